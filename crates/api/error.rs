@@ -1,0 +1,82 @@
+use crate::{Point, Report, cycle, hierarchy, io, linalg, smoother};
+
+/// Any failure of the library. The errors of the other crates convert into it with `?`.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The iteration stopped short of the tolerance.
+    #[error("{0}")]
+    NotConverged(Box<Report>),
+    /// A function of position returned NaN or an infinity.
+    #[error("{what} is not finite at {point}")]
+    NotFinite {
+        /// The function.
+        what: &'static str,
+        /// A node where that happened.
+        point: Point,
+    },
+    /// The orders of the coarse levels do not fall from the fine one.
+    #[error(
+        "each coarse order must be at least 1 and below the one before it, and {found} follows {previous}"
+    )]
+    CoarseOrders {
+        /// The order of the level above.
+        previous: usize,
+        /// The order at fault.
+        found: usize,
+    },
+    /// A setting was given that could have no effect.
+    #[error("{setting} cannot apply: {reason}")]
+    Inapplicable {
+        /// The setting.
+        setting: &'static str,
+        /// What stands in its way.
+        reason: &'static str,
+    },
+    /// A Krylov method refused its settings or its input.
+    #[error(transparent)]
+    Krylov(cycle::Error),
+    /// A mesh or a space could not be built.
+    #[error(transparent)]
+    Hierarchy(hierarchy::Error),
+    /// A smoother could not be built.
+    #[error(transparent)]
+    Smoother(smoother::Error),
+    /// An operator or a factorisation failed, or the problem is too large.
+    #[error(transparent)]
+    Linalg(#[from] linalg::Error),
+    /// A file could not be read or written.
+    #[error(transparent)]
+    File(#[from] io::Error),
+}
+
+// A cause has one variant, whichever crate passed it on.
+
+impl From<cycle::Error> for Error {
+    fn from(error: cycle::Error) -> Self {
+        match error {
+            cycle::Error::NotConverged(report) => Self::NotConverged(report),
+            cycle::Error::Linalg(error) => error.into(),
+            error => Self::Krylov(error),
+        }
+    }
+}
+
+impl From<hierarchy::Error> for Error {
+    fn from(error: hierarchy::Error) -> Self {
+        match error {
+            hierarchy::Error::Linalg(error) => error.into(),
+            error => Self::Hierarchy(error),
+        }
+    }
+}
+
+impl From<smoother::Error> for Error {
+    fn from(error: smoother::Error) -> Self {
+        match error {
+            smoother::Error::Hierarchy(error) => error.into(),
+            smoother::Error::Linalg(error) => error.into(),
+            error => Self::Smoother(error),
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! The Poisson problem on spectral elements: its settings here, the choices that they leave open
+//! in `plan`, the cycle in `levels`, and solving in `solver`.
+
+mod level;
+mod levels;
+mod plan;
+mod solver;
+
+pub use level::{Level, LevelMethod};
+pub use solver::{PoissonSolver, Solution};
+
+use crate::hierarchy::{Laplacian, Simd, Space};
+use crate::smoother::{PatchSolver, Patches, Polynomial, PostSmoothing};
+use crate::{
+    Cycle, Error, Krylov, Mesh, Precision, Preconditioner, Smoother, Transfer, Variant, Weights,
+};
+
+type Made<P> = Result<Box<P>, Error>;
+type MakeSmoother<'a> = dyn Fn(&Laplacian<f64>) -> Made<dyn Smoother<f64>> + Send + Sync + 'a;
+type MakeTransfer<'a> = dyn Fn(&Space, &Space) -> Made<dyn Transfer<f64>> + Send + Sync + 'a;
+type MakeCoarseSolver<'a> =
+    dyn Fn(&Laplacian<f64>) -> Made<dyn Preconditioner<f64>> + Send + Sync + 'a;
+
+/// The settings of a solver for `-Δu = f` with `u = 0` on the boundary.
+///
+/// Whatever is not set is chosen from the mesh and from the other settings, and
+/// [`PoissonSolver::levels`] tells the outcome. What is set is never overridden.
+///
+/// ```
+/// use schwarz_mg::{Mesh, Poisson};
+///
+/// let mut solver = Poisson::on(&Mesh::l_shape(16)?).order(5).build()?;
+/// let solution = solver.solve(|_point| 1.0)?;
+/// assert!((solution.integral() - 0.0133774587).abs() < 1e-10);
+/// # Ok::<(), schwarz_mg::Error>(())
+/// ```
+///
+/// The levels halve the order down to 1 and then coarsen the mesh; the last is factorised. Levels
+/// above order 1 are smoothed by Schwarz's method, and those of order 1 by Chebyshev-Jacobi. The
+/// smoothing settings apply to the former, or to every level if the order is 1.
+#[must_use]
+pub struct Poisson<'a> {
+    mesh: Mesh,
+    order: usize,
+    coarse_orders: Option<Vec<usize>>,
+    max_levels: Option<usize>,
+    smoothing: Smoothing,
+    cycle: Cycle,
+    precision: Option<Precision>,
+    krylov: Krylov,
+    simd: Simd,
+    smoother: Option<Box<MakeSmoother<'a>>>,
+    transfer: Option<Box<MakeTransfer<'a>>>,
+    coarse_solver: Option<Box<MakeCoarseSolver<'a>>>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+struct Smoothing {
+    variant: Option<Variant>,
+    weights: Option<Weights>,
+    patches: Option<Patches>,
+    patch_solver: Option<PatchSolver>,
+    steps: Option<usize>,
+    polynomial: Option<Polynomial>,
+    post_smoothing: Option<PostSmoothing>,
+}
+
+impl<'a> Poisson<'a> {
+    /// The default settings on `mesh`.
+    pub fn on(mesh: &Mesh) -> Self {
+        Self {
+            mesh: mesh.clone(),
+            order: 4,
+            coarse_orders: None,
+            max_levels: None,
+            smoothing: Smoothing::default(),
+            cycle: Cycle::default(),
+            precision: None,
+            krylov: Krylov::new(),
+            simd: Simd::default(),
+            smoother: None,
+            transfer: None,
+            coarse_solver: None,
+        }
+    }
+
+    /// Sets the polynomial order, from 1 to 16. The default is 4.
+    pub fn order(self, order: usize) -> Self {
+        Self { order, ..self }
+    }
+
+    /// Sets the falling orders of the levels below the finest. The mesh coarsens after the last.
+    pub fn coarse_orders(self, orders: impl IntoIterator<Item = usize>) -> Self {
+        Self { coarse_orders: Some(orders.into_iter().collect()), ..self }
+    }
+
+    /// Limits the number of levels. With 2 the fine level is smoothed and the next is solved
+    /// exactly; with 1 the solver is direct.
+    pub fn max_levels(self, count: usize) -> Self {
+        Self { max_levels: Some(count), ..self }
+    }
+
+    /// Chooses the Schwarz variant.
+    pub fn schwarz(mut self, variant: Variant) -> Self {
+        self.smoothing.variant = Some(variant);
+        self
+    }
+
+    /// Chooses the weights of a weighted variant.
+    pub fn weights(mut self, weights: Weights) -> Self {
+        self.smoothing.weights = Some(weights);
+        self
+    }
+
+    /// Chooses the patches.
+    pub fn patches(mut self, patches: Patches) -> Self {
+        self.smoothing.patches = Some(patches);
+        self
+    }
+
+    /// Chooses how the patches are solved.
+    pub fn patch_solver(mut self, solver: PatchSolver) -> Self {
+        self.smoothing.patch_solver = Some(solver);
+        self
+    }
+
+    /// Sets the number of sweeps before and after each coarse correction.
+    pub fn smoothing_steps(mut self, count: usize) -> Self {
+        self.smoothing.steps = Some(count);
+        self
+    }
+
+    /// Chooses how the sweeps are damped or accelerated.
+    pub fn polynomial(mut self, polynomial: Polynomial) -> Self {
+        self.smoothing.polynomial = Some(polynomial);
+        self
+    }
+
+    /// Chooses whether the sweeps after a coarse correction apply the variant or its adjoint.
+    pub fn post_smoothing(mut self, post_smoothing: PostSmoothing) -> Self {
+        self.smoothing.post_smoothing = Some(post_smoothing);
+        self
+    }
+
+    /// Chooses the cycle. The default is V.
+    pub fn cycle(self, cycle: Cycle) -> Self {
+        Self { cycle, ..self }
+    }
+
+    /// Chooses the precision of the cycle.
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision: Some(precision), ..self }
+    }
+
+    /// Sets the Krylov method and its stopping rules.
+    pub fn krylov(self, krylov: Krylov) -> Self {
+        Self { krylov, ..self }
+    }
+
+    /// Chooses the instruction set. The default is the widest that the CPU has.
+    pub fn simd(self, simd: Simd) -> Self {
+        Self { simd, ..self }
+    }
+
+    /// Replaces the smoothers by what `make` builds from each level's operator. Like the other
+    /// replacements, it makes the cycle run in double precision.
+    pub fn smoother<S: Smoother<f64> + 'static>(
+        self,
+        make: impl Fn(&Laplacian<f64>) -> Result<S, Error> + Send + Sync + 'a,
+    ) -> Self {
+        Self { smoother: Some(Box::new(move |operator| Ok(Box::new(make(operator)?)))), ..self }
+    }
+
+    /// Replaces the transfers by what `make` builds from each fine space and the next coarser one.
+    pub fn transfer<P: Transfer<f64> + 'static>(
+        self,
+        make: impl Fn(&Space, &Space) -> Result<P, Error> + Send + Sync + 'a,
+    ) -> Self {
+        Self {
+            transfer: Some(Box::new(move |fine, coarse| Ok(Box::new(make(fine, coarse)?)))),
+            ..self
+        }
+    }
+
+    /// Replaces the factorisation on the last level by what `make` builds from its operator.
+    pub fn coarse_solver<M: Preconditioner<f64> + 'static>(
+        self,
+        make: impl Fn(&Laplacian<f64>) -> Result<M, Error> + Send + Sync + 'a,
+    ) -> Self {
+        Self {
+            coarse_solver: Some(Box::new(move |operator| Ok(Box::new(make(operator)?)))),
+            ..self
+        }
+    }
+
+    /// Checks the settings, builds the levels and allocates all that solving needs.
+    pub fn build(&self) -> Result<PoissonSolver, Error> {
+        // From inside the pool, the many short parallel loops need no wake-up.
+        rayon::scope(|_| PoissonSolver::new(self))
+    }
+}
+
+impl std::fmt::Debug for Poisson<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Poisson")
+            .field("mesh", &self.mesh)
+            .field("order", &self.order)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,203 @@
+//! The `poisson` command.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use clap::{ArgGroup, Args, ValueEnum};
+use schwarz_mg::hierarchy::Simd;
+use schwarz_mg::linalg::vector;
+use schwarz_mg::smoother::{PatchSolver, Patches, Polynomial, PostSmoothing};
+use schwarz_mg::{Cycle, Level, Mesh, Poisson, PoissonSolver, Precision, Variant, Weights};
+use serde_json::{Value, json};
+
+use crate::options::{Configure, IterationOptions, Named};
+use crate::summary::finished;
+use crate::{Failure, Summary};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Domain {
+    /// The unit square less its upper right quarter
+    Lshape,
+    /// That L times [0, 1/2]
+    #[value(name = "lshape3d")]
+    Lshape3d,
+    /// The unit square
+    Square,
+    /// The unit cube
+    Cube,
+    /// The unit cube in sheared and stretched hexahedra
+    Kershaw,
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("where").required(true).args(["domain", "mesh"]))]
+pub struct Arguments {
+    /// A built-in domain
+    #[arg(long, requires = "elements")]
+    domain: Option<Domain>,
+    /// Elements along a unit length: even for the Ls, a multiple of 6 for kershaw
+    #[arg(long, value_name = "N", conflicts_with = "mesh")]
+    elements: Option<usize>,
+    /// A Gmsh file, format 2.x or 4.1
+    #[arg(long, value_name = "FILE")]
+    mesh: Option<PathBuf>,
+    /// Halve every element this many times
+    #[arg(long, value_name = "K", default_value_t = 0)]
+    refine: usize,
+    /// The polynomial order, from 1 to 16
+    #[arg(long, value_name = "P", default_value_t = 4)]
+    order: usize,
+    #[command(flatten)]
+    method: MethodOptions,
+    #[command(flatten)]
+    iteration: IterationOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Method (chosen from the mesh unless given)")]
+struct MethodOptions {
+    /// The Schwarz variant
+    #[arg(long, value_name = "VARIANT", value_parser = Variant::parser())]
+    schwarz: Option<Variant>,
+    /// The weights of wras, wash and wrash
+    #[arg(long, value_parser = Weights::parser())]
+    weights: Option<Weights>,
+    /// Layers of nodes around each element or, with --block, layers of elements around each block
+    #[arg(long, value_name = "D")]
+    overlap: Option<usize>,
+    /// Make patches of blocks with this many elements along each side
+    #[arg(long, value_name = "B")]
+    block: Option<usize>,
+    /// How patches are solved
+    #[arg(long, value_name = "SOLVER", value_parser = PatchSolver::parser())]
+    local: Option<PatchSolver>,
+    /// Sweeps before and after each coarse correction
+    #[arg(long, value_name = "K")]
+    smoothing_steps: Option<usize>,
+    /// Damp each sweep by this factor, or by `auto` from an eigenvalue estimate
+    #[arg(long, value_name = "FACTOR", value_parser = damping, allow_negative_numbers = true)]
+    damping: Option<Polynomial>,
+    /// Accelerate the sweeps: `fourth` kind, or first kind over this ratio of eigenvalues
+    #[arg(long, value_name = "RANGE", value_parser = chebyshev, conflicts_with = "damping")]
+    chebyshev: Option<Polynomial>,
+    /// What follows the coarse correction; the adjoint makes any variant fit for CG
+    #[arg(long, value_name = "WHICH", value_parser = PostSmoothing::parser())]
+    post_smoothing: Option<PostSmoothing>,
+    /// The multigrid cycle
+    #[arg(long, value_parser = Cycle::parser(), default_value = "v")]
+    cycle: Cycle,
+    /// Use at most this many levels; the last is solved directly
+    #[arg(long, value_name = "L")]
+    levels: Option<usize>,
+    /// The falling orders of the coarse levels, such as 4,2,1
+    #[arg(long, value_name = "ORDERS", value_delimiter = ',')]
+    coarse_orders: Option<Vec<usize>>,
+    /// The precision of the cycle
+    #[arg(long, value_parser = Precision::parser())]
+    precision: Option<Precision>,
+    /// The instruction set, such as avx2
+    #[arg(long, value_name = "SET", value_parser = simd)]
+    simd: Option<Simd>,
+}
+
+fn damping(word: &str) -> Result<Polynomial, &'static str> {
+    if word == "auto" {
+        Ok(Polynomial::Damped)
+    } else {
+        word.parse().map(Polynomial::Fixed).or(Err("expected a number or `auto`"))
+    }
+}
+
+fn chebyshev(word: &str) -> Result<Polynomial, &'static str> {
+    let first_kind = || {
+        word.parse()
+            .map(|range| Polynomial::Chebyshev { range })
+            .or(Err("expected a number or `fourth`"))
+    };
+    if word == "fourth" { Ok(Polynomial::FourthKind) } else { first_kind() }
+}
+
+fn simd(word: &str) -> Result<Simd, String> {
+    let names: Vec<String> = Simd::available().iter().map(Simd::to_string).collect();
+    let position = names
+        .iter()
+        .position(|name| name == word)
+        .ok_or(format!("this CPU has {}", names.join(", ")))?;
+    Ok(Simd::available()[position])
+}
+
+impl MethodOptions {
+    fn configure<'a>(&self, poisson: Poisson<'a>) -> Poisson<'a> {
+        let patches = match self.block {
+            Some(side) => Some(Patches::Blocks { side, layers: self.overlap.unwrap_or(1) }),
+            None => self.overlap.map(|overlap| Patches::Elements { overlap }),
+        };
+        poisson
+            .cycle(self.cycle)
+            .given(self.schwarz, Poisson::schwarz)
+            .given(self.weights, Poisson::weights)
+            .given(patches, Poisson::patches)
+            .given(self.local, Poisson::patch_solver)
+            .given(self.smoothing_steps, Poisson::smoothing_steps)
+            .given(self.damping.or(self.chebyshev), Poisson::polynomial)
+            .given(self.post_smoothing, Poisson::post_smoothing)
+            .given(self.levels, Poisson::max_levels)
+            .given(self.coarse_orders.clone(), Poisson::coarse_orders)
+            .given(self.precision, Poisson::precision)
+            .given(self.simd, Poisson::simd)
+    }
+}
+
+impl Arguments {
+    fn mesh(&self) -> Result<Mesh, Failure> {
+        let elements = self.elements.unwrap_or_default();
+        let mesh = match (&self.mesh, self.domain) {
+            (Some(path), _) => schwarz_mg::io::read_gmsh(path)?,
+            (None, Some(Domain::Lshape) | None) => Mesh::l_shape(elements)?,
+            (None, Some(Domain::Lshape3d)) => Mesh::l_shape_3d(elements)?,
+            (None, Some(Domain::Square)) => Mesh::square(elements)?,
+            (None, Some(Domain::Cube)) => Mesh::cube(elements)?,
+            (None, Some(Domain::Kershaw)) => Mesh::kershaw(elements)?,
+        };
+        Ok(mesh.refined(self.refine)?)
+    }
+
+    pub fn run(&self) -> Result<Summary, Failure> {
+        let mesh = self.mesh()?;
+        let started = Instant::now();
+        let mut solver = self
+            .method
+            .configure(Poisson::on(&mesh).order(self.order).krylov(self.iteration.krylov()))
+            .build()?;
+        let load = solver.load(|_| 1.0)?;
+        let mut values = vector::zeros(load.len());
+        let setup = started.elapsed();
+        let report = finished(solver.solve_system(&load, &mut values))?;
+
+        let mut summary = Summary::default();
+        self.describe(&solver, &mut summary);
+        summary.solve(&report, setup, solver.space().simd());
+        let integral = solver.integral(&values)?;
+        summary.line("integral", format_args!("{integral:.12e}"));
+        summary.field("integral", integral);
+        summary.field("solution_norm", vector::norm(&values));
+        Ok(summary)
+    }
+
+    fn describe(&self, solver: &PoissonSolver, summary: &mut Summary) {
+        let space = solver.space();
+        summary.line("unknowns", space.unknowns());
+        summary.line("cycle", format_args!("{} in {}", self.method.cycle, solver.precision()));
+        for (index, level) in solver.levels().iter().enumerate() {
+            summary.line(&format!("level {index}"), level);
+        }
+        let as_json = |level: &Level| json!({ "order": level.order, "elements": level.elements, "unknowns": level.unknowns, "method": level.method.to_string() });
+        summary.field("unknowns", space.unknowns());
+        summary.field("dimension", space.mesh().dimension());
+        summary.field("elements", space.mesh().element_count());
+        summary.field("order", space.order());
+        summary.field("cycle", self.method.cycle.name());
+        summary.field("precision", solver.precision().name());
+        summary.field("levels", solver.levels().iter().map(as_json).collect::<Value>());
+    }
+}

@@ -1,0 +1,70 @@
+use schwarz_mg_linalg::{Scalar, vector};
+
+use super::{Iteration, Monitor, Outcome, Residual, System, bring_into_range};
+use crate::Reason;
+
+/// BiCGSTAB, preconditioned on the right. A breakdown ends the pass, and the next one starts with
+/// a new shadow residual.
+pub(super) struct Bicgstab<T> {
+    shadow: Vec<T>,
+    direction: Vec<T>,
+    preconditioned: Vec<T>,
+    products: [Vec<T>; 2],
+}
+
+impl<T: Scalar> Bicgstab<T> {
+    pub fn new(size: usize) -> Self {
+        let [shadow, direction, preconditioned, v, t] = [size; 5].map(vector::zeros);
+        Self { shadow, direction, preconditioned, products: [v, t] }
+    }
+}
+
+impl<T: Scalar> Iteration<T> for Bicgstab<T> {
+    fn pass(
+        &mut self,
+        system: &mut System<'_, T>,
+        monitor: &mut Monitor<'_>,
+        residual: &mut Residual<T>,
+        _b: &[T],
+        x: &mut [T],
+    ) -> Outcome<Option<Reason>> {
+        let Self { shadow, direction: p, preconditioned: z, products: [v, t] } = self;
+        let r = &mut residual.values[..];
+        let scale = bring_into_range(r, residual.norm);
+        let shadow_norm = residual.norm * scale;
+        let is_usable = |factor: T| !factor.is_zero() && factor.to_complex().is_finite();
+        vector::copy(r, shadow);
+        vector::copy(r, p);
+        let mut rho = vector::dot(shadow, r);
+        loop {
+            system.m.apply(p, z)?;
+            system.a.apply(z, v)?;
+            let alpha = rho / vector::dot(shadow, v);
+            if !is_usable(alpha) {
+                return Ok(None);
+            }
+            vector::add_scaled(alpha.times(1.0 / scale), z, x);
+            let mut norm = vector::add_combination(&[-alpha], &[&v[..]], r);
+            let mut omega = T::zero();
+            if norm / scale > monitor.goal * monitor.reference {
+                system.m.apply(r, z)?;
+                system.a.apply(z, t)?;
+                let length = vector::norm(t);
+                omega = vector::dot(t, r).times(1.0 / length).times(1.0 / length);
+            }
+            if is_usable(omega) {
+                vector::add_scaled(omega.times(1.0 / scale), z, x);
+                norm = vector::add_combination(&[-omega], &[&t[..]], r);
+            }
+            let previous = std::mem::replace(&mut rho, vector::dot(shadow, r));
+            if monitor.record(norm / scale).is_break()
+                || !is_usable(omega)
+                || rho.modulus() <= T::EPSILON * shadow_norm * norm
+            {
+                return Ok(None);
+            }
+            vector::add_scaled(-omega, v, p);
+            vector::scale_and_add(rho / previous * (alpha / omega), r, p);
+        }
+    }
+}

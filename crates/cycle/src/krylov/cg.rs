@@ -1,0 +1,68 @@
+use schwarz_mg_linalg::{Scalar, vector};
+
+use super::{Iteration, Monitor, Outcome, Residual, System, bring_into_range};
+use crate::Reason;
+
+/// Preconditioned conjugate gradients.
+pub(super) struct Cg<T> {
+    preconditioned: Vec<T>,
+    direction: Vec<T>,
+    product: Vec<T>,
+}
+
+impl<T: Scalar> Cg<T> {
+    pub fn new(size: usize) -> Self {
+        Self {
+            preconditioned: vector::zeros(size),
+            direction: vector::zeros(size),
+            product: vector::zeros(size),
+        }
+    }
+}
+
+impl<T: Scalar> Iteration<T> for Cg<T> {
+    fn pass(
+        &mut self,
+        system: &mut System<'_, T>,
+        monitor: &mut Monitor<'_>,
+        residual: &mut Residual<T>,
+        _b: &[T],
+        x: &mut [T],
+    ) -> Outcome<Option<Reason>> {
+        let Self { preconditioned: z, direction: p, product: q } = self;
+        let r = &mut residual.values[..];
+        let scale = bring_into_range(r, residual.norm);
+        system.m.apply(r, p)?;
+        let mut rho = vector::dot(r, p).real_part();
+        loop {
+            system.a.apply(p, q)?;
+            let curvature = vector::dot(p, q).real_part();
+            // Both negative is a negative definite system, which CG solves as well.
+            let step = rho / curvature;
+            if !(step > 0.0 && step.is_finite()) {
+                return Ok(Some(if rho.is_finite() && curvature.is_finite() {
+                    Reason::Indefinite
+                } else {
+                    Reason::Diverged
+                }));
+            }
+            vector::add_scaled(T::from_real(step / scale), p, x);
+            let norm = vector::add_combination(&[T::from_real(-step)], &[&q[..]], r);
+            if monitor.record(norm / scale).is_break() {
+                return Ok(None);
+            }
+            system.m.apply(r, z)?;
+            let mut products = [T::zero(); 2];
+            let weight = if system.m.is_linear() {
+                vector::dots(&[&*r], z, &mut products);
+                T::from_real(products[0].real_part() / rho)
+            } else {
+                // Conjugating against the last direction outright survives a varying preconditioner.
+                vector::dots(&[&*r, &*q], z, &mut products);
+                products[1].times(-1.0 / curvature)
+            };
+            rho = products[0].real_part();
+            vector::scale_and_add(weight, z, p);
+        }
+    }
+}

@@ -1,0 +1,175 @@
+use schwarz_mg_linalg::{Scalar, vector};
+
+use super::least_squares::LeastSquares;
+use super::{Iteration, Monitor, Outcome, Residual, Side, System, bring_into_range};
+use crate::Reason;
+
+/// Gram-Schmidt runs twice once the basis may have lost this much of its orthogonality.
+const TOLERABLE_LOSS: f64 = 1e-4;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Form {
+    Left,
+    Right,
+    /// On the right, keeping every preconditioned vector, since it cannot be formed again.
+    Flexible,
+}
+
+/// Restarted GMRES with classical Gram-Schmidt, whose products all come from one pass.
+///
+/// Vectors take memory only once an iteration reaches them.
+pub(super) struct Gmres<T> {
+    form: Form,
+    /// Orthogonal, but not normalised: that would cost a pass over the memory.
+    basis: Vec<Vec<T>>,
+    lengths: Vec<f64>,
+    /// The basis times the inner product's weight, if it has one.
+    weighted: Vec<Vec<T>>,
+    intermediate: Vec<Vec<T>>,
+    column: Vec<T>,
+    products: Vec<T>,
+    problem: LeastSquares<T>,
+    /// An estimate of the largest cosine between two basis vectors.
+    loss: f64,
+}
+
+impl<T: Scalar> Gmres<T> {
+    pub fn new(system: &System<'_, T>, side: Side, restart: usize) -> Self {
+        let form = match side {
+            Side::Left => Form::Left,
+            Side::Right if system.m.is_linear() => Form::Right,
+            Side::Right => Form::Flexible,
+        };
+        let vectors =
+            |count: usize| (0..count).map(|_| vector::reserved(system.a.size())).collect();
+        Self {
+            form,
+            basis: vectors(restart + 1),
+            lengths: vec![0.0; restart + 1],
+            weighted: vectors(system.inner_product.weight().map_or(0, |_| restart + 1)),
+            intermediate: vectors(if form == Form::Flexible { restart } else { 1 }),
+            column: vec![T::zero(); restart],
+            products: vec![T::zero(); restart],
+            problem: LeastSquares::with_capacity(restart),
+            loss: 0.0,
+        }
+    }
+
+    /// Applies the preconditioned operator to basis vector `j`, into the next one.
+    fn extend(&mut self, system: &mut System<'_, T>, j: usize) -> Outcome<()> {
+        let (known, next) = self.basis.split_at_mut(j + 1);
+        let between = &mut self.intermediate[if self.form == Form::Flexible { j } else { 0 }];
+        if self.form == Form::Left {
+            system.a.apply(&known[j], between)?;
+            system.m.apply(between, &mut next[0])
+        } else {
+            system.m.apply(&known[j], between)?;
+            system.a.apply(between, &mut next[0])
+        }
+    }
+
+    /// Removes the earlier directions from basis vector `j + 1`, and adds what it removed to the
+    /// Hessenberg column. Returns the Euclidean norm of the rest.
+    fn project(&mut self, j: usize) -> f64 {
+        let (known, next) = self.basis.split_at_mut(j + 1);
+        let products = &mut self.products[..=j];
+        vector::dots(self.weighted.get(..=j).unwrap_or(known), &next[0], products);
+        for (i, product) in products.iter_mut().enumerate() {
+            let along = product.times(1.0 / self.lengths[i]);
+            self.column[i] += along.times(1.0 / self.lengths[j]);
+            *product = along.times(-1.0 / self.lengths[i]);
+        }
+        vector::add_combination(products, known, &mut next[0])
+    }
+
+    /// Records the length of basis vector `j`, and returns the length that it had on entry.
+    fn measure(&mut self, system: &System<'_, T>, j: usize, euclidean: f64) -> Outcome<f64> {
+        let scale = bring_into_range(&mut self.basis[j], euclidean);
+        self.lengths[j] = euclidean * scale;
+        if let Some(weight) = system.inner_product.weight() {
+            weight.apply(&self.basis[j], &mut self.weighted[j])?;
+            self.lengths[j] = vector::dot(&self.weighted[j], &self.basis[j]).real_part().sqrt();
+        }
+        Ok(self.lengths[j] / scale)
+    }
+
+    /// Fills column `j` of the Hessenberg matrix, and returns the entry below its diagonal.
+    fn orthogonalise(&mut self, system: &System<'_, T>, j: usize) -> Outcome<f64> {
+        self.column[..=j].fill(T::zero());
+        let mut rest = self.project(j);
+        let cancellation = vector::norm(&self.column[..=j]) * self.lengths[j] / rest;
+        let loss = (self.loss + T::EPSILON) * cancellation.max(1.0);
+        // With a weight, the cancellation would cost another product to measure.
+        if loss > TOLERABLE_LOSS || !self.weighted.is_empty() {
+            rest = self.project(j);
+        } else {
+            self.loss = loss;
+        }
+        Ok(self.measure(system, j + 1, rest)? / self.lengths[j])
+    }
+
+    fn update(
+        &mut self,
+        system: &mut System<'_, T>,
+        scratch: &mut [T],
+        x: &mut [T],
+    ) -> Outcome<()> {
+        let y = self.problem.solve();
+        y.iter_mut().zip(&self.lengths).for_each(|(y, length)| *y = y.times(1.0 / length));
+        match self.form {
+            Form::Left => _ = vector::add_combination(y, &self.basis, x),
+            Form::Flexible => _ = vector::add_combination(y, &self.intermediate, x),
+            Form::Right => {
+                vector::clear(scratch);
+                vector::add_combination(y, &self.basis, scratch);
+                system.m.apply(scratch, &mut self.intermediate[0])?;
+                vector::add_scaled(T::one(), &self.intermediate[0], x);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<T: Scalar> Iteration<T> for Gmres<T> {
+    fn start(&mut self, system: &mut System<'_, T>, residual: &mut Residual<T>) -> Outcome<f64> {
+        let euclidean = if self.form == Form::Left {
+            system.m.apply(&residual.values, &mut self.basis[0])?;
+            vector::norm(&self.basis[0])
+        } else {
+            std::mem::swap(&mut self.basis[0], &mut residual.values);
+            residual.norm
+        };
+        let beta = self.measure(system, 0, euclidean)?;
+        self.problem.reset(beta);
+        self.loss = 0.0;
+        Ok(beta)
+    }
+
+    fn pass(
+        &mut self,
+        system: &mut System<'_, T>,
+        monitor: &mut Monitor<'_>,
+        residual: &mut Residual<T>,
+        _b: &[T],
+        x: &mut [T],
+    ) -> Outcome<Option<Reason>> {
+        let mut verdict = None;
+        for j in 0..self.column.len() {
+            self.extend(system, j)?;
+            let below = self.orthogonalise(system, j)?;
+            if !below.is_finite() {
+                let is_weight_at_fault =
+                    !self.weighted.is_empty() && vector::norm(&self.basis[j + 1]).is_finite();
+                verdict =
+                    Some(if is_weight_at_fault { Reason::Indefinite } else { Reason::Diverged });
+                break;
+            }
+            match self.problem.push(&mut self.column[..=j], below) {
+                Some(norm) if monitor.record(norm).is_continue() => {}
+                _ => break,
+            }
+        }
+        self.update(system, &mut residual.values, x)?;
+        Ok(verdict)
+    }
+}

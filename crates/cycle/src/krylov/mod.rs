@@ -1,0 +1,291 @@
+//! Krylov methods: their settings here, the stopping rules in `solver`, and a file for each.
+
+mod bicgstab;
+mod cg;
+mod gmres;
+mod least_squares;
+mod monitor;
+mod richardson;
+mod solver;
+
+use std::fmt;
+
+use schwarz_mg_linalg::{
+    Euclidean, InnerProduct, Operator, Preconditioner, Scalar, check_sizes, memory,
+};
+
+pub use solver::KrylovSolver;
+
+use crate::{Error, Norm, Reason};
+use monitor::Monitor;
+
+/// An iteration that a preconditioner runs under.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// Conjugate gradients, for a symmetric positive definite operator and preconditioner. It
+    /// keeps four vectors, and is flexible when the preconditioner varies.
+    Cg,
+    /// Restarted GMRES, for anything. It keeps a vector for each iteration up to the restart, and
+    /// is flexible, with twice as many, when the preconditioner varies.
+    Gmres,
+    /// BiCGSTAB, for unsymmetric systems in fixed memory. An iteration applies the operator and
+    /// the preconditioner twice.
+    Bicgstab,
+    /// `x ← x + M⁻¹ (b - A x)`: the preconditioner as a solver alone.
+    Richardson,
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Cg => "CG",
+            Self::Gmres => "GMRES",
+            Self::Bicgstab => "BiCGSTAB",
+            Self::Richardson => "Richardson",
+        })
+    }
+}
+
+/// Where GMRES applies the preconditioner.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    /// `M⁻¹ A x = M⁻¹ b`. The preconditioned residual is minimised and tested.
+    Left,
+    /// `A M⁻¹ y = b`. The true residual is minimised and tested.
+    Right,
+}
+
+/// The settings of a Krylov iteration.
+///
+/// By default the method is CG if the operator and the preconditioner both declare themselves
+/// symmetric, and GMRES otherwise. It stops when the recomputed `|b - A x| ≤ 1e-8 |b|`.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[must_use]
+pub struct Krylov {
+    method: Option<Method>,
+    tolerance: Option<f64>,
+    max_iterations: Option<usize>,
+    restart: Option<usize>,
+    side: Option<Side>,
+    default_restart: Option<usize>,
+}
+
+impl Krylov {
+    /// The default settings.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Chooses the method.
+    pub fn method(self, method: Method) -> Self {
+        Self { method: Some(method), ..self }
+    }
+
+    /// Sets the tolerance, relative to the right-hand side. Unlike the default, a tolerance that is
+    /// set must be met even where [rounding](Reason::RoundingLevel) forbids it.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// Limits the iterations. The default is 1000.
+    pub fn max_iterations(self, count: usize) -> Self {
+        Self { max_iterations: Some(count), ..self }
+    }
+
+    /// Restarts GMRES after this many iterations, and makes it the default method. The default is
+    /// 30, or less where the memory is short.
+    pub fn restart(self, length: usize) -> Self {
+        Self { restart: Some(length), ..self }
+    }
+
+    /// Chooses the side for GMRES, and makes it the default method. The default is the right.
+    pub fn side(self, side: Side) -> Self {
+        Self { side: Some(side), ..self }
+    }
+
+    /// Checks the settings against `operator` and `preconditioner`, and allocates. Pass references
+    /// to keep using them afterwards.
+    pub fn build<'a, T: Scalar>(
+        &self,
+        operator: impl Operator<T> + 'a,
+        preconditioner: impl Preconditioner<T> + 'a,
+    ) -> Result<KrylovSolver<'a, T>, Error> {
+        self.build_with_inner_product(operator, preconditioner, Euclidean)
+    }
+
+    /// As [`build`](Self::build), for GMRES in another inner product. An iteration then applies
+    /// the product's weight once.
+    pub fn build_with_inner_product<'a, T: Scalar>(
+        &self,
+        operator: impl Operator<T> + 'a,
+        preconditioner: impl Preconditioner<T> + 'a,
+        inner_product: impl InnerProduct<T> + 'a,
+    ) -> Result<KrylovSolver<'a, T>, Error> {
+        let system = System {
+            a: Box::new(operator),
+            m: Box::new(preconditioner),
+            inner_product: Box::new(inner_product),
+        };
+        let size = system.a.size();
+        check_sizes("the preconditioner", size, &[system.m.size()])?;
+        check_sizes(
+            "the inner product",
+            size,
+            &[system.inner_product.weight().map_or(size, Operator::size)],
+        )?;
+        let method = self.method_for(&system)?;
+        let iteration: Box<dyn Iteration<T>> = match method {
+            Method::Cg => Box::new(cg::Cg::new(size)),
+            Method::Gmres => Box::new(gmres::Gmres::new(
+                &system,
+                self.side.unwrap_or(Side::Right),
+                self.restart_for::<T>(size)?,
+            )),
+            Method::Bicgstab => Box::new(bicgstab::Bicgstab::new(size)),
+            Method::Richardson => Box::new(richardson::Richardson::new(size)),
+        };
+        let norm = match (self.side, system.inner_product.weight()) {
+            (Some(Side::Left), None) => Norm::PreconditionedResidual,
+            (Some(Side::Left), Some(_)) => Norm::EnergyOfPreconditionedResidual,
+            (_, None) => Norm::Residual,
+            (_, Some(_)) => Norm::EnergyOfResidual,
+        };
+        Ok(KrylovSolver::new(
+            system,
+            method,
+            iteration,
+            norm,
+            Monitor::new(self.tolerance, self.iteration_limit()),
+        ))
+    }
+
+    fn iteration_limit(&self) -> usize {
+        self.max_iterations.unwrap_or(1000)
+    }
+
+    fn method_for<T: Scalar>(&self, system: &System<'_, T>) -> Result<Method, Error> {
+        self.check()?;
+        let is_weighted = system.inner_product.weight().is_some();
+        if self.side == Some(Side::Left) && !system.m.is_linear() {
+            return Err(Error::VaryingPreconditioner);
+        }
+        match self.chosen_method() {
+            Some(method) if is_weighted && method != Method::Gmres => {
+                Err(Error::OnlyForGmres { setting: "an energy norm", method })
+            }
+            Some(Method::Cg) if !system.a.is_symmetric() => Err(Error::UnsymmetricOperator),
+            Some(Method::Cg) if !system.m.is_symmetric() => Err(Error::UnsymmetricPreconditioner),
+            Some(method) => Ok(method),
+            None if !is_weighted && system.m.is_symmetric() && system.a.is_symmetric() => {
+                Ok(Method::Cg)
+            }
+            None => Ok(Method::Gmres),
+        }
+    }
+
+    fn restart_for<T: Scalar>(&self, size: usize) -> Result<usize, Error> {
+        const SHORTEST_DEFAULT: usize = 8;
+        let mut length = self
+            .restart
+            .or(self.default_restart)
+            .unwrap_or(30)
+            .min(size)
+            .min(self.iteration_limit())
+            .max(1);
+        loop {
+            let bytes = size_of::<T>() as f64 * length as f64 * (2 * size + length) as f64;
+            match memory::require(bytes, || format!("GMRES({length}) on {size} unknowns")) {
+                Err(_) if self.restart.is_none() && length >= 2 * SHORTEST_DEFAULT => length /= 2,
+                outcome => return Ok(outcome.map(|()| length)?),
+            }
+        }
+    }
+}
+
+#[doc(hidden)]
+impl Krylov {
+    /// Checks what can be checked without an operator.
+    pub fn check(&self) -> Result<(), Error> {
+        if let Some(tolerance) =
+            self.tolerance.filter(|&tolerance| !(tolerance > 0.0 && tolerance < 1.0))
+        {
+            return Err(Error::Tolerance(tolerance));
+        }
+        match (self.method.filter(|&method| method != Method::Gmres), self.restart, self.side) {
+            (Some(method), Some(_), _) => {
+                Err(Error::OnlyForGmres { setting: "a restart length", method })
+            }
+            (Some(method), _, Some(_)) => Err(Error::OnlyForGmres { setting: "a side", method }),
+            (_, Some(0), _) => Err(Error::ZeroRestart),
+            _ => Ok(()),
+        }
+    }
+
+    /// The method that the settings ask for, outright or by a setting of GMRES.
+    pub fn chosen_method(&self) -> Option<Method> {
+        self.method.or((self.restart.is_some() || self.side.is_some()).then_some(Method::Gmres))
+    }
+
+    pub fn chosen_side(&self) -> Option<Side> {
+        self.side
+    }
+
+    /// Changes the restart length that applies when none is set.
+    pub fn default_restart(self, length: usize) -> Self {
+        Self { default_restart: Some(length), ..self }
+    }
+}
+
+/// All that a Krylov method sees.
+struct System<'a, T: Scalar> {
+    a: Box<dyn Operator<T> + 'a>,
+    m: Box<dyn Preconditioner<T> + 'a>,
+    inner_product: Box<dyn InnerProduct<T> + 'a>,
+}
+
+/// The recomputed residual `b - A x`.
+struct Residual<T> {
+    values: Vec<T>,
+    norm: f64,
+}
+
+impl<T: Scalar> Residual<T> {
+    fn recompute(&mut self, system: &System<'_, T>, b: &[T], x: &[T]) -> Outcome<()> {
+        system.a.residual(b, x, &mut self.values)?;
+        self.norm = schwarz_mg_linalg::vector::norm(&self.values);
+        Ok(())
+    }
+}
+
+type Outcome<R> = Result<R, schwarz_mg_linalg::Error>;
+
+/// A method, as passes that each start from the true residual.
+trait Iteration<T: Scalar>: Send {
+    /// Takes the residual for the next pass, and returns the norm that this method reduces.
+    fn start(&mut self, _system: &mut System<'_, T>, residual: &mut Residual<T>) -> Outcome<f64> {
+        Ok(residual.norm)
+    }
+
+    /// Improves `x` until the monitor or the method calls a halt. A reason means that another pass
+    /// would be of no use.
+    fn pass(
+        &mut self,
+        system: &mut System<'_, T>,
+        monitor: &mut Monitor<'_>,
+        residual: &mut Residual<T>,
+        b: &[T],
+        x: &mut [T],
+    ) -> Outcome<Option<Reason>>;
+}
+
+/// Scales `values` if their `norm` is so far from 1 that products could overflow or underflow.
+/// Returns the factor.
+fn bring_into_range<T: Scalar>(values: &mut [T], norm: f64) -> f64 {
+    if (T::EPSILON..1.0 / T::EPSILON).contains(&norm) {
+        return 1.0;
+    }
+    let factor = schwarz_mg_linalg::vector::unit_scale(norm);
+    schwarz_mg_linalg::vector::scale(factor, values);
+    factor
+}

@@ -1,0 +1,94 @@
+use std::ops::ControlFlow;
+
+use crate::{Progress, Reason};
+
+const DEFAULT_TOLERANCE: f64 = 1e-8;
+/// A residual that has grown by this factor is not coming back.
+const DIVERGENCE: f64 = 1e12;
+/// A longer history grows as it goes.
+const LONGEST_RESERVED_HISTORY: usize = 1 << 16;
+
+pub(super) type Observer<'a> = Box<dyn FnMut(Progress) -> ControlFlow<()> + Send + 'a>;
+
+/// Counts iterations, keeps the history and tells the observer.
+pub(super) struct Monitor<'a> {
+    pub given_tolerance: Option<f64>,
+    pub observer: Option<Observer<'a>>,
+    pub history: Vec<f64>,
+    /// The norm of the right-hand side.
+    pub reference: f64,
+    /// The relative norm at which the current pass ends.
+    pub goal: f64,
+    limit: usize,
+    is_stopped: bool,
+}
+
+impl Monitor<'_> {
+    pub fn new(given_tolerance: Option<f64>, limit: usize) -> Self {
+        Self {
+            given_tolerance,
+            observer: None,
+            history: Vec::new(),
+            reference: 1.0,
+            goal: 0.0,
+            limit,
+            is_stopped: false,
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.history = Vec::with_capacity(self.limit.min(LONGEST_RESERVED_HISTORY) + 1);
+        self.history.push(1.0);
+        self.is_stopped = false;
+    }
+
+    pub fn tolerance(&self) -> f64 {
+        self.given_tolerance.unwrap_or(DEFAULT_TOLERANCE)
+    }
+
+    pub fn iterations(&self) -> usize {
+        self.history.len() - 1
+    }
+
+    pub fn latest(&self) -> f64 {
+        self.history[self.iterations()]
+    }
+
+    fn relative(&self, norm: f64) -> f64 {
+        if norm.is_nan() { f64::INFINITY } else { norm / self.reference }
+    }
+
+    /// Replaces the latest estimate by a recomputed norm.
+    pub fn correct(&mut self, norm: f64) {
+        let last = self.iterations();
+        self.history[last] = self.relative(norm);
+    }
+
+    /// Counts an iteration that left a residual of this norm, and says whether the pass goes on.
+    pub fn record(&mut self, norm: f64) -> ControlFlow<()> {
+        self.history.push(self.relative(norm));
+        let progress = Progress {
+            iterations: self.iterations(),
+            relative_residual: self.latest(),
+            tolerance: self.tolerance(),
+        };
+        self.is_stopped =
+            self.observer.as_mut().is_some_and(|observer| observer(progress).is_break());
+        if self.latest() <= self.goal || self.halt().is_some() {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+
+    /// Why no more iterations may run, if that is so.
+    pub fn halt(&self) -> Option<Reason> {
+        if self.latest() >= DIVERGENCE * self.history[0].max(1.0) {
+            Some(Reason::Diverged)
+        } else if self.is_stopped {
+            Some(Reason::Stopped)
+        } else {
+            (self.iterations() >= self.limit).then_some(Reason::IterationLimit)
+        }
+    }
+}

@@ -1,0 +1,32 @@
+use schwarz_mg_linalg::{Correction, Direction, Guess, Scalar, vector};
+
+use super::{Iteration, Monitor, Outcome, Residual, System};
+use crate::Reason;
+
+/// `x ← x + M⁻¹ (b - A x)`, one step to a pass.
+pub(super) struct Richardson<T> {
+    scratch: Vec<T>,
+}
+
+impl<T: Scalar> Richardson<T> {
+    pub fn new(size: usize) -> Self {
+        Self { scratch: vector::reserved(size) }
+    }
+}
+
+impl<T: Scalar> Iteration<T> for Richardson<T> {
+    fn pass(
+        &mut self,
+        system: &mut System<'_, T>,
+        monitor: &mut Monitor<'_>,
+        residual: &mut Residual<T>,
+        b: &[T],
+        x: &mut [T],
+    ) -> Outcome<Option<Reason>> {
+        let step = Correction::new(1.0, Guess::Given, Direction::Forward);
+        system.m.correct(step, &residual.values, x, &mut self.scratch)?;
+        residual.recompute(system, b, x)?;
+        let _ = monitor.record(residual.norm);
+        Ok(None)
+    }
+}

@@ -1,0 +1,224 @@
+//! The loop around every method: recompute the residual, decide whether to stop, run a pass.
+
+use std::ops::ControlFlow;
+use std::time::Instant;
+
+use schwarz_mg_linalg::{Operator, Preconditioner, Scalar, check_sizes, random, vector};
+
+use super::{Iteration, Monitor, Outcome, Residual, System};
+use crate::{Error, Method, Norm, Progress, Reason, Report};
+
+/// A stall at rounding level is a success under the default tolerance if it is below this.
+const ACCEPTABLE_STALL: f64 = 1e-5;
+/// A residual within this multiple of the rounding level has stalled once it no longer halves.
+const NEAR_ROUNDING: f64 = 16.0;
+/// After this many passes in a row without a better residual, more are of no use.
+const FRUITLESS_PASSES: usize = 3;
+
+/// A Krylov method that is ready to solve, made by [`Krylov::build`](crate::Krylov::build).
+///
+/// It allocates nothing while it iterates, runs in the caller's rayon pool, and gives the same
+/// bits on any number of threads.
+pub struct KrylovSolver<'a, T: Scalar> {
+    system: System<'a, T>,
+    method: Method,
+    iteration: Box<dyn Iteration<T>>,
+    norm: Norm,
+    monitor: Monitor<'a>,
+    residual: Residual<T>,
+    /// Takes memory only if a solve comes near the rounding level.
+    probe: [Vec<T>; 2],
+}
+
+impl<'a, T: Scalar> KrylovSolver<'a, T> {
+    pub(super) fn new(
+        system: System<'a, T>,
+        method: Method,
+        iteration: Box<dyn Iteration<T>>,
+        norm: Norm,
+        monitor: Monitor<'a>,
+    ) -> Self {
+        let size = system.a.size();
+        let residual = Residual { values: vector::zeros(size), norm: 0.0 };
+        Self {
+            system,
+            method,
+            iteration,
+            norm,
+            monitor,
+            residual,
+            probe: [size; 2].map(vector::reserved),
+        }
+    }
+
+    /// The method that was chosen.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// The operator.
+    pub fn operator(&self) -> &dyn Operator<T> {
+        &*self.system.a
+    }
+
+    /// The preconditioner, for use in another iteration.
+    pub fn preconditioner(&mut self) -> &mut (dyn Preconditioner<T> + 'a) {
+        &mut *self.system.m
+    }
+
+    /// Calls `observer` after every iteration. It can stop a solve by returning `Break`.
+    pub fn observe(&mut self, observer: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a) {
+        self.monitor.observer = Some(Box::new(observer));
+    }
+
+    /// Solves `A x = b`, starting from the given `x`.
+    ///
+    /// Not converging is [`Error::NotConverged`], which holds the report; `x` then keeps the last
+    /// iterate.
+    pub fn solve(&mut self, b: &[T], x: &mut [T]) -> Result<Report, Error> {
+        check_sizes("the right-hand side", self.system.a.size(), &[b.len()])?;
+        check_sizes("the solution", self.system.a.size(), &[x.len()])?;
+        let started = Instant::now();
+        self.monitor.reset();
+        // From inside the pool, parallel loops need no queue, which would allocate, and no wake-up.
+        let (reason, relative_residual) = rayon::scope(|_| self.iterate(b, x))?;
+        let is_acceptable =
+            self.monitor.given_tolerance.is_none() && relative_residual < ACCEPTABLE_STALL;
+        let report = Report {
+            method: self.method,
+            converged: reason == Reason::Converged
+                || reason == Reason::RoundingLevel && is_acceptable,
+            reason,
+            iterations: self.monitor.iterations(),
+            relative_residual,
+            norm: self.norm,
+            tolerance: self.monitor.tolerance(),
+            history: std::mem::take(&mut self.monitor.history),
+            time: started.elapsed(),
+        };
+        if report.converged { Ok(report) } else { Err(Error::NotConverged(Box::new(report))) }
+    }
+
+    /// Returns why it stopped, and the true relative residual.
+    fn iterate(&mut self, b: &[T], x: &mut [T]) -> Result<(Reason, f64), Error> {
+        let b_norm = finite_norm("the right-hand side", b)?;
+        let is_from_zero = vector::is_zero(x) || finite_norm("the initial guess", x)? == 0.0;
+        if b_norm == 0.0 {
+            vector::clear(x);
+            self.monitor.correct(0.0);
+            return Ok((Reason::Converged, 0.0));
+        }
+        vector::copy(b, &mut self.residual.values);
+        self.residual.norm = b_norm;
+        self.monitor.reference = self.iteration.start(&mut self.system, &mut self.residual)?;
+        if !(self.monitor.reference > 0.0 && self.monitor.reference.is_finite()) {
+            return Ok((Reason::Indefinite, 1.0));
+        }
+        if !is_from_zero {
+            self.restart(b, x)?;
+        }
+        let reason = self.run_passes(b, x)?;
+        Ok((
+            reason,
+            if self.residual.norm.is_nan() { f64::INFINITY } else { self.residual.norm / b_norm },
+        ))
+    }
+
+    fn run_passes(&mut self, b: &[T], x: &mut [T]) -> Outcome<Reason> {
+        let tolerance = self.monitor.tolerance();
+        let mut rounding = RoundingLevel { norm: 0.0, due: 0 };
+        let (mut best, mut fruitless, mut verdict) = (self.monitor.latest(), 0, None);
+        loop {
+            let before = self.monitor.latest();
+            if before <= tolerance {
+                return Ok(Reason::Converged);
+            }
+            if let Some(reason) = verdict.or(self.monitor.halt()) {
+                return Ok(reason);
+            }
+            // A method's own estimate means nothing below the rounding of where it started.
+            let attainable = (NEAR_ROUNDING * T::EPSILON)
+                .max(rounding.norm / self.residual.norm / NEAR_ROUNDING);
+            self.monitor.goal = tolerance.max(attainable * before);
+            let counted = self.monitor.iterations();
+            verdict = self.iteration.pass(
+                &mut self.system,
+                &mut self.monitor,
+                &mut self.residual,
+                b,
+                x,
+            )?;
+            let claimed = self.monitor.latest();
+            if self.method != Method::Richardson {
+                self.restart(b, x)?;
+            }
+
+            let after = self.monitor.latest();
+            let is_slow = after > before / 2.0;
+            if after > tolerance && (is_slow || after > 2.0 * claimed) {
+                self.estimate(&mut rounding, x)?;
+                if self.residual.norm <= rounding.norm * if is_slow { NEAR_ROUNDING } else { 0.25 }
+                {
+                    verdict = Some(Reason::RoundingLevel);
+                }
+            }
+            fruitless = if after < best * (1.0 - 1e-6) { 0 } else { fruitless + 1 };
+            best = best.min(after);
+            // Richardson's residual may rise for a while before it falls.
+            if self.method != Method::Richardson
+                && (fruitless >= FRUITLESS_PASSES || self.monitor.iterations() == counted)
+            {
+                verdict = verdict.or(Some(Reason::Stagnated));
+            }
+        }
+    }
+
+    fn restart(&mut self, b: &[T], x: &[T]) -> Outcome<()> {
+        self.residual.recompute(&self.system, b, x)?;
+        let tested = self.iteration.start(&mut self.system, &mut self.residual)?;
+        self.monitor.correct(tested);
+        Ok(())
+    }
+
+    /// Rounding acts like a relative change of `x` with random signs, so `A` times such a change
+    /// gives the size of `ε |A| |x|` for any operator.
+    fn estimate(&mut self, level: &mut RoundingLevel, x: &[T]) -> Outcome<()> {
+        if self.monitor.iterations() >= level.due {
+            let [change, effect] = &mut self.probe;
+            vector::update(change, |range, change| {
+                for (change, i) in change.iter_mut().zip(range) {
+                    *change = if random::bits(0, i) & 1 == 0 { x[i] } else { -x[i] };
+                }
+            });
+            self.system.a.apply(change, effect)?;
+            *level = RoundingLevel {
+                norm: T::EPSILON * vector::norm(effect),
+                due: self.monitor.iterations() * 5 / 4,
+            };
+        }
+        Ok(())
+    }
+}
+
+struct RoundingLevel {
+    norm: f64,
+    /// The iteration from which it is worth estimating again.
+    due: usize,
+}
+
+fn finite_norm<T: Scalar>(what: &'static str, values: &[T]) -> Result<f64, Error> {
+    let norm = vector::norm(values);
+    if norm.is_finite() {
+        return Ok(norm);
+    }
+    Err(match values.iter().position(|value| !value.to_complex().is_finite()) {
+        Some(index) => Error::NotFinite { what, index },
+        None => schwarz_mg_linalg::Error::NotFinite("the norm of a vector").into(),
+    })
+}
+
+impl<T: Scalar> std::fmt::Debug for KrylovSolver<'_, T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("KrylovSolver").field("method", &self.method).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,176 @@
+use std::fmt;
+
+use schwarz_mg_linalg::{
+    Error, Guess, Operator, Preconditioner, Scalar, Smoother, Transfer, check_sizes, vector,
+};
+
+/// How often a cycle visits the coarser levels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Cycle {
+    /// Once. The cheapest, and usually the fastest.
+    #[default]
+    V,
+    /// Twice from each level. It helps when there are many levels that approximate poorly.
+    W,
+    /// An F cycle and then a V cycle: nearly as strong as W, but not symmetric.
+    F,
+}
+
+impl Cycle {
+    /// The cycle that follows this one on the next coarser level.
+    fn second_visit(self) -> Option<Self> {
+        match self {
+            Self::V => None,
+            Self::W => Some(Self::W),
+            Self::F => Some(Self::V),
+        }
+    }
+}
+
+impl fmt::Display for Cycle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, f)
+    }
+}
+
+/// One multigrid cycle from a zero guess, as a preconditioner.
+///
+/// Each level but the last has an operator, a smoother and a transfer to the next. The last has a
+/// solver. A two-level method is a list of two.
+pub struct Multigrid<'a, T: Scalar> {
+    levels: Vec<Level<'a, T>>,
+    coarsest: Box<dyn Preconditioner<T> + 'a>,
+    cycle: Cycle,
+}
+
+struct Level<'a, T: Scalar> {
+    operator: Box<dyn Operator<T> + 'a>,
+    smoother: Box<dyn Smoother<T> + 'a>,
+    transfer: Box<dyn Transfer<T> + 'a>,
+    residual: Vec<T>,
+    coarse_rhs: Vec<T>,
+    correction: Vec<T>,
+}
+
+/// Stacks the levels of a [`Multigrid`] cycle, finest first.
+pub struct MultigridBuilder<'a, T: Scalar> {
+    levels: Vec<Level<'a, T>>,
+    cycle: Cycle,
+}
+
+impl<'a, T: Scalar> MultigridBuilder<'a, T> {
+    /// Adds a level below those so far. Pass a reference or an `Arc` to share the operator with a
+    /// Krylov method.
+    pub fn level(
+        mut self,
+        operator: impl Operator<T> + 'a,
+        smoother: impl Smoother<T> + 'a,
+        transfer: impl Transfer<T> + 'a,
+    ) -> Self {
+        self.levels.push(Level {
+            residual: vector::zeros(operator.size()),
+            coarse_rhs: vector::zeros(transfer.coarse_size()),
+            correction: vector::zeros(transfer.coarse_size()),
+            operator: Box::new(operator),
+            smoother: Box::new(smoother),
+            transfer: Box::new(transfer),
+        });
+        self
+    }
+
+    /// Chooses the cycle. The default is V.
+    pub fn cycle(self, cycle: Cycle) -> Self {
+        Self { cycle, ..self }
+    }
+
+    /// Ends the list with the solver of the coarsest level, and checks that the sizes chain.
+    pub fn build(self, coarsest: impl Preconditioner<T> + 'a) -> Result<Multigrid<'a, T>, Error> {
+        let mut below = coarsest.size();
+        for level in self.levels.iter().rev() {
+            check_sizes("the coarse side of a transfer", below, &[level.transfer.coarse_size()])?;
+            below = level.operator.size();
+            check_sizes("the fine side of a transfer", below, &[level.transfer.fine_size()])?;
+        }
+        Ok(Multigrid { levels: self.levels, coarsest: Box::new(coarsest), cycle: self.cycle })
+    }
+}
+
+impl<'a, T: Scalar> Multigrid<'a, T> {
+    /// Starts an empty list of levels.
+    pub fn builder() -> MultigridBuilder<'a, T> {
+        MultigridBuilder { levels: Vec::new(), cycle: Cycle::default() }
+    }
+}
+
+/// The levels from one of them down.
+struct Descent<'s, 'a, T: Scalar> {
+    levels: &'s mut [Level<'a, T>],
+    coarsest: &'s mut dyn Preconditioner<T>,
+}
+
+impl<T: Scalar> Descent<'_, '_, T> {
+    /// Improves `x` by one cycle.
+    fn improve(&mut self, cycle: Cycle, guess: Guess, b: &[T], x: &mut [T]) -> Result<(), Error> {
+        let [level, below @ ..] = &mut *self.levels else { return self.coarsest.apply(b, x) };
+        let Level { operator, smoother, transfer, residual, coarse_rhs, correction } = level;
+        // The coarsest solver starts from zero, so a second visit would repeat the first.
+        let second_visit = cycle.second_visit().filter(|_| !below.is_empty());
+        let mut coarser = Descent { levels: below, coarsest: self.coarsest };
+
+        match guess {
+            Guess::Zero => smoother.smooth_from_zero(&**operator, b, x, residual)?,
+            Guess::Given => smoother.smooth(&**operator, b, x, residual)?,
+        }
+        operator.residual(b, x, residual)?;
+        transfer.restrict(residual, coarse_rhs)?;
+        coarser.improve(cycle, Guess::Zero, coarse_rhs, correction)?;
+        if let Some(cycle) = second_visit {
+            coarser.improve(cycle, Guess::Given, coarse_rhs, correction)?;
+        }
+        transfer.prolong_and_add(correction, x)?;
+        smoother.post_smooth(&**operator, b, x, residual)
+    }
+}
+
+impl<T: Scalar> Preconditioner<T> for Multigrid<'_, T> {
+    fn size(&self) -> usize {
+        self.levels.first().map_or(self.coarsest.size(), |level| level.operator.size())
+    }
+
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
+        Descent { levels: &mut self.levels, coarsest: &mut *self.coarsest }.improve(
+            self.cycle,
+            Guess::Zero,
+            r,
+            z,
+        )
+    }
+
+    fn is_symmetric(&self) -> bool {
+        // With at most two smoothed levels, the F cycle is the W cycle.
+        (self.cycle != Cycle::F || self.levels.len() <= 2)
+            && self.coarsest.is_symmetric()
+            && self
+                .levels
+                .iter()
+                .all(|level| level.smoother.is_symmetric() && level.operator.is_symmetric())
+    }
+
+    fn is_linear(&self) -> bool {
+        self.coarsest.is_linear() && self.levels.iter().all(|level| level.smoother.is_linear())
+    }
+}
+
+impl<T: Scalar> fmt::Debug for Multigrid<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sizes: Vec<usize> = self
+            .levels
+            .iter()
+            .map(|level| level.operator.size())
+            .chain([self.coarsest.size()])
+            .collect();
+        f.debug_struct("Multigrid").field("cycle", &self.cycle).field("sizes", &sizes).finish()
+    }
+}

@@ -1,0 +1,83 @@
+use crate::{CellKind, MAX_ORDER};
+
+/// Why a mesh, a space or a transfer could not be built.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The polynomial order is not supported.
+    #[error("the order must be from 1 to {MAX_ORDER}, not {0}")]
+    Order(usize),
+    /// A built-in domain cannot be divided into this many elements.
+    #[error("this domain needs {} of elements along a side, not {found}", match .multiple {
+        1 => "a positive number".to_string(),
+        2 => "a positive even number".to_string(),
+        multiple => format!("a positive multiple of {multiple} as the number"),
+    })]
+    ElementCount {
+        /// The count must be a positive multiple of this.
+        multiple: usize,
+        /// The count that was asked for.
+        found: usize,
+    },
+    /// No cell was given.
+    #[error("the mesh has no two- or three-dimensional cells")]
+    NoCells,
+    /// One cell is unusable.
+    #[error("element {label} {fault}")]
+    Cell {
+        /// The cell's number in its file, or else its position from 0.
+        label: u64,
+        /// What is wrong with it.
+        fault: CellFault,
+    },
+    /// There is no prolongation between two spaces.
+    #[error(
+        "the coarse space must lie on the same mesh as the fine one, or on that mesh before its \
+         last refinement, and must not have a higher order"
+    )]
+    NotNested,
+    /// The problem is too large, or a matrix operation failed.
+    #[error(transparent)]
+    Linalg(#[from] schwarz_mg_linalg::Error),
+}
+
+/// What is wrong with a cell of a mesh.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum CellFault {
+    /// No supported order has this many nodes.
+    #[error("has {count} nodes, which no {kind} of first to third order has")]
+    NodeCount {
+        /// The kind of cell.
+        kind: CellKind,
+        /// The number of nodes given.
+        count: usize,
+    },
+    /// A node is not among the points.
+    #[error("refers to point {0}, which does not exist")]
+    UnknownPoint(usize),
+    /// A coordinate is NaN or infinite.
+    #[error("has a coordinate that is not finite")]
+    NotFinite,
+    /// The cell's size is too extreme to compute with.
+    #[error("has size {0:e}; sizes must be from 1e-60 to 1e60")]
+    Size(f64),
+    /// Two corners are the same point.
+    #[error("uses the same vertex twice")]
+    RepeatedVertex,
+    /// A two-dimensional cell lies outside the plane of the others.
+    #[error("leaves the plane z = constant; surfaces in space are not supported")]
+    NotPlanar,
+    /// The map from the reference cell is not one to one.
+    #[error("is tangled or degenerate: its Jacobian vanishes or changes sign")]
+    Tangled,
+    /// The cell and its neighbour lie on the same side of the face that they share.
+    #[error("is folded over its neighbour, element {0}: the mesh is tangled")]
+    Folded(u64),
+    /// A face belongs to three or more cells.
+    #[error("has a face that elements {0} and {1} already share")]
+    CrowdedFace(u64, u64),
+    /// The cell shares the corners of a face with another, but not its edges or its curvature.
+    #[error("does not match element {0} along the face that they share")]
+    MismatchedFace(u64),
+}

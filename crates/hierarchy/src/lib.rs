@@ -1,0 +1,67 @@
+//! Grids and what moves between them: meshes, spectral-element spaces, their operators, and
+//! restriction and prolongation.
+//!
+//! ```
+//! use schwarz_mg_hierarchy::{Laplacian, Mesh, Space};
+//! use schwarz_mg_linalg::Operator;
+//!
+//! let space = Space::new(&Mesh::l_shape(16)?, 5)?;
+//! assert_eq!(Laplacian::<f64>::new(&space).size(), 4641);
+//! # Ok::<(), schwarz_mg_hierarchy::Error>(())
+//! ```
+//!
+//! This crate imports `linalg` and `tensor`. Items hidden from these pages serve the sibling
+//! crates and may change in any release.
+
+mod assembly;
+mod basis;
+mod error;
+mod laplacian;
+mod mesh;
+mod point;
+mod prolongation;
+mod space;
+
+#[doc(hidden)]
+pub use basis::Basis;
+pub use error::{CellFault, Error};
+pub use laplacian::Laplacian;
+pub use mesh::{CellKind, Mesh, MeshBuilder};
+#[doc(hidden)]
+pub use mesh::{ElementMap, Face, Jacobian, Neighbour};
+pub use point::Point;
+pub use prolongation::Prolongation;
+#[doc(hidden)]
+pub use schwarz_mg_tensor::Shape;
+pub use schwarz_mg_tensor::Simd;
+pub use space::Space;
+#[doc(hidden)]
+pub use space::{Beyond, Halo};
+
+/// The highest polynomial order of a [`Space`].
+pub const MAX_ORDER: usize = 16;
+
+/// A precision that the spectral-element kernels run in: `f32` or `f64`. The trait is sealed.
+pub trait Real: schwarz_mg_linalg::Scalar<Double = f64> + schwarz_mg_tensor::Float {}
+
+impl Real for f32 {}
+impl Real for f64 {}
+
+/// The indices of a grid with the given number of points along each axis, first axis fastest.
+#[doc(hidden)]
+pub fn grid(extents: [usize; 3]) -> impl Iterator<Item = [usize; 3]> + Clone {
+    let [nx, ny, nz] = extents;
+    (0..nz).flat_map(move |k| (0..ny).flat_map(move |j| (0..nx).map(move |i| [i, j, k])))
+}
+
+/// The extents of a square or cubic [`grid`].
+#[doc(hidden)]
+pub fn cube(dimension: schwarz_mg_tensor::Dimension, side: usize) -> [usize; 3] {
+    [side, side, if dimension.axes() == 3 { side } else { 1 }]
+}
+
+/// The position of a point in a square or cubic [`grid`].
+#[doc(hidden)]
+pub fn flat([i, j, k]: [usize; 3], side: usize) -> usize {
+    i + side * (j + side * k)
+}

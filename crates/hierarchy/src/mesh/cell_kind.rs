@@ -1,0 +1,174 @@
+//! The kinds of cell, and the order in which their nodes are listed.
+
+use schwarz_mg_tensor::Dimension;
+
+use crate::point::{Vector, plus};
+use crate::{cube, flat, grid};
+
+/// The highest polynomial degree of a cell's geometry.
+pub(super) const MAX_DEGREE: usize = 3;
+
+/// The shape of a cell.
+///
+/// The number of nodes gives the order of its geometry, and the nodes are listed as in Gmsh:
+/// corners, then the nodes on edges, on faces and inside.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum CellKind {
+    /// 4, 9 or 16 nodes, or 8 or 12 without the inner ones. The corners go round in either sense.
+    Quadrilateral,
+    /// 8, 27 or 64 nodes, or 20 or 32 with those on edges only. The first four corners go round
+    /// one face, and the others lie above them.
+    Hexahedron,
+}
+
+const CORNERS: [[usize; 3]; 8] =
+    [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]];
+const QUADRILATERAL_EDGES: [[usize; 2]; 4] = [[0, 1], [1, 2], [2, 3], [3, 0]];
+const HEXAHEDRON_EDGES: [[usize; 2]; 12] = [
+    [0, 1],
+    [0, 3],
+    [0, 4],
+    [1, 2],
+    [1, 5],
+    [2, 3],
+    [2, 6],
+    [3, 7],
+    [4, 5],
+    [4, 7],
+    [5, 6],
+    [6, 7],
+];
+const HEXAHEDRON_FACES: [[usize; 4]; 6] =
+    [[0, 3, 2, 1], [0, 1, 5, 4], [0, 4, 7, 3], [1, 2, 6, 5], [2, 3, 7, 6], [4, 5, 6, 7]];
+
+impl CellKind {
+    /// Where the nodes of a cell with `count` nodes lie in the unit cell, in the order in which
+    /// they are listed. `None` if no supported cell has that many.
+    pub fn reference_nodes(self, count: usize) -> Option<Vec<[f64; 3]>> {
+        let layout = NodeLayout::new(self, count)?;
+        Some(
+            layout
+                .places
+                .iter()
+                .map(|place| place.map(|i| i as f64 / layout.degree as f64))
+                .collect(),
+        )
+    }
+
+    pub(super) fn dimension(self) -> Dimension {
+        match self {
+            Self::Quadrilateral => Dimension::Two,
+            Self::Hexahedron => Dimension::Three,
+        }
+    }
+
+    fn edges(self) -> &'static [[usize; 2]] {
+        match self {
+            Self::Quadrilateral => &QUADRILATERAL_EDGES,
+            Self::Hexahedron => &HEXAHEDRON_EDGES,
+        }
+    }
+
+    /// The lattice points of all nodes, in the order in which they are listed.
+    fn lattice(self, degree: usize) -> Vec<[usize; 3]> {
+        if degree == 0 {
+            return vec![[0; 3]];
+        }
+        let step = |from: [usize; 3], count: usize, [start, end]: [usize; 2]| -> [usize; 3] {
+            std::array::from_fn(|axis| {
+                from[axis] + count * CORNERS[end][axis] - count * CORNERS[start][axis]
+            })
+        };
+        let corner = |index: usize| CORNERS[index].map(|bit| bit * degree);
+        let mut places: Vec<[usize; 3]> = (0..self.dimension().power(2)).map(corner).collect();
+        for &edge in self.edges() {
+            places.extend((1..degree).map(|count| step(corner(edge[0]), count, edge)));
+        }
+        let Some(inner) = degree.checked_sub(2) else { return places };
+        if self == Self::Hexahedron {
+            for [origin, next, _, last] in HEXAHEDRON_FACES {
+                places.extend(Self::Quadrilateral.lattice(inner).into_iter().map(|[i, j, _]| {
+                    step(step(corner(origin), i + 1, [origin, next]), j + 1, [origin, last])
+                }));
+            }
+        }
+        let lift = usize::from(self == Self::Hexahedron);
+        places.extend(self.lattice(inner).into_iter().map(|[i, j, k]| [i + 1, j + 1, k + lift]));
+        places
+    }
+}
+
+impl std::fmt::Display for CellKind {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Quadrilateral => "quadrilateral",
+            Self::Hexahedron => "hexahedron",
+        })
+    }
+}
+
+/// The lattice point of each listed node of one type of cell.
+#[derive(Clone, Debug)]
+pub(super) struct NodeLayout {
+    pub kind: CellKind,
+    pub degree: usize,
+    pub places: Vec<[usize; 3]>,
+}
+
+impl NodeLayout {
+    pub fn new(kind: CellKind, count: usize) -> Option<Self> {
+        let on_edges =
+            |degree: usize| kind.dimension().power(2) + kind.edges().len() * (degree - 1);
+        let degree = (1..=MAX_DEGREE).find(|&degree| {
+            count == kind.dimension().power(degree + 1) || count == on_edges(degree)
+        })?;
+        Some(Self { kind, degree, places: kind.lattice(degree)[..count].to_vec() })
+    }
+
+    /// The corners among the listed `nodes`, with the first axis fastest.
+    pub fn corners(&self, nodes: &[u32]) -> [u32; 8] {
+        let mut corners = [0; 8];
+        for (&node, place) in nodes.iter().zip(CORNERS).take(self.kind.dimension().power(2)) {
+            corners[flat(place, 2)] = node;
+        }
+        corners
+    }
+
+    /// The positions of the full grid of nodes, first axis fastest, from those of the listed ones.
+    pub fn grid(&self, positions: impl Iterator<Item = Vector>) -> Vec<Vector> {
+        let (dimension, side) = (self.kind.dimension(), self.degree + 1);
+        let mut nodes = vec![[0.0; 3]; dimension.power(side)];
+        for (&place, position) in self.places.iter().zip(positions) {
+            nodes[flat(place, side)] = position;
+        }
+        if self.places.len() < nodes.len() {
+            for place in grid(cube(dimension, side)) {
+                if place.iter().filter(|&&i| i % self.degree != 0).count() > 1 {
+                    nodes[flat(place, side)] = self.blend_of_edges(&nodes, place);
+                }
+            }
+        }
+        nodes
+    }
+
+    /// Transfinite interpolation from the edges, which is the serendipity map.
+    fn blend_of_edges(&self, nodes: &[Vector], place: [usize; 3]) -> Vector {
+        let dimension = self.kind.dimension();
+        let axes = dimension.axes();
+        let mut sum = [0.0; 3];
+        for corner in grid(cube(dimension, 2)) {
+            let corner = corner.map(|bit| bit * self.degree);
+            let share: f64 = (0..axes)
+                .map(|a| 1.0 - corner[a].abs_diff(place[a]) as f64 / self.degree as f64)
+                .product();
+            sum = plus(sum, share * (1.0 - axes as f64), nodes[flat(corner, self.degree + 1)]);
+            for axis in 0..axes {
+                let mut on_edge = corner;
+                on_edge[axis] = place[axis];
+                sum = plus(sum, share, nodes[flat(on_edge, self.degree + 1)]);
+            }
+        }
+        sum
+    }
+}

@@ -1,0 +1,152 @@
+//! Meshes of quadrilaterals and hexahedra.
+//!
+//! A mesh is a list of *cells* and a number of uniform refinements. The refined *elements* are
+//! never stored: an element's index is its cell followed by the bits of its place in the cell, and
+//! its geometry and its neighbours are computed from those.
+
+mod builder;
+mod cell_kind;
+mod domains;
+mod geometry;
+mod ordering;
+mod refinement;
+mod topology;
+mod validity;
+
+use std::sync::Arc;
+
+use schwarz_mg_linalg::memory::MAX_UNKNOWNS;
+use schwarz_mg_tensor::Dimension;
+
+pub use builder::MeshBuilder;
+pub use cell_kind::CellKind;
+pub use geometry::{ElementMap, Jacobian};
+pub(crate) use refinement::Element;
+pub use refinement::Neighbour;
+pub use topology::Face;
+pub(crate) use topology::Slot;
+
+use crate::Error;
+use geometry::CellMap;
+use topology::Topology;
+
+/// A conforming mesh of quadrilaterals or hexahedra, straight or curved.
+///
+/// Any number of elements may meet at a vertex, and each may be turned or mirrored in any way.
+/// Cloning and refining cost no memory. A refined mesh carries its coarser meshes, which become
+/// multigrid levels.
+///
+/// ```
+/// use schwarz_mg_hierarchy::Mesh;
+///
+/// let mesh = Mesh::l_shape(4)?.refined(2)?;
+/// assert_eq!(mesh.element_count(), 192);
+/// # Ok::<(), schwarz_mg_hierarchy::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Mesh {
+    cells: Arc<Cells>,
+    refinements: u32,
+}
+
+/// The mesh before refinement, in the order of a space-filling curve.
+struct Cells {
+    dimension: Dimension,
+    labels: Vec<u64>,
+    maps: Vec<CellMap>,
+    topology: Topology,
+}
+
+impl Mesh {
+    /// Halves every element along each axis, `times` times. Curved geometry is kept exactly.
+    pub fn refined(&self, times: usize) -> Result<Self, Error> {
+        let bits = times.saturating_mul(self.dimension()).min(96);
+        check_element_count((self.element_count() as u128) << bits)?;
+        Ok(Self { cells: self.cells.clone(), refinements: self.refinements + times as u32 })
+    }
+
+    /// The mesh before its last refinement, if it has had one.
+    pub fn coarser(&self) -> Option<Self> {
+        Some(Self { cells: self.cells.clone(), refinements: self.refinements.checked_sub(1)? })
+    }
+
+    /// The number of space dimensions: 2 or 3.
+    pub fn dimension(&self) -> usize {
+        self.cells.dimension.axes()
+    }
+
+    /// The number of elements.
+    pub fn element_count(&self) -> usize {
+        self.cells.maps.len() << self.child_bits()
+    }
+
+    /// The bits of an element's index that give its place in its cell.
+    fn child_bits(&self) -> u32 {
+        self.refinements * self.dimension() as u32
+    }
+
+    /// How many refinements lead from `coarse` to this mesh, if any number does.
+    pub(crate) fn refinements_since(&self, coarse: &Self) -> Option<u32> {
+        self.refinements
+            .checked_sub(coarse.refinements)
+            .filter(|_| Arc::ptr_eq(&self.cells, &coarse.cells))
+    }
+}
+
+#[doc(hidden)]
+impl Mesh {
+    pub fn axes(&self) -> Dimension {
+        self.cells.dimension
+    }
+
+    pub fn refinements(&self) -> u32 {
+        self.refinements
+    }
+
+    /// The map from `[-1, 1]^d` onto an element.
+    #[inline]
+    pub fn element_map(&self, element: usize) -> ElementMap<'_> {
+        let Element { cell, place } = self.element(element);
+        self.cells.maps[cell].child(self.refinements, place)
+    }
+
+    /// The most general shape that an element has.
+    pub fn shape(&self) -> schwarz_mg_tensor::Shape {
+        self.cells.maps.iter().map(CellMap::shape).max().unwrap_or(schwarz_mg_tensor::Shape::Box)
+    }
+
+    /// The derivative at the centre of each cell, scaled to the cell's elements.
+    pub fn cell_jacobians(&self) -> impl Iterator<Item = Jacobian> {
+        let size = 0.5f64.powi(self.refinements as i32);
+        let axes = self.dimension();
+        self.cells.maps.iter().map(move |map| {
+            let Jacobian(columns) = map.whole().jacobian([0.0; 3]);
+            Jacobian(std::array::from_fn(|axis| {
+                crate::point::times(if axis < axes { size } else { 1.0 }, columns[axis])
+            }))
+        })
+    }
+
+    /// The label of the cell that an element comes from.
+    pub fn label(&self, element: usize) -> u64 {
+        self.cells.labels[element >> self.child_bits()]
+    }
+}
+
+impl std::fmt::Debug for Mesh {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Mesh")
+            .field("dimension", &self.dimension())
+            .field("elements", &self.element_count())
+            .field("refinements", &self.refinements)
+            .finish()
+    }
+}
+
+/// Even at order 1 there is about one unknown for each element.
+fn check_element_count(count: u128) -> Result<(), Error> {
+    if count > MAX_UNKNOWNS as u128 {
+        return Err(schwarz_mg_linalg::Error::TooManyUnknowns(count).into());
+    }
+    Ok(())
+}

@@ -1,0 +1,106 @@
+//! The Morton curve, which keeps neighbours in space close together in memory.
+
+use schwarz_mg_tensor::Dimension;
+
+use crate::point::Vector;
+
+/// The bits of each coordinate that fit a code in any dimension.
+const BITS: u32 = 21;
+
+/// For each step of spreading bits apart: how far they move, and where they are afterwards.
+const IN_THE_PLANE: [(u32, u64); 5] = spreading_steps(2);
+const IN_SPACE: [(u32, u64); 5] = spreading_steps(3);
+
+const fn spreading_steps(axes: u32) -> [(u32, u64); 5] {
+    let mut steps = [(0, 0); 5];
+    let mut step = 0;
+    while step < 5 {
+        let group = 16 >> step;
+        steps[step].0 = group * (axes - 1);
+        let mut bit = 0;
+        while bit < BITS {
+            steps[step].1 |= 1 << (bit / group * group * axes + bit % group);
+            bit += 1;
+        }
+        step += 1;
+    }
+    steps
+}
+
+#[inline]
+fn spread(steps: [(u32, u64); 5], value: usize) -> u64 {
+    steps.iter().fold(value as u64, |bits, &(shift, mask)| (bits | bits << shift) & mask)
+}
+
+#[inline]
+fn compact(steps: [(u32, u64); 5], code: u64) -> usize {
+    let packed =
+        steps.iter().rev().fold(code, |bits, &(shift, mask)| bits & mask | (bits & mask) >> shift);
+    (packed & ((1 << BITS) - 1)) as usize
+}
+
+/// Interleaves the bits of the coordinates.
+#[inline]
+pub(super) fn encode(dimension: Dimension, [x, y, z]: [usize; 3]) -> u64 {
+    match dimension {
+        Dimension::Two => spread(IN_THE_PLANE, x) | spread(IN_THE_PLANE, y) << 1,
+        Dimension::Three => {
+            spread(IN_SPACE, x) | spread(IN_SPACE, y) << 1 | spread(IN_SPACE, z) << 2
+        }
+    }
+}
+
+/// The inverse of [`encode`].
+#[inline]
+pub(super) fn decode(dimension: Dimension, code: u64) -> [usize; 3] {
+    match dimension {
+        Dimension::Two => [compact(IN_THE_PLANE, code), compact(IN_THE_PLANE, code >> 1), 0],
+        Dimension::Three => {
+            [compact(IN_SPACE, code), compact(IN_SPACE, code >> 1), compact(IN_SPACE, code >> 2)]
+        }
+    }
+}
+
+/// The indices of `centres` along the curve.
+///
+/// Cells of the curve are `spacing` times a power of two wide, so that on a regular grid they hold
+/// whole blocks of cells, whose unknowns then move as whole SIMD rows.
+pub(super) fn along_the_curve(
+    dimension: Dimension,
+    centres: &[Vector],
+    spacing: f64,
+) -> Vec<usize> {
+    let bound = |axis: usize, pick: fn(f64, f64) -> f64| {
+        centres.iter().map(|c| c[axis]).fold(centres[0][axis], pick)
+    };
+    let lowest: Vector = std::array::from_fn(|axis| bound(axis, f64::min) - spacing / 2.0);
+    let extent = (0..3).map(|axis| bound(axis, f64::max) - lowest[axis]).fold(spacing, f64::max);
+    let width = spacing * 2f64.powf((extent / spacing).log2().floor() + 1.0);
+    let quantised = |centre: &Vector| -> [usize; 3] {
+        // The offset keeps rounding in the centres from deciding a comparison.
+        std::array::from_fn(|axis| {
+            (((centre[axis] - lowest[axis]) / width * f64::from(1u32 << BITS) + 0.25) as usize)
+                .min((1 << BITS) - 1)
+        })
+    };
+    let mut order: Vec<usize> = (0..centres.len()).collect();
+    order.sort_by_cached_key(|&cell| encode(dimension, quantised(&centres[cell])));
+    order
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn decoding_inverts_encoding() {
+        assert_eq!(encode(Dimension::Three, [0b11, 0b01, 0b10]), 0b101_011);
+        for seed in 0..200 {
+            let mut place = [0, 1, 2]
+                .map(|axis| schwarz_mg_linalg::random::bits(seed, axis) as usize % (1 << BITS));
+            assert_eq!(decode(Dimension::Three, encode(Dimension::Three, place)), place);
+            place[2] = 0;
+            assert_eq!(decode(Dimension::Two, encode(Dimension::Two, place)), place);
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! The connections between elements, computed from those between cells.
+
+use super::topology::{Face, Slot};
+use super::{Mesh, ordering};
+
+/// An element as its cell and its place in the cell's grid of elements.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Element {
+    pub cell: usize,
+    pub place: [usize; 3],
+}
+
+/// How the axes of one element lie in another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Turn {
+    pub axes: [usize; 3],
+    pub reversed: [bool; 3],
+}
+
+impl Turn {
+    const NONE: Self = Self { axes: [0, 1, 2], reversed: [false; 3] };
+
+    #[inline]
+    fn of(link: super::topology::Link) -> Self {
+        Self {
+            axes: [0, 1, 2].map(|axis| link.axis(axis)),
+            reversed: [0, 1, 2].map(|axis| link.reverses(axis)),
+        }
+    }
+}
+
+/// The first element that has a given slot of another.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Owner {
+    pub element: usize,
+    pub slot: Slot,
+    /// Meaningful for the axes along the slot.
+    pub turn: Turn,
+}
+
+/// The element across a face.
+#[derive(Clone, Copy, Debug)]
+pub struct Neighbour {
+    /// Its index.
+    pub element: usize,
+    /// The shared face, as the neighbour names it.
+    pub face: Face,
+    /// Meaningful for the axes along the face.
+    pub(crate) turn: Turn,
+}
+
+impl Mesh {
+    #[inline]
+    pub(crate) fn element(&self, index: usize) -> Element {
+        let bits = self.child_bits();
+        let code = index as u64 & ((1 << bits) - 1);
+        Element { cell: index >> bits, place: ordering::decode(self.axes(), code) }
+    }
+
+    #[inline]
+    fn index_of(&self, Element { cell, place }: Element) -> usize {
+        cell << self.child_bits() | ordering::encode(self.axes(), place) as usize
+    }
+
+    /// The slot of the cell in which a slot of an element lies.
+    #[inline]
+    pub(crate) fn slot_in_cell(&self, element: Element, slot: Slot) -> Slot {
+        Slot::holding(doubled(element, slot), 2 << self.refinements)
+    }
+
+    /// Whether no earlier element has this slot.
+    #[inline]
+    pub(crate) fn owns(&self, element: Element, slot: Slot) -> bool {
+        (0..3).all(|axis| slot.0[axis] > 0 || element.place[axis] == 0)
+            && self.cells.topology.owner(element.cell, self.slot_in_cell(element, slot)).cell
+                as usize
+                == element.cell
+    }
+
+    /// The one element, among all that have a slot, that numbers its nodes.
+    #[inline]
+    pub(crate) fn owner(&self, element: Element, slot: Slot) -> Owner {
+        let (mut cell, mut point, mut turn) = (element.cell, doubled(element, slot), Turn::NONE);
+        let in_cell = self.slot_in_cell(element, slot);
+        let link = self.cells.topology.owner(cell, in_cell);
+        if link.cell as usize != cell {
+            (cell, point, turn) = (
+                link.cell as usize,
+                link.carry(in_cell, point, 2 << self.refinements),
+                Turn::of(link),
+            );
+        }
+        let place = point.map(|i| i.saturating_sub(1) / 2);
+        let slot = Slot([0, 1, 2].map(|axis| point[axis] - 2 * place[axis]));
+        Owner { element: self.index_of(Element { cell, place }), slot, turn }
+    }
+
+    /// The element across a face, or `None` on the boundary.
+    #[doc(hidden)]
+    pub fn neighbour(&self, element: usize, face: Face) -> Option<Neighbour> {
+        let Element { cell, mut place } = self.element(element);
+        let last = (1 << self.refinements) - 1;
+        if place[face.axis] != face.side * last {
+            place[face.axis] = place[face.axis] + 2 * face.side - 1;
+            let face = Face { side: 1 - face.side, ..face };
+            return Some(Neighbour {
+                element: self.index_of(Element { cell, place }),
+                face,
+                turn: Turn::NONE,
+            });
+        }
+        let link = self.cells.topology.neighbour(cell, face)?;
+        let place = link.carry(face.slot(self.axes()), place, last);
+        Some(Neighbour {
+            element: self.index_of(Element { cell: link.cell as usize, place }),
+            face: link.face(self.axes(), face),
+            turn: Turn::of(link),
+        })
+    }
+
+    /// For each cell, one bit for each slot that lies on a boundary face that `chosen` picks, be it
+    /// a face of this cell or of another.
+    pub(crate) fn slots_on_boundary(&self, chosen: impl Fn(usize, Face) -> bool) -> Vec<u32> {
+        let (dimension, topology) = (self.axes(), &self.cells.topology);
+        let in_owner = |cell: usize, slot: Slot| {
+            let link = topology.owner(cell, slot);
+            (link.cell as usize, 1 << Slot(link.carry(slot, slot.0, 2)).index())
+        };
+        let mut owned = vec![0u32; self.cells.maps.len()];
+        for cell in 0..owned.len() {
+            for face in Face::all(dimension)
+                .filter(|&face| topology.neighbour(cell, face).is_none() && chosen(cell, face))
+            {
+                for (owner, bit) in Slot::all(dimension)
+                    .filter(|slot| slot.lies_on(face))
+                    .map(|slot| in_owner(cell, slot))
+                {
+                    owned[owner] |= bit;
+                }
+            }
+        }
+        let marked = |cell: usize| {
+            Slot::all(dimension).fold(0, |bits, slot| {
+                let (owner, bit) = in_owner(cell, slot);
+                bits | u32::from(owned[owner] & bit != 0) << slot.index()
+            })
+        };
+        (0..owned.len()).map(marked).collect()
+    }
+}
+
+/// A slot's point in the cell's lattice of twice as many steps as elements.
+#[inline]
+fn doubled(element: Element, slot: Slot) -> [usize; 3] {
+    [0, 1, 2].map(|axis| 2 * element.place[axis] + slot.0[axis])
+}

@@ -1,0 +1,125 @@
+//! Which elements share a batch, and which batches a thread's run.
+
+use std::ops::Range;
+
+use schwarz_mg_tensor::{Dimension, LANES};
+
+use crate::Mesh;
+
+/// Smaller runs spend too much on their surfaces, and on being handed to a thread.
+const FEWEST_UNKNOWNS_IN_A_RUN: usize = 1 << 13;
+/// A run's output should stay in the second-level cache.
+const MOST_UNKNOWNS_IN_A_RUN: usize = 1 << 17;
+/// Between those limits, a level is cut into about this many runs.
+const RUNS_WANTED: usize = 16;
+
+/// The assignment of elements to SIMD lanes.
+///
+/// A *family* is the descendants of one element, `depth` refinements later. Sixteen consecutive
+/// families form a *group*, each in its own lane, and each batch of the group takes the same
+/// member from all of them. The neighbours of a batch's elements within their families then form a
+/// batch too, so the nodes that they share move as whole rows. Where too few elements are left for
+/// a group, the depth falls.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Batches {
+    dimension: Dimension,
+    elements: usize,
+    depth: u32,
+}
+
+/// The batch and the lane of an element.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Seat {
+    pub batch: usize,
+    pub lane: usize,
+}
+
+impl Batches {
+    /// The deepest families whose groups fit in a run.
+    pub fn new(mesh: &Mesh, order: usize) -> Self {
+        let shallow = Self { dimension: mesh.axes(), elements: mesh.element_count(), depth: 0 };
+        let fitting = (shallow.elements_in_a_run(order) / LANES).ilog2() / mesh.dimension() as u32;
+        Self { depth: fitting.min(mesh.refinements()), ..shallow }
+    }
+
+    /// The assignment on the next coarser mesh that has the same families.
+    pub fn coarser(self) -> Self {
+        Self {
+            elements: self.elements >> self.dimension.axes(),
+            depth: self.depth.saturating_sub(1),
+            ..self
+        }
+    }
+
+    pub fn count(self) -> usize {
+        self.elements.div_ceil(LANES)
+    }
+
+    /// The depth of the families in a batch.
+    #[inline]
+    pub fn depth_of(self, batch: usize) -> u32 {
+        let is_whole_group =
+            |depth: u32| (batch | ((1 << self.bits(depth)) - 1)) < self.elements / LANES;
+        (1..=self.depth).rev().find(|&depth| is_whole_group(depth)).unwrap_or(0)
+    }
+
+    #[inline]
+    fn bits(self, depth: u32) -> u32 {
+        depth * self.dimension.axes() as u32
+    }
+
+    /// The element in each lane. Only the last batch can have empty lanes.
+    #[inline]
+    pub fn elements(self, batch: usize) -> [Option<usize>; LANES] {
+        let bits = self.bits(self.depth_of(batch));
+        let (group, member) = (batch >> bits, batch & ((1 << bits) - 1));
+        std::array::from_fn(|lane| {
+            Some((group * LANES + lane) << bits | member).filter(|&element| element < self.elements)
+        })
+    }
+
+    #[inline]
+    pub fn seat(self, element: usize) -> Seat {
+        let bits = self.bits(self.depth_of(element / LANES));
+        let (family, member) = (element >> bits, element & ((1 << bits) - 1));
+        Seat { batch: (family / LANES) << bits | member, lane: family % LANES }
+    }
+
+    /// The batches of each run. They depend on the problem alone, never on the thread count.
+    pub fn runs(self, order: usize) -> impl Iterator<Item = Range<usize>> {
+        let length = (self.elements_in_a_run(order) / LANES).max(1 << self.bits(self.depth));
+        (0..self.count()).step_by(length).map(move |first| first..self.count().min(first + length))
+    }
+
+    /// A power of two, which makes a compact block along the Morton curve.
+    fn elements_in_a_run(self, order: usize) -> usize {
+        let each = self.dimension.power(order);
+        let unknowns = (self.elements * each / RUNS_WANTED)
+            .clamp(FEWEST_UNKNOWNS_IN_A_RUN, MOST_UNKNOWNS_IN_A_RUN);
+        1 << (unknowns / each).max(LANES).ilog2()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_element_has_one_seat() {
+        for (dimension, elements) in
+            [(Dimension::Two, 27 << 6), (Dimension::Three, 3 << 9), (Dimension::Two, 5)]
+        {
+            let batches = Batches { dimension, elements, depth: 3 };
+            let mut seated = 0;
+            for batch in 0..batches.count() {
+                for (lane, element) in batches.elements(batch).into_iter().enumerate() {
+                    if let Some(element) = element {
+                        assert_eq!(batches.seat(element), Seat { batch, lane });
+                        seated += 1;
+                    }
+                }
+            }
+            assert_eq!(seated, elements);
+        }
+    }
+}

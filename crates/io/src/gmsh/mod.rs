@@ -1,0 +1,308 @@
+//! Gmsh's mesh formats 2.x and 4.1.
+
+mod element_type;
+mod fields;
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use schwarz_mg_hierarchy::{Mesh, MeshBuilder};
+
+use crate::scanner::Scanner;
+use crate::{Error, Fault, source};
+use element_type::ElementType;
+use fields::{Fields, Version};
+
+/// Reads a mesh in Gmsh's format 2.x or 4.1, ASCII or binary.
+///
+/// The elements of the highest dimension become the mesh. They are quadrilaterals or hexahedra of
+/// first to third order, in either orientation. Elements are neighbours when they share node
+/// tags; `$Periodic` and data sections are passed over.
+pub fn read_gmsh(path: impl AsRef<Path>) -> Result<Mesh, Error> {
+    parse_gmsh(path.as_ref(), &source::load(path.as_ref())?)
+}
+
+/// As [`read_gmsh`], from the contents of a file. Errors carry `name`.
+pub fn parse_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error> {
+    let contents = source::decode(name.as_ref(), contents)?;
+    let mut text = Scanner::new(name.as_ref(), &contents);
+    loop {
+        match next_section(&mut text, "$MeshFormat, with which a Gmsh mesh begins")?.as_deref() {
+            Some("meshformat") => break,
+            Some("nod") => return Err(text.fail(Fault::GmshVersion("1".into()))),
+            Some("nodes" | "elements") | None => return Err(text.unexpected("$MeshFormat")),
+            Some(other) => skip_section(&mut text, other)?,
+        }
+    }
+    let mut reader = Reader {
+        fields: Fields::after_format(text)?,
+        builder: MeshBuilder::new(),
+        points: HashMap::new(),
+        cells: Vec::new(),
+        nodes: Vec::new(),
+        dimension: 0,
+        refused: None,
+    };
+    reader.end_section("MeshFormat")?;
+    reader.sections()?;
+    reader.finish()
+}
+
+/// The name of the next section, in lower case.
+fn next_section(text: &mut Scanner<'_>, expected: &str) -> Result<Option<String>, Error> {
+    text.skip_blanks();
+    match text.line().trim_ascii() {
+        [] => Ok(None),
+        [b'$', name @ ..] if !name.to_ascii_lowercase().starts_with(b"end") => {
+            Ok(Some(String::from_utf8_lossy(name).to_lowercase()))
+        }
+        _ => Err(text.unexpected(expected)),
+    }
+}
+
+fn skip_section(text: &mut Scanner<'_>, name: &str) -> Result<(), Error> {
+    let unclosed = || Fault::Unexpected {
+        expected: "the $End line of this section".into(),
+        found: "the end of the file".into(),
+    };
+    // The search costs the marker's length at each position, so only its beginning counts.
+    let marker: String = "$end".chars().chain(name.chars().take(32)).collect();
+    text.skip_past(marker.as_bytes()).ok_or_else(|| text.fail(unclosed()))?;
+    text.line();
+    Ok(())
+}
+
+/// Where an element stands in the file.
+#[derive(Clone, Copy)]
+struct Entry {
+    tag: u64,
+    offset: usize,
+}
+
+struct Reader<'a> {
+    fields: Fields<'a>,
+    builder: MeshBuilder,
+    points: HashMap<u64, usize>,
+    cells: Vec<Entry>,
+    nodes: Vec<usize>,
+    /// The highest dimension of an element so far.
+    dimension: usize,
+    /// The first element of that dimension that a mesh cannot hold.
+    refused: Option<(Entry, ElementType)>,
+}
+
+impl Reader<'_> {
+    fn sections(&mut self) -> Result<(), Error> {
+        let mut missing = Some("Nodes");
+        while let Some(name) =
+            next_section(&mut self.fields.text, "the beginning of a section, such as $Nodes")?
+        {
+            match (&name[..], self.fields.version) {
+                ("nodes", Version::Two) => self.node_list(|_| Ok(0), "Nodes")?,
+                ("parametricnodes", Version::Two) => {
+                    self.node_list(Self::parameter_count, "ParametricNodes")?
+                }
+                ("nodes", Version::Four) => self.blocks("nodes", Self::node_block, "Nodes")?,
+                ("elements", Version::Two) => self.element_list()?,
+                ("elements", Version::Four) => {
+                    self.blocks("elements", Self::element_block, "Elements")?
+                }
+                _ => {
+                    skip_section(&mut self.fields.text, &name)?;
+                    continue;
+                }
+            }
+            missing = missing.and((name != "elements").then_some("Elements"));
+        }
+        missing.map_or(Ok(()), |section| Err(self.fields.text.fail(Fault::MissingSection(section))))
+    }
+
+    fn end_section(&mut self, name: &str) -> Result<(), Error> {
+        let (text, marker) = (&mut self.fields.text, format!("$End{name}"));
+        text.skip_blanks();
+        if text.line().trim_ascii().eq_ignore_ascii_case(marker.as_bytes()) {
+            Ok(())
+        } else {
+            Err(text.unexpected(&marker))
+        }
+    }
+
+    fn node_list(
+        &mut self,
+        parameters: fn(&mut Self) -> Result<i64, Error>,
+        section: &str,
+    ) -> Result<(), Error> {
+        for _ in 0..self.fields.count_line("the number of nodes")? {
+            self.fields.begin_record();
+            let tag = self.fields.size("a node's tag")?;
+            self.node(tag, parameters)?;
+        }
+        self.end_section(section)
+    }
+
+    fn parameter_count(&mut self) -> Result<i64, Error> {
+        let dimension = self.fields.int("the dimension of a node's entity")?;
+        self.fields.int("the tag of a node's entity")?;
+        Ok(dimension % 3)
+    }
+
+    fn node(
+        &mut self,
+        tag: u64,
+        parameters: impl FnOnce(&mut Self) -> Result<i64, Error>,
+    ) -> Result<(), Error> {
+        let mut position = [0.0; 3];
+        for coordinate in &mut position {
+            *coordinate = self.fields.real("a coordinate")?;
+        }
+        for _ in 0..parameters(self)? {
+            self.fields.real("a parametric coordinate")?;
+        }
+        if self.points.insert(tag, self.builder.point(position)).is_some() {
+            return Err(self.fields.text.fail(Fault::RepeatedNode(tag)));
+        }
+        self.fields.end_record()
+    }
+
+    /// A section of format 4: a header, and blocks that each return their number of items.
+    fn blocks(
+        &mut self,
+        what: &'static str,
+        block: fn(&mut Self) -> Result<u64, Error>,
+        section: &str,
+    ) -> Result<(), Error> {
+        self.fields.begin_record();
+        let blocks = self.fields.size("the number of blocks")?;
+        let header = self.fields.text.item_offset();
+        let announced = self.fields.size(&format!("the number of {what}"))?;
+        self.fields.size("the smallest tag")?;
+        self.fields.size("the largest tag")?;
+        self.fields.end_record()?;
+        let found = (0..blocks).map(|_| block(self)).sum::<Result<u64, Error>>()?;
+        if found != announced {
+            return Err(self.fields.text.fail_at(header, Fault::Count { what, announced, found }));
+        }
+        self.end_section(section)
+    }
+
+    fn node_block(&mut self) -> Result<u64, Error> {
+        self.fields.begin_record();
+        let dimension = self.fields.int("the dimension of a block")?;
+        self.fields.int("the tag of an entity")?;
+        let parameters =
+            if self.fields.int("whether a block is parametric")? == 0 { 0 } else { dimension };
+        let count = self.fields.size("the number of nodes in a block")?;
+        self.fields.end_record()?;
+        let mut tags = Vec::new();
+        for _ in 0..count {
+            self.fields.begin_record();
+            tags.push(self.fields.size("a node's tag")?);
+        }
+        for tag in tags {
+            self.fields.begin_record();
+            self.node(tag, |_| Ok(parameters))?;
+        }
+        Ok(count)
+    }
+
+    fn element_list(&mut self) -> Result<(), Error> {
+        let announced = self.fields.count_line("the number of elements")?;
+        let mut found = 0;
+        while found < announced {
+            if self.fields.is_binary() {
+                let element_type = self.element_type()?;
+                let count = self.fields.size("the number of elements in a block")?;
+                let tags = self.fields.size("the number of tags")?;
+                for _ in 0..count {
+                    let entry = self.entry()?;
+                    self.element(entry, element_type, tags)?;
+                }
+                found += count;
+            } else {
+                let (entry, element_type) = (self.entry()?, self.element_type()?);
+                let tags = self.fields.size("the number of tags")?;
+                self.element(entry, element_type, tags)?;
+                found += 1;
+            }
+        }
+        if found != announced {
+            return Err(self.fields.text.fail(Fault::Count { what: "elements", announced, found }));
+        }
+        self.end_section("Elements")
+    }
+
+    fn element_block(&mut self) -> Result<u64, Error> {
+        self.fields.begin_record();
+        self.fields.int("the dimension of a block")?;
+        self.fields.int("the tag of an entity")?;
+        let element_type = self.element_type()?;
+        let count = self.fields.size("the number of elements in a block")?;
+        self.fields.end_record()?;
+        for _ in 0..count {
+            let entry = self.entry()?;
+            self.element(entry, element_type, 0)?;
+        }
+        Ok(count)
+    }
+
+    fn entry(&mut self) -> Result<Entry, Error> {
+        self.fields.begin_record();
+        Ok(Entry {
+            tag: self.fields.size("an element's tag")?,
+            offset: self.fields.text.item_offset(),
+        })
+    }
+
+    fn element_type(&mut self) -> Result<ElementType, Error> {
+        let number = self.fields.int("an element type")?;
+        let unknown = || Fault::Unexpected {
+            expected: "a supported element type".into(),
+            found: format!("type {number}"),
+        };
+        ElementType::numbered(number).ok_or_else(|| self.fields.text.fail(unknown()))
+    }
+
+    fn element(&mut self, entry: Entry, element_type: ElementType, tags: u64) -> Result<(), Error> {
+        for _ in 0..tags {
+            self.fields.int("a tag of an element")?;
+        }
+        self.nodes.clear();
+        for _ in 0..element_type.nodes {
+            let node = self.fields.size("a node of an element")?;
+            let unknown = || self.fields.text.fail(Fault::UnknownNode { element: entry.tag, node });
+            self.nodes.push(*self.points.get(&node).ok_or_else(unknown)?);
+        }
+        self.fields.end_record()?;
+        if element_type.dimension() > self.dimension {
+            (self.dimension, self.refused) = (element_type.dimension(), None);
+        }
+        match element_type.kind() {
+            Some(kind) => {
+                self.cells.push(entry);
+                self.builder
+                    .labelled_cell(entry.tag, kind, &self.nodes)
+                    .map_err(|error| self.fields.text.fail(error))?;
+            }
+            None if element_type.dimension() == self.dimension.max(2) => {
+                _ = self.refused.get_or_insert((entry, element_type))
+            }
+            None => {}
+        }
+        Ok(())
+    }
+
+    fn finish(self) -> Result<Mesh, Error> {
+        let text = &self.fields.text;
+        if let Some((Entry { tag, offset }, element_type)) = self.refused {
+            return Err(text.fail_at(
+                offset,
+                Fault::UnsupportedElement { element: tag, kind: element_type.in_words() },
+            ));
+        }
+        self.builder.build().map_err(|error| {
+            let culprit = |entry: &&Entry| matches!(error, schwarz_mg_hierarchy::Error::Cell { label, .. } if label == entry.tag);
+            let offset = self.cells.iter().rfind(culprit).map_or(text.item_offset(), |entry| entry.offset);
+            text.fail_at(offset, error)
+        })
+    }
+}

@@ -1,0 +1,183 @@
+//! Words, numbers and lines of a text, with errors that say where they are.
+
+use std::path::Path;
+
+use crate::{Error, Fault};
+
+/// A position in the contents of a file.
+#[derive(Clone, Debug)]
+pub(crate) struct Scanner<'a> {
+    path: &'a Path,
+    bytes: &'a [u8],
+    position: usize,
+    /// Where the item that was read last begins.
+    item: usize,
+}
+
+#[inline]
+pub(crate) fn ends_line(byte: u8) -> bool {
+    byte == b'\n' || byte == b'\r'
+}
+
+/// Spaces, tabs, line ends, and the control characters that old editors leave.
+#[inline]
+fn separates(byte: u8) -> bool {
+    byte <= b' ' && byte != 0
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(path: &'a Path, bytes: &'a [u8]) -> Self {
+        Self { path, bytes, position: 0, item: 0 }
+    }
+
+    #[inline]
+    pub fn rest(&self) -> &'a [u8] {
+        &self.bytes[self.position..]
+    }
+
+    /// The offset of the item that was read last.
+    pub fn item_offset(&self) -> usize {
+        self.item
+    }
+
+    #[inline]
+    fn skip_while(&mut self, skipped: impl Fn(u8) -> bool) {
+        self.position += self.rest().iter().take_while(|&&byte| skipped(byte)).count();
+    }
+
+    /// Moves to the next word, on this line or a later one.
+    #[inline]
+    pub fn skip_blanks(&mut self) {
+        self.skip_while(separates);
+    }
+
+    /// The next word on this line. It is empty if there is none.
+    #[inline]
+    pub fn word(&mut self) -> &'a [u8] {
+        self.skip_while(|byte| separates(byte) && !ends_line(byte));
+        self.item = self.position;
+        self.skip_while(|byte| !separates(byte));
+        &self.bytes[self.item..self.position]
+    }
+
+    /// The rest of this line, which is then left behind with its end.
+    pub fn line(&mut self) -> &'a [u8] {
+        self.item = self.position;
+        self.skip_while(|byte| !ends_line(byte));
+        let line = &self.bytes[self.item..self.position];
+        self.position +=
+            if self.rest().starts_with(b"\r\n") { 2 } else { self.rest().len().min(1) };
+        line
+    }
+
+    /// Fails if this line has another word.
+    #[inline]
+    pub fn end_line(&mut self) -> Result<(), Error> {
+        if self.word().is_empty() { Ok(()) } else { Err(self.unexpected("the end of the line")) }
+    }
+
+    /// The next `N` bytes as they are.
+    pub fn raw<const N: usize>(&mut self, what: &str) -> Result<[u8; N], Error> {
+        self.item = self.position;
+        let Some(&bytes) = self.rest().first_chunk() else {
+            (self.item, self.position) = (self.bytes.len(), self.bytes.len());
+            return Err(self.unexpected(what));
+        };
+        self.position += N;
+        Ok(bytes)
+    }
+
+    /// Moves past the next occurrence of `marker`, in any letter case.
+    pub fn skip_past(&mut self, marker: &[u8]) -> Option<()> {
+        self.position += self
+            .rest()
+            .windows(marker.len())
+            .position(|window| window.eq_ignore_ascii_case(marker))?
+            + marker.len();
+        Some(())
+    }
+
+    /// A whole number with an optional sign.
+    #[inline]
+    pub fn integer(&mut self, what: &str) -> Result<i64, Error> {
+        let word = self.word();
+        let digits = word.strip_prefix(b"-").or(word.strip_prefix(b"+")).unwrap_or(word);
+        let append = |value: i64, &digit: &u8| {
+            value
+                .checked_mul(10)?
+                .checked_add(i64::from(digit.is_ascii_digit().then(|| digit - b'0')?))
+        };
+        match digits.iter().try_fold(0, append) {
+            Some(value) if !digits.is_empty() => Ok(if word[0] == b'-' { -value } else { value }),
+            _ => Err(self.unexpected(what)),
+        }
+    }
+
+    /// A whole number that is not negative.
+    #[inline]
+    pub fn count(&mut self, what: &str) -> Result<u64, Error> {
+        u64::try_from(self.integer(what)?).map_err(|_| self.unexpected(what))
+    }
+
+    /// A finite number, also with Fortran's exponents.
+    #[inline]
+    pub fn real(&mut self, what: &str) -> Result<f64, Error> {
+        let text = std::str::from_utf8(self.word()).unwrap_or_default();
+        match text.parse().ok().or_else(|| fortran_real(text)) {
+            Some(value) if f64::is_finite(value) => Ok(value),
+            Some(_) => Err(self.fail(Fault::NotFinite(quoted(text.as_bytes())))),
+            None if text.contains(',') => {
+                Err(self.unexpected(&format!("{what} with a decimal point and no comma")))
+            }
+            None => Err(self.unexpected(what)),
+        }
+    }
+
+    /// Blames the item that was read last.
+    #[cold]
+    pub fn unexpected(&self, expected: &str) -> Error {
+        let found = match &self.bytes[self.item..self.position] {
+            [] if self.rest().trim_ascii().is_empty() => "the end of the file".into(),
+            [] => "the end of the line".into(),
+            item => quoted(item.trim_ascii()),
+        };
+        self.fail(Fault::Unexpected { expected: expected.into(), found })
+    }
+
+    #[cold]
+    pub fn fail(&self, fault: impl Into<Fault>) -> Error {
+        self.fail_at(self.item, fault)
+    }
+
+    /// Lines are counted only now, so that reading need not.
+    #[cold]
+    pub fn fail_at(&self, offset: usize, fault: impl Into<Fault>) -> Error {
+        let offset = offset.min(self.bytes.trim_ascii_end().len());
+        let is_line_end = |&at: &usize| {
+            self.bytes[at] == b'\n'
+                || self.bytes[at] == b'\r' && !matches!(self.bytes.get(at + 1), Some(b'\n' | b'\r'))
+        };
+        Error::new(self.path, Some(1 + (0..offset).filter(is_line_end).count()), fault)
+    }
+}
+
+/// Reads `1.5D+03`, and `1.5+100`, where a long exponent has pushed out its letter.
+#[cold]
+fn fortran_real(text: &str) -> Option<f64> {
+    let text = text.replace('\u{2212}', "-");
+    let (mantissa, exponent) = match text.split_once(['d', 'D', 'q', 'Q', 'e', 'E']) {
+        Some(parts) => parts,
+        None => match text.rfind(['+', '-']).filter(|&at| at > 0) {
+            Some(at) if text.len() - at == 4 && text.contains('.') => text.split_at(at),
+            _ => (&text[..], "0"),
+        },
+    };
+    format!("{mantissa}e{exponent}").parse().ok()
+}
+
+/// The beginning of some text, safe to print.
+pub(crate) fn quoted(bytes: &[u8]) -> String {
+    const LONGEST: usize = 40;
+    let shown = String::from_utf8_lossy(&bytes[..bytes.len().min(LONGEST)]);
+    format!("'{}{}'", shown.escape_debug(), if bytes.len() > LONGEST { "..." } else { "" })
+}

@@ -1,0 +1,42 @@
+//! The vocabulary that the crates of schwarz-mg share: scalars, the traits that a cycle and a
+//! Krylov method are built from, vector and sparse kernels, factorisations and eigenvalue
+//! estimates.
+//!
+//! This crate imports no other crate of the project. Items hidden from these pages serve the
+//! sibling crates and may change in any release.
+
+mod cholesky;
+mod error;
+mod inner_product;
+mod mixed_precision;
+mod multilevel;
+mod operator;
+mod preconditioner;
+mod scalar;
+mod sparse;
+
+#[doc(hidden)]
+pub mod eigenvalues;
+#[doc(hidden)]
+pub mod memory;
+#[doc(hidden)]
+pub mod pool;
+#[doc(hidden)]
+pub mod random;
+#[doc(hidden)]
+pub mod vector;
+
+pub use cholesky::Cholesky;
+pub use error::Error;
+#[doc(hidden)]
+pub use error::check_sizes;
+pub use inner_product::{Energy, Euclidean, InnerProduct};
+pub use mixed_precision::MixedPrecision;
+pub use multilevel::{Smoother, Transfer};
+pub use num_complex::{Complex32, Complex64};
+pub use operator::Operator;
+pub use preconditioner::{Correction, Direction, Guess, Identity, Preconditioner};
+pub use scalar::{Double, Scalar};
+pub use sparse::SparseMatrix;
+#[doc(hidden)]
+pub use sparse::Triplet;

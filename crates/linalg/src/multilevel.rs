@@ -1,0 +1,117 @@
+use crate::{Error, Operator, Scalar, vector};
+
+/// Reduces the part of the error in `A x = b` that the next coarser level cannot represent.
+///
+/// Only [`smooth`](Self::smooth) is required. Each method may use `scratch`, a vector of the
+/// level's size, as it likes.
+pub trait Smoother<T: Scalar>: Send {
+    /// Improves `x`, before the coarse correction.
+    fn smooth(
+        &mut self,
+        a: &dyn Operator<T>,
+        b: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Result<(), Error>;
+
+    /// As [`smooth`](Self::smooth) from `x = 0`, whatever `x` holds. Override it to save a product
+    /// with `A`.
+    fn smooth_from_zero(
+        &mut self,
+        a: &dyn Operator<T>,
+        b: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Result<(), Error> {
+        vector::clear(x);
+        self.smooth(a, b, x, scratch)
+    }
+
+    /// Improves `x` after the coarse correction. The default is [`smooth`](Self::smooth) again.
+    fn post_smooth(
+        &mut self,
+        a: &dyn Operator<T>,
+        b: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Result<(), Error> {
+        self.smooth(a, b, x, scratch)
+    }
+
+    /// Whether, for a symmetric `A`, post-smoothing is the adjoint of smoothing, which makes a V
+    /// or W cycle symmetric. The default is `false`.
+    fn is_symmetric(&self) -> bool {
+        false
+    }
+
+    /// Whether smoothing is a fixed linear map of `b` and `x`. The default is `false`.
+    fn is_linear(&self) -> bool {
+        false
+    }
+}
+
+impl<T: Scalar, S: Smoother<T> + ?Sized> Smoother<T> for Box<S> {
+    fn smooth(
+        &mut self,
+        a: &dyn Operator<T>,
+        b: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Result<(), Error> {
+        (**self).smooth(a, b, x, scratch)
+    }
+    fn smooth_from_zero(
+        &mut self,
+        a: &dyn Operator<T>,
+        b: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Result<(), Error> {
+        (**self).smooth_from_zero(a, b, x, scratch)
+    }
+    fn post_smooth(
+        &mut self,
+        a: &dyn Operator<T>,
+        b: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Result<(), Error> {
+        (**self).post_smooth(a, b, x, scratch)
+    }
+    fn is_symmetric(&self) -> bool {
+        (**self).is_symmetric()
+    }
+    fn is_linear(&self) -> bool {
+        (**self).is_linear()
+    }
+}
+
+/// A prolongation `P` from a coarse level to a fine one, with the restriction `Pᴴ`.
+pub trait Transfer<T: Scalar>: Send {
+    /// The number of unknowns on the fine level.
+    fn fine_size(&self) -> usize;
+
+    /// The number of unknowns on the coarse level.
+    fn coarse_size(&self) -> usize;
+
+    /// Sets `coarse = Pᴴ fine`.
+    fn restrict(&mut self, fine: &[T], coarse: &mut [T]) -> Result<(), Error>;
+
+    /// Adds `P coarse` to `fine`.
+    fn prolong_and_add(&mut self, coarse: &[T], fine: &mut [T]) -> Result<(), Error>;
+}
+
+impl<T: Scalar, P: Transfer<T> + ?Sized> Transfer<T> for Box<P> {
+    fn fine_size(&self) -> usize {
+        (**self).fine_size()
+    }
+    fn coarse_size(&self) -> usize {
+        (**self).coarse_size()
+    }
+    fn restrict(&mut self, fine: &[T], coarse: &mut [T]) -> Result<(), Error> {
+        (**self).restrict(fine, coarse)
+    }
+    fn prolong_and_add(&mut self, coarse: &[T], fine: &mut [T]) -> Result<(), Error> {
+        (**self).prolong_and_add(coarse, fine)
+    }
+}

@@ -1,0 +1,30 @@
+//! Scratch space for operators that are applied through a shared reference.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Keeps workspaces between calls. Concurrent callers each get their own.
+///
+/// No lock is held during the work: a rayon thread that waits runs other tasks, and one of those
+/// could ask for the same lock.
+#[derive(Debug)]
+pub struct Pool<W>(Mutex<Vec<W>>);
+
+impl<W> Pool<W> {
+    /// A pool that holds one workspace, which is all that a single caller ever needs.
+    pub fn new(first: W) -> Self {
+        Self(Mutex::new(vec![first]))
+    }
+
+    /// Runs `work` on an idle workspace, or on a new one from `make`.
+    pub fn with<R>(&self, make: impl FnOnce() -> W, work: impl FnOnce(&mut W) -> R) -> R {
+        let idle = self.idle().pop();
+        let mut workspace = idle.unwrap_or_else(make);
+        let result = work(&mut workspace);
+        self.idle().push(workspace);
+        result
+    }
+
+    fn idle(&self) -> MutexGuard<'_, Vec<W>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

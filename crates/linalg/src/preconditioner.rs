@@ -1,0 +1,151 @@
+use crate::{Error, Scalar, check_sizes, vector};
+
+/// An approximate inverse `M⁻¹` of an operator.
+///
+/// Only [`size`](Self::size) and [`apply`](Self::apply) are required. The defaults claim nothing
+/// about the map, which leaves flexible GMRES and Richardson as the methods that accept it.
+pub trait Preconditioner<T: Scalar>: Send {
+    /// The number of unknowns.
+    fn size(&self) -> usize;
+
+    /// Sets `z = M⁻¹ r`.
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error>;
+
+    /// Sets `z = M⁻ᴴ r`.
+    fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        if self.is_symmetric() { self.apply(r, z) } else { Err(Error::NoAdjoint) }
+    }
+
+    /// Adds a multiple of `M⁻¹ r` to `x`, as `correction` describes. Smoothers call this;
+    /// override it where the sum needs no `scratch` vector.
+    fn correct(
+        &mut self,
+        correction: Correction,
+        r: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Result<(), Error> {
+        check_sizes("a vector", self.size(), &[r.len(), x.len(), scratch.len()])?;
+        match correction.direction {
+            Direction::Forward => self.apply(r, scratch)?,
+            Direction::Adjoint => self.apply_adjoint(r, scratch)?,
+        }
+        let weight = T::from_real(correction.weight);
+        match correction.guess {
+            Guess::Zero => vector::copy_scaled(weight, scratch, x),
+            Guess::Given => vector::add_scaled(weight, scratch, x),
+        }
+        Ok(())
+    }
+
+    /// Whether `M⁻¹ = M⁻ᴴ`, which CG needs. The default is `false`.
+    fn is_symmetric(&self) -> bool {
+        false
+    }
+
+    /// Whether this is one fixed linear map, to the rounding of `T`. An inner iteration and a
+    /// lower precision are not. The default is `false`.
+    fn is_linear(&self) -> bool {
+        false
+    }
+}
+
+/// One update `x ← x + weight M⁻¹ r`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Correction {
+    /// The factor on the preconditioned residual.
+    pub weight: f64,
+    /// What `x` holds before the update.
+    pub guess: Guess,
+    /// Whether `M⁻¹` or its adjoint is applied.
+    pub direction: Direction,
+}
+
+impl Correction {
+    /// Describes an update.
+    pub fn new(weight: f64, guess: Guess, direction: Direction) -> Self {
+        Self { weight, guess, direction }
+    }
+}
+
+/// What a vector that is about to be improved holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Guess {
+    /// Anything: it counts as zero and is overwritten.
+    Zero,
+    /// An approximation to build on.
+    Given,
+}
+
+/// A map or its adjoint.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// The map itself.
+    Forward,
+    /// Its conjugate transpose.
+    Adjoint,
+}
+
+/// No preconditioning: `z = r`.
+#[derive(Clone, Copy, Debug)]
+pub struct Identity {
+    size: usize,
+}
+
+impl Identity {
+    /// The identity on `size` unknowns.
+    pub fn new(size: usize) -> Self {
+        Self { size }
+    }
+}
+
+impl<T: Scalar> Preconditioner<T> for Identity {
+    fn size(&self) -> usize {
+        self.size
+    }
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        check_sizes("a vector", self.size, &[r.len(), z.len()])?;
+        vector::copy(r, z);
+        Ok(())
+    }
+    fn is_symmetric(&self) -> bool {
+        true
+    }
+    fn is_linear(&self) -> bool {
+        true
+    }
+}
+
+macro_rules! forward_preconditioner {
+    ($($pointer:ty),*) => {$(
+        impl<T: Scalar, M: Preconditioner<T> + ?Sized> Preconditioner<T> for $pointer {
+            fn size(&self) -> usize {
+                (**self).size()
+            }
+            fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+                (**self).apply(r, z)
+            }
+            fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+                (**self).apply_adjoint(r, z)
+            }
+            fn correct(
+                &mut self,
+                correction: Correction,
+                r: &[T],
+                x: &mut [T],
+                scratch: &mut [T],
+            ) -> Result<(), Error> {
+                (**self).correct(correction, r, x, scratch)
+            }
+            fn is_symmetric(&self) -> bool {
+                (**self).is_symmetric()
+            }
+            fn is_linear(&self) -> bool {
+                (**self).is_linear()
+            }
+        }
+    )*};
+}
+
+forward_preconditioner!(&mut M, Box<M>);

@@ -1,0 +1,253 @@
+//! Parallel vector kernels that allocate nothing.
+//!
+//! Every sum follows a binary tree that depends on the length alone, so results have the same
+//! bits on any number of threads. Callers check the lengths.
+
+use std::ops::Range;
+
+use crate::Scalar;
+
+/// A leaf of the tree: small enough that a few vectors' leaves share the first-level cache.
+const LEAF: usize = 1024;
+/// Below this length, handing work to another thread costs more than the work.
+const PARALLEL: usize = 32 * LEAF;
+/// Independent partial sums, which let the compiler vectorise without reordering.
+const PARTIALS: usize = 8;
+
+fn half_of(length: usize) -> usize {
+    (length / 2).next_multiple_of(LEAF)
+}
+
+fn both<R: Send>(
+    length: usize,
+    left: impl FnOnce() -> R + Send,
+    right: impl FnOnce() -> R + Send,
+) -> (R, R) {
+    if length > PARALLEL { rayon::join(left, right) } else { (left(), right()) }
+}
+
+/// Evaluates `leaf` on pieces of `range` and merges the results.
+pub fn reduce<R: Send>(
+    range: Range<usize>,
+    leaf: &(impl Fn(Range<usize>) -> R + Sync),
+    merge: &(impl Fn(R, R) -> R + Sync),
+) -> R {
+    if range.len() <= LEAF {
+        return leaf(range);
+    }
+    let middle = range.start + half_of(range.len());
+    let (left, right) = both(
+        range.len(),
+        || reduce(range.start..middle, leaf, merge),
+        || reduce(middle..range.end, leaf, merge),
+    );
+    merge(left, right)
+}
+
+/// Lets `leaf` rewrite each piece of `y`, which starts at index `first`, and merges the results.
+pub fn update_and_reduce<T: Send, R: Send>(
+    first: usize,
+    y: &mut [T],
+    leaf: &(impl Fn(Range<usize>, &mut [T]) -> R + Sync),
+    merge: &(impl Fn(R, R) -> R + Sync),
+) -> R {
+    let length = y.len();
+    if length <= LEAF {
+        return leaf(first..first + length, y);
+    }
+    let half = half_of(length);
+    let (low, high) = y.split_at_mut(half);
+    let (left, right) = both(
+        length,
+        || update_and_reduce(first, low, leaf, merge),
+        || update_and_reduce(first + half, high, leaf, merge),
+    );
+    merge(left, right)
+}
+
+/// Lets `leaf` rewrite each piece of `y`.
+pub fn update<T: Send>(y: &mut [T], leaf: impl Fn(Range<usize>, &mut [T]) + Sync) {
+    update_and_reduce(0, y, &leaf, &|(), ()| ());
+}
+
+/// Sets `y[i] = f(x[i], y[i])`.
+pub fn map<T: Scalar, U: Scalar>(x: &[T], y: &mut [U], f: impl Fn(T, U) -> U + Sync) {
+    update(y, |range, y| y.iter_mut().zip(&x[range]).for_each(|(y, &x)| *y = f(x, *y)));
+}
+
+/// A vector of zeros whose pages are already mapped, so that iterating meets no page faults.
+pub fn zeros<T: Scalar>(length: usize) -> Vec<T> {
+    let mut y = reserved(length);
+    clear(std::hint::black_box(&mut y));
+    y
+}
+
+/// A vector of zeros that takes memory only once it is written.
+pub fn reserved<T: Scalar>(length: usize) -> Vec<T> {
+    vec![T::zero(); length]
+}
+
+/// Sets `y = 0`.
+pub fn clear<T: Scalar>(y: &mut [T]) {
+    update(y, |_, y| y.fill(T::zero()));
+}
+
+/// Sets `y = x`.
+pub fn copy<T: Scalar>(x: &[T], y: &mut [T]) {
+    update(y, |range, y| y.copy_from_slice(&x[range]));
+}
+
+/// Sets `y = a x`.
+pub fn copy_scaled<T: Scalar>(a: T, x: &[T], y: &mut [T]) {
+    map(x, y, |x, _| a * x);
+}
+
+/// Sets `y = a y`.
+pub fn scale<T: Scalar>(a: f64, y: &mut [T]) {
+    update(y, |_, y| y.iter_mut().for_each(|y| *y = y.times(a)));
+}
+
+/// Sets `y = y + a x`.
+pub fn add_scaled<T: Scalar>(a: T, x: &[T], y: &mut [T]) {
+    map(x, y, |x, y| y + a * x);
+}
+
+/// Sets `y = a y + x`.
+pub fn scale_and_add<T: Scalar>(a: T, x: &[T], y: &mut [T]) {
+    map(x, y, |x, y| a * y + x);
+}
+
+#[inline(always)]
+fn sum_of<T: Copy, S: Scalar>(x: &[T], y: &[T], term: impl Fn(T, T) -> S) -> S {
+    let (x_chunks, x_rest) = x.as_chunks::<PARTIALS>();
+    let (y_chunks, y_rest) = y.as_chunks::<PARTIALS>();
+    let mut partials = [S::zero(); PARTIALS];
+    for (x, y) in x_chunks.iter().zip(y_chunks) {
+        for k in 0..PARTIALS {
+            partials[k] += term(x[k], y[k]);
+        }
+    }
+    partials.into_iter().chain(x_rest.iter().zip(y_rest).map(|(&x, &y)| term(x, y))).sum()
+}
+
+fn leaf_dot<T: Scalar>(x: &[T], y: &[T]) -> T {
+    sum_of(x, y, |x, y| x.conjugate() * y)
+}
+
+/// The sum of squares of a short piece.
+pub(crate) fn leaf_squares<T: Scalar>(x: &[T]) -> f64 {
+    sum_of(x, x, |x, _| x.modulus_squared())
+}
+
+/// The product `xᴴ y`.
+pub fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
+    reduce(0..x.len(), &|range| leaf_dot(&x[range.clone()], &y[range]), &|a, b| a + b)
+}
+
+/// Sets `products[i] = xs[i]ᴴ y`, reading `y` once for several of them.
+pub fn dots<T: Scalar>(xs: &[impl AsRef<[T]> + Sync], y: &[T], products: &mut [T]) {
+    const GROUP: usize = 16;
+    for (xs, products) in xs.chunks(GROUP).zip(products.chunks_mut(GROUP)) {
+        let leaf = |range: Range<usize>| {
+            let mut sums = [T::zero(); GROUP];
+            for (sum, x) in sums.iter_mut().zip(xs) {
+                *sum = leaf_dot(&x.as_ref()[range.clone()], &y[range.clone()]);
+            }
+            sums
+        };
+        let sums = reduce(0..y.len(), &leaf, &|a, b| std::array::from_fn(|k| a[k] + b[k]));
+        products[..xs.len()].copy_from_slice(&sums[..xs.len()]);
+    }
+}
+
+/// Adds `Σ weights[i] xs[i]` to `y`, and returns the Euclidean norm of the result.
+pub fn add_combination<T: Scalar>(
+    weights: &[T],
+    xs: &[impl AsRef<[T]> + Sync],
+    y: &mut [T],
+) -> f64 {
+    let leaf = |range: Range<usize>, y: &mut [T]| {
+        for (&weight, x) in weights.iter().zip(xs) {
+            y.iter_mut().zip(&x.as_ref()[range.clone()]).for_each(|(y, &x)| *y += weight * x);
+        }
+        leaf_squares(y)
+    };
+    let squares = update_and_reduce(0, y, &leaf, &|a, b| a + b);
+    norm_from(squares, y)
+}
+
+/// The Euclidean norm, also where the squares overflow or underflow.
+pub fn norm<T: Scalar>(x: &[T]) -> f64 {
+    norm_from(reduce(0..x.len(), &|range| leaf_squares(&x[range]), &|a, b| a + b), x)
+}
+
+fn norm_from<T: Scalar>(squares: f64, x: &[T]) -> f64 {
+    if squares.is_nan() || (1e-280..f64::INFINITY).contains(&squares) {
+        return squares.sqrt();
+    }
+    let largest = largest_modulus(x);
+    if largest == 0.0 || largest.is_infinite() {
+        return largest;
+    }
+    let leaf = |range: Range<usize>| -> f64 {
+        x[range].iter().map(|x| (x.modulus() / largest).powi(2)).sum()
+    };
+    largest * reduce(0..x.len(), &leaf, &|a, b| a + b).sqrt()
+}
+
+/// The largest modulus of an entry. NaNs are passed over.
+pub fn largest_modulus<T: Scalar>(x: &[T]) -> f64 {
+    reduce(0..x.len(), &|range| x[range].iter().fold(0.0, |a, x| x.modulus().max(a)), &f64::max)
+}
+
+/// Whether every entry is zero.
+pub fn is_zero<T: Scalar>(x: &[T]) -> bool {
+    let leaf = |range: Range<usize>| x[range].iter().fold(true, |all, x| all & x.is_zero());
+    x.first().is_none_or(T::is_zero) && reduce(0..x.len(), &leaf, &|a, b| a && b)
+}
+
+/// The power of two nearest to `1 / size`. Scaling by it rounds nothing.
+pub fn unit_scale(size: f64) -> f64 {
+    if size > 0.0 && size.is_finite() {
+        2f64.powi((-size.log2()).round().clamp(-1000.0, 1000.0) as i32)
+    } else {
+        1.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Complex64, random};
+
+    #[test]
+    fn parallel_sums_match_plain_ones() {
+        for length in [0, 1, 7, LEAF + 1, 3 * PARALLEL + 5] {
+            let xs: Vec<Vec<Complex64>> =
+                (0..18).map(|seed| random::vector(length, seed)).collect();
+            let mut y = random::vector(length, 99);
+            let mut products = vec![Complex64::default(); xs.len()];
+            dots(&xs, &y, &mut products);
+            let mut expected = y.clone();
+            for (x, product) in xs.iter().zip(&products) {
+                let plain: Complex64 = x.iter().zip(&y).map(|(x, y)| x.conj() * y).sum();
+                assert!((plain - product).norm() < 1e-10);
+                assert_eq!(dot(x, &y), *product);
+                expected.iter_mut().zip(x).for_each(|(sum, x)| *sum += product * x);
+            }
+            let length = add_combination(&products, &xs, &mut y);
+            assert_eq!(y, expected);
+            let plain = y.iter().map(|y| y.norm_sqr()).sum::<f64>().sqrt();
+            assert!((length - plain).abs() <= 1e-12 * plain);
+        }
+    }
+
+    #[test]
+    fn norm_survives_extreme_units() {
+        for unit in [1e-300, 1e-170, 1.0, 1e200] {
+            assert!((norm(&[3.0 * unit, 4.0 * unit]) / unit - 5.0).abs() < 1e-14);
+        }
+        assert!(norm(&[1.0, f64::NAN]).is_nan());
+        assert_eq!(norm(&[0.0; 3]), 0.0);
+    }
+}

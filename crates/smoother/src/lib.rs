@@ -1,0 +1,34 @@
+//! Overlapping Schwarz methods, and the smoothers that are made from them.
+//!
+//! [`Schwarz`] is one operator for every variant. [`Relaxation`] turns it, or any other
+//! preconditioner, into a smoother by damping or by Chebyshev acceleration.
+//!
+//! ```
+//! use schwarz_mg_hierarchy::{Laplacian, Mesh, Space};
+//! use schwarz_mg_smoother::{ElementSchwarz, Relaxation, Variant};
+//!
+//! let operator = Laplacian::<f64>::new(&Space::new(&Mesh::l_shape(4)?, 6)?);
+//! let schwarz = ElementSchwarz::new().variant(Variant::Wrash).build(&operator)?;
+//! let smoother = Relaxation::builder().steps(2).build(&operator, schwarz)?;
+//! # Ok::<(), schwarz_mg_smoother::Error>(())
+//! ```
+//!
+//! This crate imports `linalg`, `tensor` and `hierarchy`.
+
+mod bisection;
+mod error;
+mod jacobi;
+mod polynomial;
+mod relaxation;
+mod schwarz;
+mod solved_patches;
+mod spectral;
+mod variant;
+
+pub use error::Error;
+pub use jacobi::Jacobi;
+pub use polynomial::Polynomial;
+pub use relaxation::{PostSmoothing, Relaxation, RelaxationBuilder};
+pub use schwarz::Schwarz;
+pub use spectral::{ElementSchwarz, PatchSolver, Patches};
+pub use variant::{Variant, Weights};

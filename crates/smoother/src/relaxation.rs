@@ -1,0 +1,238 @@
+use std::marker::PhantomData;
+
+use schwarz_mg_linalg::{Correction, Direction, Guess, Operator, Preconditioner, Scalar, Smoother};
+use schwarz_mg_linalg::{check_sizes, eigenvalues, vector};
+
+use crate::{Error, Polynomial};
+
+/// Enough for the largest eigenvalue to within a few percent.
+const ARNOLDI_STEPS: usize = 10;
+const MAX_STEPS: usize = 100;
+
+/// What is applied after the coarse correction.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PostSmoothing {
+    /// The same preconditioner as before it.
+    #[default]
+    Same,
+    /// Its adjoint, such as WASH after WRAS. That makes the cycle symmetric, and fit for CG.
+    Adjoint,
+}
+
+/// The smoother `x ← x + ω M⁻¹ (b - A x)`, repeated, for any preconditioner `M⁻¹`.
+pub struct Relaxation<T: Scalar> {
+    preconditioner: Box<dyn Preconditioner<T>>,
+    before: Vec<f64>,
+    after: Vec<f64>,
+    post_smoothing: PostSmoothing,
+    largest_eigenvalue: Option<f64>,
+    /// Takes memory only if the preconditioner cannot add its result in place.
+    update: Vec<T>,
+}
+
+/// The settings of a [`Relaxation`]. The default is one damped step before and one after.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct RelaxationBuilder<T> {
+    before: usize,
+    after: usize,
+    polynomial: Polynomial,
+    post_smoothing: PostSmoothing,
+    largest_eigenvalue: Option<f64>,
+    scalar: PhantomData<T>,
+}
+
+impl<T: Scalar> RelaxationBuilder<T> {
+    /// Sets the number of steps both before and after the coarse correction, at most 100.
+    pub fn steps(self, count: usize) -> Self {
+        Self { before: count, after: count, ..self }
+    }
+
+    /// Sets another number of steps after the coarse correction.
+    pub fn steps_after(self, count: usize) -> Self {
+        Self { after: count, ..self }
+    }
+
+    /// Chooses between damping and Chebyshev acceleration.
+    pub fn polynomial(self, polynomial: Polynomial) -> Self {
+        Self { polynomial, ..self }
+    }
+
+    /// Chooses what is applied after the coarse correction.
+    pub fn post_smoothing(self, post_smoothing: PostSmoothing) -> Self {
+        Self { post_smoothing, ..self }
+    }
+
+    /// Gives the largest eigenvalue of `M⁻¹ A`, so that it is not estimated.
+    pub fn largest_eigenvalue(self, value: f64) -> Self {
+        Self { largest_eigenvalue: Some(value), ..self }
+    }
+
+    /// Builds the smoother for `operator`. Estimating the eigenvalue applies it and the
+    /// preconditioner ten times.
+    pub fn build(
+        &self,
+        operator: &dyn Operator<T>,
+        mut preconditioner: impl Preconditioner<T> + 'static,
+    ) -> Result<Relaxation<T>, Error> {
+        check_sizes("the preconditioner", operator.size(), &[preconditioner.size()])?;
+        let most = self.before.max(self.after);
+        Error::unless(
+            (1..=MAX_STEPS).contains(&most),
+            "the number of smoothing steps",
+            "from 1 to 100",
+            most as f64,
+        )?;
+        self.polynomial.check()?;
+        let largest_eigenvalue = match self.polynomial {
+            Polynomial::Fixed(_) => None,
+            _ if self.largest_eigenvalue.is_some() || operator.size() == 0 => {
+                self.largest_eigenvalue
+            }
+            _ => Some(eigenvalues::largest(operator, &mut preconditioner, ARNOLDI_STEPS)?),
+        };
+        let largest = largest_eigenvalue.unwrap_or(1.0);
+        Error::unless(
+            largest > 0.0 && largest.is_finite(),
+            "the largest eigenvalue",
+            "positive and finite",
+            largest,
+        )?;
+        Ok(Relaxation {
+            before: self.polynomial.weights(self.before, largest),
+            after: self.polynomial.weights(self.after, largest),
+            post_smoothing: self.post_smoothing,
+            largest_eigenvalue,
+            update: vector::reserved(operator.size()),
+            preconditioner: Box::new(preconditioner),
+        })
+    }
+}
+
+/// The steps on one side of the coarse correction.
+struct Sweep<'a, T: Scalar> {
+    preconditioner: &'a mut dyn Preconditioner<T>,
+    weights: &'a [f64],
+    direction: Direction,
+    update: &'a mut [T],
+}
+
+impl<T: Scalar> Sweep<'_, T> {
+    fn run(
+        self,
+        a: &dyn Operator<T>,
+        b: &[T],
+        mut guess: Guess,
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Outcome {
+        for &weight in self.weights {
+            let residual = match guess {
+                Guess::Zero => b,
+                Guess::Given => a.residual(b, x, scratch).map(|()| &*scratch)?,
+            };
+            self.preconditioner.correct(
+                Correction::new(weight, guess, self.direction),
+                residual,
+                x,
+                self.update,
+            )?;
+            guess = Guess::Given;
+        }
+        if guess == Guess::Zero {
+            vector::clear(x);
+        }
+        Ok(())
+    }
+}
+
+type Outcome = Result<(), schwarz_mg_linalg::Error>;
+
+impl<T: Scalar> Relaxation<T> {
+    /// The default settings.
+    pub fn builder() -> RelaxationBuilder<T> {
+        RelaxationBuilder {
+            before: 1,
+            after: 1,
+            polynomial: Polynomial::default(),
+            post_smoothing: PostSmoothing::default(),
+            largest_eigenvalue: None,
+            scalar: PhantomData,
+        }
+    }
+
+    /// The largest eigenvalue of `M⁻¹ A` that the weights rest on, unless they were fixed.
+    pub fn largest_eigenvalue(&self) -> Option<f64> {
+        self.largest_eigenvalue
+    }
+
+    /// The weight `ω` of each step before the coarse correction.
+    pub fn weights(&self) -> &[f64] {
+        &self.before
+    }
+
+    fn pre_sweep(&mut self) -> Sweep<'_, T> {
+        let Self { preconditioner, before, update, .. } = self;
+        Sweep {
+            preconditioner: &mut **preconditioner,
+            weights: before,
+            direction: Direction::Forward,
+            update,
+        }
+    }
+
+    fn post_sweep(&mut self) -> Sweep<'_, T> {
+        let Self { preconditioner, after, update, post_smoothing, .. } = self;
+        let direction = if *post_smoothing == PostSmoothing::Adjoint {
+            Direction::Adjoint
+        } else {
+            Direction::Forward
+        };
+        Sweep { preconditioner: &mut **preconditioner, weights: after, direction, update }
+    }
+}
+
+impl<T: Scalar> Smoother<T> for Relaxation<T> {
+    fn smooth(&mut self, a: &dyn Operator<T>, b: &[T], x: &mut [T], scratch: &mut [T]) -> Outcome {
+        self.pre_sweep().run(a, b, Guess::Given, x, scratch)
+    }
+
+    fn smooth_from_zero(
+        &mut self,
+        a: &dyn Operator<T>,
+        b: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Outcome {
+        self.pre_sweep().run(a, b, Guess::Zero, x, scratch)
+    }
+
+    fn post_smooth(
+        &mut self,
+        a: &dyn Operator<T>,
+        b: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Outcome {
+        self.post_sweep().run(a, b, Guess::Given, x, scratch)
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.before == self.after
+            && (self.post_smoothing == PostSmoothing::Adjoint || self.preconditioner.is_symmetric())
+    }
+
+    fn is_linear(&self) -> bool {
+        self.preconditioner.is_linear()
+    }
+}
+
+impl<T: Scalar> std::fmt::Debug for Relaxation<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Relaxation")
+            .field("before", &self.before)
+            .field("after", &self.after)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,87 @@
+use schwarz_mg_linalg::{Correction, Direction, Error, Guess, Preconditioner, Scalar, check_sizes};
+
+use crate::Variant;
+use crate::variant::Sides;
+
+/// The additive Schwarz operator `Σ Rᵢᵀ Lᵢ Aᵢ⁻¹ Dᵢ Rᵢ`, in any [`Variant`].
+///
+/// `Rᵢ` restricts to patch `i`, `Aᵢ⁻¹` solves there, and `Lᵢ` and `Dᵢ` are diagonal weights.
+/// [`ElementSchwarz`](crate::ElementSchwarz) builds one for spectral elements.
+pub struct Schwarz<T: Scalar> {
+    variant: Variant,
+    patches: Box<dyn PatchSet<T>>,
+}
+
+/// Patches with their weights and their local solvers.
+pub(crate) trait PatchSet<T: Scalar>: Send {
+    /// The number of unknowns that the patches cover.
+    fn size(&self) -> usize;
+
+    /// Adds the sum of the local solutions to `x`, weighting them on the given `sides`.
+    fn correct(
+        &mut self,
+        correction: Correction,
+        sides: Sides,
+        r: &[T],
+        x: &mut [T],
+    ) -> Result<(), Error>;
+
+    /// Whether every local solver is symmetric.
+    fn is_symmetric(&self) -> bool;
+
+    /// Whether every local solver is a fixed linear map.
+    fn is_linear(&self) -> bool;
+}
+
+impl<T: Scalar> Schwarz<T> {
+    pub(crate) fn new(variant: Variant, patches: impl PatchSet<T> + 'static) -> Self {
+        Self { variant, patches: Box::new(patches) }
+    }
+
+    /// The variant.
+    pub fn variant(&self) -> Variant {
+        self.variant
+    }
+}
+
+impl<T: Scalar> Preconditioner<T> for Schwarz<T> {
+    fn size(&self) -> usize {
+        self.patches.size()
+    }
+
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        self.correct(Correction::new(1.0, Guess::Zero, Direction::Forward), r, z, &mut [])
+    }
+
+    fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        self.correct(Correction::new(1.0, Guess::Zero, Direction::Adjoint), r, z, &mut [])
+    }
+
+    fn correct(
+        &mut self,
+        correction: Correction,
+        r: &[T],
+        x: &mut [T],
+        _: &mut [T],
+    ) -> Result<(), Error> {
+        check_sizes("a vector", self.size(), &[r.len(), x.len()])?;
+        self.patches.correct(correction, self.variant.sides(correction.direction), r, x)
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.variant.is_symmetric() && self.patches.is_symmetric()
+    }
+
+    fn is_linear(&self) -> bool {
+        self.patches.is_linear()
+    }
+}
+
+impl<T: Scalar> std::fmt::Debug for Schwarz<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Schwarz")
+            .field("variant", &self.variant)
+            .field("size", &self.size())
+            .finish()
+    }
+}

@@ -1,0 +1,180 @@
+//! Schwarz operators on the patches of a spectral-element space.
+
+mod boxes;
+mod line_problem;
+mod regions;
+
+use std::fmt;
+
+use rayon::prelude::*;
+use schwarz_mg_hierarchy::{Halo, Laplacian, Real};
+use schwarz_mg_linalg::{Cholesky, Preconditioner};
+
+use crate::solved_patches::{SolvedPatches, normalise};
+use crate::{Error, Schwarz, Variant, Weights};
+
+const MAX_LAYERS: usize = 64;
+
+/// The overlapping patches of a spectral-element mesh.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Patches {
+    /// One element each, plus layers of nodes.
+    Elements {
+        /// The layers of nodes beyond the element's own, at most 64.
+        overlap: usize,
+    },
+    /// Blocks of elements, plus every node strictly inside some layers of elements around them.
+    ///
+    /// The blocks are the elements of a coarser mesh if there is one of that size, and otherwise
+    /// come from coordinate bisection.
+    Blocks {
+        /// The elements along each side of a block.
+        side: usize,
+        /// The layers of elements around it, from 1 to 64.
+        layers: usize,
+    },
+}
+
+/// How the problem on a patch is solved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PatchSolver {
+    /// By fast diagonalisation on a box with the element's mean lengths, at the cost of about two
+    /// products with the operator. Halo nodes across edges and corners are left out.
+    Diagonalised,
+    /// By sparse Cholesky on the assembled matrix. It fits any patch and any geometry, but takes
+    /// far more time and memory, above all in three dimensions.
+    Exact,
+}
+
+/// The settings of a [`Schwarz`] operator for spectral elements.
+///
+/// The default is WRAS with smooth weights on patches of one element plus one layer of nodes,
+/// solved by fast diagonalisation. Wider patches are solved exactly.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct ElementSchwarz {
+    variant: Variant,
+    weights: Option<Weights>,
+    patches: Patches,
+    solver: Option<PatchSolver>,
+}
+
+impl Default for ElementSchwarz {
+    fn default() -> Self {
+        Self {
+            variant: Variant::Wras,
+            weights: None,
+            patches: Patches::Elements { overlap: 1 },
+            solver: None,
+        }
+    }
+}
+
+impl ElementSchwarz {
+    /// The default settings.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Chooses the variant.
+    pub fn variant(self, variant: Variant) -> Self {
+        Self { variant, ..self }
+    }
+
+    /// Chooses the weights of a [weighted](Variant::is_weighted) variant.
+    pub fn weights(self, weights: Weights) -> Self {
+        Self { weights: Some(weights), ..self }
+    }
+
+    /// Chooses the patches.
+    pub fn patches(self, patches: Patches) -> Self {
+        Self { patches, ..self }
+    }
+
+    /// Chooses the local solver.
+    pub fn solver(self, solver: PatchSolver) -> Self {
+        Self { solver: Some(solver), ..self }
+    }
+
+    /// Builds the approximate inverse of `operator`.
+    pub fn build<T: Real>(&self, operator: &Laplacian<T>) -> Result<Schwarz<T>, Error> {
+        self.check()?;
+        let normalisation = self.variant.normalisation();
+        if let Some(halo) = self.halo() {
+            return Ok(Schwarz::new(
+                self.variant,
+                boxes::BoxPatches::new(operator, halo, self.chosen_weights(), normalisation)?,
+            ));
+        }
+        let space = operator.space();
+        let matrix = operator.assemble()?;
+        let mut regions = regions::grow(space, self.patches, self.chosen_weights())?;
+        if let Some(normalisation) = normalisation {
+            normalise(space.unknowns(), &mut regions, normalisation);
+        }
+        let solvers = regions.par_iter().enumerate().map(|(index, region)| {
+            let solver = Cholesky::<T>::new(&matrix.principal_submatrix(&region.unknowns));
+            Ok(Box::new(solver.map_err(|cause| Error::Subdomain { index, cause })?)
+                as Box<dyn Preconditioner<T>>)
+        });
+        let solvers = solvers.collect::<Result<_, Error>>()?;
+        Ok(Schwarz::new(self.variant, SolvedPatches::new(space.unknowns(), regions, solvers)))
+    }
+
+    /// Smooth shares also decide ownership: they are largest in a patch's own elements.
+    fn chosen_weights(&self) -> Weights {
+        self.weights.unwrap_or(Weights::Smooth)
+    }
+
+    /// The halo, if the patches are to be diagonalised.
+    fn halo(&self) -> Option<Halo> {
+        match self.patches {
+            _ if self.solver == Some(PatchSolver::Exact) => None,
+            Patches::Elements { overlap: 0 } => Some(Halo::None),
+            Patches::Elements { overlap: 1 } => Some(Halo::AcrossFaces),
+            _ => None,
+        }
+    }
+
+    fn check(&self) -> Result<(), Error> {
+        match self.patches {
+            Patches::Elements { overlap } => {
+                Error::unless(overlap <= MAX_LAYERS, "the overlap", "at most 64", overlap as f64)?
+            }
+            Patches::Blocks { side, layers } => {
+                Error::unless(side > 0, "the side of a block", "at least 1", side as f64)?;
+                Error::unless(
+                    (1..=MAX_LAYERS).contains(&layers),
+                    "the layers around a block",
+                    "from 1 to 64",
+                    layers as f64,
+                )?;
+            }
+        }
+        if self.weights.is_some() && !self.variant.is_weighted() {
+            return Err(Error::Unweighted(self.variant));
+        }
+        if self.solver == Some(PatchSolver::Diagonalised) && self.halo().is_none() {
+            return Err(Error::NotDiagonalisable);
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Display for ElementSchwarz {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.variant)?;
+        if self.variant.is_weighted() {
+            write!(f, ", {} weights", self.chosen_weights())?;
+        }
+        match self.patches {
+            Patches::Elements { overlap } => write!(f, ", overlap {overlap}")?,
+            Patches::Blocks { side, layers } => {
+                write!(f, ", blocks of side {side}, overlap {layers}")?
+            }
+        }
+        f.write_str(if self.halo().is_some() { ", diagonalised" } else { ", exact solves" })
+    }
+}

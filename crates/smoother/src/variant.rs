@@ -1,0 +1,117 @@
+//! The variants of Schwarz's method, as data.
+
+use std::fmt;
+
+use schwarz_mg_linalg::Direction;
+
+/// Where the diagonal weights stand in `Σ Rᵢᵀ Lᵢ Aᵢ⁻¹ Dᵢ Rᵢ`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Variant {
+    /// Additive Schwarz: no weights. Symmetric, so it suits CG, but as a smoother it needs damping.
+    As,
+    /// Restricted: each unknown takes the result of the one patch that owns it.
+    Ras,
+    /// With harmonic extension: each residual entry goes to the one patch that owns it.
+    Ash,
+    /// Restricted on both sides. Symmetric, but rarely good.
+    Rash,
+    /// Results are averaged with weights that sum to one. With count weights this is the weighted
+    /// additive Schwarz `W Σ Rᵢᵀ Aᵢ⁻¹ Rᵢ`. Usually the best smoother.
+    Wras,
+    /// The adjoint of WRAS: the residual is shared out by the weights.
+    Wash,
+    /// Weights on both sides, whose squares sum to one: `√W (Σ Rᵢᵀ Aᵢ⁻¹ Rᵢ) √W` with count
+    /// weights. Symmetric, so it suits CG, but as a smoother it may need damping.
+    Wrash,
+}
+
+/// How the patches that share an unknown divide it, before their shares are normalised.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Weights {
+    /// Equally.
+    Count,
+    /// By a share that fades smoothly across the overlap.
+    Smooth,
+}
+
+/// On which sides of the local solve the weights act.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Sides {
+    pub before: bool,
+    pub after: bool,
+}
+
+/// What the shares of one unknown are made to satisfy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Normalisation {
+    /// One patch has 1 and the others 0.
+    Ownership,
+    Sum,
+    SumOfSquares,
+}
+
+impl Variant {
+    /// Whether the preconditioner is symmetric when the matrix is.
+    pub fn is_symmetric(self) -> bool {
+        self.sides(Direction::Forward) == self.sides(Direction::Adjoint)
+    }
+
+    /// Whether the variant uses [`Weights`].
+    pub fn is_weighted(self) -> bool {
+        matches!(self, Self::Wras | Self::Wash | Self::Wrash)
+    }
+
+    pub(crate) fn sides(self, direction: Direction) -> Sides {
+        let before = matches!(self, Self::Ash | Self::Rash | Self::Wash | Self::Wrash);
+        let after = matches!(self, Self::Ras | Self::Rash | Self::Wras | Self::Wrash);
+        match direction {
+            Direction::Forward => Sides { before, after },
+            Direction::Adjoint => Sides { before: after, after: before },
+        }
+    }
+
+    pub(crate) fn normalisation(self) -> Option<Normalisation> {
+        match self {
+            Self::As => None,
+            Self::Ras | Self::Ash | Self::Rash => Some(Normalisation::Ownership),
+            Self::Wras | Self::Wash => Some(Normalisation::Sum),
+            Self::Wrash => Some(Normalisation::SumOfSquares),
+        }
+    }
+}
+
+impl Normalisation {
+    /// What a share adds to its unknown's total.
+    #[inline]
+    pub fn term(self, share: f64) -> f64 {
+        if self == Self::SumOfSquares { share * share } else { share }
+    }
+
+    /// The weight of a share, given its unknown's total.
+    #[inline]
+    pub fn weight(self, share: f64, total: f64) -> f64 {
+        let whole = if self == Self::SumOfSquares { total.sqrt() } else { total };
+        if whole > 0.0 { share / whole } else { 0.0 }
+    }
+}
+
+/// The smooth share at `depth` inside a patch's core, in units of the distance from the core's
+/// boundary to the patch's: 0 at -1, a half at 0, and 1 from 1 on, with two continuous derivatives.
+pub(crate) fn fade(depth: f64) -> f64 {
+    let t = depth.clamp(-1.0, 1.0);
+    (1.0 + t * (15.0 - t * t * (10.0 - 3.0 * t * t)) / 8.0) / 2.0
+}
+
+impl fmt::Display for Variant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_uppercase())
+    }
+}
+
+impl fmt::Display for Weights {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}

@@ -1,0 +1,144 @@
+//! The threaded loop over all batches.
+
+use std::ops::Range;
+
+use crate::segment::{Deliver, Gather, Post, Scatter, Target};
+use crate::{Float, Footprint, Row, Simd};
+
+/// What the sum over the batches is added to.
+///
+/// The loop writes it just ahead of the batches, so that it costs no pass of its own.
+#[derive(Clone, Copy, Debug)]
+pub enum Start<'a, T> {
+    /// Zero.
+    Zero,
+    /// A copy of this vector.
+    From(&'a [T]),
+    /// What the output holds.
+    Unchanged,
+}
+
+/// The memory that one loop over a [`Footprint`] needs.
+#[derive(Debug)]
+pub struct Workspace<T> {
+    simd: Simd,
+    runs: Vec<RunSpace<T>>,
+}
+
+#[derive(Debug)]
+struct RunSpace<T> {
+    rows: Vec<Row<T>>,
+    scratch: Vec<Row<T>>,
+    outbox: Vec<T>,
+}
+
+impl Footprint {
+    /// Allocates for loops whose kernel uses `rows` rows of values and `scratch_rows` more.
+    pub fn workspace<T: Float>(
+        &self,
+        simd: Simd,
+        rows: usize,
+        scratch_rows: usize,
+    ) -> Workspace<T> {
+        let space = |&outbox_length: &usize| RunSpace {
+            rows: vec![Row::default(); rows],
+            scratch: vec![Row::default(); scratch_rows],
+            outbox: vec![T::default(); outbox_length],
+        };
+        Workspace { simd, runs: self.outbox_lengths.iter().map(space).collect() }
+    }
+
+    /// Fills the bricks of `rows` with the values that `vector` has on a batch.
+    #[inline]
+    pub fn gather<T: Float>(&self, simd: Simd, batch: usize, vector: &[T], rows: &mut [Row<T>]) {
+        let plan = &self.batches[batch];
+        let segments = &self.segments[plan.first as usize..plan.end as usize];
+        T::gather(simd, Gather { segments, bricks: &self.bricks, vector, rows });
+    }
+
+    /// Sets `output = start + scale Σ Rᵀ rows`, where `kernel(batch, rows, scratch)` fills the rows.
+    pub fn accumulate<T: Float>(
+        &self,
+        workspace: &mut Workspace<T>,
+        start: Start<'_, T>,
+        scale: T,
+        output: &mut [T],
+        kernel: impl Fn(usize, &mut [Row<T>], &mut [Row<T>]) + Sync,
+    ) {
+        let (simd, bricks) = (workspace.simd, &self.bricks[..]);
+        self.for_each_run(0, &mut workspace.runs, output, &|run, space, values| {
+            let origin = self.runs[run].unknowns.start;
+            let mut started = 0;
+            for batch in self.runs[run].batches.clone() {
+                kernel(batch, &mut space.rows, &mut space.scratch);
+                let (plan, rows) = (&self.batches[batch], &space.rows[..]);
+                let reach = plan.reach as usize - origin;
+                start.write(origin, started..reach, values);
+                started = reach;
+                let segments = &self.segments[plan.first_own as usize..plan.first_foreign as usize];
+                T::scatter(
+                    simd,
+                    Scatter { segments, bricks, rows, target: Target { origin, values, scale } },
+                );
+                let segments = &self.segments[plan.first_foreign as usize..plan.end as usize];
+                if !segments.is_empty() {
+                    let outbox = &mut space.outbox[plan.outbox_offset as usize..];
+                    T::post(simd, Post { segments, bricks, rows, outbox });
+                }
+            }
+            start.write(origin, started..values.len(), values);
+        });
+        if self.inboxes.iter().all(Vec::is_empty) {
+            return;
+        }
+        // A vector of units takes no memory.
+        self.for_each_run(0, &mut vec![(); self.runs.len()], output, &|run, (), values| {
+            let origin = self.runs[run].unknowns.start;
+            for consignment in &self.inboxes[run] {
+                let (parcels, outbox) =
+                    (&consignment.parcels[..], &workspace.runs[consignment.sender].outbox[..]);
+                T::deliver(
+                    simd,
+                    Deliver { parcels, bricks, outbox, target: Target { origin, values, scale } },
+                );
+            }
+        });
+    }
+
+    /// Calls `work` in parallel with each run from `first` on, its state and its share of `output`.
+    fn for_each_run<T: Send, W: Send>(
+        &self,
+        first: usize,
+        states: &mut [W],
+        output: &mut [T],
+        work: &(impl Fn(usize, &mut W, &mut [T]) + Sync),
+    ) {
+        match states {
+            [] => {}
+            [state] => work(first, state, output),
+            _ => {
+                let middle = first + states.len() / 2;
+                let (low_states, high_states) = states.split_at_mut(middle - first);
+                let (low, high) = output.split_at_mut(
+                    self.runs[middle].unknowns.start - self.runs[first].unknowns.start,
+                );
+                rayon::join(
+                    || self.for_each_run(first, low_states, low, work),
+                    || self.for_each_run(middle, high_states, high, work),
+                );
+            }
+        }
+    }
+}
+
+impl<T: Float> Start<'_, T> {
+    /// Writes a `range` of `values`, which begin at unknown `origin`.
+    #[inline]
+    fn write(self, origin: usize, range: Range<usize>, values: &mut [T]) {
+        match self {
+            Self::Zero => values[range].fill(T::default()),
+            Self::From(vector) => values[range.clone()].copy_from_slice(&vector[origin..][range]),
+            Self::Unchanged => {}
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! The inverse of a separable operator on a box, by fast diagonalisation.
+
+use fearless_simd::{Simd as Token, SimdFloat};
+
+use crate::line::fold;
+use crate::simd::{Kernel, Lane, Part, Register, with_constant};
+use crate::{Dimension, Row, Simd};
+
+/// The solutions `K s = λ M s` with `sᵀ M s = 1` along one axis, for each lane.
+#[derive(Clone, Copy, Debug)]
+pub struct AxisModes<'a, T> {
+    /// The values of each mode at the nodes, and after all modes their eigenvalues.
+    pub rows: &'a [Row<T>],
+    /// Whether in every lane the first half of the modes, rounded up, is even about the centre
+    /// and the rest is odd. That halves the work.
+    pub is_mirrored: bool,
+}
+
+/// `L (S ⊗ S ⊗ S) (Σₐ gₐ Λₐ)⁻¹ (S ⊗ S ⊗ S)ᵀ D` for one batch of patches.
+#[derive(Clone, Copy, Debug)]
+pub struct BoxInverse<'a, T> {
+    /// The number of axes.
+    pub dimension: Dimension,
+    /// The nodes along each axis, from 2 to 19.
+    pub size: usize,
+    /// `S` and `Λ` for each axis.
+    pub modes: [AxisModes<'a, T>; 3],
+    /// `gₐ` for each axis.
+    pub conductances: &'a [Row<T>],
+    /// The weights `D`, node by node.
+    pub before: Option<&'a [Row<T>]>,
+    /// The weights `L`, node by node.
+    pub after: Option<&'a [Row<T>]>,
+}
+
+pub(crate) fn apply<T: Lane>(simd: Simd, inverse: &BoxInverse<'_, T>, values: &mut [Row<T>]) {
+    with_constant!(
+        inverse.size,
+        [2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19],
+        N => simd.run(Solve::<T, N> { inverse, values }),
+        _ => unreachable!("a patch has 2 to 19 nodes along an axis")
+    );
+}
+
+struct Solve<'a, T, const N: usize> {
+    inverse: &'a BoxInverse<'a, T>,
+    values: &'a mut [Row<T>],
+}
+
+impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
+    #[inline(always)]
+    fn run<S: Token>(self, token: S) {
+        let Self { inverse, values } = self;
+        let [x, y, z] = inverse.modes;
+        let is_solid = inverse.dimension == Dimension::Three;
+        let planes = if is_solid { N } else { 1 };
+        for index in 0..Part::<S, T>::COUNT {
+            let part = Part::new(token, index);
+            let along_x = x.scaled_eigenvalues::<S, N>(part, &inverse.conductances[0]);
+            let along_y = y.scaled_eigenvalues::<S, N>(part, &inverse.conductances[1]);
+            for plane in 0..planes {
+                for first in (0..N).map(|j| (plane * N + j) * N) {
+                    let line = weighted::<S, T, N>(
+                        part,
+                        inverse.before,
+                        first,
+                        part.load_line(&values[first..], 1),
+                    );
+                    part.store_line(&mut values[first..], 1, x.analyse::<S, N>(part, line));
+                }
+                for i in 0..N {
+                    let rows = &mut values[plane * N * N + i..];
+                    let mut line = y.analyse::<S, N>(part, part.load_line(rows, N));
+                    if !is_solid {
+                        line = divided::<S, T, N>(line, along_x[i], &along_y);
+                    }
+                    part.store_line(rows, N, line);
+                }
+            }
+            if is_solid {
+                let along_z = z.scaled_eigenvalues::<S, N>(part, &inverse.conductances[2]);
+                for first in 0..N * N {
+                    let line = z.analyse::<S, N>(part, part.load_line(&values[first..], N * N));
+                    let line =
+                        divided::<S, T, N>(line, along_x[first % N] + along_y[first / N], &along_z);
+                    part.store_line(&mut values[first..], N * N, z.synthesise::<S, N>(part, line));
+                }
+            }
+            for plane in 0..planes {
+                for i in 0..N {
+                    let rows = &mut values[plane * N * N + i..];
+                    let line = y.synthesise::<S, N>(part, part.load_line(rows, N));
+                    part.store_line(rows, N, line);
+                }
+                for first in (0..N).map(|j| (plane * N + j) * N) {
+                    let line = x.synthesise::<S, N>(part, part.load_line(&values[first..], 1));
+                    part.store_line(
+                        &mut values[first..],
+                        1,
+                        weighted::<S, T, N>(part, inverse.after, first, line),
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn divided<S: Token, T: Lane, const N: usize>(
+    mut line: [Register<S, T>; N],
+    shift: Register<S, T>,
+    eigenvalues: &[Register<S, T>; N],
+) -> [Register<S, T>; N] {
+    for i in 0..N {
+        line[i] /= shift + eigenvalues[i];
+    }
+    line
+}
+
+#[inline(always)]
+fn weighted<S: Token, T: Lane, const N: usize>(
+    part: Part<S, T>,
+    weights: Option<&[Row<T>]>,
+    first: usize,
+    mut line: [Register<S, T>; N],
+) -> [Register<S, T>; N] {
+    if let Some(weights) = weights {
+        let weights = &weights[first..][..N];
+        for i in 0..N {
+            line[i] *= part.load(&weights[i]);
+        }
+    }
+    line
+}
+
+impl<T: Lane> AxisModes<'_, T> {
+    #[inline(always)]
+    fn scaled_eigenvalues<S: Token, const N: usize>(
+        self,
+        part: Part<S, T>,
+        factor: &Row<T>,
+    ) -> [Register<S, T>; N] {
+        let mut values = part.load_line::<N>(&self.rows[N * N..], 1);
+        for i in 0..N {
+            values[i] *= part.load(factor);
+        }
+        values
+    }
+
+    /// Returns `Sᵀ line`.
+    #[inline(always)]
+    fn analyse<S: Token, const N: usize>(
+        self,
+        part: Part<S, T>,
+        line: [Register<S, T>; N],
+    ) -> [Register<S, T>; N] {
+        if self.is_mirrored {
+            // Sums come first and meet the even modes. Differences come last, in reverse, where an
+            // odd mode has changed its sign; synthesis changes it back.
+            self.product::<S, N, true, false>(part, fold::<S, T, N>(line))
+        } else {
+            self.product::<S, N, false, false>(part, line)
+        }
+    }
+
+    /// Returns `S line`, for a line that [`analyse`](Self::analyse) made.
+    #[inline(always)]
+    fn synthesise<S: Token, const N: usize>(
+        self,
+        part: Part<S, T>,
+        line: [Register<S, T>; N],
+    ) -> [Register<S, T>; N] {
+        if self.is_mirrored {
+            fold::<S, T, N>(self.product::<S, N, true, true>(part, line))
+        } else {
+            self.product::<S, N, false, true>(part, line)
+        }
+    }
+
+    /// Multiplies by the table of modes or its transpose, or only by its two diagonal blocks.
+    #[inline(always)]
+    fn product<S: Token, const N: usize, const HALVED: bool, const TRANSPOSED: bool>(
+        self,
+        part: Part<S, T>,
+        line: [Register<S, T>; N],
+    ) -> [Register<S, T>; N] {
+        let table = &self.rows.as_chunks::<N>().0[..N];
+        let split = if HALVED { N.div_ceil(2) } else { N };
+        let mut sums = [part.zero(); N];
+        for j in 0..split {
+            for i in 0..split {
+                sums[i] = line[j].mul_add(
+                    part.load(if TRANSPOSED { &table[j][i] } else { &table[i][j] }),
+                    sums[i],
+                );
+            }
+        }
+        for j in split..N {
+            for i in split..N {
+                sums[i] = line[j].mul_add(
+                    part.load(if TRANSPOSED { &table[j][i] } else { &table[i][j] }),
+                    sums[i],
+                );
+            }
+        }
+        sums
+    }
+}

@@ -1,0 +1,95 @@
+use std::fmt::Debug;
+
+use crate::segment::{Deliver, Gather, Post, Scatter};
+use crate::simd::Lane;
+use crate::{BoxInverse, Interpolation, Metric, ReferenceElement, Row, Simd};
+use crate::{diagonalised, interpolation, laplacian};
+
+/// `f32` or `f64`, with its kernels.
+///
+/// The methods are not generic, so every instance of a kernel is compiled once, in this crate.
+pub trait Float: Lane + Into<f64> + PartialEq + Debug + Send + Sync + 'static {
+    /// Rounds a double to this type.
+    fn narrow(value: f64) -> Self;
+
+    /// Multiplies the values of a batch by each element's stiffness matrix.
+    fn laplacian(
+        simd: Simd,
+        element: &ReferenceElement<Self>,
+        metric: Metric<'_, Self>,
+        values: &mut [Row<Self>],
+        scratch: &mut [Row<Self>],
+    );
+
+    /// Solves on a batch of patches, in place.
+    fn solve_on_boxes(simd: Simd, inverse: &BoxInverse<'_, Self>, values: &mut [Row<Self>]);
+
+    /// Replaces the values of a batch by their interpolant's.
+    fn interpolate(
+        simd: Simd,
+        matrix: &Interpolation<Self>,
+        values: &mut [Row<Self>],
+        scratch: &mut [Row<Self>],
+    );
+
+    #[doc(hidden)]
+    fn gather(simd: Simd, kernel: Gather<'_, Self>);
+    #[doc(hidden)]
+    fn scatter(simd: Simd, kernel: Scatter<'_, Self>);
+    #[doc(hidden)]
+    fn post(simd: Simd, kernel: Post<'_, Self>);
+    #[doc(hidden)]
+    fn deliver(simd: Simd, kernel: Deliver<'_, Self>);
+}
+
+macro_rules! instantiate_kernels {
+    ($($float:ty),*) => {$(
+        impl Float for $float {
+            #[inline(always)]
+            fn narrow(value: f64) -> Self {
+                value as $float
+            }
+            #[inline(never)]
+            fn laplacian(
+                simd: Simd,
+                element: &ReferenceElement<Self>,
+                metric: Metric<'_, Self>,
+                values: &mut [Row<Self>],
+                scratch: &mut [Row<Self>],
+            ) {
+                laplacian::apply(simd, element, metric, values, scratch);
+            }
+            #[inline(never)]
+            fn solve_on_boxes(simd: Simd, inverse: &BoxInverse<'_, Self>, values: &mut [Row<Self>]) {
+                diagonalised::apply(simd, inverse, values);
+            }
+            #[inline(never)]
+            fn interpolate(
+                simd: Simd,
+                matrix: &Interpolation<Self>,
+                values: &mut [Row<Self>],
+                scratch: &mut [Row<Self>],
+            ) {
+                interpolation::apply(simd, matrix, values, scratch);
+            }
+            #[inline(never)]
+            fn gather(simd: Simd, kernel: Gather<'_, Self>) {
+                simd.run(kernel);
+            }
+            #[inline(never)]
+            fn scatter(simd: Simd, kernel: Scatter<'_, Self>) {
+                simd.run(kernel);
+            }
+            #[inline(never)]
+            fn post(simd: Simd, kernel: Post<'_, Self>) {
+                simd.run(kernel);
+            }
+            #[inline(never)]
+            fn deliver(simd: Simd, kernel: Deliver<'_, Self>) {
+                simd.run(kernel);
+            }
+        }
+    )*};
+}
+
+instantiate_kernels!(f32, f64);

@@ -1,0 +1,87 @@
+//! Tensor-product interpolation between two sets of nodes.
+
+use fearless_simd::{Simd as Token, SimdFloat};
+
+use crate::simd::{Kernel, Lane, Part, with_constant};
+use crate::{Dimension, Float, Row, Simd};
+
+/// A rectangular matrix that is applied along every axis.
+#[derive(Clone, Debug)]
+pub struct Interpolation<T> {
+    dimension: Dimension,
+    inputs: usize,
+    outputs: usize,
+    entries: Vec<T>,
+}
+
+impl<T: Float> Interpolation<T> {
+    /// The matrix whose `entry(i, j)` takes input node `j` to output node `i`.
+    pub fn new(
+        dimension: Dimension,
+        outputs: usize,
+        inputs: usize,
+        entry: impl Fn(usize, usize) -> f64,
+    ) -> Self {
+        let entries =
+            (0..outputs * inputs).map(|at| T::narrow(entry(at / inputs, at % inputs))).collect();
+        Self { dimension, inputs, outputs, entries }
+    }
+
+    /// The rows that both the values and the scratch space of [`Float::interpolate`] need.
+    pub fn rows(&self) -> usize {
+        self.dimension.power(self.inputs.max(self.outputs))
+    }
+}
+
+pub(crate) fn apply<T: Lane>(
+    simd: Simd,
+    matrix: &Interpolation<T>,
+    values: &mut [Row<T>],
+    scratch: &mut [Row<T>],
+) {
+    with_constant!(
+        matrix.inputs,
+        [2 3 4 5 6 7 8 9 10 11 12 13],
+        N => simd.run(Sweeps::<T, N> { matrix, values, scratch }),
+        _ => simd.run(Sweeps::<T, ANY> { matrix, values, scratch })
+    );
+}
+
+/// Stands for a number of inputs that is too large to keep in registers.
+const ANY: usize = 0;
+
+struct Sweeps<'a, T, const N: usize> {
+    matrix: &'a Interpolation<T>,
+    values: &'a mut [Row<T>],
+    scratch: &'a mut [Row<T>],
+}
+
+impl<T: Lane, const N: usize> Kernel for Sweeps<'_, T, N> {
+    #[inline(always)]
+    fn run<S: Token>(self, token: S) {
+        let Self { matrix, values: mut from, scratch: mut to } = self;
+        let inputs = if N == ANY { matrix.inputs } else { N };
+        let mut length = matrix.dimension.power(inputs);
+        // Each sweep contracts the fastest axis and makes it the slowest.
+        for _ in 0..matrix.dimension.axes() {
+            let lines = length / inputs;
+            for (at, line) in from[..length].chunks_exact(inputs).enumerate() {
+                for index in 0..Part::<S, T>::COUNT {
+                    let part = Part::new(token, index);
+                    for (output, weights) in matrix.entries.chunks_exact(inputs).enumerate() {
+                        let mut sum = part.load(&line[0]) * weights[0];
+                        for j in 1..inputs {
+                            sum = part.load(&line[j]).mul_add(weights[j], sum);
+                        }
+                        part.store(&mut to[output * lines + at], sum);
+                    }
+                }
+            }
+            length = lines * matrix.outputs;
+            std::mem::swap(&mut from, &mut to);
+        }
+        if matrix.dimension == Dimension::Three {
+            to[..length].copy_from_slice(&from[..length]);
+        }
+    }
+}

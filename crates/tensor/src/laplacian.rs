@@ -1,0 +1,220 @@
+//! The stiffness matrix of a batch, applied by sum factorisation.
+
+use fearless_simd::{Simd as Token, SimdFloat};
+
+use crate::line::{Folded, Parity};
+use crate::metric::Flux;
+use crate::simd::{Kernel, Lane, Part, Register, run_with, with_constant};
+use crate::{Dimension, Float, Metric, Row, Shape, Simd};
+
+/// The one-dimensional nodes and matrices that all elements of a space share.
+#[derive(Clone, Debug)]
+pub struct ReferenceElement<T> {
+    pub(crate) dimension: Dimension,
+    pub(crate) points: Vec<T>,
+    pub(crate) weights: Vec<T>,
+    pub(crate) plane_weights: Vec<T>,
+    derivative: Folded<T>,
+    derivative_transposed: Folded<T>,
+    stiffness: Folded<T>,
+}
+
+impl<T: Float> ReferenceElement<T> {
+    /// Takes 2 to 17 symmetric points, their quadrature weights, and the derivative of basis
+    /// function `j` at point `i`.
+    pub fn new(
+        dimension: Dimension,
+        points: &[f64],
+        weights: &[f64],
+        derivative: impl Fn(usize, usize) -> f64,
+    ) -> Self {
+        let size = points.len();
+        let stiffness = |i: usize, j: usize| {
+            (0..size).map(|q| derivative(q, i) * weights[q] * derivative(q, j)).sum()
+        };
+        Self {
+            dimension,
+            points: points.iter().map(|&point| T::narrow(point)).collect(),
+            weights: weights.iter().map(|&weight| T::narrow(weight)).collect(),
+            plane_weights: weights
+                .iter()
+                .flat_map(|a| weights.iter().map(move |b| T::narrow(a * b)))
+                .collect(),
+            derivative: Folded::new(size, &derivative),
+            derivative_transposed: Folded::new(size, |i, j| derivative(j, i)),
+            stiffness: Folded::new(size, stiffness),
+        }
+    }
+
+    /// The rows of scratch space that [`Float::laplacian`] needs.
+    pub fn scratch_rows(&self) -> usize {
+        let size = self.points.len();
+        2 * size * size + if self.dimension == Dimension::Three { size.pow(3) } else { 0 }
+    }
+}
+
+pub(crate) fn apply<T: Lane>(
+    simd: Simd,
+    element: &ReferenceElement<T>,
+    metric: Metric<'_, T>,
+    values: &mut [Row<T>],
+    scratch: &mut [Row<T>],
+) {
+    with_constant!(
+        element.points.len(),
+        [2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17],
+        N => match metric.shape {
+            Shape::Box => simd.run(OnBoxes::<T, N> { element, metric, values, scratch }),
+            _ => simd.run(OnAnyShape::<T, N> { element, metric, values, scratch }),
+        },
+        _ => unreachable!("a basis has 2 to 17 nodes")
+    );
+}
+
+/// `Σₐ gₐ (W ⊗ K ⊗ W)`, with the 1D stiffness `K` on axis `a`: one product for each axis.
+struct OnBoxes<'a, T, const N: usize> {
+    element: &'a ReferenceElement<T>,
+    metric: Metric<'a, T>,
+    values: &'a mut [Row<T>],
+    scratch: &'a mut [Row<T>],
+}
+
+impl<T: Lane, const N: usize> Kernel for OnBoxes<'_, T, N> {
+    #[inline(always)]
+    fn run<S: Token>(self, token: S) {
+        let Self { element, metric, values, scratch } = self;
+        let weights = &element.weights[..N];
+        let is_solid = element.dimension == Dimension::Three;
+        for index in 0..Part::<S, T>::COUNT {
+            let part = Part::new(token, index);
+            if is_solid {
+                let g = part.load(&metric.rows[2]);
+                for (first, &weight) in element.plane_weights[..N * N].iter().enumerate() {
+                    let line = part.load_line::<N>(&values[first..], N * N);
+                    let sum = element.add_stiffness::<S, N>(g * weight, line, [part.zero(); N]);
+                    part.store_line(&mut scratch[first..], N * N, sum);
+                }
+            }
+            for plane in 0..if is_solid { N } else { 1 } {
+                let values = &mut values[plane * N * N..][..N * N];
+                let sums = &mut scratch[plane * N * N..][..N * N];
+                let plane_weight = if is_solid { weights[plane] } else { T::ONE };
+                let g = part.load(&metric.rows[0]) * plane_weight;
+                for j in 0..N {
+                    let sum =
+                        if is_solid { part.load_line(&sums[j * N..], 1) } else { [part.zero(); N] };
+                    let line = part.load_line::<N>(&values[j * N..], 1);
+                    part.store_line(
+                        &mut sums[j * N..],
+                        1,
+                        element.add_stiffness::<S, N>(g * weights[j], line, sum),
+                    );
+                }
+                let g = part.load(&metric.rows[1]) * plane_weight;
+                for i in 0..N {
+                    let (line, sum) =
+                        (part.load_line::<N>(&values[i..], N), part.load_line(&sums[i..], N));
+                    part.store_line(
+                        &mut values[i..],
+                        N,
+                        element.add_stiffness::<S, N>(g * weights[i], line, sum),
+                    );
+                }
+            }
+        }
+    }
+}
+
+/// `Dᵀ G D`. The two axes within a plane are finished while the plane is in the nearest cache.
+struct OnAnyShape<'a, T, const N: usize> {
+    element: &'a ReferenceElement<T>,
+    metric: Metric<'a, T>,
+    values: &'a mut [Row<T>],
+    scratch: &'a mut [Row<T>],
+}
+
+impl<T: Lane, const N: usize> Kernel for OnAnyShape<'_, T, N> {
+    #[inline(always)]
+    fn run<S: Token>(self, token: S) {
+        let Self { element, metric, values, scratch } = self;
+        let (along_x, scratch) = scratch.split_at_mut(N * N);
+        let (along_y, along_z) = scratch.split_at_mut(N * N);
+        let is_solid = element.dimension == Dimension::Three;
+        let z_lines = if is_solid { N * N } else { 0 };
+        for index in 0..Part::<S, T>::COUNT {
+            let part = Part::new(token, index);
+            for first in 0..z_lines {
+                element.differentiate::<S, N>(part, &values[first..], &mut along_z[first..], N * N);
+            }
+            for plane in 0..if is_solid { N } else { 1 } {
+                let values = &mut values[plane * N * N..][..N * N];
+                for j in 0..N {
+                    element.differentiate::<S, N>(part, &values[j * N..], &mut along_x[j * N..], 1);
+                }
+                for i in 0..N {
+                    element.differentiate::<S, N>(part, &values[i..], &mut along_y[i..], N);
+                }
+                let gradient =
+                    [&mut *along_x, &mut *along_y, &mut along_z[plane * N * N..][..z_lines]];
+                run_with(token, Flux { element, metric, plane, gradient, part: index });
+                for j in 0..N {
+                    let flux = part.load_line::<N>(&along_x[j * N..], 1);
+                    let integral = element.derivative_transposed.times::<S, N>(Parity::Odd, flux);
+                    part.store_line(&mut values[j * N..], 1, integral);
+                }
+                for i in 0..N {
+                    element.add_integral::<S, N>(part, &along_y[i..], &mut values[i..], N);
+                }
+            }
+            for first in 0..z_lines {
+                element.add_integral::<S, N>(part, &along_z[first..], &mut values[first..], N * N);
+            }
+        }
+    }
+}
+
+impl<T: Lane> ReferenceElement<T> {
+    /// Returns `sum + factor K line`.
+    #[inline(always)]
+    fn add_stiffness<S: Token, const N: usize>(
+        &self,
+        factor: Register<S, T>,
+        line: [Register<S, T>; N],
+        mut sum: [Register<S, T>; N],
+    ) -> [Register<S, T>; N] {
+        let product = self.stiffness.times::<S, N>(Parity::Even, line);
+        for i in 0..N {
+            sum[i] = product[i].mul_add(factor, sum[i]);
+        }
+        sum
+    }
+
+    #[inline(always)]
+    fn differentiate<S: Token, const N: usize>(
+        &self,
+        part: Part<S, T>,
+        values: &[Row<T>],
+        slopes: &mut [Row<T>],
+        stride: usize,
+    ) {
+        let line = part.load_line::<N>(values, stride);
+        part.store_line(slopes, stride, self.derivative.times::<S, N>(Parity::Odd, line));
+    }
+
+    #[inline(always)]
+    fn add_integral<S: Token, const N: usize>(
+        &self,
+        part: Part<S, T>,
+        flux: &[Row<T>],
+        sums: &mut [Row<T>],
+        stride: usize,
+    ) {
+        let mut integral =
+            self.derivative_transposed.times::<S, N>(Parity::Odd, part.load_line(flux, stride));
+        let before = part.load_line::<N>(sums, stride);
+        for i in 0..N {
+            integral[i] += before[i];
+        }
+        part.store_line(sums, stride, integral);
+    }
+}

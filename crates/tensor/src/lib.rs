@@ -1,0 +1,64 @@
+//! SIMD kernels for tensor-product elements. Internal to schwarz-mg: nothing here is promised to
+//! users.
+//!
+//! A *batch* is [`LANES`] elements that are processed together, one in each SIMD lane. A [`Row`]
+//! holds one node's value for each element of a batch, and a batch's nodes are stored with the
+//! first axis fastest. A [`Footprint`] moves values between a vector of unknowns and the rows of
+//! a batch, and runs the threaded loop over all batches.
+//!
+//! Each kernel is compiled for every size and instruction set, and is reached through [`Float`].
+//! Whatever a kernel calls must be `#[inline(always)]`: a helper that is not inlined is compiled
+//! without the instruction set, and is silently many times slower.
+//!
+//! This crate imports no other crate of the project.
+
+mod batch_loop;
+mod diagonalised;
+mod float;
+mod footprint;
+mod interpolation;
+mod laplacian;
+mod line;
+mod metric;
+mod row;
+mod segment;
+mod simd;
+
+pub use batch_loop::{Start, Workspace};
+pub use diagonalised::{AxisModes, BoxInverse};
+pub use float::Float;
+pub use footprint::{Brick, Footprint, Run, Source};
+pub use interpolation::Interpolation;
+pub use laplacian::ReferenceElement;
+pub use metric::{Metric, Shape};
+pub use row::{LANES, Row, RowStore};
+pub use simd::Simd;
+
+/// The number of space dimensions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Dimension {
+    /// Quadrilaterals in the plane.
+    Two,
+    /// Hexahedra in space.
+    Three,
+}
+
+impl Dimension {
+    /// The number of axes: 2 or 3.
+    #[inline(always)]
+    pub const fn axes(self) -> usize {
+        match self {
+            Self::Two => 2,
+            Self::Three => 3,
+        }
+    }
+
+    /// The number of points in a grid with `side` points along each axis.
+    #[inline(always)]
+    pub const fn power(self, side: usize) -> usize {
+        match self {
+            Self::Two => side * side,
+            Self::Three => side * side * side,
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Products of small matrices with one line of an element's nodes.
+
+use fearless_simd::{Simd as Token, SimdFloat};
+
+use crate::Float;
+use crate::simd::{Lane, Register};
+
+/// How a matrix changes when its rows and columns are both reversed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Parity {
+    /// It stays, as a stiffness matrix on symmetric nodes does.
+    Even,
+    /// It changes sign, as a derivative does.
+    Odd,
+}
+
+/// A matrix of either parity, acting on the sums and differences of mirrored nodes.
+///
+/// That takes half the multiplications. Only the upper rows are kept; the left half of each acts
+/// on the sums, and the right half on the differences.
+#[derive(Clone, Debug)]
+pub(crate) struct Folded<T>(Vec<T>);
+
+impl<T: Float> Folded<T> {
+    pub fn new(size: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let folded = |i: usize, j: usize| {
+            let mirror = size - 1 - j;
+            if j <= mirror {
+                entry(i, j) + entry(i, mirror)
+            } else {
+                entry(i, mirror) - entry(i, j)
+            }
+        };
+        let rows = 0..size.div_ceil(2);
+        Self(rows.flat_map(|i| (0..size).map(move |j| T::narrow(folded(i, j) / 2.0))).collect())
+    }
+}
+
+/// Replaces each pair of mirrored entries by their sum and their difference.
+#[inline(always)]
+pub(crate) fn fold<S: Token, T: Lane, const N: usize>(
+    mut line: [Register<S, T>; N],
+) -> [Register<S, T>; N] {
+    for j in 0..N / 2 {
+        (line[j], line[N - 1 - j]) = (line[j] + line[N - 1 - j], line[j] - line[N - 1 - j]);
+    }
+    line
+}
+
+impl<T: Lane> Folded<T> {
+    #[inline(always)]
+    pub fn times<S: Token, const N: usize>(
+        &self,
+        parity: Parity,
+        line: [Register<S, T>; N],
+    ) -> [Register<S, T>; N] {
+        let half = N.div_ceil(2);
+        let rows = &self.0.as_chunks::<N>().0[..half];
+        let line = fold::<S, T, N>(line);
+        let mut product = line;
+        for i in 0..half {
+            let mut of_sums = line[0] * rows[i][0];
+            for j in 1..half {
+                of_sums = line[j].mul_add(rows[i][j], of_sums);
+            }
+            let mut of_differences = line[half] * rows[i][half];
+            for j in half + 1..N {
+                of_differences = line[j].mul_add(rows[i][j], of_differences);
+            }
+            product[N - 1 - i] = match parity {
+                Parity::Even => of_sums - of_differences,
+                Parity::Odd => of_differences - of_sums,
+            };
+            product[i] = of_sums + of_differences;
+        }
+        product
+    }
+}

@@ -1,0 +1,207 @@
+//! The geometry of a batch, as the map from reference gradients to weighted fluxes.
+
+use fearless_simd::{Simd as Token, SimdFloat};
+
+use crate::simd::{Kernel, Lane, Part, Register};
+use crate::{Dimension, ReferenceElement, Row};
+
+/// How the metric `G = |det J| J⁻¹ J⁻ᵀ` of a batch is stored. Later shapes include earlier ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Shape {
+    /// Rectangular elements: one row for each diagonal entry of the constant `G`.
+    Box,
+    /// Parallelograms and parallelepipeds: the upper triangle of the constant `G`, by rows.
+    Affine,
+    /// Straight edges: a factor that carries the sign of `det J`, then each component of the
+    /// map's coefficients of ξ, η, ξη, ζ, ξζ, ηζ and ξηζ. Recomputing `G` from these is faster
+    /// than loading it.
+    Multilinear,
+    /// Anything else: the upper triangle of `G` times the quadrature weight, node by node.
+    Pointwise,
+}
+
+/// The geometry of one batch.
+#[derive(Clone, Copy, Debug)]
+pub struct Metric<'a, T> {
+    /// How to read the rows.
+    pub shape: Shape,
+    /// The values.
+    pub rows: &'a [Row<T>],
+}
+
+/// Multiplies the gradients on one plane of nodes by the metric and the quadrature weights.
+pub(crate) struct Flux<'a, T> {
+    pub element: &'a ReferenceElement<T>,
+    pub metric: Metric<'a, T>,
+    pub plane: usize,
+    /// One slice for each axis. In two dimensions the last is empty.
+    pub gradient: [&'a mut [Row<T>]; 3],
+    pub part: usize,
+}
+
+impl<T: Lane> Kernel for Flux<'_, T> {
+    #[inline(always)]
+    fn run<S: Token>(self, token: S) {
+        let part = Part::new(token, self.part);
+        match (self.metric.shape, self.element.dimension) {
+            (Shape::Multilinear, Dimension::Two) => self.bilinear(part),
+            (Shape::Multilinear, Dimension::Three) => self.trilinear(part),
+            (_, Dimension::Two) => self.stored::<S, 2, 3>(part),
+            (_, Dimension::Three) => self.stored::<S, 3, 6>(part),
+        }
+    }
+}
+
+impl<T: Lane> Flux<'_, T> {
+    #[inline(always)]
+    fn load<S: Token, const D: usize>(&self, part: Part<S, T>, node: usize) -> [Register<S, T>; D] {
+        let mut gradient = [part.zero(); D];
+        for axis in 0..D {
+            gradient[axis] = part.load(&self.gradient[axis][node]);
+        }
+        gradient
+    }
+
+    #[inline(always)]
+    fn store<S: Token, const D: usize>(
+        &mut self,
+        part: Part<S, T>,
+        node: usize,
+        flux: [Register<S, T>; D],
+    ) {
+        for axis in 0..D {
+            part.store(&mut self.gradient[axis][node], flux[axis]);
+        }
+    }
+
+    #[inline(always)]
+    fn stored<S: Token, const D: usize, const ENTRIES: usize>(mut self, part: Part<S, T>) {
+        let weights = &self.element.plane_weights;
+        let tensors = self.metric.rows.as_chunks::<ENTRIES>().0;
+        if self.metric.shape == Shape::Pointwise {
+            let tensors = &tensors[self.plane * weights.len()..][..weights.len()];
+            for (node, tensor) in tensors.iter().enumerate() {
+                let flux = symmetric_product::<S, T, D, ENTRIES>(
+                    part,
+                    part.load_line(tensor, 1),
+                    self.load(part, node),
+                );
+                self.store(part, node, flux);
+            }
+            return;
+        }
+        let tensor = part.load_line::<ENTRIES>(&tensors[0], 1);
+        let plane_weight = if D == 3 { self.element.weights[self.plane] } else { T::ONE };
+        for (node, &weight) in weights.iter().enumerate() {
+            let mut flux =
+                symmetric_product::<S, T, D, ENTRIES>(part, tensor, self.load(part, node));
+            for axis in 0..D {
+                flux[axis] *= weight * plane_weight;
+            }
+            self.store(part, node, flux);
+        }
+    }
+
+    #[inline(always)]
+    fn bilinear<S: Token>(mut self, part: Part<S, T>) {
+        let [factor, xi_x, xi_y, eta_x, eta_y, twist_x, twist_y] =
+            part.load_line(self.metric.rows, 1);
+        let ReferenceElement { points, weights, .. } = self.element;
+        let mut node = 0;
+        for (&eta, &line_weight) in points.iter().zip(weights) {
+            let [ax, ay] = [twist_x.mul_add(eta, xi_x), twist_y.mul_add(eta, xi_y)];
+            let line_factor = factor * line_weight;
+            for (&xi, &weight) in points.iter().zip(weights) {
+                let [bx, by] = [twist_x.mul_add(xi, eta_x), twist_y.mul_add(xi, eta_y)];
+                let scale = line_factor * weight / ax.mul_sub(by, ay * bx);
+                let [g0, g1] = self.load(part, node);
+                let [x, y] = [by.mul_sub(g0, ay * g1) * scale, ax.mul_sub(g1, bx * g0) * scale];
+                self.store(part, node, [by.mul_sub(x, bx * y), ax.mul_sub(y, ay * x)]);
+                node += 1;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn trilinear<S: Token>(mut self, part: Part<S, T>) {
+        let ReferenceElement { points, weights, .. } = self.element;
+        let factor = part.load(&self.metric.rows[0]) * weights[self.plane];
+        let mut terms = [Triple::<S, T>([part.zero(); 3]); 7];
+        for (term, rows) in terms.iter_mut().zip(&self.metric.rows[1..].as_chunks::<3>().0[..7]) {
+            *term = Triple(part.load_line(rows, 1));
+        }
+        let [of_xi, of_eta, of_xi_eta, of_zeta, of_xi_zeta, of_eta_zeta, of_all] = terms;
+        let zeta = part.splat(points[self.plane]);
+        let (a_centre, b_centre) = (of_xi.plus(zeta, of_xi_zeta), of_eta.plus(zeta, of_eta_zeta));
+        let twist = of_xi_eta.plus(zeta, of_all);
+        let mut node = 0;
+        for (&eta, &line_weight) in points.iter().zip(weights) {
+            let eta = part.splat(eta);
+            let a = a_centre.plus(eta, twist);
+            let (c_centre, c_slope) =
+                (of_zeta.plus(eta, of_eta_zeta), of_xi_zeta.plus(eta, of_all));
+            let line_factor = factor * line_weight;
+            for (&xi, &weight) in points.iter().zip(weights) {
+                // With a, b and c the columns of J, these cross products are the rows of det J · J⁻¹.
+                let xi = part.splat(xi);
+                let (b, c) = (b_centre.plus(xi, twist), c_centre.plus(xi, c_slope));
+                let (r0, r1, r2) = (b.cross(c), c.cross(a), a.cross(b));
+                let scale = line_factor * weight / a.dot(r0);
+                let [g0, g1, g2] = self.load(part, node);
+                let physical = r0.times(g0).plus(g1, r1).plus(g2, r2).times(scale);
+                self.store(part, node, [r0.dot(physical), r1.dot(physical), r2.dot(physical)]);
+                node += 1;
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn symmetric_product<S: Token, T: Lane, const D: usize, const ENTRIES: usize>(
+    part: Part<S, T>,
+    upper: [Register<S, T>; ENTRIES],
+    x: [Register<S, T>; D],
+) -> [Register<S, T>; D] {
+    let mut y = [part.zero(); D];
+    let mut entry = 0;
+    for i in 0..D {
+        for j in i..D {
+            y[i] = upper[entry].mul_add(x[j], y[i]);
+            if j > i {
+                y[j] = upper[entry].mul_add(x[i], y[j]);
+            }
+            entry += 1;
+        }
+    }
+    y
+}
+
+/// A vector in space, in each lane.
+#[derive(Clone, Copy)]
+struct Triple<S: Token, T: Lane>([Register<S, T>; 3]);
+
+impl<S: Token, T: Lane> Triple<S, T> {
+    #[inline(always)]
+    fn times(self, factor: Register<S, T>) -> Self {
+        let [x, y, z] = self.0;
+        Self([x * factor, y * factor, z * factor])
+    }
+
+    #[inline(always)]
+    fn plus(self, factor: Register<S, T>, other: Self) -> Self {
+        let ([x, y, z], [u, v, w]) = (self.0, other.0);
+        Self([u.mul_add(factor, x), v.mul_add(factor, y), w.mul_add(factor, z)])
+    }
+
+    #[inline(always)]
+    fn dot(self, other: Self) -> Register<S, T> {
+        let ([x, y, z], [u, v, w]) = (self.0, other.0);
+        x.mul_add(u, y.mul_add(v, z * w))
+    }
+
+    #[inline(always)]
+    fn cross(self, other: Self) -> Self {
+        let ([x, y, z], [u, v, w]) = (self.0, other.0);
+        Self([y.mul_sub(w, z * v), z.mul_sub(u, x * w), x.mul_sub(v, y * u)])
+    }
+}

@@ -1,0 +1,91 @@
+use std::collections::HashMap;
+use std::ops::{Deref, DerefMut};
+
+use crate::Float;
+
+/// The number of elements in a batch. It is the same for every precision and instruction set, so
+/// that they all share one numbering of the unknowns.
+pub const LANES: usize = 16;
+
+/// One value for each element of a batch.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(C, align(64))]
+pub struct Row<T>(pub [T; LANES]);
+
+impl<T> Deref for Row<T> {
+    type Target = [T; LANES];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T; LANES] {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for Row<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T; LANES] {
+        &mut self.0
+    }
+}
+
+/// A list of records of rows that stores equal records once.
+///
+/// On a regular mesh most batches have the same geometry and weights, which then stay in cache.
+#[derive(Clone, Debug, Default)]
+pub struct RowStore<T> {
+    distinct: Vec<Box<[Row<T>]>>,
+    by_hash: HashMap<u64, u32>,
+    records: Vec<u32>,
+}
+
+impl<T: Float> RowStore<T> {
+    /// Appends a record.
+    pub fn push(&mut self, rows: &[Row<T>]) {
+        let position = self.position_of(rows).unwrap_or_else(|hash| self.insert(hash, rows.into()));
+        self.records.push(position);
+    }
+
+    /// Appends all records of `other`.
+    pub fn append(mut self, other: Self) -> Self {
+        let positions: Vec<u32> = (other.distinct.into_iter())
+            .map(|rows| self.position_of(&rows).unwrap_or_else(|hash| self.insert(hash, rows)))
+            .collect();
+        self.records.extend(other.records.iter().map(|&old| positions[old as usize]));
+        self
+    }
+
+    /// The record with the given index.
+    #[inline]
+    pub fn get(&self, record: usize) -> &[Row<T>] {
+        &self.distinct[self.records[record] as usize]
+    }
+
+    /// Where equal rows are stored, or else their hash.
+    fn position_of(&self, rows: &[Row<T>]) -> Result<u32, u64> {
+        let holds = |position: &&u32| *self.distinct[**position as usize] == *rows;
+        if let Some(&previous) = self.records.last().filter(holds) {
+            return Ok(previous);
+        }
+        let hash = hash(rows);
+        self.by_hash.get(&hash).filter(holds).copied().ok_or(hash)
+    }
+
+    fn insert(&mut self, hash: u64, rows: Box<[Row<T>]>) -> u32 {
+        let position = self.distinct.len() as u32;
+        self.distinct.push(rows);
+        self.by_hash.insert(hash, position);
+        position
+    }
+}
+
+fn hash<T: Float>(rows: &[Row<T>]) -> u64 {
+    let mix =
+        |state: u64, bits: u64| (state.rotate_left(23) ^ bits).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let mut states = [0; LANES];
+    for row in rows {
+        for lane in 0..LANES {
+            states[lane] = mix(states[lane], row[lane].into().to_bits());
+        }
+    }
+    states.into_iter().fold(0, mix)
+}

@@ -1,0 +1,208 @@
+use std::fmt;
+use std::marker::PhantomData;
+
+use fearless_simd::{
+    Level, Select, Simd as Token, SimdBase, SimdFloat, SimdFloatElement, SimdMask,
+};
+
+use crate::{LANES, Row};
+
+/// An instruction set that this CPU has, for the kernels to run on.
+///
+/// The default is the widest one. It prints as `avx512`, `avx2`, `sse2`, `neon` or `scalar`.
+#[derive(Clone, Copy, Debug)]
+pub struct Simd(Instructions);
+
+#[derive(Clone, Copy, Debug)]
+enum Instructions {
+    #[cfg(target_arch = "x86_64")]
+    Avx512(fearless_simd::Avx512),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(fearless_simd::Avx2),
+    #[cfg(target_arch = "x86_64")]
+    Sse2(fearless_simd::Sse2),
+    /// The one level of a target that needs no choice at run time.
+    #[cfg(not(target_arch = "x86_64"))]
+    Native(Level),
+}
+
+impl Simd {
+    /// Every instruction set that this CPU has, the widest first.
+    pub fn available() -> Vec<Self> {
+        let level = Level::new();
+        #[cfg(target_arch = "x86_64")]
+        let found = [
+            level.as_avx512().map(Instructions::Avx512),
+            level.as_avx2().map(Instructions::Avx2),
+            level.as_sse2().map(Instructions::Sse2),
+        ];
+        #[cfg(not(target_arch = "x86_64"))]
+        let found = [Some(Instructions::Native(level))];
+        found.into_iter().flatten().map(Self).collect()
+    }
+
+    /// Runs `kernel`, compiled for this instruction set.
+    #[inline(always)]
+    pub(crate) fn run(self, kernel: impl Kernel) {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx512(token) => run_with(token, kernel),
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx2(token) => run_with(token, kernel),
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Sse2(token) => run_with(token, kernel),
+            #[cfg(not(target_arch = "x86_64"))]
+            Instructions::Native(level) => {
+                fearless_simd::dispatch!(level, token => run_with(token, kernel))
+            }
+        }
+    }
+}
+
+impl Default for Simd {
+    fn default() -> Self {
+        Self::available()[0]
+    }
+}
+
+impl fmt::Display for Simd {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx512(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx2(_) => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Sse2(_) => "sse2",
+            #[cfg(not(target_arch = "x86_64"))]
+            Instructions::Native(_) if cfg!(target_arch = "aarch64") => "neon",
+            #[cfg(not(target_arch = "x86_64"))]
+            Instructions::Native(_) => "scalar",
+        })
+    }
+}
+
+/// Work that is compiled once for each instruction set.
+pub(crate) trait Kernel {
+    fn run<S: Token>(self, token: S);
+}
+
+/// Runs `kernel` as a function of its own, which keeps large kernels from being copied.
+#[inline(never)]
+pub(crate) fn run_with<S: Token>(token: S, kernel: impl Kernel) {
+    token.vectorize(
+        #[inline(always)]
+        || kernel.run(token),
+    );
+}
+
+/// A number type with a register type on each instruction set.
+pub trait Lane:
+    SimdFloatElement + Copy + Default + std::ops::Mul<Output = Self> + std::ops::AddAssign
+{
+    type Register<S: Token>: SimdFloat<S, Element = Self>;
+    const ONE: Self;
+}
+
+impl Lane for f32 {
+    type Register<S: Token> = S::f32s;
+    const ONE: Self = 1.0;
+}
+
+impl Lane for f64 {
+    type Register<S: Token> = S::f64s;
+    const ONE: Self = 1.0;
+}
+
+pub(crate) type Register<S, T> = <T as Lane>::Register<S>;
+
+/// The lanes of a row that fit one register.
+#[derive(Clone, Copy)]
+pub(crate) struct Part<S, T> {
+    pub token: S,
+    index: usize,
+    number: PhantomData<T>,
+}
+
+impl<S: Token, T: Lane> Part<S, T> {
+    const WIDTH: usize = Register::<S, T>::LEN;
+    pub const COUNT: usize = LANES / Self::WIDTH;
+
+    #[inline(always)]
+    pub fn new(token: S, index: usize) -> Self {
+        Self { token, index, number: PhantomData }
+    }
+
+    #[inline(always)]
+    fn first_lane(self) -> usize {
+        // The remainder shows the compiler that no bounds check is needed.
+        self.index % Self::COUNT * Self::WIDTH
+    }
+
+    #[inline(always)]
+    pub fn splat(self, value: T) -> Register<S, T> {
+        SimdBase::splat(self.token, value)
+    }
+
+    #[inline(always)]
+    pub fn zero(self) -> Register<S, T> {
+        self.splat(T::default())
+    }
+
+    #[inline(always)]
+    pub fn load(self, row: &[T; LANES]) -> Register<S, T> {
+        SimdBase::from_slice(self.token, &row[self.first_lane()..][..Self::WIDTH])
+    }
+
+    #[inline(always)]
+    pub fn store(self, row: &mut [T; LANES], value: Register<S, T>) {
+        value.store_slice(&mut row[self.first_lane()..][..Self::WIDTH]);
+    }
+
+    /// Takes the lanes whose bit is set from `chosen`, and the others from `rest`.
+    #[inline(always)]
+    pub fn blend(self, lanes: u16, chosen: Register<S, T>, rest: Register<S, T>) -> Register<S, T> {
+        let bits = u64::from(lanes) >> self.first_lane();
+        <Register<S, T> as SimdBase<S>>::Mask::from_bitmask(self.token, bits).select(chosen, rest)
+    }
+
+    /// Loads `N` rows that are `stride` apart.
+    #[inline(always)]
+    pub fn load_line<const N: usize>(self, rows: &[Row<T>], stride: usize) -> [Register<S, T>; N] {
+        let rows = &rows[..(N - 1) * stride + 1];
+        let mut line = [self.zero(); N];
+        for i in 0..N {
+            line[i] = self.load(&rows[i * stride]);
+        }
+        line
+    }
+
+    /// Stores `N` rows that are `stride` apart.
+    #[inline(always)]
+    pub fn store_line<const N: usize>(
+        self,
+        rows: &mut [Row<T>],
+        stride: usize,
+        line: [Register<S, T>; N],
+    ) {
+        let rows = &mut rows[..(N - 1) * stride + 1];
+        for i in 0..N {
+            self.store(&mut rows[i * stride], line[i]);
+        }
+    }
+}
+
+/// Evaluates `$body` with the constant `$name` equal to `$size`, or else `$otherwise`.
+macro_rules! with_constant {
+    ($size:expr, [$($value:literal)*], $name:ident => $body:expr, _ => $otherwise:expr) => {
+        match $size {
+            $($value => {
+                const $name: usize = $value;
+                $body
+            })*
+            _ => $otherwise,
+        }
+    };
+}
+
+pub(crate) use with_constant;
