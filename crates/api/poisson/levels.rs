@@ -109,6 +109,7 @@ fn relaxation<T: Real>(operator: &Laplacian<T>, sweeps: &Sweeps) -> Result<Relax
         .steps(sweeps.steps)
         .polynomial(sweeps.polynomial)
         .post_smoothing(sweeps.post_smoothing);
+    let builder = sweeps.eigenvalue_bound.map_or(builder, |bound| builder.eigenvalue_bound(bound));
     Ok(match sweeps.schwarz {
         Some(schwarz) => builder.build(operator, schwarz.build(operator)?)?,
         None => builder.build(operator, Jacobi::new(operator.diagonal())?)?,

@@ -5,7 +5,7 @@ use crate::cycle::Side;
 use crate::hierarchy::{Shape, Space};
 use crate::linalg::{memory, vector};
 use crate::smoother::{ElementSchwarz, Polynomial, PostSmoothing};
-use crate::{Error, Mesh, Precision, Variant};
+use crate::{Error, Mesh, Method, Precision, Variant};
 
 /// The mesh is not coarsened further once a level is this small: solving it costs next to nothing.
 const SMALL_ENOUGH_TO_FACTORISE: usize = 1000;
@@ -17,6 +17,7 @@ pub(super) struct Sweeps {
     pub steps: usize,
     pub polynomial: Polynomial,
     pub post_smoothing: PostSmoothing,
+    pub eigenvalue_bound: Option<f64>,
 }
 
 /// Every decision about the cycle.
@@ -120,7 +121,9 @@ fn spaces(settings: &Poisson<'_>) -> Result<Vec<Space>, Error> {
 }
 
 fn halved_orders(order: usize) -> Vec<usize> {
-    std::iter::successors(Some(order), |&order| (order > 1).then_some(order / 2)).skip(1).collect()
+    std::iter::successors(Some(order), |&order| (order > 1).then_some(order.div_ceil(2)))
+        .skip(1)
+        .collect()
 }
 
 fn sweeps(settings: &Poisson<'_>, space: &Space) -> Sweeps {
@@ -133,35 +136,72 @@ fn sweeps(settings: &Poisson<'_>, space: &Space) -> Sweeps {
         || given.weights.is_some()
         || given.patches.is_some()
         || given.patch_solver.is_some();
-    if space.order() == 1 && !asks_for_schwarz {
-        return Sweeps {
-            schwarz: None,
-            steps: given.steps.unwrap_or(2),
-            polynomial: given.polynomial.unwrap_or(Polynomial::FourthKind),
-            post_smoothing: given.post_smoothing.unwrap_or_default(),
-        };
+    if space.order() > 1 || asks_for_schwarz {
+        schwarz_sweeps(settings, given)
+    } else {
+        jacobi_sweeps(settings, given, space)
     }
-    let mut schwarz = ElementSchwarz::new().variant(given.variant.unwrap_or(Variant::Wras));
+}
+
+fn schwarz_sweeps(settings: &Poisson<'_>, given: Smoothing) -> Sweeps {
+    let variant = given.variant.unwrap_or(Variant::Wras);
+    let mut schwarz = ElementSchwarz::new().variant(variant);
     schwarz = given.weights.map_or(schwarz, |weights| schwarz.weights(weights));
     schwarz = given.patches.map_or(schwarz, |patches| schwarz.patches(patches));
     schwarz = given.patch_solver.map_or(schwarz, |solver| schwarz.solver(solver));
     let steps = given.steps.unwrap_or(1);
-    let is_for_cg =
-        given.variant.is_none() && settings.krylov.chosen_method() == Some(crate::Method::Cg);
+    let polynomial = match variant {
+        // Their eigenvalues above 1.4 belong to smooth errors, which the coarse levels remove.
+        Variant::Wras | Variant::Wash if steps == 1 && is_regular(&settings.mesh) => {
+            Polynomial::Fixed(1.0)
+        }
+        _ if steps == 1 => Polynomial::Damped,
+        _ => Polynomial::FourthKind,
+    };
+    // A variant that was asked for is applied on both sides, as it is.
+    let suits_cg = given.variant.is_none()
+        && matches!(settings.krylov.chosen_method(), None | Some(Method::Cg));
     Sweeps {
         schwarz: Some(schwarz),
         steps,
-        polynomial: given.polynomial.unwrap_or(if steps > 1 {
-            Polynomial::FourthKind
-        } else {
-            Polynomial::Damped
-        }),
-        post_smoothing: given.post_smoothing.unwrap_or(if is_for_cg {
+        polynomial: given.polynomial.unwrap_or(polynomial),
+        post_smoothing: given.post_smoothing.unwrap_or(if suits_cg {
             PostSmoothing::Adjoint
         } else {
             PostSmoothing::Same
         }),
+        eigenvalue_bound: None,
     }
+}
+
+/// The sweeps double from each mesh to the next coarser one. That costs little, and keeps a V cycle
+/// from losing strength with each level at a re-entrant corner.
+fn jacobi_sweeps(settings: &Poisson<'_>, given: Smoothing, space: &Space) -> Sweeps {
+    const MOST_STEPS: usize = 16;
+    let coarsenings = settings.mesh.refinements() - space.mesh().refinements();
+    let on_finest_mesh = settings.order.clamp(2, MOST_STEPS / 2);
+    Sweeps {
+        schwarz: None,
+        steps: given.steps.unwrap_or((on_finest_mesh << coarsenings).min(MOST_STEPS)),
+        polynomial: given.polynomial.unwrap_or(Polynomial::FourthKind),
+        post_smoothing: given.post_smoothing.unwrap_or_default(),
+        // On boxes the matrix is diagonally dominant.
+        eigenvalue_bound: (settings.mesh.shape() == Shape::Box).then_some(2.0),
+    }
+}
+
+/// Whether all elements are boxes whose sides differ by a small factor at most.
+fn is_regular(mesh: &Mesh) -> bool {
+    const LENGTH_RATIO: f64 = 2.5;
+    let lengths = mesh
+        .cell_jacobians()
+        .flat_map(|jacobian| (0..mesh.dimension()).map(move |axis| jacobian.half_length(axis)));
+    let [least, most] = extremes(lengths);
+    mesh.shape() == Shape::Box && most <= LENGTH_RATIO * least
+}
+
+fn extremes(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values.fold([f64::INFINITY, 0.0], |[least, most], value| [value.min(least), value.max(most)])
 }
 
 /// The power of two that centres the range of the elements' stiffnesses on 1.
@@ -170,7 +210,6 @@ fn typical_scale(mesh: &Mesh) -> f64 {
         let metric = jacobian.metric();
         (0..mesh.dimension()).map(|axis| metric[axis][axis]).sum::<f64>()
     });
-    let [least, most] = stiffnesses
-        .fold([f64::INFINITY, 0.0], |[least, most], value| [value.min(least), value.max(most)]);
+    let [least, most] = extremes(stiffnesses);
     vector::unit_scale(least.sqrt() * most.sqrt())
 }

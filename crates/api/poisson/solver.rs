@@ -8,7 +8,7 @@ use super::plan::Plan;
 use super::{Level, Poisson};
 use crate::cycle::{KrylovSolver, Progress};
 use crate::hierarchy::{Laplacian, Space};
-use crate::linalg::{check_sizes, vector};
+use crate::linalg::{Buffer, check_sizes, vector};
 use crate::{Error, Method, Point, Precision, Preconditioner, Report};
 
 /// A Poisson solver that is set up, for any number of solves. [`Poisson::build`] makes it.
@@ -39,7 +39,7 @@ impl PoissonSolver {
     /// Solves for the source `f`, from a zero guess.
     pub fn solve(&mut self, source: impl Fn(Point) -> f64 + Sync) -> Result<Solution, Error> {
         let load = self.load(source)?;
-        let mut values = vector::zeros(load.len());
+        let mut values = Buffer::zeros(load.len());
         let report = self.solve_system(&load, &mut values)?;
         Ok(Solution {
             space: self.space().clone(),
@@ -52,7 +52,7 @@ impl PoissonSolver {
     /// The right-hand side of the linear system for the source `f`.
     pub fn load(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
         let mass = &self.mass;
-        let mut load = vector::reserved(mass.len());
+        let mut load = vec![0.0; mass.len()];
         self.space()
             .visit_unknowns(&mut load, |index, point, entry| *entry = mass[index] * source(point));
         match load.iter().position(|entry| !entry.is_finite()) {
@@ -115,7 +115,7 @@ impl PoissonSolver {
 #[derive(Clone, Debug)]
 pub struct Solution {
     space: Space,
-    values: Vec<f64>,
+    values: Buffer<f64>,
     integral: f64,
     report: Report,
 }
@@ -123,7 +123,7 @@ pub struct Solution {
 impl Solution {
     /// The value at each of the space's [points](Space::points).
     pub fn values(&self) -> ArrayView1<'_, f64> {
-        ArrayView1::from(&self.values)
+        ArrayView1::from(&self.values[..])
     }
 
     /// The space that the solution lies in.

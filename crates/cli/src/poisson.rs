@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use clap::{ArgGroup, Args, ValueEnum};
 use schwarz_mg::hierarchy::Simd;
-use schwarz_mg::linalg::vector;
+use schwarz_mg::linalg::{Buffer, vector};
 use schwarz_mg::smoother::{PatchSolver, Patches, Polynomial, PostSmoothing};
 use schwarz_mg::{Cycle, Level, Mesh, Poisson, PoissonSolver, Precision, Variant, Weights};
 use serde_json::{Value, json};
@@ -170,7 +170,7 @@ impl Arguments {
             .configure(Poisson::on(&mesh).order(self.order).krylov(self.iteration.krylov()))
             .build()?;
         let load = solver.load(|_| 1.0)?;
-        let mut values = vector::zeros(load.len());
+        let mut values = Buffer::zeros(load.len());
         let setup = started.elapsed();
         let report = finished(solver.solve_system(&load, &mut values))?;
 

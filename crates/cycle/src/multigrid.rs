@@ -1,7 +1,7 @@
 use std::fmt;
 
 use schwarz_mg_linalg::{
-    Error, Guess, Operator, Preconditioner, Scalar, Smoother, Transfer, check_sizes, vector,
+    Buffer, Error, Guess, Operator, Preconditioner, Scalar, Smoother, Transfer, check_sizes,
 };
 
 /// How often a cycle visits the coarser levels.
@@ -48,9 +48,9 @@ struct Level<'a, T: Scalar> {
     operator: Box<dyn Operator<T> + 'a>,
     smoother: Box<dyn Smoother<T> + 'a>,
     transfer: Box<dyn Transfer<T> + 'a>,
-    residual: Vec<T>,
-    coarse_rhs: Vec<T>,
-    correction: Vec<T>,
+    residual: Buffer<T>,
+    coarse_rhs: Buffer<T>,
+    correction: Buffer<T>,
 }
 
 /// Stacks the levels of a [`Multigrid`] cycle, finest first.
@@ -69,9 +69,9 @@ impl<'a, T: Scalar> MultigridBuilder<'a, T> {
         transfer: impl Transfer<T> + 'a,
     ) -> Self {
         self.levels.push(Level {
-            residual: vector::zeros(operator.size()),
-            coarse_rhs: vector::zeros(transfer.coarse_size()),
-            correction: vector::zeros(transfer.coarse_size()),
+            residual: Buffer::zeros(operator.size()),
+            coarse_rhs: Buffer::zeros(transfer.coarse_size()),
+            correction: Buffer::zeros(transfer.coarse_size()),
             operator: Box::new(operator),
             smoother: Box::new(smoother),
             transfer: Box::new(transfer),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use schwarz_mg_linalg::pool::Pool;
-use schwarz_mg_linalg::{Operator, SparseMatrix, check_sizes, vector};
+use schwarz_mg_linalg::{Operator, SparseMatrix, check_sizes};
 use schwarz_mg_tensor::{
     Footprint, Metric, ReferenceElement, Row, RowStore, Shape, Start, Workspace,
 };
@@ -80,7 +80,7 @@ impl<T: Real> Laplacian<T> {
     /// meant for low orders.
     pub fn diagonal(&self) -> Vec<T> {
         let nodes = self.space.nodes_in_an_element();
-        let mut diagonal = vector::reserved(self.size());
+        let mut diagonal = vec![T::zero(); self.size()];
         let mut workspace =
             self.footprint.workspace(self.space.simd(), nodes, nodes + self.element.scratch_rows());
         self.footprint.accumulate(

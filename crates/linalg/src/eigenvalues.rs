@@ -2,7 +2,10 @@
 
 use faer::Mat;
 
-use crate::{Complex64, Error, Operator, Preconditioner, Scalar, random, vector};
+use crate::{Buffer, Complex64, Error, Operator, Preconditioner, Scalar, random, vector};
+
+/// Gram-Schmidt runs twice once the basis may have lost this much of its orthogonality.
+const TOLERABLE_LOSS: f64 = 1e-2;
 
 /// The eigenvalues of a real symmetric matrix, rising, with orthonormal eigenvectors.
 #[derive(Clone, Debug)]
@@ -18,6 +21,9 @@ pub fn symmetric(
     size: usize,
     entry: &dyn Fn(usize, usize) -> f64,
 ) -> Result<SymmetricModes, Error> {
+    if size == 0 {
+        return Ok(SymmetricModes { values: Vec::new(), vectors: Vec::new() });
+    }
     let modes = Mat::from_fn(size, size, entry)
         .self_adjoint_eigen(faer::Side::Lower)
         .map_err(|_| Error::NotFinite("an eigenvalue"))?;
@@ -46,28 +52,43 @@ pub fn largest<T: Scalar>(
     steps: usize,
 ) -> Result<f64, Error> {
     let size = a.size();
-    let mut product = vector::reserved(size);
-    let mut next = random::vector::<T>(size, 1);
+    let mut product = Buffer::reserved(size);
+    let mut next = Buffer::reserved(size);
+    random::fill(&mut next, 1);
     let mut length = vector::norm(&next);
-    let mut basis: Vec<Vec<T>> = Vec::new();
+    let mut basis: Vec<Buffer<T>> = Vec::new();
     let mut columns: Vec<Vec<T>> = Vec::new();
+    let mut lost_orthogonality = T::EPSILON;
     while basis.len() < steps.min(size) {
         vector::scale(1.0 / length, &mut next);
         a.apply(&next, &mut product)?;
-        basis.push(std::mem::replace(&mut next, vector::reserved(size)));
+        basis.push(std::mem::replace(&mut next, Buffer::reserved(size)));
         m.apply(&product, &mut next)?;
         let mut column = vec![T::zero(); basis.len()];
-        vector::dots(&basis, &next, &mut column);
-        let negated: Vec<T> = column.iter().map(|&entry| -entry).collect();
-        length = vector::add_combination(&negated, &basis, &mut next);
+        length = project(&basis, &mut next, &mut column);
         let projected = vector::norm(&column);
+        match lost_orthogonality * (projected / length).max(1.0) {
+            loss if loss < TOLERABLE_LOSS => lost_orthogonality = loss,
+            _ => length = project(&basis, &mut next, &mut column),
+        }
         column.push(T::from_real(length));
         columns.push(column);
-        // What is left after this much cancellation is no longer orthogonal to the basis.
-        if length <= T::EPSILON.powf(0.25) * projected {
+        if length <= T::EPSILON.sqrt() * projected {
             break;
         }
     }
     let entry = |i: usize, j: usize| columns[j].get(i).map_or(0.0.into(), |h| h.to_complex());
     Ok(general(columns.len(), &entry)?.iter().fold(0.0, |most, value| value.norm().max(most)))
+}
+
+/// Removes the orthonormal `basis` from `next`, adds the amounts to `column`, and returns the norm
+/// of the rest.
+fn project<T: Scalar>(basis: &[Buffer<T>], next: &mut [T], column: &mut [T]) -> f64 {
+    let mut amounts = vec![T::zero(); basis.len()];
+    vector::dots(basis, next, &mut amounts);
+    for (total, amount) in column.iter_mut().zip(&mut amounts) {
+        *total += *amount;
+        *amount = -*amount;
+    }
+    vector::add_combination(&amounts, basis, next)
 }

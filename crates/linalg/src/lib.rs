@@ -5,6 +5,7 @@
 //! This crate imports no other crate of the project. Items hidden from these pages serve the
 //! sibling crates and may change in any release.
 
+mod buffer;
 mod cholesky;
 mod error;
 mod inner_product;
@@ -26,6 +27,8 @@ pub mod random;
 #[doc(hidden)]
 pub mod vector;
 
+#[doc(hidden)]
+pub use buffer::Buffer;
 pub use cholesky::Cholesky;
 pub use error::Error;
 #[doc(hidden)]

@@ -1,7 +1,8 @@
 use std::ops::Range;
 
 use crate::{
-    Correction, Direction, Double, Error, Guess, Preconditioner, Scalar, check_sizes, vector,
+    Buffer, Correction, Direction, Double, Error, Guess, Preconditioner, Scalar, check_sizes,
+    vector,
 };
 
 /// Scaled residuals with a norm in this range stay clear of both ends of `f32`.
@@ -16,8 +17,8 @@ const SAFE_NORMS: Range<f64> = 1e-12..1e12;
 pub struct MixedPrecision<T: Double, M> {
     inner: M,
     operator_scale: f64,
-    residual: Vec<T::Single>,
-    correction: Vec<T::Single>,
+    residual: Buffer<T::Single>,
+    correction: Buffer<T::Single>,
 }
 
 impl<T: Double, M: Preconditioner<T::Single>> MixedPrecision<T, M> {
@@ -28,8 +29,8 @@ impl<T: Double, M: Preconditioner<T::Single>> MixedPrecision<T, M> {
         Self {
             inner,
             operator_scale,
-            residual: vector::zeros(size),
-            correction: vector::zeros(size),
+            residual: Buffer::zeros(size),
+            correction: Buffer::zeros(size),
         }
     }
 

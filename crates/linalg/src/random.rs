@@ -21,9 +21,14 @@ pub fn uniform<T: Scalar>(seed: u64, index: usize) -> T {
 
 /// A vector of [`uniform`] entries.
 pub fn vector<T: Scalar>(length: usize, seed: u64) -> Vec<T> {
-    let mut x = vector::reserved(length);
-    vector::update(&mut x, |range, x| {
-        x.iter_mut().zip(range).for_each(|(x, index)| *x = uniform(seed, index));
-    });
+    let mut x = vec![T::zero(); length];
+    fill(&mut x, seed);
     x
+}
+
+/// Overwrites `x` with [`uniform`] entries.
+pub fn fill<T: Scalar>(x: &mut [T], seed: u64) {
+    vector::update(x, |range, x| {
+        x.iter_mut().zip(range).for_each(|(x, index)| *x = uniform(seed, index))
+    });
 }

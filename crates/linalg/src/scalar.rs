@@ -74,7 +74,7 @@ impl Double for Complex64 {
 }
 
 mod sealed {
-    pub trait Sealed {}
+    pub trait Sealed: bytemuck::Pod {}
 }
 
 macro_rules! real_and_complex {

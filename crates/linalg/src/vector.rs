@@ -75,18 +75,6 @@ pub fn map<T: Scalar, U: Scalar>(x: &[T], y: &mut [U], f: impl Fn(T, U) -> U + S
     update(y, |range, y| y.iter_mut().zip(&x[range]).for_each(|(y, &x)| *y = f(x, *y)));
 }
 
-/// A vector of zeros whose pages are already mapped, so that iterating meets no page faults.
-pub fn zeros<T: Scalar>(length: usize) -> Vec<T> {
-    let mut y = reserved(length);
-    clear(std::hint::black_box(&mut y));
-    y
-}
-
-/// A vector of zeros that takes memory only once it is written.
-pub fn reserved<T: Scalar>(length: usize) -> Vec<T> {
-    vec![T::zero(); length]
-}
-
 /// Sets `y = 0`.
 pub fn clear<T: Scalar>(y: &mut [T]) {
     update(y, |_, y| y.fill(T::zero()));

@@ -12,7 +12,7 @@ use crate::Error;
 const DAMPED_LARGEST: f64 = 1.4;
 /// Estimates of the largest eigenvalue are low, and a Chebyshev polynomial grows fast beyond its
 /// interval.
-const SAFETY: f64 = 1.1;
+pub(crate) const SAFETY: f64 = 1.1;
 
 /// How the steps of a [`Relaxation`](crate::Relaxation) are weighted. `λ` is the largest
 /// eigenvalue of `M⁻¹ A`, which set-up estimates.
@@ -50,8 +50,8 @@ impl Polynomial {
         }
     }
 
-    pub(crate) fn weights(self, steps: usize, largest: f64) -> Vec<f64> {
-        let (degree, top) = (steps as f64, SAFETY * largest);
+    pub(crate) fn weights(self, steps: usize, top: f64) -> Vec<f64> {
+        let (degree, largest) = (steps as f64, top / SAFETY);
         let root = |j: f64| match self {
             Self::Damped => (largest / DAMPED_LARGEST).max(1.0),
             Self::Fixed(factor) => 1.0 / factor,
@@ -103,8 +103,8 @@ mod tests {
     fn steps_multiply_to_the_chebyshev_polynomials() {
         let (largest, steps) = (3.0, 7);
         let (bottom, top) = (largest / 10.0, SAFETY * largest);
-        let first = Polynomial::Chebyshev { range: 10.0 }.weights(steps, largest);
-        let fourth = Polynomial::FourthKind.weights(steps, largest);
+        let first = Polynomial::Chebyshev { range: 10.0 }.weights(steps, top);
+        let fourth = Polynomial::FourthKind.weights(steps, top);
         for angle in [0.3f64, 1.1, 2.9] {
             let at_zero = (7.0 * ((top + bottom) / (top - bottom)).acosh()).cosh();
             let found = error_factor(&first, (top + bottom - (top - bottom) * angle.cos()) / 2.0);

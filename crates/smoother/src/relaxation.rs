@@ -1,8 +1,11 @@
 use std::marker::PhantomData;
 
-use schwarz_mg_linalg::{Correction, Direction, Guess, Operator, Preconditioner, Scalar, Smoother};
+use schwarz_mg_linalg::{
+    Buffer, Correction, Direction, Guess, Operator, Preconditioner, Scalar, Smoother,
+};
 use schwarz_mg_linalg::{check_sizes, eigenvalues, vector};
 
+use crate::polynomial::SAFETY;
 use crate::{Error, Polynomial};
 
 /// Enough for the largest eigenvalue to within a few percent.
@@ -26,20 +29,19 @@ pub struct Relaxation<T: Scalar> {
     before: Vec<f64>,
     after: Vec<f64>,
     post_smoothing: PostSmoothing,
-    largest_eigenvalue: Option<f64>,
     /// Takes memory only if the preconditioner cannot add its result in place.
-    update: Vec<T>,
+    update: Buffer<T>,
 }
 
 /// The settings of a [`Relaxation`]. The default is one damped step before and one after.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct RelaxationBuilder<T> {
     before: usize,
     after: usize,
     polynomial: Polynomial,
     post_smoothing: PostSmoothing,
-    largest_eigenvalue: Option<f64>,
+    eigenvalue_bound: Option<f64>,
     scalar: PhantomData<T>,
 }
 
@@ -64,9 +66,9 @@ impl<T: Scalar> RelaxationBuilder<T> {
         Self { post_smoothing, ..self }
     }
 
-    /// Gives the largest eigenvalue of `M⁻¹ A`, so that it is not estimated.
-    pub fn largest_eigenvalue(self, value: f64) -> Self {
-        Self { largest_eigenvalue: Some(value), ..self }
+    /// Gives an upper bound on the eigenvalues of `M⁻¹ A`, so that none is estimated.
+    pub fn eigenvalue_bound(self, bound: f64) -> Self {
+        Self { eigenvalue_bound: Some(bound), ..self }
     }
 
     /// Builds the smoother for `operator`. Estimating the eigenvalue applies it and the
@@ -85,26 +87,22 @@ impl<T: Scalar> RelaxationBuilder<T> {
             most as f64,
         )?;
         self.polynomial.check()?;
-        let largest_eigenvalue = match self.polynomial {
-            Polynomial::Fixed(_) => None,
-            _ if self.largest_eigenvalue.is_some() || operator.size() == 0 => {
-                self.largest_eigenvalue
-            }
-            _ => Some(eigenvalues::largest(operator, &mut preconditioner, ARNOLDI_STEPS)?),
+        let bound = match self.eigenvalue_bound {
+            Some(bound) => bound,
+            None if matches!(self.polynomial, Polynomial::Fixed(_)) || operator.size() == 0 => 1.0,
+            None => SAFETY * eigenvalues::largest(operator, &mut preconditioner, ARNOLDI_STEPS)?,
         };
-        let largest = largest_eigenvalue.unwrap_or(1.0);
         Error::unless(
-            largest > 0.0 && largest.is_finite(),
+            bound > 0.0 && bound.is_finite(),
             "the largest eigenvalue",
             "positive and finite",
-            largest,
+            bound,
         )?;
         Ok(Relaxation {
-            before: self.polynomial.weights(self.before, largest),
-            after: self.polynomial.weights(self.after, largest),
+            before: self.polynomial.weights(self.before, bound),
+            after: self.polynomial.weights(self.after, bound),
             post_smoothing: self.post_smoothing,
-            largest_eigenvalue,
-            update: vector::reserved(operator.size()),
+            update: Buffer::reserved(operator.size()),
             preconditioner: Box::new(preconditioner),
         })
     }
@@ -157,14 +155,9 @@ impl<T: Scalar> Relaxation<T> {
             after: 1,
             polynomial: Polynomial::default(),
             post_smoothing: PostSmoothing::default(),
-            largest_eigenvalue: None,
+            eigenvalue_bound: None,
             scalar: PhantomData,
         }
-    }
-
-    /// The largest eigenvalue of `M⁻¹ A` that the weights rest on, unless they were fixed.
-    pub fn largest_eigenvalue(&self) -> Option<f64> {
-        self.largest_eigenvalue
     }
 
     /// The weight `ω` of each step before the coarse correction.

@@ -1,4 +1,4 @@
-use schwarz_mg_linalg::{Scalar, vector};
+use schwarz_mg_linalg::{Buffer, Scalar, vector};
 
 use super::{Iteration, Monitor, Outcome, Residual, System, bring_into_range};
 use crate::Reason;
@@ -6,15 +6,15 @@ use crate::Reason;
 /// BiCGSTAB, preconditioned on the right. A breakdown ends the pass, and the next one starts with
 /// a new shadow residual.
 pub(super) struct Bicgstab<T> {
-    shadow: Vec<T>,
-    direction: Vec<T>,
-    preconditioned: Vec<T>,
-    products: [Vec<T>; 2],
+    shadow: Buffer<T>,
+    direction: Buffer<T>,
+    preconditioned: Buffer<T>,
+    products: [Buffer<T>; 2],
 }
 
 impl<T: Scalar> Bicgstab<T> {
     pub fn new(size: usize) -> Self {
-        let [shadow, direction, preconditioned, v, t] = [size; 5].map(vector::zeros);
+        let [shadow, direction, preconditioned, v, t] = [size; 5].map(Buffer::zeros);
         Self { shadow, direction, preconditioned, products: [v, t] }
     }
 }

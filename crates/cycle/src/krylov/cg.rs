@@ -1,21 +1,21 @@
-use schwarz_mg_linalg::{Scalar, vector};
+use schwarz_mg_linalg::{Buffer, Scalar, vector};
 
 use super::{Iteration, Monitor, Outcome, Residual, System, bring_into_range};
 use crate::Reason;
 
 /// Preconditioned conjugate gradients.
 pub(super) struct Cg<T> {
-    preconditioned: Vec<T>,
-    direction: Vec<T>,
-    product: Vec<T>,
+    preconditioned: Buffer<T>,
+    direction: Buffer<T>,
+    product: Buffer<T>,
 }
 
 impl<T: Scalar> Cg<T> {
     pub fn new(size: usize) -> Self {
         Self {
-            preconditioned: vector::zeros(size),
-            direction: vector::zeros(size),
-            product: vector::zeros(size),
+            preconditioned: Buffer::zeros(size),
+            direction: Buffer::zeros(size),
+            product: Buffer::zeros(size),
         }
     }
 }

@@ -1,4 +1,4 @@
-use schwarz_mg_linalg::{Scalar, vector};
+use schwarz_mg_linalg::{Buffer, Scalar, vector};
 
 use super::least_squares::LeastSquares;
 use super::{Iteration, Monitor, Outcome, Residual, Side, System, bring_into_range};
@@ -21,11 +21,11 @@ enum Form {
 pub(super) struct Gmres<T> {
     form: Form,
     /// Orthogonal, but not normalised: that would cost a pass over the memory.
-    basis: Vec<Vec<T>>,
+    basis: Vec<Buffer<T>>,
     lengths: Vec<f64>,
     /// The basis times the inner product's weight, if it has one.
-    weighted: Vec<Vec<T>>,
-    intermediate: Vec<Vec<T>>,
+    weighted: Vec<Buffer<T>>,
+    intermediate: Vec<Buffer<T>>,
     column: Vec<T>,
     products: Vec<T>,
     problem: LeastSquares<T>,
@@ -41,7 +41,7 @@ impl<T: Scalar> Gmres<T> {
             Side::Right => Form::Flexible,
         };
         let vectors =
-            |count: usize| (0..count).map(|_| vector::reserved(system.a.size())).collect();
+            |count: usize| (0..count).map(|_| Buffer::reserved(system.a.size())).collect();
         Self {
             form,
             basis: vectors(restart + 1),

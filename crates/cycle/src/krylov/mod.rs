@@ -11,7 +11,7 @@ mod solver;
 use std::fmt;
 
 use schwarz_mg_linalg::{
-    Euclidean, InnerProduct, Operator, Preconditioner, Scalar, check_sizes, memory,
+    Buffer, Euclidean, InnerProduct, Operator, Preconditioner, Scalar, check_sizes, memory,
 };
 
 pub use solver::KrylovSolver;
@@ -59,7 +59,8 @@ pub enum Side {
 /// The settings of a Krylov iteration.
 ///
 /// By default the method is CG if the operator and the preconditioner both declare themselves
-/// symmetric, and GMRES otherwise. It stops when the recomputed `|b - A x| ≤ 1e-8 |b|`.
+/// symmetric, and GMRES otherwise, or as soon as CG finds one of them indefinite. It stops when
+/// the recomputed `|b - A x| ≤ 1e-8 |b|`.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct Krylov {
@@ -137,11 +138,7 @@ impl Krylov {
         let method = self.method_for(&system)?;
         let iteration: Box<dyn Iteration<T>> = match method {
             Method::Cg => Box::new(cg::Cg::new(size)),
-            Method::Gmres => Box::new(gmres::Gmres::new(
-                &system,
-                self.side.unwrap_or(Side::Right),
-                self.restart_for::<T>(size)?,
-            )),
+            Method::Gmres => self.gmres(&system)?,
             Method::Bicgstab => Box::new(bicgstab::Bicgstab::new(size)),
             Method::Richardson => Box::new(richardson::Richardson::new(size)),
         };
@@ -151,13 +148,18 @@ impl Krylov {
             (_, None) => Norm::Residual,
             (_, Some(_)) => Norm::EnergyOfResidual,
         };
-        Ok(KrylovSolver::new(
-            system,
-            method,
-            iteration,
-            norm,
-            Monitor::new(self.tolerance, self.iteration_limit()),
-        ))
+        let monitor = Monitor::new(self.tolerance, self.iteration_limit());
+        let solver = KrylovSolver::new(system, method, iteration, norm, monitor);
+        Ok(if self.method.is_none() && method == Method::Cg {
+            solver.with_fallback(self.clone())
+        } else {
+            solver
+        })
+    }
+
+    fn gmres<T: Scalar>(&self, system: &System<'_, T>) -> Outcome<Box<dyn Iteration<T>>> {
+        let restart = self.restart_for::<T>(system.a.size())?;
+        Ok(Box::new(gmres::Gmres::new(system, self.side.unwrap_or(Side::Right), restart)))
     }
 
     fn iteration_limit(&self) -> usize {
@@ -184,7 +186,7 @@ impl Krylov {
         }
     }
 
-    fn restart_for<T: Scalar>(&self, size: usize) -> Result<usize, Error> {
+    fn restart_for<T: Scalar>(&self, size: usize) -> Outcome<usize> {
         const SHORTEST_DEFAULT: usize = 8;
         let mut length = self
             .restart
@@ -197,7 +199,7 @@ impl Krylov {
             let bytes = size_of::<T>() as f64 * length as f64 * (2 * size + length) as f64;
             match memory::require(bytes, || format!("GMRES({length}) on {size} unknowns")) {
                 Err(_) if self.restart.is_none() && length >= 2 * SHORTEST_DEFAULT => length /= 2,
-                outcome => return Ok(outcome.map(|()| length)?),
+                outcome => return outcome.map(|()| length),
             }
         }
     }
@@ -246,7 +248,7 @@ struct System<'a, T: Scalar> {
 
 /// The recomputed residual `b - A x`.
 struct Residual<T> {
-    values: Vec<T>,
+    values: Buffer<T>,
     norm: f64,
 }
 

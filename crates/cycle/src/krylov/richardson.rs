@@ -1,16 +1,16 @@
-use schwarz_mg_linalg::{Correction, Direction, Guess, Scalar, vector};
+use schwarz_mg_linalg::{Buffer, Correction, Direction, Guess, Scalar};
 
 use super::{Iteration, Monitor, Outcome, Residual, System};
 use crate::Reason;
 
 /// `x ← x + M⁻¹ (b - A x)`, one step to a pass.
 pub(super) struct Richardson<T> {
-    scratch: Vec<T>,
+    scratch: Buffer<T>,
 }
 
 impl<T: Scalar> Richardson<T> {
     pub fn new(size: usize) -> Self {
-        Self { scratch: vector::reserved(size) }
+        Self { scratch: Buffer::reserved(size) }
     }
 }
 

@@ -3,10 +3,10 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use schwarz_mg_linalg::{Operator, Preconditioner, Scalar, check_sizes, random, vector};
+use schwarz_mg_linalg::{Buffer, Operator, Preconditioner, Scalar, check_sizes, random, vector};
 
 use super::{Iteration, Monitor, Outcome, Residual, System};
-use crate::{Error, Method, Norm, Progress, Reason, Report};
+use crate::{Error, Krylov, Method, Norm, Progress, Reason, Report};
 
 /// A stall at rounding level is a success under the default tolerance if it is below this.
 const ACCEPTABLE_STALL: f64 = 1e-5;
@@ -23,11 +23,13 @@ pub struct KrylovSolver<'a, T: Scalar> {
     system: System<'a, T>,
     method: Method,
     iteration: Box<dyn Iteration<T>>,
+    /// The settings for GMRES, if it may take over from CG.
+    fallback: Option<Krylov>,
     norm: Norm,
     monitor: Monitor<'a>,
     residual: Residual<T>,
     /// Takes memory only if a solve comes near the rounding level.
-    probe: [Vec<T>; 2],
+    probe: [Buffer<T>; 2],
 }
 
 impl<'a, T: Scalar> KrylovSolver<'a, T> {
@@ -39,16 +41,21 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
         monitor: Monitor<'a>,
     ) -> Self {
         let size = system.a.size();
-        let residual = Residual { values: vector::zeros(size), norm: 0.0 };
+        let residual = Residual { values: Buffer::zeros(size), norm: 0.0 };
         Self {
             system,
             method,
             iteration,
+            fallback: None,
             norm,
             monitor,
             residual,
-            probe: [size; 2].map(vector::reserved),
+            probe: [size; 2].map(Buffer::reserved),
         }
+    }
+
+    pub(super) fn with_fallback(self, settings: Krylov) -> Self {
+        Self { fallback: Some(settings), ..self }
     }
 
     /// The method that was chosen.
@@ -148,6 +155,13 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
                 b,
                 x,
             )?;
+            if let Some(settings) = self.fallback.take_if(|_| verdict == Some(Reason::Indefinite)) {
+                (self.iteration, self.method, verdict) =
+                    (settings.gmres(&self.system)?, Method::Gmres, None);
+                self.restart(b, x)?;
+                best = self.monitor.latest();
+                continue;
+            }
             let claimed = self.monitor.latest();
             if self.method != Method::Richardson {
                 self.restart(b, x)?;

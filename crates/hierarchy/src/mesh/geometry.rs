@@ -133,6 +133,20 @@ pub struct ElementMap<'a> {
     size: f64,
 }
 
+/// The map onto a parallelogram or a parallelepiped.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct AffineMap {
+    centre: Vector,
+    columns: [Vector; 3],
+}
+
+impl AffineMap {
+    #[inline]
+    pub fn position(&self, reference: [f64; 3]) -> Vector {
+        (0..3).fold(self.centre, |sum, axis| plus(sum, reference[axis], self.columns[axis]))
+    }
+}
+
 /// The coefficients of the powers of `ξ`.
 type Cubic = [Vector; MAX_DEGREE + 1];
 
@@ -207,6 +221,22 @@ impl ElementMap<'_> {
             Dimension::Three => shift(8, 3),
         }
         terms
+    }
+
+    /// A form that is cheaper to evaluate, if the element has one.
+    #[inline]
+    pub(crate) fn as_affine(&self) -> Option<AffineMap> {
+        (self.shape() <= Shape::Affine).then(|| {
+            let terms = &self.cell.terms;
+            let in_cell = AffineMap {
+                centre: terms[0],
+                columns: [terms[1], terms[2], terms.get(4).copied().unwrap_or_default()],
+            };
+            AffineMap {
+                centre: in_cell.position(self.centre),
+                columns: in_cell.columns.map(|column| times(self.size, column)),
+            }
+        })
     }
 
     /// The derivative of an element whose shape is at most [`Shape::Affine`].

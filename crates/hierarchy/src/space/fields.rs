@@ -1,7 +1,6 @@
 //! Functions of position as vectors of nodal values.
 
 use rayon::prelude::*;
-use schwarz_mg_linalg::vector;
 use schwarz_mg_tensor::{LANES, Row, Shape, Start};
 
 use super::numbering::NodeKind;
@@ -18,7 +17,7 @@ impl Space {
 
     /// The values of `function` at the unknowns.
     pub fn interpolate(&self, function: impl Fn(Point) -> f64 + Sync) -> Vec<f64> {
-        let mut values = vector::reserved(self.unknowns());
+        let mut values = vec![0.0; self.unknowns()];
         self.visit_unknowns(&mut values, |_, point, entry| *entry = function(point));
         values
     }
@@ -32,7 +31,7 @@ impl Space {
             node[..dimension.axes()].iter().map(|&i| basis.weights()[i]).product()
         };
         let weights: Vec<f64> = grid(cube(dimension, self.order() + 1)).map(weight).collect();
-        let mut mass = vector::reserved(self.unknowns());
+        let mut mass = vec![0.0; self.unknowns()];
         let mut workspace = footprint.workspace(self.simd, weights.len(), 0);
         footprint.accumulate(&mut workspace, Start::Zero, 1.0, &mut mass, |batch, rows, _| {
             let maps = self.batch(batch).map(|element| self.mesh().element_map(element));
@@ -76,6 +75,7 @@ impl Space {
             let mut entries = (numbering.first_from(batches.start, kind)..).zip(share);
             for batch in batches {
                 let maps = self.batch(batch).map(|element| self.mesh().element_map(element));
+                let affine = maps.map(|map| map.as_affine());
                 for &slot in &slots {
                     let (lanes, first) =
                         (numbering.block(batch, slot, kind).lanes, numbering.first_node(slot));
@@ -86,7 +86,11 @@ impl Space {
                         for (lane, (index, entry)) in
                             (0..LANES).filter(|lane| lanes >> lane & 1 == 1).zip(&mut entries)
                         {
-                            visit(index, maps[lane].position(reference).into(), entry);
+                            let position = match &affine[lane] {
+                                Some(map) => map.position(reference),
+                                None => maps[lane].position(reference),
+                            };
+                            visit(index, position.into(), entry);
                         }
                     }
                 }

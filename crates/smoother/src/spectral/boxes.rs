@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use schwarz_mg_hierarchy::{Beyond, Face, Halo, Laplacian, Real, Space, cube, flat, grid};
-use schwarz_mg_linalg::{Correction, Error, Guess, vector};
+use schwarz_mg_linalg::{Buffer, Correction, Error, Guess};
 use schwarz_mg_tensor::{
     AxisModes, BoxInverse, Footprint, LANES, Row, RowStore, Shape, Start, Workspace,
 };
@@ -195,7 +195,7 @@ fn normalised<T: Real>(
             std::array::from_fn(|lane| x[i][lane] * y[j][lane] * z[k][lane])
         })
     };
-    let mut totals = vector::reserved(space.unknowns());
+    let mut totals = Buffer::reserved(space.unknowns());
     let mut workspace = footprint.workspace(space.simd(), dimension.power(side), 0);
     footprint.accumulate(&mut workspace, Start::Zero, 1.0, &mut totals, |batch, rows, _| {
         rows.iter_mut()

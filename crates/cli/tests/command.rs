@@ -1,0 +1,157 @@
+//! The command as a user runs it: exit codes, messages and reports.
+
+use assert_cmd::cargo::cargo_bin_cmd;
+use serde_json::Value;
+use tempfile::TempDir;
+
+struct Outcome {
+    code: i32,
+    output: String,
+    messages: String,
+}
+
+impl Outcome {
+    fn report(&self) -> Value {
+        serde_json::from_str(&self.output)
+            .unwrap_or_else(|_| panic!("no report: {}", self.messages))
+    }
+
+    fn number(&self, field: &str) -> f64 {
+        self.report()[field].as_f64().unwrap_or_else(|| panic!("no {field} in {}", self.output))
+    }
+}
+
+struct Folder(TempDir);
+
+impl Folder {
+    fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> &Self {
+        std::fs::write(self.0.path().join(name), contents).unwrap();
+        self
+    }
+
+    fn run(&self, arguments: &str) -> Outcome {
+        let done = cargo_bin_cmd!("schwarz-mg")
+            .current_dir(self.0.path())
+            .args(arguments.split_whitespace())
+            .output()
+            .unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Outcome {
+            code: done.status.code().unwrap(),
+            output: text(done.stdout),
+            messages: text(done.stderr),
+        }
+    }
+
+    fn assert_refuses(&self, arguments: &str, cause: &str) {
+        let outcome = self.run(arguments);
+        assert!(
+            outcome.code == 2 && outcome.output.is_empty() && outcome.messages.contains(cause),
+            "{arguments}: {}",
+            outcome.messages
+        );
+    }
+}
+
+const ON_THE_L: &str = "poisson --domain lshape --order 5 --elements 16";
+
+#[test]
+fn the_text_shows_levels_iterations_residual_and_times() {
+    let outcome = Folder::new().run(ON_THE_L);
+    assert_eq!((outcome.code, &outcome.messages[..]), (0, ""));
+    for expected in
+        ["unknowns    4641", "level 0     order 5", "iterations", "residual", "set-up", "solve"]
+    {
+        assert!(outcome.output.contains(expected), "{}", outcome.output);
+    }
+}
+
+#[test]
+fn the_json_report_has_every_promised_field() {
+    let outcome = Folder::new().run(&format!("{ON_THE_L} --rtol 1e-11 --threads 3 --json"));
+    assert!((outcome.number("integral") / 1.3377458697152e-2 - 1.0).abs() < 1e-10);
+    assert_eq!(
+        [outcome.number("unknowns"), outcome.number("threads"), outcome.number("ranks")],
+        [4641.0, 3.0, 1.0]
+    );
+    for field in ["relative_residual", "solution_norm", "setup_seconds", "solve_seconds"] {
+        assert!(outcome.number(field) > 0.0);
+    }
+    let report = outcome.report();
+    assert_eq!(
+        report["history"].as_array().unwrap().len() as f64,
+        outcome.number("iterations") + 1.0
+    );
+    assert!(
+        report["converged"] == true
+            && report["reason"] == "converged"
+            && report["krylov"] == "cg"
+            && report["simd"].is_string()
+    );
+}
+
+#[test]
+fn not_converging_exits_with_one_and_still_reports() {
+    let outcome = Folder::new().run(&format!("{ON_THE_L} --max-iterations 1 --json"));
+    assert!(outcome.code == 1 && outcome.messages.contains("iteration limit"));
+    assert!(
+        outcome.report()["converged"] == false && outcome.report()["reason"] == "iteration_limit"
+    );
+}
+
+#[test]
+fn given_flags_decide_the_method() {
+    let flags = "--schwarz wash --weights count --block 4 --overlap 2 --damping 0.5 --smoothing-steps 2 --cycle f --levels 2 --precision f64";
+    let report = Folder::new().run(&format!("{ON_THE_L} {flags} --json")).report();
+    assert_eq!(
+        report["levels"][0]["method"],
+        "WASH, count weights, blocks of side 4, overlap 2, exact solves; 2 sweeps, damped by 0.50"
+    );
+    assert!(
+        report["cycle"] == "f"
+            && report["precision"] == "f64"
+            && report["levels"].as_array().unwrap().len() == 2
+    );
+}
+
+#[test]
+fn bad_input_exits_with_two_and_names_the_cause() {
+    let folder = Folder::new();
+    folder.write("broken.msh", "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n1\n1 0 zero 0\n");
+    for (arguments, cause) in [
+        ("poisson --domain lshape --elements 5", "even"),
+        ("poisson --domain lshape --elements 4 --order 0", "order"),
+        ("poisson --domain lshape3d --order 8 --elements 100000", "unknowns"),
+        ("poisson --domain lshape", "--elements"),
+        ("poisson --mesh broken.msh", "broken.msh, line 6"),
+        ("poisson --mesh broken.msh --elements 4", "--elements"),
+        ("poisson --mesh missing.msh", "missing.msh"),
+    ] {
+        folder.assert_refuses(arguments, cause);
+    }
+    for (flags, cause) in [
+        ("--schwarz wras --krylov cg", "symmetric"),
+        ("--schwarz as --weights count", "no weights"),
+        ("--krylov cg --restart 5", "only to GMRES"),
+        ("--overlap 2 --local diagonalised", "exact"),
+        ("--damping -1", "damping"),
+        ("--rtol 0", "tolerance"),
+        ("--threads 0", "--threads"),
+    ] {
+        folder.assert_refuses(&format!("{ON_THE_L} {flags}"), cause);
+    }
+}
+
+#[test]
+fn a_mesh_file_gives_the_answer_of_the_built_in_domain() {
+    let folder = Folder::new();
+    let nodes = "1 0 0 0\n2 .5 0 0\n3 1 0 0\n4 0 .5 0\n5 .5 .5 0\n6 1 .5 0\n7 0 1 0\n8 .5 1 0";
+    let cells = "1 3 0 1 2 5 4\n2 3 0 5 6 3 2\n3 3 0 8 7 4 5";
+    folder.write("l.msh", format!("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n8\n{nodes}\n$EndNodes\n$Elements\n3\n{cells}\n$EndElements\n"));
+    let outcome = folder.run("poisson --mesh l.msh --refine 3 --order 5 --json");
+    assert!((outcome.number("integral") / 1.3377458697152e-2 - 1.0).abs() < 1e-9);
+}

@@ -1,0 +1,94 @@
+use std::ops::{Deref, DerefMut};
+
+use memmap2::MmapMut;
+
+use crate::{Scalar, random, vector};
+
+/// From this many bytes on, a vector gets pages of its own.
+const MAPPED_BYTES: usize = 1 << 20;
+const HUGE_PAGE: usize = 2 << 20;
+const CACHE_LINE: usize = 64;
+/// The span of addresses over which the caches' sets repeat.
+const CACHE_PERIOD: usize = 64 << 10;
+
+/// A work vector of fixed length.
+///
+/// A large one is mapped straight from the system. Unlike memory from the allocator, it then costs
+/// nothing until it is written, goes back when it is dropped, and can lie in huge pages, which
+/// makes the first write several times faster.
+#[derive(Debug)]
+pub struct Buffer<T>(Storage<T>);
+
+#[derive(Debug)]
+enum Storage<T> {
+    Allocated(Vec<T>),
+    Mapped { pages: MmapMut, bytes: std::ops::Range<usize> },
+}
+
+impl<T: Scalar> Buffer<T> {
+    /// Zeros that take memory only once they are written.
+    pub fn reserved(length: usize) -> Self {
+        Self(
+            map(length * size_of::<T>())
+                .unwrap_or_else(|| Storage::Allocated(vec![T::zero(); length])),
+        )
+    }
+
+    /// Zeros whose pages are in place, so that iterating meets no page faults.
+    pub fn zeros(length: usize) -> Self {
+        let mut buffer = Self::reserved(length);
+        vector::clear(std::hint::black_box(&mut buffer));
+        buffer
+    }
+}
+
+fn map<T>(length: usize) -> Option<Storage<T>> {
+    if length < MAPPED_BYTES {
+        return None;
+    }
+    let pages = MmapMut::map_anon(length + HUGE_PAGE + CACHE_PERIOD).ok()?;
+    let aligned = pages.as_ptr().align_offset(HUGE_PAGE);
+    // Only whole huge pages are advised, so that none takes memory beyond the vector's end.
+    #[cfg(target_os = "linux")]
+    let _ = pages.advise_range(memmap2::Advice::HugePage, aligned, length / HUGE_PAGE * HUGE_PAGE);
+    // Vectors that are read side by side would otherwise compete for the same cache sets.
+    let stagger =
+        random::bits(0, pages.as_ptr().addr()) as usize % (CACHE_PERIOD / CACHE_LINE) * CACHE_LINE;
+    Some(Storage::Mapped { pages, bytes: aligned + stagger..aligned + stagger + length })
+}
+
+impl<T: Scalar> Deref for Buffer<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        match &self.0 {
+            Storage::Allocated(values) => values,
+            Storage::Mapped { pages, bytes } => bytemuck::cast_slice(&pages[bytes.clone()]),
+        }
+    }
+}
+
+impl<T: Scalar> DerefMut for Buffer<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [T] {
+        match &mut self.0 {
+            Storage::Allocated(values) => values,
+            Storage::Mapped { pages, bytes } => bytemuck::cast_slice_mut(&mut pages[bytes.clone()]),
+        }
+    }
+}
+
+impl<T: Scalar> AsRef<[T]> for Buffer<T> {
+    fn as_ref(&self) -> &[T] {
+        self
+    }
+}
+
+impl<T: Scalar> Clone for Buffer<T> {
+    fn clone(&self) -> Self {
+        let mut copy = Self::reserved(self.len());
+        vector::copy(self, &mut copy);
+        copy
+    }
+}
