@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use proptest::prelude::*;
 use schwarz_mg::cycle::Multigrid;
 use schwarz_mg::hierarchy::{Laplacian, Prolongation, Space};
-use schwarz_mg::linalg::{self, Cholesky, Identity, random, vector};
+use schwarz_mg::linalg::{self, Direct, Identity, random, vector};
 use schwarz_mg::smoother::{Patches, Polynomial, PostSmoothing};
 use schwarz_mg::{
     Cycle, Krylov, Mesh, Method, Operator, Poisson, Precision, Preconditioner, Smoother, Variant,
@@ -90,7 +90,7 @@ fn levels_that_do_not_chain_are_refused() {
     let transfer = Prolongation::<f64>::new(&fine, &fine.with_order(1).unwrap()).unwrap();
     let builder =
         Multigrid::builder().level(Laplacian::new(&fine), Visits(0, Arc::default()), transfer);
-    let too_large = Cholesky::new(&Laplacian::<f64>::new(&fine).assemble().unwrap()).unwrap();
+    let too_large = Direct::new(&Laplacian::<f64>::new(&fine).assemble().unwrap()).unwrap();
     assert!(matches!(builder.build(too_large), Err(linalg::Error::SizeMismatch { .. })));
 }
 

@@ -3,7 +3,9 @@
 use std::ops::ControlFlow;
 
 use schwarz_mg::cycle::{Error, Norm, Side};
-use schwarz_mg::linalg::{self, Complex64, Identity, Scalar, SparseMatrix, random, vector};
+use schwarz_mg::linalg::{
+    self, Complex64, Identity, IntoSparse, Scalar, SparseMatrix, random, vector,
+};
 use schwarz_mg::smoother::Jacobi;
 use schwarz_mg::{Krylov, Method, Operator, Preconditioner, Reason, Report, sprs};
 
@@ -20,7 +22,7 @@ fn tridiagonal<T: Scalar>(size: usize, [below, on, above]: [T; 3]) -> SparseMatr
             entries.add_triplet(row - 1, row, above);
         }
     }
-    SparseMatrix::from_sprs(entries.to_csr::<usize>().view()).unwrap()
+    entries.to_csr::<usize>().into_sparse().unwrap()
 }
 
 fn jacobi<T: Scalar>(a: &SparseMatrix<T>) -> Jacobi<T> {
@@ -174,7 +176,7 @@ fn a_stall_at_rounding_level_passes_only_under_the_default_tolerance() {
     let b: Vec<f64> = random::vector::<f64>(size, 1).iter().map(|noise| 2.0 + noise).collect();
     for (krylov, is_accepted) in [(Krylov::new(), true), (Krylov::new().tolerance(1e-8), false)] {
         let outcome = krylov
-            .build(&a, linalg::Cholesky::new(&a).unwrap())
+            .build(&a, linalg::Direct::new(&a).unwrap())
             .unwrap()
             .solve(&b, &mut vec![0.0; size]);
         assert_eq!(outcome.is_ok(), is_accepted);

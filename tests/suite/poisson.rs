@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use schwarz_mg::hierarchy::{Prolongation, Simd};
-use schwarz_mg::linalg::Cholesky;
+use schwarz_mg::linalg::Direct;
 use schwarz_mg::smoother::{Jacobi, Patches, Relaxation};
 use schwarz_mg::{
     Error, Krylov, LevelMethod, Mesh, Method, Point, Poisson, PoissonSolver, Precision, Solution,
@@ -92,6 +92,7 @@ fn each_smoother_takes_the_independently_computed_number_of_iterations() {
                 .order(order)
                 .schwarz(variant)
                 .weights(weights)
+                .local_solver(LocalSolver::Exact)
                 .patches(Patches::Elements { overlap });
             let found =
                 unit_source(settings.krylov(Krylov::new().method(method))).report().iterations;
@@ -163,7 +164,7 @@ fn each_part_of_the_cycle_can_be_replaced() {
             Ok(Relaxation::builder().steps(3).build(operator, Jacobi::new(operator.diagonal())?)?)
         })
         .transfer(|fine, coarse| Ok(Prolongation::new(fine, coarse)?))
-        .coarse_solver(|operator| Ok(Cholesky::new(&operator.assemble()?)?))
+        .coarse_solver(|operator| Ok(Direct::new(&operator.assemble()?)?))
         .build()
         .unwrap();
     assert!(solver.levels().iter().all(|level| level.method == LevelMethod::Custom));

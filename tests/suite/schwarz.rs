@@ -3,8 +3,8 @@
 use schwarz_mg::hierarchy::{
     Beyond, Face, Laplacian, MAX_ORDER, Real, Simd, Space, cube, flat, grid,
 };
-use schwarz_mg::linalg::{Cholesky, eigenvalues, random, vector};
-use schwarz_mg::smoother::{ElementSchwarz, Error, PatchSolver, Patches, Schwarz};
+use schwarz_mg::linalg::{Direct, eigenvalues, random, vector};
+use schwarz_mg::smoother::{ElementSchwarz, Error, LocalSolver, Patches, Schwarz};
 use schwarz_mg::{Mesh, Operator, Preconditioner, Variant, Weights};
 
 use crate::samples::*;
@@ -44,7 +44,7 @@ fn naive_wras(space: &Space, sides: [f64; 3], overlap: usize, r: &[f64]) -> [Vec
         let rhs: Vec<f64> =
             patch.iter().map(|&i| if is_kept(i) { r[i as usize] } else { 0.0 }).collect();
         let solution =
-            solved(&mut Cholesky::new(&matrix.principal_submatrix(&patch)).unwrap(), &rhs);
+            solved(&mut Direct::new(&matrix.principal_submatrix(&patch, 1.0)).unwrap(), &rhs);
         for (&i, value) in patch.iter().zip(solution).filter(|&(&i, _)| is_kept(i)) {
             let position = <[f64; 3]>::from(points[i as usize]);
             let along = depths(i).enumerate().map(|(axis, depth)| {
@@ -155,7 +155,8 @@ fn without_overlap_both_local_solvers_agree_on_graded_boxes() {
             settings = settings.weights(Weights::Count);
         }
         let r = random::vector::<f64>(space.unknowns(), 1);
-        let exact = solved(&mut built::<f64>(&space, settings.solver(PatchSolver::Exact)), &r);
+        let exact =
+            solved(&mut built::<f64>(&space, settings.local_solver(LocalSolver::Exact)), &r);
         assert!(gap(&solved(&mut built::<f64>(&space, settings), &r), &exact) < 1e-12);
     }
 }
@@ -207,10 +208,10 @@ fn each_variant_offers_its_adjoint() {
     let space = Space::new(&star(3, 5).refined(1).unwrap(), 3).unwrap();
     let [x, y, mut adjoint] = [1, 2, 3].map(|seed| random::vector::<f64>(space.unknowns(), seed));
     for (variant, solver) in
-        VARIANTS.into_iter().flat_map(|v| [(v, PatchSolver::Diagonalised), (v, PatchSolver::Exact)])
+        VARIANTS.into_iter().flat_map(|v| [(v, LocalSolver::Diagonalised), (v, LocalSolver::Exact)])
     {
         let mut schwarz =
-            built::<f64>(&space, ElementSchwarz::new().variant(variant).solver(solver));
+            built::<f64>(&space, ElementSchwarz::new().variant(variant).local_solver(solver));
         schwarz.apply_adjoint(&y, &mut adjoint).unwrap();
         let forward = solved(&mut schwarz, &x);
         assert!(
@@ -226,7 +227,7 @@ fn each_variant_offers_its_adjoint() {
 }
 
 /// `4 I - M⁻¹`, whose product with `A` has the largest eigenvalue `4 - λ_min`.
-struct Reflected<'a>(Schwarz<f64>, Cholesky<f64>, &'a mut [f64]);
+struct Reflected<'a>(Schwarz<f64>, Direct<f64>, &'a mut [f64]);
 
 impl Preconditioner<f64> for Reflected<'_> {
     fn size(&self) -> usize {
@@ -250,7 +251,7 @@ fn blocks_of_elements_reproduce_the_published_spectrum() {
         .build(&operator)
         .unwrap();
     assert!((eigenvalues::largest(&operator, &mut schwarz, 40).unwrap() - 4.0).abs() < 1e-3);
-    let exact = Cholesky::new(&operator.assemble().unwrap()).unwrap();
+    let exact = Direct::new(&operator.assemble().unwrap()).unwrap();
     let mut scratch = vec![0.0; operator.size()];
     let radius = eigenvalues::largest(&operator, &mut Reflected(schwarz, exact, &mut scratch), 40)
         .unwrap()
@@ -263,7 +264,10 @@ fn settings_that_cannot_work_are_refused() {
     let operator = Laplacian::<f64>::new(&Space::new(&Mesh::square(2).unwrap(), 2).unwrap());
     let refusal = |settings: ElementSchwarz| settings.build(&operator).unwrap_err();
     let wide = ElementSchwarz::new().patches(Patches::Elements { overlap: 2 });
-    assert!(matches!(refusal(wide.solver(PatchSolver::Diagonalised)), Error::NotDiagonalisable));
+    assert!(matches!(
+        refusal(wide.local_solver(LocalSolver::Diagonalised)),
+        Error::NotDiagonalisable
+    ));
     assert!(matches!(
         refusal(wide.variant(Variant::As).weights(Weights::Count)),
         Error::Unweighted(Variant::As)

@@ -6,7 +6,7 @@ use super::plan::{Plan, Sweeps};
 use super::{Level, LevelMethod, Made, Poisson};
 use crate::cycle::Multigrid;
 use crate::hierarchy::{Laplacian, Prolongation, Real, Space};
-use crate::linalg::{Cholesky, MixedPrecision};
+use crate::linalg::{Direct, MixedPrecision};
 use crate::smoother::{Jacobi, Relaxation};
 use crate::{Error, Precision, Preconditioner, Smoother, Transfer};
 
@@ -100,7 +100,7 @@ fn stack<T: Real>(
     );
     Ok(match own.coarse_solver {
         Some(make) => builder.build(make(&operator)?)?,
-        None => builder.build(Cholesky::new(&operator.assemble()?)?)?,
+        None => builder.build(Direct::new(&operator.assemble()?)?)?,
     })
 }
 

@@ -10,7 +10,7 @@ pub use level::{Level, LevelMethod};
 pub use solver::{PoissonSolver, Solution};
 
 use crate::hierarchy::{Laplacian, Simd, Space};
-use crate::smoother::{PatchSolver, Patches, Polynomial, PostSmoothing};
+use crate::smoother::{LocalSolver, Patches, Polynomial, PostSmoothing};
 use crate::{
     Cycle, Error, Krylov, Mesh, Precision, Preconditioner, Smoother, Transfer, Variant, Weights,
 };
@@ -59,7 +59,7 @@ struct Smoothing {
     variant: Option<Variant>,
     weights: Option<Weights>,
     patches: Option<Patches>,
-    patch_solver: Option<PatchSolver>,
+    local_solver: Option<LocalSolver>,
     steps: Option<usize>,
     polynomial: Option<Polynomial>,
     post_smoothing: Option<PostSmoothing>,
@@ -119,8 +119,8 @@ impl<'a> Poisson<'a> {
     }
 
     /// Chooses how the patches are solved.
-    pub fn patch_solver(mut self, solver: PatchSolver) -> Self {
-        self.smoothing.patch_solver = Some(solver);
+    pub fn local_solver(mut self, solver: LocalSolver) -> Self {
+        self.smoothing.local_solver = Some(solver);
         self
     }
 

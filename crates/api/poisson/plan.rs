@@ -135,7 +135,7 @@ fn sweeps(settings: &Poisson<'_>, space: &Space) -> Sweeps {
     let asks_for_schwarz = given.variant.is_some()
         || given.weights.is_some()
         || given.patches.is_some()
-        || given.patch_solver.is_some();
+        || given.local_solver.is_some();
     if space.order() > 1 || asks_for_schwarz {
         schwarz_sweeps(settings, given)
     } else {
@@ -148,7 +148,7 @@ fn schwarz_sweeps(settings: &Poisson<'_>, given: Smoothing) -> Sweeps {
     let mut schwarz = ElementSchwarz::new().variant(variant);
     schwarz = given.weights.map_or(schwarz, |weights| schwarz.weights(weights));
     schwarz = given.patches.map_or(schwarz, |patches| schwarz.patches(patches));
-    schwarz = given.patch_solver.map_or(schwarz, |solver| schwarz.solver(solver));
+    schwarz = given.local_solver.map_or(schwarz, |solver| schwarz.local_solver(solver));
     let steps = given.steps.unwrap_or(1);
     let polynomial = match variant {
         // Their eigenvalues above 1.4 belong to smooth errors, which the coarse levels remove.

@@ -3,7 +3,7 @@
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use schwarz_mg::cycle::Side;
-use schwarz_mg::smoother::{PatchSolver, PostSmoothing};
+use schwarz_mg::smoother::{LocalSolver, PostSmoothing};
 use schwarz_mg::{Cycle, Krylov, Method, Precision, Reason, Variant, Weights};
 
 /// A choice with one word for each of its values, in flags and in JSON.
@@ -44,7 +44,7 @@ names! {
         "wras" => Self::Wras, "wash" => Self::Wash, "wrash" => Self::Wrash,
     }
     Weights { "count" => Self::Count, "smooth" => Self::Smooth }
-    PatchSolver { "diagonalised" => Self::Diagonalised, "exact" => Self::Exact }
+    LocalSolver { "diagonalised" => Self::Diagonalised, "exact" => Self::Exact }
     PostSmoothing { "same" => Self::Same, "adjoint" => Self::Adjoint }
     Cycle { "v" => Self::V, "w" => Self::W, "f" => Self::F }
     Precision { "f32" => Self::Single, "f64" => Self::Double }

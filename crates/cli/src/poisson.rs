@@ -6,7 +6,7 @@ use std::time::Instant;
 use clap::{ArgGroup, Args, ValueEnum};
 use schwarz_mg::hierarchy::Simd;
 use schwarz_mg::linalg::{Buffer, vector};
-use schwarz_mg::smoother::{PatchSolver, Patches, Polynomial, PostSmoothing};
+use schwarz_mg::smoother::{LocalSolver, Patches, Polynomial, PostSmoothing};
 use schwarz_mg::{Cycle, Level, Mesh, Poisson, PoissonSolver, Precision, Variant, Weights};
 use serde_json::{Value, json};
 
@@ -69,8 +69,8 @@ struct MethodOptions {
     #[arg(long, value_name = "B")]
     block: Option<usize>,
     /// How patches are solved
-    #[arg(long, value_name = "SOLVER", value_parser = PatchSolver::parser())]
-    local: Option<PatchSolver>,
+    #[arg(long, value_name = "SOLVER", value_parser = LocalSolver::parser())]
+    local: Option<LocalSolver>,
     /// Sweeps before and after each coarse correction
     #[arg(long, value_name = "K")]
     smoothing_steps: Option<usize>,
@@ -137,7 +137,7 @@ impl MethodOptions {
             .given(self.schwarz, Poisson::schwarz)
             .given(self.weights, Poisson::weights)
             .given(patches, Poisson::patches)
-            .given(self.local, Poisson::patch_solver)
+            .given(self.local, Poisson::local_solver)
             .given(self.smoothing_steps, Poisson::smoothing_steps)
             .given(self.damping.or(self.chebyshev), Poisson::polynomial)
             .given(self.post_smoothing, Poisson::post_smoothing)

@@ -44,6 +44,14 @@ pub enum Error {
         /// Its first such entry.
         index: usize,
     },
+    /// The spectrum is not defined, or is out of reach.
+    #[error("the spectrum cannot be computed: {0}")]
+    NoSpectrum(&'static str),
+    /// The iteration for the ends of a spectrum ran out of steps. Holds its last relative change.
+    #[error(
+        "the ends of the spectrum did not converge: they still change by {0:.1e} of their size"
+    )]
+    UnsettledSpectrum(f64),
     /// An operator or a preconditioner failed.
     #[error(transparent)]
     Linalg(#[from] schwarz_mg_linalg::Error),

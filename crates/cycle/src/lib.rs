@@ -27,12 +27,16 @@
 //!
 //! This crate imports only `linalg`.
 
+mod additive;
 mod error;
 mod krylov;
 mod multigrid;
 mod report;
+mod spectrum;
 
+pub use additive::Additive;
 pub use error::Error;
 pub use krylov::{Krylov, KrylovSolver, Method, Side};
 pub use multigrid::{Cycle, Multigrid, MultigridBuilder};
 pub use report::{Norm, Progress, Reason, Report};
+pub use spectrum::Spectrum;

@@ -1,7 +1,8 @@
 use std::fmt;
 
 use schwarz_mg_linalg::{
-    Buffer, Error, Guess, Operator, Preconditioner, Scalar, Smoother, Transfer, check_sizes,
+    Adjoint, Buffer, Error, Guess, Operator, Preconditioner, Scalar, Smoother, Stage, Transfer,
+    check_sizes, vector,
 };
 
 /// How often a cycle visits the coarser levels.
@@ -131,6 +132,27 @@ impl<T: Scalar> Descent<'_, '_, T> {
         transfer.prolong_and_add(correction, x)?;
         smoother.post_smooth(&**operator, b, x, residual)
     }
+
+    /// Improves `x` in `Aᴴ x = b` by the adjoint of a cycle: the adjoint of each step, in reverse.
+    fn improve_adjoint(&mut self, cycle: Cycle, b: &[T], x: &mut [T]) -> Result<(), Error> {
+        let [level, below @ ..] = &mut *self.levels else {
+            return self.coarsest.apply_adjoint(b, x);
+        };
+        let Level { operator, smoother, transfer, residual, coarse_rhs, correction } = level;
+        let second_visit = cycle.second_visit().filter(|_| !below.is_empty());
+        let (mut coarser, adjoint) =
+            (Descent { levels: below, coarsest: self.coarsest }, Adjoint(&**operator));
+
+        smoother.smooth_adjoint(Stage::After, &adjoint, b, x, residual)?;
+        adjoint.residual(b, x, residual)?;
+        transfer.restrict(residual, coarse_rhs)?;
+        vector::clear(correction);
+        for cycle in second_visit.into_iter().chain([cycle]) {
+            coarser.improve_adjoint(cycle, coarse_rhs, correction)?;
+        }
+        transfer.prolong_and_add(correction, x)?;
+        smoother.smooth_adjoint(Stage::Before, &adjoint, b, x, residual)
+    }
 }
 
 impl<T: Scalar> Preconditioner<T> for Multigrid<'_, T> {
@@ -146,6 +168,16 @@ impl<T: Scalar> Preconditioner<T> for Multigrid<'_, T> {
             r,
             z,
         )
+    }
+
+    fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        if self.is_symmetric() {
+            return self.apply(r, z);
+        }
+        check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
+        vector::clear(z);
+        Descent { levels: &mut self.levels, coarsest: &mut *self.coarsest }
+            .improve_adjoint(self.cycle, r, z)
     }
 
     fn is_symmetric(&self) -> bool {

@@ -24,7 +24,7 @@ pub(crate) fn stiffness(space: &Space, scale: f64) -> Result<SparseMatrix<f64>, 
     let elements = (0..mesh.element_count()).into_par_iter();
     let triplets: Vec<Triplet<f64>> =
         elements.flat_map_iter(|element| element_entries(space, scale, element)).collect();
-    Ok(SparseMatrix::from_triplets(space.unknowns(), space.unknowns(), &triplets))
+    Ok(SparseMatrix::from_triplets(space.unknowns(), space.unknowns(), triplets.iter().copied()))
 }
 
 /// `Σ ∂ₐφᵢ Gₐᵦ ∂ᵦφⱼ` over the nodes. At a node, only the functions on its lines have a slope.

@@ -13,6 +13,7 @@
 //! This crate imports `linalg` and `tensor`. Items hidden from these pages serve the sibling
 //! crates and may change in any release.
 
+mod algebraic;
 mod assembly;
 mod basis;
 mod error;
@@ -22,6 +23,9 @@ mod point;
 mod prolongation;
 mod space;
 
+#[doc(hidden)]
+pub use algebraic::{Aggregates, Modes, Support, partition_of_unity};
+pub use algebraic::{CoarseGrid, SparseTransfer};
 #[doc(hidden)]
 pub use basis::Basis;
 pub use error::{CellFault, Error};

@@ -72,6 +72,46 @@ pub enum Fault {
         /// The true count.
         found: u64,
     },
+    /// An entry lies outside the matrix.
+    #[error("{what} index {index} is out of range; {}", if *.index == 0 {
+        "Matrix Market counts from 1".into()
+    } else {
+        format!("the size line allows 1 to {}", .size)
+    })]
+    Index {
+        /// Whether it is a row or a column.
+        what: &'static str,
+        /// The index in the file.
+        index: i64,
+        /// The largest that is allowed.
+        size: u64,
+    },
+    /// A file with a symmetry stores an entry and its mirror image.
+    #[error(
+        "this entry and its mirror image are both stored, and the banner implies one from the other; store one triangle, or change the banner to 'general'"
+    )]
+    BothTriangles,
+    /// A file does not fit the matrix that it goes with.
+    #[error("there are {found} rows, where the matrix has {expected}")]
+    Rows {
+        /// The matrix's rows.
+        expected: usize,
+        /// The file's rows.
+        found: usize,
+    },
+    /// Complex values were asked for as real ones.
+    #[error("the values are complex, where real ones are needed")]
+    Complex,
+    /// The size line asks for far more memory than the entries account for.
+    #[error(
+        "a size of {size} is refused for a file of {entries} entries; nearly all of it would be empty"
+    )]
+    NearlyEmpty {
+        /// The rows, columns or dense entries that the size line asks for.
+        size: usize,
+        /// The entries in the file.
+        entries: usize,
+    },
     /// The Gmsh format is not one that can be read.
     #[error("Gmsh format {0} is not supported; save the mesh in format 4.1 or 2.2")]
     GmshVersion(String),

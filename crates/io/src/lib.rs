@@ -1,15 +1,23 @@
-//! Reading meshes from Gmsh files.
+//! Files: Gmsh meshes and partitions in, Matrix Market in and out.
 //!
 //! Files may be gzipped, have a byte-order mark, be in UTF-16, and end their lines in any way. A
 //! broken file gives an [`Error`] with its name, the line and the cause. No count in a file is
-//! trusted with an allocation.
+//! trusted with an allocation. A file is written whole or not at all, and gzipped if its name ends
+//! in `.gz`.
 //!
 //! This crate imports `linalg` and `hierarchy`.
 
 mod error;
 mod gmsh;
+mod market;
+mod partition;
 mod scanner;
+mod sink;
 mod source;
 
 pub use error::{Error, Fault};
 pub use gmsh::{parse_gmsh, read_gmsh};
+pub use market::{MatrixMarket, write_array, write_matrix};
+pub use partition::read_partition;
+#[doc(hidden)]
+pub use sink::{check_writable, write_whole};

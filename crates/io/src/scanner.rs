@@ -149,15 +149,23 @@ impl<'a> Scanner<'a> {
         self.fail_at(self.item, fault)
     }
 
-    /// Lines are counted only now, so that reading need not.
     #[cold]
     pub fn fail_at(&self, offset: usize, fault: impl Into<Fault>) -> Error {
+        Error::new(self.path, Some(self.line_at(offset)), fault)
+    }
+
+    pub fn path(&self) -> &'a Path {
+        self.path
+    }
+
+    /// Lines are counted only on demand, so that reading need not.
+    pub fn line_at(&self, offset: usize) -> usize {
         let offset = offset.min(self.bytes.trim_ascii_end().len());
         let is_line_end = |&at: &usize| {
             self.bytes[at] == b'\n'
                 || self.bytes[at] == b'\r' && !matches!(self.bytes.get(at + 1), Some(b'\n' | b'\r'))
         };
-        Error::new(self.path, Some(1 + (0..offset).filter(is_line_end).count()), fault)
+        1 + (0..offset).filter(is_line_end).count()
     }
 }
 

@@ -4,9 +4,6 @@ use faer::Mat;
 
 use crate::{Buffer, Complex64, Error, Operator, Preconditioner, Scalar, random, vector};
 
-/// Gram-Schmidt runs twice once the basis may have lost this much of its orthogonality.
-const TOLERABLE_LOSS: f64 = 1e-2;
-
 /// The eigenvalues of a real symmetric matrix, rising, with orthonormal eigenvectors.
 #[derive(Clone, Debug)]
 pub struct SymmetricModes {
@@ -33,14 +30,20 @@ pub fn symmetric(
     })
 }
 
+type Entries<'a> = &'a (dyn Fn(usize, usize) -> Complex64 + Sync);
+
 /// All eigenvalues of the matrix with the given entries.
-pub fn general(
-    size: usize,
-    entry: &dyn Fn(usize, usize) -> Complex64,
-) -> Result<Vec<Complex64>, Error> {
+pub fn general(size: usize, entry: Entries<'_>) -> Result<Vec<Complex64>, Error> {
     let matrix = Mat::from_fn(size, size, entry);
     let values = if matrix.is_all_finite() { matrix.eigenvalues().ok() } else { None };
     values.ok_or(Error::NotFinite("an eigenvalue"))
+}
+
+/// All singular values of the matrix with the given entries, falling.
+pub fn singular(size: usize, entry: Entries<'_>) -> Result<Vec<f64>, Error> {
+    let matrix = Mat::from_fn(size, size, entry);
+    let values = if matrix.is_all_finite() { matrix.singular_values().ok() } else { None };
+    values.ok_or(Error::NotFinite("a singular value"))
 }
 
 /// Estimates the largest modulus of an eigenvalue of `M⁻¹ A` by `steps` steps of Arnoldi's method.
@@ -51,34 +54,74 @@ pub fn largest<T: Scalar>(
     m: &mut dyn Preconditioner<T>,
     steps: usize,
 ) -> Result<f64, Error> {
-    let size = a.size();
-    let mut product = Buffer::reserved(size);
-    let mut next = Buffer::reserved(size);
-    random::fill(&mut next, 1);
-    let mut length = vector::norm(&next);
-    let mut basis: Vec<Buffer<T>> = Vec::new();
-    let mut columns: Vec<Vec<T>> = Vec::new();
-    let mut lost_orthogonality = T::EPSILON;
-    while basis.len() < steps.min(size) {
-        vector::scale(1.0 / length, &mut next);
-        a.apply(&next, &mut product)?;
-        basis.push(std::mem::replace(&mut next, Buffer::reserved(size)));
-        m.apply(&product, &mut next)?;
-        let mut column = vec![T::zero(); basis.len()];
-        length = project(&basis, &mut next, &mut column);
-        let projected = vector::norm(&column);
-        match lost_orthogonality * (projected / length).max(1.0) {
-            loss if loss < TOLERABLE_LOSS => lost_orthogonality = loss,
-            _ => length = project(&basis, &mut next, &mut column),
-        }
-        column.push(T::from_real(length));
-        columns.push(column);
-        if length <= T::EPSILON.sqrt() * projected {
-            break;
+    let (mut arnoldi, mut between) = (Arnoldi::new(a.size()), Buffer::reserved(a.size()));
+    arnoldi
+        .extend(steps, &mut |x, y| a.apply(x, &mut between).and_then(|()| m.apply(&between, y)))?;
+    Ok(arnoldi.ritz_values()?.iter().fold(0.0, |most, value| value.norm().max(most)))
+}
+
+type Map<'a, T> = dyn FnMut(&[T], &mut [T]) -> Result<(), Error> + 'a;
+
+/// An orthonormal basis of a Krylov space from a random start, and the map's matrix in it.
+pub struct Arnoldi<T> {
+    basis: Vec<Buffer<T>>,
+    next: Buffer<T>,
+    length: f64,
+    columns: Vec<Vec<T>>,
+    /// An estimate of the largest cosine between two basis vectors.
+    loss: f64,
+    tolerable_loss: f64,
+}
+
+impl<T: Scalar> Arnoldi<T> {
+    /// A basis without vectors yet, for a rough estimate.
+    pub fn new(size: usize) -> Self {
+        let mut next = Buffer::reserved(size);
+        random::fill(&mut next, 1);
+        Self {
+            basis: Vec::new(),
+            length: vector::norm(&next),
+            next,
+            columns: Vec::new(),
+            loss: T::EPSILON,
+            tolerable_loss: 1e-2,
         }
     }
-    let entry = |i: usize, j: usize| columns[j].get(i).map_or(0.0.into(), |h| h.to_complex());
-    Ok(general(columns.len(), &entry)?.iter().fold(0.0, |most, value| value.norm().max(most)))
+
+    /// Gram-Schmidt runs twice once the basis may have lost this much of its orthogonality.
+    pub fn with_tolerable_loss(self, tolerable_loss: f64) -> Self {
+        Self { tolerable_loss, ..self }
+    }
+
+    /// Extends the basis to `steps` vectors, and returns whether the space goes on beyond them.
+    pub fn extend(&mut self, steps: usize, map: &mut Map<'_, T>) -> Result<bool, Error> {
+        let Self { basis, next, length, .. } = self;
+        let size = next.len();
+        while basis.len() < steps.min(size) {
+            vector::scale(1.0 / *length, next);
+            basis.push(std::mem::replace(next, Buffer::reserved(size)));
+            map(&basis[basis.len() - 1], next)?;
+            let mut column = vec![T::zero(); basis.len()];
+            *length = project(basis, next, &mut column);
+            let projected = vector::norm(&column);
+            match self.loss * (projected / *length).max(1.0) {
+                loss if loss < self.tolerable_loss => self.loss = loss,
+                _ => *length = project(basis, next, &mut column),
+            }
+            column.push(T::from_real(*length));
+            self.columns.push(column);
+            if *length <= T::EPSILON.sqrt() * projected {
+                return Ok(false);
+            }
+        }
+        Ok(basis.len() < size)
+    }
+
+    /// The eigenvalues of the map's matrix in the basis.
+    pub fn ritz_values(&self) -> Result<Vec<Complex64>, Error> {
+        let columns = &self.columns;
+        general(columns.len(), &|i, j| columns[j].get(i).map_or(0.0.into(), |h| h.to_complex()))
+    }
 }
 
 /// Removes the orthonormal `basis` from `next`, adds the amounts to `column`, and returns the norm

@@ -31,9 +31,23 @@ pub enum Error {
     /// A computation overflowed or met a NaN.
     #[error("{0} is not finite")]
     NotFinite(&'static str),
-    /// A Cholesky factorisation met a pivot that is not positive.
-    #[error("the matrix is not symmetric positive definite")]
-    NotPositiveDefinite,
+    /// The starts of compressed rows do not fit the entries.
+    #[error("the row starts must rise from 0 to the number of entries")]
+    RowStarts,
+    /// An index names an unknown that does not exist.
+    #[error("index {index} (counted from 0) is out of range for {size} unknowns")]
+    IndexOutOfRange {
+        /// The index at fault.
+        index: usize,
+        /// The number of unknowns.
+        size: usize,
+    },
+    /// A factorisation met a pivot that is zero to working precision.
+    #[error("the matrix is singular to working precision: its factorisation meets a zero pivot")]
+    Singular,
+    /// The factors of a matrix with this many rows could not be allocated.
+    #[error("the factors of {0} unknowns do not fit in memory; use more subdomains, or ILU")]
+    FactorsTooLarge(usize),
     /// An adjoint was asked of an operator that has none.
     #[error("the operator offers no adjoint; implement `apply_adjoint` or declare it symmetric")]
     NoAdjoint,

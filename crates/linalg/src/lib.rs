@@ -6,11 +6,14 @@
 //! sibling crates and may change in any release.
 
 mod buffer;
-mod cholesky;
+mod direct;
 mod error;
+mod graph;
+mod incomplete;
 mod inner_product;
 mod mixed_precision;
 mod multilevel;
+mod null_space;
 mod operator;
 mod preconditioner;
 mod scalar;
@@ -18,6 +21,8 @@ mod sparse;
 
 #[doc(hidden)]
 pub mod eigenvalues;
+#[doc(hidden)]
+pub mod matching;
 #[doc(hidden)]
 pub mod memory;
 #[doc(hidden)]
@@ -27,19 +32,25 @@ pub mod random;
 #[doc(hidden)]
 pub mod vector;
 
-#[doc(hidden)]
-pub use buffer::Buffer;
-pub use cholesky::Cholesky;
+pub use direct::Direct;
 pub use error::Error;
-#[doc(hidden)]
-pub use error::check_sizes;
 pub use inner_product::{Energy, Euclidean, InnerProduct};
 pub use mixed_precision::MixedPrecision;
-pub use multilevel::{Smoother, Transfer};
+pub use multilevel::{Smoother, Stage, Transfer};
 pub use num_complex::{Complex32, Complex64};
 pub use operator::Operator;
 pub use preconditioner::{Correction, Direction, Guess, Identity, Preconditioner};
 pub use scalar::{Double, Scalar};
-pub use sparse::SparseMatrix;
+pub use sparse::{IntoSparse, SparseMatrix};
+
 #[doc(hidden)]
-pub use sparse::Triplet;
+pub use {
+    buffer::Buffer,
+    direct::Analysis,
+    error::check_sizes,
+    graph::Graph,
+    incomplete::{BlockIlu, Ilu},
+    null_space::{NullSpace, orthonormalise},
+    operator::Adjoint,
+    sparse::{Equilibration, Rows, Triplet},
+};

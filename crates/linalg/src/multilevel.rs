@@ -1,5 +1,14 @@
 use crate::{Error, Operator, Scalar, vector};
 
+/// One side of the coarse correction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    /// Pre-smoothing.
+    Before,
+    /// Post-smoothing.
+    After,
+}
+
 /// Reduces the part of the error in `A x = b` that the next coarser level cannot represent.
 ///
 /// Only [`smooth`](Self::smooth) is required. Each method may use `scratch`, a vector of the
@@ -36,6 +45,20 @@ pub trait Smoother<T: Scalar>: Send {
         scratch: &mut [T],
     ) -> Result<(), Error> {
         self.smooth(a, b, x, scratch)
+    }
+
+    /// Improves `x` in `Aᴴ x = b` by the adjoint of one `stage`, given `Aᴴ`. Only the adjoint of
+    /// an unsymmetric cycle needs it, as for singular values. The default fails.
+    fn smooth_adjoint(
+        &mut self,
+        stage: Stage,
+        adjoint: &dyn Operator<T>,
+        b: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Result<(), Error> {
+        let _ = (stage, adjoint, b, x, scratch);
+        Err(Error::NoAdjoint)
     }
 
     /// Whether, for a symmetric `A`, post-smoothing is the adjoint of smoothing, which makes a V
@@ -77,6 +100,16 @@ impl<T: Scalar, S: Smoother<T> + ?Sized> Smoother<T> for Box<S> {
         scratch: &mut [T],
     ) -> Result<(), Error> {
         (**self).post_smooth(a, b, x, scratch)
+    }
+    fn smooth_adjoint(
+        &mut self,
+        stage: Stage,
+        adjoint: &dyn Operator<T>,
+        b: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Result<(), Error> {
+        (**self).smooth_adjoint(stage, adjoint, b, x, scratch)
     }
     fn is_symmetric(&self) -> bool {
         (**self).is_symmetric()

@@ -75,3 +75,18 @@ macro_rules! forward_operator {
 }
 
 forward_operator!(&A, Box<A>, Arc<A>);
+
+/// The adjoint of an operator.
+pub struct Adjoint<'a, T>(pub &'a dyn Operator<T>);
+
+impl<T: Scalar> Operator<T> for Adjoint<'_, T> {
+    fn size(&self) -> usize {
+        self.0.size()
+    }
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        self.0.apply_adjoint(x, y)
+    }
+    fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        self.0.apply(x, y)
+    }
+}

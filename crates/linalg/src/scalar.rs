@@ -60,7 +60,7 @@ pub trait Scalar:
 }
 
 /// A scalar in double precision: `f64` or [`Complex64`].
-pub trait Double: Scalar<Double = Self> + crate::cholesky::Factorise {
+pub trait Double: Scalar<Double = Self> + crate::direct::Factorise {
     /// The same field in single precision.
     type Single: Scalar<Double = Self>;
 }

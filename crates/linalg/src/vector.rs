@@ -5,7 +5,9 @@
 
 use std::ops::Range;
 
-use crate::Scalar;
+use rayon::prelude::*;
+
+use crate::{Scalar, memory};
 
 /// A leaf of the tree: small enough that a few vectors' leaves share the first-level cache.
 const LEAF: usize = 1024;
@@ -68,6 +70,13 @@ pub fn update_and_reduce<T: Send, R: Send>(
 /// Lets `leaf` rewrite each piece of `y`.
 pub fn update<T: Send>(y: &mut [T], leaf: impl Fn(Range<usize>, &mut [T]) + Sync) {
     update_and_reduce(0, y, &leaf, &|(), ()| ());
+}
+
+/// The vector with the entries `f(i)`.
+pub fn from_fn<T: Send>(length: usize, f: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
+    let mut entries = memory::with_capacity(length);
+    entries.par_extend((0..length).into_par_iter().with_min_len(8 * LEAF).map(f));
+    entries
 }
 
 /// Sets `y[i] = f(x[i], y[i])`.

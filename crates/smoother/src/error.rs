@@ -14,13 +14,32 @@ pub enum Error {
     },
     /// Fast diagonalisation was asked for on patches that are not boxes.
     #[error(
-        "fast diagonalisation needs patches of one element with an overlap of 0 or 1; use exact \
-         patch solves"
+        "fast diagonalisation needs an additive variant on patches of one spectral element with an \
+         overlap of 0 or 1; use exact local solves"
     )]
     NotDiagonalisable,
     /// Weights were chosen for a variant that has none.
     #[error("{0} takes no weights; they apply to WRAS, WASH and WRASH")]
     Unweighted(crate::Variant),
+    /// Given weights were asked for, and none were given.
+    #[error("given weights need subdomains that come with weights, as in a subdomain file")]
+    NoGivenWeights,
+    /// An overlap was set for subdomains that have theirs.
+    #[error(
+        "an overlap cannot apply: the given sets include theirs; give a partition to have it grown"
+    )]
+    OverlapOfSets,
+    /// A given subdomain has no unknowns.
+    #[error("subdomain {0} (counted from 0) is empty")]
+    EmptySubdomain(usize),
+    /// No subdomain has this unknown, or none gives it a weight.
+    #[error("unknown {0} (counted from 0) is in no subdomain, or has weight 0 in all")]
+    Uncovered(usize),
+    /// A subdomain has only some unknowns of a node.
+    #[error(
+        "the subdomains divide the unknowns of node {0} (counted from 0); check the block size"
+    )]
+    DividedNode(usize),
     /// Jacobi's method would divide by zero.
     #[error("the diagonal entry of row {0} (counted from 0) is zero or not finite")]
     ZeroDiagonal(usize),

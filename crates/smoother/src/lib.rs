@@ -15,20 +15,34 @@
 //!
 //! This crate imports `linalg`, `tensor` and `hierarchy`.
 
+mod algebraic;
 mod bisection;
+mod colouring;
+mod decomposition;
 mod error;
 mod jacobi;
+mod local_solver;
 mod polynomial;
+mod region;
 mod relaxation;
 mod schwarz;
 mod solved_patches;
 mod spectral;
+mod sweep;
 mod variant;
 
+pub use algebraic::{MatrixSchwarz, Subdomains};
 pub use error::Error;
 pub use jacobi::Jacobi;
+pub use local_solver::LocalSolver;
 pub use polynomial::Polynomial;
 pub use relaxation::{PostSmoothing, Relaxation, RelaxationBuilder};
 pub use schwarz::Schwarz;
-pub use spectral::{ElementSchwarz, PatchSolver, Patches};
+pub use spectral::{ElementSchwarz, Patches};
 pub use variant::{Variant, Weights};
+
+#[doc(hidden)]
+pub use {
+    decomposition::{Decomposition, Matrices},
+    local_solver::Factorised,
+};

@@ -1,7 +1,7 @@
 use std::marker::PhantomData;
 
 use schwarz_mg_linalg::{
-    Buffer, Correction, Direction, Guess, Operator, Preconditioner, Scalar, Smoother,
+    Buffer, Correction, Direction, Guess, Operator, Preconditioner, Scalar, Smoother, Stage,
 };
 use schwarz_mg_linalg::{check_sizes, eigenvalues, vector};
 
@@ -209,6 +209,24 @@ impl<T: Scalar> Smoother<T> for Relaxation<T> {
         scratch: &mut [T],
     ) -> Outcome {
         self.post_sweep().run(a, b, Guess::Given, x, scratch)
+    }
+
+    fn smooth_adjoint(
+        &mut self,
+        stage: Stage,
+        adjoint: &dyn Operator<T>,
+        b: &[T],
+        x: &mut [T],
+        scratch: &mut [T],
+    ) -> Outcome {
+        // The steps are polynomials in one operator, so their order does not matter.
+        let sweep = if stage == Stage::Before { self.pre_sweep() } else { self.post_sweep() };
+        let direction = if sweep.direction == Direction::Forward {
+            Direction::Adjoint
+        } else {
+            Direction::Forward
+        };
+        Sweep { direction, ..sweep }.run(adjoint, b, Guess::Given, x, scratch)
     }
 
     fn is_symmetric(&self) -> bool {

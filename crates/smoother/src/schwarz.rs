@@ -3,13 +3,15 @@ use schwarz_mg_linalg::{Correction, Direction, Error, Guess, Preconditioner, Sca
 use crate::Variant;
 use crate::variant::Sides;
 
-/// The additive Schwarz operator `Σ Rᵢᵀ Lᵢ Aᵢ⁻¹ Dᵢ Rᵢ`, in any [`Variant`].
+/// The Schwarz operator `Σ Rᵢᵀ Lᵢ Aᵢ⁻¹ Dᵢ Rᵢ`, in any [`Variant`].
 ///
 /// `Rᵢ` restricts to patch `i`, `Aᵢ⁻¹` solves there, and `Lᵢ` and `Dᵢ` are diagonal weights.
-/// [`ElementSchwarz`](crate::ElementSchwarz) builds one for spectral elements.
+/// [`ElementSchwarz`](crate::ElementSchwarz) builds one for spectral elements, and
+/// [`MatrixSchwarz`](crate::MatrixSchwarz) for a sparse matrix.
 pub struct Schwarz<T: Scalar> {
     variant: Variant,
     patches: Box<dyn PatchSet<T>>,
+    mended: Vec<usize>,
 }
 
 /// Patches with their weights and their local solvers.
@@ -26,8 +28,8 @@ pub(crate) trait PatchSet<T: Scalar>: Send {
         x: &mut [T],
     ) -> Result<(), Error>;
 
-    /// Whether every local solver is symmetric.
-    fn is_symmetric(&self) -> bool;
+    /// Whether the operator is symmetric in this variant.
+    fn is_symmetric(&self, variant: Variant) -> bool;
 
     /// Whether every local solver is a fixed linear map.
     fn is_linear(&self) -> bool;
@@ -35,7 +37,17 @@ pub(crate) trait PatchSet<T: Scalar>: Send {
 
 impl<T: Scalar> Schwarz<T> {
     pub(crate) fn new(variant: Variant, patches: impl PatchSet<T> + 'static) -> Self {
-        Self { variant, patches: Box::new(patches) }
+        Self { variant, patches: Box::new(patches), mended: Vec::new() }
+    }
+
+    pub(crate) fn with_mended(self, mended: Vec<usize>) -> Self {
+        Self { mended, ..self }
+    }
+
+    /// The subdomains, counted from 0, whose local matrices were singular or met a zero pivot, and
+    /// were factorised with a larger diagonal. That weakens the preconditioner, not the answer.
+    pub fn mended(&self) -> &[usize] {
+        &self.mended
     }
 
     /// The variant.
@@ -69,7 +81,7 @@ impl<T: Scalar> Preconditioner<T> for Schwarz<T> {
     }
 
     fn is_symmetric(&self) -> bool {
-        self.variant.is_symmetric() && self.patches.is_symmetric()
+        self.patches.is_symmetric(self.variant)
     }
 
     fn is_linear(&self) -> bool {

@@ -5,72 +5,53 @@ use std::ops::Range;
 use rayon::prelude::*;
 use schwarz_mg_linalg::{Correction, Direction, Error, Guess, Preconditioner, Scalar};
 
+use crate::Variant;
+use crate::region::Region;
 use crate::schwarz::PatchSet;
-use crate::variant::{Normalisation, Sides};
+use crate::variant::Sides;
 
 /// The unknowns whose sums one task forms.
 const CHUNK: usize = 1 << 12;
 
-/// A set of unknowns, with its claim on each.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Region {
-    /// Rising.
-    pub unknowns: Vec<u32>,
-    pub shares: Vec<f64>,
-}
-
-/// Turns shares into weights. The largest share owns an unknown; of equal ones, the first.
-pub(crate) fn normalise(size: usize, regions: &mut [Region], normalisation: Normalisation) {
-    let mut totals = vec![0.0f64; size];
-    for region in regions.iter() {
-        for (&unknown, &share) in region.unknowns.iter().zip(&region.shares) {
-            let total = &mut totals[unknown as usize];
-            *total = if normalisation == Normalisation::Ownership {
-                total.max(share)
-            } else {
-                *total + normalisation.term(share)
-            };
-        }
-    }
-    for region in regions {
-        for (&unknown, share) in region.unknowns.iter().zip(&mut region.shares) {
-            let total = &mut totals[unknown as usize];
-            *share = match normalisation {
-                Normalisation::Ownership if *share == *total => {
-                    *total = f64::INFINITY;
-                    1.0
-                }
-                Normalisation::Ownership => 0.0,
-                _ => normalisation.weight(*share, *total),
-            };
-        }
-    }
+/// A region whose shares are weights already, and its solver.
+pub(crate) struct Part<T> {
+    pub region: Region,
+    pub solver: Box<dyn Preconditioner<T>>,
 }
 
 struct Patch<T> {
-    region: Region,
+    unknowns: Vec<u32>,
+    /// The positions whose weight is not 1, which are few.
+    weights: Vec<(u32, T)>,
     rhs: Vec<T>,
     solution: Vec<T>,
 }
 
 impl<T: Scalar> Patch<T> {
+    fn new(Region { unknowns, shares }: Region) -> Self {
+        let weights = (0..)
+            .zip(shares)
+            .filter(|&(_, share)| share != 1.0)
+            .map(|(at, share)| (at, T::from_real(share)))
+            .collect();
+        let zeros = || vec![T::zero(); unknowns.len()];
+        Self { weights, rhs: zeros(), solution: zeros(), unknowns }
+    }
+
     fn solve(
         &mut self,
         solver: &mut dyn Preconditioner<T>,
         direction: Direction,
         sides: Sides,
-        r: &[T],
+        residual: impl Fn(usize) -> T,
     ) -> Result<(), Error> {
         let weigh = |values: &mut [T]| {
-            values
-                .iter_mut()
-                .zip(&self.region.shares)
-                .for_each(|(value, &weight)| *value = value.times(weight))
+            self.weights.iter().for_each(|&(at, weight)| values[at as usize] *= weight)
         };
         self.rhs
             .iter_mut()
-            .zip(&self.region.unknowns)
-            .for_each(|(local, &unknown)| *local = r[unknown as usize]);
+            .zip(&self.unknowns)
+            .for_each(|(local, &unknown)| *local = residual(unknown as usize));
         if sides.before {
             weigh(&mut self.rhs);
         }
@@ -101,28 +82,67 @@ pub(crate) struct SolvedPatches<T: Scalar> {
 }
 
 impl<T: Scalar> SolvedPatches<T> {
-    /// Takes regions whose shares are weights already, and a solver for each.
-    pub fn new(
-        size: usize,
-        regions: Vec<Region>,
-        solvers: Vec<Box<dyn Preconditioner<T>>>,
-    ) -> Self {
+    pub fn new(size: usize, parts: Vec<Part<T>>) -> Self {
         let mut chunks = vec![Vec::new(); size.div_ceil(CHUNK)];
-        for (patch, region) in regions.iter().enumerate() {
+        for (patch, Part { region, .. }) in parts.iter().enumerate() {
             let mut first = 0;
-            for within in
-                region.unknowns.chunk_by(|&a, &b| a as usize / CHUNK == b as usize / CHUNK)
-            {
-                chunks[within[0] as usize / CHUNK]
-                    .push(Overlap { patch, positions: first..first + within.len() });
-                first += within.len();
+            while let Some(&unknown) = region.unknowns.get(first) {
+                let chunk = unknown as usize / CHUNK;
+                let end = first
+                    + region.unknowns[first..]
+                        .partition_point(|&other| other as usize / CHUNK == chunk);
+                chunks[chunk].push(Overlap { patch, positions: first..end });
+                first = end;
             }
         }
-        let patch = |region: Region| {
-            let zeros = vec![T::zero(); region.unknowns.len()];
-            Patch { region, rhs: zeros.clone(), solution: zeros }
-        };
-        Self { size, patches: regions.into_iter().map(patch).collect(), solvers, chunks }
+        let (patches, solvers) =
+            parts.into_par_iter().map(|part| (Patch::new(part.region), part.solver)).unzip();
+        Self { size, patches, solvers, chunks }
+    }
+
+    /// Solves on each patch for the right-hand side whose entries `residual` gives.
+    pub fn solve(
+        &mut self,
+        direction: Direction,
+        sides: Sides,
+        residual: impl Fn(usize) -> T + Sync,
+    ) -> Result<(), Error> {
+        let patches = self
+            .patches
+            .par_iter_mut()
+            .zip(&mut self.solvers)
+            .with_max_len(self.size.div_ceil(CHUNK).max(1));
+        patches
+            .try_for_each(|(patch, solver)| patch.solve(&mut **solver, direction, sides, &residual))
+    }
+
+    /// Adds `weight` times the local solutions to `x`.
+    pub fn add_to(&self, weight: f64, guess: Guess, x: &mut [T]) {
+        let patches = &self.patches;
+        x.par_chunks_mut(CHUNK).zip(&self.chunks).with_min_len(4).for_each(|(x, overlaps)| {
+            if guess == Guess::Zero {
+                x.fill(T::zero());
+            }
+            for Overlap { patch, positions } in overlaps {
+                let unknowns = &patches[*patch].unknowns[positions.clone()];
+                let values = &patches[*patch].solution[positions.clone()];
+                let first = unknowns[0] as usize;
+                if unknowns[values.len() - 1] as usize == first + values.len() - 1 {
+                    x[first % CHUNK..]
+                        .iter_mut()
+                        .zip(values)
+                        .for_each(|(x, value)| *x += value.times(weight));
+                } else {
+                    unknowns.iter().zip(values).for_each(|(&unknown, value)| {
+                        x[unknown as usize % CHUNK] += value.times(weight)
+                    });
+                }
+            }
+        });
+    }
+
+    pub fn has_symmetric_solvers(&self) -> bool {
+        self.solvers.iter().all(|solver| solver.is_symmetric())
     }
 }
 
@@ -138,29 +158,14 @@ impl<T: Scalar> PatchSet<T> for SolvedPatches<T> {
         r: &[T],
         x: &mut [T],
     ) -> Result<(), Error> {
-        let patches = self.patches.par_iter_mut().zip(&mut self.solvers);
-        patches.try_for_each(|(patch, solver)| {
-            patch.solve(&mut **solver, correction.direction, sides, r)
-        })?;
-        let patches = &self.patches;
-        x.par_chunks_mut(CHUNK).zip(&self.chunks).for_each(|(x, overlaps)| {
-            if correction.guess == Guess::Zero {
-                x.fill(T::zero());
-            }
-            for Overlap { patch, positions } in overlaps {
-                let Patch { region, solution, .. } = &patches[*patch];
-                for (&unknown, value) in
-                    region.unknowns[positions.clone()].iter().zip(&solution[positions.clone()])
-                {
-                    x[unknown as usize % CHUNK] += value.times(correction.weight);
-                }
-            }
-        });
+        self.solve(correction.direction, sides, |unknown| r[unknown])?;
+        self.add_to(correction.weight, correction.guess, x);
         Ok(())
     }
 
-    fn is_symmetric(&self) -> bool {
-        self.solvers.iter().all(|solver| solver.is_symmetric())
+    fn is_symmetric(&self, variant: Variant) -> bool {
+        let is_unweighted = self.patches.iter().all(|patch| patch.weights.is_empty());
+        (variant.is_symmetric() || is_unweighted) && self.has_symmetric_solvers()
     }
 
     fn is_linear(&self) -> bool {

@@ -4,7 +4,8 @@ use std::fmt;
 
 use schwarz_mg_linalg::Direction;
 
-/// Where the diagonal weights stand in `Σ Rᵢᵀ Lᵢ Aᵢ⁻¹ Dᵢ Rᵢ`.
+/// Where the diagonal weights stand in `Σ Rᵢᵀ Lᵢ Aᵢ⁻¹ Dᵢ Rᵢ`, and whether the terms are added or
+/// applied in turn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Variant {
@@ -24,6 +25,13 @@ pub enum Variant {
     /// Weights on both sides, whose squares sum to one: `√W (Σ Rᵢᵀ Aᵢ⁻¹ Rᵢ) √W` with count
     /// weights. Symmetric, so it suits CG, but as a smoother it may need damping.
     Wrash,
+    /// Multiplicative Schwarz: each patch sees the corrections before it. Patches are coloured, and
+    /// those of one colour run in parallel. It takes about half the iterations of AS.
+    Multiplicative,
+    /// A multiplicative sweep forward and one back. Symmetric, so it suits CG.
+    SymmetricMultiplicative,
+    /// A multiplicative sweep in which each patch corrects only the unknowns that it owns.
+    RestrictedMultiplicative,
 }
 
 /// How the patches that share an unknown divide it, before their shares are normalised.
@@ -34,6 +42,8 @@ pub enum Weights {
     Count,
     /// By a share that fades smoothly across the overlap.
     Smooth,
+    /// By the values of [`Subdomains::WeightedSets`](crate::Subdomains::WeightedSets).
+    Given,
 }
 
 /// On which sides of the local solve the weights act.
@@ -55,7 +65,15 @@ pub(crate) enum Normalisation {
 impl Variant {
     /// Whether the preconditioner is symmetric when the matrix is.
     pub fn is_symmetric(self) -> bool {
-        self.sides(Direction::Forward) == self.sides(Direction::Adjoint)
+        matches!(self, Self::As | Self::Rash | Self::Wrash | Self::SymmetricMultiplicative)
+    }
+
+    /// Whether the patches are solved one colour after another.
+    pub fn is_multiplicative(self) -> bool {
+        matches!(
+            self,
+            Self::Multiplicative | Self::SymmetricMultiplicative | Self::RestrictedMultiplicative
+        )
     }
 
     /// Whether the variant uses [`Weights`].
@@ -65,7 +83,10 @@ impl Variant {
 
     pub(crate) fn sides(self, direction: Direction) -> Sides {
         let before = matches!(self, Self::Ash | Self::Rash | Self::Wash | Self::Wrash);
-        let after = matches!(self, Self::Ras | Self::Rash | Self::Wras | Self::Wrash);
+        let after = matches!(
+            self,
+            Self::Ras | Self::Rash | Self::Wras | Self::Wrash | Self::RestrictedMultiplicative
+        );
         match direction {
             Direction::Forward => Sides { before, after },
             Direction::Adjoint => Sides { before: after, after: before },
@@ -74,8 +95,10 @@ impl Variant {
 
     pub(crate) fn normalisation(self) -> Option<Normalisation> {
         match self {
-            Self::As => None,
-            Self::Ras | Self::Ash | Self::Rash => Some(Normalisation::Ownership),
+            Self::As | Self::Multiplicative | Self::SymmetricMultiplicative => None,
+            Self::Ras | Self::Ash | Self::Rash | Self::RestrictedMultiplicative => {
+                Some(Normalisation::Ownership)
+            }
             Self::Wras | Self::Wash => Some(Normalisation::Sum),
             Self::Wrash => Some(Normalisation::SumOfSquares),
         }
@@ -106,7 +129,12 @@ pub(crate) fn fade(depth: f64) -> f64 {
 
 impl fmt::Display for Variant {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&format!("{self:?}").to_uppercase())
+        match self {
+            Self::Multiplicative => f.write_str("multiplicative Schwarz"),
+            Self::SymmetricMultiplicative => f.write_str("symmetric multiplicative Schwarz"),
+            Self::RestrictedMultiplicative => f.write_str("restricted multiplicative Schwarz"),
+            _ => f.write_str(&format!("{self:?}").to_uppercase()),
+        }
     }
 }
 

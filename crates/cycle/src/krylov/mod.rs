@@ -162,10 +162,6 @@ impl Krylov {
         Ok(Box::new(gmres::Gmres::new(system, self.side.unwrap_or(Side::Right), restart)))
     }
 
-    fn iteration_limit(&self) -> usize {
-        self.max_iterations.unwrap_or(1000)
-    }
-
     fn method_for<T: Scalar>(&self, system: &System<'_, T>) -> Result<Method, Error> {
         self.check()?;
         let is_weighted = system.inner_product.weight().is_some();
@@ -231,6 +227,10 @@ impl Krylov {
 
     pub fn chosen_side(&self) -> Option<Side> {
         self.side
+    }
+
+    pub fn iteration_limit(&self) -> usize {
+        self.max_iterations.unwrap_or(1000)
     }
 
     /// Changes the restart length that applies when none is set.

@@ -19,7 +19,7 @@ pub(super) struct Monitor<'a> {
     pub reference: f64,
     /// The relative norm at which the current pass ends.
     pub goal: f64,
-    limit: usize,
+    pub limit: usize,
     is_stopped: bool,
 }
 

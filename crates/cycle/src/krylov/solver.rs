@@ -78,6 +78,18 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
         self.monitor.observer = Some(Box::new(observer));
     }
 
+    /// Takes over the observer of a solver that this one replaces.
+    #[doc(hidden)]
+    pub fn succeed(&mut self, other: &mut Self) {
+        self.monitor.observer = other.monitor.observer.take();
+    }
+
+    /// Limits the iterations of the solves that follow.
+    #[doc(hidden)]
+    pub fn limit_iterations(&mut self, count: usize) {
+        self.monitor.limit = count;
+    }
+
     /// Solves `A x = b`, starting from the given `x`.
     ///
     /// Not converging is [`Error::NotConverged`], which holds the report; `x` then keeps the last

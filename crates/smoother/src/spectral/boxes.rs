@@ -10,9 +10,9 @@ use schwarz_mg_tensor::{
 };
 
 use super::line_problem::{End, LineProblem};
-use crate::Weights;
 use crate::schwarz::PatchSet;
 use crate::variant::{Normalisation, Sides};
+use crate::{Variant, Weights};
 
 /// The box that stands for an element.
 #[derive(Clone, Copy, Debug, Default)]
@@ -253,8 +253,8 @@ impl<T: Real> PatchSet<T> for BoxPatches<T> {
         Ok(())
     }
 
-    fn is_symmetric(&self) -> bool {
-        true
+    fn is_symmetric(&self, variant: Variant) -> bool {
+        variant.is_symmetric()
     }
 
     fn is_linear(&self) -> bool {

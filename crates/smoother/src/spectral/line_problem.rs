@@ -135,7 +135,7 @@ impl LineProblem {
         let (order, layers) = (basis.order() as isize, halo.layers() as isize);
         let share = |node: isize| match weights {
             Weights::Count => 1.0,
-            Weights::Smooth => {
+            Weights::Smooth | Weights::Given => {
                 let from_ends =
                     self.0.into_iter().zip([node, order - node]).map(|(end, inward)| {
                         let Some(ratio) = end.length_ratio() else { return 1.0 };

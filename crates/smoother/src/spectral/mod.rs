@@ -5,13 +5,11 @@ mod line_problem;
 mod regions;
 
 use std::fmt;
+use std::sync::Arc;
 
-use rayon::prelude::*;
 use schwarz_mg_hierarchy::{Halo, Laplacian, Real};
-use schwarz_mg_linalg::{Cholesky, Preconditioner};
 
-use crate::solved_patches::{SolvedPatches, normalise};
-use crate::{Error, Schwarz, Variant, Weights};
+use crate::{Decomposition, Error, LocalSolver, Matrices, Schwarz, Variant, Weights};
 
 const MAX_LAYERS: usize = 64;
 
@@ -36,29 +34,18 @@ pub enum Patches {
     },
 }
 
-/// How the problem on a patch is solved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum PatchSolver {
-    /// By fast diagonalisation on a box with the element's mean lengths, at the cost of about two
-    /// products with the operator. Halo nodes across edges and corners are left out.
-    Diagonalised,
-    /// By sparse Cholesky on the assembled matrix. It fits any patch and any geometry, but takes
-    /// far more time and memory, above all in three dimensions.
-    Exact,
-}
-
 /// The settings of a [`Schwarz`] operator for spectral elements.
 ///
 /// The default is WRAS with smooth weights on patches of one element plus one layer of nodes,
-/// solved by fast diagonalisation. Wider patches are solved exactly.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// solved by fast diagonalisation. Wider patches, and those of multiplicative variants, are solved
+/// exactly on the assembled matrix.
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[must_use]
 pub struct ElementSchwarz {
     variant: Variant,
     weights: Option<Weights>,
     patches: Patches,
-    solver: Option<PatchSolver>,
+    solver: Option<LocalSolver>,
 }
 
 impl Default for ElementSchwarz {
@@ -94,7 +81,7 @@ impl ElementSchwarz {
     }
 
     /// Chooses the local solver.
-    pub fn solver(self, solver: PatchSolver) -> Self {
+    pub fn local_solver(self, solver: LocalSolver) -> Self {
         Self { solver: Some(solver), ..self }
     }
 
@@ -108,19 +95,22 @@ impl ElementSchwarz {
                 boxes::BoxPatches::new(operator, halo, self.chosen_weights(), normalisation)?,
             ));
         }
-        let space = operator.space();
-        let matrix = operator.assemble()?;
-        let mut regions = regions::grow(space, self.patches, self.chosen_weights())?;
-        if let Some(normalisation) = normalisation {
-            normalise(space.unknowns(), &mut regions, normalisation);
-        }
-        let solvers = regions.par_iter().enumerate().map(|(index, region)| {
-            let solver = Cholesky::<T>::new(&matrix.principal_submatrix(&region.unknowns));
-            Ok(Box::new(solver.map_err(|cause| Error::Subdomain { index, cause })?)
-                as Box<dyn Preconditioner<T>>)
-        });
-        let solvers = solvers.collect::<Result<_, Error>>()?;
-        Ok(Schwarz::new(self.variant, SolvedPatches::new(space.unknowns(), regions, solvers)))
+        let solver = self.chosen_solver();
+        solver.check()?;
+        let regions = regions::grow(operator.space(), self.patches, self.chosen_weights())?;
+        let matrix = operator.assemble()?.declared_symmetric();
+        let matrices =
+            Matrices { local: &matrix, scale: 1.0, operator: &|| Arc::new(matrix.rounded(1.0)) };
+        Decomposition::new(&matrix, regions, self.variant, self.weights)
+            .factorise(&matrices, |local, analysis| solver.factorise(local, 1, analysis))
+    }
+
+    fn chosen_solver(&self) -> LocalSolver {
+        self.solver.unwrap_or(if self.halo().is_some() {
+            LocalSolver::Diagonalised
+        } else {
+            LocalSolver::Exact
+        })
     }
 
     /// Smooth shares also decide ownership: they are largest in a patch's own elements.
@@ -131,7 +121,8 @@ impl ElementSchwarz {
     /// The halo, if the patches are to be diagonalised.
     fn halo(&self) -> Option<Halo> {
         match self.patches {
-            _ if self.solver == Some(PatchSolver::Exact) => None,
+            _ if self.solver.is_some_and(|solver| solver != LocalSolver::Diagonalised) => None,
+            _ if self.variant.is_multiplicative() => None,
             Patches::Elements { overlap: 0 } => Some(Halo::None),
             Patches::Elements { overlap: 1 } => Some(Halo::AcrossFaces),
             _ => None,
@@ -156,8 +147,8 @@ impl ElementSchwarz {
         if self.weights.is_some() && !self.variant.is_weighted() {
             return Err(Error::Unweighted(self.variant));
         }
-        if self.solver == Some(PatchSolver::Diagonalised) && self.halo().is_none() {
-            return Err(Error::NotDiagonalisable);
+        if self.weights == Some(Weights::Given) {
+            return Err(Error::NoGivenWeights);
         }
         Ok(())
     }
@@ -175,6 +166,6 @@ impl fmt::Display for ElementSchwarz {
                 write!(f, ", blocks of side {side}, overlap {layers}")?
             }
         }
-        f.write_str(if self.halo().is_some() { ", diagonalised" } else { ", exact solves" })
+        write!(f, ", {}", self.chosen_solver())
     }
 }

@@ -8,7 +8,7 @@ use schwarz_mg_linalg::{Error, memory};
 
 use super::line_problem::node_depth;
 use crate::bisection::bisect;
-use crate::solved_patches::Region;
+use crate::region::Region;
 use crate::variant::fade;
 use crate::{Patches, Weights};
 
@@ -142,7 +142,7 @@ impl<'a> Lattice<'a> {
         let depth = |layer: isize| node_depth(self.space.basis(), layer);
         let share = |node: &u32| match weights {
             Weights::Count => 1.0,
-            Weights::Smooth => {
+            Weights::Smooth | Weights::Given => {
                 fade(depth(layers.get(node).copied().unwrap_or(beyond)) / depth(beyond))
             }
         };

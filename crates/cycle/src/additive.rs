@@ -1,0 +1,67 @@
+use schwarz_mg_linalg::{Buffer, Error, Preconditioner, Scalar, Transfer, check_sizes};
+
+/// A preconditioner with an added coarse correction: `M⁻¹ + P M₀⁻¹ Pᴴ`.
+///
+/// It needs no product with the operator. A [`Multigrid`](crate::Multigrid) cycle of two levels
+/// multiplies the same two steps, and takes fewer iterations.
+pub struct Additive<'a, T: Scalar> {
+    fine: Box<dyn Preconditioner<T> + 'a>,
+    transfer: Box<dyn Transfer<T> + 'a>,
+    coarse: Box<dyn Preconditioner<T> + 'a>,
+    coarse_rhs: Buffer<T>,
+    correction: Buffer<T>,
+}
+
+impl<'a, T: Scalar> Additive<'a, T> {
+    /// Checks that the sizes chain, and allocates.
+    pub fn new(
+        fine: impl Preconditioner<T> + 'a,
+        transfer: impl Transfer<T> + 'a,
+        coarse: impl Preconditioner<T> + 'a,
+    ) -> Result<Self, Error> {
+        check_sizes("the fine side of a transfer", fine.size(), &[transfer.fine_size()])?;
+        check_sizes("the coarse side of a transfer", coarse.size(), &[transfer.coarse_size()])?;
+        let [coarse_rhs, correction] = [coarse.size(); 2].map(Buffer::zeros);
+        Ok(Self {
+            fine: Box::new(fine),
+            transfer: Box::new(transfer),
+            coarse: Box::new(coarse),
+            coarse_rhs,
+            correction,
+        })
+    }
+}
+
+impl<T: Scalar> Preconditioner<T> for Additive<'_, T> {
+    fn size(&self) -> usize {
+        self.fine.size()
+    }
+
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        self.fine.apply(r, z)?;
+        self.transfer.restrict(r, &mut self.coarse_rhs)?;
+        self.coarse.apply(&self.coarse_rhs, &mut self.correction)?;
+        self.transfer.prolong_and_add(&self.correction, z)
+    }
+
+    fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        self.fine.apply_adjoint(r, z)?;
+        self.transfer.restrict(r, &mut self.coarse_rhs)?;
+        self.coarse.apply_adjoint(&self.coarse_rhs, &mut self.correction)?;
+        self.transfer.prolong_and_add(&self.correction, z)
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.fine.is_symmetric() && self.coarse.is_symmetric()
+    }
+
+    fn is_linear(&self) -> bool {
+        self.fine.is_linear() && self.coarse.is_linear()
+    }
+}
+
+impl<T: Scalar> std::fmt::Debug for Additive<'_, T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Additive").field("sizes", &[self.size(), self.coarse.size()]).finish()
+    }
+}

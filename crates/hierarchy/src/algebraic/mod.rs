@@ -1,0 +1,11 @@
+//! Coarse spaces for a problem that is only a matrix.
+
+mod aggregation;
+mod coarse_grid;
+mod transfer;
+mod unity;
+
+pub use aggregation::Aggregates;
+pub use coarse_grid::CoarseGrid;
+pub use transfer::SparseTransfer;
+pub use unity::{Modes, Support, partition_of_unity};

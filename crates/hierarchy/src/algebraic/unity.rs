@@ -1,0 +1,93 @@
+//! Coarse functions that are the low-energy modes, cut into pieces by a partition of unity.
+
+use rayon::prelude::*;
+use schwarz_mg_linalg::{Graph, Rows, Scalar, SparseMatrix, orthonormalise};
+
+/// The vectors that a matrix nearly annihilates, and the unknowns of each node.
+#[derive(Clone, Debug)]
+pub struct Modes<T> {
+    /// The near-null vectors.
+    pub vectors: Vec<Vec<T>>,
+    /// The node of each unknown, rising from 0.
+    pub nodes: Vec<u32>,
+}
+
+impl<T: Scalar> Modes<T> {
+    /// The given vectors or, if there are none, a constant for each unknown of a node.
+    pub fn new(size: usize, block_size: usize, mut vectors: Vec<Vec<T>>) -> Self {
+        if vectors.is_empty() {
+            let constant = |component: usize| {
+                (0..size)
+                    .map(|i| if i % block_size == component { T::one() } else { T::zero() })
+                    .collect()
+            };
+            vectors = (0..block_size).map(constant).collect();
+        }
+        Self { vectors, nodes: (0..size).map(|unknown| (unknown / block_size) as u32).collect() }
+    }
+
+    pub(super) fn unknowns_of_nodes(&self) -> Graph {
+        let count = self.nodes.last().map_or(0, |&last| last as usize + 1);
+        Graph::grouping(
+            count,
+            self.nodes
+                .iter()
+                .zip(0..self.nodes.len() as u32)
+                .map(|(&node, unknown)| [node, unknown]),
+        )
+    }
+}
+
+/// One function of a partition of unity.
+#[derive(Clone, Copy, Debug)]
+pub struct Support<'a> {
+    /// Where it may be nonzero, rising.
+    pub unknowns: &'a [u32],
+    /// Its values there, or `None` for ones.
+    pub weights: Option<&'a [f64]>,
+}
+
+/// The prolongation whose columns span each function times each mode, and the modes in terms of
+/// those columns. The columns of one function are orthonormal, and form one coarse node.
+pub fn partition_of_unity<'a, T: Scalar>(
+    count: usize,
+    support: impl Fn(usize) -> Support<'a> + Sync,
+    modes: &Modes<T>,
+) -> (SparseMatrix<T>, Modes<T>) {
+    let local = |function: usize| {
+        let Support { unknowns, weights } = support(function);
+        let weighted = |mode: &Vec<T>| {
+            unknowns
+                .iter()
+                .enumerate()
+                .map(|(at, &i)| mode[i as usize].times(weights.map_or(1.0, |w| w[at])))
+                .collect()
+        };
+        let mut basis: Vec<Vec<T>> = modes.vectors.iter().map(weighted).collect();
+        let coordinates = orthonormalise(&mut basis);
+        [basis, coordinates]
+    };
+    let mut columns = Rows::default();
+    let mut coarse = Modes { vectors: vec![Vec::new(); modes.vectors.len()], nodes: Vec::new() };
+    // In pieces, so that the small bases are used while they are in cache.
+    const PIECE: usize = 1 << 12;
+    for first in (0..count).step_by(PIECE) {
+        let locals: Vec<_> = (first..count.min(first + PIECE)).into_par_iter().map(local).collect();
+        for (function, [basis, coordinates]) in (first..).zip(locals) {
+            let node = coarse.nodes.last().map_or(0, |last| last + 1);
+            for (index, column) in basis.iter().enumerate() {
+                support(function)
+                    .unknowns
+                    .iter()
+                    .zip(column)
+                    .for_each(|(&row, &value)| columns.push(row, value));
+                columns.end_row();
+                coarse.nodes.push(node);
+                for (mode, coordinates) in coarse.vectors.iter_mut().zip(&coordinates) {
+                    mode.push(coordinates.get(index).copied().unwrap_or_default());
+                }
+            }
+        }
+    }
+    (columns.into_matrix(modes.nodes.len()).transpose(), coarse)
+}

@@ -1,0 +1,60 @@
+//! Matrix Market files with the fewest digits that read back to the same numbers.
+
+use std::io::Write;
+use std::path::Path;
+
+use ndarray::{ArrayView, Dimension};
+use schwarz_mg_linalg::{Scalar, SparseMatrix};
+
+use crate::{Error, Fault, write_whole};
+
+/// Writes a sparse matrix in coordinates, with all its entries.
+pub fn write_matrix<T: Scalar>(
+    path: impl AsRef<Path>,
+    matrix: &SparseMatrix<T>,
+) -> Result<(), Error> {
+    write_whole(path, |file| {
+        writeln!(file, "%%MatrixMarket matrix coordinate {} general", field::<T>())?;
+        writeln!(
+            file,
+            "{} {} {}",
+            matrix.row_count(),
+            matrix.column_count(),
+            matrix.entry_count()
+        )?;
+        matrix.triplets().try_for_each(|entry| {
+            write!(file, "{} {} ", entry.row + 1, entry.column + 1)?;
+            write_value(file, entry.value)
+        })
+    })
+}
+
+/// Writes a vector, or the columns of a two-dimensional array.
+pub fn write_array<'a, T: Scalar, D: Dimension>(
+    path: impl AsRef<Path>,
+    values: impl Into<ArrayView<'a, T, D>>,
+) -> Result<(), Error> {
+    let values = values.into();
+    let (rows, columns) =
+        (values.shape().first().unwrap_or(&1), values.shape().iter().skip(1).product::<usize>());
+    if let Some(value) = values.iter().find(|value| !value.to_complex().is_finite()) {
+        return Err(Error::new(path.as_ref(), None, Fault::NotFinite(format!("{value:?}"))));
+    }
+    write_whole(path, |file| {
+        writeln!(file, "%%MatrixMarket matrix array {} general\n{rows} {columns}", field::<T>())?;
+        values.t().iter().try_for_each(|&value| write_value(file, value))
+    })
+}
+
+fn field<T: Scalar>() -> &'static str {
+    if T::IS_COMPLEX { "complex" } else { "real" }
+}
+
+fn write_value<T: Scalar>(file: &mut dyn Write, value: T) -> std::io::Result<()> {
+    let value = value.to_complex();
+    if T::IS_COMPLEX {
+        writeln!(file, "{:?} {:?}", value.re, value.im)
+    } else {
+        writeln!(file, "{:?}", value.re)
+    }
+}

@@ -1,0 +1,44 @@
+use std::sync::Arc;
+
+use faer::sparse::linalg::cholesky::SymbolicCholesky;
+use faer::sparse::linalg::lu::SymbolicLu;
+
+use crate::incomplete::Fill;
+use crate::{Error, Scalar, SparseMatrix};
+
+/// The orderings and symbolic factors of one pattern, for matrices with other values to reuse.
+#[derive(Clone, Debug, Default)]
+pub struct Analysis {
+    pattern: Option<u64>,
+    pub(super) cholesky: Option<Arc<SymbolicCholesky<usize>>>,
+    pub(super) lu: Option<Arc<SymbolicLu<usize>>>,
+    fill: Option<Arc<Fill>>,
+    /// How many symbolic factorisations have been computed.
+    pub count: usize,
+}
+
+impl Analysis {
+    /// Forgets what belongs to another pattern.
+    pub(super) fn adopt<T: Scalar>(&mut self, matrix: &SparseMatrix<T>) {
+        let pattern = Some(matrix.pattern_fingerprint());
+        if self.pattern != pattern {
+            *self = Self { pattern, count: self.count, ..Self::default() };
+        }
+    }
+
+    pub(crate) fn fill<T: Scalar>(
+        &mut self,
+        matrix: &SparseMatrix<T>,
+        block_size: usize,
+        level: usize,
+    ) -> Result<Arc<Fill>, Error> {
+        self.adopt(matrix);
+        if let Some(known) =
+            self.fill.clone().filter(|fill| (fill.block_size, fill.level) == (block_size, level))
+        {
+            return Ok(known);
+        }
+        self.count += 1;
+        Ok(self.fill.insert(Arc::new(Fill::new(matrix, block_size, level)?)).clone())
+    }
+}

@@ -1,0 +1,108 @@
+use rayon::prelude::*;
+
+use crate::{Scalar, SparseMatrix};
+
+/// A list of indices for each vertex, such as its neighbours.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Graph {
+    starts: Vec<usize>,
+    targets: Vec<u32>,
+}
+
+impl Graph {
+    /// The couplings between the nodes of a square matrix, in both directions and without loops. A
+    /// node is `block_size` consecutive unknowns.
+    pub fn of_matrix<T: Scalar>(matrix: &SparseMatrix<T>, block_size: usize) -> Self {
+        let of_node = |node: usize, list: &mut Vec<u32>| {
+            for row in node * block_size..(node + 1) * block_size {
+                list.extend(
+                    matrix.row(row).columns.iter().map(|column| column / block_size as u32),
+                );
+            }
+        };
+        Self::from_fn(matrix.row_count() / block_size, of_node).symmetrised()
+    }
+
+    /// Builds the lists in parallel. Each is sorted, and loses repeats and the vertex itself.
+    pub fn from_fn(count: usize, fill: impl Fn(usize, &mut Vec<u32>) + Sync) -> Self {
+        const PIECE: usize = 1 << 13;
+        let piece = |index: usize| {
+            let (mut piece, mut list) =
+                (Self { starts: Vec::new(), targets: Vec::new() }, Vec::new());
+            for vertex in index * PIECE..count.min((index + 1) * PIECE) {
+                fill(vertex, &mut list);
+                list.sort_unstable();
+                list.dedup();
+                piece.targets.extend(list.drain(..).filter(|&other| other as usize != vertex));
+                piece.starts.push(piece.targets.len());
+            }
+            piece
+        };
+        let pieces: Vec<Self> = (0..count.div_ceil(PIECE)).into_par_iter().map(piece).collect();
+        let mut graph = Self {
+            starts: vec![0],
+            targets: Vec::with_capacity(pieces.iter().map(Self::entry_count).sum()),
+        };
+        for piece in pieces {
+            graph.starts.extend(piece.starts.iter().map(|end| end + graph.targets.len()));
+            graph.targets.extend(piece.targets);
+        }
+        graph
+    }
+
+    /// For each of `count` keys, the values that are paired with it, in the order given.
+    pub fn grouping(count: usize, pairs: impl Iterator<Item = [u32; 2]> + Clone) -> Self {
+        let mut starts = vec![0; count + 1];
+        pairs.clone().for_each(|[key, _]| starts[key as usize + 1] += 1);
+        (0..count).for_each(|key| starts[key + 1] += starts[key]);
+        let (mut next, mut targets) = (starts.clone(), vec![0; starts[count]]);
+        pairs.for_each(|[key, value]| {
+            targets[next[key as usize]] = value;
+            next[key as usize] += 1;
+        });
+        Self { starts, targets }
+    }
+
+    /// Adds the reverse of every edge.
+    pub fn symmetrised(self) -> Self {
+        let count = self.vertex_count();
+        let is_mirrored = |vertex: usize| {
+            self.neighbours(vertex)
+                .all(|other| self.list(other).binary_search(&(vertex as u32)).is_ok())
+        };
+        if (0..count).into_par_iter().with_min_len(1 << 13).all(is_mirrored) {
+            return self;
+        }
+        let reversed = Self::grouping(
+            count,
+            (0..count).flat_map(|vertex| {
+                self.list(vertex).iter().map(move |&other| [other, vertex as u32])
+            }),
+        );
+        Self::from_fn(count, |vertex, list| {
+            list.extend(self.list(vertex).iter().chain(reversed.list(vertex)))
+        })
+    }
+
+    /// The number of lists.
+    pub fn vertex_count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// The total length of the lists.
+    pub fn entry_count(&self) -> usize {
+        self.targets.len()
+    }
+
+    /// The list of a vertex.
+    #[inline]
+    pub fn list(&self, vertex: usize) -> &[u32] {
+        &self.targets[self.starts[vertex]..self.starts[vertex + 1]]
+    }
+
+    /// The list of a vertex, ready for indexing.
+    #[inline]
+    pub fn neighbours(&self, vertex: usize) -> impl Iterator<Item = usize> + Clone + '_ {
+        self.list(vertex).iter().map(|&other| other as usize)
+    }
+}

@@ -1,0 +1,221 @@
+//! Sparse matrices: the type here, ways to make one in `construction`, and what is computed from
+//! one in `algebra`.
+
+mod algebra;
+mod construction;
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+pub use algebra::Equilibration;
+pub use construction::{IntoSparse, Rows, Triplet};
+
+use crate::{Error, Operator, Scalar, check_sizes, random, vector};
+
+/// A sparse matrix in compressed rows, with 32-bit column indices and finite entries.
+///
+/// A square one is an [`Operator`] whose product runs on all threads.
+///
+/// ```
+/// use schwarz_mg_linalg::{Operator, SparseMatrix};
+///
+/// let matrix = SparseMatrix::from_csr(2, &[0, 2, 3], &[1, 0, 1], &[1.0, 2.0, 3.0])?;
+/// let mut product = [0.0; 2];
+/// matrix.apply(&[1.0, 10.0], &mut product)?;
+/// assert_eq!(product, [12.0, 30.0]);
+/// # Ok::<(), schwarz_mg_linalg::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct SparseMatrix<T> {
+    column_count: usize,
+    rows: Rows<T>,
+    is_symmetric: OnceLock<bool>,
+}
+
+/// The entries of one row, by rising column.
+#[derive(Clone, Copy, Debug)]
+pub struct SparseRow<'a, T> {
+    pub columns: &'a [u32],
+    pub values: &'a [T],
+}
+
+impl<'a, T: Scalar> SparseRow<'a, T> {
+    #[inline]
+    pub fn entries(self) -> impl DoubleEndedIterator<Item = (usize, T)> + Clone + 'a {
+        self.columns.iter().zip(self.values).map(|(&column, &value)| (column as usize, value))
+    }
+
+    #[inline]
+    pub fn dot(self, x: &[T]) -> T {
+        self.entries().fold(T::zero(), |sum, (column, value)| sum + value * x[column])
+    }
+
+    /// The largest modulus.
+    pub fn largest(self) -> f64 {
+        self.values.iter().fold(0.0, |most, value| value.modulus().max(most))
+    }
+
+    /// The sum of the moduli.
+    pub fn total(self) -> f64 {
+        self.values.iter().map(|value| value.modulus()).sum()
+    }
+}
+
+impl<T: Scalar> SparseMatrix<T> {
+    /// The number of rows.
+    pub fn row_count(&self) -> usize {
+        self.rows.count()
+    }
+
+    /// The number of columns.
+    pub fn column_count(&self) -> usize {
+        self.column_count
+    }
+
+    /// The number of stored entries.
+    pub fn entry_count(&self) -> usize {
+        self.rows.values.len()
+    }
+
+    /// A copy as a `sprs` matrix.
+    pub fn to_sprs(&self) -> sprs::CsMat<T> {
+        let Rows { starts, columns, values } = &self.rows;
+        let columns = columns.iter().map(|&column| column as usize).collect();
+        sprs::CsMat::new(
+            (self.row_count(), self.column_count),
+            starts.clone(),
+            columns,
+            values.clone(),
+        )
+    }
+
+    /// The entries on the diagonal.
+    pub fn diagonal(&self) -> Vec<T> {
+        vector::from_fn(self.row_count().min(self.column_count), |row| self.entry(row, row))
+    }
+}
+
+#[doc(hidden)]
+impl<T: Scalar> SparseMatrix<T> {
+    #[inline]
+    pub fn row(&self, row: usize) -> SparseRow<'_, T> {
+        self.rows.get(row)
+    }
+
+    #[inline]
+    pub fn entry(&self, row: usize, column: usize) -> T {
+        let row = self.row(row);
+        row.columns.binary_search(&(column as u32)).map_or(T::zero(), |at| row.values[at])
+    }
+
+    pub fn check_square(&self) -> Result<(), Error> {
+        let (rows, columns) = (self.row_count(), self.column_count);
+        if rows == columns { Ok(()) } else { Err(Error::NotSquare { rows, columns }) }
+    }
+
+    /// Fails at the first entry that is not finite.
+    pub fn checked(self) -> Result<Self, Error> {
+        let Rows { starts, columns, values } = &self.rows;
+        let first_bad =
+            |mut range: Range<usize>| range.find(|&at| !values[at].to_complex().is_finite());
+        match vector::reduce(0..values.len(), &first_bad, &Option::or) {
+            Some(at) => Err(Error::EntryNotFinite {
+                row: starts.partition_point(|&start| start <= at) - 1,
+                column: columns[at] as usize,
+            }),
+            None => Ok(self),
+        }
+    }
+
+    /// For a matrix that is symmetric by construction, whatever rounding has done to it.
+    pub fn declared_symmetric(self) -> Self {
+        Self { is_symmetric: true.into(), ..self }
+    }
+
+    pub fn has_pattern_of(&self, other: &Self) -> bool {
+        self.column_count == other.column_count
+            && self.rows.starts == other.rows.starts
+            && self.rows.columns == other.rows.columns
+    }
+
+    /// A hash of the positions of the entries.
+    pub fn pattern_fingerprint(&self) -> u64 {
+        let indices = self
+            .rows
+            .columns
+            .iter()
+            .map(|&column| column as usize)
+            .chain(self.rows.starts.iter().copied());
+        indices.fold(0, |state, index| random::bits(0, index ^ state as usize >> 1))
+    }
+
+    /// Sets `y[i] = finish(i, (A x)[i], y[i])`.
+    pub fn multiply(
+        &self,
+        x: &[T],
+        y: &mut [T],
+        finish: impl Fn(usize, T, T) -> T + Sync,
+    ) -> Result<(), Error> {
+        check_sizes("a vector", self.column_count, &[x.len()])?;
+        check_sizes("a vector", self.row_count(), &[y.len()])?;
+        vector::update(y, |range, y| {
+            for ((y, index), row) in y.iter_mut().zip(range.clone()).zip(self.rows.within(range)) {
+                *y = finish(index, row.dot(x), *y);
+            }
+        });
+        Ok(())
+    }
+
+    /// Compares the entries, allowing for rounding relative to the two diagonal entries.
+    fn equals_its_adjoint(&self) -> bool {
+        let root = |row: usize| self.entry(row, row).modulus().sqrt();
+        let mirrored = |row: usize| {
+            self.row(row).entries().all(|(column, value)| {
+                let gap = (value - self.entry(column, row).conjugate()).modulus();
+                gap == 0.0
+                    || gap <= 256.0 * T::EPSILON * value.modulus().max(root(row) * root(column))
+            })
+        };
+        let leaf = |mut rows: Range<usize>| rows.all(mirrored);
+        self.check_square().is_ok() && vector::reduce(0..self.row_count(), &leaf, &|a, b| a && b)
+    }
+}
+
+impl<T: Scalar> PartialEq for SparseMatrix<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.has_pattern_of(other) && self.rows.values == other.rows.values
+    }
+}
+
+impl<T: Scalar> Operator<T> for SparseMatrix<T> {
+    fn size(&self) -> usize {
+        self.row_count()
+    }
+
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        self.multiply(x, y, |_, product, _| product)
+    }
+
+    fn residual(&self, b: &[T], x: &[T], r: &mut [T]) -> Result<(), Error> {
+        check_sizes("a vector", self.row_count(), &[b.len()])?;
+        self.multiply(x, r, |row, product, _| b[row] - product)
+    }
+
+    fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        check_sizes("a vector", self.row_count(), &[x.len()])?;
+        check_sizes("a vector", self.column_count, &[y.len()])?;
+        vector::clear(y);
+        for (row, &x) in x.iter().enumerate() {
+            self.row(row).entries().for_each(|(column, value)| y[column] += value.conjugate() * x);
+        }
+        Ok(())
+    }
+
+    fn is_symmetric(&self) -> bool {
+        // Not `get_or_init`: a rayon thread that waits inside it could be handed a task that asks too.
+        self.is_symmetric.get().copied().unwrap_or_else(|| {
+            let found = self.equals_its_adjoint();
+            *self.is_symmetric.get_or_init(|| found)
+        })
+    }
+}

@@ -1,0 +1,180 @@
+//! Schwarz operators on the subdomains of a sparse matrix.
+
+mod level_sets;
+mod overlap;
+mod partition;
+mod subdomains;
+
+use std::fmt;
+use std::sync::Arc;
+
+use schwarz_mg_linalg::{Preconditioner, Scalar, SparseMatrix};
+
+pub use subdomains::Subdomains;
+
+use crate::local_solver::Factorised;
+use crate::{Decomposition, Error, LocalSolver, Matrices, Schwarz, Variant, Weights};
+
+/// The settings of a [`Schwarz`] operator for a sparse matrix.
+///
+/// The default is RAS with one layer of overlap and exact local solves.
+///
+/// ```
+/// use schwarz_mg_linalg::{Preconditioner, SparseMatrix};
+/// use schwarz_mg_smoother::{MatrixSchwarz, Variant};
+///
+/// let matrix = SparseMatrix::from_csr(2, &[0, 2, 4], &[0, 1, 0, 1], &[2.0, -1.0, -1.0, 2.0])?;
+/// let mut schwarz = MatrixSchwarz::new(2).overlap(0).variant(Variant::Multiplicative).build(&matrix)?;
+/// let mut z = [0.0f64; 2];
+/// schwarz.apply(&[2.0, 1.0], &mut z)?;
+/// assert!((z[1] - 1.0).abs() < 1e-15);
+/// # Ok::<(), schwarz_mg_smoother::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+#[must_use]
+pub struct MatrixSchwarz {
+    subdomains: Subdomains,
+    variant: Variant,
+    weights: Option<Weights>,
+    overlap: Option<usize>,
+    solver: LocalSolver,
+    block_size: usize,
+}
+
+impl MatrixSchwarz {
+    /// The default settings on these subdomains, or on this many.
+    pub fn new(subdomains: impl Into<Subdomains>) -> Self {
+        Self {
+            subdomains: subdomains.into(),
+            variant: Variant::Ras,
+            weights: None,
+            overlap: None,
+            solver: LocalSolver::Exact,
+            block_size: 1,
+        }
+    }
+
+    /// Chooses the variant.
+    pub fn variant(self, variant: Variant) -> Self {
+        Self { variant, ..self }
+    }
+
+    /// Chooses the weights of a [weighted](Variant::is_weighted) variant. The default is those that
+    /// are given with the subdomains, or else smooth ones.
+    pub fn weights(self, weights: Weights) -> Self {
+        Self { weights: Some(weights), ..self }
+    }
+
+    /// Sets the layers of the matrix's graph by which each part of a partition grows.
+    pub fn overlap(self, layers: usize) -> Self {
+        Self { overlap: Some(layers), ..self }
+    }
+
+    /// Chooses the local solver. A singular local matrix is [mended](Schwarz::mended).
+    pub fn local_solver(self, solver: LocalSolver) -> Self {
+        Self { solver, ..self }
+    }
+
+    /// Makes each `size` consecutive unknowns one node, which no subdomain divides.
+    pub fn block_size(self, size: usize) -> Self {
+        Self { block_size: size, ..self }
+    }
+
+    /// Builds the approximate inverse of `matrix`.
+    pub fn build<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> Result<Schwarz<T>, Error> {
+        let matrices = Matrices {
+            local: &matrix.rounded(1.0),
+            scale: 1.0,
+            operator: &|| Arc::new(matrix.clone()),
+        };
+        self.factorise(&mut self.decompose(matrix)?, &matrices)
+    }
+
+    /// As [`build`](Self::build), with the local solvers that `make` builds from the local matrices.
+    pub fn build_with<T: Scalar, M: Preconditioner<T> + 'static>(
+        &self,
+        matrix: &SparseMatrix<T>,
+        make: impl Fn(SparseMatrix<T>) -> Result<M, schwarz_mg_linalg::Error> + Sync,
+    ) -> Result<Schwarz<T>, Error> {
+        let matrices = Matrices {
+            local: &matrix.rounded(1.0),
+            scale: 1.0,
+            operator: &|| Arc::new(matrix.clone()),
+        };
+        self.decompose(matrix)?.factorise(&matrices, |local, _| {
+            let solver = make(local.rounded(1.0))?;
+            schwarz_mg_linalg::check_sizes("a local solver", local.row_count(), &[solver.size()])?;
+            Ok(Factorised { solver: Box::new(solver), shift: None })
+        })
+    }
+
+    fn chosen_weights(&self) -> Weights {
+        self.weights.unwrap_or(if matches!(self.subdomains, Subdomains::WeightedSets(_)) {
+            Weights::Given
+        } else {
+            Weights::Smooth
+        })
+    }
+
+    fn check(&self, size: usize) -> Result<(), Error> {
+        self.solver.check()?;
+        Error::unless(
+            self.block_size > 0 && size.is_multiple_of(self.block_size),
+            "the block size",
+            "a divisor of the number of unknowns",
+            self.block_size as f64,
+        )?;
+        if self.weights.is_some() && !self.variant.is_weighted() {
+            return Err(Error::Unweighted(self.variant));
+        }
+        if self.weights == Some(Weights::Given)
+            && !matches!(self.subdomains, Subdomains::WeightedSets(_))
+        {
+            return Err(Error::NoGivenWeights);
+        }
+        if self.overlap.is_some() && self.subdomains.include_overlap() {
+            return Err(Error::OverlapOfSets);
+        }
+        Ok(())
+    }
+}
+
+#[doc(hidden)]
+impl MatrixSchwarz {
+    /// The work that depends on the pattern alone.
+    pub fn decompose<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> Result<Decomposition, Error> {
+        matrix.check_square()?;
+        self.check(matrix.row_count())?;
+        let regions = self.subdomains.regions(
+            matrix,
+            self.block_size,
+            self.overlap.unwrap_or(1),
+            self.chosen_weights(),
+        )?;
+        Ok(Decomposition::new(matrix, regions, self.variant, self.weights))
+    }
+
+    pub fn factorise<T: Scalar>(
+        &self,
+        decomposition: &mut Decomposition,
+        matrices: &Matrices<'_, T>,
+    ) -> Result<Schwarz<T>, Error> {
+        decomposition.factorise(matrices, |local, analysis| {
+            self.solver.factorise(local, self.block_size, analysis)
+        })
+    }
+}
+
+impl fmt::Display for MatrixSchwarz {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} on {}", self.variant, self.subdomains)?;
+        if self.variant.is_weighted() {
+            write!(f, ", {} weights", self.chosen_weights())?;
+        }
+        if !self.subdomains.include_overlap() {
+            write!(f, ", overlap {}", self.overlap.unwrap_or(1))?;
+        }
+        let is_blocked = self.block_size > 1 && matches!(self.solver, LocalSolver::Ilu(_));
+        write!(f, ", {}{}", if is_blocked { "block " } else { "" }, self.solver)
+    }
+}
