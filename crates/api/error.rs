@@ -33,6 +33,19 @@ pub enum Error {
         /// What stands in its way.
         reason: &'static str,
     },
+    /// The problem is singular, and has no solution for this right-hand side.
+    #[error(
+        "the problem is singular and its right-hand side is incompatible: {share:.1e} of it lies in the null space, so there is no solution"
+    )]
+    Incompatible {
+        /// The part that no solution can meet, relative to the whole.
+        share: f64,
+    },
+    /// New values came with another pattern.
+    #[error(
+        "the matrix has another pattern than the one that the solver was built for; build a new solver"
+    )]
+    PatternChanged,
     /// A Krylov method refused its settings or its input.
     #[error(transparent)]
     Krylov(cycle::Error),

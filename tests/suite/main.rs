@@ -1,12 +1,17 @@
 //! Tests of the mathematics, through the public interface. They share one executable, so that the
 //! generic code is compiled once.
 
+mod algebraic;
 mod cycles;
+mod factorisations;
 mod gmsh;
 mod gmsh_writer;
 mod kernels;
 mod krylov;
+mod market;
 mod meshes;
+mod papers;
 mod poisson;
 mod samples;
 mod schwarz;
+mod sparse_solver;

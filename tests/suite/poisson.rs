@@ -6,7 +6,7 @@ use schwarz_mg::hierarchy::{Prolongation, Simd};
 use schwarz_mg::linalg::Direct;
 use schwarz_mg::smoother::{Jacobi, Patches, Relaxation};
 use schwarz_mg::{
-    Error, Krylov, LevelMethod, Mesh, Method, Point, Poisson, PoissonSolver, Precision, Solution,
+    Error, Krylov, LocalSolver, Mesh, Method, Point, Poisson, PoissonSolver, Precision, Solution,
     Variant, Weights,
 };
 
@@ -151,7 +151,7 @@ fn single_precision_costs_no_iterations_on_the_l() {
 fn levels_without_unknowns_are_left_out() {
     assert_eq!(unit_source(Poisson::on(&Mesh::l_shape(2).unwrap()).order(1)).integral(), 0.0);
     let mut solver = Poisson::on(&Mesh::l_shape_3d(2).unwrap()).order(4).build().unwrap();
-    assert_eq!(solver.levels().iter().map(|level| level.order).collect::<Vec<_>>(), [4, 2]);
+    assert_eq!(solver.levels().iter().filter_map(|level| level.order).collect::<Vec<_>>(), [4, 2]);
     assert!(solver.solve(|_| 1.0).unwrap().integral() > 0.0);
 }
 
@@ -167,7 +167,7 @@ fn each_part_of_the_cycle_can_be_replaced() {
         .coarse_solver(|operator| Ok(Direct::new(&operator.assemble()?)?))
         .build()
         .unwrap();
-    assert!(solver.levels().iter().all(|level| level.method == LevelMethod::Custom));
+    assert!(solver.levels().iter().all(|level| level.method == "the user's own"));
     assert!((solver.solve(|_| 1.0).unwrap().integral() / 1.3315419346956e-2 - 1.0).abs() < 1e-9);
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use schwarz_mg::hierarchy::{CellKind, MeshBuilder, grid};
 use schwarz_mg::linalg::{Scalar, random};
-use schwarz_mg::{Mesh, Operator, Preconditioner};
+use schwarz_mg::{Mesh, Operator, Preconditioner, SparseMatrix};
 
 pub type Warp = fn([f64; 3]) -> [f64; 3];
 
@@ -151,4 +151,15 @@ pub fn cases(count: u32) -> proptest::test_runner::Config {
         failure_persistence: None,
         ..Default::default()
     }
+}
+
+/// A random M-matrix with an unsymmetric pattern.
+pub fn m_matrix(size: usize, seed: u64) -> SparseMatrix<f64> {
+    SparseMatrix::from_rows(size, size, |row, entries| {
+        for k in 0..3 {
+            let column = (row + 1 + random::bits(seed + k, row) as usize % 4) % size;
+            let weight = random::uniform::<f64>(seed + k + 9, row).abs();
+            entries.extend([(column as u32, -weight), (row as u32, weight + 0.02)]);
+        }
+    })
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::plan::{Plan, Sweeps};
-use super::{Level, LevelMethod, Made, Poisson};
+use super::{Made, Poisson};
+use crate::Level;
 use crate::cycle::Multigrid;
 use crate::hierarchy::{Laplacian, Prolongation, Real, Space};
 use crate::linalg::{Direct, MixedPrecision};
@@ -63,10 +64,10 @@ fn stack<T: Real>(
     own: &Replacements<'_, T>,
     descriptions: &mut Vec<Level>,
 ) -> Result<Multigrid<'static, T>, Error> {
-    let mut describe = |space: &Space, method: LevelMethod| {
+    let mut describe = |space: &Space, method: String| {
         descriptions.push(Level {
-            order: space.order(),
-            elements: space.mesh().element_count(),
+            order: Some(space.order()),
+            elements: Some(space.mesh().element_count()),
             unknowns: space.unknowns(),
             method,
         });
@@ -75,15 +76,14 @@ fn stack<T: Real>(
     for (sweeps, coarse) in plan.sweeps.iter().zip(&plan.spaces[1..]) {
         let fine = operator.space();
         let (smoother, method): (Box<dyn Smoother<T>>, _) = match own.smoother {
-            Some(make) => (make(&operator)?, LevelMethod::Custom),
+            Some(make) => (make(&operator)?, "the user's own".into()),
             None => {
                 let relaxation = relaxation(&operator, sweeps)?;
-                let Sweeps { schwarz, polynomial, post_smoothing, .. } = *sweeps;
-                let weights = relaxation.weights().to_vec();
-                (
-                    Box::new(relaxation),
-                    LevelMethod::Relaxation { schwarz, polynomial, weights, post_smoothing },
-                )
+                let method = format!(
+                    "{}; {relaxation}",
+                    sweeps.schwarz.map_or("Jacobi".into(), |schwarz| schwarz.to_string())
+                );
+                (Box::new(relaxation), method)
             }
         };
         describe(fine, method);
@@ -96,7 +96,7 @@ fn stack<T: Real>(
     }
     describe(
         operator.space(),
-        if own.coarse_solver.is_some() { LevelMethod::Custom } else { LevelMethod::Direct },
+        if own.coarse_solver.is_some() { "the user's own" } else { "factorised" }.into(),
     );
     Ok(match own.coarse_solver {
         Some(make) => builder.build(make(&operator)?)?,

@@ -1,12 +1,10 @@
 //! The Poisson problem on spectral elements: its settings here, the choices that they leave open
 //! in `plan`, the cycle in `levels`, and solving in `solver`.
 
-mod level;
 mod levels;
 mod plan;
 mod solver;
 
-pub use level::{Level, LevelMethod};
 pub use solver::{PoissonSolver, Solution};
 
 use crate::hierarchy::{Laplacian, Simd, Space};

@@ -3,9 +3,10 @@ use std::sync::Arc;
 
 use ndarray::ArrayView1;
 
+use super::Poisson;
 use super::levels::Levels;
 use super::plan::Plan;
-use super::{Level, Poisson};
+use crate::Level;
 use crate::cycle::{KrylovSolver, Progress};
 use crate::hierarchy::{Laplacian, Space};
 use crate::linalg::{Buffer, check_sizes, vector};

@@ -1,8 +1,20 @@
+use std::path::PathBuf;
+
 /// Why a command could not run: exit code 2.
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
     #[error(transparent)]
     Library(schwarz_mg::Error),
+    #[error("{flag} cannot apply: {reason}")]
+    Inapplicable { flag: &'static str, reason: &'static str },
+    #[error("{}: there are {found} part numbers, where the matrix has {rows} rows", .path.display())]
+    PartitionLength { path: PathBuf, found: usize, rows: usize },
+    #[error(
+        "there are {rhs} right-hand sides and {guesses} initial guesses; there must be as many of each, and at least one"
+    )]
+    Columns { rhs: usize, guesses: usize },
+    #[error("{} is named for two outputs", .0.display())]
+    SameOutput(PathBuf),
     #[error("the threads could not be started: {0}")]
     Threads(#[from] rayon::ThreadPoolBuildError),
     #[error("the report could not be printed: {0}")]
@@ -19,4 +31,9 @@ macro_rules! from_library_errors {
     )*};
 }
 
-from_library_errors!(schwarz_mg::Error, schwarz_mg::hierarchy::Error, schwarz_mg::io::Error);
+from_library_errors!(
+    schwarz_mg::Error,
+    schwarz_mg::hierarchy::Error,
+    schwarz_mg::io::Error,
+    schwarz_mg::linalg::Error
+);

@@ -1,8 +1,16 @@
 //! The `schwarz-mg` command. It parses arguments and prints reports; the library does the rest.
 
+mod chart;
 mod failure;
+mod gallery;
+mod info;
+mod matrix_method;
 mod options;
 mod poisson;
+mod progress;
+mod run;
+mod solve;
+mod spectrum;
 mod summary;
 
 use std::io::Write;
@@ -11,6 +19,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use failure::Failure;
+use run::Run;
 use summary::Summary;
 
 /// More threads than any machine has cores for, and few enough to start quickly.
@@ -27,7 +36,7 @@ struct Arguments {
     /// Print the report as one JSON object
     #[arg(long, global = true)]
     json: bool,
-    /// The number of threads; results do not depend on it [default: all cores]
+    /// The number of threads; results do not depend on it [default: all cores, or 1 on each of several ranks]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MAX_THREADS))]
     threads: Option<u16>,
 }
@@ -36,28 +45,54 @@ struct Arguments {
 enum Command {
     /// Solve a Poisson problem with spectral elements
     Poisson(poisson::Arguments),
+    /// Solve a sparse linear system
+    Solve(solve::Arguments),
+    /// Report on the eigenvalues of a preconditioned matrix
+    Spectrum(spectrum::Arguments),
+    /// Write a model problem
+    Gallery(gallery::Arguments),
+    /// Describe a matrix or a mesh
+    Info(info::Arguments),
 }
 
 impl Arguments {
-    fn run(&self) -> Result<Summary, Failure> {
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.map_or(0, usize::from))
-            .build()?;
+    fn run(&self, run: &Run) -> Result<Summary, Failure> {
+        // Ranks usually fill the cores already.
+        let threads = self.threads.map_or(usize::from(run.ranks.size() > 1), usize::from);
+        let pool = run.ranks.together(|| {
+            rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(Failure::from)
+        })?;
         pool.install(|| match &self.command {
-            Command::Poisson(arguments) => arguments.run(),
+            Command::Poisson(arguments) => arguments.run(run),
+            Command::Solve(arguments) => arguments.run(run),
+            Command::Spectrum(arguments) => run.ranks.together(|| arguments.run(run)),
+            Command::Gallery(arguments) => run.ranks.together(|| arguments.run(run)),
+            Command::Info(arguments) => run.ranks.together(|| arguments.run()),
         })
     }
 }
 
 fn main() -> ExitCode {
-    let arguments = Arguments::parse();
-    match arguments.run().and_then(|summary| summary.print(arguments.json)) {
-        Ok(code) => code,
-        Err(failure) => {
-            tell(format_args!("error: {failure}"));
+    Run::launch(|run| {
+        let is_first = run.as_ref().map_or(true, Run::is_first);
+        let arguments = match Arguments::try_parse() {
+            Ok(arguments) => arguments,
+            Err(usage) => {
+                let _ = is_first.then(|| usage.print());
+                return ExitCode::from(if usage.use_stderr() { 2 } else { 0 });
+            }
+        };
+        let summary = run.and_then(|run| arguments.run(&run));
+        let code = summary.and_then(|summary| {
+            if is_first { summary.print(arguments.json) } else { Ok(summary.exit_code()) }
+        });
+        code.unwrap_or_else(|failure| {
+            if is_first {
+                tell(format_args!("error: {failure}"));
+            }
             ExitCode::from(2)
-        }
-    }
+        })
+    })
 }
 
 /// Writes a message to standard error. If that is closed, there is nobody to tell.

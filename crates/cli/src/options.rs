@@ -1,10 +1,14 @@
 //! The flags that several commands share, and the names of the library's choices.
 
+use std::path::PathBuf;
+
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use schwarz_mg::cycle::Side;
 use schwarz_mg::smoother::{LocalSolver, PostSmoothing};
-use schwarz_mg::{Cycle, Krylov, Method, Precision, Reason, Variant, Weights};
+use schwarz_mg::{CoarseMode, Cycle, Krylov, Method, Precision, Reason, Report, Variant, Weights};
+
+use crate::{Failure, Run, chart};
 
 /// A choice with one word for each of its values, in flags and in JSON.
 pub trait Named: Copy + PartialEq + Send + Sync + 'static {
@@ -41,10 +45,12 @@ pub struct MethodChoice(pub Option<Method>);
 names! {
     Variant {
         "as" => Self::As, "ras" => Self::Ras, "ash" => Self::Ash, "rash" => Self::Rash,
-        "wras" => Self::Wras, "wash" => Self::Wash, "wrash" => Self::Wrash,
+        "wras" => Self::Wras, "wash" => Self::Wash, "wrash" => Self::Wrash, "multiplicative" => Self::Multiplicative,
+        "symmetric-multiplicative" => Self::SymmetricMultiplicative,
+        "restricted-multiplicative" => Self::RestrictedMultiplicative,
     }
-    Weights { "count" => Self::Count, "smooth" => Self::Smooth }
-    LocalSolver { "diagonalised" => Self::Diagonalised, "exact" => Self::Exact }
+    Weights { "count" => Self::Count, "smooth" => Self::Smooth, "given" => Self::Given }
+    CoarseMode { "additive" => Self::Additive, "multiplicative" => Self::Multiplicative }
     PostSmoothing { "same" => Self::Same, "adjoint" => Self::Adjoint }
     Cycle { "v" => Self::V, "w" => Self::W, "f" => Self::F }
     Precision { "f32" => Self::Single, "f64" => Self::Double }
@@ -58,6 +64,26 @@ names! {
         "iteration_limit" => Self::IterationLimit, "stagnated" => Self::Stagnated,
         "indefinite" => Self::Indefinite, "diverged" => Self::Diverged, "stopped" => Self::Stopped,
     }
+}
+
+pub fn local_solver(word: &str) -> Result<LocalSolver, &'static str> {
+    match word {
+        "lu" | "exact" => Ok(LocalSolver::Exact),
+        "diagonalised" => Ok(LocalSolver::Diagonalised),
+        "ilut" => Ok(LocalSolver::ILUT),
+        _ => word
+            .strip_prefix("ilu")
+            .and_then(|level| level.parse().ok())
+            .map(LocalSolver::Ilu)
+            .ok_or("expected lu, ilu0, ilu1, ..., ilut or, for spectral elements, diagonalised"),
+    }
+}
+
+pub fn positive(word: &str) -> Result<f64, &'static str> {
+    word.parse()
+        .ok()
+        .filter(|number: &f64| *number > 0.0 && number.is_finite())
+        .ok_or("expected a positive number")
 }
 
 /// Passes a flag's value to a builder, if the flag was given.
@@ -90,6 +116,9 @@ pub struct IterationOptions {
     /// Where GMRES applies the preconditioner; left tests the preconditioned residual [default: right]
     #[arg(long, value_parser = Side::parser())]
     side: Option<Side>,
+    /// Draw the convergence history into this SVG file
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
 }
 
 impl IterationOptions {
@@ -100,5 +129,9 @@ impl IterationOptions {
             .given(self.max_iterations, Krylov::max_iterations)
             .given(self.restart, Krylov::restart)
             .given(self.side, Krylov::side)
+    }
+
+    pub fn plot(&self, report: &Report, run: &Run) -> Result<(), Failure> {
+        run.write(self.plot.as_ref(), |path| chart::history(path, report))
     }
 }

@@ -69,7 +69,7 @@ struct MethodOptions {
     #[arg(long, value_name = "B")]
     block: Option<usize>,
     /// How patches are solved
-    #[arg(long, value_name = "SOLVER", value_parser = LocalSolver::parser())]
+    #[arg(long, value_name = "SOLVER", value_parser = crate::options::local_solver)]
     local: Option<LocalSolver>,
     /// Sweeps before and after each coarse correction
     #[arg(long, value_name = "K")]
@@ -162,7 +162,7 @@ impl Arguments {
         Ok(mesh.refined(self.refine)?)
     }
 
-    pub fn run(&self) -> Result<Summary, Failure> {
+    pub fn run(&self, run: &crate::Run) -> Result<Summary, Failure> {
         let mesh = self.mesh()?;
         let started = Instant::now();
         let mut solver = self
@@ -176,7 +176,7 @@ impl Arguments {
 
         let mut summary = Summary::default();
         self.describe(&solver, &mut summary);
-        summary.solve(&report, setup, solver.space().simd());
+        summary.solve(&report, setup, Some(solver.space().simd()), run)?;
         let integral = solver.integral(&values)?;
         summary.line("integral", format_args!("{integral:.12e}"));
         summary.field("integral", integral);

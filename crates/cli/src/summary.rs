@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use schwarz_mg::hierarchy::Simd;
 use schwarz_mg::linalg::memory;
-use schwarz_mg::{Error, Reason, Report};
-use serde_json::{Map, Value};
+use schwarz_mg::{Error, Level, Precision, Reason, Report, Warning};
+use serde_json::{Map, Value, json};
 
 use crate::options::{MethodChoice, Named};
-use crate::{Failure, tell};
+use crate::{Failure, Run, tell};
 
 #[derive(Default)]
 pub struct Summary {
@@ -41,9 +41,42 @@ impl Summary {
         self.fields.insert(name.into(), value.into());
     }
 
+    /// Adds both a field and a line.
+    pub fn entry(&mut self, name: &str, value: impl Into<Value>) {
+        let value = value.into();
+        self.line(&name.replace('_', " "), value.as_str().map_or(value.to_string(), str::to_owned));
+        self.field(name, value);
+    }
+
+    pub fn warn(&mut self, warning: impl Display) {
+        self.warnings.push(warning.to_string());
+    }
+
+    /// Adds what set-up chose.
+    pub fn method(&mut self, levels: &[Level], precision: Precision, warnings: Vec<Warning>) {
+        self.entry("precision", precision.name());
+        levels
+            .iter()
+            .enumerate()
+            .for_each(|(index, level)| self.line(&format!("level {index}"), level));
+        let as_json = |level: &Level| json!({ "unknowns": level.unknowns, "order": level.order, "elements": level.elements, "method": level.method });
+        self.field("levels", levels.iter().map(as_json).collect::<Value>());
+        warnings.into_iter().for_each(|warning| self.warn(warning));
+    }
+
     /// Adds what every solve reports.
-    pub fn solve(&mut self, report: &Report, setup: Duration, simd: Simd) {
-        let (threads, peak) = (rayon::current_num_threads(), memory::peak());
+    pub fn solve(
+        &mut self,
+        report: &Report,
+        setup: Duration,
+        simd: Option<Simd>,
+        run: &Run,
+    ) -> Result<(), Failure> {
+        let (threads, ranks, simd) =
+            (rayon::current_num_threads(), run.ranks.size(), simd.unwrap_or_default());
+        let largest = |own: u64| run.ranks.largest(own as f64).map(|largest| largest as u64);
+        let peak = Some(largest(memory::peak().unwrap_or(0))?).filter(|&bytes| bytes > 0);
+        let [messages, bytes] = [largest(report.traffic.messages)?, largest(report.traffic.bytes)?];
         self.line(
             "iterations",
             format_args!("{} of {}: {}", report.iterations, report.method, report.reason),
@@ -69,6 +102,9 @@ impl Summary {
         if let Some(peak) = peak {
             self.line("memory", format_args!("{} MiB at the peak", peak >> 20));
         }
+        if ranks > 1 {
+            self.line("ranks", format_args!("{ranks}; the busiest sent {messages} messages and {bytes} bytes, with {} reductions", report.traffic.reductions));
+        }
         self.field("krylov", MethodChoice(Some(report.method)).name());
         self.field("iterations", report.iterations);
         self.field("converged", report.converged);
@@ -80,17 +116,26 @@ impl Summary {
         self.field("solve_seconds", report.time.as_secs_f64());
         self.field("peak_memory_bytes", peak);
         self.field("threads", threads);
-        self.field("ranks", 1);
+        self.field("ranks", ranks);
+        self.field("messages", messages);
+        self.field("bytes_sent", bytes);
+        self.field("reductions", report.traffic.reductions);
         self.field("simd", simd.to_string());
         if !report.converged {
             self.shortfall = Some(report.to_string());
         } else if report.reason != Reason::Converged {
-            self.warnings.push(report.to_string());
+            self.warn(report);
         }
+        Ok(())
+    }
+
+    pub fn exit_code(&self) -> ExitCode {
+        if self.shortfall.is_some() { ExitCode::FAILURE } else { ExitCode::SUCCESS }
     }
 
     pub fn print(mut self, as_json: bool) -> Result<ExitCode, Failure> {
         self.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+        let code = self.exit_code();
         self.field("warnings", self.warnings.clone());
         let text = if as_json { format!("{}\n", Value::Object(self.fields)) } else { self.text };
         let mut output = std::io::stdout().lock();
@@ -101,9 +146,7 @@ impl Summary {
             }
             _ => {}
         }
-        Ok(self.shortfall.map_or(ExitCode::SUCCESS, |reason| {
-            tell(format_args!("error: {reason}"));
-            ExitCode::FAILURE
-        }))
+        self.shortfall.iter().for_each(|reason| tell(format_args!("error: {reason}")));
+        Ok(code)
     }
 }

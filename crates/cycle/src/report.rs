@@ -1,6 +1,8 @@
 use std::fmt;
 use std::time::Duration;
 
+use schwarz_mg_linalg::Traffic;
+
 use crate::Method;
 
 /// How a solve went.
@@ -26,6 +28,22 @@ pub struct Report {
     pub history: Vec<f64>,
     /// The time spent iterating.
     pub time: Duration,
+    /// What this rank communicated in that time.
+    pub traffic: Traffic,
+}
+
+impl Report {
+    /// The report of this solve and of one that went on from it.
+    #[doc(hidden)]
+    pub fn followed_by(mut self, later: Self) -> Self {
+        self.history.extend(&later.history[1..]);
+        Self {
+            iterations: self.iterations + later.iterations,
+            history: self.history,
+            time: self.time + later.time,
+            ..later
+        }
+    }
 }
 
 /// Why an iteration stopped.

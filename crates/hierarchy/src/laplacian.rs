@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use schwarz_mg_linalg::pool::Pool;
-use schwarz_mg_linalg::{Operator, SparseMatrix, check_sizes};
+use schwarz_mg_linalg::{DistributedMatrix, Operator, SparseMatrix, check_sizes};
 use schwarz_mg_tensor::{
     Footprint, Metric, ReferenceElement, Row, RowStore, Shape, Start, Workspace,
 };
@@ -74,6 +74,12 @@ impl<T: Real> Laplacian<T> {
     /// `3 order²` entries on deformed hexahedra.
     pub fn assemble(&self) -> Result<SparseMatrix<f64>, Error> {
         assembly::stiffness(&self.space, self.scale)
+    }
+
+    /// The assembled matrix, with this rank's rows.
+    #[doc(hidden)]
+    pub fn distributed_matrix(&self) -> Result<DistributedMatrix<f64>, Error> {
+        Ok(DistributedMatrix::whole(self.assemble()?.declared_symmetric()))
     }
 
     /// The diagonal of the matrix. It costs one product for each node of an element, so it is

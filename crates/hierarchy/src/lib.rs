@@ -24,7 +24,7 @@ mod prolongation;
 mod space;
 
 #[doc(hidden)]
-pub use algebraic::{Aggregates, Modes, Support, partition_of_unity};
+pub use algebraic::{Aggregates, CoarseBasis, Modes, Support, partition_of_unity};
 pub use algebraic::{CoarseGrid, SparseTransfer};
 #[doc(hidden)]
 pub use basis::Basis;

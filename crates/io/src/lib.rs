@@ -7,6 +7,7 @@
 //!
 //! This crate imports `linalg` and `hierarchy`.
 
+mod any;
 mod error;
 mod gmsh;
 mod market;
@@ -20,4 +21,7 @@ pub use gmsh::{parse_gmsh, read_gmsh};
 pub use market::{MatrixMarket, write_array, write_matrix};
 pub use partition::read_partition;
 #[doc(hidden)]
-pub use sink::{check_writable, write_whole};
+pub use {
+    any::{Contents, read_any},
+    sink::{check_writable, write_whole},
+};

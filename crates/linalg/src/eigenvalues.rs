@@ -2,7 +2,9 @@
 
 use faer::Mat;
 
-use crate::{Buffer, Complex64, Error, Operator, Preconditioner, Scalar, random, vector};
+use crate::{
+    Buffer, Communicator, Complex64, Error, Operator, Preconditioner, Scalar, random, vector,
+};
 
 /// The eigenvalues of a real symmetric matrix, rising, with orthonormal eigenvectors.
 #[derive(Clone, Debug)]
@@ -54,7 +56,7 @@ pub fn largest<T: Scalar>(
     m: &mut dyn Preconditioner<T>,
     steps: usize,
 ) -> Result<f64, Error> {
-    let (mut arnoldi, mut between) = (Arnoldi::new(a.size()), Buffer::reserved(a.size()));
+    let (mut arnoldi, mut between) = (Arnoldi::new(a)?, Buffer::reserved(a.size()));
     arnoldi
         .extend(steps, &mut |x, y| a.apply(x, &mut between).and_then(|()| m.apply(&between, y)))?;
     Ok(arnoldi.ritz_values()?.iter().fold(0.0, |most, value| value.norm().max(most)))
@@ -64,6 +66,9 @@ type Map<'a, T> = dyn FnMut(&[T], &mut [T]) -> Result<(), Error> + 'a;
 
 /// An orthonormal basis of a Krylov space from a random start, and the map's matrix in it.
 pub struct Arnoldi<T> {
+    ranks: Communicator,
+    /// The unknowns of all ranks.
+    dimension: usize,
     basis: Vec<Buffer<T>>,
     next: Buffer<T>,
     length: f64,
@@ -75,17 +80,19 @@ pub struct Arnoldi<T> {
 
 impl<T: Scalar> Arnoldi<T> {
     /// A basis without vectors yet, for a rough estimate.
-    pub fn new(size: usize) -> Self {
-        let mut next = Buffer::reserved(size);
-        random::fill(&mut next, 1);
-        Self {
+    pub fn new(a: &dyn Operator<T>) -> Result<Self, Error> {
+        let (ranks, mut next) = (a.communicator(), Buffer::reserved(a.size()));
+        random::fill(&mut next, 1 + ranks.rank() as u64);
+        Ok(Self {
             basis: Vec::new(),
-            length: vector::norm(&next),
+            length: ranks.norm(&next)?,
+            dimension: ranks.count(a.size())?,
+            ranks,
             next,
             columns: Vec::new(),
             loss: T::EPSILON,
             tolerable_loss: 1e-2,
-        }
+        })
     }
 
     /// Gram-Schmidt runs twice once the basis may have lost this much of its orthogonality.
@@ -95,18 +102,18 @@ impl<T: Scalar> Arnoldi<T> {
 
     /// Extends the basis to `steps` vectors, and returns whether the space goes on beyond them.
     pub fn extend(&mut self, steps: usize, map: &mut Map<'_, T>) -> Result<bool, Error> {
-        let Self { basis, next, length, .. } = self;
+        let Self { ranks, basis, next, length, .. } = self;
         let size = next.len();
-        while basis.len() < steps.min(size) {
+        while basis.len() < steps.min(self.dimension) {
             vector::scale(1.0 / *length, next);
             basis.push(std::mem::replace(next, Buffer::reserved(size)));
             map(&basis[basis.len() - 1], next)?;
             let mut column = vec![T::zero(); basis.len()];
-            *length = project(basis, next, &mut column);
+            *length = project(ranks, basis, next, &mut column)?;
             let projected = vector::norm(&column);
             match self.loss * (projected / *length).max(1.0) {
                 loss if loss < self.tolerable_loss => self.loss = loss,
-                _ => *length = project(basis, next, &mut column),
+                _ => *length = project(ranks, basis, next, &mut column)?,
             }
             column.push(T::from_real(*length));
             self.columns.push(column);
@@ -114,7 +121,7 @@ impl<T: Scalar> Arnoldi<T> {
                 return Ok(false);
             }
         }
-        Ok(basis.len() < size)
+        Ok(basis.len() < self.dimension)
     }
 
     /// The eigenvalues of the map's matrix in the basis.
@@ -126,12 +133,18 @@ impl<T: Scalar> Arnoldi<T> {
 
 /// Removes the orthonormal `basis` from `next`, adds the amounts to `column`, and returns the norm
 /// of the rest.
-fn project<T: Scalar>(basis: &[Buffer<T>], next: &mut [T], column: &mut [T]) -> f64 {
+fn project<T: Scalar>(
+    ranks: &Communicator,
+    basis: &[Buffer<T>],
+    next: &mut [T],
+    column: &mut [T],
+) -> Result<f64, Error> {
     let mut amounts = vec![T::zero(); basis.len()];
     vector::dots(basis, next, &mut amounts);
+    ranks.sum_each(&mut amounts)?;
     for (total, amount) in column.iter_mut().zip(&mut amounts) {
         *total += *amount;
         *amount = -*amount;
     }
-    vector::add_combination(&amounts, basis, next)
+    ranks.join_norms(vector::add_combination(&amounts, basis, next))
 }

@@ -67,6 +67,19 @@ pub enum Error {
         /// The bytes that are free.
         available: u64,
     },
+    /// Another rank failed, and so all stop.
+    #[error("on rank {rank}: {cause}")]
+    OnRank {
+        /// The first rank that failed. It returns the error itself.
+        rank: usize,
+        /// That error's message.
+        cause: String,
+    },
+    /// MPI was started for calls from one thread only.
+    #[error(
+        "MPI must be started with `initialize_with_threading(Threading::Serialized)` or a higher level"
+    )]
+    ThreadLevel,
     /// A failure inside the user's own operator, preconditioner or smoother.
     #[error(transparent)]
     Custom(Box<dyn std::error::Error + Send + Sync>),

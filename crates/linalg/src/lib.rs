@@ -16,6 +16,7 @@ mod multilevel;
 mod null_space;
 mod operator;
 mod preconditioner;
+mod ranks;
 mod scalar;
 mod sparse;
 
@@ -40,6 +41,7 @@ pub use multilevel::{Smoother, Stage, Transfer};
 pub use num_complex::{Complex32, Complex64};
 pub use operator::Operator;
 pub use preconditioner::{Correction, Direction, Guess, Identity, Preconditioner};
+pub use ranks::{Communicator, Traffic};
 pub use scalar::{Double, Scalar};
 pub use sparse::{IntoSparse, SparseMatrix};
 
@@ -52,5 +54,7 @@ pub use {
     incomplete::{BlockIlu, Ilu},
     null_space::{NullSpace, orthonormalise},
     operator::Adjoint,
+    preconditioner::Scaled,
+    ranks::{DistributedMatrix, Exchange, Extension, Layout, Replicated},
     sparse::{Equilibration, Rows, Triplet},
 };

@@ -1,8 +1,8 @@
 use std::ops::Range;
 
 use crate::{
-    Buffer, Correction, Direction, Double, Error, Guess, Preconditioner, Scalar, check_sizes,
-    vector,
+    Buffer, Communicator, Correction, Direction, Double, Error, Guess, Preconditioner, Scalar,
+    check_sizes, vector,
 };
 
 /// Scaled residuals with a norm in this range stay clear of both ends of `f32`.
@@ -17,6 +17,7 @@ const SAFE_NORMS: Range<f64> = 1e-12..1e12;
 pub struct MixedPrecision<T: Double, M> {
     inner: M,
     operator_scale: f64,
+    ranks: Communicator,
     residual: Buffer<T::Single>,
     correction: Buffer<T::Single>,
 }
@@ -29,9 +30,15 @@ impl<T: Double, M: Preconditioner<T::Single>> MixedPrecision<T, M> {
         Self {
             inner,
             operator_scale,
+            ranks: Communicator::single(),
             residual: Buffer::zeros(size),
             correction: Buffer::zeros(size),
         }
+    }
+
+    /// For vectors that are divided among these ranks, which must agree on each scaling.
+    pub fn on(self, ranks: Communicator) -> Self {
+        Self { ranks, ..self }
     }
 
     /// Rounds `scale r` into the single-precision residual, and returns its norm before rounding.
@@ -47,8 +54,9 @@ impl<T: Double, M: Preconditioner<T::Single>> MixedPrecision<T, M> {
     fn run(&mut self, correction: Correction, r: &[T], z: &mut [T]) -> Result<(), Error> {
         check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
         let mut scale = 1.0;
-        if !SAFE_NORMS.contains(&self.narrow(scale, r)) {
-            scale = vector::unit_scale(vector::largest_modulus(r));
+        let norm = self.narrow(scale, r);
+        if !SAFE_NORMS.contains(&self.ranks.join_norms(norm)?) {
+            scale = vector::unit_scale(self.ranks.largest(vector::largest_modulus(r))?);
             self.narrow(scale, r);
         }
         match correction.direction {

@@ -1,23 +1,26 @@
-use crate::{Buffer, Error, Preconditioner, Scalar, check_sizes, vector};
+use crate::{Buffer, Communicator, Direction, Error, Preconditioner, Scalar, check_sizes, vector};
 
 /// A vector that keeps less than this of its length under Gram-Schmidt depends on the others.
 const DEPENDENT: f64 = 1e-10;
 
 /// Makes `vectors` orthonormal and drops those that depend on earlier ones. Returns, for each
 /// original vector, its coordinates in the result.
-pub fn orthonormalise<T: Scalar>(vectors: &mut Vec<Vec<T>>) -> Vec<Vec<T>> {
+pub fn orthonormalise<T: Scalar>(
+    ranks: &Communicator,
+    vectors: &mut Vec<Vec<T>>,
+) -> Result<Vec<Vec<T>>, Error> {
     let mut coordinates = Vec::with_capacity(vectors.len());
     for mut next in std::mem::take(vectors) {
-        let original = vector::norm(&next);
+        let original = ranks.norm(&next)?;
         let mut amounts = vec![T::zero(); vectors.len()];
         for _ in 0..2 {
             for (amount, known) in amounts.iter_mut().zip(&*vectors) {
-                let along = vector::dot(known, &next);
+                let along = ranks.dot(known, &next)?;
                 vector::add_scaled(-along, known, &mut next);
                 *amount += along;
             }
         }
-        let rest = vector::norm(&next);
+        let rest = ranks.norm(&next)?;
         if rest > DEPENDENT * original && rest.recip().is_finite() {
             vector::scale(1.0 / rest, &mut next);
             vectors.push(next);
@@ -25,21 +28,22 @@ pub fn orthonormalise<T: Scalar>(vectors: &mut Vec<Vec<T>>) -> Vec<Vec<T>> {
         }
         coordinates.push(amounts);
     }
-    coordinates
+    Ok(coordinates)
 }
 
 /// An orthonormal basis of an operator's null space.
 #[derive(Clone, Debug)]
 pub struct NullSpace<T> {
+    ranks: Communicator,
     basis: Vec<Vec<T>>,
     amounts: Vec<T>,
 }
 
 impl<T: Scalar> NullSpace<T> {
-    /// The span of `vectors`.
-    pub fn new(mut vectors: Vec<Vec<T>>) -> Self {
-        orthonormalise(&mut vectors);
-        Self { amounts: vec![T::zero(); vectors.len()], basis: vectors }
+    /// The span of `vectors`, of which each rank has its own entries.
+    pub fn new(ranks: &Communicator, mut vectors: Vec<Vec<T>>) -> Result<Self, Error> {
+        orthonormalise(ranks, &mut vectors)?;
+        Ok(Self { ranks: ranks.clone(), amounts: vec![T::zero(); vectors.len()], basis: vectors })
     }
 
     /// The basis.
@@ -48,23 +52,33 @@ impl<T: Scalar> NullSpace<T> {
     }
 
     /// The length of the part of `x` that lies in the null space.
-    pub fn part_of(&mut self, x: &[T]) -> f64 {
+    pub fn part_of(&mut self, x: &[T]) -> Result<f64, Error> {
         vector::dots(&self.basis, x, &mut self.amounts);
-        vector::norm(&self.amounts)
+        self.ranks.sum_each(&mut self.amounts)?;
+        Ok(vector::norm(&self.amounts))
     }
 
     /// Removes that part.
-    pub fn remove_from(&mut self, x: &mut [T]) {
-        self.part_of(x);
+    pub fn remove_from(&mut self, x: &mut [T]) -> Result<(), Error> {
+        self.part_of(x)?;
         self.amounts.iter_mut().for_each(|amount| *amount = -*amount);
         vector::add_combination(&self.amounts, &self.basis, x);
+        Ok(())
     }
 
     /// The preconditioner `Π M⁻¹ Π`, with `Π` the projection that removes the null space. For an
     /// unsymmetric operator, whose residuals need not be orthogonal to it, `Π M⁻¹`.
-    pub fn deflate<M: Preconditioner<T>>(self, inner: M) -> Deflated<T, M> {
-        let projected = inner.is_symmetric().then(|| Buffer::zeros(inner.size()));
-        Deflated { null_space: self, inner, projected }
+    pub fn deflate<M: Preconditioner<T>>(
+        self,
+        inner: M,
+        is_operator_symmetric: bool,
+    ) -> Deflated<T, M> {
+        Deflated {
+            null_space: self,
+            projected: Buffer::reserved(inner.size()),
+            inner,
+            is_two_sided: is_operator_symmetric,
+        }
     }
 }
 
@@ -73,7 +87,34 @@ impl<T: Scalar> NullSpace<T> {
 pub struct Deflated<T, M> {
     null_space: NullSpace<T>,
     inner: M,
-    projected: Option<Buffer<T>>,
+    is_two_sided: bool,
+    projected: Buffer<T>,
+}
+
+impl<T: Scalar, M: Preconditioner<T>> Deflated<T, M> {
+    fn run<'a>(
+        &'a mut self,
+        direction: Direction,
+        mut r: &'a [T],
+        z: &mut [T],
+    ) -> Result<(), Error> {
+        check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
+        let Self { null_space, inner, is_two_sided, projected } = self;
+        if *is_two_sided || direction == Direction::Adjoint {
+            vector::copy(r, projected);
+            null_space.remove_from(projected)?;
+            r = projected;
+        }
+        match direction {
+            Direction::Forward => inner.apply(r, z)?,
+            Direction::Adjoint => inner.apply_adjoint(r, z)?,
+        }
+        if *is_two_sided || direction == Direction::Forward {
+            null_space.remove_from(z)
+        } else {
+            Ok(())
+        }
+    }
 }
 
 impl<T: Scalar, M: Preconditioner<T>> Preconditioner<T> for Deflated<T, M> {
@@ -82,18 +123,15 @@ impl<T: Scalar, M: Preconditioner<T>> Preconditioner<T> for Deflated<T, M> {
     }
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
-        check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
-        if let Some(projected) = &mut self.projected {
-            vector::copy(r, projected);
-            self.null_space.remove_from(projected);
-        }
-        self.inner.apply(self.projected.as_deref().unwrap_or(r), z)?;
-        self.null_space.remove_from(z);
-        Ok(())
+        self.run(Direction::Forward, r, z)
+    }
+
+    fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        self.run(Direction::Adjoint, r, z)
     }
 
     fn is_symmetric(&self) -> bool {
-        self.projected.is_some()
+        self.is_two_sided && self.inner.is_symmetric()
     }
 
     fn is_linear(&self) -> bool {

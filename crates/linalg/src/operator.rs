@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use crate::{Error, Scalar, check_sizes, vector};
+use crate::{Communicator, Error, Scalar, check_sizes, vector};
 
 /// A square linear map `A`, known by its action on vectors.
 ///
@@ -50,6 +50,12 @@ pub trait Operator<T: Scalar>: Send + Sync {
     fn is_symmetric(&self) -> bool {
         false
     }
+
+    /// The ranks that the unknowns are divided among. [`size`](Self::size) and all vectors are then
+    /// this rank's part, and inner products are summed over the ranks. The default is one process.
+    fn communicator(&self) -> Communicator {
+        Communicator::single()
+    }
 }
 
 macro_rules! forward_operator {
@@ -70,6 +76,9 @@ macro_rules! forward_operator {
             fn is_symmetric(&self) -> bool {
                 (**self).is_symmetric()
             }
+            fn communicator(&self) -> Communicator {
+                (**self).communicator()
+            }
         }
     )*};
 }
@@ -88,5 +97,9 @@ impl<T: Scalar> Operator<T> for Adjoint<'_, T> {
     }
     fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
         self.0.apply(x, y)
+    }
+
+    fn communicator(&self) -> Communicator {
+        self.0.communicator()
     }
 }

@@ -9,6 +9,12 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 #[derive(Debug)]
 pub struct Pool<W>(Mutex<Vec<W>>);
 
+impl<W> Default for Pool<W> {
+    fn default() -> Self {
+        Self(Mutex::new(Vec::with_capacity(1)))
+    }
+}
+
 impl<W> Pool<W> {
     /// A pool that holds one workspace, which is all that a single caller ever needs.
     pub fn new(first: W) -> Self {

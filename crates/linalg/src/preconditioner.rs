@@ -117,6 +117,48 @@ impl<T: Scalar> Preconditioner<T> for Identity {
     }
 }
 
+/// A multiple of a preconditioner.
+#[derive(Debug)]
+pub struct Scaled<M> {
+    inner: M,
+    factor: f64,
+}
+
+impl<M> Scaled<M> {
+    /// `factor` times `inner`.
+    pub fn new(inner: M, factor: f64) -> Self {
+        Self { inner, factor }
+    }
+
+    fn scale<T: Scalar>(&self, z: &mut [T]) {
+        if self.factor != 1.0 {
+            vector::scale(self.factor, z);
+        }
+    }
+}
+
+impl<T: Scalar, M: Preconditioner<T>> Preconditioner<T> for Scaled<M> {
+    fn size(&self) -> usize {
+        self.inner.size()
+    }
+
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        self.inner.apply(r, z).map(|()| self.scale(z))
+    }
+
+    fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        self.inner.apply_adjoint(r, z).map(|()| self.scale(z))
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.inner.is_symmetric()
+    }
+
+    fn is_linear(&self) -> bool {
+        self.inner.is_linear()
+    }
+}
+
 macro_rules! forward_preconditioner {
     ($($pointer:ty),*) => {$(
         impl<T: Scalar, M: Preconditioner<T> + ?Sized> Preconditioner<T> for $pointer {

@@ -173,6 +173,27 @@ pub fn add_combination<T: Scalar>(
     norm_from(squares, y)
 }
 
+/// Adds a multiple of each direction to its vector in one parallel loop, and returns the Euclidean
+/// norm of the second.
+pub fn step<T: Scalar>(weights: [f64; 2], directions: [&[T]; 2], [x, r]: [&mut [T]; 2]) -> f64 {
+    fn walk<T: Scalar>(weights: [f64; 2], [p, q]: [&[T]; 2], x: &mut [T], r: &mut [T]) -> f64 {
+        let (length, half) = (r.len(), half_of(r.len()));
+        if length <= LEAF {
+            x.iter_mut().zip(p).for_each(|(x, p)| *x += p.times(weights[0]));
+            r.iter_mut().zip(q).for_each(|(r, q)| *r += q.times(weights[1]));
+            return leaf_squares(r);
+        }
+        let ((x_low, x_high), (r_low, r_high)) = (x.split_at_mut(half), r.split_at_mut(half));
+        let (low, high) = both(
+            length,
+            || walk(weights, [p, q], x_low, r_low),
+            || walk(weights, [&p[half..], &q[half..]], x_high, r_high),
+        );
+        low + high
+    }
+    norm_from(walk(weights, directions, x, r), r)
+}
+
 /// The Euclidean norm, also where the squares overflow or underflow.
 pub fn norm<T: Scalar>(x: &[T]) -> f64 {
     norm_from(reduce(0..x.len(), &|range| leaf_squares(&x[range]), &|a, b| a + b), x)

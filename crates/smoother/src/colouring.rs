@@ -1,29 +1,26 @@
 //! Groups of patches that a multiplicative sweep may solve at once.
 
-use schwarz_mg_linalg::{Graph, Scalar, SparseMatrix};
+use schwarz_mg_linalg::{DistributedMatrix, Error, Extension, Graph, Scalar, SparseMatrix};
 
 use crate::region::Region;
 
-/// The colour of each region. Two of one colour neither overlap nor are coupled by `matrix`.
-pub(crate) fn colours<T: Scalar>(matrix: &SparseMatrix<T>, regions: &[Region]) -> Vec<u32> {
-    let memberships = regions
-        .iter()
-        .zip(0..regions.len() as u32)
-        .flat_map(|(region, index)| region.unknowns.iter().map(move |&unknown| [unknown, index]));
-    let covering = Graph::grouping(matrix.column_count(), memberships);
-    let conflicts = Graph::from_fn(regions.len(), |index, list| {
-        for unknown in &regions[index].unknowns {
-            for &reached in matrix.row(*unknown as usize).columns.iter().chain([unknown]) {
-                list.extend(
-                    covering
-                        .list(reached as usize)
-                        .iter()
-                        .filter(|&&other| other as usize != index),
-                );
-            }
-        }
-    });
-    greedy(&conflicts.symmetrised())
+/// The colour of each own region. Two of one colour, on whatever ranks, neither overlap nor are
+/// coupled by `matrix`.
+pub(crate) fn colours<T: Scalar>(
+    matrix: &DistributedMatrix<T>,
+    extension: &Extension,
+    regions: &[Region],
+) -> Result<Vec<u32>, Error> {
+    let members = extension.distribute(&SparseMatrix::from_rows(
+        regions.len(),
+        extension.size(),
+        |index, entries| {
+            entries.extend(regions[index].unknowns.iter().map(|&unknown| (unknown, 1.0f32)));
+        },
+    ))?;
+    let conflicts =
+        members.times(&matrix.symmetric_pattern()?.times(&members.adjoint()?)?)?.gathered()?;
+    Ok(greedy(&Graph::of_matrix(&conflicts, 1))[members.rows().own()].to_vec())
 }
 
 /// Gives each vertex in turn the least colour that no earlier neighbour has.

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use schwarz_mg_hierarchy::{Modes, Support, partition_of_unity};
-use schwarz_mg_linalg::{Analysis, Scalar, SparseMatrix};
+use schwarz_mg_linalg::{
+    Analysis, DistributedMatrix, Extension, Layout, Operator, Scalar, SparseMatrix,
+};
 
 use crate::local_solver::Factorised;
 use crate::region::{Region, normalise};
@@ -13,10 +15,14 @@ use crate::sweep::ColouredSweep;
 use crate::variant::Normalisation;
 use crate::{Error, Schwarz, Variant, Weights, colouring};
 
-/// Subdomains with their shares, their colours and their symbolic factors.
+type Outcome<R> = Result<R, schwarz_mg_linalg::Error>;
+
+/// This rank's subdomains with their shares, their colours and their symbolic factors.
 #[derive(Clone, Debug)]
 pub struct Decomposition {
-    size: usize,
+    extension: Arc<Extension>,
+    /// Which rank has which subdomains.
+    numbers: Layout,
     variant: Variant,
     weights: Option<Weights>,
     regions: Vec<Region>,
@@ -25,44 +31,57 @@ pub struct Decomposition {
 }
 
 /// The matrices that a Schwarz operator is made from.
-pub struct Matrices<'a, T: Scalar> {
+pub struct Matrices<'a, D> {
+    /// The operator.
+    pub operator: &'a DistributedMatrix<D>,
     /// Its submatrices are the local problems.
-    pub local: &'a SparseMatrix<T::Double>,
-    /// The factor on those.
+    pub local: &'a DistributedMatrix<D>,
+    /// The factor on both.
     pub scale: f64,
-    /// The operator, scaled likewise. Only multiplicative variants ask for it.
-    pub operator: &'a dyn Fn() -> Arc<SparseMatrix<T>>,
+}
+
+impl<'a, D> Matrices<'a, D> {
+    /// The operator's own submatrices.
+    pub fn of(operator: &'a DistributedMatrix<D>, scale: f64) -> Self {
+        Self { operator, local: operator, scale }
+    }
 }
 
 impl Decomposition {
     /// With count `weights`, the shares of the regions are replaced by ones.
     pub(crate) fn new<T: Scalar>(
-        matrix: &SparseMatrix<T>,
+        matrix: &DistributedMatrix<T>,
+        extension: Extension,
         regions: Vec<Region>,
         variant: Variant,
         weights: Option<Weights>,
-    ) -> Self {
-        let colours = if variant.is_multiplicative() {
-            colouring::colours(matrix, &regions)
-        } else {
-            Vec::new()
-        };
-        Self {
-            size: matrix.row_count(),
+    ) -> Outcome<Self> {
+        Ok(Self {
+            colours: if variant.is_multiplicative() {
+                colouring::colours(matrix, &extension, &regions)?
+            } else {
+                vec![0; regions.len()]
+            },
+            numbers: Layout::new(&matrix.communicator(), regions.len())?,
+            analyses: vec![Analysis::default(); regions.len()],
+            extension: Arc::new(extension),
             variant,
             weights,
-            colours,
-            analyses: vec![Analysis::default(); regions.len()],
             regions,
-        }
+        })
     }
 
-    /// The unknowns of each subdomain.
+    /// The number of subdomains on all ranks.
+    pub fn count(&self) -> usize {
+        self.numbers.total()
+    }
+
+    /// The unknowns of each own subdomain.
     pub fn subdomains(&self) -> impl ExactSizeIterator<Item = &[u32]> {
         self.regions.iter().map(|region| &region.unknowns[..])
     }
 
-    /// The colour of each subdomain, for a multiplicative variant.
+    /// The colour of each own subdomain.
     pub fn colours(&self) -> &[u32] {
         &self.colours
     }
@@ -75,14 +94,11 @@ impl Decomposition {
     /// The Schwarz operator whose local solvers `make` builds.
     pub fn factorise<T: Scalar>(
         &mut self,
-        matrices: &Matrices<'_, T>,
-        make: impl Fn(
-            &SparseMatrix<T::Double>,
-            &mut Analysis,
-        ) -> Result<Factorised<T>, schwarz_mg_linalg::Error>
-        + Sync,
+        matrices: &Matrices<'_, T::Double>,
+        make: impl Fn(&SparseMatrix<T::Double>, &mut Analysis) -> Outcome<Factorised<T>> + Sync,
     ) -> Result<Schwarz<T>, Error> {
-        let &Matrices { local, scale, operator } = matrices;
+        let &Matrices { operator, local, scale } = matrices;
+        let (ranks, local) = (operator.communicator(), self.extension.submatrix(local)?);
         let regions = self.regions.par_iter().zip(&mut self.analyses).with_max_len(1);
         let outcomes: Vec<_> = regions
             .map(|(region, analysis)| {
@@ -90,38 +106,60 @@ impl Decomposition {
             })
             .collect();
         let (mut parts, mut mended) = (Vec::new(), Vec::new());
-        for (index, (region, outcome)) in
-            self.weighted(self.variant.normalisation()).into_iter().zip(outcomes).enumerate()
+        for ((region, outcome), index) in self
+            .weighted(self.variant.normalisation())?
+            .into_iter()
+            .zip(outcomes)
+            .zip(self.numbers.own())
         {
             let Factorised { solver, shift } =
                 outcome.map_err(|cause| Error::Subdomain { index, cause })?;
             mended.extend(shift.map(|_| index));
             parts.push(Part { region, solver });
         }
-        let schwarz = if self.variant.is_multiplicative() {
+        let schwarz = if self.variant.is_multiplicative() || !ranks.is_single() {
+            let coupling = self
+                .variant
+                .is_multiplicative()
+                .then(|| self.extension.submatrix(operator))
+                .transpose()?;
+            let coupling = coupling.map(|matrix| matrix.rounded(scale));
             Schwarz::new(
                 self.variant,
-                ColouredSweep::new(self.variant, operator(), parts, &self.colours),
+                ColouredSweep::new(self.variant, &self.extension, coupling, parts, &self.colours)?,
             )
         } else {
-            Schwarz::new(self.variant, SolvedPatches::new(self.size, parts))
+            Schwarz::new(self.variant, SolvedPatches::new(self.extension.size(), parts))
         };
-        Ok(schwarz.with_mended(mended))
+        Ok(schwarz.with_mended(ranks.gather(&mended)?))
     }
 
     /// The prolongation whose columns are the `modes` times the subdomains' weights.
-    pub fn unity<T: Scalar>(&self, modes: &Modes<T>) -> SparseMatrix<T> {
-        let regions = self.weighted(Some(Normalisation::Sum));
+    pub fn unity<T: Scalar>(&self, modes: &Modes<T>) -> Outcome<DistributedMatrix<T>> {
+        let regions = self.weighted(Some(Normalisation::Sum))?;
         let support = |index: usize| {
             let Region { unknowns, shares } = &regions[index];
             Support { unknowns, weights: (!shares.is_empty()).then_some(shares) }
         };
-        partition_of_unity(regions.len(), support, modes).0
+        let vectors = modes
+            .vectors
+            .iter()
+            .map(|mode| self.extension.exchange().extended(mode))
+            .collect::<Outcome<_>>()?;
+        let (functions, _) = partition_of_unity(
+            regions.len(),
+            support,
+            &Modes::new(self.extension.size(), 1, vectors),
+        )?;
+        self.extension.distribute(&functions.map(T::conjugate))?.adjoint()
     }
 
     /// The regions with their weights, or with none if all are 1.
-    fn weighted(&self, normalisation: Option<Normalisation>) -> Vec<Region> {
-        let is_overlapping = self.subdomains().map(<[u32]>::len).sum::<usize>() > self.size;
+    fn weighted(&self, normalisation: Option<Normalisation>) -> Outcome<Vec<Region>> {
+        let layout = self.extension.layout();
+        let is_overlapping =
+            layout.communicator().count(self.subdomains().map(<[u32]>::len).sum())?
+                > layout.total();
         let normalisation = normalisation.filter(|_| is_overlapping);
         let copy = |region: &Region| Region {
             unknowns: region.unknowns.clone(),
@@ -133,8 +171,13 @@ impl Decomposition {
         };
         let mut regions: Vec<Region> = self.regions.par_iter().map(copy).collect();
         if let Some(normalisation) = normalisation {
-            normalise(self.size, &mut regions, normalisation);
+            normalise(
+                self.extension.size(),
+                self.extension.exchange(),
+                &mut regions,
+                normalisation,
+            )?;
         }
-        regions
+        Ok(regions)
     }
 }

@@ -35,7 +35,8 @@ pub enum Polynomial {
 }
 
 impl Polynomial {
-    pub(crate) fn check(self) -> Result<(), Error> {
+    #[doc(hidden)]
+    pub fn check(self) -> Result<(), Error> {
         match self {
             Self::Fixed(factor) => Error::unless(
                 factor > 0.0 && factor.is_finite(),

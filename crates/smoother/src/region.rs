@@ -1,5 +1,8 @@
 //! Sets of unknowns, and their claims on the unknowns that they share.
 
+use rayon::prelude::*;
+use schwarz_mg_linalg::{Error, Exchange, Layout};
+
 use crate::variant::Normalisation;
 
 /// A set of unknowns, with its claim on each.
@@ -10,30 +13,43 @@ pub(crate) struct Region {
     pub shares: Vec<f64>,
 }
 
-/// Turns shares into weights. The largest share owns an unknown; of equal ones, the first.
-pub(crate) fn normalise(size: usize, regions: &mut [Region], normalisation: Normalisation) {
+/// Turns shares into weights, over the regions of all ranks. `size` counts the ghosts too. The
+/// largest share owns an unknown; of equal ones, the first.
+pub(crate) fn normalise(
+    size: usize,
+    exchange: &Exchange,
+    regions: &mut [Region],
+    normalisation: Normalisation,
+) -> Result<(), Error> {
+    let is_ownership = normalisation == Normalisation::Ownership;
+    let merge = |a: f64, b: f64| if is_ownership { a.max(b) } else { a + b };
     let mut totals = vec![0.0f64; size];
     for region in regions.iter() {
         for (&unknown, &share) in region.unknowns.iter().zip(&region.shares) {
-            let total = &mut totals[unknown as usize];
-            *total = if normalisation == Normalisation::Ownership {
-                total.max(share)
-            } else {
-                *total + normalisation.term(share)
-            };
+            totals[unknown as usize] = merge(totals[unknown as usize], normalisation.term(share));
         }
     }
-    for region in regions {
+    exchange.reconcile(&mut totals, merge)?;
+    let first = Layout::new(exchange.communicator(), regions.len())?.own().start;
+    let mut owners = vec![f64::INFINITY; if is_ownership { size } else { 0 }];
+    if is_ownership {
+        for (index, region) in regions.iter().enumerate().rev() {
+            let largest = region
+                .unknowns
+                .iter()
+                .zip(&region.shares)
+                .filter(|&(&unknown, &share)| share == totals[unknown as usize]);
+            largest.for_each(|(&unknown, _)| owners[unknown as usize] = (first + index) as f64);
+        }
+        exchange.reconcile(&mut owners, f64::min)?;
+    }
+    regions.par_iter_mut().enumerate().for_each(|(index, region)| {
         for (&unknown, share) in region.unknowns.iter().zip(&mut region.shares) {
-            let total = &mut totals[unknown as usize];
-            *share = match normalisation {
-                Normalisation::Ownership if *share == *total => {
-                    *total = f64::INFINITY;
-                    1.0
-                }
-                Normalisation::Ownership => 0.0,
-                _ => normalisation.weight(*share, *total),
+            *share = match owners.get(unknown as usize) {
+                Some(&owner) => f64::from(owner == (first + index) as f64),
+                None => normalisation.weight(*share, totals[unknown as usize]),
             };
         }
-    }
+    });
+    Ok(())
 }

@@ -28,6 +28,7 @@ pub struct Relaxation<T: Scalar> {
     preconditioner: Box<dyn Preconditioner<T>>,
     before: Vec<f64>,
     after: Vec<f64>,
+    polynomial: Polynomial,
     post_smoothing: PostSmoothing,
     /// Takes memory only if the preconditioner cannot add its result in place.
     update: Buffer<T>,
@@ -89,7 +90,11 @@ impl<T: Scalar> RelaxationBuilder<T> {
         self.polynomial.check()?;
         let bound = match self.eigenvalue_bound {
             Some(bound) => bound,
-            None if matches!(self.polynomial, Polynomial::Fixed(_)) || operator.size() == 0 => 1.0,
+            None if matches!(self.polynomial, Polynomial::Fixed(_))
+                || operator.communicator().count(operator.size())? == 0 =>
+            {
+                1.0
+            }
             None => SAFETY * eigenvalues::largest(operator, &mut preconditioner, ARNOLDI_STEPS)?,
         };
         Error::unless(
@@ -101,6 +106,7 @@ impl<T: Scalar> RelaxationBuilder<T> {
         Ok(Relaxation {
             before: self.polynomial.weights(self.before, bound),
             after: self.polynomial.weights(self.after, bound),
+            polynomial: self.polynomial,
             post_smoothing: self.post_smoothing,
             update: Buffer::reserved(operator.size()),
             preconditioner: Box::new(preconditioner),
@@ -245,5 +251,25 @@ impl<T: Scalar> std::fmt::Debug for Relaxation<T> {
             .field("before", &self.before)
             .field("after", &self.after)
             .finish_non_exhaustive()
+    }
+}
+
+impl<T: Scalar> std::fmt::Display for Relaxation<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match [self.before.len(), self.after.len()] {
+            [1, 1] => write!(f, "1 sweep")?,
+            [before, after] if before == after => write!(f, "{before} sweeps")?,
+            [before, after] => write!(f, "{before} + {after} sweeps")?,
+        }
+        match (self.polynomial, self.before.first().or(self.after.first())) {
+            (Polynomial::Damped | Polynomial::Fixed(_), Some(1.0) | None) => {}
+            (Polynomial::Damped | Polynomial::Fixed(_), Some(weight)) => {
+                write!(f, ", damped by {weight:.2}")?
+            }
+            (polynomial, _) => write!(f, ", {polynomial}")?,
+        }
+        let is_adjoint =
+            self.post_smoothing == PostSmoothing::Adjoint && !self.preconditioner.is_symmetric();
+        f.write_str(if is_adjoint { ", then the adjoint" } else { "" })
     }
 }

@@ -140,10 +140,6 @@ impl<T: Scalar> SolvedPatches<T> {
             }
         });
     }
-
-    pub fn has_symmetric_solvers(&self) -> bool {
-        self.solvers.iter().all(|solver| solver.is_symmetric())
-    }
 }
 
 impl<T: Scalar> PatchSet<T> for SolvedPatches<T> {
@@ -165,7 +161,8 @@ impl<T: Scalar> PatchSet<T> for SolvedPatches<T> {
 
     fn is_symmetric(&self, variant: Variant) -> bool {
         let is_unweighted = self.patches.iter().all(|patch| patch.weights.is_empty());
-        (variant.is_symmetric() || is_unweighted) && self.has_symmetric_solvers()
+        (variant.is_symmetric() || is_unweighted)
+            && self.solvers.iter().all(|solver| solver.is_symmetric())
     }
 
     fn is_linear(&self) -> bool {

@@ -35,28 +35,29 @@ impl<T: Scalar> Iteration<T> for Bicgstab<T> {
         let is_usable = |factor: T| !factor.is_zero() && factor.to_complex().is_finite();
         vector::copy(r, shadow);
         vector::copy(r, p);
-        let mut rho = vector::dot(shadow, r);
+        let mut rho = system.ranks.dot(shadow, r)?;
         loop {
             system.m.apply(p, z)?;
             system.a.apply(z, v)?;
-            let alpha = rho / vector::dot(shadow, v);
+            let alpha = rho / system.ranks.dot(shadow, v)?;
             if !is_usable(alpha) {
                 return Ok(None);
             }
             vector::add_scaled(alpha.times(1.0 / scale), z, x);
-            let mut norm = vector::add_combination(&[-alpha], &[&v[..]], r);
+            let mut norm =
+                system.ranks.join_norms(vector::add_combination(&[-alpha], &[&v[..]], r))?;
             let mut omega = T::zero();
             if norm / scale > monitor.goal * monitor.reference {
                 system.m.apply(r, z)?;
                 system.a.apply(z, t)?;
-                let length = vector::norm(t);
-                omega = vector::dot(t, r).times(1.0 / length).times(1.0 / length);
+                let length = system.ranks.norm(t)?;
+                omega = system.ranks.dot(t, r)?.times(1.0 / length).times(1.0 / length);
             }
             if is_usable(omega) {
                 vector::add_scaled(omega.times(1.0 / scale), z, x);
-                norm = vector::add_combination(&[-omega], &[&t[..]], r);
+                norm = system.ranks.join_norms(vector::add_combination(&[-omega], &[&t[..]], r))?;
             }
-            let previous = std::mem::replace(&mut rho, vector::dot(shadow, r));
+            let previous = std::mem::replace(&mut rho, system.ranks.dot(shadow, r)?);
             if monitor.record(norm / scale).is_break()
                 || !is_usable(omega)
                 || rho.modulus() <= T::EPSILON * shadow_norm * norm

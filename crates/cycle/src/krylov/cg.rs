@@ -33,10 +33,10 @@ impl<T: Scalar> Iteration<T> for Cg<T> {
         let r = &mut residual.values[..];
         let scale = bring_into_range(r, residual.norm);
         system.m.apply(r, p)?;
-        let mut rho = vector::dot(r, p).real_part();
+        let mut rho = system.ranks.dot(r, p)?.real_part();
         loop {
             system.a.apply(p, q)?;
-            let curvature = vector::dot(p, q).real_part();
+            let curvature = system.ranks.dot(p, q)?.real_part();
             // Both negative is a negative definite system, which CG solves as well.
             let step = rho / curvature;
             if !(step > 0.0 && step.is_finite()) {
@@ -46,19 +46,20 @@ impl<T: Scalar> Iteration<T> for Cg<T> {
                     Reason::Diverged
                 }));
             }
-            vector::add_scaled(T::from_real(step / scale), p, x);
-            let norm = vector::add_combination(&[T::from_real(-step)], &[&q[..]], r);
+            let norm =
+                system.ranks.join_norms(vector::step([step / scale, -step], [p, q], [x, r]))?;
             if monitor.record(norm / scale).is_break() {
                 return Ok(None);
             }
             system.m.apply(r, z)?;
             let mut products = [T::zero(); 2];
             let weight = if system.m.is_linear() {
-                vector::dots(&[&*r], z, &mut products);
+                products[0] = system.ranks.dot(r, z)?;
                 T::from_real(products[0].real_part() / rho)
             } else {
                 // Conjugating against the last direction outright survives a varying preconditioner.
                 vector::dots(&[&*r, &*q], z, &mut products);
+                system.ranks.sum_each(&mut products)?;
                 products[1].times(-1.0 / curvature)
             };
             rho = products[0].real_part();

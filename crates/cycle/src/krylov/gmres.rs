@@ -70,16 +70,17 @@ impl<T: Scalar> Gmres<T> {
 
     /// Removes the earlier directions from basis vector `j + 1`, and adds what it removed to the
     /// Hessenberg column. Returns the Euclidean norm of the rest.
-    fn project(&mut self, j: usize) -> f64 {
+    fn project(&mut self, system: &System<'_, T>, j: usize) -> Outcome<f64> {
         let (known, next) = self.basis.split_at_mut(j + 1);
         let products = &mut self.products[..=j];
         vector::dots(self.weighted.get(..=j).unwrap_or(known), &next[0], products);
+        system.ranks.sum_each(products)?;
         for (i, product) in products.iter_mut().enumerate() {
             let along = product.times(1.0 / self.lengths[i]);
             self.column[i] += along.times(1.0 / self.lengths[j]);
             *product = along.times(-1.0 / self.lengths[i]);
         }
-        vector::add_combination(products, known, &mut next[0])
+        system.ranks.join_norms(vector::add_combination(products, known, &mut next[0]))
     }
 
     /// Records the length of basis vector `j`, and returns the length that it had on entry.
@@ -88,7 +89,8 @@ impl<T: Scalar> Gmres<T> {
         self.lengths[j] = euclidean * scale;
         if let Some(weight) = system.inner_product.weight() {
             weight.apply(&self.basis[j], &mut self.weighted[j])?;
-            self.lengths[j] = vector::dot(&self.weighted[j], &self.basis[j]).real_part().sqrt();
+            self.lengths[j] =
+                system.ranks.dot(&self.weighted[j], &self.basis[j])?.real_part().sqrt();
         }
         Ok(self.lengths[j] / scale)
     }
@@ -96,12 +98,12 @@ impl<T: Scalar> Gmres<T> {
     /// Fills column `j` of the Hessenberg matrix, and returns the entry below its diagonal.
     fn orthogonalise(&mut self, system: &System<'_, T>, j: usize) -> Outcome<f64> {
         self.column[..=j].fill(T::zero());
-        let mut rest = self.project(j);
+        let mut rest = self.project(system, j)?;
         let cancellation = vector::norm(&self.column[..=j]) * self.lengths[j] / rest;
         let loss = (self.loss + T::EPSILON) * cancellation.max(1.0);
         // With a weight, the cancellation would cost another product to measure.
         if loss > TOLERABLE_LOSS || !self.weighted.is_empty() {
-            rest = self.project(j);
+            rest = self.project(system, j)?;
         } else {
             self.loss = loss;
         }
@@ -134,7 +136,7 @@ impl<T: Scalar> Iteration<T> for Gmres<T> {
     fn start(&mut self, system: &mut System<'_, T>, residual: &mut Residual<T>) -> Outcome<f64> {
         let euclidean = if self.form == Form::Left {
             system.m.apply(&residual.values, &mut self.basis[0])?;
-            vector::norm(&self.basis[0])
+            system.ranks.norm(&self.basis[0])?
         } else {
             std::mem::swap(&mut self.basis[0], &mut residual.values);
             residual.norm
@@ -159,7 +161,7 @@ impl<T: Scalar> Iteration<T> for Gmres<T> {
             let below = self.orthogonalise(system, j)?;
             if !below.is_finite() {
                 let is_weight_at_fault =
-                    !self.weighted.is_empty() && vector::norm(&self.basis[j + 1]).is_finite();
+                    !self.weighted.is_empty() && system.ranks.norm(&self.basis[j + 1])?.is_finite();
                 verdict =
                     Some(if is_weight_at_fault { Reason::Indefinite } else { Reason::Diverged });
                 break;

@@ -11,10 +11,11 @@ mod solver;
 use std::fmt;
 
 use schwarz_mg_linalg::{
-    Buffer, Euclidean, InnerProduct, Operator, Preconditioner, Scalar, check_sizes, memory,
+    Buffer, Communicator, Euclidean, InnerProduct, Operator, Preconditioner, Scalar, check_sizes,
+    memory,
 };
 
-pub use solver::KrylovSolver;
+pub use solver::{KrylovSolver, check_finite};
 
 use crate::{Error, Norm, Reason};
 use monitor::Monitor;
@@ -124,10 +125,15 @@ impl Krylov {
         inner_product: impl InnerProduct<T> + 'a,
     ) -> Result<KrylovSolver<'a, T>, Error> {
         let system = System {
+            ranks: operator.communicator(),
             a: Box::new(operator),
             m: Box::new(preconditioner),
             inner_product: Box::new(inner_product),
         };
+        system.ranks.clone().together(|| self.allocate(system))
+    }
+
+    fn allocate<'a, T: Scalar>(&self, system: System<'a, T>) -> Result<KrylovSolver<'a, T>, Error> {
         let size = system.a.size();
         check_sizes("the preconditioner", size, &[system.m.size()])?;
         check_sizes(
@@ -158,7 +164,7 @@ impl Krylov {
     }
 
     fn gmres<T: Scalar>(&self, system: &System<'_, T>) -> Outcome<Box<dyn Iteration<T>>> {
-        let restart = self.restart_for::<T>(system.a.size())?;
+        let restart = self.restart_for(system)?;
         Ok(Box::new(gmres::Gmres::new(system, self.side.unwrap_or(Side::Right), restart)))
     }
 
@@ -182,21 +188,26 @@ impl Krylov {
         }
     }
 
-    fn restart_for<T: Scalar>(&self, size: usize) -> Outcome<usize> {
+    fn restart_for<T: Scalar>(&self, system: &System<'_, T>) -> Outcome<usize> {
         const SHORTEST_DEFAULT: usize = 8;
+        let (size, ranks) = (system.a.size(), &system.ranks);
         let mut length = self
             .restart
             .or(self.default_restart)
             .unwrap_or(30)
-            .min(size)
+            .min(ranks.count(size)?)
             .min(self.iteration_limit())
             .max(1);
         loop {
             let bytes = size_of::<T>() as f64 * length as f64 * (2 * size + length) as f64;
-            match memory::require(bytes, || format!("GMRES({length}) on {size} unknowns")) {
-                Err(_) if self.restart.is_none() && length >= 2 * SHORTEST_DEFAULT => length /= 2,
-                outcome => return outcome.map(|()| length),
+            let granted = memory::require(bytes, || format!("GMRES({length}) on {size} unknowns"));
+            if self.restart.is_some()
+                || length < 2 * SHORTEST_DEFAULT
+                || ranks.all(granted.is_ok())?
+            {
+                return granted.map(|()| length);
             }
+            length /= 2;
         }
     }
 }
@@ -229,6 +240,14 @@ impl Krylov {
         self.side
     }
 
+    pub fn tolerance_in_use(&self) -> f64 {
+        self.tolerance.unwrap_or(monitor::DEFAULT_TOLERANCE)
+    }
+
+    pub fn chosen_limit(&self) -> Option<usize> {
+        self.max_iterations
+    }
+
     pub fn iteration_limit(&self) -> usize {
         self.max_iterations.unwrap_or(1000)
     }
@@ -241,6 +260,7 @@ impl Krylov {
 
 /// All that a Krylov method sees.
 struct System<'a, T: Scalar> {
+    ranks: Communicator,
     a: Box<dyn Operator<T> + 'a>,
     m: Box<dyn Preconditioner<T> + 'a>,
     inner_product: Box<dyn InnerProduct<T> + 'a>,
@@ -255,7 +275,7 @@ struct Residual<T> {
 impl<T: Scalar> Residual<T> {
     fn recompute(&mut self, system: &System<'_, T>, b: &[T], x: &[T]) -> Outcome<()> {
         system.a.residual(b, x, &mut self.values)?;
-        self.norm = schwarz_mg_linalg::vector::norm(&self.values);
+        self.norm = system.ranks.norm(&self.values)?;
         Ok(())
     }
 }

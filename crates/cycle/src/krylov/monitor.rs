@@ -2,7 +2,7 @@ use std::ops::ControlFlow;
 
 use crate::{Progress, Reason};
 
-const DEFAULT_TOLERANCE: f64 = 1e-8;
+pub(super) const DEFAULT_TOLERANCE: f64 = 1e-8;
 /// A residual that has grown by this factor is not coming back.
 const DIVERGENCE: f64 = 1e12;
 /// A longer history grows as it goes.
@@ -20,6 +20,7 @@ pub(super) struct Monitor<'a> {
     /// The relative norm at which the current pass ends.
     pub goal: f64,
     pub limit: usize,
+    pub is_impatient: bool,
     is_stopped: bool,
 }
 
@@ -32,6 +33,7 @@ impl Monitor<'_> {
             reference: 1.0,
             goal: 0.0,
             limit,
+            is_impatient: false,
             is_stopped: false,
         }
     }
@@ -88,7 +90,11 @@ impl Monitor<'_> {
         } else if self.is_stopped {
             Some(Reason::Stopped)
         } else {
-            (self.iterations() >= self.limit).then_some(Reason::IterationLimit)
+            let spent = self.iterations() as f64 / self.limit as f64;
+            let is_behind = self.is_impatient
+                && spent >= 0.1
+                && self.latest() > self.history[0] * self.tolerance().powf(spent);
+            (self.iterations() >= self.limit || is_behind).then_some(Reason::IterationLimit)
         }
     }
 }

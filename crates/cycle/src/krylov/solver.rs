@@ -3,7 +3,9 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use schwarz_mg_linalg::{Buffer, Operator, Preconditioner, Scalar, check_sizes, random, vector};
+use schwarz_mg_linalg::{
+    Buffer, Communicator, Operator, Preconditioner, Scalar, check_sizes, random, vector,
+};
 
 use super::{Iteration, Monitor, Outcome, Residual, System};
 use crate::{Error, Krylov, Method, Norm, Progress, Reason, Report};
@@ -73,7 +75,8 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
         &mut *self.system.m
     }
 
-    /// Calls `observer` after every iteration. It can stop a solve by returning `Break`.
+    /// Calls `observer` after every iteration. It can stop a solve by returning `Break`, which it
+    /// must then do on all ranks.
     pub fn observe(&mut self, observer: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a) {
         self.monitor.observer = Some(Box::new(observer));
     }
@@ -84,10 +87,11 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
         self.monitor.observer = other.monitor.observer.take();
     }
 
-    /// Limits the iterations of the solves that follow.
+    /// Limits the iterations of the solves that follow. An impatient one also stops once its rate of
+    /// convergence shows that it will run out.
     #[doc(hidden)]
-    pub fn limit_iterations(&mut self, count: usize) {
-        self.monitor.limit = count;
+    pub fn limit_iterations(&mut self, count: usize, is_impatient: bool) {
+        (self.monitor.limit, self.monitor.is_impatient) = (count, is_impatient);
     }
 
     /// Solves `A x = b`, starting from the given `x`.
@@ -95,12 +99,11 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
     /// Not converging is [`Error::NotConverged`], which holds the report; `x` then keeps the last
     /// iterate.
     pub fn solve(&mut self, b: &[T], x: &mut [T]) -> Result<Report, Error> {
-        check_sizes("the right-hand side", self.system.a.size(), &[b.len()])?;
-        check_sizes("the solution", self.system.a.size(), &[x.len()])?;
-        let started = Instant::now();
+        let (ranks, started) = (self.system.ranks.clone(), Instant::now());
+        let sent_before = ranks.traffic();
         self.monitor.reset();
         // From inside the pool, parallel loops need no queue, which would allocate, and no wake-up.
-        let (reason, relative_residual) = rayon::scope(|_| self.iterate(b, x))?;
+        let (reason, relative_residual) = rayon::scope(|_| ranks.together(|| self.iterate(b, x)))?;
         let is_acceptable =
             self.monitor.given_tolerance.is_none() && relative_residual < ACCEPTABLE_STALL;
         let report = Report {
@@ -114,14 +117,19 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
             tolerance: self.monitor.tolerance(),
             history: std::mem::take(&mut self.monitor.history),
             time: started.elapsed(),
+            traffic: ranks.traffic() - sent_before,
         };
         if report.converged { Ok(report) } else { Err(Error::NotConverged(Box::new(report))) }
     }
 
     /// Returns why it stopped, and the true relative residual.
     fn iterate(&mut self, b: &[T], x: &mut [T]) -> Result<(Reason, f64), Error> {
-        let b_norm = finite_norm("the right-hand side", b)?;
-        let is_from_zero = vector::is_zero(x) || finite_norm("the initial guess", x)? == 0.0;
+        check_sizes("the right-hand side", self.system.a.size(), &[b.len()])?;
+        check_sizes("the solution", self.system.a.size(), &[x.len()])?;
+        let ranks = self.system.ranks.clone();
+        let b_norm = finite_norm(&ranks, "the right-hand side", b)?;
+        let is_from_zero =
+            ranks.all(vector::is_zero(x))? || finite_norm(&ranks, "the initial guess", x)? == 0.0;
         if b_norm == 0.0 {
             vector::clear(x);
             self.monitor.correct(0.0);
@@ -136,7 +144,7 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
         if !is_from_zero {
             self.restart(b, x)?;
         }
-        let reason = self.run_passes(b, x)?;
+        let reason = ranks.unguarded(|| self.run_passes(b, x))??;
         Ok((
             reason,
             if self.residual.norm.is_nan() { f64::INFINITY } else { self.residual.norm / b_norm },
@@ -218,7 +226,7 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
             });
             self.system.a.apply(change, effect)?;
             *level = RoundingLevel {
-                norm: T::EPSILON * vector::norm(effect),
+                norm: T::EPSILON * self.system.ranks.norm(effect)?,
                 due: self.monitor.iterations() * 5 / 4,
             };
         }
@@ -232,15 +240,26 @@ struct RoundingLevel {
     due: usize,
 }
 
-fn finite_norm<T: Scalar>(what: &'static str, values: &[T]) -> Result<f64, Error> {
-    let norm = vector::norm(values);
-    if norm.is_finite() {
-        return Ok(norm);
+/// Names the first entry that is NaN or infinite.
+pub fn check_finite<T: Scalar>(what: &'static str, values: &[T]) -> Result<(), Error> {
+    values
+        .iter()
+        .position(|value| !value.to_complex().is_finite())
+        .map_or(Ok(()), |index| Err(Error::NotFinite { what, index }))
+}
+
+fn finite_norm<T: Scalar>(
+    ranks: &Communicator,
+    what: &'static str,
+    values: &[T],
+) -> Result<f64, Error> {
+    let own = vector::norm(values);
+    if !own.is_finite() {
+        check_finite(what, values)?;
     }
-    Err(match values.iter().position(|value| !value.to_complex().is_finite()) {
-        Some(index) => Error::NotFinite { what, index },
-        None => schwarz_mg_linalg::Error::NotFinite("the norm of a vector").into(),
-    })
+    Some(ranks.join_norms(own)?)
+        .filter(|norm| norm.is_finite())
+        .ok_or(schwarz_mg_linalg::Error::NotFinite("the norm of a vector").into())
 }
 
 impl<T: Scalar> std::fmt::Debug for KrylovSolver<'_, T> {

@@ -11,7 +11,7 @@ pub(super) fn eigenvalues<T: Scalar>(
 ) -> Outcome<Estimate<Vec<Complex64>>> {
     let size = product.a.size();
     let (mut arnoldi, mut settling) =
-        (Arnoldi::new(size).with_tolerable_loss(0.0), Settling::new());
+        (Arnoldi::new(product.a)?.with_tolerable_loss(0.0), Settling::new());
     loop {
         let is_exhausted = !arnoldi.extend(settling.due, &mut |x, y| product.apply(x, y))?;
         let values = arnoldi.ritz_values()?;

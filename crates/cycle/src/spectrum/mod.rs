@@ -56,6 +56,9 @@ impl<'a, T: Scalar> Product<'a, T> {
     fn new(a: &'a dyn Operator<T>, m: &'a mut dyn Preconditioner<T>) -> Result<Self, Error> {
         check_sizes("the preconditioner", a.size(), &[m.size()])?;
         match a.size() {
+            _ if !a.communicator().is_single() => {
+                Err(Error::NoSpectrum("it is computed in one process only"))
+            }
             0 => Err(Error::NoSpectrum("the operator has no unknowns")),
             _ if !m.is_linear() => Err(Error::NoSpectrum(
                 "the preconditioner is not a fixed linear map; use double precision",

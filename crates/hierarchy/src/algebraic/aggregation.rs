@@ -1,16 +1,12 @@
-//! Smoothed aggregation.
+//! Smoothed aggregation. Aggregates stay within a rank, and their smoothed functions cross it.
 
-use rayon::prelude::*;
 use schwarz_mg_linalg::{
-    Error, Graph, Identity, Operator, Scalar, SparseMatrix, eigenvalues, vector,
+    DistributedMatrix, Error, Graph, Identity, Operator, Scalar, SparseMatrix, eigenvalues, vector,
 };
 
-use super::{Modes, Support, partition_of_unity};
+use super::strength::strong_couplings;
+use super::{Modes, partition_of_unity, unity::Support};
 
-/// A coupling is strong from this fraction of the strongest one of both its nodes.
-const STRONG: f64 = 0.2;
-/// A node whose couplings sum to less than this, relative to the diagonal, is left to the smoother.
-const NEARLY_ISOLATED: f64 = 0.2;
 const ARNOLDI_STEPS: usize = 6;
 const FREE: u32 = u32::MAX;
 
@@ -18,8 +14,18 @@ const FREE: u32 = u32::MAX;
 #[derive(Clone, Debug)]
 pub struct Aggregates {
     strong: Graph,
-    /// The unknowns of each aggregate.
-    members: Graph,
+    /// The aggregate of each node.
+    of_nodes: Vec<u32>,
+    count: usize,
+}
+
+/// Whether the coarse functions are smoothed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CoarseBasis {
+    /// By one damped Jacobi step, which an elliptic problem needs for level iteration counts.
+    Smoothed,
+    /// Not at all. That keeps an M-matrix one, however strong its convection.
+    Plain,
 }
 
 impl Aggregates {
@@ -51,42 +57,44 @@ impl Aggregates {
                 of_nodes[node]
             }
         };
-        let of_nodes: Vec<u32> =
-            (0..of_nodes.len()).into_par_iter().with_min_len(1 << 12).map(joined).collect();
-        let pairs = modes
-            .nodes
-            .iter()
-            .zip(0..modes.nodes.len() as u32)
-            .map(|(&node, unknown)| [of_nodes[node as usize], unknown]);
-        Self {
-            members: Graph::grouping(count as usize, pairs.filter(|pair| pair[0] != FREE)),
-            strong,
-        }
+        Self { of_nodes: vector::from_fn(of_nodes.len(), joined), count: count as usize, strong }
     }
 
-    /// The number of aggregates.
-    pub fn count(&self) -> usize {
-        self.members.vertex_count()
-    }
-
-    /// The modes cut into aggregates and smoothed by one damped Jacobi step, as a prolongation, and
-    /// the modes of the coarse level.
+    /// The prolongation whose columns are the modes cut into aggregates, and the coarse modes.
     pub fn prolongation<T: Scalar>(
         &self,
-        matrix: &SparseMatrix<T>,
+        matrix: &DistributedMatrix<T>,
         modes: &Modes<T>,
-    ) -> Result<(SparseMatrix<T>, Modes<T>), Error> {
-        let support =
-            |aggregate: usize| Support { unknowns: self.members.list(aggregate), weights: None };
-        let (tentative, coarse_modes) = partition_of_unity(self.count(), support, modes);
-        let jacobi = self.filtered_jacobi(matrix, modes);
-        let step = 4.0 / 3.0 / spectral_radius(&jacobi)?;
-        let smoothed =
-            SparseMatrix::from_rows(jacobi.size(), tentative.column_count(), |row, entries| {
-                for (middle, value) in jacobi.row(row).entries() {
-                    let factor =
-                        if middle == row { T::one() } else { T::zero() } - value.times(step);
-                    for (column, weight) in tentative.row(middle).entries() {
+        basis: CoarseBasis,
+    ) -> Result<(DistributedMatrix<T>, Modes<T>), Error> {
+        let ranks = matrix.communicator();
+        let (plain, coarse_modes) = self.plain_functions(modes)?;
+        let plain = DistributedMatrix::block_diagonal(&ranks, plain)?;
+        if basis == CoarseBasis::Plain {
+            return Ok((plain, coarse_modes));
+        }
+        let inverses = self.inverse_diagonal(matrix, modes);
+        let step = 4.0
+            / 3.0
+            / spectral_radius(matrix, &inverses, || {
+                self.jacobi(matrix, modes, &inverses, [0.0, 1.0])
+            })?;
+        if !ranks.is_single() || modes.vectors.len() > 1 {
+            return Ok((
+                self.jacobi(matrix, modes, &inverses, [1.0, -step]).times(&plain)?,
+                coarse_modes,
+            ));
+        }
+        // With one entry in each row of the plain functions, the product needs no matrix between.
+        let (own, plain) = (matrix.own_block(), plain.own_block());
+        let smoothed = SparseMatrix::from_rows(own.size(), plain.column_count(), |row, entries| {
+            self.visit_filtered(
+                own,
+                modes,
+                row,
+                [T::one(), inverses[row].times(-step)],
+                |middle, factor| {
+                    for (column, weight) in plain.row(middle).entries() {
                         match entries
                             .iter_mut()
                             .rev()
@@ -97,92 +105,120 @@ impl Aggregates {
                             None => entries.push((column as u32, factor * weight)),
                         }
                     }
-                }
-            });
-        Ok((smoothed, coarse_modes))
+                },
+            );
+        });
+        Ok((DistributedMatrix::whole(smoothed), coarse_modes))
     }
 
-    /// `D⁻¹ A` without the weak couplings, which would only widen the coarse matrix. With one mode
-    /// they move to the diagonal, so that the product with that mode stays what it was.
-    fn filtered_jacobi<T: Scalar>(
+    fn plain_functions<T: Scalar>(
+        &self,
+        modes: &Modes<T>,
+    ) -> Result<(SparseMatrix<T>, Modes<T>), Error> {
+        let size = modes.nodes.len();
+        let aggregate = |unknown: usize| {
+            Some(self.of_nodes[modes.nodes[unknown] as usize]).filter(|&found| found != FREE)
+        };
+        if let [mode] = &modes.vectors[..] {
+            let mut squares = vec![0.0; self.count];
+            (0..size)
+                .filter_map(|i| Some((i, aggregate(i)?)))
+                .for_each(|(i, at)| squares[at as usize] += mode[i].modulus_squared());
+            if squares.iter().all(|square| square.is_normal()) {
+                let lengths = vector::from_fn(self.count, |at| T::from_real(squares[at].sqrt()));
+                let functions = SparseMatrix::from_rows(size, self.count, |row, entries| {
+                    entries.extend(aggregate(row).map(|at| (at, mode[row] / lengths[at as usize])));
+                });
+                return Ok((functions, Modes::new(self.count, 1, vec![lengths])));
+            }
+        }
+        let members =
+            Graph::grouping(self.count, (0..size).filter_map(|i| Some([aggregate(i)?, i as u32])));
+        let (functions, coarse) = partition_of_unity(
+            self.count,
+            |at| Support { unknowns: members.list(at), weights: None },
+            modes,
+        )?;
+        Ok((functions.transpose(), coarse))
+    }
+
+    /// Zero on the rows that belong to no aggregate.
+    fn inverse_diagonal<T: Scalar>(
+        &self,
+        matrix: &DistributedMatrix<T>,
+        modes: &Modes<T>,
+    ) -> Vec<T> {
+        vector::from_fn(matrix.size(), |row| {
+            let inverse = T::one() / matrix.own_block().entry(row, row);
+            let is_used = self.of_nodes[modes.nodes[row] as usize] != FREE
+                && inverse.to_complex().is_finite();
+            if is_used { inverse } else { T::zero() }
+        })
+    }
+
+    /// `a I + b D⁻¹ A` without the weak couplings.
+    fn jacobi<T: Scalar>(
+        &self,
+        matrix: &DistributedMatrix<T>,
+        modes: &Modes<T>,
+        inverses: &[T],
+        [a, b]: [f64; 2],
+    ) -> DistributedMatrix<T> {
+        let own = SparseMatrix::from_rows(matrix.size(), matrix.size(), |row, entries| {
+            let factors = [T::from_real(a), inverses[row].times(b)];
+            self.visit_filtered(matrix.own_block(), modes, row, factors, |column, value| {
+                entries.push((column as u32, value))
+            });
+        });
+        matrix.with_block(own, |row, value| value * inverses[row].times(b))
+    }
+
+    /// Visits a row of `a I + b A` without the weak couplings, which would only widen the coarse
+    /// matrix. With one mode they move to the diagonal, so that the product with it stays the same.
+    #[inline]
+    fn visit_filtered<T: Scalar>(
         &self,
         matrix: &SparseMatrix<T>,
         modes: &Modes<T>,
-    ) -> SparseMatrix<T> {
-        SparseMatrix::from_rows(matrix.size(), matrix.size(), |row, entries| {
-            let (node, diagonal) = (modes.nodes[row], matrix.entry(row, row));
-            let strong = self.strong.list(node as usize);
-            let inverse = Some(T::one() / diagonal)
-                .filter(|inverse| !strong.is_empty() && inverse.to_complex().is_finite())
-                .unwrap_or_default();
-            let mut on_diagonal = diagonal;
-            for (column, value) in matrix.row(row).entries().filter(|&(column, _)| column != row) {
-                match &modes.vectors[..] {
-                    _ if strong.binary_search(&modes.nodes[column]).is_ok() => {
-                        entries.push((column as u32, value * inverse))
+        row: usize,
+        [a, b]: [T; 2],
+        mut visit: impl FnMut(usize, T),
+    ) {
+        let strong = self.strong.list(modes.nodes[row] as usize);
+        let is_all_strong = strong.len() + 1 == matrix.row(row).columns.len();
+        let mut on_diagonal = T::zero();
+        for (column, value) in matrix.row(row).entries() {
+            match &modes.vectors[..] {
+                _ if column == row => on_diagonal += value,
+                [mode] if !is_all_strong && strong.binary_search(&modes.nodes[column]).is_err() => {
+                    if mode[column].modulus() < 1e3 * mode[row].modulus() {
+                        on_diagonal += value * (mode[column] / mode[row]);
                     }
-                    [mode] if mode[column].modulus() < 1e3 * mode[row].modulus() => {
-                        on_diagonal += value * (mode[column] / mode[row])
-                    }
-                    [_] => {}
-                    // Dropping a coupling would spoil the other modes.
-                    _ => entries.push((column as u32, value * inverse)),
                 }
+                // With several modes, dropping a coupling would spoil some.
+                _ => visit(column, b * value),
             }
-            entries.push((row as u32, on_diagonal * inverse));
-        })
+        }
+        visit(row, a + b * on_diagonal);
     }
 }
 
-/// Compares the couplings between nodes, each relative to the diagonal entries that it joins.
-fn strong_couplings<T: Scalar>(matrix: &SparseMatrix<T>, modes: &Modes<T>) -> Graph {
-    let unknowns = modes.unknowns_of_nodes();
-    let count = unknowns.vertex_count();
-    let scales: Vec<f64> = matrix
-        .diagonal()
-        .iter()
-        .map(|entry| {
-            Some(entry.modulus().sqrt().recip()).filter(|scale| scale.is_finite()).unwrap_or(0.0)
-        })
-        .collect();
-    let couplings = SparseMatrix::<f32>::from_rows(count, count, |node, entries| {
-        for row in unknowns.neighbours(node) {
-            let others = matrix
-                .row(row)
-                .entries()
-                .filter(|&(column, _)| modes.nodes[column] as usize != node);
-            entries.extend(others.map(|(column, value)| {
-                (modes.nodes[column], (value.modulus() * scales[row] * scales[column]) as f32)
-            }));
-        }
-    });
-    let strongest = |node: usize| {
-        let row = couplings.row(node);
-        let is_coupled = f64::from(row.values.iter().sum::<f32>())
-            > NEARLY_ISOLATED * unknowns.list(node).len() as f64;
-        if is_coupled { row.largest() } else { f64::INFINITY }
+fn spectral_radius<T: Scalar>(
+    matrix: &DistributedMatrix<T>,
+    inverses: &[T],
+    jacobi: impl FnOnce() -> DistributedMatrix<T>,
+) -> Result<f64, Error> {
+    let row_sum = |row: usize| {
+        matrix.entries(row).map(|(_, value)| value.modulus()).sum::<f64>() * inverses[row].modulus()
     };
-    let strongest: Vec<f64> =
-        (0..count).into_par_iter().with_min_len(1 << 12).map(strongest).collect();
-    Graph::from_fn(count, |node, list| {
-        let is_strong = |&(other, size): &(usize, f32)| {
-            f64::from(size) >= STRONG * (strongest[node] * strongest[other]).sqrt()
-        };
-        list.extend(couplings.row(node).entries().filter(is_strong).map(|(other, _)| other as u32));
-    })
-    .symmetrised()
-}
-
-fn spectral_radius<T: Scalar>(jacobi: &SparseMatrix<T>) -> Result<f64, Error> {
-    let row_sum =
-        |row: usize| jacobi.row(row).values.iter().map(|value| value.modulus()).sum::<f64>();
-    let bound =
-        vector::reduce(0..jacobi.size(), &|rows| rows.map(row_sum).fold(0.0, f64::max), &f64::max);
+    let own_bound =
+        vector::reduce(0..matrix.size(), &|rows| rows.map(row_sum).fold(0.0, f64::max), &f64::max);
+    let bound = matrix.communicator().largest(own_bound)?;
     // For the stencils of finite differences, Gershgorin's bound of 2 is sharp.
-    if (bound - 2.0).abs() < 1e-9 && jacobi.entry_count() <= 7 * jacobi.size() {
+    if (bound - 2.0).abs() < 1e-9 && matrix.entry_count()? <= 7 * matrix.rows().total() {
         return Ok(bound);
     }
-    Ok((1.05 * eigenvalues::largest(jacobi, &mut Identity::new(jacobi.size()), ARNOLDI_STEPS)?)
-        .min(bound)
-        .max(1.0))
+    let estimate =
+        eigenvalues::largest(&jacobi(), &mut Identity::new(matrix.size()), ARNOLDI_STEPS)?;
+    Ok((1.05 * estimate).min(bound).max(1.0))
 }

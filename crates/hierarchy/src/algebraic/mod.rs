@@ -2,10 +2,11 @@
 
 mod aggregation;
 mod coarse_grid;
+mod strength;
 mod transfer;
 mod unity;
 
-pub use aggregation::Aggregates;
+pub use aggregation::{Aggregates, CoarseBasis};
 pub use coarse_grid::CoarseGrid;
 pub use transfer::SparseTransfer;
 pub use unity::{Modes, Support, partition_of_unity};

@@ -1,25 +1,41 @@
-use schwarz_mg_linalg::{Error, Operator, Scalar, SparseMatrix, Transfer, check_sizes};
+use schwarz_mg_linalg::{
+    DistributedMatrix, Error, Operator, Scalar, SparseMatrix, Transfer, check_sizes,
+};
 
 /// The transfer by a sparse prolongation matrix `P`, with a column for each coarse unknown.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct SparseTransfer<T> {
-    prolongation: SparseMatrix<T>,
+    prolongation: DistributedMatrix<T>,
     /// Kept by rows too, so that restriction is as parallel as prolongation.
-    restriction: SparseMatrix<T>,
+    restriction: DistributedMatrix<T>,
 }
 
 impl<T: Scalar> SparseTransfer<T> {
     /// The transfer with this prolongation.
     pub fn new(prolongation: SparseMatrix<T>) -> Self {
-        Self { restriction: prolongation.adjoint(), prolongation }
+        Self {
+            restriction: DistributedMatrix::whole(prolongation.adjoint()),
+            prolongation: DistributedMatrix::whole(prolongation),
+        }
     }
 
     /// The Galerkin product `Pᴴ A P`.
     pub fn coarse_matrix(&self, matrix: &SparseMatrix<T>) -> Result<SparseMatrix<T>, Error> {
         matrix.check_square()?;
+        Ok(self.galerkin(&DistributedMatrix::whole(matrix.clone()))?.own_rows().into_owned())
+    }
+}
+
+#[doc(hidden)]
+impl<T: Scalar> SparseTransfer<T> {
+    pub fn distributed(prolongation: DistributedMatrix<T>) -> Result<Self, Error> {
+        Ok(Self { restriction: prolongation.adjoint()?, prolongation })
+    }
+
+    pub fn galerkin(&self, matrix: &DistributedMatrix<T>) -> Result<DistributedMatrix<T>, Error> {
         check_sizes("a column of the prolongation", matrix.size(), &[self.fine_size()])?;
-        let coarse = self.restriction.times(&matrix.times(&self.prolongation));
-        let coarse = coarse.checked().map_err(|_| Error::NotFinite("the coarse matrix"))?;
+        let coarse = self.restriction.times(&matrix.times(&self.prolongation)?)?;
+        coarse.own_block().check_finite().map_err(|_| Error::NotFinite("the coarse matrix"))?;
         Ok(if matrix.is_symmetric() { coarse.declared_symmetric() } else { coarse })
     }
 
@@ -34,11 +50,11 @@ impl<T: Scalar> SparseTransfer<T> {
 
 impl<T: Scalar> Transfer<T> for SparseTransfer<T> {
     fn fine_size(&self) -> usize {
-        self.prolongation.row_count()
+        self.prolongation.size()
     }
 
     fn coarse_size(&self) -> usize {
-        self.prolongation.column_count()
+        self.restriction.size()
     }
 
     fn restrict(&mut self, fine: &[T], coarse: &mut [T]) -> Result<(), Error> {
@@ -46,6 +62,6 @@ impl<T: Scalar> Transfer<T> for SparseTransfer<T> {
     }
 
     fn prolong_and_add(&mut self, coarse: &[T], fine: &mut [T]) -> Result<(), Error> {
-        self.prolongation.multiply(coarse, fine, |_, product, before| before + product)
+        self.prolongation.multiply(T::one(), coarse, fine, |_, before| before)
     }
 }

@@ -1,7 +1,9 @@
 //! Coarse functions that are the low-energy modes, cut into pieces by a partition of unity.
 
 use rayon::prelude::*;
-use schwarz_mg_linalg::{Graph, Rows, Scalar, SparseMatrix, orthonormalise};
+use schwarz_mg_linalg::{
+    Communicator, Error, Graph, Layout, Rows, Scalar, SparseMatrix, orthonormalise,
+};
 
 /// The vectors that a matrix nearly annihilates, and the unknowns of each node.
 #[derive(Clone, Debug)]
@@ -26,6 +28,23 @@ impl<T: Scalar> Modes<T> {
         Self { vectors, nodes: (0..size).map(|unknown| (unknown / block_size) as u32).collect() }
     }
 
+    /// The modes of all ranks together.
+    pub fn gathered(&self, ranks: &Communicator) -> Result<Self, Error> {
+        let first = Layout::new(ranks, self.nodes.last().map_or(0, |&last| last as usize + 1))?
+            .own()
+            .start as u32;
+        let nodes =
+            ranks.gather(&self.nodes.iter().map(|node| first + node).collect::<Vec<_>>())?;
+        Ok(Self {
+            vectors: self
+                .vectors
+                .iter()
+                .map(|mode| ranks.gather(mode))
+                .collect::<Result<_, _>>()?,
+            nodes,
+        })
+    }
+
     pub(super) fn unknowns_of_nodes(&self) -> Graph {
         let count = self.nodes.last().map_or(0, |&last| last as usize + 1);
         Graph::grouping(
@@ -47,13 +66,13 @@ pub struct Support<'a> {
     pub weights: Option<&'a [f64]>,
 }
 
-/// The prolongation whose columns span each function times each mode, and the modes in terms of
-/// those columns. The columns of one function are orthonormal, and form one coarse node.
+/// The coarse functions that span each function of the partition times each mode, as the rows of a
+/// matrix, and the modes in terms of them. Those of one function are orthonormal, and form one node.
 pub fn partition_of_unity<'a, T: Scalar>(
     count: usize,
     support: impl Fn(usize) -> Support<'a> + Sync,
     modes: &Modes<T>,
-) -> (SparseMatrix<T>, Modes<T>) {
+) -> Result<(SparseMatrix<T>, Modes<T>), Error> {
     let local = |function: usize| {
         let Support { unknowns, weights } = support(function);
         let weighted = |mode: &Vec<T>| {
@@ -64,15 +83,18 @@ pub fn partition_of_unity<'a, T: Scalar>(
                 .collect()
         };
         let mut basis: Vec<Vec<T>> = modes.vectors.iter().map(weighted).collect();
-        let coordinates = orthonormalise(&mut basis);
-        [basis, coordinates]
+        let coordinates = orthonormalise(&Communicator::single(), &mut basis)?;
+        Ok([basis, coordinates])
     };
     let mut columns = Rows::default();
     let mut coarse = Modes { vectors: vec![Vec::new(); modes.vectors.len()], nodes: Vec::new() };
     // In pieces, so that the small bases are used while they are in cache.
     const PIECE: usize = 1 << 12;
     for first in (0..count).step_by(PIECE) {
-        let locals: Vec<_> = (first..count.min(first + PIECE)).into_par_iter().map(local).collect();
+        let locals: Vec<_> = (first..count.min(first + PIECE))
+            .into_par_iter()
+            .map(local)
+            .collect::<Result<_, Error>>()?;
         for (function, [basis, coordinates]) in (first..).zip(locals) {
             let node = coarse.nodes.last().map_or(0, |last| last + 1);
             for (index, column) in basis.iter().enumerate() {
@@ -89,5 +111,5 @@ pub fn partition_of_unity<'a, T: Scalar>(
             }
         }
     }
-    (columns.into_matrix(modes.nodes.len()).transpose(), coarse)
+    Ok((columns.into_matrix(modes.nodes.len()), coarse))
 }

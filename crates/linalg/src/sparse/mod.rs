@@ -115,6 +115,10 @@ impl<T: Scalar> SparseMatrix<T> {
 
     /// Fails at the first entry that is not finite.
     pub fn checked(self) -> Result<Self, Error> {
+        self.check_finite().map(|()| self)
+    }
+
+    pub fn check_finite(&self) -> Result<(), Error> {
         let Rows { starts, columns, values } = &self.rows;
         let first_bad =
             |mut range: Range<usize>| range.find(|&at| !values[at].to_complex().is_finite());
@@ -123,7 +127,7 @@ impl<T: Scalar> SparseMatrix<T> {
                 row: starts.partition_point(|&start| start <= at) - 1,
                 column: columns[at] as usize,
             }),
-            None => Ok(self),
+            None => Ok(()),
         }
     }
 

@@ -3,12 +3,12 @@
 mod level_sets;
 mod overlap;
 mod partition;
+mod sets;
 mod subdomains;
 
 use std::fmt;
-use std::sync::Arc;
 
-use schwarz_mg_linalg::{Preconditioner, Scalar, SparseMatrix};
+use schwarz_mg_linalg::{DistributedMatrix, Preconditioner, Scalar, SparseMatrix};
 
 pub use subdomains::Subdomains;
 
@@ -82,12 +82,8 @@ impl MatrixSchwarz {
 
     /// Builds the approximate inverse of `matrix`.
     pub fn build<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> Result<Schwarz<T>, Error> {
-        let matrices = Matrices {
-            local: &matrix.rounded(1.0),
-            scale: 1.0,
-            operator: &|| Arc::new(matrix.clone()),
-        };
-        self.factorise(&mut self.decompose(matrix)?, &matrices)
+        let matrix = DistributedMatrix::whole(matrix.rounded(1.0));
+        self.factorise(&mut self.decompose(&matrix)?, &Matrices::of(&matrix, 1.0))
     }
 
     /// As [`build`](Self::build), with the local solvers that `make` builds from the local matrices.
@@ -96,12 +92,8 @@ impl MatrixSchwarz {
         matrix: &SparseMatrix<T>,
         make: impl Fn(SparseMatrix<T>) -> Result<M, schwarz_mg_linalg::Error> + Sync,
     ) -> Result<Schwarz<T>, Error> {
-        let matrices = Matrices {
-            local: &matrix.rounded(1.0),
-            scale: 1.0,
-            operator: &|| Arc::new(matrix.clone()),
-        };
-        self.decompose(matrix)?.factorise(&matrices, |local, _| {
+        let matrix = DistributedMatrix::whole(matrix.rounded(1.0));
+        self.decompose(&matrix)?.factorise(&Matrices::of(&matrix, 1.0), |local, _| {
             let solver = make(local.rounded(1.0))?;
             schwarz_mg_linalg::check_sizes("a local solver", local.row_count(), &[solver.size()])?;
             Ok(Factorised { solver: Box::new(solver), shift: None })
@@ -115,8 +107,11 @@ impl MatrixSchwarz {
             Weights::Smooth
         })
     }
+}
 
-    fn check(&self, size: usize) -> Result<(), Error> {
+#[doc(hidden)]
+impl MatrixSchwarz {
+    pub fn check(&self, size: usize) -> Result<(), Error> {
         self.solver.check()?;
         Error::unless(
             self.block_size > 0 && size.is_multiple_of(self.block_size),
@@ -137,27 +132,32 @@ impl MatrixSchwarz {
         }
         Ok(())
     }
-}
 
-#[doc(hidden)]
-impl MatrixSchwarz {
+    pub fn has_overlap(&self) -> bool {
+        self.overlap != Some(0)
+    }
+
     /// The work that depends on the pattern alone.
-    pub fn decompose<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> Result<Decomposition, Error> {
-        matrix.check_square()?;
-        self.check(matrix.row_count())?;
-        let regions = self.subdomains.regions(
-            matrix,
-            self.block_size,
-            self.overlap.unwrap_or(1),
-            self.chosen_weights(),
-        )?;
-        Ok(Decomposition::new(matrix, regions, self.variant, self.weights))
+    pub fn decompose<T: Scalar>(
+        &self,
+        matrix: &DistributedMatrix<T>,
+    ) -> Result<Decomposition, Error> {
+        matrix.own_block().check_square()?;
+        self.check(matrix.own_block().row_count())?;
+        let growth = subdomains::Growth {
+            block_size: self.block_size,
+            layers: self.overlap.unwrap_or(1),
+            weights: self.chosen_weights(),
+            margin: usize::from(self.variant.is_multiplicative()),
+        };
+        let (extension, regions) = self.subdomains.regions(matrix, growth)?;
+        Ok(Decomposition::new(matrix, extension, regions, self.variant, self.weights)?)
     }
 
     pub fn factorise<T: Scalar>(
         &self,
         decomposition: &mut Decomposition,
-        matrices: &Matrices<'_, T>,
+        matrices: &Matrices<'_, T::Double>,
     ) -> Result<Schwarz<T>, Error> {
         decomposition.factorise(matrices, |local, analysis| {
             self.solver.factorise(local, self.block_size, analysis)

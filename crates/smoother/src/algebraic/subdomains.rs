@@ -4,16 +4,20 @@ use std::fmt;
 
 use rayon::prelude::*;
 use schwarz_mg_hierarchy::Point;
-use schwarz_mg_linalg::{Graph, Scalar, SparseMatrix, check_sizes};
+use schwarz_mg_linalg::{
+    DistributedMatrix, Extension, Graph, Layout, Scalar, SparseMatrix, check_sizes,
+};
 
-use super::{level_sets, overlap, partition};
+use super::{level_sets, overlap, partition, sets};
 use crate::bisection::bisect;
 use crate::region::Region;
 use crate::{Error, Weights};
 
 /// How the unknowns of a matrix are divided. A number converts to [`Metis`](Self::Metis).
 ///
-/// A count is met exactly, unless it is above the number of nodes.
+/// A count is met exactly, unless it is above the number of nodes. Where each rank brings its own
+/// rows, a count is the total, of which every rank with rows gets at least one; points and part
+/// numbers are those of the own rows; and sets are this rank's, in global indices.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Subdomains {
@@ -65,50 +69,149 @@ impl Subdomains {
     }
 }
 
+/// How parts become subdomains.
+#[derive(Clone, Copy)]
+pub(super) struct Growth {
+    pub block_size: usize,
+    pub layers: usize,
+    /// The layers beyond the subdomains that a rank must also see.
+    pub margin: usize,
+    pub weights: Weights,
+}
+
 impl Subdomains {
-    /// The subdomains with their overlap. Their shares are the given `weights`, or else smooth.
-    pub(super) fn regions<T: Scalar>(
+    /// The nodes of each of `count` parts of `matrix`, unless the subdomains are sets.
+    fn parts<T: Scalar>(
         &self,
         matrix: &SparseMatrix<T>,
         block_size: usize,
-        layers: usize,
-        weights: Weights,
-    ) -> Result<Vec<Region>, Error> {
-        let (size, nodes) = (matrix.row_count(), matrix.row_count() / block_size);
-        Error::unless(self.count() != Some(0), "the number of subdomains", "at least 1", 0.0)?;
-        let count = self.count().unwrap_or(1).min(nodes);
-        let mut graph = None;
+        count: usize,
+        graph: &mut Option<Graph>,
+    ) -> Result<Vec<Vec<u32>>, Error> {
+        let nodes = matrix.row_count() / block_size;
         let new_graph = || Graph::of_matrix(matrix, block_size);
-        let parts: Vec<Vec<u32>> = match self {
+        Error::unless(self.count() != Some(0), "the number of subdomains", "at least 1", 0.0)?;
+        Ok(match self {
             Self::Metis(_) if count > 1 => partition::by_metis(graph.insert(new_graph()), count),
             Self::LevelSets(_) if count > 1 => level_sets::divide(graph.insert(new_graph()), count),
-            Self::Metis(_) | Self::LevelSets(_) | Self::Consecutive(_) => {
-                let first = |part: usize| (part as u64 * nodes as u64 / count as u64) as u32;
-                (0..count).map(|part| (first(part)..first(part + 1)).collect()).collect()
-            }
             Self::Bisection { points, .. } => {
                 check_sizes("the list of points", nodes, &[points.len()])?;
                 bisect(&points.iter().map(|&point| point.into()).collect::<Vec<_>>(), count)
             }
             Self::Partition(numbers) => partition::as_given(numbers, nodes, block_size)?,
-            Self::Sets(sets) => {
-                return checked(matrix, block_size, from_lists(sets, size)?, Weights::Smooth);
+            _ => {
+                let first = |part: usize| (part as u64 * nodes as u64 / count as u64) as u32;
+                (0..count).map(|part| (first(part)..first(part + 1)).collect()).collect()
             }
-            Self::WeightedSets(columns) => {
-                return checked(matrix, block_size, from_columns(columns, size)?, weights);
-            }
-        };
-        let regions = if layers == 0 || parts.len() <= 1 {
-            parts.into_iter().map(|unknowns| Region { unknowns, shares: Vec::new() }).collect()
-        } else {
-            overlap::grow(&graph.unwrap_or_else(new_graph), &parts, layers)?
-        };
-        Ok(if block_size == 1 {
-            regions
-        } else {
-            regions.into_par_iter().map(|region| of_unknowns(region, block_size)).collect()
         })
     }
+
+    /// The subdomains with their overlap. Their shares are the given weights, or else smooth.
+    pub(super) fn regions<T: Scalar>(
+        &self,
+        matrix: &DistributedMatrix<T>,
+        growth: Growth,
+    ) -> Result<(Extension, Vec<Region>), Error> {
+        let Growth { block_size, layers, margin, .. } = growth;
+        let (layout, ranks) = (matrix.rows(), matrix.rows().communicator());
+        match self {
+            Self::Sets(lists) => {
+                return sets::place(
+                    matrix,
+                    sets::from_lists(lists, layout.total())?,
+                    Growth { weights: Weights::Smooth, ..growth },
+                );
+            }
+            Self::WeightedSets(columns) => {
+                return sets::place(matrix, sets::from_columns(columns, layout.total())?, growth);
+            }
+            _ => {}
+        }
+        let mut graph = None;
+        let count = share_of(self.count().unwrap_or(1), layout, block_size);
+        let parts = self.parts(matrix.own_block(), block_size, count, &mut graph)?;
+        let extension = if ranks.is_single() || layers + margin == 0 {
+            Extension::none(layout)?
+        } else {
+            let pattern = matrix.symmetric_pattern()?;
+            let extension =
+                Extension::grow(&pattern, &[], layers.saturating_add(margin), block_size)?;
+            graph = Some(Graph::of_matrix(&*extension.submatrix(&pattern)?, block_size));
+            extension
+        };
+        let regions = if layers == 0 || ranks.count(parts.len())? <= 1 || parts.is_empty() {
+            parts.into_iter().map(|unknowns| Region { unknowns, shares: Vec::new() }).collect()
+        } else {
+            overlap::grow(
+                &graph.unwrap_or_else(|| Graph::of_matrix(matrix.own_block(), block_size)),
+                &parts,
+                layers,
+            )?
+        };
+        Ok((
+            extension,
+            if block_size == 1 {
+                regions
+            } else {
+                regions.into_par_iter().map(|region| of_unknowns(region, block_size)).collect()
+            },
+        ))
+    }
+
+    /// The part of each unknown of a whole matrix, counted from 0 without gaps. For sets, it is the
+    /// first that has the unknown.
+    #[doc(hidden)]
+    pub fn part_numbers<T: Scalar>(
+        &self,
+        matrix: &SparseMatrix<T>,
+        block_size: usize,
+    ) -> Result<Vec<usize>, Error> {
+        let size = matrix.row_count();
+        let (regions, width) = match self {
+            Self::Sets(lists) => (
+                sets::from_lists(lists, size)?.into_iter().map(|region| region.unknowns).collect(),
+                1,
+            ),
+            Self::WeightedSets(columns) => (
+                sets::from_columns(columns, size)?
+                    .into_iter()
+                    .map(|region| region.unknowns)
+                    .collect(),
+                1,
+            ),
+            _ => (
+                self.parts(
+                    matrix,
+                    block_size,
+                    self.count().unwrap_or(1).min(size / block_size),
+                    &mut None,
+                )?,
+                block_size,
+            ),
+        };
+        let mut numbers = vec![0; size];
+        for (number, members) in regions.iter().enumerate().rev() {
+            members
+                .iter()
+                .for_each(|&member| numbers[member as usize * width..][..width].fill(number));
+        }
+        Ok(numbers)
+    }
+}
+
+/// This rank's share of `count` subdomains: one for each rank that has nodes, and the rest in
+/// proportion to the nodes.
+fn share_of(count: usize, layout: &Layout, block_size: usize) -> usize {
+    let ranks = layout.communicator();
+    let busy = |end: usize| (0..end).filter(|&rank| !layout.of_rank(rank).is_empty()).count();
+    let spare_nodes =
+        |end: usize, unknowns: usize| (unknowns / block_size).saturating_sub(busy(end)) as u64;
+    let all = spare_nodes(ranks.size(), layout.total());
+    let spare = (count.saturating_sub(busy(ranks.size())) as u64).min(all);
+    let before = |end: usize, unknowns: usize| {
+        busy(end) + (spare * spare_nodes(end, unknowns) / all.max(1)) as usize
+    };
+    before(ranks.rank() + 1, layout.own().end) - before(ranks.rank(), layout.own().start)
 }
 
 fn of_unknowns(Region { unknowns: nodes, shares }: Region, block_size: usize) -> Region {
@@ -120,65 +223,6 @@ fn of_unknowns(Region { unknowns: nodes, shares }: Region, block_size: usize) ->
             .flat_map(|share| std::iter::repeat_n(share, block_size))
             .collect(),
     }
-}
-
-fn from_lists(sets: &[Vec<usize>], size: usize) -> Result<Vec<Region>, Error> {
-    if let Some(&index) = sets.iter().flatten().find(|&&index| index >= size) {
-        return Err(schwarz_mg_linalg::Error::IndexOutOfRange { index, size }.into());
-    }
-    let region = |set: &Vec<usize>| {
-        let mut unknowns: Vec<u32> = set.iter().map(|&unknown| unknown as u32).collect();
-        unknowns.sort_unstable();
-        unknowns.dedup();
-        Region { shares: vec![1.0; unknowns.len()], unknowns }
-    };
-    Ok(sets.iter().map(region).collect())
-}
-
-fn from_columns(columns: &SparseMatrix<f64>, size: usize) -> Result<Vec<Region>, Error> {
-    check_sizes("a column of the subdomains", size, &[columns.row_count()])?;
-    let sets = columns.transpose();
-    let region = |index: usize| {
-        let set = sets.row(index);
-        let least = set.values.iter().copied().fold(0.0, f64::min);
-        Error::unless(least >= 0.0, "a subdomain's weight", "at least 0", least)?;
-        // Relative to the unknown's largest, so that squares stay in range.
-        let shares = set.entries().map(|(unknown, weight)| {
-            if weight > 0.0 { weight / columns.row(unknown).largest() } else { 0.0 }
-        });
-        Ok(Region { unknowns: set.columns.to_vec(), shares: shares.collect() })
-    };
-    (0..sets.row_count()).map(region).collect()
-}
-
-fn checked<T: Scalar>(
-    matrix: &SparseMatrix<T>,
-    block_size: usize,
-    mut regions: Vec<Region>,
-    weights: Weights,
-) -> Result<Vec<Region>, Error> {
-    let mut is_covered = vec![false; matrix.row_count()];
-    for (index, Region { unknowns, shares }) in regions.iter().enumerate() {
-        if unknowns.is_empty() {
-            return Err(Error::EmptySubdomain(index));
-        }
-        let node = |unknown: u32| unknown as usize / block_size;
-        if let Some(part) =
-            unknowns.chunk_by(|&a, &b| node(a) == node(b)).find(|part| part.len() != block_size)
-        {
-            return Err(Error::DividedNode(node(part[0])));
-        }
-        unknowns.iter().zip(shares).for_each(|(&unknown, &share)| {
-            is_covered[unknown as usize] |= share > 0.0 || weights != Weights::Given
-        });
-    }
-    if let Some(unknown) = is_covered.iter().position(|&is_covered| !is_covered) {
-        return Err(Error::Uncovered(unknown));
-    }
-    if weights == Weights::Smooth {
-        overlap::share_by_depth(&Graph::of_matrix(matrix, 1), &mut regions);
-    }
-    Ok(regions)
 }
 
 impl fmt::Display for Subdomains {

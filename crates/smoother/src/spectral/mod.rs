@@ -5,7 +5,6 @@ mod line_problem;
 mod regions;
 
 use std::fmt;
-use std::sync::Arc;
 
 use schwarz_mg_hierarchy::{Halo, Laplacian, Real};
 
@@ -97,12 +96,13 @@ impl ElementSchwarz {
         }
         let solver = self.chosen_solver();
         solver.check()?;
-        let regions = regions::grow(operator.space(), self.patches, self.chosen_weights())?;
-        let matrix = operator.assemble()?.declared_symmetric();
-        let matrices =
-            Matrices { local: &matrix, scale: 1.0, operator: &|| Arc::new(matrix.rounded(1.0)) };
-        Decomposition::new(&matrix, regions, self.variant, self.weights)
-            .factorise(&matrices, |local, analysis| solver.factorise(local, 1, analysis))
+        let matrix = operator.distributed_matrix()?;
+        let (extension, regions) =
+            regions::grow(operator.space(), &matrix, self.patches, self.chosen_weights())?;
+        Decomposition::new(&matrix, extension, regions, self.variant, self.weights)?
+            .factorise(&Matrices::of(&matrix, 1.0), |local, analysis| {
+                solver.factorise(local, 1, analysis)
+            })
     }
 
     fn chosen_solver(&self) -> LocalSolver {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 use schwarz_mg_hierarchy::{Space, cube, flat, grid};
-use schwarz_mg_linalg::{Error, memory};
+use schwarz_mg_linalg::{DistributedMatrix, Error, Extension, memory};
 
 use super::line_problem::node_depth;
 use crate::bisection::bisect;
@@ -15,9 +15,10 @@ use crate::{Patches, Weights};
 /// Every patch that has unknowns, with its shares.
 pub(super) fn grow(
     space: &Space,
+    matrix: &DistributedMatrix<f64>,
     patches: Patches,
     weights: Weights,
-) -> Result<Vec<Region>, Error> {
+) -> Result<(Extension, Vec<Region>), Error> {
     let (side, overlap) = match patches {
         Patches::Elements { overlap } => (1, overlap),
         Patches::Blocks { side, layers } => (side, layers * space.order() - 1),
@@ -30,7 +31,10 @@ pub(super) fn grow(
     )?;
     let lattice = Lattice::new(space);
     let regions = cores.par_iter().map(|core| lattice.region(core, overlap, weights));
-    Ok(regions.filter(|region| !region.unknowns.is_empty()).collect())
+    Ok((
+        Extension::none(matrix.rows())?,
+        regions.filter(|region| !region.unknowns.is_empty()).collect(),
+    ))
 }
 
 /// Factors of spectral-element patches are nearly dense within each element.

@@ -1,0 +1,210 @@
+//! The solver for any sparse matrix: its settings here, what it sees in a matrix in `survey`, the
+//! choices that follow in `recipe`, the preconditioner in `composition`, and solving in `solver`.
+
+mod arrangement;
+mod composition;
+mod recipe;
+mod solver;
+pub(crate) mod survey;
+
+pub use solver::SparseSolver;
+pub use survey::Survey;
+
+use crate::linalg::Double;
+use crate::{
+    Communicator, Cycle, Error, IntoSparse, Krylov, LocalSolver, Precision, SparseMatrix,
+    Subdomains, Variant, Weights,
+};
+
+/// The functions that carry information between distant subdomains.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum CoarseSpace<T: Double> {
+    /// None: a one-level method.
+    None,
+    /// Each subdomain's weights times each [near-null vector](SparseSolverBuilder::near_null_space).
+    Unity,
+    /// Smoothed aggregation, repeated until a level is small.
+    Aggregation,
+    /// The columns of this prolongation, such as one from a [`CoarseGrid`](crate::hierarchy::CoarseGrid).
+    /// The coarse matrix is the Galerkin product.
+    Given(SparseMatrix<T>),
+}
+
+/// How the coarse correction joins the Schwarz operator.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CoarseMode {
+    /// Both act on the same residual, and their results are added.
+    Additive,
+    /// It acts on the residual that the Schwarz operator leaves. Under CG, and in a multilevel
+    /// cycle, another sweep follows.
+    Multiplicative,
+}
+
+/// The settings of a [`SparseSolver`].
+///
+/// Whatever is not set is chosen from the matrix, and [`SparseSolver::levels`] tells the outcome.
+/// What is set is never overridden.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct SparseSolverBuilder<T: Double> {
+    subdomains: Option<Subdomains>,
+    variant: Option<Variant>,
+    weights: Option<Weights>,
+    overlap: Option<usize>,
+    local_solver: Option<LocalSolver>,
+    local_matrix: Option<SparseMatrix<T>>,
+    block_size: usize,
+    coarse: Option<CoarseSpace<T>>,
+    coarse_mode: Option<CoarseMode>,
+    near_null: Vec<Vec<T>>,
+    null_space: Vec<Vec<T>>,
+    damping: Option<f64>,
+    smoothing_steps: Option<usize>,
+    cycle: Option<Cycle>,
+    precision: Option<Precision>,
+    krylov: Krylov,
+    energy: Option<SparseMatrix<T>>,
+    communicator: Communicator,
+}
+
+impl<T: Double> Default for SparseSolverBuilder<T> {
+    fn default() -> Self {
+        Self {
+            subdomains: None,
+            variant: None,
+            weights: None,
+            overlap: None,
+            local_solver: None,
+            local_matrix: None,
+            block_size: 1,
+            coarse: None,
+            coarse_mode: None,
+            near_null: Vec::new(),
+            null_space: Vec::new(),
+            damping: None,
+            smoothing_steps: None,
+            cycle: None,
+            precision: None,
+            krylov: Krylov::new(),
+            energy: None,
+            communicator: Communicator::single(),
+        }
+    }
+}
+
+impl<T: Double> SparseSolverBuilder<T> {
+    /// Chooses the subdomains, or their number.
+    pub fn subdomains(self, subdomains: impl Into<Subdomains>) -> Self {
+        Self { subdomains: Some(subdomains.into()), ..self }
+    }
+
+    /// Chooses the Schwarz variant.
+    pub fn schwarz(self, variant: Variant) -> Self {
+        Self { variant: Some(variant), ..self }
+    }
+
+    /// Chooses the weights of a weighted variant, and makes WRAS the default one.
+    pub fn weights(self, weights: Weights) -> Self {
+        Self { weights: Some(weights), ..self }
+    }
+
+    /// Sets the layers of the matrix's graph by which each part grows.
+    pub fn overlap(self, layers: usize) -> Self {
+        Self { overlap: Some(layers), ..self }
+    }
+
+    /// Chooses how the subdomains are solved.
+    pub fn local_solver(self, solver: LocalSolver) -> Self {
+        Self { local_solver: Some(solver), ..self }
+    }
+
+    /// Takes the local problems from another matrix, such as the symmetric part of the operator.
+    pub fn local_matrix(self, matrix: SparseMatrix<T>) -> Self {
+        Self { local_matrix: Some(matrix), ..self }
+    }
+
+    /// Makes each `size` consecutive unknowns one node, which stays whole in subdomains and
+    /// aggregates, and is one block in ILU.
+    pub fn block_size(self, size: usize) -> Self {
+        Self { block_size: size, ..self }
+    }
+
+    /// Chooses the coarse space.
+    pub fn coarse_space(self, space: CoarseSpace<T>) -> Self {
+        Self { coarse: Some(space), ..self }
+    }
+
+    /// Chooses how the coarse space acts. The default is multiplicative.
+    pub fn coarse_mode(self, mode: CoarseMode) -> Self {
+        Self { coarse_mode: Some(mode), ..self }
+    }
+
+    /// Gives the vectors that the matrix nearly annihilates, such as the rigid motions of a solid,
+    /// for the coarse space to hold. The default is a constant for each unknown of a node.
+    pub fn near_null_space(self, vectors: impl IntoIterator<Item = Vec<T>>) -> Self {
+        Self { near_null: vectors.into_iter().collect(), ..self }
+    }
+
+    /// Gives the null space of a singular matrix. Solutions are then orthogonal to it. A null space
+    /// of constants is found without being given.
+    pub fn null_space(self, vectors: impl IntoIterator<Item = Vec<T>>) -> Self {
+        Self { null_space: vectors.into_iter().collect(), ..self }
+    }
+
+    /// Multiplies each Schwarz correction by this factor. In an additive method it scales the whole
+    /// preconditioner, which matters to Richardson's iteration only.
+    pub fn damping(self, factor: f64) -> Self {
+        Self { damping: Some(factor), ..self }
+    }
+
+    /// Sets the sweeps before and after a multiplicative coarse correction.
+    pub fn smoothing_steps(self, count: usize) -> Self {
+        Self { smoothing_steps: Some(count), ..self }
+    }
+
+    /// Chooses the cycle of aggregation. The default is W.
+    pub fn cycle(self, cycle: Cycle) -> Self {
+        Self { cycle: Some(cycle), ..self }
+    }
+
+    /// Chooses the precision of the preconditioner.
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision: Some(precision), ..self }
+    }
+
+    /// Sets the Krylov method and its stopping rules.
+    pub fn krylov(self, krylov: Krylov) -> Self {
+        Self { krylov, ..self }
+    }
+
+    /// Makes GMRES minimise and test the preconditioned residual in the norm of this symmetric
+    /// positive definite matrix `E`. On the right, the norm of `M⁻ᴴ E M⁻¹` gives the same iterates
+    /// as that of `E` on the left, so both run in the second form: one product with `E` an iteration.
+    pub fn energy(self, matrix: SparseMatrix<T>) -> Self {
+        Self { energy: Some(matrix), ..self }
+    }
+
+    /// Solves on these ranks.
+    pub fn communicator(self, communicator: Communicator) -> Self {
+        Self { communicator, ..self }
+    }
+
+    /// Sets up for a square matrix. On several ranks, each gives the whole matrix and whole
+    /// vectors, and the library divides the work.
+    pub fn build(&self, matrix: impl IntoSparse<T>) -> Result<SparseSolver<T>, Error> {
+        let matrix = matrix.into_sparse();
+        rayon::scope(|_| self.communicator.together(|| SparseSolver::for_whole(self, matrix?)))
+    }
+
+    /// Sets up for a matrix of which each rank gives its own rows, with global column indices. Rank
+    /// 0 has the first rows, and so on. Vectors, and the matrices among the settings, then have the
+    /// own rows too.
+    pub fn build_from_own_rows(&self, rows: impl IntoSparse<T>) -> Result<SparseSolver<T>, Error> {
+        let rows = rows.into_sparse();
+        rayon::scope(|_| {
+            self.communicator.together(|| SparseSolver::for_own_rows(self.clone(), rows?, None))
+        })
+    }
+}

@@ -1,0 +1,185 @@
+//! What set-up sees in a matrix.
+
+use std::fmt;
+use std::ops::Range;
+
+use crate::linalg::{DistributedMatrix, Scalar, vector};
+use crate::{Error, Operator, Subdomains};
+
+/// The rows that a statistic looks at.
+const SAMPLES: usize = 2048;
+
+/// The properties of a matrix that decide the defaults.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Survey {
+    /// The number of rows.
+    pub rows: usize,
+    /// Whether it equals its conjugate transpose, to rounding.
+    pub is_symmetric: bool,
+    /// The number of zeros on the diagonal.
+    pub zero_diagonals: usize,
+    /// Whether the diagonal is all positive or all negative, as that of a definite matrix is.
+    pub has_definite_diagonal: bool,
+    /// Whether no row's other entries outweigh its diagonal.
+    pub is_dominant: bool,
+    /// Whether every row sums to zero, so that constants are in the null space.
+    pub annihilates_constants: bool,
+    /// The least modulus on the diagonal.
+    pub least_diagonal: f64,
+    /// The greatest modulus on the diagonal.
+    pub greatest_diagonal: f64,
+    /// Whether nearly all rows look like those of a discrete elliptic operator.
+    pub(crate) is_elliptic: bool,
+}
+
+impl Survey {
+    pub(crate) fn of<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Self, Error> {
+        #[derive(Clone, Copy, Default)]
+        struct Tally {
+            /// Rows with a zero, positive and negative diagonal; dominant, balanced and elliptic ones.
+            counts: [f64; 6],
+            inverse_least: f64,
+            greatest: f64,
+        }
+        let merge = |a: Tally, b: Tally| Tally {
+            counts: std::array::from_fn(|i| a.counts[i] + b.counts[i]),
+            inverse_least: a.inverse_least.max(b.inverse_least),
+            greatest: a.greatest.max(b.greatest),
+        };
+        let of_row = |row: usize| {
+            let (mut diagonal, mut sum, mut total) = (T::zero(), T::zero(), 0.0);
+            for (column, value) in matrix.own_block().row(row).entries() {
+                (sum, total) = (sum + value, total + value.modulus());
+                diagonal = if column == row { value } else { diagonal };
+            }
+            matrix
+                .foreign(row)
+                .for_each(|(_, value)| (sum, total) = (sum + value, total + value.modulus()));
+            let (size, real) = (diagonal.modulus(), diagonal.real_part());
+            // A row sum against the diagonal's sign is the mark of a wave equation.
+            let is_elliptic =
+                total <= 4.0 * size && sum.real_part() * real.signum() >= -1e-3 * size;
+            let facts = [
+                size == 0.0,
+                real > 0.9 * size,
+                real < -0.9 * size,
+                total <= (2.0 + 1e-9) * size,
+                sum.modulus() <= 64.0 * T::EPSILON * total,
+                is_elliptic,
+            ];
+            Tally { counts: facts.map(f64::from), inverse_least: size.recip(), greatest: size }
+        };
+        let mut tally = vector::reduce(
+            0..matrix.size(),
+            &|rows: Range<usize>| rows.map(of_row).fold(Tally::default(), merge),
+            &merge,
+        );
+        let (ranks, rows) = (matrix.communicator(), matrix.rows().total());
+        ranks.sum_each(&mut tally.counts)?;
+        let [zero, positive, negative, dominant, balanced, elliptic] =
+            tally.counts.map(|count| count as usize);
+        let has_definite_diagonal = positive.max(negative) == rows;
+        Ok(Self {
+            rows,
+            is_symmetric: matrix.is_symmetric(),
+            zero_diagonals: zero,
+            has_definite_diagonal,
+            is_dominant: dominant == rows,
+            annihilates_constants: rows > 0 && balanced == rows,
+            least_diagonal: ranks.largest(tally.inverse_least)?.recip(),
+            greatest_diagonal: ranks.largest(tally.greatest)?,
+            is_elliptic: has_definite_diagonal && elliptic >= rows - rows / 10,
+        })
+    }
+
+    /// The power of two that centres the diagonal on 1.
+    pub(crate) fn scale(&self) -> f64 {
+        let least =
+            if self.least_diagonal > 0.0 { self.least_diagonal } else { self.greatest_diagonal };
+        vector::unit_scale(least.sqrt() * self.greatest_diagonal.sqrt())
+    }
+}
+
+impl<T: Scalar> TryFrom<&crate::SparseMatrix<T>> for Survey {
+    type Error = Error;
+
+    /// Surveys a square matrix.
+    fn try_from(matrix: &crate::SparseMatrix<T>) -> Result<Self, Error> {
+        matrix.check_square()?;
+        Self::of(&DistributedMatrix::whole(matrix.clone()))
+    }
+}
+
+impl fmt::Display for Survey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if self.is_symmetric { "symmetric" } else { "unsymmetric" })?;
+        match self.zero_diagonals {
+            0 if self.is_dominant => f.write_str(", diagonally dominant")?,
+            0 if self.has_definite_diagonal => f.write_str(", diagonal of one sign")?,
+            0 => f.write_str(", diagonal of mixed signs")?,
+            count => write!(f, ", {count} zeros on the diagonal")?,
+        }
+        if self.least_diagonal > 0.0 && self.greatest_diagonal > 100.0 * self.least_diagonal {
+            write!(
+                f,
+                ", diagonal from {:.0e} to {:.0e}",
+                self.least_diagonal, self.greatest_diagonal
+            )?;
+        }
+        f.write_str(if self.annihilates_constants {
+            ", singular with constant null vector"
+        } else {
+            ""
+        })
+    }
+}
+
+/// The ratio of two sums over the couplings of some rows, on all ranks.
+fn sampled_ratio<T: Scalar>(
+    matrix: &DistributedMatrix<T>,
+    terms: impl Fn(usize, usize, T) -> [f64; 2],
+) -> Result<f64, Error> {
+    let (own, mut sums) = (matrix.own_block(), [0.0; 2]);
+    for row in (0..SAMPLES.min(own.size()))
+        .map(|sample| crate::linalg::random::bits(7, sample) as usize % own.size())
+    {
+        let size = own.row(row).largest().max(f64::MIN_POSITIVE);
+        for (column, value) in own.row(row).entries().filter(|&(column, _)| column != row) {
+            sums.iter_mut()
+                .zip(terms(row, column, value))
+                .for_each(|(sum, term)| *sum += term / size);
+        }
+    }
+    matrix.communicator().sum_each(&mut sums)?;
+    Ok(if sums[1] > 0.0 { sums[0] / sums[1] } else { 0.0 })
+}
+
+/// Whether the skew part is so large that smoothed coarse functions would give unstable levels.
+pub(crate) fn is_convective<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bool, Error> {
+    let parts = |row: usize, column: usize, value: T| {
+        let mirrored = matrix.own_block().entry(column, row);
+        [(value - mirrored).modulus(), value.modulus() + mirrored.modulus()]
+    };
+    Ok(!matrix.is_symmetric() && sampled_ratio(matrix, parts)? > 0.15)
+}
+
+/// Blocks for a smoother without overlap: as many ranges of rows as cut few couplings or, where the
+/// numbering is scattered, parts from level sets. They do not depend on the number of threads.
+pub(crate) fn blocks<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Subdomains, Error> {
+    const FEWEST_ROWS: usize = 4096;
+    const TOLERABLE_CUT: f64 = 0.03;
+    const SCATTERED_CUT: f64 = 0.2;
+    let (rows, ranks) = (matrix.rows().total(), matrix.communicator().size());
+    let reach = sampled_ratio(matrix, |row, column, value| {
+        [value.modulus() * row.abs_diff(column) as f64, value.modulus()]
+    })?;
+    let most = (rows / FEWEST_ROWS).max(1);
+    let count =
+        1 << ((TOLERABLE_CUT * rows as f64 / reach) as usize).clamp(4, 256).min(most).ilog2();
+    Ok(if reach * (count - 1) as f64 > SCATTERED_CUT * rows as f64 {
+        Subdomains::LevelSets(count.max(ranks))
+    } else {
+        Subdomains::Consecutive(count.max(ranks))
+    })
+}

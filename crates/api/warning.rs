@@ -1,0 +1,66 @@
+use std::fmt;
+
+use crate::{Point, Report};
+
+/// Something that a solver worked around, and that its user may want to know.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The number of subdomains that was asked for could not be met.
+    SubdomainCount {
+        /// The number that was asked for.
+        asked: usize,
+        /// The number in use.
+        used: usize,
+    },
+    /// These subdomains, counted from 0, were singular and were factorised with a larger diagonal.
+    /// That weakens the preconditioner, not the answer.
+    Mended(Vec<usize>),
+    /// The method that set-up chose did not converge, as this report shows, and a stronger one took over.
+    Escalated(Box<Report>),
+    /// Vertices of the mesh coincide without being merged, so the cells on either side are not
+    /// connected.
+    Slit {
+        /// How many vertices have a twin.
+        vertices: usize,
+        /// The position of one.
+        point: Point,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const MOST_NAMED: usize = 8;
+        match self {
+            Self::SubdomainCount { asked, used } if used < asked => {
+                write!(f, "{asked} subdomains are more than there is to divide; using {used}")
+            }
+            Self::SubdomainCount { asked, used } => {
+                write!(f, "{asked} subdomains are fewer than the ranks; using {used}")
+            }
+            Self::Mended(subdomains) => {
+                let named: Vec<String> =
+                    subdomains.iter().take(MOST_NAMED).map(usize::to_string).collect();
+                write!(
+                    f,
+                    "subdomain{} {}",
+                    if named.len() == 1 { "" } else { "s" },
+                    named.join(", ")
+                )?;
+                if subdomains.len() > MOST_NAMED {
+                    write!(f, " and {} more", subdomains.len() - MOST_NAMED)?;
+                }
+                f.write_str(" (counted from 0) met a zero pivot, which a larger diagonal in the preconditioner mends")
+            }
+            Self::Escalated(report) => write!(
+                f,
+                "the first choice of method left a residual of {:.1e} after {} iterations, and a stronger one took over",
+                report.relative_residual, report.iterations
+            ),
+            Self::Slit { vertices, point } => write!(
+                f,
+                "{vertices} vertices coincide with others without being merged, as at {point}; they form a slit, whose sides are boundary"
+            ),
+        }
+    }
+}

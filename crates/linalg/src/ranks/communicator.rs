@@ -1,0 +1,326 @@
+use std::fmt::{self, Display};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use bytemuck::Pod;
+
+use super::transport::{Message, Post, Reduction, Transport};
+use crate::{Error, Scalar, vector};
+
+/// The processes, or *ranks*, that solve a problem together. The default is this process alone.
+///
+/// With the feature `mpi`, `Communicator::from_mpi` makes one from MPI's. Every rank must then make
+/// the same calls in the same order. Cloning is cheap.
+#[derive(Clone, Default)]
+pub struct Communicator(Option<Arc<Shared>>);
+
+struct Shared {
+    rank: usize,
+    size: usize,
+    transport: Box<dyn Transport>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    traffic: Traffic,
+    /// Whether each operation first asks if a rank has failed.
+    is_guarded: bool,
+    /// Whether all ranks know of the failure that is unwinding.
+    is_failure_known: bool,
+    postponed: Option<Error>,
+}
+
+/// What one rank has communicated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// The messages that it sent to other ranks.
+    pub messages: u64,
+    /// Their bytes, and those that it gave to gathers.
+    pub bytes: u64,
+    /// The sums and gathers over all ranks that it took part in.
+    pub reductions: u64,
+}
+
+impl std::ops::Sub for Traffic {
+    type Output = Self;
+
+    fn sub(self, earlier: Self) -> Self {
+        Self {
+            messages: self.messages.saturating_sub(earlier.messages),
+            bytes: self.bytes.saturating_sub(earlier.bytes),
+            reductions: self.reductions.saturating_sub(earlier.reductions),
+        }
+    }
+}
+
+impl Communicator {
+    /// This process alone.
+    pub fn single() -> Self {
+        Self(None)
+    }
+
+    #[cfg(feature = "mpi")]
+    pub(super) fn over(rank: usize, size: usize, transport: Box<dyn Transport>) -> Self {
+        Self(Some(Arc::new(Shared { rank, size, transport, state: Mutex::default() })))
+    }
+
+    /// This process's number, from 0.
+    pub fn rank(&self) -> usize {
+        self.0.as_ref().map_or(0, |shared| shared.rank)
+    }
+
+    /// The number of ranks.
+    pub fn size(&self) -> usize {
+        self.0.as_ref().map_or(1, |shared| shared.size)
+    }
+
+    /// What this rank has communicated so far.
+    pub fn traffic(&self) -> Traffic {
+        self.0.as_ref().map_or(Traffic::default(), |shared| shared.state().traffic)
+    }
+}
+
+impl Shared {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Tells all ranks whether this one has failed, and returns the first failure among them.
+    fn poll(&self, failure: Option<String>) -> Result<(), Error> {
+        let mut earliest = [if failure.is_some() { (self.size - self.rank) as f64 } else { 0.0 }];
+        self.state().traffic.reductions += 1;
+        self.transport.reduce(Reduction::Largest, &mut earliest);
+        if earliest[0] == 0.0 {
+            return Ok(());
+        }
+        let rank = self.size - earliest[0] as usize;
+        let own = failure.filter(|_| rank == self.rank).unwrap_or_default();
+        let mut length = [own.len() as f64];
+        self.transport.reduce(Reduction::Sum, &mut length);
+        let mut text = vec![0; length[0] as usize];
+        let starts: Vec<usize> =
+            (0..=self.size).map(|other| if other > rank { text.len() } else { 0 }).collect();
+        self.transport.gather(1, &starts, own.as_bytes(), &mut text);
+        self.state().is_failure_known = true;
+        Err(Error::OnRank { rank, cause: String::from_utf8_lossy(&text).into() })
+    }
+
+    fn begin(&self, count: impl FnOnce(&mut Traffic)) -> Result<&dyn Transport, Error> {
+        let mut state = self.state();
+        count(&mut state.traffic);
+        let is_guarded = state.is_guarded;
+        drop(state);
+        if is_guarded {
+            self.poll(None)?;
+        }
+        Ok(&*self.transport)
+    }
+}
+
+#[doc(hidden)]
+impl Communicator {
+    pub fn is_single(&self) -> bool {
+        self.0.is_none()
+    }
+
+    /// Runs `work` so that it fails on all ranks if it fails on one, at whatever point.
+    ///
+    /// Each operation inside begins with a poll. A rank that has failed skips to the poll at the
+    /// end, which meets the others' next one.
+    pub fn together<R, E: Display + From<Error>>(
+        &self,
+        work: impl FnOnce() -> Result<R, E>,
+    ) -> Result<R, E> {
+        let Some(shared) = self.0.as_ref().filter(|shared| !shared.state().is_guarded) else {
+            return work();
+        };
+        (shared.state().is_guarded, shared.state().is_failure_known) = (true, false);
+        let outcome = work();
+        shared.state().is_guarded = false;
+        if std::mem::take(&mut shared.state().is_failure_known) {
+            return outcome;
+        }
+        let polled = shared.poll(outcome.as_ref().err().map(E::to_string));
+        outcome.and_then(|value| Ok(polled.map(|()| value)?))
+    }
+
+    /// Runs an iteration without polls. A rank that fails in it must [postpone](Self::postpone).
+    pub fn unguarded<R>(&self, work: impl FnOnce() -> R) -> Result<R, Error> {
+        let Some(shared) = &self.0 else { return Ok(work()) };
+        shared.begin(|_| ())?;
+        let was_guarded = std::mem::take(&mut shared.state().is_guarded);
+        let outcome = work();
+        let mut state = shared.state();
+        state.is_guarded = was_guarded;
+        state.postponed.take().map_or(Ok(outcome), Err)
+    }
+
+    /// Lets a rank go on communicating after a local failure in an iteration. The `result` becomes
+    /// NaN, which ends the iteration on all ranks at the next sum.
+    pub fn postpone<T: Scalar>(
+        &self,
+        outcome: Result<(), Error>,
+        result: &mut [T],
+    ) -> Result<(), Error> {
+        match (outcome, self.0.as_ref().filter(|shared| !shared.state().is_guarded)) {
+            (Err(error), Some(shared)) => {
+                shared.state().postponed.get_or_insert(error);
+                result.fill(T::from_real(f64::NAN));
+                Ok(())
+            }
+            (outcome, _) => outcome,
+        }
+    }
+
+    fn reduce(&self, reduction: Reduction, values: &mut [f64]) -> Result<(), Error> {
+        if let Some(shared) = &self.0 {
+            shared.begin(|traffic| traffic.reductions += 1)?.reduce(reduction, values);
+        }
+        Ok(())
+    }
+
+    /// Replaces each value by its sum over the ranks, in one reduction.
+    pub fn sum_each<T: Scalar>(&self, values: &mut [T]) -> Result<(), Error> {
+        if self.is_single() {
+            return Ok(());
+        }
+        let mut wide: Vec<T::Double> = values.iter().map(|value| value.convert()).collect();
+        self.reduce(Reduction::Sum, bytemuck::cast_slice_mut(&mut wide))?;
+        values.iter_mut().zip(wide).for_each(|(value, sum)| *value = sum.convert());
+        Ok(())
+    }
+
+    pub fn sum<T: Scalar>(&self, value: T) -> Result<T, Error> {
+        let mut values = [value];
+        self.sum_each(&mut values).map(|()| values[0])
+    }
+
+    pub fn count(&self, own: usize) -> Result<usize, Error> {
+        Ok(self.sum(own as f64)? as usize)
+    }
+
+    pub fn largest(&self, value: f64) -> Result<f64, Error> {
+        let mut values = [value];
+        self.reduce(Reduction::Largest, &mut values).map(|()| values[0])
+    }
+
+    pub fn all(&self, holds: bool) -> Result<bool, Error> {
+        Ok(self.largest(f64::from(!holds))? == 0.0)
+    }
+
+    /// The norm of a vector, from the norm of each rank's part.
+    pub fn join_norms(&self, own: f64) -> Result<f64, Error> {
+        if self.is_single() {
+            return Ok(own);
+        }
+        // One of these scales keeps the squares in range.
+        const SCALES: [f64; 3] = [1.0, 1e200, 1e-200];
+        let mut squares = SCALES.map(|scale| (own * scale).powi(2));
+        self.reduce(Reduction::Sum, &mut squares)?;
+        let chosen = usize::from(squares[0] < 1e-250) + 2 * usize::from(squares[0].is_infinite());
+        Ok(squares[chosen].sqrt() / SCALES[chosen])
+    }
+
+    pub fn norm<T: Scalar>(&self, x: &[T]) -> Result<f64, Error> {
+        self.join_norms(vector::norm(x))
+    }
+
+    pub fn dot<T: Scalar>(&self, x: &[T], y: &[T]) -> Result<T, Error> {
+        self.sum(vector::dot(x, y))
+    }
+
+    /// Joins the ranks' items into `all`, where those of rank `i` begin at `starts[i]`.
+    pub(super) fn gather_into<V: Pod>(
+        &self,
+        starts: &[usize],
+        own: &[V],
+        all: &mut [V],
+    ) -> Result<(), Error> {
+        let Some(shared) = &self.0 else {
+            all.copy_from_slice(own);
+            return Ok(());
+        };
+        let count = |traffic: &mut Traffic| {
+            traffic.reductions += 1;
+            traffic.bytes += size_of_val(own) as u64;
+        };
+        shared.begin(count)?.gather(
+            size_of::<V>(),
+            starts,
+            bytemuck::cast_slice(own),
+            bytemuck::cast_slice_mut(all),
+        );
+        Ok(())
+    }
+
+    /// Each rank's number.
+    pub fn gather_counts(&self, own: usize) -> Result<Vec<usize>, Error> {
+        let mut counts = vec![0; self.size()];
+        self.gather_into(&(0..=self.size()).collect::<Vec<_>>(), &[own], &mut counts)?;
+        Ok(counts)
+    }
+
+    /// Sends a list to each rank, this one too, and returns the list from each.
+    pub fn all_to_all<V: Pod>(&self, mut lists: Vec<Vec<V>>) -> Result<Vec<Vec<V>>, Error> {
+        let Some(shared) = &self.0 else { return Ok(lists) };
+        let own = std::mem::take(&mut lists[shared.rank]);
+        let lengths: Vec<u64> = lists.iter().map(|list| list.len() as u64).collect();
+        let mut expected = vec![0; shared.size];
+        shared.begin(|traffic| traffic.reductions += 1)?.transpose(&lengths, &mut expected);
+        let [sends, receives] = [&lengths, &expected]
+            .map(|lengths| messages(lengths.iter().map(|&length| length as usize)));
+        let mut incoming = vec![V::zeroed(); expected.iter().sum::<u64>() as usize];
+        self.exchange(&sends, &lists.concat(), &receives, &mut incoming, || ())?;
+        lists = vec![Vec::new(); shared.size];
+        receives
+            .into_iter()
+            .for_each(|message| lists[message.rank] = incoming[message.items].to_vec());
+        lists[shared.rank] = own;
+        Ok(lists)
+    }
+
+    /// Sends and receives without blocking, and runs `meanwhile` before it waits.
+    pub(super) fn exchange<V: Pod>(
+        &self,
+        sends: &[Message],
+        outgoing: &[V],
+        receives: &[Message],
+        incoming: &mut [V],
+        meanwhile: impl FnOnce(),
+    ) -> Result<(), Error> {
+        let mut meanwhile = Some(meanwhile);
+        let mut once = || meanwhile.take().map_or((), |work| work());
+        let Some(shared) = &self.0 else {
+            once();
+            return Ok(());
+        };
+        let count = |traffic: &mut Traffic| {
+            traffic.messages += sends.len() as u64;
+            traffic.bytes += size_of_val(outgoing) as u64;
+        };
+        let (outgoing, incoming) =
+            (bytemuck::cast_slice(outgoing), bytemuck::cast_slice_mut(incoming));
+        shared.begin(count)?.exchange(
+            Post { item_size: size_of::<V>(), sends, outgoing, receives, incoming },
+            &mut once,
+        );
+        Ok(())
+    }
+}
+
+/// The messages that are not empty, from a length for each rank.
+pub(super) fn messages(lengths: impl Iterator<Item = usize>) -> Vec<Message> {
+    let mut next = 0;
+    let message = |(rank, length): (usize, usize)| {
+        next += length;
+        (length > 0).then(|| Message { rank, items: next - length..next })
+    };
+    lengths.enumerate().filter_map(message).collect()
+}
+
+impl fmt::Debug for Communicator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "rank {} of {}", self.rank(), self.size())
+    }
+}

@@ -1,0 +1,116 @@
+use bytemuck::Pod;
+
+use super::communicator::messages;
+use super::transport::Message;
+use crate::pool::Pool;
+use crate::{Communicator, Error, Layout, Scalar};
+
+/// The messages that keep a rank's *ghosts*, its copies of other ranks' entries, up to date.
+#[derive(Debug, Default)]
+pub struct Exchange {
+    communicator: Communicator,
+    /// The own entries that other ranks have as ghosts, and who has which.
+    shared: Vec<u32>,
+    readers: Vec<Message>,
+    owners: Vec<Message>,
+    packed: Pool<Vec<u64>>,
+}
+
+impl Exchange {
+    /// For the ghosts with these rising global indices.
+    pub fn new(layout: &Layout, ghosts: &[u32]) -> Result<Self, Error> {
+        let first = layout.own().start as u32;
+        let asked = layout
+            .communicator()
+            .all_to_all(layout.by_owner(ghosts.iter().map(|&ghost| (ghost, ghost))))?;
+        let shared =
+            asked.into_iter().map(|list| list.into_iter().map(|index| index - first).collect());
+        Self::serving(layout.communicator(), shared.collect())
+    }
+
+    /// Gives each rank the own entries in its list. The ghosts are what arrives, rank by rank.
+    pub fn serving(communicator: &Communicator, lists: Vec<Vec<u32>>) -> Result<Self, Error> {
+        let expected =
+            communicator.all_to_all(lists.iter().map(|list| vec![list.len()]).collect())?;
+        Ok(Self {
+            communicator: communicator.clone(),
+            readers: messages(lists.iter().map(Vec::len)),
+            owners: messages(expected.iter().map(|length| length[0])),
+            shared: lists.concat(),
+            packed: Pool::default(),
+        })
+    }
+
+    /// The ranks.
+    pub fn communicator(&self) -> &Communicator {
+        &self.communicator
+    }
+
+    /// The number of ghosts.
+    pub fn ghost_count(&self) -> usize {
+        self.owners.last().map_or(0, |last| last.items.end)
+    }
+
+    fn with_packed<V: Pod, R>(&self, work: impl FnOnce(&mut [V]) -> R) -> R {
+        if self.shared.is_empty() {
+            return work(&mut []);
+        }
+        self.packed.with(Vec::new, |words| {
+            words.resize(2 * self.shared.len(), 0);
+            work(&mut bytemuck::cast_slice_mut(words)[..self.shared.len()])
+        })
+    }
+
+    /// Copies the owners' values into `ghosts`, and runs `meanwhile` while they travel.
+    pub fn fetch<T: Scalar>(
+        &self,
+        own: &[T],
+        ghosts: &mut [T],
+        meanwhile: impl FnOnce(),
+    ) -> Result<(), Error> {
+        self.with_packed(|packed: &mut [T]| {
+            packed
+                .iter_mut()
+                .zip(&self.shared)
+                .for_each(|(value, &index)| *value = own[index as usize]);
+            self.communicator.exchange(&self.readers, packed, &self.owners, ghosts, meanwhile)
+        })
+    }
+
+    /// Sends `ghosts` to their owners, who `merge` them into their own values in the order of the
+    /// ranks. Runs `meanwhile` on the own values while they travel.
+    pub fn give_back<T: Scalar>(
+        &self,
+        ghosts: &[T],
+        own: &mut [T],
+        merge: impl Fn(T, T) -> T,
+        meanwhile: impl FnOnce(&mut [T]),
+    ) -> Result<(), Error> {
+        self.with_packed(|packed: &mut [T]| {
+            self.communicator
+                .exchange(&self.owners, ghosts, &self.readers, packed, || meanwhile(own))?;
+            for (&value, &index) in packed.iter().zip(&self.shared) {
+                own[index as usize] = merge(own[index as usize], value);
+            }
+            Ok(())
+        })
+    }
+
+    /// Merges all copies of each entry of a vector that has its ghosts at the end.
+    pub fn reconcile<T: Scalar>(
+        &self,
+        extended: &mut [T],
+        merge: impl Fn(T, T) -> T,
+    ) -> Result<(), Error> {
+        let (own, ghosts) = extended.split_at_mut(extended.len() - self.ghost_count());
+        self.give_back(ghosts, own, merge, |_| ())?;
+        self.fetch(own, ghosts, || ())
+    }
+
+    /// `own` with its ghosts at the end.
+    pub fn extended<T: Scalar>(&self, own: &[T]) -> Result<Vec<T>, Error> {
+        let mut ghosts = vec![T::zero(); self.ghost_count()];
+        self.fetch(own, &mut ghosts, || ())?;
+        Ok([own, &ghosts].concat())
+    }
+}

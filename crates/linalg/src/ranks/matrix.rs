@@ -1,0 +1,316 @@
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use crate::pool::Pool;
+use crate::{
+    Communicator, Error, Exchange, Layout, Operator, Scalar, SparseMatrix, check_sizes, vector,
+};
+
+/// A sparse matrix whose rows are divided among ranks.
+///
+/// The block of a rank's own columns is an ordinary matrix, and on one rank it is all there is.
+#[derive(Debug)]
+pub struct DistributedMatrix<T> {
+    pub(super) rows: Layout,
+    pub(super) columns: Layout,
+    pub(super) own: Arc<SparseMatrix<T>>,
+    pub(super) border: Option<Border<T>>,
+}
+
+/// The entries in other ranks' columns.
+#[derive(Debug)]
+pub(super) struct Border<T> {
+    /// The rows that have any, rising.
+    pub rows: Vec<u32>,
+    /// The global index of each column, rising.
+    pub ghosts: Vec<u32>,
+    pub entries: SparseMatrix<T>,
+    pub exchange: Arc<Exchange>,
+    is_symmetric: bool,
+    values: Pool<Vec<T>>,
+}
+
+impl<T: Scalar> DistributedMatrix<T> {
+    /// A matrix on this process alone.
+    pub fn whole(matrix: impl Into<Arc<SparseMatrix<T>>>) -> Self {
+        let own = matrix.into();
+        Self {
+            rows: Layout::whole(own.row_count()),
+            columns: Layout::whole(own.column_count()),
+            own,
+            border: None,
+        }
+    }
+
+    /// From this rank's rows, with global column indices. It owns `own_columns` of the columns.
+    pub fn new(
+        communicator: &Communicator,
+        own_rows: SparseMatrix<T>,
+        own_columns: usize,
+    ) -> Result<Self, Error> {
+        let (rows, columns) = (
+            Layout::new(communicator, own_rows.row_count())?,
+            Layout::new(communicator, own_columns)?,
+        );
+        check_sizes("a row of the matrix", columns.total(), &[own_rows.column_count()])?;
+        if communicator.is_single() {
+            return Ok(Self::whole(own_rows));
+        }
+        let (own, first) = (columns.own(), columns.own().start);
+        let foreign =
+            |row: usize| own_rows.row(row).entries().filter(|(column, _)| !own.contains(column));
+        let border_rows: Vec<u32> = (0..own_rows.row_count() as u32)
+            .filter(|&row| foreign(row as usize).next().is_some())
+            .collect();
+        let mut ghosts: Vec<u32> = border_rows
+            .iter()
+            .flat_map(|&row| foreign(row as usize))
+            .map(|(column, _)| column as u32)
+            .collect();
+        ghosts.sort_unstable();
+        ghosts.dedup();
+        let position =
+            |column: usize| ghosts.partition_point(|&ghost| (ghost as usize) < column) as u32;
+        let entries = SparseMatrix::from_rows(border_rows.len(), ghosts.len(), |at, entries| {
+            entries.extend(
+                foreign(border_rows[at] as usize).map(|(column, value)| (position(column), value)),
+            );
+        });
+        let block = SparseMatrix::from_rows(own_rows.row_count(), own_columns, |row, entries| {
+            let inside = own_rows.row(row).entries().filter(|(column, _)| own.contains(column));
+            entries.extend(inside.map(|(column, value)| ((column - first) as u32, value)));
+        });
+        let exchange = Arc::new(Exchange::new(&columns, &ghosts)?);
+        let border = Border {
+            rows: border_rows,
+            ghosts,
+            entries,
+            exchange,
+            is_symmetric: false,
+            values: Pool::default(),
+        };
+        Ok(Self { rows, columns, own: Arc::new(block), border: Some(border) })
+    }
+
+    /// The matrix that has only each rank's own block.
+    pub fn block_diagonal(
+        communicator: &Communicator,
+        own: SparseMatrix<T>,
+    ) -> Result<Self, Error> {
+        if communicator.is_single() {
+            return Ok(Self::whole(own));
+        }
+        let columns = Layout::new(communicator, own.column_count())?;
+        let rows = SparseMatrix::from_rows(own.row_count(), columns.total(), |row, entries| {
+            entries.extend(
+                own.row(row)
+                    .entries()
+                    .map(|(column, value)| ((columns.own().start + column) as u32, value)),
+            );
+        });
+        Self::new(communicator, rows, own.column_count())
+    }
+
+    /// As [`new`](Self::new) for a square matrix, and finds whether it is symmetric.
+    pub fn square(communicator: &Communicator, own_rows: SparseMatrix<T>) -> Result<Self, Error> {
+        let (count, columns) = (own_rows.row_count(), own_rows.column_count());
+        match communicator.count(count)? {
+            rows if rows != columns => return Err(Error::NotSquare { rows, columns }),
+            _ if communicator.is_single() => return Ok(Self::whole(own_rows)),
+            _ => {}
+        }
+        let matrix = Self::new(communicator, own_rows, count)?;
+        let (rows, mirrored) = (matrix.own_rows(), matrix.adjoint()?.own_rows().into_owned());
+        let is_mirrored = |row: usize| {
+            let tolerance = 256.0 * T::EPSILON * rows.row(row).largest();
+            rows.row(row)
+                .entries()
+                .all(|(column, value)| (value - mirrored.entry(row, column)).modulus() <= tolerance)
+        };
+        let is_symmetric =
+            communicator.all(matrix.own.is_symmetric() && (0..count).all(is_mirrored))?;
+        Ok(if is_symmetric { matrix.declared_symmetric() } else { matrix })
+    }
+
+    /// For a matrix that is symmetric by construction, whatever rounding has done to it.
+    pub fn declared_symmetric(self) -> Self {
+        let own = Arc::new(Arc::unwrap_or_clone(self.own).declared_symmetric());
+        Self {
+            own,
+            border: self.border.map(|border| Border { is_symmetric: true, ..border }),
+            ..self
+        }
+    }
+
+    /// Who has which rows.
+    pub fn rows(&self) -> &Layout {
+        &self.rows
+    }
+
+    /// Who has which columns.
+    pub fn columns(&self) -> &Layout {
+        &self.columns
+    }
+
+    /// The own rows in the own columns.
+    pub fn own_block(&self) -> &Arc<SparseMatrix<T>> {
+        &self.own
+    }
+
+    /// The entries of an own row in other ranks' columns, with their global indices.
+    pub fn foreign(&self, row: usize) -> impl Iterator<Item = (usize, T)> {
+        let found = self
+            .border
+            .as_ref()
+            .and_then(|border| Some((border, border.rows.binary_search(&(row as u32)).ok()?)));
+        found.into_iter().flat_map(|(border, at)| {
+            border
+                .entries
+                .row(at)
+                .entries()
+                .map(|(ghost, value)| (border.ghosts[ghost] as usize, value))
+        })
+    }
+
+    /// All entries of an own row, with their global indices.
+    pub fn entries(&self, row: usize) -> impl Iterator<Item = (usize, T)> {
+        let first = self.columns.own().start;
+        self.own
+            .row(row)
+            .entries()
+            .map(move |(column, value)| (first + column, value))
+            .chain(self.foreign(row))
+    }
+
+    /// The own rows, with global column indices.
+    pub fn own_rows(&self) -> Cow<'_, SparseMatrix<T>> {
+        if self.border.is_none() {
+            return Cow::Borrowed(&self.own);
+        }
+        Cow::Owned(SparseMatrix::from_rows(
+            self.own.row_count(),
+            self.columns.total(),
+            |row, entries| {
+                entries.extend(self.entries(row).map(|(column, value)| (column as u32, value)));
+            },
+        ))
+    }
+
+    /// The matrix with another own block, and each other entry changed by `change(row, value)`.
+    pub fn with_block<U: Scalar>(
+        &self,
+        own: SparseMatrix<U>,
+        change: impl Fn(usize, T) -> U + Sync,
+    ) -> DistributedMatrix<U> {
+        let border = self.border.as_ref().map(|border| Border {
+            entries: SparseMatrix::from_rows(
+                border.rows.len(),
+                border.ghosts.len(),
+                |at, entries| {
+                    let row = border.rows[at] as usize;
+                    entries.extend(
+                        border
+                            .entries
+                            .row(at)
+                            .entries()
+                            .map(|(ghost, value)| (ghost as u32, change(row, value))),
+                    );
+                },
+            ),
+            rows: border.rows.clone(),
+            ghosts: border.ghosts.clone(),
+            exchange: border.exchange.clone(),
+            is_symmetric: false,
+            values: Pool::default(),
+        });
+        DistributedMatrix {
+            rows: self.rows.clone(),
+            columns: self.columns.clone(),
+            own: Arc::new(own),
+            border,
+        }
+    }
+
+    /// `scale` times the matrix, in another type.
+    pub fn rounded<U: Scalar>(&self, scale: f64) -> DistributedMatrix<U> {
+        let rounded =
+            self.with_block(self.own.rounded(scale), |_, value| value.times(scale).convert());
+        if self.border.as_ref().is_some_and(|border| border.is_symmetric) {
+            rounded.declared_symmetric()
+        } else {
+            rounded
+        }
+    }
+
+    /// The number of entries on all ranks.
+    pub fn entry_count(&self) -> Result<usize, Error> {
+        let foreign = self.border.as_ref().map_or(0, |border| border.entries.entry_count());
+        self.rows.communicator().count(self.own.entry_count() + foreign)
+    }
+
+    /// Whether this rank's entries stand where `other` has them.
+    pub fn has_pattern_of(&self, other: &Self) -> bool {
+        self.own_rows().has_pattern_of(&other.own_rows())
+    }
+
+    /// Sets `y[i] = start(i, y[i]) + sign (A x)[i]`.
+    pub fn multiply(
+        &self,
+        sign: T,
+        x: &[T],
+        y: &mut [T],
+        start: impl Fn(usize, T) -> T + Sync,
+    ) -> Result<(), Error> {
+        let own_part = |y: &mut [T]| {
+            self.own.multiply(x, y, |row, product, before| start(row, before) + sign * product)
+        };
+        let Some(border) = &self.border else { return own_part(y) };
+        check_sizes("a vector", self.own.column_count(), &[x.len()])?;
+        border.values.with(
+            || vec![T::zero(); border.ghosts.len()],
+            |ghosts| {
+                let mut outcome = Ok(());
+                border.exchange.fetch(x, ghosts, || outcome = own_part(y))?;
+                outcome?;
+                border.rows.iter().enumerate().for_each(|(at, &row)| {
+                    y[row as usize] += sign * border.entries.row(at).dot(ghosts)
+                });
+                Ok(())
+            },
+        )
+    }
+}
+
+impl<T: Scalar> Operator<T> for DistributedMatrix<T> {
+    fn size(&self) -> usize {
+        self.own.row_count()
+    }
+
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        self.multiply(T::one(), x, y, |_, _| T::zero())
+    }
+
+    fn residual(&self, b: &[T], x: &[T], r: &mut [T]) -> Result<(), Error> {
+        check_sizes("a vector", self.size(), &[b.len()])?;
+        self.multiply(-T::one(), x, r, |row, _| b[row])
+    }
+
+    fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        self.own.apply_adjoint(x, y)?;
+        let Some(border) = &self.border else { return Ok(()) };
+        let mut ghosts = vec![T::zero(); border.ghosts.len()];
+        border.entries.apply_adjoint(
+            &vector::from_fn(border.rows.len(), |at| x[border.rows[at] as usize]),
+            &mut ghosts,
+        )?;
+        border.exchange.give_back(&ghosts, y, |a, b| a + b, |_| ())
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.border.as_ref().map_or_else(|| self.own.is_symmetric(), |border| border.is_symmetric)
+    }
+
+    fn communicator(&self) -> Communicator {
+        self.rows.communicator().clone()
+    }
+}

@@ -1,0 +1,16 @@
+//! Work that is divided among the ranks of a communicator. One process is the case of one rank.
+
+mod communicator;
+mod exchange;
+mod layout;
+mod matrix;
+#[cfg(feature = "mpi")]
+mod mpi_transport;
+mod products;
+mod transport;
+
+pub use communicator::{Communicator, Traffic};
+pub use exchange::Exchange;
+pub use layout::{Layout, Replicated};
+pub use matrix::DistributedMatrix;
+pub use products::Extension;

@@ -1,0 +1,123 @@
+//! The transport on the `mpi` crate.
+
+use std::mem::ManuallyDrop;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use mpi::collective::SystemOperation;
+use mpi::datatype::PartitionMut;
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::{Communicator as _, CommunicatorCollectives, Destination, Source};
+use mpi::{Count, Threading};
+
+use super::transport::{Post, Reduction, Transport};
+use crate::{Communicator, Error};
+
+/// MPI counts in 32 bits, so longer messages go in pieces.
+const LONGEST_MESSAGE: usize = 1 << 30;
+
+struct Handle(ManuallyDrop<SimpleCommunicator>);
+
+#[expect(unsafe_code, reason = "the mpi crate ties its handles to one thread")]
+// SAFETY: at the thread level `Serialized`, which `from_mpi` checks, any thread may use a handle if
+// calls do not overlap. Each call is made under the transport's mutex.
+unsafe impl Send for Handle {}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        if !mpi::environment::is_finalized() {
+            drop(std::mem::replace(&mut *self.0, SimpleCommunicator::self_comm()));
+        }
+    }
+}
+
+struct Mpi(Mutex<Handle>);
+
+impl Communicator {
+    /// The ranks of an MPI communicator, which all of them must pass. It is duplicated, so the
+    /// library's messages never meet the caller's.
+    ///
+    /// MPI must have been started with `Threading::Serialized` or `Threading::Multiple`: calls come
+    /// from whichever thread of the pool leads a solve, one at a time.
+    pub fn from_mpi(ranks: &impl mpi::traits::Communicator) -> Result<Self, Error> {
+        if mpi::environment::threading_support() < Threading::Serialized {
+            return Err(Error::ThreadLevel);
+        }
+        if ranks.size() == 1 {
+            return Ok(Self::single());
+        }
+        let transport = Mpi(Mutex::new(Handle(ManuallyDrop::new(ranks.duplicate()))));
+        Ok(Self::over(ranks.rank() as usize, ranks.size() as usize, Box::new(transport)))
+    }
+}
+
+impl Mpi {
+    fn turn(&self) -> MutexGuard<'_, Handle> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Transport for Mpi {
+    fn reduce(&self, reduction: Reduction, values: &mut [f64]) {
+        let operation = match reduction {
+            Reduction::Sum => SystemOperation::sum(),
+            Reduction::Largest => SystemOperation::max(),
+        };
+        let own = values.to_vec();
+        self.turn().0.all_reduce_into(&own[..], values, operation);
+    }
+
+    fn gather(&self, item_size: usize, starts: &[usize], own: &[u8], all: &mut [u8]) {
+        let handle = self.turn();
+        let bytes = |ends: &[usize]| ends[0] * item_size..ends[1] * item_size;
+        if all.len() <= LONGEST_MESSAGE {
+            let (offsets, counts): (Vec<Count>, Vec<Count>) = starts
+                .windows(2)
+                .map(bytes)
+                .map(|bytes| (bytes.start as Count, bytes.len() as Count))
+                .unzip();
+            return handle
+                .0
+                .all_gather_varcount_into(own, &mut PartitionMut::new(all, counts, offsets));
+        }
+        all[bytes(&starts[handle.0.rank() as usize..])].copy_from_slice(own);
+        for (rank, ends) in (0..).zip(starts.windows(2)) {
+            for piece in all[bytes(ends)].chunks_mut(LONGEST_MESSAGE) {
+                mpi::traits::Root::broadcast_into(&handle.0.process_at_rank(rank), piece);
+            }
+        }
+    }
+
+    fn transpose(&self, outgoing: &[u64], incoming: &mut [u64]) {
+        self.turn().0.all_to_all_into(outgoing, incoming);
+    }
+
+    fn exchange(&self, post: Post<'_>, meanwhile: &mut dyn FnMut()) {
+        let Post { item_size, sends, outgoing, receives, mut incoming } = post;
+        mpi::request::scope(|scope| {
+            let mut requests = Vec::with_capacity(sends.len() + receives.len());
+            let handle = self.turn();
+            for message in receives {
+                let (source, buffer);
+                (buffer, incoming) = incoming.split_at_mut(message.items.len() * item_size);
+                source = handle.0.process_at_rank(message.rank as Count);
+                requests.extend(
+                    buffer
+                        .chunks_mut(LONGEST_MESSAGE)
+                        .map(|piece| source.immediate_receive_into(scope, piece)),
+                );
+            }
+            for message in sends {
+                let target = handle.0.process_at_rank(message.rank as Count);
+                let buffer =
+                    &outgoing[message.items.start * item_size..message.items.end * item_size];
+                requests.extend(
+                    buffer.chunks(LONGEST_MESSAGE).map(|piece| target.immediate_send(scope, piece)),
+                );
+            }
+            drop(handle);
+            meanwhile();
+            let _turn = self.turn();
+            requests.into_iter().for_each(|request| request.wait_without_status());
+        });
+    }
+}

@@ -1,0 +1,75 @@
+//! Exact and incomplete factorisations.
+
+use proptest::prelude::*;
+use schwarz_mg::gallery::{self, FivePoint};
+use schwarz_mg::linalg::{Analysis, BlockIlu, Direct, Error, Ilu, random};
+use schwarz_mg::{Complex64, SparseMatrix};
+
+use crate::samples::*;
+
+proptest! {
+    #![proptest_config(cases(24))]
+
+    #[test]
+    fn with_all_fill_every_factorisation_is_exact(seed in 0u64..1000, nodes in 1usize..15) {
+        let (size, analysis) = (3 * nodes, &mut Analysis::default());
+        let (matrix, x) = (m_matrix(size, seed), random::vector::<f64>(size, seed));
+        let b = times(&matrix, &x);
+        for found in [
+            solved(&mut Direct::new(&matrix).unwrap(), &b),
+            solved(&mut Ilu::with_level(&matrix, size, analysis).unwrap(), &b),
+            solved(&mut Ilu::with_threshold(&matrix, 0.0, size).unwrap(), &b),
+            solved(&mut BlockIlu::with_level(&matrix, 3, size, analysis).unwrap(), &b),
+        ] {
+            prop_assert!(gap(&found, &x) < 1e-10);
+        }
+    }
+
+    #[test]
+    fn the_product_of_ilu_zero_equals_the_matrix_on_its_pattern(seed in 0u64..1000, size in 2usize..20) {
+        let matrix = m_matrix(size, seed);
+        let mut ilu = Ilu::<f64>::with_level(&matrix, 0, &mut Analysis::default()).unwrap();
+        let unit = |j: usize| (0..size).map(|i| f64::from(i == j)).collect::<Vec<_>>();
+        let columns: Vec<Vec<f64>> = (0..size).map(|j| solved(&mut ilu, &unit(j))).collect();
+        let inverse = SparseMatrix::from_rows(size, size, |i, entries| entries.extend((0..size).map(|j| (j as u32, columns[j][i]))));
+        let mut product = Direct::new(&inverse).unwrap();
+        for entry in matrix.triplets() {
+            prop_assert!((solved(&mut product, &unit(entry.column as usize))[entry.row as usize] - entry.value).abs() < 1e-9);
+        }
+    }
+}
+
+#[test]
+fn exact_solves_hold_in_each_field_and_precision() {
+    let waves = gallery::helmholtz(30, 10.0).unwrap().matrix;
+    let x = random::vector::<Complex64>(961, 1);
+    assert!(gap(&solved(&mut Direct::new(&waves).unwrap(), &times(&waves, &x)), &x) < 1e-11);
+    for stencil in [
+        FivePoint::new(70),
+        FivePoint::new(70).wind([50.0, -20.0]),
+        FivePoint::new(70).reaction(-300.0),
+    ] {
+        let (matrix, x) = (stencil.problem().unwrap().matrix, random::vector::<f64>(4900, 2));
+        assert!(gap(&solved(&mut Direct::new(&matrix).unwrap(), &times(&matrix, &x)), &x) < 1e-10);
+        assert!(
+            gap(
+                &solved(&mut Direct::<f32>::new(&matrix).unwrap(), &converted(&times(&matrix, &x))),
+                &x
+            ) < 1e-3
+        );
+    }
+}
+
+#[test]
+fn the_ordering_keeps_the_fill_far_below_the_band() {
+    let factor = Direct::<f64>::new(&FivePoint::new(100).problem().unwrap().matrix).unwrap();
+    assert!(factor.cholesky_entries().unwrap() < 100 * 100 * 100 / 3);
+}
+
+#[test]
+fn a_singular_matrix_is_an_error() {
+    for values in [[1.0, -1.0, -1.0, 1.0], [0.1, 0.2, 0.3, 0.6], [0.0; 4]] {
+        let matrix = SparseMatrix::from_csr(2, &[0, 2, 4], &[0, 1, 0, 1], &values).unwrap();
+        assert!(matches!(Direct::<f64>::new(&matrix), Err(Error::Singular)));
+    }
+}
