@@ -36,7 +36,7 @@ fn kernels<T: Real>(
     space: &Space,
 ) -> Result<(), Error> {
     let id = || BenchmarkId::new(name, format!("{}/{}", std::any::type_name::<T>(), space.simd()));
-    let operator = Laplacian::<T>::new(space);
+    let operator = Laplacian::<T>::new(space)?;
     measure(criterion, &format!("{prefix}operator"), id(), operator.size(), |x, y| {
         operator.apply(x, y).unwrap()
     });

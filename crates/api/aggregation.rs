@@ -76,6 +76,11 @@ impl Kept {
         Ok(Some(Coarsening { transfer: SparseTransfer::distributed(prolongation)?, modes }))
     }
 
+    /// The blocks of this level's smoother, or 1 without one.
+    pub fn subdomain_count(&self) -> usize {
+        self.smoother.as_ref().map_or(1, |(_, decomposition)| decomposition.count())
+    }
+
     /// How many symbolic factorisations this level and those below have computed.
     pub fn analysis_count(&self) -> usize {
         let of_smoother =
@@ -142,6 +147,11 @@ impl<D: Double> Hierarchy<D> {
             _ => Below::Factorised,
         };
         Ok(Self { matrix, below })
+    }
+
+    /// Puts a finer matrix on top.
+    pub fn under(self, matrix: Matrix<D>, transfer: SparseTransfer<D>) -> Self {
+        Self { matrix, below: Below::Coarser(Box::new(transfer), Box::new(self)) }
     }
 
     /// The last level's matrix.

@@ -7,14 +7,9 @@ pub enum Error {
     /// The iteration stopped short of the tolerance.
     #[error("{0}")]
     NotConverged(Box<Report>),
-    /// A function of position returned NaN or an infinity.
-    #[error("{what} is not finite at {point}")]
-    NotFinite {
-        /// The function.
-        what: &'static str,
-        /// A node where that happened.
-        point: Point,
-    },
+    /// A solution was asked for its value outside the mesh.
+    #[error("the point {0} is outside the mesh")]
+    Outside(Point),
     /// The orders of the coarse levels do not fall from the fine one.
     #[error(
         "each coarse order must be at least 1 and below the one before it, and {found} follows {previous}"
@@ -35,7 +30,7 @@ pub enum Error {
     },
     /// The problem is singular, and has no solution for this right-hand side.
     #[error(
-        "the problem is singular and its right-hand side is incompatible: {share:.1e} of it lies in the null space, so there is no solution"
+        "the problem is singular, and its source or right-hand side is incompatible: no solution can meet {share:.1e} of it; with Neumann conditions only, the source and the flux must integrate to zero"
     )]
     Incompatible {
         /// The part that no solution can meet, relative to the whole.
@@ -91,5 +86,13 @@ impl From<smoother::Error> for Error {
             smoother::Error::Linalg(error) => error.into(),
             error => Self::Smoother(error),
         }
+    }
+}
+
+/// The report of a solve that ran, whether or not it converged.
+pub(crate) fn finished(outcome: Result<Report, cycle::Error>) -> Result<Report, Error> {
+    match outcome {
+        Err(cycle::Error::NotConverged(report)) => Ok(*report),
+        outcome => Ok(outcome?),
     }
 }

@@ -1,18 +1,25 @@
 #![doc = include_str!("../../README.md")]
 
 mod aggregation;
+mod arrangement;
+mod convection;
+mod equation;
 mod error;
+mod floating;
 pub mod gallery;
 mod level;
 mod poisson;
 mod precision;
+mod solution;
 mod sparse;
 mod warning;
 
+pub use convection::{Convection, ConvectionSolver};
 pub use error::Error;
 pub use level::Level;
-pub use poisson::{Poisson, PoissonSolver, Solution};
+pub use poisson::{Poisson, PoissonSolver};
 pub use precision::Precision;
+pub use solution::{Nodes, Solution};
 pub use sparse::{CoarseMode, CoarseSpace, SparseSolver, SparseSolverBuilder, Survey};
 pub use warning::Warning;
 
@@ -28,7 +35,7 @@ pub use {ndarray, sprs};
 #[doc(no_inline)]
 pub use {
     cycle::{Cycle, Krylov, Method, Reason, Report, Spectrum},
-    hierarchy::{Mesh, Point},
+    hierarchy::{ErrorNorms, GroupId, Mesh, Point, Streamline},
     linalg::{
         Communicator, Complex64, IntoSparse, Operator, Preconditioner, Smoother, SparseMatrix,
         Transfer,

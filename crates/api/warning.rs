@@ -1,6 +1,7 @@
 use std::fmt;
 
-use crate::{Point, Report};
+use crate::Report;
+use crate::hierarchy::Slit;
 
 /// Something that a solver worked around, and that its user may want to know.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,11 +21,11 @@ pub enum Warning {
     Escalated(Box<Report>),
     /// Vertices of the mesh coincide without being merged, so the cells on either side are not
     /// connected.
-    Slit {
-        /// How many vertices have a twin.
-        vertices: usize,
-        /// The position of one.
-        point: Point,
+    Slit(Slit),
+    /// The source of a pure Neumann problem did not quite balance the flux, and was shifted by a constant.
+    Rebalanced {
+        /// The imbalance, relative to the integral of their absolute values.
+        share: f64,
     },
 }
 
@@ -57,7 +58,11 @@ impl fmt::Display for Warning {
                 "the first choice of method left a residual of {:.1e} after {} iterations, and a stronger one took over",
                 report.relative_residual, report.iterations
             ),
-            Self::Slit { vertices, point } => write!(
+            Self::Rebalanced { share } => write!(
+                f,
+                "the source and the flux are incompatible by {share:.1e} of their size, and the source is shifted by a constant to balance them"
+            ),
+            Self::Slit(Slit { vertices, point, .. }) => write!(
                 f,
                 "{vertices} vertices coincide with others without being merged, as at {point}; they form a slit, whose sides are boundary"
             ),

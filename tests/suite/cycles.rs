@@ -73,7 +73,7 @@ fn cycles_visit_the_levels_in_the_textbook_order() {
         for level in 0..4 {
             let coarse = fine.on_coarser_mesh().unwrap().unwrap();
             builder = builder.level(
-                Laplacian::new(&fine),
+                Laplacian::new(&fine).unwrap(),
                 Visits(level, visits.clone()),
                 Prolongation::new(&fine, &coarse).unwrap(),
             );
@@ -88,9 +88,13 @@ fn cycles_visit_the_levels_in_the_textbook_order() {
 fn levels_that_do_not_chain_are_refused() {
     let fine = Space::new(&Mesh::square(4).unwrap(), 2).unwrap();
     let transfer = Prolongation::<f64>::new(&fine, &fine.with_order(1).unwrap()).unwrap();
-    let builder =
-        Multigrid::builder().level(Laplacian::new(&fine), Visits(0, Arc::default()), transfer);
-    let too_large = Direct::new(&Laplacian::<f64>::new(&fine).assemble().unwrap()).unwrap();
+    let builder = Multigrid::builder().level(
+        Laplacian::new(&fine).unwrap(),
+        Visits(0, Arc::default()),
+        transfer,
+    );
+    let too_large =
+        Direct::new(&Laplacian::<f64>::new(&fine).unwrap().assemble().unwrap()).unwrap();
     assert!(matches!(builder.build(too_large), Err(linalg::Error::SizeMismatch { .. })));
 }
 
@@ -125,7 +129,7 @@ fn every_cycle_solves_alone_and_as_a_preconditioner() {
 #[test]
 fn wider_patches_and_chebyshev_steps_take_fewer_iterations() {
     let mesh = turned(2, 4, 2, |at| SHEARED(SHEARED(BENT(at))), 1).refined(1).unwrap();
-    let iterations = |settings: Poisson<'_>| {
+    let iterations = |settings: Poisson| {
         settings.order(6).build().unwrap().solve(|_| 1.0).unwrap().report().iterations
     };
     let plain = || Poisson::on(&mesh).schwarz(Variant::Wras).smoothing_steps(1);

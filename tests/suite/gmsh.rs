@@ -122,7 +122,7 @@ proptest! {
             *place.get_mut(&mut file) = if byte < 128 { b"0123456789 \n-e.$"[usize::from(byte) % 16] } else { byte };
         }
         match parse_gmsh("a.msh", &file) {
-            Ok(mesh) => prop_assert!(Space::new(&mesh, 2).unwrap().mass().iter().all(|&mass| mass > 0.0 && mass.is_finite())),
+            Ok(mesh) => prop_assert!(Space::new(&mesh, 2).unwrap().mass().unwrap().iter().all(|&mass| mass > 0.0 && mass.is_finite())),
             Err(error) => prop_assert!(error.line().is_some()),
         }
     }

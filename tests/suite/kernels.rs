@@ -10,11 +10,12 @@ use crate::samples::*;
 fn assert_operator_matches_its_twin(mesh: &Mesh, order: usize) {
     let space = Space::new(mesh, order).unwrap();
     let x = random::vector::<f64>(space.unknowns(), order as u64);
-    let expected = times(&Laplacian::<f64>::new(&space).assemble().unwrap(), &x);
+    let expected = times(&Laplacian::<f64>::new(&space).unwrap().assemble().unwrap(), &x);
     for simd in Simd::available() {
         let space = space.clone().with_simd(simd);
-        let double = gap(&times(&Laplacian::<f64>::new(&space), &x), &expected);
-        let single = gap(&times(&Laplacian::<f32>::new(&space), &converted(&x)), &expected);
+        let double = gap(&times(&Laplacian::<f64>::new(&space).unwrap(), &x), &expected);
+        let single =
+            gap(&times(&Laplacian::<f32>::new(&space).unwrap(), &converted(&x)), &expected);
         assert!(double < 1e-13 && single < 2e-6, "{space:?} on {simd}: {double:e}, {single:e}");
     }
 }
@@ -65,14 +66,16 @@ fn residual_and_diagonal_match_the_assembled_matrix() {
         let space =
             Space::new(&turned(dimension, 3, 1, BENT, 2).refined(5 - dimension).unwrap(), 3)
                 .unwrap();
-        let operator = Laplacian::<f64>::scaled(&space, 0.25);
+        let operator = Laplacian::<f64>::scaled(&space, 0.25).unwrap();
         let twin = operator.assemble().unwrap();
         let [b, x, mut fast, mut slow] =
             [1, 2, 3, 4].map(|seed| random::vector(space.unknowns(), seed));
         operator.residual(&b, &x, &mut fast).unwrap();
         twin.residual(&b, &x, &mut slow).unwrap();
         assert!(gap(&fast, &slow) < 1e-14);
-        assert!(gap(&operator.diagonal(), &twin.to_sprs().diag().to_dense().to_vec()) < 1e-14);
+        assert!(
+            gap(&operator.diagonal().unwrap(), &twin.to_sprs().diag().to_dense().to_vec()) < 1e-14
+        );
         assert!(twin.is_symmetric());
     }
 }
@@ -84,19 +87,19 @@ fn elements_agree_on_the_position_of_every_shared_node() {
         for (order, refinements) in [(1, 3), (2, 2), (4, 0), (5, 1)] {
             let space = Space::new(&mesh.refined(refinements).unwrap(), order).unwrap();
             let points = space.points();
-            let mut is_reached = vec![false; space.node_count()];
+            let mut is_reached = vec![false; space.unknowns()];
             for element in 0..space.mesh().element_count() {
                 let places = schwarz_mg::hierarchy::grid(schwarz_mg::hierarchy::cube(
                     mesh.axes(),
                     order + 1,
                 ));
                 for (node, place) in space.element_nodes(element).into_iter().zip(places) {
-                    is_reached[node as usize] = true;
                     let position = space
                         .mesh()
                         .element_map(element)
                         .position(place.map(|i| space.basis().points()[i]));
                     if let Some(&point) = points.get(node as usize) {
+                        is_reached[node as usize] = true;
                         assert!(
                             <[f64; 3]>::from(point)
                                 .iter()

@@ -2,7 +2,9 @@
 //! generic code is compiled once.
 
 mod algebraic;
+mod convection;
 mod cycles;
+mod equations;
 mod factorisations;
 mod gmsh;
 mod gmsh_writer;
@@ -14,4 +16,5 @@ mod papers;
 mod poisson;
 mod samples;
 mod schwarz;
+mod simplices;
 mod sparse_solver;

@@ -12,7 +12,7 @@ use schwarz_mg::{
 
 use crate::samples::*;
 
-fn unit_source(settings: Poisson<'_>) -> Solution {
+fn unit_source(settings: Poisson) -> Solution {
     settings.build().unwrap().solve(|_| 1.0).unwrap()
 }
 
@@ -48,7 +48,7 @@ fn errors_fall_exponentially_with_the_order() {
         let errors = [2, 4, 6, 8, 10].map(|order| {
             let mut solver = Poisson::on(&mesh).order(order).krylov(tight()).build().unwrap();
             let solution = solver.solve(|p| dimension as f64 * PI * PI * exact(p)).unwrap();
-            gap(&solution.values().to_vec(), &solution.space().interpolate(exact))
+            gap(&solution.values().to_vec(), &solver.space().interpolate(exact))
         });
         assert!(
             errors.windows(2).all(|pair| pair[1] < pair[0] / 20.0) && errors[4] < 1e-9,
@@ -161,7 +161,9 @@ fn each_part_of_the_cycle_can_be_replaced() {
     let mut solver = Poisson::on(&mesh)
         .order(2)
         .smoother(|operator| {
-            Ok(Relaxation::builder().steps(3).build(operator, Jacobi::new(operator.diagonal())?)?)
+            Ok(Relaxation::builder()
+                .steps(3)
+                .build(operator, Jacobi::new(operator.diagonal().unwrap())?)?)
         })
         .transfer(|fine, coarse| Ok(Prolongation::new(fine, coarse)?))
         .coarse_solver(|operator| Ok(Direct::new(&operator.assemble()?)?))
@@ -176,11 +178,11 @@ fn bad_problems_and_settings_get_typed_errors() {
     fn is_send<T: Send>() {}
     is_send::<PoissonSolver>();
     let mesh = Mesh::l_shape(4).unwrap();
-    let refusal = |settings: Poisson<'_>| {
+    let refusal = |settings: Poisson| {
         settings.build().and_then(|mut solver| solver.solve(|p| 1.0 / (p.x - 0.25))).unwrap_err()
     };
     assert!(
-        matches!(refusal(Poisson::on(&mesh)), Error::NotFinite { point, .. } if point.x == 0.25)
+        matches!(refusal(Poisson::on(&mesh)), Error::Hierarchy(schwarz_mg::hierarchy::Error::Value { point, .. }) if point.x == 0.25)
     );
     assert!(matches!(refusal(Poisson::on(&mesh).order(0)), Error::Hierarchy(_)));
     assert!(matches!(refusal(Poisson::on(&mesh).order(17)), Error::Hierarchy(_)));

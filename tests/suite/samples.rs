@@ -65,6 +65,32 @@ impl Listing {
         listing
     }
 
+    /// The unit square or cube, with each of its boxes cut around the rising diagonal.
+    pub fn simplices(dimension: usize, side: usize, nodes: usize, warp: Warp) -> Self {
+        let kind = if dimension == 2 { CellKind::Triangle } else { CellKind::Tetrahedron };
+        let paths = [[0, 1, 2], [1, 0, 2], [0, 2, 1], [1, 2, 0], [2, 0, 1], [2, 1, 0]];
+        let mut listing = Self { kind, points: Vec::new(), cells: Vec::new() };
+        let mut known = HashMap::new();
+        for place in grid([side, side, if dimension == 2 { 1 } else { side }]) {
+            for path in &paths[..if dimension == 2 { 2 } else { 6 }] {
+                let cell = kind.reference_nodes(nodes).unwrap().into_iter().map(|reference| {
+                    let mut sixths = place.map(|i| 6 * i);
+                    for step in 0..dimension {
+                        sixths[path[step]] +=
+                            (6.0 * reference[step..].iter().sum::<f64>()).round() as usize;
+                    }
+                    *known.entry(sixths).or_insert_with(|| {
+                        listing.points.push(warp(sixths.map(|i| i as f64 / (6 * side) as f64)));
+                        listing.points.len() - 1
+                    })
+                });
+                let cell = cell.collect();
+                listing.cells.push(cell);
+            }
+        }
+        listing
+    }
+
     pub fn builder(&self) -> MeshBuilder {
         let mut builder = MeshBuilder::new();
         self.points.iter().for_each(|&point| _ = builder.point(point));

@@ -20,13 +20,14 @@ const VARIANTS: [Variant; 7] = [
 ];
 
 fn built<T: Real>(space: &Space, settings: ElementSchwarz) -> Schwarz<T> {
-    settings.build(&Laplacian::new(space)).unwrap()
+    settings.build(&Laplacian::new(space).unwrap()).unwrap()
 }
 
 /// On a grid of equal boxes: solves on each whole box of nodes with the assembled matrix, and
 /// leaves out the nodes across edges and corners. Patches are found by position alone.
 fn naive_wras(space: &Space, sides: [f64; 3], overlap: usize, r: &[f64]) -> [Vec<f64>; 2] {
-    let (matrix, points) = (Laplacian::<f64>::new(space).assemble().unwrap(), space.points());
+    let (matrix, points) =
+        (Laplacian::<f64>::new(space).unwrap().assemble().unwrap(), space.points());
     let nodes = space.basis().points();
     let [first_gap, second_gap] = [1, 2].map(|i| nodes.get(i).map_or(4.0, |x| x + 1.0));
     let (reach, fade) = if overlap == 0 { (0.0, first_gap) } else { (first_gap, second_gap) };
@@ -133,7 +134,7 @@ fn on_one_box_fast_diagonalisation_inverts_the_operator() {
             let space =
                 Space::new(&turned(dimension, 1, 1, STRETCHED, 1), order).unwrap().with_simd(simd);
             let x = random::vector::<f64>(space.unknowns(), 1);
-            let b = times(&Laplacian::<f64>::new(&space), &x);
+            let b = times(&Laplacian::<f64>::new(&space).unwrap(), &x);
             let settings = ElementSchwarz::new().patches(Patches::Elements { overlap });
             assert!(gap(&solved(&mut built::<f64>(&space, settings), &b), &x) < 1e-12);
             assert!(gap(&solved(&mut built::<f32>(&space, settings), &converted(&b)), &x) < 1e-4);
@@ -166,7 +167,7 @@ fn weights_sum_to_one_at_every_node() {
     // Patches that cover the whole mesh each return the exact solution, so only the weights remain.
     let space = Space::new(&turned(2, 3, 2, BENT, 2), 3).unwrap();
     let x = random::vector::<f64>(space.unknowns(), 1);
-    let b = times(&Laplacian::<f64>::new(&space), &x);
+    let b = times(&Laplacian::<f64>::new(&space).unwrap(), &x);
     let whole = ElementSchwarz::new().patches(Patches::Elements { overlap: 6 });
     for settings in [
         whole,
@@ -244,7 +245,8 @@ impl Preconditioner<f64> for Reflected<'_> {
 /// Loisel, Nabben and Szyld, example 4.4: the spectral radius of `I - M⁻¹A / 4` is 0.9272.
 #[test]
 fn blocks_of_elements_reproduce_the_published_spectrum() {
-    let operator = Laplacian::<f64>::new(&Space::new(&Mesh::l_shape(16).unwrap(), 5).unwrap());
+    let operator =
+        Laplacian::<f64>::new(&Space::new(&Mesh::l_shape(16).unwrap(), 5).unwrap()).unwrap();
     let mut schwarz = ElementSchwarz::new()
         .variant(Variant::As)
         .patches(Patches::Blocks { side: 4, layers: 1 })
@@ -261,7 +263,8 @@ fn blocks_of_elements_reproduce_the_published_spectrum() {
 
 #[test]
 fn settings_that_cannot_work_are_refused() {
-    let operator = Laplacian::<f64>::new(&Space::new(&Mesh::square(2).unwrap(), 2).unwrap());
+    let operator =
+        Laplacian::<f64>::new(&Space::new(&Mesh::square(2).unwrap(), 2).unwrap()).unwrap();
     let refusal = |settings: ElementSchwarz| settings.build(&operator).unwrap_err();
     let wide = ElementSchwarz::new().patches(Patches::Elements { overlap: 2 });
     assert!(matches!(

@@ -9,11 +9,13 @@
 //! # Ok::<(), schwarz_mg::Error>(())
 //! ```
 
+mod boundary_layer;
 mod differences;
 mod helmholtz;
 mod two_level;
 mod weighted;
 
+pub use boundary_layer::BoundaryLayer;
 pub use differences::{FivePoint, cai_saad, seven_point};
 pub use helmholtz::helmholtz;
 pub use two_level::{cai_sarkis, cai_sarkis_helmholtz, sarkis_szyld};

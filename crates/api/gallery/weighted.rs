@@ -64,9 +64,9 @@ fn l_shape() -> Result<Problem<f64>, Error> {
         };
         entries.extend((0..).zip(centres.iter().map(weight)).filter(|&(_, weight)| weight > 1e-9));
     });
-    let problem = Problem::new(Laplacian::<f64>::new(&space).assemble()?, points)?;
+    let problem = Problem::new(Laplacian::<f64>::new(&space)?.assemble()?, points)?;
     Ok(Problem {
-        rhs: space.mass(),
+        rhs: space.mass()?,
         subdomains: Some(Subdomains::WeightedSets(weights)),
         ..problem
     })

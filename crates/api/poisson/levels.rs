@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use super::plan::{Plan, Sweeps};
-use super::{Made, Poisson};
-use crate::Level;
+use super::plan::{Next, Plan};
+use super::smoothing::Chosen;
+use super::{MakeFromOperator, MakeTransfer, Smoothing};
+use crate::aggregation::{Hierarchy, Kept, Stacking};
 use crate::cycle::Multigrid;
-use crate::hierarchy::{Laplacian, Prolongation, Real, Space};
-use crate::linalg::{Direct, MixedPrecision};
-use crate::smoother::{Jacobi, Relaxation};
-use crate::{Error, Precision, Preconditioner, Smoother, Transfer};
+use crate::hierarchy::{Laplacian, Modes, Prolongation, Real};
+use crate::linalg::{MixedPrecision, Replicated};
+use crate::{Cycle, Error, Level, Operator, Precision, Preconditioner, Smoother, Transfer};
+
+const OWN: &str = "the user's own";
 
 /// A cycle in double precision, or wrapped to look so.
 pub(super) struct Levels {
@@ -17,101 +19,115 @@ pub(super) struct Levels {
     pub descriptions: Vec<Level>,
 }
 
-type Replacement<'a, I, P> = Option<&'a (dyn Fn(&I) -> Made<P> + Send + Sync)>;
-type TransferReplacement<'a, T> =
-    Option<&'a (dyn Fn(&Space, &Space) -> Made<dyn Transfer<T>> + Send + Sync)>;
-
-/// The user's own parts.
-struct Replacements<'a, T: Real> {
-    smoother: Replacement<'a, Laplacian<T>, dyn Smoother<T>>,
-    transfer: TransferReplacement<'a, T>,
-    coarse_solver: Replacement<'a, Laplacian<T>, dyn Preconditioner<T>>,
+/// The user's own parts, and the levels so far.
+struct Descent<'a, T: Real> {
+    plan: &'a Plan<'a>,
+    smoother: Option<&'a MakeFromOperator<T, dyn Smoother<T>>>,
+    transfer: Option<&'a MakeTransfer<T>>,
+    coarse_solver: Option<&'a MakeFromOperator<T, dyn Preconditioner<T>>>,
+    descriptions: &'a mut Vec<Level>,
 }
 
 impl Levels {
-    pub fn new(
-        settings: &Poisson<'_>,
-        plan: &Plan,
-        operator: &Arc<Laplacian<f64>>,
-    ) -> Result<Self, Error> {
-        let mut descriptions = Vec::new();
+    pub fn new(plan: &Plan<'_>, operator: &Arc<Laplacian<f64>>) -> Result<Self, Error> {
+        let (settings, mut levels) = (plan.settings, Vec::new());
+        let descriptions = &mut levels;
         let cycle: Box<dyn Preconditioner<f64>> = match plan.precision {
             Precision::Double => {
-                let own = Replacements {
-                    smoother: settings.smoother.as_deref(),
-                    transfer: settings.transfer.as_deref(),
-                    coarse_solver: settings.coarse_solver.as_deref(),
-                };
-                Box::new(stack(settings, plan, operator.clone(), &own, &mut descriptions)?)
+                let (smoother, transfer, coarse_solver) = (
+                    settings.smoother.as_deref(),
+                    settings.transfer.as_deref(),
+                    settings.coarse_solver.as_deref(),
+                );
+                Box::new(
+                    Descent { plan, smoother, transfer, coarse_solver, descriptions }
+                        .stack(operator.clone())?,
+                )
             }
             Precision::Single => {
-                let finest = Arc::new(Laplacian::<f32>::scaled(operator.space(), plan.scale));
-                let own = Replacements { smoother: None, transfer: None, coarse_solver: None };
-                Box::new(MixedPrecision::new(
-                    stack(settings, plan, finest, &own, &mut descriptions)?,
-                    plan.scale,
-                ))
+                let mut descent = Descent {
+                    plan,
+                    smoother: None,
+                    transfer: None,
+                    coarse_solver: None,
+                    descriptions,
+                };
+                Box::new(
+                    MixedPrecision::new(
+                        descent.stack(Arc::new(operator.rounded::<f32>(plan.scale)?))?,
+                        plan.scale,
+                    )
+                    .on(operator.communicator()),
+                )
             }
         };
-        Ok(Self { cycle, descriptions })
+        Ok(Self { cycle, descriptions: levels })
     }
 }
 
-fn stack<T: Real>(
-    settings: &Poisson<'_>,
-    plan: &Plan,
-    mut operator: Arc<Laplacian<T>>,
-    own: &Replacements<'_, T>,
-    descriptions: &mut Vec<Level>,
-) -> Result<Multigrid<'static, T>, Error> {
-    let mut describe = |space: &Space, method: String| {
-        descriptions.push(Level {
-            order: Some(space.order()),
-            elements: Some(space.mesh().element_count()),
-            unknowns: space.unknowns(),
-            method,
-        });
-    };
-    let mut builder = Multigrid::builder().cycle(settings.cycle);
-    for (sweeps, coarse) in plan.sweeps.iter().zip(&plan.spaces[1..]) {
-        let fine = operator.space();
-        let (smoother, method): (Box<dyn Smoother<T>>, _) = match own.smoother {
-            Some(make) => (make(&operator)?, "the user's own".into()),
-            None => {
-                let relaxation = relaxation(&operator, sweeps)?;
-                let method = format!(
-                    "{}; {relaxation}",
-                    sweeps.schwarz.map_or("Jacobi".into(), |schwarz| schwarz.to_string())
-                );
-                (Box::new(relaxation), method)
-            }
-        };
-        describe(fine, method);
-        let transfer: Box<dyn Transfer<T>> = match own.transfer {
-            Some(make) => make(fine, coarse)?,
-            None => Box::new(Prolongation::new(fine, coarse)?),
-        };
-        let coarser = Arc::new(Laplacian::scaled(coarse, operator.scale()));
-        builder = builder.level(std::mem::replace(&mut operator, coarser), smoother, transfer);
+impl<T: Real> Descent<'_, T> {
+    fn stack(&mut self, mut operator: Arc<Laplacian<T>>) -> Result<Multigrid<'static, T>, Error> {
+        let settings = self.plan.settings;
+        let mut builder = Multigrid::builder().cycle(settings.cycle);
+        loop {
+            let (space, depth) = (operator.space().clone(), self.descriptions.len());
+            let described = |method: String| Level {
+                unknowns: space.layout().total(),
+                order: Some(space.order()),
+                elements: Some(space.mesh().element_count()),
+                method,
+            };
+            let modes = match (self.plan.next(&operator, depth)?, self.coarse_solver) {
+                (Next::Space(coarse), _) => {
+                    let (smoother, method): (Box<dyn Smoother<T>>, String) =
+                        match self.smoother {
+                            Some(make) => (make(&operator)?, OWN.into()),
+                            None => self.plan.smoother(&operator).map(
+                                |Chosen { relaxation, method }| (Box::new(relaxation) as _, method),
+                            )?,
+                        };
+                    let transfer: Box<dyn Transfer<T>> = match self.transfer {
+                        Some(make) => make(&space, &coarse)?,
+                        None => Box::new(Prolongation::new(&space, &coarse)?),
+                    };
+                    self.descriptions.push(described(method));
+                    let coarser = Arc::new(operator.on(&coarse)?);
+                    builder = builder.level(
+                        std::mem::replace(&mut operator, coarser),
+                        smoother,
+                        transfer,
+                    );
+                    continue;
+                }
+                (Next::Gathered(whole), _) => {
+                    let rest = self.stack(Arc::new(operator.on(&whole)?))?;
+                    return Ok(builder.build(
+                        Replicated::new(space.layout(), rest).with_places(space.places_in(&whole)?),
+                    )?);
+                }
+                _ if depth == 0 && settings.smoothing != Smoothing::default() => {
+                    return Err(Error::Inapplicable {
+                        setting: "the smoothing settings",
+                        reason: "the finest level has no coarser space to smooth for",
+                    });
+                }
+                (_, Some(make)) => {
+                    self.descriptions.push(described(OWN.into()));
+                    return Ok(builder.build(make(&operator)?)?);
+                }
+                (Next::Aggregation, None) => Some(Modes::new(space.unknowns(), 1, Vec::new())),
+                (Next::Factorisation, None) => None,
+            };
+            // Aggregation needs its W cycle, whichever runs above it.
+            let (kept, stacking) = (
+                &mut Kept::default(),
+                &mut Stacking { scale: 1.0, cycle: Cycle::W, levels: self.descriptions },
+            );
+            let hierarchy = Hierarchy::new(Arc::new(operator.distributed_matrix()?), modes, kept)?;
+            let rest =
+                hierarchy.stack::<T>(Multigrid::builder().cycle(Cycle::W), kept, stacking)?;
+            self.descriptions[depth] = described(self.descriptions[depth].method.clone());
+            return Ok(builder.build(rest)?);
+        }
     }
-    describe(
-        operator.space(),
-        if own.coarse_solver.is_some() { "the user's own" } else { "factorised" }.into(),
-    );
-    Ok(match own.coarse_solver {
-        Some(make) => builder.build(make(&operator)?)?,
-        None => builder.build(Direct::new(&operator.assemble()?)?)?,
-    })
-}
-
-fn relaxation<T: Real>(operator: &Laplacian<T>, sweeps: &Sweeps) -> Result<Relaxation<T>, Error> {
-    let builder = Relaxation::builder()
-        .steps(sweeps.steps)
-        .polynomial(sweeps.polynomial)
-        .post_smoothing(sweeps.post_smoothing);
-    let builder = sweeps.eigenvalue_bound.map_or(builder, |bound| builder.eigenvalue_bound(bound));
-    Ok(match sweeps.schwarz {
-        Some(schwarz) => builder.build(operator, schwarz.build(operator)?)?,
-        None => builder.build(operator, Jacobi::new(operator.diagonal())?)?,
-    })
 }

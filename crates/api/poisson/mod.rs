@@ -1,25 +1,27 @@
 //! The Poisson problem on spectral elements: its settings here, the choices that they leave open
-//! in `plan`, the cycle in `levels`, and solving in `solver`.
+//! in `plan` and `smoothing`, the cycle in `levels`, and solving in `solver`.
 
 mod levels;
 mod plan;
+mod smoothing;
 mod solver;
 
-pub use solver::{PoissonSolver, Solution};
+pub use solver::PoissonSolver;
 
-use crate::hierarchy::{Laplacian, Simd, Space};
-use crate::smoother::{LocalSolver, Patches, Polynomial, PostSmoothing};
+use std::sync::Arc;
+
+use crate::equation::equation_methods;
+use crate::hierarchy::{Condition, Equation, Laplacian, Simd, Space};
+use crate::smoother::{Patches, Polynomial, PostSmoothing};
 use crate::{
-    Cycle, Error, Krylov, Mesh, Precision, Preconditioner, Smoother, Transfer, Variant, Weights,
+    Communicator, Cycle, Error, GroupId, Krylov, LocalSolver, Mesh, Point, Precision,
+    Preconditioner, Smoother, Transfer, Variant, Weights,
 };
 
-type Made<P> = Result<Box<P>, Error>;
-type MakeSmoother<'a> = dyn Fn(&Laplacian<f64>) -> Made<dyn Smoother<f64>> + Send + Sync + 'a;
-type MakeTransfer<'a> = dyn Fn(&Space, &Space) -> Made<dyn Transfer<f64>> + Send + Sync + 'a;
-type MakeCoarseSolver<'a> =
-    dyn Fn(&Laplacian<f64>) -> Made<dyn Preconditioner<f64>> + Send + Sync + 'a;
+type MakeFromOperator<T, P> = dyn Fn(&Laplacian<T>) -> Result<Box<P>, Error> + Send + Sync;
+type MakeTransfer<T> = dyn Fn(&Space, &Space) -> Result<Box<dyn Transfer<T>>, Error> + Send + Sync;
 
-/// The settings of a solver for `-Δu = f` with `u = 0` on the boundary.
+/// The settings of a solver for `-div(k grad u) + c u = f` with spectral elements.
 ///
 /// Whatever is not set is chosen from the mesh and from the other settings, and
 /// [`PoissonSolver::levels`] tells the outcome. What is set is never overridden.
@@ -33,11 +35,13 @@ type MakeCoarseSolver<'a> =
 /// # Ok::<(), schwarz_mg::Error>(())
 /// ```
 ///
-/// The levels halve the order down to 1 and then coarsen the mesh; the last is factorised. Levels
+/// The levels halve the order down to 1 and then coarsen the mesh, or aggregate where no coarser
+/// mesh will do; the last is factorised. Levels
 /// above order 1 are smoothed by Schwarz's method, and those of order 1 by Chebyshev-Jacobi. The
 /// smoothing settings apply to the former, or to every level if the order is 1.
+#[derive(Clone)]
 #[must_use]
-pub struct Poisson<'a> {
+pub struct Poisson {
     mesh: Mesh,
     order: usize,
     coarse_orders: Option<Vec<usize>>,
@@ -47,9 +51,11 @@ pub struct Poisson<'a> {
     precision: Option<Precision>,
     krylov: Krylov,
     simd: Simd,
-    smoother: Option<Box<MakeSmoother<'a>>>,
-    transfer: Option<Box<MakeTransfer<'a>>>,
-    coarse_solver: Option<Box<MakeCoarseSolver<'a>>>,
+    equation: Equation,
+    communicator: Communicator,
+    smoother: Option<Arc<MakeFromOperator<f64, dyn Smoother<f64>>>>,
+    transfer: Option<Arc<MakeTransfer<f64>>>,
+    coarse_solver: Option<Arc<MakeFromOperator<f64, dyn Preconditioner<f64>>>>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -63,7 +69,7 @@ struct Smoothing {
     post_smoothing: Option<PostSmoothing>,
 }
 
-impl<'a> Poisson<'a> {
+impl Poisson {
     /// The default settings on `mesh`.
     pub fn on(mesh: &Mesh) -> Self {
         Self {
@@ -76,6 +82,8 @@ impl<'a> Poisson<'a> {
             precision: None,
             krylov: Krylov::new(),
             simd: Simd::default(),
+            equation: Equation::default(),
+            communicator: Communicator::single(),
             smoother: None,
             transfer: None,
             coarse_solver: None,
@@ -85,6 +93,13 @@ impl<'a> Poisson<'a> {
     /// Sets the polynomial order, from 1 to 16. The default is 4.
     pub fn order(self, order: usize) -> Self {
         Self { order, ..self }
+    }
+
+    equation_methods!();
+
+    /// Solves on these ranks. Each gives the whole unrefined mesh, and gets a share of the elements.
+    pub fn communicator(self, communicator: Communicator) -> Self {
+        Self { communicator, ..self }
     }
 
     /// Sets the falling orders of the levels below the finest. The mesh coarsens after the last.
@@ -164,18 +179,18 @@ impl<'a> Poisson<'a> {
     /// replacements, it makes the cycle run in double precision.
     pub fn smoother<S: Smoother<f64> + 'static>(
         self,
-        make: impl Fn(&Laplacian<f64>) -> Result<S, Error> + Send + Sync + 'a,
+        make: impl Fn(&Laplacian<f64>) -> Result<S, Error> + Send + Sync + 'static,
     ) -> Self {
-        Self { smoother: Some(Box::new(move |operator| Ok(Box::new(make(operator)?)))), ..self }
+        Self { smoother: Some(Arc::new(move |operator| Ok(Box::new(make(operator)?)))), ..self }
     }
 
     /// Replaces the transfers by what `make` builds from each fine space and the next coarser one.
     pub fn transfer<P: Transfer<f64> + 'static>(
         self,
-        make: impl Fn(&Space, &Space) -> Result<P, Error> + Send + Sync + 'a,
+        make: impl Fn(&Space, &Space) -> Result<P, Error> + Send + Sync + 'static,
     ) -> Self {
         Self {
-            transfer: Some(Box::new(move |fine, coarse| Ok(Box::new(make(fine, coarse)?)))),
+            transfer: Some(Arc::new(move |fine, coarse| Ok(Box::new(make(fine, coarse)?)))),
             ..self
         }
     }
@@ -183,10 +198,10 @@ impl<'a> Poisson<'a> {
     /// Replaces the factorisation on the last level by what `make` builds from its operator.
     pub fn coarse_solver<M: Preconditioner<f64> + 'static>(
         self,
-        make: impl Fn(&Laplacian<f64>) -> Result<M, Error> + Send + Sync + 'a,
+        make: impl Fn(&Laplacian<f64>) -> Result<M, Error> + Send + Sync + 'static,
     ) -> Self {
         Self {
-            coarse_solver: Some(Box::new(move |operator| Ok(Box::new(make(operator)?)))),
+            coarse_solver: Some(Arc::new(move |operator| Ok(Box::new(make(operator)?)))),
             ..self
         }
     }
@@ -194,11 +209,11 @@ impl<'a> Poisson<'a> {
     /// Checks the settings, builds the levels and allocates all that solving needs.
     pub fn build(&self) -> Result<PoissonSolver, Error> {
         // From inside the pool, the many short parallel loops need no wake-up.
-        rayon::scope(|_| PoissonSolver::new(self))
+        rayon::scope(|_| self.communicator.together(|| PoissonSolver::new(self)))
     }
 }
 
-impl std::fmt::Debug for Poisson<'_> {
+impl std::fmt::Debug for Poisson {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Poisson")
             .field("mesh", &self.mesh)

@@ -1,95 +1,215 @@
-//! The choices that the settings leave open. They follow from the mesh's geometry and the order.
+//! The choices that the settings leave open. They follow from the geometry, the coefficients and
+//! the order.
 
 use super::{Poisson, Smoothing};
+use crate::aggregation::SMALL_ENOUGH_TO_GATHER;
 use crate::cycle::Side;
-use crate::hierarchy::{Shape, Space};
+use crate::hierarchy::{Laplacian, Real, Shape, Space};
 use crate::linalg::{memory, vector};
-use crate::smoother::{ElementSchwarz, Polynomial, PostSmoothing};
-use crate::{Error, Mesh, Method, Precision, Variant};
+use crate::{Error, Precision};
 
 /// The mesh is not coarsened further once a level is this small: solving it costs next to nothing.
-const SMALL_ENOUGH_TO_FACTORISE: usize = 1000;
+const SMALL_ENOUGH_TO_STOP: usize = 1000;
+/// Up to these sizes, in two and three dimensions, a factorisation is as cheap as aggregation.
+const SMALL_ENOUGH_TO_FACTORISE: [usize; 2] = [30_000, 4000];
+/// A level whose mesh cannot coarsen on its ranks moves to every rank, unless it is larger than this.
+const LARGEST_GATHERED: usize = 200_000;
+/// Point smoothing and coarser meshes fail on longer cells, and on greater jumps within an element.
+const LONGEST_FOR_POINT_SMOOTHING: f64 = 8.0;
+const GREATEST_HIDDEN_CONTRAST: f64 = 8.0;
+/// Beyond this ratio of stiffnesses, single precision costs iterations.
+const WIDEST_SINGLE_SPAN: f64 = 1e4;
 
-/// How one level is smoothed.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Sweeps {
-    pub schwarz: Option<ElementSchwarz>,
-    pub steps: usize,
-    pub polynomial: Polynomial,
-    pub post_smoothing: PostSmoothing,
-    pub eigenvalue_bound: Option<f64>,
+/// What follows a level.
+pub(super) enum Next {
+    /// A smoother, and this coarser space.
+    Space(Space),
+    /// The same level, whole on every rank.
+    Gathered(Space),
+    Aggregation,
+    Factorisation,
 }
 
-/// Every decision about the cycle.
-pub(super) struct Plan {
-    pub spaces: Vec<Space>,
-    /// For each space but the last.
-    pub sweeps: Vec<Sweeps>,
+/// The decisions about the whole cycle.
+pub(super) struct Plan<'a> {
+    pub settings: &'a Poisson,
+    orders: Vec<usize>,
     pub precision: Precision,
     /// The factor that brings the operator's entries near 1.
     pub scale: f64,
+    /// Whether all elements are boxes of one material whose sides differ by a small factor at most.
+    pub is_regular: bool,
+    /// The greatest ratio of an element's lengths.
+    aspect: f64,
+    /// How far the elements are from cubes: the greatest condition number of their Jacobians.
+    pub distortion: f64,
 }
 
-impl Plan {
-    pub fn new(settings: &Poisson<'_>) -> Result<Self, Error> {
-        settings.krylov.check()?;
-        let precision = precision(settings)?;
-        require_memory(settings, precision)?;
-        let spaces = spaces(settings)?;
-        if settings.smoothing != Smoothing::default() {
-            let refuse = |reason: &'static str| {
-                Err(Error::Inapplicable { setting: "the smoothing settings", reason })
-            };
-            if settings.smoother.is_some() {
-                return refuse("the smoother is replaced");
-            }
-            if spaces.len() == 1 {
-                return refuse("there is only one level, which is solved directly");
-            }
-        }
-        let sweeps =
-            spaces[..spaces.len() - 1].iter().map(|space| sweeps(settings, space)).collect();
-        Ok(Self { spaces, sweeps, precision, scale: typical_scale(&settings.mesh) })
-    }
-}
-
-fn precision(settings: &Poisson<'_>) -> Result<Precision, Error> {
-    let has_own_parts = settings.smoother.is_some()
-        || settings.transfer.is_some()
-        || settings.coarse_solver.is_some();
-    match settings.precision {
-        Some(Precision::Single) if has_own_parts => Err(Error::Inapplicable {
-            setting: "single precision",
-            reason: "replaced parts of the cycle work in double",
-        }),
-        Some(precision) => Ok(precision),
-        None if has_own_parts || settings.krylov.chosen_side() == Some(Side::Left) => {
-            Ok(Precision::Double)
-        }
-        None => Ok(Precision::Single),
-    }
-}
-
-fn require_memory(settings: &Poisson<'_>, precision: Precision) -> Result<(), Error> {
-    const DOUBLE_VECTORS: f64 = 8.0;
-    const CYCLE_VECTORS: f64 = 8.0;
-    let (mesh, order) = (&settings.mesh, settings.order);
-    let unknowns = Space::check_size(mesh, order)?;
-    let width = if precision == Precision::Single { 4.0 } else { 8.0 };
-    let geometry = match mesh.shape() {
+/// Refuses what is wrong or too large, before anything is allocated.
+pub(super) fn check(settings: &Poisson) -> Result<(), Error> {
+    const VECTORS: f64 = 8.0;
+    settings.krylov.check()?;
+    let (mesh, order, ranks) = (&settings.mesh, settings.order, &settings.communicator);
+    let unknowns = Space::check_size(mesh, order, ranks)?;
+    let geometry = match if settings.equation.diffusion.is_empty() {
+        mesh.shape()
+    } else {
+        Shape::Pointwise
+    } {
         Shape::Pointwise => 3 * (mesh.dimension() - 1) * mesh.axes().power(order + 1),
         Shape::Multilinear => mesh.dimension() * mesh.axes().power(2),
         Shape::Box | Shape::Affine => 1,
     };
-    let bytes = unknowns as f64 * (8.0 * DOUBLE_VECTORS + width * CYCLE_VECTORS)
-        + (mesh.element_count() * geometry) as f64 * (8.0 + 1.5 * width);
-    Ok(memory::require(bytes, || format!("a problem of about {unknowns} unknowns"))?)
+    let width = if settings.precision == Some(Precision::Double) { 8.0 } else { 4.0 };
+    let bytes = (unknowns as f64 * VECTORS
+        + (mesh.element_count() / ranks.size() * geometry) as f64)
+        * (8.0 + width);
+    Ok(memory::require(bytes, || {
+        format!("a problem of about {} unknowns", unknowns * ranks.size())
+    })?)
 }
 
-fn spaces(settings: &Poisson<'_>) -> Result<Vec<Space>, Error> {
-    let most = settings.max_levels.unwrap_or(usize::MAX);
-    let orders = settings.coarse_orders.clone().unwrap_or_else(|| halved_orders(settings.order));
-    if most == 0 || settings.coarse_orders.is_some() && orders.len() >= most {
+impl<'a> Plan<'a> {
+    pub fn new(settings: &'a Poisson, operator: &Laplacian<f64>) -> Result<Self, Error> {
+        const REGULAR_RATIO: f64 = 2.5;
+        let (mesh, ranks, materials) =
+            (&settings.mesh, &settings.communicator, operator.materials().own());
+        let lengths = || {
+            mesh.cell_jacobians().map(|jacobian| {
+                extremes((0..mesh.dimension()).map(|axis| jacobian.half_length(axis)))
+            })
+        };
+        let [shortest, longest] = extremes(lengths().flatten());
+        let aspect = lengths().map(|[short, long]| long / short).fold(1.0, f64::max);
+        let on_all = |[least, most]: [f64; 2]| {
+            Ok::<_, Error>([-ranks.largest(-least)?, ranks.largest(most)?])
+        };
+        let diffusions = materials.iter().flat_map(|material| {
+            [
+                material.diffusion / material.contrast.sqrt(),
+                material.diffusion * material.contrast.sqrt(),
+            ]
+        });
+        let diffusion = if operator.space().medium().has_coefficients() {
+            on_all(extremes(diffusions))?
+        } else {
+            [1.0; 2]
+        };
+        let reaction = if operator.space().medium().has_coefficients() {
+            on_all(extremes(materials.iter().map(|material| material.reaction)))?
+        } else {
+            [0.0; 2]
+        };
+        let stiffness = |end: usize, length: f64| {
+            (diffusion[end] + reaction[end] * length * length)
+                * length.powi(mesh.dimension() as i32 - 2)
+        };
+        let [softest, stiffest] = [stiffness(0, shortest), stiffness(1, longest)];
+
+        let has_own_parts = settings.smoother.is_some()
+            || settings.transfer.is_some()
+            || settings.coarse_solver.is_some();
+        let is_anchored = operator.space().is_fixed_everywhere();
+        let span =
+            (diffusion[1] / diffusion[0]).max(aspect * aspect).max(stiffest / softest / 1e16);
+        let needs_double = has_own_parts || settings.krylov.chosen_side() == Some(Side::Left);
+        if has_own_parts && settings.precision == Some(Precision::Single) {
+            return Err(Error::Inapplicable {
+                setting: "single precision",
+                reason: "replaced parts of the cycle work in double",
+            });
+        }
+        let is_single = !needs_double
+            && span <= WIDEST_SINGLE_SPAN
+            && (is_anchored || reaction[0] * shortest * shortest > 1e-3 * diffusion[1]);
+        if settings.smoothing != Smoothing::default() && settings.smoother.is_some() {
+            return Err(Error::Inapplicable {
+                setting: "the smoothing settings",
+                reason: "the smoother is replaced",
+            });
+        }
+        Ok(Self {
+            settings,
+            orders: orders(settings)?,
+            precision: settings.precision.unwrap_or(if is_single {
+                Precision::Single
+            } else {
+                Precision::Double
+            }),
+            scale: vector::unit_scale(softest.sqrt() * stiffest.sqrt()),
+            is_regular: mesh.shape() == Shape::Box
+                && longest <= REGULAR_RATIO * shortest
+                && diffusion[1] <= 1.5 * diffusion[0],
+            aspect,
+            distortion: mesh
+                .cell_jacobians()
+                .map(|jacobian| jacobian.distortion(mesh.dimension()))
+                .fold(1.0, f64::max),
+        })
+    }
+
+    /// What follows the level that has this operator and this many levels above it.
+    pub fn next<T: Real>(&self, operator: &Laplacian<T>, depth: usize) -> Result<Next, Error> {
+        let (space, is_limited) =
+            (operator.space(), self.settings.max_levels.is_some_and(|most| depth + 1 >= most));
+        let (ranks, size) = (space.communicator(), space.layout().total());
+        let unless_empty = |coarser: Space| {
+            if coarser.layout().total() > 0 { Next::Space(coarser) } else { self.last(space) }
+        };
+        if is_limited {
+            return Ok(Next::Factorisation);
+        }
+        // On a mesh that is one element thick, order 1 has no unknowns.
+        if let Some(&order) = self.orders.iter().find(|&&order| order < space.order()) {
+            return Ok(unless_empty(space.with_order(order)?));
+        }
+        let is_smooth = self.aspect <= LONGEST_FOR_POINT_SMOOTHING
+            && ranks.largest(operator.materials().contrast_after_coarsening())?
+                <= GREATEST_HIDDEN_CONTRAST;
+        let is_forced = depth == 0 && self.settings.smoothing != Smoothing::default();
+        if space.mesh().refinements() == 0
+            || !(is_smooth || is_forced)
+            || size <= SMALL_ENOUGH_TO_STOP && depth > 0
+        {
+            return Ok(self.last(space));
+        }
+        let may_gather = !ranks.is_single() && self.settings.coarse_solver.is_none();
+        let coarser = if may_gather && size <= SMALL_ENOUGH_TO_GATHER {
+            None
+        } else {
+            space.on_coarser_mesh()?
+        };
+        Ok(match coarser {
+            Some(coarser) => unless_empty(coarser),
+            None if may_gather && size <= LARGEST_GATHERED => Next::Gathered(space.gathered()?),
+            None => self.last(space),
+        })
+    }
+
+    fn last(&self, space: &Space) -> Next {
+        let is_small =
+            space.layout().total() <= SMALL_ENOUGH_TO_FACTORISE[space.mesh().dimension() - 2];
+        if is_small || self.settings.max_levels.is_some() {
+            Next::Factorisation
+        } else {
+            Next::Aggregation
+        }
+    }
+}
+
+fn orders(settings: &Poisson) -> Result<Vec<usize>, Error> {
+    let halved = || {
+        std::iter::successors(Some(settings.order), |&order| {
+            (order > 1).then_some(order.div_ceil(2))
+        })
+        .skip(1)
+        .collect()
+    };
+    let orders = settings.coarse_orders.clone().unwrap_or_else(halved);
+    if settings
+        .max_levels
+        .is_some_and(|most| most == 0 || settings.coarse_orders.is_some() && orders.len() >= most)
+    {
         return Err(Error::Inapplicable {
             setting: "the limit on the levels",
             reason: "it is below the number of orders",
@@ -102,114 +222,9 @@ fn spaces(settings: &Poisson<'_>) -> Result<Vec<Space>, Error> {
         }
         previous = found;
     }
-    let mut orders = orders.into_iter();
-    let mut spaces = vec![Space::new(&settings.mesh, settings.order)?.with_simd(settings.simd)];
-    while spaces.len() < most {
-        let last = &spaces[spaces.len() - 1];
-        let coarser = match orders.next() {
-            Some(order) => Some(last.with_order(order)?),
-            None if last.unknowns() > SMALL_ENOUGH_TO_FACTORISE || spaces.len() == 1 => {
-                last.on_coarser_mesh()?
-            }
-            None => None,
-        };
-        // On a mesh that is one element thick, order 1 has no unknowns.
-        let Some(coarser) = coarser.filter(|space| space.unknowns() > 0) else { break };
-        spaces.push(coarser);
-    }
-    Ok(spaces)
-}
-
-fn halved_orders(order: usize) -> Vec<usize> {
-    std::iter::successors(Some(order), |&order| (order > 1).then_some(order.div_ceil(2)))
-        .skip(1)
-        .collect()
-}
-
-fn sweeps(settings: &Poisson<'_>, space: &Space) -> Sweeps {
-    let given = if space.order() > 1 || settings.order == 1 {
-        settings.smoothing
-    } else {
-        Smoothing::default()
-    };
-    let asks_for_schwarz = given.variant.is_some()
-        || given.weights.is_some()
-        || given.patches.is_some()
-        || given.local_solver.is_some();
-    if space.order() > 1 || asks_for_schwarz {
-        schwarz_sweeps(settings, given)
-    } else {
-        jacobi_sweeps(settings, given, space)
-    }
-}
-
-fn schwarz_sweeps(settings: &Poisson<'_>, given: Smoothing) -> Sweeps {
-    let variant = given.variant.unwrap_or(Variant::Wras);
-    let mut schwarz = ElementSchwarz::new().variant(variant);
-    schwarz = given.weights.map_or(schwarz, |weights| schwarz.weights(weights));
-    schwarz = given.patches.map_or(schwarz, |patches| schwarz.patches(patches));
-    schwarz = given.local_solver.map_or(schwarz, |solver| schwarz.local_solver(solver));
-    let steps = given.steps.unwrap_or(1);
-    let polynomial = match variant {
-        // Their eigenvalues above 1.4 belong to smooth errors, which the coarse levels remove.
-        Variant::Wras | Variant::Wash if steps == 1 && is_regular(&settings.mesh) => {
-            Polynomial::Fixed(1.0)
-        }
-        _ if steps == 1 => Polynomial::Damped,
-        _ => Polynomial::FourthKind,
-    };
-    // A variant that was asked for is applied on both sides, as it is.
-    let suits_cg = given.variant.is_none()
-        && matches!(settings.krylov.chosen_method(), None | Some(Method::Cg));
-    Sweeps {
-        schwarz: Some(schwarz),
-        steps,
-        polynomial: given.polynomial.unwrap_or(polynomial),
-        post_smoothing: given.post_smoothing.unwrap_or(if suits_cg {
-            PostSmoothing::Adjoint
-        } else {
-            PostSmoothing::Same
-        }),
-        eigenvalue_bound: None,
-    }
-}
-
-/// The sweeps double from each mesh to the next coarser one. That costs little, and keeps a V cycle
-/// from losing strength with each level at a re-entrant corner.
-fn jacobi_sweeps(settings: &Poisson<'_>, given: Smoothing, space: &Space) -> Sweeps {
-    const MOST_STEPS: usize = 16;
-    let coarsenings = settings.mesh.refinements() - space.mesh().refinements();
-    let on_finest_mesh = settings.order.clamp(2, MOST_STEPS / 2);
-    Sweeps {
-        schwarz: None,
-        steps: given.steps.unwrap_or((on_finest_mesh << coarsenings).min(MOST_STEPS)),
-        polynomial: given.polynomial.unwrap_or(Polynomial::FourthKind),
-        post_smoothing: given.post_smoothing.unwrap_or_default(),
-        // On boxes the matrix is diagonally dominant.
-        eigenvalue_bound: (settings.mesh.shape() == Shape::Box).then_some(2.0),
-    }
-}
-
-/// Whether all elements are boxes whose sides differ by a small factor at most.
-fn is_regular(mesh: &Mesh) -> bool {
-    const LENGTH_RATIO: f64 = 2.5;
-    let lengths = mesh
-        .cell_jacobians()
-        .flat_map(|jacobian| (0..mesh.dimension()).map(move |axis| jacobian.half_length(axis)));
-    let [least, most] = extremes(lengths);
-    mesh.shape() == Shape::Box && most <= LENGTH_RATIO * least
+    Ok(orders)
 }
 
 fn extremes(values: impl Iterator<Item = f64>) -> [f64; 2] {
     values.fold([f64::INFINITY, 0.0], |[least, most], value| [value.min(least), value.max(most)])
-}
-
-/// The power of two that centres the range of the elements' stiffnesses on 1.
-fn typical_scale(mesh: &Mesh) -> f64 {
-    let stiffnesses = mesh.cell_jacobians().map(|jacobian| {
-        let metric = jacobian.metric();
-        (0..mesh.dimension()).map(|axis| metric[axis][axis]).sum::<f64>()
-    });
-    let [least, most] = extremes(stiffnesses);
-    vector::unit_scale(least.sqrt() * most.sqrt())
 }

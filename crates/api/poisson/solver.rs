@@ -1,36 +1,74 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use ndarray::ArrayView1;
+use ndarray::AsArray;
 
 use super::Poisson;
 use super::levels::Levels;
-use super::plan::Plan;
-use crate::Level;
-use crate::cycle::{KrylovSolver, Progress};
-use crate::hierarchy::{Laplacian, Space};
+use super::plan::{self, Plan};
+use crate::cycle::{self, KrylovSolver, Progress};
+use crate::error::finished;
+use crate::floating::Floating;
+use crate::hierarchy::{Boundary, Laplacian, Lifting, Medium, Space, SpectralField};
 use crate::linalg::{Buffer, check_sizes, vector};
-use crate::{Error, Method, Point, Precision, Preconditioner, Report};
+use crate::{
+    Error, GroupId, Level, Method, Point, Precision, Preconditioner, Report, Solution, Warning,
+};
 
 /// A Poisson solver that is set up, for any number of solves. [`Poisson::build`] makes it.
-#[derive(Debug)]
 pub struct PoissonSolver {
     operator: Arc<Laplacian<f64>>,
-    mass: Vec<f64>,
+    mass: Buffer<f64>,
+    boundary: BoundaryTerms,
+    floating: Floating,
     krylov: KrylovSolver<'static, f64>,
     levels: Vec<Level>,
     precision: Precision,
 }
 
+/// What the boundary data contribute.
+struct BoundaryTerms {
+    conditions: Vec<Boundary>,
+    lifting: Option<Arc<Lifting>>,
+    load: Option<Buffer<f64>>,
+    integral: f64,
+}
+
+impl BoundaryTerms {
+    fn new(operator: &Laplacian<f64>, conditions: Vec<Boundary>) -> Result<Self, Error> {
+        let space = operator.space();
+        let (lifting, mut load, mut integral) =
+            (space.lifting(&conditions)?, space.boundary_load(&conditions)?, 0.0);
+        if let Some(lifting) = &lifting {
+            operator.subtract_lifting(
+                lifting,
+                load.get_or_insert_with(|| Buffer::zeros(space.unknowns())),
+            )?;
+            integral = space.integral_of(lifting)?;
+        }
+        Ok(Self { conditions, lifting: lifting.map(Arc::new), load, integral })
+    }
+}
+
 impl PoissonSolver {
-    pub(super) fn new(settings: &Poisson<'_>) -> Result<Self, Error> {
-        let plan = Plan::new(settings)?;
-        let operator = Arc::new(Laplacian::new(&plan.spaces[0]));
-        let Levels { cycle, descriptions } = Levels::new(settings, &plan, &operator)?;
-        let krylov = settings.krylov.build(operator.clone(), cycle)?;
+    pub(super) fn new(settings: &Poisson) -> Result<Self, Error> {
+        plan::check(settings)?;
+        let Poisson { mesh, order, equation, communicator, .. } = settings;
+        let space =
+            Space::in_medium(mesh, *order, Medium::new(mesh, equation.clone())?, communicator)?
+                .with_simd(settings.simd);
+        let operator = Arc::new(Laplacian::new(&space)?);
+        let boundary = BoundaryTerms::new(&operator, space.medium().boundaries().to_vec())?;
+        let floating =
+            Floating { ranks: communicator.clone(), indicators: operator.floating_pieces()? };
+        let plan = Plan::new(settings, &operator)?;
+        let Levels { cycle, descriptions } = Levels::new(&plan, &operator)?;
+        let krylov = settings.krylov.build(operator.clone(), floating.deflate(cycle, true)?)?;
         Ok(Self {
-            mass: operator.space().mass(),
+            mass: space.mass_buffer()?,
             operator,
+            boundary,
+            floating,
             krylov,
             levels: descriptions,
             precision: plan.precision,
@@ -39,46 +77,84 @@ impl PoissonSolver {
 
     /// Solves for the source `f`, from a zero guess.
     pub fn solve(&mut self, source: impl Fn(Point) -> f64 + Sync) -> Result<Solution, Error> {
-        let load = self.load(source)?;
-        let mut values = Buffer::zeros(load.len());
-        let report = self.solve_system(&load, &mut values)?;
-        Ok(Solution {
-            space: self.space().clone(),
-            integral: self.integral(&values)?,
-            values,
-            report,
-        })
+        let load = self.load_buffer(source)?;
+        self.attempt(load, Buffer::reserved(self.mass.len()))?.converged()
     }
 
-    /// The right-hand side of the linear system for the source `f`.
+    /// Solves for the source `f`, from a guess at the [unknowns](Self::points), such as an earlier
+    /// [solution's values](Solution::values).
+    pub fn solve_from<'a>(
+        &mut self,
+        guess: impl AsArray<'a, f64>,
+        source: impl Fn(Point) -> f64 + Sync,
+    ) -> Result<Solution, Error> {
+        let load = self.load_buffer(source)?;
+        self.attempt(load, guess.into().iter().copied().collect())?.converged()
+    }
+
+    /// As [`solve_from`](Self::solve_from), with the source given by its values at the unknowns, as
+    /// in a time step.
+    pub fn solve_nodal<'a, 'b>(
+        &mut self,
+        guess: impl AsArray<'a, f64>,
+        source: impl AsArray<'b, f64>,
+    ) -> Result<Solution, Error> {
+        let mut load: Buffer<f64> = source.into().iter().copied().collect();
+        self.space().communicator().together(|| {
+            check_sizes("the source", self.mass.len(), &[load.len()])?;
+            Ok::<_, Error>(cycle::check_finite("the source", &load)?)
+        })?;
+        vector::map(&self.mass, &mut load, |mass, source| mass * source);
+        self.boundary.load.iter().for_each(|rest| vector::add_scaled(1.0, rest, &mut load));
+        self.attempt(load, guess.into().iter().copied().collect())?.converged()
+    }
+
+    /// Replaces the data `g` of the condition on a group, for the solves that follow.
+    pub fn set_boundary_data(
+        &mut self,
+        group: impl Into<GroupId>,
+        g: impl Fn(Point) -> f64 + Send + Sync + 'static,
+    ) -> Result<(), Error> {
+        let conditions = crate::equation::with_data(&self.boundary.conditions, group.into(), g);
+        self.boundary = self
+            .space()
+            .communicator()
+            .together(|| BoundaryTerms::new(&self.operator, conditions?))?;
+        Ok(())
+    }
+
+    /// The right-hand side of the linear system for the source `f` and the boundary data.
     pub fn load(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
-        let mass = &self.mass;
-        let mut load = vec![0.0; mass.len()];
-        self.space()
-            .visit_unknowns(&mut load, |index, point, entry| *entry = mass[index] * source(point));
-        match load.iter().position(|entry| !entry.is_finite()) {
-            Some(index) => {
-                Err(Error::NotFinite { what: "the source", point: self.space().points()[index] })
-            }
-            None => Ok(load),
-        }
+        Ok(self.load_buffer(source)?.to_vec())
     }
 
     /// Solves the linear system for a [`load`](Self::load), starting from the given `values` of
     /// the unknowns. If it does not converge, they keep the last iterate.
     pub fn solve_system(&mut self, load: &[f64], values: &mut [f64]) -> Result<Report, Error> {
-        Ok(self.krylov.solve(load, values)?)
+        let mut balanced = (!self.floating.indicators.is_empty()).then(|| load.to_vec());
+        balanced.iter_mut().try_for_each(|load| self.balance(load).map(drop))?;
+        let outcome = self.krylov.solve(balanced.as_deref().unwrap_or(load), values);
+        if matches!(outcome, Ok(_) | Err(cycle::Error::NotConverged(_))) {
+            self.floating.centre(&self.mass, values)?;
+        }
+        Ok(outcome?)
     }
 
-    /// The integral of the function with these values at the unknowns, by the space's quadrature.
-    pub fn integral(&self, values: &[f64]) -> Result<f64, Error> {
-        check_sizes("the solution", self.mass.len(), &[values.len()])?;
-        Ok(vector::dot(&self.mass, values))
+    fn balance(&self, load: &mut [f64]) -> Result<Option<Warning>, Error> {
+        self.space().communicator().together(|| {
+            check_sizes("the right-hand side", self.mass.len(), &[load.len()])?;
+            self.floating.balance(&self.mass, load)
+        })
     }
 
     /// Calls `observer` after every iteration. It can stop a solve by returning `Break`.
     pub fn observe(&mut self, observer: impl FnMut(Progress) -> ControlFlow<()> + Send + 'static) {
         self.krylov.observe(observer);
+    }
+
+    /// The position of each unknown of this rank. Nodes with a Dirichlet condition are not unknowns.
+    pub fn points(&self) -> Vec<Point> {
+        self.space().points()
     }
 
     /// The space of the solution.
@@ -91,7 +167,8 @@ impl PoissonSolver {
         self.operator.clone()
     }
 
-    /// The multigrid cycle, for use in another iteration.
+    /// The multigrid cycle, for use in another iteration. In [single](Precision::Single) precision
+    /// that iteration should be a flexible one.
     pub fn preconditioner(&mut self) -> &mut dyn Preconditioner<f64> {
         self.krylov.preconditioner()
     }
@@ -112,33 +189,36 @@ impl PoissonSolver {
     }
 }
 
-/// A converged solution.
-#[derive(Clone, Debug)]
-pub struct Solution {
-    space: Space,
-    values: Buffer<f64>,
-    integral: f64,
-    report: Report,
+#[doc(hidden)]
+impl PoissonSolver {
+    pub fn load_buffer(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Buffer<f64>, Error> {
+        Ok(self
+            .space()
+            .communicator()
+            .together(|| self.space().load(source, &self.mass, self.boundary.load.as_deref()))?)
+    }
+
+    /// The last iterate, whether or not it converged.
+    pub fn attempt(
+        &mut self,
+        mut load: Buffer<f64>,
+        mut values: Buffer<f64>,
+    ) -> Result<Solution, Error> {
+        let rebalanced = self.balance(&mut load)?;
+        let report = finished(self.krylov.solve(&load, &mut values))?;
+        self.floating.centre(&self.mass, &mut values)?;
+        let (space, slit) = (self.space(), self.space().mesh().slit().map(Warning::Slit));
+        Ok(Solution {
+            integral: space.communicator().dot(&self.mass, &values)? + self.boundary.integral,
+            field: Arc::new(SpectralField::new(space, values, self.boundary.lifting.clone())?),
+            warnings: slit.into_iter().chain(rebalanced).collect(),
+            report,
+        })
+    }
 }
 
-impl Solution {
-    /// The value at each of the space's [points](Space::points).
-    pub fn values(&self) -> ArrayView1<'_, f64> {
-        ArrayView1::from(&self.values[..])
-    }
-
-    /// The space that the solution lies in.
-    pub fn space(&self) -> &Space {
-        &self.space
-    }
-
-    /// The integral of the solution over the mesh.
-    pub fn integral(&self) -> f64 {
-        self.integral
-    }
-
-    /// How the iteration went.
-    pub fn report(&self) -> &Report {
-        &self.report
+impl std::fmt::Debug for PoissonSolver {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("PoissonSolver").field("levels", &self.levels).finish_non_exhaustive()
     }
 }

@@ -1,8 +1,8 @@
 //! The solver for any sparse matrix: its settings here, what it sees in a matrix in `survey`, the
 //! choices that follow in `recipe`, the preconditioner in `composition`, and solving in `solver`.
 
-mod arrangement;
 mod composition;
+mod division;
 mod recipe;
 mod solver;
 pub(crate) mod survey;

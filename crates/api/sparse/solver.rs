@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 
-use super::arrangement::Arrangement;
 use super::composition::{Composition, Symbolic, System};
 use super::recipe::{Coarse, Recipe};
 use super::{SparseSolverBuilder, Survey};
+use crate::arrangement::Arrangement;
 use crate::cycle::{self, KrylovSolver, Progress, Side};
+use crate::error::finished;
 use crate::linalg::{DistributedMatrix, Double, Energy, NullSpace, check_sizes, vector};
 use crate::{
     Error, IntoSparse, Level, Operator, Precision, Preconditioner, Reason, Report, SparseMatrix,
@@ -136,7 +137,7 @@ impl<T: Double> SparseSolver<T> {
         matrix: SparseMatrix<T>,
     ) -> Result<Self, Error> {
         matrix.check_square()?;
-        let (arrangement, own) = Arrangement::new(settings, &matrix)?;
+        let (arrangement, own) = Arrangement::for_matrix(settings, &matrix)?;
         let rows = if let Some(arrangement) = &arrangement {
             arrangement.own_rows(&{ matrix })?
         } else {
@@ -223,10 +224,7 @@ impl<T: Double> SparseSolver<T> {
                 && !self.stronger.is_empty()
                 && settings.chosen_limit().is_none();
             self.numeric.krylov.limit_iterations(settings.iteration_limit() - spent, is_impatient);
-            let report = match self.numeric.krylov.solve(b, x) {
-                Err(cycle::Error::NotConverged(report)) => *report,
-                outcome => outcome?,
-            };
+            let report = finished(self.numeric.krylov.solve(b, x))?;
             let report = earlier
                 .take()
                 .into_iter()

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 pub enum Failure {
     #[error(transparent)]
     Library(schwarz_mg::Error),
+    #[error("{flag}: {cause}")]
+    Expression { flag: &'static str, cause: crate::expression::ParseError },
     #[error("{flag} cannot apply: {reason}")]
     Inapplicable { flag: &'static str, reason: &'static str },
     #[error("{}: there are {found} part numbers, where the matrix has {rows} rows", .path.display())]

@@ -1,11 +1,15 @@
 //! The `schwarz-mg` command. It parses arguments and prints reports; the library does the rest.
 
 mod chart;
+mod convection;
+mod equation;
+mod expression;
 mod failure;
 mod gallery;
 mod info;
 mod matrix_method;
 mod options;
+mod picture;
 mod poisson;
 mod progress;
 mod run;
@@ -45,6 +49,8 @@ struct Arguments {
 enum Command {
     /// Solve a Poisson problem with spectral elements
     Poisson(poisson::Arguments),
+    /// Solve a convection-diffusion problem with linear elements
+    Convection(convection::Arguments),
     /// Solve a sparse linear system
     Solve(solve::Arguments),
     /// Report on the eigenvalues of a preconditioned matrix
@@ -64,6 +70,7 @@ impl Arguments {
         })?;
         pool.install(|| match &self.command {
             Command::Poisson(arguments) => arguments.run(run),
+            Command::Convection(arguments) => arguments.run(run),
             Command::Solve(arguments) => arguments.run(run),
             Command::Spectrum(arguments) => run.ranks.together(|| arguments.run(run)),
             Command::Gallery(arguments) => run.ranks.together(|| arguments.run(run)),

@@ -5,14 +5,13 @@ use std::time::Instant;
 
 use clap::{ArgGroup, Args, ValueEnum};
 use schwarz_mg::hierarchy::Simd;
-use schwarz_mg::linalg::{Buffer, vector};
+use schwarz_mg::linalg::Buffer;
 use schwarz_mg::smoother::{LocalSolver, Patches, Polynomial, PostSmoothing};
-use schwarz_mg::{Cycle, Level, Mesh, Poisson, PoissonSolver, Precision, Variant, Weights};
-use serde_json::{Value, json};
+use schwarz_mg::{Cycle, Mesh, Poisson, Precision, Variant, Weights};
 
+use crate::equation::EquationOptions;
 use crate::options::{Configure, IterationOptions, Named};
-use crate::summary::finished;
-use crate::{Failure, Summary};
+use crate::{Failure, Run, Summary, progress};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Domain {
@@ -47,6 +46,8 @@ pub struct Arguments {
     /// The polynomial order, from 1 to 16
     #[arg(long, value_name = "P", default_value_t = 4)]
     order: usize,
+    #[command(flatten)]
+    equation: EquationOptions,
     #[command(flatten)]
     method: MethodOptions,
     #[command(flatten)]
@@ -127,7 +128,7 @@ fn simd(word: &str) -> Result<Simd, String> {
 }
 
 impl MethodOptions {
-    fn configure<'a>(&self, poisson: Poisson<'a>) -> Poisson<'a> {
+    fn configure(&self, poisson: Poisson) -> Poisson {
         let patches = match self.block {
             Some(side) => Some(Patches::Blocks { side, layers: self.overlap.unwrap_or(1) }),
             None => self.overlap.map(|overlap| Patches::Elements { overlap }),
@@ -162,42 +163,39 @@ impl Arguments {
         Ok(mesh.refined(self.refine)?)
     }
 
-    pub fn run(&self, run: &crate::Run) -> Result<Summary, Failure> {
-        let mesh = self.mesh()?;
+    pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
+        let (mesh, problem) = run.ranks.together(|| {
+            self.mesh().and_then(|mesh| {
+                Ok((mesh.clone(), self.equation.problem(&mesh, &self.iteration.plot, run)?))
+            })
+        })?;
         let started = Instant::now();
-        let mut solver = self
-            .method
-            .configure(Poisson::on(&mesh).order(self.order).krylov(self.iteration.krylov()))
-            .build()?;
-        let load = solver.load(|_| 1.0)?;
-        let mut values = Buffer::zeros(load.len());
-        let setup = started.elapsed();
-        let report = finished(solver.solve_system(&load, &mut values))?;
+        let settings = Poisson::on(&mesh)
+            .order(self.order)
+            .equation(problem.equation.clone())
+            .krylov(self.iteration.krylov())
+            .communicator(run.ranks.clone());
+        let mut solver = self.method.configure(settings).build()?;
+        let load = match problem.source.constant() {
+            Some(value) => solver.load_buffer(|_| value)?,
+            None => solver.load_buffer(|point| problem.source.at(point))?,
+        };
+        let (guess, bar, setup) =
+            (Buffer::zeros(load.len()), progress::Bar::new(run), started.elapsed());
+        solver.observe(bar.observer());
+        let solution = solver.attempt(load, guess)?;
+        drop(bar);
 
         let mut summary = Summary::default();
-        self.describe(&solver, &mut summary);
-        summary.solve(&report, setup, Some(solver.space().simd()), run)?;
-        let integral = solver.integral(&values)?;
-        summary.line("integral", format_args!("{integral:.12e}"));
-        summary.field("integral", integral);
-        summary.field("solution_norm", vector::norm(&values));
-        Ok(summary)
-    }
-
-    fn describe(&self, solver: &PoissonSolver, summary: &mut Summary) {
-        let space = solver.space();
-        summary.line("unknowns", space.unknowns());
-        summary.line("cycle", format_args!("{} in {}", self.method.cycle, solver.precision()));
-        for (index, level) in solver.levels().iter().enumerate() {
-            summary.line(&format!("level {index}"), level);
-        }
-        let as_json = |level: &Level| json!({ "order": level.order, "elements": level.elements, "unknowns": level.unknowns, "method": level.method.to_string() });
-        summary.field("unknowns", space.unknowns());
-        summary.field("dimension", space.mesh().dimension());
-        summary.field("elements", space.mesh().element_count());
-        summary.field("order", space.order());
-        summary.field("cycle", self.method.cycle.name());
-        summary.field("precision", solver.precision().name());
-        summary.field("levels", solver.levels().iter().map(as_json).collect::<Value>());
+        summary.entry("unknowns", solver.levels()[0].unknowns);
+        summary.field("dimension", mesh.dimension());
+        summary.field("elements", mesh.element_count());
+        summary.field("order", self.order);
+        summary.entry("cycle", self.method.cycle.name());
+        summary.method(solver.levels(), solver.precision(), Vec::new());
+        summary.solve(solution.report(), setup, Some(solver.space().simd()), run)?;
+        drop(solver);
+        problem.conclude(&solution, true, &mut summary, run)?;
+        self.iteration.plot(solution.report(), run).map(|()| summary)
     }
 }

@@ -56,3 +56,10 @@ pub enum Error {
     #[error(transparent)]
     Linalg(#[from] schwarz_mg_linalg::Error),
 }
+
+/// For a Krylov method that is part of a preconditioner.
+impl From<Error> for schwarz_mg_linalg::Error {
+    fn from(error: Error) -> Self {
+        if let Error::Linalg(error) = error { error } else { Self::Custom(Box::new(error)) }
+    }
+}

@@ -4,12 +4,13 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::{SparseMatrix, Triplet, memory};
 use schwarz_mg_tensor::Shape;
 
-use crate::{Error, Space, cube, grid};
+use crate::{Error, FIXED, Laplacian, Real, Space, cube, grid};
 
 /// Cross terms below this fraction of the diagonal ones are rounding, and would only fill the matrix.
 const NEGLIGIBLE: f64 = 64.0 * f64::EPSILON;
 
-pub(crate) fn stiffness(space: &Space, scale: f64) -> Result<SparseMatrix<f64>, Error> {
+pub(crate) fn own_rows<T: Real>(operator: &Laplacian<T>) -> Result<SparseMatrix<f64>, Error> {
+    let space = operator.space();
     const BYTES_FOR_AN_ENTRY: f64 = 48.0;
     let (mesh, side) = (space.mesh(), space.order() + 1);
     let in_a_row = if mesh.shape() == Shape::Box {
@@ -17,22 +18,45 @@ pub(crate) fn stiffness(space: &Space, scale: f64) -> Result<SparseMatrix<f64>, 
     } else {
         (3 * side * side).min(space.nodes_in_an_element())
     };
-    let entries = mesh.element_count() as f64 * (space.nodes_in_an_element() * in_a_row) as f64;
+    let entries =
+        space.own_elements().len() as f64 * (space.nodes_in_an_element() * in_a_row) as f64;
     memory::require(BYTES_FOR_AN_ENTRY * entries, || {
         format!("the assembled matrix of {} unknowns", space.unknowns())
     })?;
-    let elements = (0..mesh.element_count()).into_par_iter();
-    let triplets: Vec<Triplet<f64>> =
-        elements.flat_map_iter(|element| element_entries(space, scale, element)).collect();
-    Ok(SparseMatrix::from_triplets(space.unknowns(), space.unknowns(), triplets.iter().copied()))
+    let of_element = |element: usize| {
+        let (materials, nodes) = (operator.materials(), space.nodes_in_an_element());
+        let diffusion = materials
+            .nodal_diffusion(space, element)
+            .ok()
+            .flatten()
+            .unwrap_or_else(|| vec![materials.of(element).diffusion; nodes]);
+        element_entries(space, operator.scale(), &diffusion, element)
+    };
+    let mut triplets: Vec<Triplet<f64>> =
+        space.own_elements().into_par_iter().flat_map_iter(of_element).collect();
+    let absorption =
+        (space.layout().own().start as u32..).zip(operator.absorption().unwrap_or_default());
+    triplets.extend(absorption.map(|(row, &value)| Triplet {
+        row,
+        column: row,
+        value: value.into(),
+    }));
+    Ok(space.layout().assemble(triplets)?)
 }
 
 /// `Σ ∂ₐφᵢ Gₐᵦ ∂ᵦφⱼ` over the nodes. At a node, only the functions on its lines have a slope.
-fn element_entries(space: &Space, scale: f64, element: usize) -> Vec<Triplet<f64>> {
+fn element_entries(
+    space: &Space,
+    scale: f64,
+    diffusion: &[f64],
+    element: usize,
+) -> Vec<Triplet<f64>> {
     let (basis, axes, side) = (space.basis(), space.mesh().dimension(), space.order() + 1);
     let mut metrics = Vec::new();
-    space.mesh().element_map(element).for_each_node(basis, |_, jacobian, weight| {
-        metrics.push(jacobian.metric().map(|row| row.map(|entry| scale * weight * entry)));
+    space.mesh().element_map(element).for_each_node(basis, |node, jacobian, weight| {
+        metrics.push(
+            jacobian.metric().map(|row| row.map(|entry| scale * diffusion[node] * weight * entry)),
+        );
     });
     let places: Vec<[usize; 3]> = grid(cube(space.mesh().axes(), side)).collect();
     let line = |node: usize, axis: usize| {
@@ -41,7 +65,7 @@ fn element_entries(space: &Space, scale: f64, element: usize) -> Vec<Triplet<f64
         (0..side).map(move |i| first + i * stride)
     };
     let indices = space.element_nodes(element);
-    let is_unknown = |node: usize| (indices[node] as usize) < space.unknowns();
+    let is_unknown = |node: usize| indices[node] != FIXED;
     let mut triplets = Vec::new();
     let mut sums = vec![0.0; indices.len()];
     for i in (0..indices.len()).filter(|&i| is_unknown(i)) {

@@ -18,6 +18,10 @@ impl Basis {
         if !(1..=MAX_ORDER).contains(&order) {
             return Err(Error::Order(order));
         }
+        Ok(Self::of_any_order(order))
+    }
+
+    pub(crate) fn of_any_order(order: usize) -> Self {
         // Mirrored exactly, as the kernels' even-odd products assume.
         let points: Vec<f64> =
             (0..=order).map(|i| (node(order, i) - node(order, order - i)) / 2.0).collect();
@@ -32,7 +36,7 @@ impl Basis {
             derivatives
                 .extend((0..=order).map(|j| if j == i { diagonal } else { off_diagonal(j) }));
         }
-        Ok(Self { points, weights, derivatives })
+        Self { points, weights, derivatives }
     }
 
     /// The polynomial degree.

@@ -1,4 +1,4 @@
-use crate::{CellKind, MAX_ORDER};
+use crate::{CellKind, GroupId, GroupKind, MAX_ORDER, Point};
 
 /// Why a mesh, a space or a transfer could not be built.
 #[derive(Debug, thiserror::Error)]
@@ -30,6 +30,47 @@ pub enum Error {
         /// What is wrong with it.
         fault: CellFault,
     },
+    /// The mesh has no such group.
+    #[error("the mesh has no {kind} group {asked}; it has {}", listed(.known))]
+    UnknownGroup {
+        /// The kind that is needed.
+        kind: GroupKind,
+        /// The name or number that was given.
+        asked: GroupId,
+        /// The groups of that kind, in words.
+        known: Vec<String>,
+    },
+    /// A boundary condition was put on faces inside the mesh.
+    #[error(
+        "group {group} has {faces} faces that are not on the boundary, and a condition cannot hold there"
+    )]
+    InteriorGroup {
+        /// The group.
+        group: GroupId,
+        /// The number of such faces.
+        faces: usize,
+    },
+    /// Two conditions, or two values of a coefficient, were given for the same place.
+    #[error("the groups {0} and {1} overlap, and each is given its own data")]
+    OverlappingGroups(GroupId, GroupId),
+    /// A function of position has a value that it may not have.
+    #[error("{what} must be {requirement}, and is {value:?} at {point}")]
+    Value {
+        /// The function.
+        what: &'static str,
+        /// What its values must be.
+        requirement: Requirement,
+        /// The value that it has.
+        value: f64,
+        /// Where it has it.
+        point: Point,
+    },
+    /// Too many unconnected pieces of the mesh have no condition that fixes their constant.
+    #[error("{0} unconnected pieces of the mesh have no Dirichlet or Robin condition and no reaction, and the limit is {most}; are its vertices merged?", most = crate::floating::MOST_PIECES)]
+    FloatingPieces(usize),
+    /// Linear elements were asked for on quadrilaterals or hexahedra.
+    #[error("linear elements need a mesh of triangles alone, or of tetrahedra")]
+    NotSimplices,
     /// There is no prolongation between two spaces.
     #[error(
         "the coarse space must lie on the same mesh as the fine one, or on that mesh before its \
@@ -39,6 +80,33 @@ pub enum Error {
     /// The problem is too large, or a matrix operation failed.
     #[error(transparent)]
     Linalg(#[from] schwarz_mg_linalg::Error),
+}
+
+fn listed(known: &[String]) -> String {
+    known.iter().map(|group| format!("{group}, ")).collect::<String>()
+        + if known.is_empty() { "only 'all'" } else { "and 'all'" }
+}
+
+/// What the values of a function must be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Requirement {
+    /// Neither NaN nor infinite.
+    Finite,
+    /// From `1e-100` to `1e100`.
+    Positive,
+    /// From 0 to `1e100`.
+    NotNegative,
+}
+
+impl std::fmt::Display for Requirement {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Finite => "finite",
+            Self::Positive => "positive, from 1e-100 to 1e100",
+            Self::NotNegative => "from 0 to 1e100",
+        })
+    }
 }
 
 /// What is wrong with a cell of a mesh.
@@ -74,6 +142,21 @@ pub enum CellFault {
     /// The cell and its neighbour lie on the same side of the face that they share.
     #[error("is folded over its neighbour, element {0}: the mesh is tangled")]
     Folded(u64),
+    /// A vertex of another cell lies strictly inside an edge or a face.
+    #[error(
+        "has a hanging node: the vertex at {point} of element {of} lies inside one of its edges or faces"
+    )]
+    HangingNode {
+        /// The vertex.
+        point: Point,
+        /// A cell that has it as a corner.
+        of: u64,
+    },
+    /// A hexahedron is in a mesh that also has tetrahedra.
+    #[error(
+        "is a hexahedron among tetrahedra; a three-dimensional mesh must have one kind of cell"
+    )]
+    AmongTetrahedra,
     /// A face belongs to three or more cells.
     #[error("has a face that elements {0} and {1} already share")]
     CrowdedFace(u64, u64),

@@ -4,60 +4,100 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use schwarz_mg_linalg::pool::Pool;
-use schwarz_mg_linalg::{DistributedMatrix, Operator, SparseMatrix, check_sizes};
-use schwarz_mg_tensor::{
-    Footprint, Metric, ReferenceElement, Row, RowStore, Shape, Start, Workspace,
+use schwarz_mg_linalg::{
+    Buffer, Communicator, DistributedMatrix, Operator, SparseMatrix, check_sizes, vector,
 };
+use schwarz_mg_tensor::{Metric, ReferenceElement, Row, RowStore, Shape, Start};
 
-use crate::{ElementMap, Error, Halo, Real, Space, assembly};
+use crate::{BatchLoop, ElementMap, Error, Lifting, Materials, Output, Real, Space, assembly};
 
-/// The stiffness matrix of `-Δu` on a [`Space`], applied without being stored.
+type Outcome = Result<(), schwarz_mg_linalg::Error>;
+
+/// The stiffness matrix of `-Δu` on a [`Space`], applied without being stored. On the space of a
+/// solver with coefficients, it is that of `-div(k grad u) + c u` with its Robin terms.
 ///
 /// Integrals use the quadrature on the space's own nodes. A product costs `O(order)` operations
 /// for each unknown, runs on all threads, and has the same bits on any number of them.
 pub struct Laplacian<T: Real> {
     space: Space,
     scale: f64,
-    footprint: Arc<Footprint>,
+    materials: Arc<Materials>,
     element: ReferenceElement<T>,
     shapes: Vec<Shape>,
     metrics: RowStore<T>,
-    workspaces: Pool<Workspace<T>>,
+    /// The reaction and the Robin terms, which this quadrature makes diagonal.
+    absorption: Option<Buffer<T>>,
+    loops: Pool<BatchLoop<T>>,
 }
 
 impl<T: Real> Laplacian<T> {
     /// The operator on `space`.
-    pub fn new(space: &Space) -> Self {
+    pub fn new(space: &Space) -> Result<Self, Error> {
         Self::scaled(space, 1.0)
     }
 
     /// `scale` times the operator. In `f32`, choose a scale that brings the entries near 1: in
     /// three dimensions they are as large as the elements are long.
-    pub fn scaled(space: &Space, scale: f64) -> Self {
+    pub fn scaled(space: &Space, scale: f64) -> Result<Self, Error> {
+        Self::of_materials(space, Arc::new(Materials::new(space)?), scale)
+    }
+
+    fn of_materials(space: &Space, materials: Arc<Materials>, scale: f64) -> Result<Self, Error> {
         let (mesh, basis) = (space.mesh(), space.basis());
         let element =
             ReferenceElement::new(mesh.axes(), basis.points(), basis.weights(), |i, j| {
                 basis.derivative(i, j)
             });
-        let maps = |batch: usize| space.batch(batch).map(|element| mesh.element_map(element));
-        let shape =
-            |batch: usize| maps(batch).iter().fold(Shape::Box, |shape, map| shape.max(map.shape()));
-        let shapes: Vec<Shape> = (0..space.batch_count()).into_par_iter().map(shape).collect();
-        let metrics = space.store(|batch, rows| {
-            for (lane, map) in maps(batch).iter().enumerate() {
-                let mut next = 0;
-                write_metric(space, scale, shapes[batch], map, |value| {
-                    if lane == 0 {
-                        rows.push(Row::default());
-                    }
-                    rows[next][lane] = T::narrow(value);
-                    next += 1;
-                });
+        let shape_of = |element: usize| {
+            if materials.varies(space, element) {
+                Shape::Pointwise
+            } else {
+                mesh.element_shape(element)
             }
-        });
-        let footprint = space.footprint(Halo::None);
-        let workspaces = Pool::new(workspace(space, &footprint, &element));
-        Self { space: space.clone(), scale, footprint, element, shapes, metrics, workspaces }
+        };
+        let shapes: Vec<Shape> = (0..space.batch_count())
+            .into_par_iter()
+            .map(|batch| space.batch(batch).into_iter().map(shape_of).fold(Shape::Box, Shape::max))
+            .collect();
+        let metrics = space.store(|batch, rows| {
+            for (lane, element) in space.batch(batch).into_iter().enumerate() {
+                let nodal = materials.nodal_diffusion(space, element)?;
+                let factor =
+                    if nodal.is_some() { scale } else { scale * materials.of(element).diffusion };
+                let mut next = 0;
+                write_metric(
+                    space,
+                    factor,
+                    nodal.as_deref(),
+                    shapes[batch],
+                    &mesh.element_map(element),
+                    |value| {
+                        if lane == 0 {
+                            rows.push(Row::default());
+                        }
+                        rows[next][lane] = T::narrow(value);
+                        next += 1;
+                    },
+                );
+            }
+            Ok(())
+        })?;
+        let absorption = space
+            .medium()
+            .has_terms_of_order_zero()
+            .then(|| absorption(space, &materials, scale))
+            .transpose()?;
+        let loops = Pool::new(batch_loop(space, element.scratch_rows()));
+        Ok(Self {
+            space: space.clone(),
+            scale,
+            materials,
+            element,
+            shapes,
+            metrics,
+            absorption,
+            loops,
+        })
     }
 
     /// The space that the operator acts on.
@@ -71,30 +111,25 @@ impl<T: Real> Laplacian<T> {
     }
 
     /// The same operator as a sparse matrix, for export and for exact solves. A row has up to
-    /// `3 order²` entries on deformed hexahedra.
+    /// `3 order²` entries on deformed hexahedra. On several ranks, each gets its own rows.
     pub fn assemble(&self) -> Result<SparseMatrix<f64>, Error> {
-        assembly::stiffness(&self.space, self.scale)
-    }
-
-    /// The assembled matrix, with this rank's rows.
-    #[doc(hidden)]
-    pub fn distributed_matrix(&self) -> Result<DistributedMatrix<f64>, Error> {
-        Ok(DistributedMatrix::whole(self.assemble()?.declared_symmetric()))
+        assembly::own_rows(self)
     }
 
     /// The diagonal of the matrix. It costs one product for each node of an element, so it is
     /// meant for low orders.
-    pub fn diagonal(&self) -> Vec<T> {
-        let nodes = self.space.nodes_in_an_element();
-        let mut diagonal = vec![T::zero(); self.size()];
-        let mut workspace =
-            self.footprint.workspace(self.space.simd(), nodes, nodes + self.element.scratch_rows());
-        self.footprint.accumulate(
-            &mut workspace,
-            Start::Zero,
-            T::one(),
-            &mut diagonal,
-            |batch, rows, scratch| {
+    pub fn diagonal(&self) -> Result<Vec<T>, Error> {
+        let (nodes, mut diagonal) =
+            (self.space.nodes_in_an_element(), vec![T::zero(); self.size()]);
+        let output = Output {
+            start: self.absorption().map_or(Start::Zero, Start::From),
+            scale: T::one(),
+            values: &mut diagonal,
+        };
+        batch_loop(&self.space, nodes + self.element.scratch_rows()).run(
+            None,
+            output,
+            &|batch, rows, scratch| {
                 let (column, scratch) = scratch.split_at_mut(nodes);
                 for node in 0..nodes {
                     column.fill(Row::default());
@@ -103,8 +138,8 @@ impl<T: Real> Laplacian<T> {
                     rows[node] = column[node];
                 }
             },
-        );
-        diagonal
+        )?;
+        Ok(diagonal)
     }
 
     #[inline]
@@ -113,31 +148,125 @@ impl<T: Real> Laplacian<T> {
         T::laplacian(self.space.simd(), &self.element, metric, rows, scratch);
     }
 
-    /// Sets `y = start + sign A x`.
-    fn add_product(&self, start: Start<'_, T>, sign: T, x: &[T], y: &mut [T]) {
-        let kernel = |batch: usize, rows: &mut [Row<T>], scratch: &mut [Row<T>]| {
-            self.footprint.gather(self.space.simd(), batch, x, rows);
-            self.multiply_batch(batch, rows, scratch);
+    /// Sets `y = base + sign A x`.
+    fn add_product(&self, base: Option<&[T]>, sign: T, x: &[T], y: &mut [T]) -> Outcome {
+        let absorbed = |first: usize, y: &mut [T]| {
+            let terms = self.absorption().unwrap_or_default()[first..]
+                .iter()
+                .zip(&x[first..])
+                .map(|(&entry, &x)| sign * entry * x);
+            match base {
+                Some(base) => y
+                    .iter_mut()
+                    .zip(&base[first..])
+                    .zip(terms)
+                    .for_each(|((y, &base), term)| *y = base + term),
+                None => y.iter_mut().zip(terms).for_each(|(y, term)| *y = term),
+            }
         };
-        self.workspaces.with(
-            || workspace(&self.space, &self.footprint, &self.element),
-            |workspace| self.footprint.accumulate(workspace, start, sign, y, kernel),
-        );
+        let start = if self.absorption.is_some() {
+            Start::Computed(&absorbed)
+        } else {
+            base.map_or(Start::Zero, Start::From)
+        };
+        self.loops.with(
+            || batch_loop(&self.space, self.element.scratch_rows()),
+            |batches| {
+                batches.run(
+                    Some(x),
+                    Output { start, scale: sign, values: y },
+                    &|batch, rows, scratch| self.multiply_batch(batch, rows, scratch),
+                )
+            },
+        )
     }
 }
 
-fn workspace<T: Real>(
+#[doc(hidden)]
+impl<T: Real> Laplacian<T> {
+    pub fn materials(&self) -> &Materials {
+        &self.materials
+    }
+
+    pub fn absorption(&self) -> Option<&[T]> {
+        self.absorption.as_deref()
+    }
+
+    /// The same operator in another precision and scale.
+    pub fn rounded<U: Real>(&self, scale: f64) -> Result<Laplacian<U>, Error> {
+        Laplacian::of_materials(&self.space, self.materials.clone(), scale)
+    }
+
+    /// The operator on the next level's space, with the means of these coefficients.
+    pub fn on(&self, coarse: &Space) -> Result<Self, Error> {
+        Self::of_materials(
+            coarse,
+            Arc::new(self.materials.on(coarse, self.space.communicator())?),
+            self.scale,
+        )
+    }
+
+    pub fn distributed_matrix(&self) -> Result<DistributedMatrix<f64>, Error> {
+        Ok(DistributedMatrix::new(self.space.communicator(), self.assemble()?, self.size())?
+            .declared_symmetric())
+    }
+}
+
+impl Laplacian<f64> {
+    /// Subtracts from `load` the product with the Dirichlet data.
+    #[doc(hidden)]
+    pub fn subtract_lifting(&self, lifting: &Lifting, load: &mut [f64]) -> Outcome {
+        let output = Output { start: Start::Unchanged, scale: -1.0, values: load };
+        batch_loop(&self.space, self.element.scratch_rows()).run(
+            None,
+            output,
+            &|batch, rows, scratch| {
+                rows.copy_from_slice(lifting.0.get(batch));
+                self.multiply_batch(batch, rows, scratch);
+            },
+        )
+    }
+}
+
+fn batch_loop<T: Real>(space: &Space, scratch_rows: usize) -> BatchLoop<T> {
+    BatchLoop::new(
+        space.simd(),
+        space.elements(),
+        space.elements(),
+        [space.nodes_in_an_element(), scratch_rows],
+    )
+}
+
+fn absorption<T: Real>(
     space: &Space,
-    footprint: &Footprint,
-    element: &ReferenceElement<T>,
-) -> Workspace<T> {
-    footprint.workspace(space.simd(), space.nodes_in_an_element(), element.scratch_rows())
+    materials: &Materials,
+    scale: f64,
+) -> Result<Buffer<T>, Error> {
+    let sum = space.sum_elements(|element, add| {
+        if let Some(reaction) = materials.nodal_reaction(space, element)? {
+            space.mesh().element_map(element).for_each_node(
+                space.basis(),
+                |node, jacobian, weight| {
+                    add(node, reaction[node] * weight * jacobian.determinant().abs())
+                },
+            );
+        }
+        space.integrate_on_faces(
+            element,
+            |index| space.medium().boundaries()[index].transfer(),
+            add,
+        )
+    })?;
+    let mut rounded = Buffer::reserved(sum.len());
+    vector::map(&sum, &mut rounded, |entry, _| T::narrow(scale * entry));
+    Ok(rounded)
 }
 
 /// Emits one lane of a batch's geometry, in the order that [`Shape`] describes.
 fn write_metric(
     space: &Space,
     scale: f64,
+    nodal: Option<&[f64]>,
     shape: Shape,
     map: &ElementMap<'_>,
     mut emit: impl FnMut(f64),
@@ -151,8 +280,11 @@ fn write_metric(
     };
     match shape {
         Shape::Box | Shape::Affine => emit_triangle(map.constant_jacobian().metric(), scale),
-        Shape::Pointwise => map.for_each_node(space.basis(), |_, jacobian, weight| {
-            emit_triangle(jacobian.metric(), scale * weight)
+        Shape::Pointwise => map.for_each_node(space.basis(), |node, jacobian, weight| {
+            emit_triangle(
+                jacobian.metric(),
+                scale * weight * nodal.map_or(1.0, |values| values[node]),
+            );
         }),
         Shape::Multilinear => {
             // In units of the element's size, so that its determinant fits `f32`.
@@ -171,20 +303,22 @@ impl<T: Real> Operator<T> for Laplacian<T> {
         self.space.unknowns()
     }
 
-    fn apply(&self, x: &[T], y: &mut [T]) -> Result<(), schwarz_mg_linalg::Error> {
+    fn apply(&self, x: &[T], y: &mut [T]) -> Outcome {
         check_sizes("a vector", self.size(), &[x.len(), y.len()])?;
-        self.add_product(Start::Zero, T::one(), x, y);
-        Ok(())
+        self.add_product(None, T::one(), x, y)
     }
 
-    fn residual(&self, b: &[T], x: &[T], r: &mut [T]) -> Result<(), schwarz_mg_linalg::Error> {
+    fn residual(&self, b: &[T], x: &[T], r: &mut [T]) -> Outcome {
         check_sizes("a vector", self.size(), &[b.len(), x.len(), r.len()])?;
-        self.add_product(Start::From(b), -T::one(), x, r);
-        Ok(())
+        self.add_product(Some(b), -T::one(), x, r)
     }
 
     fn is_symmetric(&self) -> bool {
         true
+    }
+
+    fn communicator(&self) -> Communicator {
+        self.space.communicator().clone()
     }
 }
 

@@ -6,7 +6,7 @@
 //! use schwarz_mg_linalg::Operator;
 //!
 //! let space = Space::new(&Mesh::l_shape(16)?, 5)?;
-//! assert_eq!(Laplacian::<f64>::new(&space).size(), 4641);
+//! assert_eq!(Laplacian::<f64>::new(&space)?.size(), 4641);
 //! # Ok::<(), schwarz_mg_hierarchy::Error>(())
 //! ```
 //!
@@ -16,31 +16,41 @@
 mod algebraic;
 mod assembly;
 mod basis;
+mod box_tree;
+mod equation;
 mod error;
+mod field;
+mod floating;
 mod laplacian;
+mod linear;
+mod materials;
 mod mesh;
 mod point;
 mod prolongation;
 mod space;
 
-#[doc(hidden)]
-pub use algebraic::{Aggregates, CoarseBasis, Modes, Support, partition_of_unity};
 pub use algebraic::{CoarseGrid, SparseTransfer};
-#[doc(hidden)]
-pub use basis::Basis;
-pub use error::{CellFault, Error};
+pub use error::{CellFault, Error, Requirement};
+pub use field::ErrorNorms;
 pub use laplacian::Laplacian;
-pub use mesh::{CellKind, Mesh, MeshBuilder};
-#[doc(hidden)]
-pub use mesh::{ElementMap, Face, Jacobian, Neighbour};
+pub use linear::Streamline;
+pub use mesh::{CellKind, Group, GroupId, GroupKind, Mesh, MeshBuilder, Slit};
 pub use point::Point;
 pub use prolongation::Prolongation;
-#[doc(hidden)]
-pub use schwarz_mg_tensor::Shape;
 pub use schwarz_mg_tensor::Simd;
 pub use space::Space;
 #[doc(hidden)]
-pub use space::{Beyond, Halo};
+pub use {
+    algebraic::{Aggregates, CoarseBasis, Modes, Support, partition_of_unity},
+    basis::Basis,
+    equation::{Boundary, Condition, Equation, Function, Medium},
+    field::{Field, Samples, Sampling, SpectralField},
+    linear::{Flow, LinearField, LinearOperator, NestedSpaces, SimplexSpace, Velocity},
+    materials::{Material, Materials},
+    mesh::{ElementMap, Face, Jacobian, Neighbour},
+    schwarz_mg_tensor::Shape,
+    space::{BatchLoop, Beyond, ElementNodes, FIXED, Halo, Lifting, Output, Reach},
+};
 
 /// The highest polynomial order of a [`Space`].
 pub const MAX_ORDER: usize = 16;

@@ -1,11 +1,9 @@
 //! Transfers between spectral-element spaces.
 
-use std::sync::Arc;
-
 use schwarz_mg_linalg::{Transfer, check_sizes};
-use schwarz_mg_tensor::{Footprint, Interpolation, Simd, Start, Workspace};
+use schwarz_mg_tensor::{Interpolation, Simd, Start};
 
-use crate::{Error, Halo, Real, Space};
+use crate::{BatchLoop, Error, Output, Real, Space};
 
 /// Interpolation from a coarse space into a fine one that contains it, and its transpose.
 ///
@@ -21,10 +19,9 @@ pub struct Prolongation<T: Real> {
 #[derive(Debug)]
 struct End<T> {
     size: usize,
-    footprint: Arc<Footprint>,
-    /// The matrix that leads here from the other space.
+    /// The matrix and the loop that lead here from the other space.
     matrix: Interpolation<T>,
-    workspace: Workspace<T>,
+    batches: BatchLoop<T>,
 }
 
 impl<T: Real> Prolongation<T> {
@@ -33,7 +30,14 @@ impl<T: Real> Prolongation<T> {
     pub fn new(fine: &Space, coarse: &Space) -> Result<Self, Error> {
         let refinements = fine.mesh().refinements_since(coarse.mesh());
         let splits = match refinements {
-            Some(count @ (0 | 1)) if coarse.order() <= fine.order() => 1 << count,
+            Some(count @ (0 | 1))
+                if coarse.order() <= fine.order()
+                    && fine.own_elements().start
+                        == coarse.own_elements().start
+                            << (count as usize * fine.mesh().dimension()) =>
+            {
+                1 << count
+            }
             _ => return Err(Error::NotNested),
         };
         let points = fine.basis().points();
@@ -44,24 +48,23 @@ impl<T: Real> Prolongation<T> {
             std::iter::once(-1.0).chain((0..splits).flat_map(in_child)).collect();
         let entry = |i: usize, j: usize| coarse.basis().value(j, points[i]);
         let (dimension, simd, coarse_side) = (fine.mesh().axes(), fine.simd(), coarse.order() + 1);
-        let end = |space: &Space, footprint: Arc<Footprint>, matrix: Interpolation<T>| End {
-            size: space.unknowns(),
-            workspace: footprint.workspace(simd, matrix.rows(), matrix.rows()),
-            footprint,
-            matrix,
-        };
+        let (up, down) = (
+            Interpolation::new(dimension, points.len(), coarse_side, entry),
+            Interpolation::new(dimension, coarse_side, points.len(), |j, i| entry(i, j)),
+        );
+        let (on_fine, rows) = (fine.reach_on(coarse)?, [up.rows(); 2]);
         Ok(Self {
             simd,
-            fine: end(
-                fine,
-                Arc::new(fine.footprint_on(coarse)),
-                Interpolation::new(dimension, points.len(), coarse_side, entry),
-            ),
-            coarse: end(
-                coarse,
-                coarse.footprint(Halo::None),
-                Interpolation::new(dimension, coarse_side, points.len(), |j, i| entry(i, j)),
-            ),
+            fine: End {
+                size: fine.unknowns(),
+                matrix: up,
+                batches: BatchLoop::new(simd, coarse.elements(), &on_fine, rows),
+            },
+            coarse: End {
+                size: coarse.unknowns(),
+                matrix: down,
+                batches: BatchLoop::new(simd, &on_fine, coarse.elements(), rows),
+            },
         })
     }
 }
@@ -73,21 +76,15 @@ impl<T: Real> End<T> {
         other: &Self,
         input: &[T],
         start: Start<'_, T>,
-        output: &mut [T],
+        values: &mut [T],
     ) -> Result<(), schwarz_mg_linalg::Error> {
         check_sizes("a vector", other.size, &[input.len()])?;
-        check_sizes("a vector", self.size, &[output.len()])?;
-        self.footprint.accumulate(
-            &mut self.workspace,
-            start,
-            T::one(),
-            output,
-            |batch, rows, scratch| {
-                other.footprint.gather(simd, batch, input, rows);
-                T::interpolate(simd, &self.matrix, rows, scratch);
-            },
-        );
-        Ok(())
+        check_sizes("a vector", self.size, &[values.len()])?;
+        self.batches.run(
+            Some(input),
+            Output { start, scale: T::one(), values },
+            &|_, rows, scratch| T::interpolate(simd, &self.matrix, rows, scratch),
+        )
     }
 }
 

@@ -131,7 +131,7 @@ pub enum Fault {
     },
     /// An element is of a kind that cannot be solved on.
     #[error(
-        "element {element} is {kind}; only quadrilaterals and hexahedra of first to third order are supported"
+        "element {element} is {kind}; only triangles, quadrilaterals, tetrahedra and hexahedra of first to third order are supported"
     )]
     UnsupportedElement {
         /// The element's tag.

@@ -1,4 +1,4 @@
-//! Files: Gmsh meshes and partitions in, Matrix Market in and out.
+//! Files: Gmsh meshes and partitions in, Matrix Market in and out, VTK out.
 //!
 //! Files may be gzipped, have a byte-order mark, be in UTF-16, and end their lines in any way. A
 //! broken file gives an [`Error`] with its name, the line and the cause. No count in a file is
@@ -15,6 +15,7 @@ mod partition;
 mod scanner;
 mod sink;
 mod source;
+mod vtk;
 
 pub use error::{Error, Fault};
 pub use gmsh::{parse_gmsh, read_gmsh};
@@ -24,4 +25,5 @@ pub use partition::read_partition;
 pub use {
     any::{Contents, read_any},
     sink::{check_writable, write_whole},
+    vtk::write_vtu,
 };

@@ -92,3 +92,9 @@ impl<T: Scalar> Clone for Buffer<T> {
         copy
     }
 }
+
+impl<T: Scalar> FromIterator<T> for Buffer<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
+        Self(Storage::Allocated(values.into_iter().collect()))
+    }
+}

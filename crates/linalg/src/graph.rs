@@ -84,6 +84,20 @@ impl Graph {
         })
     }
 
+    /// The distinct items, rising.
+    pub fn list_of(items: impl IntoIterator<Item = u32>) -> Vec<u32> {
+        let mut list: Vec<u32> = items.into_iter().collect();
+        list.sort_unstable();
+        list.dedup();
+        list
+    }
+
+    /// The total length of the lists before that of `vertex`.
+    #[inline]
+    pub fn start(&self, vertex: usize) -> usize {
+        self.starts[vertex]
+    }
+
     /// The number of lists.
     pub fn vertex_count(&self) -> usize {
         self.starts.len() - 1

@@ -18,6 +18,11 @@ pub enum Error {
          overlap of 0 or 1; use exact local solves"
     )]
     NotDiagonalisable,
+    /// The weakly overlapping method has no such form.
+    #[error(
+        "the weakly overlapping method has no {0} form; use AS, which sums, or RAS or WRAS, which restrict and average"
+    )]
+    NotWeaklyOverlapping(crate::Variant),
     /// Weights were chosen for a variant that has none.
     #[error("{0} takes no weights; they apply to WRAS, WASH and WRASH")]
     Unweighted(crate::Variant),

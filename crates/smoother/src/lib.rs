@@ -7,7 +7,7 @@
 //! use schwarz_mg_hierarchy::{Laplacian, Mesh, Space};
 //! use schwarz_mg_smoother::{ElementSchwarz, Relaxation, Variant};
 //!
-//! let operator = Laplacian::<f64>::new(&Space::new(&Mesh::l_shape(4)?, 6)?);
+//! let operator = Laplacian::<f64>::new(&Space::new(&Mesh::l_shape(4)?, 6)?)?;
 //! let schwarz = ElementSchwarz::new().variant(Variant::Wrash).build(&operator)?;
 //! let smoother = Relaxation::builder().steps(2).build(&operator, schwarz)?;
 //! # Ok::<(), schwarz_mg_smoother::Error>(())
@@ -30,6 +30,7 @@ mod solved_patches;
 mod spectral;
 mod sweep;
 mod variant;
+mod weak;
 
 pub use algebraic::{MatrixSchwarz, Subdomains};
 pub use error::Error;
@@ -45,4 +46,5 @@ pub use variant::{Variant, Weights};
 pub use {
     decomposition::{Decomposition, Matrices},
     local_solver::Factorised,
+    weak::{Subspace, WeakOverlap},
 };

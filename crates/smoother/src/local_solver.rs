@@ -83,7 +83,8 @@ impl LocalSolver {
     }
 
     /// Checks that the solver suits an assembled matrix.
-    pub(crate) fn check(self) -> Result<(), Error> {
+    #[doc(hidden)]
+    pub fn check(self) -> Result<(), Error> {
         match self {
             Self::Diagonalised => Err(Error::NotDiagonalisable),
             Self::Ilut { tolerance, .. } => Error::unless(

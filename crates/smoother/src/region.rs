@@ -1,7 +1,7 @@
 //! Sets of unknowns, and their claims on the unknowns that they share.
 
 use rayon::prelude::*;
-use schwarz_mg_linalg::{Error, Exchange, Layout};
+use schwarz_mg_linalg::{Error, Exchange, Extension, Layout};
 
 use crate::variant::Normalisation;
 
@@ -11,6 +11,16 @@ pub(crate) struct Region {
     /// Rising.
     pub unknowns: Vec<u32>,
     pub shares: Vec<f64>,
+}
+
+impl Region {
+    /// Turns global indices into those of this rank.
+    pub fn localise(&mut self, extension: &Extension) {
+        let local = self.unknowns.iter().filter_map(|&unknown| extension.local(unknown as usize));
+        let mut claims: Vec<(u32, f64)> = local.zip(self.shares.iter().copied()).collect();
+        claims.sort_by_key(|&(unknown, _)| unknown);
+        (self.unknowns, self.shares) = claims.into_iter().unzip();
+    }
 }
 
 /// Turns shares into weights, over the regions of all ranks. `size` counts the ghosts too. The

@@ -2,18 +2,21 @@
 
 use std::ops::Range;
 
+use crate::footprint::Consignment;
 use crate::segment::{Deliver, Gather, Post, Scatter, Target};
 use crate::{Float, Footprint, Row, Simd};
 
 /// What the sum over the batches is added to.
 ///
 /// The loop writes it just ahead of the batches, so that it costs no pass of its own.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub enum Start<'a, T> {
     /// Zero.
     Zero,
     /// A copy of this vector.
     From(&'a [T]),
+    /// What this writes into a piece of the output, given the index of the piece's first entry.
+    Computed(&'a (dyn Fn(usize, &mut [T]) + Sync)),
     /// What the output holds.
     Unchanged,
 }
@@ -48,25 +51,61 @@ impl Footprint {
         Workspace { simd, runs: self.outbox_lengths.iter().map(space).collect() }
     }
 
-    /// Fills the bricks of `rows` with the values that `vector` has on a batch.
+    /// Fills the bricks of `rows` with the values that `vector` and its `ghosts` have on a batch.
     #[inline]
-    pub fn gather<T: Float>(&self, simd: Simd, batch: usize, vector: &[T], rows: &mut [Row<T>]) {
-        let plan = &self.batches[batch];
-        let segments = &self.segments[plan.first as usize..plan.end as usize];
-        T::gather(simd, Gather { segments, bricks: &self.bricks, vector, rows });
+    pub fn gather<T: Float>(
+        &self,
+        simd: Simd,
+        batch: usize,
+        vector: &[T],
+        ghosts: &[T],
+        rows: &mut [Row<T>],
+    ) {
+        let (plan, bricks) = (&self.batches[batch], &self.bricks[..]);
+        T::gather(
+            simd,
+            Gather {
+                segments: &self.segments[plan.first as usize..plan.first_ghost as usize],
+                bricks,
+                vector,
+                rows,
+            },
+        );
+        if plan.first_ghost < plan.end {
+            T::gather(
+                simd,
+                Gather {
+                    segments: &self.segments[plan.first_ghost as usize..plan.end as usize],
+                    bricks,
+                    vector: ghosts,
+                    rows,
+                },
+            );
+        }
     }
 
-    /// Sets `output = start + scale Σ Rᵀ rows`, where `kernel(batch, rows, scratch)` fills the rows.
-    pub fn accumulate<T: Float>(
+    /// Whether a run touches another rank's unknowns.
+    pub fn has_ghosts(&self, run: usize) -> bool {
+        self.for_ghosts.binary_search_by_key(&run, |consignment| consignment.sender).is_ok()
+    }
+
+    /// Sets `output = start + scale Σ Rᵀ rows` on the runs that are due, where
+    /// `kernel(batch, rows, scratch)` fills the rows. What is for other runs waits to be
+    /// [delivered](Self::deliver).
+    pub fn sweep<T: Float>(
         &self,
         workspace: &mut Workspace<T>,
+        is_due: &(dyn Fn(usize) -> bool + Sync),
         start: Start<'_, T>,
         scale: T,
         output: &mut [T],
-        kernel: impl Fn(usize, &mut [Row<T>], &mut [Row<T>]) + Sync,
+        kernel: &(impl Fn(usize, &mut [Row<T>], &mut [Row<T>]) + Sync),
     ) {
         let (simd, bricks) = (workspace.simd, &self.bricks[..]);
         self.for_each_run(0, &mut workspace.runs, output, &|run, space, values| {
+            if !is_due(run) {
+                return;
+            }
             let origin = self.runs[run].unknowns.start;
             let mut started = 0;
             for batch in self.runs[run].batches.clone() {
@@ -88,21 +127,51 @@ impl Footprint {
             }
             start.write(origin, started..values.len(), values);
         });
-        if self.inboxes.iter().all(Vec::is_empty) {
-            return;
-        }
-        // A vector of units takes no memory.
-        self.for_each_run(0, &mut vec![(); self.runs.len()], output, &|run, (), values| {
-            let origin = self.runs[run].unknowns.start;
-            for consignment in &self.inboxes[run] {
-                let (parcels, outbox) =
-                    (&consignment.parcels[..], &workspace.runs[consignment.sender].outbox[..]);
-                T::deliver(
-                    simd,
-                    Deliver { parcels, bricks, outbox, target: Target { origin, values, scale } },
+    }
+
+    /// Adds what the runs have for each other.
+    pub fn deliver<T: Float>(&self, workspace: &Workspace<T>, scale: T, output: &mut [T]) {
+        if self.inboxes.iter().any(|inbox| !inbox.is_empty()) {
+            // A vector of units takes no memory.
+            self.for_each_run(0, &mut vec![(); self.runs.len()], output, &|run, (), values| {
+                self.empty(
+                    &self.inboxes[run],
+                    workspace,
+                    Target { origin: self.runs[run].unknowns.start, values, scale },
                 );
-            }
-        });
+            });
+        }
+    }
+
+    /// Sets `ghosts` to what the runs have for other ranks.
+    pub fn deliver_to_ghosts<T: Float>(
+        &self,
+        workspace: &Workspace<T>,
+        scale: T,
+        ghosts: &mut [T],
+    ) {
+        ghosts.fill(T::default());
+        self.empty(&self.for_ghosts, workspace, Target { origin: 0, values: ghosts, scale });
+    }
+
+    fn empty<T: Float>(
+        &self,
+        inbox: &[Consignment],
+        workspace: &Workspace<T>,
+        Target { origin, values, scale }: Target<'_, T>,
+    ) {
+        for Consignment { sender, parcels } in inbox {
+            let outbox = &workspace.runs[*sender].outbox;
+            T::deliver(
+                workspace.simd,
+                Deliver {
+                    parcels,
+                    bricks: &self.bricks,
+                    outbox,
+                    target: Target { origin, values, scale },
+                },
+            );
+        }
     }
 
     /// Calls `work` in parallel with each run from `first` on, its state and its share of `output`.
@@ -138,6 +207,7 @@ impl<T: Float> Start<'_, T> {
         match self {
             Self::Zero => values[range].fill(T::default()),
             Self::From(vector) => values[range.clone()].copy_from_slice(&vector[origin..][range]),
+            Self::Computed(fill) => fill(origin + range.start, &mut values[range]),
             Self::Unchanged => {}
         }
     }

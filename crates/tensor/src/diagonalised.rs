@@ -16,7 +16,7 @@ pub struct AxisModes<'a, T> {
     pub is_mirrored: bool,
 }
 
-/// `L (S ⊗ S ⊗ S) (Σₐ gₐ Λₐ)⁻¹ (S ⊗ S ⊗ S)ᵀ D` for one batch of patches.
+/// `L (S ⊗ S ⊗ S) (c + Σₐ gₐ Λₐ)⁻¹ (S ⊗ S ⊗ S)ᵀ D` for one batch of patches.
 #[derive(Clone, Copy, Debug)]
 pub struct BoxInverse<'a, T> {
     /// The number of axes.
@@ -25,8 +25,8 @@ pub struct BoxInverse<'a, T> {
     pub size: usize,
     /// `S` and `Λ` for each axis.
     pub modes: [AxisModes<'a, T>; 3],
-    /// `gₐ` for each axis.
-    pub conductances: &'a [Row<T>],
+    /// `gₐ` for each of three axes, and `c`.
+    pub factors: &'a [Row<T>],
     /// The weights `D`, node by node.
     pub before: Option<&'a [Row<T>]>,
     /// The weights `L`, node by node.
@@ -56,8 +56,11 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
         let planes = if is_solid { N } else { 1 };
         for index in 0..Part::<S, T>::COUNT {
             let part = Part::new(token, index);
-            let along_x = x.scaled_eigenvalues::<S, N>(part, &inverse.conductances[0]);
-            let along_y = y.scaled_eigenvalues::<S, N>(part, &inverse.conductances[1]);
+            let mut along_x = x.scaled_eigenvalues::<S, N>(part, &inverse.factors[0]);
+            for i in 0..N {
+                along_x[i] += part.load(&inverse.factors[3]);
+            }
+            let along_y = y.scaled_eigenvalues::<S, N>(part, &inverse.factors[1]);
             for plane in 0..planes {
                 for first in (0..N).map(|j| (plane * N + j) * N) {
                     let line = weighted::<S, T, N>(
@@ -78,7 +81,7 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
                 }
             }
             if is_solid {
-                let along_z = z.scaled_eigenvalues::<S, N>(part, &inverse.conductances[2]);
+                let along_z = z.scaled_eigenvalues::<S, N>(part, &inverse.factors[2]);
                 for first in 0..N * N {
                     let line = z.analyse::<S, N>(part, part.load_line(&values[first..], N * N));
                     let line =

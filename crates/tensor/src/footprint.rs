@@ -49,6 +49,15 @@ pub struct Source {
     pub steps: [i16; 3],
 }
 
+impl Source {
+    /// The index of the node at this offset in the brick.
+    pub fn at(self, offset: [usize; 3]) -> u32 {
+        self.first.wrapping_add_signed(
+            (0..3).map(|axis| offset[axis] as i32 * i32::from(self.steps[axis])).sum(),
+        )
+    }
+}
+
 /// Consecutive batches that one thread works through, and the unknowns that only it writes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Run {
@@ -58,12 +67,14 @@ pub struct Run {
     pub unknowns: Range<usize>,
 }
 
-/// The segments of one batch: those that clear, those in its own run, then those in other runs.
+/// The segments of one batch: those that clear, those in its own run, those in other runs, and
+/// those on other ranks.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct BatchPlan {
     pub first: u32,
     pub first_own: u32,
     pub first_foreign: u32,
+    pub first_ghost: u32,
     pub end: u32,
     /// The run's unknowns below this index have been touched once the batch is done.
     pub reach: u32,
@@ -90,12 +101,13 @@ pub struct Footprint {
     pub(crate) runs: Vec<Run>,
     pub(crate) outbox_lengths: Vec<usize>,
     pub(crate) inboxes: Vec<Vec<Consignment>>,
+    pub(crate) for_ghosts: Vec<Consignment>,
 }
 
 impl Footprint {
     /// Plans the copies. The `runs` cover the batches and the unknowns in order, and no brick of
     /// an element straddles two of them. `locate(batch)(brick)` gives each lane's source, or
-    /// `None` where the nodes read as zero and are never written.
+    /// `None` where the nodes read as zero and are never written. Indices beyond the runs are ghosts.
     pub fn new<L: Fn(usize) -> [Option<Source>; LANES]>(
         bricks: &[Brick],
         runs: &[Run],
@@ -123,9 +135,26 @@ impl Footprint {
             runs: runs.to_vec(),
             outbox_lengths: plans.iter().map(|plan| plan.outbox_length).collect(),
             inboxes: vec![Vec::new(); runs.len()],
+            for_ghosts: Vec::new(),
         };
         plans.into_iter().for_each(|plan| footprint.append(plan));
         footprint
+    }
+
+    /// Gives each ghost, counted from the end of the runs, its position in the buffer of ghosts.
+    pub fn move_ghosts(&mut self, positions: &[u32]) {
+        let origin = self.runs.last().map_or(0, |run| run.unknowns.end);
+        let relocate =
+            |segment: &mut Segment| segment.first = positions[segment.first as usize - origin];
+        for plan in &self.batches {
+            self.segments[plan.first_ghost as usize..plan.end as usize]
+                .iter_mut()
+                .for_each(relocate);
+        }
+        self.for_ghosts
+            .iter_mut()
+            .flat_map(|consignment| &mut consignment.parcels)
+            .for_each(|parcel| relocate(&mut parcel.segment));
     }
 
     fn append(&mut self, plan: Planner<'_>) {
@@ -135,11 +164,15 @@ impl Footprint {
             first: batch.first + shift,
             first_own: batch.first_own + shift,
             first_foreign: batch.first_foreign + shift,
+            first_ghost: batch.first_ghost + shift,
             end: batch.end + shift,
             ..*batch
         }));
         for (receiver, parcels) in plan.parcels {
-            self.inboxes[receiver].push(Consignment { sender: plan.run, parcels });
+            self.inboxes
+                .get_mut(receiver)
+                .unwrap_or(&mut self.for_ghosts)
+                .push(Consignment { sender: plan.run, parcels });
         }
     }
 }
@@ -153,6 +186,8 @@ struct Planner<'a> {
     batches: Vec<BatchPlan>,
     own: Vec<Segment>,
     foreign: Vec<Segment>,
+    /// The brick, the source and the lane of each.
+    ghosts: Vec<(usize, Source, u8)>,
     reach: usize,
     outbox_length: usize,
     parcels: std::collections::BTreeMap<usize, Vec<Parcel>>,
@@ -168,6 +203,7 @@ impl<'a> Planner<'a> {
             batches: Vec::new(),
             own: Vec::new(),
             foreign: Vec::new(),
+            ghosts: Vec::new(),
             reach: runs[run].unknowns.start,
             outbox_length: 0,
             parcels: Default::default(),
@@ -183,9 +219,22 @@ impl<'a> Planner<'a> {
         let first_own = self.segments.len() as u32;
         self.segments.append(&mut self.own);
         let first_foreign = self.segments.len() as u32;
+        let first_ghost = first_foreign + self.foreign.len() as u32;
+        // Last, so that the outbox is in the order of the segments.
+        for (brick, source, lane) in std::mem::take(&mut self.ghosts) {
+            self.push(brick, source, Lanes::One(lane), self.runs.len());
+        }
         self.segments.append(&mut self.foreign);
         let (end, reach) = (self.segments.len() as u32, self.reach as u32);
-        self.batches.push(BatchPlan { first, first_own, first_foreign, end, reach, outbox_offset });
+        self.batches.push(BatchPlan {
+            first,
+            first_own,
+            first_foreign,
+            first_ghost,
+            end,
+            reach,
+            outbox_offset,
+        });
     }
 
     fn plan_brick(&mut self, brick: usize, sources: &[Option<Source>; LANES]) {
@@ -197,6 +246,13 @@ impl<'a> Planner<'a> {
                 brick: brick as u16,
                 lanes: Lanes::Empty,
             });
+        }
+        let first_ghost = self.runs[self.runs.len() - 1].unknowns.end;
+        for (lane, source) in (0..).zip(sources).filter_map(|(lane, source)| {
+            Some((lane, source.filter(|source| source.first as usize >= first_ghost)?))
+        }) {
+            self.ghosts.push((brick, source, lane));
+            pending &= !(1 << lane);
         }
         for (leader, source) in sources.iter().enumerate() {
             let Some(source) = source.filter(|_| pending >> leader & 1 == 1) else { continue };

@@ -39,7 +39,8 @@ impl Monitor<'_> {
     }
 
     pub fn reset(&mut self) {
-        self.history = Vec::with_capacity(self.limit.min(LONGEST_RESERVED_HISTORY) + 1);
+        self.history.clear();
+        self.history.reserve(self.limit.min(LONGEST_RESERVED_HISTORY) + 1);
         self.history.push(1.0);
         self.is_stopped = false;
     }

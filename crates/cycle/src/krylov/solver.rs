@@ -234,6 +234,28 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
     }
 }
 
+/// An inner iteration from zero. Falling short of its tolerance is no error: the outer one decides.
+impl<T: Scalar> Preconditioner<T> for KrylovSolver<'_, T> {
+    fn size(&self) -> usize {
+        self.system.a.size()
+    }
+
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Outcome<()> {
+        vector::clear(z);
+        self.monitor.reset();
+        match self.iterate(r, z) {
+            // The outer iteration has diverged, and will say so.
+            Err(Error::NotFinite { .. }) => z.fill(T::from_real(f64::NAN)),
+            outcome => drop(outcome?),
+        }
+        Ok(())
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.method == Method::Cg
+    }
+}
+
 struct RoundingLevel {
     norm: f64,
     /// The iteration from which it is worth estimating again.

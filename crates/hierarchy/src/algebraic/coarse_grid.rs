@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use schwarz_mg_linalg::{Graph, Scalar, SparseMatrix, memory};
+use schwarz_mg_linalg::{Scalar, SparseMatrix, memory};
 
+use crate::box_tree::{Bounds, BoxTree};
 use crate::point::{Vector, dot, plus};
 use crate::{CellFault, Error, Jacobian, Point, flat, grid};
 
@@ -149,10 +150,16 @@ impl CoarseGrid {
         if !points.iter().all(|point| (point.x + point.y + point.z).is_finite()) {
             return Err(schwarz_mg_linalg::Error::NotFinite("a coordinate of a fine point").into());
         }
-        let buckets = Buckets::new(self);
+        let tree = BoxTree::new(self.simplices.iter().map(|simplex| {
+            Bounds::around(simplex.corners.iter().map(|&corner| self.vertices[corner]))
+        }));
         let values =
             SparseMatrix::<T>::from_rows(points.len(), self.vertices.len(), |row, entries| {
-                let point = points[row].into();
+                let point = [
+                    points[row].x,
+                    points[row].y,
+                    if self.axes == 3 { points[row].z } else { 0.0 },
+                ];
                 let least = |&simplex: &usize| {
                     self.hats(simplex, point)[..=self.axes]
                         .iter()
@@ -160,12 +167,9 @@ impl CoarseGrid {
                         .fold(f64::INFINITY, f64::min)
                 };
                 let nearest = |a: &usize, b: &usize| least(a).total_cmp(&least(b));
-                let in_bucket = buckets
-                    .simplices
-                    .neighbours(flat(buckets.place(point), buckets.side))
-                    .max_by(nearest);
+                let around = tree.meeting(Bounds::around([point])).into_iter().max_by(nearest);
                 let simplex =
-                    in_bucket.or_else(|| (0..self.simplices.len()).max_by(nearest)).unwrap_or(0);
+                    around.or_else(|| (0..self.simplices.len()).max_by(nearest)).unwrap_or(0);
                 let hats =
                     self.hats(simplex, point).map(|hat| if hat > NEGLIGIBLE { hat } else { 0.0 });
                 let total: f64 = hats[..=self.axes].iter().sum();
@@ -190,50 +194,5 @@ impl CoarseGrid {
         let [a, b, c] =
             [0, 1, 2].map(|axis| if axis < self.axes { dot(gradients[axis], offset) } else { 0.0 });
         [1.0 - a - b - c, a, b, c]
-    }
-}
-
-/// A regular grid over the simplices, listing those that may reach each of its cells.
-struct Buckets {
-    low: Vector,
-    high: Vector,
-    side: usize,
-    simplices: Graph,
-}
-
-impl Buckets {
-    fn new(coarse: &CoarseGrid) -> Self {
-        let bounds = |corners: &mut dyn Iterator<Item = &usize>| {
-            corners.fold([[f64::MAX; 3], [f64::MIN; 3]], |[low, high], &corner| {
-                let at = coarse.vertices[corner];
-                [
-                    std::array::from_fn(|a| at[a].min(low[a])),
-                    std::array::from_fn(|a| at[a].max(high[a])),
-                ]
-            })
-        };
-        let [low, high] = bounds(&mut coarse.simplices.iter().flat_map(|simplex| &simplex.corners));
-        let side = (coarse.simplices.len() as f64).powf(1.0 / coarse.axes as f64).ceil() as usize;
-        let mut buckets = Self { low, high, side, simplices: Graph::grouping(0, [].into_iter()) };
-        let mut pairs = Vec::new();
-        for (simplex, index) in coarse.simplices.iter().zip(0..) {
-            let [first, last] =
-                bounds(&mut simplex.corners.iter()).map(|corner| buckets.place(corner));
-            let steps = grid(std::array::from_fn(|a| last[a] + 1 - first[a]));
-            pairs.extend(steps.map(|step| [(flat(first, side) + flat(step, side)) as u32, index]));
-        }
-        buckets.simplices = Graph::grouping(side.pow(coarse.axes as u32), pairs.iter().copied());
-        buckets
-    }
-
-    fn place(&self, point: Vector) -> [usize; 3] {
-        std::array::from_fn(|a| {
-            let width = self.high[a] - self.low[a];
-            if width > 0.0 {
-                (((point[a] - self.low[a]) / width * self.side as f64) as usize).min(self.side - 1)
-            } else {
-                0
-            }
-        })
     }
 }

@@ -3,25 +3,28 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use schwarz_mg_linalg::memory;
-use schwarz_mg_tensor::{Dimension, Shape};
+use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::NodeLayout;
+use super::conformity::{self, SAME_POSITION};
 use super::geometry::CellMap;
-use super::topology::{CellOutline, Face, Topology};
-use super::validity::SignTest;
+use super::grouping::{Listings, Tag};
+use super::simplices::Simplices;
+use super::splitting::{self, Corners, Vertices};
+use super::topology::{CellOutline, Topology};
+use super::validity::{Handedness, SignTest};
 use super::{Cells, Mesh, ordering};
-use crate::point::{Vector, length, plus};
-use crate::{CellFault, CellKind, Error, Point, cube, grid};
+use crate::point::{Vector, plus};
+use crate::{CellFault, CellKind, Error, Point};
 
 /// Fourth powers of these sizes, which the metric passes through, are within double precision.
 const CELL_SIZES: RangeInclusive<f64> = 1e-60..=1e60;
-/// The gap, relative to a cell's size, up to which two positions are the same.
-const SAME_POSITION: f64 = 1e-6;
 
-/// Collects points and cells, and checks that they form a [`Mesh`].
+/// Collects points, cells and groups, and checks that they form a [`Mesh`].
 ///
 /// Cells are neighbours when they name the same points as corners. Only the cells of the highest
-/// dimension become elements.
+/// dimension become elements. If any is a triangle or a tetrahedron, every cell is split into one
+/// quadrilateral or hexahedron for each of its corners.
 ///
 /// ```
 /// use schwarz_mg_hierarchy::{CellKind, MeshBuilder};
@@ -29,6 +32,8 @@ const SAME_POSITION: f64 = 1e-6;
 /// let mut builder = MeshBuilder::new();
 /// let corners = [[0.0, 0.0], [2.0, 0.0], [1.5, 1.0], [0.0, 1.0]].map(|at| builder.point(at));
 /// builder.cell(CellKind::Quadrilateral, &corners)?;
+/// builder.add_to_group(1, 7, &corners[..2]);
+/// builder.name_group(1, 7, "floor");
 /// assert_eq!(builder.build()?.refined(3)?.element_count(), 64);
 /// # Ok::<(), schwarz_mg_hierarchy::Error>(())
 /// ```
@@ -38,6 +43,7 @@ pub struct MeshBuilder {
     nodes: Vec<u32>,
     layouts: Vec<NodeLayout>,
     cells: Vec<ListedCell>,
+    listings: Listings,
 }
 
 #[derive(Clone, Debug)]
@@ -45,6 +51,14 @@ struct ListedCell {
     label: u64,
     layout: usize,
     nodes: Range<usize>,
+}
+
+/// A quadrilateral or hexahedron that has passed its checks.
+struct Checked {
+    /// For each vertex, first axis fastest, the listed corners whose centre it is.
+    vertices: Vec<Corners>,
+    handedness: Handedness,
+    map: CellMap,
 }
 
 impl MeshBuilder {
@@ -74,7 +88,7 @@ impl MeshBuilder {
     ) -> Result<(), Error> {
         let fail = |fault: CellFault| Error::Cell { label, fault };
         if let Some(&node) =
-            nodes.iter().find(|&&node| node >= self.points.len().min(u32::MAX as usize))
+            nodes.iter().find(|&&node| node >= self.points.len().min(i32::MAX as usize))
         {
             return Err(fail(CellFault::UnknownPoint(node)));
         }
@@ -98,22 +112,52 @@ impl MeshBuilder {
         Ok(())
     }
 
+    /// Puts the cell, face or edge with these corners, in any order, into the group that has this
+    /// dimension and number. Groups of the mesh's dimension become regions, those of one less
+    /// boundaries, and others are dropped.
+    pub fn add_to_group(&mut self, dimension: usize, number: i64, corners: &[usize]) {
+        self.listings
+            .members
+            .entry(Tag { dimension, number })
+            .or_default()
+            .insert(Corners::new(corners.iter().map(|&corner| corner as u32)));
+    }
+
+    /// Names the group that has this dimension and number.
+    pub fn name_group(&mut self, dimension: usize, number: i64, name: impl Into<String>) {
+        self.listings.names.insert(Tag { dimension, number }, name.into());
+    }
+
     /// Checks every cell and connects them. A cell that is listed twice counts once.
     pub fn build(&self) -> Result<Mesh, Error> {
         let dimensions = self.layouts.iter().map(|layout| layout.kind.dimension());
         let dimension =
             dimensions.max_by_key(|dimension| dimension.axes()).ok_or(Error::NoCells)?;
-        require_memory(dimension, self.cells.len())?;
         let listed = self.distinct_cells(dimension);
+        let is_simplex = |cell: &&ListedCell| self.layouts[cell.layout].kind.is_simplex();
+        let (is_split, other) =
+            (listed.iter().any(is_simplex), listed.iter().find(|cell| !is_simplex(cell)));
+        if let Some(cell) = other.filter(|_| is_split && dimension == Dimension::Three) {
+            return Err(Error::Cell { label: cell.label, fault: CellFault::AmongTetrahedra });
+        }
+        require_memory(dimension, listed.len() * if is_split { 4 } else { 1 })?;
+
         let plane = self.points[self.nodes[listed[0].nodes.start] as usize][2];
         let test = SignTest::new(dimension);
         let checked: Vec<_> =
-            listed.par_iter().map(|cell| self.check(cell, plane, &test)).collect();
-        let mut cells = Vec::with_capacity(listed.len());
-        for (cell, outcome) in listed.iter().zip(checked) {
-            cells.push(Some(outcome.map_err(|fault| Error::Cell { label: cell.label, fault })?));
+            listed.par_iter().map(|cell| self.check(cell, plane, is_split, &test)).collect();
+        let (mut cells, mut vertices) =
+            (Vec::with_capacity(listed.len()), Vertices::new(self.points.len()));
+        for (&&ListedCell { label, .. }, outcome) in listed.iter().zip(checked) {
+            for Checked { vertices: sets, handedness, map } in
+                outcome.map_err(|fault| Error::Cell { label, fault })?
+            {
+                let corners = std::array::from_fn(|at| {
+                    sets.get(at).map_or(0, |&set| vertices.centre_of(set))
+                });
+                cells.push(Some((CellOutline { label, corners, handedness }, map)));
+            }
         }
-
         let centres: Vec<Vector> =
             cells.iter().flatten().map(|(_, map)| map.whole().position([0.0; 3])).collect();
         let spacing = cells[0]
@@ -122,10 +166,24 @@ impl MeshBuilder {
         let order = ordering::along_the_curve(dimension, &centres, spacing);
         let (outlines, maps): (Vec<CellOutline>, Vec<CellMap>) =
             order.iter().filter_map(|&at| cells[at].take()).unzip();
+
         let topology = Topology::new(dimension, &outlines)?;
-        let labels = outlines.iter().map(|outline| outline.label).collect();
-        let cells = Cells { dimension, labels, maps, topology };
-        check_curved_faces(&cells)?;
+        let nodes = listed.iter().map(|cell| &self.nodes[cell.nodes.clone()]);
+        let mut cells = Cells {
+            dimension,
+            labels: outlines.iter().map(|outline| outline.label).collect(),
+            groups: self.listings.resolve(dimension, &outlines, &topology, &vertices),
+            simplices: other.is_none().then(|| {
+                Simplices::new(dimension, &self.points, nodes, &outlines, &topology, &vertices)
+            }),
+            listed: listed.len(),
+            maps,
+            topology,
+            slit: None,
+            tree: Default::default(),
+        };
+        conformity::check_curved_faces(&cells)?;
+        cells.slit = conformity::check_boundary(&cells, &outlines, &vertices)?;
         Ok(Mesh { cells: Arc::new(cells), refinements: 0 })
     }
 
@@ -145,15 +203,16 @@ impl MeshBuilder {
         &self,
         cell: &ListedCell,
         plane: f64,
+        is_split: bool,
         test: &SignTest,
-    ) -> Result<(CellOutline, CellMap), CellFault> {
+    ) -> Result<Vec<Checked>, CellFault> {
         let (layout, nodes) = (&self.layouts[cell.layout], &self.nodes[cell.nodes.clone()]);
         let dimension = layout.kind.dimension();
-        let corners = layout.corners(nodes);
-        if (1..dimension.power(2)).any(|corner| corners[..corner].contains(&corners[corner])) {
+        if (1..layout.kind.corner_count()).any(|corner| nodes[..corner].contains(&nodes[corner])) {
             return Err(CellFault::RepeatedVertex);
         }
-        let mut positions = layout.grid(nodes.iter().map(|&node| self.points[node as usize]));
+        let mut positions: Vec<Vector> =
+            nodes.iter().map(|&node| self.points[node as usize]).collect();
         if !positions.iter().flatten().all(|x| x.is_finite()) {
             return Err(CellFault::NotFinite);
         }
@@ -168,44 +227,32 @@ impl MeshBuilder {
             }
             positions.iter_mut().for_each(|position| position[2] = plane);
         }
-        let map = CellMap::through(dimension, layout.degree, positions);
-        let handedness = test.handedness(&map).ok_or(CellFault::Tangled)?;
-        Ok((CellOutline { label: cell.label, corners, handedness }, map))
+        let whole = || splitting::Part {
+            vertices: layout.corners(nodes)[..dimension.power(2)]
+                .iter()
+                .map(|&corner| Corners::new([corner]))
+                .collect(),
+            positions: layout.grid(positions.iter().copied()),
+        };
+        let checked = |splitting::Part { vertices, positions }| {
+            let map = CellMap::through(dimension, layout.degree, positions);
+            Ok(Checked {
+                vertices,
+                handedness: test.handedness(&map).ok_or(CellFault::Tangled)?,
+                map,
+            })
+        };
+        if is_split { splitting::split(layout, nodes, &positions) } else { vec![whole()] }
+            .into_iter()
+            .map(checked)
+            .collect()
     }
 }
 
 pub(super) fn require_memory(dimension: Dimension, cells: usize) -> Result<(), Error> {
-    const BYTES_FOR_A_SLOT: f64 = 80.0;
+    const BYTES_FOR_A_SLOT: f64 = 110.0;
     let bytes = BYTES_FOR_A_SLOT * (cells * dimension.power(3)) as f64;
     Ok(memory::require(bytes, || {
         format!("a mesh of {cells} cells, with at least as many unknowns,")
     })?)
-}
-
-/// Corners alone connect cells, so two of them could bend their common face differently.
-fn check_curved_faces(cells: &Cells) -> Result<(), Error> {
-    const STEPS: usize = 3;
-    let dimension = cells.dimension;
-    let position = |cell: usize, at: [usize; 3]| {
-        cells.maps[cell].whole().position(at.map(|i| 2.0 * i as f64 / STEPS as f64 - 1.0))
-    };
-    let mismatch = |cell: usize| {
-        let size = length(plus(position(cell, [STEPS; 3]), -1.0, position(cell, [0; 3])));
-        Face::all(dimension).find_map(|face| {
-            let link = cells.topology.neighbour(cell, face)?;
-            let mut on_face =
-                grid(cube(dimension, STEPS + 1)).filter(|at| at[face.axis] == face.side * STEPS);
-            let other = |at: [usize; 3]| {
-                position(link.cell as usize, link.carry(face.slot(dimension), at, STEPS))
-            };
-            let fault = CellFault::MismatchedFace(cells.labels[link.cell as usize]);
-            on_face
-                .any(|at| length(plus(position(cell, at), -1.0, other(at))) > SAME_POSITION * size)
-                .then_some(Error::Cell { label: cells.labels[cell], fault })
-        })
-    };
-    let curved = (0..cells.maps.len())
-        .into_par_iter()
-        .filter(|&cell| cells.maps[cell].shape() == Shape::Pointwise);
-    curved.find_map_first(mismatch).map_or(Ok(()), Err)
 }

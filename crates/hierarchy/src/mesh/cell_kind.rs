@@ -20,6 +20,10 @@ pub enum CellKind {
     /// 8, 27 or 64 nodes, or 20 or 32 with those on edges only. The first four corners go round
     /// one face, and the others lie above them.
     Hexahedron,
+    /// 3, 6 or 10 nodes, or 9 without the inner one.
+    Triangle,
+    /// 4, 10 or 20 nodes, or 16 with those on edges only.
+    Tetrahedron,
 }
 
 const CORNERS: [[usize; 3]; 8] =
@@ -42,6 +46,11 @@ const HEXAHEDRON_EDGES: [[usize; 2]; 12] = [
 const HEXAHEDRON_FACES: [[usize; 4]; 6] =
     [[0, 3, 2, 1], [0, 1, 5, 4], [0, 4, 7, 3], [1, 2, 6, 5], [2, 3, 7, 6], [4, 5, 6, 7]];
 
+const SIMPLEX_CORNERS: [[usize; 3]; 4] = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]];
+/// A triangle has the first three edges and the first face.
+const SIMPLEX_EDGES: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]];
+const SIMPLEX_FACES: [[usize; 3]; 4] = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [3, 1, 2]];
+
 impl CellKind {
     /// Where the nodes of a cell with `count` nodes lie in the unit cell, in the order in which
     /// they are listed. `None` if no supported cell has that many.
@@ -58,20 +67,53 @@ impl CellKind {
 
     pub(super) fn dimension(self) -> Dimension {
         match self {
-            Self::Quadrilateral => Dimension::Two,
-            Self::Hexahedron => Dimension::Three,
+            Self::Quadrilateral | Self::Triangle => Dimension::Two,
+            Self::Hexahedron | Self::Tetrahedron => Dimension::Three,
         }
+    }
+
+    pub(super) fn is_simplex(self) -> bool {
+        matches!(self, Self::Triangle | Self::Tetrahedron)
+    }
+
+    pub(super) fn corner_count(self) -> usize {
+        if self.is_simplex() { self.dimension().axes() + 1 } else { self.dimension().power(2) }
+    }
+
+    /// Each node is a sum of `degree` corners.
+    fn simplex_lattice(self, degree: usize) -> Vec<[usize; 3]> {
+        let sum = |terms: &[[usize; 2]]| {
+            std::array::from_fn(|axis| {
+                terms.iter().map(|&[count, corner]| count * SIMPLEX_CORNERS[corner][axis]).sum()
+            })
+        };
+        let corners = (0..self.corner_count()).map(|corner| sum(&[[degree, corner]]));
+        let on_edges = self.edges().iter().flat_map(|&[from, to]| {
+            (1..degree).map(move |step| sum(&[[degree - step, from], [step, to]]))
+        });
+        let faces = SIMPLEX_FACES
+            .iter()
+            .filter(|face| degree == 3 && face.iter().all(|&corner| corner < self.corner_count()));
+        corners
+            .chain(on_edges)
+            .chain(faces.map(|face| sum(&face.map(|corner| [1, corner]))))
+            .collect()
     }
 
     fn edges(self) -> &'static [[usize; 2]] {
         match self {
             Self::Quadrilateral => &QUADRILATERAL_EDGES,
             Self::Hexahedron => &HEXAHEDRON_EDGES,
+            Self::Triangle => &SIMPLEX_EDGES[..3],
+            Self::Tetrahedron => &SIMPLEX_EDGES,
         }
     }
 
     /// The lattice points of all nodes, in the order in which they are listed.
-    fn lattice(self, degree: usize) -> Vec<[usize; 3]> {
+    pub(super) fn lattice(self, degree: usize) -> Vec<[usize; 3]> {
+        if self.is_simplex() {
+            return self.simplex_lattice(degree);
+        }
         if degree == 0 {
             return vec![[0; 3]];
         }
@@ -104,6 +146,8 @@ impl std::fmt::Display for CellKind {
         f.write_str(match self {
             Self::Quadrilateral => "quadrilateral",
             Self::Hexahedron => "hexahedron",
+            Self::Triangle => "triangle",
+            Self::Tetrahedron => "tetrahedron",
         })
     }
 }
@@ -118,11 +162,9 @@ pub(super) struct NodeLayout {
 
 impl NodeLayout {
     pub fn new(kind: CellKind, count: usize) -> Option<Self> {
-        let on_edges =
-            |degree: usize| kind.dimension().power(2) + kind.edges().len() * (degree - 1);
-        let degree = (1..=MAX_DEGREE).find(|&degree| {
-            count == kind.dimension().power(degree + 1) || count == on_edges(degree)
-        })?;
+        let on_edges = |degree: usize| kind.corner_count() + kind.edges().len() * (degree - 1);
+        let degree = (1..=MAX_DEGREE)
+            .find(|&degree| count == kind.lattice(degree).len() || count == on_edges(degree))?;
         Some(Self { kind, degree, places: kind.lattice(degree)[..count].to_vec() })
     }
 

@@ -3,10 +3,13 @@
 use schwarz_mg_tensor::Dimension;
 
 use super::{builder, check_element_count};
-use crate::{CellKind, Error, Mesh, MeshBuilder, cube, grid};
+use crate::{CellKind, Error, Face, Mesh, MeshBuilder, cube, flat, grid};
 
 /// How strongly the Kershaw mesh squeezes its cells; 1 would leave them cubes.
 const KERSHAW_EPSILON: f64 = 0.3;
+
+/// The names of the sides, low and high along each axis. Their numbers count from 1.
+const SIDES: [&str; 7] = ["left", "right", "bottom", "top", "back", "front", "notch"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Domain {
@@ -17,7 +20,40 @@ enum Domain {
     Kershaw,
 }
 
+/// The built-in domains name their sides: `left` and `right` along `x`, `bottom` and `top` along `y`,
+/// `back` and `front` along `z`, and `notch` for the re-entrant ones of an L.
 impl Mesh {
+    /// The box `(0, 2) × (0, 1) × (0, 1)` in 8 × 4 × 4 cubes, each cut into six tetrahedra around its
+    /// rising diagonal.
+    pub fn channel() -> Result<Self, Error> {
+        const EXTENTS: [usize; 3] = [8, 4, 4];
+        let mut builder = MeshBuilder::new();
+        grid(EXTENTS.map(|cubes| cubes + 1))
+            .for_each(|place| _ = builder.point(place.map(|i| i as f64 / 4.0)));
+        let index = |[i, j, k]: [usize; 3]| i + 9 * (j + 5 * k);
+        for place in grid(EXTENTS) {
+            for path in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
+                let corners = [0, 1, 2, 3].map(|steps| {
+                    std::array::from_fn(|axis| {
+                        place[axis] + usize::from(path[..steps].contains(&axis))
+                    })
+                });
+                builder.cell(CellKind::Tetrahedron, &corners.map(index))?;
+                for face in Face::all(Dimension::Three) {
+                    let on_side: Vec<usize> = corners
+                        .into_iter()
+                        .filter(|corner| corner[face.axis] == face.side * EXTENTS[face.axis])
+                        .map(index)
+                        .collect();
+                    if on_side.len() == 3 {
+                        add_to_side(&mut builder, Dimension::Three, face.index(), &on_side);
+                    }
+                }
+            }
+        }
+        builder.build()
+    }
+
     /// The unit square in `elements` × `elements` squares.
     pub fn square(elements: usize) -> Result<Self, Error> {
         Domain::Square.mesh(elements)
@@ -103,11 +139,31 @@ impl Domain {
             let offsets = [0, 1, row + 1, row, layer, layer + 1, layer + row + 1, layer + row];
             builder.cell(
                 self.kind(),
-                &offsets.map(|offset| crate::flat(place, row) + offset)[..dimension.power(2)],
+                &offsets.map(|offset| flat(place, row) + offset)[..dimension.power(2)],
             )?;
+            for face in Face::all(dimension) {
+                let mut beyond = place;
+                beyond[face.axis] += face.side;
+                let side = if beyond[face.axis] == face.side * extents[face.axis] {
+                    face.index()
+                } else if is_cut_out(beyond) {
+                    SIDES.len() - 1
+                } else {
+                    continue;
+                };
+                let corners = grid(cube(dimension, 2))
+                    .filter(|bits| bits[face.axis] == face.side)
+                    .map(|bits| flat(place, row) + flat(bits, row));
+                add_to_side(&mut builder, dimension, side, &corners.collect::<Vec<usize>>());
+            }
         }
         Ok(builder)
     }
+}
+
+fn add_to_side(builder: &mut MeshBuilder, dimension: Dimension, side: usize, corners: &[usize]) {
+    builder.add_to_group(dimension.axes() - 1, side as i64 + 1, corners);
+    builder.name_group(dimension.axes() - 1, side as i64 + 1, SIDES[side]);
 }
 
 /// Where the coordinate `t` moves in the layer at `x`.

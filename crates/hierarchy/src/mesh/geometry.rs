@@ -169,6 +169,10 @@ impl ElementMap<'_> {
         self.cell.shape
     }
 
+    pub(super) fn dimension(&self) -> Dimension {
+        self.cell.dimension
+    }
+
     /// The image of a reference point.
     #[inline]
     pub fn position(&self, reference: [f64; 3]) -> Vector {
@@ -318,6 +322,14 @@ impl Jacobian {
     pub fn metric(&self) -> [[f64; 3]; 3] {
         let (rows, inverse) = (self.cofactors(), 1.0 / self.determinant().abs());
         rows.map(|a| rows.map(|b| dot(a, b) * inverse))
+    }
+
+    /// The condition number in the Frobenius norm, scaled to 1 on a square or cube.
+    pub fn distortion(&self, axes: usize) -> f64 {
+        let size = |vectors: [Vector; 3]| {
+            vectors[..axes].iter().map(|&vector| dot(vector, vector)).sum::<f64>().sqrt()
+        };
+        size(self.0) * size(self.cofactors()) / self.determinant().abs() / axes as f64
     }
 
     /// Half the element's length along an axis, were the derivative constant.

@@ -6,31 +6,42 @@
 
 mod builder;
 mod cell_kind;
+mod conformity;
 mod domains;
 mod geometry;
+mod grouping;
+mod groups;
+mod location;
 mod ordering;
 mod refinement;
+mod simplices;
+mod splitting;
 mod topology;
 mod validity;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use schwarz_mg_linalg::memory::MAX_UNKNOWNS;
 use schwarz_mg_tensor::Dimension;
 
 pub use builder::MeshBuilder;
 pub use cell_kind::CellKind;
+pub use conformity::Slit;
 pub use geometry::{ElementMap, Jacobian};
-pub(crate) use refinement::Element;
+pub use groups::{Group, GroupId, GroupKind};
 pub use refinement::Neighbour;
+pub(crate) use refinement::{Element, Owner};
+pub(crate) use simplices::Simplices;
 pub use topology::Face;
 pub(crate) use topology::Slot;
 
 use crate::Error;
+use crate::box_tree::BoxTree;
 use geometry::CellMap;
 use topology::Topology;
 
-/// A conforming mesh of quadrilaterals or hexahedra, straight or curved.
+/// A conforming mesh of quadrilaterals or hexahedra, straight or curved, or of triangles or
+/// tetrahedra that are split into those.
 ///
 /// Any number of elements may meet at a vertex, and each may be turned or mirrored in any way.
 /// Cloning and refining cost no memory. A refined mesh carries its coarser meshes, which become
@@ -55,6 +66,13 @@ struct Cells {
     labels: Vec<u64>,
     maps: Vec<CellMap>,
     topology: Topology,
+    groups: Vec<Group>,
+    /// The number of cells before any was split.
+    listed: usize,
+    simplices: Option<Simplices>,
+    slit: Option<Slit>,
+    /// Built when the first point is looked up.
+    tree: OnceLock<BoxTree>,
 }
 
 impl Mesh {
@@ -78,6 +96,20 @@ impl Mesh {
     /// The number of elements.
     pub fn element_count(&self) -> usize {
         self.cells.maps.len() << self.child_bits()
+    }
+
+    /// The number of cells that the mesh was built from, before splitting and refinement.
+    pub fn cell_count(&self) -> usize {
+        self.cells.listed
+    }
+
+    /// The vertices that coincide without being merged, if there are any.
+    pub fn slit(&self) -> Option<Slit> {
+        self.cells.slit
+    }
+
+    pub(crate) fn simplices(&self) -> Option<&Simplices> {
+        self.cells.simplices.as_ref()
     }
 
     /// The bits of an element's index that give its place in its cell.
@@ -127,9 +159,20 @@ impl Mesh {
         })
     }
 
-    /// The label of the cell that an element comes from.
-    pub fn label(&self, element: usize) -> u64 {
-        self.cells.labels[element >> self.child_bits()]
+    /// The cell that an element comes from.
+    #[inline]
+    pub fn cell_of(&self, element: usize) -> usize {
+        element >> self.child_bits()
+    }
+
+    #[inline]
+    pub fn element_shape(&self, element: usize) -> schwarz_mg_tensor::Shape {
+        self.cells.maps[self.cell_of(element)].shape()
+    }
+
+    /// For each cell, the first cell of its connected piece.
+    pub fn pieces(&self) -> Vec<u32> {
+        self.cells.topology.pieces()
     }
 }
 

@@ -58,7 +58,7 @@ impl Mesh {
     }
 
     #[inline]
-    fn index_of(&self, Element { cell, place }: Element) -> usize {
+    pub(super) fn index_of(&self, Element { cell, place }: Element) -> usize {
         cell << self.child_bits() | ordering::encode(self.axes(), place) as usize
     }
 

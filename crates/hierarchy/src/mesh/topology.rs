@@ -150,6 +150,13 @@ pub(super) struct CellOutline {
     pub handedness: Handedness,
 }
 
+impl CellOutline {
+    /// The vertices of a face, first axis fastest.
+    pub fn on_face(&self, dimension: Dimension, face: Face) -> impl Iterator<Item = u32> {
+        face.slot(dimension).corners().map(|corner| self.corners[corner])
+    }
+}
+
 /// The connections between cells.
 #[derive(Debug)]
 pub(super) struct Topology {
@@ -235,6 +242,33 @@ impl Topology {
         self.neighbours[cell * faces + across.face(dimension, face).index()] =
             Some(link(cell, slot, owner)?);
         Ok(())
+    }
+
+    /// The faces that have no neighbour, with their cells.
+    pub fn boundary(&self) -> impl Iterator<Item = (usize, Face)> {
+        let faces = (0..).flat_map(|cell| Face::all(self.dimension).map(move |face| (cell, face)));
+        self.neighbours
+            .iter()
+            .zip(faces)
+            .filter_map(|(neighbour, face)| neighbour.is_none().then_some(face))
+    }
+
+    /// For each cell, the first one that shared vertices connect it to.
+    pub fn pieces(&self) -> Vec<u32> {
+        let slots = self.dimension.power(3);
+        let mut earlier: Vec<u32> = (0..(self.owners.len() / slots) as u32).collect();
+        let first = |earlier: &mut [u32], mut cell: usize| {
+            while earlier[cell] as usize != cell {
+                earlier[cell] = earlier[earlier[cell] as usize];
+                cell = earlier[cell] as usize;
+            }
+            cell
+        };
+        for (at, link) in self.owners.iter().enumerate() {
+            let [a, b] = [at / slots, link.cell as usize].map(|cell| first(&mut earlier, cell));
+            earlier[a.max(b)] = a.min(b) as u32;
+        }
+        (0..earlier.len()).map(|cell| first(&mut earlier, cell) as u32).collect()
     }
 
     #[inline]

@@ -1,7 +1,8 @@
-//! Which elements share a batch, and which batches a thread's run.
+//! Which elements a rank has, which share a batch, and which batches a thread's run.
 
 use std::ops::Range;
 
+use schwarz_mg_linalg::Communicator;
 use schwarz_mg_tensor::{Dimension, LANES};
 
 use crate::Mesh;
@@ -13,6 +14,9 @@ const MOST_UNKNOWNS_IN_A_RUN: usize = 1 << 17;
 /// Between those limits, a level is cut into about this many runs.
 const RUNS_WANTED: usize = 16;
 
+/// Ranks get whole families, and at least about this many, so that their loads differ by 3% at most.
+const FAMILIES_FOR_A_RANK: usize = 32;
+
 /// The assignment of elements to SIMD lanes.
 ///
 /// A *family* is the descendants of one element, `depth` refinements later. Sixteen consecutive
@@ -23,8 +27,12 @@ const RUNS_WANTED: usize = 16;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Batches {
     dimension: Dimension,
+    /// This rank's first element, and their number.
+    first: usize,
     elements: usize,
     depth: u32,
+    /// How often the mesh can coarsen before an element lies on two ranks.
+    coarsenings: u32,
 }
 
 /// The batch and the lane of an element.
@@ -36,19 +44,42 @@ pub(crate) struct Seat {
 
 impl Batches {
     /// The deepest families whose groups fit in a run.
-    pub fn new(mesh: &Mesh, order: usize) -> Self {
-        let shallow = Self { dimension: mesh.axes(), elements: mesh.element_count(), depth: 0 };
-        let fitting = (shallow.elements_in_a_run(order) / LANES).ilog2() / mesh.dimension() as u32;
-        Self { depth: fitting.min(mesh.refinements()), ..shallow }
+    pub fn new(mesh: &Mesh, order: usize, ranks: &Communicator) -> Self {
+        let (axes, total) = (mesh.dimension() as u32, mesh.element_count());
+        let balanced = (total / (FAMILIES_FOR_A_RANK * ranks.size())).max(1).ilog2() / axes;
+        let coarsenings =
+            if ranks.is_single() { mesh.refinements() } else { balanced.min(mesh.refinements()) };
+        let first = |rank: usize| {
+            ((total >> (axes * coarsenings)) * rank / ranks.size()) << (axes * coarsenings)
+        };
+        let own = first(ranks.rank())..first(ranks.rank() + 1);
+        let shallow = Self {
+            dimension: mesh.axes(),
+            first: own.start,
+            elements: own.len(),
+            depth: 0,
+            coarsenings,
+        };
+        let fitting = (shallow.elements_in_a_run(order) / LANES).ilog2() / axes;
+        Self { depth: fitting.min(coarsenings), ..shallow }
     }
 
     /// The assignment on the next coarser mesh that has the same families.
-    pub fn coarser(self) -> Self {
-        Self {
-            elements: self.elements >> self.dimension.axes(),
+    pub fn coarser(self) -> Option<Self> {
+        let [first, elements] =
+            [self.first, self.elements].map(|count| count >> self.dimension.axes());
+        Some(Self {
+            first,
+            elements,
             depth: self.depth.saturating_sub(1),
+            coarsenings: self.coarsenings.checked_sub(1)?,
             ..self
-        }
+        })
+    }
+
+    #[inline]
+    pub fn own(self) -> Range<usize> {
+        self.first..self.first + self.elements
     }
 
     pub fn count(self) -> usize {
@@ -74,12 +105,14 @@ impl Batches {
         let bits = self.bits(self.depth_of(batch));
         let (group, member) = (batch >> bits, batch & ((1 << bits) - 1));
         std::array::from_fn(|lane| {
-            Some((group * LANES + lane) << bits | member).filter(|&element| element < self.elements)
+            Some(self.first + ((group * LANES + lane) << bits | member))
+                .filter(|&element| element < self.own().end)
         })
     }
 
     #[inline]
     pub fn seat(self, element: usize) -> Seat {
+        let element = element - self.first;
         let bits = self.bits(self.depth_of(element / LANES));
         let (family, member) = (element >> bits, element & ((1 << bits) - 1));
         Seat { batch: (family / LANES) << bits | member, lane: family % LANES }
@@ -109,7 +142,7 @@ mod tests {
         for (dimension, elements) in
             [(Dimension::Two, 27 << 6), (Dimension::Three, 3 << 9), (Dimension::Two, 5)]
         {
-            let batches = Batches { dimension, elements, depth: 3 };
+            let batches = Batches { dimension, first: 1024, elements, depth: 3, coarsenings: 3 };
             let mut seated = 0;
             for batch in 0..batches.count() {
                 for (lane, element) in batches.elements(batch).into_iter().enumerate() {

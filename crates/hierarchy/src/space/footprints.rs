@@ -2,7 +2,8 @@
 
 use schwarz_mg_tensor::{Brick, Footprint, LANES, Run, Source};
 
-use super::numbering::{NodeKind, Numbering};
+use super::ghosts::Ghosts;
+use super::numbering::Numbering;
 use crate::mesh::Slot;
 use crate::{Face, cube, flat, grid};
 
@@ -38,18 +39,14 @@ impl Numbering {
     /// has on the same ground.
     fn runs_over(&self, looped: &Self) -> Vec<Run> {
         let batches_for_one = self.mesh.element_count() / looped.mesh.element_count();
-        let first = |batch: usize| self.first_from(batch * batches_for_one, NodeKind::Unknown);
+        let first = |batch: usize| self.first_from(batch * batches_for_one);
         let runs = looped.batches.runs(looped.order);
         runs.map(|batches| Run { unknowns: first(batches.start)..first(batches.end), batches })
             .collect()
     }
 
-    fn unknown(&self, source: Source) -> Option<Source> {
-        Some(source).filter(|source| (source.first as usize) < self.unknowns)
-    }
-
     /// Every node of each element, and its halo.
-    pub fn patch_footprint(&self, halo: Halo) -> Footprint {
+    pub fn patch_footprint(&self, ghosts: &Ghosts, halo: Halo) -> Footprint {
         let (dimension, order, layers) = (self.mesh.axes(), self.order, halo.layers());
         let side = order + 1 + 2 * layers;
         let starts: &[isize] = match halo {
@@ -89,8 +86,10 @@ impl Numbering {
             move |brick: usize| {
                 let (node, piece) = pieces[brick];
                 for_all_lanes(elements, inside.holds(node), |element| match piece {
-                    Piece::Own(node) => self.unknown(self.locate(element, node).source),
-                    Piece::Across(face, node) => self.unknown(self.across(element, face, node)?),
+                    Piece::Own(node) => {
+                        Some(self.locate(Some(ghosts), element, node, None)?.source)
+                    }
+                    Piece::Across(face, node) => self.across(ghosts, element, face, node),
                     Piece::Absent => None,
                 })
             }
@@ -98,7 +97,13 @@ impl Numbering {
     }
 
     /// The node one layer beyond `node`, which lies on `face`.
-    fn across(&self, element: usize, face: Face, node: [usize; 3]) -> Option<Source> {
+    fn across(
+        &self,
+        ghosts: &Ghosts,
+        element: usize,
+        face: Face,
+        node: [usize; 3],
+    ) -> Option<Source> {
         let neighbour = self.mesh.neighbour(element, face)?;
         let along_face = || (0..self.mesh.dimension()).filter(|&axis| axis != face.axis);
         let turn = neighbour.turn;
@@ -108,7 +113,8 @@ impl Numbering {
             beyond[turn.axes[axis]] =
                 if turn.reversed[axis] { self.order - node[axis] } else { node[axis] };
         }
-        let found = self.locate(neighbour.element, beyond).source;
+        let found =
+            self.locate(Some(ghosts), neighbour.element, beyond, Some(neighbour.face.axis))?.source;
         let mut steps = [0; 3];
         for axis in along_face() {
             steps[axis] = found.steps[turn.axes[axis]] * if turn.reversed[axis] { -1 } else { 1 };
@@ -151,8 +157,8 @@ impl Numbering {
                 let is_inside =
                     insides.get(child).is_some_and(|inside| inside.holds(node.map(|i| i as isize)));
                 for_all_lanes(elements, is_inside, |element| {
-                    let location = self.locate(element * children + child, node);
-                    self.unknown(location.source).filter(|_| location.owner / children == element)
+                    let location = self.locate(None, element * children + child, node, None)?;
+                    Some(location.source).filter(|_| location.owner / children == element)
                 })
             }
         })

@@ -1,30 +1,39 @@
 //! Spectral-element spaces: a mesh, an order, and a numbering of the nodes.
 
 mod batches;
-mod fields;
+mod boundary;
+mod connectivity;
 mod footprints;
+mod ghosts;
+mod nodes;
 mod numbering;
+mod reach;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 use schwarz_mg_linalg::memory::{self, MAX_UNKNOWNS};
-use schwarz_mg_tensor::{Float, Footprint, LANES, Row, RowStore, Simd};
+use schwarz_mg_linalg::{Communicator, Layout};
+use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Simd};
 
+pub use boundary::{Beyond, Lifting};
+pub use connectivity::{ElementNodes, FIXED};
 pub use footprints::Halo;
+pub use reach::{BatchLoop, Output, Reach};
 
 use crate::mesh::Slot;
-use crate::{Basis, Error, Face, Mesh, Neighbour, flat, grid};
+use crate::{Basis, Equation, Error, Medium, Mesh, cube, grid};
 use batches::Batches;
-use numbering::{NodeKind, Numbering};
+use numbering::Numbering;
 
 /// The continuous functions that are polynomials of one order on each element of a mesh, and zero
-/// on its boundary.
+/// on its Dirichlet boundary.
 ///
-/// A vector holds such a function's values at the Gauss-Lobatto-Legendre nodes that are not on the
-/// boundary: the *unknowns*. Their order suits the kernels and may change between releases; use
-/// [`points`](Self::points) and [`interpolate`](Self::interpolate) to relate it to positions.
-/// Cloning is cheap.
+/// A vector holds such a function's values at the other Gauss-Lobatto-Legendre nodes: the
+/// *unknowns*. Their order suits the kernels and may change between releases; use
+/// [`points`](Self::points) and [`interpolate`](Self::interpolate) to relate it to positions. On
+/// several ranks, each has the unknowns of its own elements. Cloning is cheap.
 #[derive(Clone)]
 pub struct Space {
     shared: Arc<Shared>,
@@ -33,63 +42,69 @@ pub struct Space {
 
 struct Shared {
     basis: Basis,
+    node_weights: Vec<f64>,
+    medium: Arc<Medium>,
     numbering: Numbering,
-    elements: Arc<Footprint>,
+    elements: Arc<Reach>,
 }
 
-/// What lies beyond a face of an element.
-#[derive(Clone, Copy, Debug)]
-pub enum Beyond {
-    /// Another element.
-    Element(Neighbour),
-    /// A boundary whose nodes are given.
-    Dirichlet,
-    /// A boundary whose nodes are unknowns.
-    Natural,
+/// All that a numbering follows from.
+struct Recipe {
+    mesh: Mesh,
+    order: usize,
+    batches: Batches,
+    dirichlet: Arc<[u32]>,
+    medium: Arc<Medium>,
+    ranks: Communicator,
+    simd: Simd,
+}
+
+impl Recipe {
+    fn space(self) -> Result<Space, Error> {
+        let Self { mesh, order, batches, dirichlet, medium, ranks, simd } = self;
+        let basis = Basis::new(order)?;
+        let weight = |node: [usize; 3]| {
+            node[..mesh.dimension()].iter().map(|&i| basis.weights()[i]).product()
+        };
+        let node_weights = grid(cube(mesh.axes(), order + 1)).map(weight).collect();
+        let numbering = Numbering::new(mesh, order, batches, dirichlet, &ranks)?;
+        let elements =
+            Reach::new(&numbering, |ghosts| numbering.patch_footprint(ghosts, Halo::None))?;
+        Ok(Space {
+            shared: Arc::new(Shared { basis, node_weights, medium, numbering, elements }),
+            simd,
+        })
+    }
 }
 
 impl Space {
-    /// The space of an `order` from 1 to [`MAX_ORDER`](crate::MAX_ORDER) on `mesh`.
+    /// The space of an `order` from 1 to [`MAX_ORDER`](crate::MAX_ORDER) on `mesh`, with a Dirichlet
+    /// condition on the whole boundary.
     pub fn new(mesh: &Mesh, order: usize) -> Result<Self, Error> {
-        Self::check_size(mesh, order)?;
-        let dirichlet = mesh.slots_on_boundary(|_, _| true).into();
-        Self::number(mesh.clone(), order, Batches::new(mesh, order), dirichlet, Simd::default())
+        Self::in_medium(
+            mesh,
+            order,
+            Medium::new(mesh, Equation::default())?,
+            &Communicator::single(),
+        )
     }
 
     /// The space of another order on the same mesh, laid out for fast transfers from this one.
     pub fn with_order(&self, order: usize) -> Result<Self, Error> {
-        let Numbering { mesh, batches, dirichlet, .. } = self.numbering();
-        Self::check_size(mesh, order)?;
-        Self::number(mesh.clone(), order, *batches, dirichlet.clone(), self.simd)
+        Self::check_size(self.mesh(), order, self.communicator())?;
+        Recipe { order, ..self.recipe() }.space()
     }
 
-    /// The space of the same order on the [coarser mesh](Mesh::coarser), if there is one.
+    /// The space of the same order on the [coarser mesh](Mesh::coarser), if there is one and each
+    /// of its elements lies on one rank.
     pub fn on_coarser_mesh(&self) -> Result<Option<Self>, Error> {
-        let Numbering { mesh, order, batches, dirichlet, .. } = self.numbering();
-        let number = |mesh: Mesh| {
-            Self::number(mesh, *order, batches.coarser(), dirichlet.clone(), self.simd)
-        };
-        mesh.coarser().map(number).transpose()
+        let coarser = self.mesh().coarser().zip(self.numbering().batches.coarser());
+        coarser.map(|(mesh, batches)| Recipe { mesh, batches, ..self.recipe() }.space()).transpose()
     }
 
     /// The same space, whose operators run on the given instruction set.
     pub fn with_simd(self, simd: Simd) -> Self {
         Self { simd, ..self }
-    }
-
-    fn number(
-        mesh: Mesh,
-        order: usize,
-        batches: Batches,
-        dirichlet: Arc<[u32]>,
-        simd: Simd,
-    ) -> Result<Self, Error> {
-        let numbering = Numbering::new(mesh, order, batches, dirichlet)?;
-        let elements = Arc::new(numbering.patch_footprint(Halo::None));
-        Ok(Self {
-            shared: Arc::new(Shared { basis: Basis::new(order)?, numbering, elements }),
-            simd,
-        })
     }
 
     /// The mesh.
@@ -102,9 +117,9 @@ impl Space {
         self.numbering().order
     }
 
-    /// The length of a vector.
+    /// The length of a vector: the unknowns of this rank.
     pub fn unknowns(&self) -> usize {
-        self.numbering().unknowns
+        self.numbering().count
     }
 
     /// The instruction set that operators on this space use.
@@ -116,74 +131,114 @@ impl Space {
         &self.shared.numbering
     }
 
+    fn recipe(&self) -> Recipe {
+        let Numbering { mesh, order, batches, dirichlet, .. } = self.numbering();
+        let (medium, ranks) = (self.shared.medium.clone(), self.communicator().clone());
+        Recipe {
+            mesh: mesh.clone(),
+            order: *order,
+            batches: *batches,
+            dirichlet: dirichlet.clone(),
+            medium,
+            ranks,
+            simd: self.simd,
+        }
+    }
+
+    /// The same nodes, all of them unknowns.
+    pub(crate) fn unconstrained(&self, order: usize) -> Result<Self, Error> {
+        Recipe {
+            order,
+            dirichlet: vec![0; self.numbering().dirichlet.len()].into(),
+            ..self.recipe()
+        }
+        .space()
+    }
+
     /// This space's nodes on the elements of `coarse`, each node once.
-    pub(crate) fn footprint_on(&self, coarse: &Self) -> Footprint {
-        self.numbering().footprint_on(coarse.numbering())
+    pub(crate) fn reach_on(&self, coarse: &Self) -> Result<Arc<Reach>, Error> {
+        Ok(Reach::new(self.numbering(), |_| self.numbering().footprint_on(coarse.numbering()))?)
     }
 }
 
 #[doc(hidden)]
 impl Space {
-    /// Checks the order and the limits of size, and estimates the number of unknowns.
-    pub fn check_size(mesh: &Mesh, order: usize) -> Result<usize, Error> {
+    pub fn in_medium(
+        mesh: &Mesh,
+        order: usize,
+        medium: Medium,
+        ranks: &Communicator,
+    ) -> Result<Self, Error> {
+        Self::check_size(mesh, order, ranks)?;
+        let dirichlet = mesh.slots_on_boundary(|cell, face| medium.is_dirichlet(cell, face)).into();
+        let batches = Batches::new(mesh, order, ranks);
+        Recipe {
+            mesh: mesh.clone(),
+            order,
+            batches,
+            dirichlet,
+            medium: Arc::new(medium),
+            ranks: ranks.clone(),
+            simd: Simd::default(),
+        }
+        .space()
+    }
+
+    /// The same space, whole on every rank.
+    pub fn gathered(&self) -> Result<Self, Error> {
+        let ranks = Communicator::single();
+        Recipe { batches: Batches::new(self.mesh(), self.order(), &ranks), ranks, ..self.recipe() }
+            .space()
+    }
+
+    /// Checks the order and the limits of size, and estimates the number of unknowns on a rank.
+    pub fn check_size(mesh: &Mesh, order: usize, ranks: &Communicator) -> Result<usize, Error> {
         const BYTES_FOR_A_SLOT: f64 = 2.0;
         Basis::new(order)?;
         let unknowns = mesh.element_count() as u128 * mesh.axes().power(order) as u128;
         if unknowns > MAX_UNKNOWNS as u128 {
             return Err(schwarz_mg_linalg::Error::TooManyUnknowns(unknowns).into());
         }
-        let bytes = BYTES_FOR_A_SLOT * mesh.element_count() as f64 * mesh.axes().power(3) as f64;
+        let bytes = BYTES_FOR_A_SLOT
+            * (mesh.element_count() / ranks.size()) as f64
+            * mesh.axes().power(3) as f64;
         memory::require(bytes, || format!("numbering {unknowns} unknowns"))?;
-        Ok(unknowns as usize)
+        Ok(unknowns as usize / ranks.size())
     }
 
     pub fn basis(&self) -> &Basis {
         &self.shared.basis
     }
 
-    /// The number of unknowns and Dirichlet nodes together.
-    pub fn node_count(&self) -> usize {
-        self.numbering().nodes
+    /// The quadrature weight of each node of the reference element.
+    pub fn node_weights(&self) -> &[f64] {
+        &self.shared.node_weights
+    }
+
+    pub fn medium(&self) -> &Medium {
+        &self.shared.medium
+    }
+
+    /// Which rank has which unknowns.
+    pub fn layout(&self) -> &Layout {
+        &self.numbering().unknowns
+    }
+
+    pub fn communicator(&self) -> &Communicator {
+        self.layout().communicator()
+    }
+
+    pub fn own_elements(&self) -> Range<usize> {
+        self.numbering().batches.own()
     }
 
     pub fn nodes_in_an_element(&self) -> usize {
         self.mesh().axes().power(self.order() + 1)
     }
 
-    /// The index of each node of an element, first axis fastest. Dirichlet nodes have indices
-    /// from [`unknowns`](Self::unknowns) on.
-    pub fn element_nodes(&self, element: usize) -> Vec<u32> {
-        let numbering = self.numbering();
-        let mut nodes = vec![0; self.nodes_in_an_element()];
-        for slot in
-            Slot::all(self.mesh().axes()).filter(|&slot| !numbering.extents(slot).contains(&0))
-        {
-            let first = numbering.first_node(slot);
-            let source = numbering.locate(element, first).source;
-            for offset in grid(numbering.extents(slot)) {
-                let shift: i32 =
-                    (0..3).map(|axis| offset[axis] as i32 * i32::from(source.steps[axis])).sum();
-                let node = std::array::from_fn(|axis| first[axis] + offset[axis]);
-                nodes[flat(node, self.order() + 1)] = source.first.wrapping_add_signed(shift);
-            }
-        }
-        nodes
-    }
-
     /// Whether an element is the first that has one of its nodes.
     pub fn owns(&self, element: usize, node: [usize; 3]) -> bool {
         self.mesh().owns(self.mesh().element(element), Slot::holding(node, self.order()))
-    }
-
-    pub fn beyond(&self, element: usize, face: Face) -> Beyond {
-        let mesh = self.mesh();
-        match mesh.neighbour(element, face) {
-            Some(neighbour) => Beyond::Element(neighbour),
-            None => match self.numbering().kind(mesh.element(element), face.slot(mesh.axes())) {
-                NodeKind::Dirichlet => Beyond::Dirichlet,
-                NodeKind::Unknown => Beyond::Natural,
-            },
-        }
     }
 
     pub fn batch_count(&self) -> usize {
@@ -197,27 +252,43 @@ impl Space {
         elements.map(|element| element.or(elements[0]).unwrap_or(0))
     }
 
+    /// The batch and the lane of an own element.
+    pub fn seat(&self, element: usize) -> [usize; 2] {
+        let seat = self.numbering().batches.seat(element);
+        [seat.batch, seat.lane]
+    }
+
     /// One record of rows for each batch, which `fill` appends to an empty list.
-    pub fn store<T: Float>(&self, fill: impl Fn(usize, &mut Vec<Row<T>>) + Sync) -> RowStore<T> {
+    pub fn store<T: Float>(
+        &self,
+        fill: impl Fn(usize, &mut Vec<Row<T>>) -> Result<(), Error> + Sync,
+    ) -> Result<RowStore<T>, Error> {
         let runs: Vec<_> = self.numbering().batches.runs(self.order()).collect();
-        let store_run = |batches: std::ops::Range<usize>| {
+        let store_run = |batches: Range<usize>| {
             let (mut store, mut rows) = (RowStore::default(), Vec::new());
             for batch in batches {
                 rows.clear();
-                fill(batch, &mut rows);
+                fill(batch, &mut rows)?;
                 store.push(&rows);
             }
-            store
+            Ok(store)
         };
-        let stores: Vec<RowStore<T>> = runs.into_par_iter().map(store_run).collect();
-        stores.into_iter().fold(RowStore::default(), RowStore::append)
+        let stores: Vec<Result<RowStore<T>, Error>> = runs.into_par_iter().map(store_run).collect();
+        stores.into_iter().try_fold(RowStore::default(), |all, store| Ok(all.append(store?)))
+    }
+
+    /// The nodes of each element.
+    pub fn elements(&self) -> &Arc<Reach> {
+        &self.shared.elements
     }
 
     /// The nodes of each element and its halo.
-    pub fn footprint(&self, halo: Halo) -> Arc<Footprint> {
+    pub fn reach(&self, halo: Halo) -> Result<Arc<Reach>, Error> {
         match halo {
-            Halo::None => self.shared.elements.clone(),
-            Halo::AcrossFaces => Arc::new(self.numbering().patch_footprint(halo)),
+            Halo::None => Ok(self.elements().clone()),
+            Halo::AcrossFaces => Ok(Reach::new(self.numbering(), |ghosts| {
+                self.numbering().patch_footprint(ghosts, halo)
+            })?),
         }
     }
 }

@@ -1,53 +1,50 @@
-//! The index of every node.
+//! The index of every unknown.
 //!
-//! Each vertex, edge and face belongs to the first element that has it. The nodes of a batch are
-//! numbered slot by slot and node by node, with the lanes fastest, so that a row of a batch is
-//! contiguous in a vector. Nodes with a Dirichlet condition come after all the unknowns.
+//! Each vertex, edge and face belongs to the first element that has it, and so to that element's
+//! rank. The nodes of a batch are numbered slot by slot and node by node, with the lanes fastest, so
+//! that a row of a batch is contiguous in a vector.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use schwarz_mg_linalg::memory::MAX_UNKNOWNS;
-use schwarz_mg_tensor::Source;
+use schwarz_mg_linalg::{Communicator, Layout};
+use schwarz_mg_tensor::{LANES, Source};
 
 use super::batches::{Batches, Seat};
-use crate::mesh::{Element, Slot};
+use super::ghosts::Ghosts;
+use crate::mesh::{Element, Owner, Slot};
 use crate::{Error, Mesh};
 
-/// Whether a node is solved for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum NodeKind {
-    Unknown,
-    Dirichlet,
-}
-
-/// The nodes of one kind that a batch owns on one slot.
+/// The unknowns that a batch owns on one slot.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Block {
+pub(super) struct Block {
     pub first: u32,
     pub lanes: u16,
 }
 
 /// Where a node is, and who numbered it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Location {
-    /// The node's index, and how it changes along each axis of the element that was asked.
+pub(super) struct Location {
+    /// The node's index, and how it changes along each axis of the element that was asked. Ghosts
+    /// come after the own unknowns.
     pub source: Source,
     pub owner: usize,
 }
 
 #[derive(Debug)]
-pub(crate) struct Numbering {
+pub(super) struct Numbering {
     pub mesh: Mesh,
     pub order: usize,
     pub batches: Batches,
     /// For each cell, one bit for each slot with a Dirichlet condition.
     pub dirichlet: Arc<[u32]>,
-    pub unknowns: usize,
-    pub nodes: usize,
-    /// For each slot of each batch, the block of each kind.
-    blocks: Vec<[Block; 2]>,
+    pub elements: Layout,
+    pub unknowns: Layout,
+    /// The number of own unknowns.
+    pub count: usize,
+    /// For each slot of each batch.
+    blocks: Vec<Block>,
 }
 
 impl Numbering {
@@ -56,51 +53,54 @@ impl Numbering {
         order: usize,
         batches: Batches,
         dirichlet: Arc<[u32]>,
+        ranks: &Communicator,
     ) -> Result<Self, Error> {
         let slots: Vec<Slot> = Slot::all(mesh.axes()).collect();
-        let mut numbering =
-            Self { mesh, order, batches, dirichlet, unknowns: 0, nodes: 0, blocks: Vec::new() };
-        let mut blocks = vec![[Block::default(); 2]; batches.count() * slots.len()];
+        let elements = Layout::new(ranks, batches.own().len())?;
+        let numbering = Self {
+            mesh,
+            order,
+            batches,
+            dirichlet,
+            elements,
+            unknowns: Layout::whole(0),
+            count: 0,
+            blocks: Vec::new(),
+        };
+        let mut blocks = vec![Block::default(); batches.count() * slots.len()];
         blocks
             .par_chunks_mut(slots.len())
             .enumerate()
             .for_each(|(batch, blocks)| numbering.claim(batch, &slots, blocks));
-
         let sizes: Vec<usize> =
             slots.iter().map(|&slot| numbering.extents(slot).iter().product()).collect();
-        let mut next = 0;
-        for kind in [NodeKind::Unknown, NodeKind::Dirichlet] {
-            numbering.unknowns = next;
-            for (block, size) in
-                blocks.iter_mut().map(|pair| &mut pair[kind as usize]).zip(sizes.iter().cycle())
-            {
-                block.first = next as u32;
-                next += size * block.lanes.count_ones() as usize;
-            }
+        let mut count = 0;
+        for (block, size) in blocks.iter_mut().zip(sizes.iter().cycle()) {
+            block.first = count as u32;
+            count += size * block.lanes.count_ones() as usize;
         }
-        if next > MAX_UNKNOWNS {
-            return Err(schwarz_mg_linalg::Error::TooManyUnknowns(next as u128).into());
-        }
-        Ok(Self { nodes: next, blocks, ..numbering })
+        Ok(Self { unknowns: Layout::new(ranks, count)?, count, blocks, ..numbering })
     }
 
     /// Marks the lanes that own each slot of a batch.
-    fn claim(&self, batch: usize, slots: &[Slot], blocks: &mut [[Block; 2]]) {
-        let elements = self.batches.elements(batch);
+    fn claim(&self, batch: usize, slots: &[Slot], blocks: &mut [Block]) {
         let inside = self.inside_family(batch);
-        for (&slot, blocks) in
+        let mut elements = None;
+        for (&slot, block) in
             slots.iter().zip(blocks).filter(|(slot, _)| !self.extents(**slot).contains(&0))
         {
             if inside.holds(self.first_node(slot).map(|i| i as isize)) {
-                let is_owned = !slot.0[..self.mesh.dimension()].contains(&0);
-                blocks[NodeKind::Unknown as usize].lanes = if is_owned { u16::MAX } else { 0 };
+                block.lanes =
+                    if slot.0[..self.mesh.dimension()].contains(&0) { 0 } else { u16::MAX };
                 continue;
             }
-            for (lane, element) in
-                elements.into_iter().flatten().map(|index| self.mesh.element(index)).enumerate()
-            {
-                blocks[self.kind(element, slot) as usize].lanes |=
-                    u16::from(self.mesh.owns(element, slot)) << lane;
+            let elements = elements.get_or_insert_with(|| {
+                self.batches.elements(batch).map(|index| Some(self.mesh.element(index?)))
+            });
+            for (lane, &element) in elements.iter().flatten().enumerate() {
+                block.lanes |=
+                    u16::from(self.mesh.owns(element, slot) && !self.is_fixed(element, slot))
+                        << lane;
             }
         }
     }
@@ -108,7 +108,7 @@ impl Numbering {
     /// The nodes, counted from a batch's elements, that are strictly inside their families.
     pub fn inside_family(&self, batch: usize) -> FamilyInterior {
         let side = 1 << self.batches.depth_of(batch);
-        let Some(last) = self.batches.elements(batch)[schwarz_mg_tensor::LANES - 1] else {
+        let Some(last) = self.batches.elements(batch)[LANES - 1] else {
             return FamilyInterior([0..0, 0..0, 0..0]);
         };
         let place = self.mesh.element(last).place;
@@ -122,14 +122,11 @@ impl Numbering {
         }))
     }
 
+    /// Whether a slot has a Dirichlet condition.
     #[inline]
-    pub fn kind(&self, element: Element, slot: Slot) -> NodeKind {
-        let bit = self.mesh.slot_in_cell(element, slot).index();
-        if self.dirichlet[element.cell] >> bit & 1 == 1 {
-            NodeKind::Dirichlet
-        } else {
-            NodeKind::Unknown
-        }
+    pub fn is_fixed(&self, element: Element, slot: Slot) -> bool {
+        let bits = self.dirichlet[element.cell];
+        bits != 0 && bits >> self.mesh.slot_in_cell(element, slot).index() & 1 == 1
     }
 
     /// The number of nodes of a slot along each axis.
@@ -144,46 +141,81 @@ impl Numbering {
     }
 
     #[inline]
-    pub fn block(&self, batch: usize, slot: Slot, kind: NodeKind) -> Block {
-        self.blocks[batch * self.mesh.axes().power(3) + slot.index()][kind as usize]
+    pub fn block(&self, batch: usize, slot: Slot) -> Block {
+        self.blocks[batch * self.mesh.axes().power(3) + slot.index()]
     }
 
-    /// The first index of a kind that `batch` or a later one numbers.
-    pub fn first_from(&self, batch: usize, kind: NodeKind) -> usize {
-        match kind {
-            _ if batch < self.batches.count() => {
-                self.block(batch, Slot([0; 3]), kind).first as usize
-            }
-            NodeKind::Unknown => self.unknowns,
-            NodeKind::Dirichlet => self.nodes,
+    /// The first index that `batch` or a later one numbers.
+    pub fn first_from(&self, batch: usize) -> usize {
+        if batch < self.batches.count() {
+            self.block(batch, Slot([0; 3])).first as usize
+        } else {
+            self.count
         }
     }
 
-    /// Finds a node of an element.
-    #[inline]
-    pub fn locate(&self, element: usize, node: [usize; 3]) -> Location {
-        let (element, slot) = (self.mesh.element(element), Slot::holding(node, self.order));
-        let owner = self.mesh.owner(element, slot);
-        let Seat { batch, lane } = self.batches.seat(owner.element);
-        let block = self.block(batch, owner.slot, self.kind(element, slot));
-        let mut first =
-            block.first as usize + (block.lanes & ((1 << lane) - 1)).count_ones() as usize;
-        let [nx, ny, _] = self.extents(owner.slot);
-        let mut steps = [0; 3];
+    /// A node on `slot`, as its owner counts.
+    pub fn in_owner(&self, owner: Owner, slot: Slot, node: [usize; 3]) -> [usize; 3] {
+        let mut carried = self.first_node(owner.slot);
         for axis in (0..3).filter(|&axis| slot.extends_along(axis)) {
-            let stride =
-                block.lanes.count_ones() as usize * [1, nx, nx * ny][owner.turn.axes[axis]];
+            carried[owner.turn.axes[axis]] =
+                if owner.turn.reversed[axis] { self.order - node[axis] } else { node[axis] };
+        }
+        carried
+    }
+
+    /// Finds a node of an element, unless it is fixed. One of another rank is found only if there
+    /// are `ghosts`; the rest of its slot then comes with it, except along the axis `across`.
+    #[inline]
+    pub fn locate(
+        &self,
+        ghosts: Option<&Ghosts>,
+        element: usize,
+        node: [usize; 3],
+        across: Option<usize>,
+    ) -> Option<Location> {
+        let (element, slot) = (self.mesh.element(element), Slot::holding(node, self.order));
+        if self.is_fixed(element, slot) {
+            return None;
+        }
+        let owner = self.mesh.owner(element, slot);
+        let along = |axis: usize| slot.extends_along(axis) && Some(axis) != across;
+        let (mut first, mut extents, mut width) = (0, self.extents(owner.slot), 1);
+        let is_own = self.batches.own().contains(&owner.element);
+        if is_own {
+            let Seat { batch, lane } = self.batches.seat(owner.element);
+            let block = self.block(batch, owner.slot);
+            (first, width) = (
+                block.first as usize + (block.lanes & ((1 << lane) - 1)).count_ones() as usize,
+                block.lanes.count_ones() as usize,
+            );
+        } else {
+            let mut low = self.first_node(owner.slot);
+            if let Some(axis) =
+                across.filter(|&axis| slot.extends_along(axis)).map(|axis| owner.turn.axes[axis])
+            {
+                (low[axis], extents[axis]) = (self.in_owner(owner, slot, node)[axis], 1);
+            }
+            let ([i, j, k], [nx, ny, nz]) = (low, extents);
+            first += self.count
+                + ghosts?.place([owner.element, i, j, k, nx, ny, nz].map(|number| number as u32));
+        }
+        let mut steps = [0; 3];
+        for axis in
+            (0..3).filter(|&axis| if is_own { slot.extends_along(axis) } else { along(axis) })
+        {
+            let stride = width * [1, extents[0], extents[0] * extents[1]][owner.turn.axes[axis]];
             let is_reversed = owner.turn.reversed[axis];
             first +=
                 stride * if is_reversed { self.order - 1 - node[axis] } else { node[axis] - 1 };
             steps[axis] = if is_reversed { -(stride as i16) } else { stride as i16 };
         }
-        Location { source: Source { first: first as u32, steps }, owner: owner.element }
+        Some(Location { source: Source { first: first as u32, steps }, owner: owner.element })
     }
 }
 
 /// A box of node positions. There, all lanes of a batch are alike and adjacent in a vector.
-pub(crate) struct FamilyInterior([Range<isize>; 3]);
+pub(super) struct FamilyInterior([Range<isize>; 3]);
 
 impl FamilyInterior {
     #[inline]

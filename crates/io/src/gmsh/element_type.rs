@@ -90,12 +90,21 @@ impl ElementType {
         }
     }
 
+    pub fn corners(self) -> usize {
+        TYPES
+            .iter()
+            .find(|(family, _)| *family == self.family)
+            .map_or(0, |(_, types)| types[0][2].into())
+    }
+
     /// The kind of cell, if a mesh can hold it.
     pub fn kind(self) -> Option<CellKind> {
         match self.family {
             _ if self.order > 3 => None,
             Family::Quadrilateral => Some(CellKind::Quadrilateral),
             Family::Hexahedron => Some(CellKind::Hexahedron),
+            Family::Triangle => Some(CellKind::Triangle),
+            Family::Tetrahedron => Some(CellKind::Tetrahedron),
             _ => None,
         }
     }

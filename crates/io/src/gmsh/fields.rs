@@ -105,6 +105,14 @@ impl<'a> Fields<'a> {
         }
     }
 
+    /// A number that is not needed, and so may be infinite.
+    pub fn skip_real(&mut self, what: &str) -> Result<(), Error> {
+        if self.is_binary() {
+            return self.text.raw::<8>(what).map(drop);
+        }
+        if self.text.word().is_empty() { Err(self.text.unexpected(what)) } else { Ok(()) }
+    }
+
     pub fn real(&mut self, what: &str) -> Result<f64, Error> {
         if !self.is_binary() {
             return self.text.real(what);

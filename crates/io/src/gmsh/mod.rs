@@ -2,6 +2,7 @@
 
 mod element_type;
 mod fields;
+mod physical;
 
 use std::collections::HashMap;
 use std::path::Path;
@@ -15,8 +16,9 @@ use fields::{Fields, Version};
 
 /// Reads a mesh in Gmsh's format 2.x or 4.1, ASCII or binary.
 ///
-/// The elements of the highest dimension become the mesh. They are quadrilaterals or hexahedra of
-/// first to third order, in either orientation. Elements are neighbours when they share node
+/// The elements of the highest dimension become the mesh. They are of first to third order, in
+/// either orientation: triangles and quadrilaterals, or tetrahedra, or hexahedra. Physical groups
+/// become [groups](Mesh::groups). Elements are neighbours when they share node
 /// tags; `$Periodic` and data sections are passed over.
 pub fn read_gmsh(path: impl AsRef<Path>) -> Result<Mesh, Error> {
     parse_gmsh(path.as_ref(), &source::load(path.as_ref())?)
@@ -38,6 +40,7 @@ pub fn parse_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error
         fields: Fields::after_format(text)?,
         builder: MeshBuilder::new(),
         points: HashMap::new(),
+        entities: HashMap::new(),
         cells: Vec::new(),
         nodes: Vec::new(),
         dimension: 0,
@@ -83,6 +86,8 @@ struct Reader<'a> {
     fields: Fields<'a>,
     builder: MeshBuilder,
     points: HashMap<u64, usize>,
+    /// The physical tags of each entity, by its dimension and tag.
+    entities: HashMap<[i64; 2], Vec<i64>>,
     cells: Vec<Entry>,
     nodes: Vec<usize>,
     /// The highest dimension of an element so far.
@@ -107,8 +112,13 @@ impl Reader<'_> {
                 ("elements", Version::Four) => {
                     self.blocks("elements", Self::element_block, "Elements")?
                 }
-                _ => {
-                    skip_section(&mut self.fields.text, &name)?;
+                (other, version) => {
+                    match (other, version) {
+                        ("physicalnames", _) => self.physical_names()?,
+                        ("entities", Version::Four) => self.entities()?,
+                        ("partitionedentities", Version::Four) => self.partitioned_entities()?,
+                        _ => skip_section(&mut self.fields.text, other)?,
+                    }
                     continue;
                 }
             }
@@ -215,13 +225,13 @@ impl Reader<'_> {
                 let tags = self.fields.size("the number of tags")?;
                 for _ in 0..count {
                     let entry = self.entry()?;
-                    self.element(entry, element_type, tags)?;
+                    self.element(entry, element_type, tags, &[])?;
                 }
                 found += count;
             } else {
                 let (entry, element_type) = (self.entry()?, self.element_type()?);
                 let tags = self.fields.size("the number of tags")?;
-                self.element(entry, element_type, tags)?;
+                self.element(entry, element_type, tags, &[])?;
                 found += 1;
             }
         }
@@ -233,14 +243,17 @@ impl Reader<'_> {
 
     fn element_block(&mut self) -> Result<u64, Error> {
         self.fields.begin_record();
-        self.fields.int("the dimension of a block")?;
-        self.fields.int("the tag of an entity")?;
+        let entity = [
+            self.fields.int("the dimension of a block")?,
+            self.fields.int("the tag of an entity")?,
+        ];
+        let groups = self.entities.get(&entity).cloned().unwrap_or_default();
         let element_type = self.element_type()?;
         let count = self.fields.size("the number of elements in a block")?;
         self.fields.end_record()?;
         for _ in 0..count {
             let entry = self.entry()?;
-            self.element(entry, element_type, 0)?;
+            self.element(entry, element_type, 0, &groups)?;
         }
         Ok(count)
     }
@@ -262,9 +275,17 @@ impl Reader<'_> {
         ElementType::numbered(number).ok_or_else(|| self.fields.text.fail(unknown()))
     }
 
-    fn element(&mut self, entry: Entry, element_type: ElementType, tags: u64) -> Result<(), Error> {
+    fn element(
+        &mut self,
+        entry: Entry,
+        element_type: ElementType,
+        tags: u64,
+        groups: &[i64],
+    ) -> Result<(), Error> {
+        // In format 2 the first tag is the physical group, and 0 stands for none.
+        let mut physical = None;
         for _ in 0..tags {
-            self.fields.int("a tag of an element")?;
+            physical = physical.or(Some(self.fields.int("a tag of an element")?));
         }
         self.nodes.clear();
         for _ in 0..element_type.nodes {
@@ -273,6 +294,13 @@ impl Reader<'_> {
             self.nodes.push(*self.points.get(&node).ok_or_else(unknown)?);
         }
         self.fields.end_record()?;
+        for &number in groups.iter().chain(&physical.filter(|&number| number != 0)) {
+            self.builder.add_to_group(
+                element_type.dimension(),
+                number,
+                &self.nodes[..element_type.corners()],
+            );
+        }
         if element_type.dimension() > self.dimension {
             (self.dimension, self.refused) = (element_type.dimension(), None);
         }

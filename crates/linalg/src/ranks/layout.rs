@@ -69,6 +69,16 @@ impl Layout {
 
 #[doc(hidden)]
 impl Communicator {
+    /// The items of all ranks on rank 0, and none on the others.
+    pub fn gather_on_first<V: Pod>(&self, own: Vec<V>) -> Result<Vec<V>, Error> {
+        if self.is_single() {
+            return Ok(own);
+        }
+        let mut lists = vec![Vec::new(); self.size()];
+        lists[0] = own;
+        Ok(self.all_to_all(lists)?.concat())
+    }
+
     /// The items of all ranks, in the order of the ranks.
     pub fn gather<V: Pod>(&self, own: &[V]) -> Result<Vec<V>, Error> {
         let layout = Layout::new(self, own.len())?;
@@ -82,6 +92,8 @@ impl Communicator {
 pub struct Replicated<T, M> {
     layout: Layout,
     whole: M,
+    /// The index that the solver has for each global one.
+    places: Vec<u32>,
     rhs: Vec<T>,
     solution: Vec<T>,
 }
@@ -90,7 +102,18 @@ impl<T: Scalar, M: Preconditioner<T>> Replicated<T, M> {
     /// Wraps a solver that has all unknowns of `layout`.
     pub fn new(layout: &Layout, whole: M) -> Self {
         let zeros = || vec![T::zero(); layout.total()];
-        Self { layout: layout.clone(), whole, rhs: zeros(), solution: zeros() }
+        Self {
+            layout: layout.clone(),
+            whole,
+            places: (0..layout.total() as u32).collect(),
+            rhs: zeros(),
+            solution: zeros(),
+        }
+    }
+
+    /// For a solver that has each unknown at another place.
+    pub fn with_places(self, places: Vec<u32>) -> Self {
+        Self { places, ..self }
     }
 
     fn run(
@@ -100,9 +123,15 @@ impl<T: Scalar, M: Preconditioner<T>> Replicated<T, M> {
         z: &mut [T],
     ) -> Result<(), Error> {
         check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
-        self.layout.gather_into(r, &mut self.rhs)?;
+        self.layout.gather_into(r, &mut self.solution)?;
+        self.places
+            .iter()
+            .zip(&self.solution)
+            .for_each(|(&place, &value)| self.rhs[place as usize] = value);
         solve(&mut self.whole, &self.rhs, &mut self.solution)?;
-        z.copy_from_slice(&self.solution[self.layout.own()]);
+        z.iter_mut()
+            .zip(&self.places[self.layout.own()])
+            .for_each(|(z, &place)| *z = self.solution[place as usize]);
         Ok(())
     }
 }

@@ -20,6 +20,27 @@ fn send<T: Scalar>(layout: &Layout, lists: Vec<Vec<Triplet<T>>>) -> Result<Vec<T
         .collect())
 }
 
+impl Layout {
+    /// This rank's rows of the square matrix that is the sum of all ranks' entries.
+    pub fn assemble<T: Scalar>(
+        &self,
+        mut entries: Vec<Triplet<T>>,
+    ) -> Result<SparseMatrix<T>, Error> {
+        let own = self.own();
+        let foreign: Vec<Triplet<T>> =
+            entries.extract_if(.., |entry| !own.contains(&(entry.row as usize))).collect();
+        entries.extend(send(
+            self,
+            self.by_owner(foreign.into_iter().map(|entry| (entry.row, entry))),
+        )?);
+        Ok(SparseMatrix::from_triplets(
+            own.len(),
+            self.total(),
+            entries.iter().map(|entry| Triplet { row: entry.row - own.start as u32, ..*entry }),
+        ))
+    }
+}
+
 impl<T: Scalar> DistributedMatrix<T> {
     fn triplets(&self, row: usize) -> impl Iterator<Item = Triplet<T>> {
         let global = (self.rows.own().start + row) as u32;

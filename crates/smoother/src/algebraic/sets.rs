@@ -57,20 +57,13 @@ pub(super) fn place<T: Scalar>(
     let extension = Extension::grow(&pattern, &members.collect::<Vec<u32>>(), 1, block_size)?;
     let mut largest = vec![0.0f64; extension.size()];
     for region in &mut regions {
-        let local = region.unknowns.iter().filter_map(|&unknown| extension.local(unknown as usize));
-        let mut claims: Vec<(u32, f64)> = local
-            .zip(
-                region
-                    .shares
-                    .iter()
-                    .map(|&share| if weights == Weights::Given { share } else { 1.0 }),
-            )
-            .collect();
-        claims.sort_by_key(|&(unknown, _)| unknown);
-        claims.iter().for_each(|&(unknown, share)| {
+        region.localise(&extension);
+        if weights != Weights::Given {
+            region.shares.fill(1.0);
+        }
+        region.unknowns.iter().zip(&region.shares).for_each(|(&unknown, share)| {
             largest[unknown as usize] = share.max(largest[unknown as usize])
         });
-        (region.unknowns, region.shares) = claims.into_iter().unzip();
     }
     extension.exchange().reconcile(&mut largest, f64::max)?;
     if let Some(unknown) = largest.iter().position(|&share| share == 0.0) {

@@ -11,29 +11,74 @@ use crate::variant::fade;
 const STEPS_IN_AN_OCTAVE: f64 = 16.0;
 /// Beyond this many factors of two, a neighbour is as good as infinitely long or short.
 const MOST_OCTAVES: f64 = 16.0;
+/// The same two for ratios of coefficients.
+const COEFFICIENT_STEPS: f64 = 4.0;
+const MOST_COEFFICIENT_OCTAVES: f64 = 24.0;
 
-/// What an element meets at one end of an axis.
+/// Eigenvalues below this are lost in rounding.
+const LEAST_EIGENVALUE: f64 = 1e-10;
+
+/// What an element meets at one end of an axis. Ratios are kept as rounded logarithms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum End {
     Dirichlet,
     Natural,
-    /// A neighbour, with the rounded logarithm of its length over the element's.
-    Neighbour(i16),
+    /// With `α` times the half length over `k`.
+    Robin(i16),
+    /// With its length and its `k` over the element's.
+    Neighbour {
+        length: i16,
+        contrast: i16,
+    },
+}
+
+fn rounded(ratio: f64, steps: f64, most: f64) -> i16 {
+    (ratio.log2().clamp(-most, most) * steps).round() as i16
+}
+
+fn coefficient(steps: i16) -> f64 {
+    (f64::from(steps) / COEFFICIENT_STEPS).exp2()
 }
 
 impl End {
-    pub fn neighbour(length_ratio: f64) -> Self {
-        Self::Neighbour(
-            (length_ratio.log2().clamp(-MOST_OCTAVES, MOST_OCTAVES) * STEPS_IN_AN_OCTAVE).round()
-                as i16,
-        )
+    pub fn neighbour(length_ratio: f64, contrast: f64) -> Self {
+        let exact = |ratio: f64, steps: f64, most: f64| {
+            if ratio == 1.0 { 0 } else { rounded(ratio, steps, most) }
+        };
+        Self::Neighbour {
+            length: exact(length_ratio, STEPS_IN_AN_OCTAVE, MOST_OCTAVES),
+            contrast: exact(contrast, COEFFICIENT_STEPS, MOST_COEFFICIENT_OCTAVES),
+        }
     }
 
-    fn length_ratio(self) -> Option<f64> {
-        match self {
-            Self::Neighbour(steps) => Some((f64::from(steps) / STEPS_IN_AN_OCTAVE).exp2()),
-            Self::Dirichlet | Self::Natural => None,
+    pub fn robin(transfer: f64) -> Self {
+        if transfer > 0.0 {
+            Self::Robin(rounded(transfer, COEFFICIENT_STEPS, 2.0 * MOST_COEFFICIENT_OCTAVES))
+        } else {
+            Self::Natural
         }
+    }
+
+    /// The neighbour's length and coefficient.
+    fn beyond(self) -> Option<[f64; 2]> {
+        let Self::Neighbour { length, contrast } = self else { return None };
+        Some([(f64::from(length) / STEPS_IN_AN_OCTAVE).exp2(), coefficient(contrast)])
+    }
+}
+
+/// The diagonals of the matrices of some lines.
+pub(super) struct Diagonals {
+    pub stiffness: Vec<Vec<f64>>,
+    pub mass: Vec<Vec<f64>>,
+}
+
+impl Diagonals {
+    pub fn of(lines: impl Iterator<Item = LineProblem>, basis: &Basis, halo: Halo) -> Self {
+        let diagonals = |LineMatrices { stiffness, mass }| {
+            ((0..mass.len()).map(|i| stiffness[i][i]).collect(), mass)
+        };
+        let (stiffness, mass) = lines.map(|line| diagonals(line.matrices(basis, halo))).unzip();
+        Self { stiffness, mass }
     }
 }
 
@@ -52,12 +97,26 @@ impl LineProblem {
         self.0[0] == self.0[1]
     }
 
+    pub fn is_floating(self) -> bool {
+        self.0 == [End::Natural; 2]
+    }
+
+    /// Whether a neighbour's coefficient differs by more than a factor of two.
+    pub fn has_contrast(self) -> bool {
+        self.0.iter().any(|end| matches!(end, End::Neighbour { contrast, .. } if f64::from(contrast.abs()) > COEFFICIENT_STEPS))
+    }
+
+    /// The element without its neighbours.
+    pub fn alone(self) -> Self {
+        Self(self.0.map(|end| if end.beyond().is_some() { End::Natural } else { end }))
+    }
+
     fn matrices(self, basis: &Basis, halo: Halo) -> LineMatrices {
         let (order, layers) = (basis.order() as isize, halo.layers() as isize);
         let size = (order + 1 + 2 * layers) as usize;
         let mut line =
             LineMatrices { stiffness: vec![vec![0.0; size]; size], mass: vec![0.0; size] };
-        let mut add_element = |offset: isize, length: f64| {
+        let mut add_element = |offset: isize, [length, coefficient]: [f64; 2]| {
             let in_patch = |i: usize| {
                 Some((
                     i,
@@ -67,23 +126,27 @@ impl LineProblem {
                 ))
             };
             for (i, row) in (0..=basis.order()).filter_map(in_patch) {
-                line.mass[row] += basis.weights()[i] * length;
+                line.mass[row] += coefficient * basis.weights()[i] * length;
                 for (j, column) in (0..=basis.order()).filter_map(in_patch) {
-                    line.stiffness[row][column] += basis.stiffness(i, j) / length;
+                    line.stiffness[row][column] += coefficient * basis.stiffness(i, j) / length;
                 }
             }
         };
-        add_element(0, 1.0);
+        add_element(0, [1.0; 2]);
         for (end, direction) in self.0.into_iter().zip([-1, 1]) {
-            if let Some(length) = end.length_ratio() {
-                add_element(direction, length);
+            if let Some(neighbour) = end.beyond() {
+                add_element(direction, neighbour);
                 // At order 1 the halo node is the neighbour's far end; what follows is taken to be like it.
-                add_element(2 * direction, length);
+                add_element(2 * direction, neighbour);
             }
         }
         for (end, node) in self.0.into_iter().zip([layers, layers + order]) {
-            if end == End::Dirichlet {
-                line.mass[node as usize] = 0.0;
+            match end {
+                End::Dirichlet => line.mass[node as usize] = 0.0,
+                End::Robin(transfer) => {
+                    line.stiffness[node as usize][node as usize] += coefficient(transfer)
+                }
+                End::Natural | End::Neighbour { .. } => {}
             }
         }
         line
@@ -113,7 +176,9 @@ impl LineProblem {
             for (mode, (value, vector)) in
                 (first_mode..).zip(modes.values.iter().zip(&modes.vectors))
             {
-                table[size * size + mode] = *value;
+                // A constant has no energy, and a large conductance would magnify the rounding of that.
+                table[size * size + mode] =
+                    if mode == 0 && self.is_floating() { 0.0 } else { value.max(LEAST_EIGENVALUE) };
                 for node in 0..size {
                     table[mode * size + node] =
                         trials.iter().zip(vector).map(|(trial, c)| trial[node] * c).sum();
@@ -133,18 +198,30 @@ impl LineProblem {
     /// The share of each node along the axis.
     pub fn shares(self, basis: &Basis, halo: Halo, weights: Weights) -> Vec<f64> {
         let (order, layers) = (basis.order() as isize, halo.layers() as isize);
-        let share = |node: isize| match weights {
-            Weights::Count => 1.0,
-            Weights::Smooth | Weights::Given => {
-                let from_ends =
-                    self.0.into_iter().zip([node, order - node]).map(|(end, inward)| {
-                        let Some(ratio) = end.length_ratio() else { return 1.0 };
-                        let depth =
-                            node_depth(basis, inward) * if inward < 0 { ratio } else { 1.0 };
-                        fade(depth / (ratio * node_depth(basis, layers + 1)))
-                    });
-                from_ends.fold(1.0, f64::min)
-            }
+        let ends = |node: isize| {
+            self.0
+                .into_iter()
+                .zip([node, order - node])
+                .filter_map(|(end, inward)| Some((end.beyond()?, inward)))
+        };
+        let faded = |([ratio, _], inward): ([f64; 2], isize)| {
+            fade(
+                node_depth(basis, inward) * if inward < 0 { ratio } else { 1.0 }
+                    / (ratio * node_depth(basis, layers + 1)),
+            )
+        };
+        let share = |node: isize| {
+            // A node between two materials belongs to the stiffer.
+            let claim: f64 = ends(node)
+                .filter(|&(_, inward)| inward == 0)
+                .map(|([_, contrast], _)| 2.0 / (1.0 + contrast))
+                .product();
+            claim
+                * if weights == Weights::Count {
+                    1.0
+                } else {
+                    ends(node).map(faded).fold(1.0, f64::min)
+                }
         };
         (-layers..=order + layers).map(share).collect()
     }

@@ -1,5 +1,7 @@
 //! Schwarz operators on the patches of a spectral-element space.
 
+mod box_fits;
+mod box_weights;
 mod boxes;
 mod line_problem;
 mod regions;

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use rayon::prelude::*;
-use schwarz_mg_hierarchy::{Space, cube, flat, grid};
-use schwarz_mg_linalg::{DistributedMatrix, Error, Extension, memory};
+use schwarz_mg_hierarchy::{ElementNodes, Error, FIXED, Space, cube, flat, grid};
+use schwarz_mg_linalg::{DistributedMatrix, Extension, memory};
 
 use super::line_problem::node_depth;
 use crate::bisection::bisect;
@@ -29,26 +29,43 @@ pub(super) fn grow(
         cores.len(),
         side.saturating_mul(space.order()).saturating_add(1 + 2 * overlap),
     )?;
-    let lattice = Lattice::new(space);
-    let regions = cores.par_iter().map(|core| lattice.region(core, overlap, weights));
-    Ok((
-        Extension::none(matrix.rows())?,
-        regions.filter(|region| !region.unknowns.is_empty()).collect(),
-    ))
+    let lattice = Lattice::new(space, overlap / space.order() + 1)?;
+    let mut regions: Vec<Region> = cores
+        .par_iter()
+        .map(|core| lattice.region(core, overlap, weights))
+        .filter(|region| !region.unknowns.is_empty())
+        .collect();
+    if space.communicator().is_single() {
+        return Ok((Extension::none(matrix.rows())?, regions));
+    }
+    let members: Vec<u32> =
+        regions.iter().flat_map(|region| region.unknowns.iter().copied()).collect();
+    let extension = Extension::grow(&matrix.symmetric_pattern()?, &members, 1, 1)?;
+    regions.par_iter_mut().for_each(|region| region.localise(&extension));
+    Ok((extension, regions))
 }
 
 /// Factors of spectral-element patches are nearly dense within each element.
-fn require_memory(space: &Space, patches: usize, side: usize) -> Result<(), Error> {
+fn require_memory(
+    space: &Space,
+    patches: usize,
+    side: usize,
+) -> Result<(), schwarz_mg_linalg::Error> {
     let nodes = (side as f64).powi(space.mesh().dimension() as i32).min(space.unknowns() as f64);
     let in_a_row = nodes.min(2.0 * space.nodes_in_an_element() as f64) / 2.0;
     let bytes = patches as f64 * nodes * (8.0 * in_a_row + 100.0);
     memory::require(bytes, || format!("exact solves on {patches} patches of {nodes} unknowns"))
 }
 
+/// The elements of each block, counted from this rank's first.
 fn blocks(space: &Space, side: usize) -> Vec<Vec<u32>> {
     let mesh = space.mesh();
-    let (count, size) = (mesh.element_count(), side.saturating_pow(mesh.dimension() as u32));
-    if side.is_power_of_two() && side.ilog2() <= mesh.refinements() {
+    let (count, size) = (space.own_elements().len(), side.saturating_pow(mesh.dimension() as u32));
+    if side.is_power_of_two()
+        && side.ilog2() <= mesh.refinements()
+        && count.is_multiple_of(size)
+        && space.own_elements().start.is_multiple_of(size)
+    {
         // The descendants of one element are consecutive.
         return (0..count)
             .step_by(size)
@@ -56,7 +73,7 @@ fn blocks(space: &Space, side: usize) -> Vec<Vec<u32>> {
             .collect();
     }
     let centres: Vec<[f64; 3]> =
-        (0..count).map(|element| mesh.element_map(element).position([0.0; 3])).collect();
+        space.own_elements().map(|element| mesh.element_map(element).position([0.0; 3])).collect();
     bisect(&centres, count.div_ceil(size))
 }
 
@@ -73,29 +90,41 @@ struct Occurrence {
 struct Lattice<'a> {
     space: &'a Space,
     places: Vec<[usize; 3]>,
+    /// Those of each element, counted from 0 on this rank.
     nodes: Vec<Vec<u32>>,
+    /// The global unknown of each node, or [`FIXED`].
+    unknowns: Vec<u32>,
     /// Sorted by node.
     occurrences: Vec<Occurrence>,
     starts: Vec<usize>,
 }
 
 impl<'a> Lattice<'a> {
-    fn new(space: &'a Space) -> Self {
-        let nodes: Vec<Vec<u32>> = (0..space.mesh().element_count())
-            .into_par_iter()
-            .map(|element| space.element_nodes(element))
-            .collect();
-        let mut occurrences: Vec<Occurrence> = (nodes.iter().zip(0..))
-            .flat_map(|(nodes, element)| {
+    fn new(space: &'a Space, rings: usize) -> Result<Self, Error> {
+        let mut elements = space.neighbourhood(rings)?;
+        let mut occurrences: Vec<Occurrence> = (elements.iter().zip(0..))
+            .flat_map(|(ElementNodes { nodes, .. }, element)| {
                 nodes.iter().zip(0..).map(move |(&node, local)| Occurrence { node, element, local })
             })
             .collect();
         occurrences.par_sort_by_key(|occurrence| occurrence.node);
-        let starts = (0..=space.node_count())
-            .into_par_iter()
-            .map(|node| occurrences.partition_point(|at| (at.node as usize) < node));
+        let (mut starts, mut unknowns) = (vec![0], Vec::new());
+        for same in occurrences.chunk_by(|a, b| a.node == b.node) {
+            same.iter().for_each(|at| {
+                elements[at.element as usize].nodes[at.local as usize] = unknowns.len() as u32
+            });
+            unknowns.push(elements[same[0].element as usize].unknowns[same[0].local as usize]);
+            starts.push(starts[starts.len() - 1] + same.len());
+        }
         let places = grid(cube(space.mesh().axes(), space.order() + 1)).collect();
-        Self { space, places, nodes, starts: starts.collect(), occurrences }
+        Ok(Self {
+            space,
+            places,
+            nodes: elements.into_iter().map(|element| element.nodes).collect(),
+            unknowns,
+            occurrences,
+            starts,
+        })
     }
 
     fn occurrences(&self, node: u32) -> &[Occurrence] {
@@ -137,12 +166,12 @@ impl<'a> Lattice<'a> {
             }
         }
         let beyond = overlap as isize + 1;
-        let mut unknowns: Vec<u32> = own()
+        let mut nodes: Vec<u32> = own()
             .chain(layers.keys().copied())
-            .filter(|&node| (node as usize) < self.space.unknowns())
+            .filter(|&node| self.unknowns[node as usize] != FIXED)
             .collect();
-        unknowns.sort_unstable();
-        unknowns.dedup();
+        nodes.sort_unstable_by_key(|&node| self.unknowns[node as usize]);
+        nodes.dedup();
         let depth = |layer: isize| node_depth(self.space.basis(), layer);
         let share = |node: &u32| match weights {
             Weights::Count => 1.0,
@@ -150,6 +179,9 @@ impl<'a> Lattice<'a> {
                 fade(depth(layers.get(node).copied().unwrap_or(beyond)) / depth(beyond))
             }
         };
-        Region { shares: unknowns.iter().map(share).collect(), unknowns }
+        Region {
+            shares: nodes.iter().map(share).collect(),
+            unknowns: nodes.iter().map(|&node| self.unknowns[node as usize]).collect(),
+        }
     }
 }

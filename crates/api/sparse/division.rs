@@ -1,25 +1,13 @@
-//! The order in which a whole matrix is solved: rows matched to large diagonal entries, and
-//! unknowns grouped by rank.
+//! Matches the rows of a whole matrix, divides it among the ranks, and restates the settings to suit.
 
 use super::{CoarseSpace, SparseSolverBuilder, Survey, survey};
-use crate::linalg::{DistributedMatrix, Double, Layout, Scalar, check_sizes, matching};
+use crate::arrangement::Arrangement;
+use crate::linalg::{DistributedMatrix, Double, check_sizes, matching};
 use crate::{Error, SparseMatrix, Subdomains};
-
-#[derive(Debug)]
-pub(super) struct Arrangement {
-    layout: Layout,
-    /// The original index of each unknown, of all ranks.
-    unknowns: Vec<u32>,
-    /// Its inverse.
-    places: Vec<u32>,
-    /// The original index of each own equation.
-    equations: Vec<u32>,
-    pub is_matched: bool,
-}
 
 impl Arrangement {
     /// The arrangement, if any is needed, and the settings in its terms.
-    pub fn new<T: Double>(
+    pub(super) fn for_matrix<T: Double>(
         settings: &SparseSolverBuilder<T>,
         matrix: &SparseMatrix<T>,
     ) -> Result<(Option<Self>, SparseSolverBuilder<T>), Error> {
@@ -35,18 +23,7 @@ impl Arrangement {
             let permuted = matched.as_ref().map(|rows| matrix.with_rows(rows));
             (owners, own.subdomains) = divide(settings, permuted.as_ref().unwrap_or(matrix))?;
         }
-        let mut unknowns: Vec<u32> = (0..size as u32).collect();
-        unknowns.sort_by_key(|&unknown| owners[unknown as usize]);
-        let mut places = vec![0; size];
-        unknowns.iter().zip(0..).for_each(|(&unknown, place)| places[unknown as usize] = place);
-        let layout =
-            Layout::new(ranks, owners.iter().filter(|&&owner| owner == ranks.rank()).count())?;
-        let equations = unknowns[layout.own()]
-            .iter()
-            .map(|&row| matched.as_ref().map_or(row, |rows| rows[row as usize]))
-            .collect();
-        let arrangement =
-            Self { layout, unknowns, places, equations, is_matched: matched.is_some() };
+        let arrangement = Self::new(ranks, &owners, matched.as_deref())?;
         let own = arrangement.translate(own)?;
         Ok((Some(arrangement), own))
     }
@@ -64,7 +41,7 @@ impl Arrangement {
         if let Some(CoarseSpace::Given(prolongation)) = &mut settings.coarse {
             check_sizes(
                 "a column of the prolongation",
-                self.layout.total(),
+                self.places.len(),
                 &[prolongation.row_count()],
             )?;
             *prolongation = prolongation.with_rows(&self.equations);
@@ -81,42 +58,6 @@ impl Arrangement {
             _ => {}
         }
         Ok(settings)
-    }
-
-    pub fn own_rows<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> Result<SparseMatrix<T>, Error> {
-        check_sizes(
-            "the matrix",
-            self.layout.total(),
-            &[matrix.row_count(), matrix.column_count()],
-        )?;
-        Ok(SparseMatrix::from_rows(self.equations.len(), self.layout.total(), |row, entries| {
-            entries.extend(
-                matrix
-                    .row(self.equations[row] as usize)
-                    .entries()
-                    .map(|(column, value)| (self.places[column], value)),
-            );
-        }))
-    }
-
-    pub fn own_equations<V: Copy>(&self, what: &'static str, whole: &[V]) -> Result<Vec<V>, Error> {
-        check_sizes(what, self.layout.total(), &[whole.len()])?;
-        Ok(self.equations.iter().map(|&row| whole[row as usize]).collect())
-    }
-
-    pub fn own_unknowns<V: Copy>(&self, what: &'static str, whole: &[V]) -> Result<Vec<V>, Error> {
-        check_sizes(what, self.layout.total(), &[whole.len()])?;
-        Ok(self.unknowns[self.layout.own()]
-            .iter()
-            .map(|&unknown| whole[unknown as usize])
-            .collect())
-    }
-
-    /// Puts every rank's unknowns back in their places.
-    pub fn restore<T: Scalar>(&self, own: &[T], whole: &mut [T]) -> Result<(), Error> {
-        let all = self.layout.communicator().gather(own)?;
-        self.unknowns.iter().zip(all).for_each(|(&unknown, value)| whole[unknown as usize] = value);
-        Ok(())
     }
 }
 

@@ -1,0 +1,74 @@
+//! The order in which a whole system is solved: rows matched to large diagonal entries, and unknowns
+//! grouped by rank.
+
+use crate::linalg::{Layout, Scalar, check_sizes};
+use crate::{Communicator, Error, SparseMatrix};
+
+#[derive(Debug)]
+pub(crate) struct Arrangement {
+    layout: Layout,
+    /// The original index of each unknown, of all ranks.
+    pub unknowns: Vec<u32>,
+    /// Its inverse.
+    pub places: Vec<u32>,
+    /// The original index of each own equation.
+    pub equations: Vec<u32>,
+    pub is_matched: bool,
+}
+
+impl Arrangement {
+    /// From the rank of each unknown and, if they are matched, the row that goes with each.
+    pub fn new(
+        ranks: &Communicator,
+        owners: &[usize],
+        matched: Option<&[u32]>,
+    ) -> Result<Self, Error> {
+        let mut unknowns: Vec<u32> = (0..owners.len() as u32).collect();
+        unknowns.sort_by_key(|&unknown| owners[unknown as usize]);
+        let mut places = vec![0; owners.len()];
+        unknowns.iter().zip(0..).for_each(|(&unknown, place)| places[unknown as usize] = place);
+        let layout =
+            Layout::new(ranks, owners.iter().filter(|&&owner| owner == ranks.rank()).count())?;
+        let equations = unknowns[layout.own()]
+            .iter()
+            .map(|&row| matched.map_or(row, |rows| rows[row as usize]))
+            .collect();
+        Ok(Self { layout, unknowns, places, equations, is_matched: matched.is_some() })
+    }
+
+    pub fn own_rows<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> Result<SparseMatrix<T>, Error> {
+        check_sizes(
+            "the matrix",
+            self.layout.total(),
+            &[matrix.row_count(), matrix.column_count()],
+        )?;
+        Ok(SparseMatrix::from_rows(self.equations.len(), self.layout.total(), |row, entries| {
+            entries.extend(
+                matrix
+                    .row(self.equations[row] as usize)
+                    .entries()
+                    .map(|(column, value)| (self.places[column], value)),
+            );
+        }))
+    }
+
+    pub fn own_equations<V: Copy>(&self, what: &'static str, whole: &[V]) -> Result<Vec<V>, Error> {
+        check_sizes(what, self.layout.total(), &[whole.len()])?;
+        Ok(self.equations.iter().map(|&row| whole[row as usize]).collect())
+    }
+
+    pub fn own_unknowns<V: Copy>(&self, what: &'static str, whole: &[V]) -> Result<Vec<V>, Error> {
+        check_sizes(what, self.layout.total(), &[whole.len()])?;
+        Ok(self.unknowns[self.layout.own()]
+            .iter()
+            .map(|&unknown| whole[unknown as usize])
+            .collect())
+    }
+
+    /// Puts every rank's unknowns back in their places.
+    pub fn restore<T: Scalar>(&self, own: &[T], whole: &mut [T]) -> Result<(), Error> {
+        let all = self.layout.communicator().gather(own)?;
+        self.unknowns.iter().zip(all).for_each(|(&unknown, value)| whole[unknown as usize] = value);
+        Ok(())
+    }
+}

@@ -1,0 +1,188 @@
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use ndarray::AsArray;
+
+use super::Convection;
+use super::method::Built;
+use crate::arrangement::Arrangement;
+use crate::cycle::{self, KrylovSolver, Progress};
+use crate::error::finished;
+use crate::floating::Floating;
+use crate::hierarchy::{Boundary, Flow, LinearField, LinearOperator, Medium, NestedSpaces};
+use crate::linalg::{check_sizes, vector};
+use crate::{
+    Communicator, Error, GroupId, Level, Operator, Point, Solution, SparseMatrix, Streamline,
+    Warning,
+};
+
+/// A convection solver that is set up, for any number of solves. [`Convection::build`] makes it.
+pub struct ConvectionSolver {
+    spaces: Arc<NestedSpaces>,
+    flow: Flow,
+    conditions: Vec<Boundary>,
+    to_fixed: SparseMatrix<f64>,
+    volumes: Vec<f64>,
+    floating: Floating,
+    is_symmetric: bool,
+    ranks: Communicator,
+    arrangement: Option<Arrangement>,
+    krylov: KrylovSolver<'static, f64>,
+    levels: Vec<Level>,
+    subdomains: usize,
+    warnings: Vec<Warning>,
+}
+
+impl ConvectionSolver {
+    pub(super) fn new(settings: &Convection) -> Result<Self, Error> {
+        let Convection { mesh, equation, flow, communicator: ranks, .. } = settings;
+        settings.krylov.check()?;
+        if matches!(flow.streamline, Streamline::Fixed(tau) if !(0.0..f64::INFINITY).contains(&tau))
+        {
+            return Err(Error::Inapplicable {
+                setting: "the streamline parameter",
+                reason: "it must be finite and at least 0",
+            });
+        }
+        let velocity =
+            |point: Point| flow.velocity.as_ref().map_or([0.0; 3], |velocity| velocity(point));
+        let spaces = NestedSpaces::new(mesh, Medium::new(mesh, equation.clone())?, &velocity)?;
+        let LinearOperator { matrix, to_fixed, volumes, floating } = spaces.operator(0, flow)?;
+        let is_symmetric = matrix.is_symmetric();
+        let Built { arrangement, operator, preconditioner, levels, subdomains, mut warnings } =
+            match settings.cycle {
+                Some(cycle) => settings.multigrid(&spaces, Arc::new(matrix), cycle)?,
+                None => settings.weakly_overlapping(&spaces, Arc::new(matrix))?,
+            };
+        let own = |indicator: &Vec<f64>| {
+            arrangement.as_ref().map_or(Ok(indicator.clone()), |arrangement| {
+                arrangement.own_unknowns("an indicator", indicator)
+            })
+        };
+        let divided = Floating {
+            ranks: ranks.clone(),
+            indicators: floating.iter().map(own).collect::<Result<_, _>>()?,
+        };
+        warnings.extend(mesh.slit().map(Warning::Slit));
+        Ok(Self {
+            krylov: settings
+                .krylov
+                .build(operator, divided.deflate(preconditioner, is_symmetric)?)?,
+            floating: Floating { ranks: Communicator::single(), indicators: floating },
+            conditions: spaces.medium().boundaries().to_vec(),
+            spaces: Arc::new(spaces),
+            flow: flow.clone(),
+            ranks: ranks.clone(),
+            to_fixed,
+            volumes,
+            is_symmetric,
+            arrangement,
+            levels,
+            subdomains,
+            warnings,
+        })
+    }
+
+    /// Solves for the source `f`, from a zero guess.
+    pub fn solve(&mut self, source: impl Fn(Point) -> f64 + Sync) -> Result<Solution, Error> {
+        self.solve_from(&vec![0.0; self.levels[0].unknowns], source)
+    }
+
+    /// Solves for the source `f`, from a guess at the [unknowns](Self::points), such as an earlier
+    /// [solution's values](Solution::values).
+    pub fn solve_from<'a>(
+        &mut self,
+        guess: impl AsArray<'a, f64>,
+        source: impl Fn(Point) -> f64 + Sync,
+    ) -> Result<Solution, Error> {
+        let load = self.load(source)?;
+        self.attempt(load, guess.into().to_vec())?.converged()
+    }
+
+    /// Replaces the data `g` of the condition on a group, for the solves that follow.
+    pub fn set_boundary_data(
+        &mut self,
+        group: impl Into<GroupId>,
+        g: impl Fn(Point) -> f64 + Send + Sync + 'static,
+    ) -> Result<(), Error> {
+        self.conditions = crate::equation::with_data(&self.conditions, group.into(), g)?;
+        Ok(())
+    }
+
+    /// Calls `observer` after every iteration. It can stop a solve by returning `Break`.
+    pub fn observe(&mut self, observer: impl FnMut(Progress) -> ControlFlow<()> + Send + 'static) {
+        self.krylov.observe(observer);
+    }
+
+    /// The position of each unknown. Nodes with a Dirichlet condition are not unknowns.
+    pub fn points(&self) -> Vec<Point> {
+        self.spaces.levels()[0].points()
+    }
+
+    /// The levels, finest first.
+    pub fn levels(&self) -> &[Level] {
+        &self.levels
+    }
+
+    /// The number of subdomains or, under a cycle, of the finest smoother's blocks.
+    pub fn subdomain_count(&self) -> usize {
+        self.subdomains
+    }
+}
+
+#[doc(hidden)]
+impl ConvectionSolver {
+    pub fn load(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
+        self.ranks.together(|| {
+            let mut load = self.spaces.load(&self.flow, &self.conditions, &source)?;
+            self.to_fixed.multiply(
+                &self.spaces.fixed_values(&self.conditions)?,
+                &mut load,
+                |_, product, load| load - product,
+            )?;
+            Ok(load)
+        })
+    }
+
+    /// The last iterate, whether or not it converged.
+    pub fn attempt(&mut self, mut load: Vec<f64>, mut values: Vec<f64>) -> Result<Solution, Error> {
+        let mass = self.spaces.levels()[0].at_unknowns(&self.volumes);
+        self.ranks.clone().together(|| {
+            check_sizes("the initial guess", mass.len(), &[values.len()])?;
+            cycle::check_finite("the initial guess", &values)?;
+            // With convection, compatible data are not those of zero sum. Others fail to converge.
+            let rebalanced =
+                if self.is_symmetric { self.floating.balance(&mass, &mut load)? } else { None };
+            let report = match &self.arrangement {
+                Some(arrangement) => {
+                    let mut own = arrangement.own_unknowns("the initial guess", &values)?;
+                    let report = finished(
+                        self.krylov.solve(&arrangement.own_equations("the load", &load)?, &mut own),
+                    )?;
+                    arrangement.restore(&own, &mut values).map(|()| report)?
+                }
+                None => finished(self.krylov.solve(&load, &mut values))?,
+            };
+            self.floating.centre(&mass, &mut values)?;
+            let field = LinearField::new(
+                &self.spaces,
+                &self.ranks,
+                values,
+                self.spaces.fixed_values(&self.conditions)?,
+            );
+            let warnings = self.warnings.iter().cloned().chain(rebalanced).collect();
+            Ok(Solution {
+                integral: vector::dot(&self.volumes, field.at_vertices()),
+                field: Arc::new(field),
+                report,
+                warnings,
+            })
+        })
+    }
+}
+
+impl std::fmt::Debug for ConvectionSolver {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("ConvectionSolver").field("levels", &self.levels).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,112 @@
+//! The coefficients and boundary conditions that both kinds of element take.
+
+use std::sync::Arc;
+
+use crate::hierarchy::Boundary;
+use crate::{Error, GroupId, Point};
+
+/// Adds the methods to a builder that has an `equation`.
+macro_rules! equation_methods {
+    () => {
+        /// Sets the diffusion coefficient `k`, which must be positive. The default is 1. It may jump
+        /// between elements: each reads it from its own side.
+        pub fn diffusion(self, k: impl Fn(Point) -> f64 + Send + Sync + 'static) -> Self {
+            self.diffusion_in(GroupId::All, k)
+        }
+
+        /// Sets the diffusion coefficient in one region, such as a physical group of Gmsh.
+        pub fn diffusion_in(
+            mut self,
+            region: impl Into<GroupId>,
+            k: impl Fn(Point) -> f64 + Send + Sync + 'static,
+        ) -> Self {
+            self.equation.diffusion.push((region.into(), Arc::new(k)));
+            self
+        }
+
+        /// Sets the reaction coefficient `c`, which must not be negative. The default is 0.
+        pub fn reaction(self, c: impl Fn(Point) -> f64 + Send + Sync + 'static) -> Self {
+            self.reaction_in(GroupId::All, c)
+        }
+
+        /// Sets the reaction coefficient in one region.
+        pub fn reaction_in(
+            mut self,
+            region: impl Into<GroupId>,
+            c: impl Fn(Point) -> f64 + Send + Sync + 'static,
+        ) -> Self {
+            self.equation.reaction.push((region.into(), Arc::new(c)));
+            self
+        }
+
+        /// Prescribes `u = g` on a part of the boundary. Where two such parts meet, the later holds.
+        ///
+        /// Without any condition, `u = 0` on the whole boundary. With one, the rest has no flux.
+        pub fn dirichlet(
+            self,
+            group: impl Into<GroupId>,
+            g: impl Fn(Point) -> f64 + Send + Sync + 'static,
+        ) -> Self {
+            self.condition(group.into(), Condition::Dirichlet, Arc::new(g))
+        }
+
+        /// Prescribes `k ∂u/∂n = g`, with `n` pointing outward. Where nothing fixes the solution's
+        /// constant, its mean is zero.
+        pub fn neumann(
+            self,
+            group: impl Into<GroupId>,
+            g: impl Fn(Point) -> f64 + Send + Sync + 'static,
+        ) -> Self {
+            self.condition(group.into(), Condition::Neumann, Arc::new(g))
+        }
+
+        /// Prescribes `k ∂u/∂n + α u = g`, where `α` must not be negative.
+        pub fn robin(
+            self,
+            group: impl Into<GroupId>,
+            alpha: impl Fn(Point) -> f64 + Send + Sync + 'static,
+            g: impl Fn(Point) -> f64 + Send + Sync + 'static,
+        ) -> Self {
+            self.condition(group.into(), Condition::Robin(Arc::new(alpha)), Arc::new(g))
+        }
+
+        fn condition(
+            mut self,
+            group: GroupId,
+            condition: Condition,
+            data: crate::hierarchy::Function,
+        ) -> Self {
+            self.equation.boundaries.push(crate::hierarchy::Boundary {
+                group,
+                condition,
+                data: Some(data),
+            });
+            self
+        }
+
+        #[doc(hidden)]
+        pub fn equation(self, equation: Equation) -> Self {
+            Self { equation, ..self }
+        }
+    };
+}
+
+pub(crate) use equation_methods;
+
+/// The conditions with other data on one group.
+pub(crate) fn with_data(
+    boundaries: &[Boundary],
+    group: GroupId,
+    g: impl Fn(Point) -> f64 + Send + Sync + 'static,
+) -> Result<Vec<Boundary>, Error> {
+    let mut changed = boundaries.to_vec();
+    let boundary =
+        changed.iter_mut().find(|boundary| boundary.group.to_string() == group.to_string());
+    boundary
+        .ok_or(Error::Inapplicable {
+            setting: "the boundary data",
+            reason: "no condition was set under this name or number",
+        })?
+        .data = Some(Arc::new(g));
+    Ok(changed)
+}

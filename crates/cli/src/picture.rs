@@ -1,0 +1,179 @@
+//! A two-dimensional solution as filled contours, in SVG.
+
+use std::collections::HashMap;
+use std::fmt::Write;
+use std::path::Path;
+
+use schwarz_mg::hierarchy::{CellKind, Samples};
+
+use crate::Failure;
+
+/// The longer side of the mesh, in pixels, and the margin around it.
+const SIZE: f64 = 560.0;
+const MARGIN: f64 = 20.0;
+const BANDS: usize = 16;
+/// From dark blue through green to yellow, so that lightness rises with the value.
+const COLOURS: [[f64; 3]; 5] = [
+    [68.0, 1.0, 84.0],
+    [59.0, 82.0, 139.0],
+    [33.0, 145.0, 140.0],
+    [94.0, 201.0, 98.0],
+    [253.0, 231.0, 37.0],
+];
+
+/// A position in tenths of a pixel.
+type Spot = [i32; 2];
+
+/// The outline of a union of polygons that all turn the same way: edges that two of them share cancel.
+#[derive(Default)]
+struct Outline(HashMap<[Spot; 2], i32>);
+
+impl Outline {
+    fn add(&mut self, polygon: &[Spot]) {
+        for (&from, &to) in
+            polygon.iter().zip(polygon.iter().cycle().skip(1)).filter(|(from, to)| from != to)
+        {
+            let (edge, direction) = if from < to { ([from, to], 1) } else { ([to, from], -1) };
+            let count = self.0.entry(edge).or_default();
+            *count += direction;
+            if *count == 0 {
+                self.0.remove(&edge);
+            }
+        }
+    }
+
+    fn path(self) -> String {
+        let mut onward = std::collections::BTreeMap::<Spot, Vec<Spot>>::new();
+        for ([a, b], count) in self.0 {
+            let [from, to] = if count > 0 { [a, b] } else { [b, a] };
+            onward
+                .entry(from)
+                .or_default()
+                .extend(std::iter::repeat_n(to, count.unsigned_abs() as usize));
+        }
+        onward.values_mut().for_each(|ends| ends.sort_unstable());
+        let mut path = String::new();
+        while let Some(mut at) = onward.keys().next().copied() {
+            let _ = write!(path, "M{} {}l", at[0], at[1]);
+            while let Some(mut ends) = onward.remove(&at) {
+                let next = ends.pop().unwrap_or(at);
+                onward.extend((!ends.is_empty()).then_some((at, ends)));
+                let _ = write!(path, " {} {}", next[0] - at[0], next[1] - at[1]);
+                at = next;
+            }
+            path.push('z');
+        }
+        path
+    }
+}
+
+fn triangles(samples: &Samples) -> impl Iterator<Item = [u32; 3]> {
+    let side = samples.order + 1;
+    let corners = (0..side * samples.order).filter(|first| first % side < samples.order);
+    let split = corners
+        .flat_map(|first| {
+            [[first, first + 1, first + side + 1], [first, first + side + 1, first + side]]
+        })
+        .collect();
+    let (length, pattern): (usize, Vec<[usize; 3]>) = if samples.kind == CellKind::Triangle {
+        (3, vec![[0, 1, 2]])
+    } else {
+        (side * side, split)
+    };
+    samples
+        .cells
+        .chunks(length)
+        .flat_map(move |cell| pattern.clone().into_iter().map(|nodes| nodes.map(|node| cell[node])))
+}
+
+fn colour(band: usize) -> String {
+    let along = band as f64 / (BANDS - 1) as f64 * (COLOURS.len() - 1) as f64;
+    let low = (along as usize).min(COLOURS.len() - 2);
+    let [red, green, blue] = [0, 1, 2].map(|at| {
+        (COLOURS[low][at] + (along - low as f64) * (COLOURS[low + 1][at] - COLOURS[low][at])) as u8
+    });
+    format!("#{red:02x}{green:02x}{blue:02x}")
+}
+
+pub fn write(path: &Path, samples: &Samples) -> Result<(), Failure> {
+    let range = |values: &mut dyn Iterator<Item = f64>| {
+        values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], x| [low.min(x), high.max(x)])
+    };
+    let [[left, right], [bottom, top]] =
+        [0, 1].map(|axis| range(&mut samples.points.iter().map(|point| point[axis])));
+    let [least, most] = range(&mut samples.values.iter().copied());
+    let scale = SIZE / (right - left).max(top - bottom);
+    let spot = |[x, y]: [f64; 2]| {
+        [(x - left) * scale, (top - y) * scale]
+            .map(|pixels| (10.0 * (pixels + MARGIN)).round() as i32)
+    };
+    let height = |node: u32| {
+        if most > least {
+            (samples.values[node as usize] - least) / (most - least) * BANDS as f64
+        } else {
+            0.0
+        }
+    };
+    let position = |node: u32| [0, 1].map(|axis| samples.points[node as usize][axis]);
+
+    let mut bands: Vec<Outline> = (0..BANDS).map(|_| Outline::default()).collect();
+    for corners in triangles(samples) {
+        let [low, high] = range(&mut corners.into_iter().map(height))
+            .map(|height| (height as usize).min(BANDS - 1));
+        for band in low..=high {
+            let (limits, mut polygon) = ([band as f64, (band + 1) as f64], Vec::new());
+            for (from, to) in corners.into_iter().zip([corners[1], corners[2], corners[0]]) {
+                polygon.extend(
+                    (limits[0]..=limits[1]).contains(&height(from)).then(|| spot(position(from))),
+                );
+                // Both triangles of an edge must find the same crossing, so it is taken from its lower end.
+                let [under, over] = if height(from) < height(to) { [from, to] } else { [to, from] };
+                for limit in if under == from { limits } else { [limits[1], limits[0]] }
+                    .into_iter()
+                    .filter(|&limit| height(under) < limit && limit < height(over))
+                {
+                    let share = (limit - height(under)) / (height(over) - height(under));
+                    polygon.push(spot([0, 1].map(|axis| {
+                        position(under)[axis]
+                            + share * (position(over)[axis] - position(under)[axis])
+                    })));
+                }
+            }
+            bands[band].add(&polygon);
+        }
+    }
+
+    let (bar, tall) = ((right - left) * scale + 2.0 * MARGIN, ((top - bottom) * scale).max(200.0));
+    Ok(schwarz_mg::io::write_whole(path, |file| {
+        let [width, height] = [bar + 110.0, tall + 2.0 * MARGIN].map(f64::ceil);
+        writeln!(
+            file,
+            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="14">"#
+        )?;
+        writeln!(file, r#"<rect width="{width}" height="{height}" fill="white"/>"#)?;
+        for (band, outline) in bands.into_iter().enumerate() {
+            let (colour, step) = (colour(band), tall / BANDS as f64);
+            writeln!(
+                file,
+                r#"<path transform="scale(0.1)" fill="{colour}" stroke="{colour}" stroke-width="6" stroke-linejoin="round" d="{}"/>"#,
+                outline.path()
+            )?;
+            writeln!(
+                file,
+                r#"<rect x="{bar:.1}" y="{:.1}" width="20" height="{:.1}" fill="{colour}"/>"#,
+                MARGIN + tall - (band + 1) as f64 * step,
+                step + 0.5
+            )?;
+        }
+        for share in [0.0, 0.25, 0.5, 0.75, 1.0] {
+            writeln!(
+                file,
+                r#"<text x="{:.1}" y="{:.1}">{:.2e}</text>"#,
+                bar + 26.0,
+                MARGIN + tall * (1.0 - share) + 5.0,
+                least + share * (most - least)
+            )?;
+        }
+        writeln!(file, "</svg>")
+    })?)
+}

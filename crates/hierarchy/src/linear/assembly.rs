@@ -1,0 +1,341 @@
+//! The matrix and the load of `-div(ε grad u) + b·grad u + c u = f`.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use schwarz_mg_linalg::SparseMatrix;
+
+use super::element::{Hats, Simplex};
+use super::refinement::Facet;
+use super::{NestedSpaces, SimplexSpace};
+use crate::equation::Datum;
+use crate::point::{Vector, dot, length, plus};
+use crate::{Boundary, Condition, Error, FIXED, Point};
+
+/// The cells whose terms are computed together, in parallel, before they are added up in order.
+const PIECE: usize = 1 << 15;
+
+/// A vector field.
+pub type Velocity = Arc<dyn Fn(Point) -> [f64; 3] + Send + Sync>;
+
+/// The parameter `τ` of streamline diffusion, which tests with `v + τ b·grad v` in place of `v`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Streamline {
+    /// `h / (2|b|) (coth Pe - 1 / Pe)` on each cell, with `h` its length along the flow and
+    /// `Pe = |b| h / (2ε)`. It vanishes fast as the mesh resolves the layers.
+    #[default]
+    Auto,
+    /// This value everywhere. Zero is the plain Galerkin method.
+    Fixed(f64),
+}
+
+/// The convective part of an equation.
+#[derive(Clone, Default)]
+pub struct Flow {
+    /// `b`, or `None` for zero.
+    pub velocity: Option<Velocity>,
+    /// Its stabilisation.
+    pub streamline: Streamline,
+}
+
+/// A cell with the coefficients at its quadrature points.
+struct Cell {
+    simplex: Simplex,
+    gradients: [Vector; 4],
+    velocities: [Vector; 4],
+    diffusions: [f64; 4],
+    tau: f64,
+}
+
+impl Cell {
+    /// The test function of each corner at a quadrature point, times the point's weight.
+    #[inline]
+    fn tests(&self, point: usize, hats: Hats) -> [f64; 4] {
+        let weight = self.simplex.measure() / self.simplex.count as f64;
+        std::array::from_fn(|i| {
+            weight * (hats[i] + self.tau * dot(self.velocities[point], self.gradients[i]))
+        })
+    }
+}
+
+/// An assembled level.
+#[derive(Debug)]
+pub struct LinearOperator {
+    /// On the unknowns.
+    pub matrix: SparseMatrix<f64>,
+    /// The columns of the fixed vertices, by vertex.
+    pub to_fixed: SparseMatrix<f64>,
+    /// The integral of each vertex's hat.
+    pub volumes: Vec<f64>,
+    /// The indicator of each connected piece on which the matrix annihilates constants.
+    pub floating: Vec<Vec<f64>>,
+}
+
+impl NestedSpaces {
+    fn mesh_cell(&self, space: &SimplexSpace, cell: usize) -> usize {
+        self.mesh_cells[cell >> space.child_bits]
+    }
+
+    fn cell(&self, space: &SimplexSpace, flow: &Flow, cell: usize) -> Result<Cell, Error> {
+        let simplex = Simplex::new(space.grid.axes, &space.grid.points, space.grid.cells[cell]);
+        let (gradients, diffusion) =
+            (simplex.gradients(), self.medium.diffusion(self.mesh_cell(space, cell)));
+        let (mut velocities, mut diffusions) = ([[0.0; 3]; 4], [0.0; 4]);
+        for (at, point) in simplex.rule().map(|hats| simplex.position(hats)).enumerate() {
+            diffusions[at] = diffusion.map_or(Ok(1.0), |datum| datum.at(point))?;
+            velocities[at] =
+                flow.velocity.as_ref().map_or([0.0; 3], |velocity| velocity(point.into()));
+            velocities[at][2] *= f64::from(space.grid.axes == 3);
+            Datum::finite("the velocity", &|_| dot(velocities[at], velocities[at])).at(point)?;
+        }
+        let share = 1.0 / simplex.count as f64;
+        let mean = velocities.iter().fold([0.0; 3], |sum, &velocity| plus(sum, share, velocity));
+        let crossing: f64 = gradients.iter().map(|&gradient| dot(mean, gradient).abs()).sum();
+        let tau = match flow.streamline {
+            Streamline::Fixed(tau) => tau,
+            Streamline::Auto if crossing == 0.0 => 0.0,
+            // The length along the flow is 2|b| / crossing.
+            Streamline::Auto => match length(mean) * (length(mean) / crossing)
+                / (share * diffusions.iter().sum::<f64>())
+            {
+                peclet if peclet < 1e-3 => peclet / 3.0 / crossing,
+                peclet => (1.0 / peclet.tanh() - 1.0 / peclet) / crossing,
+            },
+        };
+        Ok(Cell { simplex, gradients, velocities, diffusions, tau })
+    }
+
+    /// The cell's matrix, and whether it has any reaction.
+    fn cell_matrix(
+        &self,
+        space: &SimplexSpace,
+        flow: &Flow,
+        index: usize,
+    ) -> Result<([[f64; 4]; 4], bool), Error> {
+        let cell = self.cell(space, flow, index)?;
+        let Cell { simplex, gradients, velocities, diffusions, tau } = &cell;
+        let (weight, reaction) = (
+            simplex.measure() / simplex.count as f64,
+            self.medium.reaction(self.mesh_cell(space, index)),
+        );
+        let conductance = weight * diffusions.iter().sum::<f64>();
+        let slope = (1..simplex.count).fold([0.0; 3], |sum, at| {
+            plus(sum, (diffusions[at] - diffusions[0]) / simplex.spread(), gradients[at])
+        });
+        let (mut matrix, mut absorbs) =
+            (gradients.map(|test| gradients.map(|trial| conductance * dot(test, trial))), false);
+        for (point, hats) in simplex.rule().enumerate() {
+            let reaction = reaction.map_or(Ok(0.0), |datum| datum.at(simplex.position(hats)))?;
+            let along = gradients.map(|gradient| dot(velocities[point], gradient));
+            for (i, test) in cell.tests(point, hats).into_iter().enumerate() {
+                // Within a cell, the diffusion term of the residual is grad ε · grad u.
+                (0..4).for_each(|j| {
+                    matrix[i][j] += test * (along[j] + reaction * hats[j])
+                        - weight * tau * along[i] * dot(slope, gradients[j])
+                });
+            }
+            absorbs |= reaction > 0.0;
+        }
+        Ok((matrix, absorbs))
+    }
+
+    /// Assembles one level.
+    pub fn operator(&self, level: usize, flow: &Flow) -> Result<LinearOperator, Error> {
+        let space = &self.levels()[level];
+        let (grid, pieces) = (&space.grid, self.mesh.pieces());
+        let (mut diagonal, mut couplings, mut volumes) = (
+            vec![0.0; grid.points.len()],
+            vec![0.0; grid.edges.entry_count()],
+            vec![0.0; grid.points.len()],
+        );
+        let mut is_anchored = vec![false; pieces.len()];
+        let mut add = |corners: &[u32], matrix: &[[f64; 4]; 4]| {
+            for (i, &row) in corners.iter().enumerate() {
+                let (list, first) = (grid.edges.list(row as usize), grid.edges.start(row as usize));
+                for (j, &column) in corners.iter().enumerate() {
+                    *if i == j {
+                        &mut diagonal[row as usize]
+                    } else {
+                        &mut couplings[first + list.partition_point(|&other| other < column)]
+                    } += matrix[i][j];
+                }
+            }
+        };
+        in_pieces(
+            space,
+            |cell| self.cell_matrix(space, flow, cell),
+            |cell, (matrix, absorbs)| {
+                let corners = &grid.cells[cell][..=grid.axes];
+                let share = Simplex::new(grid.axes, &grid.points, grid.cells[cell]).measure()
+                    / corners.len() as f64;
+                corners.iter().for_each(|&corner| volumes[corner as usize] += share);
+                is_anchored[pieces[self.mesh_cell(space, cell)] as usize] |= absorbs;
+                add(corners, &matrix);
+            },
+        )?;
+        for facet in &grid.facets {
+            let Some(boundary) = self
+                .medium
+                .boundary_index(facet.face)
+                .map(|index| &self.medium.boundaries()[index])
+            else {
+                continue;
+            };
+            let mut matrix = [[0.0; 4]; 4];
+            on_facet(space, facet, boundary.transfer(), |hats, value| {
+                (0..4).for_each(|i| (0..4).for_each(|j| matrix[i][j] += value * hats[i] * hats[j]))
+            })?;
+            is_anchored[pieces[facet.face / 6] as usize] |=
+                matches!(boundary.condition, Condition::Dirichlet) || matrix[0][0] > 0.0;
+            add(&facet.corners[..grid.axes], &matrix);
+        }
+
+        let row = |unknown: usize| {
+            let vertex = space.vertices[unknown];
+            let others = grid
+                .edges
+                .list(vertex as usize)
+                .iter()
+                .copied()
+                .zip(couplings[grid.edges.start(vertex as usize)..].iter().copied());
+            others
+                .clone()
+                .filter(move |&(other, _)| other < vertex)
+                .chain([(vertex, diagonal[vertex as usize])])
+                .chain(others.filter(move |&(other, _)| other > vertex))
+        };
+        let indicator = |piece: usize| {
+            let mut values = vec![0.0; space.size()];
+            let cells = (0..grid.cells.len())
+                .filter(|&cell| pieces[self.mesh_cell(space, cell)] as usize == piece);
+            cells
+                .flat_map(|cell| grid.cells[cell])
+                .for_each(|vertex| values[space.unknowns[vertex as usize] as usize] = 1.0);
+            values
+        };
+        let matrix = SparseMatrix::from_rows(space.size(), space.size(), |unknown, entries| {
+            entries.extend(
+                row(unknown)
+                    .map(|(vertex, value)| (space.unknowns[vertex as usize], value))
+                    .filter(|&(column, _)| column != FIXED),
+            );
+        });
+        let to_fixed =
+            SparseMatrix::from_rows(space.size(), grid.points.len(), |unknown, entries| {
+                entries.extend(
+                    row(unknown).filter(|&(vertex, _)| space.unknowns[vertex as usize] == FIXED),
+                );
+            });
+        let floating = crate::floating::candidates(&pieces, &is_anchored)?
+            .into_iter()
+            .map(indicator)
+            .collect();
+        Ok(LinearOperator { matrix: matrix.checked()?, to_fixed, volumes, floating })
+    }
+
+    /// The Dirichlet data at each vertex of the finest level, and zero at the unknowns.
+    pub fn fixed_values(&self, boundaries: &[Boundary]) -> Result<Vec<f64>, Error> {
+        let grid = &self.levels()[0].grid;
+        let mut values = vec![0.0; grid.points.len()];
+        for (index, boundary) in boundaries
+            .iter()
+            .enumerate()
+            .filter(|(_, boundary)| matches!(boundary.condition, Condition::Dirichlet))
+        {
+            for vertex in grid
+                .facets
+                .iter()
+                .filter(|facet| self.medium.boundary_index(facet.face) == Some(index))
+                .flat_map(|facet| facet.corners)
+            {
+                values[vertex as usize] = boundary
+                    .datum()
+                    .map_or(Ok(0.0), |datum| datum.at(grid.points[vertex as usize]))?;
+            }
+        }
+        Ok(values)
+    }
+
+    /// The source and the boundary fluxes, tested on the unknowns of the finest level.
+    pub fn load(
+        &self,
+        flow: &Flow,
+        boundaries: &[Boundary],
+        source: &(dyn Fn(Point) -> f64 + Sync),
+    ) -> Result<Vec<f64>, Error> {
+        let (space, source) = (&self.levels()[0], Datum::finite("the source", source));
+        let mut load = vec![0.0; space.grid.points.len()];
+        let of_cell = |index: usize| {
+            let (cell, mut sums) = (self.cell(space, flow, index)?, [0.0; 4]);
+            for (point, hats) in cell.simplex.rule().enumerate() {
+                let value = source.at(cell.simplex.position(hats))?;
+                sums.iter_mut()
+                    .zip(cell.tests(point, hats))
+                    .for_each(|(sum, test)| *sum += value * test);
+            }
+            Ok(sums)
+        };
+        let mut add = |corners: [u32; 4], values: [f64; 4]| {
+            corners
+                .into_iter()
+                .zip(values)
+                .for_each(|(corner, value)| load[corner as usize] += value)
+        };
+        in_pieces(space, of_cell, |cell, sums| add(space.grid.cells[cell], sums))?;
+        for facet in &space.grid.facets {
+            let flux =
+                self.medium.boundary_index(facet.face).and_then(|index| boundaries[index].flux());
+            on_facet(space, facet, flux, |hats, value| {
+                add(facet.corners, hats.map(|hat| hat * value))
+            })?;
+        }
+        Ok(space.vertices.iter().map(|&vertex| load[vertex as usize]).collect())
+    }
+}
+
+/// Adds the terms of one piece while those of the next are computed.
+fn in_pieces<V: Send>(
+    space: &SimplexSpace,
+    compute: impl Fn(usize) -> Result<V, Error> + Sync,
+    mut add: impl FnMut(usize, V) + Send,
+) -> Result<(), Error> {
+    let count = space.cell_count();
+    let piece = |first: usize| -> Vec<Result<V, Error>> {
+        (first.min(count)..count.min(first + PIECE))
+            .into_par_iter()
+            .with_max_len(1 << 10)
+            .map(&compute)
+            .collect()
+    };
+    let mut ready = piece(0);
+    for first in (0..count).step_by(PIECE) {
+        let added;
+        (added, ready) = rayon::join(
+            || {
+                (first..)
+                    .zip(ready)
+                    .try_for_each(|(cell, terms)| terms.map(|terms| add(cell, terms)))
+            },
+            || piece(first + PIECE),
+        );
+        added?;
+    }
+    Ok(())
+}
+
+/// Visits the quadrature points of a facet with the datum, if there is one, times their weight.
+fn on_facet(
+    space: &SimplexSpace,
+    facet: &Facet,
+    datum: Option<Datum<'_>>,
+    mut visit: impl FnMut(Hats, f64),
+) -> Result<(), Error> {
+    let Some(datum) = datum else { return Ok(()) };
+    let simplex = Simplex::new(space.grid.axes - 1, &space.grid.points, facet.corners);
+    simplex.rule().try_for_each(|hats| {
+        datum
+            .at(simplex.position(hats))
+            .map(|value| visit(hats, value * simplex.measure() / simplex.count as f64))
+    })
+}

@@ -1,0 +1,155 @@
+use std::ops::Range;
+use std::sync::Arc;
+
+use schwarz_mg_linalg::{Communicator, vector};
+
+use super::element::{Simplex, fine_rule};
+use super::{NestedSpaces, SimplexSpace};
+use crate::equation::Datum;
+use crate::{CellKind, Error, ErrorNorms, Field, Point, Samples, Sampling};
+
+/// A piecewise linear function on the finest level. Every rank has all of it.
+#[derive(Debug)]
+pub struct LinearField {
+    spaces: Arc<NestedSpaces>,
+    ranks: Communicator,
+    values: Vec<f64>,
+    at_vertices: Vec<f64>,
+}
+
+impl LinearField {
+    /// Adds the values of the unknowns to those of the [fixed vertices](NestedSpaces::fixed_values).
+    pub fn new(
+        spaces: &Arc<NestedSpaces>,
+        ranks: &Communicator,
+        values: Vec<f64>,
+        mut at_vertices: Vec<f64>,
+    ) -> Self {
+        spaces.levels()[0]
+            .vertices
+            .iter()
+            .zip(&values)
+            .for_each(|(&vertex, &value)| at_vertices[vertex as usize] = value);
+        Self { spaces: spaces.clone(), ranks: ranks.clone(), values, at_vertices }
+    }
+
+    /// The value at each vertex.
+    pub fn at_vertices(&self) -> &[f64] {
+        &self.at_vertices
+    }
+
+    fn value_in(&self, cell: usize, hats: [f64; 4]) -> f64 {
+        self.spaces.levels()[0].grid.cells[cell]
+            .iter()
+            .zip(hats)
+            .map(|(&corner, hat)| hat * self.at_vertices[corner as usize])
+            .sum()
+    }
+}
+
+impl SimplexSpace {
+    fn simplex(&self, cell: usize) -> Simplex {
+        Simplex::new(self.grid.axes, &self.grid.points, self.grid.cells[cell])
+    }
+
+    /// The entries at the unknowns of a vector that has one for each vertex.
+    pub fn at_unknowns(&self, at_vertices: &[f64]) -> Vec<f64> {
+        self.vertices.iter().map(|&vertex| at_vertices[vertex as usize]).collect()
+    }
+}
+
+impl Field for LinearField {
+    fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    fn communicator(&self) -> &Communicator {
+        &self.ranks
+    }
+
+    fn value_at(&self, point: Point) -> Result<Option<f64>, Error> {
+        let (levels, axes, mesh) =
+            (self.spaces.levels(), self.spaces.mesh.dimension(), &self.spaces.mesh);
+        let hats = |space: &SimplexSpace, cell: usize| space.simplex(cell).hats_at(point.into());
+        let depth = |space: &SimplexSpace, cell: usize| {
+            hats(space, cell)[..=axes].iter().copied().fold(f64::INFINITY, f64::min)
+        };
+        let deepest = |space: &SimplexSpace, cells: Range<usize>| {
+            cells.max_by(|&a, &b| depth(space, a).total_cmp(&depth(space, b)))
+        };
+        let (coarsest, finer) = (&levels[levels.len() - 1], &levels[..levels.len() - 1]);
+        // The mesh's tree knows the curved cells, which the straight ones may overhang.
+        let near = mesh
+            .locate(point)
+            .and_then(|(element, _)| Some(mesh.simplices()?.wholes[mesh.cell_of(element)]))
+            .filter(|&cell| depth(coarsest, cell) >= -1e-9);
+        let root = near
+            .or_else(|| deepest(coarsest, 0..coarsest.cell_count()))
+            .filter(|&cell| depth(coarsest, cell) >= -1e-9);
+        let cell = root.and_then(|root| {
+            finer.iter().rev().try_fold(root, |parent, space| {
+                deepest(space, parent << axes..(parent + 1) << axes)
+            })
+        });
+        Ok(cell.map(|cell| self.value_in(cell, hats(&levels[0], cell))))
+    }
+
+    fn error(&self, exact: &(dyn Fn(Point) -> f64 + Sync)) -> Result<ErrorNorms, Error> {
+        let (space, exact) = (&self.spaces.levels()[0], Datum::finite("the exact solution", exact));
+        let rule = fine_rule(space.grid.axes);
+        let merge = |a: Result<ErrorNorms, Error>, b: Result<ErrorNorms, Error>| Ok(a?.merge(b?));
+        let at_vertices = |mut vertices: Range<usize>| {
+            let max = vertices.try_fold(0.0, |most, vertex| {
+                exact
+                    .at(space.grid.points[vertex])
+                    .map(|value| (value - self.at_vertices[vertex]).abs().max(most))
+            })?;
+            Ok(ErrorNorms { max, l2: 0.0 })
+        };
+        let on_cells = |cells: Range<usize>| {
+            let mut gaps = Vec::with_capacity(cells.len() * rule.len());
+            for (cell, simplex) in cells.map(|cell| (cell, space.simplex(cell))) {
+                let measure = simplex.measure();
+                for &(hats, weight) in &rule {
+                    gaps.push(
+                        (exact.at(simplex.position(hats))? - self.value_in(cell, hats))
+                            * (weight * measure).sqrt(),
+                    );
+                }
+            }
+            Ok(ErrorNorms { max: 0.0, l2: vector::norm(&gaps) })
+        };
+        merge(
+            vector::reduce(0..space.grid.points.len(), &at_vertices, &merge),
+            vector::reduce(0..space.cell_count(), &on_cells, &merge),
+        )
+    }
+
+    fn samples(&self, _: Sampling) -> Result<Samples, Error> {
+        let space = &self.spaces.levels()[0];
+        let kind = if space.grid.axes == 2 { CellKind::Triangle } else { CellKind::Tetrahedron };
+        if self.ranks.rank() > 0 {
+            return Ok(Samples {
+                kind,
+                order: 1,
+                points: Vec::new(),
+                values: Vec::new(),
+                cells: Vec::new(),
+            });
+        }
+        let right_handed = |cell: usize| {
+            let [a, b, c, d] = space.grid.cells[cell];
+            if space.simplex(cell).determinant() < 0.0 { [b, a, c, d] } else { [a, b, c, d] }
+                .into_iter()
+                .take(space.grid.axes + 1)
+        };
+        let cells = (0..space.cell_count()).flat_map(right_handed).collect();
+        Ok(Samples {
+            kind,
+            order: 1,
+            points: space.grid.points.clone(),
+            values: self.at_vertices.clone(),
+            cells,
+        })
+    }
+}

@@ -1,0 +1,185 @@
+//! One triangle into four, and one tetrahedron into eight.
+
+use rayon::prelude::*;
+use schwarz_mg_linalg::{Graph, vector};
+
+use crate::mesh::Simplices;
+use crate::point::{Vector, length, plus};
+
+/// Each corner of a child is the midpoint of two corners of its parent. For tetrahedra this is Bey's
+/// order, under which all descendants have one of three shapes, and those of a cube's six have theirs.
+const CHILDREN: [&[[[usize; 2]; 4]]; 3] = [
+    &[[[0, 0], [0, 1], [0, 1], [0, 1]], [[0, 1], [1, 1], [1, 1], [1, 1]]],
+    &[
+        [[0, 0], [0, 1], [0, 2], [0, 2]],
+        [[0, 1], [1, 1], [1, 2], [1, 2]],
+        [[0, 2], [1, 2], [2, 2], [2, 2]],
+        [[0, 1], [0, 2], [1, 2], [1, 2]],
+    ],
+    &[
+        [[0, 0], [0, 1], [0, 2], [0, 3]],
+        [[0, 1], [1, 1], [1, 2], [1, 3]],
+        [[0, 2], [1, 2], [2, 2], [2, 3]],
+        [[0, 3], [1, 3], [2, 3], [3, 3]],
+        [[0, 1], [0, 2], [0, 3], [1, 3]],
+        [[0, 1], [0, 2], [1, 2], [1, 3]],
+        [[0, 2], [0, 3], [1, 3], [2, 3]],
+        [[0, 2], [1, 2], [1, 3], [2, 3]],
+    ],
+];
+
+/// A simplex with fewer than four corners repeats its last.
+pub(super) type Corners = [u32; 4];
+
+/// A part of the boundary.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Facet {
+    pub corners: Corners,
+    /// `6 cell + face` in the mesh of quadrilaterals or hexahedra.
+    pub face: usize,
+}
+
+/// The children of a cell are consecutive. Vertices are sorted along the flow, which suits ILU.
+#[derive(Debug)]
+pub(super) struct Triangulation {
+    pub axes: usize,
+    pub points: Vec<Vector>,
+    pub cells: Vec<Corners>,
+    pub facets: Vec<Facet>,
+    pub edges: Graph,
+    /// The two vertices of the coarser level, maybe the same, that each is the midpoint of.
+    pub parents: Vec<[u32; 2]>,
+}
+
+impl Triangulation {
+    /// `flow` is a typical velocity.
+    pub fn new(axes: usize, simplices: &Simplices, flow: Vector) -> Self {
+        let mut used: Vec<u32> =
+            simplices.cells.iter().flat_map(|simplex| simplex.corners).collect();
+        used.sort_unstable();
+        used.dedup();
+        let (points, places) =
+            sorted(used.iter().map(|&point| simplices.points[point as usize]).collect(), flow);
+        let renumbered = |corners: Corners| {
+            corners.map(|corner| places[used.partition_point(|&point| point < corner)])
+        };
+        let facets = simplices.cells.iter().flat_map(|simplex| {
+            let without = |opposite: usize| {
+                [0, 1, 2, 3]
+                    .map(|at: usize| at.min(axes - 1))
+                    .map(|at| simplex.corners[at + usize::from(at >= opposite)])
+            };
+            (0..=axes).filter_map(move |opposite| {
+                Some(Facet {
+                    face: simplex.faces[opposite]?,
+                    corners: renumbered(without(opposite)),
+                })
+            })
+        });
+        let cells = simplices
+            .cells
+            .iter()
+            .map(|simplex| with_short_diagonal(axes, &points, renumbered(simplex.corners)))
+            .collect();
+        Self::connected(axes, points, cells, facets.collect(), Vec::new())
+    }
+
+    fn connected(
+        axes: usize,
+        points: Vec<Vector>,
+        cells: Vec<Corners>,
+        facets: Vec<Facet>,
+        parents: Vec<[u32; 2]>,
+    ) -> Self {
+        let incidences = cells
+            .iter()
+            .zip(0..cells.len() as u32)
+            .flat_map(|(corners, cell)| corners[..=axes].iter().map(move |&corner| [corner, cell]));
+        let around = Graph::grouping(points.len(), incidences);
+        let edges = Graph::from_fn(points.len(), |vertex, list| {
+            for corner in around.neighbours(vertex).flat_map(|cell| cells[cell]) {
+                if !list.iter().rev().take(32).any(|&known| known == corner) {
+                    list.push(corner);
+                }
+            }
+        });
+        Self { axes, points, cells, facets, edges, parents }
+    }
+
+    pub fn refined(&self, flow: Vector) -> Self {
+        let higher = |vertex: usize| {
+            &self.edges.list(vertex)
+                [self.edges.list(vertex).partition_point(|&other| (other as usize) < vertex)..]
+        };
+        let (mut pairs, mut starts) = (Vec::new(), Vec::with_capacity(self.points.len()));
+        for vertex in 0..self.points.len() as u32 {
+            starts.push(pairs.len());
+            pairs.extend(
+                [vertex].iter().chain(higher(vertex as usize)).map(|&other| [vertex, other]),
+            );
+        }
+        let centre = |at: usize| {
+            std::array::from_fn(|axis| {
+                self.points[pairs[at][0] as usize][axis]
+                    .midpoint(self.points[pairs[at][1] as usize][axis])
+            })
+        };
+        let (points, places) = sorted(vector::from_fn(pairs.len(), centre), flow);
+        let midpoint = |a: u32, b: u32| {
+            places[starts[a.min(b) as usize]
+                + higher(a.min(b) as usize).partition_point(|&other| other <= a.max(b))]
+        };
+        let children = |axes: usize, corners: Corners| {
+            let between = corners.map(|a| corners.map(|b| if a <= b { midpoint(a, b) } else { 0 }));
+            CHILDREN[axes - 1]
+                .iter()
+                .map(move |child| child.map(|[i, j]| between[i][j].max(between[j][i])))
+        };
+        let mut cells = vec![[0; 4]; self.cells.len() << self.axes];
+        cells.par_chunks_mut(1 << self.axes).zip(&self.cells).with_min_len(1 << 10).for_each(
+            |(slots, &corners)| {
+                slots
+                    .iter_mut()
+                    .zip(children(self.axes, corners))
+                    .for_each(|(slot, child)| *slot = child);
+            },
+        );
+        let facets = self.facets.iter().flat_map(|&Facet { corners, face }| {
+            children(self.axes - 1, corners).map(move |corners| Facet { corners, face })
+        });
+        let mut parents = vec![[0; 2]; pairs.len()];
+        places.iter().zip(&pairs).for_each(|(&place, &pair)| parents[place as usize] = pair);
+        Self::connected(self.axes, points, cells, facets.collect(), parents)
+    }
+}
+
+/// The points in the order of their coordinates, each taken downwind, and the new place of each.
+fn sorted(points: Vec<Vector>, flow: Vector) -> (Vec<Vector>, Vec<u32>) {
+    let mut axes = [0, 1, 2];
+    axes.sort_by(|&a, &b| flow[b].abs().total_cmp(&flow[a].abs()));
+    let mut keyed: Vec<(Vector, u32)> = points
+        .iter()
+        .map(|point| axes.map(|axis| if flow[axis] < 0.0 { -point[axis] } else { point[axis] }))
+        .zip(0..)
+        .collect();
+    keyed.par_sort_unstable_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+    let mut places = vec![0; points.len()];
+    keyed.iter().zip(0..).for_each(|(&(_, old), place)| places[old as usize] = place);
+    (keyed.iter().map(|&(_, old)| points[old as usize]).collect(), places)
+}
+
+/// Refinement cuts between the midpoints of edges 02 and 13, and the shortest cut gives the best shapes.
+fn with_short_diagonal(axes: usize, points: &[Vector], [a, b, c, d]: Corners) -> Corners {
+    let diagonal = |corners: Corners| {
+        length(
+            corners
+                .iter()
+                .zip([1.0, -1.0, 1.0, -1.0])
+                .fold([0.0; 3], |sum, (&corner, sign)| plus(sum, sign, points[corner as usize])),
+        )
+    };
+    let shorter = |best: Corners, other: Corners| {
+        if axes == 3 && diagonal(other) < 0.999 * diagonal(best) { other } else { best }
+    };
+    [[a, c, b, d], [a, b, d, c]].into_iter().fold([a, b, c, d], shorter)
+}

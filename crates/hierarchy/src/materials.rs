@@ -1,0 +1,206 @@
+//! The coefficients on each element, for the finest level and those below it.
+
+use rayon::prelude::*;
+
+use crate::equation::Datum;
+use crate::{Error, Mesh, Space, cube, grid};
+
+/// How far inside its element, in reference units, a coefficient is read for a node on the rim.
+const INWARD: f64 = 1e-7;
+
+/// The mean coefficients of an element.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Material {
+    /// The mean of `k`.
+    pub diffusion: f64,
+    /// The mean of `c`.
+    pub reaction: f64,
+    /// The greatest `k` over the least.
+    pub contrast: f64,
+}
+
+impl Material {
+    const UNIT: Self = Self { diffusion: 1.0, reaction: 0.0, contrast: 1.0 };
+
+    fn of_parts(parts: &[Self]) -> Self {
+        let mean =
+            |value: fn(&Self) -> f64| parts.iter().map(value).sum::<f64>() / parts.len() as f64;
+        let [least, most] = parts.iter().fold([f64::INFINITY, 0.0], |[least, most], part| {
+            [
+                least.min(part.diffusion / part.contrast.sqrt()),
+                most.max(part.diffusion * part.contrast.sqrt()),
+            ]
+        });
+        Self {
+            diffusion: mean(|part| part.diffusion),
+            reaction: mean(|part| part.reaction),
+            contrast: most / least,
+        }
+    }
+}
+
+/// The materials of a rank's elements. Coarse levels take the means of the finest, and so never
+/// miss a feature that lies between their nodes.
+#[derive(Debug)]
+pub struct Materials {
+    finest: Space,
+    mesh: Mesh,
+    first: usize,
+    /// Empty without coefficients.
+    own: Vec<Material>,
+}
+
+impl Materials {
+    pub(crate) fn new(space: &Space) -> Result<Self, Error> {
+        let elements = if space.medium().has_coefficients() { space.own_elements() } else { 0..0 };
+        let own: Vec<_> = elements.into_par_iter().map(|element| measure(space, element)).collect();
+        Ok(Self {
+            finest: space.clone(),
+            mesh: space.mesh().clone(),
+            first: space.own_elements().start,
+            own: own.into_iter().collect::<Result<_, _>>()?,
+        })
+    }
+
+    /// The materials of a space on the same mesh or the next coarser one, or on every rank whole.
+    pub(crate) fn on(
+        &self,
+        space: &Space,
+        ranks: &schwarz_mg_linalg::Communicator,
+    ) -> Result<Self, Error> {
+        let children = self.mesh.element_count() / space.mesh().element_count();
+        let mut own: Vec<Material> =
+            self.own.par_chunks(children).map(Material::of_parts).collect();
+        if space.communicator().size() < ranks.size() {
+            let values: Vec<[f64; 3]> = own
+                .iter()
+                .map(|material| [material.diffusion, material.reaction, material.contrast])
+                .collect();
+            own = ranks
+                .gather(&values)?
+                .into_iter()
+                .map(|[diffusion, reaction, contrast]| Material { diffusion, reaction, contrast })
+                .collect();
+        }
+        Ok(Self {
+            finest: self.finest.clone(),
+            mesh: space.mesh().clone(),
+            first: space.own_elements().start,
+            own,
+        })
+    }
+
+    /// Those of the own elements, or none if there are no coefficients.
+    pub fn own(&self) -> &[Material] {
+        &self.own
+    }
+
+    /// The greatest contrast within an element of the next coarser mesh.
+    pub fn contrast_after_coarsening(&self) -> f64 {
+        self.own
+            .chunks(self.mesh.axes().power(2))
+            .map(|parts| Material::of_parts(parts).contrast)
+            .fold(1.0, f64::max)
+    }
+
+    /// The material of any element. A fault in another rank's is left for that rank to report.
+    #[inline]
+    pub fn of(&self, element: usize) -> Material {
+        match self.own.get(element.wrapping_sub(self.first)) {
+            Some(&material) => material,
+            None if !self.finest.medium().has_coefficients() => Material::UNIT,
+            None => {
+                let children = self.finest.mesh().element_count() / self.mesh.element_count();
+                let parts = (element * children..(element + 1) * children)
+                    .map(|child| measure(&self.finest, child).unwrap_or(Material::UNIT));
+                Material::of_parts(&parts.collect::<Vec<_>>())
+            }
+        }
+    }
+
+    /// Whether `space` reads the coefficients at its nodes, and not as means.
+    pub(crate) fn are_nodal_on(&self, space: &Space) -> bool {
+        space.order() == self.finest.order()
+            && space.mesh().refinements() == self.finest.mesh().refinements()
+    }
+
+    /// `k` at each node of an element, if it varies there.
+    pub(crate) fn nodal_diffusion(
+        &self,
+        space: &Space,
+        element: usize,
+    ) -> Result<Option<Vec<f64>>, Error> {
+        let datum = space.medium().diffusion(space.mesh().cell_of(element));
+        datum
+            .filter(|_| self.varies(space, element))
+            .map(|datum| sample(space, element, datum))
+            .transpose()
+    }
+
+    pub(crate) fn varies(&self, space: &Space, element: usize) -> bool {
+        self.of(element).contrast > 1.0 + 1e-14 && self.are_nodal_on(space)
+    }
+
+    /// `c` at each node of an element, if it has any.
+    pub(crate) fn nodal_reaction(
+        &self,
+        space: &Space,
+        element: usize,
+    ) -> Result<Option<Vec<f64>>, Error> {
+        let values = |datum: Datum<'_>| {
+            if self.are_nodal_on(space) {
+                sample(space, element, datum)
+            } else {
+                Ok(vec![self.of(element).reaction; space.nodes_in_an_element()])
+            }
+        };
+        space.medium().reaction(space.mesh().cell_of(element)).map(values).transpose()
+    }
+}
+
+/// The values at an element's nodes as limits from inside it, so that a jump along its faces is
+/// seen from the right side.
+fn sample(space: &Space, element: usize, datum: Datum<'_>) -> Result<Vec<f64>, Error> {
+    let (map, points, axes) =
+        (space.mesh().element_map(element), space.basis().points(), space.mesh().dimension());
+    let value = |place: [usize; 3]| {
+        let inside = |depth: f64| {
+            datum.at(map.position(place.map(|i| points[i].clamp(depth - 1.0, 1.0 - depth))))
+        };
+        let near = inside(INWARD)?;
+        if place[..axes].iter().all(|&i| i % space.order() != 0) {
+            return Ok(near);
+        }
+        let slope = near - inside(2.0 * INWARD)?;
+        Ok(if slope.abs() < near / 2.0 { near + slope } else { near })
+    };
+    grid(cube(space.mesh().axes(), points.len())).map(value).collect()
+}
+
+fn measure(space: &Space, element: usize) -> Result<Material, Error> {
+    let (cell, weights) = (space.mesh().cell_of(element), space.node_weights());
+    let mean = |values: &[f64]| {
+        values[0]
+            + values
+                .iter()
+                .zip(weights)
+                .map(|(value, weight)| (value - values[0]) * weight)
+                .sum::<f64>()
+                / space.mesh().axes().power(2) as f64
+    };
+    let mut material = Material::UNIT;
+    if let Some(values) =
+        space.medium().diffusion(cell).map(|datum| sample(space, element, datum)).transpose()?
+    {
+        let [least, most] = values
+            .iter()
+            .fold([f64::INFINITY, 0.0], |[least, most], value| [value.min(least), value.max(most)]);
+        (material.diffusion, material.contrast) = (mean(&values).clamp(least, most), most / least);
+    }
+    if let Some(values) =
+        space.medium().reaction(cell).map(|datum| sample(space, element, datum)).transpose()?
+    {
+        material.reaction = mean(&values).max(0.0);
+    }
+    Ok(material)
+}

@@ -1,0 +1,138 @@
+//! Named sets of cells and of boundary faces.
+
+use std::fmt;
+
+use crate::{Error, Mesh};
+
+/// A way to name a [`Group`]. Strings and integers convert to it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum GroupId {
+    /// Its name. If no group has that name, digits stand for a number, and `all` for [`All`](Self::All).
+    Name(String),
+    /// Its number: in Gmsh, the physical tag.
+    Number(i64),
+    /// The whole boundary, or all cells, except where another group is given something.
+    All,
+}
+
+impl From<&str> for GroupId {
+    fn from(name: &str) -> Self {
+        Self::Name(name.into())
+    }
+}
+
+impl From<String> for GroupId {
+    fn from(name: String) -> Self {
+        Self::Name(name)
+    }
+}
+
+impl From<i32> for GroupId {
+    fn from(number: i32) -> Self {
+        Self::Number(number.into())
+    }
+}
+
+impl fmt::Display for GroupId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Name(name) => write!(f, "'{}'", name.escape_debug()),
+            Self::Number(number) => write!(f, "{number}"),
+            Self::All => f.write_str("'all'"),
+        }
+    }
+}
+
+/// What a [`Group`] is made of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum GroupKind {
+    /// Edges of a two-dimensional mesh or faces of a three-dimensional one, for boundary conditions.
+    Boundary,
+    /// Cells, for coefficients.
+    Region,
+}
+
+impl fmt::Display for GroupKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if *self == Self::Boundary { "boundary" } else { "region" })
+    }
+}
+
+/// A set of cells or of boundary faces: a physical group of Gmsh, or a side of a built-in domain.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Group {
+    pub(super) kind: GroupKind,
+    pub(super) number: i64,
+    pub(super) name: Option<String>,
+    /// Cells, or `6 cell + face`.
+    pub(crate) members: Vec<usize>,
+    pub(super) listed: usize,
+    /// How many of its listed faces are not on the boundary.
+    pub(super) inside: usize,
+}
+
+impl Group {
+    /// Whether it holds faces or cells.
+    pub fn kind(&self) -> GroupKind {
+        self.kind
+    }
+
+    /// Its number, which is unique among those of its kind.
+    pub fn number(&self) -> i64 {
+        self.number
+    }
+
+    /// Its name, if it has one.
+    pub fn name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    /// The number of faces or cells that were put into it.
+    pub fn member_count(&self) -> usize {
+        self.listed
+    }
+}
+
+impl fmt::Display for Group {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.name {
+            Some(name) => write!(f, "'{}' ({})", name.escape_debug(), self.number),
+            None => write!(f, "{}", self.number),
+        }
+    }
+}
+
+impl Mesh {
+    /// The groups, boundaries first, by rising number.
+    pub fn groups(&self) -> &[Group] {
+        &self.cells.groups
+    }
+
+    /// The groups that `id` names, or none for the whole.
+    pub(crate) fn find_groups(&self, kind: GroupKind, id: &GroupId) -> Result<Vec<&Group>, Error> {
+        let of_kind = || self.groups().iter().filter(move |group| group.kind == kind);
+        let numbered =
+            |number: Option<i64>| of_kind().filter(|group| Some(group.number) == number).collect();
+        let found: Vec<&Group> = match id {
+            GroupId::Name(name) if of_kind().any(|group| group.name() == Some(name)) => {
+                of_kind().filter(|group| group.name() == Some(name)).collect()
+            }
+            GroupId::Name(name) if name != "all" => numbered(name.parse().ok()),
+            GroupId::Number(number) => numbered(Some(*number)),
+            GroupId::Name(_) | GroupId::All => return Ok(Vec::new()),
+        };
+        if found.is_empty() {
+            return Err(Error::UnknownGroup {
+                kind,
+                asked: id.clone(),
+                known: of_kind().map(Group::to_string).collect(),
+            });
+        }
+        match found.iter().map(|group| group.inside).sum() {
+            0 => Ok(found),
+            faces => Err(Error::InteriorGroup { group: id.clone(), faces }),
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! From a position back to an element and a reference point.
+
+use schwarz_mg_tensor::Shape;
+
+use super::refinement::Element;
+use super::{ElementMap, Face, Mesh};
+use crate::box_tree::{Bounds, BoxTree};
+use crate::point::{Vector, cross, dot, length, plus};
+use crate::{Jacobian, Point, cube, grid};
+
+const NEWTON_STEPS: usize = 30;
+/// A point this far outside a cell, relative to its size, still counts as inside.
+const ON_THE_EDGE: f64 = 1e-9;
+
+impl ElementMap<'_> {
+    /// A box around the element, or around one of its faces.
+    pub(super) fn bounds(&self, face: Option<Face>) -> Bounds {
+        let (steps, margin) =
+            if self.shape() == Shape::Pointwise { (4, 0.1) } else { (1, ON_THE_EDGE) };
+        let places = grid(cube(self.dimension(), steps + 1))
+            .filter(|place| face.is_none_or(|face| place[face.axis] == face.side * steps));
+        let bounds = Bounds::around(
+            places.map(|place| self.position(place.map(|i| 2.0 * i as f64 / steps as f64 - 1.0))),
+        );
+        bounds.widened(margin * bounds.longest_side())
+    }
+
+    /// The reference point whose image is `target`, by Newton's method. Where there is none in the
+    /// element, or on the given face, it is one on the rim.
+    pub(super) fn nearest(&self, target: Vector, face: Option<Face>) -> Vector {
+        let mut reference = [0.0; 3];
+        face.into_iter().for_each(|face| reference[face.axis] = 2.0 * face.side as f64 - 1.0);
+        for _ in 0..NEWTON_STEPS {
+            let Jacobian(mut columns) = self.jacobian(reference);
+            // With the normal in place of the third direction, the step is a projection onto the face.
+            face.into_iter().for_each(|Face { axis, .. }| {
+                columns[axis] = cross(columns[(axis + 1) % 3], columns[(axis + 2) % 3])
+            });
+            let (jacobian, miss, before) =
+                (Jacobian(columns), plus(target, -1.0, self.position(reference)), reference);
+            for axis in (0..self.dimension().axes())
+                .filter(|&axis| face.is_none_or(|face| face.axis != axis))
+            {
+                reference[axis] = (reference[axis]
+                    + dot(jacobian.cofactors()[axis], miss) / jacobian.determinant())
+                .clamp(-1.0, 1.0);
+            }
+            if length(plus(reference, -1.0, before)) < 1e-14 {
+                break;
+            }
+        }
+        reference
+    }
+}
+
+impl Mesh {
+    /// The first element that holds a point, and the point's place in `[-1, 1]^d`.
+    pub(crate) fn locate(&self, point: Point) -> Option<(usize, Vector)> {
+        let maps = &self.cells.maps;
+        let tree = self
+            .cells
+            .tree
+            .get_or_init(|| BoxTree::new(maps.iter().map(|map| map.whole().bounds(None))));
+        let target = [
+            point.x,
+            point.y,
+            if self.dimension() == 2 { maps[0].whole().position([0.0; 3])[2] } else { point.z },
+        ];
+        let inside = |cell: usize| {
+            let map = maps[cell].whole();
+            let reference = map.nearest(target, None);
+            let tolerance =
+                ON_THE_EDGE * map.bounds(None).longest_side() + 8.0 * f64::EPSILON * length(target);
+            (length(plus(map.position(reference), -1.0, target)) <= tolerance)
+                .then_some((cell, reference))
+        };
+        let (cell, reference) =
+            tree.meeting(Bounds::around([target])).into_iter().find_map(inside)?;
+        let side = 1usize << self.refinements;
+        let along = reference.map(|x| (x + 1.0) / 2.0 * side as f64);
+        let place = std::array::from_fn(|axis| {
+            if axis < self.dimension() { (along[axis] as usize).min(side - 1) } else { 0 }
+        });
+        Some((
+            self.index_of(Element { cell, place }),
+            std::array::from_fn(|axis| 2.0 * (along[axis] - place[axis] as f64) - 1.0),
+        ))
+    }
+}

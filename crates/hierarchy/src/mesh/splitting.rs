@@ -1,0 +1,164 @@
+//! Splits a cell into one quadrilateral or hexahedron at each of its corners.
+//!
+//! Each vertex of a part is the centre of some corners of the cell. A polynomial of total degree `p`
+//! on a simplex has degree `p` along each axis of a part, so curved geometry is kept exactly.
+
+use std::collections::HashMap;
+
+use schwarz_mg_tensor::Dimension;
+
+use super::cell_kind::NodeLayout;
+use super::geometry::CellMap;
+use crate::point::{Vector, plus};
+use crate::{cube, grid};
+
+/// A set of points, sorted, and filled up with `u32::MAX`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Corners([u32; 8]);
+
+impl Corners {
+    pub fn new(points: impl IntoIterator<Item = u32>) -> Self {
+        let mut set = [u32::MAX; 8];
+        for point in points {
+            if !set.contains(&point) {
+                set[7] = point;
+                set.sort_unstable();
+            }
+        }
+        Self(set)
+    }
+
+    pub fn points(self) -> impl Iterator<Item = u32> {
+        self.0.into_iter().filter(|&point| point != u32::MAX)
+    }
+}
+
+/// The listed points, and after them the centres that splitting adds.
+pub(super) struct Vertices {
+    listed: u32,
+    centres: Vec<Corners>,
+    known: HashMap<Corners, u32>,
+}
+
+impl Vertices {
+    pub fn new(listed: usize) -> Self {
+        Self { listed: listed as u32, centres: Vec::new(), known: HashMap::new() }
+    }
+
+    pub fn is_listed(&self, vertex: u32) -> bool {
+        vertex < self.listed
+    }
+
+    pub fn centre_of(&mut self, corners: Corners) -> u32 {
+        if let [point, u32::MAX, ..] = corners.0 {
+            return point;
+        }
+        *self.known.entry(corners).or_insert_with(|| {
+            self.centres.push(corners);
+            self.listed + self.centres.len() as u32 - 1
+        })
+    }
+
+    /// The corners of the listed cell or facet that holds these vertices.
+    pub fn spanned(&self, vertices: impl Iterator<Item = u32>) -> Corners {
+        let corners = |vertex: u32| {
+            vertex
+                .checked_sub(self.listed)
+                .map_or(Corners::new([vertex]), |centre| self.centres[centre as usize])
+                .points()
+        };
+        Corners::new(vertices.flat_map(corners))
+    }
+}
+
+/// One part of a split cell.
+pub(super) struct Part {
+    /// For each vertex, first axis fastest, the cell's corners whose centre it is.
+    pub vertices: Vec<Corners>,
+    pub positions: Vec<Vector>,
+}
+
+/// The parts of a cell with the listed `nodes` at these `positions`.
+pub(super) fn split(layout: &NodeLayout, nodes: &[u32], positions: &[Vector]) -> Vec<Part> {
+    let (dimension, degree, count) =
+        (layout.kind.dimension(), layout.degree, layout.kind.corner_count());
+    let as_quadrilateral = (!layout.kind.is_simplex())
+        .then(|| CellMap::through(dimension, degree, layout.grid(positions.iter().copied())));
+    let position = |at: Vector| match &as_quadrilateral {
+        Some(map) => map.whole().position(at.map(|x| 2.0 * x - 1.0)),
+        None => on_simplex(layout, positions, at),
+    };
+    let part = |corner: usize| {
+        let members = |bits: [usize; 3]| -> Vec<usize> {
+            match (layout.kind.is_simplex(), bits) {
+                (false, [1, 1, _]) => (0..4).collect(),
+                (false, [along, back, _]) => {
+                    (0..1 + along + back).map(|step| (corner + step * (1 + 2 * back)) % 4).collect()
+                }
+                (true, _) => (0..count)
+                    .filter(|&step| step == 0 || bits[step - 1] == 1)
+                    .map(|step| (corner + step) % count)
+                    .collect(),
+            }
+        };
+        let sets: Vec<Vec<usize>> = grid(cube(dimension, 2)).map(members).collect();
+        let centre = |set: &Vec<usize>| {
+            set.iter().fold([0.0; 3], |sum, &at| {
+                plus(sum, 1.0 / (set.len() * degree) as f64, layout.places[at].map(|i| i as f64))
+            })
+        };
+        let centres: Vec<Vector> = sets.iter().map(centre).collect();
+        Part {
+            vertices: sets
+                .iter()
+                .map(|set| Corners::new(set.iter().map(|&at| nodes[at])))
+                .collect(),
+            positions: grid(cube(dimension, degree + 1))
+                .map(|place| {
+                    position(blend(dimension, &centres, place.map(|i| i as f64 / degree as f64)))
+                })
+                .collect(),
+        }
+    };
+    (0..count).map(part).collect()
+}
+
+fn blend(dimension: Dimension, corners: &[Vector], at: Vector) -> Vector {
+    let weight = |bits: [usize; 3]| {
+        (0..3).map(|axis| if bits[axis] == 1 { at[axis] } else { 1.0 - at[axis] }).product()
+    };
+    grid(cube(dimension, 2))
+        .zip(corners)
+        .fold([0.0; 3], |sum, (bits, &corner)| plus(sum, weight(bits), corner))
+}
+
+/// Lagrange interpolation on the lattice of a simplex.
+fn on_simplex(layout: &NodeLayout, positions: &[Vector], at: Vector) -> Vector {
+    let degree = layout.degree;
+    let factor = |steps: usize, share: f64| {
+        (0..steps)
+            .map(|step| (degree as f64 * share - step as f64) / (step + 1) as f64)
+            .product::<f64>()
+    };
+    let barycentric = |[i, j, k]: [usize; 3]| [degree - i - j - k, i, j, k];
+    let shares = [1.0 - at[0] - at[1] - at[2], at[0], at[1], at[2]];
+    let offset = |node: usize| plus(positions[node], -1.0, positions[0]);
+    // The centre of a cubic face that is not listed follows from its rim, exactly for quadratics.
+    let unlisted = |centre: [usize; 4]| {
+        let rim = layout
+            .places
+            .iter()
+            .map(|&place| barycentric(place))
+            .enumerate()
+            .filter(|(_, steps)| (0..4).all(|i| centre[i] > 0 || steps[i] == 0));
+        rim.fold([0.0; 3], |sum, (node, steps)| {
+            plus(sum, if steps.contains(&degree) { -1.0 / 6.0 } else { 0.25 }, offset(node))
+        })
+    };
+    let terms = layout.kind.lattice(degree).into_iter().map(barycentric).enumerate();
+    let sum = terms.fold([0.0; 3], |sum, (node, steps)| {
+        let weight = (0..4).map(|i| factor(steps[i], shares[i])).product();
+        plus(sum, weight, if node < positions.len() { offset(node) } else { unlisted(steps) })
+    });
+    plus(positions[0], 1.0, sum)
+}

@@ -1,0 +1,156 @@
+//! Boundary conditions on a space: values at fixed nodes, and integrals over faces.
+
+use schwarz_mg_linalg::Buffer;
+use schwarz_mg_tensor::{Row, RowStore};
+
+use super::nodes::Add;
+use crate::equation::Datum;
+use crate::mesh::Slot;
+use crate::point::length;
+use crate::{Boundary, Condition, Error, Face, Neighbour, Space, cube, flat, grid};
+
+/// What lies beyond a face of an element.
+#[derive(Clone, Copy, Debug)]
+pub enum Beyond {
+    /// Another element.
+    Element(Neighbour),
+    /// A boundary whose nodes are given.
+    Dirichlet,
+    /// A boundary whose nodes are unknowns, with the Robin coefficient at the face's centre.
+    Natural(f64),
+}
+
+/// The function that has the Dirichlet data at the fixed nodes and is zero at all others, batch by batch.
+#[derive(Debug)]
+pub struct Lifting(pub(crate) RowStore<f64>);
+
+#[doc(hidden)]
+impl Space {
+    pub fn has_fixed_nodes(&self, cell: usize) -> bool {
+        self.numbering().dirichlet[cell] != 0
+    }
+
+    /// Whether every connected piece of the mesh has a Dirichlet condition.
+    pub fn is_fixed_everywhere(&self) -> bool {
+        let pieces = self.mesh().pieces();
+        let mut is_fixed = vec![false; pieces.len()];
+        (0..pieces.len())
+            .for_each(|cell| is_fixed[pieces[cell] as usize] |= self.has_fixed_nodes(cell));
+        pieces.iter().all(|&piece| is_fixed[piece as usize])
+    }
+
+    pub fn beyond(&self, element: usize, face: Face) -> Beyond {
+        let mesh = self.mesh();
+        match mesh.neighbour(element, face) {
+            Some(neighbour) => Beyond::Element(neighbour),
+            None if self.numbering().is_fixed(mesh.element(element), face.slot(mesh.axes())) => {
+                Beyond::Dirichlet
+            }
+            None => {
+                let index = self.medium().boundary_index(6 * mesh.cell_of(element) + face.index());
+                let centre = mesh
+                    .element_map(element)
+                    .position(face.slot(mesh.axes()).0.map(|digit| digit as f64 - 1.0));
+                Beyond::Natural(
+                    index
+                        .and_then(|index| {
+                            self.medium().boundaries()[index].transfer()?.at(centre).ok()
+                        })
+                        .unwrap_or(0.0),
+                )
+            }
+        }
+    }
+
+    /// The integrals of the Neumann and Robin data against the basis, if there are any data.
+    pub fn boundary_load(&self, boundaries: &[Boundary]) -> Result<Option<Buffer<f64>>, Error> {
+        let has_data = boundaries.iter().any(|boundary| boundary.flux().is_some());
+        has_data
+            .then(|| {
+                self.sum_elements(|element, add| {
+                    self.integrate_on_faces(element, |index| boundaries[index].flux(), add)
+                })
+            })
+            .transpose()
+    }
+
+    /// The Dirichlet data, if there are any. Where two conditions meet, the later one holds.
+    pub fn lifting(&self, boundaries: &[Boundary]) -> Result<Option<Lifting>, Error> {
+        let (mesh, numbering) = (self.mesh(), self.numbering());
+        let fixed = || {
+            boundaries
+                .iter()
+                .enumerate()
+                .rev()
+                .filter(|(_, boundary)| matches!(boundary.condition, Condition::Dirichlet))
+        };
+        if fixed().all(|(_, boundary)| boundary.data.is_none()) {
+            return Ok(None);
+        }
+        let slots_of = |index: usize| {
+            mesh.slots_on_boundary(|cell, face| {
+                self.medium().boundary_index(6 * cell + face.index()) == Some(index)
+            })
+        };
+        let conditions: Vec<(Vec<u32>, Option<Datum<'_>>)> =
+            fixed().map(|(index, boundary)| (slots_of(index), boundary.datum())).collect();
+        let rows = self.store(|batch, rows| {
+            rows.resize(self.nodes_in_an_element(), Row::default());
+            for (lane, element) in
+                self.batch(batch).map(|element| mesh.element(element)).into_iter().enumerate()
+            {
+                for slot in Slot::all(mesh.axes()).filter(|&slot| numbering.is_fixed(element, slot))
+                {
+                    let bit = mesh.slot_in_cell(element, slot).index();
+                    let Some(&(_, Some(datum))) =
+                        conditions.iter().find(|(slots, _)| slots[element.cell] >> bit & 1 == 1)
+                    else {
+                        continue;
+                    };
+                    // All elements take the owner's position, so that they agree even where the data jump.
+                    let (owner, first) = (mesh.owner(element, slot), numbering.first_node(slot));
+                    for node in grid(numbering.extents(slot))
+                        .map(|offset| std::array::from_fn(|axis| first[axis] + offset[axis]))
+                    {
+                        let reference =
+                            numbering.in_owner(owner, slot, node).map(|i| self.basis().points()[i]);
+                        rows[flat(node, self.order() + 1)][lane] =
+                            datum.at(mesh.element_map(owner.element).position(reference))?;
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        Ok(Some(Lifting(rows)))
+    }
+
+    /// Integrates, against the basis, the function that `datum` gives for each face's condition.
+    pub(crate) fn integrate_on_faces<'a>(
+        &self,
+        element: usize,
+        datum: impl Fn(usize) -> Option<Datum<'a>>,
+        add: &mut Add<'_>,
+    ) -> Result<(), Error> {
+        let (mesh, basis, order) = (self.mesh(), self.basis(), self.order());
+        for face in Face::all(mesh.axes()) {
+            let datum = self
+                .medium()
+                .boundary_index(6 * mesh.cell_of(element) + face.index())
+                .and_then(&datum);
+            let Some(datum) = datum.filter(|_| mesh.neighbour(element, face).is_none()) else {
+                continue;
+            };
+            let map = mesh.element_map(element);
+            for place in grid(cube(mesh.axes(), order + 1))
+                .filter(|place| place[face.axis] == face.side * order)
+            {
+                let (node, reference) = (flat(place, order + 1), place.map(|i| basis.points()[i]));
+                let area = length(map.jacobian(reference).cofactors()[face.axis])
+                    * self.node_weights()[node]
+                    / basis.weights()[0];
+                add(node, area * datum.at(map.position(reference))?);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,108 @@
+//! The global index of each node of an element, for assembled matrices and for output.
+
+use rayon::prelude::*;
+use schwarz_mg_linalg::{DistributedMatrix, Extension, SparseMatrix};
+
+use crate::mesh::Slot;
+use crate::{Error, Space, flat, grid};
+
+/// Stands for a node with a Dirichlet condition, which has no index.
+pub const FIXED: u32 = u32::MAX;
+
+/// The nodes of an element, first axis fastest.
+#[derive(Clone, Debug)]
+pub struct ElementNodes {
+    /// Their indices in a numbering that has the fixed nodes too.
+    pub nodes: Vec<u32>,
+    /// Their indices as unknowns, or [`FIXED`].
+    pub unknowns: Vec<u32>,
+}
+
+#[doc(hidden)]
+impl Space {
+    /// The global index of each node of an own element, first axis fastest, or [`FIXED`].
+    pub fn element_nodes(&self, element: usize) -> Vec<u32> {
+        let (numbering, reach, first_own) =
+            (self.numbering(), self.elements(), self.layout().own().start as u32);
+        let global = |local: u32| {
+            (local as usize)
+                .checked_sub(numbering.count)
+                .map_or(first_own + local, |place| reach.ghost_indices[place])
+        };
+        let mut nodes = vec![FIXED; self.nodes_in_an_element()];
+        for slot in
+            Slot::all(self.mesh().axes()).filter(|&slot| !numbering.extents(slot).contains(&0))
+        {
+            let first = numbering.first_node(slot);
+            let Some(location) = numbering.locate(Some(&reach.ghosts), element, first, None) else {
+                continue;
+            };
+            for offset in grid(numbering.extents(slot)) {
+                nodes[flat(
+                    std::array::from_fn(|axis| first[axis] + offset[axis]),
+                    self.order() + 1,
+                )] = global(location.source.at(offset));
+            }
+        }
+        nodes
+    }
+
+    /// The own elements, and after them those of other ranks within `rings` of them.
+    pub fn neighbourhood(&self, rings: usize) -> Result<Vec<ElementNodes>, Error> {
+        let (ranks, all) = (self.communicator(), self.unconstrained(self.order())?);
+        let of_element = |element: usize| ElementNodes {
+            nodes: all.element_nodes(element),
+            unknowns: self.element_nodes(element),
+        };
+        let mut found: Vec<ElementNodes> =
+            self.own_elements().into_par_iter().map(of_element).collect();
+        if ranks.is_single() {
+            return Ok(found);
+        }
+        let (corners, own) = (self.unconstrained(1)?, self.own_elements());
+        let incidence =
+            SparseMatrix::from_rows(own.len(), corners.layout().total(), |element, entries| {
+                entries.extend(
+                    corners
+                        .element_nodes(own.start + element)
+                        .into_iter()
+                        .map(|corner| (corner, 1.0f32)),
+                );
+            });
+        let incidence = DistributedMatrix::new(ranks, incidence, corners.unknowns())?;
+        let around = Extension::grow(&incidence.times(&incidence.adjoint()?)?, &[], rings, 1)?;
+        let wanted = (own.len()..around.size())
+            .map(|local| around.global(local))
+            .map(|element| (element as u32, element));
+        let asked = ranks.all_to_all(self.numbering().elements.by_owner(wanted))?;
+        let answer = |element: usize| {
+            [&found[element - own.start].nodes[..], &found[element - own.start].unknowns].concat()
+        };
+        let answers = ranks
+            .all_to_all(
+                asked
+                    .into_iter()
+                    .map(|elements| elements.into_iter().flat_map(answer).collect())
+                    .collect(),
+            )?
+            .concat();
+        let length = self.nodes_in_an_element();
+        found.extend(answers.chunks(2 * length).map(|both| ElementNodes {
+            nodes: both[..length].to_vec(),
+            unknowns: both[length..].to_vec(),
+        }));
+        Ok(found)
+    }
+
+    /// For each unknown of all ranks, its index in the [gathered](Self::gathered) space.
+    pub fn places_in(&self, whole: &Self) -> Result<Vec<u32>, Error> {
+        let (own, mut places) = (self.layout().own(), vec![0; self.unknowns()]);
+        for element in self.own_elements() {
+            let pairs = self.element_nodes(element).into_iter().zip(whole.element_nodes(element));
+            pairs
+                .filter(|(index, _)| own.contains(&(*index as usize)))
+                .for_each(|(index, place)| places[index as usize - own.start] = place);
+        }
+        Ok(self.communicator().gather(&places)?)
+    }
+}

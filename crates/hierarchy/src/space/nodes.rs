@@ -1,0 +1,155 @@
+//! Functions of position as vectors of nodal values.
+
+use std::sync::OnceLock;
+
+use rayon::prelude::*;
+use schwarz_mg_linalg::Buffer;
+use schwarz_mg_tensor::{LANES, Row, Shape, Start};
+
+use super::{BatchLoop, Output};
+use crate::equation::Datum;
+use crate::mesh::Slot;
+use crate::{Error, Point, Space, grid};
+
+type FillRows<'a> = dyn Fn(usize, &mut [Row<f64>]) -> Result<(), Error> + Sync + 'a;
+/// Adds to a node of an element.
+pub(crate) type Add<'a> = dyn FnMut(usize, f64) + 'a;
+
+impl Space {
+    /// The position of each unknown.
+    pub fn points(&self) -> Vec<Point> {
+        let mut points = vec![Point::default(); self.unknowns()];
+        self.visit_unknowns(&mut points, |_, point, entry| *entry = point);
+        points
+    }
+
+    /// The values of `function` at the unknowns.
+    pub fn interpolate(&self, function: impl Fn(Point) -> f64 + Sync) -> Vec<f64> {
+        let mut values = vec![0.0; self.unknowns()];
+        self.visit_unknowns(&mut values, |_, point, entry| *entry = function(point));
+        values
+    }
+
+    /// The quadrature weight of each unknown, which is the diagonal mass matrix. Its product with
+    /// the values of a source is the load vector.
+    pub fn mass(&self) -> Result<Vec<f64>, Error> {
+        Ok(self.mass_buffer()?.to_vec())
+    }
+
+    #[doc(hidden)]
+    pub fn mass_buffer(&self) -> Result<Buffer<f64>, Error> {
+        self.sum_batches(&|batch, rows| {
+            let maps = self.batch(batch).map(|element| self.mesh().element_map(element));
+            if maps.iter().all(|map| map.shape() <= Shape::Affine) {
+                let volumes = maps.map(|map| map.constant_jacobian().determinant().abs());
+                rows.iter_mut()
+                    .zip(self.node_weights())
+                    .for_each(|(row, weight)| *row = Row(volumes.map(|volume| volume * weight)));
+                return Ok(());
+            }
+            for (lane, map) in maps.iter().enumerate() {
+                map.for_each_node(self.basis(), |node, jacobian, weight| {
+                    rows[node][lane] = weight * jacobian.determinant().abs()
+                });
+            }
+            Ok(())
+        })
+    }
+
+    /// The vector that is the sum of the rows that `fill` gives for each batch.
+    pub(crate) fn sum_batches(&self, fill: &FillRows<'_>) -> Result<Buffer<f64>, Error> {
+        let (mut sum, failure) = (Buffer::reserved(self.unknowns()), OnceLock::new());
+        let mut batches = BatchLoop::new(
+            self.simd(),
+            self.elements(),
+            self.elements(),
+            [self.nodes_in_an_element(), 0],
+        );
+        let kernel = |batch: usize, rows: &mut [Row<f64>], _: &mut [Row<f64>]| {
+            drop(fill(batch, rows).map_err(|error| failure.set(error)))
+        };
+        batches.run(None, Output { start: Start::Zero, scale: 1.0, values: &mut sum }, &kernel)?;
+        failure.into_inner().map_or(Ok(sum), Err)
+    }
+
+    /// The vector that is the sum of what `visit` adds to the nodes of each element.
+    pub(crate) fn sum_elements(
+        &self,
+        visit: impl Fn(usize, &mut Add<'_>) -> Result<(), Error> + Sync,
+    ) -> Result<Buffer<f64>, Error> {
+        self.sum_batches(&|batch, rows| {
+            rows.fill(Row::default());
+            self.batch(batch).into_iter().enumerate().try_for_each(|(lane, element)| {
+                visit(element, &mut |node, value| rows[node][lane] += value)
+            })
+        })
+    }
+
+    /// The load vector `mass × source + rest`.
+    #[doc(hidden)]
+    pub fn load(
+        &self,
+        source: impl Fn(Point) -> f64 + Sync,
+        mass: &[f64],
+        rest: Option<&[f64]>,
+    ) -> Result<Buffer<f64>, Error> {
+        let (mut load, failure) = (Buffer::reserved(self.unknowns()), OnceLock::new());
+        self.visit_unknowns(&mut load, |index, point, entry| {
+            let value = source(point);
+            if !value.is_finite() {
+                drop(
+                    Datum::finite("the source", &|_| value)
+                        .at(point)
+                        .map_err(|error| failure.set(error)),
+                );
+            }
+            *entry = mass[index] * value + rest.map_or(0.0, |rest| rest[index]);
+        });
+        failure.into_inner().map_or(Ok(load), Err)
+    }
+
+    /// Calls `visit` in parallel with the index and the position of each unknown, and its entry.
+    fn visit_unknowns<V: Send>(
+        &self,
+        entries: &mut [V],
+        visit: impl Fn(usize, Point, &mut V) + Sync,
+    ) {
+        let numbering = self.numbering();
+        let slots: Vec<Slot> = Slot::all(self.mesh().axes())
+            .filter(|&slot| !numbering.extents(slot).contains(&0))
+            .collect();
+        let (mut rest, mut shares) = (entries, Vec::new());
+        for batches in numbering.batches.runs(self.order()) {
+            let (share, later) = rest.split_at_mut(
+                numbering.first_from(batches.end) - numbering.first_from(batches.start),
+            );
+            shares.push((batches, share));
+            rest = later;
+        }
+        shares.into_par_iter().for_each(|(batches, share)| {
+            let mut entries = (numbering.first_from(batches.start)..).zip(share);
+            for batch in batches {
+                let maps = self.batch(batch).map(|element| self.mesh().element_map(element));
+                let affine = maps.map(|map| map.as_affine());
+                for &slot in &slots {
+                    let (lanes, first) =
+                        (numbering.block(batch, slot).lanes, numbering.first_node(slot));
+                    for offset in grid(if lanes == 0 { [0; 3] } else { numbering.extents(slot) }) {
+                        let reference = std::array::from_fn(|axis| {
+                            self.basis().points()[first[axis] + offset[axis]]
+                        });
+                        for (lane, (index, entry)) in
+                            (0..LANES).filter(|lane| lanes >> lane & 1 == 1).zip(&mut entries)
+                        {
+                            let position = match &affine[lane] {
+                                Some(map) => map.position(reference),
+                                None => maps[lane].position(reference),
+                            };
+                            visit(index, position.into(), entry);
+                        }
+                    }
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,146 @@
+//! The loop over all batches, with its messages to other ranks.
+
+use std::sync::Arc;
+
+use schwarz_mg_linalg::{Error, Exchange};
+use schwarz_mg_tensor::{Footprint, Row, Simd, Start, Workspace};
+
+use super::ghosts::Ghosts;
+use super::numbering::Numbering;
+use crate::Real;
+
+/// The nodes that the batches of one kind of loop touch, on this rank and on others.
+#[derive(Debug)]
+pub struct Reach {
+    footprint: Footprint,
+    exchange: Exchange,
+    pub(super) ghosts: Ghosts,
+    /// The global index of each ghost, by its place.
+    pub(super) ghost_indices: Vec<u32>,
+}
+
+impl Reach {
+    pub(super) fn new(
+        numbering: &Numbering,
+        plan: impl FnOnce(&Ghosts) -> Footprint,
+    ) -> Result<Arc<Self>, Error> {
+        let ghosts = Ghosts::default();
+        let mut footprint = plan(&ghosts);
+        let answers = ghosts.ask(numbering)?;
+        footprint.move_ghosts(&answers.positions);
+        Ok(Arc::new(Self {
+            footprint,
+            exchange: answers.exchange,
+            ghosts,
+            ghost_indices: answers.indices,
+        }))
+    }
+
+    /// The values of the ghosts.
+    pub fn fetch<T: Real>(&self, values: &[T]) -> Result<Vec<T>, Error> {
+        let mut ghosts = vec![T::zero(); self.exchange.ghost_count()];
+        self.exchange.fetch(values, &mut ghosts, || ()).map(|()| ghosts)
+    }
+
+    /// Fills the rows of a batch from a vector and its [ghosts](Self::fetch).
+    pub fn gather<T: Real>(
+        &self,
+        simd: Simd,
+        batch: usize,
+        values: &[T],
+        ghosts: &[T],
+        rows: &mut [Row<T>],
+    ) {
+        self.footprint.gather(simd, batch, values, ghosts, rows);
+    }
+}
+
+/// Works on the rows of a batch, with some scratch rows.
+pub type BatchKernel<'a, T> = dyn Fn(usize, &mut [Row<T>], &mut [Row<T>]) + Sync + 'a;
+
+/// Where the results of a loop go: `values = start + scale Σ Rᵀ rows`.
+pub struct Output<'a, T> {
+    /// What the sum is added to.
+    pub start: Start<'a, T>,
+    /// The factor on the sum.
+    pub scale: T,
+    /// The vector.
+    pub values: &'a mut [T],
+}
+
+/// A loop from one vector to another, with its memory.
+#[derive(Debug)]
+pub struct BatchLoop<T> {
+    simd: Simd,
+    source: Arc<Reach>,
+    target: Arc<Reach>,
+    workspace: Workspace<T>,
+    incoming: Vec<T>,
+    outgoing: Vec<T>,
+}
+
+impl<T: Real> BatchLoop<T> {
+    /// For a kernel that uses this many rows of values and of scratch space.
+    pub fn new(
+        simd: Simd,
+        source: &Arc<Reach>,
+        target: &Arc<Reach>,
+        [rows, scratch]: [usize; 2],
+    ) -> Self {
+        let [incoming, outgoing] =
+            [source, target].map(|reach| vec![T::zero(); reach.exchange.ghost_count()]);
+        Self {
+            simd,
+            source: source.clone(),
+            target: target.clone(),
+            workspace: target.footprint.workspace(simd, rows, scratch),
+            incoming,
+            outgoing,
+        }
+    }
+
+    /// Gathers each batch from `input`, if there is one, applies `kernel`, and adds up the results.
+    /// The runs that read no ghosts go first, while those travel.
+    pub fn run(
+        &mut self,
+        input: Option<&[T]>,
+        output: Output<'_, T>,
+        kernel: &BatchKernel<'_, T>,
+    ) -> Result<(), Error> {
+        let (
+            Self { simd, source, target, workspace, incoming, outgoing },
+            Output { start, scale, values },
+        ) = (self, output);
+        let mut sweep = |ghosts: &[T], is_due: &(dyn Fn(usize) -> bool + Sync)| {
+            target.footprint.sweep(
+                workspace,
+                is_due,
+                start,
+                scale,
+                values,
+                &|batch, rows, scratch| {
+                    input.into_iter().for_each(|input| {
+                        source.footprint.gather(*simd, batch, input, ghosts, rows)
+                    });
+                    kernel(batch, rows, scratch);
+                },
+            );
+        };
+        match input.filter(|_| !source.exchange.communicator().is_single()) {
+            Some(input) => {
+                source.exchange.fetch(input, incoming, || {
+                    sweep(&[], &|run| !source.footprint.has_ghosts(run))
+                })?;
+                sweep(incoming, &|run| source.footprint.has_ghosts(run));
+            }
+            None => sweep(&[], &|_| true),
+        }
+        target.footprint.deliver_to_ghosts(workspace, scale, outgoing);
+        target.exchange.give_back(
+            outgoing,
+            values,
+            |a, b| a + b,
+            |values| target.footprint.deliver(workspace, scale, values),
+        )
+    }
+}

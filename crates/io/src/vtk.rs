@@ -1,0 +1,131 @@
+//! VTK's unstructured grids, with Lagrange cells of any order.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use base64::engine::general_purpose::STANDARD;
+use base64::write::EncoderWriter;
+use schwarz_mg_hierarchy::{CellKind, Samples, flat, grid};
+
+use crate::{Error, write_whole};
+
+/// Writes a function that was sampled at equally spaced nodes, as the point data `u`.
+pub fn write_vtu(path: impl AsRef<Path>, samples: &Samples) -> Result<(), Error> {
+    let Samples { kind, order, points, values, cells } = samples;
+    let listing = listing(*kind, *order);
+    let count = cells.len() / listing.len();
+    let cell_type = match (kind, order) {
+        (CellKind::Triangle, _) => 5u8,
+        (CellKind::Tetrahedron, _) => 10,
+        (CellKind::Quadrilateral, 1) => 9,
+        (CellKind::Quadrilateral, _) => 70,
+        (_, 1) => 12,
+        (_, _) => 72,
+    };
+    write_whole(path, |file| {
+        writeln!(file, r#"<?xml version="1.0"?>"#)?;
+        // meshio reads no later version. VTK takes from it how the edges of a hexahedron are listed.
+        writeln!(
+            file,
+            r#"<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">"#
+        )?;
+        writeln!(
+            file,
+            "<UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{count}\">\n<PointData Scalars=\"u\">",
+            points.len()
+        )?;
+        array(
+            file,
+            r#"type="Float64" Name="u""#,
+            values.len(),
+            values.iter().map(|value| value.to_le_bytes()),
+        )?;
+        writeln!(file, "</PointData>\n<Points>")?;
+        array(
+            file,
+            r#"type="Float64" Name="Points" NumberOfComponents="3""#,
+            3 * points.len(),
+            points.iter().flatten().map(|x| x.to_le_bytes()),
+        )?;
+        writeln!(file, "</Points>\n<Cells>")?;
+        let nodes = cells
+            .chunks(listing.len())
+            .flat_map(|cell| listing.iter().map(|&node| i64::from(cell[node]).to_le_bytes()));
+        array(file, r#"type="Int64" Name="connectivity""#, cells.len(), nodes)?;
+        array(
+            file,
+            r#"type="Int64" Name="offsets""#,
+            count,
+            (1..=count).map(|cell| ((cell * listing.len()) as i64).to_le_bytes()),
+        )?;
+        array(
+            file,
+            r#"type="UInt8" Name="types""#,
+            count,
+            std::iter::repeat_n([cell_type], count),
+        )?;
+        writeln!(file, "</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
+    })
+}
+
+fn array<const N: usize>(
+    file: &mut dyn Write,
+    attributes: &str,
+    count: usize,
+    mut items: impl Iterator<Item = [u8; N]>,
+) -> io::Result<()> {
+    write!(file, "<DataArray {attributes} format=\"binary\">")?;
+    let mut encoded = io::BufWriter::new(EncoderWriter::new(&mut *file, &STANDARD));
+    encoded.write_all(&((count * N) as u64).to_le_bytes())?;
+    items.try_for_each(|item| encoded.write_all(&item))?;
+    encoded.into_inner().map_err(io::IntoInnerError::into_error)?.finish()?;
+    writeln!(file, "</DataArray>")
+}
+
+/// The nodes of a cell in VTK's order: corners, edges, faces, interior.
+fn listing(kind: CellKind, order: usize) -> Vec<usize> {
+    // Along each axis a piece lies at the low end (0), in between (1) or at the high end (2).
+    const PIECES: [[usize; 3]; 27] = [
+        [0, 0, 0],
+        [2, 0, 0],
+        [2, 2, 0],
+        [0, 2, 0],
+        [0, 0, 2],
+        [2, 0, 2],
+        [2, 2, 2],
+        [0, 2, 2],
+        [1, 0, 0],
+        [2, 1, 0],
+        [1, 2, 0],
+        [0, 1, 0],
+        [1, 0, 2],
+        [2, 1, 2],
+        [1, 2, 2],
+        [0, 1, 2],
+        [0, 0, 1],
+        [2, 0, 1],
+        [0, 2, 1],
+        [2, 2, 1],
+        [0, 1, 1],
+        [2, 1, 1],
+        [1, 0, 1],
+        [1, 2, 1],
+        [1, 1, 0],
+        [1, 1, 2],
+        [1, 1, 1],
+    ];
+    let nodes = |piece: &[usize; 3]| {
+        let first = piece.map(|digit| if digit == 2 { order } else { digit });
+        grid(piece.map(|digit| if digit == 1 { order - 1 } else { 1 }))
+            .map(move |offset| flat(first, order + 1) + flat(offset, order + 1))
+    };
+    match kind {
+        CellKind::Triangle => (0..3).collect(),
+        CellKind::Tetrahedron => (0..4).collect(),
+        _ => PIECES
+            .iter()
+            .filter(|piece| kind == CellKind::Hexahedron || piece[2] == 0)
+            .flat_map(nodes)
+            .collect(),
+    }
+}

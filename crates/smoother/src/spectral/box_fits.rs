@@ -1,0 +1,144 @@
+//! The box that stands for each element, and its one-dimensional problems.
+
+use rayon::prelude::*;
+use schwarz_mg_hierarchy::{Beyond, Face, Materials, Shape, Space, cube, grid};
+use schwarz_mg_tensor::{Float, LANES, Row};
+
+use super::line_problem::{End, LineProblem};
+
+/// The shift, relative to the least conductance, that makes a box without any anchor invertible.
+const FLOATING_SHIFT: f64 = 1e-2;
+
+#[derive(Clone, Copy, Debug, Default)]
+struct BoxFit {
+    half_lengths: [f64; 3],
+    /// The factor on the stiffness along each axis, and on the mass.
+    factors: [f64; 4],
+    diffusion: f64,
+}
+
+impl BoxFit {
+    fn new(space: &Space, materials: &Materials, element: usize) -> Self {
+        let (map, material) = (space.mesh().element_map(element), materials.of(element));
+        // Two Gauss points along each axis average well enough.
+        let (side, offset) =
+            if map.shape() <= Shape::Affine { (1, 0.0) } else { (2, 3f64.sqrt().recip()) };
+        let share = 1.0 / space.mesh().axes().power(side) as f64;
+        let mut fit = Self { diffusion: material.diffusion, ..Self::default() };
+        for corner in grid(cube(space.mesh().axes(), side)) {
+            let jacobian = map.jacobian(corner.map(|bit| offset * (2.0 * bit as f64 - 1.0)));
+            let metric = jacobian.metric();
+            for axis in 0..space.mesh().dimension() {
+                fit.half_lengths[axis] += share * jacobian.half_length(axis);
+                fit.factors[axis] += share * material.diffusion * metric[axis][axis];
+            }
+            fit.factors[3] += share * material.reaction * jacobian.determinant().abs();
+        }
+        fit
+    }
+}
+
+pub(super) struct Boxes<'a> {
+    pub space: &'a Space,
+    /// The distinct line problems.
+    pub lines: Vec<LineProblem>,
+    /// For each own element, its line along each axis, and its factors.
+    of_elements: Vec<[u32; 3]>,
+    factors: Vec<[f64; 4]>,
+}
+
+impl<'a> Boxes<'a> {
+    pub fn new(space: &'a Space, materials: &Materials) -> Self {
+        let (axes, own) = (space.mesh().dimension(), space.own_elements());
+        let fits: Vec<BoxFit> = own
+            .clone()
+            .into_par_iter()
+            .map(|element| BoxFit::new(space, materials, element))
+            .collect();
+        let fit = |element: usize| {
+            fits.get(element.wrapping_sub(own.start))
+                .copied()
+                .unwrap_or_else(|| BoxFit::new(space, materials, element))
+        };
+        let of_element = |element: usize| {
+            let BoxFit { half_lengths, mut factors, diffusion } = fit(element);
+            let end = |axis: usize, side: usize| match space.beyond(element, Face { axis, side }) {
+                Beyond::Dirichlet => End::Dirichlet,
+                Beyond::Natural(transfer) => End::robin(transfer * half_lengths[axis] / diffusion),
+                Beyond::Element(other) => {
+                    let beyond = fit(other.element);
+                    End::neighbour(
+                        beyond.half_lengths[other.face.axis] / half_lengths[axis],
+                        beyond.diffusion / diffusion,
+                    )
+                }
+            };
+            let mut problems = [LineProblem([end(0, 0), end(0, 1)]); 3];
+            (1..axes).for_each(|axis| problems[axis] = LineProblem([end(axis, 0), end(axis, 1)]));
+            if problems.iter().all(|problem| problem.is_floating()) {
+                factors[3] = factors[3].max(
+                    FLOATING_SHIFT * factors[..axes].iter().copied().fold(f64::INFINITY, f64::min),
+                );
+            }
+            (problems, factors)
+        };
+        let (problems, factors): (Vec<[LineProblem; 3]>, _) =
+            own.clone().into_par_iter().map(of_element).unzip();
+        let mut lines = problems.concat();
+        lines.dedup();
+        lines.par_sort_unstable();
+        lines.dedup();
+        let position =
+            |problem: LineProblem| lines.partition_point(|&other| other < problem) as u32;
+        Self {
+            space,
+            of_elements: problems.par_iter().map(|problems| problems.map(position)).collect(),
+            lines,
+            factors,
+        }
+    }
+
+    /// The line of each lane.
+    pub fn of_batch(&self, batch: usize, axis: usize) -> [usize; LANES] {
+        self.space.batch(batch).map(|element| {
+            self.of_elements[element - self.space.own_elements().start][axis] as usize
+        })
+    }
+
+    pub fn factors(&self, batch: usize) -> [[f64; LANES]; 4] {
+        let lanes = self
+            .space
+            .batch(batch)
+            .map(|element| self.factors[element - self.space.own_elements().start]);
+        [0, 1, 2, 3].map(|index| lanes.map(|factors| factors[index]))
+    }
+
+    /// Interleaves the table of each lane's line.
+    pub fn rows<T: Float>(&self, tables: &[Vec<f64>], batch: usize, axis: usize) -> Vec<Row<T>> {
+        let mut rows = vec![Row::default(); tables[0].len()];
+        for (lane, line) in self.of_batch(batch, axis).into_iter().enumerate() {
+            rows.iter_mut()
+                .zip(&tables[line])
+                .for_each(|(row, &value)| row[lane] = T::narrow(value));
+        }
+        rows
+    }
+
+    /// Sets each node's row to the product of one table along each axis.
+    pub fn product(&self, tables: [&[Vec<f64>]; 3], batch: usize, rows: &mut [Row<f64>]) {
+        let along = |axis: usize| {
+            if axis < self.space.mesh().dimension() {
+                self.rows(tables[axis], batch, axis)
+            } else {
+                vec![Row([1.0; LANES])]
+            }
+        };
+        let [x, y, z] = [0, 1, 2].map(along);
+        for (line, [_, j, k]) in rows.chunks_mut(x.len()).zip(grid([1, y.len(), z.len()])) {
+            let across: [f64; LANES] = std::array::from_fn(|lane| y[j][lane] * z[k][lane]);
+            line.iter_mut().zip(&x).for_each(|(row, x)| {
+                *row = Row(std::array::from_fn(|lane| x[lane] * across[lane]))
+            });
+        }
+    }
+}

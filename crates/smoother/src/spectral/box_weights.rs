@@ -1,0 +1,178 @@
+//! The diagonal factors on both sides of a box's inverse.
+
+use std::sync::Arc;
+
+use schwarz_mg_hierarchy::{BatchLoop, Error, Halo, Output, Reach, Real, cube, flat, grid};
+use schwarz_mg_linalg::Buffer;
+use schwarz_mg_tensor::{LANES, Row, RowStore, Start};
+
+use super::box_fits::Boxes;
+use super::line_problem::Diagonals;
+use crate::Weights;
+use crate::variant::Normalisation;
+
+/// A box may be this much softer than the operator at a node before it is scaled.
+const TOLERABLE_SOFTNESS: f64 = 2.0;
+
+/// A vector and its ghosts.
+struct Totals {
+    values: Buffer<f64>,
+    ghosts: Vec<f64>,
+}
+
+pub(super) struct Weighing<'a> {
+    boxes: &'a Boxes<'a>,
+    reach: &'a Arc<Reach>,
+    halo: Halo,
+    nodes: usize,
+    /// The diagonal of the boxes' own problems, and of the sum of their elements.
+    softness: Option<(Diagonals, Totals)>,
+}
+
+impl<'a> Weighing<'a> {
+    /// A box knows only its face neighbours. Where a stiffer material touches its edge or corner, it
+    /// would overshoot by the contrast, so it is scaled there by the root of the diagonals' ratio.
+    pub fn new(boxes: &'a Boxes<'a>, reach: &'a Arc<Reach>, halo: Halo) -> Result<Self, Error> {
+        let (space, basis) = (boxes.space, boxes.space.basis());
+        let nodes = space.mesh().axes().power(space.order() + 1 + 2 * halo.layers());
+        let weighing = Self { boxes, reach, halo, nodes, softness: None };
+        if space.communicator().all(!boxes.lines.iter().any(|line| line.has_contrast()))? {
+            return Ok(weighing);
+        }
+        let alone = Diagonals::of(boxes.lines.iter().map(|line| line.alone()), basis, halo);
+        let totals = weighing
+            .totals(&|batch, rows| rows.copy_from_slice(&weighing.diagonal(&alone, batch)))?;
+        Ok(Self {
+            softness: Some((Diagonals::of(boxes.lines.iter().copied(), basis, halo), totals)),
+            ..weighing
+        })
+    }
+
+    fn totals(&self, fill: &(dyn Fn(usize, &mut [Row<f64>]) + Sync)) -> Result<Totals, Error> {
+        let mut values = Buffer::reserved(self.boxes.space.unknowns());
+        let mut batches =
+            BatchLoop::new(self.boxes.space.simd(), self.reach, self.reach, [self.nodes, 0]);
+        batches.run(
+            None,
+            Output { start: Start::Zero, scale: 1.0, values: &mut values },
+            &|batch, rows, _| fill(batch, rows),
+        )?;
+        Ok(Totals { ghosts: self.reach.fetch(&values)?, values })
+    }
+
+    fn gathered(&self, totals: &Totals, batch: usize) -> Vec<Row<f64>> {
+        let mut rows = vec![Row::default(); self.nodes];
+        self.reach.gather(
+            self.boxes.space.simd(),
+            batch,
+            &totals.values,
+            &totals.ghosts,
+            &mut rows,
+        );
+        rows
+    }
+
+    fn diagonal(&self, Diagonals { stiffness, mass }: &Diagonals, batch: usize) -> Vec<Row<f64>> {
+        let (mut sum, mut term) =
+            (vec![Row::default(); self.nodes], vec![Row::default(); self.nodes]);
+        for (index, factor) in self.boxes.factors(batch).into_iter().enumerate() {
+            self.boxes.product(
+                [0, 1, 2].map(|axis| &(if axis == index { stiffness } else { mass })[..]),
+                batch,
+                &mut term,
+            );
+            combine(&mut sum, &term, |lane, sum, term| sum + factor[lane] * term);
+        }
+        sum
+    }
+
+    fn scaling(&self, batch: usize) -> Option<Vec<Row<f64>>> {
+        let (diagonals, totals) = self.softness.as_ref()?;
+        let mut rows = self.diagonal(diagonals, batch);
+        combine(&mut rows, &self.gathered(totals, batch), |_, own, whole| {
+            if TOLERABLE_SOFTNESS * own < whole {
+                (TOLERABLE_SOFTNESS * own / whole).sqrt()
+            } else {
+                1.0
+            }
+        });
+        Some(rows)
+    }
+
+    fn store<T: Real>(
+        &self,
+        weights: impl Fn(usize) -> Vec<Row<f64>> + Sync,
+    ) -> Result<RowStore<T>, Error> {
+        self.boxes.space.store(|batch, rows| {
+            let mut weights = weights(batch);
+            self.scaling(batch).into_iter().for_each(|scaling| {
+                combine(&mut weights, &scaling, |_, weight, scale| weight * scale)
+            });
+            rows.extend(weights.iter().map(|row| Row(row.map(T::narrow))));
+            Ok(())
+        })
+    }
+
+    /// The factors on a side without weights, if there are any.
+    pub fn unweighted<T: Real>(&self) -> Result<Option<RowStore<T>>, Error> {
+        self.softness
+            .as_ref()
+            .map(|_| self.store(|_| vec![Row([1.0; LANES]); self.nodes]))
+            .transpose()
+    }
+
+    /// The factors on a side with weights.
+    pub fn weighted<T: Real>(
+        &self,
+        weights: Weights,
+        normalisation: Normalisation,
+    ) -> Result<RowStore<T>, Error> {
+        if normalisation == Normalisation::Ownership {
+            return self.store(|batch| self.ownership(batch));
+        }
+        let tables: Vec<Vec<f64>> = self
+            .boxes
+            .lines
+            .iter()
+            .map(|line| line.shares(self.boxes.space.basis(), self.halo, weights))
+            .collect();
+        let shares = |batch: usize, rows: &mut [Row<f64>]| {
+            self.boxes.product([&tables; 3], batch, rows);
+            self.scaling(batch).into_iter().for_each(|scaling| {
+                combine(rows, &scaling, |_, share, scale| share * scale * scale)
+            });
+        };
+        let totals = self.totals(&|batch, rows| {
+            shares(batch, rows);
+            rows.iter_mut().for_each(|row| row.0 = row.map(|share| normalisation.term(share)));
+        })?;
+        self.store(|batch| {
+            let mut rows = vec![Row::default(); self.nodes];
+            shares(batch, &mut rows);
+            combine(&mut rows, &self.gathered(&totals, batch), |_, share, total| {
+                normalisation.weight(share, total)
+            });
+            rows
+        })
+    }
+
+    /// Weight 1 on the nodes that each element is the first to have.
+    fn ownership(&self, batch: usize) -> Vec<Row<f64>> {
+        let (space, layers) = (self.boxes.space, self.halo.layers());
+        let (dimension, side) = (space.mesh().axes(), space.order() + 1 + 2 * layers);
+        let first = flat(cube(dimension, layers + 1).map(|extent| extent - 1), side);
+        let (mut rows, elements) = (vec![Row::default(); self.nodes], space.batch(batch));
+        for node in grid(cube(dimension, space.order() + 1)) {
+            rows[first + flat(node, side)] =
+                Row(elements.map(|element| f64::from(space.owns(element, node))));
+        }
+        rows
+    }
+}
+
+#[inline]
+fn combine(rows: &mut [Row<f64>], others: &[Row<f64>], merge: impl Fn(usize, f64, f64) -> f64) {
+    rows.iter_mut().zip(others).for_each(|(row, other)| {
+        *row = Row(std::array::from_fn(|lane| merge(lane, row[lane], other[lane])))
+    });
+}

@@ -1,0 +1,155 @@
+//! Applies the weakly overlapping method: one restriction for each level, one exchange, the local
+//! solves, and the way back.
+
+use schwarz_mg_hierarchy::SparseTransfer;
+use schwarz_mg_linalg::{
+    Communicator, Correction, Direction, DistributedMatrix, Error, Graph, Guess, Operator,
+    SparseMatrix, Transfer, vector,
+};
+
+use super::WeakOverlap;
+use crate::Variant;
+use crate::schwarz::PatchSet;
+use crate::solved_patches::{Part, SolvedPatches};
+use crate::variant::Sides;
+
+pub(super) struct StackedPatches {
+    /// Between the nodes of each level that this rank's unknowns reach.
+    transfers: Vec<SparseTransfer<f64>>,
+    /// This rank's terms of the restricted residuals, level after level.
+    stack: Vec<f64>,
+    size: usize,
+    /// Sums all ranks' terms for the hats of the own subdomains: the all-to-all.
+    collect: DistributedMatrix<f64>,
+    /// Its adjoint. In the restricted form it has the interfaces only, and reaches neighbours only.
+    share: DistributedMatrix<f64>,
+    patches: SolvedPatches<f64>,
+    local: Vec<f64>,
+    is_symmetric: bool,
+    is_linear: bool,
+}
+
+impl StackedPatches {
+    pub fn new(
+        method: &WeakOverlap<'_>,
+        variant: Variant,
+        ranks: &Communicator,
+        mut parts: Vec<Part<f64>>,
+    ) -> Result<Self, Error> {
+        let position = |list: &[u32], item: u32| list.partition_point(|&other| other < item) as u32;
+        let mut nodes: Vec<u32> = method
+            .owners(ranks)
+            .into_iter()
+            .zip(0..)
+            .filter(|&(owner, _)| owner == ranks.rank())
+            .map(|(_, node)| node)
+            .collect();
+        let (size, mut reached, mut transfers) = (nodes.len(), nodes.clone(), Vec::new());
+        for (prolongation, &start) in method.prolongations.iter().zip(&method.starts[1..]) {
+            let rows = prolongation.with_rows(&nodes);
+            nodes = Graph::list_of(rows.triplets().map(|entry| entry.column));
+            transfers.push(SparseTransfer::new(SparseMatrix::from_rows(
+                rows.row_count(),
+                nodes.len(),
+                |row, entries| {
+                    entries.extend(
+                        rows.row(row)
+                            .entries()
+                            .map(|(column, value)| (position(&nodes, column as u32), value)),
+                    );
+                },
+            )));
+            reached.extend(nodes.iter().map(|node| start as u32 + node));
+        }
+
+        let hats =
+            Graph::list_of(parts.iter().flat_map(|part| part.region.unknowns.iter().copied()));
+        let mut is_returned = vec![variant == Variant::As; hats.len()];
+        for Part { region, .. } in &mut parts {
+            region.unknowns.iter_mut().for_each(|hat| *hat = position(&hats, *hat));
+            region
+                .unknowns
+                .iter()
+                .zip(&region.shares)
+                .for_each(|(&hat, &share)| is_returned[hat as usize] |= share > 0.0);
+        }
+        let everywhere = ranks.gather(&reached)?;
+        let terms = Graph::grouping(
+            method.starts[method.starts.len() - 1],
+            everywhere.iter().zip(0..everywhere.len() as u32).map(|(&hat, at)| [hat, at]),
+        );
+        let sum_of = |is_chosen: &(dyn Fn(usize) -> bool + Sync)| {
+            let rows = SparseMatrix::from_rows(hats.len(), everywhere.len(), |row, entries| {
+                entries.extend(
+                    terms
+                        .list(hats[row] as usize)
+                        .iter()
+                        .filter(|_| is_chosen(row))
+                        .map(|&at| (at, 1.0)),
+                );
+            });
+            DistributedMatrix::new(ranks, rows, reached.len())
+        };
+        let patches = SolvedPatches::new(hats.len(), parts);
+        Ok(Self {
+            collect: sum_of(&|_| true)?,
+            share: sum_of(&|row| is_returned[row])?.adjoint()?,
+            is_symmetric: ranks.all(variant == Variant::As && patches.is_symmetric(variant))?,
+            is_linear: ranks.all(patches.is_linear())?,
+            stack: vec![0.0; reached.len()],
+            local: vec![0.0; hats.len()],
+            transfers,
+            size,
+            patches,
+        })
+    }
+}
+
+impl PatchSet<f64> for StackedPatches {
+    fn size(&self) -> usize {
+        self.size
+    }
+
+    fn correct(
+        &mut self,
+        correction: Correction,
+        sides: Sides,
+        r: &[f64],
+        x: &mut [f64],
+    ) -> Result<(), Error> {
+        if correction.direction == Direction::Adjoint && !self.is_symmetric {
+            return Err(Error::NoAdjoint);
+        }
+        let Self { transfers, stack, collect, share, patches, local, .. } = self;
+        vector::copy(r, &mut stack[..r.len()]);
+        let mut first = 0;
+        for transfer in transfers.iter_mut() {
+            let (fine, coarser) = stack[first..].split_at_mut(transfer.fine_size());
+            transfer.restrict(fine, &mut coarser[..transfer.coarse_size()])?;
+            first += fine.len();
+        }
+        collect.apply(stack, local)?;
+        let outcome = patches.solve(correction.direction, sides, |hat| local[hat]);
+        patches.add_to(correction.weight, Guess::Zero, local);
+        share.apply(local, stack)?;
+        // The restricted form has nothing on the coarse levels.
+        for transfer in transfers.iter_mut().rev().filter(|_| !sides.after) {
+            first -= transfer.fine_size();
+            let (fine, coarser) = stack[first..].split_at_mut(transfer.fine_size());
+            transfer.prolong_and_add(&coarser[..transfer.coarse_size()], fine)?;
+        }
+        match correction.guess {
+            Guess::Zero => vector::copy(stack, x),
+            Guess::Given => vector::add_scaled(1.0, stack, x),
+        }
+        collect.communicator().postpone(outcome, x)
+    }
+
+    fn is_symmetric(&self, _: Variant) -> bool {
+        self.is_symmetric
+    }
+
+    fn is_linear(&self) -> bool {
+        self.is_linear
+    }
+}

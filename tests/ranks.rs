@@ -1,0 +1,257 @@
+//! Tests on several ranks. MPI starts once in a process, so this executable has no harness: run
+//! plainly, it starts itself under `mpirun`.
+
+use std::process::Command;
+
+use schwarz_mg::cycle::{Multigrid, Side};
+use schwarz_mg::gallery::{BoundaryLayer, FivePoint};
+use schwarz_mg::linalg::{self, random};
+use schwarz_mg::smoother::Patches;
+use schwarz_mg::{
+    CoarseSpace, Communicator, Cycle, Error, Krylov, Mesh, Method, Point, Poisson, Solution,
+    SparseMatrix, SparseSolver, SparseSolverBuilder, Subdomains, Variant, Warning, mpi,
+};
+
+const SIDE: usize = 48;
+
+fn main() {
+    if std::env::var_os("OMPI_COMM_WORLD_SIZE").is_none() {
+        return [2, 3].into_iter().for_each(launch);
+    }
+    let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
+    let ranks = Communicator::from_mpi(&universe.world()).unwrap();
+    // A rank that unwinds would wait for the others in finalising.
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::exit(1);
+    }));
+    macro_rules! run {
+        ($($test:ident),*) => {$(
+            $test(&ranks);
+            if ranks.rank() == 0 {
+                println!("test {} on {} ranks ... ok", stringify!($test), ranks.size());
+            }
+        )*};
+    }
+    run!(
+        spectral_elements_give_the_answer_of_one_process,
+        weak_overlap_and_cycles_give_the_answer_of_one_process,
+        every_variant_and_coarse_space_is_that_of_one_process,
+        a_rank_may_have_no_rows,
+        ras_sends_half_the_bytes_of_as,
+        gmres_needs_a_fixed_number_of_reductions_an_iteration,
+        a_zero_pivot_on_one_rank_is_mended_or_ends_all,
+        bad_input_on_one_rank_ends_all
+    );
+}
+
+fn launch(count: usize) {
+    let status = Command::new("mpirun")
+        .args([
+            "--oversubscribe",
+            "--bind-to",
+            "none",
+            "--mca",
+            "btl",
+            "self,vader",
+            "--timeout",
+            "300",
+        ])
+        .args(["-n", &count.to_string()])
+        .arg(std::env::current_exe().unwrap())
+        .envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")])
+        .env("RAYON_NUM_THREADS", if count == 2 { "2" } else { "1" })
+        .status()
+        .expect("mpirun must be installed");
+    assert!(status.success());
+}
+
+fn assert_alike(divided: &Solution, whole: &Solution, ranks: &Communicator) {
+    let probe = |solution: &Solution| solution.value_at([0.3, 0.2, 0.0]).unwrap();
+    assert!((divided.integral() - whole.integral()).abs() < 1e-7, "{divided:?} against {whole:?}");
+    assert!((probe(divided) - probe(whole)).abs() < 1e-6);
+    let counts = [divided, whole].map(|solution| solution.report().iterations);
+    assert!(counts[0].abs_diff(counts[1]) <= 2, "{counts:?}");
+    let [found, expected] = [divided, whole].map(|solution| solution.nodes().unwrap().values);
+    if ranks.rank() == 0 {
+        assert_eq!(found.len(), expected.len());
+        assert!((found.sum() - expected.sum()).abs() < 1e-6 * expected.len() as f64);
+    }
+}
+
+fn spectral_elements_give_the_answer_of_one_process(ranks: &Communicator) {
+    let (flat, jump) = (Mesh::l_shape(16).unwrap(), |p: Point| if p.x < 0.25 { 1e3 } else { 1.0 });
+    for settings in [
+        Poisson::on(&Mesh::l_shape(256).unwrap()).order(1),
+        Poisson::on(&Mesh::square(201).unwrap()).order(2),
+        Poisson::on(&Mesh::square(1).unwrap()),
+        Poisson::on(&Mesh::kershaw(6).unwrap())
+            .order(3)
+            .neumann("back", |p| p.x)
+            .dirichlet("all", |p| p.y),
+        Poisson::on(&Mesh::channel().unwrap()).order(2).reaction(|p| p.x),
+        Poisson::on(&flat).diffusion(jump).robin("all", |_| 2.0, |p| p.y),
+        Poisson::on(&Mesh::square(16).unwrap()).neumann("all", |_| -0.25),
+        Poisson::on(&flat).patches(Patches::Elements { overlap: 2 }),
+        Poisson::on(&flat).schwarz(Variant::Multiplicative),
+    ] {
+        let solve = |settings: &Poisson| settings.build().unwrap().solve(|_| 1.0).unwrap();
+        assert_alike(
+            &solve(&settings.clone().communicator(ranks.clone())),
+            &solve(&settings),
+            ranks,
+        );
+    }
+}
+
+fn weak_overlap_and_cycles_give_the_answer_of_one_process(ranks: &Communicator) {
+    let settings = BoundaryLayer::new(0.05).on(&Mesh::channel().unwrap().refined(2).unwrap());
+    for settings in [
+        settings.clone().subdomains(2),
+        settings.clone().subdomains(5).schwarz(Variant::As),
+        settings.cycle(Cycle::V),
+    ] {
+        let [divided, whole] = [ranks.clone(), Communicator::single()].map(|ranks| {
+            settings.clone().communicator(ranks).build().unwrap().solve(|_| 1.0).unwrap()
+        });
+        assert_alike(&divided, &whole, ranks);
+    }
+}
+
+fn windy() -> SparseMatrix<f64> {
+    FivePoint::new(SIDE).wind([10.0, 20.0]).problem().unwrap().matrix
+}
+
+fn every_variant_and_coarse_space_is_that_of_one_process(ranks: &Communicator) {
+    use Variant::*;
+    let (matrix, b) = (windy(), random::vector::<f64>(SIDE * SIDE, 1));
+    let variants = [
+        As,
+        Ras,
+        Ash,
+        Rash,
+        Wras,
+        Wash,
+        Wrash,
+        Multiplicative,
+        SymmetricMultiplicative,
+        RestrictedMultiplicative,
+    ];
+    for variant in variants {
+        for coarse in [CoarseSpace::None, CoarseSpace::Unity, CoarseSpace::Aggregation] {
+            let settings = SparseSolver::builder()
+                .subdomains(12)
+                .overlap(2)
+                .schwarz(variant)
+                .coarse_space(coarse);
+            let [(divided, x), (whole, y)] = [ranks.clone(), Communicator::single()].map(|ranks| {
+                let mut x = vec![0.0; b.len()];
+                let mut solver = settings.clone().communicator(ranks).build(&matrix).unwrap();
+                (solver.solve(&b, &mut x).unwrap().iterations, x)
+            });
+            assert!(divided.abs_diff(whole) <= 2, "{variant}: {divided} against {whole}");
+            assert!(x.iter().zip(&y).all(|(x, y)| (x - y).abs() < 1e-6 * (1.0 + y.abs())));
+        }
+    }
+}
+
+fn share(size: usize, rank: usize, count: usize) -> Vec<u32> {
+    (size * rank.min(count) / count..size * (rank + 1).min(count) / count)
+        .map(|row| row as u32)
+        .collect()
+}
+
+fn from_own_rows(
+    settings: SparseSolverBuilder<f64>,
+    matrix: &SparseMatrix<f64>,
+    ranks: &Communicator,
+) -> (SparseSolver<f64>, Vec<f64>) {
+    let rows = matrix.with_rows(&share(matrix.row_count(), ranks.rank(), ranks.size()));
+    let b = vec![1.0; rows.row_count()];
+    (settings.communicator(ranks.clone()).build_from_own_rows(rows).unwrap(), b)
+}
+
+fn a_rank_may_have_no_rows(ranks: &Communicator) {
+    let matrix = FivePoint::new(100).problem().unwrap().matrix;
+    let rows = matrix.with_rows(&share(matrix.row_count(), ranks.rank(), ranks.size() - 1));
+    for settings in [
+        SparseSolver::builder(),
+        SparseSolver::builder().schwarz(Variant::Multiplicative).coarse_space(CoarseSpace::Unity),
+    ] {
+        let mut solver = settings.communicator(ranks.clone()).build_from_own_rows(&rows).unwrap();
+        let report = solver.solve(&vec![1.0; rows.row_count()], &mut vec![0.0; rows.row_count()]);
+        assert!(report.unwrap().relative_residual <= 1e-8);
+    }
+}
+
+fn ras_sends_half_the_bytes_of_as(ranks: &Communicator) {
+    let [additive, restricted] = [Variant::As, Variant::Ras].map(|variant| {
+        let settings = SparseSolver::builder()
+            .subdomains(Subdomains::Consecutive(ranks.size()))
+            .overlap(2)
+            .schwarz(variant)
+            .coarse_space(CoarseSpace::None);
+        let (mut solver, b) = from_own_rows(settings, &windy(), ranks);
+        let before = ranks.traffic();
+        solver.preconditioner().unwrap().apply(&b, &mut b.clone()).unwrap();
+        (ranks.traffic() - before).bytes
+    });
+    assert!(
+        restricted >= 2 * 8 * SIDE as u64 && additive == 2 * restricted,
+        "{additive}, {restricted}"
+    );
+}
+
+fn gmres_needs_a_fixed_number_of_reductions_an_iteration(ranks: &Communicator) {
+    for side in [Side::Left, Side::Right] {
+        let settings = SparseSolver::builder().subdomains(40).coarse_space(CoarseSpace::None);
+        let krylov = Krylov::new().method(Method::Gmres).side(side);
+        let (mut solver, b) = from_own_rows(settings.krylov(krylov), &windy(), ranks);
+        let report = solver.solve(&b, &mut vec![0.0; b.len()]).unwrap();
+        assert!(
+            report.iterations > 20
+                && report.traffic.reductions <= 4 * report.iterations as u64 + 30,
+            "{report:?}"
+        );
+    }
+}
+
+fn a_zero_pivot_on_one_rank_is_mended_or_ends_all(ranks: &Communicator) {
+    // The last row is zero, so the last rank's block is singular and the system has no solution.
+    let size = 10 * ranks.size();
+    let matrix = SparseMatrix::from_rows(size, size, |row, entries| {
+        entries.push((row as u32, f64::from(row + 1 < size)));
+    });
+    let settings = SparseSolver::builder().subdomains(Subdomains::Consecutive(ranks.size()));
+    let (mut solver, b) = from_own_rows(settings, &matrix, ranks);
+    assert!(solver.warnings().contains(&Warning::Mended(vec![ranks.size() - 1])));
+    assert!(matches!(solver.solve(&b, &mut vec![0.0; b.len()]), Err(Error::NotConverged(_))));
+
+    // A factorisation that is not mended fails on that rank alone.
+    let settings = Poisson::on(&Mesh::square(8).unwrap()).communicator(ranks.clone());
+    let own_block = matrix.principal_submatrix(&share(size, ranks.rank(), ranks.size()), 1.0);
+    let refusal = settings
+        .coarse_solver(move |operator| {
+            linalg::Direct::<f64>::new(&own_block)?;
+            Ok(Multigrid::builder().build(linalg::Identity::new(operator.space().unknowns()))?)
+        })
+        .build()
+        .unwrap_err();
+    assert!(refusal.to_string().contains("singular"), "{refusal}");
+}
+
+fn bad_input_on_one_rank_ends_all(ranks: &Communicator) {
+    let (mut solver, mut b) = from_own_rows(SparseSolver::builder(), &windy(), ranks);
+    let good = b.clone();
+    if ranks.rank() == 1 {
+        b[3] = f64::NAN;
+    }
+    let refusal = solver.solve(&b, &mut good.clone()).unwrap_err();
+    assert!(refusal.to_string().contains("right-hand side"), "{refusal}");
+    assert!(solver.solve(&good, &mut b.iter().map(|_| 0.0).collect::<Vec<_>>()).is_ok());
+
+    let settings = Poisson::on(&Mesh::square(8).unwrap()).communicator(ranks.clone());
+    let refusal = settings.diffusion(|p| 1.9 - p.x - p.y).build().unwrap_err();
+    assert!(refusal.to_string().contains("coefficient"), "{refusal}");
+}
