@@ -140,6 +140,8 @@ fn every_variant_and_coarse_space_is_that_of_one_process(ranks: &Communicator) {
     ];
     for variant in variants {
         for coarse in [CoarseSpace::None, CoarseSpace::Unity, CoarseSpace::Aggregation] {
+            // Aggregates stay within a rank, so they differ from those of one process.
+            let is_same_method = coarse != CoarseSpace::Aggregation;
             let settings = SparseSolver::builder()
                 .subdomains(12)
                 .overlap(2)
@@ -150,7 +152,12 @@ fn every_variant_and_coarse_space_is_that_of_one_process(ranks: &Communicator) {
                 let mut solver = settings.clone().communicator(ranks).build(&matrix).unwrap();
                 (solver.solve(&b, &mut x).unwrap().iterations, x)
             });
-            assert!(divided.abs_diff(whole) <= 2, "{variant}: {divided} against {whole}");
+            let is_alike = if is_same_method {
+                divided.abs_diff(whole) <= 1
+            } else {
+                2 * divided <= 3 * whole
+            };
+            assert!(is_alike, "{variant}: {divided} against {whole}");
             assert!(x.iter().zip(&y).all(|(x, y)| (x - y).abs() < 1e-6 * (1.0 + y.abs())));
         }
     }

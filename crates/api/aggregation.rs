@@ -1,11 +1,10 @@
 //! The levels that aggregation puts below a matrix, for the sparse and the spectral solver alike.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use crate::cycle::{Multigrid, MultigridBuilder};
-use crate::hierarchy::{Aggregates, CoarseBasis, Modes, SparseTransfer};
-use crate::linalg::{Analysis, DistributedMatrix, Double, Replicated, Scalar};
+use crate::hierarchy::{Aggregates, CoarseBasis, CoarseFunctions, Modes};
+use crate::linalg::{Analysis, DistributedMatrix, Double, PackedMatrix, Replicated, Scalar};
 use crate::smoother::{
     Decomposition, LocalSolver, Matrices, MatrixSchwarz, Polynomial, PostSmoothing, Relaxation,
 };
@@ -41,14 +40,14 @@ enum Below<D> {
     Factorised,
     /// Its unknowns are too weakly coupled to aggregate, so smoothing solves it.
     Smoothed,
-    Coarser(Box<SparseTransfer<D>>, Box<Hierarchy<D>>),
+    Coarser(Box<CoarseFunctions<D>>, Box<Hierarchy<D>>),
     /// The same matrix, whole on every rank.
     Gathered(Box<Hierarchy<D>>),
 }
 
 /// One step of aggregation.
 pub(crate) struct Coarsening<D> {
-    pub transfer: SparseTransfer<D>,
+    pub functions: CoarseFunctions<D>,
     pub modes: Modes<D>,
 }
 
@@ -73,7 +72,7 @@ impl Kept {
         {
             return Ok(None);
         }
-        Ok(Some(Coarsening { transfer: SparseTransfer::distributed(prolongation)?, modes }))
+        Ok(Some(Coarsening { functions: CoarseFunctions::new(prolongation)?, modes }))
     }
 
     /// The blocks of this level's smoother, or 1 without one.
@@ -133,25 +132,28 @@ impl<D: Double> Hierarchy<D> {
                     kept.next(),
                 )?))
             }
-            Some(modes) if size > SMALL_ENOUGH_TO_FACTORISE => match kept
-                .coarsen(&matrix, &modes)?
-            {
-                Some(Coarsening { transfer, modes }) => {
-                    let coarser =
-                        Self::new(Arc::new(transfer.galerkin(&matrix)?), Some(modes), kept.next())?;
-                    Below::Coarser(Box::new(transfer), Box::new(coarser))
+            Some(modes) if size > SMALL_ENOUGH_TO_FACTORISE => {
+                match kept.coarsen(&matrix, &modes)? {
+                    Some(Coarsening { functions, modes }) => {
+                        let coarser = Self::new(
+                            Arc::new(functions.galerkin(&matrix)?),
+                            Some(modes),
+                            kept.next(),
+                        )?;
+                        Below::Coarser(Box::new(functions), Box::new(coarser))
+                    }
+                    None if size <= SMALL_ENOUGH_TO_GATHER => Below::Factorised,
+                    None => Below::Smoothed,
                 }
-                None if size <= SMALL_ENOUGH_TO_GATHER => Below::Factorised,
-                None => Below::Smoothed,
-            },
+            }
             _ => Below::Factorised,
         };
         Ok(Self { matrix, below })
     }
 
     /// Puts a finer matrix on top.
-    pub fn under(self, matrix: Matrix<D>, transfer: SparseTransfer<D>) -> Self {
-        Self { matrix, below: Below::Coarser(Box::new(transfer), Box::new(self)) }
+    pub fn under(self, matrix: Matrix<D>, functions: CoarseFunctions<D>) -> Self {
+        Self { matrix, below: Below::Coarser(Box::new(functions), Box::new(self)) }
     }
 
     /// The last level's matrix.
@@ -194,7 +196,7 @@ impl<D: Double> Hierarchy<D> {
                 )?;
                 builder.build(Replicated::new(matrix.rows(), rest))?
             }
-            Below::Coarser(transfer, coarser) => {
+            Below::Coarser(functions, coarser) => {
                 let (schwarz, method) = kept.smoother::<S>(&matrix, scale)?;
                 let polynomial = if Survey::of(&matrix)?.is_dominant {
                     Polynomial::Fixed(1.0)
@@ -206,7 +208,7 @@ impl<D: Double> Hierarchy<D> {
                 } else {
                     PostSmoothing::Same
                 };
-                let operator = in_precision::<S>(&matrix, scale);
+                let operator = PackedMatrix::<S>::new(&matrix, scale);
                 let relaxation = Relaxation::builder()
                     .polynomial(polynomial)
                     .post_smoothing(post_smoothing)
@@ -214,16 +216,10 @@ impl<D: Double> Hierarchy<D> {
                 stacking
                     .levels
                     .push(Level::algebraic(size, format_args!("{method}; {relaxation}")));
-                let builder = builder.level(operator, relaxation, transfer.rounded::<S>());
-                drop((matrix, transfer));
+                let builder = builder.level(operator, relaxation, functions.transfer::<S>());
+                drop(matrix);
                 coarser.stack(builder, kept.next(), stacking)?
             }
         })
     }
-}
-
-/// `scale` times the matrix in another type, shared if that changes nothing.
-pub(crate) fn in_precision<S: Scalar>(matrix: &Matrix<S::Double>, scale: f64) -> Matrix<S> {
-    let same = (matrix as &dyn Any).downcast_ref::<Matrix<S>>().filter(|_| scale == 1.0);
-    same.cloned().unwrap_or_else(|| Arc::new(matrix.rounded(scale)))
 }

@@ -96,7 +96,7 @@ fn each_local_matrix_is_the_galerkin_product_of_its_subspace() {
                 let hat = stack[subspace.hats[row] as usize];
                 entries.extend(hat.entries().map(|(column, value)| (column as u32, value)));
             });
-            let product = SparseTransfer::new(basis.transpose()).coarse_matrix(&matrix).unwrap();
+            let product = SparseTransfer::coarse_matrix(&basis.transpose(), &matrix).unwrap();
             let x = random::vector(subspace.hats.len(), 1);
             assert!(gap(&times(&subspace.matrix, &x), &times(&product, &x)) < 1e-13);
             assert!(subspace.hats.len() < size / 2);
@@ -132,7 +132,8 @@ fn cg_counts_of_the_summed_form_stay_bounded() {
                 count(settings.krylov(Krylov::new().method(Method::Cg)))
             })
             .collect();
-        assert!(counts.iter().all(|&count| count <= counts[0] + 4 && count <= 25), "{counts:?}");
+        // On the first mesh the one layer of overlap is still half a coarse cell.
+        assert!(counts.iter().all(|&count| count <= counts[1] + 2 && count <= 25), "{counts:?}");
     }
 }
 
@@ -181,5 +182,8 @@ fn bad_settings_get_typed_errors() {
         settings().cycle(Cycle::V).subdomains(2).build(),
         Err(Error::Inapplicable { .. })
     ));
-    assert!(matches!(Convection::on(&channel(7)).build(), Err(Error::Linalg(_))));
+    assert!(matches!(
+        settings().streamline(Streamline::Fixed(-1.0)).build(),
+        Err(Error::Inapplicable { .. })
+    ));
 }

@@ -63,7 +63,7 @@ fn exact_solves_hold_in_each_field_and_precision() {
 #[test]
 fn the_ordering_keeps_the_fill_far_below_the_band() {
     let factor = Direct::<f64>::new(&FivePoint::new(100).problem().unwrap().matrix).unwrap();
-    assert!(factor.cholesky_entries().unwrap() < 100 * 100 * 100 / 3);
+    assert!(factor.entry_count().unwrap() < 100 * 100 * 100 / 3);
 }
 
 #[test]

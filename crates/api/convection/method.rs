@@ -7,8 +7,8 @@ use super::Convection;
 use crate::aggregation::{Hierarchy, Kept, Stacking};
 use crate::arrangement::Arrangement;
 use crate::cycle::{Multigrid, Side};
-use crate::hierarchy::{Flow, Modes, NestedSpaces, SparseTransfer};
-use crate::linalg::{self, Analysis, DistributedMatrix};
+use crate::hierarchy::{CoarseFunctions, Flow, Modes, NestedSpaces};
+use crate::linalg::{self, Analysis, DistributedMatrix, PackedMatrix};
 use crate::smoother::{Factorised, WeakOverlap};
 use crate::{
     Cycle, Error, Krylov, Level, LocalSolver, Method, Operator, Preconditioner, SparseMatrix,
@@ -17,10 +17,11 @@ use crate::{
 
 const DEFAULT_SUBDOMAINS: usize = 16;
 /// Up to these sizes, in two and three dimensions, a local problem is factorised.
-const SMALL: [usize; 2] = [20_000, 2000];
-/// The outer iteration gains about a digit at a time, so a better local solve would be wasted.
-const INNER_TOLERANCE: f64 = 1e-2;
-const MOST_INNER_ITERATIONS: usize = 200;
+const SMALL: [usize; 2] = [200_000, 2000];
+/// ILU leaves smooth errors, which the cut at the interface turns into large residuals. With `1e-2`,
+/// three million tetrahedra took 28 outer iterations in place of 6.
+const INNER_TOLERANCE: f64 = 1e-4;
+const MOST_INNER_ITERATIONS: usize = 400;
 
 /// A preconditioner on the unknowns of this rank.
 pub(super) struct Built {
@@ -169,7 +170,7 @@ impl Convection {
                 own_rows(&pair[0].prolongation(pair[1])),
                 own(pair[1].size()).len(),
             )?;
-            hierarchy = hierarchy.under(matrix, SparseTransfer::distributed(prolongation)?);
+            hierarchy = hierarchy.under(matrix, CoarseFunctions::new(prolongation)?);
         }
         let mut methods = Vec::new();
         let multigrid = hierarchy.stack::<f64>(
@@ -219,7 +220,7 @@ fn local_solver(
         .tolerance(INNER_TOLERANCE)
         .max_iterations(MOST_INNER_ITERATIONS)
         .default_restart(20)
-        .build(matrix, factorised.solver);
+        .build(PackedMatrix::new(&DistributedMatrix::whole(matrix), 1.0), factorised.solver);
     Ok(Factorised {
         solver: Box::new(inner.map_err(linalg::Error::from)?),
         shift: factorised.shift,

@@ -10,6 +10,7 @@ pub use solver::ConvectionSolver;
 
 use crate::equation::equation_methods;
 use crate::hierarchy::{Condition, Equation, Flow};
+use crate::linalg::parallel;
 use crate::{
     Communicator, Cycle, Error, GroupId, Krylov, LocalSolver, Mesh, Point, Streamline, Variant,
 };
@@ -113,7 +114,7 @@ impl Convection {
 
     /// Checks the settings, refines, assembles, and sets up the preconditioner.
     pub fn build(&self) -> Result<ConvectionSolver, Error> {
-        rayon::scope(|_| self.communicator.together(|| ConvectionSolver::new(self)))
+        parallel::in_pool(|| self.communicator.together(|| ConvectionSolver::new(self)))
     }
 }
 

@@ -68,7 +68,7 @@ impl Levels {
 impl<T: Real> Descent<'_, T> {
     fn stack(&mut self, mut operator: Arc<Laplacian<T>>) -> Result<Multigrid<'static, T>, Error> {
         let settings = self.plan.settings;
-        let mut builder = Multigrid::builder().cycle(settings.cycle);
+        let mut builder = Multigrid::builder().cycle(self.plan.cycle);
         loop {
             let (space, depth) = (operator.space().clone(), self.descriptions.len());
             let described = |method: String| Level {

@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use crate::equation::equation_methods;
 use crate::hierarchy::{Condition, Equation, Laplacian, Simd, Space};
+use crate::linalg::parallel;
 use crate::smoother::{Patches, Polynomial, PostSmoothing};
 use crate::{
     Communicator, Cycle, Error, GroupId, Krylov, LocalSolver, Mesh, Point, Precision,
@@ -37,8 +38,8 @@ type MakeTransfer<T> = dyn Fn(&Space, &Space) -> Result<Box<dyn Transfer<T>>, Er
 ///
 /// The levels halve the order down to 1 and then coarsen the mesh, or aggregate where no coarser
 /// mesh will do; the last is factorised. Levels
-/// above order 1 are smoothed by Schwarz's method, and those of order 1 by Chebyshev-Jacobi. The
-/// smoothing settings apply to the former, or to every level if the order is 1.
+/// of high order are smoothed by Schwarz's method, and the others by Chebyshev-Jacobi. The smoothing
+/// settings apply to the levels above order 1, or to every level if the order is 1.
 #[derive(Clone)]
 #[must_use]
 pub struct Poisson {
@@ -47,7 +48,7 @@ pub struct Poisson {
     coarse_orders: Option<Vec<usize>>,
     max_levels: Option<usize>,
     smoothing: Smoothing,
-    cycle: Cycle,
+    cycle: Option<Cycle>,
     precision: Option<Precision>,
     krylov: Krylov,
     simd: Simd,
@@ -78,7 +79,7 @@ impl Poisson {
             coarse_orders: None,
             max_levels: None,
             smoothing: Smoothing::default(),
-            cycle: Cycle::default(),
+            cycle: None,
             precision: None,
             krylov: Krylov::new(),
             simd: Simd::default(),
@@ -155,9 +156,9 @@ impl Poisson {
         self
     }
 
-    /// Chooses the cycle. The default is V.
+    /// Chooses the cycle. The default is V, or W where the coefficient jumps.
     pub fn cycle(self, cycle: Cycle) -> Self {
-        Self { cycle, ..self }
+        Self { cycle: Some(cycle), ..self }
     }
 
     /// Chooses the precision of the cycle.
@@ -208,8 +209,7 @@ impl Poisson {
 
     /// Checks the settings, builds the levels and allocates all that solving needs.
     pub fn build(&self) -> Result<PoissonSolver, Error> {
-        // From inside the pool, the many short parallel loops need no wake-up.
-        rayon::scope(|_| self.communicator.together(|| PoissonSolver::new(self)))
+        parallel::in_pool(|| self.communicator.together(|| PoissonSolver::new(self)))
     }
 }
 

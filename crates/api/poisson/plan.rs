@@ -6,7 +6,7 @@ use crate::aggregation::SMALL_ENOUGH_TO_GATHER;
 use crate::cycle::Side;
 use crate::hierarchy::{Laplacian, Real, Shape, Space};
 use crate::linalg::{memory, vector};
-use crate::{Error, Precision};
+use crate::{Cycle, Error, Precision};
 
 /// The mesh is not coarsened further once a level is this small: solving it costs next to nothing.
 const SMALL_ENOUGH_TO_STOP: usize = 1000;
@@ -19,6 +19,12 @@ const LONGEST_FOR_POINT_SMOOTHING: f64 = 8.0;
 const GREATEST_HIDDEN_CONTRAST: f64 = 8.0;
 /// Beyond this ratio of stiffnesses, single precision costs iterations.
 const WIDEST_SINGLE_SPAN: f64 = 1e4;
+
+/// From this mean cosine between the axes of an element on, a mesh counts as sheared.
+const SHEARED: f64 = 0.15;
+
+/// From this ratio of `k` between neighbours on, the cycle is built for jumps.
+const GREAT_JUMP: f64 = 50.0;
 
 /// What follows a level.
 pub(super) enum Next {
@@ -39,6 +45,11 @@ pub(super) struct Plan<'a> {
     pub scale: f64,
     /// Whether all elements are boxes of one material whose sides differ by a small factor at most.
     pub is_regular: bool,
+    /// Whether the elements are skewed on average, and none is long.
+    pub is_sheared: bool,
+    /// Whether `k` jumps by a great factor somewhere.
+    pub has_jumps: bool,
+    pub cycle: Cycle,
     /// The greatest ratio of an element's lengths.
     aspect: f64,
     /// How far the elements are from cubes: the greatest condition number of their Jacobians.
@@ -81,6 +92,8 @@ impl<'a> Plan<'a> {
         };
         let [shortest, longest] = extremes(lengths().flatten());
         let aspect = lengths().map(|[short, long]| long / short).fold(1.0, f64::max);
+        let cells = mesh.cell_jacobians().count() as f64;
+        let shear = mesh.cell_jacobians().map(|jacobian| jacobian.shear()).sum::<f64>() / cells;
         let on_all = |[least, most]: [f64; 2]| {
             Ok::<_, Error>([-ranks.largest(-least)?, ranks.largest(most)?])
         };
@@ -128,8 +141,14 @@ impl<'a> Plan<'a> {
                 reason: "the smoother is replaced",
             });
         }
+        let has_jumps = diffusion[1] > GREAT_JUMP * diffusion[0]
+            && ranks.largest(operator.materials().greatest_jump())? > GREAT_JUMP;
         Ok(Self {
             settings,
+            has_jumps,
+            is_sheared: shear > SHEARED && aspect <= LONGEST_FOR_POINT_SMOOTHING,
+            // Where stiff blocks touch at a point, each level overrates the contact. A V cycle multiplies those errors.
+            cycle: settings.cycle.unwrap_or(if has_jumps { Cycle::W } else { Cycle::V }),
             orders: orders(settings)?,
             precision: settings.precision.unwrap_or(if is_single {
                 Precision::Single

@@ -11,6 +11,9 @@ const ARNOLDI_STEPS: usize = 10;
 /// Arnoldi's estimate is low by less than this.
 const SAFETY: f64 = 1.1;
 const MOST_STEPS: usize = 16;
+const STEPS_FOR_JUMPS: usize = 3;
+const STEPS_AT_ORDER_TWO: usize = 4;
+const WIDENING_WITHOUT_HALO: f64 = 1.5;
 
 /// A smoother, and its description.
 pub(super) struct Chosen<T: Real> {
@@ -30,10 +33,12 @@ impl Plan<'_> {
             || given.weights.is_some()
             || given.patches.is_some()
             || given.local_solver.is_some();
-        if order > 1 || asks_for_schwarz {
-            self.schwarz(operator, given)
-        } else {
+        // A patch of order 2 has five nodes along an axis for two unknowns, which only pays on a hard mesh.
+        let is_low = order == 1 || order == 2 && self.is_regular && self.settings.order > 2;
+        if is_low && !asks_for_schwarz {
             self.jacobi(operator, given)
+        } else {
+            self.schwarz(operator, given)
         }
     }
 
@@ -42,10 +47,21 @@ impl Plan<'_> {
         operator: &Laplacian<T>,
         given: Smoothing,
     ) -> Result<Chosen<T>, Error> {
-        let variant = given.variant.unwrap_or(Variant::Wras);
+        // Boxes fit sheared elements so badly that a halo gains less than it costs.
+        let drops_halo = self.is_sheared
+            && given.patches.is_none()
+            && given.local_solver.is_none()
+            && given.variant.is_none();
+        let patches = given.patches.or(drops_halo.then_some(Patches::Elements { overlap: 0 }));
+        // There, and across a jump, weights on one side make the smoother too far from normal for Chebyshev.
+        let variant = given.variant.unwrap_or(if self.has_jumps || drops_halo {
+            Variant::Wrash
+        } else {
+            Variant::Wras
+        });
         let mut settings = ElementSchwarz::new().variant(variant);
         settings = given.weights.into_iter().fold(settings, ElementSchwarz::weights);
-        settings = given.patches.into_iter().fold(settings, ElementSchwarz::patches);
+        settings = patches.into_iter().fold(settings, ElementSchwarz::patches);
         settings = given.local_solver.into_iter().fold(settings, ElementSchwarz::local_solver);
         let mut schwarz = settings.build(operator)?;
 
@@ -59,14 +75,17 @@ impl Plan<'_> {
         });
         let (mut builder, mut steps) =
             (Relaxation::builder().post_smoothing(post_smoothing), given.steps.unwrap_or(1));
-        if given.steps.is_none()
+        let is_adapted = given.steps.is_none()
             && given.polynomial.is_none()
             && !self.is_regular
-            && operator.space().layout().total() > 0
-        {
+            && operator.space().layout().total() > 0;
+        if is_adapted {
             let largest = eigenvalues::largest(operator, &mut schwarz, ARNOLDI_STEPS)?;
-            (builder, steps) =
-                (builder.eigenvalue_bound(SAFETY * largest), steps_for(largest, self.distortion));
+            let width = largest
+                * self.distortion.sqrt()
+                * if drops_halo { WIDENING_WITHOUT_HALO } else { 1.0 };
+            builder = builder.eigenvalue_bound(SAFETY * largest);
+            steps = steps_for(width).max(if self.has_jumps { STEPS_FOR_JUMPS } else { 1 });
         }
         let polynomial = given.polynomial.unwrap_or(match variant {
             // Their eigenvalues above 1.4 belong to smooth errors, which the coarse levels remove.
@@ -74,6 +93,10 @@ impl Plan<'_> {
                 Polynomial::Fixed(1.0)
             }
             _ if steps == 1 => Polynomial::Damped,
+            // With many steps and a real spectrum, the first kind saves a seventh of the iterations.
+            _ if is_adapted && drops_halo && steps > 3 => {
+                Polynomial::Chebyshev { range: 2.5 * (steps * steps) as f64 }
+            }
             _ => Polynomial::FourthKind,
         });
         let relaxation = builder.steps(steps).polynomial(polynomial).build(operator, schwarz)?;
@@ -88,14 +111,19 @@ impl Plan<'_> {
         given: Smoothing,
     ) -> Result<Chosen<T>, Error> {
         let coarsenings = self.settings.mesh.refinements() - operator.space().mesh().refinements();
-        let on_finest_mesh = self.settings.order.clamp(2, MOST_STEPS / 2);
+        let order = operator.space().order();
+        let on_finest_mesh = self
+            .settings
+            .order
+            .clamp(if self.has_jumps { 2 * STEPS_FOR_JUMPS } else { 2 }, MOST_STEPS / 2);
+        let steps = if order == 1 { on_finest_mesh << coarsenings } else { STEPS_AT_ORDER_TWO };
         let mut builder = Relaxation::builder()
-            .steps(given.steps.unwrap_or((on_finest_mesh << coarsenings).min(MOST_STEPS)))
+            .steps(given.steps.unwrap_or(steps.min(MOST_STEPS)))
             .polynomial(given.polynomial.unwrap_or(Polynomial::FourthKind))
             .post_smoothing(given.post_smoothing.unwrap_or_default());
-        // On boxes the matrix is diagonally dominant.
+        // On boxes the bound is that of one element in one dimension.
         if self.settings.mesh.shape() == Shape::Box {
-            builder = builder.eigenvalue_bound(2.0);
+            builder = builder.eigenvalue_bound(if order == 1 { 2.0 } else { 15.0 / 7.0 });
         }
         let relaxation =
             builder.build(operator as &dyn Operator<T>, Jacobi::new(operator.diagonal()?)?)?;
@@ -104,7 +132,7 @@ impl Plan<'_> {
 }
 
 /// Boxes fit deformed elements badly, and the spectrum of the smoother widens: upward as its largest
-/// eigenvalue shows, and downward with the `distortion`. Chebyshev needs the root of that many steps.
-fn steps_for(largest: f64, distortion: f64) -> usize {
-    ((largest * distortion.sqrt()).sqrt().round() as usize).clamp(1, MOST_STEPS / 2)
+/// eigenvalue shows, and downward with the distortion. Chebyshev needs the root of that `width` in steps.
+fn steps_for(width: f64) -> usize {
+    (width.sqrt().round() as usize).clamp(1, MOST_STEPS / 2)
 }

@@ -12,7 +12,8 @@ use crate::floating::Floating;
 use crate::hierarchy::{Boundary, Laplacian, Lifting, Medium, Space, SpectralField};
 use crate::linalg::{Buffer, check_sizes, vector};
 use crate::{
-    Error, GroupId, Level, Method, Point, Precision, Preconditioner, Report, Solution, Warning,
+    Cycle, Error, GroupId, Level, Method, Point, Precision, Preconditioner, Report, Solution,
+    Warning,
 };
 
 /// A Poisson solver that is set up, for any number of solves. [`Poisson::build`] makes it.
@@ -24,6 +25,7 @@ pub struct PoissonSolver {
     krylov: KrylovSolver<'static, f64>,
     levels: Vec<Level>,
     precision: Precision,
+    cycle: Cycle,
 }
 
 /// What the boundary data contribute.
@@ -72,6 +74,7 @@ impl PoissonSolver {
             krylov,
             levels: descriptions,
             precision: plan.precision,
+            cycle: plan.cycle,
         })
     }
 
@@ -181,6 +184,11 @@ impl PoissonSolver {
     /// The Krylov method.
     pub fn method(&self) -> Method {
         self.krylov.method()
+    }
+
+    /// The shape of the cycle.
+    pub fn cycle(&self) -> Cycle {
+        self.cycle
     }
 
     /// The precision of the cycle.

@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use super::recipe::{Coarse, Recipe};
 use super::{CoarseMode, CoarseSpace, SparseSolverBuilder, Survey};
-use crate::aggregation::{Coarsening, Hierarchy, Kept, Stacking, in_precision};
+use crate::aggregation::{Coarsening, Hierarchy, Kept, Stacking};
 use crate::cycle::{Additive, Multigrid};
-use crate::hierarchy::{Modes, SparseTransfer};
-use crate::linalg::{DistributedMatrix, Double, MixedPrecision, Scalar, Scaled, check_sizes};
+use crate::hierarchy::{CoarseFunctions, Modes};
+use crate::linalg::{
+    DistributedMatrix, Double, MixedPrecision, PackedMatrix, Scalar, Scaled, check_sizes,
+};
 use crate::smoother::{Decomposition, Matrices, Polynomial, PostSmoothing, Relaxation};
 use crate::{
     Cycle, Error, Level, LocalSolver, Method, Operator, Precision, Preconditioner, Variant,
@@ -37,7 +39,7 @@ pub(super) struct System<T: Double> {
 }
 
 struct CoarseLevels<T> {
-    transfer: SparseTransfer<T>,
+    functions: CoarseFunctions<T>,
     hierarchy: Hierarchy<T>,
 }
 
@@ -52,8 +54,12 @@ impl<T: Double> System<T> {
         let coarse = self.coarse_levels(symbolic)?;
         let coarsest =
             coarse.as_ref().map(|coarse| Survey::of(coarse.hierarchy.coarsest())).transpose()?;
-        if self.settings.chosen_precision(&symbolic.recipe, &self.survey, coarsest.as_ref())
-            == Precision::Double
+        if self.settings.chosen_precision(
+            &symbolic.recipe,
+            symbolic.decomposition.count(),
+            &self.survey,
+            coarsest.as_ref(),
+        ) == Precision::Double
         {
             return self.compose_in::<T>(symbolic, coarse, 1.0);
         }
@@ -74,7 +80,7 @@ impl<T: Double> System<T> {
 
     fn coarse_levels(&self, symbolic: &mut Symbolic) -> Result<Option<CoarseLevels<T>>, Error> {
         let (matrix, ranks) = (&self.matrix, self.matrix.communicator());
-        let (transfer, modes) = match (symbolic.recipe.coarse, &self.settings.coarse) {
+        let (functions, modes) = match (symbolic.recipe.coarse, &self.settings.coarse) {
             (_, Some(CoarseSpace::Given(prolongation))) => {
                 check_sizes(
                     "a column of the prolongation",
@@ -84,7 +90,7 @@ impl<T: Double> System<T> {
                 let first = |rank: usize| prolongation.column_count() * rank / ranks.size();
                 let own_columns = first(ranks.rank() + 1) - first(ranks.rank());
                 (
-                    SparseTransfer::distributed(DistributedMatrix::new(
+                    CoarseFunctions::new(DistributedMatrix::new(
                         &ranks,
                         prolongation.clone(),
                         own_columns,
@@ -93,17 +99,17 @@ impl<T: Double> System<T> {
                 )
             }
             (Coarse::Unity, _) => {
-                (SparseTransfer::distributed(symbolic.decomposition.unity(&self.modes())?)?, None)
+                (CoarseFunctions::new(symbolic.decomposition.unity(&self.modes())?)?, None)
             }
             (Coarse::Aggregation, _) => match symbolic.kept.coarsen(matrix, &self.modes())? {
-                Some(Coarsening { transfer, modes }) => (transfer, Some(modes)),
+                Some(Coarsening { functions, modes }) => (functions, Some(modes)),
                 None => return Ok(None),
             },
             (Coarse::None | Coarse::Given, _) => return Ok(None),
         };
         let hierarchy =
-            Hierarchy::new(Arc::new(transfer.galerkin(matrix)?), modes, symbolic.kept.next())?;
-        Ok(Some(CoarseLevels { transfer, hierarchy }))
+            Hierarchy::new(Arc::new(functions.galerkin(matrix)?), modes, symbolic.kept.next())?;
+        Ok(Some(CoarseLevels { functions, hierarchy }))
     }
 
     fn compose_in<S: Scalar<Double = T>>(
@@ -136,7 +142,7 @@ impl<T: Double> System<T> {
 
         let preconditioner: Box<dyn Preconditioner<S>> = match coarse {
             None => Box::new(Scaled::new(schwarz, damping)),
-            Some(CoarseLevels { transfer, hierarchy })
+            Some(CoarseLevels { functions, hierarchy })
                 if settings.coarse_mode == Some(CoarseMode::Additive) =>
             {
                 levels[0].method += "; the coarse correction is added";
@@ -145,14 +151,14 @@ impl<T: Double> System<T> {
                     kept.next(),
                     &mut Stacking { scale, cycle, levels: &mut levels },
                 )?;
-                Box::new(Scaled::new(Additive::new(schwarz, transfer.rounded(), below)?, damping))
+                Box::new(Scaled::new(Additive::new(schwarz, functions.transfer(), below)?, damping))
             }
-            Some(CoarseLevels { transfer, hierarchy }) => {
-                let operator = in_precision::<S>(matrix, scale);
+            Some(CoarseLevels { functions, hierarchy }) => {
+                let operator = PackedMatrix::<S>::new(matrix, scale);
                 let relaxation = self.sweeps(recipe).build(&operator, schwarz)?;
                 levels[0].method += &format!("; {relaxation}");
-                let builder = builder.level(operator, relaxation, transfer.rounded::<S>());
-                drop(transfer);
+                let builder = builder.level(operator, relaxation, functions.transfer::<S>());
+
                 Box::new(hierarchy.stack(
                     builder,
                     kept.next(),

@@ -11,6 +11,7 @@ pub use solver::SparseSolver;
 pub use survey::Survey;
 
 use crate::linalg::Double;
+use crate::linalg::parallel;
 use crate::{
     Communicator, Cycle, Error, IntoSparse, Krylov, LocalSolver, Precision, SparseMatrix,
     Subdomains, Variant, Weights,
@@ -195,7 +196,7 @@ impl<T: Double> SparseSolverBuilder<T> {
     /// vectors, and the library divides the work.
     pub fn build(&self, matrix: impl IntoSparse<T>) -> Result<SparseSolver<T>, Error> {
         let matrix = matrix.into_sparse();
-        rayon::scope(|_| self.communicator.together(|| SparseSolver::for_whole(self, matrix?)))
+        parallel::in_pool(|| self.communicator.together(|| SparseSolver::for_whole(self, matrix?)))
     }
 
     /// Sets up for a matrix of which each rank gives its own rows, with global column indices. Rank
@@ -203,7 +204,7 @@ impl<T: Double> SparseSolverBuilder<T> {
     /// own rows too.
     pub fn build_from_own_rows(&self, rows: impl IntoSparse<T>) -> Result<SparseSolver<T>, Error> {
         let rows = rows.into_sparse();
-        rayon::scope(|_| {
+        parallel::in_pool(|| {
             self.communicator.together(|| SparseSolver::for_own_rows(self.clone(), rows?, None))
         })
     }

@@ -185,23 +185,27 @@ impl<T: Double> SparseSolverBuilder<T> {
         Recipe { schwarz, variant, local_solver, coarse }
     }
 
-    /// Single precision pays in a multilevel cycle, and costs no iterations while the eigenvalues,
+    /// Single precision pays in a multilevel cycle and on a large matrix, and costs no iterations while the eigenvalues,
     /// which reach down to about the `coarsest` diagonal, span few enough orders of magnitude.
     pub(super) fn chosen_precision(
         &self,
         recipe: &Recipe,
+        subdomains: usize,
         survey: &Survey,
         coarsest: Option<&Survey>,
     ) -> Precision {
         const WIDEST_SPAN: f64 = 2e5;
+        const BEYOND_THE_CACHE: usize = 200_000;
         let needs_linearity =
             self.energy.is_some() || self.krylov.chosen_side() == Some(Side::Left);
         let is_singular = survey.annihilates_constants || !self.null_space.is_empty();
-        let least =
-            coarsest.map_or(0.0, |coarsest| coarsest.least_diagonal.min(survey.least_diagonal));
+        let least = coarsest.unwrap_or(survey).least_diagonal.min(survey.least_diagonal);
         let is_narrow = survey.is_elliptic && survey.greatest_diagonal <= WIDEST_SPAN * least;
-        let pays = recipe.coarse == Coarse::Aggregation
-            && survey.rows > SMALL
+        // Exact solves on one subdomain would finish in one step, were they in double precision.
+        let is_bound_by_memory =
+            survey.rows > BEYOND_THE_CACHE && survey.is_dominant && subdomains > 1;
+        let pays = (recipe.coarse == Coarse::Aggregation && survey.rows > SMALL
+            || is_bound_by_memory)
             && is_narrow
             && !needs_linearity
             && !is_singular;

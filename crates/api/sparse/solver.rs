@@ -10,7 +10,10 @@ use super::{SparseSolverBuilder, Survey};
 use crate::arrangement::Arrangement;
 use crate::cycle::{self, KrylovSolver, Progress, Side};
 use crate::error::finished;
-use crate::linalg::{DistributedMatrix, Double, Energy, NullSpace, check_sizes, vector};
+use crate::linalg::parallel;
+use crate::linalg::{
+    DistributedMatrix, Double, Energy, NullSpace, PackedMatrix, check_sizes, vector,
+};
 use crate::{
     Error, IntoSparse, Level, Operator, Precision, Preconditioner, Reason, Report, SparseMatrix,
     Spectrum, Subdomains, Warning,
@@ -99,6 +102,7 @@ impl<T: Double> System<T> {
             .krylov
             .clone()
             .default_restart(if symbolic.recipe.coarse == Coarse::Aggregation { 30 } else { 300 });
+        let operator = PackedMatrix::new(matrix, 1.0);
         let krylov = match settings.energy.clone() {
             Some(energy) => {
                 let energy = Energy(DistributedMatrix::square(&settings.communicator, energy)?);
@@ -110,12 +114,12 @@ impl<T: Double> System<T> {
                     );
                 }
                 krylov.side(Side::Left).build_with_inner_product(
-                    matrix.clone(),
+                    operator,
                     preconditioner,
                     energy,
                 )?
             }
-            None => krylov.build(matrix.clone(), preconditioner)?,
+            None => krylov.build(operator, preconditioner)?,
         };
         Ok(Numeric { krylov, null_space, levels, mended, precision })
     }
@@ -296,7 +300,7 @@ impl<T: Double> SparseSolver<T> {
             if !system.matrix.has_pattern_of(&self.system.matrix) {
                 return Err(Error::PatternChanged);
             }
-            let numeric = rayon::scope(|_| system.numeric(&mut self.symbolic))?;
+            let numeric = parallel::in_pool(|| system.numeric(&mut self.symbolic))?;
             self.system = system;
             self.adopt(numeric);
             Ok(())

@@ -81,6 +81,8 @@ pub fn eigenvalues(path: &Path, matrix: &Path, values: &[Complex64]) -> Result<(
             .configure_mesh()
             .light_line_style(TRANSPARENT)
             .label_style(FONT)
+            .x_label_formatter(&tick)
+            .y_label_formatter(&tick)
             .x_desc("real part")
             .y_desc("imaginary part")
             .draw()?;
@@ -92,4 +94,10 @@ pub fn eigenvalues(path: &Path, matrix: &Path, values: &[Complex64]) -> Result<(
             )
             .map(drop)
     })
+}
+
+/// Ticks are sums of steps, whose rounding would show as `-0.0` or as a tail of digits.
+fn tick(value: &f64) -> String {
+    let rounded = *value as f32;
+    if rounded.abs() < 1e-14 { "0".into() } else { format!("{rounded:?}") }
 }

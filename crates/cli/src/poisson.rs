@@ -85,8 +85,8 @@ struct MethodOptions {
     #[arg(long, value_name = "WHICH", value_parser = PostSmoothing::parser())]
     post_smoothing: Option<PostSmoothing>,
     /// The multigrid cycle
-    #[arg(long, value_parser = Cycle::parser(), default_value = "v")]
-    cycle: Cycle,
+    #[arg(long, value_parser = Cycle::parser())]
+    cycle: Option<Cycle>,
     /// Use at most this many levels; the last is solved directly
     #[arg(long, value_name = "L")]
     levels: Option<usize>,
@@ -134,7 +134,7 @@ impl MethodOptions {
             None => self.overlap.map(|overlap| Patches::Elements { overlap }),
         };
         poisson
-            .cycle(self.cycle)
+            .given(self.cycle, Poisson::cycle)
             .given(self.schwarz, Poisson::schwarz)
             .given(self.weights, Poisson::weights)
             .given(patches, Poisson::patches)
@@ -191,7 +191,7 @@ impl Arguments {
         summary.field("dimension", mesh.dimension());
         summary.field("elements", mesh.element_count());
         summary.field("order", self.order);
-        summary.entry("cycle", self.method.cycle.name());
+        summary.entry("cycle", solver.cycle().name());
         summary.method(solver.levels(), solver.precision(), Vec::new());
         summary.solve(solution.report(), setup, Some(solver.space().simd()), run)?;
         drop(solver);

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_linalg::{
-    Buffer, Communicator, DistributedMatrix, Operator, SparseMatrix, check_sizes, vector,
+    Buffer, Communicator, DistributedMatrix, Operator, SparseMatrix, check_sizes, parallel, vector,
 };
 use schwarz_mg_tensor::{Metric, ReferenceElement, Row, RowStore, Shape, Start};
 
@@ -55,10 +54,9 @@ impl<T: Real> Laplacian<T> {
                 mesh.element_shape(element)
             }
         };
-        let shapes: Vec<Shape> = (0..space.batch_count())
-            .into_par_iter()
-            .map(|batch| space.batch(batch).into_iter().map(shape_of).fold(Shape::Box, Shape::max))
-            .collect();
+        let shapes = parallel::map(0..space.batch_count(), |batch| {
+            space.batch(batch).into_iter().map(shape_of).fold(Shape::Box, Shape::max)
+        });
         let metrics = space.store(|batch, rows| {
             for (lane, element) in space.batch(batch).into_iter().enumerate() {
                 let nodal = materials.nodal_diffusion(space, element)?;

@@ -1,9 +1,10 @@
 //! The coefficients on each element, for the finest level and those below it.
 
 use rayon::prelude::*;
+use schwarz_mg_linalg::vector;
 
 use crate::equation::Datum;
-use crate::{Error, Mesh, Space, cube, grid};
+use crate::{Error, Face, Mesh, Space, cube, grid};
 
 /// How far inside its element, in reference units, a coefficient is read for a node on the rim.
 const INWARD: f64 = 1e-7;
@@ -101,6 +102,19 @@ impl Materials {
             .chunks(self.mesh.axes().power(2))
             .map(|parts| Material::of_parts(parts).contrast)
             .fold(1.0, f64::max)
+    }
+
+    /// The greatest ratio of `k` within an own element, or between it and a neighbour.
+    pub fn greatest_jump(&self) -> f64 {
+        let around = |at: usize| {
+            let faces =
+                (0..2 * self.mesh.dimension()).map(|face| Face { axis: face / 2, side: face % 2 });
+            let neighbours = faces.filter_map(|face| self.mesh.neighbour(self.first + at, face));
+            neighbours
+                .map(|other| self.of(other.element).diffusion / self.own[at].diffusion)
+                .fold(self.own[at].contrast, f64::max)
+        };
+        vector::reduce(0..self.own.len(), &|range| range.map(around).fold(1.0, f64::max), &f64::max)
     }
 
     /// The material of any element. A fault in another rank's is left for that rank to report.

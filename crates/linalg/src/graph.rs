@@ -1,6 +1,4 @@
-use rayon::prelude::*;
-
-use crate::{Scalar, SparseMatrix};
+use crate::{Scalar, SparseMatrix, parallel, vector};
 
 /// A list of indices for each vertex, such as its neighbours.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,11 +36,12 @@ impl Graph {
             }
             piece
         };
-        let pieces: Vec<Self> = (0..count.div_ceil(PIECE)).into_par_iter().map(piece).collect();
+        let pieces: Vec<Self> = parallel::map(0..count.div_ceil(PIECE), piece);
         let mut graph = Self {
-            starts: vec![0],
+            starts: Vec::with_capacity(count + 1),
             targets: Vec::with_capacity(pieces.iter().map(Self::entry_count).sum()),
         };
+        graph.starts.push(0);
         for piece in pieces {
             graph.starts.extend(piece.starts.iter().map(|end| end + graph.targets.len()));
             graph.targets.extend(piece.targets);
@@ -70,7 +69,7 @@ impl Graph {
             self.neighbours(vertex)
                 .all(|other| self.list(other).binary_search(&(vertex as u32)).is_ok())
         };
-        if (0..count).into_par_iter().with_min_len(1 << 13).all(is_mirrored) {
+        if vector::reduce(0..count, &|mut vertices| vertices.all(is_mirrored), &|a, b| a && b) {
             return self;
         }
         let reversed = Self::grouping(

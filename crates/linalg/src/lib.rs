@@ -27,6 +27,8 @@ pub mod matching;
 #[doc(hidden)]
 pub mod memory;
 #[doc(hidden)]
+pub mod parallel;
+#[doc(hidden)]
 pub mod pool;
 #[doc(hidden)]
 pub mod random;
@@ -55,6 +57,6 @@ pub use {
     null_space::{NullSpace, orthonormalise},
     operator::Adjoint,
     preconditioner::Scaled,
-    ranks::{DistributedMatrix, Exchange, Extension, Layout, Replicated},
+    ranks::{DistributedMatrix, Exchange, Extension, Layout, PackedMatrix, Replicated},
     sparse::{Equilibration, Rows, Triplet},
 };

@@ -25,25 +25,6 @@ pub fn require(bytes: f64, what: impl FnOnce() -> String) -> Result<(), Error> {
     }
 }
 
-/// An empty vector with room for `length` entries.
-pub fn with_capacity<T>(length: usize) -> Vec<T> {
-    Vec::with_capacity(length)
-}
-
-/// As `vec![value; length]`, through [`with_capacity`].
-pub fn filled<T: Copy>(length: usize, value: T) -> Vec<T> {
-    let mut entries = with_capacity(length);
-    entries.resize(length, value);
-    entries
-}
-
-/// As `to_vec`, through [`with_capacity`].
-pub fn copied<T: Copy>(original: &[T]) -> Vec<T> {
-    let mut entries = with_capacity(original.len());
-    entries.extend_from_slice(original);
-    entries
-}
-
 /// The largest resident size that this process has had, where the system tells.
 pub fn peak() -> Option<u64> {
     kibibytes("/proc/self/status", "VmHWM:")

@@ -5,9 +5,7 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
-use crate::{Scalar, memory};
+use crate::{Scalar, parallel};
 
 /// A leaf of the tree: small enough that a few vectors' leaves share the first-level cache.
 const LEAF: usize = 1024;
@@ -25,14 +23,14 @@ fn both<R: Send>(
     left: impl FnOnce() -> R + Send,
     right: impl FnOnce() -> R + Send,
 ) -> (R, R) {
-    if length > PARALLEL { rayon::join(left, right) } else { (left(), right()) }
+    if length > PARALLEL { parallel::join(left, right) } else { (left(), right()) }
 }
 
 /// Evaluates `leaf` on pieces of `range` and merges the results.
 pub fn reduce<R: Send>(
     range: Range<usize>,
-    leaf: &(impl Fn(Range<usize>) -> R + Sync),
-    merge: &(impl Fn(R, R) -> R + Sync),
+    leaf: &(dyn Fn(Range<usize>) -> R + Sync),
+    merge: &(dyn Fn(R, R) -> R + Sync),
 ) -> R {
     if range.len() <= LEAF {
         return leaf(range);
@@ -50,8 +48,8 @@ pub fn reduce<R: Send>(
 pub fn update_and_reduce<T: Send, R: Send>(
     first: usize,
     y: &mut [T],
-    leaf: &(impl Fn(Range<usize>, &mut [T]) -> R + Sync),
-    merge: &(impl Fn(R, R) -> R + Sync),
+    leaf: &(dyn Fn(Range<usize>, &mut [T]) -> R + Sync),
+    merge: &(dyn Fn(R, R) -> R + Sync),
 ) -> R {
     let length = y.len();
     if length <= LEAF {
@@ -73,9 +71,11 @@ pub fn update<T: Send>(y: &mut [T], leaf: impl Fn(Range<usize>, &mut [T]) + Sync
 }
 
 /// The vector with the entries `f(i)`.
-pub fn from_fn<T: Send>(length: usize, f: impl Fn(usize) -> T + Sync + Send) -> Vec<T> {
-    let mut entries = memory::with_capacity(length);
-    entries.par_extend((0..length).into_par_iter().with_min_len(8 * LEAF).map(f));
+pub fn from_fn<T: Copy + Default + Send>(length: usize, f: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    let mut entries = vec![T::default(); length];
+    update(&mut entries, |range, piece| {
+        piece.iter_mut().zip(range).for_each(|(entry, i)| *entry = f(i))
+    });
     entries
 }
 
@@ -115,7 +115,7 @@ pub fn scale_and_add<T: Scalar>(a: T, x: &[T], y: &mut [T]) {
 }
 
 #[inline(always)]
-fn sum_of<T: Copy, S: Scalar>(x: &[T], y: &[T], term: impl Fn(T, T) -> S) -> S {
+pub(crate) fn sum_of<T: Copy, S: Scalar>(x: &[T], y: &[T], term: impl Fn(T, T) -> S) -> S {
     let (x_chunks, x_rest) = x.as_chunks::<PARTIALS>();
     let (y_chunks, y_rest) = y.as_chunks::<PARTIALS>();
     let mut partials = [S::zero(); PARTIALS];

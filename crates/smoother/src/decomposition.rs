@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use schwarz_mg_hierarchy::{Modes, Support, partition_of_unity};
 use schwarz_mg_linalg::{
-    Analysis, DistributedMatrix, Extension, Layout, Operator, Scalar, SparseMatrix,
+    Analysis, DistributedMatrix, Extension, Layout, Operator, Scalar, SparseMatrix, parallel,
 };
 
 use crate::local_solver::Factorised;
@@ -99,12 +98,10 @@ impl Decomposition {
     ) -> Result<Schwarz<T>, Error> {
         let &Matrices { operator, local, scale } = matrices;
         let (ranks, local) = (operator.communicator(), self.extension.submatrix(local)?);
-        let regions = self.regions.par_iter().zip(&mut self.analyses).with_max_len(1);
-        let outcomes: Vec<_> = regions
-            .map(|(region, analysis)| {
+        let outcomes =
+            parallel::map(self.regions.iter().zip(&mut self.analyses), |(region, analysis)| {
                 make(&local.principal_submatrix(&region.unknowns, scale), analysis)
-            })
-            .collect();
+            });
         let (mut parts, mut mended) = (Vec::new(), Vec::new());
         for ((region, outcome), index) in self
             .weighted(self.variant.normalisation())?
@@ -169,7 +166,7 @@ impl Decomposition {
                 _ => region.shares.clone(),
             },
         };
-        let mut regions: Vec<Region> = self.regions.par_iter().map(copy).collect();
+        let mut regions: Vec<Region> = parallel::map(&self.regions, copy);
         if let Some(normalisation) = normalisation {
             normalise(
                 self.extension.size(),

@@ -1,7 +1,6 @@
 //! Sets of unknowns, and their claims on the unknowns that they share.
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::{Error, Exchange, Extension, Layout};
+use schwarz_mg_linalg::{Error, Exchange, Extension, Layout, parallel};
 
 use crate::variant::Normalisation;
 
@@ -53,7 +52,7 @@ pub(crate) fn normalise(
         }
         exchange.reconcile(&mut owners, f64::min)?;
     }
-    regions.par_iter_mut().enumerate().for_each(|(index, region)| {
+    parallel::for_each(regions, |index, region| {
         for (&unknown, share) in region.unknowns.iter().zip(&mut region.shares) {
             *share = match owners.get(unknown as usize) {
                 Some(&owner) => f64::from(owner == (first + index) as f64),

@@ -1,9 +1,9 @@
 //! Patches that are any sets of unknowns, each with a local solver of its own.
 
 use std::ops::Range;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::{Correction, Direction, Error, Guess, Preconditioner, Scalar};
+use schwarz_mg_linalg::{Correction, Direction, Error, Guess, Preconditioner, Scalar, parallel};
 
 use crate::Variant;
 use crate::region::Region;
@@ -20,6 +20,8 @@ pub(crate) struct Part<T> {
 }
 
 struct Patch<T> {
+    /// The lock is never taken. It lets the sums share the patches, although a solver is not `Sync`.
+    solver: Mutex<Box<dyn Preconditioner<T>>>,
     unknowns: Vec<u32>,
     /// The positions whose weight is not 1, which are few.
     weights: Vec<(u32, T)>,
@@ -28,19 +30,19 @@ struct Patch<T> {
 }
 
 impl<T: Scalar> Patch<T> {
-    fn new(Region { unknowns, shares }: Region) -> Self {
+    fn new(Part { region: Region { unknowns, shares }, solver }: Part<T>) -> Self {
         let weights = (0..)
             .zip(shares)
             .filter(|&(_, share)| share != 1.0)
             .map(|(at, share)| (at, T::from_real(share)))
             .collect();
         let zeros = || vec![T::zero(); unknowns.len()];
-        Self { weights, rhs: zeros(), solution: zeros(), unknowns }
+        Self { solver: Mutex::new(solver), weights, rhs: zeros(), solution: zeros(), unknowns }
     }
 
     fn solve(
         &mut self,
-        solver: &mut dyn Preconditioner<T>,
+
         direction: Direction,
         sides: Sides,
         residual: impl Fn(usize) -> T,
@@ -55,6 +57,7 @@ impl<T: Scalar> Patch<T> {
         if sides.before {
             weigh(&mut self.rhs);
         }
+        let solver = self.solver.get_mut().unwrap_or_else(PoisonError::into_inner);
         match direction {
             Direction::Forward => solver.apply(&self.rhs, &mut self.solution)?,
             Direction::Adjoint => solver.apply_adjoint(&self.rhs, &mut self.solution)?,
@@ -77,8 +80,10 @@ struct Overlap {
 pub(crate) struct SolvedPatches<T: Scalar> {
     size: usize,
     patches: Vec<Patch<T>>,
-    solvers: Vec<Box<dyn Preconditioner<T>>>,
+
     chunks: Vec<Vec<Overlap>>,
+    are_solvers_symmetric: bool,
+    is_linear: bool,
 }
 
 impl<T: Scalar> SolvedPatches<T> {
@@ -95,9 +100,13 @@ impl<T: Scalar> SolvedPatches<T> {
                 first = end;
             }
         }
-        let (patches, solvers) =
-            parts.into_par_iter().map(|part| (Patch::new(part.region), part.solver)).unzip();
-        Self { size, patches, solvers, chunks }
+        Self {
+            size,
+            chunks,
+            are_solvers_symmetric: parts.iter().all(|part| part.solver.is_symmetric()),
+            is_linear: parts.iter().all(|part| part.solver.is_linear()),
+            patches: parallel::map(parts, Patch::new),
+        }
     }
 
     /// Solves on each patch for the right-hand side whose entries `residual` gives.
@@ -107,19 +116,17 @@ impl<T: Scalar> SolvedPatches<T> {
         sides: Sides,
         residual: impl Fn(usize) -> T + Sync,
     ) -> Result<(), Error> {
-        let patches = self
-            .patches
-            .par_iter_mut()
-            .zip(&mut self.solvers)
-            .with_max_len(self.size.div_ceil(CHUNK).max(1));
-        patches
-            .try_for_each(|(patch, solver)| patch.solve(&mut **solver, direction, sides, &residual))
+        let failure = OnceLock::new();
+        parallel::for_each(&mut self.patches, |_, patch| {
+            drop(patch.solve(direction, sides, &residual).map_err(|error| failure.set(error)));
+        });
+        failure.into_inner().map_or(Ok(()), Err)
     }
 
     /// Adds `weight` times the local solutions to `x`.
     pub fn add_to(&self, weight: f64, guess: Guess, x: &mut [T]) {
-        let patches = &self.patches;
-        x.par_chunks_mut(CHUNK).zip(&self.chunks).with_min_len(4).for_each(|(x, overlaps)| {
+        let Self { patches, chunks, .. } = self;
+        let add_chunk = |x: &mut [T], overlaps: &[Overlap]| {
             if guess == Guess::Zero {
                 x.fill(T::zero());
             }
@@ -138,6 +145,11 @@ impl<T: Scalar> SolvedPatches<T> {
                     });
                 }
             }
+        };
+        parallel::for_each_piece(x, 4 * CHUNK, &|first, x| {
+            x.chunks_mut(CHUNK)
+                .zip(&chunks[first / CHUNK..])
+                .for_each(|(x, overlaps)| add_chunk(x, overlaps));
         });
     }
 }
@@ -161,11 +173,10 @@ impl<T: Scalar> PatchSet<T> for SolvedPatches<T> {
 
     fn is_symmetric(&self, variant: Variant) -> bool {
         let is_unweighted = self.patches.iter().all(|patch| patch.weights.is_empty());
-        (variant.is_symmetric() || is_unweighted)
-            && self.solvers.iter().all(|solver| solver.is_symmetric())
+        (variant.is_symmetric() || is_unweighted) && self.are_solvers_symmetric
     }
 
     fn is_linear(&self) -> bool {
-        self.solvers.iter().all(|solver| solver.is_linear())
+        self.is_linear
     }
 }

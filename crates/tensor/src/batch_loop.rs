@@ -62,9 +62,11 @@ impl Footprint {
         rows: &mut [Row<T>],
     ) {
         let (plan, bricks) = (&self.batches[batch], &self.bricks[..]);
+        let shuffles = &self.shuffles[plan.run as usize][..];
         T::gather(
             simd,
             Gather {
+                shuffles,
                 segments: &self.segments[plan.first as usize..plan.first_ghost as usize],
                 bricks,
                 vector,
@@ -75,6 +77,7 @@ impl Footprint {
             T::gather(
                 simd,
                 Gather {
+                    shuffles,
                     segments: &self.segments[plan.first_ghost as usize..plan.end as usize],
                     bricks,
                     vector: ghosts,
@@ -117,7 +120,13 @@ impl Footprint {
                 let segments = &self.segments[plan.first_own as usize..plan.first_foreign as usize];
                 T::scatter(
                     simd,
-                    Scatter { segments, bricks, rows, target: Target { origin, values, scale } },
+                    Scatter {
+                        shuffles: &self.shuffles[run],
+                        segments,
+                        bricks,
+                        rows,
+                        target: Target { origin, values, scale },
+                    },
                 );
                 let segments = &self.segments[plan.first_foreign as usize..plan.end as usize];
                 if !segments.is_empty() {
@@ -165,6 +174,7 @@ impl Footprint {
             T::deliver(
                 workspace.simd,
                 Deliver {
+                    shuffles: &self.shuffles[*sender],
                     parcels,
                     bricks: &self.bricks,
                     outbox,
@@ -180,7 +190,7 @@ impl Footprint {
         first: usize,
         states: &mut [W],
         output: &mut [T],
-        work: &(impl Fn(usize, &mut W, &mut [T]) + Sync),
+        work: &(dyn Fn(usize, &mut W, &mut [T]) + Sync),
     ) {
         match states {
             [] => {}

@@ -5,14 +5,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::LANES;
-use crate::segment::{Lanes, Parcel, Segment};
-
-/// Moving a whole row pays from this many lanes on.
-const LANES_FOR_A_ROW: u32 = 3;
-/// The same where rows overlap in memory, so that each load waits for the store before it.
-const LANES_FOR_A_NARROW_ROW: u32 = 8;
-/// The same for rows that pass through an outbox.
-const LANES_FOR_A_POSTED_ROW: u32 = 4;
+use crate::planner::Planner;
+use crate::segment::{Parcel, Segment};
+use crate::shuffle::Shuffle;
 
 /// A box of local nodes that lies on one vertex, edge, face or interior of an element.
 ///
@@ -28,12 +23,12 @@ pub struct Brick {
 }
 
 impl Brick {
-    fn node_count(&self) -> usize {
+    pub(crate) fn node_count(&self) -> usize {
         self.extents.iter().product()
     }
 
     /// The axes with the long ones first, so that inner loops are never trivial.
-    fn loop_order(&self) -> [usize; 3] {
+    pub(crate) fn loop_order(&self) -> [usize; 3] {
         let mut order = [0, 1, 2];
         order.sort_by_key(|&axis| self.extents[axis] == 1);
         order
@@ -79,6 +74,7 @@ pub(crate) struct BatchPlan {
     /// The run's unknowns below this index have been touched once the batch is done.
     pub reach: u32,
     pub outbox_offset: u32,
+    pub run: u32,
 }
 
 /// The parcels that one run has for another.
@@ -97,6 +93,8 @@ pub(crate) struct Consignment {
 pub struct Footprint {
     pub(crate) bricks: Vec<Brick>,
     pub(crate) segments: Vec<Segment>,
+    /// Those of each run.
+    pub(crate) shuffles: Vec<Vec<Shuffle>>,
     pub(crate) batches: Vec<BatchPlan>,
     pub(crate) runs: Vec<Run>,
     pub(crate) outbox_lengths: Vec<usize>,
@@ -131,6 +129,7 @@ impl Footprint {
         let mut footprint = Self {
             bricks: bricks.iter().map(reordered).collect(),
             segments: Vec::with_capacity(plans.iter().map(|plan| plan.segments.len()).sum()),
+            shuffles: Vec::new(),
             batches: Vec::new(),
             runs: runs.to_vec(),
             outbox_lengths: plans.iter().map(|plan| plan.outbox_length).collect(),
@@ -160,6 +159,7 @@ impl Footprint {
     fn append(&mut self, plan: Planner<'_>) {
         let shift = self.segments.len() as u32;
         self.segments.extend(plan.segments);
+        self.shuffles.push(plan.shuffles);
         self.batches.extend(plan.batches.iter().map(|batch| BatchPlan {
             first: batch.first + shift,
             first_own: batch.first_own + shift,
@@ -175,162 +175,4 @@ impl Footprint {
                 .push(Consignment { sender: plan.run, parcels });
         }
     }
-}
-
-/// Plans the batches of one run.
-struct Planner<'a> {
-    bricks: &'a [Brick],
-    runs: &'a [Run],
-    run: usize,
-    segments: Vec<Segment>,
-    batches: Vec<BatchPlan>,
-    own: Vec<Segment>,
-    foreign: Vec<Segment>,
-    /// The brick, the source and the lane of each.
-    ghosts: Vec<(usize, Source, u8)>,
-    reach: usize,
-    outbox_length: usize,
-    parcels: std::collections::BTreeMap<usize, Vec<Parcel>>,
-}
-
-impl<'a> Planner<'a> {
-    fn new(bricks: &'a [Brick], runs: &'a [Run], run: usize) -> Self {
-        Self {
-            bricks,
-            runs,
-            run,
-            segments: Vec::new(),
-            batches: Vec::new(),
-            own: Vec::new(),
-            foreign: Vec::new(),
-            ghosts: Vec::new(),
-            reach: runs[run].unknowns.start,
-            outbox_length: 0,
-            parcels: Default::default(),
-        }
-    }
-
-    fn plan_batch(&mut self, locate: impl Fn(usize) -> [Option<Source>; LANES]) {
-        let first = self.segments.len() as u32;
-        let outbox_offset = self.outbox_length as u32;
-        for brick in (0..self.bricks.len()).filter(|&brick| self.bricks[brick].node_count() > 0) {
-            self.plan_brick(brick, &locate(brick));
-        }
-        let first_own = self.segments.len() as u32;
-        self.segments.append(&mut self.own);
-        let first_foreign = self.segments.len() as u32;
-        let first_ghost = first_foreign + self.foreign.len() as u32;
-        // Last, so that the outbox is in the order of the segments.
-        for (brick, source, lane) in std::mem::take(&mut self.ghosts) {
-            self.push(brick, source, Lanes::One(lane), self.runs.len());
-        }
-        self.segments.append(&mut self.foreign);
-        let (end, reach) = (self.segments.len() as u32, self.reach as u32);
-        self.batches.push(BatchPlan {
-            first,
-            first_own,
-            first_foreign,
-            first_ghost,
-            end,
-            reach,
-            outbox_offset,
-        });
-    }
-
-    fn plan_brick(&mut self, brick: usize, sources: &[Option<Source>; LANES]) {
-        let mut pending = lanes_where(|lane| sources[lane].is_some());
-        if pending != u16::MAX {
-            self.segments.push(Segment {
-                first: 0,
-                steps: [0; 3],
-                brick: brick as u16,
-                lanes: Lanes::Empty,
-            });
-        }
-        let first_ghost = self.runs[self.runs.len() - 1].unknowns.end;
-        for (lane, source) in (0..).zip(sources).filter_map(|(lane, source)| {
-            Some((lane, source.filter(|source| source.first as usize >= first_ghost)?))
-        }) {
-            self.ghosts.push((brick, source, lane));
-            pending &= !(1 << lane);
-        }
-        for (leader, source) in sources.iter().enumerate() {
-            let Some(source) = source.filter(|_| pending >> leader & 1 == 1) else { continue };
-            let receiver = self.run_of(source.first as usize);
-            let owned = self.runs[receiver].unknowns.clone();
-            let in_lane = |lane: usize| Source {
-                first: source.first.wrapping_add(lane as u32).wrapping_sub(leader as u32),
-                ..source
-            };
-            let lanes = pending & lanes_where(|lane| sources[lane] == Some(in_lane(lane)));
-            pending &= !lanes;
-
-            let span = self.span(brick, source);
-            let has_room =
-                span.start >= owned.start + leader && span.end - leader + LANES - 1 <= owned.end;
-            if has_room && lanes.count_ones() >= self.lanes_for_a_row(brick, source, receiver) {
-                self.push(
-                    brick,
-                    in_lane(0),
-                    if lanes == u16::MAX { Lanes::All } else { Lanes::Some(lanes) },
-                    receiver,
-                );
-            } else {
-                for lane in (0..LANES).filter(|lane| lanes >> lane & 1 == 1) {
-                    let receiver = self.run_of(in_lane(lane).first as usize);
-                    self.push(brick, in_lane(lane), Lanes::One(lane as u8), receiver);
-                }
-            }
-        }
-    }
-
-    fn lanes_for_a_row(&self, brick: usize, source: Source, receiver: usize) -> u32 {
-        let extents = self.bricks[brick].extents;
-        if (0..3)
-            .any(|axis| extents[axis] > 1 && usize::from(source.steps[axis].unsigned_abs()) < LANES)
-        {
-            LANES_FOR_A_NARROW_ROW
-        } else if receiver == self.run {
-            LANES_FOR_A_ROW
-        } else {
-            LANES_FOR_A_POSTED_ROW
-        }
-    }
-
-    fn run_of(&self, unknown: usize) -> usize {
-        if self.runs[self.run].unknowns.contains(&unknown) {
-            return self.run;
-        }
-        self.runs.partition_point(|run| run.unknowns.end <= unknown)
-    }
-
-    /// The least range that holds the indices of a brick.
-    fn span(&self, brick: usize, source: Source) -> Range<usize> {
-        let mut span = source.first as usize..source.first as usize + 1;
-        for (extent, step) in self.bricks[brick].extents.into_iter().zip(source.steps) {
-            let length = (extent - 1) * usize::from(step.unsigned_abs());
-            if step < 0 { span.start -= length } else { span.end += length }
-        }
-        span
-    }
-
-    fn push(&mut self, brick: usize, source: Source, lanes: Lanes, receiver: usize) {
-        let steps = self.bricks[brick].loop_order().map(|axis| source.steps[axis]);
-        let segment = Segment { first: source.first, steps, brick: brick as u16, lanes };
-        if receiver == self.run {
-            self.reach = self.reach.max(self.span(brick, source).end + segment.width() - 1);
-            self.own.push(segment);
-        } else {
-            self.parcels
-                .entry(receiver)
-                .or_default()
-                .push(Parcel { segment, offset: self.outbox_length });
-            self.outbox_length += segment.width() * self.bricks[brick].node_count();
-            self.foreign.push(segment);
-        }
-    }
-}
-
-fn lanes_where(holds: impl Fn(usize) -> bool) -> u16 {
-    (0..LANES).fold(0, |lanes, lane| lanes | u16::from(holds(lane)) << lane)
 }

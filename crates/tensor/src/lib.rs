@@ -20,8 +20,10 @@ mod interpolation;
 mod laplacian;
 mod line;
 mod metric;
+mod planner;
 mod row;
 mod segment;
+mod shuffle;
 mod simd;
 
 pub use batch_loop::{Start, Workspace};

@@ -2,6 +2,7 @@
 
 use fearless_simd::{Simd as Token, SimdFloat};
 
+use crate::shuffle::{Mover, Shuffle};
 use crate::simd::{Kernel, Lane, Part};
 use crate::{Brick, LANES, Row};
 
@@ -14,6 +15,8 @@ pub(crate) enum Lanes {
     All,
     /// Those whose bit is set, from a window of [`LANES`] adjacent unknowns.
     Some(u16),
+    /// Some, from anywhere in such a window, by this shuffle of the run.
+    Shuffled(u16),
     /// This one alone.
     One(u8),
 }
@@ -21,7 +24,7 @@ pub(crate) enum Lanes {
 /// The place in a vector of one brick of nodes, for lanes that lie side by side there.
 #[derive(Clone, Copy, Debug)]
 pub struct Segment {
-    /// The index of the brick's first node: for lane 0, or for the only lane.
+    /// The index of the brick's first node: for the start of the window, or for the only lane.
     pub(crate) first: u32,
     /// How the index changes along each axis of the brick.
     pub(crate) steps: [i16; 3],
@@ -35,7 +38,7 @@ impl Segment {
         match self.lanes {
             Lanes::Empty => 0,
             Lanes::One(_) => 1,
-            Lanes::All | Lanes::Some(_) => LANES,
+            Lanes::All | Lanes::Some(_) | Lanes::Shuffled(_) => LANES,
         }
     }
 }
@@ -50,6 +53,14 @@ macro_rules! for_each_node {
         if extents[0] == 1 {
             let ($row, $index) = (first_row, first);
             $body;
+        } else if extents[1] == 1 {
+            for i in 0..extents[0] {
+                let ($row, $index) = (
+                    first_row + i * strides[0],
+                    first.wrapping_add_signed(i as isize * s0 as isize),
+                );
+                $body;
+            }
         } else {
             for k in 0..extents[2] {
                 for j in 0..extents[1] {
@@ -97,6 +108,7 @@ fn add_lanes<S: Token, T: Lane>(
 
 /// Fills the rows of a batch from a vector.
 pub struct Gather<'a, T> {
+    pub(crate) shuffles: &'a [Shuffle],
     pub(crate) segments: &'a [Segment],
     pub(crate) bricks: &'a [Brick],
     pub(crate) vector: &'a [T],
@@ -106,7 +118,7 @@ pub struct Gather<'a, T> {
 impl<T: Lane> Kernel for Gather<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
-        let Self { segments, bricks, vector, rows } = self;
+        let Self { shuffles, segments, bricks, vector, rows } = self;
         for segment in segments {
             let brick = &bricks[usize::from(segment.brick)];
             match segment.lanes {
@@ -124,6 +136,11 @@ impl<T: Lane> Kernel for Gather<'_, T> {
                         part.store(&mut rows[row], merged);
                     }
                 }),
+                Lanes::Shuffled(index) => {
+                    let mover = Mover::new(token, &shuffles[usize::from(index)].to_lanes);
+                    for_each_node!(segment, brick, 0, |row, at| mover
+                        .copy(window(vector, at), &mut rows[row]));
+                }
                 Lanes::One(lane) => {
                     let lane = usize::from(lane) % LANES;
                     for_each_node!(segment, brick, 0, |row, at| rows[row][lane] = vector[at]);
@@ -142,6 +159,7 @@ pub(crate) struct Target<'a, T> {
 
 /// Adds the rows of a batch to the unknowns of its own run.
 pub struct Scatter<'a, T> {
+    pub(crate) shuffles: &'a [Shuffle],
     pub(crate) segments: &'a [Segment],
     pub(crate) bricks: &'a [Brick],
     pub(crate) rows: &'a [Row<T>],
@@ -151,7 +169,8 @@ pub struct Scatter<'a, T> {
 impl<T: Lane> Kernel for Scatter<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
-        let Self { segments, bricks, rows, target: Target { origin, values, scale } } = self;
+        let Self { shuffles, segments, bricks, rows, target: Target { origin, values, scale } } =
+            self;
         for segment in segments {
             let brick = &bricks[usize::from(segment.brick)];
             match segment.lanes {
@@ -162,6 +181,14 @@ impl<T: Lane> Kernel for Scatter<'_, T> {
                 Lanes::Some(lanes) => for_each_node!(segment, brick, origin, |row, at| {
                     add_lanes(token, lanes, scale, &rows[row], window_mut(values, at))
                 }),
+                Lanes::Shuffled(index) => {
+                    let mover = Mover::new(token, &shuffles[usize::from(index)].to_window);
+                    for_each_node!(segment, brick, origin, |row, at| mover.add(
+                        scale,
+                        &rows[row],
+                        window_mut(values, at)
+                    ));
+                }
                 Lanes::One(lane) => {
                     let lane = usize::from(lane) % LANES;
                     for_each_node!(segment, brick, origin, |row, at| values[at] +=
@@ -209,6 +236,7 @@ pub(crate) struct Parcel {
 
 /// Adds the parcels from one outbox to the unknowns of the run that they are for.
 pub struct Deliver<'a, T> {
+    pub(crate) shuffles: &'a [Shuffle],
     pub(crate) parcels: &'a [Parcel],
     pub(crate) bricks: &'a [Brick],
     pub(crate) outbox: &'a [T],
@@ -218,12 +246,20 @@ pub struct Deliver<'a, T> {
 impl<T: Lane> Kernel for Deliver<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
-        let Self { parcels, bricks, outbox, target: Target { origin, values, scale } } = self;
+        let Self { shuffles, parcels, bricks, outbox, target: Target { origin, values, scale } } =
+            self;
         for &Parcel { segment, offset: mut next } in parcels {
             let brick = &bricks[usize::from(segment.brick)];
             if let Lanes::One(_) = segment.lanes {
                 for_each_node!(segment, brick, origin, |_, at| values[at] +=
                     scale * outbox[advance(&mut next, 1)]);
+            } else if let Lanes::Shuffled(index) = segment.lanes {
+                let mover = Mover::new(token, &shuffles[usize::from(index)].to_window);
+                for_each_node!(segment, brick, origin, |_, at| mover.add(
+                    scale,
+                    window(outbox, advance(&mut next, LANES)),
+                    window_mut(values, at)
+                ));
             } else {
                 let lanes = if let Lanes::Some(lanes) = segment.lanes { lanes } else { u16::MAX };
                 for_each_node!(segment, brick, origin, |_, at| {

@@ -84,6 +84,15 @@ impl Monitor<'_> {
         }
     }
 
+    /// Whether the rate over the later half of the iterations so far is too slow for the limit.
+    fn will_run_out(&self) -> bool {
+        let (done, half) = (self.iterations(), self.iterations() / 2);
+        let halves_left = self.limit.saturating_sub(done) as f64 / (done - half) as f64;
+        done >= self.limit / 10
+            && self.latest() * (self.latest() / self.history[half]).powf(halves_left)
+                > self.tolerance()
+    }
+
     /// Why no more iterations may run, if that is so.
     pub fn halt(&self) -> Option<Reason> {
         if self.latest() >= DIVERGENCE * self.history[0].max(1.0) {
@@ -91,10 +100,7 @@ impl Monitor<'_> {
         } else if self.is_stopped {
             Some(Reason::Stopped)
         } else {
-            let spent = self.iterations() as f64 / self.limit as f64;
-            let is_behind = self.is_impatient
-                && spent >= 0.1
-                && self.latest() > self.history[0] * self.tolerance().powf(spent);
+            let is_behind = self.is_impatient && self.will_run_out();
             (self.iterations() >= self.limit || is_behind).then_some(Reason::IterationLimit)
         }
     }

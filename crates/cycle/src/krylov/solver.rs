@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::time::Instant;
 
 use schwarz_mg_linalg::{
-    Buffer, Communicator, Operator, Preconditioner, Scalar, check_sizes, random, vector,
+    Buffer, Communicator, Operator, Preconditioner, Scalar, check_sizes, parallel, random, vector,
 };
 
 use super::{Iteration, Monitor, Outcome, Residual, System};
@@ -102,8 +102,8 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
         let (ranks, started) = (self.system.ranks.clone(), Instant::now());
         let sent_before = ranks.traffic();
         self.monitor.reset();
-        // From inside the pool, parallel loops need no queue, which would allocate, and no wake-up.
-        let (reason, relative_residual) = rayon::scope(|_| ranks.together(|| self.iterate(b, x)))?;
+        let (reason, relative_residual) =
+            parallel::in_pool(|| ranks.together(|| self.iterate(b, x)))?;
         let is_acceptable =
             self.monitor.given_tolerance.is_none() && relative_residual < ACCEPTABLE_STALL;
         let report = Report {

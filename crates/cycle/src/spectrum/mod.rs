@@ -3,7 +3,9 @@
 mod arnoldi;
 mod lanczos;
 
-use schwarz_mg_linalg::{Complex64, Operator, Preconditioner, Scalar, check_sizes, eigenvalues};
+use schwarz_mg_linalg::{
+    Complex64, Operator, Preconditioner, Scalar, check_sizes, eigenvalues, parallel,
+};
 
 use crate::Error;
 
@@ -129,7 +131,7 @@ impl Spectrum {
             unit[index] = T::zero();
         }
         let entry = |row: usize, column: usize| columns[column * size + row].to_complex();
-        let (values, singular) = rayon::join(
+        let (values, singular) = parallel::join(
             || eigenvalues::general(size, &entry),
             || eigenvalues::singular(size, &entry),
         );

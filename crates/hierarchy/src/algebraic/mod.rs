@@ -8,5 +8,5 @@ mod unity;
 
 pub use aggregation::{Aggregates, CoarseBasis};
 pub use coarse_grid::CoarseGrid;
-pub use transfer::SparseTransfer;
+pub use transfer::{CoarseFunctions, SparseTransfer};
 pub use unity::{Modes, Support, partition_of_unity};

@@ -30,12 +30,12 @@ pub(super) fn strong_couplings<T: Scalar>(matrix: &SparseMatrix<T>, modes: &Mode
             .fold([0.0; 2], |[total, most], (_, size)| [total + size, size.max(most)]);
         if total > NEARLY_ISOLATED { (STRONG * most).sqrt() } else { f64::INFINITY }
     });
-    Graph::from_fn(count, |node, list| {
+    let strong = Graph::from_fn(count, |node, list| {
         let strong =
             couplings(node).filter(|&(other, size)| size >= thresholds[node] * thresholds[other]);
         list.extend(strong.map(|(other, _)| other as u32));
-    })
-    .symmetrised()
+    });
+    if matrix.is_symmetric() { strong } else { strong.symmetrised() }
 }
 
 /// The sum of the moduli in each block, after scaling to a unit diagonal.

@@ -1,50 +1,66 @@
 use schwarz_mg_linalg::{
-    DistributedMatrix, Error, Operator, Scalar, SparseMatrix, Transfer, check_sizes,
+    DistributedMatrix, Error, Operator, PackedMatrix, Scalar, SparseMatrix, Transfer, check_sizes,
 };
 
 /// The transfer by a sparse prolongation matrix `P`, with a column for each coarse unknown.
 #[derive(Debug)]
 pub struct SparseTransfer<T> {
-    prolongation: DistributedMatrix<T>,
+    prolongation: PackedMatrix<T>,
     /// Kept by rows too, so that restriction is as parallel as prolongation.
-    restriction: DistributedMatrix<T>,
+    restriction: PackedMatrix<T>,
 }
 
 impl<T: Scalar> SparseTransfer<T> {
     /// The transfer with this prolongation.
-    pub fn new(prolongation: SparseMatrix<T>) -> Self {
+    pub fn new(prolongation: &SparseMatrix<T>) -> Self {
+        CoarseFunctions::whole(prolongation.clone()).transfer()
+    }
+
+    /// The Galerkin product `Pᴴ A P`, which is the matrix of the coarse level.
+    pub fn coarse_matrix(
+        prolongation: &SparseMatrix<T>,
+        matrix: &SparseMatrix<T>,
+    ) -> Result<SparseMatrix<T>, Error> {
+        matrix.check_square()?;
+        let functions = CoarseFunctions::whole(prolongation.clone());
+        Ok(functions.galerkin(&DistributedMatrix::whole(matrix.clone()))?.own_rows().into_owned())
+    }
+}
+
+/// A prolongation and its adjoint, in the form that set-up computes with.
+#[derive(Debug)]
+pub struct CoarseFunctions<T> {
+    prolongation: DistributedMatrix<T>,
+    restriction: DistributedMatrix<T>,
+}
+
+impl<T: Scalar> CoarseFunctions<T> {
+    /// In one process.
+    pub fn whole(prolongation: SparseMatrix<T>) -> Self {
         Self {
             restriction: DistributedMatrix::whole(prolongation.adjoint()),
             prolongation: DistributedMatrix::whole(prolongation),
         }
     }
 
-    /// The Galerkin product `Pᴴ A P`.
-    pub fn coarse_matrix(&self, matrix: &SparseMatrix<T>) -> Result<SparseMatrix<T>, Error> {
-        matrix.check_square()?;
-        Ok(self.galerkin(&DistributedMatrix::whole(matrix.clone()))?.own_rows().into_owned())
-    }
-}
-
-#[doc(hidden)]
-impl<T: Scalar> SparseTransfer<T> {
-    pub fn distributed(prolongation: DistributedMatrix<T>) -> Result<Self, Error> {
+    /// On any number of ranks.
+    pub fn new(prolongation: DistributedMatrix<T>) -> Result<Self, Error> {
         Ok(Self { restriction: prolongation.adjoint()?, prolongation })
     }
 
+    /// `Pᴴ A P`.
     pub fn galerkin(&self, matrix: &DistributedMatrix<T>) -> Result<DistributedMatrix<T>, Error> {
-        check_sizes("a column of the prolongation", matrix.size(), &[self.fine_size()])?;
+        check_sizes("a column of the prolongation", matrix.size(), &[self.prolongation.size()])?;
         let coarse = self.restriction.times(&matrix.times(&self.prolongation)?)?;
         coarse.own_block().check_finite().map_err(|_| Error::NotFinite("the coarse matrix"))?;
         Ok(if matrix.is_symmetric() { coarse.declared_symmetric() } else { coarse })
     }
 
-    /// The same transfer in another precision.
-    pub fn rounded<U: Scalar>(&self) -> SparseTransfer<U> {
-        SparseTransfer {
-            prolongation: self.prolongation.rounded(1.0),
-            restriction: self.restriction.rounded(1.0),
-        }
+    /// The transfer, in any precision.
+    pub fn transfer<U: Scalar>(self) -> SparseTransfer<U> {
+        let [prolongation, restriction] =
+            [self.prolongation, self.restriction].map(|matrix| PackedMatrix::new(&matrix, 1.0));
+        SparseTransfer { prolongation, restriction }
     }
 }
 
@@ -62,6 +78,6 @@ impl<T: Scalar> Transfer<T> for SparseTransfer<T> {
     }
 
     fn prolong_and_add(&mut self, coarse: &[T], fine: &mut [T]) -> Result<(), Error> {
-        self.prolongation.multiply(T::one(), coarse, fine, |_, before| before)
+        self.prolongation.add_product(coarse, fine)
     }
 }

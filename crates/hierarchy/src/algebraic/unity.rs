@@ -1,6 +1,6 @@
 //! Coarse functions that are the low-energy modes, cut into pieces by a partition of unity.
 
-use rayon::prelude::*;
+use schwarz_mg_linalg::parallel;
 use schwarz_mg_linalg::{
     Communicator, Error, Graph, Layout, Rows, Scalar, SparseMatrix, orthonormalise,
 };
@@ -91,9 +91,8 @@ pub fn partition_of_unity<'a, T: Scalar>(
     // In pieces, so that the small bases are used while they are in cache.
     const PIECE: usize = 1 << 12;
     for first in (0..count).step_by(PIECE) {
-        let locals: Vec<_> = (first..count.min(first + PIECE))
-            .into_par_iter()
-            .map(local)
+        let locals: Vec<_> = parallel::map(first..count.min(first + PIECE), local)
+            .into_iter()
             .collect::<Result<_, Error>>()?;
         for (function, [basis, coordinates]) in (first..).zip(locals) {
             let node = coarse.nodes.last().map_or(0, |last| last + 1);

@@ -324,6 +324,12 @@ impl Jacobian {
         rows.map(|a| rows.map(|b| dot(a, b) * inverse))
     }
 
+    /// The greatest cosine between two axes.
+    pub fn shear(&self) -> f64 {
+        let [a, b, c] = [0, 1, 2].map(|axis| times(self.half_length(axis).recip(), self.0[axis]));
+        dot(a, b).abs().max(dot(b, c).abs()).max(dot(a, c).abs())
+    }
+
     /// The condition number in the Frobenius norm, scaled to 1 on a square or cube.
     pub fn distortion(&self, axes: usize) -> f64 {
         let size = |vectors: [Vector; 3]| {

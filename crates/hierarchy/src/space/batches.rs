@@ -11,8 +11,8 @@ use crate::Mesh;
 const FEWEST_UNKNOWNS_IN_A_RUN: usize = 1 << 13;
 /// A run's output should stay in the second-level cache.
 const MOST_UNKNOWNS_IN_A_RUN: usize = 1 << 17;
-/// Between those limits, a level is cut into about this many runs.
-const RUNS_WANTED: usize = 16;
+/// Between those limits, a level is cut into this many runs, or up to twice as many.
+const RUNS_WANTED: usize = 8;
 
 /// Ranks get whole families, and at least about this many, so that their loads differ by 3% at most.
 const FAMILIES_FOR_A_RANK: usize = 32;

@@ -1,10 +1,13 @@
 //! The nodes that the batches of each kind of loop touch.
 
+use std::cell::OnceCell;
+
 use schwarz_mg_tensor::{Brick, Footprint, LANES, Run, Source};
 
 use super::ghosts::Ghosts;
 use super::numbering::Numbering;
 use crate::mesh::Slot;
+use crate::mesh::{Element, Neighbour};
 use crate::{Face, cube, flat, grid};
 
 /// How far a patch reaches beyond its element.
@@ -81,30 +84,39 @@ impl Numbering {
             pieces.push((node, piece));
         }
         Footprint::new(&bricks, &self.runs_over(self), |batch| {
-            let (elements, inside, pieces) =
+            let (indices, inside, pieces) =
                 (self.batches.elements(batch), self.inside_family(batch), &pieces);
-            move |brick: usize| {
-                let (node, piece) = pieces[brick];
-                for_all_lanes(elements, inside.holds(node), |element| match piece {
-                    Piece::Own(node) => {
-                        Some(self.locate(Some(ghosts), element, node, None)?.source)
-                    }
-                    Piece::Across(face, node) => self.across(ghosts, element, face, node),
-                    Piece::Absent => None,
-                })
+            let elements = indices.map(|index| Some(self.mesh.element(index?)));
+            // Each serves all nine bricks of its face.
+            let neighbours: [[OnceCell<_>; LANES]; 6] = Default::default();
+            move |brick: usize| match pieces[brick] {
+                (at, Piece::Own(node)) => for_all_lanes(inside.holds(at), |lane| {
+                    Some(self.locate(Some(ghosts), elements[lane]?, node, None)?.source)
+                }),
+                (at, Piece::Across(face, node)) => for_all_lanes(inside.holds(at), |lane| {
+                    let find = || {
+                        self.mesh
+                            .neighbour(indices[lane]?, face)
+                            .map(|neighbour| (neighbour, self.mesh.element(neighbour.element)))
+                    };
+                    let (neighbour, element) =
+                        neighbours[2 * face.axis + face.side][lane].get_or_init(find).as_ref()?;
+                    self.across(ghosts, neighbour, *element, face, node)
+                }),
+                (_, Piece::Absent) => [None; LANES],
             }
         })
     }
 
-    /// The node one layer beyond `node`, which lies on `face`.
+    /// The node one layer beyond `node`, which lies on `face`, in the `element` that is the neighbour there.
     fn across(
         &self,
         ghosts: &Ghosts,
-        element: usize,
+        neighbour: &Neighbour,
+        element: Element,
         face: Face,
         node: [usize; 3],
     ) -> Option<Source> {
-        let neighbour = self.mesh.neighbour(element, face)?;
         let along_face = || (0..self.mesh.dimension()).filter(|&axis| axis != face.axis);
         let turn = neighbour.turn;
         let mut beyond = [0; 3];
@@ -113,8 +125,7 @@ impl Numbering {
             beyond[turn.axes[axis]] =
                 if turn.reversed[axis] { self.order - node[axis] } else { node[axis] };
         }
-        let found =
-            self.locate(Some(ghosts), neighbour.element, beyond, Some(neighbour.face.axis))?.source;
+        let found = self.locate(Some(ghosts), element, beyond, Some(neighbour.face.axis))?.source;
         let mut steps = [0; 3];
         for axis in along_face() {
             steps[axis] = found.steps[turn.axes[axis]] * if turn.reversed[axis] { -1 } else { 1 };
@@ -156,8 +167,14 @@ impl Numbering {
                 let (child, node) = pieces[brick];
                 let is_inside =
                     insides.get(child).is_some_and(|inside| inside.holds(node.map(|i| i as isize)));
-                for_all_lanes(elements, is_inside, |element| {
-                    let location = self.locate(None, element * children + child, node, None)?;
+                for_all_lanes(is_inside, |lane| {
+                    let element = elements[lane]?;
+                    let location = self.locate(
+                        None,
+                        self.mesh.element(element * children + child),
+                        node,
+                        None,
+                    )?;
                     Some(location.source).filter(|_| location.owner / children == element)
                 })
             }
@@ -166,15 +183,15 @@ impl Numbering {
 }
 
 /// Locates a brick in each lane; inside the families, in the first lane for all.
+#[inline]
 fn for_all_lanes(
-    elements: [Option<usize>; LANES],
     is_inside_family: bool,
     locate: impl Fn(usize) -> Option<Source>,
 ) -> [Option<Source>; LANES] {
     if !is_inside_family {
-        return elements.map(|element| locate(element?));
+        return std::array::from_fn(locate);
     }
-    let leader = elements[0].and_then(locate);
+    let leader = locate(0);
     std::array::from_fn(|lane| {
         leader.map(|source| Source { first: source.first + lane as u32, ..source })
     })

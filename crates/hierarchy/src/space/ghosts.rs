@@ -62,7 +62,12 @@ impl Ghosts {
         )?;
         let nodes = |brick: GhostBrick| {
             let source = numbering
-                .locate(None, brick[0] as usize, [1, 2, 3].map(|at| brick[at] as usize), None)
+                .locate(
+                    None,
+                    numbering.mesh.element(brick[0] as usize),
+                    [1, 2, 3].map(|at| brick[at] as usize),
+                    None,
+                )
                 .map(|location| location.source);
             grid(extents(&brick)).filter_map(move |offset| Some(source?.at(offset)))
         };

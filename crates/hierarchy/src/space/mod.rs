@@ -12,9 +12,8 @@ mod reach;
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use schwarz_mg_linalg::memory::{self, MAX_UNKNOWNS};
-use schwarz_mg_linalg::{Communicator, Layout};
+use schwarz_mg_linalg::{Communicator, Layout, parallel};
 use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Simd};
 
 pub use boundary::{Beyond, Lifting};
@@ -263,7 +262,7 @@ impl Space {
         &self,
         fill: impl Fn(usize, &mut Vec<Row<T>>) -> Result<(), Error> + Sync,
     ) -> Result<RowStore<T>, Error> {
-        let runs: Vec<_> = self.numbering().batches.runs(self.order()).collect();
+        let runs = self.numbering().batches.runs(self.order());
         let store_run = |batches: Range<usize>| {
             let (mut store, mut rows) = (RowStore::default(), Vec::new());
             for batch in batches {
@@ -273,7 +272,7 @@ impl Space {
             }
             Ok(store)
         };
-        let stores: Vec<Result<RowStore<T>, Error>> = runs.into_par_iter().map(store_run).collect();
+        let stores: Vec<Result<RowStore<T>, Error>> = parallel::map(runs, store_run);
         stores.into_iter().try_fold(RowStore::default(), |all, store| Ok(all.append(store?)))
     }
 

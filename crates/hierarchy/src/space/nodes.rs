@@ -2,8 +2,8 @@
 
 use std::sync::OnceLock;
 
-use rayon::prelude::*;
 use schwarz_mg_linalg::Buffer;
+use schwarz_mg_linalg::parallel;
 use schwarz_mg_tensor::{LANES, Row, Shape, Start};
 
 use super::{BatchLoop, Output};
@@ -126,7 +126,7 @@ impl Space {
             shares.push((batches, share));
             rest = later;
         }
-        shares.into_par_iter().for_each(|(batches, share)| {
+        parallel::map(shares, |(batches, share)| {
             let mut entries = (numbering.first_from(batches.start)..).zip(share);
             for batch in batches {
                 let maps = self.batch(batch).map(|element| self.mesh().element_map(element));

@@ -170,11 +170,11 @@ impl Numbering {
     pub fn locate(
         &self,
         ghosts: Option<&Ghosts>,
-        element: usize,
+        element: Element,
         node: [usize; 3],
         across: Option<usize>,
     ) -> Option<Location> {
-        let (element, slot) = (self.mesh.element(element), Slot::holding(node, self.order));
+        let slot = Slot::holding(node, self.order);
         if self.is_fixed(element, slot) {
             return None;
         }

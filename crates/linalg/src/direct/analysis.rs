@@ -12,6 +12,8 @@ pub struct Analysis {
     pattern: Option<u64>,
     pub(super) cholesky: Option<Arc<SymbolicCholesky<usize>>>,
     pub(super) lu: Option<Arc<SymbolicLu<usize>>>,
+    /// The minimum-degree order of a dominant matrix, if LU in that order pays.
+    pub(super) order: Option<Option<Arc<faer::perm::Perm<usize>>>>,
     fill: Option<Arc<Fill>>,
     /// How many symbolic factorisations have been computed.
     pub count: usize,

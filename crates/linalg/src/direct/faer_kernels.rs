@@ -1,8 +1,10 @@
 //! faer's numeric kernels behind plain functions, so that they are compiled once, here.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::perm::PermRef;
 use faer::sparse::linalg::LuError;
-use faer::sparse::linalg::cholesky::{LltRef, SymbolicCholesky};
+use faer::sparse::linalg::cholesky::SymbolicCholesky;
+use faer::sparse::linalg::lu::simplicial::{self, SimplicialLu};
 use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
@@ -11,14 +13,14 @@ use crate::{Complex64, Direction, Error};
 
 type Pattern<'a> = SymbolicSparseColMatRef<'a, usize>;
 
-/// Each factorisation returns the scratch space that solving needs, or `None` if it broke down.
+/// Each factorisation returns `None` if it broke down. `lu` returns the scratch space for solving.
 pub trait Factorise: Sized {
     fn cholesky(
         symbolic: &SymbolicCholesky<usize>,
         upper: Pattern<'_>,
         values: &[Self],
         factor: &mut [Self],
-    ) -> Option<MemBuffer>;
+    ) -> Option<()>;
 
     fn lu(
         symbolic: &SymbolicLu<usize>,
@@ -27,12 +29,12 @@ pub trait Factorise: Sized {
         factors: &mut NumericLu<usize, Self>,
     ) -> Result<Option<MemBuffer>, Error>;
 
-    fn solve_cholesky(
-        symbolic: &SymbolicCholesky<usize>,
-        factor: &[Self],
-        x: &mut [Self],
-        scratch: &mut MemBuffer,
-    );
+    /// Eliminates the columns in the given order, and returns the order of the pivots' rows too.
+    fn ordered_lu(
+        pattern: Pattern<'_>,
+        values: &[Self],
+        order: PermRef<'_, usize>,
+    ) -> Option<(SimplicialLu<usize, Self>, Vec<usize>)>;
 
     /// Solves with the transpose of what was factorised, or with the adjoint of that transpose.
     fn solve_lu(
@@ -57,7 +59,7 @@ macro_rules! factorise_with_faer {
                 upper: Pattern<'_>,
                 values: &[Self],
                 factor: &mut [Self],
-            ) -> Option<MemBuffer> {
+    ) -> Option<()> {
                 let need = symbolic.factorize_numeric_llt_scratch::<Self>(Par::Seq, Default::default());
                 let outcome = symbolic.factorize_numeric_llt(
                     factor,
@@ -68,7 +70,7 @@ macro_rules! factorise_with_faer {
                     MemStack::new(&mut MemBuffer::new(need)),
                     Default::default(),
                 );
-                outcome.ok().map(|_| MemBuffer::new(symbolic.solve_in_place_scratch::<Self>(1, Par::Seq)))
+                outcome.ok().map(drop)
             }
 
             fn lu(
@@ -88,14 +90,19 @@ macro_rules! factorise_with_faer {
                 }
             }
 
-            fn solve_cholesky(
-                symbolic: &SymbolicCholesky<usize>,
-                factor: &[Self],
-                x: &mut [Self],
-                scratch: &mut MemBuffer,
-            ) {
-                let factor = LltRef::new(symbolic, factor);
-                factor.solve_in_place_with_conj(Conj::No, column(x), Par::Seq, MemStack::new(scratch));
+            fn ordered_lu(pattern: Pattern<'_>, values: &[Self], order: PermRef<'_, usize>) -> Option<(SimplicialLu<usize, Self>, Vec<usize>)> {
+                let size = pattern.nrows();
+                let (mut factors, mut rows) = (SimplicialLu::new(), vec![0; size]);
+                let need = simplicial::factorize_simplicial_numeric_lu_scratch::<usize, Self>(size, size);
+                let outcome = simplicial::factorize_simplicial_numeric_lu(
+                    &mut rows,
+                    &mut vec![0; size],
+                    &mut factors,
+                    SparseColMatRef::new(pattern, values),
+                    order,
+                    MemStack::new(&mut MemBuffer::new(need)),
+                );
+                outcome.ok().map(|()| (factors, rows))
             }
 
             fn solve_lu(

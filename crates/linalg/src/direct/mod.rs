@@ -1,14 +1,19 @@
 //! Exact solves by sparse factorisation.
 
 mod analysis;
+mod extraction;
 mod faer_kernels;
+mod triangles;
 
 use std::sync::Arc;
 
-use faer::dyn_stack::MemBuffer;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::perm::Perm;
 use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::cholesky::{SymbolicCholesky, factorize_symbolic_cholesky};
+use faer::sparse::linalg::amd;
+use faer::sparse::linalg::cholesky::factorize_symbolic_cholesky;
 use faer::sparse::linalg::lu::{NumericLu, SymbolicLu, factorize_symbolic_lu};
+use triangles::Triangles;
 
 pub use analysis::Analysis;
 pub use faer_kernels::Factorise;
@@ -23,26 +28,25 @@ const SINGULAR_ERROR: f64 = 1e-2;
 /// A sparse factorisation, as an exact solver.
 ///
 /// It is Cholesky's where the matrix is symmetric positive definite, and otherwise LU with partial
-/// pivoting on the equilibrated matrix. Both are ordered by approximate minimum degree, and are in
-/// double precision whatever `T`.
+/// pivoting. Both are ordered by approximate minimum degree, and are computed in double precision
+/// whatever `T`.
 pub struct Direct<T: Scalar> {
-    factors: Factors<T::Double>,
+    factors: Factors<T>,
     is_symmetric: bool,
-    solution: Vec<T::Double>,
-    scratch: MemBuffer,
 }
 
-enum Factors<D> {
-    Cholesky {
-        symbolic: Arc<SymbolicCholesky<usize>>,
-        values: Vec<D>,
-    },
-    /// The factors of the transpose, since rows are stored and faer reads columns.
-    Lu {
-        symbolic: Arc<SymbolicLu<usize>>,
-        numeric: Box<NumericLu<usize, D>>,
-        scaling: Equilibration,
-    },
+enum Factors<T: Scalar> {
+    Compact { triangles: Box<Triangles<T>>, work: Vec<T> },
+    General(Box<GeneralLu<T::Double>>),
+}
+
+/// The factors of the equilibrated transpose, since rows are stored and faer reads columns.
+struct GeneralLu<D> {
+    symbolic: Arc<SymbolicLu<usize>>,
+    numeric: NumericLu<usize, D>,
+    scaling: Equilibration,
+    solution: Vec<D>,
+    scratch: MemBuffer,
 }
 
 /// Rows in the index type that faer takes.
@@ -91,58 +95,148 @@ impl<T: Scalar> Direct<T> {
     ) -> Result<Self, Error> {
         matrix.check_square()?;
         analysis.adopt(matrix);
-        let is_symmetric = matrix.is_symmetric();
-        let diagonal = matrix.diagonal();
-        if is_symmetric && diagonal.iter().all(|entry| entry.real_part() > 0.0) {
-            let sizes: Vec<f64> =
-                diagonal.iter().map(|entry| entry.modulus().sqrt().recip()).collect();
-            if let Some(solver) = Self::cholesky(matrix, analysis)? {
-                return solver.probed(matrix, &sizes);
-            }
-        }
-        let scaling = matrix.equilibration();
-        let sizes = scaling.columns.clone();
-        let solver = Self::lu(matrix, scaling, analysis)?.ok_or(Error::Singular)?;
-        Self { is_symmetric, ..solver }.probed(matrix, &sizes)
-    }
-
-    fn cholesky(
-        matrix: &SparseMatrix<T::Double>,
-        analysis: &mut Analysis,
-    ) -> Result<Option<Self>, Error> {
-        let size = matrix.row_count();
-        // The conjugate of a row of the lower triangle is a column of the upper one.
-        let upper =
-            Lines::new(matrix, |row, column, entry| (column <= row).then(|| entry.conjugate()));
-        let symbolic = match analysis.cholesky.take() {
-            Some(known) => known,
-            None => {
-                analysis.count += 1;
-                let found = factorize_symbolic_cholesky(
-                    upper.pattern(),
-                    faer::Side::Upper,
-                    Default::default(),
-                    Default::default(),
-                );
-                Arc::new(found.map_err(|_| too_large(size))?)
-            }
+        let (is_symmetric, diagonal) = (matrix.is_symmetric(), matrix.diagonal());
+        let is_dominant = || {
+            diagonal
+                .iter()
+                .enumerate()
+                .all(|(row, entry)| matrix.row(row).total() <= (2.0 + 1e-9) * entry.modulus())
         };
-        analysis.cholesky = Some(symbolic.clone());
-        let bytes = symbolic.len_val() as f64 * size_of::<T::Double>() as f64;
-        memory::require(bytes, || format!("the Cholesky factor of {size} unknowns"))?;
-        let mut values = vec![T::Double::default(); symbolic.len_val()];
-        let scratch = T::Double::cholesky(&symbolic, upper.pattern(), &upper.values, &mut values);
-        Ok(scratch.map(|scratch| {
-            Self::from_factors(Factors::Cholesky { symbolic, values }, size, scratch)
-        }))
+        let mut compact: Option<(_, Vec<f64>)> = None;
+        if is_symmetric && diagonal.iter().all(|entry| entry.real_part() > 0.0) {
+            let sizes = diagonal.iter().map(|entry| entry.modulus().sqrt().recip());
+            compact = cholesky(matrix, analysis)?.map(|triangles| (triangles, sizes.collect()));
+        } else if is_dominant() {
+            compact = dominant_lu(matrix, analysis)?
+                .map(|triangles| (triangles, vec![1.0; diagonal.len()]));
+        }
+        let factors = if let Some((triangles, sizes)) = compact {
+            let mut work = diagonal;
+            probe(matrix, &sizes, &mut |r, z| {
+                triangles.solve(Direction::Forward, r, z, &mut work)
+            })?;
+            Factors::Compact {
+                triangles: Box::new(triangles.rounded()),
+                work: vec![T::zero(); work.len()],
+            }
+        } else {
+            let mut factors = GeneralLu::new(matrix, analysis)?.ok_or(Error::Singular)?;
+            probe(matrix, &factors.scaling.columns.clone(), &mut |r, z| {
+                factors.solve(Direction::Forward, r, z)
+            })?;
+            Factors::General(Box::new(factors))
+        };
+        Ok(Self { factors, is_symmetric })
     }
 
-    fn lu(
-        matrix: &SparseMatrix<T::Double>,
-        scaling: Equilibration,
-        analysis: &mut Analysis,
-    ) -> Result<Option<Self>, Error> {
-        let size = matrix.row_count();
+    fn run(&mut self, direction: Direction, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
+        match &mut self.factors {
+            Factors::Compact { triangles, work } => triangles.solve(direction, r, z, work),
+            Factors::General(factors) => factors.solve(direction, r, z),
+        }
+        Ok(())
+    }
+
+    /// The entries of the factors, if the matrix is definite or dominant.
+    #[doc(hidden)]
+    pub fn entry_count(&self) -> Option<usize> {
+        if let Factors::Compact { triangles, .. } = &self.factors {
+            Some(triangles.entry_count())
+        } else {
+            None
+        }
+    }
+}
+
+fn cholesky<D: Double>(
+    matrix: &SparseMatrix<D>,
+    analysis: &mut Analysis,
+) -> Result<Option<Triangles<D>>, Error> {
+    let size = matrix.row_count();
+    // The conjugate of a row of the lower triangle is a column of the upper one.
+    let upper = Lines::new(matrix, |row, column, entry| (column <= row).then(|| entry.conjugate()));
+    let symbolic = match analysis.cholesky.take() {
+        Some(known) => known,
+        None => {
+            analysis.count += 1;
+            let found = factorize_symbolic_cholesky(
+                upper.pattern(),
+                faer::Side::Upper,
+                Default::default(),
+                Default::default(),
+            );
+            Arc::new(found.map_err(|_| too_large(size))?)
+        }
+    };
+    analysis.cholesky = Some(symbolic.clone());
+    let bytes = 2.0 * symbolic.len_val() as f64 * size_of::<D>() as f64;
+    memory::require(bytes, || format!("the Cholesky factor of {size} unknowns"))?;
+    let mut values = vec![D::zero(); symbolic.len_val()];
+    Ok(D::cholesky(&symbolic, upper.pattern(), &upper.values, &mut values)
+        .map(|()| extraction::of_cholesky(&symbolic, &values)))
+}
+
+/// The pivots of a dominant matrix stay on the diagonal, so it fills no more than a symmetric one.
+fn dominant_lu<D: Double>(
+    matrix: &SparseMatrix<D>,
+    analysis: &mut Analysis,
+) -> Result<Option<Triangles<D>>, Error> {
+    let lines = Lines::new(matrix, |_, _, entry| Some(entry));
+    if analysis.order.is_none() {
+        analysis.count += 1;
+        analysis.order = Some(symmetric_order(lines.pattern())?.map(Arc::new));
+    }
+    Ok(analysis.order.iter().flatten().find_map(|order| {
+        let (factors, pivots) = D::ordered_lu(lines.pattern(), &lines.values, (**order).as_ref())?;
+        Some(extraction::of_transposed_lu(&factors, order.arrays().0, &pivots))
+    }))
+}
+
+/// `None` where the factors are so dense that dense kernels, which only the general LU has, win.
+fn symmetric_order(
+    pattern: SymbolicSparseColMatRef<'_, usize>,
+) -> Result<Option<Perm<usize>>, Error> {
+    const MOST_PRODUCTS_FOR_AN_ENTRY: f64 = 200.0;
+    let size = pattern.nrows();
+    let (mut order, mut places) = (vec![0; size], vec![0; size]);
+    let mut scratch = MemBuffer::new(amd::order_scratch::<usize>(size, pattern.compute_nnz()));
+    let work = amd::order(
+        &mut order,
+        &mut places,
+        pattern,
+        Default::default(),
+        MemStack::new(&mut scratch),
+    )
+    .map_err(|_| too_large(size))?;
+    let pays = work.n_mult_subs_lu <= MOST_PRODUCTS_FOR_AN_ENTRY * work.n_div;
+    Ok(pays.then(|| Perm::new_checked(order.into(), places.into(), size)))
+}
+
+/// faer accepts singular matrices, so this solves for a known solution whose entries have the
+/// given natural `sizes`.
+fn probe<D: Double>(
+    matrix: &SparseMatrix<D>,
+    sizes: &[f64],
+    solve: &mut dyn FnMut(&[D], &mut [D]),
+) -> Result<(), Error> {
+    let known: Vec<D> =
+        sizes.iter().enumerate().map(|(i, &size)| random::uniform::<D>(2, i).times(size)).collect();
+    let [mut image, mut found] = [(); 2].map(|()| vec![D::zero(); known.len()]);
+    matrix.apply(&known, &mut image)?;
+    solve(&image, &mut found);
+    let errors: Vec<f64> =
+        (0..sizes.len()).map(|i| (found[i] - known[i]).modulus() / sizes[i]).collect();
+    if vector::norm(&errors) <= SINGULAR_ERROR * (sizes.len() as f64).sqrt() {
+        Ok(())
+    } else {
+        Err(Error::Singular)
+    }
+}
+
+impl<D: Double> GeneralLu<D> {
+    fn new(matrix: &SparseMatrix<D>, analysis: &mut Analysis) -> Result<Option<Self>, Error> {
+        let (size, scaling) = (matrix.row_count(), matrix.equilibration());
         let scaled = Lines::new(matrix, |row, column, entry| {
             Some(entry.times(scaling.rows[row]).times(scaling.columns[column]))
         });
@@ -157,64 +251,25 @@ impl<T: Scalar> Direct<T> {
             }
         };
         analysis.lu = Some(symbolic.clone());
-        let mut numeric = Box::new(NumericLu::new());
-        let scratch = T::Double::lu(&symbolic, scaled.pattern(), &scaled.values, &mut numeric)?;
-        Ok(scratch.map(|scratch| {
-            Self::from_factors(Factors::Lu { symbolic, numeric, scaling }, size, scratch)
+        let mut numeric = NumericLu::new();
+        let scratch = D::lu(&symbolic, scaled.pattern(), &scaled.values, &mut numeric)?;
+        Ok(scratch.map(|scratch| Self {
+            symbolic,
+            numeric,
+            scaling,
+            solution: vec![D::zero(); size],
+            scratch,
         }))
     }
 
-    fn from_factors(factors: Factors<T::Double>, size: usize, scratch: MemBuffer) -> Self {
-        Self { factors, is_symmetric: true, solution: vec![T::Double::default(); size], scratch }
-    }
-
-    /// faer accepts singular matrices, so this solves for a known solution whose entries have the
-    /// given natural `sizes`.
-    fn probed(mut self, matrix: &SparseMatrix<T::Double>, sizes: &[f64]) -> Result<Self, Error> {
-        let known: Vec<T::Double> = sizes
-            .iter()
-            .enumerate()
-            .map(|(i, &size)| random::uniform::<T::Double>(2, i).times(size))
-            .collect();
-        matrix.apply(&known, &mut self.solution)?;
-        self.solve(Direction::Forward);
-        let errors: Vec<f64> =
-            (0..sizes.len()).map(|i| (self.solution[i] - known[i]).modulus() / sizes[i]).collect();
-        if vector::norm(&errors) <= SINGULAR_ERROR * (sizes.len() as f64).sqrt() {
-            Ok(self)
-        } else {
-            Err(Error::Singular)
-        }
-    }
-
-    fn solve(&mut self, direction: Direction) {
-        let (x, scratch) = (&mut self.solution[..], &mut self.scratch);
-        match &self.factors {
-            Factors::Cholesky { symbolic, values } => {
-                T::Double::solve_cholesky(symbolic, values, x, scratch)
-            }
-            Factors::Lu { symbolic, numeric, scaling: Equilibration { rows, columns } } => {
-                let [first, last] =
-                    if direction == Direction::Forward { [rows, columns] } else { [columns, rows] };
-                x.iter_mut().zip(first).for_each(|(x, &scale)| *x = x.times(scale));
-                T::Double::solve_lu(symbolic, numeric, direction, x, scratch);
-                x.iter_mut().zip(last).for_each(|(x, &scale)| *x = x.times(scale));
-            }
-        }
-    }
-
-    fn run(&mut self, direction: Direction, r: &[T], z: &mut [T]) -> Result<(), Error> {
-        check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
-        self.solution.iter_mut().zip(r).for_each(|(wide, r)| *wide = r.convert());
-        self.solve(direction);
-        z.iter_mut().zip(&self.solution).for_each(|(z, wide)| *z = wide.convert());
-        Ok(())
-    }
-
-    /// The entries of the factor, if it is Cholesky's.
-    #[doc(hidden)]
-    pub fn cholesky_entries(&self) -> Option<usize> {
-        if let Factors::Cholesky { values, .. } = &self.factors { Some(values.len()) } else { None }
+    fn solve<T: Scalar>(&mut self, direction: Direction, r: &[T], z: &mut [T]) {
+        let Self { symbolic, numeric, scaling: Equilibration { rows, columns }, solution, scratch } =
+            self;
+        let [first, last] =
+            if direction == Direction::Forward { [rows, columns] } else { [columns, rows] };
+        (0..r.len()).for_each(|i| solution[i] = r[i].convert::<D>().times(first[i]));
+        D::solve_lu(symbolic, numeric, direction, solution, scratch);
+        (0..z.len()).for_each(|i| z[i] = solution[i].times(last[i]).convert());
     }
 }
 
@@ -226,7 +281,10 @@ impl<T: Scalar> std::fmt::Debug for Direct<T> {
 
 impl<T: Scalar> Preconditioner<T> for Direct<T> {
     fn size(&self) -> usize {
-        self.solution.len()
+        match &self.factors {
+            Factors::Compact { work, .. } => work.len(),
+            Factors::General(factors) => factors.solution.len(),
+        }
     }
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {

@@ -2,9 +2,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::pool::Pool;
-use crate::{
-    Communicator, Error, Exchange, Layout, Operator, Scalar, SparseMatrix, check_sizes, vector,
-};
+use crate::{Communicator, Error, Exchange, Layout, Operator, Scalar, SparseMatrix, check_sizes};
 
 /// A sparse matrix whose rows are divided among ranks.
 ///
@@ -202,27 +200,7 @@ impl<T: Scalar> DistributedMatrix<T> {
         own: SparseMatrix<U>,
         change: impl Fn(usize, T) -> U + Sync,
     ) -> DistributedMatrix<U> {
-        let border = self.border.as_ref().map(|border| Border {
-            entries: SparseMatrix::from_rows(
-                border.rows.len(),
-                border.ghosts.len(),
-                |at, entries| {
-                    let row = border.rows[at] as usize;
-                    entries.extend(
-                        border
-                            .entries
-                            .row(at)
-                            .entries()
-                            .map(|(ghost, value)| (ghost as u32, change(row, value))),
-                    );
-                },
-            ),
-            rows: border.rows.clone(),
-            ghosts: border.ghosts.clone(),
-            exchange: border.exchange.clone(),
-            is_symmetric: false,
-            values: Pool::default(),
-        });
+        let border = self.border.as_ref().map(|border| border.map(&change));
         DistributedMatrix {
             rows: self.rows.clone(),
             columns: self.columns.clone(),
@@ -231,18 +209,7 @@ impl<T: Scalar> DistributedMatrix<T> {
         }
     }
 
-    /// `scale` times the matrix, in another type.
-    pub fn rounded<U: Scalar>(&self, scale: f64) -> DistributedMatrix<U> {
-        let rounded =
-            self.with_block(self.own.rounded(scale), |_, value| value.times(scale).convert());
-        if self.border.as_ref().is_some_and(|border| border.is_symmetric) {
-            rounded.declared_symmetric()
-        } else {
-            rounded
-        }
-    }
-
-    /// The number of entries on all ranks.
+    /// The entries on all ranks.
     pub fn entry_count(&self) -> Result<usize, Error> {
         let foreign = self.border.as_ref().map_or(0, |border| border.entries.entry_count());
         self.rows.communicator().count(self.own.entry_count() + foreign)
@@ -252,20 +219,39 @@ impl<T: Scalar> DistributedMatrix<T> {
     pub fn has_pattern_of(&self, other: &Self) -> bool {
         self.own_rows().has_pattern_of(&other.own_rows())
     }
+}
 
-    /// Sets `y[i] = start(i, y[i]) + sign (A x)[i]`.
-    pub fn multiply(
-        &self,
+impl<T: Scalar> Border<T> {
+    /// The same pattern, with what `change` makes of each row and value.
+    pub fn map<U: Scalar>(&self, change: &(dyn Fn(usize, T) -> U + Sync)) -> Border<U> {
+        let entries = SparseMatrix::from_rows(self.rows.len(), self.ghosts.len(), |at, entries| {
+            let row = self.rows[at] as usize;
+            entries.extend(
+                self.entries
+                    .row(at)
+                    .entries()
+                    .map(|(ghost, value)| (ghost as u32, change(row, value))),
+            );
+        });
+        Border {
+            entries,
+            rows: self.rows.clone(),
+            ghosts: self.ghosts.clone(),
+            exchange: self.exchange.clone(),
+            is_symmetric: false,
+            values: Pool::default(),
+        }
+    }
+
+    /// Lets `own_part` write `y` while the ghosts of `x` travel, and then adds `sign` times their terms.
+    pub fn around(
+        border: Option<&Self>,
         sign: T,
         x: &[T],
         y: &mut [T],
-        start: impl Fn(usize, T) -> T + Sync,
+        own_part: &mut OwnPart<'_, T>,
     ) -> Result<(), Error> {
-        let own_part = |y: &mut [T]| {
-            self.own.multiply(x, y, |row, product, before| start(row, before) + sign * product)
-        };
-        let Some(border) = &self.border else { return own_part(y) };
-        check_sizes("a vector", self.own.column_count(), &[x.len()])?;
+        let Some(border) = border else { return own_part(y) };
         border.values.with(
             || vec![T::zero(); border.ghosts.len()],
             |ghosts| {
@@ -279,7 +265,18 @@ impl<T: Scalar> DistributedMatrix<T> {
             },
         )
     }
+
+    pub fn add_adjoint_product(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        let mut ghosts = vec![T::zero(); self.ghosts.len()];
+        self.entries.apply_adjoint(
+            &self.rows.iter().map(|&row| x[row as usize]).collect::<Vec<T>>(),
+            &mut ghosts,
+        )?;
+        self.exchange.give_back(&ghosts, y, |a, b| a + b, |_| ())
+    }
 }
+
+type OwnPart<'a, T> = dyn FnMut(&mut [T]) -> Result<(), Error> + 'a;
 
 impl<T: Scalar> Operator<T> for DistributedMatrix<T> {
     fn size(&self) -> usize {
@@ -287,23 +284,13 @@ impl<T: Scalar> Operator<T> for DistributedMatrix<T> {
     }
 
     fn apply(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
-        self.multiply(T::one(), x, y, |_, _| T::zero())
-    }
-
-    fn residual(&self, b: &[T], x: &[T], r: &mut [T]) -> Result<(), Error> {
-        check_sizes("a vector", self.size(), &[b.len()])?;
-        self.multiply(-T::one(), x, r, |row, _| b[row])
+        check_sizes("a vector", self.own.column_count(), &[x.len()])?;
+        Border::around(self.border.as_ref(), T::one(), x, y, &mut |y| self.own.apply(x, y))
     }
 
     fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
         self.own.apply_adjoint(x, y)?;
-        let Some(border) = &self.border else { return Ok(()) };
-        let mut ghosts = vec![T::zero(); border.ghosts.len()];
-        border.entries.apply_adjoint(
-            &vector::from_fn(border.rows.len(), |at| x[border.rows[at] as usize]),
-            &mut ghosts,
-        )?;
-        border.exchange.give_back(&ghosts, y, |a, b| a + b, |_| ())
+        self.border.iter().try_for_each(|border| border.add_adjoint_product(x, y))
     }
 
     fn is_symmetric(&self) -> bool {

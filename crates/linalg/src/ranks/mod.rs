@@ -6,6 +6,7 @@ mod layout;
 mod matrix;
 #[cfg(feature = "mpi")]
 mod mpi_transport;
+mod packed;
 mod products;
 mod transport;
 
@@ -13,4 +14,5 @@ pub use communicator::{Communicator, Traffic};
 pub use exchange::Exchange;
 pub use layout::{Layout, Replicated};
 pub use matrix::DistributedMatrix;
+pub use packed::PackedMatrix;
 pub use products::Extension;

@@ -1,7 +1,7 @@
 //! Matrices that are computed from others.
 
 use super::{Rows, SparseMatrix, Triplet};
-use crate::{Operator, Scalar, memory, vector};
+use crate::{Operator, Scalar, parallel, vector};
 
 /// Powers of two for the rows and the columns that bring the largest entry of each near 1.
 #[derive(Clone, Debug)]
@@ -44,10 +44,10 @@ impl<T: Scalar> SparseMatrix<T> {
     /// The same pattern with `change` applied to each value.
     pub fn map<U: Scalar>(&self, change: impl Fn(T) -> U + Sync) -> SparseMatrix<U> {
         let Rows { starts, columns, values } = &self.rows;
-        let ((starts, columns), values) = rayon::join(
-            || (memory::copied(starts), memory::copied(columns)),
+        let ((starts, columns), values) = parallel::join(
+            || (starts.clone(), columns.clone()),
             || {
-                let mut changed = memory::with_capacity(values.len());
+                let mut changed = Vec::with_capacity(values.len());
                 changed.extend(values.iter().map(|&value| change(value)));
                 changed
             },

@@ -2,15 +2,17 @@
 
 use std::ops::{Deref, Range};
 
-use rayon::prelude::*;
 use sprs::{CsMatBase, SpIndex};
 
 use super::{SparseMatrix, SparseRow};
 use crate::memory::MAX_UNKNOWNS;
-use crate::{Error, Scalar, check_sizes, memory};
+use crate::pool::Pool;
+use crate::{Error, Scalar, check_sizes, parallel};
 
 /// The rows that one task builds.
 const ROWS_IN_A_PIECE: usize = 1 << 13;
+
+type ListRow<'a, T> = dyn Fn(usize, &mut Vec<(u32, T)>) + Sync + 'a;
 
 /// What can become a [`SparseMatrix`]: one itself, or a `sprs` matrix or view, by rows or by
 /// columns and with any index type. All may be borrowed, and are then copied.
@@ -82,13 +84,9 @@ impl<T> Default for Rows<T> {
 #[doc(hidden)]
 impl<T> Rows<T> {
     pub fn with_capacity(rows: usize, entries: usize) -> Self {
-        let mut starts = memory::with_capacity(rows + 1);
+        let mut starts = Vec::with_capacity(rows + 1);
         starts.push(0);
-        Self {
-            starts,
-            columns: memory::with_capacity(entries),
-            values: memory::with_capacity(entries),
-        }
+        Self { starts, columns: Vec::with_capacity(entries), values: Vec::with_capacity(entries) }
     }
 
     /// The number of rows that have been ended.
@@ -156,12 +154,11 @@ impl<T: Scalar> Rows<T> {
         entries: impl Iterator<Item = Triplet<T>> + Clone,
     ) -> Self {
         // Counted one place late, so that filling moves each start to where it belongs.
-        let mut starts = memory::filled(count + 2, 0);
+        let mut starts = vec![0; count + 2];
         entries.clone().for_each(|entry| starts[entry.row as usize + 2] += 1);
         (1..=count).for_each(|row| starts[row + 1] += starts[row]);
         let length = starts.pop().unwrap_or(0);
-        let (mut columns, mut values) =
-            (memory::filled(length, 0), memory::filled(length, T::zero()));
+        let (mut columns, mut values) = (vec![0; length], vec![T::zero(); length]);
         entries.for_each(|Triplet { row, column, value }| {
             let next = &mut starts[row as usize + 1];
             (columns[*next], values[*next]) = (column, value);
@@ -182,7 +179,7 @@ impl<T: Scalar> Rows<T> {
                 columns.extend_from_slice(&piece.columns);
             }
         };
-        rayon::join(indices, || {
+        parallel::join(indices, || {
             pieces.iter().for_each(|piece| values.extend_from_slice(&piece.values))
         });
         Self { starts, columns, values }
@@ -252,6 +249,11 @@ impl<T: Scalar> SparseMatrix<T> {
         column_count: usize,
         fill: impl Fn(usize, &mut Vec<(u32, T)>) + Sync,
     ) -> Self {
+        Self::from_listed_rows(row_count, column_count, &fill)
+    }
+
+    /// Behind `dyn`, the loop is compiled once for each scalar type and not for each caller.
+    fn from_listed_rows(row_count: usize, column_count: usize, fill: &ListRow<'_, T>) -> Self {
         Self::from_pieces(row_count, column_count, Vec::new, |entries, row, rows| {
             fill(row, entries);
             rows.push_row(entries);
@@ -259,7 +261,7 @@ impl<T: Scalar> SparseMatrix<T> {
     }
 
     /// Builds the rows in parallel. `append` adds one, with the help of a state for each task.
-    pub fn from_pieces<S>(
+    pub fn from_pieces<S: Send>(
         row_count: usize,
         column_count: usize,
         state: impl Fn() -> S + Sync + Send,
@@ -272,8 +274,10 @@ impl<T: Scalar> SparseMatrix<T> {
             *expected = rows.values.len() * 9 / 8;
             rows
         };
-        let indices = (0..row_count.div_ceil(ROWS_IN_A_PIECE)).into_par_iter();
-        let mut pieces: Vec<Rows<T>> = indices.map_init(|| (state(), 0), piece).collect();
+        let states = Pool::default();
+        let mut pieces = parallel::map(0..row_count.div_ceil(ROWS_IN_A_PIECE), |index| {
+            states.with(|| (state(), 0), |state| piece(state, index))
+        });
         if pieces.len() == 1 { pieces.remove(0) } else { Rows::joined(&pieces) }
             .into_matrix(column_count)
     }

@@ -3,12 +3,14 @@
 
 mod algebra;
 mod construction;
+mod sliced;
 
 use std::ops::Range;
 use std::sync::OnceLock;
 
 pub use algebra::Equilibration;
 pub use construction::{IntoSparse, Rows, Triplet};
+pub(crate) use sliced::{Finish, Sliced};
 
 use crate::{Error, Operator, Scalar, check_sizes, random, vector};
 

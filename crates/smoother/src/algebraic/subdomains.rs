@@ -2,10 +2,9 @@
 
 use std::fmt;
 
-use rayon::prelude::*;
 use schwarz_mg_hierarchy::Point;
 use schwarz_mg_linalg::{
-    DistributedMatrix, Extension, Graph, Layout, Scalar, SparseMatrix, check_sizes,
+    DistributedMatrix, Extension, Graph, Layout, Scalar, SparseMatrix, check_sizes, parallel,
 };
 
 use super::{level_sets, overlap, partition, sets};
@@ -153,7 +152,7 @@ impl Subdomains {
             if block_size == 1 {
                 regions
             } else {
-                regions.into_par_iter().map(|region| of_unknowns(region, block_size)).collect()
+                parallel::map(regions, |region| of_unknowns(region, block_size))
             },
         ))
     }

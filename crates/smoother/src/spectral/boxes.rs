@@ -1,8 +1,7 @@
 //! Patches of one element, inverted in SIMD batches as if they were boxes.
 
-use rayon::prelude::*;
 use schwarz_mg_hierarchy::{BatchLoop, Halo, Laplacian, Output, Real, Space};
-use schwarz_mg_linalg::{Correction, Guess};
+use schwarz_mg_linalg::{Correction, Guess, parallel};
 use schwarz_mg_tensor::{AxisModes, BoxInverse, Row, RowStore, Start};
 
 use super::box_fits::Boxes;
@@ -35,11 +34,10 @@ impl<T: Real> BoxPatches<T> {
         normalisation: Option<Normalisation>,
     ) -> Result<Self, Error> {
         let (space, boxes) = (operator.space(), Boxes::new(operator.space(), operator.materials()));
-        let modes: Vec<Vec<f64>> = boxes
-            .lines
-            .par_iter()
-            .map(|line| line.modes(space.basis(), halo))
-            .collect::<Result<_, _>>()?;
+        let modes: Vec<Vec<f64>> =
+            parallel::map(&boxes.lines, |line| line.modes(space.basis(), halo))
+                .into_iter()
+                .collect::<Result<_, _>>()?;
         let axis = |axis: usize| {
             let is_mirrored = |batch: usize| {
                 boxes.of_batch(batch, axis).iter().all(|&line| boxes.lines[line].is_mirrored())

@@ -7,9 +7,8 @@
 mod patches;
 mod subspace;
 
-use rayon::prelude::*;
-use schwarz_mg_hierarchy::{NestedSpaces, SparseTransfer};
-use schwarz_mg_linalg::{Communicator, DistributedMatrix, Operator, SparseMatrix};
+use schwarz_mg_hierarchy::{CoarseFunctions, NestedSpaces};
+use schwarz_mg_linalg::{Communicator, DistributedMatrix, Operator, SparseMatrix, parallel};
 
 pub use subspace::Subspace;
 
@@ -43,17 +42,16 @@ impl<'a> WeakOverlap<'a> {
         let levels = spaces.levels();
         let centres = levels[levels.len() - 1].centres();
         let parts = bisect(&centres, count.min(centres.len()));
-        let closures = parts
-            .par_iter()
-            .map(|cells| levels[0].closure_and_rim(cells))
-            .map(|[closure, _]| closure)
-            .collect();
+        let closures = parallel::map(&parts, |cells| {
+            let [closure, _] = levels[0].closure_and_rim(cells);
+            closure
+        });
         let prolongations: Vec<SparseMatrix<f64>> =
             levels.windows(2).map(|pair| pair[0].prolongation(&pair[1])).collect();
         let mut matrices = vec![matrix];
         for prolongation in &prolongations {
             matrices.push(
-                SparseTransfer::new(prolongation.clone())
+                CoarseFunctions::whole(prolongation.clone())
                     .galerkin(&matrices[matrices.len() - 1])?,
             );
         }
@@ -114,8 +112,7 @@ impl<'a> WeakOverlap<'a> {
         };
         let own: Vec<usize> =
             (0..self.count()).filter(|&index| self.rank_of(index, ranks) == ranks.rank()).collect();
-        let outcomes: Vec<Result<_, Error>> =
-            own.into_par_iter().with_max_len(1).map(part).collect();
+        let outcomes: Vec<Result<_, Error>> = parallel::map(own, part);
         let (parts, mended): (Vec<Part<f64>>, Vec<Option<usize>>) =
             outcomes.into_iter().collect::<Result<_, _>>()?;
         let mended = ranks.gather(&mended.into_iter().flatten().collect::<Vec<usize>>())?;

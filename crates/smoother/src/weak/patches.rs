@@ -48,7 +48,7 @@ impl StackedPatches {
         for (prolongation, &start) in method.prolongations.iter().zip(&method.starts[1..]) {
             let rows = prolongation.with_rows(&nodes);
             nodes = Graph::list_of(rows.triplets().map(|entry| entry.column));
-            transfers.push(SparseTransfer::new(SparseMatrix::from_rows(
+            transfers.push(SparseTransfer::new(&SparseMatrix::from_rows(
                 rows.row_count(),
                 nodes.len(),
                 |row, entries| {

@@ -1,61 +1,6 @@
-//! The command as a user runs it: exit codes, messages and reports.
+//! The commands for differential equations.
 
-use assert_cmd::cargo::cargo_bin_cmd;
-use serde_json::Value;
-use tempfile::TempDir;
-
-struct Outcome {
-    code: i32,
-    output: String,
-    messages: String,
-}
-
-impl Outcome {
-    fn report(&self) -> Value {
-        serde_json::from_str(&self.output)
-            .unwrap_or_else(|_| panic!("no report: {}", self.messages))
-    }
-
-    fn number(&self, field: &str) -> f64 {
-        self.report()[field].as_f64().unwrap_or_else(|| panic!("no {field} in {}", self.output))
-    }
-}
-
-struct Folder(TempDir);
-
-impl Folder {
-    fn new() -> Self {
-        Self(TempDir::new().unwrap())
-    }
-
-    fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> &Self {
-        std::fs::write(self.0.path().join(name), contents).unwrap();
-        self
-    }
-
-    fn run(&self, arguments: &str) -> Outcome {
-        let done = cargo_bin_cmd!("schwarz-mg")
-            .current_dir(self.0.path())
-            .args(arguments.split_whitespace())
-            .output()
-            .unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        Outcome {
-            code: done.status.code().unwrap(),
-            output: text(done.stdout),
-            messages: text(done.stderr),
-        }
-    }
-
-    fn assert_refuses(&self, arguments: &str, cause: &str) {
-        let outcome = self.run(arguments);
-        assert!(
-            outcome.code == 2 && outcome.output.is_empty() && outcome.messages.contains(cause),
-            "{arguments}: {}",
-            outcome.messages
-        );
-    }
-}
+use crate::Folder;
 
 const ON_THE_L: &str = "poisson --domain lshape --order 5 --elements 16";
 
@@ -154,4 +99,41 @@ fn a_mesh_file_gives_the_answer_of_the_built_in_domain() {
     folder.write("l.msh", format!("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n8\n{nodes}\n$EndNodes\n$Elements\n3\n{cells}\n$EndElements\n"));
     let outcome = folder.run("poisson --mesh l.msh --refine 3 --order 5 --json");
     assert!((outcome.number("integral") / 1.3377458697152e-2 - 1.0).abs() < 1e-9);
+}
+
+#[test]
+fn expressions_give_coefficients_conditions_and_errors() {
+    let flags = "--coefficient 2 --reaction 3 --source 3*x*y --exact x*y --dirichlet left=0 --dirichlet bottom=0 \
+        --neumann right=2*y --robin top=5,7*x --probe 0.5,1/4";
+    for command in
+        ["poisson --domain square --elements 4", "poisson --domain square --elements 3 --order 2"]
+    {
+        let outcome = Folder::new().run(&format!("{command} {flags} --rtol 1e-12 --json"));
+        assert!(outcome.number("error_max") < 1e-10 && outcome.number("error_l2") < 1e-10);
+        assert!((outcome.report()["probes"][0].as_f64().unwrap() - 0.125).abs() < 1e-10);
+    }
+}
+
+#[test]
+fn bad_equations_are_refused() {
+    let nested = format!("--source {}1{}", "(".repeat(20_000), ")".repeat(20_000));
+    for (flags, cause) in [
+        ("--coefficient x-0.5", "coefficient"),
+        ("--dirichlet inlet=1", "'notch'"),
+        ("--neumann all=0", "incompatible"),
+        ("--source 1/(x-0.25)", "finite"),
+        ("--source sin(", "--source"),
+        ("--probe 0.9,0.9", "outside"),
+        (&nested, "nest"),
+    ] {
+        Folder::new().assert_refuses(&format!("{ON_THE_L} {flags}"), cause);
+    }
+}
+
+#[test]
+fn convection_reproduces_a_linear_solution() {
+    let flags = "--diffusion 0.01 --velocity 1,y,0 --source 1+2*y --dirichlet all=x+2*y --exact x+2*y --subdomains 3";
+    let outcome =
+        Folder::new().run(&format!("convection --domain channel --refine 1 {flags} --json"));
+    assert!(outcome.number("error_max") < 1e-6 && outcome.number("subdomains") == 3.0);
 }

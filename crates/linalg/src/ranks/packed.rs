@@ -1,0 +1,83 @@
+//! A matrix in the form that iterations multiply by.
+
+use super::matrix::Border;
+use crate::sparse::{Finish, Sliced};
+use crate::{Communicator, DistributedMatrix, Error, Operator, Scalar, check_sizes};
+
+/// A copy of a [`DistributedMatrix`] for products alone, which are faster.
+#[derive(Debug)]
+pub struct PackedMatrix<T> {
+    ranks: Communicator,
+    rows: usize,
+    columns: usize,
+    own: Sliced<T>,
+    border: Option<Border<T>>,
+    is_symmetric: bool,
+}
+
+impl<T: Scalar> PackedMatrix<T> {
+    /// `scale` times the matrix, in another type.
+    pub fn new<U: Scalar>(matrix: &DistributedMatrix<U>, scale: f64) -> Self {
+        Self {
+            ranks: matrix.communicator(),
+            rows: matrix.own.row_count(),
+            columns: matrix.own.column_count(),
+            own: Sliced::new(&matrix.own, scale),
+            border: matrix
+                .border
+                .as_ref()
+                .map(|border| border.map(&|_, value| value.times(scale).convert())),
+            is_symmetric: matrix.is_symmetric(),
+        }
+    }
+
+    /// Adds `A x` to `y`.
+    pub fn add_product(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        self.multiply(T::one(), x, y, &|_, products, y| {
+            y.iter_mut().zip(products).for_each(|(y, &product)| *y += product)
+        })
+    }
+
+    fn multiply(&self, sign: T, x: &[T], y: &mut [T], finish: &Finish<'_, T>) -> Result<(), Error> {
+        check_sizes("a vector", self.columns, &[x.len()])?;
+        check_sizes("a vector", self.rows, &[y.len()])?;
+        Border::around(self.border.as_ref(), sign, x, y, &mut |y| {
+            self.own.multiply(x, y, finish);
+            Ok(())
+        })
+    }
+}
+
+impl<T: Scalar> Operator<T> for PackedMatrix<T> {
+    fn size(&self) -> usize {
+        self.rows
+    }
+
+    fn apply(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        self.multiply(T::one(), x, y, &|_, products, y| y.copy_from_slice(products))
+    }
+
+    fn residual(&self, b: &[T], x: &[T], r: &mut [T]) -> Result<(), Error> {
+        check_sizes("a vector", self.rows, &[b.len()])?;
+        self.multiply(-T::one(), x, r, &|first, products, r| {
+            r.iter_mut()
+                .zip(b[first..].iter().zip(products))
+                .for_each(|(r, (&b, &product))| *r = b - product);
+        })
+    }
+
+    fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        check_sizes("a vector", self.rows, &[x.len()])?;
+        check_sizes("a vector", self.columns, &[y.len()])?;
+        self.own.multiply_adjoint(x, y);
+        self.border.iter().try_for_each(|border| border.add_adjoint_product(x, y))
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.is_symmetric
+    }
+
+    fn communicator(&self) -> Communicator {
+        self.ranks.clone()
+    }
+}
