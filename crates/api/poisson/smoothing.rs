@@ -4,7 +4,7 @@ use super::Smoothing;
 use super::plan::Plan;
 use crate::hierarchy::{Laplacian, Real, Shape};
 use crate::linalg::eigenvalues;
-use crate::smoother::{ElementSchwarz, Jacobi, Polynomial, PostSmoothing, Relaxation};
+use crate::smoother::{ElementSchwarz, Jacobi, Patches, Polynomial, PostSmoothing, Relaxation};
 use crate::{Error, Method, Operator, Variant};
 
 const ARNOLDI_STEPS: usize = 10;

@@ -101,7 +101,12 @@ impl<T: Double> System<T> {
         let krylov = settings
             .krylov
             .clone()
-            .default_restart(if symbolic.recipe.coarse == Coarse::Aggregation { 30 } else { 300 });
+            .default_restart(if symbolic.recipe.coarse == Coarse::Aggregation { 30 } else { 300 })
+            .basis(if symbolic.recipe.coarse == Coarse::None && precision == Precision::Single {
+                cycle::Basis::Rounded
+            } else {
+                cycle::Basis::Full
+            });
         let operator = PackedMatrix::new(matrix, 1.0);
         let krylov = match settings.energy.clone() {
             Some(energy) => {

@@ -115,7 +115,7 @@ pub fn scale_and_add<T: Scalar>(a: T, x: &[T], y: &mut [T]) {
 }
 
 #[inline(always)]
-pub(crate) fn sum_of<T: Copy, S: Scalar>(x: &[T], y: &[T], term: impl Fn(T, T) -> S) -> S {
+pub(crate) fn sum_of<U: Copy, T: Copy, S: Scalar>(x: &[U], y: &[T], term: impl Fn(U, T) -> S) -> S {
     let (x_chunks, x_rest) = x.as_chunks::<PARTIALS>();
     let (y_chunks, y_rest) = y.as_chunks::<PARTIALS>();
     let mut partials = [S::zero(); PARTIALS];
@@ -127,8 +127,8 @@ pub(crate) fn sum_of<T: Copy, S: Scalar>(x: &[T], y: &[T], term: impl Fn(T, T) -
     partials.into_iter().chain(x_rest.iter().zip(y_rest).map(|(&x, &y)| term(x, y))).sum()
 }
 
-fn leaf_dot<T: Scalar>(x: &[T], y: &[T]) -> T {
-    sum_of(x, y, |x, y| x.conjugate() * y)
+fn leaf_dot<U: Scalar, T: Scalar>(x: &[U], y: &[T]) -> T {
+    sum_of(x, y, |x, y| x.convert::<T>().conjugate() * y)
 }
 
 /// The sum of squares of a short piece.
@@ -142,7 +142,7 @@ pub fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
 }
 
 /// Sets `products[i] = xs[i]ᴴ y`, reading `y` once for several of them.
-pub fn dots<T: Scalar>(xs: &[impl AsRef<[T]> + Sync], y: &[T], products: &mut [T]) {
+pub fn dots<U: Scalar, T: Scalar>(xs: &[impl AsRef<[U]> + Sync], y: &[T], products: &mut [T]) {
     const GROUP: usize = 16;
     for (xs, products) in xs.chunks(GROUP).zip(products.chunks_mut(GROUP)) {
         let leaf = |range: Range<usize>| {
@@ -158,14 +158,28 @@ pub fn dots<T: Scalar>(xs: &[impl AsRef<[T]> + Sync], y: &[T], products: &mut [T
 }
 
 /// Adds `Σ weights[i] xs[i]` to `y`, and returns the Euclidean norm of the result.
-pub fn add_combination<T: Scalar>(
+pub fn add_combination<U: Scalar, T: Scalar>(
     weights: &[T],
-    xs: &[impl AsRef<[T]> + Sync],
+    xs: &[impl AsRef<[U]> + Sync],
     y: &mut [T],
 ) -> f64 {
     let leaf = |range: Range<usize>, y: &mut [T]| {
-        for (&weight, x) in weights.iter().zip(xs) {
-            y.iter_mut().zip(&x.as_ref()[range.clone()]).for_each(|(y, &x)| *y += weight * x);
+        // Four streams at once keep more of the memory's bandwidth in use than one.
+        let (fours, rest) = weights.as_chunks::<4>();
+        for (weights, xs) in fours.iter().zip(xs.as_chunks::<4>().0) {
+            let [a, b, c, d] = xs.each_ref().map(|x| &x.as_ref()[range.start..][..y.len()]);
+            for i in 0..y.len() {
+                y[i] = y[i]
+                    + weights[0] * a[i].convert()
+                    + weights[1] * b[i].convert()
+                    + weights[2] * c[i].convert()
+                    + weights[3] * d[i].convert();
+            }
+        }
+        for (&weight, x) in rest.iter().zip(&xs[4 * fours.len()..]) {
+            y.iter_mut()
+                .zip(&x.as_ref()[range.clone()])
+                .for_each(|(y, &x)| *y += weight * x.convert());
         }
         leaf_squares(y)
     };

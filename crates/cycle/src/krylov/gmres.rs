@@ -1,4 +1,4 @@
-use schwarz_mg_linalg::{Buffer, Scalar, vector};
+use schwarz_mg_linalg::{Buffer, Double, Scalar, vector};
 
 use super::least_squares::LeastSquares;
 use super::{Iteration, Monitor, Outcome, Residual, Side, System, bring_into_range};
@@ -6,6 +6,22 @@ use crate::Reason;
 
 /// Gram-Schmidt runs twice once the basis may have lost this much of its orthogonality.
 const TOLERABLE_LOSS: f64 = 1e-4;
+
+/// With a rounded basis, the loss grows as the square of the residual's fall. From the first of these
+/// falls on, Gram-Schmidt runs twice; at the second, the pass ends.
+const FALL_FOR_TWO_PROJECTIONS: f64 = 300.0;
+const GREATEST_FALL: f64 = 1e6;
+
+/// How the basis is stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Basis {
+    /// In the precision of the system.
+    #[default]
+    Full,
+    /// In single precision, if GMRES is flexible. That halves the memory traffic of a long, slow
+    /// iteration, and costs a fast one a restart.
+    Rounded,
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Form {
@@ -18,10 +34,12 @@ enum Form {
 /// Restarted GMRES with classical Gram-Schmidt, whose products all come from one pass.
 ///
 /// Vectors take memory only once an iteration reaches them.
-pub(super) struct Gmres<T> {
+pub(super) struct Gmres<T: Scalar> {
     form: Form,
     /// Orthogonal, but not normalised: that would cost a pass over the memory.
     basis: Vec<Buffer<T>>,
+    /// Empty, or the whole basis in single precision; `basis` then has the two latest vectors in turn.
+    rounded: Vec<Buffer<<T::Double as Double>::Single>>,
     lengths: Vec<f64>,
     /// The basis times the inner product's weight, if it has one.
     weighted: Vec<Buffer<T>>,
@@ -31,10 +49,12 @@ pub(super) struct Gmres<T> {
     problem: LeastSquares<T>,
     /// An estimate of the largest cosine between two basis vectors.
     loss: f64,
+    /// The residual at the start of the pass over the latest one.
+    fall: f64,
 }
 
 impl<T: Scalar> Gmres<T> {
-    pub fn new(system: &System<'_, T>, side: Side, restart: usize) -> Self {
+    pub fn new(system: &System<'_, T>, side: Side, restart: usize, storage: Basis) -> Self {
         let form = match side {
             Side::Left => Form::Left,
             Side::Right if system.m.is_linear() => Form::Right,
@@ -42,9 +62,17 @@ impl<T: Scalar> Gmres<T> {
         };
         let vectors =
             |count: usize| (0..count).map(|_| Buffer::reserved(system.a.size())).collect();
+        let is_rounded = storage == Basis::Rounded
+            && form == Form::Flexible
+            && system.inner_product.weight().is_none();
         Self {
             form,
-            basis: vectors(restart + 1),
+            basis: vectors(if is_rounded { 2 } else { restart + 1 }),
+            rounded: (0..=restart)
+                .filter(|_| is_rounded)
+                .map(|_| Buffer::reserved(system.a.size()))
+                .collect(),
+            fall: 1.0,
             lengths: vec![0.0; restart + 1],
             weighted: vectors(system.inner_product.weight().map_or(0, |_| restart + 1)),
             intermediate: vectors(if form == Form::Flexible { restart } else { 1 }),
@@ -55,37 +83,52 @@ impl<T: Scalar> Gmres<T> {
         }
     }
 
+    fn slot(&self, j: usize) -> usize {
+        j % self.basis.len()
+    }
+
     /// Applies the preconditioned operator to basis vector `j`, into the next one.
     fn extend(&mut self, system: &mut System<'_, T>, j: usize) -> Outcome<()> {
-        let (known, next) = self.basis.split_at_mut(j + 1);
+        let (known, next) = (self.slot(j), self.slot(j + 1));
         let between = &mut self.intermediate[if self.form == Form::Flexible { j } else { 0 }];
         if self.form == Form::Left {
-            system.a.apply(&known[j], between)?;
-            system.m.apply(between, &mut next[0])
+            system.a.apply(&self.basis[known], between)?;
+            system.m.apply(between, &mut self.basis[next])
         } else {
-            system.m.apply(&known[j], between)?;
-            system.a.apply(between, &mut next[0])
+            system.m.apply(&self.basis[known], between)?;
+            system.a.apply(between, &mut self.basis[next])
         }
     }
 
     /// Removes the earlier directions from basis vector `j + 1`, and adds what it removed to the
     /// Hessenberg column. Returns the Euclidean norm of the rest.
     fn project(&mut self, system: &System<'_, T>, j: usize) -> Outcome<f64> {
-        let (known, next) = self.basis.split_at_mut(j + 1);
-        let products = &mut self.products[..=j];
-        vector::dots(self.weighted.get(..=j).unwrap_or(known), &next[0], products);
+        let slot = self.slot(j + 1);
+        let (known, next) = self.basis.split_at_mut(slot);
+        let (products, rounded) = (&mut self.products[..=j], self.rounded.get(..=j));
+        match rounded {
+            Some(rounded) => vector::dots(rounded, &next[0], products),
+            None => vector::dots(self.weighted.get(..=j).unwrap_or(known), &next[0], products),
+        }
         system.ranks.sum_each(products)?;
         for (i, product) in products.iter_mut().enumerate() {
             let along = product.times(1.0 / self.lengths[i]);
             self.column[i] += along.times(1.0 / self.lengths[j]);
             *product = along.times(-1.0 / self.lengths[i]);
         }
-        system.ranks.join_norms(vector::add_combination(products, known, &mut next[0]))
+        system.ranks.join_norms(match rounded {
+            Some(rounded) => vector::add_combination(products, rounded, &mut next[0]),
+            None => vector::add_combination(products, known, &mut next[0]),
+        })
     }
 
     /// Records the length of basis vector `j`, and returns the length that it had on entry.
     fn measure(&mut self, system: &System<'_, T>, j: usize, euclidean: f64) -> Outcome<f64> {
-        let scale = bring_into_range(&mut self.basis[j], euclidean);
+        let slot = self.slot(j);
+        let scale = bring_into_range(&mut self.basis[slot], euclidean);
+        if let Some(rounded) = self.rounded.get_mut(j) {
+            vector::map(&self.basis[slot], rounded, |entry, _| entry.convert());
+        }
         self.lengths[j] = euclidean * scale;
         if let Some(weight) = system.inner_product.weight() {
             weight.apply(&self.basis[j], &mut self.weighted[j])?;
@@ -101,8 +144,13 @@ impl<T: Scalar> Gmres<T> {
         let mut rest = self.project(system, j)?;
         let cancellation = vector::norm(&self.column[..=j]) * self.lengths[j] / rest;
         let loss = (self.loss + T::EPSILON) * cancellation.max(1.0);
+        let is_lost = if self.rounded.is_empty() {
+            loss > TOLERABLE_LOSS
+        } else {
+            self.fall.max(cancellation) > FALL_FOR_TWO_PROJECTIONS
+        };
         // With a weight, the cancellation would cost another product to measure.
-        if loss > TOLERABLE_LOSS || !self.weighted.is_empty() {
+        if is_lost || !self.weighted.is_empty() {
             rest = self.project(system, j)?;
         } else {
             self.loss = loss;
@@ -143,7 +191,7 @@ impl<T: Scalar> Iteration<T> for Gmres<T> {
         };
         let beta = self.measure(system, 0, euclidean)?;
         self.problem.reset(beta);
-        self.loss = 0.0;
+        (self.loss, self.fall) = (0.0, 1.0);
         Ok(beta)
     }
 
@@ -167,8 +215,13 @@ impl<T: Scalar> Iteration<T> for Gmres<T> {
                 break;
             }
             match self.problem.push(&mut self.column[..=j], below) {
-                Some(norm) if monitor.record(norm).is_continue() => {}
+                Some(norm) if monitor.record(norm).is_continue() => {
+                    self.fall = residual.norm / norm
+                }
                 _ => break,
+            }
+            if !self.rounded.is_empty() && self.fall > GREATEST_FALL {
+                break;
             }
         }
         self.update(system, &mut residual.values, x)?;

@@ -15,6 +15,7 @@ use schwarz_mg_linalg::{
     memory,
 };
 
+pub use gmres::Basis;
 pub use solver::{KrylovSolver, check_finite};
 
 use crate::{Error, Norm, Reason};
@@ -71,6 +72,7 @@ pub struct Krylov {
     restart: Option<usize>,
     side: Option<Side>,
     default_restart: Option<usize>,
+    basis: Basis,
 }
 
 impl Krylov {
@@ -165,7 +167,12 @@ impl Krylov {
 
     fn gmres<T: Scalar>(&self, system: &System<'_, T>) -> Outcome<Box<dyn Iteration<T>>> {
         let restart = self.restart_for(system)?;
-        Ok(Box::new(gmres::Gmres::new(system, self.side.unwrap_or(Side::Right), restart)))
+        Ok(Box::new(gmres::Gmres::new(
+            system,
+            self.side.unwrap_or(Side::Right),
+            restart,
+            self.basis,
+        )))
     }
 
     fn method_for<T: Scalar>(&self, system: &System<'_, T>) -> Result<Method, Error> {
@@ -255,6 +262,10 @@ impl Krylov {
     /// Changes the restart length that applies when none is set.
     pub fn default_restart(self, length: usize) -> Self {
         Self { default_restart: Some(length), ..self }
+    }
+
+    pub fn basis(self, basis: Basis) -> Self {
+        Self { basis, ..self }
     }
 }
 

@@ -13,7 +13,7 @@ use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 use faer::sparse::linalg::cholesky::factorize_symbolic_cholesky;
 use faer::sparse::linalg::lu::{NumericLu, SymbolicLu, factorize_symbolic_lu};
-use triangles::Triangles;
+use triangles::{Triangles, Workspace};
 
 pub use analysis::Analysis;
 pub use faer_kernels::Factorise;
@@ -36,7 +36,7 @@ pub struct Direct<T: Scalar> {
 }
 
 enum Factors<T: Scalar> {
-    Compact { triangles: Box<Triangles<T>>, work: Vec<T> },
+    Compact { triangles: Box<Triangles<T>>, work: Workspace<T> },
     General(Box<GeneralLu<T::Double>>),
 }
 
@@ -111,14 +111,12 @@ impl<T: Scalar> Direct<T> {
                 .map(|triangles| (triangles, vec![1.0; diagonal.len()]));
         }
         let factors = if let Some((triangles, sizes)) = compact {
-            let mut work = diagonal;
+            let mut work = triangles.workspace();
             probe(matrix, &sizes, &mut |r, z| {
                 triangles.solve(Direction::Forward, r, z, &mut work)
             })?;
-            Factors::Compact {
-                triangles: Box::new(triangles.rounded()),
-                work: vec![T::zero(); work.len()],
-            }
+            let triangles = Box::new(triangles.rounded());
+            Factors::Compact { work: triangles.workspace(), triangles }
         } else {
             let mut factors = GeneralLu::new(matrix, analysis)?.ok_or(Error::Singular)?;
             probe(matrix, &factors.scaling.columns.clone(), &mut |r, z| {
@@ -282,7 +280,7 @@ impl<T: Scalar> std::fmt::Debug for Direct<T> {
 impl<T: Scalar> Preconditioner<T> for Direct<T> {
     fn size(&self) -> usize {
         match &self.factors {
-            Factors::Compact { work, .. } => work.len(),
+            Factors::Compact { triangles, .. } => triangles.rows.len(),
             Factors::General(factors) => factors.solution.len(),
         }
     }

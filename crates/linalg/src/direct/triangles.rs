@@ -7,6 +7,9 @@ const NEGLIGIBLE: f64 = 1e-18;
 
 type ListColumn<'a, T> = dyn FnMut(usize, &mut Vec<(u32, T)>) + 'a;
 
+/// The rows below a panel that are worked on together.
+const LANES: usize = 4;
+
 /// Consecutive columns whose entries below them lie in the same rows.
 #[derive(Clone, Copy)]
 struct Panel {
@@ -14,7 +17,8 @@ struct Panel {
     below: u32,
 }
 
-/// A lower triangle with a unit diagonal, by columns. Row indices are stored once for each panel.
+/// A lower triangle with a unit diagonal, in panels whose row indices are stored once. A panel's values
+/// are its own triangle by columns, and then the rest: [`LANES`] rows at a time, column by column.
 pub(super) struct Triangle<T> {
     panels: Vec<Panel>,
     rows: Vec<u32>,
@@ -24,26 +28,50 @@ pub(super) struct Triangle<T> {
 impl<T: Scalar> Triangle<T> {
     /// `fill` lists each column's entries below the diagonal, by rising row.
     pub fn new(size: usize, entries: usize, fill: &mut ListColumn<'_, T>) -> Self {
-        let mut triangle =
-            Self { panels: Vec::new(), rows: Vec::new(), values: Vec::with_capacity(entries) };
-        let (mut before, mut column) = (Vec::<(u32, T)>::new(), Vec::new());
+        let mut triangle = Self {
+            panels: Vec::new(),
+            rows: Vec::new(),
+            values: Vec::with_capacity(entries * 9 / 8),
+        };
+        let (mut column, mut rows, mut values, mut width) = (Vec::new(), Vec::new(), Vec::new(), 0);
         for index in 0..size {
             column.clear();
             fill(index, &mut column);
-            let row = |entry: &(u32, T)| entry.0;
-            let continues =
-                before.iter().map(row).eq([index as u32].into_iter().chain(column.iter().map(row)));
-            match triangle.panels.last_mut().filter(|_| continues) {
-                Some(panel) => *panel = Panel { width: panel.width + 1, below: panel.below - 1 },
-                None => {
-                    triangle.rows.extend(before.iter().map(row));
-                    triangle.panels.push(Panel { width: 1, below: column.len() as u32 });
-                }
+            let own_rows = column.iter().map(|entry| entry.0);
+            if width > 0
+                && !rows.iter().copied().eq([index as u32].into_iter().chain(own_rows.clone()))
+            {
+                triangle.push(std::mem::take(&mut width), &rows, &values);
+                values.clear();
             }
-            triangle.values.extend(column.iter().map(|entry| entry.1));
-            std::mem::swap(&mut before, &mut column);
+            rows.clear();
+            rows.extend(own_rows);
+            values.extend(column.iter().map(|entry| entry.1));
+            width += 1;
         }
+        triangle.push(width, &rows, &values);
         triangle
+    }
+
+    /// Appends a panel from its `values`, column after column.
+    fn push(&mut self, width: usize, rows: &[u32], mut values: &[T]) {
+        let below = if width == 1 { rows.len() } else { rows.len().next_multiple_of(LANES) };
+        self.panels.push(Panel { width: width as u32, below: below as u32 });
+        self.rows.extend(rows.iter().chain(rows.last().into_iter().cycle()).take(below));
+        if width == 1 {
+            return self.values.extend_from_slice(values);
+        }
+        let (mut next, rest) =
+            (self.values.len(), self.values.len() + width * width.saturating_sub(1) / 2);
+        self.values.resize(rest + width * below, T::zero());
+        for column in 0..width {
+            let inside = take_first(&mut values, width - column - 1);
+            self.values[next..][..inside.len()].copy_from_slice(inside);
+            next += inside.len();
+            for (row, &value) in take_first(&mut values, rows.len()).iter().enumerate() {
+                self.values[rest + (row / LANES * width + column) * LANES + row % LANES] = value;
+            }
+        }
     }
 
     fn rounded<U: Scalar>(self) -> Triangle<U> {
@@ -55,37 +83,43 @@ impl<T: Scalar> Triangle<T> {
     }
 
     /// Solves with the triangle, after `change` has been applied to its entries.
-    fn descend(&self, x: &mut [T], dense: &mut [T], change: impl Fn(T) -> T) {
+    fn descend(&self, x: &mut [T], change: impl Fn(T) -> T) {
         let (mut first, mut all_rows, mut values) = (0, &self.rows[..], &self.values[..]);
         for panel in &self.panels {
             let (width, rows) =
                 (panel.width as usize, take_first(&mut all_rows, panel.below as usize));
             if width == 1 {
-                let column = take_first(&mut values, rows.len());
                 let known = x[first];
                 rows.iter()
-                    .zip(column)
+                    .zip(take_first(&mut values, rows.len()))
                     .for_each(|(&row, &value)| x[row as usize] -= change(value) * known);
             } else {
-                let dense = &mut dense[..width + rows.len()];
-                dense[..width].copy_from_slice(&x[first..][..width]);
-                dense[width..].fill(T::zero());
-                for at in 0..width {
-                    let (known, rest) = (dense[at], &mut dense[at + 1..]);
+                for at in first..first + width {
+                    let (known, rest) = (x[at], &mut x[at + 1..first + width]);
                     let column = take_first(&mut values, rest.len());
                     rest.iter_mut()
                         .zip(column)
                         .for_each(|(rest, &value)| *rest -= change(value) * known);
-                    x[first + at] = known;
                 }
-                rows.iter().zip(&dense[width..]).for_each(|(&row, &sum)| x[row as usize] += sum);
+                for rows in rows.as_chunks::<LANES>().0 {
+                    let mut sums = [T::zero(); LANES];
+                    for (column, &known) in take_first(&mut values, width * LANES)
+                        .as_chunks::<LANES>()
+                        .0
+                        .iter()
+                        .zip(&x[first..])
+                    {
+                        (0..LANES).for_each(|lane| sums[lane] += change(column[lane]) * known);
+                    }
+                    (0..LANES).for_each(|lane| x[rows[lane] as usize] -= sums[lane]);
+                }
             }
             first += width;
         }
     }
 
     /// Solves with the transpose, after `change` has been applied to its entries.
-    fn ascend(&self, x: &mut [T], dense: &mut [T], change: impl Fn(T) -> T) {
+    fn ascend(&self, x: &mut [T], sums: &mut [[T; LANES]], change: impl Fn(T) -> T) {
         let (mut first, mut all_rows, mut values) = (x.len(), &self.rows[..], &self.values[..]);
         for panel in self.panels.iter().rev() {
             let (width, rows) =
@@ -97,19 +131,27 @@ impl<T: Scalar> Triangle<T> {
                     .iter()
                     .zip(column)
                     .fold(x[first], |rest, (&row, &value)| rest - change(value) * x[row as usize]);
-            } else {
-                let dense = &mut dense[..width + rows.len()];
-                dense[width..]
-                    .iter_mut()
-                    .zip(rows)
-                    .for_each(|(known, &row)| *known = x[row as usize]);
-                for at in (0..width).rev() {
-                    let column = take_last(&mut values, dense.len() - at - 1);
-                    x[first + at] -= vector::sum_of(column, &dense[at + 1..], |value, known| {
-                        change(value) * known
-                    });
-                    dense[at] = x[first + at];
+                continue;
+            }
+            for rows in rows.as_chunks::<LANES>().0.iter().rev() {
+                let known = rows.map(|row| x[row as usize]);
+                for (column, sums) in take_last(&mut values, width * LANES)
+                    .as_chunks::<LANES>()
+                    .0
+                    .iter()
+                    .zip(&mut *sums)
+                {
+                    *sums =
+                        std::array::from_fn(|lane| sums[lane] + change(column[lane]) * known[lane]);
                 }
+            }
+            for at in (0..width).rev() {
+                let inside = vector::sum_of(
+                    take_last(&mut values, width - at - 1),
+                    &x[first + at + 1..first + width],
+                    |value, known| change(value) * known,
+                );
+                x[first + at] -= std::mem::take(&mut sums[at]).into_iter().sum::<T>() + inside;
             }
         }
     }
@@ -127,6 +169,12 @@ fn take_last<'a, V>(items: &mut &'a [V], count: usize) -> &'a [V] {
     let last;
     (*items, last) = items.split_at(items.len() - count);
     last
+}
+
+pub(super) struct Workspace<T> {
+    work: Vec<T>,
+    /// Zero between panels.
+    sums: Vec<[T; LANES]>,
 }
 
 /// `L D U` of a permuted matrix.
@@ -162,24 +210,36 @@ impl<T: Scalar> Triangles<T> {
                 .sum::<usize>()
     }
 
-    /// `work` is as long as `r`, and `z` serves as more of it.
-    pub fn solve(&self, direction: Direction, r: &[T], z: &mut [T], work: &mut [T]) {
+    pub fn workspace(&self) -> Workspace<T> {
+        let panels =
+            [&self.lower].into_iter().chain(&self.upper).flat_map(|triangle| &triangle.panels);
+        let widest = panels.map(|panel| panel.width as usize).max().unwrap_or(0);
+        Workspace { work: vec![T::zero(); self.rows.len()], sums: vec![[T::zero(); LANES]; widest] }
+    }
+
+    pub fn solve(
+        &self,
+        direction: Direction,
+        r: &[T],
+        z: &mut [T],
+        Workspace { work, sums }: &mut Workspace<T>,
+    ) {
         let Self { lower, upper, inverse_pivots, rows, columns } = self;
         let adjoint = upper.as_ref().filter(|_| direction == Direction::Adjoint);
         let [given, wanted] = if adjoint.is_some() { [columns, rows] } else { [rows, columns] };
         work.iter_mut().zip(given).for_each(|(work, &index)| *work = r[index as usize]);
         if let Some(upper) = adjoint {
-            upper.descend(work, z, T::conjugate);
+            upper.descend(work, T::conjugate);
             work.iter_mut()
                 .zip(inverse_pivots)
                 .for_each(|(work, inverse)| *work *= inverse.conjugate());
         } else {
-            lower.descend(work, z, |value| value);
+            lower.descend(work, |value| value);
             work.iter_mut().zip(inverse_pivots).for_each(|(work, &inverse)| *work *= inverse);
         }
         match upper.as_ref().filter(|_| adjoint.is_none()) {
-            Some(upper) => upper.ascend(work, z, |value| value),
-            None => lower.ascend(work, z, T::conjugate),
+            Some(upper) => upper.ascend(work, sums, |value| value),
+            None => lower.ascend(work, sums, T::conjugate),
         }
         work.iter().zip(wanted).for_each(|(&work, &index)| z[index as usize] = work);
     }
