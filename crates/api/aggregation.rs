@@ -47,7 +47,7 @@ enum Below<D> {
 
 /// One step of aggregation.
 pub(crate) struct Coarsening<D> {
-    pub functions: CoarseFunctions<D>,
+    pub prolongation: DistributedMatrix<D>,
     pub modes: Modes<D>,
 }
 
@@ -72,7 +72,7 @@ impl Kept {
         {
             return Ok(None);
         }
-        Ok(Some(Coarsening { functions: CoarseFunctions::new(prolongation)?, modes }))
+        Ok(Some(Coarsening { prolongation, modes }))
     }
 
     /// The blocks of this level's smoother, or 1 without one.
@@ -134,12 +134,10 @@ impl<D: Double> Hierarchy<D> {
             }
             Some(modes) if size > SMALL_ENOUGH_TO_FACTORISE => {
                 match kept.coarsen(&matrix, &modes)? {
-                    Some(Coarsening { functions, modes }) => {
-                        let coarser = Self::new(
-                            Arc::new(functions.galerkin(&matrix)?),
-                            Some(modes),
-                            kept.next(),
-                        )?;
+                    Some(Coarsening { prolongation, modes }) => {
+                        let (functions, coarse) =
+                            CoarseFunctions::with_galerkin(prolongation, &matrix)?;
+                        let coarser = Self::new(Arc::new(coarse), Some(modes), kept.next())?;
                         Below::Coarser(Box::new(functions), Box::new(coarser))
                     }
                     None if size <= SMALL_ENOUGH_TO_GATHER => Below::Factorised,

@@ -80,7 +80,7 @@ impl<T: Double> System<T> {
 
     fn coarse_levels(&self, symbolic: &mut Symbolic) -> Result<Option<CoarseLevels<T>>, Error> {
         let (matrix, ranks) = (&self.matrix, self.matrix.communicator());
-        let (functions, modes) = match (symbolic.recipe.coarse, &self.settings.coarse) {
+        let (prolongation, modes) = match (symbolic.recipe.coarse, &self.settings.coarse) {
             (_, Some(CoarseSpace::Given(prolongation))) => {
                 check_sizes(
                     "a column of the prolongation",
@@ -89,26 +89,17 @@ impl<T: Double> System<T> {
                 )?;
                 let first = |rank: usize| prolongation.column_count() * rank / ranks.size();
                 let own_columns = first(ranks.rank() + 1) - first(ranks.rank());
-                (
-                    CoarseFunctions::new(DistributedMatrix::new(
-                        &ranks,
-                        prolongation.clone(),
-                        own_columns,
-                    )?)?,
-                    None,
-                )
+                (DistributedMatrix::new(&ranks, prolongation.clone(), own_columns)?, None)
             }
-            (Coarse::Unity, _) => {
-                (CoarseFunctions::new(symbolic.decomposition.unity(&self.modes())?)?, None)
-            }
+            (Coarse::Unity, _) => (symbolic.decomposition.unity(&self.modes())?, None),
             (Coarse::Aggregation, _) => match symbolic.kept.coarsen(matrix, &self.modes())? {
-                Some(Coarsening { functions, modes }) => (functions, Some(modes)),
+                Some(Coarsening { prolongation, modes }) => (prolongation, Some(modes)),
                 None => return Ok(None),
             },
             (Coarse::None | Coarse::Given, _) => return Ok(None),
         };
-        let hierarchy =
-            Hierarchy::new(Arc::new(functions.galerkin(matrix)?), modes, symbolic.kept.next())?;
+        let (functions, coarse) = CoarseFunctions::with_galerkin(prolongation, matrix)?;
+        let hierarchy = Hierarchy::new(Arc::new(coarse), modes, symbolic.kept.next())?;
         Ok(Some(CoarseLevels { functions, hierarchy }))
     }
 

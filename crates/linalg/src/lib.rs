@@ -56,7 +56,7 @@ pub use {
     incomplete::{BlockIlu, Ilu},
     null_space::{NullSpace, orthonormalise},
     operator::Adjoint,
-    preconditioner::Scaled,
+    preconditioner::{InSingle, Scaled},
     ranks::{DistributedMatrix, Exchange, Extension, Layout, PackedMatrix, Replicated},
     sparse::{Equilibration, Rows, Triplet},
 };

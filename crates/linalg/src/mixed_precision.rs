@@ -1,8 +1,8 @@
 use std::ops::Range;
 
 use crate::{
-    Buffer, Communicator, Correction, Direction, Double, Error, Guess, Preconditioner, Scalar,
-    check_sizes, vector,
+    Buffer, Communicator, Correction, Direction, Double, Error, Guess, InSingle, Preconditioner,
+    Scalar, check_sizes, vector,
 };
 
 /// Scaled residuals with a norm in this range stay clear of both ends of `f32`.
@@ -51,19 +51,25 @@ impl<T: Double, M: Preconditioner<T::Single>> MixedPrecision<T, M> {
         vector::update_and_reduce(0, &mut self.residual, &leaf, &|a, b| a + b).sqrt() * scale
     }
 
-    fn run(&mut self, correction: Correction, r: &[T], z: &mut [T]) -> Result<(), Error> {
-        check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
+    /// Applies the inner preconditioner, and returns the factor on its result.
+    fn run_inner(&mut self, direction: Direction, r: &[T]) -> Result<f64, Error> {
+        check_sizes("a vector", self.size(), &[r.len()])?;
         let mut scale = 1.0;
         let norm = self.narrow(scale, r);
         if !SAFE_NORMS.contains(&self.ranks.join_norms(norm)?) {
             scale = vector::unit_scale(self.ranks.largest(vector::largest_modulus(r))?);
             self.narrow(scale, r);
         }
-        match correction.direction {
+        match direction {
             Direction::Forward => self.inner.apply(&self.residual, &mut self.correction)?,
             Direction::Adjoint => self.inner.apply_adjoint(&self.residual, &mut self.correction)?,
         }
-        let back = correction.weight * self.operator_scale / scale;
+        Ok(self.operator_scale / scale)
+    }
+
+    fn run(&mut self, correction: Correction, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        check_sizes("a vector", self.size(), &[z.len()])?;
+        let back = correction.weight * self.run_inner(correction.direction, r)?;
         match correction.guess {
             Guess::Zero => {
                 vector::map(&self.correction, z, |single, _| single.convert::<T>().times(back))
@@ -95,6 +101,13 @@ impl<T: Double, M: Preconditioner<T::Single>> Preconditioner<T> for MixedPrecisi
     ) -> Result<(), Error> {
         self.run(correction, r, x)
     }
+    fn apply_in_single(&mut self, r: &[T]) -> Result<Option<InSingle<'_, T>>, Error> {
+        Ok(Some(InSingle {
+            factor: self.run_inner(Direction::Forward, r)?,
+            values: &self.correction,
+        }))
+    }
+
     fn is_symmetric(&self) -> bool {
         self.inner.is_symmetric()
     }

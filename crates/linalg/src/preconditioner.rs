@@ -1,4 +1,4 @@
-use crate::{Error, Scalar, check_sizes, vector};
+use crate::{Double, Error, Scalar, check_sizes, vector};
 
 /// An approximate inverse `M⁻¹` of an operator.
 ///
@@ -38,6 +38,12 @@ pub trait Preconditioner<T: Scalar>: Send {
         Ok(())
     }
 
+    /// `M⁻¹ r` where it lies, if it is computed in single precision. That spares CG a vector.
+    #[doc(hidden)]
+    fn apply_in_single(&mut self, _r: &[T]) -> Result<Option<InSingle<'_, T>>, Error> {
+        Ok(None)
+    }
+
     /// Whether `M⁻¹ = M⁻ᴴ`, which CG needs. The default is `false`.
     fn is_symmetric(&self) -> bool {
         false
@@ -48,6 +54,14 @@ pub trait Preconditioner<T: Scalar>: Send {
     fn is_linear(&self) -> bool {
         false
     }
+}
+
+/// A vector, as a multiple of one in single precision.
+pub struct InSingle<'a, T: Scalar> {
+    /// The multiple.
+    pub factor: f64,
+    /// The vector in single precision.
+    pub values: &'a [<T::Double as Double>::Single],
 }
 
 /// One update `x ← x + weight M⁻¹ r`.
@@ -179,6 +193,9 @@ macro_rules! forward_preconditioner {
                 scratch: &mut [T],
             ) -> Result<(), Error> {
                 (**self).correct(correction, r, x, scratch)
+            }
+            fn apply_in_single(&mut self, r: &[T]) -> Result<Option<InSingle<'_, T>>, Error> {
+                (**self).apply_in_single(r)
             }
             fn is_symmetric(&self) -> bool {
                 (**self).is_symmetric()

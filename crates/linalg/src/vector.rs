@@ -127,8 +127,8 @@ pub(crate) fn sum_of<U: Copy, T: Copy, S: Scalar>(x: &[U], y: &[T], term: impl F
     partials.into_iter().chain(x_rest.iter().zip(y_rest).map(|(&x, &y)| term(x, y))).sum()
 }
 
-fn leaf_dot<U: Scalar, T: Scalar>(x: &[U], y: &[T]) -> T {
-    sum_of(x, y, |x, y| x.convert::<T>().conjugate() * y)
+fn leaf_dot<U: Scalar, V: Scalar, T: Scalar>(x: &[U], y: &[V]) -> T {
+    sum_of(x, y, |x, y| x.convert::<T>().conjugate() * y.convert())
 }
 
 /// The sum of squares of a short piece.
@@ -138,11 +138,15 @@ pub(crate) fn leaf_squares<T: Scalar>(x: &[T]) -> f64 {
 
 /// The product `xᴴ y`.
 pub fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
-    reduce(0..x.len(), &|range| leaf_dot(&x[range.clone()], &y[range]), &|a, b| a + b)
+    reduce(0..x.len(), &|range| leaf_dot(&x[range.clone()], &y[range]), &|a: T, b| a + b)
 }
 
 /// Sets `products[i] = xs[i]ᴴ y`, reading `y` once for several of them.
-pub fn dots<U: Scalar, T: Scalar>(xs: &[impl AsRef<[U]> + Sync], y: &[T], products: &mut [T]) {
+pub fn dots<U: Scalar, V: Scalar, T: Scalar>(
+    xs: &[impl AsRef<[U]> + Sync],
+    y: &[V],
+    products: &mut [T],
+) {
     const GROUP: usize = 16;
     for (xs, products) in xs.chunks(GROUP).zip(products.chunks_mut(GROUP)) {
         let leaf = |range: Range<usize>| {
@@ -187,25 +191,26 @@ pub fn add_combination<U: Scalar, T: Scalar>(
     norm_from(squares, y)
 }
 
-/// Adds a multiple of each direction to its vector in one parallel loop, and returns the Euclidean
-/// norm of the second.
-pub fn step<T: Scalar>(weights: [f64; 2], directions: [&[T]; 2], [x, r]: [&mut [T]; 2]) -> f64 {
-    fn walk<T: Scalar>(weights: [f64; 2], [p, q]: [&[T]; 2], x: &mut [T], r: &mut [T]) -> f64 {
-        let (length, half) = (r.len(), half_of(r.len()));
-        if length <= LEAF {
-            x.iter_mut().zip(p).for_each(|(x, p)| *x += p.times(weights[0]));
-            r.iter_mut().zip(q).for_each(|(r, q)| *r += q.times(weights[1]));
-            return leaf_squares(r);
+/// Sets `x = x + step p` and then `p = factor z + weight p`, in one pass.
+pub fn advance<U: Scalar, T: Scalar>(
+    [step, factor]: [f64; 2],
+    weight: T,
+    z: &[U],
+    [x, p]: [&mut [T]; 2],
+) {
+    let (length, half) = (x.len(), half_of(x.len()));
+    if length <= LEAF {
+        for ((x, p), z) in x.iter_mut().zip(p).zip(z) {
+            (*x, *p) = (*x + p.times(step), z.convert::<T>().times(factor) + weight * *p);
         }
-        let ((x_low, x_high), (r_low, r_high)) = (x.split_at_mut(half), r.split_at_mut(half));
-        let (low, high) = both(
-            length,
-            || walk(weights, [p, q], x_low, r_low),
-            || walk(weights, [&p[half..], &q[half..]], x_high, r_high),
-        );
-        low + high
+        return;
     }
-    norm_from(walk(weights, directions, x, r), r)
+    let ((x_low, x_high), (p_low, p_high)) = (x.split_at_mut(half), p.split_at_mut(half));
+    both(
+        length,
+        || advance([step, factor], weight, z, [x_low, p_low]),
+        || advance([step, factor], weight, &z[half..], [x_high, p_high]),
+    );
 }
 
 /// The Euclidean norm, also where the squares overflow or underflow.

@@ -53,6 +53,18 @@ impl Source {
     }
 }
 
+/// Where a brick lies for each lane of a batch. A lane without a source reads zeros, and is never written.
+#[derive(Clone, Copy, Debug)]
+#[expect(clippy::large_enum_variant, reason = "it is returned and never stored")]
+pub enum Placement {
+    /// No lane has a source.
+    Absent,
+    /// This is the source of lane 0, and each later lane's is one further on.
+    Adjacent(Source),
+    /// Each lane has its own.
+    Scattered([Option<Source>; LANES]),
+}
+
 /// Consecutive batches that one thread works through, and the unknowns that only it writes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Run {
@@ -104,9 +116,9 @@ pub struct Footprint {
 
 impl Footprint {
     /// Plans the copies. The `runs` cover the batches and the unknowns in order, and no brick of
-    /// an element straddles two of them. `locate(batch)(brick)` gives each lane's source, or
-    /// `None` where the nodes read as zero and are never written. Indices beyond the runs are ghosts.
-    pub fn new<L: Fn(usize) -> [Option<Source>; LANES]>(
+    /// an element straddles two of them. `locate(batch)(brick)` places a brick. Indices
+    /// beyond the runs are ghosts.
+    pub fn new<L: Fn(usize) -> Placement>(
         bricks: &[Brick],
         runs: &[Run],
         locate: impl Fn(usize) -> L + Sync,

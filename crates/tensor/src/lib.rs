@@ -29,7 +29,7 @@ mod simd;
 pub use batch_loop::{Start, Workspace};
 pub use diagonalised::{AxisModes, BoxInverse};
 pub use float::Float;
-pub use footprint::{Brick, Footprint, Run, Source};
+pub use footprint::{Brick, Footprint, Placement, Run, Source};
 pub use interpolation::Interpolation;
 pub use laplacian::ReferenceElement;
 pub use metric::{Metric, Shape};

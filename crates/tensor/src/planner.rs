@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::footprint::BatchPlan;
 use crate::segment::{Lanes, Parcel, Segment};
 use crate::shuffle::Shuffle;
-use crate::{Brick, LANES, Run, Source};
+use crate::{Brick, LANES, Placement, Run, Source};
 
 /// Moving a whole row pays from this many lanes on.
 const LANES_FOR_A_ROW: u32 = 2;
@@ -54,11 +54,17 @@ impl<'a> Planner<'a> {
         }
     }
 
-    pub fn plan_batch(&mut self, locate: impl Fn(usize) -> [Option<Source>; LANES]) {
+    pub fn plan_batch(&mut self, locate: impl Fn(usize) -> Placement) {
         let first = self.segments.len() as u32;
         let outbox_offset = self.outbox_length as u32;
         for brick in (0..self.bricks.len()).filter(|&brick| self.bricks[brick].node_count() > 0) {
-            self.plan_brick(brick, &locate(brick));
+            match locate(brick) {
+                Placement::Absent => self.clear(brick),
+                Placement::Adjacent(source) => {
+                    self.push(brick, source, Lanes::All, self.run_of(source.first as usize))
+                }
+                Placement::Scattered(sources) => self.plan_brick(brick, &sources),
+            }
         }
         let first_own = self.segments.len() as u32;
         self.segments.append(&mut self.own);
@@ -82,6 +88,15 @@ impl<'a> Planner<'a> {
         });
     }
 
+    fn clear(&mut self, brick: usize) {
+        self.segments.push(Segment {
+            first: 0,
+            steps: [0; 3],
+            brick: brick as u16,
+            lanes: Lanes::Empty,
+        });
+    }
+
     fn plan_brick(&mut self, brick: usize, sources: &[Option<Source>; LANES]) {
         let first_ghost = self.runs[self.runs.len() - 1].unknowns.end;
         let (mut present, mut pending, mut firsts, mut steps) =
@@ -101,12 +116,7 @@ impl<'a> Planner<'a> {
             }
         }
         if present != u16::MAX {
-            self.segments.push(Segment {
-                first: 0,
-                steps: [0; 3],
-                brick: brick as u16,
-                lanes: Lanes::Empty,
-            });
+            self.clear(brick);
         }
         while let Some(&Some(source)) = sources.get(pending.trailing_zeros() as usize) {
             let leader = pending.trailing_zeros() as usize;

@@ -62,7 +62,14 @@ impl<T: Float> RowStore<T> {
 
     /// Where equal rows are stored, or else their hash.
     fn position_of(&self, rows: &[Row<T>]) -> Result<u32, u64> {
-        let holds = |position: &&u32| *self.distinct[**position as usize] == *rows;
+        // Without a branch for each lane, the comparison is vectorised.
+        let is_same = |(a, b): (&Row<T>, &Row<T>)| {
+            (0..LANES).fold(true, |all, lane| all & (a[lane] == b[lane]))
+        };
+        let holds = |position: &&u32| {
+            let known = &self.distinct[**position as usize];
+            known.len() == rows.len() && known.iter().zip(rows).all(is_same)
+        };
         if let Some(&previous) = self.records.last().filter(holds) {
             return Ok(previous);
         }
@@ -79,13 +86,13 @@ impl<T: Float> RowStore<T> {
 }
 
 fn hash<T: Float>(rows: &[Row<T>]) -> u64 {
-    let mix =
-        |state: u64, bits: u64| (state.rotate_left(23) ^ bits).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    let mut states = [0; LANES];
+    let mut states = [0u64; LANES];
     for row in rows {
         for lane in 0..LANES {
-            states[lane] = mix(states[lane], row[lane].into().to_bits());
+            states[lane] = states[lane].rotate_left(23).wrapping_add(row[lane].into().to_bits());
         }
     }
-    states.into_iter().fold(0, mix)
+    states
+        .into_iter()
+        .fold(0, |state, bits| (state.rotate_left(23) ^ bits).wrapping_mul(0x9e37_79b9_7f4a_7c15))
 }

@@ -1,10 +1,11 @@
-use schwarz_mg_linalg::{Buffer, Scalar, vector};
+use schwarz_mg_linalg::{Buffer, Communicator, InSingle, Scalar, vector};
 
 use super::{Iteration, Monitor, Outcome, Residual, System, bring_into_range};
 use crate::Reason;
 
 /// Preconditioned conjugate gradients.
 pub(super) struct Cg<T> {
+    /// Takes no memory under a preconditioner in single precision.
     preconditioned: Buffer<T>,
     direction: Buffer<T>,
     product: Buffer<T>,
@@ -13,7 +14,7 @@ pub(super) struct Cg<T> {
 impl<T: Scalar> Cg<T> {
     pub fn new(size: usize) -> Self {
         Self {
-            preconditioned: Buffer::zeros(size),
+            preconditioned: Buffer::reserved(size),
             direction: Buffer::zeros(size),
             product: Buffer::zeros(size),
         }
@@ -46,24 +47,53 @@ impl<T: Scalar> Iteration<T> for Cg<T> {
                     Reason::Diverged
                 }));
             }
-            let norm =
-                system.ranks.join_norms(vector::step([step / scale, -step], [p, q], [x, r]))?;
-            if monitor.record(norm / scale).is_break() {
+            let norm = vector::add_combination(&[T::from_real(-step)], &[&*q], r);
+            if monitor.record(system.ranks.join_norms(norm)? / scale).is_break() {
+                vector::add_scaled(T::from_real(step / scale), p, x);
                 return Ok(None);
             }
-            system.m.apply(r, z)?;
-            let mut products = [T::zero(); 2];
-            let weight = if system.m.is_linear() {
-                products[0] = system.ranks.dot(r, z)?;
-                T::from_real(products[0].real_part() / rho)
-            } else {
-                // Conjugating against the last direction outright survives a varying preconditioner.
-                vector::dots(&[&*r, &*q], z, &mut products);
-                system.ranks.sum_each(&mut products)?;
-                products[1].times(-1.0 / curvature)
+            let last = Step {
+                ranks: &system.ranks,
+                r,
+                q,
+                length: step / scale,
+                rho,
+                curvature,
+                is_linear: system.m.is_linear(),
             };
-            rho = products[0].real_part();
-            vector::scale_and_add(weight, z, p);
+            rho = match system.m.apply_in_single(r)? {
+                Some(InSingle { factor, values }) => last.finish(factor, values, [x, p])?,
+                None => system.m.apply(r, z).and_then(|()| last.finish(1.0, z, [x, p]))?,
+            };
         }
+    }
+}
+
+/// A step that `r` has taken and `x` has not. It waits for the pass that reads the direction anyway.
+struct Step<'a, T> {
+    ranks: &'a Communicator,
+    r: &'a [T],
+    q: &'a [T],
+    length: f64,
+    rho: f64,
+    curvature: f64,
+    is_linear: bool,
+}
+
+impl<T: Scalar> Step<'_, T> {
+    /// Moves `x`, turns `p` toward the preconditioned residual `factor z`, and returns the next `rho`.
+    fn finish<U: Scalar>(&self, factor: f64, z: &[U], [x, p]: [&mut [T]; 2]) -> Outcome<f64> {
+        let (mut products, count) = ([T::zero(); 2], if self.is_linear { 1 } else { 2 });
+        vector::dots(&[self.r, self.q][..count], z, &mut products);
+        self.ranks.sum_each(&mut products)?;
+        let rho = factor * products[0].real_part();
+        // Conjugating against the last direction outright survives a varying preconditioner.
+        let weight = if self.is_linear {
+            T::from_real(rho / self.rho)
+        } else {
+            products[1].times(-factor / self.curvature)
+        };
+        vector::advance([self.length, factor], weight, z, [x, p]);
+        Ok(rho)
     }
 }

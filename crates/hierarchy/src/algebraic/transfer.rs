@@ -13,7 +13,9 @@ pub struct SparseTransfer<T> {
 impl<T: Scalar> SparseTransfer<T> {
     /// The transfer with this prolongation.
     pub fn new(prolongation: &SparseMatrix<T>) -> Self {
-        CoarseFunctions::whole(prolongation.clone()).transfer()
+        let [restriction, prolongation] =
+            [prolongation.adjoint(), prolongation.clone()].map(DistributedMatrix::whole);
+        CoarseFunctions { prolongation, restriction }.transfer()
     }
 
     /// The Galerkin product `Pᴴ A P`, which is the matrix of the coarse level.
@@ -22,8 +24,9 @@ impl<T: Scalar> SparseTransfer<T> {
         matrix: &SparseMatrix<T>,
     ) -> Result<SparseMatrix<T>, Error> {
         matrix.check_square()?;
-        let functions = CoarseFunctions::whole(prolongation.clone());
-        Ok(functions.galerkin(&DistributedMatrix::whole(matrix.clone()))?.own_rows().into_owned())
+        let [prolongation, matrix] =
+            [prolongation.clone(), matrix.clone()].map(DistributedMatrix::whole);
+        Ok(CoarseFunctions::with_galerkin(prolongation, &matrix)?.1.own_rows().into_owned())
     }
 }
 
@@ -35,25 +38,23 @@ pub struct CoarseFunctions<T> {
 }
 
 impl<T: Scalar> CoarseFunctions<T> {
-    /// In one process.
-    pub fn whole(prolongation: SparseMatrix<T>) -> Self {
-        Self {
-            restriction: DistributedMatrix::whole(prolongation.adjoint()),
-            prolongation: DistributedMatrix::whole(prolongation),
-        }
-    }
-
-    /// On any number of ranks.
+    /// The columns of `prolongation`.
     pub fn new(prolongation: DistributedMatrix<T>) -> Result<Self, Error> {
         Ok(Self { restriction: prolongation.adjoint()?, prolongation })
     }
 
-    /// `Pᴴ A P`.
-    pub fn galerkin(&self, matrix: &DistributedMatrix<T>) -> Result<DistributedMatrix<T>, Error> {
-        check_sizes("a column of the prolongation", matrix.size(), &[self.prolongation.size()])?;
-        let coarse = self.restriction.times(&matrix.times(&self.prolongation)?)?;
+    /// The functions, and `Pᴴ A P`.
+    pub fn with_galerkin(
+        prolongation: DistributedMatrix<T>,
+        matrix: &DistributedMatrix<T>,
+    ) -> Result<(Self, DistributedMatrix<T>), Error> {
+        check_sizes("a column of the prolongation", matrix.size(), &[prolongation.size()])?;
+        let [restriction, coarse] = matrix.galerkin(&prolongation)?;
         coarse.own_block().check_finite().map_err(|_| Error::NotFinite("the coarse matrix"))?;
-        Ok(if matrix.is_symmetric() { coarse.declared_symmetric() } else { coarse })
+        Ok((
+            Self { prolongation, restriction },
+            if matrix.is_symmetric() { coarse.declared_symmetric() } else { coarse },
+        ))
     }
 
     /// The transfer, in any precision.

@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use schwarz_mg_tensor::{Brick, Footprint, LANES, Run, Source};
+use schwarz_mg_tensor::{Brick, Footprint, LANES, Placement, Run, Source};
 
 use super::ghosts::Ghosts;
 use super::numbering::Numbering;
@@ -103,7 +103,7 @@ impl Numbering {
                         neighbours[2 * face.axis + face.side][lane].get_or_init(find).as_ref()?;
                     self.across(ghosts, neighbour, *element, face, node)
                 }),
-                (_, Piece::Absent) => [None; LANES],
+                (_, Piece::Absent) => Placement::Absent,
             }
         })
     }
@@ -184,15 +184,10 @@ impl Numbering {
 
 /// Locates a brick in each lane; inside the families, in the first lane for all.
 #[inline]
-fn for_all_lanes(
-    is_inside_family: bool,
-    locate: impl Fn(usize) -> Option<Source>,
-) -> [Option<Source>; LANES] {
-    if !is_inside_family {
-        return std::array::from_fn(locate);
+fn for_all_lanes(is_inside_family: bool, locate: impl Fn(usize) -> Option<Source>) -> Placement {
+    if is_inside_family {
+        locate(0).map_or(Placement::Absent, Placement::Adjacent)
+    } else {
+        Placement::Scattered(std::array::from_fn(locate))
     }
-    let leader = locate(0);
-    std::array::from_fn(|lane| {
-        leader.map(|source| Source { first: source.first + lane as u32, ..source })
-    })
 }

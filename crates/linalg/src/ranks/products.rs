@@ -116,6 +116,16 @@ impl<T: Scalar> DistributedMatrix<T> {
         )
     }
 
+    /// `Pᴴ` and `Pᴴ A P`.
+    pub fn galerkin(&self, prolongation: &Self) -> Result<[Self; 2], Error> {
+        if self.border.is_none() {
+            return Ok(self.own.galerkin(&prolongation.own).map(Self::whole));
+        }
+        let restriction = prolongation.adjoint()?;
+        let coarse = restriction.times(&self.times(prolongation)?)?;
+        Ok([restriction, coarse])
+    }
+
     /// A matrix of ones with the pattern of `A + Aᴴ + I`.
     pub fn symmetric_pattern(&self) -> Result<DistributedMatrix<f32>, Error> {
         let (adjoint, first) = (self.adjoint()?, self.rows.own().start);

@@ -125,46 +125,6 @@ impl<T: Scalar> SparseMatrix<T> {
         Self { is_symmetric: self.is_symmetric.clone(), ..shifted }
     }
 
-    /// The product with a matrix that has a row for each column of this one.
-    pub fn times(&self, other: &Self) -> Self {
-        struct Sums<T> {
-            /// One more than the last row that reached each column.
-            reached: Vec<u32>,
-            values: Vec<T>,
-            columns: Vec<u32>,
-        }
-        let width = other.column_count;
-        let sums = || Sums {
-            reached: vec![0; width],
-            values: vec![T::zero(); width],
-            columns: vec![0; width + 1],
-        };
-        Self::from_pieces(
-            self.row_count(),
-            width,
-            sums,
-            |Sums { reached, values, columns }, row, rows| {
-                let (stamp, mut count) = (row as u32 + 1, 0);
-                for (middle, factor) in self.row(row).entries() {
-                    for (column, value) in other.row(middle).entries() {
-                        // Without a branch, which could not be predicted.
-                        columns[count] = column as u32;
-                        count +=
-                            usize::from(std::mem::replace(&mut reached[column], stamp) != stamp);
-                        values[column] += factor * value;
-                    }
-                }
-                let columns = &mut columns[..count];
-                columns.sort_unstable();
-                rows.columns.extend_from_slice(columns);
-                rows.values.extend(
-                    columns.iter().map(|&column| std::mem::take(&mut values[column as usize])),
-                );
-                rows.end_row();
-            },
-        )
-    }
-
     pub fn equilibration(&self) -> Equilibration {
         let rows: Vec<f64> =
             (0..self.row_count()).map(|row| vector::unit_scale(self.row(row).largest())).collect();

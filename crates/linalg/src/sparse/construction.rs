@@ -10,7 +10,7 @@ use crate::pool::Pool;
 use crate::{Error, Scalar, check_sizes, parallel};
 
 /// The rows that one task builds.
-const ROWS_IN_A_PIECE: usize = 1 << 13;
+pub(super) const ROWS_IN_A_PIECE: usize = 1 << 13;
 
 type ListRow<'a, T> = dyn Fn(usize, &mut Vec<(u32, T)>) + Sync + 'a;
 
@@ -167,14 +167,38 @@ impl<T: Scalar> Rows<T> {
         Self { starts, columns, values }
     }
 
-    fn joined(pieces: &[Self]) -> Self {
+    /// Builds rows in parallel. `append` adds one, with the help of a state for each thread.
+    pub(super) fn in_pieces<S: Send>(
+        count: usize,
+        state: impl Fn() -> S + Sync,
+        append: impl Fn(&mut S, usize, &mut Self) + Sync,
+    ) -> Vec<Self> {
+        let states = Pool::default();
+        parallel::map((0..count).step_by(ROWS_IN_A_PIECE), |first| {
+            let range = first..count.min(first + ROWS_IN_A_PIECE);
+            states.with(
+                || (state(), 0),
+                |(state, expected)| {
+                    let mut rows = Self::with_capacity(range.len(), *expected);
+                    range.for_each(|row| append(state, row, &mut rows));
+                    *expected = rows.values.len() * 9 / 8;
+                    rows
+                },
+            )
+        })
+    }
+
+    pub(super) fn joined(mut pieces: Vec<Self>) -> Self {
+        if pieces.len() == 1 {
+            return pieces.remove(0);
+        }
         let (rows, entries) = (
             pieces.iter().map(Self::count).sum(),
             pieces.iter().map(|piece| piece.values.len()).sum(),
         );
         let Self { mut starts, mut columns, mut values } = Self::with_capacity(rows, entries);
         let indices = || {
-            for piece in pieces {
+            for piece in &pieces {
                 starts.extend(piece.starts[1..].iter().map(|start| start + columns.len()));
                 columns.extend_from_slice(&piece.columns);
             }
@@ -254,31 +278,10 @@ impl<T: Scalar> SparseMatrix<T> {
 
     /// Behind `dyn`, the loop is compiled once for each scalar type and not for each caller.
     fn from_listed_rows(row_count: usize, column_count: usize, fill: &ListRow<'_, T>) -> Self {
-        Self::from_pieces(row_count, column_count, Vec::new, |entries, row, rows| {
+        let pieces = Rows::in_pieces(row_count, Vec::new, |entries, row, rows| {
             fill(row, entries);
             rows.push_row(entries);
-        })
-    }
-
-    /// Builds the rows in parallel. `append` adds one, with the help of a state for each task.
-    pub fn from_pieces<S: Send>(
-        row_count: usize,
-        column_count: usize,
-        state: impl Fn() -> S + Sync + Send,
-        append: impl Fn(&mut S, usize, &mut Rows<T>) + Sync,
-    ) -> Self {
-        let piece = |(state, expected): &mut (S, usize), index: usize| {
-            let range = index * ROWS_IN_A_PIECE..row_count.min((index + 1) * ROWS_IN_A_PIECE);
-            let mut rows = Rows::with_capacity(range.len(), *expected);
-            range.for_each(|row| append(state, row, &mut rows));
-            *expected = rows.values.len() * 9 / 8;
-            rows
-        };
-        let states = Pool::default();
-        let mut pieces = parallel::map(0..row_count.div_ceil(ROWS_IN_A_PIECE), |index| {
-            states.with(|| (state(), 0), |state| piece(state, index))
         });
-        if pieces.len() == 1 { pieces.remove(0) } else { Rows::joined(&pieces) }
-            .into_matrix(column_count)
+        Rows::joined(pieces).into_matrix(column_count)
     }
 }

@@ -3,6 +3,7 @@
 
 mod algebra;
 mod construction;
+mod product;
 mod sliced;
 
 use std::ops::Range;

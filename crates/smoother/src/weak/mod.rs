@@ -50,10 +50,9 @@ impl<'a> WeakOverlap<'a> {
             levels.windows(2).map(|pair| pair[0].prolongation(&pair[1])).collect();
         let mut matrices = vec![matrix];
         for prolongation in &prolongations {
-            matrices.push(
-                CoarseFunctions::whole(prolongation.clone())
-                    .galerkin(&matrices[matrices.len() - 1])?,
-            );
+            let functions = DistributedMatrix::whole(prolongation.clone());
+            matrices
+                .push(CoarseFunctions::with_galerkin(functions, &matrices[matrices.len() - 1])?.1);
         }
         let starts = (0..=levels.len())
             .map(|level| levels[..level].iter().map(|space| space.size()).sum())
