@@ -6,6 +6,9 @@ use crate::{Scalar, random, vector};
 
 /// From this many bytes on, a vector gets pages of its own.
 const MAPPED_BYTES: usize = 1 << 20;
+/// From this many on, they are huge pages. Smaller vectors fit in small pages that were freed a moment
+/// ago, and in a virtual machine those are several times cheaper than fresh huge ones.
+const HUGE_BYTES: usize = 32 << 20;
 const HUGE_PAGE: usize = 2 << 20;
 const CACHE_LINE: usize = 64;
 /// The span of addresses over which the caches' sets repeat.
@@ -14,8 +17,7 @@ const CACHE_PERIOD: usize = 64 << 10;
 /// A work vector of fixed length.
 ///
 /// A large one is mapped straight from the system. Unlike memory from the allocator, it then costs
-/// nothing until it is written, goes back when it is dropped, and can lie in huge pages, which
-/// makes the first write several times faster.
+/// nothing until it is written, goes back when it is dropped, and can lie in huge pages.
 #[derive(Debug)]
 pub struct Buffer<T>(Storage<T>);
 
@@ -37,8 +39,30 @@ impl<T: Scalar> Buffer<T> {
     /// Zeros whose pages are in place, so that iterating meets no page faults.
     pub fn zeros(length: usize) -> Self {
         let mut buffer = Self::reserved(length);
-        vector::clear(std::hint::black_box(&mut buffer));
+        if !buffer.populate() {
+            vector::clear(std::hint::black_box(&mut buffer));
+        }
         buffer
+    }
+
+    /// Asks for all pages at once, which is cheaper than a fault on each. Older kernels refuse.
+    fn populate(&self) -> bool {
+        #[cfg(target_os = "linux")]
+        if let Storage::Mapped { pages, bytes } = &self.0 {
+            let piece = |first: usize| {
+                pages
+                    .advise_range(
+                        memmap2::Advice::PopulateWrite,
+                        first,
+                        (bytes.end - first).min(HUGE_PAGE),
+                    )
+                    .is_ok()
+            };
+            return crate::parallel::map(bytes.clone().step_by(HUGE_PAGE), piece)
+                .into_iter()
+                .all(|is_done| is_done);
+        }
+        false
     }
 }
 
@@ -50,7 +74,10 @@ fn map<T>(length: usize) -> Option<Storage<T>> {
     let aligned = pages.as_ptr().align_offset(HUGE_PAGE);
     // Only whole huge pages are advised, so that none takes memory beyond the vector's end.
     #[cfg(target_os = "linux")]
-    let _ = pages.advise_range(memmap2::Advice::HugePage, aligned, length / HUGE_PAGE * HUGE_PAGE);
+    if length >= HUGE_BYTES {
+        let _ =
+            pages.advise_range(memmap2::Advice::HugePage, aligned, length / HUGE_PAGE * HUGE_PAGE);
+    }
     // Vectors that are read side by side would otherwise compete for the same cache sets.
     let stagger =
         random::bits(0, pages.as_ptr().addr()) as usize % (CACHE_PERIOD / CACHE_LINE) * CACHE_LINE;
@@ -87,7 +114,7 @@ impl<T: Scalar> AsRef<[T]> for Buffer<T> {
 
 impl<T: Scalar> Clone for Buffer<T> {
     fn clone(&self) -> Self {
-        let mut copy = Self::reserved(self.len());
+        let mut copy = Self::zeros(self.len());
         vector::copy(self, &mut copy);
         copy
     }

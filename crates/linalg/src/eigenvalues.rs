@@ -56,7 +56,7 @@ pub fn largest<T: Scalar>(
     m: &mut dyn Preconditioner<T>,
     steps: usize,
 ) -> Result<f64, Error> {
-    let (mut arnoldi, mut between) = (Arnoldi::new(a)?, Buffer::reserved(a.size()));
+    let (mut arnoldi, mut between) = (Arnoldi::new(a)?, Buffer::zeros(a.size()));
     arnoldi
         .extend(steps, &mut |x, y| a.apply(x, &mut between).and_then(|()| m.apply(&between, y)))?;
     Ok(arnoldi.ritz_values()?.iter().fold(0.0, |most, value| value.norm().max(most)))
@@ -81,7 +81,7 @@ pub struct Arnoldi<T> {
 impl<T: Scalar> Arnoldi<T> {
     /// A basis without vectors yet, for a rough estimate.
     pub fn new(a: &dyn Operator<T>) -> Result<Self, Error> {
-        let (ranks, mut next) = (a.communicator(), Buffer::reserved(a.size()));
+        let (ranks, mut next) = (a.communicator(), Buffer::zeros(a.size()));
         random::fill(&mut next, 1 + ranks.rank() as u64);
         Ok(Self {
             basis: Vec::new(),
@@ -106,7 +106,7 @@ impl<T: Scalar> Arnoldi<T> {
         let size = next.len();
         while basis.len() < steps.min(self.dimension) {
             vector::scale(1.0 / *length, next);
-            basis.push(std::mem::replace(next, Buffer::reserved(size)));
+            basis.push(std::mem::replace(next, Buffer::zeros(size)));
             map(&basis[basis.len() - 1], next)?;
             let mut column = vec![T::zero(); basis.len()];
             *length = project(ranks, basis, next, &mut column)?;

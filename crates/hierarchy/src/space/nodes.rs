@@ -58,7 +58,7 @@ impl Space {
 
     /// The vector that is the sum of the rows that `fill` gives for each batch.
     pub(crate) fn sum_batches(&self, fill: &FillRows<'_>) -> Result<Buffer<f64>, Error> {
-        let (mut sum, failure) = (Buffer::reserved(self.unknowns()), OnceLock::new());
+        let (mut sum, failure) = (Buffer::zeros(self.unknowns()), OnceLock::new());
         let mut batches = BatchLoop::new(
             self.simd(),
             self.elements(),
@@ -93,7 +93,7 @@ impl Space {
         mass: &[f64],
         rest: Option<&[f64]>,
     ) -> Result<Buffer<f64>, Error> {
-        let (mut load, failure) = (Buffer::reserved(self.unknowns()), OnceLock::new());
+        let (mut load, failure) = (Buffer::zeros(self.unknowns()), OnceLock::new());
         self.visit_unknowns(&mut load, |index, point, entry| {
             let value = source(point);
             if !value.is_finite() {

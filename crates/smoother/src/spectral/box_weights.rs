@@ -49,7 +49,7 @@ impl<'a> Weighing<'a> {
     }
 
     fn totals(&self, fill: &(dyn Fn(usize, &mut [Row<f64>]) + Sync)) -> Result<Totals, Error> {
-        let mut values = Buffer::reserved(self.boxes.space.unknowns());
+        let mut values = Buffer::zeros(self.boxes.space.unknowns());
         let mut batches =
             BatchLoop::new(self.boxes.space.simd(), self.reach, self.reach, [self.nodes, 0]);
         batches.run(
