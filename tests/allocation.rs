@@ -55,4 +55,28 @@ fn iterating_allocates_nothing() {
             "{settings:?}: {counts:?}"
         );
     }
+
+    let problem = schwarz_mg::gallery::FivePoint::new(120).wind([10.0, 20.0]).problem().unwrap();
+    let builder = schwarz_mg::SparseSolver::builder;
+    for settings in [
+        builder(),
+        builder()
+            .subdomains(9)
+            .coarse_space(schwarz_mg::CoarseSpace::None)
+            .precision(Precision::Single),
+        builder()
+            .subdomains(9)
+            .schwarz(schwarz_mg::Variant::Multiplicative)
+            .coarse_space(schwarz_mg::CoarseSpace::Unity),
+    ] {
+        let mut solver = settings.build(&problem.matrix).unwrap();
+        let counts = Arc::new(Mutex::new(Vec::with_capacity(1000)));
+        solver.observe(counting(&counts));
+        solver.solve(&problem.rhs, &mut vec![0.0; problem.rhs.len()]).unwrap();
+        let counts = counts.lock().unwrap();
+        assert!(
+            counts.len() >= 3 && counts.iter().all(|&count| count == counts[0]),
+            "{settings:?}: {counts:?}"
+        );
+    }
 }

@@ -73,3 +73,41 @@ fn a_singular_matrix_is_an_error() {
         assert!(matches!(Direct::<f64>::new(&matrix), Err(Error::Singular)));
     }
 }
+
+#[test]
+fn dominant_matrices_fill_like_symmetric_ones_and_have_an_adjoint() {
+    let [plain, windy] = [FivePoint::new(60), FivePoint::new(60).wind([30.0, -9.0])]
+        .map(|stencil| stencil.problem().unwrap().matrix);
+    let [cholesky, lu] =
+        [&plain, &windy].map(|matrix| Direct::<f64>::new(matrix).unwrap().entry_count().unwrap());
+    assert!(lu < cholesky * 9 / 4, "{lu} against {cholesky}");
+
+    let matrix = windy.map(|value| Complex64::new(0.6, 0.8) * value);
+    let (x, mut found) = (random::vector::<Complex64>(3600, 1), vec![Complex64::default(); 3600]);
+    let b = times(&matrix.adjoint(), &x);
+    schwarz_mg::Preconditioner::apply_adjoint(&mut Direct::new(&matrix).unwrap(), &b, &mut found)
+        .unwrap();
+    assert!(gap(&found, &x) < 1e-11);
+}
+
+#[test]
+fn packed_products_match_those_by_rows() {
+    use schwarz_mg::Operator;
+    use schwarz_mg::linalg::{DistributedMatrix, PackedMatrix};
+    // Some rows are empty, and some far longer than their neighbours.
+    let ragged = SparseMatrix::from_rows(4101, 4101, |row, entries| {
+        let length = if row % 97 == 0 { 300 } else { row % 5 };
+        entries.extend((0..length).map(|k| {
+            ((random::bits(k as u64, row) % 4101) as u32, random::uniform::<f64>(k as u64, row))
+        }));
+    });
+    for matrix in
+        [ragged, m_matrix(3, 1), FivePoint::new(70).wind([5.0, 1.0]).problem().unwrap().matrix]
+    {
+        let packed = PackedMatrix::<f64>::new(&DistributedMatrix::whole(matrix.clone()), 1.0);
+        let [x, mut found] = [1, 2].map(|seed| random::vector(matrix.row_count(), seed));
+        assert!(gap(&times(&packed, &x), &times(&matrix, &x)) < 1e-14);
+        packed.apply_adjoint(&x, &mut found).unwrap();
+        assert!(gap(&found, &times(&matrix.adjoint(), &x)) < 1e-14);
+    }
+}

@@ -286,3 +286,23 @@ fn a_tolerance_below_rounding_fails_at_once() {
     };
     assert!(report.reason == Reason::RoundingLevel && report.iterations < 100);
 }
+
+#[test]
+fn a_basis_in_single_precision_costs_gmres_few_iterations() {
+    let matrix = FivePoint::new(100).wind([10.0, 20.0]).problem().unwrap().matrix;
+    for restart in [20, 300] {
+        let [single, double] =
+            [schwarz_mg::Precision::Single, schwarz_mg::Precision::Double].map(|precision| {
+                let settings = SparseSolver::builder()
+                    .subdomains(30)
+                    .coarse_space(CoarseSpace::None)
+                    .precision(precision);
+                let krylov = schwarz_mg::Krylov::new().restart(restart).tolerance(1e-10);
+                solve(&mut settings.krylov(krylov).build(&matrix).unwrap(), &matrix).iterations
+            });
+        assert!(
+            single <= double * if restart == 20 { 21 } else { 28 } / 20,
+            "{single} against {double}"
+        );
+    }
+}

@@ -26,12 +26,19 @@ impl Graph {
         const PIECE: usize = 1 << 13;
         let piece = |index: usize| {
             let (mut piece, mut list) =
-                (Self { starts: Vec::new(), targets: Vec::new() }, Vec::new());
+                (Self { starts: Vec::with_capacity(PIECE), targets: Vec::new() }, Vec::new());
             for vertex in index * PIECE..count.min((index + 1) * PIECE) {
                 fill(vertex, &mut list);
-                list.sort_unstable();
-                list.dedup();
-                piece.targets.extend(list.drain(..).filter(|&other| other as usize != vertex));
+                if !list.is_sorted_by(|a, b| a < b) {
+                    list.sort_unstable();
+                    list.dedup();
+                }
+                for &other in &list {
+                    if other as usize != vertex {
+                        piece.targets.push(other);
+                    }
+                }
+                list.clear();
                 piece.starts.push(piece.targets.len());
             }
             piece

@@ -131,6 +131,27 @@ fn leaf_dot<U: Scalar, V: Scalar, T: Scalar>(x: &[U], y: &[V]) -> T {
     sum_of(x, y, |x, y| x.convert::<T>().conjugate() * y.convert())
 }
 
+/// Four streams at once keep more of the memory's bandwidth in use than one.
+fn four_dots<U: Scalar, V: Scalar, T: Scalar>(xs: [&[U]; 4], y: &[V]) -> [T; 4] {
+    let term = |x: U, y: V| x.convert::<T>().conjugate() * y.convert();
+    let (chunks, rest) = y.as_chunks::<4>();
+    let streams = xs.map(|x| &x.as_chunks::<4>().0[..chunks.len()]);
+    let mut partials = [[T::zero(); 4]; 4];
+    for (at, y) in chunks.iter().enumerate() {
+        for stream in 0..4 {
+            for k in 0..4 {
+                partials[stream][k] += term(streams[stream][at][k], y[k]);
+            }
+        }
+    }
+    std::array::from_fn(|stream| {
+        partials[stream]
+            .into_iter()
+            .chain(xs[stream][4 * chunks.len()..].iter().zip(rest).map(|(&x, &y)| term(x, y)))
+            .sum()
+    })
+}
+
 /// The sum of squares of a short piece.
 pub(crate) fn leaf_squares<T: Scalar>(x: &[T]) -> f64 {
     sum_of(x, x, |x, _| x.modulus_squared())
@@ -151,7 +172,12 @@ pub fn dots<U: Scalar, V: Scalar, T: Scalar>(
     for (xs, products) in xs.chunks(GROUP).zip(products.chunks_mut(GROUP)) {
         let leaf = |range: Range<usize>| {
             let mut sums = [T::zero(); GROUP];
-            for (sum, x) in sums.iter_mut().zip(xs) {
+            let (fours, rest) = xs.as_chunks::<4>();
+            for (sums, xs) in sums.as_chunks_mut().0.iter_mut().zip(fours) {
+                *sums =
+                    four_dots(xs.each_ref().map(|x| &x.as_ref()[range.clone()]), &y[range.clone()]);
+            }
+            for (sum, x) in sums[4 * fours.len()..].iter_mut().zip(rest) {
                 *sum = leaf_dot(&x.as_ref()[range.clone()], &y[range.clone()]);
             }
             sums
@@ -168,7 +194,6 @@ pub fn add_combination<U: Scalar, T: Scalar>(
     y: &mut [T],
 ) -> f64 {
     let leaf = |range: Range<usize>, y: &mut [T]| {
-        // Four streams at once keep more of the memory's bandwidth in use than one.
         let (fours, rest) = weights.as_chunks::<4>();
         for (weights, xs) in fours.iter().zip(xs.as_chunks::<4>().0) {
             let [a, b, c, d] = xs.each_ref().map(|x| &x.as_ref()[range.start..][..y.len()]);
@@ -269,7 +294,7 @@ mod tests {
             for (x, product) in xs.iter().zip(&products) {
                 let plain: Complex64 = x.iter().zip(&y).map(|(x, y)| x.conj() * y).sum();
                 assert!((plain - product).norm() < 1e-10);
-                assert_eq!(dot(x, &y), *product);
+                assert!((plain - dot(x, &y)).norm() < 1e-10);
                 expected.iter_mut().zip(x).for_each(|(sum, x)| *sum += product * x);
             }
             let length = add_combination(&products, &xs, &mut y);

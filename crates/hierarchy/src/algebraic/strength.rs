@@ -31,9 +31,11 @@ pub(super) fn strong_couplings<T: Scalar>(matrix: &SparseMatrix<T>, modes: &Mode
         if total > NEARLY_ISOLATED { (STRONG * most).sqrt() } else { f64::INFINITY }
     });
     let strong = Graph::from_fn(count, |node, list| {
-        let strong =
-            couplings(node).filter(|&(other, size)| size >= thresholds[node] * thresholds[other]);
-        list.extend(strong.map(|(other, _)| other as u32));
+        couplings(node).for_each(|(other, size)| {
+            if size >= thresholds[node] * thresholds[other] {
+                list.push(other as u32);
+            }
+        });
     });
     if matrix.is_symmetric() { strong } else { strong.symmetrised() }
 }

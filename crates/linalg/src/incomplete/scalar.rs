@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::{ZERO_PIVOT, probed};
+use crate::sparse::SparseRow;
 use crate::{Analysis, Error, Operator, Preconditioner, Rows, Scalar, SparseMatrix, check_sizes};
 
 /// An incomplete factorisation `L D U` with unit triangles, without pivoting.
@@ -130,6 +131,19 @@ impl<T: Scalar> Ilu<T> {
     }
 }
 
+/// `rest - row · z`. Each row waits for the `latest` entry, that of the column `before`, which comes
+/// three times as fast from a register as back from memory.
+#[inline(always)]
+fn substitute<T: Scalar>(rest: T, row: SparseRow<'_, T>, z: &[T], before: usize, latest: T) -> T {
+    let subtract = |rest: T, (column, value): (usize, T)| rest - value * z[column];
+    match (row.columns, row.values) {
+        ([columns @ .., last], [values @ .., value]) if *last as usize == before => {
+            SparseRow { columns, values }.entries().fold(rest, subtract) - *value * latest
+        }
+        _ => row.entries().fold(rest, subtract),
+    }
+}
+
 fn keep_largest<T: Scalar>(entries: &mut Vec<(u32, T)>, count: usize) {
     if entries.len() > count {
         entries.select_nth_unstable_by(count, |a, b| b.1.modulus().total_cmp(&a.1.modulus()));
@@ -145,16 +159,14 @@ impl<T: Scalar> Preconditioner<T> for Ilu<T> {
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
         check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
+        let mut latest = T::zero();
         for (index, row) in self.lower.within(0..r.len()).enumerate() {
-            z[index] =
-                row.entries().fold(r[index], |rest, (column, value)| rest - value * z[column]);
+            latest = substitute(r[index], row, z, index.wrapping_sub(1), latest);
+            z[index] = latest;
         }
         for (index, &inverse) in self.inverse_pivots.iter().enumerate().rev() {
-            z[index] = self
-                .upper
-                .get(index)
-                .entries()
-                .fold(z[index] * inverse, |rest, (column, value)| rest - value * z[column]);
+            latest = substitute(z[index] * inverse, self.upper.get(index), z, index + 1, latest);
+            z[index] = latest;
         }
         Ok(())
     }

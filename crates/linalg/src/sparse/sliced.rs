@@ -1,5 +1,6 @@
 //! A layout for fast products: eight rows at a time, entry by entry.
 
+use super::SparseRow;
 use crate::{Scalar, SparseMatrix, parallel};
 
 const HEIGHT: usize = 8;
@@ -39,61 +40,58 @@ impl<T: Scalar> Band<T> {
         let entries = matrix.rows.starts[end] - matrix.rows.starts[first];
         let mut band =
             Self { values: Vec::with_capacity(entries / HEIGHT * 9 / 8), ..Self::default() };
-        let round = |value: U| value.times(scale).convert();
         for top in (first..end).step_by(HEIGHT) {
-            let rows = || matrix.rows.within(top..end.min(top + HEIGHT)).enumerate();
-            let tolerable = 4 + 3
-                * (matrix.rows.starts[end.min(top + HEIGHT)] - matrix.rows.starts[top])
-                / HEIGHT;
-            let length = rows()
-                .map(|(_, row)| row.columns.len())
-                .filter(|&length| length <= tolerable)
-                .max()
-                .unwrap_or(0);
-            let leader = matrix.row(top).columns;
-            let is_stencil = top + HEIGHT <= end
-                && rows().all(|(lane, row)| {
-                    row.columns.len() == length
-                        && row
-                            .columns
-                            .iter()
-                            .zip(leader)
-                            .all(|(&column, &first)| column == first + lane as u32)
-                });
-            band.slices.push(Slice { length: length as u32, is_stencil });
-            let (known_values, known_columns) = (band.values.len(), band.columns.len());
-            band.values.resize(known_values + length, [T::zero(); HEIGHT]);
-            if is_stencil {
-                band.columns.extend_from_slice(leader);
-            } else {
-                band.columns.resize(known_columns + length * HEIGHT, 0);
-            }
-            for (lane, row) in rows() {
-                if row.columns.len() > length {
-                    band.long_rows.push((
-                        top + lane - first,
-                        row.entries()
-                            .map(|(column, value)| (column as u32, round(value)))
-                            .collect(),
-                    ));
-                    continue;
-                }
-                band.values[known_values..]
-                    .iter_mut()
-                    .zip(row.values)
-                    .for_each(|(lanes, &value)| lanes[lane] = round(value));
-                let columns = band.columns[known_columns..]
-                    .as_chunks_mut::<HEIGHT>()
-                    .0
-                    .iter_mut()
-                    .filter(|_| !is_stencil);
-                // Padding repeats the last column, which is in cache.
-                columns
-                    .zip(row.columns.iter().chain(row.columns.last().into_iter().cycle()))
-                    .for_each(|(lanes, &column)| lanes[lane] = column);
-            }
+            let mut rows = [SparseRow { columns: &[], values: &[] }; HEIGHT];
+            rows.iter_mut()
+                .zip(matrix.rows.within(top..end.min(top + HEIGHT)))
+                .for_each(|(slot, row)| *slot = row);
+            band.push(rows, |value| value.times(scale).convert());
         }
         band
+    }
+
+    fn push<U: Scalar>(&mut self, mut rows: [SparseRow<'_, U>; HEIGHT], round: impl Fn(U) -> T) {
+        let tolerable = 4 + 3 * rows.iter().map(|row| row.columns.len()).sum::<usize>() / HEIGHT;
+        for (row, index) in rows.iter_mut().zip(self.slices.len() * HEIGHT..) {
+            if row.columns.len() > tolerable {
+                self.long_rows.push((
+                    index,
+                    row.entries().map(|(column, value)| (column as u32, round(value))).collect(),
+                ));
+                *row = SparseRow { columns: &[], values: &[] };
+            }
+        }
+        let length = rows.iter().map(|row| row.columns.len()).max().unwrap_or(0);
+        let is_stencil = rows.iter().zip(0..).all(|(row, lane)| {
+            row.columns.len() == length
+                && row
+                    .columns
+                    .iter()
+                    .zip(rows[0].columns)
+                    .all(|(&column, &first)| column == first + lane)
+        });
+        self.slices.push(Slice { length: length as u32, is_stencil });
+        let known = self.values.len();
+        self.values.resize(known + length, [T::zero(); HEIGHT]);
+        for (lane, row) in rows.iter().enumerate() {
+            self.values[known..]
+                .iter_mut()
+                .zip(row.values)
+                .for_each(|(lanes, &value)| lanes[lane] = round(value));
+        }
+        if is_stencil {
+            return self.columns.extend_from_slice(rows[0].columns);
+        }
+        let known = self.columns.len();
+        self.columns.resize(known + length * HEIGHT, 0);
+        for (lane, row) in rows.iter().enumerate().filter(|(_, row)| !row.columns.is_empty()) {
+            // Padding repeats the last column, which is in cache.
+            for (at, lanes) in
+                self.columns[known..].as_chunks_mut::<HEIGHT>().0.iter_mut().enumerate()
+            {
+                lanes[lane] = row.columns[at.min(row.columns.len() - 1)];
+            }
+        }
     }
 
     fn multiply(&self, x: &[T], products: &mut [T]) {
