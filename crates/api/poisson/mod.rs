@@ -178,6 +178,30 @@ impl Poisson {
 
     /// Replaces the smoothers by what `make` builds from each level's operator. Like the other
     /// replacements, it makes the cycle run in double precision.
+    ///
+    /// ```
+    /// use schwarz_mg::{Mesh, Operator, Poisson, Smoother, linalg};
+    ///
+    /// struct Jacobi(Vec<f64>);
+    ///
+    /// impl Smoother<f64> for Jacobi {
+    ///     fn smooth(
+    ///         &mut self,
+    ///         a: &dyn Operator<f64>,
+    ///         b: &[f64],
+    ///         x: &mut [f64],
+    ///         residual: &mut [f64],
+    ///     ) -> Result<(), linalg::Error> {
+    ///         a.residual(b, x, residual)?;
+    ///         (0..x.len()).for_each(|i| x[i] += 0.7 * residual[i] / self.0[i]);
+    ///         Ok(())
+    ///     }
+    /// }
+    ///
+    /// let settings = Poisson::on(&Mesh::l_shape(8)?).smoother(|a| Ok(Jacobi(a.diagonal()?)));
+    /// assert!(settings.build()?.solve(|_| 1.0)?.report().iterations < 30);
+    /// # Ok::<(), schwarz_mg::Error>(())
+    /// ```
     pub fn smoother<S: Smoother<f64> + 'static>(
         self,
         make: impl Fn(&Laplacian<f64>) -> Result<S, Error> + Send + Sync + 'static,

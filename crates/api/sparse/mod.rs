@@ -202,6 +202,16 @@ impl<T: Double> SparseSolverBuilder<T> {
     /// Sets up for a matrix of which each rank gives its own rows, with global column indices. Rank
     /// 0 has the first rows, and so on. Vectors, and the matrices among the settings, then have the
     /// own rows too.
+    ///
+    /// ```
+    /// use schwarz_mg::{Communicator, SparseSolver, gallery};
+    ///
+    /// let ranks = Communicator::single(); // or Communicator::from_mpi(&world)?
+    /// let own = gallery::seven_point(8)?;
+    /// let mut solver = SparseSolver::builder().communicator(ranks).build_from_own_rows(&own.matrix)?;
+    /// assert!(solver.solve(&own.rhs, &mut vec![0.0; own.rhs.len()])?.converged);
+    /// # Ok::<(), schwarz_mg::Error>(())
+    /// ```
     pub fn build_from_own_rows(&self, rows: impl IntoSparse<T>) -> Result<SparseSolver<T>, Error> {
         let rows = rows.into_sparse();
         parallel::in_pool(|| {

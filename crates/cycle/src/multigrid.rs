@@ -55,6 +55,7 @@ struct Level<'a, T: Scalar> {
 }
 
 /// Stacks the levels of a [`Multigrid`] cycle, finest first.
+#[must_use]
 pub struct MultigridBuilder<'a, T: Scalar> {
     levels: Vec<Level<'a, T>>,
     cycle: Cycle,
@@ -204,5 +205,11 @@ impl<T: Scalar> fmt::Debug for Multigrid<'_, T> {
             .chain([self.coarsest.size()])
             .collect();
         f.debug_struct("Multigrid").field("cycle", &self.cycle).field("sizes", &sizes).finish()
+    }
+}
+
+impl<T: Scalar> fmt::Debug for MultigridBuilder<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MultigridBuilder").field("cycle", &self.cycle).finish_non_exhaustive()
     }
 }

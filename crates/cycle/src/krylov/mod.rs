@@ -63,6 +63,17 @@ pub enum Side {
 /// By default the method is CG if the operator and the preconditioner both declare themselves
 /// symmetric, and GMRES otherwise, or as soon as CG finds one of them indefinite. It stops when
 /// the recomputed `|b - A x| ≤ 1e-8 |b|`.
+///
+/// ```
+/// use schwarz_mg_cycle::{Krylov, Method};
+/// use schwarz_mg_linalg::{Identity, SparseMatrix};
+///
+/// let matrix = SparseMatrix::from_csr(2, &[0, 2, 4], &[0, 1, 0, 1], &[2.0, -1.0, -1.0, 2.0])?;
+/// let mut x = [0.0; 2];
+/// let report = Krylov::new().build(&matrix, Identity::new(2))?.solve(&[1.0, 0.0], &mut x)?;
+/// assert_eq!((report.method, report.iterations), (Method::Cg, 2));
+/// # Ok::<(), schwarz_mg_cycle::Error>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct Krylov {

@@ -25,6 +25,14 @@ pub fn read_gmsh(path: impl AsRef<Path>) -> Result<Mesh, Error> {
 }
 
 /// As [`read_gmsh`], from the contents of a file. Errors carry `name`.
+///
+/// ```
+/// let text = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n$EndNodes
+/// $Elements\n1\n1 2 0 1 2 3\n$EndElements\n";
+/// let triangle = schwarz_mg_io::parse_gmsh("triangle.msh", text.as_bytes())?;
+/// assert_eq!((triangle.cell_count(), triangle.element_count()), (1, 3));
+/// # Ok::<(), schwarz_mg_io::Error>(())
+/// ```
 pub fn parse_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error> {
     let contents = source::decode(name.as_ref(), contents)?;
     let mut text = Scanner::new(name.as_ref(), &contents);

@@ -9,6 +9,15 @@ use schwarz_mg_linalg::{Scalar, SparseMatrix};
 use crate::{Error, Fault, write_whole};
 
 /// Writes a sparse matrix in coordinates, with all its entries.
+///
+/// ```
+/// let matrix = schwarz_mg_linalg::SparseMatrix::from_csr(1, &[0, 1], &[0], &[0.1])?;
+/// let path = std::env::temp_dir().join(format!("example-{}.mtx.gz", std::process::id()));
+/// schwarz_mg_io::write_matrix(&path, &matrix)?;
+/// assert_eq!(schwarz_mg_io::MatrixMarket::read(&path)?.to_sparse()?, matrix);
+/// # std::fs::remove_file(path)?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub fn write_matrix<T: Scalar>(
     path: impl AsRef<Path>,
     matrix: &SparseMatrix<T>,

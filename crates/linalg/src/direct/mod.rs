@@ -30,6 +30,16 @@ const SINGULAR_ERROR: f64 = 1e-2;
 /// It is Cholesky's where the matrix is symmetric positive definite, and otherwise LU with partial
 /// pivoting. Both are ordered by approximate minimum degree, and are computed in double precision
 /// whatever `T`.
+///
+/// ```
+/// use schwarz_mg_linalg::{Direct, Preconditioner, SparseMatrix};
+///
+/// let swap = SparseMatrix::from_csr(2, &[0, 1, 2], &[1, 0], &[2.0, 4.0])?;
+/// let mut x = [0.0f64; 2];
+/// Direct::new(&swap)?.apply(&[2.0, 8.0], &mut x)?;
+/// assert_eq!(x, [2.0, 1.0]);
+/// # Ok::<(), schwarz_mg_linalg::Error>(())
+/// ```
 pub struct Direct<T: Scalar> {
     factors: Factors<T>,
     is_symmetric: bool,

@@ -40,6 +40,16 @@ pub enum Patches {
 /// The default is WRAS with smooth weights on patches of one element plus one layer of nodes,
 /// solved by fast diagonalisation. Wider patches, and those of multiplicative variants, are solved
 /// exactly on the assembled matrix.
+///
+/// ```
+/// use schwarz_mg_hierarchy::{Laplacian, Mesh, Space};
+/// use schwarz_mg_linalg::Preconditioner;
+/// use schwarz_mg_smoother::{ElementSchwarz, Variant};
+///
+/// let operator = Laplacian::<f64>::new(&Space::new(&Mesh::l_shape(4)?, 5)?)?;
+/// assert!(ElementSchwarz::new().variant(Variant::Wrash).build(&operator)?.is_symmetric());
+/// # Ok::<(), schwarz_mg_smoother::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[must_use]
 pub struct ElementSchwarz {
