@@ -89,8 +89,13 @@ fn each_local_matrix_is_the_galerkin_product_of_its_subspace() {
         }
         let stack: Vec<_> =
             stack.iter().flat_map(|hats| (0..hats.row_count()).map(|row| hats.row(row))).collect();
-        let method =
-            WeakOverlap::new(&spaces, DistributedMatrix::whole(matrix.clone()), 5).unwrap();
+        let method = WeakOverlap::new(
+            &spaces,
+            &Flow::default(),
+            DistributedMatrix::whole(matrix.clone()),
+            5,
+        )
+        .unwrap();
         for subspace in (0..5).map(|index| method.subspace(index)) {
             let basis = SparseMatrix::from_rows(subspace.hats.len(), size, |row, entries| {
                 let hat = stack[subspace.hats[row] as usize];
@@ -108,7 +113,8 @@ fn each_local_matrix_is_the_galerkin_product_of_its_subspace() {
 fn the_summed_form_is_symmetric() {
     let (spaces, matrix) = nested(&channel(2), [0.0; 3]);
     let [x, y] = [1, 2].map(|seed| random::vector::<f64>(matrix.row_count(), seed));
-    let method = WeakOverlap::new(&spaces, DistributedMatrix::whole(matrix), 6).unwrap();
+    let method =
+        WeakOverlap::new(&spaces, &Flow::default(), DistributedMatrix::whole(matrix), 6).unwrap();
     let exactly = |local: SparseMatrix<f64>| {
         Ok(Factorised { solver: Box::new(schwarz_mg::linalg::Direct::new(&local)?), shift: None })
     };
@@ -151,6 +157,15 @@ fn gmres_takes_the_independently_computed_number_of_iterations() {
             assert!(solution.report().iterations.abs_diff(expected) <= 1, "{}", solution.report());
         }
     }
+}
+
+#[test]
+fn strong_convection_is_cut_along_the_flow() {
+    let problem = gallery::BoundaryLayer::new(0.001);
+    let settings = problem.on(&channel(2)).subdomains(16).krylov(Krylov::new().tolerance(1e-5));
+    let solution = settings.build().unwrap().solve(|p| problem.source(p)).unwrap();
+    // Three cuts across the flow take 7.
+    assert!(solution.report().iterations <= 6, "{}", solution.report());
 }
 
 #[test]

@@ -57,6 +57,7 @@ impl Convection {
         self.local_solver.map_or(Ok(()), LocalSolver::check)?;
         let method = WeakOverlap::new(
             spaces,
+            &self.flow,
             DistributedMatrix::whole(matrix.clone()),
             self.subdomains.unwrap_or(DEFAULT_SUBDOMAINS.max(ranks.size())),
         )?;

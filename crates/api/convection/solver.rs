@@ -10,7 +10,7 @@ use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
 use crate::floating::Floating;
 use crate::hierarchy::{Boundary, Flow, LinearField, LinearOperator, Medium, NestedSpaces};
-use crate::linalg::{check_sizes, vector};
+use crate::linalg::{PackedMatrix, check_sizes, vector};
 use crate::{
     Communicator, Error, GroupId, Level, Operator, Point, Solution, SparseMatrix, Streamline,
     Warning,
@@ -65,9 +65,10 @@ impl ConvectionSolver {
         };
         warnings.extend(mesh.slit().map(Warning::Slit));
         Ok(Self {
-            krylov: settings
-                .krylov
-                .build(operator, divided.deflate(preconditioner, is_symmetric)?)?,
+            krylov: settings.krylov.build(
+                PackedMatrix::new(&operator, 1.0),
+                divided.deflate(preconditioner, is_symmetric)?,
+            )?,
             floating: Floating { ranks: Communicator::single(), indicators: floating },
             conditions: spaces.medium().boundaries().to_vec(),
             spaces: Arc::new(spaces),
@@ -95,7 +96,7 @@ impl ConvectionSolver {
         guess: impl AsArray<'a, f64>,
         source: impl Fn(Point) -> f64 + Sync,
     ) -> Result<Solution, Error> {
-        let load = self.load(source)?;
+        let load = self.load_buffer(source)?;
         self.attempt(load, guess.into().to_vec())?.converged()
     }
 
@@ -132,7 +133,7 @@ impl ConvectionSolver {
 
 #[doc(hidden)]
 impl ConvectionSolver {
-    pub fn load(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
+    pub fn load_buffer(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
         self.ranks.together(|| {
             let mut load = self.spaces.load(&self.flow, &self.conditions, &source)?;
             self.to_fixed.multiply(

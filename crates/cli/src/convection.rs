@@ -110,7 +110,7 @@ impl Arguments {
             .krylov(self.iteration.krylov())
             .communicator(run.ranks.clone())
             .build()?;
-        let load = solver.load(|point| problem.source.at(point))?;
+        let load = solver.load_buffer(|point| problem.source.at(point))?;
         let (guess, bar, setup) =
             (vec![0.0; load.len()], progress::Bar::new(run), started.elapsed());
         solver.observe(bar.observer());

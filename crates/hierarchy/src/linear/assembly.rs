@@ -140,6 +140,22 @@ impl NestedSpaces {
         Ok((matrix, absorbs))
     }
 
+    /// The mean over the coarsest cells of the Péclet number `|b| h / (2ε)` along each axis.
+    pub fn peclet_numbers(&self, flow: &Flow) -> Result<Vector, Error> {
+        let space = &self.levels()[self.levels().len() - 1];
+        let mut sums = [0.0; 3];
+        for index in 0..space.cell_count() {
+            let Cell { gradients, velocities, diffusions, .. } = self.cell(space, flow, index)?;
+            for axis in 0..space.grid.axes {
+                let total =
+                    |vectors: [Vector; 4]| vectors.iter().map(|v| v[axis].abs()).sum::<f64>();
+                // The length along the axis is 2 / total(gradients).
+                sums[axis] += total(velocities) / total(gradients) / diffusions.iter().sum::<f64>();
+            }
+        }
+        Ok(sums.map(|sum| sum / space.cell_count() as f64))
+    }
+
     /// Assembles one level.
     pub fn operator(&self, level: usize, flow: &Flow) -> Result<LinearOperator, Error> {
         let space = &self.levels()[level];

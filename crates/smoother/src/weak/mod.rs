@@ -7,7 +7,7 @@
 mod patches;
 mod subspace;
 
-use schwarz_mg_hierarchy::{CoarseFunctions, NestedSpaces};
+use schwarz_mg_hierarchy::{CoarseFunctions, Flow, NestedSpaces};
 use schwarz_mg_linalg::{Communicator, DistributedMatrix, Operator, SparseMatrix, parallel};
 
 pub use subspace::Subspace;
@@ -33,14 +33,23 @@ pub struct WeakOverlap<'a> {
 
 impl<'a> WeakOverlap<'a> {
     /// Bisects the coarsest mesh into `count` subdomains, or into its cells if they are fewer.
+    ///
+    /// Beyond a cut across the `flow`, only the coarse mesh carries it, and badly at a high Péclet
+    /// number. So each axis counts as shorter by the fourth root of its number.
     pub fn new(
         spaces: &'a NestedSpaces,
+        flow: &Flow,
         matrix: DistributedMatrix<f64>,
         count: usize,
     ) -> Result<Self, Error> {
         Error::unless(count > 0, "the number of subdomains", "at least 1", 0.0)?;
         let levels = spaces.levels();
-        let centres = levels[levels.len() - 1].centres();
+        let shrinking =
+            spaces.peclet_numbers(flow)?.map(|peclet| peclet.clamp(1.0, 1e8).powf(-0.25));
+        let mut centres = levels[levels.len() - 1].centres();
+        centres
+            .iter_mut()
+            .for_each(|centre| (0..3).for_each(|axis| centre[axis] *= shrinking[axis]));
         let parts = bisect(&centres, count.min(centres.len()));
         let closures = parallel::map(&parts, |cells| {
             let [closure, _] = levels[0].closure_and_rim(cells);
