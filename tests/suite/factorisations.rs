@@ -91,6 +91,28 @@ fn dominant_matrices_fill_like_symmetric_ones_and_have_an_adjoint() {
 }
 
 #[test]
+fn incomplete_factors_of_many_rows_solve_a_banded_matrix_and_its_adjoint() {
+    const SIZE: usize = 10_000;
+    // Inside three bands there is no fill, and the rows depend on each other in short chains.
+    let band = |skew: f64| {
+        SparseMatrix::from_rows(SIZE, SIZE, |row, entries| {
+            let link = |low: usize| random::uniform::<Complex64>(1, low);
+            entries.extend(row.checked_sub(7).map(|low| (low as u32, link(low).conj() * skew)));
+            entries.push((row as u32, Complex64::from(5.0)));
+            entries.extend((row + 7 < SIZE).then(|| (row as u32 + 7, link(row))));
+        })
+    };
+    for matrix in [band(1.0), band(0.3)] {
+        let mut ilu = Ilu::with_level(&matrix, 0, &mut Analysis::default()).unwrap();
+        let [x, mut found] = [2, 3].map(|seed| random::vector::<Complex64>(SIZE, seed));
+        assert!(gap(&solved(&mut ilu, &times(&matrix, &x)), &x) < 1e-13);
+        let b = times(&matrix.adjoint(), &x);
+        schwarz_mg::Preconditioner::apply_adjoint(&mut ilu, &b, &mut found).unwrap();
+        assert!(gap(&found, &x) < 1e-13);
+    }
+}
+
+#[test]
 fn packed_products_match_those_by_rows() {
     use schwarz_mg::Operator;
     use schwarz_mg::linalg::{DistributedMatrix, PackedMatrix};

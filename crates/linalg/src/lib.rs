@@ -18,6 +18,7 @@ mod operator;
 mod preconditioner;
 mod ranks;
 mod scalar;
+mod schedule;
 mod sparse;
 
 #[doc(hidden)]

@@ -15,6 +15,12 @@ impl<W> Default for Pool<W> {
     }
 }
 
+impl<W> FromIterator<W> for Pool<W> {
+    fn from_iter<I: IntoIterator<Item = W>>(workspaces: I) -> Self {
+        Self(Mutex::new(workspaces.into_iter().collect()))
+    }
+}
+
 impl<W> Pool<W> {
     /// A pool that holds one workspace, which is all that a single caller ever needs.
     pub fn new(first: W) -> Self {

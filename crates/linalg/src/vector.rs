@@ -9,13 +9,15 @@ use crate::{Scalar, parallel};
 
 /// A leaf of the tree: small enough that a few vectors' leaves share the first-level cache.
 const LEAF: usize = 1024;
+/// The leaf where many vectors are read in turn: the processor fetches ahead only within long streams.
+const LONG_LEAF: usize = 8 * LEAF;
 /// Below this length, handing work to another thread costs more than the work.
 const PARALLEL: usize = 32 * LEAF;
 /// Independent partial sums, which let the compiler vectorise without reordering.
 const PARTIALS: usize = 8;
 
-fn half_of(length: usize) -> usize {
-    (length / 2).next_multiple_of(LEAF)
+fn half_of(length: usize, leaf_length: usize) -> usize {
+    (length / 2).next_multiple_of(leaf_length)
 }
 
 fn both<R: Send>(
@@ -32,14 +34,23 @@ pub fn reduce<R: Send>(
     leaf: &(dyn Fn(Range<usize>) -> R + Sync),
     merge: &(dyn Fn(R, R) -> R + Sync),
 ) -> R {
-    if range.len() <= LEAF {
+    reduce_in(LEAF, range, leaf, merge)
+}
+
+fn reduce_in<R: Send>(
+    leaf_length: usize,
+    range: Range<usize>,
+    leaf: &(dyn Fn(Range<usize>) -> R + Sync),
+    merge: &(dyn Fn(R, R) -> R + Sync),
+) -> R {
+    if range.len() <= leaf_length {
         return leaf(range);
     }
-    let middle = range.start + half_of(range.len());
+    let middle = range.start + half_of(range.len(), leaf_length);
     let (left, right) = both(
         range.len(),
-        || reduce(range.start..middle, leaf, merge),
-        || reduce(middle..range.end, leaf, merge),
+        || reduce_in(leaf_length, range.start..middle, leaf, merge),
+        || reduce_in(leaf_length, middle..range.end, leaf, merge),
     );
     merge(left, right)
 }
@@ -51,16 +62,26 @@ pub fn update_and_reduce<T: Send, R: Send>(
     leaf: &(dyn Fn(Range<usize>, &mut [T]) -> R + Sync),
     merge: &(dyn Fn(R, R) -> R + Sync),
 ) -> R {
+    update_and_reduce_in(LEAF, first, y, leaf, merge)
+}
+
+fn update_and_reduce_in<T: Send, R: Send>(
+    leaf_length: usize,
+    first: usize,
+    y: &mut [T],
+    leaf: &(dyn Fn(Range<usize>, &mut [T]) -> R + Sync),
+    merge: &(dyn Fn(R, R) -> R + Sync),
+) -> R {
     let length = y.len();
-    if length <= LEAF {
+    if length <= leaf_length {
         return leaf(first..first + length, y);
     }
-    let half = half_of(length);
+    let half = half_of(length, leaf_length);
     let (low, high) = y.split_at_mut(half);
     let (left, right) = both(
         length,
-        || update_and_reduce(first, low, leaf, merge),
-        || update_and_reduce(first + half, high, leaf, merge),
+        || update_and_reduce_in(leaf_length, first, low, leaf, merge),
+        || update_and_reduce_in(leaf_length, first + half, high, leaf, merge),
     );
     merge(left, right)
 }
@@ -182,7 +203,8 @@ pub fn dots<U: Scalar, V: Scalar, T: Scalar>(
             }
             sums
         };
-        let sums = reduce(0..y.len(), &leaf, &|a, b| std::array::from_fn(|k| a[k] + b[k]));
+        let sums =
+            reduce_in(LONG_LEAF, 0..y.len(), &leaf, &|a, b| std::array::from_fn(|k| a[k] + b[k]));
         products[..xs.len()].copy_from_slice(&sums[..xs.len()]);
     }
 }
@@ -212,7 +234,7 @@ pub fn add_combination<U: Scalar, T: Scalar>(
         }
         leaf_squares(y)
     };
-    let squares = update_and_reduce(0, y, &leaf, &|a, b| a + b);
+    let squares = update_and_reduce_in(LONG_LEAF, 0, y, &leaf, &|a, b| a + b);
     norm_from(squares, y)
 }
 
@@ -223,7 +245,7 @@ pub fn advance<U: Scalar, T: Scalar>(
     z: &[U],
     [x, p]: [&mut [T]; 2],
 ) {
-    let (length, half) = (x.len(), half_of(x.len()));
+    let (length, half) = (x.len(), half_of(x.len(), LEAF));
     if length <= LEAF {
         for ((x, p), z) in x.iter_mut().zip(p).zip(z) {
             (*x, *p) = (*x + p.times(step), z.convert::<T>().times(factor) + weight * *p);

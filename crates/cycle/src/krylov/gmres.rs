@@ -18,8 +18,8 @@ pub enum Basis {
     /// In the precision of the system.
     #[default]
     Full,
-    /// In single precision, if GMRES is flexible. That halves the memory traffic of a long, slow
-    /// iteration, and costs a fast one a restart.
+    /// In single precision, if GMRES is flexible. That halves the cost of Gram-Schmidt in a long,
+    /// slow iteration, and costs a fast one a restart.
     Rounded,
 }
 
@@ -39,18 +39,53 @@ pub(super) struct Gmres<T: Scalar> {
     /// Orthogonal, but not normalised: that would cost a pass over the memory.
     basis: Vec<Buffer<T>>,
     /// Empty, or the whole basis in single precision; `basis` then has the two latest vectors in turn.
-    rounded: Vec<Buffer<<T::Double as Double>::Single>>,
+    rounded: Vec<Buffer<Single<T>>>,
     lengths: Vec<f64>,
     /// The basis times the inner product's weight, if it has one.
     weighted: Vec<Buffer<T>>,
     intermediate: Vec<Buffer<T>>,
     column: Vec<T>,
     products: Vec<T>,
+    rounded_products: Vec<Single<T>>,
     problem: LeastSquares<T>,
     /// An estimate of the largest cosine between two basis vectors.
     loss: f64,
     /// The residual at the start of the pass over the latest one.
     fall: f64,
+}
+
+type Single<T> = <<T as Scalar>::Double as Double>::Single;
+
+fn round<T: Scalar>(vector: &[T], rounded: &mut [Single<T>]) {
+    vector::map(vector, rounded, |entry, _| entry.convert());
+}
+
+/// One pass of Gram-Schmidt, in the precision of the basis.
+struct Projection<'a, U: Scalar> {
+    /// The `known` vectors times the inner product's weight.
+    tests: &'a [Buffer<U>],
+    known: &'a [Buffer<U>],
+    lengths: &'a [f64],
+}
+
+impl<U: Scalar> Projection<'_, U> {
+    fn remove<T: Scalar>(
+        self,
+        system: &System<'_, T>,
+        next: &mut [U],
+        products: &mut [U],
+        column: &mut [T],
+    ) -> Outcome<f64> {
+        vector::dots(self.tests, next, products);
+        system.ranks.sum_each(products)?;
+        let latest = self.lengths[self.lengths.len() - 1];
+        for ((product, entry), length) in products.iter_mut().zip(column).zip(self.lengths) {
+            let along = product.convert::<T>().times(1.0 / length);
+            *entry += along.times(1.0 / latest);
+            *product = along.times(-1.0 / length).convert();
+        }
+        system.ranks.join_norms(vector::add_combination(products, self.known, next))
+    }
 }
 
 impl<T: Scalar> Gmres<T> {
@@ -78,6 +113,7 @@ impl<T: Scalar> Gmres<T> {
             intermediate: vectors(if form == Form::Flexible { restart } else { 1 }),
             column: vec![T::zero(); restart],
             products: vec![T::zero(); restart],
+            rounded_products: vec![Default::default(); restart],
             problem: LeastSquares::with_capacity(restart),
             loss: 0.0,
         }
@@ -103,32 +139,44 @@ impl<T: Scalar> Gmres<T> {
     /// Removes the earlier directions from basis vector `j + 1`, and adds what it removed to the
     /// Hessenberg column. Returns the Euclidean norm of the rest.
     fn project(&mut self, system: &System<'_, T>, j: usize) -> Outcome<f64> {
-        let slot = self.slot(j + 1);
-        let (known, next) = self.basis.split_at_mut(slot);
-        let (products, rounded) = (&mut self.products[..=j], self.rounded.get(..=j));
-        match rounded {
-            Some(rounded) => vector::dots(rounded, &next[0], products),
-            None => vector::dots(self.weighted.get(..=j).unwrap_or(known), &next[0], products),
+        let (column, lengths) = (&mut self.column[..=j], &self.lengths[..=j]);
+        if self.rounded.is_empty() {
+            let (known, next) = self.basis.split_at_mut(j + 1);
+            let tests = self.weighted.get(..=j).unwrap_or(known);
+            Projection { tests, known, lengths }.remove(
+                system,
+                &mut next[0],
+                &mut self.products[..=j],
+                column,
+            )
+        } else {
+            let (known, next) = self.rounded.split_at_mut(j + 1);
+            Projection { tests: known, known, lengths }.remove(
+                system,
+                &mut next[0],
+                &mut self.rounded_products[..=j],
+                column,
+            )
         }
-        system.ranks.sum_each(products)?;
-        for (i, product) in products.iter_mut().enumerate() {
-            let along = product.times(1.0 / self.lengths[i]);
-            self.column[i] += along.times(1.0 / self.lengths[j]);
-            *product = along.times(-1.0 / self.lengths[i]);
-        }
-        system.ranks.join_norms(match rounded {
-            Some(rounded) => vector::add_combination(products, rounded, &mut next[0]),
-            None => vector::add_combination(products, known, &mut next[0]),
-        })
     }
 
     /// Records the length of basis vector `j`, and returns the length that it had on entry.
     fn measure(&mut self, system: &System<'_, T>, j: usize, euclidean: f64) -> Outcome<f64> {
         let slot = self.slot(j);
-        let scale = bring_into_range(&mut self.basis[slot], euclidean);
-        if let Some(rounded) = self.rounded.get_mut(j) {
-            vector::map(&self.basis[slot], rounded, |entry, _| entry.convert());
-        }
+        let scale = match self.rounded.get_mut(j) {
+            Some(rounded) if j > 0 => {
+                let scale = bring_into_range(rounded, euclidean);
+                vector::map(rounded, &mut self.basis[slot], |entry, _| entry.convert());
+                scale
+            }
+            Some(rounded) => {
+                let scale = vector::unit_scale(euclidean);
+                vector::scale(scale, &mut self.basis[slot]);
+                round(&self.basis[slot], rounded);
+                scale
+            }
+            None => bring_into_range(&mut self.basis[slot], euclidean),
+        };
         self.lengths[j] = euclidean * scale;
         if let Some(weight) = system.inner_product.weight() {
             weight.apply(&self.basis[j], &mut self.weighted[j])?;
@@ -141,6 +189,8 @@ impl<T: Scalar> Gmres<T> {
     /// Fills column `j` of the Hessenberg matrix, and returns the entry below its diagonal.
     fn orthogonalise(&mut self, system: &System<'_, T>, j: usize) -> Outcome<f64> {
         self.column[..=j].fill(T::zero());
+        let slot = self.slot(j + 1);
+        self.rounded.get_mut(j + 1).into_iter().for_each(|next| round(&self.basis[slot], next));
         let mut rest = self.project(system, j)?;
         let cancellation = vector::norm(&self.column[..=j]) * self.lengths[j] / rest;
         let loss = (self.loss + T::EPSILON) * cancellation.max(1.0);

@@ -3,6 +3,7 @@ use std::sync::Arc;
 use faer::sparse::linalg::cholesky::SymbolicCholesky;
 use faer::sparse::linalg::lu::SymbolicLu;
 
+use super::dominant::Elimination;
 use crate::incomplete::Fill;
 use crate::{Error, Scalar, SparseMatrix};
 
@@ -12,8 +13,8 @@ pub struct Analysis {
     pattern: Option<u64>,
     pub(super) cholesky: Option<Arc<SymbolicCholesky<usize>>>,
     pub(super) lu: Option<Arc<SymbolicLu<usize>>>,
-    /// The minimum-degree order of a dominant matrix, if LU in that order pays.
-    pub(super) order: Option<Option<Arc<faer::perm::Perm<usize>>>>,
+    /// That of a dominant matrix, if LU without pivoting pays.
+    pub(super) elimination: Option<Option<Arc<Elimination>>>,
     fill: Option<Arc<Fill>>,
     /// How many symbolic factorisations have been computed.
     pub count: usize,

@@ -1,16 +1,10 @@
-//! Copies faer's factors into [`Triangles`].
+//! Copies faer's Cholesky factor into [`Triangles`].
 
-use faer::sparse::SparseColMatRef;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
 use faer::sparse::linalg::cholesky::{SymbolicCholesky, SymbolicCholeskyRaw};
-use faer::sparse::linalg::lu::simplicial::SimplicialLu;
 
 use super::triangles::{Triangle, Triangles};
-use crate::{Double, SparseMatrix, Triplet};
-
-fn narrowed(order: &[usize]) -> Vec<u32> {
-    order.iter().map(|&index| index as u32).collect()
-}
+use crate::Double;
 
 pub(super) fn of_cholesky<D: Double>(
     symbolic: &SymbolicCholesky<usize>,
@@ -42,44 +36,9 @@ pub(super) fn of_cholesky<D: Double>(
         entries.iter_mut().for_each(|entry| entry.1 = entry.1.times(inverse));
         inverse_pivots.push(D::from_real(inverse * inverse));
     });
-    let rows = symbolic
-        .perm()
-        .map_or_else(|| (0..size as u32).collect(), |order| narrowed(order.arrays().0));
-    Triangles { lower, upper: None, inverse_pivots, columns: rows.clone(), rows }
-}
-
-/// From the factors of the transpose, whose pivots lie in these `rows` and `columns` of the matrix.
-pub(super) fn of_transposed_lu<D: Double>(
-    factors: &SimplicialLu<usize, D>,
-    rows: &[usize],
-    columns: &[usize],
-) -> Triangles<D> {
-    let size = rows.len();
-    // Sorted into rows. Those of faer's U are the columns of our L.
-    let lines = |factor: SparseColMatRef<'_, usize, D>| {
-        let entries = (0..size).flat_map(|line| {
-            let range = factor.col_range(line);
-            range.map(move |at| Triplet {
-                row: factor.row_idx()[at] as u32,
-                column: line as u32,
-                value: factor.val()[at],
-            })
-        });
-        SparseMatrix::from_triplets(size, size, entries)
+    let order = match symbolic.perm() {
+        Some(order) => order.arrays().0.iter().map(|&row| row as u32).collect(),
+        None => (0..size as u32).collect(),
     };
-    let unit = |lines: &SparseMatrix<D>| {
-        Triangle::new(size, lines.entry_count(), &mut |line, entries| {
-            let inverse = D::one() / lines.entry(line, line);
-            let beyond = lines.row(line).entries().filter(|&(other, _)| other > line);
-            entries.extend(beyond.map(|(other, value)| (other as u32, value * inverse)));
-        })
-    };
-    let lower = lines(factors.u_factor_unsorted());
-    Triangles {
-        upper: Some(unit(&lines(factors.l_factor_unsorted()).transpose())),
-        inverse_pivots: lower.diagonal().into_iter().map(|pivot| D::one() / pivot).collect(),
-        lower: unit(&lower),
-        rows: narrowed(rows),
-        columns: narrowed(columns),
-    }
+    Triangles { lower, upper: None, inverse_pivots, order }
 }

@@ -1,10 +1,8 @@
 //! faer's numeric kernels behind plain functions, so that they are compiled once, here.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::perm::PermRef;
 use faer::sparse::linalg::LuError;
 use faer::sparse::linalg::cholesky::SymbolicCholesky;
-use faer::sparse::linalg::lu::simplicial::{self, SimplicialLu};
 use faer::sparse::linalg::lu::{LuRef, NumericLu, SymbolicLu};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
@@ -29,13 +27,6 @@ pub trait Factorise: Sized {
         factors: &mut NumericLu<usize, Self>,
     ) -> Result<Option<MemBuffer>, Error>;
 
-    /// Eliminates the columns in the given order, and returns the order of the pivots' rows too.
-    fn ordered_lu(
-        pattern: Pattern<'_>,
-        values: &[Self],
-        order: PermRef<'_, usize>,
-    ) -> Option<(SimplicialLu<usize, Self>, Vec<usize>)>;
-
     /// Solves with the transpose of what was factorised, or with the adjoint of that transpose.
     fn solve_lu(
         symbolic: &SymbolicLu<usize>,
@@ -59,7 +50,7 @@ macro_rules! factorise_with_faer {
                 upper: Pattern<'_>,
                 values: &[Self],
                 factor: &mut [Self],
-    ) -> Option<()> {
+            ) -> Option<()> {
                 let need = symbolic.factorize_numeric_llt_scratch::<Self>(Par::Seq, Default::default());
                 let outcome = symbolic.factorize_numeric_llt(
                     factor,
@@ -88,21 +79,6 @@ macro_rules! factorise_with_faer {
                     Err(LuError::SymbolicSingular { .. }) => Ok(None),
                     Err(LuError::Generic(_)) => Err(too_large()),
                 }
-            }
-
-            fn ordered_lu(pattern: Pattern<'_>, values: &[Self], order: PermRef<'_, usize>) -> Option<(SimplicialLu<usize, Self>, Vec<usize>)> {
-                let size = pattern.nrows();
-                let (mut factors, mut rows) = (SimplicialLu::new(), vec![0; size]);
-                let need = simplicial::factorize_simplicial_numeric_lu_scratch::<usize, Self>(size, size);
-                let outcome = simplicial::factorize_simplicial_numeric_lu(
-                    &mut rows,
-                    &mut vec![0; size],
-                    &mut factors,
-                    SparseColMatRef::new(pattern, values),
-                    order,
-                    MemStack::new(&mut MemBuffer::new(need)),
-                );
-                outcome.ok().map(|()| (factors, rows))
             }
 
             fn solve_lu(

@@ -1,16 +1,15 @@
 //! Exact solves by sparse factorisation.
 
 mod analysis;
+mod dominant;
 mod extraction;
 mod faer_kernels;
 mod triangles;
 
 use std::sync::Arc;
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::perm::Perm;
+use faer::dyn_stack::MemBuffer;
 use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
 use faer::sparse::linalg::cholesky::factorize_symbolic_cholesky;
 use faer::sparse::linalg::lu::{NumericLu, SymbolicLu, factorize_symbolic_lu};
 use triangles::{Triangles, Workspace};
@@ -27,8 +26,8 @@ const SINGULAR_ERROR: f64 = 1e-2;
 
 /// A sparse factorisation, as an exact solver.
 ///
-/// It is Cholesky's where the matrix is symmetric positive definite, and otherwise LU with partial
-/// pivoting. Both are ordered by approximate minimum degree, and are computed in double precision
+/// It is Cholesky's where the matrix is symmetric positive definite, and otherwise LU, with partial
+/// pivoting unless the diagonal dominates. Both are ordered by approximate minimum degree, and are computed in double precision
 /// whatever `T`.
 ///
 /// ```
@@ -117,7 +116,7 @@ impl<T: Scalar> Direct<T> {
             let sizes = diagonal.iter().map(|entry| entry.modulus().sqrt().recip());
             compact = cholesky(matrix, analysis)?.map(|triangles| (triangles, sizes.collect()));
         } else if is_dominant() {
-            compact = dominant_lu(matrix, analysis)?
+            compact = dominant::factorise(matrix, analysis)?
                 .map(|triangles| (triangles, vec![1.0; diagonal.len()]));
         }
         let factors = if let Some((triangles, sizes)) = compact {
@@ -183,42 +182,6 @@ fn cholesky<D: Double>(
     let mut values = vec![D::zero(); symbolic.len_val()];
     Ok(D::cholesky(&symbolic, upper.pattern(), &upper.values, &mut values)
         .map(|()| extraction::of_cholesky(&symbolic, &values)))
-}
-
-/// The pivots of a dominant matrix stay on the diagonal, so it fills no more than a symmetric one.
-fn dominant_lu<D: Double>(
-    matrix: &SparseMatrix<D>,
-    analysis: &mut Analysis,
-) -> Result<Option<Triangles<D>>, Error> {
-    let lines = Lines::new(matrix, |_, _, entry| Some(entry));
-    if analysis.order.is_none() {
-        analysis.count += 1;
-        analysis.order = Some(symmetric_order(lines.pattern())?.map(Arc::new));
-    }
-    Ok(analysis.order.iter().flatten().find_map(|order| {
-        let (factors, pivots) = D::ordered_lu(lines.pattern(), &lines.values, (**order).as_ref())?;
-        Some(extraction::of_transposed_lu(&factors, order.arrays().0, &pivots))
-    }))
-}
-
-/// `None` where the factors are so dense that dense kernels, which only the general LU has, win.
-fn symmetric_order(
-    pattern: SymbolicSparseColMatRef<'_, usize>,
-) -> Result<Option<Perm<usize>>, Error> {
-    const MOST_PRODUCTS_FOR_AN_ENTRY: f64 = 200.0;
-    let size = pattern.nrows();
-    let (mut order, mut places) = (vec![0; size], vec![0; size]);
-    let mut scratch = MemBuffer::new(amd::order_scratch::<usize>(size, pattern.compute_nnz()));
-    let work = amd::order(
-        &mut order,
-        &mut places,
-        pattern,
-        Default::default(),
-        MemStack::new(&mut scratch),
-    )
-    .map_err(|_| too_large(size))?;
-    let pays = work.n_mult_subs_lu <= MOST_PRODUCTS_FOR_AN_ENTRY * work.n_div;
-    Ok(pays.then(|| Perm::new_checked(order.into(), places.into(), size)))
 }
 
 /// faer accepts singular matrices, so this solves for a known solution whose entries have the
@@ -290,7 +253,7 @@ impl<T: Scalar> std::fmt::Debug for Direct<T> {
 impl<T: Scalar> Preconditioner<T> for Direct<T> {
     fn size(&self) -> usize {
         match &self.factors {
-            Factors::Compact { triangles, .. } => triangles.rows.len(),
+            Factors::Compact { triangles, .. } => triangles.order.len(),
             Factors::General(factors) => factors.solution.len(),
         }
     }

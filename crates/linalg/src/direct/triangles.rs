@@ -1,6 +1,7 @@
 //! Factors in a compact form for solving, with few and narrow indices, and in any precision.
 
-use crate::{Direction, Scalar, vector};
+use crate::schedule::Schedule;
+use crate::{Direction, Scalar};
 
 /// Smaller entries are dropped on the way to single precision, where they would be slow subnormals.
 const NEGLIGIBLE: f64 = 1e-18;
@@ -13,8 +14,20 @@ const LANES: usize = 4;
 /// Consecutive columns whose entries below them lie in the same rows.
 #[derive(Clone, Copy)]
 struct Panel {
+    first: u32,
     width: u32,
     below: u32,
+}
+
+impl Panel {
+    fn columns(self) -> std::ops::Range<usize> {
+        self.first as usize..(self.first + self.width) as usize
+    }
+
+    fn value_count(self) -> usize {
+        let width = self.width as usize;
+        width * width.saturating_sub(1) / 2 + width * self.below as usize
+    }
 }
 
 /// A lower triangle with a unit diagonal, in panels whose row indices are stored once. A panel's values
@@ -56,7 +69,8 @@ impl<T: Scalar> Triangle<T> {
     /// Appends a panel from its `values`, column after column.
     fn push(&mut self, width: usize, rows: &[u32], mut values: &[T]) {
         let below = if width == 1 { rows.len() } else { rows.len().next_multiple_of(LANES) };
-        self.panels.push(Panel { width: width as u32, below: below as u32 });
+        let first = self.panels.last().map_or(0, |last| last.first + last.width);
+        self.panels.push(Panel { first, width: width as u32, below: below as u32 });
         self.rows.extend(rows.iter().chain(rows.last().into_iter().cycle()).take(below));
         if width == 1 {
             return self.values.extend_from_slice(values);
@@ -74,20 +88,44 @@ impl<T: Scalar> Triangle<T> {
         }
     }
 
-    fn rounded<U: Scalar>(self) -> Triangle<U> {
+    /// The triangle in another precision, with its panels in the order of a [`Schedule`].
+    fn rounded<U: Scalar>(self, size: usize) -> Triangle<U> {
+        const SHAPES: u32 = 32;
+        let (mut schedule, mut ready) = (Schedule::default(), vec![0; size]);
+        let (mut rows, mut values, mut pieces) = (&self.rows[..], &self.values[..], Vec::new());
+        for &panel in &self.panels {
+            let earliest = ready[panel.columns()].iter().copied().max().unwrap_or(0);
+            let shape = panel.width.min(SHAPES) * SHAPES + panel.below.min(SHAPES - 1);
+            let after = schedule.push(earliest, shape as usize);
+            let below = take_first(&mut rows, panel.below as usize);
+            below.iter().for_each(|&row| ready[row as usize] = after.max(ready[row as usize]));
+            pieces.push((panel, below, take_first(&mut values, panel.value_count())));
+        }
         let least = if U::EPSILON > T::EPSILON { NEGLIGIBLE } else { 0.0 };
-        let round = |value: T| if value.modulus() < least { U::zero() } else { value.convert() };
-        let mut values: Vec<U> = self.values.into_iter().map(round).collect();
-        values.shrink_to_fit();
-        Triangle { panels: self.panels, rows: self.rows, values }
+        let round = |value: &T| if value.modulus() < least { U::zero() } else { value.convert() };
+        let mut triangle = Triangle {
+            panels: Vec::with_capacity(self.panels.len()),
+            rows: Vec::with_capacity(self.rows.len()),
+            values: Vec::with_capacity(self.values.len()),
+        };
+        for (panel, rows, values) in schedule.order().into_iter().map(|step| pieces[step as usize])
+        {
+            triangle.panels.push(panel);
+            triangle.rows.extend_from_slice(rows);
+            triangle.values.extend(values.iter().map(round));
+        }
+        triangle
     }
 
     /// Solves with the triangle, after `change` has been applied to its entries.
     fn descend(&self, x: &mut [T], change: impl Fn(T) -> T) {
-        let (mut first, mut all_rows, mut values) = (0, &self.rows[..], &self.values[..]);
+        let (mut all_rows, mut values) = (&self.rows[..], &self.values[..]);
         for panel in &self.panels {
-            let (width, rows) =
-                (panel.width as usize, take_first(&mut all_rows, panel.below as usize));
+            let (first, width, rows) = (
+                panel.first as usize,
+                panel.width as usize,
+                take_first(&mut all_rows, panel.below as usize),
+            );
             if width == 1 {
                 let known = x[first];
                 rows.iter()
@@ -114,23 +152,25 @@ impl<T: Scalar> Triangle<T> {
                     (0..LANES).for_each(|lane| x[rows[lane] as usize] -= sums[lane]);
                 }
             }
-            first += width;
         }
     }
 
-    /// Solves with the transpose, after `change` has been applied to its entries.
+    /// Solves with the transpose, after `change` has been applied to its entries. It reads them strictly
+    /// backward, or the processor would not fetch them ahead.
     fn ascend(&self, x: &mut [T], sums: &mut [[T; LANES]], change: impl Fn(T) -> T) {
-        let (mut first, mut all_rows, mut values) = (x.len(), &self.rows[..], &self.values[..]);
+        let (mut all_rows, mut values) = (&self.rows[..], &self.values[..]);
         for panel in self.panels.iter().rev() {
-            let (width, rows) =
-                (panel.width as usize, take_last(&mut all_rows, panel.below as usize));
-            first -= width;
+            let (first, width, rows) = (
+                panel.first as usize,
+                panel.width as usize,
+                take_last(&mut all_rows, panel.below as usize),
+            );
             if width == 1 {
                 let column = take_last(&mut values, rows.len());
-                x[first] = rows
-                    .iter()
-                    .zip(column)
-                    .fold(x[first], |rest, (&row, &value)| rest - change(value) * x[row as usize]);
+                x[first] =
+                    rows.iter().zip(column).rev().fold(x[first], |rest, (&row, &value)| {
+                        rest - change(value) * x[row as usize]
+                    });
                 continue;
             }
             for rows in rows.as_chunks::<LANES>().0.iter().rev() {
@@ -139,19 +179,28 @@ impl<T: Scalar> Triangle<T> {
                     .as_chunks::<LANES>()
                     .0
                     .iter()
-                    .zip(&mut *sums)
+                    .zip(&mut sums[..width])
+                    .rev()
                 {
                     *sums =
                         std::array::from_fn(|lane| sums[lane] + change(column[lane]) * known[lane]);
                 }
             }
             for at in (0..width).rev() {
-                let inside = vector::sum_of(
-                    take_last(&mut values, width - at - 1),
-                    &x[first + at + 1..first + width],
-                    |value, known| change(value) * known,
-                );
-                x[first + at] -= std::mem::take(&mut sums[at]).into_iter().sum::<T>() + inside;
+                let (column, known) =
+                    (take_last(&mut values, width - at - 1), &x[first + at + 1..first + width]);
+                let ((near, far), (near_known, far_known)) =
+                    (column.as_rchunks::<LANES>(), known.as_rchunks::<LANES>());
+                let mut sums = std::mem::take(&mut sums[at]);
+                for (column, known) in far.iter().zip(far_known).rev() {
+                    (0..LANES).for_each(|lane| sums[lane] += change(column[lane]) * known[lane]);
+                }
+                let rest = x[first + at] - sums.into_iter().fold(T::zero(), |all, sum| all + sum);
+                x[first + at] = near
+                    .iter()
+                    .zip(near_known)
+                    .rev()
+                    .fold(rest, |rest, (&value, &known)| rest - change(value) * known);
             }
         }
     }
@@ -183,26 +232,24 @@ pub(super) struct Triangles<T> {
     /// The transpose of `U`, unless `U` is the adjoint of `L`.
     pub upper: Option<Triangle<T>>,
     pub inverse_pivots: Vec<T>,
-    /// The matrix's row and its column for each pivot.
-    pub rows: Vec<u32>,
-    pub columns: Vec<u32>,
+    /// The matrix's row and column for each pivot.
+    pub order: Vec<u32>,
 }
 
 impl<T: Scalar> Triangles<T> {
     pub fn rounded<U: Scalar>(self) -> Triangles<U> {
-        let Self { lower, upper, inverse_pivots, rows, columns } = self;
+        let Self { lower, upper, inverse_pivots, order } = self;
         let inverse_pivots = inverse_pivots.into_iter().map(T::convert).collect();
         Triangles {
-            lower: lower.rounded(),
-            upper: upper.map(Triangle::rounded),
+            lower: lower.rounded(order.len()),
+            upper: upper.map(|upper| upper.rounded(order.len())),
             inverse_pivots,
-            rows,
-            columns,
+            order,
         }
     }
 
     pub fn entry_count(&self) -> usize {
-        self.rows.len()
+        self.order.len()
             + [&self.lower]
                 .into_iter()
                 .chain(&self.upper)
@@ -214,7 +261,10 @@ impl<T: Scalar> Triangles<T> {
         let panels =
             [&self.lower].into_iter().chain(&self.upper).flat_map(|triangle| &triangle.panels);
         let widest = panels.map(|panel| panel.width as usize).max().unwrap_or(0);
-        Workspace { work: vec![T::zero(); self.rows.len()], sums: vec![[T::zero(); LANES]; widest] }
+        Workspace {
+            work: vec![T::zero(); self.order.len()],
+            sums: vec![[T::zero(); LANES]; widest],
+        }
     }
 
     pub fn solve(
@@ -224,10 +274,9 @@ impl<T: Scalar> Triangles<T> {
         z: &mut [T],
         Workspace { work, sums }: &mut Workspace<T>,
     ) {
-        let Self { lower, upper, inverse_pivots, rows, columns } = self;
+        let Self { lower, upper, inverse_pivots, order } = self;
         let adjoint = upper.as_ref().filter(|_| direction == Direction::Adjoint);
-        let [given, wanted] = if adjoint.is_some() { [columns, rows] } else { [rows, columns] };
-        work.iter_mut().zip(given).for_each(|(work, &index)| *work = r[index as usize]);
+        work.iter_mut().zip(order).for_each(|(work, &index)| *work = r[index as usize]);
         if let Some(upper) = adjoint {
             upper.descend(work, T::conjugate);
             work.iter_mut()
@@ -241,6 +290,6 @@ impl<T: Scalar> Triangles<T> {
             Some(upper) => upper.ascend(work, sums, |value| value),
             None => lower.ascend(work, sums, T::conjugate),
         }
-        work.iter().zip(wanted).for_each(|(&work, &index)| z[index as usize] = work);
+        work.iter().zip(order).for_each(|(&work, &index)| z[index as usize] = work);
     }
 }

@@ -3,6 +3,7 @@
 mod block;
 mod fill;
 mod scalar;
+mod substitution;
 
 pub use block::BlockIlu;
 pub(crate) use fill::Fill;

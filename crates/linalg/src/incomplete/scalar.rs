@@ -3,18 +3,25 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::substitution::Substitution;
 use super::{ZERO_PIVOT, probed};
-use crate::sparse::SparseRow;
 use crate::{Analysis, Error, Operator, Preconditioner, Rows, Scalar, SparseMatrix, check_sizes};
 
 /// An incomplete factorisation `L D U` with unit triangles, without pivoting.
 #[derive(Clone, Debug)]
 pub struct Ilu<T> {
+    lower: Substitution<T>,
+    /// `None` if it is the adjoint of `lower`, which is then still in cache when it is needed.
+    upper: Option<Substitution<T>>,
+    inverse_pivots: Vec<T>,
+}
+
+/// The rows of the factors so far.
+struct Factors<T> {
     lower: Rows<T>,
     /// By falling column, so that the entry that waits for the row before comes last.
     upper: Rows<T>,
     inverse_pivots: Vec<T>,
-    is_symmetric: bool,
 }
 
 impl<T: Scalar> Ilu<T> {
@@ -24,7 +31,7 @@ impl<T: Scalar> Ilu<T> {
         level: usize,
         analysis: &mut Analysis,
     ) -> Result<Self, Error> {
-        let mut factors = Self::empty(matrix)?;
+        let mut factors = Factors::empty(matrix)?;
         let fill = (level > 0).then(|| analysis.fill(matrix, 1, level)).transpose()?;
         // Places outside the pattern collect rubbish, and are cleared before they count.
         let mut work = vec![T::zero(); matrix.row_count()];
@@ -49,8 +56,8 @@ impl<T: Scalar> Ilu<T> {
                 after.map(|&column| (column, work[column as usize])),
             )?;
         }
-        factors.is_symmetric = matrix.is_symmetric();
-        probed(factors)
+        let upper = (!matrix.is_symmetric()).then(|| factors.upper_triangle());
+        factors.finish(upper)
     }
 
     /// ILUT: drops entries below `tolerance` times their row's largest, and keeps at most `extra` more
@@ -60,7 +67,7 @@ impl<T: Scalar> Ilu<T> {
         tolerance: f64,
         extra: usize,
     ) -> Result<Self, Error> {
-        let mut factors = Self::empty(matrix)?;
+        let mut factors = Factors::empty(matrix)?;
         let size = matrix.row_count();
         let (mut work, mut is_present) = (vec![T::zero(); size], vec![false; size]);
         let (mut pending, mut before, mut after) = (BinaryHeap::new(), Vec::new(), Vec::new());
@@ -97,19 +104,17 @@ impl<T: Scalar> Ilu<T> {
             }
             factors.end_row(diagonal, largest, after.drain(..).rev())?;
         }
-        probed(factors)
+        let upper = factors.upper_triangle();
+        factors.finish(Some(upper))
     }
+}
 
+impl<T: Scalar> Factors<T> {
     fn empty(matrix: &SparseMatrix<T::Double>) -> Result<Self, Error> {
         matrix.check_square()?;
         let size = matrix.row_count();
         let triangle = || Rows::with_capacity(size, matrix.entry_count().saturating_sub(size) / 2);
-        Ok(Self {
-            lower: triangle(),
-            upper: triangle(),
-            inverse_pivots: Vec::with_capacity(size),
-            is_symmetric: false,
-        })
+        Ok(Self { lower: triangle(), upper: triangle(), inverse_pivots: Vec::with_capacity(size) })
     }
 
     #[inline]
@@ -129,18 +134,14 @@ impl<T: Scalar> Ilu<T> {
         self.upper.end_row();
         Ok(())
     }
-}
 
-/// `rest - row · z`. Each row waits for the `latest` entry, that of the column `before`, which comes
-/// three times as fast from a register as back from memory.
-#[inline(always)]
-fn substitute<T: Scalar>(rest: T, row: SparseRow<'_, T>, z: &[T], before: usize, latest: T) -> T {
-    let subtract = |rest: T, (column, value): (usize, T)| rest - value * z[column];
-    match (row.columns, row.values) {
-        ([columns @ .., last], [values @ .., value]) if *last as usize == before => {
-            SparseRow { columns, values }.entries().fold(rest, subtract) - *value * latest
-        }
-        _ => row.entries().fold(rest, subtract),
+    fn upper_triangle(&self) -> Substitution<T> {
+        Substitution::new(&self.upper, |step| self.upper.count() - 1 - step)
+    }
+
+    fn finish(self, upper: Option<Substitution<T>>) -> Result<Ilu<T>, Error> {
+        let lower = Substitution::new(&self.lower, |step| step);
+        probed(Ilu { lower, upper, inverse_pivots: self.inverse_pivots })
     }
 }
 
@@ -159,44 +160,28 @@ impl<T: Scalar> Preconditioner<T> for Ilu<T> {
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
         check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
-        let mut latest = T::zero();
-        for (index, row) in self.lower.within(0..r.len()).enumerate() {
-            latest = substitute(r[index], row, z, index.wrapping_sub(1), latest);
-            z[index] = latest;
-        }
-        for (index, &inverse) in self.inverse_pivots.iter().enumerate().rev() {
-            latest = substitute(z[index] * inverse, self.upper.get(index), z, index + 1, latest);
-            z[index] = latest;
+        z.copy_from_slice(r);
+        self.lower.solve(z);
+        z.iter_mut().zip(&self.inverse_pivots).for_each(|(z, &inverse)| *z *= inverse);
+        match &self.upper {
+            Some(upper) => upper.solve(z),
+            None => self.lower.solve_adjoint(z),
         }
         Ok(())
     }
 
     fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
-        if self.is_symmetric {
-            return self.apply(r, z);
-        }
+        let Some(upper) = &self.upper else { return self.apply(r, z) };
         check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
         z.copy_from_slice(r);
-        for index in 0..r.len() {
-            let known = z[index];
-            self.upper
-                .get(index)
-                .entries()
-                .for_each(|(column, value)| z[column] -= value.conjugate() * known);
-            z[index] = known * self.inverse_pivots[index].conjugate();
-        }
-        for index in (0..r.len()).rev() {
-            let known = z[index];
-            self.lower
-                .get(index)
-                .entries()
-                .for_each(|(column, value)| z[column] -= value.conjugate() * known);
-        }
+        upper.solve_adjoint(z);
+        z.iter_mut().zip(&self.inverse_pivots).for_each(|(z, inverse)| *z *= inverse.conjugate());
+        self.lower.solve_adjoint(z);
         Ok(())
     }
 
     fn is_symmetric(&self) -> bool {
-        self.is_symmetric
+        self.upper.is_none()
     }
 
     fn is_linear(&self) -> bool {
