@@ -14,6 +14,7 @@ mod market;
 mod meshes;
 mod papers;
 mod poisson;
+mod ramps;
 mod samples;
 mod schwarz;
 mod simplices;

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use super::plan::{Next, Plan};
+use super::ramped::InRampedBasis;
 use super::smoothing::Chosen;
 use super::{MakeFromOperator, MakeTransfer, Smoothing};
 use crate::aggregation::{Hierarchy, Kept, Stacking};
 use crate::cycle::Multigrid;
-use crate::hierarchy::{Laplacian, Modes, Prolongation, Real};
+use crate::hierarchy::{Laplacian, Modes, Prolongation, Real, Space};
 use crate::linalg::{MixedPrecision, Replicated};
 use crate::{Cycle, Error, Level, Operator, Precision, Preconditioner, Smoother, Transfer};
 
@@ -31,7 +32,8 @@ struct Descent<'a, T: Real> {
 impl Levels {
     pub fn new(plan: &Plan<'_>, operator: &Arc<Laplacian<f64>>) -> Result<Self, Error> {
         let (settings, mut levels) = (plan.settings, Vec::new());
-        let descriptions = &mut levels;
+        let (descriptions, nodal) = (&mut levels, operator.space());
+        let ramped = plan.ramped_space(nodal)?;
         let cycle: Box<dyn Preconditioner<f64>> = match plan.precision {
             Precision::Double => {
                 let (smoother, transfer, coarse_solver) = (
@@ -39,10 +41,12 @@ impl Levels {
                     settings.transfer.as_deref(),
                     settings.coarse_solver.as_deref(),
                 );
-                Box::new(
-                    Descent { plan, smoother, transfer, coarse_solver, descriptions }
-                        .stack(operator.clone())?,
-                )
+                let finest = match &ramped {
+                    Some(space) => Arc::new(operator.rounded(space, 1.0)?),
+                    None => operator.clone(),
+                };
+                Descent { plan, smoother, transfer, coarse_solver, descriptions }
+                    .cycle(nodal, finest)?
             }
             Precision::Single => {
                 let mut descent = Descent {
@@ -52,12 +56,11 @@ impl Levels {
                     coarse_solver: None,
                     descriptions,
                 };
+                let finest =
+                    operator.rounded::<f32>(ramped.as_ref().unwrap_or(nodal), plan.scale)?;
                 Box::new(
-                    MixedPrecision::new(
-                        descent.stack(Arc::new(operator.rounded::<f32>(plan.scale)?))?,
-                        plan.scale,
-                    )
-                    .on(operator.communicator()),
+                    MixedPrecision::new(descent.cycle(nodal, Arc::new(finest))?, plan.scale)
+                        .on(operator.communicator()),
                 )
             }
         };
@@ -66,6 +69,20 @@ impl Levels {
 }
 
 impl<T: Real> Descent<'_, T> {
+    /// The cycle from `operator` down, for vectors of the `nodal` space.
+    fn cycle(
+        &mut self,
+        nodal: &Space,
+        operator: Arc<Laplacian<T>>,
+    ) -> Result<Box<dyn Preconditioner<T>>, Error> {
+        let space = operator.space().clone();
+        let cycle = self.stack(operator)?;
+        Ok(match space.ramps() {
+            Some(_) => Box::new(InRampedBasis::new(nodal, &space, cycle)?),
+            None => Box::new(cycle),
+        })
+    }
+
     fn stack(&mut self, mut operator: Arc<Laplacian<T>>) -> Result<Multigrid<'static, T>, Error> {
         let settings = self.plan.settings;
         let mut builder = Multigrid::builder().cycle(self.plan.cycle);

@@ -3,6 +3,7 @@
 
 mod levels;
 mod plan;
+mod ramped;
 mod smoothing;
 mod solver;
 

@@ -45,7 +45,7 @@ pub(super) struct Plan<'a> {
     pub scale: f64,
     /// Whether all elements are boxes of one material whose sides differ by a small factor at most.
     pub is_regular: bool,
-    /// Whether the elements are skewed on average, and none is long.
+    /// Whether the elements are skewed on average.
     pub is_sheared: bool,
     /// Whether `k` jumps by a great factor somewhere.
     pub has_jumps: bool,
@@ -54,6 +54,12 @@ pub(super) struct Plan<'a> {
     aspect: f64,
     /// How far the elements are from cubes: the greatest condition number of their Jacobians.
     pub distortion: f64,
+}
+
+impl Poisson {
+    fn has_own_parts(&self) -> bool {
+        self.smoother.is_some() || self.transfer.is_some() || self.coarse_solver.is_some()
+    }
 }
 
 /// Refuses what is wrong or too large, before anything is allocated.
@@ -119,9 +125,7 @@ impl<'a> Plan<'a> {
         };
         let [softest, stiffest] = [stiffness(0, shortest), stiffness(1, longest)];
 
-        let has_own_parts = settings.smoother.is_some()
-            || settings.transfer.is_some()
-            || settings.coarse_solver.is_some();
+        let has_own_parts = settings.has_own_parts();
         let is_anchored = operator.space().is_fixed_everywhere();
         let span =
             (diffusion[1] / diffusion[0]).max(aspect * aspect).max(stiffest / softest / 1e16);
@@ -146,7 +150,7 @@ impl<'a> Plan<'a> {
         Ok(Self {
             settings,
             has_jumps,
-            is_sheared: shear > SHEARED && aspect <= LONGEST_FOR_POINT_SMOOTHING,
+            is_sheared: shear > SHEARED,
             // Where stiff blocks touch at a point, each level overrates the contact. A V cycle multiplies those errors.
             cycle: settings.cycle.unwrap_or(if has_jumps { Cycle::W } else { Cycle::V }),
             orders: orders(settings)?,
@@ -167,6 +171,25 @@ impl<'a> Plan<'a> {
         })
     }
 
+    pub fn has_long_cells(&self) -> bool {
+        self.aspect > LONGEST_FOR_POINT_SMOOTHING
+    }
+
+    /// The finest space in the ramped basis, if the levels above order 1 are to work in that. They
+    /// must then all be smoothed, and by the default patches.
+    pub fn ramped_space(&self, space: &Space) -> Result<Option<Space>, Error> {
+        let settings = self.settings;
+        let is_suited = self.is_sheared
+            && !self.has_jumps
+            && !space.medium().has_terms_of_order_zero()
+            && !settings.smoothing.asks_for_schwarz()
+            && !settings.has_own_parts()
+            && settings.max_levels.is_none()
+            && self.orders.last() == Some(&1)
+            && space.with_order(1)?.layout().total() > 0;
+        Ok(is_suited.then(|| space.with_ramps(self.distortion)))
+    }
+
     /// What follows the level that has this operator and this many levels above it.
     pub fn next<T: Real>(&self, operator: &Laplacian<T>, depth: usize) -> Result<Next, Error> {
         let (space, is_limited) =
@@ -180,9 +203,14 @@ impl<'a> Plan<'a> {
         }
         // On a mesh that is one element thick, order 1 has no unknowns.
         if let Some(&order) = self.orders.iter().find(|&&order| order < space.order()) {
-            return Ok(unless_empty(space.with_order(order)?));
+            let lower = space.with_order(order)?;
+            return Ok(unless_empty(if space.ramps().is_some() {
+                lower.with_ramps(self.distortion)
+            } else {
+                lower
+            }));
         }
-        let is_smooth = self.aspect <= LONGEST_FOR_POINT_SMOOTHING
+        let is_smooth = !self.has_long_cells()
             && ranks.largest(operator.materials().contrast_after_coarsening())?
                 <= GREATEST_HIDDEN_CONTRAST;
         let is_forced = depth == 0 && self.settings.smoothing != Smoothing::default();

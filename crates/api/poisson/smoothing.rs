@@ -2,18 +2,17 @@
 
 use super::Smoothing;
 use super::plan::Plan;
-use crate::hierarchy::{Laplacian, Real, Shape};
-use crate::linalg::eigenvalues;
+use crate::hierarchy::{Laplacian, Ramps, Real, Shape};
 use crate::smoother::{ElementSchwarz, Jacobi, Patches, Polynomial, PostSmoothing, Relaxation};
+use crate::smoother::{largest_eigenvalue, on_ramps};
 use crate::{Error, Method, Operator, Variant};
 
-const ARNOLDI_STEPS: usize = 10;
-/// Arnoldi's estimate is low by less than this.
-const SAFETY: f64 = 1.1;
 const MOST_STEPS: usize = 16;
 const STEPS_FOR_JUMPS: usize = 3;
 const STEPS_AT_ORDER_TWO: usize = 4;
+const FEWEST_STEPS_ON_RAMPS: usize = 3;
 const WIDENING_WITHOUT_HALO: f64 = 1.5;
+const WIDENING_ON_RAMPS: f64 = 2.5;
 
 /// A smoother, and its description.
 pub(super) struct Chosen<T: Real> {
@@ -21,25 +20,51 @@ pub(super) struct Chosen<T: Real> {
     pub method: String,
 }
 
+impl Smoothing {
+    pub(super) fn asks_for_schwarz(self) -> bool {
+        self.variant.is_some()
+            || self.weights.is_some()
+            || self.patches.is_some()
+            || self.local_solver.is_some()
+    }
+}
+
 impl Plan<'_> {
     pub fn smoother<T: Real>(&self, operator: &Laplacian<T>) -> Result<Chosen<T>, Error> {
+        if let Some(ramps) = operator.space().ramps() {
+            return self.ramped(operator, ramps);
+        }
         let order = operator.space().order();
         let given = if order > 1 || self.settings.order == 1 {
             self.settings.smoothing
         } else {
             Smoothing::default()
         };
-        let asks_for_schwarz = given.variant.is_some()
-            || given.weights.is_some()
-            || given.patches.is_some()
-            || given.local_solver.is_some();
         // A patch of order 2 has five nodes along an axis for two unknowns, which only pays on a hard mesh.
         let is_low = order == 1 || order == 2 && self.is_regular && self.settings.order > 2;
-        if is_low && !asks_for_schwarz {
+        if is_low && !given.asks_for_schwarz() {
             self.jacobi(operator, given)
         } else {
             self.schwarz(operator, given)
         }
+    }
+
+    /// The sweeps follow the width of the spectrum, as in [`steps_for`]. Lower orders get more, since
+    /// theirs are cheap.
+    fn ramped<T: Real>(&self, operator: &Laplacian<T>, ramps: &Ramps) -> Result<Chosen<T>, Error> {
+        let (given, mut schwarz) = (self.settings.smoothing, on_ramps(operator, ramps)?);
+        let largest = largest_eigenvalue(operator, &mut schwarz)?;
+        let cheapness = (self.settings.order + 1) as f64 / (operator.space().order() + 1) as f64;
+        let width = WIDENING_ON_RAMPS * largest * self.distortion.sqrt() * cheapness;
+        let degree = given.steps.map_or(width.sqrt().min(MOST_STEPS as f64), |steps| steps as f64);
+        let steps = given.steps.unwrap_or((degree.round() as usize).max(FEWEST_STEPS_ON_RAMPS));
+        let polynomial = given.polynomial.unwrap_or(match steps {
+            1 => Polynomial::Damped,
+            _ => Polynomial::Chebyshev { range: 2.0 * degree.max(2.0).powi(2) },
+        });
+        let builder = Relaxation::builder().eigenvalue_estimate(largest).polynomial(polynomial);
+        let relaxation = builder.steps(steps).build(operator, schwarz)?;
+        Ok(Chosen { method: format!("WRASH on ramps, diagonalised; {relaxation}"), relaxation })
     }
 
     fn schwarz<T: Real>(
@@ -49,6 +74,7 @@ impl Plan<'_> {
     ) -> Result<Chosen<T>, Error> {
         // Boxes fit sheared elements so badly that a halo gains less than it costs.
         let drops_halo = self.is_sheared
+            && !self.has_long_cells()
             && given.patches.is_none()
             && given.local_solver.is_none()
             && given.variant.is_none();
@@ -80,11 +106,11 @@ impl Plan<'_> {
             && !self.is_regular
             && operator.space().layout().total() > 0;
         if is_adapted {
-            let largest = eigenvalues::largest(operator, &mut schwarz, ARNOLDI_STEPS)?;
+            let largest = largest_eigenvalue(operator, &mut schwarz)?;
             let width = largest
                 * self.distortion.sqrt()
                 * if drops_halo { WIDENING_WITHOUT_HALO } else { 1.0 };
-            builder = builder.eigenvalue_bound(SAFETY * largest);
+            builder = builder.eigenvalue_estimate(largest);
             steps = steps_for(width).max(if self.has_jumps { STEPS_FOR_JUMPS } else { 1 });
         }
         let polynomial = given.polynomial.unwrap_or(match variant {

@@ -6,7 +6,7 @@ use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_linalg::{
     Buffer, Communicator, DistributedMatrix, Operator, SparseMatrix, check_sizes, parallel, vector,
 };
-use schwarz_mg_tensor::{Metric, ReferenceElement, Row, RowStore, Shape, Start};
+use schwarz_mg_tensor::{Change, Metric, Ramping, ReferenceElement, Row, RowStore, Shape, Start};
 
 use crate::{BatchLoop, ElementMap, Error, Lifting, Materials, Output, Real, Space, assembly};
 
@@ -22,6 +22,7 @@ pub struct Laplacian<T: Real> {
     scale: f64,
     materials: Arc<Materials>,
     element: ReferenceElement<T>,
+    ramp: Option<Vec<T>>,
     shapes: Vec<Shape>,
     metrics: RowStore<T>,
     /// The reaction and the Robin terms, which this quadrature makes diagonal.
@@ -85,12 +86,15 @@ impl<T: Real> Laplacian<T> {
             .has_terms_of_order_zero()
             .then(|| absorption(space, &materials, scale))
             .transpose()?;
-        let loops = Pool::new(batch_loop(space, element.scratch_rows()));
+        let loops = Pool::new(space.loop_over_elements(element.scratch_rows()));
         Ok(Self {
             space: space.clone(),
             scale,
             materials,
             element,
+            ramp: space
+                .ramps()
+                .map(|ramps| ramps.falling().iter().copied().map(T::narrow).collect()),
             shapes,
             metrics,
             absorption,
@@ -124,7 +128,7 @@ impl<T: Real> Laplacian<T> {
             scale: T::one(),
             values: &mut diagonal,
         };
-        batch_loop(&self.space, nodes + self.element.scratch_rows()).run(
+        self.space.loop_over_elements(nodes + self.element.scratch_rows()).run(
             None,
             output,
             &|batch, rows, scratch| {
@@ -143,7 +147,15 @@ impl<T: Real> Laplacian<T> {
     #[inline]
     fn multiply_batch(&self, batch: usize, rows: &mut [Row<T>], scratch: &mut [Row<T>]) {
         let metric = Metric { shape: self.shapes[batch], rows: self.metrics.get(batch) };
-        T::laplacian(self.space.simd(), &self.element, metric, rows, scratch);
+        let (simd, dimension) = (self.space.simd(), self.space.mesh().axes());
+        let change_basis = |change: Change, rows: &mut [Row<T>]| {
+            if let Some(ramp) = &self.ramp {
+                T::ramp(simd, Ramping { dimension, ramp, change }, rows);
+            }
+        };
+        change_basis(Change::ToValues, rows);
+        T::laplacian(simd, &self.element, metric, rows, scratch);
+        change_basis(Change::ToMoments, rows);
     }
 
     /// Sets `y = base + sign A x`.
@@ -168,7 +180,7 @@ impl<T: Real> Laplacian<T> {
             base.map_or(Start::Zero, Start::From)
         };
         self.loops.with(
-            || batch_loop(&self.space, self.element.scratch_rows()),
+            || self.space.loop_over_elements(self.element.scratch_rows()),
             |batches| {
                 batches.run(
                     Some(x),
@@ -190,9 +202,9 @@ impl<T: Real> Laplacian<T> {
         self.absorption.as_deref()
     }
 
-    /// The same operator in another precision and scale.
-    pub fn rounded<U: Real>(&self, scale: f64) -> Result<Laplacian<U>, Error> {
-        Laplacian::of_materials(&self.space, self.materials.clone(), scale)
+    /// The same operator in another precision and scale, and in the basis of `space`.
+    pub fn rounded<U: Real>(&self, space: &Space, scale: f64) -> Result<Laplacian<U>, Error> {
+        Laplacian::of_materials(space, self.materials.clone(), scale)
     }
 
     /// The operator on the next level's space, with the means of these coefficients.
@@ -215,7 +227,7 @@ impl Laplacian<f64> {
     #[doc(hidden)]
     pub fn subtract_lifting(&self, lifting: &Lifting, load: &mut [f64]) -> Outcome {
         let output = Output { start: Start::Unchanged, scale: -1.0, values: load };
-        batch_loop(&self.space, self.element.scratch_rows()).run(
+        self.space.loop_over_elements(self.element.scratch_rows()).run(
             None,
             output,
             &|batch, rows, scratch| {
@@ -224,15 +236,6 @@ impl Laplacian<f64> {
             },
         )
     }
-}
-
-fn batch_loop<T: Real>(space: &Space, scratch_rows: usize) -> BatchLoop<T> {
-    BatchLoop::new(
-        space.simd(),
-        space.elements(),
-        space.elements(),
-        [space.nodes_in_an_element(), scratch_rows],
-    )
 }
 
 fn absorption<T: Real>(

@@ -27,6 +27,7 @@ mod materials;
 mod mesh;
 mod point;
 mod prolongation;
+mod ramps;
 mod space;
 
 pub use algebraic::{CoarseGrid, SparseTransfer};
@@ -48,6 +49,7 @@ pub use {
     linear::{Flow, LinearField, LinearOperator, NestedSpaces, SimplexSpace, Velocity},
     materials::{Material, Materials},
     mesh::{ElementMap, Face, Jacobian, Neighbour},
+    ramps::Ramps,
     schwarz_mg_tensor::Shape,
     space::{BatchLoop, Beyond, ElementNodes, FIXED, Halo, Lifting, Output, Reach},
 };
@@ -56,10 +58,25 @@ pub use {
 pub const MAX_ORDER: usize = 16;
 
 /// A precision that the spectral-element kernels run in: `f32` or `f64`. The trait is sealed.
-pub trait Real: schwarz_mg_linalg::Scalar<Double = f64> + schwarz_mg_tensor::Float {}
+pub trait Real: schwarz_mg_linalg::Scalar<Double = f64> + schwarz_mg_tensor::Float {
+    /// The square root.
+    #[doc(hidden)]
+    fn root(self) -> Self;
+}
 
-impl Real for f32 {}
-impl Real for f64 {}
+impl Real for f32 {
+    #[inline(always)]
+    fn root(self) -> Self {
+        self.sqrt()
+    }
+}
+
+impl Real for f64 {
+    #[inline(always)]
+    fn root(self) -> Self {
+        self.sqrt()
+    }
+}
 
 /// The indices of a grid with the given number of points along each axis, first axis fastest.
 #[doc(hidden)]

@@ -40,17 +40,13 @@ impl<T: Real> Prolongation<T> {
             }
             _ => return Err(Error::NotNested),
         };
-        let points = fine.basis().points();
-        let in_child = |child: usize| {
-            points[1..].iter().map(move |x| (x + 1.0 + 2.0 * child as f64) / splits as f64 - 1.0)
-        };
-        let points: Vec<f64> =
-            std::iter::once(-1.0).chain((0..splits).flat_map(in_child)).collect();
-        let entry = |i: usize, j: usize| coarse.basis().value(j, points[i]);
+        let functions: Vec<Vec<f64>> =
+            (0..=coarse.order()).map(|index| embedded(fine, coarse, splits, index)).collect();
+        let (entry, fine_side) = (|i: usize, j: usize| functions[j][i], functions[0].len());
         let (dimension, simd, coarse_side) = (fine.mesh().axes(), fine.simd(), coarse.order() + 1);
         let (up, down) = (
-            Interpolation::new(dimension, points.len(), coarse_side, entry),
-            Interpolation::new(dimension, coarse_side, points.len(), |j, i| entry(i, j)),
+            Interpolation::new(dimension, fine_side, coarse_side, entry),
+            Interpolation::new(dimension, coarse_side, fine_side, |j, i| entry(i, j)),
         );
         let (on_fine, rows) = (fine.reach_on(coarse)?, [up.rows(); 2]);
         Ok(Self {
@@ -67,6 +63,23 @@ impl<T: Real> Prolongation<T> {
             },
         })
     }
+}
+
+/// The coefficients of one function of a coarse line, on the fine elements that it `splits` into.
+fn embedded(fine: &Space, coarse: &Space, splits: usize, index: usize) -> Vec<f64> {
+    let mut values: Vec<f64> = (0..=coarse.order()).map(|j| f64::from(j == index)).collect();
+    coarse.ramps().into_iter().for_each(|ramps| ramps.to_values(&mut values));
+    let mut coefficients = Vec::new();
+    for child in 0..splits {
+        let at = |x: &f64| {
+            let x = (x + 1.0 + 2.0 * child as f64) / splits as f64 - 1.0;
+            values.iter().enumerate().map(|(j, value)| value * coarse.basis().value(j, x)).sum()
+        };
+        let mut line: Vec<f64> = fine.basis().points().iter().map(at).collect();
+        fine.ramps().into_iter().for_each(|ramps| ramps.to_coefficients(&mut line));
+        coefficients.extend(&line[usize::from(child > 0)..]);
+    }
+    coefficients
 }
 
 impl<T: Real> End<T> {

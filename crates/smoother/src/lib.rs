@@ -27,6 +27,7 @@ mod region;
 mod relaxation;
 mod schwarz;
 mod solved_patches;
+mod spans;
 mod spectral;
 mod sweep;
 mod variant;
@@ -46,5 +47,7 @@ pub use variant::{Variant, Weights};
 pub use {
     decomposition::{Decomposition, Matrices},
     local_solver::Factorised,
+    relaxation::largest_eigenvalue,
+    spectral::on_ramps,
     weak::{Subspace, WeakOverlap},
 };

@@ -12,6 +12,14 @@ use crate::{Error, Polynomial};
 const ARNOLDI_STEPS: usize = 10;
 const MAX_STEPS: usize = 100;
 
+/// An estimate from below of the largest eigenvalue of `M⁻¹ A`.
+pub fn largest_eigenvalue<T: Scalar>(
+    operator: &dyn Operator<T>,
+    preconditioner: &mut dyn Preconditioner<T>,
+) -> Result<f64, Error> {
+    Ok(eigenvalues::largest(operator, preconditioner, ARNOLDI_STEPS)?)
+}
+
 /// What is applied after the coarse correction.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -72,6 +80,12 @@ impl<T: Scalar> RelaxationBuilder<T> {
         Self { eigenvalue_bound: Some(bound), ..self }
     }
 
+    /// Gives the result of [`largest_eigenvalue`], so that it is not computed again.
+    #[doc(hidden)]
+    pub fn eigenvalue_estimate(self, largest: f64) -> Self {
+        self.eigenvalue_bound(SAFETY * largest)
+    }
+
     /// Builds the smoother for `operator`. Estimating the eigenvalue applies it and the
     /// preconditioner ten times.
     pub fn build(
@@ -95,7 +109,7 @@ impl<T: Scalar> RelaxationBuilder<T> {
             {
                 1.0
             }
-            None => SAFETY * eigenvalues::largest(operator, &mut preconditioner, ARNOLDI_STEPS)?,
+            None => SAFETY * largest_eigenvalue(operator, &mut preconditioner)?,
         };
         Error::unless(
             bound > 0.0 && bound.is_finite(),

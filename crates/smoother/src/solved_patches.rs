@@ -1,17 +1,15 @@
 //! Patches that are any sets of unknowns, each with a local solver of its own.
 
-use std::ops::Range;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
+use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_linalg::{Correction, Direction, Error, Guess, Preconditioner, Scalar, parallel};
 
 use crate::Variant;
 use crate::region::Region;
 use crate::schwarz::PatchSet;
+use crate::spans::{CHUNK, Span};
 use crate::variant::Sides;
-
-/// The unknowns whose sums one task forms.
-const CHUNK: usize = 1 << 12;
 
 /// A region whose shares are weights already, and its solver.
 pub(crate) struct Part<T> {
@@ -23,9 +21,9 @@ struct Patch<T> {
     /// The lock is never taken. It lets the sums share the patches, although a solver is not `Sync`.
     solver: Mutex<Box<dyn Preconditioner<T>>>,
     unknowns: Vec<u32>,
+    spans: Vec<Span>,
     /// The positions whose weight is not 1, which are few.
     weights: Vec<(u32, T)>,
-    rhs: Vec<T>,
     solution: Vec<T>,
 }
 
@@ -36,31 +34,37 @@ impl<T: Scalar> Patch<T> {
             .filter(|&(_, share)| share != 1.0)
             .map(|(at, share)| (at, T::from_real(share)))
             .collect();
-        let zeros = || vec![T::zero(); unknowns.len()];
-        Self { solver: Mutex::new(solver), weights, rhs: zeros(), solution: zeros(), unknowns }
+        let (spans, solution) = (Span::all(&unknowns), vec![T::zero(); unknowns.len()]);
+        Self { solver: Mutex::new(solver), unknowns, spans, weights, solution }
     }
 
     fn solve(
         &mut self,
-
         direction: Direction,
         sides: Sides,
         residual: impl Fn(usize) -> T,
+        rhs: &mut [T],
     ) -> Result<(), Error> {
         let weigh = |values: &mut [T]| {
             self.weights.iter().for_each(|&(at, weight)| values[at as usize] *= weight)
         };
-        self.rhs
-            .iter_mut()
-            .zip(&self.unknowns)
-            .for_each(|(local, &unknown)| *local = residual(unknown as usize));
+        for span in &self.spans {
+            let rhs = rhs[span.positions()].iter_mut();
+            if span.is_block {
+                rhs.zip(span.first as usize..)
+                    .for_each(|(local, unknown)| *local = residual(unknown));
+            } else {
+                rhs.zip(&self.unknowns[span.positions()])
+                    .for_each(|(local, &unknown)| *local = residual(unknown as usize));
+            }
+        }
         if sides.before {
-            weigh(&mut self.rhs);
+            weigh(rhs);
         }
         let solver = self.solver.get_mut().unwrap_or_else(PoisonError::into_inner);
         match direction {
-            Direction::Forward => solver.apply(&self.rhs, &mut self.solution)?,
-            Direction::Adjoint => solver.apply_adjoint(&self.rhs, &mut self.solution)?,
+            Direction::Forward => solver.apply(rhs, &mut self.solution)?,
+            Direction::Adjoint => solver.apply_adjoint(rhs, &mut self.solution)?,
         }
         if sides.after {
             weigh(&mut self.solution);
@@ -69,18 +73,20 @@ impl<T: Scalar> Patch<T> {
     }
 }
 
-/// The part of a patch that lies in one chunk.
+/// A part of a patch that lies in one chunk.
 #[derive(Clone, Debug)]
 struct Overlap {
-    patch: usize,
-    positions: Range<usize>,
+    patch: u32,
+    span: Span,
 }
 
 /// Solves on all patches in parallel, and then sums each unknown in the order of the patches.
 pub(crate) struct SolvedPatches<T: Scalar> {
     size: usize,
     patches: Vec<Patch<T>>,
-
+    /// One for each thread, so that it stays in cache.
+    right_hand_sides: Pool<Vec<T>>,
+    largest: usize,
     chunks: Vec<Vec<Overlap>>,
     are_solvers_symmetric: bool,
     is_linear: bool,
@@ -88,25 +94,19 @@ pub(crate) struct SolvedPatches<T: Scalar> {
 
 impl<T: Scalar> SolvedPatches<T> {
     pub fn new(size: usize, parts: Vec<Part<T>>) -> Self {
+        let are_solvers_symmetric = parts.iter().all(|part| part.solver.is_symmetric());
+        let is_linear = parts.iter().all(|part| part.solver.is_linear());
+        let patches = parallel::map(parts, Patch::new);
         let mut chunks = vec![Vec::new(); size.div_ceil(CHUNK)];
-        for (patch, Part { region, .. }) in parts.iter().enumerate() {
-            let mut first = 0;
-            while let Some(&unknown) = region.unknowns.get(first) {
-                let chunk = unknown as usize / CHUNK;
-                let end = first
-                    + region.unknowns[first..]
-                        .partition_point(|&other| other as usize / CHUNK == chunk);
-                chunks[chunk].push(Overlap { patch, positions: first..end });
-                first = end;
-            }
+        for (Patch { spans, .. }, patch) in patches.iter().zip(0..) {
+            spans.iter().for_each(|&span| {
+                chunks[span.first as usize / CHUNK].push(Overlap { patch, span })
+            });
         }
-        Self {
-            size,
-            chunks,
-            are_solvers_symmetric: parts.iter().all(|part| part.solver.is_symmetric()),
-            is_linear: parts.iter().all(|part| part.solver.is_linear()),
-            patches: parallel::map(parts, Patch::new),
-        }
+        let largest = patches.iter().map(|patch| patch.unknowns.len()).max().unwrap_or(0);
+        let threads = 0..rayon::current_num_threads().min(patches.len());
+        let right_hand_sides = threads.map(|_| vec![T::zero(); largest]).collect();
+        Self { size, patches, right_hand_sides, largest, chunks, are_solvers_symmetric, is_linear }
     }
 
     /// Solves on each patch for the right-hand side whose entries `residual` gives.
@@ -116,9 +116,19 @@ impl<T: Scalar> SolvedPatches<T> {
         sides: Sides,
         residual: impl Fn(usize) -> T + Sync,
     ) -> Result<(), Error> {
-        let failure = OnceLock::new();
-        parallel::for_each(&mut self.patches, |_, patch| {
-            drop(patch.solve(direction, sides, &residual).map_err(|error| failure.set(error)));
+        // Enough tasks to balance any machine, and few enough that they seldom meet at the pool.
+        const MOST_TASKS: usize = 256;
+        let Self { patches, right_hand_sides, largest, .. } = self;
+        let (failure, length) = (OnceLock::new(), patches.len().div_ceil(MOST_TASKS));
+        let solve_each = |patches: &mut [Patch<T>], rhs: &mut [T]| {
+            patches.iter_mut().try_for_each(|patch| {
+                patch.solve(direction, sides, &residual, &mut rhs[..patch.unknowns.len()])
+            })
+        };
+        parallel::for_each_piece(patches, length, &|_, patches| {
+            let outcome =
+                right_hand_sides.with(|| vec![T::zero(); *largest], |rhs| solve_each(patches, rhs));
+            drop(outcome.map_err(|error| failure.set(error)));
         });
         failure.into_inner().map_or(Ok(()), Err)
     }
@@ -130,17 +140,16 @@ impl<T: Scalar> SolvedPatches<T> {
             if guess == Guess::Zero {
                 x.fill(T::zero());
             }
-            for Overlap { patch, positions } in overlaps {
-                let unknowns = &patches[*patch].unknowns[positions.clone()];
-                let values = &patches[*patch].solution[positions.clone()];
-                let first = unknowns[0] as usize;
-                if unknowns[values.len() - 1] as usize == first + values.len() - 1 {
-                    x[first % CHUNK..]
+            for &Overlap { patch, span } in overlaps {
+                let Patch { unknowns, solution, .. } = &patches[patch as usize];
+                let values = &solution[span.positions()];
+                if span.is_block {
+                    x[span.first as usize % CHUNK..]
                         .iter_mut()
                         .zip(values)
                         .for_each(|(x, value)| *x += value.times(weight));
                 } else {
-                    unknowns.iter().zip(values).for_each(|(&unknown, value)| {
+                    unknowns[span.positions()].iter().zip(values).for_each(|(&unknown, value)| {
                         x[unknown as usize % CHUNK] += value.times(weight)
                     });
                 }

@@ -54,42 +54,38 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
         let [x, y, z] = inverse.modes;
         let is_solid = inverse.dimension == Dimension::Three;
         let planes = if is_solid { N } else { 1 };
-        for index in 0..Part::<S, T>::COUNT {
-            let part = Part::new(token, index);
-            let mut along_x = x.scaled_eigenvalues::<S, N>(part, &inverse.factors[0]);
-            for i in 0..N {
-                along_x[i] += part.load(&inverse.factors[3]);
-            }
-            let along_y = y.scaled_eigenvalues::<S, N>(part, &inverse.factors[1]);
-            for plane in 0..planes {
+        let factors = &inverse.factors[..4];
+        for plane in 0..planes {
+            for part in Part::all(token) {
                 for first in (0..N).map(|j| (plane * N + j) * N) {
-                    let line = weighted::<S, T, N>(
-                        part,
-                        inverse.before,
-                        first,
-                        part.load_line(&values[first..], 1),
-                    );
+                    let line = part.load_line(&values[first..], 1);
+                    let line = weighted::<S, T, N>(part, inverse.before, first, line);
                     part.store_line(&mut values[first..], 1, x.analyse::<S, N>(part, line));
                 }
                 for i in 0..N {
                     let rows = &mut values[plane * N * N + i..];
                     let mut line = y.analyse::<S, N>(part, part.load_line(rows, N));
                     if !is_solid {
-                        line = divided::<S, T, N>(line, along_x[i], &along_y);
+                        let shift =
+                            x.add_eigenvalue::<S, N>(part, i, &factors[0], part.load(&factors[3]));
+                        line = y.divided::<S, N>(part, line, &factors[1], shift);
                     }
                     part.store_line(rows, N, line);
                 }
             }
-            if is_solid {
-                let along_z = z.scaled_eigenvalues::<S, N>(part, &inverse.factors[2]);
-                for first in 0..N * N {
-                    let line = z.analyse::<S, N>(part, part.load_line(&values[first..], N * N));
-                    let line =
-                        divided::<S, T, N>(line, along_x[first % N] + along_y[first / N], &along_z);
-                    part.store_line(&mut values[first..], N * N, z.synthesise::<S, N>(part, line));
-                }
+        }
+        for first in 0..if is_solid { N * N } else { 0 } {
+            for part in Part::all(token) {
+                let shift =
+                    x.add_eigenvalue::<S, N>(part, first % N, &factors[0], part.load(&factors[3]));
+                let shift = y.add_eigenvalue::<S, N>(part, first / N, &factors[1], shift);
+                let line = z.analyse::<S, N>(part, part.load_line(&values[first..], N * N));
+                let line = z.divided::<S, N>(part, line, &factors[2], shift);
+                part.store_line(&mut values[first..], N * N, z.synthesise::<S, N>(part, line));
             }
-            for plane in 0..planes {
+        }
+        for plane in 0..planes {
+            for part in Part::all(token) {
                 for i in 0..N {
                     let rows = &mut values[plane * N * N + i..];
                     let line = y.synthesise::<S, N>(part, part.load_line(rows, N));
@@ -97,27 +93,12 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
                 }
                 for first in (0..N).map(|j| (plane * N + j) * N) {
                     let line = x.synthesise::<S, N>(part, part.load_line(&values[first..], 1));
-                    part.store_line(
-                        &mut values[first..],
-                        1,
-                        weighted::<S, T, N>(part, inverse.after, first, line),
-                    );
+                    let line = weighted::<S, T, N>(part, inverse.after, first, line);
+                    part.store_line(&mut values[first..], 1, line);
                 }
             }
         }
     }
-}
-
-#[inline(always)]
-fn divided<S: Token, T: Lane, const N: usize>(
-    mut line: [Register<S, T>; N],
-    shift: Register<S, T>,
-    eigenvalues: &[Register<S, T>; N],
-) -> [Register<S, T>; N] {
-    for i in 0..N {
-        line[i] /= shift + eigenvalues[i];
-    }
-    line
 }
 
 #[inline(always)]
@@ -137,17 +118,31 @@ fn weighted<S: Token, T: Lane, const N: usize>(
 }
 
 impl<T: Lane> AxisModes<'_, T> {
+    /// Returns `sum + factor λ` for one mode.
     #[inline(always)]
-    fn scaled_eigenvalues<S: Token, const N: usize>(
+    fn add_eigenvalue<S: Token, const N: usize>(
         self,
         part: Part<S, T>,
+        mode: usize,
         factor: &Row<T>,
+        sum: Register<S, T>,
+    ) -> Register<S, T> {
+        part.load(&self.rows[N * N..][..N][mode]).mul_add(part.load(factor), sum)
+    }
+
+    /// Divides each mode by `shift + factor λ`.
+    #[inline(always)]
+    fn divided<S: Token, const N: usize>(
+        self,
+        part: Part<S, T>,
+        mut line: [Register<S, T>; N],
+        factor: &Row<T>,
+        shift: Register<S, T>,
     ) -> [Register<S, T>; N] {
-        let mut values = part.load_line::<N>(&self.rows[N * N..], 1);
-        for i in 0..N {
-            values[i] *= part.load(factor);
+        for mode in 0..N {
+            line[mode] /= self.add_eigenvalue::<S, N>(part, mode, factor, shift);
         }
-        values
+        line
     }
 
     /// Returns `Sᵀ line`.

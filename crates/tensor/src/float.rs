@@ -2,8 +2,8 @@ use std::fmt::Debug;
 
 use crate::segment::{Deliver, Gather, Post, Scatter};
 use crate::simd::Lane;
-use crate::{BoxInverse, Interpolation, Metric, ReferenceElement, Row, Simd};
-use crate::{diagonalised, interpolation, laplacian};
+use crate::{BoxInverse, Interpolation, Metric, Ramping, ReferenceElement, Row, Simd};
+use crate::{diagonalised, interpolation, laplacian, ramp};
 
 /// `f32` or `f64`, with its kernels.
 ///
@@ -31,6 +31,9 @@ pub trait Float: Lane + Into<f64> + PartialEq + Debug + Send + Sync + 'static {
         values: &mut [Row<Self>],
         scratch: &mut [Row<Self>],
     );
+
+    /// Changes the basis of a batch, in place.
+    fn ramp(simd: Simd, ramping: Ramping<'_, Self>, values: &mut [Row<Self>]);
 
     #[doc(hidden)]
     fn gather(simd: Simd, kernel: Gather<'_, Self>);
@@ -71,6 +74,10 @@ macro_rules! instantiate_kernels {
                 scratch: &mut [Row<Self>],
             ) {
                 interpolation::apply(simd, matrix, values, scratch);
+            }
+            #[inline(never)]
+            fn ramp(simd: Simd, ramping: Ramping<'_, Self>, values: &mut [Row<Self>]) {
+                ramp::apply(simd, ramping, values);
             }
             #[inline(never)]
             fn gather(simd: Simd, kernel: Gather<'_, Self>) {

@@ -123,6 +123,7 @@ impl Footprint {
         runs: &[Run],
         locate: impl Fn(usize) -> L + Sync,
     ) -> Self {
+        assert!(bricks.len() <= 256, "a segment names its brick in a byte");
         let plans: Vec<Planner<'_>> = (0..runs.len())
             .into_par_iter()
             .map(|run| {

@@ -85,19 +85,20 @@ impl<T: Lane, const N: usize> Kernel for OnBoxes<'_, T, N> {
         let Self { element, metric, values, scratch } = self;
         let weights = &element.weights[..N];
         let is_solid = element.dimension == Dimension::Three;
-        for index in 0..Part::<S, T>::COUNT {
-            let part = Part::new(token, index);
-            if is_solid {
-                let g = part.load(&metric.rows[2]);
-                for (first, &weight) in element.plane_weights[..N * N].iter().enumerate() {
-                    let line = part.load_line::<N>(&values[first..], N * N);
+        if is_solid {
+            for (first, &weight) in element.plane_weights[..N * N].iter().enumerate() {
+                for part in Part::all(token) {
+                    let (g, line) =
+                        (part.load(&metric.rows[2]), part.load_line::<N>(&values[first..], N * N));
                     let sum = element.add_stiffness::<S, N>(g * weight, line, [part.zero(); N]);
                     part.store_line(&mut scratch[first..], N * N, sum);
                 }
             }
-            for plane in 0..if is_solid { N } else { 1 } {
-                let values = &mut values[plane * N * N..][..N * N];
-                let sums = &mut scratch[plane * N * N..][..N * N];
+        }
+        for plane in 0..if is_solid { N } else { 1 } {
+            let values = &mut values[plane * N * N..][..N * N];
+            let sums = &mut scratch[plane * N * N..][..N * N];
+            for part in Part::all(token) {
                 let plane_weight = if is_solid { weights[plane] } else { T::ONE };
                 let g = part.load(&metric.rows[0]) * plane_weight;
                 for j in 0..N {
@@ -141,22 +142,24 @@ impl<T: Lane, const N: usize> Kernel for OnAnyShape<'_, T, N> {
         let (along_y, along_z) = scratch.split_at_mut(N * N);
         let is_solid = element.dimension == Dimension::Three;
         let z_lines = if is_solid { N * N } else { 0 };
-        for index in 0..Part::<S, T>::COUNT {
-            let part = Part::new(token, index);
-            for first in 0..z_lines {
+        for first in 0..z_lines {
+            for part in Part::all(token) {
                 element.differentiate::<S, N>(part, &values[first..], &mut along_z[first..], N * N);
             }
-            for plane in 0..if is_solid { N } else { 1 } {
-                let values = &mut values[plane * N * N..][..N * N];
+        }
+        for plane in 0..if is_solid { N } else { 1 } {
+            let values = &mut values[plane * N * N..][..N * N];
+            for part in Part::all(token) {
                 for j in 0..N {
                     element.differentiate::<S, N>(part, &values[j * N..], &mut along_x[j * N..], 1);
                 }
                 for i in 0..N {
                     element.differentiate::<S, N>(part, &values[i..], &mut along_y[i..], N);
                 }
-                let gradient =
-                    [&mut *along_x, &mut *along_y, &mut along_z[plane * N * N..][..z_lines]];
-                run_with(token, Flux { element, metric, plane, gradient, part: index });
+            }
+            let gradient = [&mut *along_x, &mut *along_y, &mut along_z[plane * N * N..][..z_lines]];
+            run_with(token, Flux { element, metric, plane, gradient });
+            for part in Part::all(token) {
                 for j in 0..N {
                     let flux = part.load_line::<N>(&along_x[j * N..], 1);
                     let integral = element.derivative_transposed.times::<S, N>(Parity::Odd, flux);
@@ -166,7 +169,9 @@ impl<T: Lane, const N: usize> Kernel for OnAnyShape<'_, T, N> {
                     element.add_integral::<S, N>(part, &along_y[i..], &mut values[i..], N);
                 }
             }
-            for first in 0..z_lines {
+        }
+        for first in 0..z_lines {
+            for part in Part::all(token) {
                 element.add_integral::<S, N>(part, &along_z[first..], &mut values[first..], N * N);
             }
         }

@@ -21,6 +21,7 @@ mod laplacian;
 mod line;
 mod metric;
 mod planner;
+mod ramp;
 mod row;
 mod segment;
 mod shuffle;
@@ -33,6 +34,7 @@ pub use footprint::{Brick, Footprint, Placement, Run, Source};
 pub use interpolation::Interpolation;
 pub use laplacian::ReferenceElement;
 pub use metric::{Metric, Shape};
+pub use ramp::{Change, Ramping};
 pub use row::{LANES, Row, RowStore};
 pub use simd::Simd;
 

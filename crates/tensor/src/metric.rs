@@ -36,18 +36,18 @@ pub(crate) struct Flux<'a, T> {
     pub plane: usize,
     /// One slice for each axis. In two dimensions the last is empty.
     pub gradient: [&'a mut [Row<T>]; 3],
-    pub part: usize,
 }
 
 impl<T: Lane> Kernel for Flux<'_, T> {
     #[inline(always)]
-    fn run<S: Token>(self, token: S) {
-        let part = Part::new(token, self.part);
-        match (self.metric.shape, self.element.dimension) {
-            (Shape::Multilinear, Dimension::Two) => self.bilinear(part),
-            (Shape::Multilinear, Dimension::Three) => self.trilinear(part),
-            (_, Dimension::Two) => self.stored::<S, 2, 3>(part),
-            (_, Dimension::Three) => self.stored::<S, 3, 6>(part),
+    fn run<S: Token>(mut self, token: S) {
+        for part in Part::all(token) {
+            match (self.metric.shape, self.element.dimension) {
+                (Shape::Multilinear, Dimension::Two) => self.bilinear(part),
+                (Shape::Multilinear, Dimension::Three) => self.trilinear(part),
+                (_, Dimension::Two) => self.stored::<S, 2, 3>(part),
+                (_, Dimension::Three) => self.stored::<S, 3, 6>(part),
+            }
         }
     }
 }
@@ -75,7 +75,7 @@ impl<T: Lane> Flux<'_, T> {
     }
 
     #[inline(always)]
-    fn stored<S: Token, const D: usize, const ENTRIES: usize>(mut self, part: Part<S, T>) {
+    fn stored<S: Token, const D: usize, const ENTRIES: usize>(&mut self, part: Part<S, T>) {
         let weights = &self.element.plane_weights;
         let tensors = self.metric.rows.as_chunks::<ENTRIES>().0;
         if self.metric.shape == Shape::Pointwise {
@@ -103,7 +103,7 @@ impl<T: Lane> Flux<'_, T> {
     }
 
     #[inline(always)]
-    fn bilinear<S: Token>(mut self, part: Part<S, T>) {
+    fn bilinear<S: Token>(&mut self, part: Part<S, T>) {
         let [factor, xi_x, xi_y, eta_x, eta_y, twist_x, twist_y] =
             part.load_line(self.metric.rows, 1);
         let ReferenceElement { points, weights, .. } = self.element;
@@ -123,7 +123,7 @@ impl<T: Lane> Flux<'_, T> {
     }
 
     #[inline(always)]
-    fn trilinear<S: Token>(mut self, part: Part<S, T>) {
+    fn trilinear<S: Token>(&mut self, part: Part<S, T>) {
         let ReferenceElement { points, weights, .. } = self.element;
         let factor = part.load(&self.metric.rows[0]) * weights[self.plane];
         let mut terms = [Triple::<S, T>([part.zero(); 3]); 7];
@@ -140,15 +140,25 @@ impl<T: Lane> Flux<'_, T> {
             let a = a_centre.plus(eta, twist);
             let (c_centre, c_slope) =
                 (of_zeta.plus(eta, of_eta_zeta), of_xi_zeta.plus(eta, of_all));
+            // With a, b and c the columns of J, the rows of det J · J⁻¹ are b × c, c × a and a × b.
+            // Along this line they are polynomials in ξ, and so is the determinant.
+            let first = [
+                b_centre.cross(c_centre),
+                twist.cross(c_centre).plus_cross(b_centre, c_slope),
+                twist.cross(c_slope),
+            ];
+            let (second, third) =
+                ([c_centre.cross(a), c_slope.cross(a)], [a.cross(b_centre), a.cross(twist)]);
+            let volume = [a.dot(first[0]), a.dot(first[1]), a.dot(first[2])];
             let line_factor = factor * line_weight;
             for (&xi, &weight) in points.iter().zip(weights) {
-                // With a, b and c the columns of J, these cross products are the rows of det J · J⁻¹.
                 let xi = part.splat(xi);
-                let (b, c) = (b_centre.plus(xi, twist), c_centre.plus(xi, c_slope));
-                let (r0, r1, r2) = (b.cross(c), c.cross(a), a.cross(b));
-                let scale = line_factor * weight / a.dot(r0);
+                let scale =
+                    line_factor * weight / volume[2].mul_add(xi, volume[1]).mul_add(xi, volume[0]);
+                let r0 = first[0].plus(xi, first[1].plus(xi, first[2]));
+                let (r1, r2) = (second[0].plus(xi, second[1]), third[0].plus(xi, third[1]));
                 let [g0, g1, g2] = self.load(part, node);
-                let physical = r0.times(g0).plus(g1, r1).plus(g2, r2).times(scale);
+                let physical = r2.times(g2).plus(g1, r1).plus(g0, r0).times(scale);
                 self.store(part, node, [r0.dot(physical), r1.dot(physical), r2.dot(physical)]);
                 node += 1;
             }
@@ -197,6 +207,12 @@ impl<S: Token, T: Lane> Triple<S, T> {
     fn dot(self, other: Self) -> Register<S, T> {
         let ([x, y, z], [u, v, w]) = (self.0, other.0);
         x.mul_add(u, y.mul_add(v, z * w))
+    }
+
+    #[inline(always)]
+    fn plus_cross(self, left: Self, right: Self) -> Self {
+        let ([x, y, z], [u, v, w]) = (self.0, left.cross(right).0);
+        Self([x + u, y + v, z + w])
     }
 
     #[inline(always)]

@@ -92,7 +92,8 @@ impl<'a> Planner<'a> {
         self.segments.push(Segment {
             first: 0,
             steps: [0; 3],
-            brick: brick as u16,
+            brick: brick as u8,
+            is_first: true,
             lanes: Lanes::Empty,
         });
     }
@@ -115,9 +116,7 @@ impl<'a> Planner<'a> {
                 pending |= 1 << lane;
             }
         }
-        if present != u16::MAX {
-            self.clear(brick);
-        }
+        let (own, foreign) = (self.own.len(), self.foreign.len());
         while let Some(&Some(source)) = sources.get(pending.trailing_zeros() as usize) {
             let leader = pending.trailing_zeros() as usize;
             let near = pending
@@ -135,6 +134,13 @@ impl<'a> Planner<'a> {
                 1 << leader
             });
             pending &= !taken;
+        }
+        let planned = || self.own[own..].iter().chain(&self.foreign[foreign..]);
+        let adds = planned().any(|segment| segment.width() > 1);
+        match self.own.get_mut(own).or(self.foreign.get_mut(foreign)) {
+            Some(first) if first.width() > 1 => first.is_first = true,
+            _ if adds || present != u16::MAX => self.clear(brick),
+            _ => {}
         }
     }
 
@@ -215,7 +221,8 @@ impl<'a> Planner<'a> {
 
     fn push(&mut self, brick: usize, source: Source, lanes: Lanes, receiver: usize) {
         let steps = self.bricks[brick].loop_order().map(|axis| source.steps[axis]);
-        let segment = Segment { first: source.first, steps, brick: brick as u16, lanes };
+        let segment =
+            Segment { first: source.first, steps, brick: brick as u8, is_first: false, lanes };
         if receiver == self.run {
             self.reach = self.reach.max(self.span(brick, source).end + segment.width() - 1);
             self.own.push(segment);

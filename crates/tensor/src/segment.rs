@@ -28,7 +28,9 @@ pub struct Segment {
     pub(crate) first: u32,
     /// How the index changes along each axis of the brick.
     pub(crate) steps: [i16; 3],
-    pub(crate) brick: u16,
+    pub(crate) brick: u8,
+    /// Whether gathering clears the other lanes. The later segments of a brick add to those zeros.
+    pub(crate) is_first: bool,
     pub(crate) lanes: Lanes,
 }
 
@@ -100,9 +102,9 @@ fn add_lanes<S: Token, T: Lane>(
 ) {
     for index in 0..Part::<S, T>::COUNT {
         let part = Part::new(token, index);
-        let before = part.load(target);
-        let sum = part.load(row).mul_add(scale, before);
-        part.store(target, if lanes == u16::MAX { sum } else { part.blend(lanes, sum, before) });
+        let chosen =
+            if lanes == u16::MAX { part.load(row) } else { part.only(lanes, part.load(row)) };
+        part.store(target, chosen.mul_add(scale, part.load(target)));
     }
 }
 
@@ -128,18 +130,31 @@ impl<T: Lane> Kernel for Gather<'_, T> {
                 Lanes::All => {
                     for_each_node!(segment, brick, 0, |row, at| rows[row].0 = *window(vector, at))
                 }
+                Lanes::Some(lanes) if segment.is_first => {
+                    for_each_node!(segment, brick, 0, |row, at| {
+                        for index in 0..Part::<S, T>::COUNT {
+                            let part = Part::new(token, index);
+                            part.store(
+                                &mut rows[row],
+                                part.only(lanes, part.load(window(vector, at))),
+                            );
+                        }
+                    })
+                }
                 Lanes::Some(lanes) => for_each_node!(segment, brick, 0, |row, at| {
-                    for index in 0..Part::<S, T>::COUNT {
-                        let part = Part::new(token, index);
-                        let merged =
-                            part.blend(lanes, part.load(window(vector, at)), part.load(&rows[row]));
-                        part.store(&mut rows[row], merged);
-                    }
+                    add_lanes(token, lanes, T::ONE, window(vector, at), &mut rows[row])
                 }),
                 Lanes::Shuffled(index) => {
-                    let mover = Mover::new(token, &shuffles[usize::from(index)].to_lanes);
-                    for_each_node!(segment, brick, 0, |row, at| mover
-                        .copy(window(vector, at), &mut rows[row]));
+                    let mover = Mover::new(token, shuffles[usize::from(index)].to_lanes);
+                    if segment.is_first {
+                        for_each_node!(segment, brick, 0, |row, at| {
+                            mover.set(window(vector, at), &mut rows[row])
+                        });
+                    } else {
+                        for_each_node!(segment, brick, 0, |row, at| {
+                            mover.add(T::ONE, window(vector, at), &mut rows[row])
+                        });
+                    }
                 }
                 Lanes::One(lane) => {
                     let lane = usize::from(lane) % LANES;
@@ -182,7 +197,7 @@ impl<T: Lane> Kernel for Scatter<'_, T> {
                     add_lanes(token, lanes, scale, &rows[row], window_mut(values, at))
                 }),
                 Lanes::Shuffled(index) => {
-                    let mover = Mover::new(token, &shuffles[usize::from(index)].to_window);
+                    let mover = Mover::new(token, shuffles[usize::from(index)].to_window);
                     for_each_node!(segment, brick, origin, |row, at| mover.add(
                         scale,
                         &rows[row],
@@ -254,7 +269,7 @@ impl<T: Lane> Kernel for Deliver<'_, T> {
                 for_each_node!(segment, brick, origin, |_, at| values[at] +=
                     scale * outbox[advance(&mut next, 1)]);
             } else if let Lanes::Shuffled(index) = segment.lanes {
-                let mover = Mover::new(token, &shuffles[usize::from(index)].to_window);
+                let mover = Mover::new(token, shuffles[usize::from(index)].to_window);
                 for_each_node!(segment, brick, origin, |_, at| mover.add(
                     scale,
                     window(outbox, advance(&mut next, LANES)),

@@ -1,5 +1,7 @@
 //! Moves between the lanes of a row and a window of adjacent unknowns that holds them in any order.
 
+use std::marker::PhantomData;
+
 use fearless_simd::{Bytes, Simd as Token, SimdBase};
 
 use crate::LANES;
@@ -42,25 +44,53 @@ impl Shuffle {
     }
 }
 
-/// [`Moves`] in one instruction where a row is one register, and otherwise lane by lane.
+/// [`Moves`] by permutations where a row is one register, or two of AVX2, and otherwise lane by lane.
 #[derive(Clone, Copy)]
-pub(crate) struct Mover<'a, S: Token, T: Lane> {
-    part: Part<S, T>,
-    moves: &'a Moves,
-    bytes: <Register<S, T> as Bytes>::Bytes,
+pub(crate) struct Mover<S: Token, T: Lane> {
+    token: S,
+    moves: Moves,
+    /// `from` as the instruction takes it: in bytes for one register, and in words for two.
+    control: [u32; LANES],
+    number: PhantomData<T>,
 }
 
-impl<'a, S: Token, T: Lane> Mover<'a, S, T> {
-    const IS_ONE_REGISTER: bool = Part::<S, T>::COUNT == 1;
+impl<S: Token, T: Lane> Mover<S, T> {
+    const REGISTERS: usize = Part::<S, T>::COUNT;
+    const PERMUTES: bool = Self::REGISTERS == 1
+        || cfg!(target_arch = "x86_64") && Self::REGISTERS == 2 && size_of::<T>() == 4;
 
     #[inline(always)]
-    pub fn new(token: S, moves: &'a Moves) -> Self {
-        let mut words = [0u32; LANES];
-        for lane in 0..if Self::IS_ONE_REGISTER { LANES } else { 0 } {
-            words[lane] = (u32::from(moves.from[lane]) * 0x0404_0404 + 0x0302_0100).to_le();
+    pub fn new(token: S, moves: Moves) -> Self {
+        let mut control = [0; LANES];
+        for lane in 0..if Self::PERMUTES { LANES } else { 0 } {
+            let from = u32::from(moves.from[lane]);
+            control[lane] = if Self::REGISTERS == 1 {
+                (from * 0x0404_0404 + 0x0302_0100).to_le()
+            } else {
+                from
+            };
         }
-        let bytes = &bytemuck::cast_slice(&words)[..size_of::<Register<S, T>>()];
-        Self { part: Part::new(token, 0), moves, bytes: SimdBase::from_slice(token, bytes) }
+        Self { token, moves, control, number: PhantomData }
+    }
+
+    /// Register `index` of the permuted `source`.
+    #[inline(always)]
+    fn moved(self, source: &[T; LANES], index: usize) -> Register<S, T> {
+        #[cfg(target_arch = "x86_64")]
+        if let (2, Some(avx2)) = (Self::REGISTERS, self.token.level().as_avx2()) {
+            let halves = bytemuck::cast_slice::<T, u32>(source).as_chunks().0;
+            let picked = pick(avx2, halves[0], halves[1], self.control.as_chunks().0[index]);
+            return SimdBase::from_slice(self.token, bytemuck::cast_slice(&picked));
+        }
+        let bytes = &bytemuck::cast_slice(&self.control)[..size_of::<Register<S, T>>()];
+        let bytes: <Register<S, T> as Bytes>::Bytes = SimdBase::from_slice(self.token, bytes);
+        Part::<S, T>::new(self.token, index).load(source).swizzle_dyn(bytes)
+    }
+
+    /// Whether a move ends in register `index`.
+    #[inline(always)]
+    fn reaches(self, index: usize) -> bool {
+        Self::REGISTERS == 1 || self.moves.mask.to_le_bytes()[index] != 0
     }
 
     /// Replaces each chosen entry of `target` by what `merge` makes of the source's and its own.
@@ -74,22 +104,45 @@ impl<'a, S: Token, T: Lane> Mover<'a, S, T> {
         }
     }
 
+    /// Fills the chosen entries of `target`, and clears the others.
     #[inline(always)]
-    pub fn copy(self, source: &[T; LANES], target: &mut [T; LANES]) {
-        if !Self::IS_ONE_REGISTER {
+    pub fn set(self, source: &[T; LANES], target: &mut [T; LANES]) {
+        if !Self::PERMUTES {
+            *target = [T::default(); LANES];
             return self.each(source, target, |value, entry| *entry = value);
         }
-        let moved = self.part.load(source).swizzle_dyn(self.bytes);
-        self.part.store(target, self.part.blend(self.moves.mask, moved, self.part.load(target)));
+        for index in 0..Self::REGISTERS {
+            let part = Part::new(self.token, index);
+            part.store(target, part.only(self.moves.mask, self.moved(source, index)));
+        }
     }
 
     #[inline(always)]
     pub fn add(self, scale: T, source: &[T; LANES], target: &mut [T; LANES]) {
-        if !Self::IS_ONE_REGISTER {
+        if !Self::PERMUTES {
             return self.each(source, target, |value, entry| *entry += scale * value);
         }
-        let before = self.part.load(target);
-        let sum = self.part.load(source).swizzle_dyn(self.bytes) * scale + before;
-        self.part.store(target, self.part.blend(self.moves.mask, sum, before));
+        for index in 0..Self::REGISTERS {
+            if self.reaches(index) {
+                let part = Part::new(self.token, index);
+                let moved = part.only(self.moves.mask, self.moved(source, index));
+                part.store(target, moved * scale + part.load(target));
+            }
+        }
     }
 }
+
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    /// Eight of the sixteen words in `low` and `high`.
+    #[inline(always)]
+    fn pick(_avx2: Avx2, low: [u32; 8], high: [u32; 8], places: [u32; 8]) -> [u32; 8] {
+        use std::arch::x86_64::{_mm256_blendv_ps, _mm256_permutevar8x32_ps, _mm256_slli_epi32};
+
+        use bytemuck::cast;
+        let from_low = _mm256_permutevar8x32_ps(cast(low), cast(places));
+        let from_high = _mm256_permutevar8x32_ps(cast(high), cast(places));
+        // The blend looks at the sign bit.
+        cast(_mm256_blendv_ps(from_low, from_high, cast(_mm256_slli_epi32::<28>(cast(places)))))
+    }
+);

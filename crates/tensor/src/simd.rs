@@ -98,7 +98,7 @@ pub(crate) fn run_with<S: Token>(token: S, kernel: impl Kernel) {
 
 /// A number type with a register type on each instruction set.
 pub trait Lane:
-    SimdFloatElement + Copy + Default + std::ops::Mul<Output = Self> + std::ops::AddAssign
+    SimdFloatElement + bytemuck::Pod + Default + std::ops::Mul<Output = Self> + std::ops::AddAssign
 {
     type Register<S: Token>: SimdFloat<S, Element = Self>;
     const ONE: Self;
@@ -133,6 +133,12 @@ impl<S: Token, T: Lane> Part<S, T> {
         Self { token, index, number: PhantomData }
     }
 
+    /// Every part of a row. They share its cache line, so loops over them go inside those over planes.
+    #[inline(always)]
+    pub fn all(token: S) -> impl Iterator<Item = Self> {
+        (0..Self::COUNT).map(move |index| Self::new(token, index))
+    }
+
     #[inline(always)]
     fn first_lane(self) -> usize {
         // The remainder shows the compiler that no bounds check is needed.
@@ -159,11 +165,13 @@ impl<S: Token, T: Lane> Part<S, T> {
         value.store_slice(&mut row[self.first_lane()..][..Self::WIDTH]);
     }
 
-    /// Takes the lanes whose bit is set from `chosen`, and the others from `rest`.
+    /// Clears the lanes whose bit is not set. A blend with what memory holds would compile to a
+    /// masked store, which takes some twenty cycles on AMD's processors with AVX2.
     #[inline(always)]
-    pub fn blend(self, lanes: u16, chosen: Register<S, T>, rest: Register<S, T>) -> Register<S, T> {
+    pub fn only(self, lanes: u16, values: Register<S, T>) -> Register<S, T> {
         let bits = u64::from(lanes) >> self.first_lane();
-        <Register<S, T> as SimdBase<S>>::Mask::from_bitmask(self.token, bits).select(chosen, rest)
+        <Register<S, T> as SimdBase<S>>::Mask::from_bitmask(self.token, bits)
+            .select(values, self.zero())
     }
 
     /// Loads `N` rows that are `stride` apart.

@@ -22,7 +22,7 @@ pub use footprints::Halo;
 pub use reach::{BatchLoop, Output, Reach};
 
 use crate::mesh::Slot;
-use crate::{Basis, Equation, Error, Medium, Mesh, cube, grid};
+use crate::{Basis, Equation, Error, Medium, Mesh, Ramps, Real, cube, grid};
 use batches::Batches;
 use numbering::Numbering;
 
@@ -37,6 +37,7 @@ use numbering::Numbering;
 pub struct Space {
     shared: Arc<Shared>,
     simd: Simd,
+    ramps: Option<Ramps>,
 }
 
 struct Shared {
@@ -72,6 +73,7 @@ impl Recipe {
         Ok(Space {
             shared: Arc::new(Shared { basis, node_weights, medium, numbering, elements }),
             simd,
+            ramps: None,
         })
     }
 }
@@ -183,6 +185,19 @@ impl Space {
         .space()
     }
 
+    /// The same space, whose vectors hold coefficients in the [ramped basis](Ramps). Only products
+    /// with an operator that has no terms of order zero, and transfers, know of that.
+    pub fn with_ramps(&self, distortion: f64) -> Self {
+        Self {
+            ramps: (self.order() > 1).then(|| Ramps::new(self.basis(), distortion)),
+            ..self.clone()
+        }
+    }
+
+    pub fn ramps(&self) -> Option<&Ramps> {
+        self.ramps.as_ref()
+    }
+
     /// The same space, whole on every rank.
     pub fn gathered(&self) -> Result<Self, Error> {
         let ranks = Communicator::single();
@@ -279,6 +294,12 @@ impl Space {
     /// The nodes of each element.
     pub fn elements(&self) -> &Arc<Reach> {
         &self.shared.elements
+    }
+
+    /// A loop from and to the nodes of each element, with this many rows of scratch space.
+    pub fn loop_over_elements<T: Real>(&self, scratch_rows: usize) -> BatchLoop<T> {
+        let rows = [self.nodes_in_an_element(), scratch_rows];
+        BatchLoop::new(self.simd, self.elements(), self.elements(), rows)
     }
 
     /// The nodes of each element and its halo.

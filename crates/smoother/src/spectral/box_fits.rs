@@ -10,15 +10,15 @@ use super::line_problem::{End, LineProblem};
 const FLOATING_SHIFT: f64 = 1e-2;
 
 #[derive(Clone, Copy, Debug, Default)]
-struct BoxFit {
+pub(super) struct BoxFit {
     half_lengths: [f64; 3],
     /// The factor on the stiffness along each axis, and on the mass.
-    factors: [f64; 4],
+    pub factors: [f64; 4],
     diffusion: f64,
 }
 
 impl BoxFit {
-    fn new(space: &Space, materials: &Materials, element: usize) -> Self {
+    pub fn new(space: &Space, materials: &Materials, element: usize) -> Self {
         let (map, material) = (space.mesh().element_map(element), materials.of(element));
         // Two Gauss points along each axis average well enough.
         let (side, offset) =

@@ -1,8 +1,9 @@
-//! The one-dimensional problem along one axis of a patch, and its eigenvectors.
+//! The one-dimensional problem along one axis of a patch.
 
 use schwarz_mg_hierarchy::{Basis, Halo};
-use schwarz_mg_linalg::{Error, eigenvalues};
+use schwarz_mg_linalg::Error;
 
+use super::line_modes::LineMatrices;
 use crate::Weights;
 use crate::variant::fade;
 
@@ -14,9 +15,6 @@ const MOST_OCTAVES: f64 = 16.0;
 /// The same two for ratios of coefficients.
 const COEFFICIENT_STEPS: f64 = 4.0;
 const MOST_COEFFICIENT_OCTAVES: f64 = 24.0;
-
-/// Eigenvalues below this are lost in rounding.
-const LEAST_EIGENVALUE: f64 = 1e-10;
 
 /// What an element meets at one end of an axis. Ratios are kept as rounded logarithms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -86,12 +84,6 @@ impl Diagonals {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct LineProblem(pub [End; 2]);
 
-/// The stiffness and the diagonal mass on a patch's nodes. Nodes that do not exist have no mass.
-struct LineMatrices {
-    stiffness: Vec<Vec<f64>>,
-    mass: Vec<f64>,
-}
-
 impl LineProblem {
     pub fn is_mirrored(self) -> bool {
         self.0[0] == self.0[1]
@@ -154,43 +146,13 @@ impl LineProblem {
 
     /// The table that [`AxisModes`](schwarz_mg_tensor::AxisModes) describes, for one lane.
     pub fn modes(self, basis: &Basis, halo: Halo) -> Result<Vec<f64>, Error> {
-        let LineMatrices { stiffness, mass } = self.matrices(basis, halo);
-        let size = mass.len();
-        // Places without a mode keep a zero vector, and an eigenvalue that is safe to divide by.
-        let mut table = [vec![0.0; size * size], vec![1.0; size]].concat();
-        let mut solve = |first_mode: usize, nodes: std::ops::Range<usize>, mirror_sign: f64| {
-            // Trial vectors of unit mass: single nodes, or pairs of mirrored ones.
-            let trial = |node: usize| {
-                let mut vector = vec![0.0; size];
-                vector[size - 1 - node] = mirror_sign;
-                vector[node] = 1.0;
-                let length =
-                    vector.iter().zip(&mass).map(|(v, mass)| v * v * mass).sum::<f64>().sqrt();
-                vector.iter().map(|v| v / length).collect::<Vec<f64>>()
-            };
-            let trials: Vec<Vec<f64>> = nodes.filter(|&node| mass[node] > 0.0).map(trial).collect();
-            let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-            let images: Vec<Vec<f64>> =
-                trials.iter().map(|v| stiffness.iter().map(|row| dot(row, v)).collect()).collect();
-            let modes = eigenvalues::symmetric(trials.len(), &|i, j| dot(&trials[i], &images[j]))?;
-            for (mode, (value, vector)) in
-                (first_mode..).zip(modes.values.iter().zip(&modes.vectors))
-            {
-                // A constant has no energy, and a large conductance would magnify the rounding of that.
-                table[size * size + mode] =
-                    if mode == 0 && self.is_floating() { 0.0 } else { value.max(LEAST_EIGENVALUE) };
-                for node in 0..size {
-                    table[mode * size + node] =
-                        trials.iter().zip(vector).map(|(trial, c)| trial[node] * c).sum();
-                }
-            }
-            Ok::<(), Error>(())
-        };
-        if self.is_mirrored() {
-            solve(0, 0..size.div_ceil(2), 1.0)?;
-            solve(size.div_ceil(2), 0..size / 2, -1.0)?;
-        } else {
-            solve(0, 0..size, 0.0)?;
+        let matrices = self.matrices(basis, halo);
+        let size = matrices.mass.len();
+        let mut table =
+            if self.is_mirrored() { matrices.mirrored_modes()? } else { matrices.modes()? };
+        if self.is_floating() {
+            // A constant has no energy, and a large conductance would magnify the rounding of that.
+            table[size * size] = 0.0;
         }
         Ok(table)
     }

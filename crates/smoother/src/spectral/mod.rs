@@ -3,12 +3,17 @@
 mod box_fits;
 mod box_weights;
 mod boxes;
+mod line_modes;
 mod line_problem;
+mod ramped;
 mod regions;
+mod stiffness_weights;
 
 use std::fmt;
 
 use schwarz_mg_hierarchy::{Halo, Laplacian, Real};
+
+pub use ramped::on_ramps;
 
 use crate::{Decomposition, Error, LocalSolver, Matrices, Schwarz, Variant, Weights};
 
