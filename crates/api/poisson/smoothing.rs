@@ -9,7 +9,8 @@ use crate::{Error, Method, Operator, Variant};
 
 const MOST_STEPS: usize = 16;
 const STEPS_FOR_JUMPS: usize = 3;
-const STEPS_AT_ORDER_TWO: usize = 4;
+/// In two and three dimensions. In three, that level is a smaller part of the whole.
+const STEPS_AT_ORDER_TWO: [usize; 2] = [4, 6];
 const FEWEST_STEPS_ON_RAMPS: usize = 3;
 const WIDENING_WITHOUT_HALO: f64 = 1.5;
 const WIDENING_ON_RAMPS: f64 = 2.5;
@@ -142,7 +143,11 @@ impl Plan<'_> {
             .settings
             .order
             .clamp(if self.has_jumps { 2 * STEPS_FOR_JUMPS } else { 2 }, MOST_STEPS / 2);
-        let steps = if order == 1 { on_finest_mesh << coarsenings } else { STEPS_AT_ORDER_TWO };
+        let steps = if order == 1 {
+            on_finest_mesh << coarsenings
+        } else {
+            STEPS_AT_ORDER_TWO[self.settings.mesh.dimension() - 2]
+        };
         let mut builder = Relaxation::builder()
             .steps(given.steps.unwrap_or(steps.min(MOST_STEPS)))
             .polynomial(given.polynomial.unwrap_or(Polynomial::FourthKind))
