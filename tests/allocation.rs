@@ -35,7 +35,7 @@ fn iterating_allocates_nothing() {
         Poisson::on(&flat).order(1).krylov(with(Method::Richardson)),
         Poisson::on(&flat)
             .order(2)
-            .patches(Patches::Blocks { side: 4, layers: 1 })
+            .patches(Patches::Blocks { side: 4, overlap: 1 })
             .krylov(with(Method::Bicgstab).tolerance(1e-12)),
         Poisson::on(&solid)
             .cycle(Cycle::W)

@@ -32,6 +32,7 @@ pub enum Error {
     #[error(
         "the problem is singular, and its source or right-hand side is incompatible: no solution can meet {share:.1e} of it; with Neumann conditions only, the source and the flux must integrate to zero"
     )]
+    #[non_exhaustive]
     Incompatible {
         /// The part that no solution can meet, relative to the whole.
         share: f64,
@@ -43,7 +44,7 @@ pub enum Error {
     PatternChanged,
     /// A Krylov method refused its settings or its input.
     #[error(transparent)]
-    Krylov(cycle::Error),
+    Cycle(cycle::Error),
     /// A mesh or a space could not be built.
     #[error(transparent)]
     Hierarchy(hierarchy::Error),
@@ -55,7 +56,7 @@ pub enum Error {
     Linalg(#[from] linalg::Error),
     /// A file could not be read or written.
     #[error(transparent)]
-    File(#[from] io::Error),
+    Io(#[from] io::Error),
 }
 
 // A cause has one variant, whichever crate passed it on.
@@ -65,7 +66,7 @@ impl From<cycle::Error> for Error {
         match error {
             cycle::Error::NotConverged(report) => Self::NotConverged(report),
             cycle::Error::Linalg(error) => error.into(),
-            error => Self::Krylov(error),
+            error => Self::Cycle(error),
         }
     }
 }

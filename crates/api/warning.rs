@@ -23,6 +23,7 @@ pub enum Warning {
     /// connected.
     Slit(Slit),
     /// The source of a pure Neumann problem did not quite balance the flux, and was shifted by a constant.
+    #[non_exhaustive]
     Rebalanced {
         /// The imbalance, relative to the integral of their absolute values.
         share: f64,

@@ -137,7 +137,7 @@ fn wider_patches_and_chebyshev_steps_take_fewer_iterations() {
         [0, 1, 3].map(|overlap| iterations(plain().patches(Patches::Elements { overlap })));
     assert!(by_overlap[0] > by_overlap[1] && by_overlap[1] > by_overlap[2], "{by_overlap:?}");
     for side in [2, 3] {
-        assert!(iterations(plain().patches(Patches::Blocks { side, layers: 1 })) < by_overlap[1]);
+        assert!(iterations(plain().patches(Patches::Blocks { side, overlap: 1 })) < by_overlap[1]);
     }
     for polynomial in [Polynomial::FourthKind, Polynomial::Chebyshev { range: 8.0 }] {
         assert!(

@@ -197,7 +197,7 @@ fn bad_problems_and_settings_get_typed_errors() {
     ));
     assert!(matches!(
         refusal(Poisson::on(&mesh).schwarz(Variant::Wras).krylov(Krylov::new().method(Method::Cg))),
-        Error::Krylov(_)
+        Error::Cycle(_)
     ));
     assert!(matches!(refusal(Poisson::on(&mesh.refined(12).unwrap()).order(16)), Error::Linalg(_)));
     let stopped =

@@ -249,7 +249,7 @@ fn blocks_of_elements_reproduce_the_published_spectrum() {
         Laplacian::<f64>::new(&Space::new(&Mesh::l_shape(16).unwrap(), 5).unwrap()).unwrap();
     let mut schwarz = ElementSchwarz::new()
         .variant(Variant::As)
-        .patches(Patches::Blocks { side: 4, layers: 1 })
+        .patches(Patches::Blocks { side: 4, overlap: 1 })
         .build(&operator)
         .unwrap();
     assert!((eigenvalues::largest(&operator, &mut schwarz, 40).unwrap() - 4.0).abs() < 1e-3);
@@ -276,7 +276,7 @@ fn settings_that_cannot_work_are_refused() {
         Error::Unweighted(Variant::As)
     ));
     assert!(matches!(
-        refusal(wide.patches(Patches::Blocks { side: 0, layers: 1 })),
+        refusal(wide.patches(Patches::Blocks { side: 0, overlap: 1 })),
         Error::OutOfRange { .. }
     ));
     assert!(wide.build(&operator).unwrap().apply(&[0.0; 2], &mut [0.0; 2]).is_err());

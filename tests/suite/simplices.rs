@@ -70,7 +70,7 @@ fn triangles_and_quadrilaterals_mix() {
 #[test]
 fn a_hanging_node_is_refused_with_its_element() {
     let refusal = planar(&POINTS, &[&[1, 4, 7, 6], &[0, 1, 2, 3], &[6, 7, 5, 2]]).unwrap_err();
-    assert!(matches!(refusal, Error::Cell { label: 1, fault: CellFault::HangingNode { .. } }));
+    assert!(matches!(refusal, Error::Cell { label: 1, fault: CellFault::HangingNode { .. }, .. }));
 
     let mut listing = Listing::turned(3, 2, 8, SHEARED, 1, |_| true);
     let beside = Listing::turned(3, 1, 8, |[x, y, z]| SHEARED([x + 1.0, y, z]), 1, |_| true);
@@ -83,7 +83,7 @@ fn a_hanging_node_is_refused_with_its_element() {
     let cell = beside.cells[0].iter().map(|&node| place(beside.points[node])).collect();
     listing.cells.push(cell);
     let refusal = listing.builder().build().unwrap_err();
-    assert!(matches!(refusal, Error::Cell { label: 8, fault: CellFault::HangingNode { .. } }));
+    assert!(matches!(refusal, Error::Cell { label: 8, fault: CellFault::HangingNode { .. }, .. }));
 }
 
 #[test]

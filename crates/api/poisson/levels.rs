@@ -60,7 +60,7 @@ impl Levels {
                     operator.rounded::<f32>(ramped.as_ref().unwrap_or(nodal), plan.scale)?;
                 Box::new(
                     MixedPrecision::new(descent.cycle(nodal, Arc::new(finest))?, plan.scale)
-                        .on(operator.communicator()),
+                        .communicator(operator.communicator()),
                 )
             }
         };

@@ -139,7 +139,8 @@ impl Poisson {
         self
     }
 
-    /// Sets the number of sweeps before and after each coarse correction.
+    /// Sets the number of sweeps before and after each coarse correction. Like all settings of the
+    /// smoother, it leaves the levels of order 1 below a higher order as they are.
     pub fn smoothing_steps(mut self, count: usize) -> Self {
         self.smoothing.steps = Some(count);
         self

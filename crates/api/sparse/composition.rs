@@ -66,8 +66,9 @@ impl<T: Double> System<T> {
         let scale = self.survey.scale();
         let Composition { preconditioner, levels, mended, .. } =
             self.compose_in::<T::Single>(symbolic, coarse, scale)?;
-        let preconditioner =
-            Box::new(MixedPrecision::new(preconditioner, scale).on(self.matrix.communicator()));
+        let preconditioner = Box::new(
+            MixedPrecision::new(preconditioner, scale).communicator(self.matrix.communicator()),
+        );
         Ok(Composition { preconditioner, levels, mended, precision: Precision::Single })
     }
 

@@ -122,6 +122,7 @@ impl<T: Double> SparseSolverBuilder<T> {
     }
 
     /// Takes the local problems from another matrix, such as the symmetric part of the operator.
+    /// [`IntoSparse::into_sparse`] converts one from `sprs`.
     pub fn local_matrix(self, matrix: SparseMatrix<T>) -> Self {
         Self { local_matrix: Some(matrix), ..self }
     }

@@ -59,6 +59,11 @@ names! {
         "auto" => Self(None), "cg" => Self(Some(Method::Cg)), "gmres" => Self(Some(Method::Gmres)),
         "bicgstab" => Self(Some(Method::Bicgstab)), "richardson" => Self(Some(Method::Richardson)),
     }
+    schwarz_mg::cycle::Norm {
+        "residual" => Self::Residual, "preconditioned_residual" => Self::PreconditionedResidual,
+        "energy_of_residual" => Self::EnergyOfResidual,
+        "energy_of_preconditioned_residual" => Self::EnergyOfPreconditionedResidual,
+    }
     Reason {
         "converged" => Self::Converged, "rounding_level" => Self::RoundingLevel,
         "iteration_limit" => Self::IterationLimit, "stagnated" => Self::Stagnated,

@@ -72,7 +72,7 @@ struct MethodOptions {
     /// How patches are solved
     #[arg(long, value_name = "SOLVER", value_parser = crate::options::local_solver)]
     local: Option<LocalSolver>,
-    /// Sweeps before and after each coarse correction
+    /// Sweeps before and after each coarse correction. Coarse levels of order 1 keep their own
     #[arg(long, value_name = "K")]
     smoothing_steps: Option<usize>,
     /// Damp each sweep by this factor, or by `auto` from an eigenvalue estimate
@@ -89,7 +89,7 @@ struct MethodOptions {
     cycle: Option<Cycle>,
     /// Use at most this many levels; the last is solved directly
     #[arg(long, value_name = "L")]
-    levels: Option<usize>,
+    max_levels: Option<usize>,
     /// The falling orders of the coarse levels, such as 4,2,1
     #[arg(long, value_name = "ORDERS", value_delimiter = ',')]
     coarse_orders: Option<Vec<usize>>,
@@ -130,7 +130,7 @@ fn simd(word: &str) -> Result<Simd, String> {
 impl MethodOptions {
     fn configure(&self, poisson: Poisson) -> Poisson {
         let patches = match self.block {
-            Some(side) => Some(Patches::Blocks { side, layers: self.overlap.unwrap_or(1) }),
+            Some(side) => Some(Patches::Blocks { side, overlap: self.overlap.unwrap_or(1) }),
             None => self.overlap.map(|overlap| Patches::Elements { overlap }),
         };
         poisson
@@ -142,7 +142,7 @@ impl MethodOptions {
             .given(self.smoothing_steps, Poisson::smoothing_steps)
             .given(self.damping.or(self.chebyshev), Poisson::polynomial)
             .given(self.post_smoothing, Poisson::post_smoothing)
-            .given(self.levels, Poisson::max_levels)
+            .given(self.max_levels, Poisson::max_levels)
             .given(self.coarse_orders.clone(), Poisson::coarse_orders)
             .given(self.precision, Poisson::precision)
             .given(self.simd, Poisson::simd)

@@ -4,6 +4,29 @@ use schwarz_mg_linalg::{Buffer, Error, Preconditioner, Scalar, Transfer, check_s
 ///
 /// It needs no product with the operator. A [`Multigrid`](crate::Multigrid) cycle of two levels
 /// multiplies the same two steps, and takes fewer iterations.
+///
+/// ```
+/// use schwarz_mg_cycle::Additive;
+/// use schwarz_mg_linalg::{Error, Identity, Preconditioner, Transfer};
+///
+/// # struct Pair;
+/// # impl Transfer<f64> for Pair {
+/// #     fn fine_size(&self) -> usize { 2 }
+/// #     fn coarse_size(&self) -> usize { 1 }
+/// #     fn restrict(&mut self, fine: &[f64], coarse: &mut [f64]) -> Result<(), Error> {
+/// #         Ok(coarse[0] = fine[0] + fine[1])
+/// #     }
+/// #     fn prolong_and_add(&mut self, coarse: &[f64], fine: &mut [f64]) -> Result<(), Error> {
+/// #         Ok(fine.iter_mut().for_each(|x| *x += coarse[0]))
+/// #     }
+/// # }
+/// // `Pair` is a transfer that gives two fine unknowns one coarse one.
+/// let mut two_level = Additive::new(Identity::new(2), Pair, Identity::new(1))?;
+/// let mut z = [0.0; 2];
+/// two_level.apply(&[1.0, 2.0], &mut z)?;
+/// assert_eq!(z, [4.0, 5.0]);
+/// # Ok::<(), Error>(())
+/// ```
 pub struct Additive<'a, T: Scalar> {
     fine: Box<dyn Preconditioner<T> + 'a>,
     transfer: Box<dyn Transfer<T> + 'a>,

@@ -39,6 +39,42 @@ impl fmt::Display for Cycle {
 ///
 /// Each level but the last has an operator, a smoother and a transfer to the next. The last has a
 /// solver. A two-level method is a list of two.
+///
+/// ```
+/// use schwarz_mg_cycle::Multigrid;
+/// use schwarz_mg_linalg::{Direct, Error, Operator, Preconditioner, Smoother, SparseMatrix, Transfer};
+///
+/// struct Jacobi;
+///
+/// impl Smoother<f64> for Jacobi {
+///     fn smooth(&mut self, a: &dyn Operator<f64>, b: &[f64], x: &mut [f64], r: &mut [f64]) -> Result<(), Error> {
+///         a.residual(b, x, r)?;
+///         x.iter_mut().zip(r).for_each(|(x, r)| *x += *r / 3.0);
+///         Ok(())
+///     }
+/// }
+///
+/// /// One coarse unknown for both fine ones.
+/// struct Pair;
+/// impl Transfer<f64> for Pair {
+///     fn fine_size(&self) -> usize { 2 }
+///     fn coarse_size(&self) -> usize { 1 }
+///     fn restrict(&mut self, fine: &[f64], coarse: &mut [f64]) -> Result<(), Error> {
+///         Ok(coarse[0] = fine[0] + fine[1])
+///     }
+///     fn prolong_and_add(&mut self, coarse: &[f64], fine: &mut [f64]) -> Result<(), Error> {
+///         Ok(fine.iter_mut().for_each(|x| *x += coarse[0]))
+///     }
+/// }
+///
+/// let fine = SparseMatrix::from_csr(2, &[0, 2, 4], &[0, 1, 0, 1], &[2.0, -1.0, -1.0, 2.0])?;
+/// let coarse = Direct::new(&SparseMatrix::from_csr(1, &[0, 1], &[0], &[2.0])?)?;
+/// let mut cycle = Multigrid::builder().level(fine, Jacobi, Pair).build(coarse)?;
+/// let mut x = [0.0; 2];
+/// cycle.apply(&[0.0, 3.0], &mut x)?;
+/// assert!((x[0] - 1.0).abs() < 1e-12 && (x[1] - 2.0).abs() < 1e-12);
+/// # Ok::<(), Error>(())
+/// ```
 pub struct Multigrid<'a, T: Scalar> {
     levels: Vec<Level<'a, T>>,
     coarsest: Box<dyn Preconditioner<T> + 'a>,

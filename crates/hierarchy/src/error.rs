@@ -13,6 +13,7 @@ pub enum Error {
         2 => "a positive even number".to_string(),
         multiple => format!("a positive multiple of {multiple} as the number"),
     })]
+    #[non_exhaustive]
     ElementCount {
         /// The count must be a positive multiple of this.
         multiple: usize,
@@ -24,6 +25,7 @@ pub enum Error {
     NoCells,
     /// One cell is unusable.
     #[error("element {label} {fault}")]
+    #[non_exhaustive]
     Cell {
         /// The cell's number in its file, or else its position from 0.
         label: u64,
@@ -32,6 +34,7 @@ pub enum Error {
     },
     /// The mesh has no such group.
     #[error("the mesh has no {kind} group {asked}; it has {}", listed(.known))]
+    #[non_exhaustive]
     UnknownGroup {
         /// The kind that is needed.
         kind: GroupKind,
@@ -44,6 +47,7 @@ pub enum Error {
     #[error(
         "group {group} has {faces} faces that are not on the boundary, and a condition cannot hold there"
     )]
+    #[non_exhaustive]
     InteriorGroup {
         /// The group.
         group: GroupId,
@@ -55,6 +59,7 @@ pub enum Error {
     OverlappingGroups(GroupId, GroupId),
     /// A function of position has a value that it may not have.
     #[error("{what} must be {requirement}, and is {value:?} at {point}")]
+    #[non_exhaustive]
     Value {
         /// The function.
         what: &'static str,
@@ -115,6 +120,7 @@ impl std::fmt::Display for Requirement {
 pub enum CellFault {
     /// No supported order has this many nodes.
     #[error("has {count} nodes, which no {kind} of first to third order has")]
+    #[non_exhaustive]
     NodeCount {
         /// The kind of cell.
         kind: CellKind,
@@ -146,6 +152,7 @@ pub enum CellFault {
     #[error(
         "has a hanging node: the vertex at {point} of element {of} lies inside one of its edges or faces"
     )]
+    #[non_exhaustive]
     HangingNode {
         /// The vertex.
         point: Point,

@@ -57,7 +57,8 @@ pub use {
 /// The highest polynomial order of a [`Space`].
 pub const MAX_ORDER: usize = 16;
 
-/// A precision that the spectral-element kernels run in: `f32` or `f64`. The trait is sealed.
+/// A precision that the spectral-element kernels run in: `f32` or `f64`. The trait is sealed,
+/// and the methods of `Float` are internal.
 pub trait Real: schwarz_mg_linalg::Scalar<Double = f64> + schwarz_mg_tensor::Float {
     /// The square root.
     #[doc(hidden)]

@@ -8,6 +8,19 @@ use crate::{BatchLoop, Error, Output, Real, Space};
 /// Interpolation from a coarse space into a fine one that contains it, and its transpose.
 ///
 /// The coarse space has a lower order, lies on the next coarser mesh, or both.
+///
+/// ```
+/// use schwarz_mg_hierarchy::{Mesh, Point, Prolongation, Space};
+/// use schwarz_mg_linalg::Transfer;
+///
+/// let fine = Space::new(&Mesh::square(2)?, 5)?;
+/// let coarse = fine.with_order(2)?;
+/// let bubble = |p: Point| p.x * (1.0 - p.x) * p.y * (1.0 - p.y);
+/// let mut values = vec![0.0; fine.unknowns()];
+/// Prolongation::<f64>::new(&fine, &coarse)?.prolong_and_add(&coarse.interpolate(bubble), &mut values)?;
+/// assert!(values.iter().zip(fine.points()).all(|(value, p)| (value - bubble(p)).abs() < 1e-14));
+/// # Ok::<(), schwarz_mg_hierarchy::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Prolongation<T: Real> {
     simd: Simd,

@@ -53,6 +53,7 @@ pub enum Fault {
     Gzip(std::io::Error),
     /// Something else stands where the format needs a certain item.
     #[error("expected {expected}, found {found}")]
+    #[non_exhaustive]
     Unexpected {
         /// The item that the format needs.
         expected: String,
@@ -64,6 +65,7 @@ pub enum Fault {
     NotFinite(String),
     /// A count in a header disagrees with what follows.
     #[error("the header announces {announced} {what}, and {found} follow")]
+    #[non_exhaustive]
     Count {
         /// What is counted.
         what: &'static str,
@@ -78,6 +80,7 @@ pub enum Fault {
     } else {
         format!("the size line allows 1 to {}", .size)
     })]
+    #[non_exhaustive]
     Index {
         /// Whether it is a row or a column.
         what: &'static str,
@@ -93,6 +96,7 @@ pub enum Fault {
     BothTriangles,
     /// A file does not fit the matrix that it goes with.
     #[error("there are {found} rows, where the matrix has {expected}")]
+    #[non_exhaustive]
     Rows {
         /// The matrix's rows.
         expected: usize,
@@ -106,6 +110,7 @@ pub enum Fault {
     #[error(
         "a size of {size} is refused for a file of {entries} entries; nearly all of it would be empty"
     )]
+    #[non_exhaustive]
     NearlyEmpty {
         /// The rows, columns or dense entries that the size line asks for.
         size: usize,
@@ -123,6 +128,7 @@ pub enum Fault {
     RepeatedNode(u64),
     /// An element names a node that the file has not defined.
     #[error("element {element} refers to node {node}, which is not defined before it")]
+    #[non_exhaustive]
     UnknownNode {
         /// The element's tag.
         element: u64,
@@ -133,6 +139,7 @@ pub enum Fault {
     #[error(
         "element {element} is {kind}; only triangles, quadrilaterals, tetrahedra and hexahedra of first to third order are supported"
     )]
+    #[non_exhaustive]
     UnsupportedElement {
         /// The element's tag.
         element: u64,

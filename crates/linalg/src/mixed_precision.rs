@@ -13,6 +13,17 @@ const SAFE_NORMS: Range<f64> = 1e-12..1e12;
 /// That halves the memory traffic and doubles the SIMD width. Residuals are scaled by a power of
 /// two on the way in, so their units do not matter. The result is not linear to double precision,
 /// so Krylov methods use their flexible forms.
+///
+/// ```
+/// use schwarz_mg_linalg::{Direct, MixedPrecision, Preconditioner, SparseMatrix};
+///
+/// let matrix = SparseMatrix::from_csr(1, &[0, 1], &[0], &[4.0])?;
+/// let mut mixed = MixedPrecision::<f64, _>::new(Direct::<f32>::new(&matrix)?, 1.0);
+/// let mut z = [0.0];
+/// mixed.apply(&[4e100], &mut z)?;
+/// assert!((z[0] / 1e100 - 1.0).abs() < 1e-6);
+/// # Ok::<(), schwarz_mg_linalg::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct MixedPrecision<T: Double, M> {
     inner: M,
@@ -37,7 +48,7 @@ impl<T: Double, M: Preconditioner<T::Single>> MixedPrecision<T, M> {
     }
 
     /// For vectors that are divided among these ranks, which must agree on each scaling.
-    pub fn on(self, ranks: Communicator) -> Self {
+    pub fn communicator(self, ranks: Communicator) -> Self {
         Self { ranks, ..self }
     }
 

@@ -59,7 +59,7 @@ pub trait Scalar:
     }
 }
 
-/// A scalar in double precision: `f64` or [`Complex64`].
+/// A scalar in double precision: `f64` or [`Complex64`]. The methods of `Factorise` are internal.
 pub trait Double: Scalar<Double = Self> + crate::direct::Factorise {
     /// The same field in single precision.
     type Single: Scalar<Double = Self>;

@@ -4,6 +4,7 @@
 pub enum Error {
     /// A setting is outside its range.
     #[error("{setting} must be {range}, not {found}")]
+    #[non_exhaustive]
     OutOfRange {
         /// The setting.
         setting: &'static str,
@@ -50,6 +51,7 @@ pub enum Error {
     ZeroDiagonal(usize),
     /// A local problem has no solution.
     #[error("subdomain {index} (counted from 0): {cause}")]
+    #[non_exhaustive]
     Subdomain {
         /// The patch or subdomain.
         index: usize,

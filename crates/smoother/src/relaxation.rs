@@ -180,11 +180,6 @@ impl<T: Scalar> Relaxation<T> {
         }
     }
 
-    /// The weight `ω` of each step before the coarse correction.
-    pub fn weights(&self) -> &[f64] {
-        &self.before
-    }
-
     fn pre_sweep(&mut self) -> Sweep<'_, T> {
         let Self { preconditioner, before, update, .. } = self;
         Sweep {

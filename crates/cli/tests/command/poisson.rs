@@ -50,7 +50,7 @@ fn not_converging_exits_with_one_and_still_reports() {
 
 #[test]
 fn given_flags_decide_the_method() {
-    let flags = "--schwarz wash --weights count --block 4 --overlap 2 --damping 0.5 --smoothing-steps 2 --cycle f --levels 2 --precision f64";
+    let flags = "--schwarz wash --weights count --block 4 --overlap 2 --damping 0.5 --smoothing-steps 2 --cycle f --max-levels 2 --precision f64";
     let report = Folder::new().run(&format!("{ON_THE_L} {flags} --json")).report();
     assert_eq!(
         report["levels"][0]["method"],

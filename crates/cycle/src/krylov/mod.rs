@@ -51,6 +51,7 @@ impl fmt::Display for Method {
 
 /// Where GMRES applies the preconditioner.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Side {
     /// `M⁻¹ A x = M⁻¹ b`. The preconditioned residual is minimised and tested.
     Left,

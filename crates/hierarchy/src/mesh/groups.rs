@@ -34,6 +34,12 @@ impl From<i32> for GroupId {
     }
 }
 
+impl From<i64> for GroupId {
+    fn from(number: i64) -> Self {
+        Self::Number(number)
+    }
+}
+
 impl fmt::Display for GroupId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -27,8 +27,8 @@ const SINGULAR_ERROR: f64 = 1e-2;
 /// A sparse factorisation, as an exact solver.
 ///
 /// It is Cholesky's where the matrix is symmetric positive definite, and otherwise LU, with partial
-/// pivoting unless the diagonal dominates. Both are ordered by approximate minimum degree, and are computed in double precision
-/// whatever `T`.
+/// pivoting unless the diagonal dominates and the factors are sparse. Both are ordered by
+/// approximate minimum degree, and are computed in double precision whatever `T`.
 ///
 /// ```
 /// use schwarz_mg_linalg::{Direct, Preconditioner, SparseMatrix};

@@ -19,7 +19,7 @@ pub struct Ilu<T> {
 /// The rows of the factors so far.
 struct Factors<T> {
     lower: Rows<T>,
-    /// By falling column, so that the entry that waits for the row before comes last.
+    /// By falling column, so that the unknowns that were found first come first.
     upper: Rows<T>,
     inverse_pivots: Vec<T>,
 }

@@ -38,6 +38,12 @@ impl Communicator {
     ///
     /// MPI must have been started with `Threading::Serialized` or `Threading::Multiple`: calls come
     /// from whichever thread of the pool leads a solve, one at a time.
+    ///
+    /// ```no_run
+    /// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
+    /// let ranks = schwarz_mg_linalg::Communicator::from_mpi(&universe.world())?;
+    /// # Ok::<(), schwarz_mg_linalg::Error>(())
+    /// ```
     pub fn from_mpi(ranks: &impl mpi::traits::Communicator) -> Result<Self, Error> {
         if mpi::environment::threading_support() < Threading::Serialized {
             return Err(Error::ThreadLevel);

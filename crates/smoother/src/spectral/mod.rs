@@ -36,7 +36,7 @@ pub enum Patches {
         /// The elements along each side of a block.
         side: usize,
         /// The layers of elements around it, from 1 to 64.
-        layers: usize,
+        overlap: usize,
     },
 }
 
@@ -151,7 +151,7 @@ impl ElementSchwarz {
             Patches::Elements { overlap } => {
                 Error::unless(overlap <= MAX_LAYERS, "the overlap", "at most 64", overlap as f64)?
             }
-            Patches::Blocks { side, layers } => {
+            Patches::Blocks { side, overlap: layers } => {
                 Error::unless(side > 0, "the side of a block", "at least 1", side as f64)?;
                 Error::unless(
                     (1..=MAX_LAYERS).contains(&layers),
@@ -179,7 +179,7 @@ impl fmt::Display for ElementSchwarz {
         }
         match self.patches {
             Patches::Elements { overlap } => write!(f, ", overlap {overlap}")?,
-            Patches::Blocks { side, layers } => {
+            Patches::Blocks { side, overlap: layers } => {
                 write!(f, ", blocks of side {side}, overlap {layers}")?
             }
         }

@@ -21,7 +21,7 @@ pub(super) fn grow(
 ) -> Result<(Extension, Vec<Region>), Error> {
     let (side, overlap) = match patches {
         Patches::Elements { overlap } => (1, overlap),
-        Patches::Blocks { side, layers } => (side, layers * space.order() - 1),
+        Patches::Blocks { side, overlap: layers } => (side, layers * space.order() - 1),
     };
     let cores = blocks(space, side);
     require_memory(
