@@ -17,6 +17,8 @@ const LARGEST_GATHERED: usize = 200_000;
 /// Point smoothing and coarser meshes fail on longer cells, and on greater jumps within an element.
 const LONGEST_FOR_POINT_SMOOTHING: f64 = 8.0;
 const GREATEST_HIDDEN_CONTRAST: f64 = 8.0;
+/// Up to this ratio of an element's lengths, point smoothing loses nothing.
+const NEARLY_CUBIC: f64 = 1.25;
 /// Beyond this ratio of stiffnesses, single precision costs iterations.
 const WIDEST_SINGLE_SPAN: f64 = 1e4;
 
@@ -173,6 +175,10 @@ impl<'a> Plan<'a> {
 
     pub fn has_long_cells(&self) -> bool {
         self.aspect > LONGEST_FOR_POINT_SMOOTHING
+    }
+
+    pub fn has_cubes(&self) -> bool {
+        self.aspect <= NEARLY_CUBIC
     }
 
     /// The finest space in the ramped basis, if the levels above order 1 are to work in that. They

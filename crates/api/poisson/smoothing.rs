@@ -11,6 +11,7 @@ const MOST_STEPS: usize = 16;
 const STEPS_FOR_JUMPS: usize = 3;
 /// In two and three dimensions. In three, that level is a smaller part of the whole.
 const STEPS_AT_ORDER_TWO: [usize; 2] = [4, 6];
+const STEPS_AT_ORDER_TWO_ON_TOP: [usize; 2] = [3, 4];
 const FEWEST_STEPS_ON_RAMPS: usize = 3;
 const WIDENING_WITHOUT_HALO: f64 = 1.5;
 const WIDENING_ON_RAMPS: f64 = 2.5;
@@ -42,7 +43,9 @@ impl Plan<'_> {
             Smoothing::default()
         };
         // A patch of order 2 has five nodes along an axis for two unknowns, which only pays on a hard mesh.
-        let is_low = order == 1 || order == 2 && self.is_regular && self.settings.order > 2;
+        let is_easy = self.is_regular
+            && (self.settings.order > 2 || self.has_cubes() && given == Smoothing::default());
+        let is_low = order == 1 || order == 2 && is_easy;
         if is_low && !given.asks_for_schwarz() {
             self.jacobi(operator, given)
         } else {
@@ -143,10 +146,10 @@ impl Plan<'_> {
             .settings
             .order
             .clamp(if self.has_jumps { 2 * STEPS_FOR_JUMPS } else { 2 }, MOST_STEPS / 2);
-        let steps = if order == 1 {
-            on_finest_mesh << coarsenings
-        } else {
-            STEPS_AT_ORDER_TWO[self.settings.mesh.dimension() - 2]
+        let steps = match [order, self.settings.order] {
+            [1, _] => on_finest_mesh << coarsenings,
+            [_, 2] => STEPS_AT_ORDER_TWO_ON_TOP[self.settings.mesh.dimension() - 2],
+            _ => STEPS_AT_ORDER_TWO[self.settings.mesh.dimension() - 2],
         };
         let mut builder = Relaxation::builder()
             .steps(given.steps.unwrap_or(steps.min(MOST_STEPS)))

@@ -58,7 +58,8 @@ impl<T: Real> Laplacian<T> {
         let shapes = parallel::map(0..space.batch_count(), |batch| {
             space.batch(batch).into_iter().map(shape_of).fold(Shape::Box, Shape::max)
         });
-        let metrics = space.store(|batch, rows| {
+        let cells = |batch: usize| space.uniform_cells(batch);
+        let metrics = space.store_by_key(cells, |batch, rows| {
             for (lane, element) in space.batch(batch).into_iter().enumerate() {
                 let nodal = materials.nodal_diffusion(space, element)?;
                 let factor =

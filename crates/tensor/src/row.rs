@@ -45,6 +45,11 @@ impl<T: Float> RowStore<T> {
         self.records.push(position);
     }
 
+    /// Appends the last record again.
+    pub fn repeat(&mut self) {
+        self.records.extend(self.records.last().copied());
+    }
+
     /// Appends all records of `other`.
     pub fn append(mut self, other: Self) -> Self {
         let positions: Vec<u32> = (other.distinct.into_iter())

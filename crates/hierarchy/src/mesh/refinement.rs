@@ -68,6 +68,14 @@ impl Mesh {
         Slot::holding(doubled(element, slot), 2 << self.refinements)
     }
 
+    /// The first element of the same cell that touches the same sides of it.
+    #[doc(hidden)]
+    #[inline]
+    pub fn first_alike(&self, element: usize) -> usize {
+        let (Element { cell, place }, last) = (self.element(element), (1 << self.refinements) - 1);
+        self.index_of(Element { cell, place: place.map(|i| if i == last { i } else { i.min(1) }) })
+    }
+
     /// Whether no earlier element has this slot.
     #[inline]
     pub(crate) fn owns(&self, element: Element, slot: Slot) -> bool {

@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use schwarz_mg_linalg::memory::{self, MAX_UNKNOWNS};
 use schwarz_mg_linalg::{Communicator, Layout, parallel};
-use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Simd};
+use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Shape, Simd};
 
 pub use boundary::{Beyond, Lifting};
 pub use connectivity::{ElementNodes, FIXED};
@@ -266,6 +266,14 @@ impl Space {
         elements.map(|element| element.or(elements[0]).unwrap_or(0))
     }
 
+    /// The cell of each lane, if it alone decides the metric and the material of the lane's element.
+    pub fn uniform_cells(&self, batch: usize) -> Option<[usize; LANES]> {
+        let (mesh, elements) = (self.mesh(), self.batch(batch));
+        let is_affine = |&element: &usize| mesh.element_shape(element) <= Shape::Affine;
+        (!self.medium().has_coefficients() && elements.iter().all(is_affine))
+            .then(|| elements.map(|element| mesh.cell_of(element)))
+    }
+
     /// The batch and the lane of an own element.
     pub fn seat(&self, element: usize) -> [usize; 2] {
         let seat = self.numbering().batches.seat(element);
@@ -277,10 +285,24 @@ impl Space {
         &self,
         fill: impl Fn(usize, &mut Vec<Row<T>>) -> Result<(), Error> + Sync,
     ) -> Result<RowStore<T>, Error> {
+        self.store_by_key(|_| None::<()>, fill)
+    }
+
+    /// As [`store`](Self::store), but a batch with the `key` of the one before it takes its record.
+    pub fn store_by_key<T: Float, K: PartialEq>(
+        &self,
+        key: impl Fn(usize) -> Option<K> + Sync,
+        fill: impl Fn(usize, &mut Vec<Row<T>>) -> Result<(), Error> + Sync,
+    ) -> Result<RowStore<T>, Error> {
         let runs = self.numbering().batches.runs(self.order());
         let store_run = |batches: Range<usize>| {
-            let (mut store, mut rows) = (RowStore::default(), Vec::new());
+            let (mut store, mut rows, mut latest) = (RowStore::default(), Vec::new(), None);
             for batch in batches {
+                let previous = std::mem::replace(&mut latest, key(batch));
+                if latest.is_some() && latest == previous {
+                    store.repeat();
+                    continue;
+                }
                 rows.clear();
                 fill(batch, &mut rows)?;
                 store.push(&rows);

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 use schwarz_mg_hierarchy::{Beyond, Face, Materials, Shape, Space, cube, grid};
+use schwarz_mg_linalg::vector;
 use schwarz_mg_tensor::{Float, LANES, Row};
 
 use super::line_problem::{End, LineProblem};
@@ -42,23 +43,56 @@ pub(super) struct Boxes<'a> {
     pub space: &'a Space,
     /// The distinct line problems.
     pub lines: Vec<LineProblem>,
-    /// For each own element, its line along each axis, and its factors.
-    of_elements: Vec<[u32; 3]>,
+    kinds: Kinds,
+    /// For each kind, its line along each axis, and its factors.
+    of_kinds: Vec<[u32; 3]>,
     factors: Vec<[f64; 4]>,
+}
+
+/// Sorts the own elements into kinds that have the same box and the same neighbours.
+struct Kinds {
+    first: usize,
+    of_elements: Vec<u32>,
+    /// The first element of each kind.
+    models: Vec<usize>,
+}
+
+impl Kinds {
+    fn new(space: &Space) -> Self {
+        let (mesh, medium, own) = (space.mesh(), space.medium(), space.own_elements());
+        let are_cells_uniform = mesh.shape() <= Shape::Affine
+            && !(medium.has_coefficients() || medium.has_terms_of_order_zero());
+        let mut of_elements = vector::from_fn(own.len(), |at| {
+            let alike = are_cells_uniform.then(|| mesh.first_alike(own.start + at));
+            alike.and_then(|alike| alike.checked_sub(own.start)).unwrap_or(at) as u32
+        });
+        let mut models = Vec::new();
+        for at in 0..own.len() {
+            let alike = of_elements[at] as usize;
+            of_elements[at] = if alike < at { of_elements[alike] } else { models.len() as u32 };
+            models.extend((alike == at).then_some(own.start + at));
+        }
+        Self { first: own.start, of_elements, models }
+    }
+
+    /// The kind of an element, unless it is another rank's.
+    fn get(&self, element: usize) -> Option<usize> {
+        self.of_elements.get(element.wrapping_sub(self.first)).map(|&kind| kind as usize)
+    }
+
+    fn of_batch(&self, space: &Space, batch: usize) -> [usize; LANES] {
+        space.batch(batch).map(|element| self.of_elements[element - self.first] as usize)
+    }
 }
 
 impl<'a> Boxes<'a> {
     pub fn new(space: &'a Space, materials: &Materials) -> Self {
-        let (axes, own) = (space.mesh().dimension(), space.own_elements());
-        let fits: Vec<BoxFit> = own
-            .clone()
-            .into_par_iter()
-            .map(|element| BoxFit::new(space, materials, element))
-            .collect();
+        let (axes, kinds) = (space.mesh().dimension(), Kinds::new(space));
+        let models = || kinds.models.par_iter().copied();
+        let fit_anew = |element: usize| BoxFit::new(space, materials, element);
+        let fits: Vec<BoxFit> = models().map(fit_anew).collect();
         let fit = |element: usize| {
-            fits.get(element.wrapping_sub(own.start))
-                .copied()
-                .unwrap_or_else(|| BoxFit::new(space, materials, element))
+            kinds.get(element).map_or_else(|| fit_anew(element), |kind| fits[kind])
         };
         let of_element = |element: usize| {
             let BoxFit { half_lengths, mut factors, diffusion } = fit(element);
@@ -82,8 +116,7 @@ impl<'a> Boxes<'a> {
             }
             (problems, factors)
         };
-        let (problems, factors): (Vec<[LineProblem; 3]>, _) =
-            own.clone().into_par_iter().map(of_element).unzip();
+        let (problems, factors): (Vec<[LineProblem; 3]>, _) = models().map(of_element).unzip();
         let mut lines = problems.concat();
         lines.dedup();
         lines.par_sort_unstable();
@@ -92,7 +125,8 @@ impl<'a> Boxes<'a> {
             |problem: LineProblem| lines.partition_point(|&other| other < problem) as u32;
         Self {
             space,
-            of_elements: problems.par_iter().map(|problems| problems.map(position)).collect(),
+            kinds,
+            of_kinds: problems.par_iter().map(|problems| problems.map(position)).collect(),
             lines,
             factors,
         }
@@ -100,23 +134,20 @@ impl<'a> Boxes<'a> {
 
     /// The line of each lane.
     pub fn of_batch(&self, batch: usize, axis: usize) -> [usize; LANES] {
-        self.space.batch(batch).map(|element| {
-            self.of_elements[element - self.space.own_elements().start][axis] as usize
-        })
+        self.kinds.of_batch(self.space, batch).map(|kind| self.of_kinds[kind][axis] as usize)
     }
 
     pub fn factors(&self, batch: usize) -> [[f64; LANES]; 4] {
-        let lanes = self
-            .space
-            .batch(batch)
-            .map(|element| self.factors[element - self.space.own_elements().start]);
+        let lanes = self.kinds.of_batch(self.space, batch).map(|kind| self.factors[kind]);
         [0, 1, 2, 3].map(|index| lanes.map(|factors| factors[index]))
     }
 
     /// Interleaves the table of each lane's line.
     pub fn rows<T: Float>(&self, tables: &[Vec<f64>], batch: usize, axis: usize) -> Vec<Row<T>> {
-        let mut rows = vec![Row::default(); tables[0].len()];
-        for (lane, line) in self.of_batch(batch, axis).into_iter().enumerate() {
+        let lines = self.of_batch(batch, axis);
+        let mut rows: Vec<Row<T>> =
+            tables[lines[0]].iter().map(|&value| Row([T::narrow(value); LANES])).collect();
+        for (lane, line) in lines.into_iter().enumerate().filter(|&(_, line)| line != lines[0]) {
             rows.iter_mut()
                 .zip(&tables[line])
                 .for_each(|(row, &value)| row[lane] = T::narrow(value));

@@ -42,7 +42,8 @@ impl<T: Real> BoxPatches<T> {
             let is_mirrored = |batch: usize| {
                 boxes.of_batch(batch, axis).iter().all(|&line| boxes.lines[line].is_mirrored())
             };
-            let modes = space.store(|batch, rows| {
+            let lines = |batch: usize| Some(boxes.of_batch(batch, axis));
+            let modes = space.store_by_key(lines, |batch, rows| {
                 *rows = boxes.rows(&modes, batch, axis);
                 Ok(())
             })?;
