@@ -116,7 +116,7 @@ impl Normalisation {
     #[inline]
     pub fn weight(self, share: f64, total: f64) -> f64 {
         let whole = if self == Self::SumOfSquares { total.sqrt() } else { total };
-        if whole > 0.0 { share / whole } else { 0.0 }
+        share / if whole > 0.0 { whole } else { f64::INFINITY }
     }
 }
 

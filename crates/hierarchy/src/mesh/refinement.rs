@@ -49,6 +49,15 @@ pub struct Neighbour {
     pub(crate) turn: Turn,
 }
 
+impl Neighbour {
+    /// Whether its axes continue those of the element that has it across `face`.
+    pub(crate) fn continues(&self, face: Face) -> bool {
+        let is_kept = |axis: usize| self.turn.axes[axis] == axis && !self.turn.reversed[axis];
+        (self.face.axis, self.face.side) == (face.axis, 1 - face.side)
+            && (0..3).all(|axis| axis == face.axis || is_kept(axis))
+    }
+}
+
 impl Mesh {
     #[inline]
     pub(crate) fn element(&self, index: usize) -> Element {
@@ -98,6 +107,24 @@ impl Mesh {
                 Turn::of(link),
             );
         }
+        self.first_at(cell, point, turn)
+    }
+
+    /// The [`owner`](Self::owner) at less cost, unless it may be turned.
+    #[inline(always)]
+    pub(crate) fn aligned_owner(&self, element: Element, slot: Slot) -> Option<Owner> {
+        let in_cell = self.slot_in_cell(element, slot);
+        let link = self.cells.topology.owner(element.cell, in_cell);
+        if !link.is_aligned(in_cell) {
+            return None;
+        }
+        let point = link.shift(in_cell, doubled(element, slot), 2 << self.refinements);
+        Some(self.first_at(link.cell as usize, point, Turn::NONE))
+    }
+
+    /// The first element of a cell that has a point of its [`doubled`] lattice.
+    #[inline(always)]
+    fn first_at(&self, cell: usize, point: [usize; 3], turn: Turn) -> Owner {
         let place = point.map(|i| i.saturating_sub(1) / 2);
         let slot = Slot([0, 1, 2].map(|axis| point[axis] - 2 * place[axis]));
         Owner { element: self.index_of(Element { cell, place }), slot, turn }

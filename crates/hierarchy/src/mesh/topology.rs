@@ -120,6 +120,21 @@ impl Link {
         carried
     }
 
+    /// Whether the axes along `slot` run the same way in both cells.
+    #[inline(always)]
+    pub fn is_aligned(self, slot: Slot) -> bool {
+        let along = flat(slot.0.map(|digit| digit % 2), 2);
+        (self.axes == [0, 1, 2]) & (usize::from(self.origin) & along == 0)
+    }
+
+    /// As [`carry`](Self::carry), if the cells are [aligned](Self::is_aligned).
+    #[inline(always)]
+    pub fn shift(self, slot: Slot, point: [usize; 3], last: usize) -> [usize; 3] {
+        let side = |axis: usize| usize::from(self.origin >> axis & 1) * last;
+        let along = |axis: usize| if slot.extends_along(axis) { point[axis] } else { side(axis) };
+        [along(0), along(1), along(2)]
+    }
+
     /// The other cell's face that is `face` of this one.
     pub fn face(self, dimension: Dimension, face: Face) -> Face {
         let all: usize = (0..dimension.axes()).sum();

@@ -34,9 +34,11 @@ impl Space {
             Slot::all(self.mesh().axes()).filter(|&slot| !numbering.extents(slot).contains(&0))
         {
             let first = numbering.first_node(slot);
-            let Some(location) =
-                numbering.locate(Some(&reach.ghosts), self.mesh().element(element), first, None)
-            else {
+            let Some(location) = numbering.locate(
+                Some(&reach.ghosts),
+                self.mesh().element(element),
+                &numbering.sought(first, None),
+            ) else {
                 continue;
             };
             for offset in grid(numbering.extents(slot)) {

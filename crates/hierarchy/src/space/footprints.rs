@@ -5,9 +5,9 @@ use std::cell::OnceCell;
 use schwarz_mg_tensor::{Brick, Footprint, LANES, Placement, Run, Source};
 
 use super::ghosts::Ghosts;
+use super::lookup::Sought;
 use super::numbering::Numbering;
-use crate::mesh::Slot;
-use crate::mesh::{Element, Neighbour};
+use crate::mesh::{Element, Neighbour, Slot};
 use crate::{Face, cube, flat, grid};
 
 /// How far a patch reaches beyond its element.
@@ -30,11 +30,18 @@ impl Halo {
 #[derive(Clone, Copy)]
 enum Piece {
     /// A slot of the element, by its first node.
-    Own([usize; 3]),
-    /// The layer beyond a slot on a face, by the slot's first node.
-    Across(Face, [usize; 3]),
+    Own(Sought),
+    /// The layer beyond a slot on a face, by its first node in a neighbour that is not turned.
+    Across(Face, Sought),
     /// Beyond an edge or a corner: always zero.
     Absent,
+}
+
+/// The element across a face.
+struct Adjoining {
+    element: Element,
+    /// How it lies, unless its axes continue those of the element on this side.
+    turned: Option<Neighbour>,
 }
 
 impl Numbering {
@@ -75,9 +82,12 @@ impl Numbering {
             let nearest = node.map(|i| i.clamp(0, order as isize) as usize);
             let mut crossed = (0..3).filter(|&axis| node[axis] != nearest[axis] as isize);
             let piece = match [crossed.next(), crossed.next()] {
-                [None, _] => Piece::Own(nearest),
+                [None, _] => Piece::Own(self.sought(nearest, None)),
                 [Some(axis), None] => {
-                    Piece::Across(Face { axis, side: usize::from(node[axis] > 0) }, nearest)
+                    let (face, mut beyond) =
+                        (Face { axis, side: usize::from(node[axis] > 0) }, nearest);
+                    beyond[axis] = if face.side == 1 { 1 } else { order - 1 };
+                    Piece::Across(face, self.sought(beyond, Some(axis)))
                 }
                 _ => Piece::Absent,
             };
@@ -88,28 +98,56 @@ impl Numbering {
                 (self.batches.elements(batch), self.inside_family(batch), &pieces);
             let elements = indices.map(|index| Some(self.mesh.element(index?)));
             // Each serves all nine bricks of its face.
-            let neighbours: [[OnceCell<_>; LANES]; 6] = Default::default();
-            move |brick: usize| match pieces[brick] {
-                (at, Piece::Own(node)) => for_all_lanes(inside.holds(at), |lane| {
-                    Some(self.locate(Some(ghosts), elements[lane]?, node, None)?.source)
+            let neighbours: [OnceCell<[Option<Adjoining>; LANES]>; 6] = Default::default();
+            move |brick: usize| match &pieces[brick] {
+                (at, Piece::Own(sought)) => for_all_lanes(inside.holds(*at), |lane| {
+                    Some(self.locate(Some(ghosts), elements[lane]?, sought)?.source)
                 }),
-                (at, Piece::Across(face, node)) => for_all_lanes(inside.holds(at), |lane| {
-                    let find = || {
-                        self.mesh
-                            .neighbour(indices[lane]?, face)
-                            .map(|neighbour| (neighbour, self.mesh.element(neighbour.element)))
-                    };
-                    let (neighbour, element) =
-                        neighbours[2 * face.axis + face.side][lane].get_or_init(find).as_ref()?;
-                    self.across(ghosts, neighbour, *element, face, node)
-                }),
+                &(at, Piece::Across(face, ref sought)) if inside.holds(at) => {
+                    let adjoining = indices[0].and_then(|index| self.adjoining(index, face));
+                    adjoining
+                        .and_then(|adjoining| self.across(ghosts, &adjoining, face, sought))
+                        .map_or(Placement::Absent, Placement::Adjacent)
+                }
+                &(_, Piece::Across(face, ref sought)) => {
+                    let neighbours = neighbours[face.index()]
+                        .get_or_init(|| indices.map(|index| self.adjoining(index?, face)));
+                    for_all_lanes(false, |lane| {
+                        self.across(ghosts, neighbours[lane].as_ref()?, face, sought)
+                    })
+                }
                 (_, Piece::Absent) => Placement::Absent,
             }
         })
     }
 
-    /// The node one layer beyond `node`, which lies on `face`, in the `element` that is the neighbour there.
+    fn adjoining(&self, element: usize, face: Face) -> Option<Adjoining> {
+        let neighbour = self.mesh.neighbour(element, face)?;
+        Some(Adjoining {
+            element: self.mesh.element(neighbour.element),
+            turned: (!neighbour.continues(face)).then_some(neighbour),
+        })
+    }
+
+    /// The node one layer beyond `face`.
+    #[inline(always)]
     fn across(
+        &self,
+        ghosts: &Ghosts,
+        adjoining: &Adjoining,
+        face: Face,
+        sought: &Sought,
+    ) -> Option<Source> {
+        match &adjoining.turned {
+            None => Some(self.locate(Some(ghosts), adjoining.element, sought)?.source),
+            Some(neighbour) => {
+                self.in_turned(ghosts, neighbour, adjoining.element, face, sought.node)
+            }
+        }
+    }
+
+    /// The same in the `element` that is a turned neighbour. `node` gives the place along the face.
+    fn in_turned(
         &self,
         ghosts: &Ghosts,
         neighbour: &Neighbour,
@@ -125,7 +163,8 @@ impl Numbering {
             beyond[turn.axes[axis]] =
                 if turn.reversed[axis] { self.order - node[axis] } else { node[axis] };
         }
-        let found = self.locate(Some(ghosts), element, beyond, Some(neighbour.face.axis))?.source;
+        let sought = self.sought(beyond, Some(neighbour.face.axis));
+        let found = self.locate(Some(ghosts), element, &sought)?.source;
         let mut steps = [0; 3];
         for axis in along_face() {
             steps[axis] = found.steps[turn.axes[axis]] * if turn.reversed[axis] { -1 } else { 1 };
@@ -151,7 +190,7 @@ impl Numbering {
                 extents: self.extents(slot),
                 strides: [1, side, side * side],
             });
-            pieces.push((flat(child, 2), node));
+            pieces.push((flat(child, 2), self.sought(node, None)));
         }
         Footprint::new(&bricks, &self.runs_over(coarse), |batch| {
             let (elements, pieces) = (coarse.batches.elements(batch), &pieces);
@@ -163,19 +202,18 @@ impl Numbering {
                 .filter(|_| has_same_families)
                 .map(|child| self.inside_family(batch_of(child)))
                 .collect();
+            let fine: Vec<_> = (0..children)
+                .map(|child| {
+                    elements.map(|index| Some(self.mesh.element(index? * children + child)))
+                })
+                .collect();
             move |brick: usize| {
-                let (child, node) = pieces[brick];
-                let is_inside =
-                    insides.get(child).is_some_and(|inside| inside.holds(node.map(|i| i as isize)));
-                for_all_lanes(is_inside, |lane| {
-                    let element = elements[lane]?;
-                    let location = self.locate(
-                        None,
-                        self.mesh.element(element * children + child),
-                        node,
-                        None,
-                    )?;
-                    Some(location.source).filter(|_| location.owner / children == element)
+                let &(child, ref sought) = &pieces[brick];
+                let at = sought.node.map(|i| i as isize);
+                for_all_lanes(insides.get(child).is_some_and(|inside| inside.holds(at)), |lane| {
+                    let location = self.locate(None, fine[child][lane]?, sought)?;
+                    (Some(location.owner >> children.ilog2()) == elements[lane])
+                        .then_some(location.source)
                 })
             }
         })
@@ -183,11 +221,16 @@ impl Numbering {
 }
 
 /// Locates a brick in each lane; inside the families, in the first lane for all.
-#[inline]
+#[inline(always)]
 fn for_all_lanes(is_inside_family: bool, locate: impl Fn(usize) -> Option<Source>) -> Placement {
+    // One call for both cases, so that it is inlined.
+    let mut sources = [None; LANES];
+    for lane in 0..if is_inside_family { 1 } else { LANES } {
+        sources[lane] = locate(lane);
+    }
     if is_inside_family {
-        locate(0).map_or(Placement::Absent, Placement::Adjacent)
+        sources[0].map_or(Placement::Absent, Placement::Adjacent)
     } else {
-        Placement::Scattered(std::array::from_fn(locate))
+        Placement::Scattered(sources)
     }
 }

@@ -65,8 +65,7 @@ impl Ghosts {
                 .locate(
                     None,
                     numbering.mesh.element(brick[0] as usize),
-                    [1, 2, 3].map(|at| brick[at] as usize),
-                    None,
+                    &numbering.sought([1, 2, 3].map(|at| brick[at] as usize), None),
                 )
                 .map(|location| location.source);
             grid(extents(&brick)).filter_map(move |offset| Some(source?.at(offset)))

@@ -5,6 +5,7 @@ mod boundary;
 mod connectivity;
 mod footprints;
 mod ghosts;
+mod lookup;
 mod nodes;
 mod numbering;
 mod reach;

@@ -9,10 +9,9 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use schwarz_mg_linalg::{Communicator, Layout};
-use schwarz_mg_tensor::{LANES, Source};
+use schwarz_mg_tensor::LANES;
 
-use super::batches::{Batches, Seat};
-use super::ghosts::Ghosts;
+use super::batches::Batches;
 use crate::mesh::{Element, Owner, Slot};
 use crate::{Error, Mesh};
 
@@ -21,15 +20,6 @@ use crate::{Error, Mesh};
 pub(super) struct Block {
     pub first: u32,
     pub lanes: u16,
-}
-
-/// Where a node is, and who numbered it.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Location {
-    /// The node's index, and how it changes along each axis of the element that was asked. Ghosts
-    /// come after the own unknowns.
-    pub source: Source,
-    pub owner: usize,
 }
 
 #[derive(Debug)]
@@ -162,55 +152,6 @@ impl Numbering {
                 if owner.turn.reversed[axis] { self.order - node[axis] } else { node[axis] };
         }
         carried
-    }
-
-    /// Finds a node of an element, unless it is fixed. One of another rank is found only if there
-    /// are `ghosts`; the rest of its slot then comes with it, except along the axis `across`.
-    #[inline]
-    pub fn locate(
-        &self,
-        ghosts: Option<&Ghosts>,
-        element: Element,
-        node: [usize; 3],
-        across: Option<usize>,
-    ) -> Option<Location> {
-        let slot = Slot::holding(node, self.order);
-        if self.is_fixed(element, slot) {
-            return None;
-        }
-        let owner = self.mesh.owner(element, slot);
-        let along = |axis: usize| slot.extends_along(axis) && Some(axis) != across;
-        let (mut first, mut extents, mut width) = (0, self.extents(owner.slot), 1);
-        let is_own = self.batches.own().contains(&owner.element);
-        if is_own {
-            let Seat { batch, lane } = self.batches.seat(owner.element);
-            let block = self.block(batch, owner.slot);
-            (first, width) = (
-                block.first as usize + (block.lanes & ((1 << lane) - 1)).count_ones() as usize,
-                block.lanes.count_ones() as usize,
-            );
-        } else {
-            let mut low = self.first_node(owner.slot);
-            if let Some(axis) =
-                across.filter(|&axis| slot.extends_along(axis)).map(|axis| owner.turn.axes[axis])
-            {
-                (low[axis], extents[axis]) = (self.in_owner(owner, slot, node)[axis], 1);
-            }
-            let ([i, j, k], [nx, ny, nz]) = (low, extents);
-            first += self.count
-                + ghosts?.place([owner.element, i, j, k, nx, ny, nz].map(|number| number as u32));
-        }
-        let mut steps = [0; 3];
-        for axis in
-            (0..3).filter(|&axis| if is_own { slot.extends_along(axis) } else { along(axis) })
-        {
-            let stride = width * [1, extents[0], extents[0] * extents[1]][owner.turn.axes[axis]];
-            let is_reversed = owner.turn.reversed[axis];
-            first +=
-                stride * if is_reversed { self.order - 1 - node[axis] } else { node[axis] - 1 };
-            steps[axis] = if is_reversed { -(stride as i16) } else { stride as i16 };
-        }
-        Some(Location { source: Source { first: first as u32, steps }, owner: owner.element })
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use schwarz_mg_hierarchy::{BatchLoop, Error, Halo, Output, Reach, Real, cube, flat, grid};
 use schwarz_mg_linalg::Buffer;
+use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_tensor::{LANES, Row, RowStore, Start};
 
 use super::box_fits::Boxes;
@@ -27,6 +28,7 @@ pub(super) struct Weighing<'a> {
     nodes: usize,
     /// The diagonal of the boxes' own problems, and of the sum of their elements.
     softness: Option<(Diagonals, Totals)>,
+    spare_rows: Pool<Vec<Row<f64>>>,
 }
 
 impl<'a> Weighing<'a> {
@@ -35,7 +37,8 @@ impl<'a> Weighing<'a> {
     pub fn new(boxes: &'a Boxes<'a>, reach: &'a Arc<Reach>, halo: Halo) -> Result<Self, Error> {
         let (space, basis) = (boxes.space, boxes.space.basis());
         let nodes = space.mesh().axes().power(space.order() + 1 + 2 * halo.layers());
-        let weighing = Self { boxes, reach, halo, nodes, softness: None };
+        let weighing =
+            Self { boxes, reach, halo, nodes, softness: None, spare_rows: Pool::default() };
         if space.communicator().all(!boxes.lines.iter().any(|line| line.has_contrast()))? {
             return Ok(weighing);
         }
@@ -60,16 +63,24 @@ impl<'a> Weighing<'a> {
         Ok(Totals { ghosts: self.reach.fetch(&values)?, values })
     }
 
-    fn gathered(&self, totals: &Totals, batch: usize) -> Vec<Row<f64>> {
-        let mut rows = vec![Row::default(); self.nodes];
-        self.reach.gather(
-            self.boxes.space.simd(),
-            batch,
-            &totals.values,
-            &totals.ghosts,
-            &mut rows,
-        );
-        rows
+    /// Replaces each entry of `rows` by what `merge` makes of it and its unknown's total.
+    fn combine_with(
+        &self,
+        totals: &Totals,
+        batch: usize,
+        rows: &mut [Row<f64>],
+        merge: impl Fn(f64, f64) -> f64,
+    ) {
+        self.with_rows(|gathered| {
+            let simd = self.boxes.space.simd();
+            self.reach.gather(simd, batch, &totals.values, &totals.ghosts, gathered);
+            combine(rows, gathered, |_, entry, total| merge(entry, total));
+        });
+    }
+
+    /// Lends a row for each node. Fresh ones would cost page faults in every batch.
+    fn with_rows(&self, work: impl FnOnce(&mut [Row<f64>])) {
+        self.spare_rows.with(|| vec![Row::default(); self.nodes], |rows| work(rows));
     }
 
     fn diagonal(&self, Diagonals { stiffness, mass }: &Diagonals, batch: usize) -> Vec<Row<f64>> {
@@ -89,7 +100,7 @@ impl<'a> Weighing<'a> {
     fn scaling(&self, batch: usize) -> Option<Vec<Row<f64>>> {
         let (diagonals, totals) = self.softness.as_ref()?;
         let mut rows = self.diagonal(diagonals, batch);
-        combine(&mut rows, &self.gathered(totals, batch), |_, own, whole| {
+        self.combine_with(totals, batch, &mut rows, |own, whole| {
             if TOLERABLE_SOFTNESS * own < whole {
                 (TOLERABLE_SOFTNESS * own / whole).sqrt()
             } else {
@@ -101,14 +112,16 @@ impl<'a> Weighing<'a> {
 
     fn store<T: Real>(
         &self,
-        weights: impl Fn(usize) -> Vec<Row<f64>> + Sync,
+        fill: impl Fn(usize, &mut [Row<f64>]) + Sync,
     ) -> Result<RowStore<T>, Error> {
         self.boxes.space.store(|batch, rows| {
-            let mut weights = weights(batch);
-            self.scaling(batch).into_iter().for_each(|scaling| {
-                combine(&mut weights, &scaling, |_, weight, scale| weight * scale)
+            self.with_rows(|weights| {
+                fill(batch, weights);
+                self.scaling(batch).into_iter().for_each(|scaling| {
+                    combine(weights, &scaling, |_, weight, scale| weight * scale)
+                });
+                rows.extend(weights.iter().map(|row| Row(row.map(T::narrow))));
             });
-            rows.extend(weights.iter().map(|row| Row(row.map(T::narrow))));
             Ok(())
         })
     }
@@ -117,7 +130,7 @@ impl<'a> Weighing<'a> {
     pub fn unweighted<T: Real>(&self) -> Result<Option<RowStore<T>>, Error> {
         self.softness
             .as_ref()
-            .map(|_| self.store(|_| vec![Row([1.0; LANES]); self.nodes]))
+            .map(|_| self.store(|_, rows| rows.fill(Row([1.0; LANES]))))
             .transpose()
     }
 
@@ -128,7 +141,7 @@ impl<'a> Weighing<'a> {
         normalisation: Normalisation,
     ) -> Result<RowStore<T>, Error> {
         if normalisation == Normalisation::Ownership {
-            return self.store(|batch| self.ownership(batch));
+            return self.store(|batch, rows| self.ownership(batch, rows));
         }
         let tables: Vec<Vec<f64>> = self
             .boxes
@@ -146,27 +159,30 @@ impl<'a> Weighing<'a> {
             shares(batch, rows);
             rows.iter_mut().for_each(|row| row.0 = row.map(|share| normalisation.term(share)));
         })?;
-        self.store(|batch| {
-            let mut rows = vec![Row::default(); self.nodes];
-            shares(batch, &mut rows);
-            combine(&mut rows, &self.gathered(&totals, batch), |_, share, total| {
-                normalisation.weight(share, total)
-            });
-            rows
+        self.store(|batch, rows| {
+            shares(batch, rows);
+            // With the normalisation a constant, the loop is vectorised and takes no needless root.
+            match normalisation {
+                Normalisation::Sum => self.combine_with(&totals, batch, rows, |share, total| {
+                    Normalisation::Sum.weight(share, total)
+                }),
+                other => self
+                    .combine_with(&totals, batch, rows, |share, total| other.weight(share, total)),
+            }
         })
     }
 
     /// Weight 1 on the nodes that each element is the first to have.
-    fn ownership(&self, batch: usize) -> Vec<Row<f64>> {
+    fn ownership(&self, batch: usize, rows: &mut [Row<f64>]) {
         let (space, layers) = (self.boxes.space, self.halo.layers());
         let (dimension, side) = (space.mesh().axes(), space.order() + 1 + 2 * layers);
         let first = flat(cube(dimension, layers + 1).map(|extent| extent - 1), side);
-        let (mut rows, elements) = (vec![Row::default(); self.nodes], space.batch(batch));
+        let elements = space.batch(batch);
+        rows.fill(Row::default());
         for node in grid(cube(dimension, space.order() + 1)) {
             rows[first + flat(node, side)] =
                 Row(elements.map(|element| f64::from(space.owns(element, node))));
         }
-        rows
     }
 }
 

@@ -1,0 +1,130 @@
+//! Finds an element's nodes in the numbering. Set-up does that for every slot of every element.
+
+use schwarz_mg_tensor::Source;
+
+use super::batches::Seat;
+use super::ghosts::Ghosts;
+use super::numbering::Numbering;
+use crate::mesh::{Element, Owner, Slot};
+
+/// A node of an element, with all that follows from it whichever the element.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sought {
+    pub node: [usize; 3],
+    /// The rest of its slot comes with it, except along this axis.
+    across: Option<usize>,
+    slot: Slot,
+    /// Its rank in the slot, and how that changes along each axis.
+    offset: usize,
+    steps: [i16; 3],
+}
+
+/// Where a node is, and who numbered it.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Location {
+    /// The node's index, and how it changes along each axis of the element that was asked. Ghosts
+    /// come after the own unknowns.
+    pub source: Source,
+    pub owner: usize,
+}
+
+/// The index of a slot's first node, and the distance to its next.
+struct Span {
+    first: usize,
+    width: usize,
+}
+
+impl Sought {
+    fn runs_along(&self, axis: usize) -> bool {
+        self.slot.extends_along(axis) && Some(axis) != self.across
+    }
+}
+
+impl Numbering {
+    pub fn sought(&self, node: [usize; 3], across: Option<usize>) -> Sought {
+        let slot = Slot::holding(node, self.order);
+        let mut sought = Sought { node, across, slot, offset: 0, steps: [0; 3] };
+        for axis in (0..3).filter(|&axis| slot.extends_along(axis)) {
+            let stride = strides(self.extents(slot))[axis];
+            sought.offset += stride * (node[axis] - 1);
+            sought.steps[axis] = if sought.runs_along(axis) { stride as i16 } else { 0 };
+        }
+        sought
+    }
+
+    /// Finds a node of an element, unless it is fixed. One of another rank is found only if there
+    /// are `ghosts`.
+    #[inline(always)]
+    pub fn locate(
+        &self,
+        ghosts: Option<&Ghosts>,
+        element: Element,
+        sought: &Sought,
+    ) -> Option<Location> {
+        if self.is_fixed(element, sought.slot) {
+            return None;
+        }
+        match self.mesh.aligned_owner(element, sought.slot) {
+            Some(owner) if self.batches.own().contains(&owner.element) => {
+                let Span { first, width } = self.span(owner);
+                let steps = sought.steps.map(|step| step * width as i16);
+                let source = Source { first: (first + width * sought.offset) as u32, steps };
+                Some(Location { source, owner: owner.element })
+            }
+            _ => self.locate_anywhere(ghosts, element, sought),
+        }
+    }
+
+    #[inline(always)]
+    fn span(&self, owner: Owner) -> Span {
+        let Seat { batch, lane } = self.batches.seat(owner.element);
+        let block = self.block(batch, owner.slot);
+        Span {
+            first: block.first as usize + (block.lanes & ((1 << lane) - 1)).count_ones() as usize,
+            width: block.lanes.count_ones() as usize,
+        }
+    }
+
+    /// The owner may be turned, or on another rank.
+    fn locate_anywhere(
+        &self,
+        ghosts: Option<&Ghosts>,
+        element: Element,
+        sought: &Sought,
+    ) -> Option<Location> {
+        let &Sought { node, across, slot, .. } = sought;
+        let owner = self.mesh.owner(element, slot);
+        let (mut extents, is_own) =
+            (self.extents(owner.slot), self.batches.own().contains(&owner.element));
+        let Span { mut first, width } = if is_own {
+            self.span(owner)
+        } else {
+            let mut low = self.first_node(owner.slot);
+            if let Some(axis) =
+                across.filter(|&axis| slot.extends_along(axis)).map(|axis| owner.turn.axes[axis])
+            {
+                (low[axis], extents[axis]) = (self.in_owner(owner, slot, node)[axis], 1);
+            }
+            let ([i, j, k], [nx, ny, nz]) = (low, extents);
+            let brick = [owner.element, i, j, k, nx, ny, nz].map(|number| number as u32);
+            Span { first: self.count + ghosts?.place(brick), width: 1 }
+        };
+        let mut steps = [0; 3];
+        for axis in
+            (0..3).filter(|&axis| is_own && slot.extends_along(axis) || sought.runs_along(axis))
+        {
+            let stride = width * strides(extents)[owner.turn.axes[axis]];
+            let is_reversed = owner.turn.reversed[axis];
+            first +=
+                stride * if is_reversed { self.order - 1 - node[axis] } else { node[axis] - 1 };
+            if sought.runs_along(axis) {
+                steps[axis] = if is_reversed { -(stride as i16) } else { stride as i16 };
+            }
+        }
+        Some(Location { source: Source { first: first as u32, steps }, owner: owner.element })
+    }
+}
+
+fn strides([nx, ny, _]: [usize; 3]) -> [usize; 3] {
+    [1, nx, nx * ny]
+}
