@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use proptest::prelude::*;
 use schwarz_mg::cycle::Multigrid;
-use schwarz_mg::hierarchy::{Laplacian, Prolongation, Space};
+use schwarz_mg::hierarchy::{CellKind, Laplacian, MeshBuilder, Prolongation, Space};
 use schwarz_mg::linalg::{self, Direct, Identity, random, vector};
 use schwarz_mg::smoother::{Patches, Polynomial, PostSmoothing};
 use schwarz_mg::{
@@ -34,6 +34,43 @@ proptest! {
         }
         let mut solver = settings().schwarz(Variant::Wras).build().unwrap();
         prop_assert!(!solver.preconditioner().is_symmetric() && asymmetry(solver.preconditioner()) > 1e-9);
+    }
+}
+
+#[test]
+fn aggregation_below_order_one_keeps_the_cycle_symmetric_and_as_strong_as_a_factorisation() {
+    let mesh = Mesh::l_shape_3d(26).unwrap();
+    let settings = || Poisson::on(&mesh).order(2).precision(Precision::Double);
+    let [mut aggregated, mut factorised] =
+        [settings(), settings().max_levels(2)].map(|settings| settings.build().unwrap());
+    assert!(aggregated.levels().len() > 2 && aggregated.levels()[2].order.is_none());
+    assert!(aggregated.preconditioner().is_linear());
+    assert!(asymmetry(aggregated.preconditioner()) < 1e-13);
+    let [found, best] = [&mut aggregated, &mut factorised]
+        .map(|solver| solver.solve(|_| 1.0).unwrap().report().iterations);
+    assert!(found <= best, "{found} against {best}");
+}
+
+#[test]
+fn boxes_fitted_for_each_kind_of_element_are_those_fitted_one_by_one() {
+    let mut graded = MeshBuilder::new();
+    for y in [0.0, 1.0, 3.0] {
+        for x in [0.0, 0.5, 2.0] {
+            graded.point([x, y]);
+        }
+    }
+    for first in [0, 1, 3, 4] {
+        graded.cell(CellKind::Quadrilateral, &[first, first + 1, first + 4, first + 3]).unwrap();
+    }
+    for mesh in [graded.build().unwrap().refined(3).unwrap(), Mesh::l_shape_3d(8).unwrap()] {
+        let settings = || Poisson::on(&mesh).order(3).precision(Precision::Double);
+        // A coefficient, even this one, makes every element its own kind.
+        let [by_kind, one_by_one] = [settings(), settings().diffusion(|_| 1.0)].map(|settings| {
+            let mut solver = settings.build().unwrap();
+            let residual = random::vector::<f64>(solver.space().unknowns(), 1);
+            solved(solver.preconditioner(), &residual)
+        });
+        assert!(gap(&by_kind, &one_by_one) < 1e-12);
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::plan::{Next, Plan};
 use super::ramped::InRampedBasis;
+use super::repeated::{CYCLES, Repeated};
 use super::smoothing::Chosen;
 use super::{MakeFromOperator, MakeTransfer, Smoothing};
 use crate::aggregation::{Hierarchy, Kept, Stacking};
@@ -143,8 +144,16 @@ impl<T: Real> Descent<'_, T> {
             let hierarchy = Hierarchy::new(Arc::new(operator.distributed_matrix()?), modes, kept)?;
             let rest =
                 hierarchy.stack::<T>(Multigrid::builder().cycle(Cycle::W), kept, stacking)?;
-            self.descriptions[depth] = described(self.descriptions[depth].method.clone());
-            return Ok(builder.build(rest)?);
+            let method = self.descriptions[depth].method.clone();
+            // Other cycles than V come here several times anyway.
+            let is_visited_once = depth > 0 && self.plan.cycle == Cycle::V;
+            if !is_visited_once || self.descriptions.len() == depth + 1 {
+                self.descriptions[depth] = described(method);
+                return Ok(builder.build(rest)?);
+            }
+            self.descriptions[depth] =
+                described(format!("{method}; {CYCLES} cycles from here down"));
+            return Ok(builder.build(Repeated::new(operator, rest)?)?);
         }
     }
 }

@@ -4,6 +4,7 @@
 mod levels;
 mod plan;
 mod ramped;
+mod repeated;
 mod smoothing;
 mod solver;
 

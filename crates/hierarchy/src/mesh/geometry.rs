@@ -185,7 +185,16 @@ impl ElementMap<'_> {
 
     /// The derivative at a reference point.
     pub fn jacobian(&self, reference: [f64; 3]) -> Jacobian {
-        self.jacobian_on(&self.line(reference[1], reference[2]), reference[0])
+        match self.shape() {
+            Shape::Box | Shape::Affine => self.constant_jacobian(),
+            Shape::Multilinear => {
+                let [_, a, b, _, c, ..] = self.multilinear_terms(reference);
+                self.with_normal([a, b, c])
+            }
+            Shape::Pointwise => {
+                self.jacobian_on(&self.line(reference[1], reference[2]), reference[0])
+            }
+        }
     }
 
     /// Calls `visit` with the number, the derivative and the quadrature weight of each node.
@@ -293,7 +302,11 @@ impl ElementMap<'_> {
 
     #[inline]
     fn scaled(&self, columns: [Vector; 3]) -> Jacobian {
-        let [a, b, c] = columns.map(|column| times(self.size, column));
+        self.with_normal(columns.map(|column| times(self.size, column)))
+    }
+
+    #[inline]
+    fn with_normal(&self, [a, b, c]: [Vector; 3]) -> Jacobian {
         Jacobian([a, b, if self.cell.dimension == Dimension::Two { [0.0, 0.0, 1.0] } else { c }])
     }
 }
