@@ -144,16 +144,15 @@ impl<T: Real> Descent<'_, T> {
             let hierarchy = Hierarchy::new(Arc::new(operator.distributed_matrix()?), modes, kept)?;
             let rest =
                 hierarchy.stack::<T>(Multigrid::builder().cycle(Cycle::W), kept, stacking)?;
-            let method = self.descriptions[depth].method.clone();
+            let is_aggregated = self.descriptions.len() > depth + 1;
+            let top = &mut self.descriptions[depth];
+            *top = described(top.method.clone());
             // Other cycles than V come here several times anyway.
-            let is_visited_once = depth > 0 && self.plan.cycle == Cycle::V;
-            if !is_visited_once || self.descriptions.len() == depth + 1 {
-                self.descriptions[depth] = described(method);
-                return Ok(builder.build(rest)?);
+            if is_aggregated && depth > 0 && self.plan.cycle == Cycle::V {
+                top.method += &format!("; {CYCLES} cycles from here down");
+                return Ok(builder.build(Repeated::new(operator, rest)?)?);
             }
-            self.descriptions[depth] =
-                described(format!("{method}; {CYCLES} cycles from here down"));
-            return Ok(builder.build(Repeated::new(operator, rest)?)?);
+            return Ok(builder.build(rest)?);
         }
     }
 }

@@ -29,16 +29,15 @@ impl Space {
                 .checked_sub(numbering.count)
                 .map_or(first_own + local, |place| reach.ghost_indices[place])
         };
+        let element = self.mesh().element(element);
         let mut nodes = vec![FIXED; self.nodes_in_an_element()];
         for slot in
             Slot::all(self.mesh().axes()).filter(|&slot| !numbering.extents(slot).contains(&0))
         {
             let first = numbering.first_node(slot);
-            let Some(location) = numbering.locate(
-                Some(&reach.ghosts),
-                self.mesh().element(element),
-                &numbering.sought(first, None),
-            ) else {
+            let Some(location) =
+                numbering.locate(Some(&reach.ghosts), element, &numbering.sought(first, None))
+            else {
                 continue;
             };
             for offset in grid(numbering.extents(slot)) {

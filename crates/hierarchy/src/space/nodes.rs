@@ -127,27 +127,25 @@ impl Space {
             rest = later;
         }
         parallel::map(shares, |(batches, share)| {
-            let origin = numbering.first_from(batches.start);
+            let mut entries = (numbering.first_from(batches.start)..).zip(share);
             for batch in batches {
                 let maps = self.batch(batch).map(|element| self.mesh().element_map(element));
                 let affine = maps.map(|map| map.as_affine());
                 for &slot in &slots {
-                    let (block, first) = (numbering.block(batch, slot), numbering.first_node(slot));
-                    let (mut index, width) =
-                        (block.first as usize, block.lanes.count_ones() as usize);
-                    for offset in grid(if width == 0 { [0; 3] } else { numbering.extents(slot) }) {
+                    let (lanes, first) =
+                        (numbering.block(batch, slot).lanes, numbering.first_node(slot));
+                    for offset in grid(if lanes == 0 { [0; 3] } else { numbering.extents(slot) }) {
                         let reference = std::array::from_fn(|axis| {
                             self.basis().points()[first[axis] + offset[axis]]
                         });
-                        let mut lanes = block.lanes;
-                        for entry in &mut share[index - origin..][..width] {
-                            let lane = lanes.trailing_zeros() as usize % LANES;
+                        for (lane, (index, entry)) in
+                            (0..LANES).filter(|lane| lanes >> lane & 1 == 1).zip(&mut entries)
+                        {
                             let position = match &affine[lane] {
                                 Some(map) => map.position(reference),
                                 None => maps[lane].position(reference),
                             };
                             visit(index, position.into(), entry);
-                            (index, lanes) = (index + 1, lanes & (lanes - 1));
                         }
                     }
                 }
