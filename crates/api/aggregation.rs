@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::cycle::{Multigrid, MultigridBuilder};
 use crate::hierarchy::{Aggregates, CoarseBasis, CoarseFunctions, Modes};
-use crate::linalg::{Analysis, DistributedMatrix, Double, PackedMatrix, Replicated, Scalar};
+use crate::linalg::{Analysis, DistributedMatrix, Double, Guard, PackedMatrix, Replicated, Scalar};
 use crate::smoother::{
     Decomposition, LocalSolver, Matrices, MatrixSchwarz, Polynomial, PostSmoothing, Relaxation,
 };
@@ -19,6 +19,11 @@ pub(crate) const SMALL_ENOUGH_TO_GATHER: usize = 4000;
 const STALLED: f64 = 0.8;
 
 type Matrix<D> = Arc<DistributedMatrix<D>>;
+
+/// A cycle of the library's own parts, which need no polls for failures.
+pub(crate) fn built_in_cycle<S: Scalar>(cycle: Cycle) -> MultigridBuilder<'static, S> {
+    Multigrid::builder().cycle(cycle).guard(Guard::Postpones)
+}
 
 /// What a level keeps for matrices with other values.
 #[derive(Debug, Default)]
@@ -187,11 +192,7 @@ impl<D: Double> Hierarchy<D> {
                 builder.build(schwarz)?
             }
             Below::Gathered(whole) => {
-                let rest = whole.stack(
-                    Multigrid::builder().cycle(stacking.cycle),
-                    kept.next(),
-                    stacking,
-                )?;
+                let rest = whole.stack(built_in_cycle(stacking.cycle), kept.next(), stacking)?;
                 builder.build(Replicated::new(matrix.rows(), rest))?
             }
             Below::Coarser(functions, coarser) => {

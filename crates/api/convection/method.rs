@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::Convection;
-use crate::aggregation::{Hierarchy, Kept, Stacking};
+use crate::aggregation::{Hierarchy, Kept, Stacking, built_in_cycle};
 use crate::arrangement::Arrangement;
-use crate::cycle::{Multigrid, Side};
+use crate::cycle::Side;
 use crate::hierarchy::{CoarseFunctions, Flow, Modes, NestedSpaces};
 use crate::linalg::{self, Analysis, DistributedMatrix, PackedMatrix};
 use crate::smoother::{Factorised, WeakOverlap};
@@ -175,7 +175,7 @@ impl Convection {
         }
         let mut methods = Vec::new();
         let multigrid = hierarchy.stack::<f64>(
-            Multigrid::builder().cycle(cycle),
+            built_in_cycle(cycle),
             kept,
             &mut Stacking { scale: 1.0, cycle, levels: &mut methods },
         )?;

@@ -10,7 +10,7 @@ use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
 use crate::floating::Floating;
 use crate::hierarchy::{Boundary, Flow, LinearField, LinearOperator, Medium, NestedSpaces};
-use crate::linalg::{PackedMatrix, check_sizes, vector};
+use crate::linalg::{Guard, PackedMatrix, check_sizes, vector};
 use crate::{
     Communicator, Error, GroupId, Level, Operator, Point, Solution, SparseMatrix, Streamline,
     Warning,
@@ -65,7 +65,7 @@ impl ConvectionSolver {
         };
         warnings.extend(mesh.slit().map(Warning::Slit));
         Ok(Self {
-            krylov: settings.krylov.build(
+            krylov: settings.krylov.clone().guard(Guard::Postpones).build(
                 PackedMatrix::new(&operator, 1.0),
                 divided.deflate(preconditioner, is_symmetric)?,
             )?,

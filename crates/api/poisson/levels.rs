@@ -7,7 +7,7 @@ use super::ramped::InRampedBasis;
 use super::repeated::{CYCLES, Repeated};
 use super::smoothing::Chosen;
 use super::{MakeFromOperator, MakeTransfer, Smoothing};
-use crate::aggregation::{Hierarchy, Kept, Stacking};
+use crate::aggregation::{Hierarchy, Kept, Stacking, built_in_cycle};
 use crate::cycle::Multigrid;
 use crate::hierarchy::{Laplacian, Modes, Prolongation, Real, Space};
 use crate::linalg::{MixedPrecision, Replicated};
@@ -86,7 +86,7 @@ impl<T: Real> Descent<'_, T> {
 
     fn stack(&mut self, mut operator: Arc<Laplacian<T>>) -> Result<Multigrid<'static, T>, Error> {
         let settings = self.plan.settings;
-        let mut builder = Multigrid::builder().cycle(self.plan.cycle);
+        let mut builder = Multigrid::builder().cycle(self.plan.cycle).guard(settings.guard());
         loop {
             let (space, depth) = (operator.space().clone(), self.descriptions.len());
             let described = |method: String| Level {
@@ -142,8 +142,7 @@ impl<T: Real> Descent<'_, T> {
                 &mut Stacking { scale: 1.0, cycle: Cycle::W, levels: self.descriptions },
             );
             let hierarchy = Hierarchy::new(Arc::new(operator.distributed_matrix()?), modes, kept)?;
-            let rest =
-                hierarchy.stack::<T>(Multigrid::builder().cycle(Cycle::W), kept, stacking)?;
+            let rest = hierarchy.stack::<T>(built_in_cycle(Cycle::W), kept, stacking)?;
             let is_aggregated = self.descriptions.len() > depth + 1;
             let top = &mut self.descriptions[depth];
             *top = described(top.method.clone());

@@ -5,7 +5,7 @@ use super::{Poisson, Smoothing};
 use crate::aggregation::SMALL_ENOUGH_TO_GATHER;
 use crate::cycle::Side;
 use crate::hierarchy::{Laplacian, Real, Shape, Space};
-use crate::linalg::{memory, vector};
+use crate::linalg::{Guard, memory, vector};
 use crate::{Cycle, Error, Precision};
 
 /// The mesh is not coarsened further once a level is this small: solving it costs next to nothing.
@@ -61,6 +61,10 @@ pub(super) struct Plan<'a> {
 impl Poisson {
     fn has_own_parts(&self) -> bool {
         self.smoother.is_some() || self.transfer.is_some() || self.coarse_solver.is_some()
+    }
+
+    pub(super) fn guard(&self) -> Guard {
+        if self.has_own_parts() { Guard::Polls } else { Guard::Postpones }
     }
 }
 

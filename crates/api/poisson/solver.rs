@@ -65,7 +65,11 @@ impl PoissonSolver {
             Floating { ranks: communicator.clone(), indicators: operator.floating_pieces()? };
         let plan = Plan::new(settings, &operator)?;
         let Levels { cycle, descriptions } = Levels::new(&plan, &operator)?;
-        let krylov = settings.krylov.build(operator.clone(), floating.deflate(cycle, true)?)?;
+        let krylov = settings
+            .krylov
+            .clone()
+            .guard(settings.guard())
+            .build(operator.clone(), floating.deflate(cycle, true)?)?;
         Ok(Self {
             mass: space.mass_buffer()?,
             operator,

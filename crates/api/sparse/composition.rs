@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::recipe::{Coarse, Recipe};
 use super::{CoarseMode, CoarseSpace, SparseSolverBuilder, Survey};
-use crate::aggregation::{Coarsening, Hierarchy, Kept, Stacking};
-use crate::cycle::{Additive, Multigrid};
+use crate::aggregation::{Coarsening, Hierarchy, Kept, Stacking, built_in_cycle};
+use crate::cycle::Additive;
 use crate::hierarchy::{CoarseFunctions, Modes};
 use crate::linalg::{
     DistributedMatrix, Double, MixedPrecision, PackedMatrix, Scalar, Scaled, check_sizes,
@@ -130,7 +130,7 @@ impl<T: Double> System<T> {
         let mut levels = vec![Level::algebraic(survey.rows, method)];
         let (cycle, damping) =
             (settings.cycle.unwrap_or(Cycle::W), settings.damping.unwrap_or(1.0));
-        let builder = Multigrid::builder().cycle(cycle);
+        let builder = built_in_cycle(cycle);
 
         let preconditioner: Box<dyn Preconditioner<S>> = match coarse {
             None => Box::new(Scaled::new(schwarz, damping)),

@@ -12,7 +12,7 @@ use crate::cycle::{self, KrylovSolver, Progress, Side};
 use crate::error::finished;
 use crate::linalg::parallel;
 use crate::linalg::{
-    DistributedMatrix, Double, Energy, NullSpace, PackedMatrix, check_sizes, vector,
+    DistributedMatrix, Double, Energy, Guard, NullSpace, PackedMatrix, check_sizes, vector,
 };
 use crate::{
     Error, IntoSparse, Level, Operator, Precision, Preconditioner, Reason, Report, SparseMatrix,
@@ -101,6 +101,7 @@ impl<T: Double> System<T> {
         let krylov = settings
             .krylov
             .clone()
+            .guard(Guard::Postpones)
             .default_restart(if symbolic.recipe.coarse == Coarse::Aggregation { 30 } else { 300 })
             .basis(if symbolic.recipe.coarse == Coarse::None && precision == Precision::Single {
                 cycle::Basis::Rounded

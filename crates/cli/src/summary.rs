@@ -110,6 +110,7 @@ impl Summary {
         self.field("converged", report.converged);
         self.field("reason", report.reason.name());
         self.field("relative_residual", report.relative_residual);
+        self.field("scaled_residual", report.scaled_residual);
         self.field("tested_norm", report.norm.name());
         self.field("history", report.history.clone());
         self.field("setup_seconds", setup.as_secs_f64());

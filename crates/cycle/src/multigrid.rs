@@ -1,8 +1,8 @@
 use std::fmt;
 
 use schwarz_mg_linalg::{
-    Adjoint, Buffer, Error, Guess, Operator, Preconditioner, Scalar, Smoother, Stage, Transfer,
-    check_sizes, vector,
+    Adjoint, Buffer, Communicator, Error, Guard, Guess, Operator, Preconditioner, Scalar, Smoother,
+    Stage, Transfer, check_sizes, vector,
 };
 
 /// How often a cycle visits the coarser levels.
@@ -79,6 +79,8 @@ pub struct Multigrid<'a, T: Scalar> {
     levels: Vec<Level<'a, T>>,
     coarsest: Box<dyn Preconditioner<T> + 'a>,
     cycle: Cycle,
+    /// The ranks that must hear of a part's failure, unless the parts see to that.
+    polled: Communicator,
 }
 
 struct Level<'a, T: Scalar> {
@@ -95,6 +97,7 @@ struct Level<'a, T: Scalar> {
 pub struct MultigridBuilder<'a, T: Scalar> {
     levels: Vec<Level<'a, T>>,
     cycle: Cycle,
+    guard: Guard,
 }
 
 impl<'a, T: Scalar> MultigridBuilder<'a, T> {
@@ -122,6 +125,11 @@ impl<'a, T: Scalar> MultigridBuilder<'a, T> {
         Self { cycle, ..self }
     }
 
+    #[doc(hidden)]
+    pub fn guard(self, guard: Guard) -> Self {
+        Self { guard, ..self }
+    }
+
     /// Ends the list with the solver of the coarsest level, and checks that the sizes chain.
     pub fn build(self, coarsest: impl Preconditioner<T> + 'a) -> Result<Multigrid<'a, T>, Error> {
         let mut below = coarsest.size();
@@ -130,14 +138,21 @@ impl<'a, T: Scalar> MultigridBuilder<'a, T> {
             below = level.operator.size();
             check_sizes("the fine side of a transfer", below, &[level.transfer.fine_size()])?;
         }
-        Ok(Multigrid { levels: self.levels, coarsest: Box::new(coarsest), cycle: self.cycle })
+        let finest = self.levels.first().filter(|_| self.guard == Guard::Polls);
+        let polled = finest.map(|level| level.operator.communicator()).unwrap_or_default();
+        Ok(Multigrid {
+            levels: self.levels,
+            coarsest: Box::new(coarsest),
+            cycle: self.cycle,
+            polled,
+        })
     }
 }
 
 impl<'a, T: Scalar> Multigrid<'a, T> {
     /// Starts an empty list of levels.
     pub fn builder() -> MultigridBuilder<'a, T> {
-        MultigridBuilder { levels: Vec::new(), cycle: Cycle::default() }
+        MultigridBuilder { levels: Vec::new(), cycle: Cycle::default(), guard: Guard::Polls }
     }
 }
 
@@ -198,23 +213,23 @@ impl<T: Scalar> Preconditioner<T> for Multigrid<'_, T> {
     }
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
-        check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
-        Descent { levels: &mut self.levels, coarsest: &mut *self.coarsest }.improve(
-            self.cycle,
-            Guess::Zero,
-            r,
-            z,
-        )
+        self.polled.clone().together(|| {
+            check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
+            let mut all = Descent { levels: &mut self.levels, coarsest: &mut *self.coarsest };
+            all.improve(self.cycle, Guess::Zero, r, z)
+        })
     }
 
     fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
         if self.is_symmetric() {
             return self.apply(r, z);
         }
-        check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
-        vector::clear(z);
-        Descent { levels: &mut self.levels, coarsest: &mut *self.coarsest }
-            .improve_adjoint(self.cycle, r, z)
+        self.polled.clone().together(|| {
+            check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
+            vector::clear(z);
+            let mut all = Descent { levels: &mut self.levels, coarsest: &mut *self.coarsest };
+            all.improve_adjoint(self.cycle, r, z)
+        })
     }
 
     fn is_symmetric(&self) -> bool {

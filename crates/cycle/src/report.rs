@@ -19,6 +19,10 @@ pub struct Report {
     pub iterations: usize,
     /// `|b - A x| / |b|`, recomputed from the final `x`.
     pub relative_residual: f64,
+    /// The same with each row divided by its size, if the rows differ much in size and the residual
+    /// is what is tested. A few huge rows, such as penalties, then hide no others. Converging needs
+    /// it within 32 times the tolerance, or below `1e-5` where rounding allows no less.
+    pub scaled_residual: Option<f64>,
     /// The norm that was compared with the tolerance.
     pub norm: Norm,
     /// The relative tolerance.
@@ -33,6 +37,12 @@ pub struct Report {
 }
 
 impl Report {
+    /// The larger of the plain and the scaled relative residual.
+    #[doc(hidden)]
+    pub fn worst_residual(&self) -> f64 {
+        self.relative_residual.max(self.scaled_residual.unwrap_or(0.0))
+    }
+
     /// The report of this solve and of one that went on from it.
     #[doc(hidden)]
     pub fn followed_by(mut self, later: Self) -> Self {
@@ -53,7 +63,8 @@ pub enum Reason {
     /// The recomputed residual met the tolerance.
     Converged,
     /// The residual is as small as rounding in `A x` allows. With the default tolerance and a
-    /// relative residual under `1e-5` this counts as converged; otherwise it does not.
+    /// relative residual under `1e-5` this counts as converged; otherwise it does not. Above `1e-2`
+    /// the reason is [`Stagnated`](Self::Stagnated).
     RoundingLevel,
     /// The iterations ran out.
     IterationLimit,
@@ -99,7 +110,7 @@ impl fmt::Display for Reason {
             Self::Converged => "the tolerance is met",
             Self::RoundingLevel => "the residual stalled at rounding level, above the tolerance",
             Self::IterationLimit => "the iteration limit is reached",
-            Self::Stagnated => "the residual stopped falling; the system may be singular or the preconditioner too weak",
+            Self::Stagnated => "the residual stopped falling; the system may be singular to working precision, or the preconditioner too weak",
             Self::Indefinite => "the operator, the preconditioner or the norm is not positive definite; use plain GMRES",
             Self::Diverged => "the iteration diverged",
             Self::Stopped => "the observer stopped the solve",
@@ -128,6 +139,9 @@ impl fmt::Display for Report {
             write!(f, " (tested: the {}, {tested:.2e})", self.norm)?;
         }
         if self.reason != Reason::Converged {
+            if let Some(scaled) = self.scaled_residual.filter(|&it| it > self.relative_residual) {
+                write!(f, " ({scaled:.2e} with the rows scaled to like size)")?;
+            }
             write!(f, ": {}", self.reason)?;
         }
         Ok(())

@@ -8,6 +8,7 @@
 mod buffer;
 mod direct;
 mod error;
+mod fixed_rows;
 mod graph;
 mod incomplete;
 mod inner_product;
@@ -17,6 +18,7 @@ mod null_space;
 mod operator;
 mod preconditioner;
 mod ranks;
+mod row_sizes;
 mod scalar;
 mod schedule;
 mod sparse;
@@ -53,11 +55,13 @@ pub use {
     buffer::Buffer,
     direct::Analysis,
     error::check_sizes,
+    fixed_rows::{FixedRow, FixedRows},
     graph::Graph,
     incomplete::{BlockIlu, Ilu},
     null_space::{NullSpace, orthonormalise},
     operator::Adjoint,
     preconditioner::{InSingle, Scaled},
-    ranks::{DistributedMatrix, Exchange, Extension, Layout, PackedMatrix, Replicated},
+    ranks::{DistributedMatrix, Exchange, Extension, Guard, Layout, PackedMatrix, Replicated},
+    row_sizes::RowSizes,
     sparse::{Equilibration, Rows, Triplet},
 };

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use crate::{Communicator, Error, Scalar, check_sizes, vector};
+use crate::{Communicator, Error, RowSizes, Scalar, check_sizes, vector};
 
 /// A square linear map `A`, known by its action on vectors.
 ///
@@ -56,6 +56,12 @@ pub trait Operator<T: Scalar>: Send + Sync {
     fn communicator(&self) -> Communicator {
         Communicator::single()
     }
+
+    /// All ranks must ask.
+    #[doc(hidden)]
+    fn row_sizes(&self) -> Result<RowSizes, Error> {
+        Ok(RowSizes::Unknown)
+    }
 }
 
 macro_rules! forward_operator {
@@ -78,6 +84,9 @@ macro_rules! forward_operator {
             }
             fn communicator(&self) -> Communicator {
                 (**self).communicator()
+            }
+            fn row_sizes(&self) -> Result<RowSizes, Error> {
+                (**self).row_sizes()
             }
         }
     )*};

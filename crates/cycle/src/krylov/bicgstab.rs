@@ -30,6 +30,7 @@ impl<T: Scalar> Iteration<T> for Bicgstab<T> {
     ) -> Outcome<Option<Reason>> {
         let Self { shadow, direction: p, preconditioned: z, products: [v, t] } = self;
         let r = &mut residual.values[..];
+        system.weigh(r);
         let scale = bring_into_range(r, residual.norm);
         let shadow_norm = residual.norm * scale;
         let is_usable = |factor: T| !factor.is_zero() && factor.to_complex().is_finite();
@@ -37,8 +38,8 @@ impl<T: Scalar> Iteration<T> for Bicgstab<T> {
         vector::copy(r, p);
         let mut rho = system.ranks.dot(shadow, r)?;
         loop {
-            system.m.apply(p, z)?;
-            system.a.apply(z, v)?;
+            system.precondition(p, z)?;
+            system.apply(z, v)?;
             let alpha = rho / system.ranks.dot(shadow, v)?;
             if !is_usable(alpha) {
                 return Ok(None);
@@ -48,8 +49,8 @@ impl<T: Scalar> Iteration<T> for Bicgstab<T> {
                 system.ranks.join_norms(vector::add_combination(&[-alpha], &[&v[..]], r))?;
             let mut omega = T::zero();
             if norm / scale > monitor.goal * monitor.reference {
-                system.m.apply(r, z)?;
-                system.a.apply(z, t)?;
+                system.precondition(r, z)?;
+                system.apply(z, t)?;
                 let length = system.ranks.norm(t)?;
                 omega = system.ranks.dot(t, r)?.times(1.0 / length).times(1.0 / length);
             }

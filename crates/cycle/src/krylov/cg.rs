@@ -32,7 +32,9 @@ impl<T: Scalar> Iteration<T> for Cg<T> {
     ) -> Outcome<Option<Reason>> {
         let Self { preconditioned: z, direction: p, product: q } = self;
         let r = &mut residual.values[..];
-        let scale = bring_into_range(r, residual.norm);
+        // Scaling the rows would not change the iterates, so weights enter only the test.
+        let length = if system.blend.is_some() { system.ranks.norm(r)? } else { residual.norm };
+        let scale = bring_into_range(r, length);
         system.m.apply(r, p)?;
         let mut rho = system.ranks.dot(r, p)?.real_part();
         loop {
@@ -48,7 +50,9 @@ impl<T: Scalar> Iteration<T> for Cg<T> {
                 }));
             }
             let norm = vector::add_combination(&[T::from_real(-step)], &[&*q], r);
-            if monitor.record(system.ranks.join_norms(norm)? / scale).is_break() {
+            let plain = system.ranks.join_norms(norm)?;
+            let tested = system.weighted_norm(r)?.unwrap_or(plain);
+            if monitor.record_both(tested / scale, plain / scale).is_break() {
                 vector::add_scaled(T::from_real(step / scale), p, x);
                 return Ok(None);
             }

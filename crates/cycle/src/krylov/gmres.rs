@@ -128,11 +128,11 @@ impl<T: Scalar> Gmres<T> {
         let (known, next) = (self.slot(j), self.slot(j + 1));
         let between = &mut self.intermediate[if self.form == Form::Flexible { j } else { 0 }];
         if self.form == Form::Left {
-            system.a.apply(&self.basis[known], between)?;
-            system.m.apply(between, &mut self.basis[next])
+            system.apply(&self.basis[known], between)?;
+            system.precondition(between, &mut self.basis[next])
         } else {
-            system.m.apply(&self.basis[known], between)?;
-            system.a.apply(between, &mut self.basis[next])
+            system.precondition(&self.basis[known], between)?;
+            system.apply(between, &mut self.basis[next])
         }
     }
 
@@ -222,7 +222,7 @@ impl<T: Scalar> Gmres<T> {
             Form::Right => {
                 vector::clear(scratch);
                 vector::add_combination(y, &self.basis, scratch);
-                system.m.apply(scratch, &mut self.intermediate[0])?;
+                system.precondition(scratch, &mut self.intermediate[0])?;
                 vector::add_scaled(T::one(), &self.intermediate[0], x);
             }
         }
@@ -233,11 +233,12 @@ impl<T: Scalar> Gmres<T> {
 impl<T: Scalar> Iteration<T> for Gmres<T> {
     fn start(&mut self, system: &mut System<'_, T>, residual: &mut Residual<T>) -> Outcome<f64> {
         let euclidean = if self.form == Form::Left {
-            system.m.apply(&residual.values, &mut self.basis[0])?;
+            system.precondition(&residual.values, &mut self.basis[0])?;
             system.ranks.norm(&self.basis[0])?
         } else {
             std::mem::swap(&mut self.basis[0], &mut residual.values);
-            residual.norm
+            system.weigh(&mut self.basis[0]);
+            if system.blend.is_some() { system.ranks.norm(&self.basis[0])? } else { residual.norm }
         };
         let beta = self.measure(system, 0, euclidean)?;
         self.problem.reset(beta);

@@ -6,13 +6,14 @@ mod gmres;
 mod least_squares;
 mod monitor;
 mod richardson;
+mod row_scales;
 mod solver;
+mod system;
 
 use std::fmt;
 
 use schwarz_mg_linalg::{
-    Buffer, Communicator, Euclidean, InnerProduct, Operator, Preconditioner, Scalar, check_sizes,
-    memory,
+    Euclidean, Guard, InnerProduct, Operator, Preconditioner, Scalar, check_sizes, memory,
 };
 
 pub use gmres::Basis;
@@ -20,6 +21,7 @@ pub use solver::{KrylovSolver, check_finite};
 
 use crate::{Error, Norm, Reason};
 use monitor::Monitor;
+use system::{Residual, System};
 
 /// An iteration that a preconditioner runs under.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,7 +65,9 @@ pub enum Side {
 ///
 /// By default the method is CG if the operator and the preconditioner both declare themselves
 /// symmetric, and GMRES otherwise, or as soon as CG finds one of them indefinite. It stops when
-/// the recomputed `|b - A x| ≤ 1e-8 |b|`.
+/// the recomputed `|b - A x| ≤ 1e-8 |b|`, and the same holds [with the rows scaled to like
+/// size](crate::Report::scaled_residual). For an operator that is not one of this library's, the
+/// first solve estimates those sizes from three products.
 ///
 /// ```
 /// use schwarz_mg_cycle::{Krylov, Method};
@@ -85,6 +89,7 @@ pub struct Krylov {
     side: Option<Side>,
     default_restart: Option<usize>,
     basis: Basis,
+    guard: Guard,
 }
 
 impl Krylov {
@@ -138,12 +143,8 @@ impl Krylov {
         preconditioner: impl Preconditioner<T> + 'a,
         inner_product: impl InnerProduct<T> + 'a,
     ) -> Result<KrylovSolver<'a, T>, Error> {
-        let system = System {
-            ranks: operator.communicator(),
-            a: Box::new(operator),
-            m: Box::new(preconditioner),
-            inner_product: Box::new(inner_product),
-        };
+        let system =
+            System::new(Box::new(operator), Box::new(preconditioner), Box::new(inner_product));
         system.ranks.clone().together(|| self.allocate(system))
     }
 
@@ -169,7 +170,7 @@ impl Krylov {
             (_, Some(_)) => Norm::EnergyOfResidual,
         };
         let monitor = Monitor::new(self.tolerance, self.iteration_limit());
-        let solver = KrylovSolver::new(system, method, iteration, norm, monitor);
+        let solver = KrylovSolver::new(system, method, iteration, norm, monitor, self.guard)?;
         Ok(if self.method.is_none() && method == Method::Cg {
             solver.with_fallback(self.clone())
         } else {
@@ -276,30 +277,12 @@ impl Krylov {
         Self { default_restart: Some(length), ..self }
     }
 
+    pub fn guard(self, guard: Guard) -> Self {
+        Self { guard, ..self }
+    }
+
     pub fn basis(self, basis: Basis) -> Self {
         Self { basis, ..self }
-    }
-}
-
-/// All that a Krylov method sees.
-struct System<'a, T: Scalar> {
-    ranks: Communicator,
-    a: Box<dyn Operator<T> + 'a>,
-    m: Box<dyn Preconditioner<T> + 'a>,
-    inner_product: Box<dyn InnerProduct<T> + 'a>,
-}
-
-/// The recomputed residual `b - A x`.
-struct Residual<T> {
-    values: Buffer<T>,
-    norm: f64,
-}
-
-impl<T: Scalar> Residual<T> {
-    fn recompute(&mut self, system: &System<'_, T>, b: &[T], x: &[T]) -> Outcome<()> {
-        system.a.residual(b, x, &mut self.values)?;
-        self.norm = system.ranks.norm(&self.values)?;
-        Ok(())
     }
 }
 

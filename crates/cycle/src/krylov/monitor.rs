@@ -14,7 +14,11 @@ pub(super) type Observer<'a> = Box<dyn FnMut(Progress) -> ControlFlow<()> + Send
 pub(super) struct Monitor<'a> {
     pub given_tolerance: Option<f64>,
     pub observer: Option<Observer<'a>>,
+    /// What is reported: the tested norms without the rows' weights.
     pub history: Vec<f64>,
+    tested: Vec<f64>,
+    /// The iteration from which on `tested` has had today's weights.
+    first: usize,
     /// The norm of the right-hand side.
     pub reference: f64,
     /// The relative norm at which the current pass ends.
@@ -30,6 +34,8 @@ impl Monitor<'_> {
             given_tolerance,
             observer: None,
             history: Vec::new(),
+            tested: Vec::new(),
+            first: 0,
             reference: 1.0,
             goal: 0.0,
             limit,
@@ -39,10 +45,17 @@ impl Monitor<'_> {
     }
 
     pub fn reset(&mut self) {
-        self.history.clear();
-        self.history.reserve(self.limit.min(LONGEST_RESERVED_HISTORY) + 1);
-        self.history.push(1.0);
-        self.is_stopped = false;
+        for norms in [&mut self.history, &mut self.tested] {
+            norms.clear();
+            norms.reserve(self.limit.min(LONGEST_RESERVED_HISTORY) + 1);
+            norms.push(1.0);
+        }
+        (self.first, self.is_stopped) = (0, false);
+    }
+
+    /// The norms that follow cannot be compared with the earlier ones.
+    pub fn change_norm(&mut self) {
+        self.first = self.iterations();
     }
 
     pub fn tolerance(&self) -> f64 {
@@ -54,7 +67,7 @@ impl Monitor<'_> {
     }
 
     pub fn latest(&self) -> f64 {
-        self.history[self.iterations()]
+        self.tested[self.iterations()]
     }
 
     fn relative(&self, norm: f64) -> f64 {
@@ -62,17 +75,25 @@ impl Monitor<'_> {
     }
 
     /// Replaces the latest estimate by a recomputed norm.
-    pub fn correct(&mut self, norm: f64) {
+    pub fn correct(&mut self, tested: f64, reported: f64) {
         let last = self.iterations();
-        self.history[last] = self.relative(norm);
+        (self.tested[last], self.history[last]) = (self.relative(tested), self.relative(reported));
     }
 
     /// Counts an iteration that left a residual of this norm, and says whether the pass goes on.
+    /// Under weights, the plain norm is taken to fall as that one does.
     pub fn record(&mut self, norm: f64) -> ControlFlow<()> {
-        self.history.push(self.relative(norm));
+        let ratio = self.history[self.iterations()] / self.latest();
+        self.record_both(norm, if ratio.is_finite() { norm * ratio } else { norm })
+    }
+
+    /// As [`record`](Self::record), for a method that knows the norm without the weights too.
+    pub fn record_both(&mut self, tested: f64, reported: f64) -> ControlFlow<()> {
+        self.tested.push(self.relative(tested));
+        self.history.push(self.relative(reported));
         let progress = Progress {
             iterations: self.iterations(),
-            relative_residual: self.latest(),
+            relative_residual: self.relative(reported),
             tolerance: self.tolerance(),
         };
         self.is_stopped =
@@ -86,16 +107,16 @@ impl Monitor<'_> {
 
     /// Whether the rate over the later half of the iterations so far is too slow for the limit.
     fn will_run_out(&self) -> bool {
-        let (done, half) = (self.iterations(), self.iterations() / 2);
+        let (done, half) = (self.iterations(), self.iterations().midpoint(self.first));
         let halves_left = self.limit.saturating_sub(done) as f64 / (done - half) as f64;
-        done >= self.limit / 10
-            && self.latest() * (self.latest() / self.history[half]).powf(halves_left)
+        done >= self.first + self.limit / 10
+            && self.latest() * (self.latest() / self.tested[half]).powf(halves_left)
                 > self.tolerance()
     }
 
     /// Why no more iterations may run, if that is so.
     pub fn halt(&self) -> Option<Reason> {
-        if self.latest() >= DIVERGENCE * self.history[0].max(1.0) {
+        if self.latest() >= DIVERGENCE * self.tested[self.first].max(1.0) {
             Some(Reason::Diverged)
         } else if self.is_stopped {
             Some(Reason::Stopped)

@@ -25,8 +25,9 @@ impl<T: Scalar> Iteration<T> for Richardson<T> {
     ) -> Outcome<Option<Reason>> {
         let step = Correction::new(1.0, Guess::Given, Direction::Forward);
         system.m.correct(step, &residual.values, x, &mut self.scratch)?;
+        system.ranks.checkpoint()?;
         residual.recompute(system, b, x)?;
-        let _ = monitor.record(residual.norm);
+        let _ = monitor.record_both(residual.norm, residual.plain);
         Ok(None)
     }
 }

@@ -4,14 +4,21 @@ use std::ops::ControlFlow;
 use std::time::Instant;
 
 use schwarz_mg_linalg::{
-    Buffer, Communicator, Operator, Preconditioner, Scalar, check_sizes, parallel, random, vector,
+    Buffer, Communicator, Guard, Operator, Preconditioner, RowSizes, Scalar, check_sizes, parallel,
+    random, vector,
 };
 
+use super::row_scales::{Blend, RowScales};
 use super::{Iteration, Monitor, Outcome, Residual, System};
 use crate::{Error, Krylov, Method, Norm, Progress, Reason, Report};
 
 /// A stall at rounding level is a success under the default tolerance if it is below this.
 const ACCEPTABLE_STALL: f64 = 1e-5;
+/// Above this, a stall at rounding level only shows that `x` has grown out of all proportion.
+const MEANINGFUL_STALL: f64 = 1e-2;
+/// Where some rows count this much less than they would if scaled, the iteration is weighted from its
+/// start. Below it, most solves need no weights at all.
+const HIDDEN_ROWS: f64 = 1e4;
 /// A residual within this multiple of the rounding level has stalled once it no longer halves.
 const NEAR_ROUNDING: f64 = 16.0;
 /// After this many passes in a row without a better residual, more are of no use.
@@ -32,19 +39,46 @@ pub struct KrylovSolver<'a, T: Scalar> {
     residual: Residual<T>,
     /// Takes memory only if a solve comes near the rounding level.
     probe: [Buffer<T>; 2],
+    are_rows_unknown: bool,
+    guard: Guard,
+}
+
+/// How an iteration ended.
+struct Ending {
+    reason: Reason,
+    relative_residual: f64,
+    scaled_residual: Option<f64>,
+}
+
+impl Ending {
+    fn at_once(reason: Reason, relative_residual: f64) -> Self {
+        Self { reason, relative_residual, scaled_residual: None }
+    }
 }
 
 impl<'a, T: Scalar> KrylovSolver<'a, T> {
     pub(super) fn new(
-        system: System<'a, T>,
+        mut system: System<'a, T>,
         method: Method,
         iteration: Box<dyn Iteration<T>>,
         norm: Norm,
         monitor: Monitor<'a>,
-    ) -> Self {
+        guard: Guard,
+    ) -> Outcome<Self> {
         let size = system.a.size();
-        let residual = Residual { values: Buffer::zeros(size), norm: 0.0 };
-        Self {
+        let residual = Residual {
+            values: Buffer::zeros(size),
+            norm: 0.0,
+            plain: 0.0,
+            scaled: None,
+            is_noise: false,
+        };
+        // The other norms are the user's way to weigh the rows.
+        let sizes = if norm == Norm::Residual { system.a.row_sizes()? } else { RowSizes::Alike };
+        if let RowSizes::Known(sizes) = &sizes {
+            system.scales = RowScales::new(&system.ranks, sizes)?;
+        }
+        Ok(Self {
             system,
             method,
             iteration,
@@ -53,7 +87,9 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
             monitor,
             residual,
             probe: [size; 2].map(Buffer::reserved),
-        }
+            are_rows_unknown: matches!(sizes, RowSizes::Unknown),
+            guard,
+        })
     }
 
     pub(super) fn with_fallback(self, settings: Krylov) -> Self {
@@ -102,10 +138,11 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
         let (ranks, started) = (self.system.ranks.clone(), Instant::now());
         let sent_before = ranks.traffic();
         self.monitor.reset();
-        let (reason, relative_residual) =
+        let Ending { reason, relative_residual, scaled_residual } =
             parallel::in_pool(|| ranks.together(|| self.iterate(b, x)))?;
-        let is_acceptable =
-            self.monitor.given_tolerance.is_none() && relative_residual < ACCEPTABLE_STALL;
+        let is_acceptable = self.monitor.given_tolerance.is_none()
+            && relative_residual < ACCEPTABLE_STALL
+            && scaled_residual.is_none_or(|scaled| scaled < ACCEPTABLE_STALL);
         let report = Report {
             method: self.method,
             converged: reason == Reason::Converged
@@ -113,6 +150,7 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
             reason,
             iterations: self.monitor.iterations(),
             relative_residual,
+            scaled_residual,
             norm: self.norm,
             tolerance: self.monitor.tolerance(),
             history: std::mem::take(&mut self.monitor.history),
@@ -122,8 +160,7 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
         if report.converged { Ok(report) } else { Err(Error::NotConverged(Box::new(report))) }
     }
 
-    /// Returns why it stopped, and the true relative residual.
-    fn iterate(&mut self, b: &[T], x: &mut [T]) -> Result<(Reason, f64), Error> {
+    fn iterate(&mut self, b: &[T], x: &mut [T]) -> Result<Ending, Error> {
         check_sizes("the right-hand side", self.system.a.size(), &[b.len()])?;
         check_sizes("the solution", self.system.a.size(), &[x.len()])?;
         let ranks = self.system.ranks.clone();
@@ -132,23 +169,88 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
             ranks.all(vector::is_zero(x))? || finite_norm(&ranks, "the initial guess", x)? == 0.0;
         if b_norm == 0.0 {
             vector::clear(x);
-            self.monitor.correct(0.0);
-            return Ok((Reason::Converged, 0.0));
+            self.monitor.correct(0.0, 0.0);
+            return Ok(Ending::at_once(Reason::Converged, 0.0));
         }
+        if self.are_rows_unknown {
+            self.system.scales = RowScales::probed(&*self.system.a, &mut self.probe)?;
+            self.are_rows_unknown = false;
+        }
+        (self.system.blend, self.residual.is_noise) = (None, false);
         vector::copy(b, &mut self.residual.values);
-        self.residual.norm = b_norm;
+        let scaled_b = self.system.scaled_norm(b)?.filter(|&norm| (b_norm / norm).is_normal());
+        (self.residual.norm, self.residual.plain, self.residual.scaled) =
+            (b_norm, b_norm, scaled_b);
         self.monitor.reference = self.iteration.start(&mut self.system, &mut self.residual)?;
         if !(self.monitor.reference > 0.0 && self.monitor.reference.is_finite()) {
-            return Ok((Reason::Indefinite, 1.0));
+            return Ok(Ending::at_once(Reason::Indefinite, 1.0));
         }
-        if !is_from_zero {
+        if let Some((scales, scaled_b)) = self.system.scales.as_ref().zip(scaled_b) {
+            let blend = Blend { plain: 1.0, scaled: b_norm / scaled_b };
+            self.system.blend = (blend.scaled * scales.largest() > HIDDEN_ROWS).then_some(blend);
+        }
+        if !is_from_zero || self.system.blend.is_some() {
             self.restart(b, x)?;
         }
-        let reason = ranks.unguarded(|| self.run_passes(b, x))??;
-        Ok((
+        Ok(ranks.iterating(self.guard, || self.meet_both_norms(b, x, b_norm, scaled_b))??)
+    }
+
+    /// Iterates until the residual is small both as it is and with the rows scaled to like size.
+    fn meet_both_norms(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        b_norm: f64,
+        scaled_b: Option<f64>,
+    ) -> Outcome<Ending> {
+        let tolerance = self.monitor.tolerance();
+        let mut ending = self.run_to_ending(b, x, b_norm, scaled_b)?;
+        let is_short = |scaled: f64| scaled > RowSizes::MODEST_RATIO * tolerance;
+        if let Some(scaled_b) = scaled_b
+            && matches!(ending.reason, Reason::Converged | Reason::RoundingLevel)
+            && ending.scaled_residual.is_some_and(is_short)
+        {
+            // Where rounding holds up the large rows, it must not hold up the others too.
+            let plain = match ending.reason {
+                Reason::RoundingLevel => tolerance / (NEAR_ROUNDING * ending.relative_residual),
+                _ => 1.0,
+            };
+            self.system.blend = Some(Blend { plain: plain.min(1.0), scaled: b_norm / scaled_b });
+            self.monitor.change_norm();
+            self.restart(b, x)?;
+            ending = self.run_to_ending(b, x, b_norm, Some(scaled_b))?;
+        }
+        let (plain, scaled) = (ending.relative_residual, ending.scaled_residual.unwrap_or(0.0));
+        let is_weighted = self.system.blend.is_some();
+        ending.reason = match ending.reason {
+            Reason::Converged if is_weighted && plain > tolerance => Reason::RoundingLevel,
+            Reason::RoundingLevel
+                if is_weighted && plain <= tolerance && scaled < ACCEPTABLE_STALL =>
+            {
+                Reason::Converged
+            }
+            reason => reason,
+        };
+        if ending.reason == Reason::RoundingLevel && plain.max(scaled) > MEANINGFUL_STALL {
+            ending.reason = Reason::Stagnated;
+        }
+        Ok(ending)
+    }
+
+    fn run_to_ending(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        b_norm: f64,
+        scaled_b: Option<f64>,
+    ) -> Outcome<Ending> {
+        let reason = self.run_passes(b, x)?;
+        let relative = |norm: f64, of: f64| if norm.is_nan() { f64::INFINITY } else { norm / of };
+        Ok(Ending {
             reason,
-            if self.residual.norm.is_nan() { f64::INFINITY } else { self.residual.norm / b_norm },
-        ))
+            relative_residual: relative(self.residual.plain, b_norm),
+            scaled_residual: self.residual.scaled.zip(scaled_b).map(|(r, b)| relative(r, b)),
+        })
     }
 
     fn run_passes(&mut self, b: &[T], x: &mut [T]) -> Outcome<Reason> {
@@ -162,6 +264,9 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
             }
             if let Some(reason) = verdict.or(self.monitor.halt()) {
                 return Ok(reason);
+            }
+            if self.residual.is_noise {
+                return Ok(Reason::RoundingLevel);
             }
             // A method's own estimate means nothing below the rounding of where it started.
             let attainable = (NEAR_ROUNDING * T::EPSILON)
@@ -210,7 +315,10 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
     fn restart(&mut self, b: &[T], x: &[T]) -> Outcome<()> {
         self.residual.recompute(&self.system, b, x)?;
         let tested = self.iteration.start(&mut self.system, &mut self.residual)?;
-        self.monitor.correct(tested);
+        match self.system.blend {
+            Some(_) => self.monitor.correct(self.residual.norm, self.residual.plain),
+            None => self.monitor.correct(tested, tested),
+        }
         Ok(())
     }
 
@@ -224,7 +332,7 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
                     *change = if random::bits(0, i) & 1 == 0 { x[i] } else { -x[i] };
                 }
             });
-            self.system.a.apply(change, effect)?;
+            self.system.apply(change, effect)?;
             *level = RoundingLevel {
                 norm: T::EPSILON * self.system.ranks.norm(effect)?,
                 due: self.monitor.iterations() * 5 / 4,

@@ -23,11 +23,21 @@ struct Shared {
 #[derive(Default)]
 struct State {
     traffic: Traffic,
-    /// Whether each operation first asks if a rank has failed.
-    is_guarded: bool,
+    /// `None` outside the library's own calls.
+    guard: Option<Guard>,
     /// Whether all ranks know of the failure that is unwinding.
     is_failure_known: bool,
     postponed: Option<Error>,
+}
+
+/// How the ranks learn that one of them has failed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Guard {
+    /// Each operation first asks. Code that may fail anywhere, as a user's may, needs that.
+    #[default]
+    Polls,
+    /// None asks, since a rank that fails [goes on communicating](Communicator::postpone).
+    Postpones,
 }
 
 /// What one rank has communicated.
@@ -109,7 +119,7 @@ impl Shared {
     fn begin(&self, count: impl FnOnce(&mut Traffic)) -> Result<&dyn Transport, Error> {
         let mut state = self.state();
         count(&mut state.traffic);
-        let is_guarded = state.is_guarded;
+        let is_guarded = state.guard == Some(Guard::Polls);
         drop(state);
         if is_guarded {
             self.poll(None)?;
@@ -132,27 +142,45 @@ impl Communicator {
         &self,
         work: impl FnOnce() -> Result<R, E>,
     ) -> Result<R, E> {
-        let Some(shared) = self.0.as_ref().filter(|shared| !shared.state().is_guarded) else {
+        if self.0.as_ref().is_none_or(|shared| shared.state().guard.is_some()) {
             return work();
-        };
-        (shared.state().is_guarded, shared.state().is_failure_known) = (true, false);
-        let outcome = work();
-        shared.state().is_guarded = false;
-        if std::mem::take(&mut shared.state().is_failure_known) {
-            return outcome;
         }
-        let polled = shared.poll(outcome.as_ref().err().map(E::to_string));
+        self.attempt(work)
+    }
+
+    /// As [`together`](Self::together), and the ranks may go on after a failure, even within another.
+    pub fn attempt<R, E: Display + From<Error>>(
+        &self,
+        work: impl FnOnce() -> Result<R, E>,
+    ) -> Result<R, E> {
+        let Some(shared) = &self.0 else { return work() };
+        self.checkpoint()?;
+        let outer = shared.state().guard.replace(Guard::Polls);
+        let outcome = work();
+        let is_known = shared.state().is_failure_known;
+        let polled =
+            if is_known { Ok(()) } else { shared.poll(outcome.as_ref().err().map(E::to_string)) };
+        let mut state = shared.state();
+        (state.guard, state.is_failure_known) = (outer, false);
         outcome.and_then(|value| Ok(polled.map(|()| value)?))
     }
 
-    /// Runs an iteration without polls. A rank that fails in it must [postpone](Self::postpone).
-    pub fn unguarded<R>(&self, work: impl FnOnce() -> R) -> Result<R, Error> {
-        let Some(shared) = &self.0 else { return Ok(work()) };
-        shared.begin(|_| ())?;
-        let was_guarded = std::mem::take(&mut shared.state().is_guarded);
+    /// Under polls, fails if another rank has. It goes between two calls of a user's code, of which
+    /// the second may wait for messages of its own.
+    pub fn checkpoint(&self) -> Result<(), Error> {
+        self.0.iter().try_for_each(|shared| shared.begin(|_| ()).map(drop))
+    }
+
+    /// Runs an iteration under a guard of its own.
+    pub fn iterating<R>(&self, guard: Guard, work: impl FnOnce() -> R) -> Result<R, Error> {
+        let Some(shared) = self.0.as_ref().filter(|_| guard == Guard::Postpones) else {
+            return Ok(work());
+        };
+        self.checkpoint()?;
+        let outer = shared.state().guard.replace(guard);
         let outcome = work();
         let mut state = shared.state();
-        state.is_guarded = was_guarded;
+        state.guard = outer;
         state.postponed.take().map_or(Ok(outcome), Err)
     }
 
@@ -163,7 +191,8 @@ impl Communicator {
         outcome: Result<(), Error>,
         result: &mut [T],
     ) -> Result<(), Error> {
-        match (outcome, self.0.as_ref().filter(|shared| !shared.state().is_guarded)) {
+        match (outcome, self.0.as_ref().filter(|shared| shared.state().guard != Some(Guard::Polls)))
+        {
             (Err(error), Some(shared)) => {
                 shared.state().postponed.get_or_insert(error);
                 result.fill(T::from_real(f64::NAN));

@@ -2,7 +2,9 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::pool::Pool;
-use crate::{Communicator, Error, Exchange, Layout, Operator, Scalar, SparseMatrix, check_sizes};
+use crate::{
+    Communicator, Error, Exchange, FixedRows, Layout, Operator, Scalar, SparseMatrix, check_sizes,
+};
 
 /// A sparse matrix whose rows are divided among ranks.
 ///
@@ -206,6 +208,33 @@ impl<T: Scalar> DistributedMatrix<T> {
             columns: self.columns.clone(),
             own: Arc::new(own),
             border,
+        }
+    }
+
+    /// The square matrix without the couplings to and from the `fixed` rows, which get this `diagonal`.
+    pub fn without(&self, fixed: &FixedRows<T>, diagonal: T) -> Result<Self, Error> {
+        let (first, mut marks) = (self.columns.own().start, vec![0f32; self.size()]);
+        fixed.rows().iter().for_each(|row| marks[row.index] = 1.0);
+        let ghosts = self.border.as_ref().map_or(&[][..], |border| &border.ghosts);
+        if let Some(border) = &self.border {
+            marks = border.exchange.extended(&marks)?;
+        }
+        let is_free = |&(column, _): &(usize, T)| {
+            let own = Some(column.wrapping_sub(first)).filter(|&own| own < self.size());
+            let as_ghost = || self.size() + ghosts.partition_point(|&at| (at as usize) < column);
+            marks[own.unwrap_or_else(as_ghost)] == 0.0
+        };
+        let rows = SparseMatrix::from_rows(self.size(), self.columns.total(), |row, entries| {
+            if marks[row] != 0.0 {
+                return entries.push(((first + row) as u32, diagonal));
+            }
+            let kept = self.entries(row).filter(is_free);
+            entries.extend(kept.map(|(column, value)| (column as u32, value)));
+        });
+        if self.is_symmetric() {
+            Ok(Self::new(self.rows.communicator(), rows, self.size())?.declared_symmetric())
+        } else {
+            Self::square(self.rows.communicator(), rows)
         }
     }
 

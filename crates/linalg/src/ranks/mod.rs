@@ -10,7 +10,7 @@ mod packed;
 mod products;
 mod transport;
 
-pub use communicator::{Communicator, Traffic};
+pub use communicator::{Communicator, Guard, Traffic};
 pub use exchange::Exchange;
 pub use layout::{Layout, Replicated};
 pub use matrix::DistributedMatrix;

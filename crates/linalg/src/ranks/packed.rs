@@ -2,7 +2,9 @@
 
 use super::matrix::Border;
 use crate::sparse::{Finish, Sliced};
-use crate::{Communicator, DistributedMatrix, Error, Operator, Scalar, check_sizes};
+use crate::{
+    Buffer, Communicator, DistributedMatrix, Error, Operator, RowSizes, Scalar, check_sizes,
+};
 
 /// A copy of a [`DistributedMatrix`] for products alone, which are faster.
 #[derive(Debug)]
@@ -29,6 +31,11 @@ impl<T: Scalar> PackedMatrix<T> {
                 .map(|border| border.map(&|_, value| value.times(scale).convert())),
             is_symmetric: matrix.is_symmetric(),
         }
+    }
+
+    /// For a matrix that is symmetric on the vectors that an iteration meets.
+    pub fn declared_symmetric(self) -> Self {
+        Self { is_symmetric: true, ..self }
     }
 
     /// Adds `A x` to `y`.
@@ -79,5 +86,16 @@ impl<T: Scalar> Operator<T> for PackedMatrix<T> {
 
     fn communicator(&self) -> Communicator {
         self.ranks.clone()
+    }
+
+    fn row_sizes(&self) -> Result<RowSizes, Error> {
+        let mut sizes = Buffer::reserved(self.rows);
+        self.own.row_sizes(&mut sizes);
+        if let Some(Border { rows, entries, .. }) = &self.border {
+            for (at, &row) in rows.iter().enumerate() {
+                sizes[row as usize] = sizes[row as usize].max(entries.row(at).largest());
+            }
+        }
+        Ok(RowSizes::Known(sizes))
     }
 }

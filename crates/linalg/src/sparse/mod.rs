@@ -13,7 +13,7 @@ pub use algebra::Equilibration;
 pub use construction::{IntoSparse, Rows, Triplet};
 pub(crate) use sliced::{Finish, Sliced};
 
-use crate::{Error, Operator, Scalar, check_sizes, random, vector};
+use crate::{Error, Operator, RowSizes, Scalar, check_sizes, random, vector};
 
 /// A sparse matrix in compressed rows, with 32-bit column indices and finite entries.
 ///
@@ -224,5 +224,9 @@ impl<T: Scalar> Operator<T> for SparseMatrix<T> {
             let found = self.equals_its_adjoint();
             *self.is_symmetric.get_or_init(|| found)
         })
+    }
+
+    fn row_sizes(&self) -> Result<RowSizes, Error> {
+        Ok(RowSizes::from_fn(self.row_count(), |row| self.row(row).largest()))
     }
 }

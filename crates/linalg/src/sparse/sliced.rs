@@ -161,6 +161,26 @@ impl<T: Scalar> Sliced<T> {
         });
     }
 
+    /// Sets each size to the largest modulus in its row.
+    pub fn row_sizes(&self, sizes: &mut [f64]) {
+        parallel::for_each_piece(sizes, ROWS_IN_A_BAND, &|first, sizes| {
+            let band = &self.bands[first / ROWS_IN_A_BAND];
+            let mut values = band.values.iter();
+            for (slice, sizes) in band.slices.iter().zip(sizes.chunks_mut(HEIGHT)) {
+                let largest = values
+                    .by_ref()
+                    .take(slice.length as usize)
+                    .fold([0.0; HEIGHT], |most, lanes| {
+                        std::array::from_fn(|lane| lanes[lane].modulus().max(most[lane]))
+                    });
+                sizes.copy_from_slice(&largest[..sizes.len()]);
+            }
+            for (row, entries) in &band.long_rows {
+                sizes[*row] = entries.iter().fold(0.0, |most, entry| entry.1.modulus().max(most));
+            }
+        });
+    }
+
     /// Sets `y = Aᴴ x`.
     pub fn multiply_adjoint(&self, x: &[T], y: &mut [T]) {
         y.fill(T::zero());

@@ -1,0 +1,117 @@
+//! The factors that bring all rows to like size, and the norm that sees every row.
+
+use std::ops::Range;
+
+use schwarz_mg_linalg::{Buffer, Communicator, Operator, RowSizes, Scalar, random, vector};
+
+use super::Outcome;
+
+/// With three random vectors, an estimate is below a tenth of the size in one row of a thousand.
+const PROBES: u64 = 3;
+/// A residual below this multiple of the rounding of its right-hand side says nothing.
+const NOISE: f64 = 4.0;
+const EXPONENT_SHIFT: u32 = f64::MANTISSA_DIGITS - 1;
+
+/// For each row, a power of two near the inverse of its size, as its biased exponent. An empty row has 0.
+pub(super) struct RowScales {
+    exponents: Vec<u16>,
+    largest: f64,
+}
+
+impl RowScales {
+    /// `None` if the rows are alike.
+    pub fn new(ranks: &Communicator, sizes: &[f64]) -> Outcome<Option<Self>> {
+        let exponents = vector::from_fn(sizes.len(), |row| {
+            let inverse = Some(sizes[row].recip()).filter(|inverse| inverse.is_finite());
+            (inverse.unwrap_or(0.0).to_bits() >> EXPONENT_SHIFT) as u16
+        });
+        let used = || exponents.iter().copied().filter(|&exponent| exponent > 0);
+        let least = -ranks.largest(-used().min().map_or(f64::INFINITY, power))?;
+        let largest = ranks.largest(used().max().map_or(0.0, power))?;
+        Ok((largest >= RowSizes::MODEST_RATIO * least).then_some(Self { exponents, largest }))
+    }
+
+    /// Estimates the sizes from products with random vectors.
+    pub fn probed<T: Scalar>(
+        a: &dyn Operator<T>,
+        [noise, image]: &mut [Buffer<T>; 2],
+    ) -> Outcome<Option<Self>> {
+        let mut sizes = Buffer::<f64>::zeros(a.size());
+        for seed in 0..PROBES {
+            random::fill(noise, seed);
+            a.apply(noise, image)?;
+            a.communicator().checkpoint()?;
+            vector::map(image, &mut sizes, |entry, size| size + entry.modulus());
+        }
+        Self::new(&a.communicator(), &sizes)
+    }
+
+    /// The largest of the factors.
+    pub fn largest(&self) -> f64 {
+        self.largest
+    }
+
+    /// The norm of `x` with each entry times its weight.
+    pub fn norm<T: Scalar>(&self, ranks: &Communicator, blend: Blend, x: &[T]) -> Outcome<f64> {
+        const PIECE: usize = 256;
+        let of_piece = |(x, exponents): (&[T], &[u16])| {
+            let mut weighted = [0.0; PIECE];
+            for ((entry, x), &exponent) in weighted.iter_mut().zip(x).zip(exponents) {
+                *entry = x.modulus() * blend.weight(exponent);
+            }
+            vector::norm(&weighted)
+        };
+        let leaf = |rows: Range<usize>| {
+            let pieces = x[rows.clone()].chunks(PIECE).zip(self.exponents[rows].chunks(PIECE));
+            pieces.map(of_piece).fold(0.0, f64::hypot)
+        };
+        ranks.join_norms(vector::reduce(0..x.len(), &leaf, &f64::hypot))
+    }
+
+    /// Multiplies each entry by its weight.
+    pub fn weigh<T: Scalar>(&self, blend: Blend, x: &mut [T]) {
+        vector::update(x, |rows, x| {
+            let entries = x.iter_mut().zip(&self.exponents[rows]);
+            entries.for_each(|(x, &exponent)| *x = x.times(blend.weight(exponent)));
+        });
+    }
+
+    /// Sets `y` to `x` without the weights.
+    pub fn unweigh<T: Scalar>(&self, blend: Blend, x: &[T], y: &mut [T]) {
+        vector::update(y, |rows, y| {
+            for (y, row) in y.iter_mut().zip(rows) {
+                *y = x[row].times(blend.weight(self.exponents[row]).recip());
+            }
+        });
+    }
+}
+
+#[inline]
+fn power(exponent: u16) -> f64 {
+    f64::from_bits(u64::from(exponent) << EXPONENT_SHIFT)
+}
+
+/// The weights `max(plain, scaled × a row's factor)`. Their norm bounds both the plain and the scaled
+/// one, so that one iteration reduces the two.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Blend {
+    pub plain: f64,
+    pub scaled: f64,
+}
+
+impl Blend {
+    pub const SCALED: Self = Self { plain: 0.0, scaled: 1.0 };
+
+    #[inline]
+    fn weight(self, exponent: u16) -> f64 {
+        self.plain.max(self.scaled * power(exponent))
+    }
+}
+
+/// Clears the entries of a residual that are only the rounding of `b`. In a row with a penalty of 1e30
+/// that is 1e14, and would take the iteration's attention from all other rows.
+pub(super) fn drop_noise<T: Scalar>(b: &[T], residual: &mut [T]) {
+    vector::map(b, residual, |b, r| {
+        if r.modulus() <= NOISE * T::EPSILON * b.modulus() { T::zero() } else { r }
+    });
+}

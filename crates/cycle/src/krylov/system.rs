@@ -1,0 +1,96 @@
+//! All that a Krylov method sees.
+
+use schwarz_mg_linalg::{
+    Buffer, Communicator, InnerProduct, Operator, Preconditioner, Scalar, vector,
+};
+
+use super::Outcome;
+use super::row_scales::{Blend, RowScales, drop_noise};
+
+/// The system `A x = b` or, while there is a `blend` of weights, `W A x = W b`.
+pub(super) struct System<'a, T: Scalar> {
+    pub ranks: Communicator,
+    pub a: Box<dyn Operator<T> + 'a>,
+    pub m: Box<dyn Preconditioner<T> + 'a>,
+    pub inner_product: Box<dyn InnerProduct<T> + 'a>,
+    /// Only where the rows differ much in size.
+    pub scales: Option<RowScales>,
+    pub blend: Option<Blend>,
+    /// Takes memory only under weights.
+    unweighted: Buffer<T>,
+}
+
+impl<'a, T: Scalar> System<'a, T> {
+    pub fn new(
+        a: Box<dyn Operator<T> + 'a>,
+        m: Box<dyn Preconditioner<T> + 'a>,
+        inner_product: Box<dyn InnerProduct<T> + 'a>,
+    ) -> Self {
+        let (ranks, unweighted) = (a.communicator(), Buffer::reserved(a.size()));
+        Self { ranks, a, m, inner_product, scales: None, blend: None, unweighted }
+    }
+
+    /// Sets `x = W x`.
+    pub fn weigh(&self, x: &mut [T]) {
+        if let Some((scales, blend)) = self.scales.as_ref().zip(self.blend) {
+            scales.weigh(blend, x);
+        }
+    }
+
+    /// `|W x|`, if there are weights.
+    pub fn weighted_norm(&self, x: &[T]) -> Outcome<Option<f64>> {
+        let weights = self.scales.as_ref().zip(self.blend);
+        weights.map(|(scales, blend)| scales.norm(&self.ranks, blend, x)).transpose()
+    }
+
+    /// The norm with all rows scaled to like size, if they differ.
+    pub fn scaled_norm(&self, x: &[T]) -> Outcome<Option<f64>> {
+        self.scales.as_ref().map(|scales| scales.norm(&self.ranks, Blend::SCALED, x)).transpose()
+    }
+
+    /// Sets `y = W A x`.
+    pub fn apply(&self, x: &[T], y: &mut [T]) -> Outcome<()> {
+        self.a.apply(x, y)?;
+        self.weigh(y);
+        self.ranks.checkpoint()
+    }
+
+    /// Sets `z = M⁻¹ W⁻¹ r`.
+    pub fn precondition(&mut self, r: &[T], z: &mut [T]) -> Outcome<()> {
+        if let Some((scales, blend)) = self.scales.as_ref().zip(self.blend) {
+            scales.unweigh(blend, r, &mut self.unweighted);
+            self.m.apply(&self.unweighted, z)?;
+        } else {
+            self.m.apply(r, z)?;
+        }
+        self.ranks.checkpoint()
+    }
+}
+
+/// The recomputed residual `b - A x`.
+pub(super) struct Residual<T> {
+    /// Without the weights.
+    pub values: Buffer<T>,
+    /// With the weights, if there are any.
+    pub norm: f64,
+    /// Without them.
+    pub plain: f64,
+    /// With all rows scaled to like size, if they differ.
+    pub scaled: Option<f64>,
+    /// Whether nothing but rounding was left of it.
+    pub is_noise: bool,
+}
+
+impl<T: Scalar> Residual<T> {
+    pub fn recompute(&mut self, system: &System<'_, T>, b: &[T], x: &[T]) -> Outcome<()> {
+        system.a.residual(b, x, &mut self.values)?;
+        self.plain = system.ranks.norm(&self.values)?;
+        self.scaled = system.scaled_norm(&self.values)?;
+        self.norm = system.weighted_norm(&self.values)?.unwrap_or(self.plain);
+        if system.blend.is_some() {
+            drop_noise(b, &mut self.values);
+            self.is_noise = system.ranks.all(vector::is_zero(&self.values))?;
+        }
+        Ok(())
+    }
+}

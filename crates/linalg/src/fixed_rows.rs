@@ -1,0 +1,120 @@
+//! Rows that only fix the value of their unknown: identity rows, and penalties.
+
+use std::sync::Arc;
+
+use crate::{Buffer, Direction, Error, Preconditioner, Scalar, check_sizes, vector};
+
+/// A row whose diagonal outweighs all its couplings.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct FixedRow<T> {
+    /// Its place among the own rows.
+    pub index: usize,
+    /// Its diagonal entry.
+    pub diagonal: T,
+    /// The sum of the moduli of its other entries.
+    pub coupling: f64,
+}
+
+impl<T: Scalar> FixedRow<T> {
+    /// From this ratio of the diagonal to the couplings on, a preconditioner that ignores them is
+    /// off by a percent at most.
+    pub const DOMINANCE: f64 = 1e4;
+
+    /// `None` unless the diagonal dominates so far.
+    pub fn new(index: usize, diagonal: T, coupling: f64) -> Option<Self> {
+        (diagonal.modulus() > Self::DOMINANCE * coupling).then_some(Self {
+            index,
+            diagonal,
+            coupling,
+        })
+    }
+}
+
+/// The fixed ones among a rank's rows, by rising index. Cloning is cheap.
+#[derive(Clone, Debug, Default)]
+pub struct FixedRows<T>(Arc<[FixedRow<T>]>);
+
+impl<T> FromIterator<FixedRow<T>> for FixedRows<T> {
+    fn from_iter<I: IntoIterator<Item = FixedRow<T>>>(rows: I) -> Self {
+        Self(rows.into_iter().collect())
+    }
+}
+
+impl<T: Scalar> FixedRows<T> {
+    /// The rows.
+    pub fn rows(&self) -> &[FixedRow<T>] {
+        &self.0
+    }
+
+    /// Gives their unknowns the values that `b` asks for, unless a guess may be better. The
+    /// iteration then need not work its way down from the size of a penalty.
+    pub fn impose(&self, b: &[T], x: &mut [T]) {
+        for &FixedRow { index, diagonal, coupling } in self.rows() {
+            if let Some((&b, x)) = b.get(index).zip(x.get_mut(index))
+                && (x.is_zero() || coupling <= T::EPSILON * diagonal.modulus())
+                && x.to_complex().is_finite()
+            {
+                *x = divided(b, diagonal);
+            }
+        }
+    }
+
+    /// A preconditioner that solves these rows by their diagonal, and shows `rest` only the others.
+    pub fn decouple(&self, rest: Box<dyn Preconditioner<T>>) -> Box<dyn Preconditioner<T>> {
+        if self.0.is_empty() {
+            return rest;
+        }
+        Box::new(Decoupled { fixed: self.clone(), masked: Buffer::zeros(rest.size()), rest })
+    }
+}
+
+/// A complex division squares the divisor, which may overflow.
+fn divided<T: Scalar>(value: T, by: T) -> T {
+    let scale = if T::IS_COMPLEX { by.modulus().recip() } else { 1.0 };
+    value.times(scale) / by.times(scale)
+}
+
+struct Decoupled<T: Scalar> {
+    fixed: FixedRows<T>,
+    rest: Box<dyn Preconditioner<T>>,
+    masked: Buffer<T>,
+}
+
+impl<T: Scalar> Decoupled<T> {
+    fn run(&mut self, direction: Direction, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
+        vector::copy(r, &mut self.masked);
+        self.fixed.rows().iter().for_each(|row| self.masked[row.index] = T::zero());
+        match direction {
+            Direction::Forward => self.rest.apply(&self.masked, z)?,
+            Direction::Adjoint => self.rest.apply_adjoint(&self.masked, z)?,
+        }
+        for &FixedRow { index, diagonal, .. } in self.fixed.rows() {
+            let is_forward = direction == Direction::Forward;
+            z[index] = divided(r[index], if is_forward { diagonal } else { diagonal.conjugate() });
+        }
+        Ok(())
+    }
+}
+
+impl<T: Scalar> Preconditioner<T> for Decoupled<T> {
+    fn size(&self) -> usize {
+        self.masked.len()
+    }
+
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        self.run(Direction::Forward, r, z)
+    }
+
+    fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        self.run(Direction::Adjoint, r, z)
+    }
+
+    fn is_symmetric(&self) -> bool {
+        self.rest.is_symmetric()
+    }
+
+    fn is_linear(&self) -> bool {
+        self.rest.is_linear()
+    }
+}
