@@ -19,6 +19,18 @@ pub enum Warning {
     Mended(Vec<usize>),
     /// The method that set-up chose did not converge, as this report shows, and a stronger one took over.
     Escalated(Box<Report>),
+    /// A method that the solver chose could not be set up, and it went on to the next.
+    #[non_exhaustive]
+    SetUpFailed {
+        /// The message of the error.
+        cause: String,
+    },
+    /// The latest solve did not converge, and no stronger method could take over.
+    #[non_exhaustive]
+    NoStrongerMethod {
+        /// What stands in the way.
+        reason: &'static str,
+    },
     /// Vertices of the mesh coincide without being merged, so the cells on either side are not
     /// connected.
     Slit(Slit),
@@ -56,9 +68,14 @@ impl fmt::Display for Warning {
             }
             Self::Escalated(report) => write!(
                 f,
-                "the first choice of method left a residual of {:.1e} after {} iterations, and a stronger one took over",
-                report.relative_residual, report.iterations
+                "a method left a residual of {:.1e} after {} iterations, and a stronger one took over",
+                report.worst_residual(),
+                report.iterations
             ),
+            Self::SetUpFailed { cause } => write!(f, "a method could not be set up: {cause}"),
+            Self::NoStrongerMethod { reason } => {
+                write!(f, "no stronger method can take over: {reason}")
+            }
             Self::Rebalanced { share } => write!(
                 f,
                 "the source and the flux are incompatible by {share:.1e} of their size, and the source is shifted by a constant to balance them"

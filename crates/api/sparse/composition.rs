@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use super::recipe::{Coarse, Recipe};
-use super::{CoarseMode, CoarseSpace, SparseSolverBuilder, Survey};
+use super::system::System;
+use super::{CoarseMode, CoarseSpace, Survey};
 use crate::aggregation::{Coarsening, Hierarchy, Kept, Stacking, built_in_cycle};
 use crate::cycle::Additive;
 use crate::hierarchy::{CoarseFunctions, Modes};
 use crate::linalg::{
-    DistributedMatrix, Double, MixedPrecision, PackedMatrix, Scalar, Scaled, check_sizes,
+    Analysis, DistributedMatrix, Double, MixedPrecision, PackedMatrix, Replicated, Scalar, Scaled,
+    check_sizes,
 };
-use crate::smoother::{Decomposition, Matrices, Polynomial, PostSmoothing, Relaxation};
+use crate::smoother::{Decomposition, Factorised, Matrices, Polynomial, PostSmoothing, Relaxation};
 use crate::{
     Cycle, Error, Level, LocalSolver, Method, Operator, Precision, Preconditioner, Variant,
 };
@@ -31,13 +33,6 @@ pub(super) struct Composition<T> {
     pub precision: Precision,
 }
 
-/// A matrix with its settings.
-pub(super) struct System<T: Double> {
-    pub settings: SparseSolverBuilder<T>,
-    pub matrix: Arc<DistributedMatrix<T>>,
-    pub survey: Survey,
-}
-
 struct CoarseLevels<T> {
     functions: CoarseFunctions<T>,
     hierarchy: Hierarchy<T>,
@@ -46,6 +41,10 @@ struct CoarseLevels<T> {
 impl Symbolic {
     pub fn new<T: Double>(recipe: Recipe, matrix: &DistributedMatrix<T>) -> Result<Self, Error> {
         Ok(Self { decomposition: recipe.schwarz.decompose(matrix)?, recipe, kept: Kept::default() })
+    }
+
+    pub fn subdomain_count(&self) -> usize {
+        if self.recipe.is_gathered { 1 } else { self.decomposition.count() }
     }
 }
 
@@ -56,7 +55,7 @@ impl<T: Double> System<T> {
             coarse.as_ref().map(|coarse| Survey::of(coarse.hierarchy.coarsest())).transpose()?;
         if self.settings.chosen_precision(
             &symbolic.recipe,
-            symbolic.decomposition.count(),
+            symbolic.subdomain_count(),
             &self.survey,
             coarsest.as_ref(),
         ) == Precision::Double
@@ -110,7 +109,8 @@ impl<T: Double> System<T> {
         coarse: Option<CoarseLevels<T>>,
         scale: f64,
     ) -> Result<Composition<S>, Error> {
-        let (Self { settings, matrix, survey }, Symbolic { recipe, decomposition, kept }) =
+        let count = symbolic.subdomain_count();
+        let (Self { settings, matrix, survey, .. }, Symbolic { recipe, decomposition, kept }) =
             (self, symbolic);
         let local = settings
             .local_matrix
@@ -119,14 +119,19 @@ impl<T: Double> System<T> {
             .transpose()?;
         let matrices =
             Matrices { operator: matrix, local: local.as_ref().unwrap_or(matrix), scale };
-        let schwarz = recipe.schwarz.factorise::<S>(decomposition, &matrices)?;
-        let mended = schwarz.mended().to_vec();
-        let is_direct = decomposition.count() == 1 && recipe.local_solver == LocalSolver::Exact;
-        let method = if is_direct {
-            "factorised".into()
+        let (schwarz, mended): (Box<dyn Preconditioner<S>>, _) = if recipe.is_gathered {
+            let whole = matrices.local.gathered()?.rounded(scale);
+            let Factorised { solver, shift } =
+                LocalSolver::Exact.factorise(&whole, 1, &mut Analysis::default())?;
+            (Box::new(Replicated::new(matrix.rows(), solver)), shift.map_or(vec![], |_| vec![0]))
         } else {
-            format!("{} ({})", recipe.schwarz, decomposition.count())
+            let schwarz = recipe.schwarz.factorise::<S>(decomposition, &matrices)?;
+            let mended = schwarz.mended().to_vec();
+            (Box::new(schwarz), mended)
         };
+        let is_direct = count == 1 && recipe.local_solver == LocalSolver::Exact;
+        let method =
+            if is_direct { "factorised".into() } else { format!("{} ({count})", recipe.schwarz) };
         let mut levels = vec![Level::algebraic(survey.rows, method)];
         let (cycle, damping) =
             (settings.cycle.unwrap_or(Cycle::W), settings.damping.unwrap_or(1.0));

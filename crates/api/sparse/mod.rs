@@ -1,11 +1,14 @@
 //! The solver for any sparse matrix: its settings here, what it sees in a matrix in `survey`, the
-//! choices that follow in `recipe`, the preconditioner in `composition`, and solving in `solver`.
+//! choices that follow in `recipe`, the preconditioner in `composition`, the iteration in `system`,
+//! the stronger methods in `chain`, and solving in `solver`.
 
+mod chain;
 mod composition;
 mod division;
 mod recipe;
 mod solver;
 pub(crate) mod survey;
+mod system;
 
 pub use solver::SparseSolver;
 pub use survey::Survey;
@@ -144,7 +147,8 @@ impl<T: Double> SparseSolverBuilder<T> {
     }
 
     /// Gives the vectors that the matrix nearly annihilates, such as the rigid motions of a solid,
-    /// for the coarse space to hold. The default is a constant for each unknown of a node.
+    /// for the coarse space to hold. The default is a constant for each unknown of a node. They are a
+    /// hint: if aggregation does not converge, a factorisation still takes over.
     pub fn near_null_space(self, vectors: impl IntoIterator<Item = Vec<T>>) -> Self {
         Self { near_null: vectors.into_iter().collect(), ..self }
     }

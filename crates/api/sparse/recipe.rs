@@ -32,6 +32,8 @@ pub(super) struct Recipe {
     pub variant: Variant,
     pub local_solver: LocalSolver,
     pub coarse: Coarse,
+    /// Whether the one subdomain is the whole matrix of several ranks, which each of them factorises.
+    pub is_gathered: bool,
 }
 
 impl<T: Double> SparseSolverBuilder<T> {
@@ -68,12 +70,20 @@ impl<T: Double> SparseSolverBuilder<T> {
         }
     }
 
-    /// The coarse space that is asked for, outright or by a setting that needs one.
+    /// The coarse space to begin with. A near-null space is a hint, and binds no later method.
     fn chosen_coarse(&self) -> Option<Coarse> {
-        let needs_one = self.coarse_mode.is_some()
-            || self.cycle.is_some()
-            || self.smoothing_steps.is_some()
-            || !self.near_null.is_empty();
+        self.required_coarse().or((!self.near_null.is_empty()).then_some(Coarse::Aggregation))
+    }
+
+    /// Whether the settings leave room for a factorisation of the whole.
+    pub(super) fn allows_whole_factors(&self) -> bool {
+        self.subdomains.is_none() && matches!(self.local_solver, None | Some(LocalSolver::Exact))
+    }
+
+    /// The coarse space that is asked for, outright or by a setting that needs one.
+    fn required_coarse(&self) -> Option<Coarse> {
+        let needs_one =
+            self.coarse_mode.is_some() || self.cycle.is_some() || self.smoothing_steps.is_some();
         match &self.coarse {
             Some(CoarseSpace::None) => Some(Coarse::None),
             Some(CoarseSpace::Unity) => Some(Coarse::Unity),
@@ -110,10 +120,10 @@ impl<T: Double> SparseSolverBuilder<T> {
         let is_large_and_definite =
             survey.is_symmetric && survey.has_definite_diagonal && rows > SMALL_WITHOUT_MULTIGRID;
         let suits_multigrid = rows > SMALL && (survey.is_elliptic || is_large_and_definite);
-        let chosen = self.chosen_coarse();
+        let (chosen, required) = (self.chosen_coarse(), self.required_coarse());
         let may_be_direct = self.subdomains.is_none()
             && !self.has_schwarz_settings()
-            && matches!(chosen, None | Some(Coarse::None));
+            && matches!(required, None | Some(Coarse::None));
         let for_sweep = if self.variant.is_some_and(Variant::is_multiplicative) {
             SUBDOMAINS_FOR_A_SWEEP * ranks
         } else {
@@ -149,8 +159,10 @@ impl<T: Double> SparseSolverBuilder<T> {
         if !(may_be_direct && ranks == 1 && rows <= SMALL_WITHOUT_MULTIGRID) {
             recipes.extend([1, 4].map(|overlap| exact(overlap, chosen.unwrap_or(Coarse::None))));
         }
-        if may_be_direct && ranks == 1 {
-            recipes.push(self.recipe(Subdomains::Metis(1), 0, LocalSolver::Exact, Coarse::None));
+        if self.allows_whole_factors() {
+            let coarse = required.unwrap_or(Coarse::None);
+            let whole = self.recipe(Subdomains::Metis(1), 0, LocalSolver::Exact, coarse);
+            recipes.push(Recipe { is_gathered: ranks > 1, ..whole });
         }
         recipes.dedup();
         Ok(recipes)
@@ -182,7 +194,7 @@ impl<T: Double> SparseSolverBuilder<T> {
             .block_size(self.block_size);
         schwarz = overlap.into_iter().fold(schwarz, MatrixSchwarz::overlap);
         schwarz = self.weights.into_iter().fold(schwarz, MatrixSchwarz::weights);
-        Recipe { schwarz, variant, local_solver, coarse }
+        Recipe { schwarz, variant, local_solver, coarse, is_gathered: false }
     }
 
     /// Single precision pays in a multilevel cycle and on a large matrix, and costs no iterations while the eigenvalues,

@@ -1,19 +1,16 @@
-use std::collections::VecDeque;
 use std::ops::ControlFlow;
-use std::sync::Arc;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 
-use super::composition::{Composition, Symbolic, System};
-use super::recipe::{Coarse, Recipe};
+use super::chain::{Chain, Link};
+use super::composition::Symbolic;
+use super::recipe::Coarse;
+use super::system::{Numeric, System};
 use super::{SparseSolverBuilder, Survey};
 use crate::arrangement::Arrangement;
-use crate::cycle::{self, KrylovSolver, Progress, Side};
+use crate::cycle::{self, Progress};
 use crate::error::finished;
-use crate::linalg::parallel;
-use crate::linalg::{
-    DistributedMatrix, Double, Energy, Guard, NullSpace, PackedMatrix, check_sizes, vector,
-};
+use crate::linalg::{Double, check_sizes, parallel, vector};
 use crate::{
     Error, IntoSparse, Level, Operator, Precision, Preconditioner, Reason, Report, SparseMatrix,
     Spectrum, Subdomains, Warning,
@@ -33,102 +30,17 @@ use crate::{
 ///
 /// By default a small matrix is factorised, an elliptic one gets smoothed aggregation with Schwarz
 /// smoothers, and any other gets RAS with exact local solves under GMRES(300), after a row matching
-/// if its diagonal has zeros. If such a choice does not converge, a stronger one takes over, with a
+/// if its diagonal has zeros. If such a choice cannot be set up or does not converge, a stronger one takes over, with a
 /// [warning](Self::warnings).
 pub struct SparseSolver<T: Double> {
     system: System<T>,
     arrangement: Option<Arrangement>,
     asked_subdomains: Option<usize>,
     symbolic: Symbolic,
-    stronger: VecDeque<Recipe>,
     numeric: Numeric<T>,
-    escalations: Vec<Warning>,
-}
-
-/// What depends on the matrix's values.
-struct Numeric<T: Double> {
-    krylov: KrylovSolver<'static, T>,
-    null_space: Option<NullSpace<T>>,
-    levels: Vec<Level>,
-    mended: Vec<usize>,
-    precision: Precision,
-}
-
-impl<T: Double> System<T> {
-    fn new(settings: SparseSolverBuilder<T>, rows: SparseMatrix<T>) -> Result<Self, Error> {
-        settings.check()?;
-        let matrix = Arc::new(DistributedMatrix::square(&settings.communicator, rows)?);
-        for vector in settings.near_null.iter().chain(&settings.null_space) {
-            check_sizes("a null or near-null vector", matrix.size(), &[vector.len()])?;
-            cycle::check_finite("a null or near-null vector", vector)?;
-        }
-        settings.local_matrix.iter().try_for_each(|local| {
-            check_sizes("the local matrix", matrix.size(), &[local.size()])
-        })?;
-        Ok(Self { survey: Survey::of(&matrix)?, settings, matrix })
-    }
-
-    fn null_space(&self) -> Result<Option<NullSpace<T>>, Error> {
-        let vectors = match &self.settings.null_space[..] {
-            [] if self.survey.annihilates_constants => vec![vec![T::one(); self.matrix.size()]],
-            [] => return Ok(None),
-            given => given.to_vec(),
-        };
-        let (ranks, mut image) = (self.matrix.communicator(), vec![T::zero(); self.matrix.size()]);
-        let null_space = NullSpace::new(&ranks, vectors)?;
-        for vector in null_space.basis().iter().filter(|_| !self.settings.null_space.is_empty()) {
-            self.matrix.apply(vector, &mut image)?;
-            if ranks.norm(&image)? > 1e-8 * self.survey.greatest_diagonal {
-                return Err(Error::Inapplicable {
-                    setting: "the null space",
-                    reason: "the matrix does not annihilate it",
-                });
-            }
-        }
-        Ok(Some(null_space))
-    }
-
-    fn numeric(&self, symbolic: &mut Symbolic) -> Result<Numeric<T>, Error> {
-        let Self { settings, matrix, survey } = self;
-        let Composition { mut preconditioner, levels, mut mended, precision } =
-            self.compose(symbolic)?;
-        let null_space = self.null_space()?;
-        if let Some(null_space) = &null_space {
-            preconditioner =
-                Box::new(null_space.clone().deflate(preconditioner, survey.is_symmetric));
-            mended.retain(|_| symbolic.decomposition.count() > 1);
-        }
-        let krylov = settings
-            .krylov
-            .clone()
-            .guard(Guard::Postpones)
-            .default_restart(if symbolic.recipe.coarse == Coarse::Aggregation { 30 } else { 300 })
-            .basis(if symbolic.recipe.coarse == Coarse::None && precision == Precision::Single {
-                cycle::Basis::Rounded
-            } else {
-                cycle::Basis::Full
-            });
-        let operator = PackedMatrix::new(matrix, 1.0);
-        let krylov = match settings.energy.clone() {
-            Some(energy) => {
-                let energy = Energy(DistributedMatrix::square(&settings.communicator, energy)?);
-                if let Some(method) =
-                    krylov.chosen_method().filter(|&method| method != crate::Method::Gmres)
-                {
-                    return Err(
-                        cycle::Error::OnlyForGmres { setting: "an energy norm", method }.into()
-                    );
-                }
-                krylov.side(Side::Left).build_with_inner_product(
-                    operator,
-                    preconditioner,
-                    energy,
-                )?
-            }
-            None => krylov.build(operator, preconditioner)?,
-        };
-        Ok(Numeric { krylov, null_space, levels, mended, precision })
-    }
+    chain: Chain,
+    /// Why the latest solve had to give up.
+    dead_end: Option<Warning>,
 }
 
 impl<T: Double> SparseSolver<T> {
@@ -163,23 +75,9 @@ impl<T: Double> SparseSolver<T> {
         arrangement: Option<Arrangement>,
     ) -> Result<Self, Error> {
         let system = System::new(settings, rows)?;
-        let mut stronger = VecDeque::from(system.settings.recipes(&system.matrix, &system.survey)?);
-        let first = stronger.pop_front().ok_or(Error::Inapplicable {
-            setting: "the settings",
-            reason: "no method fits them",
-        })?;
-        let mut symbolic = Symbolic::new(first, &system.matrix)?;
-        let numeric = system.numeric(&mut symbolic)?;
+        let (chain, Link { symbolic, numeric }) = Chain::begin(&system)?;
         let asked_subdomains = system.settings.subdomains.as_ref().and_then(Subdomains::count);
-        Ok(Self {
-            system,
-            arrangement,
-            asked_subdomains,
-            symbolic,
-            stronger,
-            numeric,
-            escalations: Vec::new(),
-        })
+        Ok(Self { system, arrangement, asked_subdomains, symbolic, numeric, chain, dead_end: None })
     }
 
     /// Solves `A x = b`, starting from the given `x`.
@@ -224,6 +122,7 @@ impl<T: Double> SparseSolver<T> {
     fn solve_own(&mut self, b: &[T], x: &mut [T]) -> Result<Report, Error> {
         check_sizes("the right-hand side", self.system.matrix.size(), &[b.len()])?;
         self.check_compatible(b)?;
+        self.dead_end = None;
         let (settings, mut earlier) = (self.system.settings.krylov.clone(), None::<Report>);
         loop {
             let spent = earlier
@@ -231,19 +130,20 @@ impl<T: Double> SparseSolver<T> {
                 .filter(|_| settings.chosen_limit().is_some())
                 .map_or(0, |report| report.iterations);
             let is_impatient = self.symbolic.recipe.coarse == Coarse::Aggregation
-                && !self.stronger.is_empty()
+                && !self.chain.is_at_its_end()
                 && settings.chosen_limit().is_none();
             self.numeric.krylov.limit_iterations(settings.iteration_limit() - spent, is_impatient);
+            self.system.fixed.impose(b, x);
             let report = finished(self.numeric.krylov.solve(b, x))?;
             let report = earlier
                 .take()
                 .into_iter()
                 .fold(report, |later, earlier| earlier.followed_by(later));
             let is_final = matches!(report.reason, Reason::Converged | Reason::Stopped)
-                || report.reason == Reason::RoundingLevel && report.relative_residual < 1e-5;
+                || report.reason == Reason::RoundingLevel && report.worst_residual() < 1e-5;
             if is_final
                 || settings.chosen_limit().is_some_and(|limit| report.iterations >= limit)
-                || !self.escalate(&report)?
+                || !self.escalate(&report)
             {
                 self.numeric
                     .null_space
@@ -251,7 +151,7 @@ impl<T: Double> SparseSolver<T> {
                     .try_for_each(|null_space| null_space.remove_from(x))?;
                 return Ok(report);
             }
-            if report.relative_residual >= 1.0 {
+            if report.worst_residual() >= 1.0 {
                 vector::clear(x);
             }
             earlier = Some(report);
@@ -272,19 +172,15 @@ impl<T: Double> SparseSolver<T> {
         }
     }
 
-    /// Moves to the next recipe, and says whether there was one that fits the memory.
-    fn escalate(&mut self, report: &Report) -> Result<bool, Error> {
-        let Some(recipe) = self.stronger.pop_front() else { return Ok(false) };
-        let built = Symbolic::new(recipe, &self.system.matrix)
-            .and_then(|mut symbolic| Ok((self.system.numeric(&mut symbolic)?, symbolic)));
-        let (numeric, symbolic) = match built {
-            Err(_) if self.system.matrix.communicator().is_single() => return Ok(false),
-            built => built?,
+    /// Moves to the next method, and says whether there was one.
+    fn escalate(&mut self, report: &Report) -> bool {
+        let Some(Link { symbolic, numeric }) = self.chain.advance(&self.system, report) else {
+            self.dead_end = Some(self.chain.dead_end(&self.system));
+            return false;
         };
         self.symbolic = symbolic;
         self.adopt(numeric);
-        self.escalations.push(Warning::Escalated(Box::new(report.clone())));
-        Ok(true)
+        true
     }
 
     fn adopt(&mut self, mut numeric: Numeric<T>) {
@@ -293,7 +189,7 @@ impl<T: Double> SparseSolver<T> {
     }
 
     /// Replaces the matrix by one with the same pattern. The subdomains, the aggregates and the
-    /// symbolic factors are kept. After an error the solver still has the old matrix.
+    /// symbolic factors are kept, unless other rows now only fix a value. After an error the solver still has the old matrix.
     pub fn update_values(&mut self, matrix: impl IntoSparse<T>) -> Result<(), Error> {
         let matrix = matrix.into_sparse();
         self.system.matrix.communicator().together(|| {
@@ -306,7 +202,13 @@ impl<T: Double> SparseSolver<T> {
             if !system.matrix.has_pattern_of(&self.system.matrix) {
                 return Err(Error::PatternChanged);
             }
-            let numeric = parallel::in_pool(|| system.numeric(&mut self.symbolic))?;
+            let numeric = parallel::in_pool(|| {
+                if system.fixes_the_rows_of(&self.system)? {
+                    return system.numeric(&mut self.symbolic);
+                }
+                let mut symbolic = system.symbolic(self.symbolic.recipe.clone())?;
+                system.numeric(&mut symbolic).inspect(|_| self.symbolic = symbolic)
+            })?;
             self.system = system;
             self.adopt(numeric);
             Ok(())
@@ -351,7 +253,7 @@ impl<T: Double> SparseSolver<T> {
 
     /// The number of subdomains on the finest level.
     pub fn subdomain_count(&self) -> usize {
-        self.symbolic.decomposition.count()
+        self.symbolic.subdomain_count()
     }
 
     /// The precision of the preconditioner.
@@ -367,7 +269,8 @@ impl<T: Double> SparseSolver<T> {
             .filter(|&asked| asked != used)
             .map(|asked| Warning::SubdomainCount { asked, used });
         let mended = (!mended.is_empty()).then(|| Warning::Mended(mended.clone()));
-        count.into_iter().chain(self.escalations.iter().cloned()).chain(mended).collect()
+        let of_chain = self.chain.warnings.iter().chain(&self.dead_end).cloned();
+        count.into_iter().chain(of_chain).chain(mended).collect()
     }
 
     #[doc(hidden)]

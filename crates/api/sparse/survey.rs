@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use crate::linalg::{DistributedMatrix, Scalar, vector};
+use crate::linalg::{DistributedMatrix, FixedRow, RowSizes, Scalar, vector};
 use crate::{Error, Operator, Subdomains};
 
 /// The rows that a statistic looks at.
@@ -31,14 +31,16 @@ pub struct Survey {
     pub greatest_diagonal: f64,
     /// Whether nearly all rows look like those of a discrete elliptic operator.
     pub(crate) is_elliptic: bool,
+    /// The number of rows that only fix a value.
+    fixed_rows: usize,
 }
 
 impl Survey {
     pub(crate) fn of<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Self, Error> {
         #[derive(Clone, Copy, Default)]
         struct Tally {
-            /// Rows with a zero, positive and negative diagonal; dominant, balanced and elliptic ones.
-            counts: [f64; 6],
+            /// Rows with a zero, positive and negative diagonal; dominant, balanced, elliptic and fixed ones.
+            counts: [f64; 7],
             inverse_least: f64,
             greatest: f64,
         }
@@ -67,6 +69,7 @@ impl Survey {
                 total <= (2.0 + 1e-9) * size,
                 sum.modulus() <= 64.0 * T::EPSILON * total,
                 is_elliptic,
+                FixedRow::new(row, diagonal, total - size).is_some(),
             ];
             Tally { counts: facts.map(f64::from), inverse_least: size.recip(), greatest: size }
         };
@@ -77,7 +80,7 @@ impl Survey {
         );
         let (ranks, rows) = (matrix.communicator(), matrix.rows().total());
         ranks.sum_each(&mut tally.counts)?;
-        let [zero, positive, negative, dominant, balanced, elliptic] =
+        let [zero, positive, negative, dominant, balanced, elliptic, fixed_rows] =
             tally.counts.map(|count| count as usize);
         let has_definite_diagonal = positive.max(negative) == rows;
         Ok(Self {
@@ -90,7 +93,16 @@ impl Survey {
             least_diagonal: ranks.largest(tally.inverse_least)?.recip(),
             greatest_diagonal: ranks.largest(tally.greatest)?,
             is_elliptic: has_definite_diagonal && elliptic >= rows - rows / 10,
+            fixed_rows,
         })
+    }
+
+    /// Whether identity rows or penalties may be what makes the matrix unsymmetric, indefinite, or
+    /// too widely scaled for single precision.
+    pub(crate) fn is_swayed_by_fixed_rows(&self) -> bool {
+        let is_narrow = self.greatest_diagonal <= RowSizes::MODEST_RATIO * self.least_diagonal;
+        (1..self.rows).contains(&self.fixed_rows)
+            && !(self.is_symmetric && self.has_definite_diagonal && is_narrow)
     }
 
     /// The power of two that centres the diagonal on 1.

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::{Buffer, Direction, Error, Preconditioner, Scalar, check_sizes, vector};
+use crate::{
+    Buffer, Direction, DistributedMatrix, Error, Operator, Preconditioner, Scalar, check_sizes,
+    vector,
+};
 
 /// A row whose diagonal outweighs all its couplings.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,6 +31,10 @@ impl<T: Scalar> FixedRow<T> {
             coupling,
         })
     }
+
+    fn is_exact(&self) -> bool {
+        self.coupling <= T::EPSILON * self.diagonal.modulus()
+    }
 }
 
 /// The fixed ones among a rank's rows, by rising index. Cloning is cheap.
@@ -41,6 +48,22 @@ impl<T> FromIterator<FixedRow<T>> for FixedRows<T> {
 }
 
 impl<T: Scalar> FixedRows<T> {
+    /// Those among the own rows of a square matrix.
+    pub fn of(matrix: &DistributedMatrix<T>) -> Self {
+        let fixed = |row: usize| {
+            let own = matrix.rows().own().start + row;
+            let others = matrix.entries(row).filter(|&(column, _)| column != own);
+            let coupling = others.map(|(_, value)| value.modulus()).sum();
+            FixedRow::new(row, matrix.own_block().entry(row, row), coupling)
+        };
+        (0..matrix.size()).filter_map(fixed).collect()
+    }
+
+    /// Whether the couplings of all are lost in rounding.
+    pub fn are_exact(&self) -> bool {
+        self.rows().iter().all(FixedRow::is_exact)
+    }
+
     /// The rows.
     pub fn rows(&self) -> &[FixedRow<T>] {
         &self.0
@@ -49,12 +72,13 @@ impl<T: Scalar> FixedRows<T> {
     /// Gives their unknowns the values that `b` asks for, unless a guess may be better. The
     /// iteration then need not work its way down from the size of a penalty.
     pub fn impose(&self, b: &[T], x: &mut [T]) {
-        for &FixedRow { index, diagonal, coupling } in self.rows() {
+        for row @ &FixedRow { index, diagonal, .. } in self.rows() {
             if let Some((&b, x)) = b.get(index).zip(x.get_mut(index))
-                && (x.is_zero() || coupling <= T::EPSILON * diagonal.modulus())
-                && x.to_complex().is_finite()
+                && (x.is_zero() || row.is_exact())
+                && let value = divided(b, diagonal)
+                && (value + *x).to_complex().is_finite()
             {
-                *x = divided(b, diagonal);
+                *x = value;
             }
         }
     }

@@ -47,7 +47,7 @@ pub use variant::{Variant, Weights};
 pub use {
     decomposition::{Decomposition, Matrices},
     local_solver::Factorised,
-    relaxation::largest_eigenvalue,
+    relaxation::{is_bad_estimate, largest_eigenvalue},
     spectral::on_ramps,
     weak::{Subspace, WeakOverlap},
 };

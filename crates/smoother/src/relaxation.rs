@@ -11,6 +11,7 @@ use crate::{Error, Polynomial};
 /// Enough for the largest eigenvalue to within a few percent.
 const ARNOLDI_STEPS: usize = 10;
 const MAX_STEPS: usize = 100;
+const LARGEST_EIGENVALUE: &str = "the largest eigenvalue";
 
 /// An estimate from below of the largest eigenvalue of `M⁻¹ A`.
 pub fn largest_eigenvalue<T: Scalar>(
@@ -18,6 +19,11 @@ pub fn largest_eigenvalue<T: Scalar>(
     preconditioner: &mut dyn Preconditioner<T>,
 ) -> Result<f64, Error> {
     Ok(eigenvalues::largest(operator, preconditioner, ARNOLDI_STEPS)?)
+}
+
+/// Whether an error says that the estimate of the largest eigenvalue is of no use.
+pub fn is_bad_estimate(error: &Error) -> bool {
+    matches!(error, Error::OutOfRange { setting: LARGEST_EIGENVALUE, .. })
 }
 
 /// What is applied after the coarse correction.
@@ -113,7 +119,7 @@ impl<T: Scalar> RelaxationBuilder<T> {
         };
         Error::unless(
             bound > 0.0 && bound.is_finite(),
-            "the largest eigenvalue",
+            LARGEST_EIGENVALUE,
             "positive and finite",
             bound,
         )?;

@@ -211,10 +211,11 @@ impl<T: Scalar> DistributedMatrix<T> {
         }
     }
 
-    /// The square matrix without the couplings to and from the `fixed` rows, which get this `diagonal`.
-    pub fn without(&self, fixed: &FixedRows<T>, diagonal: T) -> Result<Self, Error> {
+    /// The square matrix without the couplings to and from the `fixed` rows, which get a diagonal like the others'.
+    pub fn without(&self, fixed: &FixedRows<T>) -> Result<Self, Error> {
         let (first, mut marks) = (self.columns.own().start, vec![0f32; self.size()]);
         fixed.rows().iter().for_each(|row| marks[row.index] = 1.0);
+        let diagonal = self.typical_diagonal(&|row| marks[row] == 0.0)?;
         let ghosts = self.border.as_ref().map_or(&[][..], |border| &border.ghosts);
         if let Some(border) = &self.border {
             marks = border.exchange.extended(&marks)?;
@@ -236,6 +237,20 @@ impl<T: Scalar> DistributedMatrix<T> {
         } else {
             Self::square(self.rows.communicator(), rows)
         }
+    }
+
+    /// The geometric mean of the moduli on the diagonal of some rows, with the sign that most have.
+    fn typical_diagonal(&self, is_counted: &(dyn Fn(usize) -> bool + Sync)) -> Result<T, Error> {
+        let add = |a: [f64; 3], b: [f64; 3]| [0, 1, 2].map(|at| a[at] + b[at]);
+        let leaf = |rows: std::ops::Range<usize>| {
+            let entries = rows.filter(|&row| is_counted(row)).map(|row| self.own.entry(row, row));
+            let terms = |entry: T| [1.0, entry.modulus().log2(), entry.real_part().signum()];
+            entries.filter(|entry| !entry.is_zero()).map(terms).fold([0.0; 3], add)
+        };
+        let mut sums = crate::vector::reduce(0..self.size(), &leaf, &add);
+        self.rows.communicator().sum_each(&mut sums)?;
+        let [count, logarithms, signs] = sums;
+        Ok(T::from_real((logarithms / count.max(1.0)).exp2().copysign(signs)))
     }
 
     /// The entries on all ranks.
