@@ -12,7 +12,7 @@ use crate::{Error, Operator, Preconditioner};
 /// whole. Three cost little on a level so small, and an odd degree keeps the result definite.
 pub(super) const CYCLES: usize = 3;
 /// The condition number that a cycle typically leaves.
-const RANGE: f64 = 1.7;
+const RANGE: f64 = 1.87;
 
 /// A Chebyshev polynomial in a symmetric cycle. Unlike an inner CG, it is a fixed linear map.
 pub(super) struct Repeated<T: Real> {

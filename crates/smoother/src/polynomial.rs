@@ -12,7 +12,31 @@ use crate::Error;
 const DAMPED_LARGEST: f64 = 1.4;
 /// Estimates of the largest eigenvalue are low, and a Chebyshev polynomial grows fast beyond its
 /// interval.
-pub(crate) const SAFETY: f64 = 1.1;
+const SAFETY: f64 = 1.1;
+
+/// What is known of the largest eigenvalue.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Largest {
+    /// It is at most this.
+    Bound(f64),
+    /// It is a little above this.
+    Estimate(f64),
+}
+
+impl Largest {
+    pub fn value(self) -> f64 {
+        let (Self::Bound(value) | Self::Estimate(value)) = self;
+        value
+    }
+
+    /// A number that no eigenvalue exceeds.
+    fn top(self) -> f64 {
+        match self {
+            Self::Bound(bound) => bound,
+            Self::Estimate(estimate) => SAFETY * estimate,
+        }
+    }
+}
 
 /// How the steps of a [`Relaxation`](crate::Relaxation) are weighted. `λ` is the largest
 /// eigenvalue of `M⁻¹ A`, which set-up estimates.
@@ -51,8 +75,8 @@ impl Polynomial {
         }
     }
 
-    pub(crate) fn weights(self, steps: usize, top: f64) -> Vec<f64> {
-        let (degree, largest) = (steps as f64, top / SAFETY);
+    pub(crate) fn weights(self, steps: usize, known: Largest) -> Vec<f64> {
+        let (degree, largest, top) = (steps as f64, known.value(), known.top());
         let root = |j: f64| match self {
             Self::Damped => (largest / DAMPED_LARGEST).max(1.0),
             Self::Fixed(factor) => 1.0 / factor,
@@ -101,11 +125,19 @@ mod tests {
     }
 
     #[test]
+    fn an_exact_bound_is_used_as_it_is() {
+        let weights = Polynomial::Chebyshev { range: 4.0 }.weights(3, Largest::Bound(2.0));
+        assert!((error_factor(&weights, 0.5) + error_factor(&weights, 2.0)).abs() < 1e-14);
+        assert!((Polynomial::Damped.weights(1, Largest::Bound(2.8))[0] - 0.5).abs() < 1e-15);
+    }
+
+    #[test]
     fn steps_multiply_to_the_chebyshev_polynomials() {
         let (largest, steps) = (3.0, 7);
         let (bottom, top) = (largest / 10.0, SAFETY * largest);
-        let first = Polynomial::Chebyshev { range: 10.0 }.weights(steps, top);
-        let fourth = Polynomial::FourthKind.weights(steps, top);
+        let first =
+            Polynomial::Chebyshev { range: 10.0 }.weights(steps, Largest::Estimate(largest));
+        let fourth = Polynomial::FourthKind.weights(steps, Largest::Estimate(largest));
         for angle in [0.3f64, 1.1, 2.9] {
             let at_zero = (7.0 * ((top + bottom) / (top - bottom)).acosh()).cosh();
             let found = error_factor(&first, (top + bottom - (top - bottom) * angle.cos()) / 2.0);

@@ -5,7 +5,7 @@ use schwarz_mg_linalg::{
 };
 use schwarz_mg_linalg::{check_sizes, eigenvalues, vector};
 
-use crate::polynomial::SAFETY;
+use crate::polynomial::Largest;
 use crate::{Error, Polynomial};
 
 /// Enough for the largest eigenvalue to within a few percent.
@@ -56,7 +56,7 @@ pub struct RelaxationBuilder<T> {
     after: usize,
     polynomial: Polynomial,
     post_smoothing: PostSmoothing,
-    eigenvalue_bound: Option<f64>,
+    largest: Option<Largest>,
     scalar: PhantomData<T>,
 }
 
@@ -83,13 +83,13 @@ impl<T: Scalar> RelaxationBuilder<T> {
 
     /// Gives an upper bound on the eigenvalues of `M⁻¹ A`, so that none is estimated.
     pub fn eigenvalue_bound(self, bound: f64) -> Self {
-        Self { eigenvalue_bound: Some(bound), ..self }
+        Self { largest: Some(Largest::Bound(bound)), ..self }
     }
 
     /// Gives the result of [`largest_eigenvalue`], so that it is not computed again.
     #[doc(hidden)]
     pub fn eigenvalue_estimate(self, largest: f64) -> Self {
-        self.eigenvalue_bound(SAFETY * largest)
+        Self { largest: Some(Largest::Estimate(largest)), ..self }
     }
 
     /// Builds the smoother for `operator`. Estimating the eigenvalue applies it and the
@@ -108,15 +108,16 @@ impl<T: Scalar> RelaxationBuilder<T> {
             most as f64,
         )?;
         self.polynomial.check()?;
-        let bound = match self.eigenvalue_bound {
-            Some(bound) => bound,
+        let largest = match self.largest {
+            Some(known) => known,
             None if matches!(self.polynomial, Polynomial::Fixed(_))
                 || operator.communicator().count(operator.size())? == 0 =>
             {
-                1.0
+                Largest::Bound(1.0)
             }
-            None => SAFETY * largest_eigenvalue(operator, &mut preconditioner)?,
+            None => Largest::Estimate(largest_eigenvalue(operator, &mut preconditioner)?),
         };
+        let bound = largest.value();
         Error::unless(
             bound > 0.0 && bound.is_finite(),
             LARGEST_EIGENVALUE,
@@ -124,8 +125,8 @@ impl<T: Scalar> RelaxationBuilder<T> {
             bound,
         )?;
         Ok(Relaxation {
-            before: self.polynomial.weights(self.before, bound),
-            after: self.polynomial.weights(self.after, bound),
+            before: self.polynomial.weights(self.before, largest),
+            after: self.polynomial.weights(self.after, largest),
             polynomial: self.polynomial,
             post_smoothing: self.post_smoothing,
             update: Buffer::reserved(operator.size()),
@@ -181,7 +182,7 @@ impl<T: Scalar> Relaxation<T> {
             after: 1,
             polynomial: Polynomial::default(),
             post_smoothing: PostSmoothing::default(),
-            eigenvalue_bound: None,
+            largest: None,
             scalar: PhantomData,
         }
     }
