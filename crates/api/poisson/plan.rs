@@ -109,12 +109,8 @@ impl<'a> Plan<'a> {
         let on_all = |[least, most]: [f64; 2]| {
             Ok::<_, Error>([-ranks.largest(-least)?, ranks.largest(most)?])
         };
-        let diffusions = materials.iter().flat_map(|material| {
-            [
-                material.diffusion / material.contrast.sqrt(),
-                material.diffusion * material.contrast.sqrt(),
-            ]
-        });
+        let diffusions =
+            materials.iter().flat_map(|it| [it.least_diffusion, it.greatest_diffusion]);
         let diffusion = if operator.space().medium().has_coefficients() {
             on_all(extremes(diffusions))?
         } else {

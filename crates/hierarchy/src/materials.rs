@@ -16,26 +16,43 @@ pub struct Material {
     pub diffusion: f64,
     /// The mean of `c`.
     pub reaction: f64,
-    /// The greatest `k` over the least.
-    pub contrast: f64,
+    /// The least `k`.
+    pub least_diffusion: f64,
+    /// The greatest `k`.
+    pub greatest_diffusion: f64,
+    /// The least `c`.
+    pub least_reaction: f64,
 }
 
 impl Material {
-    const UNIT: Self = Self { diffusion: 1.0, reaction: 0.0, contrast: 1.0 };
+    const UNIT: Self = Self::from_array([1.0, 0.0, 1.0, 1.0, 0.0]);
+
+    const fn from_array(values: [f64; 5]) -> Self {
+        let [diffusion, reaction, least_diffusion, greatest_diffusion, least_reaction] = values;
+        Self { diffusion, reaction, least_diffusion, greatest_diffusion, least_reaction }
+    }
+
+    fn to_array(self) -> [f64; 5] {
+        let Self { diffusion, reaction, least_diffusion, greatest_diffusion, least_reaction } =
+            self;
+        [diffusion, reaction, least_diffusion, greatest_diffusion, least_reaction]
+    }
+
+    /// The greatest `k` over the least.
+    pub fn contrast(&self) -> f64 {
+        self.greatest_diffusion / self.least_diffusion
+    }
 
     fn of_parts(parts: &[Self]) -> Self {
         let mean =
             |value: fn(&Self) -> f64| parts.iter().map(value).sum::<f64>() / parts.len() as f64;
-        let [least, most] = parts.iter().fold([f64::INFINITY, 0.0], |[least, most], part| {
-            [
-                least.min(part.diffusion / part.contrast.sqrt()),
-                most.max(part.diffusion * part.contrast.sqrt()),
-            ]
-        });
+        let least = |value: fn(&Self) -> f64| parts.iter().map(value).fold(f64::INFINITY, f64::min);
         Self {
             diffusion: mean(|part| part.diffusion),
             reaction: mean(|part| part.reaction),
-            contrast: most / least,
+            least_diffusion: least(|part| part.least_diffusion),
+            greatest_diffusion: -least(|part| -part.greatest_diffusion),
+            least_reaction: least(|part| part.least_reaction),
         }
     }
 }
@@ -73,15 +90,8 @@ impl Materials {
         let mut own: Vec<Material> =
             self.own.par_chunks(children).map(Material::of_parts).collect();
         if space.communicator().size() < ranks.size() {
-            let values: Vec<[f64; 3]> = own
-                .iter()
-                .map(|material| [material.diffusion, material.reaction, material.contrast])
-                .collect();
-            own = ranks
-                .gather(&values)?
-                .into_iter()
-                .map(|[diffusion, reaction, contrast]| Material { diffusion, reaction, contrast })
-                .collect();
+            let values: Vec<[f64; 5]> = own.into_iter().map(Material::to_array).collect();
+            own = ranks.gather(&values)?.into_iter().map(Material::from_array).collect();
         }
         Ok(Self {
             finest: self.finest.clone(),
@@ -100,7 +110,7 @@ impl Materials {
     pub fn contrast_after_coarsening(&self) -> f64 {
         self.own
             .chunks(self.mesh.axes().power(2))
-            .map(|parts| Material::of_parts(parts).contrast)
+            .map(|parts| Material::of_parts(parts).contrast())
             .fold(1.0, f64::max)
     }
 
@@ -112,7 +122,7 @@ impl Materials {
             let neighbours = faces.filter_map(|face| self.mesh.neighbour(self.first + at, face));
             neighbours
                 .map(|other| self.of(other.element).diffusion / self.own[at].diffusion)
-                .fold(self.own[at].contrast, f64::max)
+                .fold(self.own[at].contrast(), f64::max)
         };
         vector::reduce(0..self.own.len(), &|range| range.map(around).fold(1.0, f64::max), &f64::max)
     }
@@ -152,7 +162,7 @@ impl Materials {
     }
 
     pub(crate) fn varies(&self, space: &Space, element: usize) -> bool {
-        self.of(element).contrast > 1.0 + 1e-14 && self.are_nodal_on(space)
+        self.of(element).contrast() > 1.0 + 1e-14 && self.are_nodal_on(space)
     }
 
     /// `c` at each node of an element, if it has any.
@@ -209,12 +219,26 @@ fn measure(space: &Space, element: usize) -> Result<Material, Error> {
         let [least, most] = values
             .iter()
             .fold([f64::INFINITY, 0.0], |[least, most], value| [value.min(least), value.max(most)]);
-        (material.diffusion, material.contrast) = (mean(&values).clamp(least, most), most / least);
+        material.diffusion = mean(&values).clamp(least, most);
+        (material.least_diffusion, material.greatest_diffusion) = (least, most);
     }
     if let Some(values) =
         space.medium().reaction(cell).map(|datum| sample(space, element, datum)).transpose()?
     {
         material.reaction = mean(&values).max(0.0);
+        material.least_reaction = values.into_iter().fold(f64::INFINITY, f64::min);
     }
     Ok(material)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_range_of_two_materials_is_theirs() {
+        let [soft, stiff] = [1.0, 1e6].map(|k| Material::from_array([k, 0.0, k, k, 0.0]));
+        let both = Material::of_parts(&[Material::of_parts(&[soft, stiff]), soft]);
+        assert_eq!([both.least_diffusion, both.greatest_diffusion], [1.0, 1e6]);
+    }
 }
