@@ -1,5 +1,8 @@
-//! Problems whose solution is fixed only up to a constant on some pieces of the mesh.
+//! Problems whose solution is fixed only up to a constant, or nearly so, on some pieces of the mesh.
 
+use std::borrow::Cow;
+
+use crate::hierarchy::LoosePieces;
 use crate::linalg::{NullSpace, vector};
 use crate::{Communicator, Error, Preconditioner, Warning};
 
@@ -11,8 +14,15 @@ const NEGLIGIBLE: f64 = 1e-8;
 #[derive(Debug)]
 pub(crate) struct Floating {
     pub ranks: Communicator,
-    /// One for each piece.
-    pub indicators: Vec<Vec<f64>>,
+    pub pieces: LoosePieces,
+}
+
+/// A load that sums to zero on every loose piece.
+pub(crate) struct Balanced<'a> {
+    pub load: Cow<'a, [f64]>,
+    pub warning: Option<Warning>,
+    /// The constant that was taken from each weakly anchored piece.
+    pub levels: Vec<f64>,
 }
 
 impl Floating {
@@ -21,19 +31,33 @@ impl Floating {
         inner: Box<dyn Preconditioner<f64>>,
         is_symmetric: bool,
     ) -> Result<Box<dyn Preconditioner<f64>>, Error> {
-        Ok(if self.indicators.is_empty() {
+        let weak = self.pieces.weak.iter().cloned();
+        let inner = weak.fold(inner, |inner, anchor| anchor.deflate(&self.ranks, inner));
+        Ok(if self.pieces.floating.is_empty() {
             inner
         } else {
             Box::new(
-                NullSpace::new(&self.ranks, self.indicators.clone())?.deflate(inner, is_symmetric),
+                NullSpace::new(&self.ranks, self.pieces.floating.clone())?
+                    .deflate(inner, is_symmetric),
             )
         })
     }
 
-    /// Shifts the source by a constant on each piece, so that it balances the flux.
-    pub fn balance(&self, mass: &[f64], load: &mut [f64]) -> Result<Option<Warning>, Error> {
-        let mut worst = 0.0;
-        for indicator in &self.indicators {
+    /// Shifts the source by a constant on each floating piece, so that it balances the flux. From a
+    /// weakly anchored one it takes the constant of the solution, and of the `guess`.
+    pub fn balance<'a>(
+        &self,
+        mass: &[f64],
+        load: &'a [f64],
+        guess: &mut [f64],
+    ) -> Result<Balanced<'a>, Error> {
+        let (mut balanced, mut levels, mut worst) = (Cow::Borrowed(load), Vec::new(), 0.0);
+        for anchor in &self.pieces.weak {
+            levels.push(anchor.take_level(&self.ranks, balanced.to_mut())?);
+            anchor.set_level(&self.ranks, 0.0, guess)?;
+        }
+        for indicator in &self.pieces.floating {
+            let load = balanced.to_mut();
             let total = self
                 .ranks
                 .sum(indicator.iter().zip(&*load).map(|(on, load)| on * load.abs()).sum::<f64>())?;
@@ -47,13 +71,17 @@ impl Floating {
         if worst > TOLERABLE {
             Err(Error::Incompatible { share: worst })
         } else {
-            Ok((worst > NEGLIGIBLE).then_some(Warning::Rebalanced { share: worst }))
+            let warning = (worst > NEGLIGIBLE).then_some(Warning::Rebalanced { share: worst });
+            Ok(Balanced { load: balanced, warning, levels })
         }
     }
 
-    /// Makes the mean zero on each piece.
-    pub fn centre(&self, mass: &[f64], values: &mut [f64]) -> Result<(), Error> {
-        for indicator in &self.indicators {
+    /// Makes the mean zero on each floating piece, and gives the others their `levels` back.
+    pub fn centre(&self, mass: &[f64], levels: &[f64], values: &mut [f64]) -> Result<(), Error> {
+        for (anchor, &level) in self.pieces.weak.iter().zip(levels) {
+            anchor.set_level(&self.ranks, level, values)?;
+        }
+        for indicator in &self.pieces.floating {
             let integral = self.ranks.sum(
                 indicator
                     .iter()

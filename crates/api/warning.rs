@@ -1,7 +1,7 @@
 use std::fmt;
 
-use crate::Report;
 use crate::hierarchy::Slit;
+use crate::{Mesh, Report};
 
 /// Something that a solver worked around, and that its user may want to know.
 #[derive(Clone, Debug, PartialEq)]
@@ -40,6 +40,14 @@ pub enum Warning {
         /// The imbalance, relative to the integral of their absolute values.
         share: f64,
     },
+}
+
+impl Warning {
+    /// What was noticed when the mesh was built.
+    #[doc(hidden)]
+    pub fn of_mesh(mesh: &Mesh) -> Vec<Self> {
+        mesh.slit().map(Self::Slit).into_iter().collect()
+    }
 }
 
 impl fmt::Display for Warning {

@@ -8,7 +8,7 @@ use super::method::Built;
 use crate::arrangement::Arrangement;
 use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
-use crate::floating::Floating;
+use crate::floating::{Balanced, Floating};
 use crate::hierarchy::{Boundary, Flow, LinearField, LinearOperator, Medium, NestedSpaces};
 use crate::linalg::{Guard, PackedMatrix, check_sizes, vector};
 use crate::{
@@ -47,29 +47,28 @@ impl ConvectionSolver {
         let velocity =
             |point: Point| flow.velocity.as_ref().map_or([0.0; 3], |velocity| velocity(point));
         let spaces = NestedSpaces::new(mesh, Medium::new(mesh, equation.clone())?, &velocity)?;
-        let LinearOperator { matrix, to_fixed, volumes, floating } = spaces.operator(0, flow)?;
+        let LinearOperator { matrix, to_fixed, volumes, loose } = spaces.operator(0, flow)?;
         let is_symmetric = matrix.is_symmetric();
         let Built { arrangement, operator, preconditioner, levels, subdomains, mut warnings } =
             match settings.cycle {
                 Some(cycle) => settings.multigrid(&spaces, Arc::new(matrix), cycle)?,
                 None => settings.weakly_overlapping(&spaces, Arc::new(matrix))?,
             };
-        let own = |indicator: &Vec<f64>| {
-            arrangement.as_ref().map_or(Ok(indicator.clone()), |arrangement| {
-                arrangement.own_unknowns("an indicator", indicator)
-            })
-        };
-        let divided = Floating {
-            ranks: ranks.clone(),
-            indicators: floating.iter().map(own).collect::<Result<_, _>>()?,
-        };
-        warnings.extend(mesh.slit().map(Warning::Slit));
+        let mut own = loose.clone();
+        if let Some(arrangement) = &arrangement {
+            let weak = own.weak.iter_mut().flat_map(|it| [&mut it.indicator, &mut it.absorption]);
+            for vector in own.floating.iter_mut().chain(weak) {
+                *vector = arrangement.own_unknowns("an indicator", vector)?;
+            }
+        }
+        let divided = Floating { ranks: ranks.clone(), pieces: own };
+        warnings.extend(Warning::of_mesh(mesh));
         Ok(Self {
             krylov: settings.krylov.clone().guard(Guard::Postpones).build(
                 PackedMatrix::new(&operator, 1.0),
                 divided.deflate(preconditioner, is_symmetric)?,
             )?,
-            floating: Floating { ranks: Communicator::single(), indicators: floating },
+            floating: Floating { ranks: Communicator::single(), pieces: loose },
             conditions: spaces.medium().boundaries().to_vec(),
             spaces: Arc::new(spaces),
             flow: flow.clone(),
@@ -146,14 +145,17 @@ impl ConvectionSolver {
     }
 
     /// The last iterate, whether or not it converged.
-    pub fn attempt(&mut self, mut load: Vec<f64>, mut values: Vec<f64>) -> Result<Solution, Error> {
+    pub fn attempt(&mut self, load: Vec<f64>, mut values: Vec<f64>) -> Result<Solution, Error> {
         let mass = self.spaces.levels()[0].at_unknowns(&self.volumes);
         self.ranks.clone().together(|| {
             check_sizes("the initial guess", mass.len(), &[values.len()])?;
             cycle::check_finite("the initial guess", &values)?;
             // With convection, compatible data are not those of zero sum. Others fail to converge.
-            let rebalanced =
-                if self.is_symmetric { self.floating.balance(&mass, &mut load)? } else { None };
+            let Balanced { load, warning, levels } = if self.is_symmetric {
+                self.floating.balance(&mass, &load, &mut values)?
+            } else {
+                Balanced { load: load.into(), warning: None, levels: Vec::new() }
+            };
             let report = match &self.arrangement {
                 Some(arrangement) => {
                     let mut own = arrangement.own_unknowns("the initial guess", &values)?;
@@ -164,14 +166,14 @@ impl ConvectionSolver {
                 }
                 None => finished(self.krylov.solve(&load, &mut values))?,
             };
-            self.floating.centre(&mass, &mut values)?;
+            self.floating.centre(&mass, &levels, &mut values)?;
             let field = LinearField::new(
                 &self.spaces,
                 &self.ranks,
                 values,
                 self.spaces.fixed_values(&self.conditions)?,
             );
-            let warnings = self.warnings.iter().cloned().chain(rebalanced).collect();
+            let warnings = self.warnings.iter().cloned().chain(warning).collect();
             Ok(Solution {
                 integral: vector::dot(&self.volumes, field.at_vertices()),
                 field: Arc::new(field),

@@ -129,8 +129,8 @@ impl<'a> Plan<'a> {
 
         let has_own_parts = settings.has_own_parts();
         let is_anchored = operator.space().is_fixed_everywhere();
-        let span =
-            (diffusion[1] / diffusion[0]).max(aspect * aspect).max(stiffest / softest / 1e16);
+        let range = (stiffest / softest).max(operator.absorption_ratio()?);
+        let span = (diffusion[1] / diffusion[0]).max(aspect * aspect).max(range / 1e16);
         let needs_double = has_own_parts || settings.krylov.chosen_side() == Some(Side::Left);
         if has_own_parts && settings.precision == Some(Precision::Single) {
             return Err(Error::Inapplicable {

@@ -8,9 +8,9 @@ use super::levels::Levels;
 use super::plan::{self, Plan};
 use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
-use crate::floating::Floating;
+use crate::floating::{Balanced, Floating};
 use crate::hierarchy::{Boundary, Laplacian, Lifting, Medium, Space, SpectralField};
-use crate::linalg::{Buffer, check_sizes, vector};
+use crate::linalg::{Buffer, FixedRows, check_sizes, vector};
 use crate::{
     Cycle, Error, GroupId, Level, Method, Point, Precision, Preconditioner, Report, Solution,
     Warning,
@@ -22,10 +22,12 @@ pub struct PoissonSolver {
     mass: Buffer<f64>,
     boundary: BoundaryTerms,
     floating: Floating,
+    fixed: FixedRows<f64>,
     krylov: KrylovSolver<'static, f64>,
     levels: Vec<Level>,
     precision: Precision,
     cycle: Cycle,
+    warnings: Vec<Warning>,
 }
 
 /// What the boundary data contribute.
@@ -61,10 +63,11 @@ impl PoissonSolver {
                 .with_simd(settings.simd);
         let operator = Arc::new(Laplacian::new(&space)?);
         let boundary = BoundaryTerms::new(&operator, space.medium().boundaries().to_vec())?;
-        let floating =
-            Floating { ranks: communicator.clone(), indicators: operator.floating_pieces()? };
+        let floating = Floating { ranks: communicator.clone(), pieces: operator.loose_pieces()? };
         let plan = Plan::new(settings, &operator)?;
         let Levels { cycle, descriptions } = Levels::new(&plan, &operator)?;
+        let fixed = operator.fixed_rows()?;
+        let cycle = fixed.decouple(cycle);
         let krylov = settings
             .krylov
             .clone()
@@ -75,10 +78,12 @@ impl PoissonSolver {
             operator,
             boundary,
             floating,
+            fixed,
             krylov,
             levels: descriptions,
             precision: plan.precision,
             cycle: plan.cycle,
+            warnings: Warning::of_mesh(mesh),
         })
     }
 
@@ -136,22 +141,30 @@ impl PoissonSolver {
     }
 
     /// Solves the linear system for a [`load`](Self::load), starting from the given `values` of
-    /// the unknowns. If it does not converge, they keep the last iterate.
+    /// the unknowns. If it does not converge, they keep the last iterate. A load that had to be
+    /// shifted to make a singular problem solvable leaves a [warning](Self::warnings).
     pub fn solve_system(&mut self, load: &[f64], values: &mut [f64]) -> Result<Report, Error> {
-        let mut balanced = (!self.floating.indicators.is_empty()).then(|| load.to_vec());
-        balanced.iter_mut().try_for_each(|load| self.balance(load).map(drop))?;
-        let outcome = self.krylov.solve(balanced.as_deref().unwrap_or(load), values);
-        if matches!(outcome, Ok(_) | Err(cycle::Error::NotConverged(_))) {
-            self.floating.centre(&self.mass, values)?;
-        }
-        Ok(outcome?)
+        let report = self.iterate(load, values)?;
+        if report.converged { Ok(report) } else { Err(Error::NotConverged(Box::new(report))) }
     }
 
-    fn balance(&self, load: &mut [f64]) -> Result<Option<Warning>, Error> {
-        self.space().communicator().together(|| {
+    /// The report, whether or not the solve converged.
+    fn iterate(&mut self, load: &[f64], values: &mut [f64]) -> Result<Report, Error> {
+        self.warnings = Warning::of_mesh(self.space().mesh());
+        let Balanced { load, warning, levels } = self.space().communicator().together(|| {
             check_sizes("the right-hand side", self.mass.len(), &[load.len()])?;
-            self.floating.balance(&self.mass, load)
-        })
+            check_sizes("the solution", self.mass.len(), &[values.len()])?;
+            self.floating.balance(&self.mass, load, values)
+        })?;
+        self.warnings.extend(warning);
+        self.fixed.impose(&load, values);
+        let report = finished(self.krylov.solve(&load, values))?;
+        self.floating.centre(&self.mass, &levels, values).map(|()| report)
+    }
+
+    /// What set-up and the latest solve have worked around.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     /// Calls `observer` after every iteration. It can stop a solve by returning `Break`.
@@ -213,17 +226,15 @@ impl PoissonSolver {
     /// The last iterate, whether or not it converged.
     pub fn attempt(
         &mut self,
-        mut load: Buffer<f64>,
+        load: Buffer<f64>,
         mut values: Buffer<f64>,
     ) -> Result<Solution, Error> {
-        let rebalanced = self.balance(&mut load)?;
-        let report = finished(self.krylov.solve(&load, &mut values))?;
-        self.floating.centre(&self.mass, &mut values)?;
-        let (space, slit) = (self.space(), self.space().mesh().slit().map(Warning::Slit));
+        let report = self.iterate(&load, &mut values)?;
+        let space = self.space();
         Ok(Solution {
             integral: space.communicator().dot(&self.mass, &values)? + self.boundary.integral,
             field: Arc::new(SpectralField::new(space, values, self.boundary.lifting.clone())?),
-            warnings: slit.into_iter().chain(rebalanced).collect(),
+            warnings: self.warnings.clone(),
             report,
         })
     }

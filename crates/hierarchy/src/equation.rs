@@ -170,7 +170,11 @@ impl Medium {
     }
 
     pub(crate) fn is_dirichlet(&self, cell: usize, face: Face) -> bool {
-        self.boundary_index(6 * cell + face.index())
+        self.is_dirichlet_on(6 * cell + face.index())
+    }
+
+    pub(crate) fn is_dirichlet_on(&self, face: usize) -> bool {
+        self.boundary_index(face)
             .is_some_and(|index| matches!(self.boundaries()[index].condition, Condition::Dirichlet))
     }
 }

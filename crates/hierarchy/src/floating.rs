@@ -1,62 +1,118 @@
-//! Connected pieces of a mesh on which nothing fixes the solution's constant.
+//! Connected pieces of a mesh on which nothing, or next to nothing, fixes the solution's constant.
+
+use schwarz_mg_linalg::{Communicator, WeakAnchor};
 
 use crate::{Error, Laplacian};
 
 /// Each takes a vector of memory, and a product in every iteration.
 pub(crate) const MOST_PIECES: usize = 64;
+/// Below this share of a piece's conductance, absorption leaves a constant so large that its rounding
+/// shows in the residual of a fine mesh.
+const WEAK: f64 = 1e-3;
 
-/// The pieces, each named by its first cell, that are not anchored.
-pub(crate) fn candidates(pieces: &[u32], is_anchored: &[bool]) -> Result<Vec<usize>, Error> {
-    let floating: Vec<usize> = (0..pieces.len())
-        .filter(|&cell| pieces[cell] as usize == cell && !is_anchored[cell])
-        .collect();
-    if floating.len() > MOST_PIECES {
-        Err(Error::FloatingPieces(floating.len()))
-    } else {
-        Ok(floating)
+/// The pieces without a Dirichlet condition that need care.
+#[derive(Clone, Debug, Default)]
+pub struct LoosePieces {
+    /// The indicator of each on which the operator annihilates constants.
+    pub floating: Vec<Vec<f64>>,
+    /// Those on which it nearly does.
+    pub weak: Vec<WeakAnchor>,
+}
+
+/// What is known of a piece without a Dirichlet condition.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Loose {
+    /// Its first cell.
+    pub name: usize,
+    pub volume: f64,
+    /// The integral of `k`.
+    pub diffusion: f64,
+    /// The sum of the reaction and the Robin terms.
+    pub absorption: f64,
+}
+
+impl Loose {
+    /// Those of the `pieces` of the cells in which no cell `is_fixed`, by rising name.
+    pub fn among(pieces: &[u32], is_fixed: impl Fn(usize) -> bool) -> Vec<Self> {
+        let mut is_anchored = vec![false; pieces.len()];
+        (0..pieces.len()).for_each(|cell| is_anchored[pieces[cell] as usize] |= is_fixed(cell));
+        let names = (0..pieces.len()).filter(|&cell| pieces[cell] as usize == cell);
+        names
+            .filter(|&name| !is_anchored[name])
+            .map(|name| Self { name, ..Self::default() })
+            .collect()
+    }
+
+    pub fn find(all: &mut [Self], name: u32) -> Option<&mut Self> {
+        all.binary_search_by_key(&(name as usize), |piece| piece.name).ok().map(|at| &mut all[at])
+    }
+
+    fn is_weak(&self, dimension: usize) -> bool {
+        let conductance = self.diffusion / self.volume.powf(2.0 / dimension as f64);
+        self.absorption > 0.0 && self.absorption < WEAK * conductance
+    }
+}
+
+impl LoosePieces {
+    /// `absorption` is the operator times a constant, if the operator is symmetric and that is not zero.
+    pub(crate) fn new(
+        loose: &[Loose],
+        dimension: usize,
+        ranks: &Communicator,
+        absorption: Option<&[f64]>,
+        indicator: impl Fn(usize) -> Result<Vec<f64>, Error>,
+    ) -> Result<Self, Error> {
+        let floating = || loose.iter().filter(|piece| piece.absorption == 0.0);
+        if floating().count() > MOST_PIECES {
+            return Err(Error::FloatingPieces(floating().count()));
+        }
+        let floating = floating().map(|piece| indicator(piece.name)).collect::<Result<_, _>>()?;
+        let Some(all) = absorption else { return Ok(Self { floating, weak: Vec::new() }) };
+        let anchor = |piece: &Loose| {
+            let indicator = indicator(piece.name)?;
+            let absorption = indicator.iter().zip(all).map(|(on, entry)| on * entry).collect();
+            Ok::<_, Error>(WeakAnchor { total: ranks.dot(&indicator, all)?, indicator, absorption })
+        };
+        let weak = loose.iter().filter(|piece| piece.is_weak(dimension)).take(MOST_PIECES);
+        Ok(Self { floating, weak: weak.map(anchor).collect::<Result<_, _>>()? })
     }
 }
 
 impl Laplacian<f64> {
-    /// The indicator of each piece on which the operator annihilates constants.
     #[doc(hidden)]
-    pub fn floating_pieces(&self) -> Result<Vec<Vec<f64>>, Error> {
+    pub fn loose_pieces(&self) -> Result<LoosePieces, Error> {
         let (space, mesh) = (self.space(), self.space().mesh());
-        let pieces = mesh.pieces();
-        let piece = |element: usize| pieces[mesh.cell_of(element)] as usize;
-        let mut is_anchored = vec![false; pieces.len()];
-        (0..pieces.len())
-            .for_each(|cell| is_anchored[pieces[cell] as usize] |= space.has_fixed_nodes(cell));
-        let loose: Vec<usize> = (0..pieces.len())
-            .filter(|&cell| pieces[cell] as usize == cell && !is_anchored[cell])
-            .collect();
-        if let Some(absorption) = self.absorption().filter(|_| !loose.is_empty()) {
-            let (own, mut totals) = (space.layout().own(), vec![0.0; loose.len()]);
+        let (pieces, ranks) = (mesh.pieces(), space.communicator());
+        let piece = |element: usize| pieces[mesh.cell_of(element)];
+        let mut loose = Loose::among(&pieces, |cell| space.has_fixed_nodes(cell));
+        if self.absorption().is_some() && !loose.is_empty() {
             for element in space.own_elements() {
-                if let Some(total) = loose
-                    .binary_search(&piece(element))
-                    .ok()
-                    .map(|at| &mut totals[at])
-                    .filter(|total| **total == 0.0)
-                {
-                    *total = space
-                        .element_nodes(element)
-                        .into_iter()
-                        .filter_map(|node| absorption.get((node as usize).wrapping_sub(own.start)))
-                        .sum();
-                }
+                let Some(loose) = Loose::find(&mut loose, piece(element)) else { continue };
+                let jacobian = mesh.element_map(element).jacobian([0.0; 3]);
+                let volume = jacobian.determinant().abs() * mesh.axes().power(2) as f64;
+                let material = self.materials().of(element);
+                loose.volume += volume;
+                loose.diffusion += volume * material.diffusion;
+                loose.absorption += volume * material.reaction;
+                let transfer = |index: usize| space.medium().boundaries()[index].transfer();
+                space.integrate_on_faces(element, transfer, &mut |_, term| {
+                    loose.absorption += term
+                })?;
             }
-            space.communicator().sum_each(&mut totals)?;
-            loose.iter().zip(totals).for_each(|(&piece, total)| is_anchored[piece] = total > 0.0);
+            let mut sums: Vec<[f64; 3]> =
+                loose.iter().map(|it| [it.volume, it.diffusion, it.absorption]).collect();
+            ranks.sum_each(sums.as_flattened_mut())?;
+            for (piece, sums) in loose.iter_mut().zip(sums) {
+                [piece.volume, piece.diffusion, piece.absorption] = sums;
+            }
         }
-        let indicator = |chosen: usize| {
+        LoosePieces::new(&loose, mesh.dimension(), ranks, self.absorption(), |name| {
             let counts = space.sum_elements(|element, add| {
-                (0..space.nodes_in_an_element())
-                    .for_each(|node| add(node, f64::from(piece(element) == chosen)));
+                let is_in = f64::from(piece(element) as usize == name);
+                (0..space.nodes_in_an_element()).for_each(|node| add(node, is_in));
                 Ok(())
             })?;
             Ok(counts.iter().map(|count| count.min(1.0)).collect())
-        };
-        candidates(&pieces, &is_anchored)?.into_iter().map(indicator).collect()
+        })
     }
 }

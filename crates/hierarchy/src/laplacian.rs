@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_linalg::{
-    Buffer, Communicator, DistributedMatrix, Operator, SparseMatrix, check_sizes, parallel, vector,
+    Buffer, Communicator, DistributedMatrix, Operator, RowSizes, SparseMatrix, check_sizes,
+    parallel, vector,
 };
 use schwarz_mg_tensor::{Change, Metric, Ramping, ReferenceElement, Row, RowStore, Shape, Start};
 
@@ -321,6 +322,10 @@ impl<T: Real> Operator<T> for Laplacian<T> {
 
     fn communicator(&self) -> Communicator {
         self.space.communicator().clone()
+    }
+
+    fn row_sizes(&self) -> Result<RowSizes, schwarz_mg_linalg::Error> {
+        self.estimate_row_sizes()
     }
 }
 

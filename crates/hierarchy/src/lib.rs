@@ -28,6 +28,7 @@ mod mesh;
 mod point;
 mod prolongation;
 mod ramps;
+mod row_sizes;
 mod space;
 
 pub use algebraic::{CoarseGrid, SparseTransfer};
@@ -46,6 +47,7 @@ pub use {
     basis::Basis,
     equation::{Boundary, Condition, Equation, Function, Medium},
     field::{Field, Samples, Sampling, SpectralField},
+    floating::LoosePieces,
     linear::{Flow, LinearField, LinearOperator, NestedSpaces, SimplexSpace, Velocity},
     materials::{Material, Materials},
     mesh::{ElementMap, Face, Jacobian, Neighbour},

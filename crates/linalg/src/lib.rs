@@ -22,6 +22,7 @@ mod row_sizes;
 mod scalar;
 mod schedule;
 mod sparse;
+mod weak_anchor;
 
 #[doc(hidden)]
 pub mod eigenvalues;
@@ -64,4 +65,5 @@ pub use {
     ranks::{DistributedMatrix, Exchange, Extension, Guard, Layout, PackedMatrix, Replicated},
     row_sizes::RowSizes,
     sparse::{Equilibration, Rows, Triplet},
+    weak_anchor::WeakAnchor,
 };

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use schwarz_mg_linalg::SparseMatrix;
+use schwarz_mg_linalg::{Communicator, Operator, SparseMatrix};
 
 use super::element::{Hats, Simplex};
 use super::refinement::Facet;
 use super::{NestedSpaces, SimplexSpace};
 use crate::equation::Datum;
+use crate::floating::{Loose, LoosePieces};
 use crate::point::{Vector, dot, length, plus};
 use crate::{Boundary, Condition, Error, FIXED, Point};
 
@@ -68,8 +69,17 @@ pub struct LinearOperator {
     pub to_fixed: SparseMatrix<f64>,
     /// The integral of each vertex's hat.
     pub volumes: Vec<f64>,
-    /// The indicator of each connected piece on which the matrix annihilates constants.
-    pub floating: Vec<Vec<f64>>,
+    /// The connected pieces on which the matrix annihilates constants, or nearly so.
+    pub loose: LoosePieces,
+}
+
+/// What a cell adds to a level.
+struct CellTerms {
+    matrix: [[f64; 4]; 4],
+    /// The reaction's part of the matrix's row sums.
+    absorption: [f64; 4],
+    /// The integral of `ε`.
+    diffusion: f64,
 }
 
 impl NestedSpaces {
@@ -106,13 +116,12 @@ impl NestedSpaces {
         Ok(Cell { simplex, gradients, velocities, diffusions, tau })
     }
 
-    /// The cell's matrix, and whether it has any reaction.
-    fn cell_matrix(
+    fn cell_terms(
         &self,
         space: &SimplexSpace,
         flow: &Flow,
         index: usize,
-    ) -> Result<([[f64; 4]; 4], bool), Error> {
+    ) -> Result<CellTerms, Error> {
         let cell = self.cell(space, flow, index)?;
         let Cell { simplex, gradients, velocities, diffusions, tau } = &cell;
         let (weight, reaction) = (
@@ -123,8 +132,8 @@ impl NestedSpaces {
         let slope = (1..simplex.count).fold([0.0; 3], |sum, at| {
             plus(sum, (diffusions[at] - diffusions[0]) / simplex.spread(), gradients[at])
         });
-        let (mut matrix, mut absorbs) =
-            (gradients.map(|test| gradients.map(|trial| conductance * dot(test, trial))), false);
+        let (mut matrix, mut absorption) =
+            (gradients.map(|test| gradients.map(|trial| conductance * dot(test, trial))), [0.0; 4]);
         for (point, hats) in simplex.rule().enumerate() {
             let reaction = reaction.map_or(Ok(0.0), |datum| datum.at(simplex.position(hats)))?;
             let along = gradients.map(|gradient| dot(velocities[point], gradient));
@@ -134,10 +143,10 @@ impl NestedSpaces {
                     matrix[i][j] += test * (along[j] + reaction * hats[j])
                         - weight * tau * along[i] * dot(slope, gradients[j])
                 });
+                absorption[i] += weight * hats[i] * reaction;
             }
-            absorbs |= reaction > 0.0;
         }
-        Ok((matrix, absorbs))
+        Ok(CellTerms { matrix, absorption, diffusion: conductance })
     }
 
     /// The mean over the coarsest cells of the Péclet number `|b| h / (2ε)` along each axis.
@@ -165,7 +174,12 @@ impl NestedSpaces {
             vec![0.0; grid.edges.entry_count()],
             vec![0.0; grid.points.len()],
         );
-        let mut is_anchored = vec![false; pieces.len()];
+        let (mut is_fixed, mut absorbed) =
+            (vec![false; pieces.len()], vec![0.0; grid.points.len()]);
+        for facet in grid.facets.iter().filter(|facet| self.medium.is_dirichlet_on(facet.face)) {
+            is_fixed[facet.face / 6] = true;
+        }
+        let mut loose = Loose::among(&pieces, |cell| is_fixed[cell]);
         let mut add = |corners: &[u32], matrix: &[[f64; 4]; 4]| {
             for (i, &row) in corners.iter().enumerate() {
                 let (list, first) = (grid.edges.list(row as usize), grid.edges.start(row as usize));
@@ -180,13 +194,21 @@ impl NestedSpaces {
         };
         in_pieces(
             space,
-            |cell| self.cell_matrix(space, flow, cell),
-            |cell, (matrix, absorbs)| {
+            |cell| self.cell_terms(space, flow, cell),
+            |cell, CellTerms { matrix, absorption, diffusion }| {
                 let corners = &grid.cells[cell][..=grid.axes];
                 let share = Simplex::new(grid.axes, &grid.points, grid.cells[cell]).measure()
                     / corners.len() as f64;
                 corners.iter().for_each(|&corner| volumes[corner as usize] += share);
-                is_anchored[pieces[self.mesh_cell(space, cell)] as usize] |= absorbs;
+                if let Some(piece) = Loose::find(&mut loose, pieces[self.mesh_cell(space, cell)]) {
+                    corners
+                        .iter()
+                        .zip(absorption)
+                        .for_each(|(&at, term)| absorbed[at as usize] += term);
+                    piece.volume += share * corners.len() as f64;
+                    piece.diffusion += diffusion;
+                    piece.absorption += absorption.iter().sum::<f64>();
+                }
                 add(corners, &matrix);
             },
         )?;
@@ -202,8 +224,12 @@ impl NestedSpaces {
             on_facet(space, facet, boundary.transfer(), |hats, value| {
                 (0..4).for_each(|i| (0..4).for_each(|j| matrix[i][j] += value * hats[i] * hats[j]))
             })?;
-            is_anchored[pieces[facet.face / 6] as usize] |=
-                matches!(boundary.condition, Condition::Dirichlet) || matrix[0][0] > 0.0;
+            if let Some(piece) = Loose::find(&mut loose, pieces[facet.face / 6]) {
+                for (&corner, row) in facet.corners[..grid.axes].iter().zip(matrix) {
+                    absorbed[corner as usize] += row.iter().sum::<f64>();
+                    piece.absorption += row.iter().sum::<f64>();
+                }
+            }
             add(&facet.corners[..grid.axes], &matrix);
         }
 
@@ -228,7 +254,7 @@ impl NestedSpaces {
             cells
                 .flat_map(|cell| grid.cells[cell])
                 .for_each(|vertex| values[space.unknowns[vertex as usize] as usize] = 1.0);
-            values
+            Ok(values)
         };
         let matrix = SparseMatrix::from_rows(space.size(), space.size(), |unknown, entries| {
             entries.extend(
@@ -243,11 +269,10 @@ impl NestedSpaces {
                     row(unknown).filter(|&(vertex, _)| space.unknowns[vertex as usize] == FIXED),
                 );
             });
-        let floating = crate::floating::candidates(&pieces, &is_anchored)?
-            .into_iter()
-            .map(indicator)
-            .collect();
-        Ok(LinearOperator { matrix: matrix.checked()?, to_fixed, volumes, floating })
+        let absorption = matrix.is_symmetric().then(|| space.at_unknowns(&absorbed));
+        let alone = Communicator::single();
+        let loose = LoosePieces::new(&loose, grid.axes, &alone, absorption.as_deref(), indicator)?;
+        Ok(LinearOperator { matrix: matrix.checked()?, to_fixed, volumes, loose })
     }
 
     /// The Dirichlet data at each vertex of the finest level, and zero at the unknowns.

@@ -4,7 +4,7 @@ use schwarz_mg_linalg::{Graph, SparseMatrix, memory};
 
 use super::refinement::Triangulation;
 use crate::point::{Vector, plus};
-use crate::{Condition, Error, FIXED, Medium, Mesh, Point};
+use crate::{Error, FIXED, Medium, Mesh, Point};
 
 /// The hat functions of one level.
 #[derive(Debug)]
@@ -21,14 +21,9 @@ pub struct SimplexSpace {
 impl SimplexSpace {
     fn new(grid: Triangulation, medium: &Medium, child_bits: usize) -> Self {
         let mut unknowns = vec![0; grid.points.len()];
-        let is_dirichlet = |face: usize| {
-            medium.boundary_index(face).is_some_and(|index| {
-                matches!(medium.boundaries()[index].condition, Condition::Dirichlet)
-            })
-        };
         grid.facets
             .iter()
-            .filter(|facet| is_dirichlet(facet.face))
+            .filter(|facet| medium.is_dirichlet_on(facet.face))
             .flat_map(|facet| facet.corners)
             .for_each(|vertex| unknowns[vertex as usize] = FIXED);
         let vertices: Vec<u32> = (0..unknowns.len() as u32)

@@ -113,7 +113,7 @@ impl Mesh {
     }
 
     /// The bits of an element's index that give its place in its cell.
-    fn child_bits(&self) -> u32 {
+    pub(crate) fn child_bits(&self) -> u32 {
         self.refinements * self.dimension() as u32
     }
 

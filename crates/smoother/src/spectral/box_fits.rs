@@ -9,6 +9,8 @@ use super::line_problem::{End, LineProblem};
 
 /// The shift, relative to the least conductance, that makes a box without any anchor invertible.
 const FLOATING_SHIFT: f64 = 1e-2;
+/// Up to this multiple of the least `c` in an element, the mean stands for all of it.
+const UNEVEN_REACTION: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct BoxFit {
@@ -26,6 +28,7 @@ impl BoxFit {
             if map.shape() <= Shape::Affine { (1, 0.0) } else { (2, 3f64.sqrt().recip()) };
         let share = 1.0 / space.mesh().axes().power(side) as f64;
         let mut fit = Self { diffusion: material.diffusion, ..Self::default() };
+        let mut volume = 0.0;
         for corner in grid(cube(space.mesh().axes(), side)) {
             let jacobian = map.jacobian(corner.map(|bit| offset * (2.0 * bit as f64 - 1.0)));
             let metric = jacobian.metric();
@@ -33,8 +36,12 @@ impl BoxFit {
                 fit.half_lengths[axis] += share * jacobian.half_length(axis);
                 fit.factors[axis] += share * material.diffusion * metric[axis][axis];
             }
-            fit.factors[3] += share * material.reaction * jacobian.determinant().abs();
+            volume += share * jacobian.determinant().abs();
         }
+        // A great `c` in a part of the element must not hold the rest still. The weights see to that part.
+        let conductance = fit.factors.iter().copied().fold(0.0, f64::max);
+        fit.factors[3] = (material.reaction * volume)
+            .min(conductance.max(UNEVEN_REACTION * material.least_reaction * volume));
         fit
     }
 }

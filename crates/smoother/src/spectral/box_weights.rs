@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use schwarz_mg_hierarchy::{BatchLoop, Error, Halo, Output, Reach, Real, cube, flat, grid};
-use schwarz_mg_linalg::Buffer;
+use schwarz_mg_hierarchy::{
+    BatchLoop, Error, Halo, Laplacian, Output, Reach, Real, cube, flat, grid,
+};
 use schwarz_mg_linalg::pool::Pool;
+use schwarz_mg_linalg::{Buffer, vector};
 use schwarz_mg_tensor::{LANES, Row, RowStore, Start};
 
 use super::box_fits::Boxes;
@@ -32,19 +34,32 @@ pub(super) struct Weighing<'a> {
 }
 
 impl<'a> Weighing<'a> {
-    /// A box knows only its face neighbours. Where a stiffer material touches its edge or corner, it
-    /// would overshoot by the contrast, so it is scaled there by the root of the diagonals' ratio.
-    pub fn new(boxes: &'a Boxes<'a>, reach: &'a Arc<Reach>, halo: Halo) -> Result<Self, Error> {
+    /// A box knows only its face neighbours. Where a stiffer material touches its edge or corner, or a
+    /// great `c` or `α` holds a node, it would overshoot by the contrast, so it is scaled there by the
+    /// root of the diagonals' ratio.
+    pub fn new<T: Real>(
+        operator: &Laplacian<T>,
+        boxes: &'a Boxes<'a>,
+        reach: &'a Arc<Reach>,
+        halo: Halo,
+    ) -> Result<Self, Error> {
         let (space, basis) = (boxes.space, boxes.space.basis());
         let nodes = space.mesh().axes().power(space.order() + 1 + 2 * halo.layers());
         let weighing =
             Self { boxes, reach, halo, nodes, softness: None, spare_rows: Pool::default() };
-        if space.communicator().all(!boxes.lines.iter().any(|line| line.has_contrast()))? {
+        let has_contrast = boxes.lines.iter().any(|line| line.has_contrast());
+        let is_absorbing = operator.absorption_ratio()? > TOLERABLE_SOFTNESS;
+        if !is_absorbing && space.communicator().all(!has_contrast)? {
             return Ok(weighing);
         }
         let alone = Diagonals::of(boxes.lines.iter().map(|line| line.alone()), basis, halo);
-        let totals = weighing
+        let mut totals = weighing
             .totals(&|batch, rows| rows.copy_from_slice(&weighing.diagonal(&alone, batch)))?;
+        if let Some(absorption) = operator.absorption() {
+            let unscaled = |entry: T| entry.real_part() / operator.scale();
+            vector::map(absorption, &mut totals.values, |entry, total| total.max(unscaled(entry)));
+            totals.ghosts = reach.fetch(&totals.values)?;
+        }
         Ok(Self {
             softness: Some((Diagonals::of(boxes.lines.iter().copied(), basis, halo), totals)),
             ..weighing

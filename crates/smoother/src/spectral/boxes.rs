@@ -58,7 +58,7 @@ impl<T: Real> BoxPatches<T> {
             Ok(())
         })?;
         let (side, reach) = (space.order() + 1 + 2 * halo.layers(), space.reach(halo)?);
-        let weighing = Weighing::new(&boxes, &reach, halo)?;
+        let weighing = Weighing::new(operator, &boxes, &reach, halo)?;
         Ok(Self {
             space: space.clone(),
             side,

@@ -51,7 +51,7 @@ impl End {
 
     pub fn robin(transfer: f64) -> Self {
         if transfer > 0.0 {
-            Self::Robin(rounded(transfer, COEFFICIENT_STEPS, 2.0 * MOST_COEFFICIENT_OCTAVES))
+            Self::Robin(rounded(transfer, COEFFICIENT_STEPS, MOST_COEFFICIENT_OCTAVES))
         } else {
             Self::Natural
         }
