@@ -39,6 +39,16 @@ macro_rules! equation_methods {
             self
         }
 
+        /// Sets a source in one region, which is added to the source of every solve.
+        pub fn source_in(
+            mut self,
+            region: impl Into<GroupId>,
+            f: impl Fn(Point) -> f64 + Send + Sync + 'static,
+        ) -> Self {
+            self.equation.sources.push((region.into(), Arc::new(f)));
+            self
+        }
+
         /// Prescribes `u = g` on a part of the boundary. Where two such parts meet, the later holds.
         ///
         /// Without any condition, `u = 0` on the whole boundary. With one, the rest has no flux.
@@ -50,8 +60,8 @@ macro_rules! equation_methods {
             self.condition(group.into(), Condition::Dirichlet, Arc::new(g))
         }
 
-        /// Prescribes `k ∂u/∂n = g`, with `n` pointing outward. Where nothing fixes the solution's
-        /// constant, its mean is zero.
+        /// Prescribes `k ∂u/∂n = g`, with `n` pointing outward. `g` may jump between faces. Where
+        /// nothing fixes the solution's constant, its mean is zero.
         pub fn neumann(
             self,
             group: impl Into<GroupId>,

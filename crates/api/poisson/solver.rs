@@ -9,7 +9,7 @@ use super::plan::{self, Plan};
 use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
 use crate::floating::{Balanced, Floating};
-use crate::hierarchy::{Boundary, Laplacian, Lifting, Medium, Space, SpectralField};
+use crate::hierarchy::{Boundary, Continuity, Laplacian, Lifting, Medium, Space, SpectralField};
 use crate::linalg::{Buffer, FixedRows, check_sizes, vector};
 use crate::{
     Cycle, Error, GroupId, Level, Method, Point, Precision, Preconditioner, Report, Solution,
@@ -20,7 +20,7 @@ use crate::{
 pub struct PoissonSolver {
     operator: Arc<Laplacian<f64>>,
     mass: Buffer<f64>,
-    boundary: BoundaryTerms,
+    standing: StandingTerms,
     floating: Floating,
     fixed: FixedRows<f64>,
     krylov: KrylovSolver<'static, f64>,
@@ -30,19 +30,26 @@ pub struct PoissonSolver {
     warnings: Vec<Warning>,
 }
 
-/// What the boundary data contribute.
-struct BoundaryTerms {
+/// What the boundary data and the sources of regions contribute.
+struct StandingTerms {
     conditions: Vec<Boundary>,
     lifting: Option<Arc<Lifting>>,
     load: Option<Buffer<f64>>,
     integral: f64,
 }
 
-impl BoundaryTerms {
+impl StandingTerms {
     fn new(operator: &Laplacian<f64>, conditions: Vec<Boundary>) -> Result<Self, Error> {
         let space = operator.space();
         let (lifting, mut load, mut integral) =
             (space.lifting(&conditions)?, space.boundary_load(&conditions)?, 0.0);
+        if let Some(regions) = space.load_of_regions()? {
+            vector::add_scaled(
+                1.0,
+                &regions,
+                load.get_or_insert_with(|| Buffer::zeros(regions.len())),
+            );
+        }
         if let Some(lifting) = &lifting {
             operator.subtract_lifting(
                 lifting,
@@ -62,7 +69,7 @@ impl PoissonSolver {
             Space::in_medium(mesh, *order, Medium::new(mesh, equation.clone())?, communicator)?
                 .with_simd(settings.simd);
         let operator = Arc::new(Laplacian::new(&space)?);
-        let boundary = BoundaryTerms::new(&operator, space.medium().boundaries().to_vec())?;
+        let standing = StandingTerms::new(&operator, space.medium().boundaries().to_vec())?;
         let floating = Floating { ranks: communicator.clone(), pieces: operator.loose_pieces()? };
         let plan = Plan::new(settings, &operator)?;
         let Levels { cycle, descriptions } = Levels::new(&plan, &operator)?;
@@ -76,7 +83,7 @@ impl PoissonSolver {
         Ok(Self {
             mass: space.mass_buffer()?,
             operator,
-            boundary,
+            standing,
             floating,
             fixed,
             krylov,
@@ -87,9 +94,10 @@ impl PoissonSolver {
         })
     }
 
-    /// Solves for the source `f`, from a zero guess.
+    /// Solves for the source `f`, from a zero guess. It may jump along the faces of elements: each
+    /// reads it from its own side.
     pub fn solve(&mut self, source: impl Fn(Point) -> f64 + Sync) -> Result<Solution, Error> {
-        let load = self.load_buffer(source)?;
+        let load = self.load_buffer(source, Continuity::Unknown)?;
         self.attempt(load, Buffer::reserved(self.mass.len()))?.converged()
     }
 
@@ -100,7 +108,7 @@ impl PoissonSolver {
         guess: impl AsArray<'a, f64>,
         source: impl Fn(Point) -> f64 + Sync,
     ) -> Result<Solution, Error> {
-        let load = self.load_buffer(source)?;
+        let load = self.load_buffer(source, Continuity::Unknown)?;
         self.attempt(load, guess.into().iter().copied().collect())?.converged()
     }
 
@@ -117,7 +125,7 @@ impl PoissonSolver {
             Ok::<_, Error>(cycle::check_finite("the source", &load)?)
         })?;
         vector::map(&self.mass, &mut load, |mass, source| mass * source);
-        self.boundary.load.iter().for_each(|rest| vector::add_scaled(1.0, rest, &mut load));
+        self.standing.load.iter().for_each(|rest| vector::add_scaled(1.0, rest, &mut load));
         self.attempt(load, guess.into().iter().copied().collect())?.converged()
     }
 
@@ -127,17 +135,17 @@ impl PoissonSolver {
         group: impl Into<GroupId>,
         g: impl Fn(Point) -> f64 + Send + Sync + 'static,
     ) -> Result<(), Error> {
-        let conditions = crate::equation::with_data(&self.boundary.conditions, group.into(), g);
-        self.boundary = self
+        let conditions = crate::equation::with_data(&self.standing.conditions, group.into(), g);
+        self.standing = self
             .space()
             .communicator()
-            .together(|| BoundaryTerms::new(&self.operator, conditions?))?;
+            .together(|| StandingTerms::new(&self.operator, conditions?))?;
         Ok(())
     }
 
     /// The right-hand side of the linear system for the source `f` and the boundary data.
     pub fn load(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
-        Ok(self.load_buffer(source)?.to_vec())
+        Ok(self.load_buffer(source, Continuity::Unknown)?.to_vec())
     }
 
     /// Solves the linear system for a [`load`](Self::load), starting from the given `values` of
@@ -216,11 +224,14 @@ impl PoissonSolver {
 
 #[doc(hidden)]
 impl PoissonSolver {
-    pub fn load_buffer(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Buffer<f64>, Error> {
-        Ok(self
-            .space()
-            .communicator()
-            .together(|| self.space().load(source, &self.mass, self.boundary.load.as_deref()))?)
+    pub fn load_buffer(
+        &self,
+        source: impl Fn(Point) -> f64 + Sync,
+        continuity: Continuity,
+    ) -> Result<Buffer<f64>, Error> {
+        Ok(self.space().communicator().together(|| {
+            self.space().load(source, continuity, &self.mass, self.standing.load.as_deref())
+        })?)
     }
 
     /// The last iterate, whether or not it converged.
@@ -232,8 +243,8 @@ impl PoissonSolver {
         let report = self.iterate(&load, &mut values)?;
         let space = self.space();
         Ok(Solution {
-            integral: space.communicator().dot(&self.mass, &values)? + self.boundary.integral,
-            field: Arc::new(SpectralField::new(space, values, self.boundary.lifting.clone())?),
+            integral: space.communicator().dot(&self.mass, &values)? + self.standing.integral,
+            field: Arc::new(SpectralField::new(space, values, self.standing.lifting.clone())?),
             warnings: self.warnings.clone(),
             report,
         })

@@ -15,9 +15,9 @@ use crate::{Failure, Run, Summary, picture};
 #[derive(Args)]
 #[command(next_help_heading = "Equation (E is an expression in x, y and z)")]
 pub struct EquationOptions {
-    /// The source f
-    #[arg(long, value_name = "E", default_value = "1", allow_hyphen_values = true)]
-    source: String,
+    /// The source f, everywhere or in a region. Once one is given, the rest has none [default: 1]
+    #[arg(long, value_name = "[GROUP=]E", allow_hyphen_values = true)]
+    source: Vec<String>,
     /// The positive k of -div(k grad u), everywhere or in a region [default: 1]
     #[arg(long, visible_alias = "diffusion", value_name = "[GROUP=]E", allow_hyphen_values = true)]
     coefficient: Vec<String>,
@@ -97,7 +97,17 @@ impl EquationOptions {
         let mut equation = Equation {
             diffusion: coefficients("--coefficient", &self.coefficient)?,
             reaction: coefficients("--reaction", &self.reaction)?,
+            sources: coefficients("--source", &self.source)?,
             boundaries: Vec::new(),
+        };
+        // One source for the whole mesh is read once at each node, where it does not jump.
+        let source = match (&self.source[..], &equation.sources[..]) {
+            ([], _) => Expression::number(1.0),
+            ([only], [(GroupId::All, _)]) => {
+                equation.sources.clear();
+                only.parse().map_err(blame("--source"))?
+            }
+            _ => Expression::number(0.0),
         };
         for (flag, texts, condition) in [
             ("--dirichlet", &self.dirichlet, Condition::Dirichlet),
@@ -153,7 +163,7 @@ impl EquationOptions {
         Ok(Problem {
             options: self,
             equation,
-            source: self.source.parse().map_err(blame("--source"))?,
+            source,
             exact: self.exact.as_deref().map(str::parse).transpose().map_err(blame("--exact"))?,
             probes: self.probe.iter().map(probe).collect::<Result<_, _>>()?,
         })

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use clap::{ArgGroup, Args, ValueEnum};
-use schwarz_mg::hierarchy::Simd;
+use schwarz_mg::hierarchy::{Continuity, Simd};
 use schwarz_mg::linalg::Buffer;
 use schwarz_mg::smoother::{LocalSolver, Patches, Polynomial, PostSmoothing};
 use schwarz_mg::{Cycle, Mesh, Poisson, Precision, Variant, Weights};
@@ -177,8 +177,10 @@ impl Arguments {
             .communicator(run.ranks.clone());
         let mut solver = self.method.configure(settings).build()?;
         let load = match problem.source.constant() {
-            Some(value) => solver.load_buffer(|_| value)?,
-            None => solver.load_buffer(|point| problem.source.at(point))?,
+            Some(value) => solver.load_buffer(|_| value, Continuity::Continuous)?,
+            None => {
+                solver.load_buffer(|point| problem.source.at(point), problem.source.continuity())?
+            }
         };
         let (guess, bar, setup) =
             (Buffer::zeros(load.len()), progress::Bar::new(run), started.elapsed());

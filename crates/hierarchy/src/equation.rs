@@ -36,6 +36,8 @@ pub struct Equation {
     pub diffusion: Vec<(GroupId, Function)>,
     /// `c`, which is 0 where none is given.
     pub reaction: Vec<(GroupId, Function)>,
+    /// What is added to the source of every solve.
+    pub sources: Vec<(GroupId, Function)>,
     /// With none, `u = 0` on the whole boundary. Otherwise the rest has no flux.
     pub boundaries: Vec<Boundary>,
 }
@@ -94,6 +96,7 @@ pub struct Medium {
     equation: Equation,
     diffusion: Assignment,
     reaction: Assignment,
+    sources: Assignment,
     boundaries: Assignment,
 }
 
@@ -117,6 +120,11 @@ impl Medium {
                 mesh,
                 GroupKind::Region,
                 equation.reaction.iter().map(|(group, _)| group),
+            )?,
+            sources: Assignment::new(
+                mesh,
+                GroupKind::Region,
+                equation.sources.iter().map(|(group, _)| group),
             )?,
             boundaries: Assignment::new(
                 mesh,
@@ -162,6 +170,14 @@ impl Medium {
             what: "the reaction coefficient",
             requirement: Requirement::NotNegative,
         })
+    }
+
+    pub(crate) fn has_sources(&self) -> bool {
+        !self.equation.sources.is_empty()
+    }
+
+    pub(crate) fn source(&self, cell: usize) -> Option<Datum<'_>> {
+        Some(Datum::finite("the source", &*self.equation.sources[self.sources.of(cell)?].1))
     }
 
     /// The index of the condition on a boundary face of a cell, given as `6 cell + face`.
@@ -211,6 +227,10 @@ pub(crate) struct Datum<'a> {
 impl<'a> Datum<'a> {
     pub fn finite(what: &'static str, function: &'a (dyn Fn(Point) -> f64 + Sync)) -> Self {
         Self { function, what, requirement: Requirement::Finite }
+    }
+
+    pub fn is_signed(self) -> bool {
+        self.requirement == Requirement::Finite
     }
 
     #[inline]

@@ -25,6 +25,7 @@ mod laplacian;
 mod linear;
 mod materials;
 mod mesh;
+mod one_sided;
 mod point;
 mod prolongation;
 mod ramps;
@@ -53,7 +54,7 @@ pub use {
     mesh::{ElementMap, Face, Jacobian, Neighbour},
     ramps::Ramps,
     schwarz_mg_tensor::Shape,
-    space::{BatchLoop, Beyond, ElementNodes, FIXED, Halo, Lifting, Output, Reach},
+    space::{BatchLoop, Beyond, Continuity, ElementNodes, FIXED, Halo, Lifting, Output, Reach},
 };
 
 /// The highest polynomial order of a [`Space`].

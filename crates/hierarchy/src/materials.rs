@@ -4,10 +4,8 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::vector;
 
 use crate::equation::Datum;
+use crate::one_sided::Inside;
 use crate::{Error, Face, Mesh, Space, cube, grid};
-
-/// How far inside its element, in reference units, a coefficient is read for a node on the rim.
-const INWARD: f64 = 1e-7;
 
 /// The mean coefficients of an element.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -185,19 +183,8 @@ impl Materials {
 /// The values at an element's nodes as limits from inside it, so that a jump along its faces is
 /// seen from the right side.
 fn sample(space: &Space, element: usize, datum: Datum<'_>) -> Result<Vec<f64>, Error> {
-    let (map, points, axes) =
-        (space.mesh().element_map(element), space.basis().points(), space.mesh().dimension());
-    let value = |place: [usize; 3]| {
-        let inside = |depth: f64| {
-            datum.at(map.position(place.map(|i| points[i].clamp(depth - 1.0, 1.0 - depth))))
-        };
-        let near = inside(INWARD)?;
-        if place[..axes].iter().all(|&i| i % space.order() != 0) {
-            return Ok(near);
-        }
-        let slope = near - inside(2.0 * INWARD)?;
-        Ok(if slope.abs() < near / 2.0 { near + slope } else { near })
-    };
+    let (inside, points) = (Inside::new(space.mesh().element_map(element)), space.basis().points());
+    let value = |place: [usize; 3]| inside.limit(datum, place.map(|i| points[i]));
     grid(cube(space.mesh().axes(), points.len())).map(value).collect()
 }
 

@@ -309,8 +309,11 @@ impl NestedSpaces {
         let mut load = vec![0.0; space.grid.points.len()];
         let of_cell = |index: usize| {
             let (cell, mut sums) = (self.cell(space, flow, index)?, [0.0; 4]);
+            let regional = self.medium.source(self.mesh_cell(space, index));
             for (point, hats) in cell.simplex.rule().enumerate() {
-                let value = source.at(cell.simplex.position(hats))?;
+                let position = cell.simplex.position(hats);
+                let value =
+                    source.at(position)? + regional.map_or(Ok(0.0), |it| it.at(position))?;
                 sums.iter_mut()
                     .zip(cell.tests(point, hats))
                     .for_each(|(sum, test)| *sum += value * test);

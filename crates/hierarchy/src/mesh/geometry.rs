@@ -169,7 +169,7 @@ impl ElementMap<'_> {
         self.cell.shape
     }
 
-    pub(super) fn dimension(&self) -> Dimension {
+    pub(crate) fn dimension(&self) -> Dimension {
         self.cell.dimension
     }
 

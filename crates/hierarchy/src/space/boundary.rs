@@ -6,6 +6,7 @@ use schwarz_mg_tensor::{Row, RowStore};
 use super::nodes::Add;
 use crate::equation::Datum;
 use crate::mesh::Slot;
+use crate::one_sided::Inside;
 use crate::point::length;
 use crate::{Boundary, Condition, Error, Face, Neighbour, Space, cube, flat, grid};
 
@@ -141,6 +142,7 @@ impl Space {
                 continue;
             };
             let map = mesh.element_map(element);
+            let inside = Inside::new(map).on_face(face.axis);
             for place in grid(cube(mesh.axes(), order + 1))
                 .filter(|place| place[face.axis] == face.side * order)
             {
@@ -148,7 +150,7 @@ impl Space {
                 let area = length(map.jacobian(reference).cofactors()[face.axis])
                     * self.node_weights()[node]
                     / basis.weights()[0];
-                add(node, area * datum.at(map.position(reference))?);
+                add(node, area * inside.limit(datum, reference)?);
             }
         }
         Ok(())

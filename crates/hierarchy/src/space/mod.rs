@@ -5,6 +5,7 @@ mod boundary;
 mod connectivity;
 mod footprints;
 mod ghosts;
+mod load;
 mod lookup;
 mod nodes;
 mod numbering;
@@ -20,6 +21,7 @@ use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Shape, Simd};
 pub use boundary::{Beyond, Lifting};
 pub use connectivity::{ElementNodes, FIXED};
 pub use footprints::Halo;
+pub use load::Continuity;
 pub use reach::{BatchLoop, Output, Reach};
 
 use crate::mesh::Slot;

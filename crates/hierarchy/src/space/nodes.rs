@@ -7,7 +7,6 @@ use schwarz_mg_linalg::parallel;
 use schwarz_mg_tensor::{LANES, Row, Shape, Start};
 
 use super::{BatchLoop, Output};
-use crate::equation::Datum;
 use crate::mesh::Slot;
 use crate::{Error, Point, Space, grid};
 
@@ -85,31 +84,8 @@ impl Space {
         })
     }
 
-    /// The load vector `mass × source + rest`.
-    #[doc(hidden)]
-    pub fn load(
-        &self,
-        source: impl Fn(Point) -> f64 + Sync,
-        mass: &[f64],
-        rest: Option<&[f64]>,
-    ) -> Result<Buffer<f64>, Error> {
-        let (mut load, failure) = (Buffer::zeros(self.unknowns()), OnceLock::new());
-        self.visit_unknowns(&mut load, |index, point, entry| {
-            let value = source(point);
-            if !value.is_finite() {
-                drop(
-                    Datum::finite("the source", &|_| value)
-                        .at(point)
-                        .map_err(|error| failure.set(error)),
-                );
-            }
-            *entry = mass[index] * value + rest.map_or(0.0, |rest| rest[index]);
-        });
-        failure.into_inner().map_or(Ok(load), Err)
-    }
-
     /// Calls `visit` in parallel with the index and the position of each unknown, and its entry.
-    fn visit_unknowns<V: Send>(
+    pub(super) fn visit_unknowns<V: Send>(
         &self,
         entries: &mut [V],
         visit: impl Fn(usize, Point, &mut V) + Sync,

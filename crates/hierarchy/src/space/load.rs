@@ -1,0 +1,113 @@
+//! The integrals of a source against the basis.
+
+use std::sync::OnceLock;
+
+use schwarz_mg_linalg::{Buffer, vector};
+
+use crate::equation::Datum;
+use crate::mesh::Slot;
+use crate::one_sided::Inside;
+use crate::{Error, Face, Point, Space, cube, grid};
+
+/// Where a face is tested. No symmetry of a mesh or a source makes a jump vanish just there.
+const OFF_CENTRE: [f64; 3] = [0.318_309_886, -0.414_213_562, 0.236_067_977];
+/// Over a short step, a continuous source changes by less than this multiple of its mean slope.
+const STEEPEST: f64 = 100.0;
+
+/// What is known of a source.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Continuity {
+    /// It does not jump.
+    Continuous,
+    /// It may jump along the faces of elements.
+    Unknown,
+}
+
+#[doc(hidden)]
+impl Space {
+    /// The load vector of `source`, plus `rest`.
+    pub fn load(
+        &self,
+        source: impl Fn(Point) -> f64 + Sync,
+        continuity: Continuity,
+        mass: &[f64],
+        rest: Option<&[f64]>,
+    ) -> Result<Buffer<f64>, Error> {
+        let datum = Datum::finite("the source", &source);
+        if continuity == Continuity::Unknown && self.jumps_along_a_face(datum)? {
+            let mut load = self.load_by_elements(&|_| Some(datum))?;
+            rest.iter().for_each(|rest| vector::add_scaled(1.0, rest, &mut load));
+            return Ok(load);
+        }
+        let (mut load, failure) = (Buffer::zeros(self.unknowns()), OnceLock::new());
+        self.visit_unknowns(&mut load, |index, point, entry| {
+            let value = source(point);
+            if !value.is_finite() {
+                let refusal = Datum::finite("the source", &|_| value).at(point);
+                drop(refusal.map_err(|error| failure.set(error)));
+            }
+            *entry = mass[index] * value + rest.map_or(0.0, |rest| rest[index]);
+        });
+        failure.into_inner().map_or(Ok(load), Err)
+    }
+
+    /// The load of the sources that the equation has in its regions, if it has any.
+    pub fn load_of_regions(&self) -> Result<Option<Buffer<f64>>, Error> {
+        let medium = self.medium();
+        medium.has_sources().then(|| self.load_by_elements(&|cell| medium.source(cell))).transpose()
+    }
+
+    /// Each element reads the source of its cell from its own side.
+    fn load_by_elements<'a>(
+        &self,
+        source: &(dyn Fn(usize) -> Option<Datum<'a>> + Sync),
+    ) -> Result<Buffer<f64>, Error> {
+        let (mesh, basis, order) = (self.mesh(), self.basis(), self.order());
+        self.sum_elements(|index, add| {
+            let (element, map) = (mesh.element(index), mesh.element_map(index));
+            let Some(datum) = source(element.cell) else { return Ok(()) };
+            let inside = Inside::new(map);
+            let value = |place: [usize; 3]| {
+                if self.numbering().is_fixed(element, Slot::holding(place, order)) {
+                    return Ok(0.0);
+                }
+                inside.limit(datum, place.map(|i| basis.points()[i]))
+            };
+            let values: Vec<f64> =
+                grid(cube(mesh.axes(), order + 1)).map(value).collect::<Result<_, _>>()?;
+            map.for_each_node(basis, |node, jacobian, weight| {
+                add(node, values[node] * weight * jacobian.determinant().abs())
+            });
+            Ok(())
+        })
+    }
+
+    /// Compares one point of each face with a point just inside, on all ranks.
+    fn jumps_along_a_face(&self, source: Datum<'_>) -> Result<bool, Error> {
+        let mesh = self.mesh();
+        let jumps = |index: usize| {
+            let (element, inside) = (mesh.element(index), Inside::new(mesh.element_map(index)));
+            let (mut least, mut most, mut steepest) = (f64::INFINITY, f64::NEG_INFINITY, 0f64);
+            for face in Face::all(mesh.axes()) {
+                let mut reference = OFF_CENTRE;
+                reference[face.axis] = 2.0 * face.side as f64 - 1.0;
+                let at = |steps: f64| source.at(inside.position(reference, steps)).ok();
+                let is_free = !self.numbering().is_fixed(element, face.slot(mesh.axes()));
+                let values =
+                    at(1.0).and_then(|near| Some([near, if is_free { at(0.0)? } else { near }]));
+                match values {
+                    Some([near, on]) => {
+                        (least, most) = (least.min(near), most.max(near));
+                        let change = (near - on).abs() - STEEPEST * f64::EPSILON * near.abs();
+                        steepest = steepest.max(change / inside.depth(face.axis));
+                    }
+                    None if is_free => return true,
+                    None => {}
+                }
+            }
+            steepest > STEEPEST * (most - least).max(0.0)
+        };
+        let own = vector::reduce(self.own_elements(), &|mut all| all.any(jumps), &|a, b| a || b);
+        Ok(!self.communicator().all(!own)?)
+    }
+}
