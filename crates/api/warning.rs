@@ -1,6 +1,6 @@
 use std::fmt;
 
-use crate::hierarchy::Slit;
+use crate::hierarchy::{Omission, Slit};
 use crate::{Mesh, Report};
 
 /// Something that a solver worked around, and that its user may want to know.
@@ -34,6 +34,10 @@ pub enum Warning {
     /// Vertices of the mesh coincide without being merged, so the cells on either side are not
     /// connected.
     Slit(Slit),
+    /// The mesh's file describes a solid, and holds only the cells of a flat face.
+    MissingVolume,
+    /// The mesh's file holds one partition of a larger mesh.
+    OnePartition,
     /// The source of a pure Neumann problem did not quite balance the flux, and was shifted by a constant.
     #[non_exhaustive]
     Rebalanced {
@@ -46,7 +50,11 @@ impl Warning {
     /// What was noticed when the mesh was built.
     #[doc(hidden)]
     pub fn of_mesh(mesh: &Mesh) -> Vec<Self> {
-        mesh.slit().map(Self::Slit).into_iter().collect()
+        let omitted = mesh.omissions().iter().map(|omission| match omission {
+            Omission::Volume => Self::MissingVolume,
+            Omission::OtherPartitions => Self::OnePartition,
+        });
+        omitted.chain(mesh.slit().map(Self::Slit)).collect()
     }
 }
 
@@ -84,6 +92,12 @@ impl fmt::Display for Warning {
             Self::NoStrongerMethod { reason } => {
                 write!(f, "no stronger method can take over: {reason}")
             }
+            Self::MissingVolume => f.write_str(
+                "the file describes a solid but holds only a flat face, which is taken as a two-dimensional mesh; for the solid, put it into a physical volume or set Mesh.SaveAll, and mesh in three dimensions",
+            ),
+            Self::OnePartition => f.write_str(
+                "the file holds one partition of a larger mesh, whose cuts are taken as boundary; for the whole, save it without Mesh.PartitionSplitMeshFiles",
+            ),
             Self::Rebalanced { share } => write!(
                 f,
                 "the source and the flux are incompatible by {share:.1e} of their size, and the source is shifted by a constant to balance them"

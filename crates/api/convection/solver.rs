@@ -9,7 +9,7 @@ use crate::arrangement::Arrangement;
 use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
 use crate::floating::{Balanced, Floating};
-use crate::hierarchy::{Boundary, Flow, LinearField, LinearOperator, Medium, NestedSpaces};
+use crate::hierarchy::{Boundary, Flow, LinearField, LinearOperator, NestedSpaces};
 use crate::linalg::{Guard, PackedMatrix, check_sizes, vector};
 use crate::{
     Communicator, Error, GroupId, Level, Operator, Point, Solution, SparseMatrix, Streamline,
@@ -46,7 +46,7 @@ impl ConvectionSolver {
         }
         let velocity =
             |point: Point| flow.velocity.as_ref().map_or([0.0; 3], |velocity| velocity(point));
-        let spaces = NestedSpaces::new(mesh, Medium::new(mesh, equation.clone())?, &velocity)?;
+        let spaces = NestedSpaces::new(mesh, equation.clone(), &velocity)?;
         let LinearOperator { matrix, to_fixed, volumes, loose } = spaces.operator(0, flow)?;
         let is_symmetric = matrix.is_symmetric();
         let Built { arrangement, operator, preconditioner, levels, subdomains, mut warnings } =

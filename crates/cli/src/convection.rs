@@ -71,10 +71,11 @@ fn streamline(word: &str) -> Result<Streamline, &'static str> {
 impl Arguments {
     fn velocity(&self, mesh: &Mesh) -> Result<Option<Vec<Expression>>, ParseError> {
         let components = self.velocity.as_deref().map(Expression::list).transpose()?;
+        let expected = if mesh.plane().is_horizontal() { mesh.dimension() } else { 3 };
         match components.as_deref() {
             Some([_, _, across]) if across.constant() == Some(0.0) => Ok(components),
-            Some(list) if list.len() != mesh.dimension() => {
-                Err(ParseError::Count { expected: mesh.dimension(), found: list.len() })
+            Some(list) if list.len() != expected => {
+                Err(ParseError::Count { expected, found: list.len() })
             }
             _ => Ok(components),
         }

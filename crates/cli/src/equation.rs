@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::Args;
-use schwarz_mg::hierarchy::{Boundary, Condition, Equation, Function};
+use schwarz_mg::hierarchy::{Boundary, Condition, Equation, Function, Plane};
 use schwarz_mg::linalg::vector;
 use schwarz_mg::{GroupId, Mesh, Point, Solution};
 
@@ -54,6 +54,7 @@ pub struct Problem<'a> {
     pub source: Expression,
     exact: Option<Expression>,
     probes: Vec<Point>,
+    plane: Plane,
 }
 
 pub fn blame(flag: &'static str) -> impl Fn(ParseError) -> Failure {
@@ -136,12 +137,13 @@ impl EquationOptions {
                 .iter()
                 .map(Expression::constant)
                 .collect();
+            let needs_z = mesh.dimension() == 3 || !mesh.plane().is_horizontal();
             match coordinates.as_deref() {
-                Some(&[x, y]) if mesh.dimension() == 2 => Ok(Point::from([x, y])),
-                Some(&[x, y, z]) if mesh.dimension() == 3 => Ok(Point::from([x, y, z])),
+                Some(&[x, y]) if !needs_z => Ok(Point::from([x, y])),
+                Some(&[x, y, z]) if needs_z => Ok(Point::from([x, y, z])),
                 _ => Err(Failure::Inapplicable {
                     flag: "--probe",
-                    reason: "it needs one number for each dimension of the mesh",
+                    reason: "it needs X,Y on a flat mesh with a constant z, and X,Y,Z on any other",
                 }),
             }
         };
@@ -162,6 +164,7 @@ impl EquationOptions {
         run.check_outputs([&self.output, &self.picture, plot])?;
         Ok(Problem {
             options: self,
+            plane: *mesh.plane(),
             equation,
             source,
             exact: self.exact.as_deref().map(str::parse).transpose().map_err(blame("--exact"))?,
@@ -204,7 +207,7 @@ impl Problem<'_> {
         if solution.report().converged {
             let samples = self.options.picture.as_ref().map(|_| solution.samples()).transpose()?;
             run.write(self.options.picture.as_ref(), |path| {
-                samples.iter().try_for_each(|samples| picture::write(path, samples))
+                samples.iter().try_for_each(|samples| picture::write(path, samples, &self.plane))
             })?;
             self.options.output.iter().try_for_each(|path| solution.write_vtu(path))?;
         }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use schwarz_mg::hierarchy::{Group, Jacobian, Shape};
+use schwarz_mg::hierarchy::Group;
 use schwarz_mg::io::{Contents, MatrixMarket, read_any};
 use schwarz_mg::{Complex64, Mesh, Survey, Warning};
 use serde_json::json;
@@ -48,13 +48,8 @@ fn describe_mesh(mesh: &Mesh, summary: &mut Summary) {
     summary.entry("dimension", mesh.dimension());
     summary.entry("cells", mesh.cell_count());
     summary.entry("elements", mesh.element_count());
-    let is_curved = mesh.shape() == Shape::Pointwise;
-    summary.entry("curved", is_curved);
-    let ratio = |jacobian: Jacobian| {
-        let lengths = (0..mesh.dimension()).map(|axis| jacobian.half_length(axis));
-        lengths.clone().fold(0.0, f64::max) / lengths.fold(f64::INFINITY, f64::min)
-    };
-    summary.entry("aspect_ratio", mesh.cell_jacobians().map(ratio).fold(1.0, f64::max));
+    summary.entry("curved", mesh.is_curved());
+    summary.entry("aspect_ratio", mesh.aspect_ratio());
     mesh.groups().iter().for_each(|group| {
         summary.line(
             &group.kind().to_string(),
@@ -63,5 +58,5 @@ fn describe_mesh(mesh: &Mesh, summary: &mut Summary) {
     });
     let as_json = |group: &Group| json!({ "kind": group.kind().to_string(), "number": group.number(), "name": group.name(), "members": group.member_count() });
     summary.field("groups", mesh.groups().iter().map(as_json).collect::<Vec<_>>());
-    mesh.slit().into_iter().for_each(|slit| summary.warn(Warning::Slit(slit)));
+    Warning::of_mesh(mesh).into_iter().for_each(|warning| summary.warn(warning));
 }

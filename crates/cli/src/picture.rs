@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::fmt::Write;
 use std::path::Path;
 
-use schwarz_mg::hierarchy::{CellKind, Samples};
+use schwarz_mg::hierarchy::{CellKind, Plane, Samples};
 
 use crate::Failure;
 
@@ -95,12 +95,12 @@ fn colour(band: usize) -> String {
     format!("#{red:02x}{green:02x}{blue:02x}")
 }
 
-pub fn write(path: &Path, samples: &Samples) -> Result<(), Failure> {
+pub fn write(path: &Path, samples: &Samples, plane: &Plane) -> Result<(), Failure> {
     let range = |values: &mut dyn Iterator<Item = f64>| {
         values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], x| [low.min(x), high.max(x)])
     };
-    let [[left, right], [bottom, top]] =
-        [0, 1].map(|axis| range(&mut samples.points.iter().map(|point| point[axis])));
+    let [[left, right], [bottom, top]] = [0, 1]
+        .map(|axis| range(&mut samples.points.iter().map(|&point| plane.components(point)[axis])));
     let [least, most] = range(&mut samples.values.iter().copied());
     let scale = SIZE / (right - left).max(top - bottom);
     let spot = |[x, y]: [f64; 2]| {
@@ -114,7 +114,8 @@ pub fn write(path: &Path, samples: &Samples) -> Result<(), Failure> {
             0.0
         }
     };
-    let position = |node: u32| [0, 1].map(|axis| samples.points[node as usize][axis]);
+    let position =
+        |node: u32| [0, 1].map(|axis| plane.components(samples.points[node as usize])[axis]);
 
     let mut bands: Vec<Outline> = (0..BANDS).map(|_| Outline::default()).collect();
     for corners in triangles(samples) {

@@ -160,6 +160,7 @@ impl Arguments {
             (None, Some(Domain::Cube)) => Mesh::cube(elements)?,
             (None, Some(Domain::Kershaw)) => Mesh::kershaw(elements)?,
         };
+        mesh.split_simplices()?;
         Ok(mesh.refined(self.refine)?)
     }
 
@@ -176,11 +177,12 @@ impl Arguments {
             .krylov(self.iteration.krylov())
             .communicator(run.ranks.clone());
         let mut solver = self.method.configure(settings).build()?;
-        let load = match problem.source.constant() {
-            Some(value) => solver.load_buffer(|_| value, Continuity::Continuous)?,
-            None => {
-                solver.load_buffer(|point| problem.source.at(point), problem.source.continuity())?
-            }
+        let source = &problem.source;
+        let continuity =
+            if source.may_jump() { Continuity::Unknown } else { Continuity::Continuous };
+        let load = match source.constant() {
+            Some(value) => solver.load_buffer(|_| value, continuity)?,
+            None => solver.load_buffer(|point| source.at(point), continuity)?,
         };
         let (guess, bar, setup) =
             (Buffer::zeros(load.len()), progress::Bar::new(run), started.elapsed());

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::{Error, Face, GroupId, GroupKind, Mesh, Point, Requirement};
+use crate::{Error, Face, Group, GroupId, GroupKind, Mesh, Point, Requirement};
 
 /// A function of position.
 pub type Function = Arc<dyn Fn(Point) -> f64 + Send + Sync>;
@@ -52,6 +52,7 @@ struct Assignment {
 impl Assignment {
     fn new<'a>(
         mesh: &Mesh,
+        members: &dyn Fn(&Group) -> Vec<usize>,
         kind: GroupKind,
         ids: impl Iterator<Item = &'a GroupId> + Clone,
     ) -> Result<Self, Error> {
@@ -67,7 +68,7 @@ impl Assignment {
                     .replace(index)
                     .map_or(Ok(()), |earlier| Err(conflict(earlier)))?;
             }
-            for &member in groups.iter().flat_map(|group| &group.members) {
+            for member in groups.iter().flat_map(|group| members(group)) {
                 assignment.by_member.resize(assignment.by_member.len().max(member + 1), None);
                 if let Some(earlier) = assignment.by_member[member]
                     .replace(index as u32)
@@ -101,8 +102,22 @@ pub struct Medium {
 }
 
 impl Medium {
-    /// Looks up the groups.
-    pub fn new(mesh: &Mesh, mut equation: Equation) -> Result<Self, Error> {
+    /// Looks up the groups, for spectral elements.
+    pub fn new(mesh: &Mesh, equation: Equation) -> Result<Self, Error> {
+        mesh.split_simplices()?;
+        Self::on_members(mesh, equation, &|group| mesh.tensor_members(group))
+    }
+
+    /// The same for linear elements, whose cells are the simplices.
+    pub(crate) fn on_simplices(mesh: &Mesh, equation: Equation) -> Result<Self, Error> {
+        Self::on_members(mesh, equation, &|group| group.members.clone())
+    }
+
+    fn on_members(
+        mesh: &Mesh,
+        mut equation: Equation,
+        members: &dyn Fn(&Group) -> Vec<usize>,
+    ) -> Result<Self, Error> {
         if equation.boundaries.is_empty() {
             equation.boundaries.push(Boundary {
                 group: GroupId::All,
@@ -113,21 +128,25 @@ impl Medium {
         Ok(Self {
             diffusion: Assignment::new(
                 mesh,
+                members,
                 GroupKind::Region,
                 equation.diffusion.iter().map(|(group, _)| group),
             )?,
             reaction: Assignment::new(
                 mesh,
+                members,
                 GroupKind::Region,
                 equation.reaction.iter().map(|(group, _)| group),
             )?,
             sources: Assignment::new(
                 mesh,
+                members,
                 GroupKind::Region,
                 equation.sources.iter().map(|(group, _)| group),
             )?,
             boundaries: Assignment::new(
                 mesh,
+                members,
                 GroupKind::Boundary,
                 equation.boundaries.iter().map(|boundary| &boundary.group),
             )?,

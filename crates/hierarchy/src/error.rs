@@ -21,7 +21,9 @@ pub enum Error {
         found: usize,
     },
     /// No cell was given.
-    #[error("the mesh has no two- or three-dimensional cells")]
+    #[error(
+        "the mesh has no two- or three-dimensional cells; once there are physical groups, Gmsh saves only their elements"
+    )]
     NoCells,
     /// One cell is unusable.
     #[error("element {label} {fault}")]
@@ -140,7 +142,9 @@ pub enum CellFault {
     #[error("uses the same vertex twice")]
     RepeatedVertex,
     /// A two-dimensional cell lies outside the plane of the others.
-    #[error("leaves the plane z = constant; surfaces in space are not supported")]
+    #[error(
+        "leaves the plane of the others, and surfaces in space are not supported; if this is a solid from Gmsh, put it into a physical volume"
+    )]
     NotPlanar,
     /// The map from the reference cell is not one to one.
     #[error("is tangled or degenerate: its Jacobian vanishes or changes sign")]

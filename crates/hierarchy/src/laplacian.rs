@@ -295,7 +295,9 @@ fn write_metric(
             let size = volume.abs().powf(1.0 / axes as f64);
             emit(scale * volume.signum() * size.powi(axes as i32 - 2));
             for term in &map.multilinear_terms([0.0; 3])[1..1 << axes] {
-                term[..axes].iter().for_each(|component| emit(component / size));
+                space.mesh().plane().components(*term)[..axes]
+                    .iter()
+                    .for_each(|component| emit(component / size));
             }
         }
     }

@@ -51,7 +51,7 @@ pub use {
     floating::LoosePieces,
     linear::{Flow, LinearField, LinearOperator, NestedSpaces, SimplexSpace, Velocity},
     materials::{Material, Materials},
-    mesh::{ElementMap, Face, Jacobian, Neighbour},
+    mesh::{ElementMap, Face, Jacobian, Neighbour, Omission, Plane},
     ramps::Ramps,
     schwarz_mg_tensor::Shape,
     space::{BatchLoop, Beyond, Continuity, ElementNodes, FIXED, Halo, Lifting, Output, Reach},

@@ -1,4 +1,4 @@
-/// A position in space. On a two-dimensional mesh `z` is constant, usually 0.
+/// A position in space. A two-dimensional mesh keeps all three coordinates; usually `z` is 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Point {
     /// The first coordinate.

@@ -83,20 +83,18 @@ struct CellTerms {
 }
 
 impl NestedSpaces {
-    fn mesh_cell(&self, space: &SimplexSpace, cell: usize) -> usize {
-        self.mesh_cells[cell >> space.child_bits]
-    }
-
     fn cell(&self, space: &SimplexSpace, flow: &Flow, cell: usize) -> Result<Cell, Error> {
-        let simplex = Simplex::new(space.grid.axes, &space.grid.points, space.grid.cells[cell]);
+        let simplex = space.grid.cell(cell);
         let (gradients, diffusion) =
-            (simplex.gradients(), self.medium.diffusion(self.mesh_cell(space, cell)));
+            (simplex.gradients(), self.medium.diffusion(space.ancestor(cell)));
         let (mut velocities, mut diffusions) = ([[0.0; 3]; 4], [0.0; 4]);
         for (at, point) in simplex.rule().map(|hats| simplex.position(hats)).enumerate() {
             diffusions[at] = diffusion.map_or(Ok(1.0), |datum| datum.at(point))?;
             velocities[at] =
                 flow.velocity.as_ref().map_or([0.0; 3], |velocity| velocity(point.into()));
-            velocities[at][2] *= f64::from(space.grid.axes == 3);
+            if space.grid.axes == 2 {
+                velocities[at] = space.grid.plane.tangential(velocities[at]);
+            }
             Datum::finite("the velocity", &|_| dot(velocities[at], velocities[at])).at(point)?;
         }
         let share = 1.0 / simplex.count as f64;
@@ -124,10 +122,8 @@ impl NestedSpaces {
     ) -> Result<CellTerms, Error> {
         let cell = self.cell(space, flow, index)?;
         let Cell { simplex, gradients, velocities, diffusions, tau } = &cell;
-        let (weight, reaction) = (
-            simplex.measure() / simplex.count as f64,
-            self.medium.reaction(self.mesh_cell(space, index)),
-        );
+        let (weight, reaction) =
+            (simplex.measure() / simplex.count as f64, self.medium.reaction(space.ancestor(index)));
         let conductance = weight * diffusions.iter().sum::<f64>();
         let slope = (1..simplex.count).fold([0.0; 3], |sum, at| {
             plus(sum, (diffusions[at] - diffusions[0]) / simplex.spread(), gradients[at])
@@ -155,7 +151,7 @@ impl NestedSpaces {
         let mut sums = [0.0; 3];
         for index in 0..space.cell_count() {
             let Cell { gradients, velocities, diffusions, .. } = self.cell(space, flow, index)?;
-            for axis in 0..space.grid.axes {
+            for axis in (0..3).filter(|&axis| gradients.iter().any(|it| it[axis] != 0.0)) {
                 let total =
                     |vectors: [Vector; 4]| vectors.iter().map(|v| v[axis].abs()).sum::<f64>();
                 // The length along the axis is 2 / total(gradients).
@@ -168,7 +164,7 @@ impl NestedSpaces {
     /// Assembles one level.
     pub fn operator(&self, level: usize, flow: &Flow) -> Result<LinearOperator, Error> {
         let space = &self.levels()[level];
-        let (grid, pieces) = (&space.grid, self.mesh.pieces());
+        let (grid, pieces) = (&space.grid, &self.pieces);
         let (mut diagonal, mut couplings, mut volumes) = (
             vec![0.0; grid.points.len()],
             vec![0.0; grid.edges.entry_count()],
@@ -179,7 +175,7 @@ impl NestedSpaces {
         for facet in grid.facets.iter().filter(|facet| self.medium.is_dirichlet_on(facet.face)) {
             is_fixed[facet.face / 6] = true;
         }
-        let mut loose = Loose::among(&pieces, |cell| is_fixed[cell]);
+        let mut loose = Loose::among(pieces, |cell| is_fixed[cell]);
         let mut add = |corners: &[u32], matrix: &[[f64; 4]; 4]| {
             for (i, &row) in corners.iter().enumerate() {
                 let (list, first) = (grid.edges.list(row as usize), grid.edges.start(row as usize));
@@ -197,10 +193,9 @@ impl NestedSpaces {
             |cell| self.cell_terms(space, flow, cell),
             |cell, CellTerms { matrix, absorption, diffusion }| {
                 let corners = &grid.cells[cell][..=grid.axes];
-                let share = Simplex::new(grid.axes, &grid.points, grid.cells[cell]).measure()
-                    / corners.len() as f64;
+                let share = grid.cell(cell).measure() / corners.len() as f64;
                 corners.iter().for_each(|&corner| volumes[corner as usize] += share);
-                if let Some(piece) = Loose::find(&mut loose, pieces[self.mesh_cell(space, cell)]) {
+                if let Some(piece) = Loose::find(&mut loose, pieces[space.ancestor(cell)]) {
                     corners
                         .iter()
                         .zip(absorption)
@@ -250,7 +245,7 @@ impl NestedSpaces {
         let indicator = |piece: usize| {
             let mut values = vec![0.0; space.size()];
             let cells = (0..grid.cells.len())
-                .filter(|&cell| pieces[self.mesh_cell(space, cell)] as usize == piece);
+                .filter(|&cell| pieces[space.ancestor(cell)] as usize == piece);
             cells
                 .flat_map(|cell| grid.cells[cell])
                 .for_each(|vertex| values[space.unknowns[vertex as usize] as usize] = 1.0);
@@ -309,7 +304,7 @@ impl NestedSpaces {
         let mut load = vec![0.0; space.grid.points.len()];
         let of_cell = |index: usize| {
             let (cell, mut sums) = (self.cell(space, flow, index)?, [0.0; 4]);
-            let regional = self.medium.source(self.mesh_cell(space, index));
+            let regional = self.medium.source(space.ancestor(index));
             for (point, hats) in cell.simplex.rule().enumerate() {
                 let position = cell.simplex.position(hats);
                 let value =
@@ -376,7 +371,7 @@ fn on_facet(
     mut visit: impl FnMut(Hats, f64),
 ) -> Result<(), Error> {
     let Some(datum) = datum else { return Ok(()) };
-    let simplex = Simplex::new(space.grid.axes - 1, &space.grid.points, facet.corners);
+    let simplex = Simplex::new(space.grid.axes - 1, &space.grid, facet.corners);
     simplex.rule().try_for_each(|hats| {
         datum
             .at(simplex.position(hats))

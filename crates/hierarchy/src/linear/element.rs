@@ -1,6 +1,6 @@
 //! The geometry of one simplex, and quadrature on it.
 
-use super::refinement::Corners;
+use super::refinement::{Corners, Triangulation};
 use crate::Jacobian;
 use crate::point::{Vector, cross, dot, length, plus, times};
 
@@ -12,21 +12,20 @@ pub(super) struct Simplex {
     /// One more than its dimension.
     pub count: usize,
     corners: [Vector; 4],
+    /// That of a two-dimensional mesh.
+    normal: Vector,
 }
 
 impl Simplex {
     #[inline]
-    pub fn new(dimension: usize, points: &[Vector], corners: Corners) -> Self {
-        Self { count: dimension + 1, corners: corners.map(|corner| points[corner as usize]) }
+    pub fn new(dimension: usize, grid: &Triangulation, corners: Corners) -> Self {
+        let corners = corners.map(|corner| grid.points[corner as usize]);
+        Self { count: dimension + 1, corners, normal: grid.plane.normal() }
     }
 
     #[inline]
     fn edge(&self, to: usize) -> Vector {
-        if to < self.count {
-            plus(self.corners[to], -1.0, self.corners[0])
-        } else {
-            [0.0, 0.0, 1.0]
-        }
+        if to < self.count { plus(self.corners[to], -1.0, self.corners[0]) } else { self.normal }
     }
 
     /// Negative on a cell that is left-handed.

@@ -3,7 +3,7 @@ use std::sync::Arc;
 
 use schwarz_mg_linalg::{Communicator, vector};
 
-use super::element::{Simplex, fine_rule};
+use super::element::fine_rule;
 use super::{NestedSpaces, SimplexSpace};
 use crate::equation::Datum;
 use crate::{CellKind, Error, ErrorNorms, Field, Point, Samples, Sampling};
@@ -48,10 +48,6 @@ impl LinearField {
 }
 
 impl SimplexSpace {
-    fn simplex(&self, cell: usize) -> Simplex {
-        Simplex::new(self.grid.axes, &self.grid.points, self.grid.cells[cell])
-    }
-
     /// The entries at the unknowns of a vector that has one for each vertex.
     pub fn at_unknowns(&self, at_vertices: &[f64]) -> Vec<f64> {
         self.vertices.iter().map(|&vertex| at_vertices[vertex as usize]).collect()
@@ -70,7 +66,10 @@ impl Field for LinearField {
     fn value_at(&self, point: Point) -> Result<Option<f64>, Error> {
         let (levels, axes, mesh) =
             (self.spaces.levels(), self.spaces.mesh.dimension(), &self.spaces.mesh);
-        let hats = |space: &SimplexSpace, cell: usize| space.simplex(cell).hats_at(point.into());
+        let Some((point, simplices)) = mesh.probed(point).zip(mesh.simplices()) else {
+            return Ok(None);
+        };
+        let hats = |space: &SimplexSpace, cell: usize| space.grid.cell(cell).hats_at(point);
         let depth = |space: &SimplexSpace, cell: usize| {
             hats(space, cell)[..=axes].iter().copied().fold(f64::INFINITY, f64::min)
         };
@@ -78,14 +77,7 @@ impl Field for LinearField {
             cells.max_by(|&a, &b| depth(space, a).total_cmp(&depth(space, b)))
         };
         let (coarsest, finer) = (&levels[levels.len() - 1], &levels[..levels.len() - 1]);
-        // The mesh's tree knows the curved cells, which the straight ones may overhang.
-        let near = mesh
-            .locate(point)
-            .and_then(|(element, _)| Some(mesh.simplices()?.wholes[mesh.cell_of(element)]))
-            .filter(|&cell| depth(coarsest, cell) >= -1e-9);
-        let root = near
-            .or_else(|| deepest(coarsest, 0..coarsest.cell_count()))
-            .filter(|&cell| depth(coarsest, cell) >= -1e-9);
+        let root = simplices.near(point).into_iter().find(|&cell| depth(coarsest, cell) >= -1e-9);
         let cell = root.and_then(|root| {
             finer.iter().rev().try_fold(root, |parent, space| {
                 deepest(space, parent << axes..(parent + 1) << axes)
@@ -108,7 +100,7 @@ impl Field for LinearField {
         };
         let on_cells = |cells: Range<usize>| {
             let mut gaps = Vec::with_capacity(cells.len() * rule.len());
-            for (cell, simplex) in cells.map(|cell| (cell, space.simplex(cell))) {
+            for (cell, simplex) in cells.map(|cell| (cell, space.grid.cell(cell))) {
                 let measure = simplex.measure();
                 for &(hats, weight) in &rule {
                     gaps.push(
@@ -139,7 +131,7 @@ impl Field for LinearField {
         }
         let right_handed = |cell: usize| {
             let [a, b, c, d] = space.grid.cells[cell];
-            if space.simplex(cell).determinant() < 0.0 { [b, a, c, d] } else { [a, b, c, d] }
+            if space.grid.cell(cell).determinant() < 0.0 { [b, a, c, d] } else { [a, b, c, d] }
                 .into_iter()
                 .take(space.grid.axes + 1)
         };

@@ -4,7 +4,7 @@ use schwarz_mg_linalg::{Graph, SparseMatrix, memory};
 
 use super::refinement::Triangulation;
 use crate::point::{Vector, plus};
-use crate::{Error, FIXED, Medium, Mesh, Point};
+use crate::{Equation, Error, FIXED, Medium, Mesh, Point};
 
 /// The hat functions of one level.
 #[derive(Debug)]
@@ -31,6 +31,11 @@ impl SimplexSpace {
             .collect();
         vertices.iter().zip(0..).for_each(|(&vertex, unknown)| unknowns[vertex as usize] = unknown);
         Self { grid, unknowns, vertices, child_bits }
+    }
+
+    /// The simplex of the coarsest level that a cell lies in.
+    pub(super) fn ancestor(&self, cell: usize) -> usize {
+        cell >> self.child_bits
     }
 
     /// The number of unknowns.
@@ -110,8 +115,8 @@ pub struct NestedSpaces {
     pub(super) mesh: Mesh,
     pub(super) medium: Medium,
     levels: Vec<SimplexSpace>,
-    /// For each simplex of the coarsest level, a cell of the mesh within it.
-    pub(super) mesh_cells: Vec<usize>,
+    /// For each simplex of the coarsest level, the first of its connected piece.
+    pub(super) pieces: Vec<u32>,
 }
 
 impl NestedSpaces {
@@ -119,30 +124,26 @@ impl NestedSpaces {
     /// numbered along the mean of `velocity`.
     pub fn new(
         mesh: &Mesh,
-        medium: Medium,
+        equation: Equation,
         velocity: &dyn Fn(Point) -> [f64; 3],
     ) -> Result<Self, Error> {
         const BYTES_FOR_A_CELL: f64 = 400.0;
         let (simplices, axes) = (mesh.simplices().ok_or(Error::NotSimplices)?, mesh.dimension());
-        let cells = simplices.cells.len() << (axes * mesh.refinements() as usize);
+        let cells = simplices.count() << (axes * mesh.refinements() as usize);
         memory::require(BYTES_FOR_A_CELL * cells as f64 * (5 - axes) as f64 / 2.0, || {
             format!("a problem of {cells} cells and about a sixth as many unknowns or more")
         })?;
-        let corners =
-            simplices.cells.iter().map(|simplex| simplices.points[simplex.corners[0] as usize]);
+        let medium = Medium::on_simplices(mesh, equation)?;
+        let corners = (0..simplices.count())
+            .map(|cell| simplices.points()[simplices.corners(cell)[0] as usize]);
         let flow = corners.fold([0.0; 3], |sum, corner| plus(sum, 1.0, velocity(corner.into())));
         let mut levels =
-            vec![SimplexSpace::new(Triangulation::new(axes, simplices, flow), &medium, 0)];
+            vec![SimplexSpace::new(Triangulation::new(mesh, simplices, flow), &medium, 0)];
         for level in 1..=mesh.refinements() as usize {
             levels
                 .insert(0, SimplexSpace::new(levels[0].grid.refined(flow), &medium, axes * level));
         }
-        Ok(Self {
-            mesh: mesh.clone(),
-            medium,
-            levels,
-            mesh_cells: simplices.cells.iter().map(|simplex| simplex.cell).collect(),
-        })
+        Ok(Self { mesh: mesh.clone(), medium, levels, pieces: simplices.pieces() })
     }
 
     /// The spaces, finest first.

@@ -3,8 +3,10 @@
 use rayon::prelude::*;
 use schwarz_mg_linalg::{Graph, vector};
 
+use super::element::Simplex;
 use crate::mesh::Simplices;
 use crate::point::{Vector, length, plus};
+use crate::{Mesh, Plane};
 
 /// Each corner of a child is the midpoint of two corners of its parent. For tetrahedra this is Bey's
 /// order, under which all descendants have one of three shapes, and those of a cube's six have theirs.
@@ -35,7 +37,7 @@ pub(super) type Corners = [u32; 4];
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Facet {
     pub corners: Corners,
-    /// `6 cell + face` in the mesh of quadrilaterals or hexahedra.
+    /// `6 cell + opposite corner` on the coarsest level.
     pub face: usize,
 }
 
@@ -43,6 +45,7 @@ pub(super) struct Facet {
 #[derive(Debug)]
 pub(super) struct Triangulation {
     pub axes: usize,
+    pub plane: Plane,
     pub points: Vec<Vector>,
     pub cells: Vec<Corners>,
     pub facets: Vec<Facet>,
@@ -53,39 +56,50 @@ pub(super) struct Triangulation {
 
 impl Triangulation {
     /// `flow` is a typical velocity.
-    pub fn new(axes: usize, simplices: &Simplices, flow: Vector) -> Self {
-        let mut used: Vec<u32> =
-            simplices.cells.iter().flat_map(|simplex| simplex.corners).collect();
-        used.sort_unstable();
-        used.dedup();
-        let (points, places) =
-            sorted(used.iter().map(|&point| simplices.points[point as usize]).collect(), flow);
-        let renumbered = |corners: Corners| {
-            corners.map(|corner| places[used.partition_point(|&point| point < corner)])
-        };
-        let facets = simplices.cells.iter().flat_map(|simplex| {
-            let without = |opposite: usize| {
-                [0, 1, 2, 3]
-                    .map(|at: usize| at.min(axes - 1))
-                    .map(|at| simplex.corners[at + usize::from(at >= opposite)])
-            };
-            (0..=axes).filter_map(move |opposite| {
-                Some(Facet {
-                    face: simplex.faces[opposite]?,
-                    corners: renumbered(without(opposite)),
-                })
+    pub fn new(mesh: &Mesh, simplices: &Simplices, flow: Vector) -> Self {
+        let (axes, mut indices) = (mesh.dimension(), vec![None; simplices.points().len()]);
+        let corners = |cell: usize| simplices.corners(cell).iter().copied();
+        (0..simplices.count())
+            .flat_map(corners)
+            .for_each(|corner| indices[corner as usize] = Some(0));
+        let mut used = Vec::new();
+        for (index, &point) in
+            indices.iter_mut().zip(simplices.points()).filter(|it| it.0.is_some())
+        {
+            *index = Some(used.len());
+            used.push(point);
+        }
+        let (points, places) = sorted(used, flow);
+        let renumbered = |corners: &mut dyn Iterator<Item = u32>| {
+            let mut last = 0;
+            [(); 4].map(|()| {
+                last = corners
+                    .next()
+                    .and_then(|at| indices[at as usize])
+                    .map_or(last, |at| places[at]);
+                last
             })
-        });
-        let cells = simplices
-            .cells
-            .iter()
-            .map(|simplex| with_short_diagonal(axes, &points, renumbered(simplex.corners)))
-            .collect();
-        Self::connected(axes, points, cells, facets.collect(), Vec::new())
+        };
+        let facet = |&face: &usize| Facet {
+            face,
+            corners: renumbered(&mut simplices.corners_of_facet(face)),
+        };
+        let cell = |cell: usize| with_short_diagonal(axes, &points, renumbered(&mut corners(cell)));
+        let (cells, facets) = (
+            vector::from_fn(simplices.count(), cell),
+            simplices.boundary.iter().map(facet).collect(),
+        );
+        Self::connected(axes, *mesh.plane(), points, cells, facets, Vec::new())
+    }
+
+    #[inline]
+    pub fn cell(&self, cell: usize) -> Simplex {
+        Simplex::new(self.axes, self, self.cells[cell])
     }
 
     fn connected(
         axes: usize,
+        plane: Plane,
         points: Vec<Vector>,
         cells: Vec<Corners>,
         facets: Vec<Facet>,
@@ -103,7 +117,7 @@ impl Triangulation {
                 }
             }
         });
-        Self { axes, points, cells, facets, edges, parents }
+        Self { axes, plane, points, cells, facets, edges, parents }
     }
 
     pub fn refined(&self, flow: Vector) -> Self {
@@ -149,7 +163,7 @@ impl Triangulation {
         });
         let mut parents = vec![[0; 2]; pairs.len()];
         places.iter().zip(&pairs).for_each(|(&place, &pair)| parents[place as usize] = pair);
-        Self::connected(self.axes, points, cells, facets.collect(), parents)
+        Self::connected(self.axes, self.plane, points, cells, facets.collect(), parents)
     }
 }
 

@@ -1,24 +1,17 @@
-use std::ops::{Range, RangeInclusive};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::memory;
-use schwarz_mg_tensor::Dimension;
+use schwarz_mg_tensor::{Dimension, Shape};
 
 use super::cell_kind::NodeLayout;
-use super::conformity::{self, SAME_POSITION};
-use super::geometry::CellMap;
-use super::grouping::{Listings, Tag};
+use super::conformity::{self, BoundaryFace};
+use super::grouping::{GroupListings, Tag};
+use super::listing::{ListedCell, Listing};
+use super::plane::Plane;
 use super::simplices::Simplices;
-use super::splitting::{self, Corners, Vertices};
-use super::topology::{CellOutline, Topology};
-use super::validity::{Handedness, SignTest};
-use super::{Cells, Mesh, ordering};
-use crate::point::{Vector, plus};
+use super::splitting::Corners;
+use super::tensor_cells::Connected;
+use super::{Cells, Mesh, Omission};
 use crate::{CellFault, CellKind, Error, Point};
-
-/// Fourth powers of these sizes, which the metric passes through, are within double precision.
-const CELL_SIZES: RangeInclusive<f64> = 1e-60..=1e60;
 
 /// Collects points, cells and groups, and checks that they form a [`Mesh`].
 ///
@@ -39,26 +32,9 @@ const CELL_SIZES: RangeInclusive<f64> = 1e-60..=1e60;
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct MeshBuilder {
-    points: Vec<Vector>,
-    nodes: Vec<u32>,
-    layouts: Vec<NodeLayout>,
-    cells: Vec<ListedCell>,
-    listings: Listings,
-}
-
-#[derive(Clone, Debug)]
-struct ListedCell {
-    label: u64,
-    layout: usize,
-    nodes: Range<usize>,
-}
-
-/// A quadrilateral or hexahedron that has passed its checks.
-struct Checked {
-    /// For each vertex, first axis fastest, the listed corners whose centre it is.
-    vertices: Vec<Corners>,
-    handedness: Handedness,
-    map: CellMap,
+    listing: Listing,
+    groups: GroupListings,
+    omissions: Vec<Omission>,
 }
 
 impl MeshBuilder {
@@ -69,14 +45,14 @@ impl MeshBuilder {
 
     /// Adds a point, and returns its index. Indices count up from 0.
     pub fn point(&mut self, position: impl Into<Point>) -> usize {
-        self.points.push(position.into().into());
-        self.points.len() - 1
+        self.listing.points.push(position.into().into());
+        self.listing.points.len() - 1
     }
 
     /// Adds a cell on points that were added before, in the order that [`CellKind`] describes.
     /// Errors name it by its position among the cells, from 0.
     pub fn cell(&mut self, kind: CellKind, nodes: &[usize]) -> Result<(), Error> {
-        self.labelled_cell(self.cells.len() as u64, kind, nodes)
+        self.labelled_cell(self.listing.cells.len() as u64, kind, nodes)
     }
 
     /// As [`cell`](Self::cell), with the number by which errors name it.
@@ -88,25 +64,26 @@ impl MeshBuilder {
     ) -> Result<(), Error> {
         let fail = |fault: CellFault| Error::Cell { label, fault };
         if let Some(&node) =
-            nodes.iter().find(|&&node| node >= self.points.len().min(i32::MAX as usize))
+            nodes.iter().find(|&&node| node >= self.listing.points.len().min(i32::MAX as usize))
         {
             return Err(fail(CellFault::UnknownPoint(node)));
         }
         let count = nodes.len();
         let known = self
+            .listing
             .layouts
             .iter()
             .position(|layout| layout.kind == kind && layout.places.len() == count);
         if known.is_none() {
-            self.layouts.push(
+            self.listing.layouts.push(
                 NodeLayout::new(kind, count).ok_or(fail(CellFault::NodeCount { kind, count }))?,
             );
         }
-        let first = self.nodes.len();
-        self.nodes.extend(nodes.iter().map(|&node| node as u32));
-        self.cells.push(ListedCell {
+        let first = self.listing.nodes.len();
+        self.listing.nodes.extend(nodes.iter().map(|&node| node as u32));
+        self.listing.cells.push(ListedCell {
             label,
-            layout: known.unwrap_or(self.layouts.len() - 1),
+            layout: known.unwrap_or(self.listing.layouts.len() - 1),
             nodes: first..first + count,
         });
         Ok(())
@@ -116,143 +93,103 @@ impl MeshBuilder {
     /// dimension and number. Groups of the mesh's dimension become regions, those of one less
     /// boundaries, and others are dropped.
     pub fn add_to_group(&mut self, dimension: usize, number: i64, corners: &[usize]) {
-        self.listings
+        self.groups
             .members
             .entry(Tag { dimension, number })
             .or_default()
-            .insert(Corners::new(corners.iter().map(|&corner| corner as u32)));
+            .push(Corners::new(corners.iter().map(|&corner| corner as u32)));
     }
 
     /// Names the group that has this dimension and number.
     pub fn name_group(&mut self, dimension: usize, number: i64, name: impl Into<String>) {
-        self.listings.names.insert(Tag { dimension, number }, name.into());
+        self.groups.names.insert(Tag { dimension, number }, name.into());
     }
 
-    /// Checks every cell and connects them. A cell that is listed twice counts once.
+    /// Notes that the file lacks a part of what it describes.
+    #[doc(hidden)]
+    pub fn note(&mut self, omission: Omission) {
+        self.omissions.push(omission);
+    }
+
+    /// The position of a point that was added before.
+    #[doc(hidden)]
+    pub fn position(&self, point: usize) -> [f64; 3] {
+        self.listing.points[point]
+    }
+
+    /// Checks every cell and connects them. A cell that is listed twice counts once, whichever way
+    /// it is turned. Two-dimensional cells may lie in any one plane.
     pub fn build(&self) -> Result<Mesh, Error> {
-        let dimensions = self.layouts.iter().map(|layout| layout.kind.dimension());
+        let dimensions = self.listing.layouts.iter().map(|layout| layout.kind.dimension());
         let dimension =
             dimensions.max_by_key(|dimension| dimension.axes()).ok_or(Error::NoCells)?;
-        let listed = self.distinct_cells(dimension);
-        let is_simplex = |cell: &&ListedCell| self.layouts[cell.layout].kind.is_simplex();
-        let (is_split, other) =
-            (listed.iter().any(is_simplex), listed.iter().find(|cell| !is_simplex(cell)));
-        if let Some(cell) = other.filter(|_| is_split && dimension == Dimension::Three) {
-            return Err(Error::Cell { label: cell.label, fault: CellFault::AmongTetrahedra });
+        let mut listing = self.listing.distinct(dimension);
+        let is_simplex = |cell: &ListedCell| self.listing.layout(cell).kind.is_simplex();
+        let other = listing.cells.iter().find(|cell| !is_simplex(cell)).cloned();
+        if let Some(cell) = &other
+            && dimension == Dimension::Three
+            && listing.cells.iter().any(is_simplex)
+        {
+            return Err(cell.fault(CellFault::AmongTetrahedra));
         }
-        require_memory(dimension, listed.len() * if is_split { 4 } else { 1 })?;
-
-        let plane = self.points[self.nodes[listed[0].nodes.start] as usize][2];
-        let test = SignTest::new(dimension);
-        let checked: Vec<_> =
-            listed.par_iter().map(|cell| self.check(cell, plane, is_split, &test)).collect();
-        let (mut cells, mut vertices) =
-            (Vec::with_capacity(listed.len()), Vertices::new(self.points.len()));
-        for (&&ListedCell { label, .. }, outcome) in listed.iter().zip(checked) {
-            for Checked { vertices: sets, handedness, map } in
-                outcome.map_err(|fault| Error::Cell { label, fault })?
-            {
-                let corners = std::array::from_fn(|at| {
-                    sets.get(at).map_or(0, |&set| vertices.centre_of(set))
-                });
-                cells.push(Some((CellOutline { label, corners, handedness }, map)));
-            }
-        }
-        let centres: Vec<Vector> =
-            cells.iter().flatten().map(|(_, map)| map.whole().position([0.0; 3])).collect();
-        let spacing = cells[0]
-            .as_ref()
-            .map_or(1.0, |(_, map)| 2.0 * map.whole().jacobian([0.0; 3]).half_length(0));
-        let order = ordering::along_the_curve(dimension, &centres, spacing);
-        let (outlines, maps): (Vec<CellOutline>, Vec<CellMap>) =
-            order.iter().filter_map(|&at| cells[at].take()).unzip();
-
-        let topology = Topology::new(dimension, &outlines)?;
-        let nodes = listed.iter().map(|cell| &self.nodes[cell.nodes.clone()]);
+        listing.check()?;
+        let plane = if dimension == Dimension::Two { listing.flatten()? } else { Plane::SPACE };
+        let simplices = listing.cells.iter().filter(|cell| is_simplex(cell));
+        let aspects = simplices.map(|cell| listing.extents(cell, &plane).aspect_ratio());
         let mut cells = Cells {
             dimension,
-            labels: outlines.iter().map(|outline| outline.label).collect(),
-            groups: self.listings.resolve(dimension, &outlines, &topology, &vertices),
-            simplices: other.is_none().then(|| {
-                Simplices::new(dimension, &self.points, nodes, &outlines, &topology, &vertices)
-            }),
-            listed: listed.len(),
-            maps,
-            topology,
+            plane,
+            listed: listing.cells.len(),
+            count: 0,
+            aspect_ratio: aspects.fold(1.0, f64::max),
+            is_curved: false,
+            groups: Vec::new(),
             slit: None,
-            tree: Default::default(),
+            omissions: self.omissions.clone(),
+            simplices: None,
+            tensor: OnceLock::new(),
         };
-        conformity::check_curved_faces(&cells)?;
-        cells.slit = conformity::check_boundary(&cells, &outlines, &vertices)?;
-        Ok(Mesh { cells: Arc::new(cells), refinements: 0 })
+        match other {
+            Some(_) => self.add_tensor_cells(&mut cells, &listing)?,
+            None => self.add_simplices(&mut cells, listing)?,
+        }
+        let mesh = Mesh { cells: Arc::new(cells), refinements: 0 };
+        if mesh.simplices().is_some_and(|simplices| simplices.has_unshared_nodes) {
+            mesh.split_simplices()?;
+        }
+        Ok(mesh)
     }
 
-    /// Gmsh's format 2 lists a cell once for each physical group that it is in.
-    fn distinct_cells(&self, dimension: Dimension) -> Vec<&ListedCell> {
-        let mut seen = std::collections::HashSet::new();
-        let is_element =
-            |cell: &&ListedCell| self.layouts[cell.layout].kind.dimension() == dimension;
-        self.cells
-            .iter()
-            .filter(is_element)
-            .filter(|cell| seen.insert(&self.nodes[cell.nodes.clone()]))
-            .collect()
+    fn add_tensor_cells(&self, cells: &mut Cells, listing: &Listing) -> Result<(), Error> {
+        let dimension = cells.dimension;
+        let connected = Connected::new(listing, dimension, &cells.plane)?;
+        let Connected { cells: tensor, outlines, vertices } = &connected;
+        let spans = outlines.iter().map(|it| vertices.spanned(it.vertices(dimension)));
+        let faces = tensor.topology.boundary().map(|(cell, face)| {
+            (vertices.spanned(outlines[cell].on_face(dimension, face)), 6 * cell + face.index())
+        });
+        cells.groups = self.groups.resolve(dimension, spans.zip(0..), faces);
+        cells.slit = conformity::check_boundary(&BoundaryFace::all(dimension, &connected))?;
+        cells.count = tensor.maps.len();
+        cells.is_curved = tensor.maps.iter().any(|map| map.shape() == Shape::Pointwise);
+        let aspects =
+            tensor.maps.iter().map(|map| map.whole().jacobian([0.0; 3]).aspect(dimension.axes()));
+        cells.aspect_ratio = aspects.fold(cells.aspect_ratio, f64::max);
+        cells.tensor = connected.cells.into();
+        Ok(())
     }
 
-    fn check(
-        &self,
-        cell: &ListedCell,
-        plane: f64,
-        is_split: bool,
-        test: &SignTest,
-    ) -> Result<Vec<Checked>, CellFault> {
-        let (layout, nodes) = (&self.layouts[cell.layout], &self.nodes[cell.nodes.clone()]);
-        let dimension = layout.kind.dimension();
-        if (1..layout.kind.corner_count()).any(|corner| nodes[..corner].contains(&nodes[corner])) {
-            return Err(CellFault::RepeatedVertex);
-        }
-        let mut positions: Vec<Vector> =
-            nodes.iter().map(|&node| self.points[node as usize]).collect();
-        if !positions.iter().flatten().all(|x| x.is_finite()) {
-            return Err(CellFault::NotFinite);
-        }
-        let offsets = positions.iter().flat_map(|&position| plus(position, -1.0, positions[0]));
-        let size = offsets.fold(0.0, |most, offset| offset.abs().max(most));
-        if !CELL_SIZES.contains(&size) {
-            return Err(CellFault::Size(size));
-        }
-        if dimension == Dimension::Two {
-            if positions.iter().any(|position| (position[2] - plane).abs() > SAME_POSITION * size) {
-                return Err(CellFault::NotPlanar);
-            }
-            positions.iter_mut().for_each(|position| position[2] = plane);
-        }
-        let whole = || splitting::Part {
-            vertices: layout.corners(nodes)[..dimension.power(2)]
-                .iter()
-                .map(|&corner| Corners::new([corner]))
-                .collect(),
-            positions: layout.grid(positions.iter().copied()),
-        };
-        let checked = |splitting::Part { vertices, positions }| {
-            let map = CellMap::through(dimension, layout.degree, positions);
-            Ok(Checked {
-                vertices,
-                handedness: test.handedness(&map).ok_or(CellFault::Tangled)?,
-                map,
-            })
-        };
-        if is_split { splitting::split(layout, nodes, &positions) } else { vec![whole()] }
-            .into_iter()
-            .map(checked)
-            .collect()
+    fn add_simplices(&self, cells: &mut Cells, listing: Listing) -> Result<(), Error> {
+        let simplices = Simplices::new(listing, cells.dimension, &cells.plane)?;
+        let spans = (0..simplices.count())
+            .map(|at| (Corners::new(simplices.corners(at).iter().copied()), at));
+        let facets =
+            simplices.boundary.iter().map(|&at| (Corners::new(simplices.corners_of_facet(at)), at));
+        cells.groups = self.groups.resolve(cells.dimension, spans, facets);
+        cells.slit = conformity::check_boundary(&simplices.boundary_faces(&cells.plane))?;
+        cells.count = simplices.count() * (cells.dimension.axes() + 1);
+        cells.is_curved = simplices.is_curved.contains(&true);
+        cells.simplices = Some(simplices);
+        Ok(())
     }
-}
-
-pub(super) fn require_memory(dimension: Dimension, cells: usize) -> Result<(), Error> {
-    const BYTES_FOR_A_SLOT: f64 = 110.0;
-    let bytes = BYTES_FOR_A_SLOT * (cells * dimension.power(3)) as f64;
-    Ok(memory::require(bytes, || {
-        format!("a mesh of {cells} cells, with at least as many unknowns,")
-    })?)
 }

@@ -1,18 +1,23 @@
 //! Checks that cells which touch are connected: corners alone connect them, and say nothing of
 //! where they lie.
 
-use rayon::prelude::*;
-use schwarz_mg_tensor::Shape;
+use std::borrow::Cow;
 
-use super::Cells;
-use super::splitting::Vertices;
+use rayon::prelude::*;
+use schwarz_mg_tensor::{Dimension, Shape};
+
+use super::geometry::CellMap;
+use super::splitting::Corners;
+use super::tensor_cells::{Connected, TensorCells};
 use super::topology::{CellOutline, Face};
 use crate::box_tree::{Bounds, BoxTree};
-use crate::point::{Vector, length, plus};
+use crate::point::{Vector, cross, dot, length, plus};
 use crate::{CellFault, Error, Point, cube, grid};
 
 /// The gap, relative to a cell's size, up to which two positions are the same.
-pub(super) const SAME_POSITION: f64 = 1e-6;
+const SAME_POSITION: f64 = 1e-6;
+/// The same relative to the coordinates, for a small cell far from the origin.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
 /// The gap, relative to a cell's shortest side, up to which a vertex lies on it. Files may have few digits.
 const TOUCHING: f64 = 1e-4;
 
@@ -27,14 +32,18 @@ pub struct Slit {
 }
 
 /// Two cells could bend their common face differently.
-pub(super) fn check_curved_faces(cells: &Cells) -> Result<(), Error> {
+pub(super) fn check_curved_faces(
+    dimension: Dimension,
+    cells: &TensorCells,
+    outlines: &[CellOutline],
+) -> Result<(), Error> {
     const STEPS: usize = 3;
-    let dimension = cells.dimension;
     let position = |cell: usize, at: [usize; 3]| {
         cells.maps[cell].whole().position(at.map(|i| 2.0 * i as f64 / STEPS as f64 - 1.0))
     };
     let mismatch = |cell: usize| {
         let size = length(plus(position(cell, [STEPS; 3]), -1.0, position(cell, [0; 3])));
+        let gap = SAME_POSITION * size + ROUNDING * length(position(cell, [0; 3]));
         Face::all(dimension).find_map(|face| {
             let link = cells.topology.neighbour(cell, face)?;
             let mut on_face =
@@ -42,10 +51,10 @@ pub(super) fn check_curved_faces(cells: &Cells) -> Result<(), Error> {
             let other = |at: [usize; 3]| {
                 position(link.cell as usize, link.carry(face.slot(dimension), at, STEPS))
             };
-            let fault = CellFault::MismatchedFace(cells.labels[link.cell as usize]);
+            let fault = CellFault::MismatchedFace(outlines[link.cell as usize].label);
             on_face
-                .any(|at| length(plus(position(cell, at), -1.0, other(at))) > SAME_POSITION * size)
-                .then_some(Error::Cell { label: cells.labels[cell], fault })
+                .any(|at| length(plus(position(cell, at), -1.0, other(at))) > gap)
+                .then_some(Error::Cell { label: outlines[cell].label, fault })
         })
     };
     let curved = (0..cells.maps.len())
@@ -54,58 +63,116 @@ pub(super) fn check_curved_faces(cells: &Cells) -> Result<(), Error> {
     curved.find_map_first(mismatch).map_or(Ok(()), Err)
 }
 
+/// A face of a cell that has no neighbour there.
+pub(super) struct BoundaryFace<'a> {
+    pub label: u64,
+    /// The listed corners of the whole cell.
+    pub cell_corners: Corners,
+    /// The listed vertices on the face, and where they are.
+    pub vertices: Vec<(u32, Vector)>,
+    /// About half the cell's least extent.
+    pub thickness: f64,
+    pub surface: Surface<'a>,
+}
+
+pub(super) enum Surface<'a> {
+    /// The segment or the triangle that the vertices span.
+    Flat,
+    /// These faces of quadrilaterals or hexahedra.
+    Mapped(Vec<(Cow<'a, CellMap>, Face)>),
+}
+
+impl<'a> BoundaryFace<'a> {
+    pub fn all(dimension: Dimension, connected: &'a Connected) -> Vec<Self> {
+        let Connected { cells, outlines, vertices } = connected;
+        let of = |(cell, face): (usize, Face)| {
+            let (map, outline) = (cells.maps[cell].whole(), &outlines[cell]);
+            let places = grid(cube(dimension, 2)).filter(|bits| bits[face.axis] == face.side);
+            let positions = places.map(|bits| map.position(bits.map(|bit| 2.0 * bit as f64 - 1.0)));
+            let corners = outline.on_face(dimension, face).zip(positions);
+            let lengths =
+                (0..dimension.axes()).map(|axis| map.jacobian([0.0; 3]).half_length(axis));
+            Self {
+                label: outline.label,
+                cell_corners: vertices.spanned(outline.vertices(dimension)),
+                vertices: corners.filter(|&(index, _)| vertices.is_listed(index)).collect(),
+                thickness: lengths.fold(f64::INFINITY, f64::min),
+                surface: Surface::Mapped(vec![(Cow::Borrowed(&cells.maps[cell]), face)]),
+            }
+        };
+        cells.topology.boundary().map(of).collect()
+    }
+
+    fn bounds(&self) -> Bounds {
+        match &self.surface {
+            Surface::Flat => Bounds::around(self.vertices.iter().map(|vertex| vertex.1)),
+            Surface::Mapped(parts) => {
+                let each = parts.iter().map(|(map, face)| map.whole().bounds(Some(*face)));
+                Bounds::around(each.flat_map(|bounds| [bounds.low, bounds.high]))
+            }
+        }
+    }
+
+    fn distance(&self, point: Vector) -> f64 {
+        let Surface::Mapped(parts) = &self.surface else {
+            let corner = |at: usize| plus(self.vertices[at % self.vertices.len()].1, -1.0, point);
+            return distance_of_triangle([0, 1, 2].map(corner));
+        };
+        let distance = |(map, face): &(Cow<'_, CellMap>, Face)| {
+            let nearest = map.whole().position(map.whole().nearest(point, Some(*face)));
+            length(plus(nearest, -1.0, point))
+        };
+        parts.iter().map(distance).fold(f64::INFINITY, f64::min)
+    }
+}
+
+/// The distance from the origin. Two of the corners may be the same.
+fn distance_of_triangle([a, b, c]: [Vector; 3]) -> f64 {
+    let (edges, normal) = ([[a, b], [b, c], [c, a]], cross(plus(b, -1.0, a), plus(c, -1.0, a)));
+    if edges.iter().all(|&[from, to]| dot(cross(from, to), normal) > 0.0) {
+        return dot(a, normal).abs() / length(normal);
+    }
+    let of_edge = |[from, to]: [Vector; 2]| {
+        let along = plus(to, -1.0, from);
+        let share = -dot(from, along) / dot(along, along).max(f64::MIN_POSITIVE);
+        length(plus(from, share.clamp(0.0, 1.0), along))
+    };
+    edges.map(of_edge).into_iter().fold(f64::INFINITY, f64::min)
+}
+
 /// A listed vertex on the boundary, and a cell that has it.
 struct Vertex {
     index: u32,
     position: Vector,
-    cell: usize,
+    label: u64,
 }
 
 /// Refuses a vertex inside a boundary face or edge of another cell, and finds those on its corners.
-pub(super) fn check_boundary(
-    cells: &Cells,
-    outlines: &[CellOutline],
-    vertices: &Vertices,
-) -> Result<Option<Slit>, Error> {
-    let dimension = cells.dimension;
-    let faces: Vec<(usize, Face)> = cells.topology.boundary().collect();
-    let corners = |(cell, face): (usize, Face)| {
-        let places = grid(cube(dimension, 2)).filter(move |bits| bits[face.axis] == face.side);
-        let positions = places.map(move |bits| {
-            cells.maps[cell].whole().position(bits.map(|bit| 2.0 * bit as f64 - 1.0))
-        });
-        outlines[cell]
-            .on_face(dimension, face)
-            .zip(positions)
-            .map(move |(index, position)| Vertex { index, position, cell })
-            .filter(|vertex| vertices.is_listed(vertex.index))
-    };
-    let mut candidates: Vec<Vertex> = faces.iter().flat_map(|&face| corners(face)).collect();
+pub(super) fn check_boundary(faces: &[BoundaryFace<'_>]) -> Result<Option<Slit>, Error> {
+    let mut candidates = Vec::new();
+    for &BoundaryFace { label, ref vertices, .. } in faces {
+        candidates.extend(vertices.iter().map(|&(index, position)| Vertex {
+            index,
+            position,
+            label,
+        }));
+    }
     candidates.sort_by_key(|vertex| vertex.index);
     candidates.dedup_by_key(|vertex| vertex.index);
     let tree = BoxTree::new(candidates.iter().map(|vertex| Bounds::around([vertex.position])));
 
-    let twins_on = |&(cell, face): &(usize, Face)| {
-        let map = cells.maps[cell].whole();
-        let centre = map.jacobian([0.0; 3]);
-        let gap = TOUCHING
-            * (0..dimension.axes())
-                .map(|axis| centre.half_length(axis))
-                .fold(f64::INFINITY, f64::min);
-        let own = vertices.spanned(outlines[cell].corners[..dimension.power(2)].iter().copied());
-        let mut twins = Vec::new();
-        for at in tree.meeting(map.bounds(Some(face)).widened(gap)) {
-            let Vertex { index, position, cell: other } = candidates[at];
-            let distance = |point: Vector| length(plus(point, -1.0, position));
-            if own.points().any(|corner| corner == index) {
+    let twins_on = |face: &BoundaryFace<'_>| {
+        let (gap, mut twins) = (TOUCHING * face.thickness, Vec::new());
+        for at in tree.meeting(face.bounds().widened(gap)) {
+            let Vertex { index, position, label } = candidates[at];
+            if face.cell_corners.points().any(|corner| corner == index) {
                 continue;
             }
-            if corners((cell, face)).any(|corner| distance(corner.position) <= gap) {
+            if face.vertices.iter().any(|corner| length(plus(corner.1, -1.0, position)) <= gap) {
                 twins.push(at);
-            } else if distance(map.position(map.nearest(position, Some(face)))) <= gap {
-                let fault =
-                    CellFault::HangingNode { point: position.into(), of: cells.labels[other] };
-                return Err(Error::Cell { label: cells.labels[cell], fault });
+            } else if face.distance(position) <= gap {
+                let fault = CellFault::HangingNode { point: position.into(), of: label };
+                return Err(Error::Cell { label: face.label, fault });
             }
         }
         Ok(twins)

@@ -2,7 +2,7 @@
 
 use schwarz_mg_tensor::Dimension;
 
-use super::{builder, check_element_count};
+use super::{check_element_count, tensor_cells};
 use crate::{CellKind, Error, Face, Mesh, MeshBuilder, cube, flat, grid};
 
 /// How strongly the Kershaw mesh squeezes its cells; 1 would leave them cubes.
@@ -116,7 +116,7 @@ impl Domain {
 
     fn cells(self, side: usize) -> Result<MeshBuilder, Error> {
         let dimension = self.kind().dimension();
-        builder::require_memory(dimension, self.cell_count(side) as usize)?;
+        tensor_cells::require_memory(dimension, self.cell_count(side) as usize)?;
         let mut extents = cube(dimension, side);
         if self == Self::LShape3d {
             extents[2] = side / 2;

@@ -3,11 +3,24 @@
 use schwarz_mg_tensor::{Dimension, Shape};
 
 use super::cell_kind::MAX_DEGREE;
+use super::plane::Plane;
+use crate::box_tree::Bounds;
 use crate::point::{Vector, cross, dot, length, plus, times};
 use crate::{Basis, cube, flat, grid};
 
 /// Terms below this multiple of the coordinates are taken for rounding in the input.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
+/// Far from the origin that rounding is a good part of a small cell, and no more than this share of
+/// its size is dropped. Neighbours then still meet.
+const NEGLIGIBLE: f64 = 1e-8;
+
+/// The size up to which a term of a cell with these nodes is rounding.
+pub(super) fn noise(nodes: impl Iterator<Item = Vector>, degree: usize, plane: &Plane) -> f64 {
+    let bounds = Bounds::around(nodes);
+    let varying = (0..3).filter(|&axis| *plane == Plane::SPACE || plane.normal()[axis].abs() < 1.0);
+    let reach = varying.map(|axis| bounds.high[axis].max(-bounds.low[axis])).fold(0.0, f64::max);
+    (ROUNDING * reach * (degree * degree) as f64).min(NEGLIGIBLE * bounds.longest_side())
+}
 
 /// The monomial coefficients, by rising power, of the Lagrange polynomials on equally spaced nodes.
 const MONOMIALS: [[[f64; 4]; 4]; MAX_DEGREE] = [
@@ -49,16 +62,20 @@ pub(super) struct CellMap {
     shape: Shape,
     degree: usize,
     terms: Box<[Vector]>,
+    /// That of a two-dimensional mesh's plane.
+    normal: Vector,
 }
 
 impl CellMap {
     /// Interpolates a grid of equally spaced nodes, and finds the simplest shape that fits them.
-    pub fn through(dimension: Dimension, degree: usize, mut terms: Vec<Vector>) -> Self {
-        let origin = terms[0];
-        let reach = terms
-            .iter()
-            .flat_map(|node| &node[..dimension.axes()])
-            .fold(0.0, |most, x| x.abs().max(most));
+    pub fn through(
+        dimension: Dimension,
+        degree: usize,
+        mut terms: Vec<Vector>,
+        plane: &Plane,
+    ) -> Self {
+        let (origin, normal) = (terms[0], plane.normal());
+        let noise = noise(terms.iter().copied(), degree, plane);
         // Differences keep the digits of a cell that is far from the origin.
         terms.iter_mut().for_each(|node| *node = plus(*node, -1.0, origin));
         let lagrange = &MONOMIALS[degree - 1];
@@ -68,7 +85,6 @@ impl CellMap {
         terms[0] = plus(origin, 1.0, terms[0]);
 
         let powers = grid(cube(dimension, degree + 1));
-        let noise = ROUNDING * reach * (degree * degree) as f64;
         let lacks = |unwanted: fn([usize; 3]) -> bool| {
             powers
                 .clone()
@@ -76,7 +92,13 @@ impl CellMap {
                 .all(|(power, &term)| !unwanted(power) || length(term) <= noise)
         };
         if !lacks(|power| power.iter().any(|&p| p > 1)) {
-            return Self { dimension, shape: Shape::Pointwise, degree, terms: terms.into() };
+            return Self {
+                dimension,
+                shape: Shape::Pointwise,
+                degree,
+                terms: terms.into(),
+                normal,
+            };
         }
         let is_affine = lacks(|power| power.iter().sum::<usize>() > 1);
         let kept = |power: [usize; 3]| {
@@ -98,7 +120,7 @@ impl CellMap {
             (true, false) => Shape::Affine,
             (false, _) => Shape::Multilinear,
         };
-        Self { dimension, shape, degree: 1, terms }
+        Self { dimension, shape, degree: 1, terms, normal }
     }
 
     pub fn shape(&self) -> Shape {
@@ -307,7 +329,7 @@ impl ElementMap<'_> {
 
     #[inline]
     fn with_normal(&self, [a, b, c]: [Vector; 3]) -> Jacobian {
-        Jacobian([a, b, if self.cell.dimension == Dimension::Two { [0.0, 0.0, 1.0] } else { c }])
+        Jacobian([a, b, if self.cell.dimension == Dimension::Two { self.cell.normal } else { c }])
     }
 }
 
@@ -349,6 +371,12 @@ impl Jacobian {
             vectors[..axes].iter().map(|&vector| dot(vector, vector)).sum::<f64>().sqrt()
         };
         size(self.0) * size(self.cofactors()) / self.determinant().abs() / axes as f64
+    }
+
+    /// The greatest of the element's lengths over the least.
+    pub fn aspect(&self, axes: usize) -> f64 {
+        let lengths = (0..axes).map(|axis| self.half_length(axis));
+        lengths.clone().fold(0.0, f64::max) / lengths.fold(f64::INFINITY, f64::min)
     }
 
     /// Half the element's length along an axis, were the derivative constant.

@@ -1,12 +1,12 @@
 //! Finds the cells and faces that were listed for each group by their corners.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeMap;
 
+use rayon::prelude::*;
 use schwarz_mg_tensor::Dimension;
 
 use super::groups::{Group, GroupKind};
-use super::splitting::{Corners, Vertices};
-use super::topology::{CellOutline, Face, Topology};
+use super::splitting::Corners;
 
 /// A group as a file knows it, before the mesh's dimension is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,62 +16,57 @@ pub(super) struct Tag {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Listings {
-    pub members: BTreeMap<Tag, HashSet<Corners>>,
+pub(super) struct GroupListings {
+    pub members: BTreeMap<Tag, Vec<Corners>>,
     pub names: BTreeMap<Tag, String>,
 }
 
-impl Listings {
+impl GroupListings {
+    /// Takes the corners and the number of each cell, and of each face on the boundary.
     pub fn resolve(
         &self,
         dimension: Dimension,
-        outlines: &[CellOutline],
-        topology: &Topology,
-        vertices: &Vertices,
+        cells: impl Iterator<Item = (Corners, usize)>,
+        faces: impl Iterator<Item = (Corners, usize)>,
     ) -> Vec<Group> {
         let axes = dimension.axes();
-        let index = |of: usize, entries: &mut dyn Iterator<Item = (Corners, usize)>| {
-            let mut found: HashMap<Corners, Vec<usize>> = HashMap::new();
-            if self.members.keys().any(|tag| tag.dimension == of) {
-                entries
-                    .for_each(|(corners, member)| found.entry(corners).or_default().push(member));
+        let (cells, faces) = (self.index(axes, cells), self.index(axes - 1, faces));
+        let group = |(tag, listed): (&Tag, &Vec<Corners>)| {
+            let index = [&cells, &faces].get(axes.checked_sub(tag.dimension)?).copied()?;
+            let mut listed = listed.clone();
+            listed.par_sort_unstable();
+            listed.dedup();
+            let (mut members, mut inside) = (Vec::new(), 0);
+            for corners in &listed {
+                let (from, known) =
+                    (index.partition_point(|entry| entry.0 < *corners), members.len());
+                let found = index[from..].iter().take_while(|entry| entry.0 == *corners);
+                members.extend(found.map(|entry| entry.1));
+                inside += usize::from(members.len() == known);
             }
-            found
-        };
-        let cells = index(
-            axes,
-            &mut outlines
-                .iter()
-                .map(|outline| {
-                    vertices.spanned(outline.corners[..dimension.power(2)].iter().copied())
-                })
-                .zip(0..),
-        );
-        let faces = index(
-            axes - 1,
-            &mut topology.boundary().map(|(cell, face): (usize, Face)| {
-                (vertices.spanned(outlines[cell].on_face(dimension, face)), 6 * cell + face.index())
-            }),
-        );
-        let group = |(tag, listed): (&Tag, &HashSet<Corners>)| {
-            let (kind, index) = match axes.checked_sub(tag.dimension)? {
-                0 => (GroupKind::Region, &cells),
-                1 => (GroupKind::Boundary, &faces),
-                _ => return None,
-            };
-            let mut members: Vec<usize> =
-                listed.iter().filter_map(|corners| index.get(corners)).flatten().copied().collect();
             members.sort_unstable();
-            let inside = listed.iter().filter(|corners| !index.contains_key(corners)).count();
-            Some(Group {
-                kind,
-                number: tag.number,
-                name: self.names.get(tag).cloned(),
-                members,
-                listed: listed.len(),
-                inside,
-            })
+            let kind = match inside {
+                _ if tag.dimension == axes => GroupKind::Region,
+                0 => GroupKind::Boundary,
+                _ => GroupKind::Interface,
+            };
+            let (number, name) = (tag.number, self.names.get(tag).cloned());
+            Some(Group { kind, number, name, members, listed: listed.len(), inside })
         };
         self.members.iter().filter_map(group).collect()
+    }
+
+    /// The entries by their corners, if any group has this dimension.
+    fn index(
+        &self,
+        dimension: usize,
+        entries: impl Iterator<Item = (Corners, usize)>,
+    ) -> Vec<(Corners, usize)> {
+        if !self.members.keys().any(|tag| tag.dimension == dimension) {
+            return Vec::new();
+        }
+        let mut index: Vec<_> = entries.collect();
+        index.par_sort_unstable();
+        index
     }
 }

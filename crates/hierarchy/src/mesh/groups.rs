@@ -58,11 +58,17 @@ pub enum GroupKind {
     Boundary,
     /// Cells, for coefficients.
     Region,
+    /// Edges or faces of which some or all lie inside the mesh.
+    Interface,
 }
 
 impl fmt::Display for GroupKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if *self == Self::Boundary { "boundary" } else { "region" })
+        f.write_str(match self {
+            Self::Boundary => "boundary",
+            Self::Region => "region",
+            Self::Interface => "interface",
+        })
     }
 }
 
@@ -72,7 +78,7 @@ pub struct Group {
     pub(super) kind: GroupKind,
     pub(super) number: i64,
     pub(super) name: Option<String>,
-    /// Cells, or `6 cell + face`.
+    /// Cells, or `6 cell + face`. In a mesh of simplices alone, those are the simplices and their facets.
     pub(crate) members: Vec<usize>,
     pub(super) listed: usize,
     /// How many of its listed faces are not on the boundary.
@@ -111,14 +117,35 @@ impl fmt::Display for Group {
 }
 
 impl Mesh {
-    /// The groups, boundaries first, by rising number.
+    /// The groups, those of faces first, by rising number.
     pub fn groups(&self) -> &[Group] {
         &self.cells.groups
     }
 
+    /// The quadrilaterals or hexahedra of a group, or their faces.
+    pub(crate) fn tensor_members(&self, group: &Group) -> Vec<usize> {
+        let Some(simplices) = self.simplices() else { return group.members.clone() };
+        let parts = self.dimension() + 1;
+        let part =
+            |cell: usize, corner: usize| self.tensor().places[cell * parts + corner] as usize;
+        let mut members = Vec::new();
+        for &member in &group.members {
+            if group.kind == GroupKind::Region {
+                members.extend((0..parts).map(|corner| part(member, corner)));
+            } else {
+                let faces = simplices.parts_of_facet(member);
+                members.extend(
+                    faces.map(|(corner, face)| 6 * part(member / 6, corner) + face.index()),
+                );
+            }
+        }
+        members
+    }
+
     /// The groups that `id` names, or none for the whole.
     pub(crate) fn find_groups(&self, kind: GroupKind, id: &GroupId) -> Result<Vec<&Group>, Error> {
-        let of_kind = || self.groups().iter().filter(move |group| group.kind == kind);
+        let is_region = |kind: GroupKind| kind == GroupKind::Region;
+        let of_kind = || self.groups().iter().filter(|it| is_region(it.kind) == is_region(kind));
         let numbered =
             |number: Option<i64>| of_kind().filter(|group| Some(group.number) == number).collect();
         let found: Vec<&Group> = match id {

@@ -54,18 +54,23 @@ impl ElementMap<'_> {
 }
 
 impl Mesh {
+    /// The point in the mesh's plane, if it has one and the point lies there.
+    pub(crate) fn probed(&self, point: Point) -> Option<Vector> {
+        if self.dimension() == 2 {
+            self.plane().holding_probe(point.into())
+        } else {
+            Some(point.into())
+        }
+    }
+
     /// The first element that holds a point, and the point's place in `[-1, 1]^d`.
     pub(crate) fn locate(&self, point: Point) -> Option<(usize, Vector)> {
-        let maps = &self.cells.maps;
+        let maps = &self.tensor().maps;
         let tree = self
-            .cells
+            .tensor()
             .tree
             .get_or_init(|| BoxTree::new(maps.iter().map(|map| map.whole().bounds(None))));
-        let target = [
-            point.x,
-            point.y,
-            if self.dimension() == 2 { maps[0].whole().position([0.0; 3])[2] } else { point.z },
-        ];
+        let target = self.probed(point)?;
         let inside = |cell: usize| {
             let map = maps[cell].whole();
             let reference = map.nearest(target, None);

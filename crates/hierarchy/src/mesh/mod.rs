@@ -11,11 +11,14 @@ mod domains;
 mod geometry;
 mod grouping;
 mod groups;
+mod listing;
 mod location;
 mod ordering;
+mod plane;
 mod refinement;
 mod simplices;
 mod splitting;
+mod tensor_cells;
 mod topology;
 mod validity;
 
@@ -29,6 +32,7 @@ pub use cell_kind::CellKind;
 pub use conformity::Slit;
 pub use geometry::{ElementMap, Jacobian};
 pub use groups::{Group, GroupId, GroupKind};
+pub use plane::Plane;
 pub use refinement::Neighbour;
 pub(crate) use refinement::{Element, Owner};
 pub(crate) use simplices::Simplices;
@@ -36,9 +40,8 @@ pub use topology::Face;
 pub(crate) use topology::Slot;
 
 use crate::Error;
-use crate::box_tree::BoxTree;
 use geometry::CellMap;
-use topology::Topology;
+use tensor_cells::{Connected, TensorCells};
 
 /// A conforming mesh of quadrilaterals or hexahedra, straight or curved, or of triangles or
 /// tetrahedra that are split into those.
@@ -60,19 +63,30 @@ pub struct Mesh {
     refinements: u32,
 }
 
-/// The mesh before refinement, in the order of a space-filling curve.
+/// The mesh before refinement.
 struct Cells {
     dimension: Dimension,
-    labels: Vec<u64>,
-    maps: Vec<CellMap>,
-    topology: Topology,
-    groups: Vec<Group>,
-    /// The number of cells before any was split.
+    plane: Plane,
+    /// The number of cells before any was split, and after.
     listed: usize,
-    simplices: Option<Simplices>,
+    count: usize,
+    aspect_ratio: f64,
+    is_curved: bool,
+    groups: Vec<Group>,
     slit: Option<Slit>,
-    /// Built when the first point is looked up.
-    tree: OnceLock<BoxTree>,
+    omissions: Vec<Omission>,
+    simplices: Option<Simplices>,
+    /// Simplices are split only once spectral elements need that.
+    tensor: OnceLock<TensorCells>,
+}
+
+/// What a file describes and does not hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Omission {
+    /// The cells of a solid.
+    Volume,
+    /// All partitions but one.
+    OtherPartitions,
 }
 
 impl Mesh {
@@ -95,7 +109,7 @@ impl Mesh {
 
     /// The number of elements.
     pub fn element_count(&self) -> usize {
-        self.cells.maps.len() << self.child_bits()
+        self.cells.count << self.child_bits()
     }
 
     /// The number of cells that the mesh was built from, before splitting and refinement.
@@ -110,6 +124,11 @@ impl Mesh {
 
     pub(crate) fn simplices(&self) -> Option<&Simplices> {
         self.cells.simplices.as_ref()
+    }
+
+    #[inline]
+    fn tensor(&self) -> &TensorCells {
+        self.cells.tensor.get().expect("whatever uses elements has split the simplices")
     }
 
     /// The bits of an element's index that give its place in its cell.
@@ -131,6 +150,33 @@ impl Mesh {
         self.cells.dimension
     }
 
+    /// Makes the elements of a mesh of simplices, unless that is done. Every space does so first.
+    pub fn split_simplices(&self) -> Result<(), Error> {
+        let Cells { dimension, plane, simplices, tensor, .. } = &*self.cells;
+        // Not `get_or_init`: a rayon thread that waits inside it could be handed a task that asks too.
+        if let (None, Some(simplices)) = (tensor.get(), simplices) {
+            drop(tensor.set(Connected::new(&simplices.listing, *dimension, plane)?.cells));
+        }
+        Ok(())
+    }
+
+    pub fn plane(&self) -> &Plane {
+        &self.cells.plane
+    }
+
+    pub fn omissions(&self) -> &[Omission] {
+        &self.cells.omissions
+    }
+
+    pub fn is_curved(&self) -> bool {
+        self.cells.is_curved
+    }
+
+    /// The greatest ratio of a cell's lengths or, on a simplex, of its longest edge to its least height.
+    pub fn aspect_ratio(&self) -> f64 {
+        self.cells.aspect_ratio
+    }
+
     pub fn refinements(&self) -> u32 {
         self.refinements
     }
@@ -139,19 +185,19 @@ impl Mesh {
     #[inline]
     pub fn element_map(&self, element: usize) -> ElementMap<'_> {
         let Element { cell, place } = self.element(element);
-        self.cells.maps[cell].child(self.refinements, place)
+        self.tensor().maps[cell].child(self.refinements, place)
     }
 
     /// The most general shape that an element has.
     pub fn shape(&self) -> schwarz_mg_tensor::Shape {
-        self.cells.maps.iter().map(CellMap::shape).max().unwrap_or(schwarz_mg_tensor::Shape::Box)
+        self.tensor().maps.iter().map(CellMap::shape).max().unwrap_or(schwarz_mg_tensor::Shape::Box)
     }
 
     /// The derivative at the centre of each cell, scaled to the cell's elements.
     pub fn cell_jacobians(&self) -> impl Iterator<Item = Jacobian> {
         let size = 0.5f64.powi(self.refinements as i32);
         let axes = self.dimension();
-        self.cells.maps.iter().map(move |map| {
+        self.tensor().maps.iter().map(move |map| {
             let Jacobian(columns) = map.whole().jacobian([0.0; 3]);
             Jacobian(std::array::from_fn(|axis| {
                 crate::point::times(if axis < axes { size } else { 1.0 }, columns[axis])
@@ -167,12 +213,12 @@ impl Mesh {
 
     #[inline]
     pub fn element_shape(&self, element: usize) -> schwarz_mg_tensor::Shape {
-        self.cells.maps[self.cell_of(element)].shape()
+        self.tensor().maps[self.cell_of(element)].shape()
     }
 
     /// For each cell, the first cell of its connected piece.
     pub fn pieces(&self) -> Vec<u32> {
-        self.cells.topology.pieces()
+        self.tensor().topology.pieces()
     }
 }
 

@@ -89,7 +89,7 @@ impl Mesh {
     #[inline]
     pub(crate) fn owns(&self, element: Element, slot: Slot) -> bool {
         (0..3).all(|axis| slot.0[axis] > 0 || element.place[axis] == 0)
-            && self.cells.topology.owner(element.cell, self.slot_in_cell(element, slot)).cell
+            && self.tensor().topology.owner(element.cell, self.slot_in_cell(element, slot)).cell
                 as usize
                 == element.cell
     }
@@ -99,7 +99,7 @@ impl Mesh {
     pub(crate) fn owner(&self, element: Element, slot: Slot) -> Owner {
         let (mut cell, mut point, mut turn) = (element.cell, doubled(element, slot), Turn::NONE);
         let in_cell = self.slot_in_cell(element, slot);
-        let link = self.cells.topology.owner(cell, in_cell);
+        let link = self.tensor().topology.owner(cell, in_cell);
         if link.cell as usize != cell {
             (cell, point, turn) = (
                 link.cell as usize,
@@ -114,7 +114,7 @@ impl Mesh {
     #[inline(always)]
     pub(crate) fn aligned_owner(&self, element: Element, slot: Slot) -> Option<Owner> {
         let in_cell = self.slot_in_cell(element, slot);
-        let link = self.cells.topology.owner(element.cell, in_cell);
+        let link = self.tensor().topology.owner(element.cell, in_cell);
         if !link.is_aligned(in_cell) {
             return None;
         }
@@ -144,7 +144,7 @@ impl Mesh {
                 turn: Turn::NONE,
             });
         }
-        let link = self.cells.topology.neighbour(cell, face)?;
+        let link = self.tensor().topology.neighbour(cell, face)?;
         let place = link.carry(face.slot(self.axes()), place, last);
         Some(Neighbour {
             element: self.index_of(Element { cell: link.cell as usize, place }),
@@ -156,12 +156,12 @@ impl Mesh {
     /// For each cell, one bit for each slot that lies on a boundary face that `chosen` picks, be it
     /// a face of this cell or of another.
     pub(crate) fn slots_on_boundary(&self, chosen: impl Fn(usize, Face) -> bool) -> Vec<u32> {
-        let (dimension, topology) = (self.axes(), &self.cells.topology);
+        let (dimension, topology) = (self.axes(), &self.tensor().topology);
         let in_owner = |cell: usize, slot: Slot| {
             let link = topology.owner(cell, slot);
             (link.cell as usize, 1 << Slot(link.carry(slot, slot.0, 2)).index())
         };
-        let mut owned = vec![0u32; self.cells.maps.len()];
+        let mut owned = vec![0u32; self.tensor().maps.len()];
         for cell in 0..owned.len() {
             for face in Face::all(dimension)
                 .filter(|&face| topology.neighbour(cell, face).is_none() && chosen(cell, face))

@@ -1,69 +1,204 @@
-//! The triangles or tetrahedra that a mesh was split from, for linear elements.
+//! A mesh of triangles or tetrahedra, checked and connected without being split.
 
-use std::collections::HashMap;
+use std::borrow::Cow;
+use std::sync::OnceLock;
 
+use rayon::prelude::*;
 use schwarz_mg_tensor::Dimension;
 
-use super::splitting::{Corners, Vertices};
-use super::topology::{CellOutline, Topology};
+use super::conformity::{BoundaryFace, Surface};
+use super::listing::{ListedCell, Listing};
+use super::plane::Plane;
+use super::splitting::Corners;
+use super::topology::{Face, connected_pieces};
+use super::validity::{FLAT, SignTest};
+use crate::box_tree::{Bounds, BoxTree};
 use crate::point::Vector;
+use crate::{CellFault, Error, Jacobian};
 
-/// A mesh's cells as they were listed, if all were simplices.
-#[derive(Debug)]
+/// A point this far outside a simplex, relative to its size, may still count as inside.
+const ON_THE_EDGE: f64 = 1e-8;
+
+/// A mesh's cells as they were listed, if all are simplices.
 pub(crate) struct Simplices {
-    pub points: Vec<Vector>,
-    pub cells: Vec<Simplex>,
-    /// The simplex that each cell of the mesh is a part of.
-    pub wholes: Vec<usize>,
+    pub(super) listing: Listing,
+    pub(super) is_curved: Vec<bool>,
+    /// Whether neighbours bend their common facet by other nodes, which only the split can compare.
+    pub(super) has_unshared_nodes: bool,
+    /// The facets on the boundary, as `6 cell + opposite corner`, rising.
+    pub boundary: Vec<usize>,
+    tree: OnceLock<BoxTree>,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Simplex {
-    /// A triangle repeats its last.
-    pub corners: [u32; 4],
-    /// One of the cells that it was split into.
-    pub cell: usize,
-    /// For the facet opposite each corner, if it is on the boundary, `6 cell + face` of a part of it.
-    pub faces: [Option<usize>; 4],
+/// A facet of a cell under the name that both of its cells give it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Facet {
+    corners: [u32; 3],
+    cell: u32,
+    opposite: u8,
+    /// On which side of the sorted corners the cell lies.
+    is_above: bool,
 }
 
 impl Simplices {
-    pub(super) fn new<'a>(
+    pub(super) fn new(
+        listing: Listing,
         dimension: Dimension,
-        points: &[Vector],
-        listed: impl Iterator<Item = &'a [u32]>,
-        outlines: &[CellOutline],
-        topology: &Topology,
-        vertices: &Vertices,
-    ) -> Self {
-        let axes = dimension.axes();
-        let spans: Vec<Corners> = outlines
-            .iter()
-            .map(|outline| vertices.spanned(outline.corners[..dimension.power(2)].iter().copied()))
-            .collect();
-        let cells: HashMap<Corners, usize> = spans.iter().copied().zip(0..).collect();
-        let faces: HashMap<Corners, usize> = topology
-            .boundary()
-            .map(|(cell, face)| {
-                (vertices.spanned(outlines[cell].on_face(dimension, face)), 6 * cell + face.index())
-            })
-            .collect();
-        let simplex = |nodes: &[u32]| {
-            let corners = [0, 1, 2, axes].map(|at| nodes[at]);
-            let opposite = |corner: u32| {
-                faces
-                    .get(&Corners::new(corners.into_iter().filter(|&other| other != corner)))
-                    .copied()
-            };
-            Simplex { corners, cell: cells[&Corners::new(corners)], faces: corners.map(opposite) }
+        plane: &Plane,
+    ) -> Result<Self, Error> {
+        let is_curved: Vec<bool> =
+            listing.cells.par_iter().map(|cell| listing.is_curved_simplex(cell, plane)).collect();
+        let test = SignTest::new(dimension);
+        let is_tangled = |&(cell, &is_curved): &(&ListedCell, &bool)| {
+            let is_folded = |part: &super::listing::Part| test.handedness(&part.map).is_none();
+            let aspect = listing.extents(cell, plane).aspect_ratio();
+            aspect.is_nan()
+                || aspect * FLAT > 1.0
+                || is_curved && listing.split(cell, plane).iter().any(is_folded)
         };
-        let cells: Vec<Simplex> = listed.map(simplex).collect();
-        let indices: HashMap<Corners, usize> =
-            cells.iter().map(|simplex| Corners::new(simplex.corners)).zip(0..).collect();
-        Self {
-            points: points.to_vec(),
-            cells,
-            wholes: spans.iter().map(|span| indices[span]).collect(),
+        if let Some((cell, _)) = listing.cells.par_iter().zip(&is_curved).find_first(is_tangled) {
+            return Err(cell.fault(CellFault::Tangled));
         }
+        let mut simplices = Self {
+            listing,
+            is_curved,
+            has_unshared_nodes: false,
+            boundary: Vec::new(),
+            tree: OnceLock::new(),
+        };
+        simplices.connect(plane).map(|()| simplices)
+    }
+
+    fn facets(&self, index: usize, plane: &Plane) -> impl Iterator<Item = Facet> {
+        let cell = &self.listing.cells[index];
+        let all = self.listing.corners(cell);
+        let is_right_handed = Jacobian(self.listing.edges(cell, plane)).determinant() > 0.0;
+        (0..all.len()).map(move |opposite| {
+            let corner = |at: usize| all.get(at + usize::from(at >= opposite)).copied();
+            let mut corners = [0, 1, 2].map(|at| corner(at).unwrap_or(u32::MAX));
+            let [a, b, c] = corners;
+            let swaps = opposite + usize::from(a > b) + usize::from(a > c) + usize::from(b > c);
+            corners.sort_unstable();
+            let is_above = is_right_handed == (swaps % 2 == 0);
+            Facet { corners, cell: index as u32, opposite: opposite as u8, is_above }
+        })
+    }
+
+    /// Pairs the facets, and keeps those that have no partner.
+    fn connect(&mut self, plane: &Plane) -> Result<(), Error> {
+        let mut facets: Vec<Facet> =
+            (0..self.count()).flat_map(|cell| self.facets(cell, plane)).collect();
+        facets.par_sort_unstable();
+        let cell = |facet: &Facet| &self.listing.cells[facet.cell as usize];
+        for sharing in facets.chunk_by(|a, b| a.corners == b.corners) {
+            match sharing {
+                [alone] => {
+                    self.boundary.push(6 * alone.cell as usize + usize::from(alone.opposite))
+                }
+                [a, b] if a.is_above == b.is_above => {
+                    return Err(cell(b).fault(CellFault::Folded(cell(a).label)));
+                }
+                [a, b] if self.is_curved[a.cell as usize] || self.is_curved[b.cell as usize] => {
+                    self.has_unshared_nodes |= self.nodes_on(a) != self.nodes_on(b);
+                }
+                [a, b, third, ..] => {
+                    let fault = CellFault::CrowdedFace(cell(a).label, cell(b).label);
+                    return Err(cell(third).fault(fault));
+                }
+                _ => {}
+            }
+        }
+        self.boundary.sort_unstable();
+        Ok(())
+    }
+
+    fn nodes_on(&self, facet: &Facet) -> Vec<u32> {
+        let cell = &self.listing.cells[facet.cell as usize];
+        let layout = self.listing.layout(cell);
+        let is_on = |&[i, j, k]: &[usize; 3]| {
+            [layout.degree - i - j - k, i, j, k][usize::from(facet.opposite)] == 0
+        };
+        let nodes = self.listing.nodes(cell).iter().zip(&layout.places);
+        schwarz_mg_linalg::Graph::list_of(
+            nodes.filter(|(_, place)| is_on(place)).map(|(&node, _)| node),
+        )
+    }
+
+    pub fn count(&self) -> usize {
+        self.listing.cells.len()
+    }
+
+    pub fn points(&self) -> &[Vector] {
+        &self.listing.points
+    }
+
+    pub fn corners(&self, cell: usize) -> &[u32] {
+        self.listing.corners(&self.listing.cells[cell])
+    }
+
+    /// The corners of a facet that is given as in [`boundary`](Self::boundary).
+    pub fn corners_of_facet(&self, facet: usize) -> impl Iterator<Item = u32> + Clone {
+        let corners = self.corners(facet / 6).iter().enumerate();
+        corners.filter(move |&(at, _)| at != facet % 6).map(|(_, &corner)| corner)
+    }
+
+    /// The faces of a split simplex that make up a facet, each with the corner of its part.
+    pub(super) fn parts_of_facet(
+        &self,
+        facet: usize,
+    ) -> impl Iterator<Item = (usize, Face)> + use<> {
+        let (count, opposite) = (self.corners(facet / 6).len(), facet % 6);
+        let face =
+            move |corner: usize| Face { axis: (opposite + count - corner - 1) % count, side: 0 };
+        (0..count)
+            .filter(move |&corner| corner != opposite)
+            .map(move |corner| (corner, face(corner)))
+    }
+
+    pub(super) fn boundary_faces(&self, plane: &Plane) -> Vec<BoundaryFace<'static>> {
+        let face = |&facet: &usize| {
+            let cell = &self.listing.cells[facet / 6];
+            let located = |corner: u32| (corner, self.points()[corner as usize]);
+            let surface = if self.is_curved[facet / 6] {
+                let parts = self.listing.split(cell, plane);
+                let of_part =
+                    |(corner, face): (usize, Face)| (Cow::Owned(parts[corner].map.clone()), face);
+                Surface::Mapped(self.parts_of_facet(facet).map(of_part).collect())
+            } else {
+                Surface::Flat
+            };
+            BoundaryFace {
+                label: cell.label,
+                cell_corners: Corners::new(self.corners(facet / 6).iter().copied()),
+                vertices: self.corners_of_facet(facet).map(located).collect(),
+                thickness: self.listing.extents(cell, plane).thinnest / 4.0,
+                surface,
+            }
+        };
+        self.boundary.par_iter().map(face).collect()
+    }
+
+    /// For each cell, the first one that shared vertices connect it to.
+    pub fn pieces(&self) -> Vec<u32> {
+        let mut first_at = vec![u32::MAX; self.points().len()];
+        let corners =
+            (0..self.count()).flat_map(|cell| self.corners(cell).iter().map(move |&at| (cell, at)));
+        let links = corners.map(|(cell, corner)| {
+            let first = &mut first_at[corner as usize];
+            *first = (*first).min(cell as u32);
+            [cell, *first as usize]
+        });
+        connected_pieces(self.count(), links)
+    }
+
+    /// The cells that may hold a point, were they straight.
+    pub fn near(&self, point: Vector) -> Vec<usize> {
+        let bounds = |cell: usize| {
+            let tight =
+                Bounds::around(self.corners(cell).iter().map(|&at| self.points()[at as usize]));
+            tight.widened(ON_THE_EDGE * tight.longest_side())
+        };
+        let tree = self.tree.get_or_init(|| BoxTree::new((0..self.count()).map(bounds)));
+        tree.meeting(Bounds::around([point]))
     }
 }

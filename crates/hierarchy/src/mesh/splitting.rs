@@ -9,22 +9,24 @@ use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::NodeLayout;
 use super::geometry::CellMap;
+use super::listing::Part;
+use super::plane::Plane;
 use crate::point::{Vector, plus};
 use crate::{cube, grid};
 
 /// A set of points, sorted, and filled up with `u32::MAX`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Corners([u32; 8]);
 
 impl Corners {
     pub fn new(points: impl IntoIterator<Item = u32>) -> Self {
-        let mut set = [u32::MAX; 8];
+        let (mut set, mut count) = ([u32::MAX; 8], 0);
         for point in points {
-            if !set.contains(&point) {
-                set[7] = point;
-                set.sort_unstable();
+            if count < set.len() && !set.contains(&point) {
+                (set[count], count) = (point, count + 1);
             }
         }
+        set[..count].sort_unstable();
         Self(set)
     }
 
@@ -71,19 +73,18 @@ impl Vertices {
     }
 }
 
-/// One part of a split cell.
-pub(super) struct Part {
-    /// For each vertex, first axis fastest, the cell's corners whose centre it is.
-    pub vertices: Vec<Corners>,
-    pub positions: Vec<Vector>,
-}
-
 /// The parts of a cell with the listed `nodes` at these `positions`.
-pub(super) fn split(layout: &NodeLayout, nodes: &[u32], positions: &[Vector]) -> Vec<Part> {
+pub(super) fn split(
+    layout: &NodeLayout,
+    nodes: &[u32],
+    positions: &[Vector],
+    plane: &Plane,
+) -> Vec<Part> {
     let (dimension, degree, count) =
         (layout.kind.dimension(), layout.degree, layout.kind.corner_count());
-    let as_quadrilateral = (!layout.kind.is_simplex())
-        .then(|| CellMap::through(dimension, degree, layout.grid(positions.iter().copied())));
+    let as_quadrilateral = (!layout.kind.is_simplex()).then(|| {
+        CellMap::through(dimension, degree, layout.grid(positions.iter().copied()), plane)
+    });
     let position = |at: Vector| match &as_quadrilateral {
         Some(map) => map.whole().position(at.map(|x| 2.0 * x - 1.0)),
         None => on_simplex(layout, positions, at),
@@ -108,16 +109,20 @@ pub(super) fn split(layout: &NodeLayout, nodes: &[u32], positions: &[Vector]) ->
             })
         };
         let centres: Vec<Vector> = sets.iter().map(centre).collect();
+        let node = |place: [usize; 3]| {
+            position(blend(dimension, &centres, place.map(|i| i as f64 / degree as f64)))
+        };
         Part {
             vertices: sets
                 .iter()
                 .map(|set| Corners::new(set.iter().map(|&at| nodes[at])))
                 .collect(),
-            positions: grid(cube(dimension, degree + 1))
-                .map(|place| {
-                    position(blend(dimension, &centres, place.map(|i| i as f64 / degree as f64)))
-                })
-                .collect(),
+            map: CellMap::through(
+                dimension,
+                degree,
+                grid(cube(dimension, degree + 1)).map(node).collect(),
+                plane,
+            ),
         }
     };
     (0..count).map(part).collect()

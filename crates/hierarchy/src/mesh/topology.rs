@@ -166,6 +166,10 @@ pub(super) struct CellOutline {
 }
 
 impl CellOutline {
+    pub fn vertices(&self, dimension: Dimension) -> impl Iterator<Item = u32> {
+        self.corners[..dimension.power(2)].iter().copied()
+    }
+
     /// The vertices of a face, first axis fastest.
     pub fn on_face(&self, dimension: Dimension, face: Face) -> impl Iterator<Item = u32> {
         face.slot(dimension).corners().map(|corner| self.corners[corner])
@@ -271,19 +275,9 @@ impl Topology {
     /// For each cell, the first one that shared vertices connect it to.
     pub fn pieces(&self) -> Vec<u32> {
         let slots = self.dimension.power(3);
-        let mut earlier: Vec<u32> = (0..(self.owners.len() / slots) as u32).collect();
-        let first = |earlier: &mut [u32], mut cell: usize| {
-            while earlier[cell] as usize != cell {
-                earlier[cell] = earlier[earlier[cell] as usize];
-                cell = earlier[cell] as usize;
-            }
-            cell
-        };
-        for (at, link) in self.owners.iter().enumerate() {
-            let [a, b] = [at / slots, link.cell as usize].map(|cell| first(&mut earlier, cell));
-            earlier[a.max(b)] = a.min(b) as u32;
-        }
-        (0..earlier.len()).map(|cell| first(&mut earlier, cell) as u32).collect()
+        let links =
+            self.owners.iter().enumerate().map(|(at, link)| [at / slots, link.cell as usize]);
+        connected_pieces(self.owners.len() / slots, links)
     }
 
     #[inline]
@@ -295,4 +289,21 @@ impl Topology {
     pub fn neighbour(&self, cell: usize, face: Face) -> Option<Link> {
         self.neighbours[cell * 2 * self.dimension.axes() + face.index()]
     }
+}
+
+/// For each of `count` cells, the first one that the links connect it to.
+pub(super) fn connected_pieces(count: usize, links: impl Iterator<Item = [usize; 2]>) -> Vec<u32> {
+    let mut earlier: Vec<u32> = (0..count as u32).collect();
+    let first = |earlier: &mut [u32], mut cell: usize| {
+        while earlier[cell] as usize != cell {
+            earlier[cell] = earlier[earlier[cell] as usize];
+            cell = earlier[cell] as usize;
+        }
+        cell
+    };
+    for link in links {
+        let [a, b] = link.map(|cell| first(&mut earlier, cell));
+        earlier[a.max(b)] = a.min(b) as u32;
+    }
+    (0..count).map(|cell| first(&mut earlier, cell) as u32).collect()
 }

@@ -7,7 +7,7 @@ use super::geometry::{CellMap, transform};
 use crate::{cube, grid};
 
 /// A determinant below this fraction of the product of the edge lengths counts as zero.
-const FLAT: f64 = 1e-11;
+pub(super) const FLAT: f64 = 1e-11;
 /// A cell that is still undecided after this many halvings is as good as degenerate.
 const MAX_HALVINGS: u32 = 6;
 

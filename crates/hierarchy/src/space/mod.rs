@@ -220,6 +220,7 @@ impl Space {
             * (mesh.element_count() / ranks.size()) as f64
             * mesh.axes().power(3) as f64;
         memory::require(bytes, || format!("numbering {unknowns} unknowns"))?;
+        mesh.split_simplices()?;
         Ok(unknowns as usize / ranks.size())
     }
 

@@ -1,0 +1,188 @@
+//! Cells as they were listed, and the checks that each passes alone.
+
+use std::ops::{Range, RangeInclusive};
+
+use rayon::prelude::*;
+use schwarz_mg_tensor::Dimension;
+
+use super::cell_kind::NodeLayout;
+use super::geometry::{CellMap, noise};
+use super::plane::Plane;
+use super::splitting::{self, Corners};
+use crate::point::{Vector, cross, dot, length, plus};
+use crate::{CellFault, Error};
+
+/// Fourth powers of these sizes, which the metric passes through, are within double precision.
+const CELL_SIZES: RangeInclusive<f64> = 1e-60..=1e60;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Listing {
+    pub points: Vec<Vector>,
+    pub nodes: Vec<u32>,
+    pub layouts: Vec<NodeLayout>,
+    pub cells: Vec<ListedCell>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct ListedCell {
+    pub label: u64,
+    pub layout: usize,
+    pub nodes: Range<usize>,
+}
+
+impl ListedCell {
+    pub fn fault(&self, fault: CellFault) -> Error {
+        Error::Cell { label: self.label, fault }
+    }
+}
+
+/// A quadrilateral or hexahedron: a listed cell, or a part of one.
+pub(super) struct Part {
+    /// For each vertex, first axis fastest, the listed corners whose centre it is.
+    pub vertices: Vec<Corners>,
+    pub map: CellMap,
+}
+
+impl Listing {
+    pub fn layout(&self, cell: &ListedCell) -> &NodeLayout {
+        &self.layouts[cell.layout]
+    }
+
+    pub fn nodes(&self, cell: &ListedCell) -> &[u32] {
+        &self.nodes[cell.nodes.clone()]
+    }
+
+    pub fn corners(&self, cell: &ListedCell) -> &[u32] {
+        &self.nodes(cell)[..self.layout(cell).kind.corner_count()]
+    }
+
+    pub fn positions(&self, cell: &ListedCell) -> impl Iterator<Item = Vector> + Clone {
+        self.nodes(cell).iter().map(|&node| self.points[node as usize])
+    }
+
+    /// The cells of this dimension, each once. Gmsh's format 2 lists a cell for each physical group
+    /// that it is in, and turns it round for a negative one.
+    pub fn distinct(&self, dimension: Dimension) -> Self {
+        let mut sorted = self.nodes.clone();
+        self.cells.iter().for_each(|cell| sorted[cell.nodes.clone()].sort_unstable());
+        let nodes = |at: usize| &sorted[self.cells[at].nodes.clone()];
+        let mut kept: Vec<usize> = (0..self.cells.len())
+            .filter(|&at| self.layout(&self.cells[at]).kind.dimension() == dimension)
+            .collect();
+        kept.par_sort_by(|&a, &b| nodes(a).cmp(nodes(b)));
+        kept.dedup_by(|a, b| nodes(*a) == nodes(*b));
+        kept.sort_unstable();
+        Self {
+            points: self.points.clone(),
+            nodes: self.nodes.clone(),
+            layouts: self.layouts.clone(),
+            cells: kept.into_iter().map(|at| self.cells[at].clone()).collect(),
+        }
+    }
+
+    /// Checks the vertices and the size of every cell.
+    pub fn check(&self) -> Result<(), Error> {
+        let fault = |cell: &ListedCell| {
+            let (corners, positions) = (self.corners(cell), self.positions(cell));
+            if (1..corners.len()).any(|at| corners[..at].contains(&corners[at])) {
+                return Some(CellFault::RepeatedVertex);
+            }
+            if !positions.clone().flatten().all(f64::is_finite) {
+                return Some(CellFault::NotFinite);
+            }
+            let first = self.points[corners[0] as usize];
+            let offsets = positions.flat_map(|position| plus(position, -1.0, first));
+            let size = offsets.fold(0.0, |most, offset| offset.abs().max(most));
+            (!CELL_SIZES.contains(&size)).then_some(CellFault::Size(size))
+        };
+        self.cells
+            .par_iter()
+            .find_map_first(|cell| Some(cell.fault(fault(cell)?)))
+            .map_or(Ok(()), Err)
+    }
+
+    /// Finds the plane of two-dimensional cells, and moves their nodes exactly into it.
+    pub fn flatten(&mut self) -> Result<Plane, Error> {
+        let plane = Plane::through(self.cells.iter().flat_map(|cell| self.positions(cell)));
+        let is_outside =
+            |cell: &&ListedCell| self.positions(cell).any(|at| plane.holding(at).is_none());
+        if let Some(cell) = self.cells.iter().find(is_outside) {
+            // Blame a cell that leaves the plane of the first.
+            let first = Plane::through(self.positions(&self.cells[0]));
+            let leaves =
+                |cell: &&ListedCell| self.positions(cell).any(|at| first.holding(at).is_none());
+            return Err(self.cells.iter().find(leaves).unwrap_or(cell).fault(CellFault::NotPlanar));
+        }
+        self.points.iter_mut().for_each(|point| *point = plane.holding(*point).unwrap_or(*point));
+        Ok(plane)
+    }
+
+    /// A quadrilateral or hexahedron as it is.
+    pub fn whole(&self, cell: &ListedCell, plane: &Plane) -> Part {
+        let (layout, dimension) = (self.layout(cell), self.layout(cell).kind.dimension());
+        let corners = &layout.corners(self.nodes(cell))[..dimension.power(2)];
+        Part {
+            vertices: corners.iter().map(|&corner| Corners::new([corner])).collect(),
+            map: CellMap::through(
+                dimension,
+                layout.degree,
+                layout.grid(self.positions(cell)),
+                plane,
+            ),
+        }
+    }
+
+    /// One part at each corner.
+    pub fn split(&self, cell: &ListedCell, plane: &Plane) -> Vec<Part> {
+        let positions: Vec<Vector> = self.positions(cell).collect();
+        splitting::split(self.layout(cell), self.nodes(cell), &positions, plane)
+    }
+
+    /// The edges of a simplex from its first corner. A triangle's third is the unit normal.
+    pub fn edges(&self, cell: &ListedCell, plane: &Plane) -> [Vector; 3] {
+        let corners = self.corners(cell);
+        let edge =
+            |to: &u32| plus(self.points[*to as usize], -1.0, self.points[corners[0] as usize]);
+        [1, 2, 3].map(|to| corners.get(to).map_or(plane.normal(), edge))
+    }
+
+    /// Whether a node of a simplex is not where its corners would put it.
+    pub fn is_curved_simplex(&self, cell: &ListedCell, plane: &Plane) -> bool {
+        let layout = self.layout(cell);
+        if layout.degree == 1 {
+            return false;
+        }
+        let (edges, first) = (self.edges(cell, plane), self.points[self.nodes(cell)[0] as usize]);
+        let noise = noise(self.positions(cell), layout.degree, plane);
+        self.positions(cell).zip(&layout.places).any(|(position, place)| {
+            let share = |axis: usize| place[axis] as f64 / layout.degree as f64;
+            let offset = plus(position, -1.0, first);
+            length((0..3).fold(offset, |rest, axis| plus(rest, -share(axis), edges[axis]))) > noise
+        })
+    }
+
+    /// The longest edge and the least height of a simplex, were it straight.
+    pub fn extents(&self, cell: &ListedCell, plane: &Plane) -> Extents {
+        let [a, b, c] = self.edges(cell, plane);
+        let (ab, ac, volume) = (plus(b, -1.0, a), plus(c, -1.0, a), dot(a, cross(b, c)).abs());
+        let most = |vectors: &[Vector]| vectors.iter().map(|&it| length(it)).fold(0.0, f64::max);
+        if self.corners(cell).len() == 3 {
+            return Extents { longest: most(&[a, b, ab]), thinnest: volume / most(&[a, b, ab]) };
+        }
+        Extents {
+            longest: most(&[a, b, c, ab, ac, plus(c, -1.0, b)]),
+            thinnest: volume / most(&[cross(a, b), cross(b, c), cross(c, a), cross(ab, ac)]),
+        }
+    }
+}
+
+pub(super) struct Extents {
+    pub longest: f64,
+    pub thinnest: f64,
+}
+
+impl Extents {
+    pub fn aspect_ratio(&self) -> f64 {
+        self.longest / self.thinnest
+    }
+}
