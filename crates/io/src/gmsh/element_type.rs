@@ -19,65 +19,63 @@ enum Family {
 pub(super) struct ElementType {
     family: Family,
     order: usize,
+    pub corners: usize,
     pub nodes: usize,
 }
 
-/// For each family, the number, the order and the node count of its types.
-const TYPES: [(Family, &[[u8; 3]]); 8] = [
-    (Family::Point, &[[15, 1, 1]]),
-    (Family::Line, &[[1, 1, 2], [8, 2, 3], [26, 3, 4], [27, 4, 5], [28, 5, 6]]),
-    (
-        Family::Triangle,
-        &[
-            [2, 1, 3],
-            [9, 2, 6],
-            [20, 3, 9],
-            [21, 3, 10],
-            [22, 4, 12],
-            [23, 4, 15],
-            [24, 5, 15],
-            [25, 5, 21],
-        ],
-    ),
-    (
-        Family::Quadrilateral,
-        &[
-            [3, 1, 4],
-            [16, 2, 8],
-            [10, 2, 9],
-            [39, 3, 12],
-            [36, 3, 16],
-            [40, 4, 16],
-            [37, 4, 25],
-            [41, 5, 20],
-            [38, 5, 36],
-        ],
-    ),
-    (
-        Family::Tetrahedron,
-        &[[4, 1, 4], [11, 2, 10], [137, 3, 16], [29, 3, 20], [30, 4, 35], [31, 5, 56]],
-    ),
-    (
-        Family::Hexahedron,
-        &[
-            [5, 1, 8],
-            [17, 2, 20],
-            [12, 2, 27],
-            [99, 3, 32],
-            [92, 3, 64],
-            [93, 4, 125],
-            [94, 5, 216],
-        ],
-    ),
-    (Family::Prism, &[[6, 1, 6], [18, 2, 15], [13, 2, 18], [90, 3, 40]]),
-    (Family::Pyramid, &[[7, 1, 5], [19, 2, 13], [14, 2, 14], [118, 3, 30]]),
+/// The types of one family.
+struct Types {
+    family: Family,
+    corners: usize,
+    edges: usize,
+    /// The numbers of those with all nodes, from the first order on.
+    complete: &'static [u8],
+    /// Those with nodes on their edges only, from the second order on; 0 where there is none.
+    on_edges: &'static [u8],
+}
+
+const fn types(family: Family, [corners, edges]: [usize; 2], numbers: [&'static [u8]; 2]) -> Types {
+    Types { family, corners, edges, complete: numbers[0], on_edges: numbers[1] }
+}
+
+#[rustfmt::skip]
+const TYPES: [Types; 8] = [
+    types(Family::Point, [1, 0], [&[15], &[]]),
+    types(Family::Line, [2, 1], [&[1, 8, 26, 27, 28, 62, 63, 64, 65, 66], &[]]),
+    types(Family::Triangle, [3, 3], [&[2, 9, 21, 23, 25, 42, 43, 44, 45, 46], &[0, 20, 22, 24, 52, 53, 54, 55, 56]]),
+    types(Family::Quadrilateral, [4, 4], [&[3, 10, 36, 37, 38, 47, 48, 49, 50, 51], &[16, 39, 40, 41, 57, 58, 59, 60, 61]]),
+    types(Family::Tetrahedron, [4, 6], [&[4, 11, 29, 30, 31, 71, 72, 73, 74, 75], &[0, 137, 32, 33, 79, 80, 81, 82, 83]]),
+    types(Family::Hexahedron, [8, 12], [&[5, 12, 92, 93, 94, 95, 96, 97, 98], &[17, 99, 100, 101, 102, 103, 104, 105]]),
+    types(Family::Prism, [6, 9], [&[6, 13, 90, 91, 106, 107, 108, 109, 110], &[18, 111, 112, 113, 114, 115, 116, 117]]),
+    types(Family::Pyramid, [5, 8], [&[7, 14, 118, 119, 120, 121, 122, 123, 124], &[19, 125, 126, 127, 128, 129, 130, 131]]),
 ];
+
+impl Family {
+    fn node_count(self, order: usize) -> usize {
+        let (side, triangle) = (order + 1, (order + 1) * (order + 2) / 2);
+        match self {
+            Self::Point => 1,
+            Self::Line => side,
+            Self::Triangle => triangle,
+            Self::Quadrilateral => side * side,
+            Self::Tetrahedron => triangle * (order + 3) / 3,
+            Self::Hexahedron => side * side * side,
+            Self::Prism => triangle * side,
+            Self::Pyramid => triangle * (2 * order + 3) / 3,
+        }
+    }
+}
 
 impl ElementType {
     pub fn numbered(number: i64) -> Option<Self> {
-        TYPES.iter().find_map(|&(family, types)| {
-            let &[_, order, nodes] = types.iter().find(|entry| i64::from(entry[0]) == number)?;
-            Some(Self { family, order: order.into(), nodes: nodes.into() })
+        let find =
+            |numbers: &[u8]| numbers.iter().position(|&it| it > 0 && i64::from(it) == number);
+        TYPES.iter().find_map(|&Types { family, corners, edges, complete, on_edges }| {
+            let (order, nodes) = match find(complete) {
+                Some(at) => (at + 1, family.node_count(at + 1)),
+                None => find(on_edges).map(|at| (at + 2, corners + edges * (at + 1)))?,
+            };
+            Some(Self { family, order, corners, nodes })
         })
     }
 
@@ -88,13 +86,6 @@ impl ElementType {
             Family::Triangle | Family::Quadrilateral => 2,
             _ => 3,
         }
-    }
-
-    pub fn corners(self) -> usize {
-        TYPES
-            .iter()
-            .find(|(family, _)| *family == self.family)
-            .map_or(0, |(_, types)| types[0][2].into())
     }
 
     /// The kind of cell, if a mesh can hold it.

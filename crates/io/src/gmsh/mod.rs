@@ -306,7 +306,7 @@ impl Reader<'_> {
             self.builder.add_to_group(
                 element_type.dimension(),
                 number,
-                &self.nodes[..element_type.corners()],
+                &self.nodes[..element_type.corners],
             );
         }
         if element_type.dimension() > self.dimension {
