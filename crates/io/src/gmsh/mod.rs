@@ -48,6 +48,7 @@ pub fn parse_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error
         fields: Fields::after_format(text)?,
         builder: MeshBuilder::new(),
         points: HashMap::new(),
+        earlier_points: 0,
         entities: HashMap::new(),
         cells: Vec::new(),
         nodes: Vec::new(),
@@ -94,6 +95,8 @@ struct Reader<'a> {
     fields: Fields<'a>,
     builder: MeshBuilder,
     points: HashMap<u64, usize>,
+    /// The points of the sections before this one. An appended view lists them again.
+    earlier_points: usize,
     /// The physical tags of each entity, by its dimension and tag.
     entities: HashMap<[i64; 2], Vec<i64>>,
     cells: Vec<Entry>,
@@ -110,6 +113,7 @@ impl Reader<'_> {
         while let Some(name) =
             next_section(&mut self.fields.text, "the beginning of a section, such as $Nodes")?
         {
+            self.earlier_points = self.points.len();
             match (&name[..], self.fields.version) {
                 ("nodes", Version::Two) => self.node_list(|_| Ok(0), "Nodes")?,
                 ("parametricnodes", Version::Two) => {
@@ -122,6 +126,10 @@ impl Reader<'_> {
                 }
                 (other, version) => {
                     match (other, version) {
+                        ("meshformat", _) => {
+                            self.fields = Fields::after_format(self.fields.text.clone())?;
+                            self.end_section("MeshFormat")?
+                        }
                         ("physicalnames", _) => self.physical_names()?,
                         ("entities", Version::Four) => self.entities()?,
                         ("partitionedentities", Version::Four) => self.partitioned_entities()?,
@@ -169,14 +177,19 @@ impl Reader<'_> {
         tag: u64,
         parameters: impl FnOnce(&mut Self) -> Result<i64, Error>,
     ) -> Result<(), Error> {
-        let mut position = [0.0; 3];
+        let (mut position, known) = ([0.0; 3], self.points.len());
         for coordinate in &mut position {
             *coordinate = self.fields.real("a coordinate")?;
         }
         for _ in 0..parameters(self)? {
             self.fields.real("a parametric coordinate")?;
         }
-        if self.points.insert(tag, self.builder.point(position)).is_some() {
+        let point = *self.points.entry(tag).or_insert_with(|| self.builder.point(position));
+        // A file in text keeps sixteen digits of one in binary.
+        let is_same = |(a, b): (f64, f64)| (a - b).abs() <= 8.0 * f64::EPSILON * a.abs();
+        let is_new = point >= known;
+        let is_repeated = || self.builder.position(point).into_iter().zip(position).all(is_same);
+        if !(is_new || point < self.earlier_points && is_repeated()) {
             return Err(self.fields.text.fail(Fault::RepeatedNode(tag)));
         }
         self.fields.end_record()
