@@ -13,13 +13,15 @@ use crate::scanner::Scanner;
 use crate::{Error, Fault, source};
 use element_type::ElementType;
 use fields::{Fields, Version};
+use physical::Model;
 
 /// Reads a mesh in Gmsh's format 2.x or 4.1, ASCII or binary.
 ///
 /// The elements of the highest dimension become the mesh. They are of first to third order, in
 /// either orientation: triangles and quadrilaterals, or tetrahedra, or hexahedra. Physical groups
 /// become [groups](Mesh::groups). Elements are neighbours when they share node
-/// tags; `$Periodic` and data sections are passed over.
+/// tags; `$Periodic`, data sections and a partition's ghost cells are passed over. A flat mesh may lie
+/// in any plane.
 pub fn read_gmsh(path: impl AsRef<Path>) -> Result<Mesh, Error> {
     parse_gmsh(path.as_ref(), &source::load(path.as_ref())?)
 }
@@ -49,7 +51,7 @@ pub fn parse_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error
         builder: MeshBuilder::new(),
         points: HashMap::new(),
         earlier_points: 0,
-        entities: HashMap::new(),
+        model: Model::default(),
         cells: Vec::new(),
         nodes: Vec::new(),
         dimension: 0,
@@ -97,8 +99,7 @@ struct Reader<'a> {
     points: HashMap<u64, usize>,
     /// The points of the sections before this one. An appended view lists them again.
     earlier_points: usize,
-    /// The physical tags of each entity, by its dimension and tag.
-    entities: HashMap<[i64; 2], Vec<i64>>,
+    model: Model,
     cells: Vec<Entry>,
     nodes: Vec<usize>,
     /// The highest dimension of an element so far.
@@ -268,13 +269,17 @@ impl Reader<'_> {
             self.fields.int("the dimension of a block")?,
             self.fields.int("the tag of an entity")?,
         ];
-        let groups = self.entities.get(&entity).cloned().unwrap_or_default();
+        let (groups, is_ghost) = (self.model.meet(entity), self.model.is_ghost(entity));
         let element_type = self.element_type()?;
         let count = self.fields.size("the number of elements in a block")?;
         self.fields.end_record()?;
         for _ in 0..count {
             let entry = self.entry()?;
-            self.element(entry, element_type, 0, &groups)?;
+            if is_ghost {
+                self.read_nodes(entry, element_type)?;
+            } else {
+                self.element(entry, element_type, 0, &groups)?;
+            }
         }
         Ok(count)
     }
@@ -296,6 +301,16 @@ impl Reader<'_> {
         ElementType::numbered(number).ok_or_else(|| self.fields.text.fail(unknown()))
     }
 
+    fn read_nodes(&mut self, entry: Entry, element_type: ElementType) -> Result<(), Error> {
+        self.nodes.clear();
+        for _ in 0..element_type.nodes {
+            let node = self.fields.size("a node of an element")?;
+            let unknown = || self.fields.text.fail(Fault::UnknownNode { element: entry.tag, node });
+            self.nodes.push(*self.points.get(&node).ok_or_else(unknown)?);
+        }
+        self.fields.end_record()
+    }
+
     fn element(
         &mut self,
         entry: Entry,
@@ -308,13 +323,7 @@ impl Reader<'_> {
         for _ in 0..tags {
             physical = physical.or(Some(self.fields.int("a tag of an element")?));
         }
-        self.nodes.clear();
-        for _ in 0..element_type.nodes {
-            let node = self.fields.size("a node of an element")?;
-            let unknown = || self.fields.text.fail(Fault::UnknownNode { element: entry.tag, node });
-            self.nodes.push(*self.points.get(&node).ok_or_else(unknown)?);
-        }
-        self.fields.end_record()?;
+        self.read_nodes(entry, element_type)?;
         for &number in groups.iter().chain(&physical.filter(|&number| number != 0)) {
             self.builder.add_to_group(
                 element_type.dimension(),
@@ -340,7 +349,8 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn finish(self) -> Result<Mesh, Error> {
+    fn finish(mut self) -> Result<Mesh, Error> {
+        self.model.omissions(self.dimension).for_each(|omission| self.builder.note(omission));
         let text = &self.fields.text;
         if let Some((Entry { tag, offset }, element_type)) = self.refused {
             return Err(text.fail_at(

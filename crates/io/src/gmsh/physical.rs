@@ -1,7 +1,59 @@
-//! The sections that say which physical groups there are.
+//! The sections that say which entities, partitions and physical groups there are.
+
+use std::collections::{HashMap, HashSet};
+
+use schwarz_mg_hierarchy::Omission;
 
 use super::Reader;
 use crate::Error;
+
+/// The dimension and the tag of an entity.
+type Name = [i64; 2];
+
+/// What format 4 says of the geometry.
+#[derive(Default)]
+pub(super) struct Model {
+    entities: HashMap<Name, Entity>,
+    ghost_tags: HashSet<i64>,
+    partition_count: u64,
+    /// The partitions that have elements of each dimension in this file.
+    present: HashMap<i64, HashSet<i64>>,
+}
+
+#[derive(Default)]
+struct Entity {
+    groups: Vec<i64>,
+    partitions: Vec<i64>,
+}
+
+/// What a partitioned entity is a part of.
+struct Parent {
+    dimension: i64,
+    partitions: Vec<i64>,
+}
+
+impl Model {
+    /// Notes that an entity has elements, and returns its physical tags.
+    pub fn meet(&mut self, name: Name) -> Vec<i64> {
+        let Some(entity) = self.entities.get(&name) else { return Vec::new() };
+        self.present.entry(name[0]).or_default().extend(&entity.partitions);
+        entity.groups.clone()
+    }
+
+    /// Ghost entities come without a dimension, and entities of lower ones may have the same tags.
+    pub fn is_ghost(&self, name: Name) -> bool {
+        self.ghost_tags.contains(&name[1]) && !self.entities.contains_key(&name)
+    }
+
+    /// What is missing from a mesh of this dimension.
+    pub fn omissions(&self, dimension: usize) -> impl Iterator<Item = Omission> + use<> {
+        let lacks_volume = dimension == 2 && self.entities.keys().any(|name| name[0] == 3);
+        let present = self.present.get(&(dimension as i64)).map_or(0, HashSet::len);
+        let is_one_part = present == 1 && self.partition_count > 1;
+        let volume = lacks_volume.then_some(Omission::Volume);
+        volume.into_iter().chain(is_one_part.then_some(Omission::OtherPartitions))
+    }
+}
 
 impl Reader<'_> {
     /// This section is text in a binary file too.
@@ -35,27 +87,26 @@ impl Reader<'_> {
 
     pub(super) fn partitioned_entities(&mut self) -> Result<(), Error> {
         self.fields.begin_record();
-        self.fields.size("the number of partitions")?;
+        self.model.partition_count = self.fields.size("the number of partitions")?;
         self.fields.begin_record();
         for _ in 0..self.fields.size("the number of ghost entities")? {
-            for what in ["a ghost entity", "its partition"] {
-                self.fields.begin_record();
-                self.fields.int(what)?;
-            }
+            self.fields.begin_record();
+            self.model.ghost_tags.insert(self.fields.int("a ghost entity")?);
+            self.fields.begin_record();
+            self.fields.int("its partition")?;
         }
         self.entity_lists(|reader| {
-            let parent = reader.fields.int("the dimension of a parent entity")?;
+            let dimension = reader.fields.int("the dimension of a parent entity")?;
             reader.fields.int("the tag of a parent entity")?;
-            reader.tags("partitions").map(|_| Some(parent))
+            Ok(Some(Parent { dimension, partitions: reader.tags("partitions")? }))
         })?;
         self.end_section("PartitionedEntities")
     }
 
-    /// `parent` reads what stands between an entity's tag and its box, and returns the dimension of
-    /// the entity that it is a part of.
+    /// `parent` reads what stands between an entity's tag and its box.
     fn entity_lists(
         &mut self,
-        parent: fn(&mut Self) -> Result<Option<i64>, Error>,
+        parent: fn(&mut Self) -> Result<Option<Parent>, Error>,
     ) -> Result<(), Error> {
         self.fields.begin_record();
         let mut counts = [0; 4];
@@ -67,15 +118,19 @@ impl Reader<'_> {
                 self.fields.begin_record();
                 let tag = self.fields.int("the tag of an entity")?;
                 // The interface of two partitions carries the tags of what it cuts through.
-                let is_interface = parent(self)?.is_some_and(|parent| parent != dimension);
+                let parent = parent(self)?;
+                let is_interface = parent.as_ref().is_some_and(|it| it.dimension != dimension);
                 (0..if dimension == 0 { 3 } else { 6 })
                     .try_for_each(|_| self.fields.skip_real("a bound of an entity"))?;
                 let groups = self.tags("physical tags")?;
                 if dimension > 0 {
                     self.tags("bounding entities")?;
                 }
-                self.entities
-                    .insert([dimension, tag], if is_interface { Vec::new() } else { groups });
+                let entity = Entity {
+                    groups: if is_interface { Vec::new() } else { groups },
+                    partitions: parent.map(|parent| parent.partitions).unwrap_or_default(),
+                };
+                self.model.entities.insert([dimension, tag], entity);
             }
         }
         Ok(())
