@@ -1,6 +1,7 @@
 //! Schwarz operators on the subdomains of a sparse matrix.
 
 mod level_sets;
+mod multilevel;
 mod overlap;
 mod partition;
 mod sets;

@@ -1,43 +1,20 @@
 //! Partitions that come as a part number for each node.
 
-use std::sync::{Mutex, PoisonError};
-
 use schwarz_mg_linalg::{Graph, check_sizes};
 
-use super::level_sets;
+use super::{level_sets, multilevel};
 use crate::Error;
 
-/// METIS leaves parts empty, and prints to standard output, when they are much smaller.
+/// Smaller parts have no cut worth shortening, and may come out empty.
 const FEWEST_NODES_IN_A_PART: usize = 16;
 
-/// METIS draws from one global random sequence, so concurrent calls would not be reproducible.
-static METIS: Mutex<()> = Mutex::new(());
-
 /// Exactly `count` parts, of at most as many as there are nodes.
-pub(super) fn by_metis(graph: &Graph, count: usize) -> Vec<Vec<u32>> {
+pub(super) fn with_short_cuts(graph: &Graph, count: usize) -> Vec<Vec<u32>> {
     let nodes = graph.vertex_count();
-    let suits_metis = nodes >= FEWEST_NODES_IN_A_PART * count
-        && (nodes..i32::MAX as usize).contains(&graph.entry_count());
-    let parts = suits_metis
-        .then(|| metis_numbers(graph, count))
-        .flatten()
-        .map(|numbers| grouped(numbers.iter().map(|&number| number as usize)));
+    let is_worth_it = nodes >= FEWEST_NODES_IN_A_PART * count && graph.entry_count() >= nodes;
+    let numbers = is_worth_it.then(|| multilevel::divide(graph, count));
+    let parts = numbers.map(|numbers| grouped(numbers.into_iter().map(|number| number as usize)));
     parts.filter(|parts| parts.len() == count).unwrap_or_else(|| level_sets::divide(graph, count))
-}
-
-fn metis_numbers(graph: &Graph, count: usize) -> Option<Vec<metis::Idx>> {
-    let (mut starts, mut targets) = (vec![0], Vec::with_capacity(graph.entry_count()));
-    for node in 0..graph.vertex_count() {
-        targets.extend(graph.list(node).iter().map(|&other| other as metis::Idx));
-        starts.push(targets.len() as metis::Idx);
-    }
-    let mut numbers = vec![0; graph.vertex_count()];
-    let _turn = METIS.lock().unwrap_or_else(PoisonError::into_inner);
-    metis::Graph::new(1, count as metis::Idx, &starts, &targets)
-        .ok()?
-        .part_kway(&mut numbers)
-        .ok()?;
-    Some(numbers)
 }
 
 /// The user's numbers, one for each node or for each unknown.

@@ -20,8 +20,8 @@ use crate::{Error, Weights};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Subdomains {
-    /// This many parts with few couplings between them, from METIS. Graphs too small or too sparse
-    /// for it are divided by level sets.
+    /// This many parts with few couplings between them, by the multilevel method of METIS (Karypis
+    /// and Kumar, 1998). Graphs too small or too sparse for it are divided by level sets.
     Metis(usize),
     /// This many parts of equal size, after Cai and Saad: centres from an independent set, grown
     /// by level sets and then balanced.
@@ -91,7 +91,9 @@ impl Subdomains {
         let new_graph = || Graph::of_matrix(matrix, block_size);
         Error::unless(self.count() != Some(0), "the number of subdomains", "at least 1", 0.0)?;
         Ok(match self {
-            Self::Metis(_) if count > 1 => partition::by_metis(graph.insert(new_graph()), count),
+            Self::Metis(_) if count > 1 => {
+                partition::with_short_cuts(graph.insert(new_graph()), count)
+            }
             Self::LevelSets(_) if count > 1 => level_sets::divide(graph.insert(new_graph()), count),
             Self::Bisection { points, .. } => {
                 check_sizes("the list of points", nodes, &[points.len()])?;
@@ -227,7 +229,7 @@ fn of_unknowns(Region { unknowns: nodes, shares }: Region, block_size: usize) ->
 impl fmt::Display for Subdomains {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::Metis(_) => "parts from METIS",
+            Self::Metis(_) => "parts with short cuts",
             Self::LevelSets(_) => "parts from level sets",
             Self::Consecutive(_) => "ranges of rows",
             Self::Bisection { .. } => "parts from bisection",
