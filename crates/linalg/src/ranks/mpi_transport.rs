@@ -15,29 +15,54 @@ use crate::{Communicator, Error};
 /// MPI counts in 32 bits, so longer messages go in pieces.
 const LONGEST_MESSAGE: usize = 1 << 30;
 
-struct Handle(ManuallyDrop<SimpleCommunicator>);
+/// At the thread level `Serialized`, no two calls of the whole process may overlap, whichever
+/// communicators they are on.
+static PROCESS: Mutex<()> = Mutex::new(());
 
-#[expect(unsafe_code, reason = "the mpi crate ties its handles to one thread")]
-// SAFETY: at the thread level `Serialized`, which `from_mpi` checks, any thread may use a handle if
-// calls do not overlap. Each call is made under the transport's mutex.
-unsafe impl Send for Handle {}
+/// The right to call MPI. At the level `Multiple` all threads have it, and must: two solvers that
+/// waited for each other's turn on different ranks would never end.
+struct Turn {
+    _held: Option<MutexGuard<'static, ()>>,
+}
 
-impl Drop for Handle {
-    fn drop(&mut self) {
-        if !mpi::environment::is_finalized() {
-            drop(std::mem::replace(&mut *self.0, SimpleCommunicator::self_comm()));
-        }
+impl Turn {
+    fn take(level: Threading) -> Self {
+        let wait = || PROCESS.lock().unwrap_or_else(PoisonError::into_inner);
+        Self { _held: (level < Threading::Multiple).then(wait) }
     }
 }
 
-struct Mpi(Mutex<Handle>);
+struct Handle(ManuallyDrop<SimpleCommunicator>);
+
+#[expect(unsafe_code, reason = "the mpi crate ties its handles to one thread")]
+// SAFETY: a handle is a plain identifier, which from the thread level `Serialized` on any thread may
+// use. `from_mpi` checks that level. Every call that this library makes on one, the freeing too, is
+// made during a `Turn`. Keeping its own calls apart from those is what a program promises to MPI by
+// asking for `Serialized`.
+unsafe impl Send for Handle {}
+
+struct Mpi {
+    handle: Mutex<Handle>,
+    level: Threading,
+}
+
+impl Drop for Mpi {
+    fn drop(&mut self) {
+        let (mut handle, _turn) = self.turn();
+        if !mpi::environment::is_finalized() {
+            drop(std::mem::replace(&mut *handle.0, SimpleCommunicator::self_comm()));
+        }
+    }
+}
 
 impl Communicator {
     /// The ranks of an MPI communicator, which all of them must pass. It is duplicated, so the
     /// library's messages never meet the caller's.
     ///
     /// MPI must have been started with `Threading::Serialized` or `Threading::Multiple`: calls come
-    /// from whichever thread of the pool leads a solve, one at a time.
+    /// from whichever thread of the pool leads a solve. Under the first, the library's calls take
+    /// turns in the whole process, and the program must not call MPI while another of its threads
+    /// solves or drops a solver. Solving on two threads at once needs the second.
     ///
     /// ```no_run
     /// let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
@@ -45,20 +70,25 @@ impl Communicator {
     /// # Ok::<(), schwarz_mg_linalg::Error>(())
     /// ```
     pub fn from_mpi(ranks: &impl mpi::traits::Communicator) -> Result<Self, Error> {
-        if mpi::environment::threading_support() < Threading::Serialized {
+        let turn = Turn::take(Threading::Serialized);
+        let level = mpi::environment::threading_support();
+        drop(turn);
+        if level < Threading::Serialized {
             return Err(Error::ThreadLevel);
         }
+        let _turn = Turn::take(level);
         if ranks.size() == 1 {
             return Ok(Self::single());
         }
-        let transport = Mpi(Mutex::new(Handle(ManuallyDrop::new(ranks.duplicate()))));
+        let transport =
+            Mpi { handle: Mutex::new(Handle(ManuallyDrop::new(ranks.duplicate()))), level };
         Ok(Self::over(ranks.rank() as usize, ranks.size() as usize, Box::new(transport)))
     }
 }
 
 impl Mpi {
-    fn turn(&self) -> MutexGuard<'_, Handle> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    fn turn(&self) -> (MutexGuard<'_, Handle>, Turn) {
+        (self.handle.lock().unwrap_or_else(PoisonError::into_inner), Turn::take(self.level))
     }
 }
 
@@ -69,11 +99,12 @@ impl Transport for Mpi {
             Reduction::Largest => SystemOperation::max(),
         };
         let own = values.to_vec();
-        self.turn().0.all_reduce_into(&own[..], values, operation);
+        let (handle, _turn) = self.turn();
+        handle.0.all_reduce_into(&own[..], values, operation);
     }
 
     fn gather(&self, item_size: usize, starts: &[usize], own: &[u8], all: &mut [u8]) {
-        let handle = self.turn();
+        let (handle, _turn) = self.turn();
         let bytes = |ends: &[usize]| ends[0] * item_size..ends[1] * item_size;
         if all.len() <= LONGEST_MESSAGE {
             let (offsets, counts): (Vec<Count>, Vec<Count>) = starts
@@ -94,14 +125,15 @@ impl Transport for Mpi {
     }
 
     fn transpose(&self, outgoing: &[u64], incoming: &mut [u64]) {
-        self.turn().0.all_to_all_into(outgoing, incoming);
+        let (handle, _turn) = self.turn();
+        handle.0.all_to_all_into(outgoing, incoming);
     }
 
     fn exchange(&self, post: Post<'_>, meanwhile: &mut dyn FnMut()) {
         let Post { item_size, sends, outgoing, receives, mut incoming } = post;
         mpi::request::scope(|scope| {
             let mut requests = Vec::with_capacity(sends.len() + receives.len());
-            let handle = self.turn();
+            let (handle, turn) = self.turn();
             for message in receives {
                 let (source, buffer);
                 (buffer, incoming) = incoming.split_at_mut(message.items.len() * item_size);
@@ -120,7 +152,7 @@ impl Transport for Mpi {
                     buffer.chunks(LONGEST_MESSAGE).map(|piece| target.immediate_send(scope, piece)),
                 );
             }
-            drop(handle);
+            drop((handle, turn));
             meanwhile();
             let _turn = self.turn();
             requests.into_iter().for_each(|request| request.wait_without_status());
