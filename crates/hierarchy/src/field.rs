@@ -236,7 +236,7 @@ impl Field for SpectralField {
         let (mesh, order, ranks) = (self.space.mesh(), self.space.order(), self.communicator());
         let all = self.space.unconstrained(order)?;
         let held = if ranks.rank() == 0 { all.layout().total() } else { all.unknowns() };
-        schwarz_mg_linalg::memory::require(BYTES_FOR_A_NODE * held as f64, || {
+        schwarz_mg_linalg::memory::require_alone(BYTES_FOR_A_NODE * held as f64, || {
             format!("the output of {held} nodes")
         })?;
         let even = (0..=order).map(|i| 2.0 * i as f64 / order as f64 - 1.0).collect();

@@ -80,6 +80,7 @@ impl Communicator {
         if ranks.size() == 1 {
             return Ok(Self::single());
         }
+        crate::memory::share_among(ranks.split_shared(0).size() as usize);
         let transport =
             Mpi { handle: Mutex::new(Handle(ManuallyDrop::new(ranks.duplicate()))), level };
         Ok(Self::over(ranks.rank() as usize, ranks.size() as usize, Box::new(transport)))
