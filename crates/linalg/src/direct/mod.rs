@@ -12,6 +12,7 @@ use faer::dyn_stack::MemBuffer;
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::cholesky::factorize_symbolic_cholesky;
 use faer::sparse::linalg::lu::{NumericLu, SymbolicLu, factorize_symbolic_lu};
+use faer::sparse::linalg::qr::factorize_symbolic_qr;
 use triangles::{Triangles, Workspace};
 
 pub use analysis::Analysis;
@@ -205,12 +206,29 @@ fn probe<D: Double>(
     }
 }
 
+/// Whatever rows are swapped, `L` and `U` fit in the factors of a QR factorisation (George and Ng, 1987).
+fn require_memory_for_lu<D>(pattern: SymbolicSparseColMatRef<'_, usize>) -> Result<(), Error> {
+    let size = pattern.nrows();
+    let require = |entries: f64| {
+        memory::require(entries * size_of::<D>() as f64, || {
+            format!("the LU factors of {size} unknowns")
+        })
+    };
+    // The analysis is spared where even dense factors would fit.
+    require((size as f64).powi(2)).or_else(|_| {
+        let bound =
+            factorize_symbolic_qr(pattern, Default::default()).map_err(|_| too_large(size))?;
+        require(bound.len_val() as f64)
+    })
+}
+
 impl<D: Double> GeneralLu<D> {
     fn new(matrix: &SparseMatrix<D>, analysis: &mut Analysis) -> Result<Option<Self>, Error> {
         let (size, scaling) = (matrix.row_count(), matrix.equilibration());
         let scaled = Lines::new(matrix, |row, column, entry| {
             Some(entry.times(scaling.rows[row]).times(scaling.columns[column]))
         });
+        require_memory_for_lu::<D>(scaled.pattern())?;
         let symbolic = match analysis.lu.take() {
             Some(known) => known,
             None => {
