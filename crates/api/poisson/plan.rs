@@ -25,7 +25,7 @@ const WIDEST_SINGLE_SPAN: f64 = 1e4;
 /// From this mean cosine between the axes of an element on, a mesh counts as sheared.
 const SHEARED: f64 = 0.15;
 
-/// From this ratio of `k` between neighbours on, the cycle is built for jumps.
+/// From this ratio of `k + c h²` between neighbours on, the cycle is built for jumps.
 const GREAT_JUMP: f64 = 50.0;
 
 /// What follows a level.
@@ -49,7 +49,7 @@ pub(super) struct Plan<'a> {
     pub is_regular: bool,
     /// Whether the elements are skewed on average.
     pub is_sheared: bool,
-    /// Whether `k` jumps by a great factor somewhere.
+    /// Whether a coefficient jumps by a great factor somewhere.
     pub has_jumps: bool,
     pub cycle: Cycle,
     /// The greatest ratio of an element's lengths.
@@ -147,7 +147,7 @@ impl<'a> Plan<'a> {
                 reason: "the smoother is replaced",
             });
         }
-        let has_jumps = diffusion[1] > GREAT_JUMP * diffusion[0]
+        let has_jumps = diffusion[1] + reaction[1] * longest * longest > GREAT_JUMP * diffusion[0]
             && ranks.largest(operator.materials().greatest_jump())? > GREAT_JUMP;
         Ok(Self {
             settings,
@@ -164,7 +164,8 @@ impl<'a> Plan<'a> {
             scale: vector::unit_scale(softest.sqrt() * stiffest.sqrt()),
             is_regular: mesh.shape() == Shape::Box
                 && longest <= REGULAR_RATIO * shortest
-                && diffusion[1] <= 1.5 * diffusion[0],
+                && diffusion[1] <= 1.5 * diffusion[0]
+                && !has_jumps,
             aspect,
             distortion: mesh
                 .cell_jacobians()

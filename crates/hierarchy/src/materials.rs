@@ -112,15 +112,20 @@ impl Materials {
             .fold(1.0, f64::max)
     }
 
-    /// The greatest ratio of `k` within an own element, or between it and a neighbour.
+    /// The greatest ratio of `k + c h²` within an own element, or between it and a neighbour.
     pub fn greatest_jump(&self) -> f64 {
         let around = |at: usize| {
-            let faces =
-                (0..2 * self.mesh.dimension()).map(|face| Face { axis: face / 2, side: face % 2 });
-            let neighbours = faces.filter_map(|face| self.mesh.neighbour(self.first + at, face));
-            neighbours
-                .map(|other| self.of(other.element).diffusion / self.own[at].diffusion)
-                .fold(self.own[at].contrast(), f64::max)
+            let (own, element) = (self.own[at], self.first + at);
+            let jacobian = self.mesh.element_map(element).jacobian([0.0; 3]);
+            let lengths = (0..self.mesh.dimension()).map(|axis| 2.0 * jacobian.half_length(axis));
+            let area = lengths.fold(f64::INFINITY, f64::min).powi(2);
+            let stiffness = |it: Material| it.diffusion + it.reaction * area;
+            let within = (own.greatest_diffusion + own.reaction * area)
+                / (own.least_diffusion + own.least_reaction * area);
+            Face::all(self.mesh.axes())
+                .filter_map(|face| self.mesh.neighbour(element, face))
+                .map(|other| stiffness(self.of(other.element)) / stiffness(own))
+                .fold(within, f64::max)
         };
         vector::reduce(0..self.own.len(), &|range| range.map(around).fold(1.0, f64::max), &f64::max)
     }
