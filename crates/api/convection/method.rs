@@ -34,6 +34,16 @@ pub(super) struct Built {
 }
 
 impl Convection {
+    fn asks_for_subdomains(&self) -> bool {
+        self.subdomains.is_some() || self.variant.is_some() || self.local_solver.is_some()
+    }
+
+    /// Without a coarser mesh, each weakly overlapping subdomain would hold the whole problem.
+    pub(super) fn chosen_cycle(&self) -> Option<Cycle> {
+        let is_pointless = self.mesh.refinements() == 0 && !self.asks_for_subdomains();
+        self.cycle.or(is_pointless.then_some(Cycle::V))
+    }
+
     fn divided(
         &self,
         matrix: &Arc<SparseMatrix<f64>>,
@@ -125,7 +135,7 @@ impl Convection {
         matrix: Arc<SparseMatrix<f64>>,
         cycle: Cycle,
     ) -> Result<Built, Error> {
-        if self.subdomains.is_some() || self.variant.is_some() || self.local_solver.is_some() {
+        if self.asks_for_subdomains() {
             return Err(Error::Inapplicable {
                 setting: "subdomains, a variant or a local solver",
                 reason: "they belong to the weakly overlapping method, not to a cycle",

@@ -30,8 +30,9 @@ use crate::{
 /// # Ok::<(), schwarz_mg::Error>(())
 /// ```
 ///
-/// The default method is Jimack and Nadeem's weakly overlapping Schwarz: each subdomain solves on
-/// the whole domain, finely in its own part and coarsely elsewhere.
+/// On a refined mesh, the default method is Jimack and Nadeem's weakly overlapping Schwarz: each
+/// subdomain solves on the whole domain, finely in its own part and coarsely elsewhere. On any other
+/// it is a V cycle.
 #[derive(Clone)]
 #[must_use]
 pub struct Convection {

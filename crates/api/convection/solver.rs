@@ -50,7 +50,7 @@ impl ConvectionSolver {
         let LinearOperator { matrix, to_fixed, volumes, loose } = spaces.operator(0, flow)?;
         let is_symmetric = matrix.is_symmetric();
         let Built { arrangement, operator, preconditioner, levels, subdomains, mut warnings } =
-            match settings.cycle {
+            match settings.chosen_cycle() {
                 Some(cycle) => settings.multigrid(&spaces, Arc::new(matrix), cycle)?,
                 None => settings.weakly_overlapping(&spaces, Arc::new(matrix))?,
             };
