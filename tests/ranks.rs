@@ -2,14 +2,16 @@
 //! plainly, it starts itself under `mpirun`.
 
 use std::process::Command;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use schwarz_mg::cycle::{Multigrid, Side};
 use schwarz_mg::gallery::{BoundaryLayer, FivePoint};
 use schwarz_mg::linalg::{self, random};
 use schwarz_mg::smoother::Patches;
 use schwarz_mg::{
-    CoarseSpace, Communicator, Cycle, Error, Krylov, Mesh, Method, Point, Poisson, Solution,
-    SparseMatrix, SparseSolver, SparseSolverBuilder, Subdomains, Variant, Warning, mpi,
+    CoarseSpace, Communicator, Cycle, Error, Krylov, Mesh, Method, Operator, Point, Poisson,
+    Smoother, Solution, SparseMatrix, SparseSolver, SparseSolverBuilder, Subdomains, Variant,
+    Warning, mpi,
 };
 
 const SIDE: usize = 48;
@@ -42,7 +44,9 @@ fn main() {
         ras_sends_half_the_bytes_of_as,
         gmres_needs_a_fixed_number_of_reductions_an_iteration,
         a_zero_pivot_on_one_rank_is_mended_or_ends_all,
-        bad_input_on_one_rank_ends_all
+        bad_input_on_one_rank_ends_all,
+        an_error_in_a_users_part_on_one_rank_ends_all,
+        penalties_hide_nothing_and_the_chain_ends_in_a_factorisation
     );
 }
 
@@ -261,4 +265,86 @@ fn bad_input_on_one_rank_ends_all(ranks: &Communicator) {
     let settings = Poisson::on(&Mesh::square(8).unwrap()).communicator(ranks.clone());
     let refusal = settings.diffusion(|p| 1.9 - p.x - p.y).build().unwrap_err();
     assert!(refusal.to_string().contains("coefficient"), "{refusal}");
+}
+
+/// Counts calls down, and fails at zero on rank 1.
+struct Fuse(AtomicUsize, usize);
+
+impl Fuse {
+    fn burn(&self) -> Result<(), linalg::Error> {
+        let has_blown = self.0.fetch_sub(1, Ordering::Relaxed) == 0 && self.1 == 1;
+        if has_blown { Err(linalg::Error::Custom("the fuse blew".into())) } else { Ok(()) }
+    }
+}
+
+struct Smoothing(Fuse, Vec<f64>);
+
+impl Smoother<f64> for Smoothing {
+    fn smooth(
+        &mut self,
+        a: &dyn Operator<f64>,
+        b: &[f64],
+        x: &mut [f64],
+        r: &mut [f64],
+    ) -> Result<(), linalg::Error> {
+        self.0.burn()?;
+        a.residual(b, x, r)?;
+        (0..x.len()).for_each(|i| x[i] += 0.6 * r[i] / self.1[i]);
+        Ok(())
+    }
+}
+
+struct Wrapped<A>(Fuse, A);
+
+impl<A: Operator<f64>> Operator<f64> for Wrapped<A> {
+    fn size(&self) -> usize {
+        self.1.size()
+    }
+    fn apply(&self, x: &[f64], y: &mut [f64]) -> Result<(), linalg::Error> {
+        self.0.burn().and_then(|()| self.1.apply(x, y))
+    }
+    fn communicator(&self) -> Communicator {
+        self.1.communicator()
+    }
+}
+
+fn an_error_in_a_users_part_on_one_rank_ends_all(ranks: &Communicator) {
+    let (settings, rank) =
+        (Poisson::on(&Mesh::square(16).unwrap()).communicator(ranks.clone()), ranks.rank());
+    for calls in [0, 1, 4] {
+        let fuse = move || Fuse(AtomicUsize::new(calls), rank);
+        let with_smoother =
+            settings.clone().smoother(move |a| Ok(Smoothing(fuse(), a.diagonal()?)));
+        let mut solver = with_smoother.build().unwrap();
+        let refusal = solver.solve(|_| 1.0).unwrap_err();
+        assert!(refusal.to_string().contains("the fuse blew"), "{refusal}");
+
+        let (b, mut solver) = (solver.load(|_| 1.0).unwrap(), with_smoother.build().unwrap());
+        let outcomes = [(); 5].map(|()| solver.preconditioner().apply(&b, &mut b.clone()));
+        assert!(outcomes.iter().any(Result::is_err));
+
+        let mut solver = settings.build().unwrap();
+        let wrapped = Wrapped(fuse(), solver.operator());
+        let mut krylov = Krylov::new().build(wrapped, solver.preconditioner()).unwrap();
+        let refusal = krylov.solve(&b, &mut vec![0.0; b.len()]).unwrap_err();
+        assert!(refusal.to_string().contains("the fuse blew"), "{refusal}");
+    }
+}
+
+fn penalties_hide_nothing_and_the_chain_ends_in_a_factorisation(ranks: &Communicator) {
+    let plain = FivePoint::new(70).problem().unwrap().matrix;
+    let penalty = |row: usize| 1e30 * f64::from(row.is_multiple_of(70));
+    let shift = |_| -0.43 * plain.entry(0, 0);
+    for (added, most) in [(&penalty as &(dyn Fn(usize) -> f64 + Sync), 20), (&shift, 4000)] {
+        let matrix = SparseMatrix::from_rows(4900, 4900, |row, entries| {
+            entries.extend(plain.row(row).entries().map(|(column, value)| (column as u32, value)));
+            entries.push((row as u32, added(row)));
+        });
+        let (exact, mut b, mut x) = (random::vector(4900, 1), vec![0.0; 4900], vec![0.0; 4900]);
+        matrix.apply(&exact, &mut b).unwrap();
+        let settings = SparseSolver::builder().near_null_space([vec![1.0; 4900]]);
+        let report = settings.communicator(ranks.clone()).build(&matrix).unwrap().solve(&b, &mut x);
+        assert!(report.unwrap().iterations <= most);
+        assert!(x.iter().zip(&exact).all(|(x, exact): (&f64, &f64)| (x - exact).abs() < 1e-4));
+    }
 }

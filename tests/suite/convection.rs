@@ -1,6 +1,6 @@
 //! Linear elements, and the weakly overlapping method on them.
 
-use schwarz_mg::hierarchy::{Equation, Flow, Medium, NestedSpaces, SparseTransfer};
+use schwarz_mg::hierarchy::{Equation, Flow, NestedSpaces, SparseTransfer};
 use schwarz_mg::linalg::{DistributedMatrix, random, vector};
 use schwarz_mg::smoother::{Factorised, WeakOverlap};
 use schwarz_mg::{
@@ -67,8 +67,7 @@ fn convergence_is_of_second_order_with_varying_data() {
 }
 
 fn nested(mesh: &Mesh, velocity: [f64; 3]) -> (NestedSpaces, SparseMatrix<f64>) {
-    let medium = Medium::new(mesh, Equation::default()).unwrap();
-    let spaces = NestedSpaces::new(mesh, medium, &|_| velocity).unwrap();
+    let spaces = NestedSpaces::new(mesh, Equation::default(), &|_| velocity).unwrap();
     let flow = Flow { velocity: Some(std::sync::Arc::new(move |_| velocity)), ..Flow::default() };
     let matrix = spaces.operator(0, &flow).unwrap().matrix;
     (spaces, matrix)

@@ -137,3 +137,18 @@ fn convection_reproduces_a_linear_solution() {
         Folder::new().run(&format!("convection --domain channel --refine 1 {flags} --json"));
     assert!(outcome.number("error_max") < 1e-6 && outcome.number("subdomains") == 3.0);
 }
+
+#[test]
+fn a_source_is_given_by_region_and_inner_curves_are_interfaces() {
+    let folder = Folder::new();
+    let nodes = "1 0 0 0\n2 1 0 0\n3 2 0 0\n4 0 .01 0\n5 1 .01 0\n6 2 .01 0";
+    let cells = "1 1 2 1 1 1 4\n2 1 2 2 2 2 5\n3 3 2 3 1 1 2 5 4\n4 2 2 4 2 2 3 6\n5 2 2 4 2 2 6 5";
+    folder.write("m.msh", format!("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n6\n{nodes}\n$EndNodes\n$Elements\n5\n{cells}\n$EndElements\n"));
+    let exact = "if(x<1,2*x,2+2*(x-1)-(x-1)^2)";
+    let flags = format!("--source 4=2 --dirichlet 1=0 --exact {exact} --json");
+    assert!(folder.run(&format!("poisson --mesh m.msh {flags}")).number("error_max") < 1e-7);
+
+    let described = folder.run("info m.msh --json");
+    assert!((described.number("aspect_ratio") / 100.0 - 1.0).abs() < 1e-3);
+    assert_eq!(described.report()["groups"][1]["kind"], "interface");
+}
