@@ -2,20 +2,27 @@
 //! generic code is compiled once.
 
 mod algebraic;
+mod chain;
 mod convection;
 mod cycles;
 mod equations;
 mod factorisations;
 mod gmsh;
+mod gmsh_quirks;
 mod gmsh_writer;
 mod kernels;
 mod krylov;
 mod market;
 mod meshes;
 mod papers;
+mod planes;
 mod poisson;
 mod ramps;
+#[expect(unused_imports, reason = "it only has to compile")]
+mod reexports;
 mod samples;
+mod scales;
 mod schwarz;
 mod simplices;
+mod sources;
 mod sparse_solver;

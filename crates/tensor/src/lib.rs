@@ -27,18 +27,22 @@ mod segment;
 mod shuffle;
 mod simd;
 
-pub use batch_loop::{Start, Workspace};
-pub use diagonalised::{AxisModes, BoxInverse};
-pub use float::Float;
-pub use footprint::{Brick, Footprint, Placement, Run, Source};
-pub use interpolation::Interpolation;
-pub use laplacian::ReferenceElement;
-pub use metric::{Metric, Shape};
-pub use ramp::{Change, Ramping};
-pub use row::{LANES, Row, RowStore};
 pub use simd::Simd;
+#[doc(hidden)]
+pub use {
+    batch_loop::{Start, Workspace},
+    diagonalised::{AxisModes, BoxInverse},
+    float::Float,
+    footprint::{Brick, Footprint, Placement, Run, Source},
+    interpolation::Interpolation,
+    laplacian::ReferenceElement,
+    metric::{Metric, Shape},
+    ramp::{Change, Ramping},
+    row::{LANES, Row, RowStore},
+};
 
 /// The number of space dimensions.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Dimension {
     /// Quadrilaterals in the plane.
