@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use crate::copies::{Gather, Scatter};
 use crate::footprint::Consignment;
-use crate::segment::{Deliver, Gather, Post, Scatter, Target};
-use crate::{Float, Footprint, Row, Simd};
+use crate::segment::RunPlan;
+use crate::{Float, Footprint, GhostValues, Row, Simd};
 
 /// What the sum over the batches is added to.
 ///
@@ -19,6 +20,15 @@ pub enum Start<'a, T> {
     Computed(&'a (dyn Fn(usize, &mut [T]) + Sync)),
     /// What the output holds.
     Unchanged,
+}
+
+/// What a kernel has made of a batch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rows {
+    /// They hold what the batch adds.
+    Filled,
+    /// It adds nothing.
+    Unused,
 }
 
 /// The memory that one loop over a [`Footprint`] needs.
@@ -43,12 +53,12 @@ impl Footprint {
         rows: usize,
         scratch_rows: usize,
     ) -> Workspace<T> {
-        let space = |&outbox_length: &usize| RunSpace {
+        let space = |plan: &RunPlan| RunSpace {
             rows: vec![Row::default(); rows],
             scratch: vec![Row::default(); scratch_rows],
-            outbox: vec![T::default(); outbox_length],
+            outbox: vec![T::default(); plan.writes.outside],
         };
-        Workspace { simd, runs: self.outbox_lengths.iter().map(space).collect() }
+        Workspace { simd, runs: self.plans.iter().map(space).collect() }
     }
 
     /// Fills the bricks of `rows` with the values that `vector` and its `ghosts` have on a batch.
@@ -58,33 +68,13 @@ impl Footprint {
         simd: Simd,
         batch: usize,
         vector: &[T],
-        ghosts: &[T],
+        ghosts: &GhostValues<T>,
         rows: &mut [Row<T>],
     ) {
-        let (plan, bricks) = (&self.batches[batch], &self.bricks[..]);
-        let shuffles = &self.shuffles[plan.run as usize][..];
         T::gather(
             simd,
-            Gather {
-                shuffles,
-                segments: &self.segments[plan.first as usize..plan.first_ghost as usize],
-                bricks,
-                vector,
-                rows,
-            },
+            Gather { copies: self.copies(batch), vector, outside: &ghosts.values, rows },
         );
-        if plan.first_ghost < plan.end {
-            T::gather(
-                simd,
-                Gather {
-                    shuffles,
-                    segments: &self.segments[plan.first_ghost as usize..plan.end as usize],
-                    bricks,
-                    vector: ghosts,
-                    rows,
-                },
-            );
-        }
     }
 
     /// Whether a run touches another rank's unknowns.
@@ -102,86 +92,44 @@ impl Footprint {
         start: Start<'_, T>,
         scale: T,
         output: &mut [T],
-        kernel: &(impl Fn(usize, &mut [Row<T>], &mut [Row<T>]) + Sync),
+        kernel: &(impl Fn(usize, &mut [Row<T>], &mut [Row<T>]) -> Rows + Sync),
     ) {
-        let (simd, bricks) = (workspace.simd, &self.bricks[..]);
-        self.for_each_run(0, &mut workspace.runs, output, &|run, space, values| {
+        let simd = workspace.simd;
+        self.for_each_run(0, &mut workspace.runs, output, &|run, space, share| {
             if !is_due(run) {
                 return;
             }
-            let origin = self.runs[run].unknowns.start;
-            let mut started = 0;
+            let (origin, mut started) = (self.runs[run].unknowns.start, 0);
+            let RunSpace { rows, scratch, outbox } = space;
+            outbox.fill(T::default());
             for batch in self.runs[run].batches.clone() {
-                kernel(batch, &mut space.rows, &mut space.scratch);
-                let (plan, rows) = (&self.batches[batch], &space.rows[..]);
-                let reach = plan.reach as usize - origin;
-                start.write(origin, started..reach, values);
-                started = reach;
-                let segments = &self.segments[plan.first_own as usize..plan.first_foreign as usize];
-                T::scatter(
-                    simd,
-                    Scatter {
-                        shuffles: &self.shuffles[run],
-                        segments,
-                        bricks,
-                        rows,
-                        target: Target { origin, values, scale },
-                    },
-                );
-                let segments = &self.segments[plan.first_foreign as usize..plan.end as usize];
-                if !segments.is_empty() {
-                    let outbox = &mut space.outbox[plan.outbox_offset as usize..];
-                    T::post(simd, Post { segments, bricks, rows, outbox });
+                if kernel(batch, rows, scratch) == Rows::Unused {
+                    continue;
                 }
+                let copies = self.copies(batch);
+                let reach = copies.batch.reach as usize - origin;
+                start.write(origin, started..reach, share);
+                started = reach;
+                T::scatter(simd, Scatter { copies, share, outbox, scale, rows });
             }
-            start.write(origin, started..values.len(), values);
+            start.write(origin, started..share.len(), share);
         });
     }
 
     /// Adds what the runs have for each other.
-    pub fn deliver<T: Float>(&self, workspace: &Workspace<T>, scale: T, output: &mut [T]) {
+    pub fn deliver<T: Float>(&self, workspace: &Workspace<T>, output: &mut [T]) {
         if self.inboxes.iter().any(|inbox| !inbox.is_empty()) {
             // A vector of units takes no memory.
-            self.for_each_run(0, &mut vec![(); self.runs.len()], output, &|run, (), values| {
-                self.empty(
-                    &self.inboxes[run],
-                    workspace,
-                    Target { origin: self.runs[run].unknowns.start, values, scale },
-                );
+            self.for_each_run(0, &mut vec![(); self.runs.len()], output, &|run, (), share| {
+                workspace.empty(&self.inboxes[run], share);
             });
         }
     }
 
     /// Sets `ghosts` to what the runs have for other ranks.
-    pub fn deliver_to_ghosts<T: Float>(
-        &self,
-        workspace: &Workspace<T>,
-        scale: T,
-        ghosts: &mut [T],
-    ) {
+    pub fn deliver_to_ghosts<T: Float>(&self, workspace: &Workspace<T>, ghosts: &mut [T]) {
         ghosts.fill(T::default());
-        self.empty(&self.for_ghosts, workspace, Target { origin: 0, values: ghosts, scale });
-    }
-
-    fn empty<T: Float>(
-        &self,
-        inbox: &[Consignment],
-        workspace: &Workspace<T>,
-        Target { origin, values, scale }: Target<'_, T>,
-    ) {
-        for Consignment { sender, parcels } in inbox {
-            let outbox = &workspace.runs[*sender].outbox;
-            T::deliver(
-                workspace.simd,
-                Deliver {
-                    shuffles: &self.shuffles[*sender],
-                    parcels,
-                    bricks: &self.bricks,
-                    outbox,
-                    target: Target { origin, values, scale },
-                },
-            );
-        }
+        workspace.empty(&self.for_ghosts, ghosts);
     }
 
     /// Calls `work` in parallel with each run from `first` on, its state and its share of `output`.
@@ -206,6 +154,15 @@ impl Footprint {
                     || self.for_each_run(middle, high_states, high, work),
                 );
             }
+        }
+    }
+}
+
+impl<T: Float> Workspace<T> {
+    fn empty(&self, inbox: &[Consignment], sums: &mut [T]) {
+        for Consignment { sender, exports } in inbox {
+            let outbox = &self.runs[*sender].outbox;
+            exports.iter().for_each(|it| sums[it.target as usize] += outbox[it.offset as usize]);
         }
     }
 }

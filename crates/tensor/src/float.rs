@@ -1,6 +1,6 @@
 use std::fmt::Debug;
 
-use crate::segment::{Deliver, Gather, Post, Scatter};
+use crate::copies::{Gather, Scatter};
 use crate::simd::Lane;
 use crate::{BoxInverse, Interpolation, Metric, Ramping, ReferenceElement, Row, Simd};
 use crate::{diagonalised, interpolation, laplacian, ramp};
@@ -39,10 +39,6 @@ pub trait Float: Lane + Into<f64> + PartialEq + Debug + Send + Sync + 'static {
     fn gather(simd: Simd, kernel: Gather<'_, Self>);
     #[doc(hidden)]
     fn scatter(simd: Simd, kernel: Scatter<'_, Self>);
-    #[doc(hidden)]
-    fn post(simd: Simd, kernel: Post<'_, Self>);
-    #[doc(hidden)]
-    fn deliver(simd: Simd, kernel: Deliver<'_, Self>);
 }
 
 macro_rules! instantiate_kernels {
@@ -85,14 +81,6 @@ macro_rules! instantiate_kernels {
             }
             #[inline(never)]
             fn scatter(simd: Simd, kernel: Scatter<'_, Self>) {
-                simd.run(kernel);
-            }
-            #[inline(never)]
-            fn post(simd: Simd, kernel: Post<'_, Self>) {
-                simd.run(kernel);
-            }
-            #[inline(never)]
-            fn deliver(simd: Simd, kernel: Deliver<'_, Self>) {
                 simd.run(kernel);
             }
         }

@@ -13,6 +13,8 @@
 //! This crate imports no other crate of the project.
 
 mod batch_loop;
+mod brick;
+mod copies;
 mod diagonalised;
 mod float;
 mod footprint;
@@ -20,20 +22,22 @@ mod interpolation;
 mod laplacian;
 mod line;
 mod metric;
+mod operand;
+mod orientation;
 mod planner;
 mod ramp;
 mod row;
 mod segment;
-mod shuffle;
 mod simd;
 
 pub use simd::Simd;
 #[doc(hidden)]
 pub use {
-    batch_loop::{Start, Workspace},
+    batch_loop::{Rows, Start, Workspace},
+    brick::{Brick, Placement, Run, Source},
     diagonalised::{AxisModes, BoxInverse},
     float::Float,
-    footprint::{Brick, Footprint, Placement, Run, Source},
+    footprint::{Footprint, GhostValues},
     interpolation::Interpolation,
     laplacian::ReferenceElement,
     metric::{Metric, Shape},

@@ -1,242 +1,175 @@
-//! Turns the places of each lane's nodes into as few copies as can be.
+//! Turns the places of each lane's nodes into copies, and checks them.
 
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
-use crate::footprint::BatchPlan;
-use crate::segment::{Lanes, Parcel, Segment};
-use crate::shuffle::Shuffle;
-use crate::{Brick, LANES, Placement, Run, Source};
+use crate::LANES;
+use crate::brick::{Brick, Placement, Run, Source};
+use crate::operand::{Extent, OUTSIDE};
+use crate::segment::{BatchPlan, Indexed, Interleaved, Orientation, RunPlan, Walk};
 
-/// Moving a whole row pays from this many lanes on.
-const LANES_FOR_A_ROW: u32 = 2;
-
-/// The same where rows overlap in memory, so that each load waits for the store before it, and for
-/// rows that pass through an outbox.
-const LANES_FOR_A_DEAR_ROW: u32 = 3;
-
-/// The slots of the table that finds shuffles which a run has already.
-const SLOT_BITS: u32 = 8;
+/// A value in an outbox, and the unknown or the ghost that it is for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Export {
+    pub offset: u32,
+    pub target: u32,
+}
 
 /// Plans the batches of one run.
 pub(crate) struct Planner<'a> {
     bricks: &'a [Brick],
+    /// The bricks that have nodes, the smallest first.
+    order: Vec<usize>,
     runs: &'a [Run],
-    pub run: usize,
-    pub segments: Vec<Segment>,
-    pub shuffles: Vec<Shuffle>,
-    slots: [u16; 1 << SLOT_BITS],
-    pub batches: Vec<BatchPlan>,
-    own: Vec<Segment>,
-    foreign: Vec<Segment>,
-    /// The brick, the source and the lane of each.
-    ghosts: Vec<(usize, Source, u8)>,
+    own: Range<usize>,
+    /// The zeros before the ghosts, and the room in the outbox for lanes without a source.
+    margin: usize,
     reach: usize,
-    pub outbox_length: usize,
-    pub parcels: std::collections::BTreeMap<usize, Vec<Parcel>>,
+    /// Where each packed brick of another run or rank lies in the outbox.
+    offsets: HashMap<[u32; 2], u32>,
+    pub plan: RunPlan,
+    /// By the run that they are for. Those for ghosts come last.
+    pub exports: BTreeMap<usize, Vec<Export>>,
 }
 
 impl<'a> Planner<'a> {
-    pub fn new(bricks: &'a [Brick], runs: &'a [Run], run: usize) -> Self {
-        Self {
-            bricks,
-            runs,
-            run,
-            segments: Vec::new(),
-            shuffles: Vec::new(),
-            slots: [0; _],
-            batches: Vec::new(),
-            own: Vec::new(),
-            foreign: Vec::new(),
-            ghosts: Vec::new(),
-            reach: runs[run].unknowns.start,
-            outbox_length: 0,
-            parcels: Default::default(),
-        }
+    pub fn new(bricks: &'a [Brick], runs: &'a [Run], run: usize, margin: usize) -> Self {
+        let mut order: Vec<usize> =
+            (0..bricks.len()).filter(|&brick| bricks[brick].node_count() > 0).collect();
+        order.sort_by_key(|&brick| bricks[brick].node_count());
+        let (own, total) = (runs[run].unknowns.clone(), runs[runs.len() - 1].unknowns.end);
+        assert!(total <= OUTSIDE as usize);
+        let plan = RunPlan {
+            reads: Extent { origin: 0, end: total, outside: margin },
+            writes: Extent { origin: own.start, end: own.end, outside: margin },
+            ..RunPlan::default()
+        };
+        let (offsets, exports) = Default::default();
+        Self { bricks, order, runs, reach: own.start, own, margin, offsets, plan, exports }
+    }
+
+    fn lengths(&self) -> [u32; 5] {
+        let RunPlan { absent, interleaved, packed, orientations, strided, .. } = &self.plan;
+        [absent.len(), interleaved.len(), packed.len(), orientations.len(), strided.len()]
+            .map(|length| length as u32)
     }
 
     pub fn plan_batch(&mut self, locate: impl Fn(usize) -> Placement) {
-        let first = self.segments.len() as u32;
-        let outbox_offset = self.outbox_length as u32;
-        for brick in (0..self.bricks.len()).filter(|&brick| self.bricks[brick].node_count() > 0) {
+        let starts = self.lengths();
+        for at in 0..self.order.len() {
+            let brick = self.order[at];
             match locate(brick) {
-                Placement::Absent => self.clear(brick),
-                Placement::Adjacent(source) => {
-                    self.push(brick, source, Lanes::All, self.run_of(source.first as usize))
+                Placement::Adjacent(source) => self.interleave(brick, source),
+                Placement::Scattered(sources) if sources.iter().any(Option::is_some) => {
+                    self.index(brick, &sources)
                 }
-                Placement::Scattered(sources) => self.plan_brick(brick, &sources),
+                _ => self.plan.absent.push(brick as u16),
             }
         }
-        let first_own = self.segments.len() as u32;
-        self.segments.append(&mut self.own);
-        let first_foreign = self.segments.len() as u32;
-        let first_ghost = first_foreign + self.foreign.len() as u32;
-        // Last, so that the outbox is in the order of the segments.
-        for (brick, source, lane) in std::mem::take(&mut self.ghosts) {
-            self.push(brick, source, Lanes::One(lane), self.runs.len());
-        }
-        self.segments.append(&mut self.foreign);
-        let (end, reach) = (self.segments.len() as u32, self.reach as u32);
-        self.batches.push(BatchPlan {
-            first,
-            first_own,
-            first_foreign,
-            first_ghost,
-            end,
-            reach,
-            outbox_offset,
-            run: self.run as u32,
-        });
+        let ends = self.lengths();
+        let [absent, interleaved, packed, orientations, strided] =
+            std::array::from_fn(|list| starts[list]..ends[list]);
+        let reach = self.reach as u32;
+        let batch = BatchPlan { absent, interleaved, packed, orientations, strided, reach };
+        self.plan.batches.push(batch);
     }
 
-    fn clear(&mut self, brick: usize) {
-        self.segments.push(Segment {
-            first: 0,
-            steps: [0; 3],
-            brick: brick as u8,
-            is_first: true,
-            lanes: Lanes::Empty,
-        });
-    }
-
-    fn plan_brick(&mut self, brick: usize, sources: &[Option<Source>; LANES]) {
-        let first_ghost = self.runs[self.runs.len() - 1].unknowns.end;
-        let (mut present, mut pending, mut firsts, mut steps) =
-            (0u16, 0u16, [0; LANES], [0; LANES]);
-        for (lane, source) in
-            sources.iter().enumerate().filter_map(|(lane, source)| Some((lane, (*source)?)))
-        {
-            present |= 1 << lane;
-            (firsts[lane], steps[lane]) = (
-                source.first,
-                source.steps.iter().fold(0, |bits, &step| bits << 16 | u64::from(step as u16)),
-            );
-            if source.first as usize >= first_ghost {
-                self.ghosts.push((brick, source, lane as u8));
-            } else {
-                pending |= 1 << lane;
-            }
-        }
-        let (own, foreign) = (self.own.len(), self.foreign.len());
-        while let Some(&Some(source)) = sources.get(pending.trailing_zeros() as usize) {
-            let leader = pending.trailing_zeros() as usize;
-            let near = pending
-                & lanes_where(|lane| {
-                    (steps[lane] == steps[leader])
-                        & (firsts[lane].abs_diff(source.first) < LANES as u32)
-                });
-            let taken = self.plan_window(brick, source, near, &firsts).unwrap_or_else(|| {
-                self.push(
-                    brick,
-                    source,
-                    Lanes::One(leader as u8),
-                    self.run_of(source.first as usize),
-                );
-                1 << leader
-            });
-            pending &= !taken;
-        }
-        let planned = || self.own[own..].iter().chain(&self.foreign[foreign..]);
-        let adds = planned().any(|segment| segment.width() > 1);
-        match self.own.get_mut(own).or(self.foreign.get_mut(foreign)) {
-            Some(first) if first.width() > 1 => first.is_first = true,
-            _ if adds || present != u16::MAX => self.clear(brick),
-            _ => {}
-        }
-    }
-
-    /// Plans one row for the first of the `near` lanes, which has this `source`, and for as many others
-    /// as fit its window. Returns those lanes, unless a row would not pay or has no room.
-    fn plan_window(
-        &mut self,
-        brick: usize,
-        source: Source,
-        near: u16,
-        firsts: &[u32; LANES],
-    ) -> Option<u16> {
-        let (receiver, extents) = (self.run_of(source.first as usize), self.bricks[brick].extents);
-        let is_narrow = (0..3).any(|axis| {
-            extents[axis] > 1 && usize::from(source.steps[axis].unsigned_abs()) < LANES
-        });
-        let fewest =
-            if is_narrow || receiver != self.run { LANES_FOR_A_DEAR_ROW } else { LANES_FOR_A_ROW };
-        if near.count_ones() < fewest {
-            return None;
-        }
-        // The starts of a window that stays within the receiver's unknowns.
-        let (owned, span, at) =
-            (&self.runs[receiver].unknowns, self.span(brick, source), source.first as usize);
-        let room =
-            owned.start + at - span.start..(owned.end + at + 2).saturating_sub(span.end + LANES);
-        let aligned = source.first.wrapping_sub(near.trailing_zeros());
-        if room.contains(&(aligned as usize))
-            && near & !lanes_where(|lane| firsts[lane] == aligned.wrapping_add(lane as u32)) == 0
-        {
-            let lanes = if near == u16::MAX { Lanes::All } else { Lanes::Some(near) };
-            self.push(brick, Source { first: aligned, ..source }, lanes, receiver);
-            return Some(near);
-        }
-        let lanes = || (0..LANES).filter(|lane| near >> lane & 1 == 1);
-        let start = (lanes().map(|lane| firsts[lane]).min()? as usize)
-            .max(room.start)
-            .min(room.clone().last()?);
-        let mut shuffle = Shuffle::default();
-        lanes()
-            .filter(|&lane| (start..start + LANES).contains(&(firsts[lane] as usize)))
-            .for_each(|lane| shuffle.pair(lane, firsts[lane] as usize - start));
-        let index = (shuffle.lanes().count_ones() >= fewest).then(|| self.index_of(shuffle))??;
-        self.push(
-            brick,
-            Source { first: start as u32, ..source },
-            Lanes::Shuffled(index),
-            receiver,
-        );
-        Some(shuffle.lanes())
-    }
-
-    fn index_of(&mut self, shuffle: Shuffle) -> Option<u16> {
-        let slot = &mut self.slots[(shuffle.hash() >> (u64::BITS - SLOT_BITS)) as usize];
-        if self.shuffles.get(usize::from(*slot)) != Some(&shuffle) {
-            *slot = u16::try_from(self.shuffles.len()).ok()?;
-            self.shuffles.push(shuffle);
-        }
-        Some(*slot)
-    }
-
-    fn run_of(&self, unknown: usize) -> usize {
-        if self.runs[self.run].unknowns.contains(&unknown) {
-            return self.run;
-        }
-        self.runs.partition_point(|run| run.unknowns.end <= unknown)
-    }
-
-    /// The least range that holds the indices of a brick.
-    fn span(&self, brick: usize, source: Source) -> Range<usize> {
-        let mut span = source.first as usize..source.first as usize + 1;
-        for (extent, step) in self.bricks[brick].extents.into_iter().zip(source.steps) {
-            let length = (extent - 1) * usize::from(step.unsigned_abs());
-            if step < 0 { span.start -= length } else { span.end += length }
-        }
-        span
-    }
-
-    fn push(&mut self, brick: usize, source: Source, lanes: Lanes, receiver: usize) {
+    fn interleave(&mut self, brick: usize, source: Source) {
+        let span = self.bricks[brick].span(source);
+        assert!(self.own.start <= span.start && span.end + LANES - 1 <= self.own.end);
+        self.reach = self.reach.max(span.end + LANES - 1);
         let steps = self.bricks[brick].loop_order().map(|axis| source.steps[axis]);
-        let segment =
-            Segment { first: source.first, steps, brick: brick as u8, is_first: false, lanes };
-        if receiver == self.run {
-            self.reach = self.reach.max(self.span(brick, source).end + segment.width() - 1);
-            self.own.push(segment);
-        } else {
-            self.parcels
-                .entry(receiver)
-                .or_default()
-                .push(Parcel { segment, offset: self.outbox_length });
-            self.outbox_length += segment.width() * self.bricks[brick].node_count();
-            self.foreign.push(segment);
+        self.plan.interleaved.push(Interleaved { first: source.first, steps, brick: brick as u16 });
+    }
+
+    fn index(&mut self, brick: usize, sources: &[Option<Source>; LANES]) {
+        let shape = self.bricks[brick];
+        let (axes, count) = (shape.loop_order(), shape.node_count());
+        let extents = axes.map(|axis| shape.extents[axis]);
+        let spans = sources.map(|source| source.map_or(0..count, |source| shape.span(source)));
+        let is_packed = extents[2] == 1
+            && (extents[1] == 1 || extents[1] == extents[0])
+            && spans.iter().all(|span| span.len() == count);
+        assert!(!is_packed || LANES * count <= self.margin);
+        let dense = [1, extents[0] as i16, (extents[0] * extents[1]) as i16];
+        let (mut read, mut write) = (Walk::default(), Walk::default());
+        let mut orientation = Orientation::default();
+        for lane in 0..LANES {
+            let Some(source) = sources[lane] else {
+                // Each has a place of its own, or each sum would wait for the one before.
+                let spare = OUTSIDE + if is_packed { lane * count } else { lane } as u32;
+                (read.firsts[lane], write.firsts[lane]) = (spare, spare);
+                continue;
+            };
+            let steps =
+                axes.map(|axis| if shape.extents[axis] > 1 { source.steps[axis] } else { 0 });
+            let (first, walked) =
+                if is_packed { (spans[lane].start as u32, dense) } else { (source.first, steps) };
+            orientation.swapped |= u16::from(steps[0].abs() > 1) << lane;
+            (0..2)
+                .for_each(|axis| orientation.reversed[axis] |= u16::from(steps[axis] < 0) << lane);
+            let Range { start, end } = spans[lane];
+            let is_own = self.own.start <= start && end <= self.own.end;
+            [read.firsts[lane], write.firsts[lane]] = if is_own {
+                self.reach = self.reach.max(end);
+                [first; 2]
+            } else {
+                let source = Source { first, steps: walked };
+                [self.import(first, start..end), self.export(source, extents, is_packed)]
+            };
+            for axis in (0..3).filter(|_| !is_packed) {
+                read.steps[axis][lane] = steps[axis];
+                write.steps[axis][lane] = if is_own { steps[axis] } else { dense[axis] };
+            }
         }
+        let RunPlan { packed, firsts, orientations, strided, walks, .. } = &mut self.plan;
+        if is_packed {
+            packed.push(tabled(brick, firsts, [read.firsts, write.firsts]));
+            if orientation != Orientation::default() {
+                orientations.push(Orientation { brick: brick as u16, ..orientation });
+            }
+        } else {
+            strided.push(tabled(brick, walks, [read, write]));
+        }
+    }
+
+    /// The index to read a node at, whose brick lies in another run or among the ghosts.
+    fn import(&mut self, index: u32, span: Range<usize>) -> u32 {
+        let Extent { end: total, outside, .. } = &mut self.plan.reads;
+        if span.end <= *total {
+            return index;
+        }
+        assert!(span.start >= *total && span.end - *total + self.margin < OUTSIDE as usize);
+        *outside = (span.end - *total + self.margin).max(*outside);
+        OUTSIDE + (index as usize - *total + self.margin) as u32
+    }
+
+    /// The index in the outbox of such a brick. Elements that share a packed one add it up there.
+    fn export(&mut self, source: Source, extents: [usize; 3], is_packed: bool) -> u32 {
+        let (offset, count) = (self.plan.writes.outside, extents.iter().product::<usize>());
+        if is_packed {
+            let known = *self.offsets.entry([source.first, count as u32]).or_insert(offset as u32);
+            if known != offset as u32 {
+                return OUTSIDE + known;
+            }
+        }
+        self.plan.writes.outside += count;
+        assert!(offset + count < OUTSIDE as usize);
+        let receiver = self.runs.partition_point(|run| run.unknowns.end <= source.first as usize);
+        let origin = self.runs.get(receiver).map_or(self.plan.reads.end, |run| run.unknowns.start);
+        self.exports.entry(receiver).or_default().extend((0..count).map(|node| {
+            let [i, line] = [node % extents[0], node / extents[0]];
+            let target = source.at([i, line % extents[1], line / extents[1]]) - origin as u32;
+            Export { offset: (offset + node) as u32, target }
+        }));
+        OUTSIDE + offset as u32
     }
 }
 
-fn lanes_where(holds: impl Fn(usize) -> bool) -> u16 {
-    (0..LANES).fold(0, |lanes, lane| lanes | u16::from(holds(lane)) << lane)
+/// Appends the entries for reading and for writing to their table, once if they are the same.
+fn tabled<V: PartialEq>(brick: usize, table: &mut Vec<V>, [read, write]: [V; 2]) -> Indexed {
+    let (first, is_same) = (table.len() as u32, read == write);
+    table.push(read);
+    table.extend((!is_same).then_some(write));
+    Indexed { brick: brick as u32, read: first, write: table.len() as u32 - 1 }
 }

@@ -1,9 +1,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use fearless_simd::{
-    Level, Select, Simd as Token, SimdBase, SimdFloat, SimdFloatElement, SimdMask,
-};
+use fearless_simd::{Level, Simd as Token, SimdBase, SimdFloat, SimdFloatElement, SimdMask};
 
 use crate::{LANES, Row};
 
@@ -101,20 +99,24 @@ pub trait Lane:
     SimdFloatElement + bytemuck::Pod + Default + std::ops::Mul<Output = Self> + std::ops::AddAssign
 {
     type Register<S: Token>: SimdFloat<S, Element = Self>;
+    type Quad<S: Token>: SimdFloat<S, Element = Self>;
     const ONE: Self;
 }
 
 impl Lane for f32 {
     type Register<S: Token> = S::f32s;
+    type Quad<S: Token> = fearless_simd::f32x4<S>;
     const ONE: Self = 1.0;
 }
 
 impl Lane for f64 {
     type Register<S: Token> = S::f64s;
+    type Quad<S: Token> = fearless_simd::f64x4<S>;
     const ONE: Self = 1.0;
 }
 
 pub(crate) type Register<S, T> = <T as Lane>::Register<S>;
+pub(crate) type Mask<S, T> = <Register<S, T> as SimdBase<S>>::Mask;
 
 /// The lanes of a row that fit one register.
 #[derive(Clone, Copy)]
@@ -165,13 +167,10 @@ impl<S: Token, T: Lane> Part<S, T> {
         value.store_slice(&mut row[self.first_lane()..][..Self::WIDTH]);
     }
 
-    /// Clears the lanes whose bit is not set. A blend with what memory holds would compile to a
-    /// masked store, which takes some twenty cycles on AMD's processors with AVX2.
+    /// The lanes of this part whose bit is set.
     #[inline(always)]
-    pub fn only(self, lanes: u16, values: Register<S, T>) -> Register<S, T> {
-        let bits = u64::from(lanes) >> self.first_lane();
-        <Register<S, T> as SimdBase<S>>::Mask::from_bitmask(self.token, bits)
-            .select(values, self.zero())
+    pub fn mask(self, lanes: u16) -> Mask<S, T> {
+        Mask::<S, T>::from_bitmask(self.token, u64::from(lanes) >> self.first_lane())
     }
 
     /// Loads `N` rows that are `stride` apart.

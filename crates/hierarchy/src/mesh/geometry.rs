@@ -155,17 +155,31 @@ pub struct ElementMap<'a> {
     size: f64,
 }
 
-/// The map onto a parallelogram or a parallelepiped.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct AffineMap {
-    centre: Vector,
-    columns: [Vector; 3],
+/// The terms of a straight cell without `ζ`, and those with it.
+#[derive(Clone, Copy)]
+struct Multilinear<'a> {
+    low: &'a [Vector; 4],
+    high: Option<&'a [Vector; 4]>,
 }
 
-impl AffineMap {
-    #[inline]
-    pub fn position(&self, reference: [f64; 3]) -> Vector {
-        (0..3).fold(self.centre, |sum, axis| plus(sum, reference[axis], self.columns[axis]))
+impl Multilinear<'_> {
+    #[inline(always)]
+    fn bilinear(&[a, b, c, d]: &[Vector; 4], [xi, eta]: [f64; 2]) -> Vector {
+        plus(plus(a, xi, b), eta, plus(c, xi, d))
+    }
+
+    #[inline(always)]
+    fn position(self, [xi, eta, zeta]: [f64; 3]) -> Vector {
+        let low = Self::bilinear(self.low, [xi, eta]);
+        self.high.map_or(low, |high| plus(low, zeta, Self::bilinear(high, [xi, eta])))
+    }
+
+    #[inline(always)]
+    fn slopes(self, [xi, eta, zeta]: [f64; 3]) -> [Vector; 3] {
+        let [_, b, c, d] = *self.low;
+        let Some(high) = self.high else { return [plus(b, eta, d), plus(c, xi, d), [0.0; 3]] };
+        let (b, c, d) = (plus(b, zeta, high[1]), plus(c, zeta, high[2]), plus(d, zeta, high[3]));
+        [plus(b, eta, d), plus(c, xi, d), Self::bilinear(high, [xi, eta])]
     }
 }
 
@@ -199,20 +213,44 @@ impl ElementMap<'_> {
     #[inline]
     pub fn position(&self, reference: [f64; 3]) -> Vector {
         if self.cell.degree == 1 {
-            return self.multilinear_terms(reference)[0];
+            return self.straight().position([0, 1, 2].map(|a| self.in_cell(a, reference[a])));
         }
         let [values, _] = powers(self.in_cell(0, reference[0]));
         self.combine(&self.line(reference[1], reference[2]).position, values)
     }
 
+    /// Calls `visit` with the index and the image of each of some reference points.
+    #[inline]
+    pub(crate) fn for_each_position(
+        &self,
+        points: &[[f64; 3]],
+        mut visit: impl FnMut(usize, Vector),
+    ) {
+        if self.cell.degree > 1 {
+            return points
+                .iter()
+                .enumerate()
+                .for_each(|(at, &point)| visit(at, self.position(point)));
+        }
+        let straight = self.straight();
+        for (at, point) in points.iter().enumerate() {
+            visit(at, straight.position([0, 1, 2].map(|axis| self.in_cell(axis, point[axis]))));
+        }
+    }
+
+    #[inline(always)]
+    fn straight(&self) -> Multilinear<'_> {
+        let (low, high) = self.cell.terms.split_at(4);
+        Multilinear { low: &low.as_chunks().0[0], high: high.first_chunk() }
+    }
+
     /// The derivative at a reference point.
+    #[inline]
     pub fn jacobian(&self, reference: [f64; 3]) -> Jacobian {
         match self.shape() {
             Shape::Box | Shape::Affine => self.constant_jacobian(),
-            Shape::Multilinear => {
-                let [_, a, b, _, c, ..] = self.multilinear_terms(reference);
-                self.with_normal([a, b, c])
-            }
+            Shape::Multilinear => self
+                .scaled(self.straight().slopes([0, 1, 2].map(|a| self.in_cell(a, reference[a])))),
             Shape::Pointwise => {
                 self.jacobian_on(&self.line(reference[1], reference[2]), reference[0])
             }
@@ -224,14 +262,13 @@ impl ElementMap<'_> {
         let (points, weights) = (basis.points(), basis.weights());
         let [side, _, layers] = cube(self.cell.dimension, points.len());
         for [_, j, k] in grid([1, side, layers]) {
-            let line = self.line(points[j], points[k]);
             let weight = weights[j] * if layers > 1 { weights[k] } else { 1.0 };
-            for i in 0..side {
-                visit(
-                    flat([i, j, k], side),
-                    self.jacobian_on(&line, points[i]),
-                    weight * weights[i],
-                );
+            let mut visit = |i: usize, at| visit(flat([i, j, k], side), at, weight * weights[i]);
+            if self.cell.degree > 1 {
+                let line = self.line(points[j], points[k]);
+                (0..side).for_each(|i| visit(i, self.jacobian_on(&line, points[i])));
+            } else {
+                (0..side).for_each(|i| visit(i, self.jacobian([points[i], points[j], points[k]])));
             }
         }
     }
@@ -256,22 +293,6 @@ impl ElementMap<'_> {
             Dimension::Three => shift(8, 3),
         }
         terms
-    }
-
-    /// A form that is cheaper to evaluate, if the element has one.
-    #[inline]
-    pub(crate) fn as_affine(&self) -> Option<AffineMap> {
-        (self.shape() <= Shape::Affine).then(|| {
-            let terms = &self.cell.terms;
-            let in_cell = AffineMap {
-                centre: terms[0],
-                columns: [terms[1], terms[2], terms.get(4).copied().unwrap_or_default()],
-            };
-            AffineMap {
-                centre: in_cell.position(self.centre),
-                columns: in_cell.columns.map(|column| times(self.size, column)),
-            }
-        })
     }
 
     /// The derivative of an element whose shape is at most [`Shape::Affine`].

@@ -62,6 +62,9 @@ impl Mesh {
     #[inline]
     pub(crate) fn element(&self, index: usize) -> Element {
         let bits = self.child_bits();
+        if bits == 0 {
+            return Element { cell: index, place: [0; 3] };
+        }
         let code = index as u64 & ((1 << bits) - 1);
         Element { cell: index >> bits, place: ordering::decode(self.axes(), code) }
     }
@@ -108,6 +111,14 @@ impl Mesh {
             );
         }
         self.first_at(cell, point, turn)
+    }
+
+    /// The [`owner`](Self::owner) on a mesh that is not refined.
+    #[inline(always)]
+    pub(crate) fn owner_of_cell(&self, cell: usize, slot: Slot) -> Owner {
+        let link = self.tensor().topology.owner(cell, slot);
+        let slot = Slot(link.carry(slot, slot.0, 2));
+        Owner { element: link.cell as usize, slot, turn: Turn::of(link) }
     }
 
     /// The [`owner`](Self::owner) at less cost, unless it may be turned.

@@ -24,7 +24,7 @@ const FAMILIES_FOR_A_RANK: usize = 32;
 /// member from all of them. The neighbours of a batch's elements within their families then form a
 /// batch too, so the nodes that they share move as whole rows. Where too few elements are left for
 /// a group, the depth falls.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Batches {
     dimension: Dimension,
     /// This rank's first element, and their number.

@@ -192,6 +192,12 @@ impl Numbering {
             });
             pieces.push((flat(child, 2), self.sought(node, None)));
         }
+        if self.batches == coarse.batches {
+            let pieces = &pieces;
+            return Footprint::new(&bricks, &self.runs_over(coarse), |batch| {
+                move |brick: usize| self.owned(batch, &pieces[brick].1)
+            });
+        }
         Footprint::new(&bricks, &self.runs_over(coarse), |batch| {
             let (elements, pieces) = (coarse.batches.elements(batch), &pieces);
             let batch_of =

@@ -1,10 +1,10 @@
 //! Finds an element's nodes in the numbering. Set-up does that for every slot of every element.
 
-use schwarz_mg_tensor::Source;
+use schwarz_mg_tensor::{LANES, Placement, Source};
 
 use super::batches::Seat;
 use super::ghosts::Ghosts;
-use super::numbering::Numbering;
+use super::numbering::{Block, Numbering};
 use crate::mesh::{Element, Owner, Slot};
 
 /// A node of an element, with all that follows from it whichever the element.
@@ -14,6 +14,8 @@ pub(super) struct Sought {
     /// The rest of its slot comes with it, except along this axis.
     across: Option<usize>,
     slot: Slot,
+    /// The number of nodes in the slot.
+    size: usize,
     /// Its rank in the slot, and how that changes along each axis.
     offset: usize,
     steps: [i16; 3],
@@ -43,7 +45,8 @@ impl Sought {
 impl Numbering {
     pub fn sought(&self, node: [usize; 3], across: Option<usize>) -> Sought {
         let slot = Slot::holding(node, self.order);
-        let mut sought = Sought { node, across, slot, offset: 0, steps: [0; 3] };
+        let size = self.extents(slot).iter().product();
+        let mut sought = Sought { node, across, slot, size, offset: 0, steps: [0; 3] };
         for axis in (0..3).filter(|&axis| slot.extends_along(axis)) {
             let stride = strides(self.extents(slot))[axis];
             sought.offset += stride * (node[axis] - 1);
@@ -64,9 +67,15 @@ impl Numbering {
         if self.is_fixed(element, sought.slot) {
             return None;
         }
+        if self.mesh.refinements() == 0 && sought.across.is_none() {
+            let owner = self.mesh.owner_of_cell(element.cell, sought.slot);
+            if self.batches.own().contains(&owner.element) {
+                return Some(self.in_own_slot(owner, sought));
+            }
+        }
         match self.mesh.aligned_owner(element, sought.slot) {
             Some(owner) if self.batches.own().contains(&owner.element) => {
-                let Span { first, width } = self.span(owner);
+                let Span { first, width } = self.span(owner, sought.size);
                 let steps = sought.steps.map(|step| step * width as i16);
                 let source = Source { first: (first + width * sought.offset) as u32, steps };
                 Some(Location { source, owner: owner.element })
@@ -76,13 +85,40 @@ impl Numbering {
     }
 
     #[inline(always)]
-    fn span(&self, owner: Owner) -> Span {
+    fn span(&self, owner: Owner, size: usize) -> Span {
         let Seat { batch, lane } = self.batches.seat(owner.element);
-        let block = self.block(batch, owner.slot);
-        Span {
-            first: block.first as usize + (block.lanes & ((1 << lane) - 1)).count_ones() as usize,
-            width: block.lanes.count_ones() as usize,
+        let Block { first, lanes, is_interleaved } = self.block(batch, owner.slot);
+        let rank = (lanes & ((1 << lane) - 1)).count_ones() as usize;
+        let (spacing, width) = if is_interleaved { (1, LANES) } else { (size, 1) };
+        Span { first: first as usize + rank * spacing, width }
+    }
+
+    /// Finds a node of a slot that this rank numbers, without a branch on how its owner is turned.
+    #[inline(always)]
+    fn in_own_slot(&self, owner: Owner, sought: &Sought) -> Location {
+        let Span { mut first, width } = self.span(owner, sought.size);
+        let (strides, mut steps) = (strides(self.extents(owner.slot)), [0; 3]);
+        for axis in (0..3).filter(|&axis| sought.slot.extends_along(axis)) {
+            let (stride, place) = (width * strides[owner.turn.axes[axis]], sought.node[axis]);
+            let is_reversed = owner.turn.reversed[axis];
+            first += stride * if is_reversed { self.order - 1 - place } else { place - 1 };
+            steps[axis] = stride as i16 * (1 - 2 * i16::from(is_reversed));
         }
+        Location { source: Source { first: first as u32, steps }, owner: owner.element }
+    }
+
+    /// A slot of a batch, in the lanes that number it.
+    pub fn owned(&self, batch: usize, sought: &Sought) -> Placement {
+        let Block { mut first, lanes, is_interleaved } = self.block(batch, sought.slot);
+        if is_interleaved && lanes != 0 {
+            let steps = sought.steps.map(|step| step * LANES as i16);
+            return Placement::Adjacent(Source { first, steps });
+        }
+        Placement::Scattered(std::array::from_fn(|lane| {
+            let (source, owns) = (Source { first, steps: sought.steps }, lanes >> lane & 1);
+            first += u32::from(owns) * sought.size as u32;
+            (owns == 1).then_some(source)
+        }))
     }
 
     /// The owner may be turned, or on another rank.
@@ -97,7 +133,7 @@ impl Numbering {
         let (mut extents, is_own) =
             (self.extents(owner.slot), self.batches.own().contains(&owner.element));
         let Span { mut first, width } = if is_own {
-            self.span(owner)
+            self.span(owner, sought.size)
         } else {
             let mut low = self.first_node(owner.slot);
             if let Some(axis) =

@@ -94,6 +94,12 @@ impl Space {
         let slots: Vec<Slot> = Slot::all(self.mesh().axes())
             .filter(|&slot| !numbering.extents(slot).contains(&0))
             .collect();
+        let of_slot = |slot: Slot| {
+            let (first, points) = (numbering.first_node(slot), self.basis().points());
+            let reference = |offset: [usize; 3]| [0, 1, 2].map(|a| points[first[a] + offset[a]]);
+            grid(numbering.extents(slot)).map(reference).collect()
+        };
+        let references: Vec<Vec<[f64; 3]>> = Slot::all(self.mesh().axes()).map(of_slot).collect();
         let (mut rest, mut shares) = (entries, Vec::new());
         for batches in numbering.batches.runs(self.order()) {
             let (share, later) = rest.split_at_mut(
@@ -103,27 +109,25 @@ impl Space {
             rest = later;
         }
         parallel::map(shares, |(batches, share)| {
-            let mut entries = (numbering.first_from(batches.start)..).zip(share);
+            let origin = numbering.first_from(batches.start);
+            let mut next = origin;
             for batch in batches {
                 let maps = self.batch(batch).map(|element| self.mesh().element_map(element));
-                let affine = maps.map(|map| map.as_affine());
                 for &slot in &slots {
-                    let (lanes, first) =
-                        (numbering.block(batch, slot).lanes, numbering.first_node(slot));
-                    for offset in grid(if lanes == 0 { [0; 3] } else { numbering.extents(slot) }) {
-                        let reference = std::array::from_fn(|axis| {
-                            self.basis().points()[first[axis] + offset[axis]]
+                    let block = numbering.block(batch, slot);
+                    let (nodes, owners) = (&references[slot.index()], block.lanes.count_ones());
+                    let count = nodes.len() * owners as usize;
+                    let (start, share) = (next, &mut share[next - origin..][..count]);
+                    let (spacing, width) =
+                        if block.is_interleaved { (1, LANES) } else { (nodes.len(), 1) };
+                    let lanes = (0..LANES).filter(|lane| block.lanes >> lane & 1 == 1);
+                    for (rank, lane) in lanes.enumerate() {
+                        maps[lane].for_each_position(nodes, |node, position| {
+                            let at = rank * spacing + node * width;
+                            visit(start + at, position.into(), &mut share[at]);
                         });
-                        for (lane, (index, entry)) in
-                            (0..LANES).filter(|lane| lanes >> lane & 1 == 1).zip(&mut entries)
-                        {
-                            let position = match &affine[lane] {
-                                Some(map) => map.position(reference),
-                                None => maps[lane].position(reference),
-                            };
-                            visit(index, position.into(), entry);
-                        }
                     }
+                    next += count;
                 }
             }
         });

@@ -1,8 +1,9 @@
 //! The index of every unknown.
 //!
 //! Each vertex, edge and face belongs to the first element that has it, and so to that element's
-//! rank. The nodes of a batch are numbered slot by slot and node by node, with the lanes fastest, so
-//! that a row of a batch is contiguous in a vector.
+//! rank. The nodes of a batch are numbered slot by slot. Inside its families the lanes are fastest,
+//! so that a row is contiguous in a vector. On their surfaces, where the neighbours of different lanes
+//! have nothing in common, the nodes of each edge and face are.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,6 +21,8 @@ use crate::{Error, Mesh};
 pub(super) struct Block {
     pub first: u32,
     pub lanes: u16,
+    /// Whether the lanes are fastest.
+    pub is_interleaved: bool,
 }
 
 #[derive(Debug)]
@@ -82,6 +85,7 @@ impl Numbering {
             if inside.holds(self.first_node(slot).map(|i| i as isize)) {
                 block.lanes =
                     if slot.0[..self.mesh.dimension()].contains(&0) { 0 } else { u16::MAX };
+                block.is_interleaved = true;
                 continue;
             }
             let elements = elements.get_or_insert_with(|| {

@@ -1,0 +1,84 @@
+//! What a footprint is made from.
+
+use std::ops::Range;
+
+use crate::LANES;
+
+/// A box of local nodes that lies on one vertex, edge, face or interior of an element.
+///
+/// Indices are stored for each brick and not for each node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Brick {
+    /// The row of the first node.
+    pub first_row: usize,
+    /// The number of nodes along each axis.
+    pub extents: [usize; 3],
+    /// The distance between rows along each axis.
+    pub strides: [usize; 3],
+}
+
+impl Brick {
+    pub(crate) fn node_count(&self) -> usize {
+        self.extents.iter().product()
+    }
+
+    /// The least range that holds the indices of its nodes.
+    #[inline]
+    pub(crate) fn span(&self, source: Source) -> Range<usize> {
+        let lengths = [0, 1, 2].map(|a| (self.extents[a] as isize - 1) * source.steps[a] as isize);
+        let start = source.first as isize + lengths.iter().map(|&it| it.min(0)).sum::<isize>();
+        let end = source.first as isize + lengths.iter().map(|&it| it.max(0)).sum::<isize>();
+        assert!(start >= 0);
+        start as usize..end as usize + 1
+    }
+
+    /// The axes with the long ones first, so that inner loops are never trivial.
+    pub(crate) fn loop_order(&self) -> [usize; 3] {
+        match self.extents {
+            [1, 1, _] => [2, 0, 1],
+            [1, _, 1] => [1, 0, 2],
+            [1, _, _] => [1, 2, 0],
+            [_, 1, _] => [0, 2, 1],
+            _ => [0, 1, 2],
+        }
+    }
+}
+
+/// Where a brick of one element lies in the vector.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Source {
+    /// The index of the first node.
+    pub first: u32,
+    /// How the index changes along each axis.
+    pub steps: [i16; 3],
+}
+
+impl Source {
+    /// The index of the node at this offset in the brick.
+    pub fn at(self, offset: [usize; 3]) -> u32 {
+        self.first.wrapping_add_signed(
+            (0..3).map(|axis| offset[axis] as i32 * i32::from(self.steps[axis])).sum(),
+        )
+    }
+}
+
+/// Where a brick lies for each lane of a batch. A lane without a source reads zeros, and is never written.
+#[derive(Clone, Copy, Debug)]
+#[expect(clippy::large_enum_variant, reason = "it is returned and never stored")]
+pub enum Placement {
+    /// No lane has a source.
+    Absent,
+    /// This is the source of lane 0, and each later lane's is one further on. All lie in the batch's run.
+    Adjacent(Source),
+    /// Each lane has its own.
+    Scattered([Option<Source>; LANES]),
+}
+
+/// Consecutive batches that one thread works through, and the unknowns that only it writes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Run {
+    /// The batches.
+    pub batches: Range<usize>,
+    /// The unknowns.
+    pub unknowns: Range<usize>,
+}
