@@ -118,7 +118,7 @@ impl SpectralField {
 
     fn interpolation(&self, points: &[f64]) -> Interpolation<f64> {
         Interpolation::new(
-            self.space.mesh().axes(),
+            self.space.mesh().dimension(),
             points.len(),
             self.space.order() + 1,
             |i, j| self.space.basis().value(j, points[i]),

@@ -56,7 +56,8 @@ impl<T: Real> Prolongation<T> {
         let functions: Vec<Vec<f64>> =
             (0..=coarse.order()).map(|index| embedded(fine, coarse, splits, index)).collect();
         let (entry, fine_side) = (|i: usize, j: usize| functions[j][i], functions[0].len());
-        let (dimension, simd, coarse_side) = (fine.mesh().axes(), fine.simd(), coarse.order() + 1);
+        let (dimension, simd, coarse_side) =
+            (fine.mesh().dimension(), fine.simd(), coarse.order() + 1);
         let (up, down) = (
             Interpolation::new(dimension, fine_side, coarse_side, entry),
             Interpolation::new(dimension, coarse_side, fine_side, |j, i| entry(i, j)),

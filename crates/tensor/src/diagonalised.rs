@@ -3,7 +3,7 @@
 use fearless_simd::{Simd as Token, SimdFloat};
 
 use crate::line::fold;
-use crate::simd::{Kernel, Lane, Part, Register, with_constant};
+use crate::simd::{Kernel, Lane, Part, Register, nodes, run_with_size};
 use crate::{Dimension, Row, Simd};
 
 /// The solutions `K s = λ M s` with `sᵀ M s = 1` along one axis, for each lane.
@@ -34,11 +34,11 @@ pub struct BoxInverse<'a, T> {
 }
 
 pub(crate) fn apply<T: Lane>(simd: Simd, inverse: &BoxInverse<'_, T>, values: &mut [Row<T>]) {
-    with_constant!(
+    run_with_size!(
+        simd,
         inverse.size,
         [2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19],
-        N => simd.run(Solve::<T, N> { inverse, values }),
-        _ => unreachable!("a patch has 2 to 19 nodes along an axis")
+        N => Solve::<T, N> { inverse, values }
     );
 }
 
@@ -51,47 +51,47 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
         let Self { inverse, values } = self;
-        let [x, y, z] = inverse.modes;
+        let ([x, y, z], n) = (inverse.modes, nodes::<N>(inverse.size));
         let is_solid = inverse.dimension == Dimension::Three;
-        let planes = if is_solid { N } else { 1 };
+        let planes = if is_solid { n } else { 1 };
         let factors = &inverse.factors[..4];
         for plane in 0..planes {
-            for part in Part::all(token) {
-                for first in (0..N).map(|j| (plane * N + j) * N) {
+            for part in Part::all(token, n) {
+                for first in (0..n).map(|j| (plane * n + j) * n) {
                     let line = part.load_line(&values[first..], 1);
                     let line = weighted::<S, T, N>(part, inverse.before, first, line);
                     part.store_line(&mut values[first..], 1, x.analyse::<S, N>(part, line));
                 }
-                for i in 0..N {
-                    let rows = &mut values[plane * N * N + i..];
-                    let mut line = y.analyse::<S, N>(part, part.load_line(rows, N));
+                for i in 0..n {
+                    let rows = &mut values[plane * n * n + i..];
+                    let mut line = y.analyse::<S, N>(part, part.load_line(rows, n));
                     if !is_solid {
                         let shift =
                             x.add_eigenvalue::<S, N>(part, i, &factors[0], part.load(&factors[3]));
                         line = y.divided::<S, N>(part, line, &factors[1], shift);
                     }
-                    part.store_line(rows, N, line);
+                    part.store_line(rows, n, line);
                 }
             }
         }
-        for first in 0..if is_solid { N * N } else { 0 } {
-            for part in Part::all(token) {
+        for first in 0..if is_solid { n * n } else { 0 } {
+            for part in Part::all(token, n) {
                 let shift =
-                    x.add_eigenvalue::<S, N>(part, first % N, &factors[0], part.load(&factors[3]));
-                let shift = y.add_eigenvalue::<S, N>(part, first / N, &factors[1], shift);
-                let line = z.analyse::<S, N>(part, part.load_line(&values[first..], N * N));
+                    x.add_eigenvalue::<S, N>(part, first % n, &factors[0], part.load(&factors[3]));
+                let shift = y.add_eigenvalue::<S, N>(part, first / n, &factors[1], shift);
+                let line = z.analyse::<S, N>(part, part.load_line(&values[first..], n * n));
                 let line = z.divided::<S, N>(part, line, &factors[2], shift);
-                part.store_line(&mut values[first..], N * N, z.synthesise::<S, N>(part, line));
+                part.store_line(&mut values[first..], n * n, z.synthesise::<S, N>(part, line));
             }
         }
         for plane in 0..planes {
-            for part in Part::all(token) {
-                for i in 0..N {
-                    let rows = &mut values[plane * N * N + i..];
-                    let line = y.synthesise::<S, N>(part, part.load_line(rows, N));
-                    part.store_line(rows, N, line);
+            for part in Part::all(token, n) {
+                for i in 0..n {
+                    let rows = &mut values[plane * n * n + i..];
+                    let line = y.synthesise::<S, N>(part, part.load_line(rows, n));
+                    part.store_line(rows, n, line);
                 }
-                for first in (0..N).map(|j| (plane * N + j) * N) {
+                for first in (0..n).map(|j| (plane * n + j) * n) {
                     let line = x.synthesise::<S, N>(part, part.load_line(&values[first..], 1));
                     let line = weighted::<S, T, N>(part, inverse.after, first, line);
                     part.store_line(&mut values[first..], 1, line);
@@ -109,8 +109,9 @@ fn weighted<S: Token, T: Lane, const N: usize>(
     mut line: [Register<S, T>; N],
 ) -> [Register<S, T>; N] {
     if let Some(weights) = weights {
-        let weights = &weights[first..][..N];
-        for i in 0..N {
+        let n = part.nodes::<N>();
+        let weights = &weights[first..][..n];
+        for i in 0..n {
             line[i] *= part.load(&weights[i]);
         }
     }
@@ -127,7 +128,8 @@ impl<T: Lane> AxisModes<'_, T> {
         factor: &Row<T>,
         sum: Register<S, T>,
     ) -> Register<S, T> {
-        part.load(&self.rows[N * N..][..N][mode]).mul_add(part.load(factor), sum)
+        let n = part.nodes::<N>();
+        part.load(&self.rows[n * n..][..n][mode]).mul_add(part.load(factor), sum)
     }
 
     /// Divides each mode by `shift + factor λ`.
@@ -139,7 +141,7 @@ impl<T: Lane> AxisModes<'_, T> {
         factor: &Row<T>,
         shift: Register<S, T>,
     ) -> [Register<S, T>; N] {
-        for mode in 0..N {
+        for mode in 0..part.nodes::<N>() {
             line[mode] /= self.add_eigenvalue::<S, N>(part, mode, factor, shift);
         }
         line
@@ -155,7 +157,7 @@ impl<T: Lane> AxisModes<'_, T> {
         if self.is_mirrored {
             // Sums come first and meet the even modes. Differences come last, in reverse, where an
             // odd mode has changed its sign; synthesis changes it back.
-            self.product::<S, N, true, false>(part, fold::<S, T, N>(line))
+            self.product::<S, N, true, false>(part, fold::<S, T, N>(part.nodes::<N>(), line))
         } else {
             self.product::<S, N, false, false>(part, line)
         }
@@ -169,7 +171,7 @@ impl<T: Lane> AxisModes<'_, T> {
         line: [Register<S, T>; N],
     ) -> [Register<S, T>; N] {
         if self.is_mirrored {
-            fold::<S, T, N>(self.product::<S, N, true, true>(part, line))
+            fold::<S, T, N>(part.nodes::<N>(), self.product::<S, N, true, true>(part, line))
         } else {
             self.product::<S, N, false, true>(part, line)
         }
@@ -182,21 +184,22 @@ impl<T: Lane> AxisModes<'_, T> {
         part: Part<S, T>,
         line: [Register<S, T>; N],
     ) -> [Register<S, T>; N] {
-        let table = &self.rows.as_chunks::<N>().0[..N];
-        let split = if HALVED { N.div_ceil(2) } else { N };
+        let n = part.nodes::<N>();
+        let table = &self.rows[..n * n];
+        let split = if HALVED { n.div_ceil(2) } else { n };
         let mut sums = [part.zero(); N];
         for j in 0..split {
             for i in 0..split {
                 sums[i] = line[j].mul_add(
-                    part.load(if TRANSPOSED { &table[j][i] } else { &table[i][j] }),
+                    part.load(&table[if TRANSPOSED { j * n + i } else { i * n + j }]),
                     sums[i],
                 );
             }
         }
-        for j in split..N {
-            for i in split..N {
+        for j in split..n {
+            for i in split..n {
                 sums[i] = line[j].mul_add(
-                    part.load(if TRANSPOSED { &table[j][i] } else { &table[i][j] }),
+                    part.load(&table[if TRANSPOSED { j * n + i } else { i * n + j }]),
                     sums[i],
                 );
             }

@@ -2,34 +2,34 @@
 
 use fearless_simd::{Simd as Token, SimdFloat};
 
-use crate::simd::{Kernel, Lane, Part, with_constant};
-use crate::{Dimension, Float, Row, Simd};
+use crate::simd::{Kernel, Lane, Part, nodes, run_with_size};
+use crate::{Float, Row, Simd};
 
 /// A rectangular matrix that is applied along every axis.
 #[derive(Clone, Debug)]
 pub struct Interpolation<T> {
-    dimension: Dimension,
+    axes: usize,
     inputs: usize,
     outputs: usize,
     entries: Vec<T>,
 }
 
 impl<T: Float> Interpolation<T> {
-    /// The matrix whose `entry(i, j)` takes input node `j` to output node `i`.
+    /// The matrix whose `entry(i, j)` takes input node `j` to output node `i`, for a grid with 1 to 3 `axes`.
     pub fn new(
-        dimension: Dimension,
+        axes: usize,
         outputs: usize,
         inputs: usize,
         entry: impl Fn(usize, usize) -> f64,
     ) -> Self {
         let entries =
             (0..outputs * inputs).map(|at| T::narrow(entry(at / inputs, at % inputs))).collect();
-        Self { dimension, inputs, outputs, entries }
+        Self { axes, inputs, outputs, entries }
     }
 
     /// The rows that both the values and the scratch space of [`Float::interpolate`] need.
     pub fn rows(&self) -> usize {
-        self.dimension.power(self.inputs.max(self.outputs))
+        self.inputs.max(self.outputs).pow(self.axes as u32)
     }
 }
 
@@ -39,16 +39,13 @@ pub(crate) fn apply<T: Lane>(
     values: &mut [Row<T>],
     scratch: &mut [Row<T>],
 ) {
-    with_constant!(
+    run_with_size!(
+        simd,
         matrix.inputs,
         [2 3 4 5 6 7 8 9 10 11 12 13],
-        N => simd.run(Sweeps::<T, N> { matrix, values, scratch }),
-        _ => simd.run(Sweeps::<T, ANY> { matrix, values, scratch })
+        N => Sweeps::<T, N> { matrix, values, scratch }
     );
 }
-
-/// Stands for a number of inputs that is too large to keep in registers.
-const ANY: usize = 0;
 
 struct Sweeps<'a, T, const N: usize> {
     matrix: &'a Interpolation<T>,
@@ -60,10 +57,10 @@ impl<T: Lane, const N: usize> Kernel for Sweeps<'_, T, N> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
         let Self { matrix, values: mut from, scratch: mut to } = self;
-        let inputs = if N == ANY { matrix.inputs } else { N };
-        let mut length = matrix.dimension.power(inputs);
+        let inputs = nodes::<N>(matrix.inputs);
+        let mut length = inputs.pow(matrix.axes as u32);
         // Each sweep contracts the fastest axis and makes it the slowest.
-        for _ in 0..matrix.dimension.axes() {
+        for _ in 0..matrix.axes {
             let lines = length / inputs;
             for (at, line) in from[..length].chunks_exact(inputs).enumerate() {
                 for index in 0..Part::<S, T>::COUNT {
@@ -80,7 +77,7 @@ impl<T: Lane, const N: usize> Kernel for Sweeps<'_, T, N> {
             length = lines * matrix.outputs;
             std::mem::swap(&mut from, &mut to);
         }
-        if matrix.dimension == Dimension::Three {
+        if matrix.axes % 2 == 1 {
             to[..length].copy_from_slice(&from[..length]);
         }
     }

@@ -4,7 +4,7 @@ use fearless_simd::{Simd as Token, SimdFloat};
 
 use crate::line::{Folded, Parity};
 use crate::metric::Flux;
-use crate::simd::{Kernel, Lane, Part, Register, run_with, with_constant};
+use crate::simd::{Kernel, Lane, Part, Register, nodes, run_with, run_with_size};
 use crate::{Dimension, Float, Metric, Row, Shape, Simd};
 
 /// The one-dimensional nodes and matrices that all elements of a space share.
@@ -60,64 +60,74 @@ pub(crate) fn apply<T: Lane>(
     values: &mut [Row<T>],
     scratch: &mut [Row<T>],
 ) {
-    with_constant!(
+    run_with_size!(
+        simd,
         element.points.len(),
         [2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17],
-        N => match metric.shape {
-            Shape::Box => simd.run(OnBoxes::<T, N> { element, metric, values, scratch }),
-            _ => simd.run(OnAnyShape::<T, N> { element, metric, values, scratch }),
-        },
-        _ => unreachable!("a basis has 2 to 17 nodes")
+        N => Stiffness::<T, N> { element, metric, values, scratch }
     );
 }
 
-/// `Σₐ gₐ (W ⊗ K ⊗ W)`, with the 1D stiffness `K` on axis `a`: one product for each axis.
-struct OnBoxes<'a, T, const N: usize> {
+struct Stiffness<'a, T, const N: usize> {
     element: &'a ReferenceElement<T>,
     metric: Metric<'a, T>,
     values: &'a mut [Row<T>],
     scratch: &'a mut [Row<T>],
 }
 
+impl<T: Lane, const N: usize> Kernel for Stiffness<'_, T, N> {
+    #[inline(always)]
+    fn run<S: Token>(self, token: S) {
+        match self.metric.shape {
+            Shape::Box => run_with(token, OnBoxes(self)),
+            _ => run_with(token, OnAnyShape(self)),
+        }
+    }
+}
+
+/// `Σₐ gₐ (W ⊗ K ⊗ W)`, with the 1D stiffness `K` on axis `a`: one product for each axis.
+struct OnBoxes<'a, T, const N: usize>(Stiffness<'a, T, N>);
+
 impl<T: Lane, const N: usize> Kernel for OnBoxes<'_, T, N> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
-        let Self { element, metric, values, scratch } = self;
-        let weights = &element.weights[..N];
+        let Stiffness { element, metric, values, scratch } = self.0;
+        let n = nodes::<N>(element.points.len());
+        let weights = &element.weights[..n];
         let is_solid = element.dimension == Dimension::Three;
         if is_solid {
-            for (first, &weight) in element.plane_weights[..N * N].iter().enumerate() {
-                for part in Part::all(token) {
+            for (first, &weight) in element.plane_weights[..n * n].iter().enumerate() {
+                for part in Part::all(token, n) {
                     let (g, line) =
-                        (part.load(&metric.rows[2]), part.load_line::<N>(&values[first..], N * N));
+                        (part.load(&metric.rows[2]), part.load_line::<N>(&values[first..], n * n));
                     let sum = element.add_stiffness::<S, N>(g * weight, line, [part.zero(); N]);
-                    part.store_line(&mut scratch[first..], N * N, sum);
+                    part.store_line(&mut scratch[first..], n * n, sum);
                 }
             }
         }
-        for plane in 0..if is_solid { N } else { 1 } {
-            let values = &mut values[plane * N * N..][..N * N];
-            let sums = &mut scratch[plane * N * N..][..N * N];
-            for part in Part::all(token) {
+        for plane in 0..if is_solid { n } else { 1 } {
+            let values = &mut values[plane * n * n..][..n * n];
+            let sums = &mut scratch[plane * n * n..][..n * n];
+            for part in Part::all(token, n) {
                 let plane_weight = if is_solid { weights[plane] } else { T::ONE };
                 let g = part.load(&metric.rows[0]) * plane_weight;
-                for j in 0..N {
+                for j in 0..n {
                     let sum =
-                        if is_solid { part.load_line(&sums[j * N..], 1) } else { [part.zero(); N] };
-                    let line = part.load_line::<N>(&values[j * N..], 1);
+                        if is_solid { part.load_line(&sums[j * n..], 1) } else { [part.zero(); N] };
+                    let line = part.load_line::<N>(&values[j * n..], 1);
                     part.store_line(
-                        &mut sums[j * N..],
+                        &mut sums[j * n..],
                         1,
                         element.add_stiffness::<S, N>(g * weights[j], line, sum),
                     );
                 }
                 let g = part.load(&metric.rows[1]) * plane_weight;
-                for i in 0..N {
+                for i in 0..n {
                     let (line, sum) =
-                        (part.load_line::<N>(&values[i..], N), part.load_line(&sums[i..], N));
+                        (part.load_line::<N>(&values[i..], n), part.load_line(&sums[i..], n));
                     part.store_line(
                         &mut values[i..],
-                        N,
+                        n,
                         element.add_stiffness::<S, N>(g * weights[i], line, sum),
                     );
                 }
@@ -127,52 +137,48 @@ impl<T: Lane, const N: usize> Kernel for OnBoxes<'_, T, N> {
 }
 
 /// `Dᵀ G D`. The two axes within a plane are finished while the plane is in the nearest cache.
-struct OnAnyShape<'a, T, const N: usize> {
-    element: &'a ReferenceElement<T>,
-    metric: Metric<'a, T>,
-    values: &'a mut [Row<T>],
-    scratch: &'a mut [Row<T>],
-}
+struct OnAnyShape<'a, T, const N: usize>(Stiffness<'a, T, N>);
 
 impl<T: Lane, const N: usize> Kernel for OnAnyShape<'_, T, N> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
-        let Self { element, metric, values, scratch } = self;
-        let (along_x, scratch) = scratch.split_at_mut(N * N);
-        let (along_y, along_z) = scratch.split_at_mut(N * N);
+        let Stiffness { element, metric, values, scratch } = self.0;
+        let n = nodes::<N>(element.points.len());
+        let (along_x, scratch) = scratch.split_at_mut(n * n);
+        let (along_y, along_z) = scratch.split_at_mut(n * n);
         let is_solid = element.dimension == Dimension::Three;
-        let z_lines = if is_solid { N * N } else { 0 };
+        let z_lines = if is_solid { n * n } else { 0 };
         for first in 0..z_lines {
-            for part in Part::all(token) {
-                element.differentiate::<S, N>(part, &values[first..], &mut along_z[first..], N * N);
+            for part in Part::all(token, n) {
+                element.differentiate::<S, N>(part, &values[first..], &mut along_z[first..], n * n);
             }
         }
-        for plane in 0..if is_solid { N } else { 1 } {
-            let values = &mut values[plane * N * N..][..N * N];
-            for part in Part::all(token) {
-                for j in 0..N {
-                    element.differentiate::<S, N>(part, &values[j * N..], &mut along_x[j * N..], 1);
+        for plane in 0..if is_solid { n } else { 1 } {
+            let values = &mut values[plane * n * n..][..n * n];
+            for part in Part::all(token, n) {
+                for j in 0..n {
+                    element.differentiate::<S, N>(part, &values[j * n..], &mut along_x[j * n..], 1);
                 }
-                for i in 0..N {
-                    element.differentiate::<S, N>(part, &values[i..], &mut along_y[i..], N);
+                for i in 0..n {
+                    element.differentiate::<S, N>(part, &values[i..], &mut along_y[i..], n);
                 }
             }
-            let gradient = [&mut *along_x, &mut *along_y, &mut along_z[plane * N * N..][..z_lines]];
+            let gradient = [&mut *along_x, &mut *along_y, &mut along_z[plane * n * n..][..z_lines]];
             run_with(token, Flux { element, metric, plane, gradient });
-            for part in Part::all(token) {
-                for j in 0..N {
-                    let flux = part.load_line::<N>(&along_x[j * N..], 1);
+            for part in Part::all(token, n) {
+                for j in 0..n {
+                    let flux = part.load_line::<N>(&along_x[j * n..], 1);
                     let integral = element.derivative_transposed.times::<S, N>(Parity::Odd, flux);
-                    part.store_line(&mut values[j * N..], 1, integral);
+                    part.store_line(&mut values[j * n..], 1, integral);
                 }
-                for i in 0..N {
-                    element.add_integral::<S, N>(part, &along_y[i..], &mut values[i..], N);
+                for i in 0..n {
+                    element.add_integral::<S, N>(part, &along_y[i..], &mut values[i..], n);
                 }
             }
         }
         for first in 0..z_lines {
-            for part in Part::all(token) {
-                element.add_integral::<S, N>(part, &along_z[first..], &mut values[first..], N * N);
+            for part in Part::all(token, n) {
+                element.add_integral::<S, N>(part, &along_z[first..], &mut values[first..], n * n);
             }
         }
     }
@@ -188,7 +194,7 @@ impl<T: Lane> ReferenceElement<T> {
         mut sum: [Register<S, T>; N],
     ) -> [Register<S, T>; N] {
         let product = self.stiffness.times::<S, N>(Parity::Even, line);
-        for i in 0..N {
+        for i in 0..nodes::<N>(self.points.len()) {
             sum[i] = product[i].mul_add(factor, sum[i]);
         }
         sum
@@ -217,7 +223,7 @@ impl<T: Lane> ReferenceElement<T> {
         let mut integral =
             self.derivative_transposed.times::<S, N>(Parity::Odd, part.load_line(flux, stride));
         let before = part.load_line::<N>(sums, stride);
-        for i in 0..N {
+        for i in 0..nodes::<N>(self.points.len()) {
             integral[i] += before[i];
         }
         part.store_line(sums, stride, integral);

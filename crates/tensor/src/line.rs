@@ -3,7 +3,7 @@
 use fearless_simd::{Simd as Token, SimdFloat};
 
 use crate::Float;
-use crate::simd::{Lane, Register};
+use crate::simd::{Lane, Register, nodes};
 
 /// How a matrix changes when its rows and columns are both reversed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -19,7 +19,10 @@ pub(crate) enum Parity {
 /// That takes half the multiplications. Only the upper rows are kept; the left half of each acts
 /// on the sums, and the right half on the differences.
 #[derive(Clone, Debug)]
-pub(crate) struct Folded<T>(Vec<T>);
+pub(crate) struct Folded<T> {
+    size: usize,
+    entries: Vec<T>,
+}
 
 impl<T: Float> Folded<T> {
     pub fn new(size: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
@@ -32,17 +35,19 @@ impl<T: Float> Folded<T> {
             }
         };
         let rows = 0..size.div_ceil(2);
-        Self(rows.flat_map(|i| (0..size).map(move |j| T::narrow(folded(i, j) / 2.0))).collect())
+        let entries = rows.flat_map(|i| (0..size).map(move |j| T::narrow(folded(i, j) / 2.0)));
+        Self { size, entries: entries.collect() }
     }
 }
 
 /// Replaces each pair of mirrored entries by their sum and their difference.
 #[inline(always)]
 pub(crate) fn fold<S: Token, T: Lane, const N: usize>(
+    n: usize,
     mut line: [Register<S, T>; N],
 ) -> [Register<S, T>; N] {
-    for j in 0..N / 2 {
-        (line[j], line[N - 1 - j]) = (line[j] + line[N - 1 - j], line[j] - line[N - 1 - j]);
+    for j in 0..n / 2 {
+        (line[j], line[n - 1 - j]) = (line[j] + line[n - 1 - j], line[j] - line[n - 1 - j]);
     }
     line
 }
@@ -54,20 +59,22 @@ impl<T: Lane> Folded<T> {
         parity: Parity,
         line: [Register<S, T>; N],
     ) -> [Register<S, T>; N] {
-        let half = N.div_ceil(2);
-        let rows = &self.0.as_chunks::<N>().0[..half];
-        let line = fold::<S, T, N>(line);
+        let n = nodes::<N>(self.size);
+        let half = n.div_ceil(2);
+        let entries = &self.entries[..half * n];
+        let line = fold::<S, T, N>(n, line);
         let mut product = line;
         for i in 0..half {
-            let mut of_sums = line[0] * rows[i][0];
+            let row = &entries[i * n..][..n];
+            let mut of_sums = line[0] * row[0];
             for j in 1..half {
-                of_sums = line[j].mul_add(rows[i][j], of_sums);
+                of_sums = line[j].mul_add(row[j], of_sums);
             }
-            let mut of_differences = line[half] * rows[i][half];
-            for j in half + 1..N {
-                of_differences = line[j].mul_add(rows[i][j], of_differences);
+            let mut of_differences = line[half] * row[half];
+            for j in half + 1..n {
+                of_differences = line[j].mul_add(row[j], of_differences);
             }
-            product[N - 1 - i] = match parity {
+            product[n - 1 - i] = match parity {
                 Parity::Even => of_sums - of_differences,
                 Parity::Odd => of_differences - of_sums,
             };

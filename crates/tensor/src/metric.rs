@@ -41,7 +41,8 @@ pub(crate) struct Flux<'a, T> {
 impl<T: Lane> Kernel for Flux<'_, T> {
     #[inline(always)]
     fn run<S: Token>(mut self, token: S) {
-        for part in Part::all(token) {
+        for index in 0..Part::<S, T>::COUNT {
+            let part = Part::new(token, index);
             match (self.metric.shape, self.element.dimension) {
                 (Shape::Multilinear, Dimension::Two) => self.bilinear(part),
                 (Shape::Multilinear, Dimension::Three) => self.trilinear(part),

@@ -2,7 +2,7 @@
 
 use fearless_simd::{Simd as Token, SimdFloat};
 
-use crate::simd::{Kernel, Lane, Part, with_constant};
+use crate::simd::{Kernel, Lane, Part, nodes, run_with_size};
 use crate::{Dimension, Row, Simd};
 
 /// One of the two maps between a ramped basis and the nodal one, along every axis of a batch.
@@ -26,16 +26,13 @@ pub enum Change {
 }
 
 pub(crate) fn apply<T: Lane>(simd: Simd, ramping: Ramping<'_, T>, values: &mut [Row<T>]) {
-    with_constant!(
+    run_with_size!(
+        simd,
         ramping.ramp.len(),
         [3 4 5 6 7 8 9 10 11 12 13],
-        N => simd.run(Sweeps::<T, N> { ramping, values }),
-        _ => simd.run(Sweeps::<T, ANY> { ramping, values })
+        N => Sweeps::<T, N> { ramping, values }
     );
 }
-
-/// Stands for a length of line that is not compiled in.
-const ANY: usize = 0;
 
 struct Sweeps<'a, T, const N: usize> {
     ramping: Ramping<'a, T>,
@@ -46,7 +43,7 @@ impl<T: Lane, const N: usize> Kernel for Sweeps<'_, T, N> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
         let Self { ramping: Ramping { dimension, ramp, change }, values } = self;
-        let side = if N == ANY { ramp.len() } else { N };
+        let side = nodes::<N>(ramp.len());
         let (ramp, area) = (&ramp[..side], side * side);
         for plane in values[..dimension.power(side)].chunks_exact_mut(area) {
             for j in 0..side {

@@ -39,21 +39,42 @@ impl Simd {
         found.into_iter().flatten().map(Self).collect()
     }
 
-    /// Runs `kernel`, compiled for this instruction set.
+    /// Whether each size has a kernel of its own. Hardly any CPU in use lacks AVX2, so SSE2 has one
+    /// kernel for all sizes, which saves a third of the build.
+    pub(crate) fn has_fixed_sizes(self) -> bool {
+        #[cfg(target_arch = "x86_64")]
+        return !matches!(self.0, Instructions::Sse2(_));
+        #[cfg(not(target_arch = "x86_64"))]
+        true
+    }
+
+    /// Runs a kernel for lines of `N` nodes, or of [`ANY`] number.
     #[inline(always)]
-    pub(crate) fn run(self, kernel: impl Kernel) {
+    pub(crate) fn run_sized<const N: usize>(self, kernel: impl Kernel) {
         match self.0 {
             #[cfg(target_arch = "x86_64")]
             Instructions::Avx512(token) => run_with(token, kernel),
             #[cfg(target_arch = "x86_64")]
             Instructions::Avx2(token) => run_with(token, kernel),
             #[cfg(target_arch = "x86_64")]
-            Instructions::Sse2(token) => run_with(token, kernel),
+            Instructions::Sse2(token) => {
+                if const { N == ANY } {
+                    run_with(token, kernel)
+                } else {
+                    unreachable!("see `has_fixed_sizes`")
+                }
+            }
             #[cfg(not(target_arch = "x86_64"))]
             Instructions::Native(level) => {
                 fearless_simd::dispatch!(level, token => run_with(token, kernel))
             }
         }
+    }
+
+    /// Runs `kernel`, compiled for this instruction set.
+    #[inline(always)]
+    pub(crate) fn run(self, kernel: impl Kernel) {
+        self.run_sized::<ANY>(kernel);
     }
 }
 
@@ -78,6 +99,15 @@ impl fmt::Display for Simd {
             Instructions::Native(_) => "scalar",
         })
     }
+}
+
+/// Stands for a number of nodes along a line that is not compiled in. It is also room for any line.
+pub(crate) const ANY: usize = 20;
+
+/// The number of nodes along a line: `N` if that is compiled in, and else the `given` one.
+#[inline(always)]
+pub(crate) fn nodes<const N: usize>(given: usize) -> usize {
+    if N == ANY { given } else { N }
 }
 
 /// Work that is compiled once for each instruction set.
@@ -123,6 +153,8 @@ pub(crate) type Mask<S, T> = <Register<S, T> as SimdBase<S>>::Mask;
 pub(crate) struct Part<S, T> {
     pub token: S,
     index: usize,
+    /// The nodes along a line, where those are not compiled in.
+    side: usize,
     number: PhantomData<T>,
 }
 
@@ -132,13 +164,18 @@ impl<S: Token, T: Lane> Part<S, T> {
 
     #[inline(always)]
     pub fn new(token: S, index: usize) -> Self {
-        Self { token, index, number: PhantomData }
+        Self { token, index, side: ANY, number: PhantomData }
     }
 
     /// Every part of a row. They share its cache line, so loops over them go inside those over planes.
     #[inline(always)]
-    pub fn all(token: S) -> impl Iterator<Item = Self> {
-        (0..Self::COUNT).map(move |index| Self::new(token, index))
+    pub fn all(token: S, side: usize) -> impl Iterator<Item = Self> {
+        (0..Self::COUNT).map(move |index| Self { side, ..Self::new(token, index) })
+    }
+
+    #[inline(always)]
+    pub fn nodes<const N: usize>(self) -> usize {
+        nodes::<N>(self.side)
     }
 
     #[inline(always)]
@@ -176,9 +213,9 @@ impl<S: Token, T: Lane> Part<S, T> {
     /// Loads `N` rows that are `stride` apart.
     #[inline(always)]
     pub fn load_line<const N: usize>(self, rows: &[Row<T>], stride: usize) -> [Register<S, T>; N] {
-        let rows = &rows[..(N - 1) * stride + 1];
+        let rows = &rows[..(self.nodes::<N>() - 1) * stride + 1];
         let mut line = [self.zero(); N];
-        for i in 0..N {
+        for i in 0..self.nodes::<N>() {
             line[i] = self.load(&rows[i * stride]);
         }
         line
@@ -192,24 +229,27 @@ impl<S: Token, T: Lane> Part<S, T> {
         stride: usize,
         line: [Register<S, T>; N],
     ) {
-        let rows = &mut rows[..(N - 1) * stride + 1];
-        for i in 0..N {
+        let rows = &mut rows[..(self.nodes::<N>() - 1) * stride + 1];
+        for i in 0..self.nodes::<N>() {
             self.store(&mut rows[i * stride], line[i]);
         }
     }
 }
 
-/// Evaluates `$body` with the constant `$name` equal to `$size`, or else `$otherwise`.
-macro_rules! with_constant {
-    ($size:expr, [$($value:literal)*], $name:ident => $body:expr, _ => $otherwise:expr) => {
+/// Runs `$kernel` with the constant `$name` equal to `$size` if that is listed, and else to [`ANY`].
+macro_rules! run_with_size {
+    ($simd:expr, $size:expr, [$($value:literal)*], $name:ident => $kernel:expr) => {
         match $size {
-            $($value => {
+            $($value if $simd.has_fixed_sizes() => {
                 const $name: usize = $value;
-                $body
+                $simd.run_sized::<$name>($kernel)
             })*
-            _ => $otherwise,
+            _ => {
+                const $name: usize = $crate::simd::ANY;
+                $simd.run($kernel)
+            }
         }
     };
 }
 
-pub(crate) use with_constant;
+pub(crate) use run_with_size;
