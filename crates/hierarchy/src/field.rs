@@ -77,7 +77,7 @@ pub trait Field: std::fmt::Debug + Send + Sync {
 pub struct SpectralField {
     space: Space,
     values: Buffer<f64>,
-    ghosts: schwarz_mg_tensor::GhostValues<f64>,
+    ghosts: Vec<f64>,
     lifting: Option<Arc<Lifting>>,
 }
 

@@ -5,7 +5,10 @@ use std::ops::Range;
 use crate::copies::{Gather, Scatter};
 use crate::footprint::Consignment;
 use crate::segment::RunPlan;
-use crate::{Float, Footprint, GhostValues, Row, Simd};
+use crate::{Float, Footprint, Row, Simd};
+
+/// The values that are started at a time: enough to stream, and few enough for the nearest cache.
+const LEAST_STARTED: usize = 1 << 10;
 
 /// What the sum over the batches is added to.
 ///
@@ -56,7 +59,7 @@ impl Footprint {
         let space = |plan: &RunPlan| RunSpace {
             rows: vec![Row::default(); rows],
             scratch: vec![Row::default(); scratch_rows],
-            outbox: vec![T::default(); plan.writes.outside],
+            outbox: vec![T::default(); plan.posted.items.len()],
         };
         Workspace { simd, runs: self.plans.iter().map(space).collect() }
     }
@@ -68,13 +71,10 @@ impl Footprint {
         simd: Simd,
         batch: usize,
         vector: &[T],
-        ghosts: &GhostValues<T>,
+        ghosts: &[T],
         rows: &mut [Row<T>],
     ) {
-        T::gather(
-            simd,
-            Gather { copies: self.copies(batch), vector, outside: &ghosts.values, rows },
-        );
+        T::gather(simd, Gather { copies: self.copies(batch), vector, ghosts, rows });
     }
 
     /// Whether a run touches another rank's unknowns.
@@ -101,15 +101,17 @@ impl Footprint {
             }
             let (origin, mut started) = (self.runs[run].unknowns.start, 0);
             let RunSpace { rows, scratch, outbox } = space;
-            outbox.fill(T::default());
             for batch in self.runs[run].batches.clone() {
+                let copies = self.copies(batch);
                 if kernel(batch, rows, scratch) == Rows::Unused {
+                    outbox[copies.run.posted.range(copies.batch)].fill(T::default());
                     continue;
                 }
-                let copies = self.copies(batch);
-                let reach = copies.batch.reach as usize - origin;
-                start.write(origin, started..reach, share);
-                started = reach;
+                let reach = copies.run.reaches[copies.batch] as usize - origin;
+                if reach > started {
+                    let end = reach.max(started + LEAST_STARTED).min(share.len());
+                    start.write(origin, std::mem::replace(&mut started, end)..end, share);
+                }
                 T::scatter(simd, Scatter { copies, share, outbox, scale, rows });
             }
             start.write(origin, started..share.len(), share);

@@ -22,16 +22,6 @@ impl Brick {
         self.extents.iter().product()
     }
 
-    /// The least range that holds the indices of its nodes.
-    #[inline]
-    pub(crate) fn span(&self, source: Source) -> Range<usize> {
-        let lengths = [0, 1, 2].map(|a| (self.extents[a] as isize - 1) * source.steps[a] as isize);
-        let start = source.first as isize + lengths.iter().map(|&it| it.min(0)).sum::<isize>();
-        let end = source.first as isize + lengths.iter().map(|&it| it.max(0)).sum::<isize>();
-        assert!(start >= 0);
-        start as usize..end as usize + 1
-    }
-
     /// The axes with the long ones first, so that inner loops are never trivial.
     pub(crate) fn loop_order(&self) -> [usize; 3] {
         match self.extents {
@@ -55,6 +45,7 @@ pub struct Source {
 
 impl Source {
     /// The index of the node at this offset in the brick.
+    #[inline]
     pub fn at(self, offset: [usize; 3]) -> u32 {
         self.first.wrapping_add_signed(
             (0..3).map(|axis| offset[axis] as i32 * i32::from(self.steps[axis])).sum(),

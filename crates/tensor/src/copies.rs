@@ -1,26 +1,64 @@
 //! The kernels that gather the rows of a batch from a vector, and scatter them to one.
 
-use fearless_simd::{Simd as Token, SimdBase, SimdFloat};
+use fearless_simd::{Select, Simd as Token, SimdFloat};
 
-use crate::operand::{Accumulator, Indices, Input};
 use crate::orientation::{Toward, orient};
-use crate::segment::{BatchPlan, BrickRows, Interleaved, RunPlan, Walk, part_of};
-use crate::simd::{Kernel, Lane, Part};
-use crate::{Brick, LANES, Row};
+use crate::prefetch::{prefetch, prefetch_all};
+use crate::segment::{BrickRows, Indices, Interleaved, LONGEST_SMALL_EDGE, Masked, RunPlan, Walk};
+use crate::simd::{Kernel, Lane, Part, run_with};
+use crate::transposes::{InRegisters, Sums, add_rows, fill_rows};
+use crate::{LANES, Row};
 
 /// The copies of one batch.
 #[derive(Clone, Copy)]
 pub(crate) struct Copies<'a> {
     pub bricks: &'a [BrickRows],
     pub run: &'a RunPlan,
-    pub batch: &'a BatchPlan,
+    /// Counted within the run.
+    pub batch: usize,
+    /// The run's first unknown.
+    pub origin: usize,
+    /// The nodes along an edge.
+    pub side: usize,
+}
+
+impl Copies<'_> {
+    /// Asks for what the next batch touches of a vector that begins at `origin`. It jumps about
+    /// too much for the processor to foresee.
+    #[inline(always)]
+    fn prefetch<T>(self, origin: usize, values: &[T]) {
+        let Some(&[start, end]) = self.run.reaches[self.batch..].first_chunk() else { return };
+        prefetch_all(&values[start as usize - origin..end as usize - origin]);
+        if !self.run.is_indexed[self.batch + 1] {
+            return;
+        }
+        prefetch_all(self.run.firsts.of(self.batch + 1));
+        for &index in self.run.distant.of(self.batch + 1) {
+            values.get((index as usize).wrapping_sub(origin)).into_iter().for_each(prefetch);
+        }
+    }
+
+    #[inline(always)]
+    fn mask<S: Token, T: Lane>(self, token: S, masked: &[Masked], rows: &mut [Row<T>]) {
+        for &Masked { brick, lanes } in masked {
+            for &row in &self.bricks[usize::from(brick)].rows {
+                let row = &mut rows[row as usize];
+                for index in 0..Part::<S, T>::COUNT {
+                    let part = Part::<S, T>::new(token, index);
+                    let kept = part.mask(lanes).select(part.load(row), part.zero());
+                    // As in `orient`, this keeps it from becoming a masked store.
+                    part.store(std::hint::black_box(&mut *row), kept);
+                }
+            }
+        }
+    }
 }
 
 /// Fills the rows of a batch from a vector.
 pub struct Gather<'a, T> {
     pub(crate) copies: Copies<'a>,
     pub(crate) vector: &'a [T],
-    pub(crate) outside: &'a [T],
+    pub(crate) ghosts: &'a [T],
     pub(crate) rows: &'a mut [Row<T>],
 }
 
@@ -37,18 +75,28 @@ pub struct Scatter<'a, T> {
 /// Evaluates `$body` for each node of a brick, with its row and its index. These are macros because
 /// a closure might not be inlined.
 macro_rules! for_each_row {
-    ($segment:expr, $bricks:expr, $origin:expr, |$row:ident, $index:ident| $body:expr) => {{
-        let Interleaved { first, steps: [s0, s1, s2], brick } = *$segment;
-        let Brick { first_row, extents, strides } = $bricks[usize::from(brick)].brick;
-        for k in 0..extents[2] {
-            for j in 0..extents[1] {
-                let mut $row = first_row + j * strides[1] + k * strides[2];
-                let mut $index = (first as usize - $origin)
-                    .wrapping_add_signed(j as isize * s1 as isize + k as isize * s2 as isize);
-                for _ in 0..extents[0] {
-                    $body;
-                    $row += strides[0];
-                    $index = $index.wrapping_add_signed(s0 as isize);
+    ($segment:expr, $origin:expr, |$row:ident, $index:ident| $body:expr) => {{
+        let Interleaved { first, steps: [s0, s1, s2], first_row, extents, strides } = *$segment;
+        let (first, first_row) = (first as usize - $origin, usize::from(first_row));
+        if extents[1] == 1 {
+            let (mut $row, mut $index) = (first_row, first);
+            for _ in 0..extents[0] {
+                $body;
+                $row += usize::from(strides[0]);
+                $index = $index.wrapping_add_signed(s0.into());
+            }
+        } else {
+            for k in 0..usize::from(extents[2]) {
+                for j in 0..usize::from(extents[1]) {
+                    let mut $row =
+                        first_row + j * usize::from(strides[1]) + k * usize::from(strides[2]);
+                    let mut $index = first
+                        .wrapping_add_signed(j as isize * s1 as isize + k as isize * s2 as isize);
+                    for _ in 0..extents[0] {
+                        $body;
+                        $row += usize::from(strides[0]);
+                        $index = $index.wrapping_add_signed(s0.into());
+                    }
                 }
             }
         }
@@ -106,106 +154,77 @@ fn advance(indices: &mut Indices, steps: &[i16; LANES]) {
     }
 }
 
-#[inline(always)]
-fn transposed<S: Token, T: Lane>([a, b, c, d]: [T::Quad<S>; 4]) -> [T::Quad<S>; 4] {
-    let (low, high) = ([a.zip_low(c), b.zip_low(d)], [a.zip_high(c), b.zip_high(d)]);
-    [
-        low[0].zip_low(low[1]),
-        low[0].zip_high(low[1]),
-        high[0].zip_low(high[1]),
-        high[0].zip_high(high[1]),
-    ]
-}
-
-impl<T: Lane> Gather<'_, T> {
-    /// Fills `W` rows from that many consecutive values of each lane. The arguments come from the plan.
-    #[inline(always)]
-    #[expect(unsafe_code, reason = "see `operand`")]
-    fn fill<S: Token, const W: usize>(
-        token: S,
-        input: Input<'_, T>,
-        (firsts, offset): (&Indices, usize),
-        targets: [u32; W],
-        rows: &mut [Row<T>],
-    ) {
-        for first in (0..LANES).step_by(4) {
-            let mut quads = [T::Quad::<S>::splat(token, T::default()); 4];
-            for lane in 0..4 {
-                // SAFETY: the planner has put every node of every lane into the run's `reads`.
-                let values = unsafe { input.read::<W>(firsts[first + lane], offset) };
-                quads[lane] = SimdBase::from_slice(token, &values);
+/// Calls a method of [`InRegisters`] on each list of small bricks.
+macro_rules! on_small_bricks {
+    ($copies:expr, $lists:expr, $method:ident($token:expr, $($argument:expr),*)) => {{
+        let (Copies { run, batch, side, .. }, lists) = ($copies, $lists);
+        let (edges, table) = (lists.edges.of(batch), &run.firsts.items[..]);
+        InRegisters::<1, false>::$method($token, lists.vertices.of(batch), table, $($argument),*);
+        match side {
+            2 => {
+                InRegisters::<2, false>::$method($token, edges, table, $($argument),*);
+                InRegisters::<4, true>::$method($token, lists.faces.of(batch), table, $($argument),*);
             }
-            let quads = transposed::<S, T>(quads);
-            for node in 0..W {
-                quads[node].store_slice(&mut rows[targets[node] as usize][first..first + 4]);
-            }
+            3 => InRegisters::<3, false>::$method($token, edges, table, $($argument),*),
+            4 => InRegisters::<4, false>::$method($token, edges, table, $($argument),*),
+            5 => InRegisters::<5, false>::$method($token, edges, table, $($argument),*),
+            6 => InRegisters::<6, false>::$method($token, edges, table, $($argument),*),
+            LONGEST_SMALL_EDGE => InRegisters::<LONGEST_SMALL_EDGE, false>::$method($token, edges, table, $($argument),*),
+            _ => {}
         }
-    }
+    }};
 }
 
 impl<T: Lane> Kernel for Gather<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
-        let Self { copies: Copies { bricks, run, batch }, vector, outside, rows } = self;
-        let input = Input::new(run.reads, vector, outside);
-        for segment in part_of(&run.packed, &batch.packed) {
-            let firsts = &run.firsts[segment.read as usize];
-            for_each_quad!(bricks[segment.brick as usize], |targets, offset| {
-                Self::fill(token, input, (firsts, offset), targets, rows)
+        let Self { copies: copies @ Copies { run, batch, .. }, vector, ghosts, rows } = self;
+        for segment in run.interleaved.of(batch) {
+            for_each_row!(segment, 0, |row, at| {
+                let (values, row) = (&vector[at..at + LANES].as_chunks().0[0], &mut rows[row]);
+                for index in 0..Part::<S, T>::COUNT {
+                    let part = Part::new(token, index);
+                    part.store(row, part.load(values));
+                }
             });
         }
-        for segment in part_of(&run.strided, &batch.strided) {
-            let (walk, brick) =
-                (&run.walks[segment.read as usize], &bricks[segment.brick as usize]);
-            for_each_step!(walk, brick, |row, at| Self::fill(token, input, (&at, 0), row, rows));
+        for &row in run.cleared.of(batch) {
+            rows[usize::from(row)] = Row::default();
         }
-        for segment in part_of(&run.interleaved, &batch.interleaved) {
-            for_each_row!(segment, bricks, 0, |row, at| {
-                rows[row].copy_from_slice(&vector[at..at + LANES])
-            });
+        if run.is_indexed[batch] {
+            run_with(token, GatherIndexed(Self { copies, vector, ghosts, rows }));
         }
-        for &brick in part_of(&run.absent, &batch.absent) {
-            for &row in &bricks[usize::from(brick)].rows {
-                rows[row as usize] = Row::default();
-            }
-        }
-        // Last, since a wide load must wait for the narrow stores that it overlaps.
-        for &orientation in part_of(&run.orientations, &batch.orientations) {
-            orient(token, Toward::Element, orientation, bricks, rows);
-        }
+        copies.prefetch(0, vector);
     }
 }
 
-impl<T: Lane> Scatter<'_, T> {
-    /// Adds `W` rows to that many consecutive values of each lane. The arguments come from the plan.
+/// Apart from the rows, whose loops it would leave without registers.
+struct GatherIndexed<'a, T>(Gather<'a, T>);
+
+impl<T: Lane> Kernel for GatherIndexed<'_, T> {
     #[inline(always)]
-    #[expect(unsafe_code, reason = "see `operand`")]
-    fn add<S: Token, const W: usize>(
-        token: S,
-        (output, scale): (Accumulator<'_, T>, T),
-        (firsts, offset): (&Indices, usize),
-        sources: [u32; W],
-        rows: &[Row<T>],
-    ) {
-        for first in (0..LANES).step_by(4) {
-            let mut quads = [T::Quad::<S>::splat(token, T::default()); 4];
-            for node in 0..W {
-                let lanes = &rows[sources[node] as usize][first..first + 4];
-                quads[node] = T::Quad::<S>::from_slice(token, lanes) * scale;
-            }
-            let (row, quads) = (quads[0], transposed::<S, T>(quads));
-            for lane in 0..4 {
-                // SAFETY: the planner has put every node of every lane into the run's `writes`.
-                let sums = unsafe { output.at::<W>(firsts[first + lane], offset) };
-                if W == 1 {
-                    sums[0] += row.as_slice()[lane];
-                } else {
-                    let mut padded = [T::default(); 4];
-                    padded[..W].copy_from_slice(sums);
-                    let total = T::Quad::<S>::from_slice(token, &padded) + quads[lane];
-                    sums.copy_from_slice(&total.as_slice()[..W]);
-                }
-            }
+    fn run<S: Token>(self, token: S) {
+        let Gather { copies: copies @ Copies { bricks, run, batch, .. }, vector, ghosts, rows } =
+            self.0;
+        on_small_bricks!(copies, &run.reads, gather(token, vector, rows));
+        for segment in run.reads.packed.of(batch) {
+            let firsts = &run.firsts.items[segment.entry as usize];
+            for_each_quad!(bricks[segment.brick as usize], |targets, offset| {
+                fill_rows(token, &vector[offset..], firsts, targets, rows)
+            });
+        }
+        for segment in run.reads.strided.of(batch) {
+            let (walk, brick) =
+                (&run.walks.items[segment.entry as usize], &bricks[segment.brick as usize]);
+            for_each_step!(walk, brick, |row, at| fill_rows(token, vector, &at, row, rows));
+        }
+        copies.mask(token, run.reads.masked.of(batch), rows);
+        for &orientation in run.orientations.of(batch) {
+            orient(token, Toward::Element, orientation, bricks, rows);
+        }
+        for import in run.imports.of(batch) {
+            let value = import.value as usize;
+            rows[value / LANES][value % LANES] = ghosts[import.ghost as usize];
         }
     }
 }
@@ -213,12 +232,10 @@ impl<T: Lane> Scatter<'_, T> {
 impl<T: Lane> Kernel for Scatter<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
-        let Self { copies: Copies { bricks, run, batch }, share, outbox, scale, rows } = self;
-        for &orientation in part_of(&run.orientations, &batch.orientations) {
-            orient(token, Toward::Storage, orientation, bricks, rows);
-        }
-        for segment in part_of(&run.interleaved, &batch.interleaved) {
-            for_each_row!(segment, bricks, run.writes.origin, |row, at| {
+        let Self { copies: copies @ Copies { run, batch, origin, .. }, share, outbox, scale, rows } =
+            self;
+        for segment in run.interleaved.of(batch) {
+            for_each_row!(segment, origin, |row, at| {
                 let sums = &mut share[at..at + LANES].as_chunks_mut().0[0];
                 for index in 0..Part::<S, T>::COUNT {
                     let part = Part::new(token, index);
@@ -226,17 +243,52 @@ impl<T: Lane> Kernel for Scatter<'_, T> {
                 }
             });
         }
-        let output = (Accumulator::new(run.writes, share, outbox), scale);
-        for segment in part_of(&run.packed, &batch.packed) {
-            let firsts = &run.firsts[segment.write as usize];
+        if run.is_indexed[batch] {
+            run_with(token, ScatterIndexed(Scatter { copies, share, outbox, scale, rows }));
+        }
+        copies.prefetch(origin, share);
+    }
+}
+
+struct ScatterIndexed<'a, T>(Scatter<'a, T>);
+
+impl<T: Lane> Kernel for ScatterIndexed<'_, T> {
+    #[inline(always)]
+    fn run<S: Token>(self, token: S) {
+        let Scatter {
+            copies: copies @ Copies { bricks, run, batch, .. },
+            share,
+            outbox,
+            scale,
+            rows,
+        } = self.0;
+        let origin = copies.origin as u32;
+        for (entry, &value) in outbox[run.posted.range(batch)].iter_mut().zip(run.posted.of(batch))
+        {
+            *entry = scale * rows[value as usize / LANES][value as usize % LANES];
+        }
+        for &orientation in run.orientations.of(batch) {
+            orient(token, Toward::Storage, orientation, bricks, rows);
+        }
+        copies.mask(token, run.writes.masked.of(batch), rows);
+        on_small_bricks!(
+            copies,
+            &run.writes,
+            scatter(token, &mut Sums { share, origin, scale }, rows)
+        );
+        for segment in run.writes.packed.of(batch) {
+            let firsts = &run.firsts.items[segment.entry as usize];
             for_each_quad!(bricks[segment.brick as usize], |sources, offset| {
-                Self::add(token, output, (firsts, offset), sources, rows)
+                let sums = &mut Sums { share: &mut share[offset..], origin, scale };
+                add_rows(token, sums, firsts, sources, rows)
             });
         }
-        for segment in part_of(&run.strided, &batch.strided) {
+        for segment in run.writes.strided.of(batch) {
             let (walk, brick) =
-                (&run.walks[segment.write as usize], &bricks[segment.brick as usize]);
-            for_each_step!(walk, brick, |row, at| Self::add(token, output, (&at, 0), row, rows));
+                (&run.walks.items[segment.entry as usize], &bricks[segment.brick as usize]);
+            for_each_step!(walk, brick, |row, at| {
+                add_rows(token, &mut Sums { share, origin, scale }, &at, row, rows)
+            });
         }
     }
 }

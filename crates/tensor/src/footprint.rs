@@ -2,7 +2,6 @@
 
 use rayon::prelude::*;
 
-use crate::LANES;
 use crate::brick::{Brick, Placement, Run};
 use crate::copies::Copies;
 use crate::planner::{Export, Planner};
@@ -25,26 +24,12 @@ pub(crate) struct Consignment {
 #[derive(Debug)]
 pub struct Footprint {
     bricks: Vec<BrickRows>,
-    margin: usize,
+    side: usize,
     run_of_batch: Vec<u32>,
     pub(crate) runs: Vec<Run>,
     pub(crate) plans: Vec<RunPlan>,
     pub(crate) inboxes: Vec<Vec<Consignment>>,
     pub(crate) for_ghosts: Vec<Consignment>,
-}
-
-/// The values of a vector's ghosts, behind the zeros that lanes without a source read.
-#[derive(Clone, Debug)]
-pub struct GhostValues<T> {
-    pub(crate) values: Vec<T>,
-    margin: usize,
-}
-
-impl<T> GhostValues<T> {
-    /// The ghosts, counted from the end of the runs.
-    pub fn ghosts(&mut self) -> &mut [T] {
-        &mut self.values[self.margin..]
-    }
 }
 
 impl Footprint {
@@ -56,13 +41,13 @@ impl Footprint {
         runs: &[Run],
         locate: impl Fn(usize) -> L + Sync,
     ) -> Self {
-        let largest =
-            bricks.iter().filter(|it| it.extents.contains(&1)).map(Brick::node_count).max();
-        let margin = LANES * largest.unwrap_or(1);
+        let ordered: Vec<BrickRows> = bricks.iter().map(BrickRows::new).collect();
+        let side = bricks.iter().flat_map(|brick| brick.extents).max().unwrap_or(1);
+        assert!(bricks.iter().flat_map(|brick| brick.extents).all(|it| it <= 1 || it == side));
         let planners: Vec<Planner<'_>> = (0..runs.len())
             .into_par_iter()
             .map(|run| {
-                let mut planner = Planner::new(bricks, runs, run, margin);
+                let mut planner = Planner::new(bricks, &ordered, runs, run);
                 for batch in runs[run].batches.clone() {
                     planner.plan_batch(locate(batch));
                 }
@@ -70,8 +55,8 @@ impl Footprint {
             })
             .collect();
         let mut footprint = Self {
-            bricks: bricks.iter().map(BrickRows::new).collect(),
-            margin,
+            bricks: ordered.clone(),
+            side,
             run_of_batch: (runs.iter().zip(0..))
                 .flat_map(|(run, index)| run.batches.clone().map(move |_| index))
                 .collect(),
@@ -90,16 +75,19 @@ impl Footprint {
         footprint
     }
 
-    /// Room for this many ghosts.
-    pub fn ghost_values<T: Clone + Default>(&self, count: usize) -> GhostValues<T> {
-        GhostValues { values: vec![T::default(); self.margin + count], margin: self.margin }
+    /// Gives each ghost, counted from the end of the runs, its position in the buffer of ghosts.
+    pub fn move_ghosts(&mut self, positions: &[u32]) {
+        let imports = self.plans.iter_mut().flat_map(|plan| &mut plan.imports.items);
+        let exports = self.for_ghosts.iter_mut().flat_map(|consignment| &mut consignment.exports);
+        let ghosts = imports.map(|it| &mut it.ghost).chain(exports.map(|it| &mut it.target));
+        ghosts.for_each(|ghost| *ghost = positions[*ghost as usize]);
     }
 
     #[inline]
     pub(crate) fn copies(&self, batch: usize) -> Copies<'_> {
         let index = self.run_of_batch[batch] as usize;
-        let run = &self.plans[index];
-        let batch = &run.batches[batch - self.runs[index].batches.start];
-        Copies { bricks: &self.bricks, run, batch }
+        let Run { batches, unknowns } = &self.runs[index];
+        let (run, batch) = (&self.plans[index], batch - batches.start);
+        Copies { bricks: &self.bricks, run, batch, origin: unknowns.start, side: self.side }
     }
 }

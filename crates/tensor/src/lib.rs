@@ -22,13 +22,14 @@ mod interpolation;
 mod laplacian;
 mod line;
 mod metric;
-mod operand;
 mod orientation;
 mod planner;
+mod prefetch;
 mod ramp;
 mod row;
 mod segment;
 mod simd;
+mod transposes;
 
 pub use simd::Simd;
 #[doc(hidden)]
@@ -37,10 +38,11 @@ pub use {
     brick::{Brick, Placement, Run, Source},
     diagonalised::{AxisModes, BoxInverse},
     float::Float,
-    footprint::{Footprint, GhostValues},
+    footprint::Footprint,
     interpolation::Interpolation,
     laplacian::ReferenceElement,
     metric::{Metric, Shape},
+    prefetch::prefetch_all,
     ramp::{Change, Ramping},
     row::{LANES, Row, RowStore},
 };

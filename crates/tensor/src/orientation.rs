@@ -37,23 +37,27 @@ pub(crate) fn orient<S: Token, T: Lane>(
                 let orbit = [of_nodes[i], of_nodes[side - 1 - i]];
                 let mut values = turn.load(orbit, rows);
                 exchange::<S, T>(turn.reversed[0], &mut values, [0, 1]);
-                turn.store(orbit, values, rows);
+                // Or it would compile to masked stores, which take twenty cycles on AMD's processors.
+                turn.store(orbit, values, std::hint::black_box(&mut *rows));
             }
             continue;
         }
-        let mirrors = |i: usize, j: usize| {
-            let (far_i, far_j) = (side - 1 - i, side - 1 - j);
-            let row = |i: usize, j: usize| of_nodes[i + side * j];
-            [row(i, j), row(far_i, j), row(i, far_j), row(far_i, far_j)]
-        };
         for i in 0..side / 2 {
-            turn.apply(mirrors(i, i), &[[1, 2]], rows);
+            turn.apply(mirrors(of_nodes, side, i, i), &[[1, 2]], rows);
             for j in i + 1..side.div_ceil(2) {
-                let ([a, b, c, d], [e, f, g, h]) = (mirrors(i, j), mirrors(j, i));
+                let ([a, b, c, d], [e, f, g, h]) =
+                    (mirrors(of_nodes, side, i, j), mirrors(of_nodes, side, j, i));
                 turn.apply([a, b, c, d, e, f, g, h], &[[0, 4], [1, 6], [2, 5], [3, 7]], rows);
             }
         }
     }
+}
+
+/// The rows of a face's node and of its mirror images.
+#[inline(always)]
+fn mirrors(rows: &[u32], side: usize, i: usize, j: usize) -> [u32; 4] {
+    let (far_i, line, far_line) = (side - 1 - i, side * j, side * (side - 1 - j));
+    [rows[i + line], rows[far_i + line], rows[i + far_line], rows[far_i + far_line]]
 }
 
 struct Turn<S: Token, T: Lane> {

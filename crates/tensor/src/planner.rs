@@ -1,12 +1,18 @@
-//! Turns the places of each lane's nodes into copies, and checks them.
+//! Turns the places of each lane's nodes into copies.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::LANES;
 use crate::brick::{Brick, Placement, Run, Source};
-use crate::operand::{Extent, OUTSIDE};
-use crate::segment::{BatchPlan, Indexed, Interleaved, Orientation, RunPlan, Walk};
+use crate::segment::{
+    BrickRows, ByBatch, Import, Indexed, Interleaved, LONGEST_SMALL_EDGE, Masked, Orientation,
+    RunPlan, Small, Walk,
+};
+
+/// Unknowns this far before the latest have mostly left a second-level cache of 512 KiB, through
+/// which a loop passes up to four vectors and its weights.
+const DISTANT: usize = 1 << 13;
 
 /// A value in an outbox, and the unknown or the ghost that it is for.
 #[derive(Clone, Copy, Debug)]
@@ -17,159 +23,226 @@ pub(crate) struct Export {
 
 /// Plans the batches of one run.
 pub(crate) struct Planner<'a> {
-    bricks: &'a [Brick],
-    /// The bricks that have nodes, the smallest first.
-    order: Vec<usize>,
+    given: &'a [Brick],
+    bricks: &'a [BrickRows],
     runs: &'a [Run],
     own: Range<usize>,
-    /// The zeros before the ghosts, and the room in the outbox for lanes without a source.
-    margin: usize,
+    first_ghost: usize,
     reach: usize,
-    /// Where each packed brick of another run or rank lies in the outbox.
-    offsets: HashMap<[u32; 2], u32>,
+    /// The distant cache lines of the current batch.
+    lines: Vec<u32>,
     pub plan: RunPlan,
     /// By the run that they are for. Those for ghosts come last.
     pub exports: BTreeMap<usize, Vec<Export>>,
 }
 
-impl<'a> Planner<'a> {
-    pub fn new(bricks: &'a [Brick], runs: &'a [Run], run: usize, margin: usize) -> Self {
-        let mut order: Vec<usize> =
-            (0..bricks.len()).filter(|&brick| bricks[brick].node_count() > 0).collect();
-        order.sort_by_key(|&brick| bricks[brick].node_count());
-        let (own, total) = (runs[run].unknowns.clone(), runs[runs.len() - 1].unknowns.end);
-        assert!(total <= OUTSIDE as usize);
-        let plan = RunPlan {
-            reads: Extent { origin: 0, end: total, outside: margin },
-            writes: Extent { origin: own.start, end: own.end, outside: margin },
-            ..RunPlan::default()
-        };
-        let (offsets, exports) = Default::default();
-        Self { bricks, order, runs, reach: own.start, own, margin, offsets, plan, exports }
-    }
+/// The lanes of one brick.
+struct Lanes {
+    walk: Walk,
+    present: u16,
+    /// The first and the last index of each.
+    spans: [[u32; LANES]; 2],
+}
 
-    fn lengths(&self) -> [u32; 5] {
-        let RunPlan { absent, interleaved, packed, orientations, strided, .. } = &self.plan;
-        [absent.len(), interleaved.len(), packed.len(), orientations.len(), strided.len()]
-            .map(|length| length as u32)
-    }
+fn lanes_where(holds: impl Fn(usize) -> bool) -> u16 {
+    (0..LANES).fold(0, |lanes, lane| lanes | u16::from(holds(lane)) << lane)
+}
 
-    pub fn plan_batch(&mut self, locate: impl Fn(usize) -> Placement) {
-        let starts = self.lengths();
-        for at in 0..self.order.len() {
-            let brick = self.order[at];
-            match locate(brick) {
-                Placement::Adjacent(source) => self.interleave(brick, source),
-                Placement::Scattered(sources) if sources.iter().any(Option::is_some) => {
-                    self.index(brick, &sources)
-                }
-                _ => self.plan.absent.push(brick as u16),
-            }
+fn each_of(lanes: u16) -> impl Iterator<Item = usize> {
+    let rest = |&lanes: &u16| Some(lanes & lanes.wrapping_sub(1));
+    let masks = std::iter::successors(Some(lanes), rest).take_while(|&lanes| lanes != 0);
+    masks.map(|lanes| lanes.trailing_zeros() as usize)
+}
+
+impl Lanes {
+    fn new(brick: &Brick, sources: &[Option<Source>; LANES]) -> Self {
+        let (axes, mut walk) = (brick.loop_order(), Walk::default());
+        for (lane, source) in sources.iter().enumerate() {
+            let Source { first, steps } = source.unwrap_or(Source { first: 0, steps: [0; 3] });
+            walk.firsts[lane] = first;
+            (0..3).for_each(|at| walk.steps[at][lane] = steps[axes[at]]);
         }
-        let ends = self.lengths();
-        let [absent, interleaved, packed, orientations, strided] =
-            std::array::from_fn(|list| starts[list]..ends[list]);
-        let reach = self.reach as u32;
-        let batch = BatchPlan { absent, interleaved, packed, orientations, strided, reach };
-        self.plan.batches.push(batch);
-    }
-
-    fn interleave(&mut self, brick: usize, source: Source) {
-        let span = self.bricks[brick].span(source);
-        assert!(self.own.start <= span.start && span.end + LANES - 1 <= self.own.end);
-        self.reach = self.reach.max(span.end + LANES - 1);
-        let steps = self.bricks[brick].loop_order().map(|axis| source.steps[axis]);
-        self.plan.interleaved.push(Interleaved { first: source.first, steps, brick: brick as u16 });
-    }
-
-    fn index(&mut self, brick: usize, sources: &[Option<Source>; LANES]) {
-        let shape = self.bricks[brick];
-        let (axes, count) = (shape.loop_order(), shape.node_count());
-        let extents = axes.map(|axis| shape.extents[axis]);
-        let spans = sources.map(|source| source.map_or(0..count, |source| shape.span(source)));
-        let is_packed = extents[2] == 1
-            && (extents[1] == 1 || extents[1] == extents[0])
-            && spans.iter().all(|span| span.len() == count);
-        assert!(!is_packed || LANES * count <= self.margin);
-        let dense = [1, extents[0] as i16, (extents[0] * extents[1]) as i16];
-        let (mut read, mut write) = (Walk::default(), Walk::default());
-        let mut orientation = Orientation::default();
-        for lane in 0..LANES {
-            let Some(source) = sources[lane] else {
-                // Each has a place of its own, or each sum would wait for the one before.
-                let spare = OUTSIDE + if is_packed { lane * count } else { lane } as u32;
-                (read.firsts[lane], write.firsts[lane]) = (spare, spare);
+        let mut spans = [walk.firsts; 2];
+        for (steps, extent) in walk.steps.iter_mut().zip(axes.map(|axis| brick.extents[axis])) {
+            if extent == 1 {
+                *steps = [0; LANES];
                 continue;
-            };
-            let steps =
-                axes.map(|axis| if shape.extents[axis] > 1 { source.steps[axis] } else { 0 });
-            let (first, walked) =
-                if is_packed { (spans[lane].start as u32, dense) } else { (source.first, steps) };
-            orientation.swapped |= u16::from(steps[0].abs() > 1) << lane;
-            (0..2)
-                .for_each(|axis| orientation.reversed[axis] |= u16::from(steps[axis] < 0) << lane);
-            let Range { start, end } = spans[lane];
-            let is_own = self.own.start <= start && end <= self.own.end;
-            [read.firsts[lane], write.firsts[lane]] = if is_own {
-                self.reach = self.reach.max(end);
-                [first; 2]
-            } else {
-                let source = Source { first, steps: walked };
-                [self.import(first, start..end), self.export(source, extents, is_packed)]
-            };
-            for axis in (0..3).filter(|_| !is_packed) {
-                read.steps[axis][lane] = steps[axis];
-                write.steps[axis][lane] = if is_own { steps[axis] } else { dense[axis] };
+            }
+            for lane in 0..LANES {
+                let length = i32::from(steps[lane]) * (extent as i32 - 1);
+                spans[0][lane] = spans[0][lane].wrapping_add_signed(length.min(0));
+                spans[1][lane] = spans[1][lane].wrapping_add_signed(length.max(0));
             }
         }
-        let RunPlan { packed, firsts, orientations, strided, walks, .. } = &mut self.plan;
-        if is_packed {
-            packed.push(tabled(brick, firsts, [read.firsts, write.firsts]));
-            if orientation != Orientation::default() {
-                orientations.push(Orientation { brick: brick as u16, ..orientation });
-            }
-        } else {
-            strided.push(tabled(brick, walks, [read, write]));
+        Self { walk, present: lanes_where(|lane| sources[lane].is_some()), spans }
+    }
+
+    /// Walks each lane in the order of its storage, and returns what that does to the nodes.
+    fn pack(&mut self, side: usize) -> Orientation {
+        let steps = self.walk.steps;
+        let consecutive = [[1; LANES], [side as i16; LANES], [0; LANES]];
+        self.walk = Walk { firsts: self.spans[0], steps: consecutive };
+        Orientation {
+            brick: 0,
+            swapped: lanes_where(|lane| steps[0][lane].abs() > 1),
+            reversed: [0, 1].map(|axis| lanes_where(|lane| steps[axis][lane] < 0)),
         }
     }
 
-    /// The index to read a node at, whose brick lies in another run or among the ghosts.
-    fn import(&mut self, index: u32, span: Range<usize>) -> u32 {
-        let Extent { end: total, outside, .. } = &mut self.plan.reads;
-        if span.end <= *total {
-            return index;
-        }
-        assert!(span.start >= *total && span.end - *total + self.margin < OUTSIDE as usize);
-        *outside = (span.end - *total + self.margin).max(*outside);
-        OUTSIDE + (index as usize - *total + self.margin) as u32
-    }
-
-    /// The index in the outbox of such a brick. Elements that share a packed one add it up there.
-    fn export(&mut self, source: Source, extents: [usize; 3], is_packed: bool) -> u32 {
-        let (offset, count) = (self.plan.writes.outside, extents.iter().product::<usize>());
-        if is_packed {
-            let known = *self.offsets.entry([source.first, count as u32]).or_insert(offset as u32);
-            if known != offset as u32 {
-                return OUTSIDE + known;
+    /// The value of the rows and the index for each node of a lane.
+    fn nodes(&self, brick: &BrickRows, lane: usize, mut visit: impl FnMut(u32, u32)) {
+        let source =
+            Source { first: self.walk.firsts[lane], steps: self.walk.steps.map(|it| it[lane]) };
+        let [along, across, _] = brick.brick.extents;
+        for (k, plane) in brick.rows.chunks(along * across).enumerate() {
+            for (j, line) in plane.chunks(along).enumerate() {
+                for (i, row) in line.iter().enumerate() {
+                    visit(row * LANES as u32 + lane as u32, source.at([i, j, k]));
+                }
             }
         }
-        self.plan.writes.outside += count;
-        assert!(offset + count < OUTSIDE as usize);
-        let receiver = self.runs.partition_point(|run| run.unknowns.end <= source.first as usize);
-        let origin = self.runs.get(receiver).map_or(self.plan.reads.end, |run| run.unknowns.start);
-        self.exports.entry(receiver).or_default().extend((0..count).map(|node| {
-            let [i, line] = [node % extents[0], node / extents[0]];
-            let target = source.at([i, line % extents[1], line / extents[1]]) - origin as u32;
-            Export { offset: (offset + node) as u32, target }
-        }));
-        OUTSIDE + offset as u32
     }
 }
 
-/// Appends the entries for reading and for writing to their table, once if they are the same.
-fn tabled<V: PartialEq>(brick: usize, table: &mut Vec<V>, [read, write]: [V; 2]) -> Indexed {
-    let (first, is_same) = (table.len() as u32, read == write);
-    table.push(read);
-    table.extend((!is_same).then_some(write));
-    Indexed { brick: brick as u32, read: first, write: table.len() as u32 - 1 }
+impl<'a> Planner<'a> {
+    pub fn new(given: &'a [Brick], bricks: &'a [BrickRows], runs: &'a [Run], run: usize) -> Self {
+        let (own, first_ghost) = (runs[run].unknowns.clone(), runs[runs.len() - 1].unknowns.end);
+        let (lines, plan, exports) = Default::default();
+        Self { given, bricks, runs, reach: own.start, own, first_ghost, lines, plan, exports }
+    }
+
+    pub fn plan_batch(&mut self, locate: impl Fn(usize) -> Placement) {
+        let mut is_indexed = false;
+        let bricks = self.bricks;
+        for brick in (0..bricks.len()).filter(|&brick| !bricks[brick].rows.is_empty()) {
+            match locate(brick) {
+                Placement::Absent => self.clear(brick),
+                Placement::Adjacent(source) => self.interleave(brick, source),
+                Placement::Scattered(sources) if sources.iter().all(Option::is_none) => {
+                    self.clear(brick)
+                }
+                Placement::Scattered(sources) => {
+                    self.index(brick, Lanes::new(&self.given[brick], &sources));
+                    is_indexed = true;
+                }
+            }
+        }
+        self.lines.sort_unstable();
+        self.lines.dedup();
+        self.plan.distant.items.append(&mut self.lines);
+        self.plan.end_batch(self.reach, is_indexed);
+    }
+
+    fn interleave(&mut self, brick: usize, source: Source) {
+        let shape = self.given[brick];
+        let last =
+            [0, 1, 2].map(|axis| (shape.extents[axis] - 1) * usize::from(source.steps[axis] > 0));
+        self.reach = self.reach.max(source.at(last) as usize + LANES);
+        let steps = shape.loop_order().map(|axis| source.steps[axis]);
+        let Brick { first_row, extents, strides } = self.bricks[brick].brick;
+        self.plan.interleaved.items.push(Interleaved {
+            first: source.first,
+            steps,
+            first_row: first_row as u16,
+            strides: strides.map(|stride| stride as u16),
+            extents: extents.map(|extent| extent as u8),
+        });
+    }
+
+    fn index(&mut self, brick: usize, mut lanes: Lanes) {
+        let BrickRows { brick: Brick { first_row, extents, strides }, rows } = &self.bricks[brick];
+        let (Lanes { present, spans: [firsts, lasts], .. }, count) = (&lanes, rows.len() as u32);
+        let (present, firsts, lasts) = (*present, *firsts, *lasts);
+        let is_packed = (*extents == [extents[0], 1, 1] || *extents == [extents[0], extents[0], 1])
+            && present & !lanes_where(|lane| lasts[lane] - firsts[lane] + 1 == count) == 0;
+        let local = present & lanes_where(|lane| firsts[lane] < self.first_ghost as u32);
+        let own = present & lanes_where(|lane| self.own.contains(&(firsts[lane] as usize)));
+        let recent = self.reach.saturating_sub(DISTANT) as u32;
+        let distant = local & (!own | lanes_where(|lane| lasts[lane] < recent));
+        for lane in each_of(distant).filter(|_| is_packed) {
+            self.lines.extend((firsts[lane] & !15..=lasts[lane]).step_by(16));
+        }
+        self.reach =
+            each_of(own).fold(self.reach, |reach, lane| reach.max(lasts[lane] as usize + 1));
+        each_of(present & !own).for_each(|lane| self.export(brick, &lanes, lane));
+
+        let orientation = if is_packed { lanes.pack(extents[0]) } else { Orientation::default() };
+        let room = if is_packed { rows.len() } else { 1 };
+        let [read, write] = [local, own].map(|chosen| self.filled_up(lanes.walk, chosen, room));
+        let is_small =
+            is_packed && rows.len() <= if extents[1] == 1 { LONGEST_SMALL_EDGE } else { 4 };
+        let RunPlan { reads, writes, firsts, walks, orientations, .. } = &mut self.plan;
+        if !is_small && orientation != Orientation::default() {
+            orientations.items.push(Orientation { brick: brick as u16, ..orientation });
+        }
+        for (copies, walk, lanes) in [(reads, read, local), (writes, write, own)] {
+            let Some(walk) = walk else { continue };
+            if is_small {
+                let list = [&mut copies.vertices, &mut copies.edges, &mut copies.faces];
+                list[extents.iter().filter(|&&extent| extent > 1).count()].items.push(Small {
+                    entry: tabled(brick, firsts, walk.firsts).entry,
+                    first_row: *first_row as u16,
+                    strides: [strides[0] as u16, strides[1] as u16],
+                    lanes,
+                    swapped: orientation.swapped,
+                    reversed: orientation.reversed,
+                });
+                continue;
+            }
+            copies
+                .masked
+                .items
+                .extend((lanes != u16::MAX).then_some(Masked { brick: brick as u16, lanes }));
+            match is_packed {
+                true => copies.packed.items.push(tabled(brick, firsts, walk.firsts)),
+                false => copies.strided.items.push(tabled(brick, walks, walk)),
+            }
+        }
+        if read.is_none() {
+            self.clear(brick);
+        }
+    }
+
+    fn clear(&mut self, brick: usize) {
+        self.plan.cleared.items.extend(self.bricks[brick].rows.iter().map(|&row| row as u16));
+    }
+
+    /// Sends the lanes that are not `chosen` to places with this much `room`, if any lane is.
+    fn filled_up(&mut self, mut walk: Walk, chosen: u16, room: usize) -> Option<Walk> {
+        let model = each_of(chosen).next()?;
+        let has_room = LANES * room <= self.own.len();
+        for lane in each_of(!chosen) {
+            // If they shared one, each sum would wait for the one before.
+            let apart = self.own.start + lane * room;
+            walk.firsts[lane] = if has_room { apart as u32 } else { walk.firsts[model] };
+            walk.steps.iter_mut().for_each(|steps| steps[lane] = 0);
+            self.reach = self.reach.max(if has_room { apart + room } else { 0 });
+        }
+        Some(walk)
+    }
+
+    /// Plans a lane whose brick lies in another run, or among the ghosts.
+    fn export(&mut self, brick: usize, lanes: &Lanes, lane: usize) {
+        let first = lanes.spans[0][lane] as usize;
+        let receiver = self.runs.partition_point(|run| run.unknowns.end <= first);
+        let origin = self.runs.get(receiver).map_or(self.first_ghost, |run| run.unknowns.start);
+        let (RunPlan { imports, posted, .. }, exports) =
+            (&mut self.plan, self.exports.entry(receiver).or_default());
+        lanes.nodes(&self.bricks[brick], lane, |value, index| {
+            let target = index - origin as u32;
+            exports.push(Export { offset: posted.items.len() as u32, target });
+            posted.items.push(value);
+            imports
+                .items
+                .extend((first >= self.first_ghost).then_some(Import { value, ghost: target }));
+        });
+    }
+}
+
+/// Appends an entry to its table, unless the latest is the same.
+fn tabled<V: PartialEq>(brick: usize, table: &mut ByBatch<V>, entry: V) -> Indexed {
+    if table.items.last() != Some(&entry) {
+        table.items.push(entry);
+    }
+    Indexed { brick: brick as u32, entry: table.items.len() as u32 - 1 }
 }

@@ -2,23 +2,56 @@
 
 use std::ops::Range;
 
-use crate::operand::{Extent, Indices};
 use crate::{Brick, LANES};
+
+/// An index for each lane.
+pub(crate) type Indices = [u32; LANES];
 
 /// A brick whose lanes lie side by side in the vector, and move as whole rows.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Interleaved {
     pub first: u32,
     pub steps: [i16; 3],
-    pub brick: u16,
+    pub first_row: u16,
+    pub strides: [u16; 3],
+    pub extents: [u8; 3],
 }
 
-/// A brick that has an index for each lane. `read` and `write` are places in a table of those.
+/// A brick that has an index for each lane, and the place of those in their table.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Indexed {
     pub brick: u32,
-    pub read: u32,
-    pub write: u32,
+    pub entry: u32,
+}
+
+/// Up to this many nodes, an edge moves through registers. So does a face of four.
+pub(crate) const LONGEST_SMALL_EDGE: usize = 7;
+
+/// Such a brick, with all that its copy needs: it is over in a few dozen cycles.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Small {
+    /// In the table `firsts`.
+    pub entry: u32,
+    pub first_row: u16,
+    pub strides: [u16; 2],
+    /// As in [`Masked`] and [`Orientation`].
+    pub lanes: u16,
+    pub swapped: u16,
+    pub reversed: [u16; 2],
+}
+
+/// The lanes of a brick that a copy is for. It gives the others any valid place, and zeros.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Masked {
+    pub brick: u16,
+    pub lanes: u16,
+}
+
+/// A value of the rows, counted lane by lane, and the ghost that it is.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Import {
+    pub value: u32,
+    pub ghost: u32,
 }
 
 /// The lanes in which a packed edge or face is stored in another orientation than the element's.
@@ -59,37 +92,89 @@ impl BrickRows {
     }
 }
 
-/// One batch's part of each list of a [`RunPlan`].
-#[derive(Clone, Debug)]
-pub(crate) struct BatchPlan {
-    pub absent: Range<u32>,
-    pub interleaved: Range<u32>,
-    pub packed: Range<u32>,
-    pub orientations: Range<u32>,
-    pub strided: Range<u32>,
-    /// The run's unknowns below this index have been touched once the batch is done.
-    pub reach: u32,
+/// A list that is divided among the batches of a run.
+#[derive(Debug)]
+pub(crate) struct ByBatch<V> {
+    pub items: Vec<V>,
+    starts: Vec<u32>,
+}
+
+impl<V> Default for ByBatch<V> {
+    fn default() -> Self {
+        Self { items: Vec::new(), starts: vec![0] }
+    }
+}
+
+impl<V> ByBatch<V> {
+    pub fn end_batch(&mut self) {
+        self.starts.push(self.items.len() as u32);
+    }
+
+    #[inline(always)]
+    pub fn range(&self, batch: usize) -> Range<usize> {
+        self.starts[batch] as usize..self.starts[batch + 1] as usize
+    }
+
+    #[inline(always)]
+    pub fn of(&self, batch: usize) -> &[V] {
+        &self.items[self.range(batch)]
+    }
+}
+
+/// The copies of one direction that have an index for each lane.
+#[derive(Debug, Default)]
+pub(crate) struct IndexedCopies {
+    pub vertices: ByBatch<Small>,
+    pub edges: ByBatch<Small>,
+    pub faces: ByBatch<Small>,
+    /// Larger bricks whose nodes are consecutive in each lane. Their table is `firsts`.
+    pub packed: ByBatch<Indexed>,
+    /// All other bricks. Their table is `walks`.
+    pub strided: ByBatch<Indexed>,
+    pub masked: ByBatch<Masked>,
 }
 
 /// The copies of the batches of one run. They are listed by kind, so that no loop branches on that.
 #[derive(Debug, Default)]
 pub(crate) struct RunPlan {
-    pub batches: Vec<BatchPlan>,
-    /// Bricks that read as zeros.
-    pub absent: Vec<u16>,
-    pub interleaved: Vec<Interleaved>,
-    /// Bricks whose nodes are consecutive in each lane. Their table is `firsts`.
-    pub packed: Vec<Indexed>,
-    pub firsts: Vec<Indices>,
-    pub orientations: Vec<Orientation>,
-    /// All other bricks. Their table is `walks`.
-    pub strided: Vec<Indexed>,
-    pub walks: Vec<Walk>,
-    pub reads: Extent,
-    pub writes: Extent,
+    pub interleaved: ByBatch<Interleaved>,
+    /// The rows that no lane reads from the vector.
+    pub cleared: ByBatch<u16>,
+    /// For each batch, whether it has any of the copies below.
+    pub is_indexed: Vec<bool>,
+    pub reads: IndexedCopies,
+    pub writes: IndexedCopies,
+    pub firsts: ByBatch<Indices>,
+    pub walks: ByBatch<Walk>,
+    pub orientations: ByBatch<Orientation>,
+    pub imports: ByBatch<Import>,
+    /// The value of the rows that each entry of the outbox takes.
+    pub posted: ByBatch<u32>,
+    /// Unknowns that a batch shares with one so long before it that they have left the cache.
+    pub distant: ByBatch<u32>,
+    /// For each batch, the run's unknowns below this index have been touched once it is done.
+    pub reaches: Vec<u32>,
 }
 
-#[inline(always)]
-pub(crate) fn part_of<'a, V>(list: &'a [V], range: &Range<u32>) -> &'a [V] {
-    &list[range.start as usize..range.end as usize]
+impl RunPlan {
+    pub fn end_batch(&mut self, reach: usize, is_indexed: bool) {
+        self.is_indexed.push(is_indexed);
+        for IndexedCopies { vertices, edges, faces, packed, strided, masked } in
+            [&mut self.reads, &mut self.writes]
+        {
+            [vertices, edges, faces].into_iter().for_each(ByBatch::end_batch);
+            packed.end_batch();
+            strided.end_batch();
+            masked.end_batch();
+        }
+        self.interleaved.end_batch();
+        self.cleared.end_batch();
+        self.firsts.end_batch();
+        self.walks.end_batch();
+        self.orientations.end_batch();
+        self.imports.end_batch();
+        self.posted.end_batch();
+        self.distant.end_batch();
+        self.reaches.push(reach as u32);
+    }
 }

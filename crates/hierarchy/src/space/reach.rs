@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use schwarz_mg_linalg::{Error, Exchange};
-use schwarz_mg_tensor::{Footprint, GhostValues, Row, Rows, Simd, Start, Workspace};
+use schwarz_mg_tensor::{Footprint, Row, Rows, Simd, Start, Workspace};
 
 use super::ghosts::Ghosts;
 use super::numbering::Numbering;
@@ -15,8 +15,6 @@ pub struct Reach {
     footprint: Footprint,
     exchange: Exchange,
     pub(super) ghosts: Ghosts,
-    /// The position of each ghost in the exchange, by its place.
-    positions: Vec<u32>,
     /// The global index of each ghost, by its place.
     pub(super) ghost_indices: Vec<u32>,
 }
@@ -27,39 +25,21 @@ impl Reach {
         plan: impl FnOnce(&Ghosts) -> Footprint,
     ) -> Result<Arc<Self>, Error> {
         let ghosts = Ghosts::default();
-        let footprint = plan(&ghosts);
+        let mut footprint = plan(&ghosts);
         let answers = ghosts.ask(numbering)?;
+        footprint.move_ghosts(&answers.positions);
         Ok(Arc::new(Self {
             footprint,
             exchange: answers.exchange,
             ghosts,
-            positions: answers.positions,
             ghost_indices: answers.indices,
         }))
     }
 
-    fn traffic<T: Real>(&self) -> Traffic<T> {
-        let count = self.positions.len();
-        Traffic { sent: vec![T::zero(); count], placed: self.footprint.ghost_values(count) }
-    }
-
     /// The values of the ghosts.
-    pub fn fetch<T: Real>(&self, values: &[T]) -> Result<GhostValues<T>, Error> {
-        let mut traffic = self.traffic();
-        self.receive(values, &mut traffic, &mut |_| ()).map(|()| traffic.placed)
-    }
-
-    /// Brings the ghosts up to date, and runs `meanwhile` on the old ones.
-    fn receive<T: Real>(
-        &self,
-        values: &[T],
-        Traffic { sent, placed }: &mut Traffic<T>,
-        meanwhile: &mut dyn FnMut(&GhostValues<T>),
-    ) -> Result<(), Error> {
-        self.exchange.fetch(values, sent, || meanwhile(placed))?;
-        let places = placed.ghosts().iter_mut().zip(&self.positions);
-        places.for_each(|(ghost, &position)| *ghost = sent[position as usize]);
-        Ok(())
+    pub fn fetch<T: Real>(&self, values: &[T]) -> Result<Vec<T>, Error> {
+        let mut ghosts = vec![T::zero(); self.exchange.ghost_count()];
+        self.exchange.fetch(values, &mut ghosts, || ()).map(|()| ghosts)
     }
 
     /// Fills the rows of a batch from a vector and its [ghosts](Self::fetch).
@@ -68,18 +48,11 @@ impl Reach {
         simd: Simd,
         batch: usize,
         values: &[T],
-        ghosts: &GhostValues<T>,
+        ghosts: &[T],
         rows: &mut [Row<T>],
     ) {
         self.footprint.gather(simd, batch, values, ghosts, rows);
     }
-}
-
-/// Ghosts in the order of the exchange, and in that of their places.
-#[derive(Debug)]
-struct Traffic<T> {
-    sent: Vec<T>,
-    placed: GhostValues<T>,
 }
 
 /// Works on the rows of a batch, with some scratch rows.
@@ -102,8 +75,8 @@ pub struct BatchLoop<T> {
     source: Arc<Reach>,
     target: Arc<Reach>,
     workspace: Workspace<T>,
-    incoming: Traffic<T>,
-    outgoing: Traffic<T>,
+    incoming: Vec<T>,
+    outgoing: Vec<T>,
 }
 
 impl<T: Real> BatchLoop<T> {
@@ -114,7 +87,8 @@ impl<T: Real> BatchLoop<T> {
         target: &Arc<Reach>,
         [rows, scratch]: [usize; 2],
     ) -> Self {
-        let [incoming, outgoing] = [source, target].map(|reach| reach.traffic());
+        let [incoming, outgoing] =
+            [source, target].map(|reach| vec![T::zero(); reach.exchange.ghost_count()]);
         Self {
             simd,
             source: source.clone(),
@@ -133,49 +107,59 @@ impl<T: Real> BatchLoop<T> {
         output: Output<'_, T>,
         kernel: &BatchKernel<'_, T>,
     ) -> Result<(), Error> {
-        let filling = |batch: usize, rows: &mut [Row<T>], scratch: &mut [Row<T>]| {
+        self.run_on_some(input, output, &|batch, rows, scratch| {
             kernel(batch, rows, scratch);
             Rows::Filled
-        };
-        self.run_on_some(input, output, &filling)
-    }
-
-    /// The same with a kernel that may have nothing to add.
-    pub fn run_on_some(
-        &mut self,
-        input: Option<&[T]>,
-        Output { start, scale, values }: Output<'_, T>,
-        kernel: &BatchKernel<'_, T, Rows>,
-    ) -> Result<(), Error> {
-        let Self { simd, source, target, workspace, incoming, outgoing } = self;
-        let mut sweep = |ghosts: &GhostValues<T>, is_due: &(dyn Fn(usize) -> bool + Sync)| {
-            let work = |batch: usize, rows: &mut [Row<T>], scratch: &mut [Row<T>]| {
-                if let Some(input) = input {
-                    source.gather(*simd, batch, input, ghosts, rows);
-                }
-                kernel(batch, rows, scratch)
-            };
-            target.footprint.sweep(workspace, is_due, start, scale, values, &work);
-        };
-        match input.filter(|_| !source.exchange.communicator().is_single()) {
-            Some(input) => {
-                let has_ghosts = |run: usize| source.footprint.has_ghosts(run);
-                source.receive(input, incoming, &mut |old| sweep(old, &|run| !has_ghosts(run)))?;
-                sweep(&incoming.placed, &has_ghosts);
-            }
-            None => sweep(&incoming.placed, &|_| true),
-        }
-        let Traffic { sent, placed } = outgoing;
-        target.footprint.deliver_to_ghosts(workspace, placed.ghosts());
-        let places = placed.ghosts().iter().zip(&target.positions);
-        places.for_each(|(&ghost, &position)| sent[position as usize] = ghost);
-        let deliver = |values: &mut [T]| target.footprint.deliver(workspace, values);
-        target.exchange.give_back(sent, values, |a, b| a + b, deliver)
+        })
     }
 
     /// Brings the ghosts of `input` up to date, for [gathers](Reach::gather) outside a loop.
-    pub fn fetch(&mut self, input: &[T]) -> Result<&GhostValues<T>, Error> {
-        self.source.receive(input, &mut self.incoming, &mut |_| ())?;
-        Ok(&self.incoming.placed)
+    pub fn fetch(&mut self, input: &[T]) -> Result<&[T], Error> {
+        self.source.exchange.fetch(input, &mut self.incoming, || ())?;
+        Ok(&self.incoming)
+    }
+
+    /// As [`run`](Self::run), with a kernel that may have nothing to add.
+    pub fn run_on_some(
+        &mut self,
+        input: Option<&[T]>,
+        output: Output<'_, T>,
+        kernel: &BatchKernel<'_, T, Rows>,
+    ) -> Result<(), Error> {
+        let (
+            Self { simd, source, target, workspace, incoming, outgoing },
+            Output { start, scale, values },
+        ) = (self, output);
+        let mut sweep = |ghosts: &[T], is_due: &(dyn Fn(usize) -> bool + Sync)| {
+            target.footprint.sweep(
+                workspace,
+                is_due,
+                start,
+                scale,
+                values,
+                &|batch, rows, scratch| {
+                    input.into_iter().for_each(|input| {
+                        source.footprint.gather(*simd, batch, input, ghosts, rows)
+                    });
+                    kernel(batch, rows, scratch)
+                },
+            );
+        };
+        match input.filter(|_| !source.exchange.communicator().is_single()) {
+            Some(input) => {
+                source.exchange.fetch(input, incoming, || {
+                    sweep(&[], &|run| !source.footprint.has_ghosts(run))
+                })?;
+                sweep(incoming, &|run| source.footprint.has_ghosts(run));
+            }
+            None => sweep(&[], &|_| true),
+        }
+        target.footprint.deliver_to_ghosts(workspace, outgoing);
+        target.exchange.give_back(
+            outgoing,
+            values,
+            |a, b| a + b,
+            |values| target.footprint.deliver(workspace, values),
+        )
     }
 }

@@ -7,7 +7,7 @@ use schwarz_mg_hierarchy::{
 };
 use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_linalg::{Buffer, vector};
-use schwarz_mg_tensor::{GhostValues, LANES, Row, RowStore, Start};
+use schwarz_mg_tensor::{LANES, Row, RowStore, Start};
 
 use super::box_fits::Boxes;
 use super::line_problem::Diagonals;
@@ -20,7 +20,7 @@ const TOLERABLE_SOFTNESS: f64 = 2.0;
 /// A vector and its ghosts.
 struct Totals {
     values: Buffer<f64>,
-    ghosts: GhostValues<f64>,
+    ghosts: Vec<f64>,
 }
 
 pub(super) struct Weighing<'a> {
