@@ -1,13 +1,16 @@
 //! The stiffness matrix entry by entry: the slow twin of the matrix-free operator.
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::{SparseMatrix, Triplet, memory};
-use schwarz_mg_tensor::Shape;
+use crate::Shape;
+use std::ops::Range;
 
-use crate::{Error, FIXED, Laplacian, Real, Space, cube, grid};
+use schwarz_mg_linalg::{SparseMatrix, Triplet, memory, parallel};
+
+use crate::{Error, FIXED, Laplacian, Ramps, Real, absorption};
 
 /// Cross terms below this fraction of the diagonal ones are rounding, and would only fill the matrix.
 const NEGLIGIBLE: f64 = 64.0 * f64::EPSILON;
+
+const ENTRIES_IN_A_PIECE: usize = 1 << 14;
 
 pub(crate) fn own_rows<T: Real>(operator: &Laplacian<T>) -> Result<SparseMatrix<f64>, Error> {
     let space = operator.space();
@@ -23,68 +26,183 @@ pub(crate) fn own_rows<T: Real>(operator: &Laplacian<T>) -> Result<SparseMatrix<
     memory::require(BYTES_FOR_AN_ENTRY * entries, || {
         format!("the assembled matrix of {} unknowns", space.unknowns())
     })?;
-    let of_element = |element: usize| {
-        let (materials, nodes) = (operator.materials(), space.nodes_in_an_element());
-        let diffusion = materials
-            .nodal_diffusion(space, element)
-            .ok()
-            .flatten()
-            .unwrap_or_else(|| vec![materials.of(element).diffusion; nodes]);
-        element_entries(space, operator.scale(), &diffusion, element)
-    };
-    let mut triplets: Vec<Triplet<f64>> =
-        space.own_elements().into_par_iter().flat_map_iter(of_element).collect();
-    let absorption =
-        (space.layout().own().start as u32..).zip(operator.absorption().unwrap_or_default());
-    triplets.extend(absorption.map(|(row, &value)| Triplet {
-        row,
-        column: row,
-        value: value.into(),
-    }));
-    Ok(space.layout().assemble(triplets)?)
+    let own: Vec<usize> = space.own_elements().collect();
+    let matrices = ElementMatrices::new(operator, &own, &|element| space.element_nodes(element));
+    let (layout, rows) = (space.layout(), space.layout().own());
+    let foreign = matrices.rows().filter(|row| !rows.contains(&(row.index as usize)));
+    let received = layout.assemble(foreign.flat_map(ElementRow::triplets).collect())?;
+    Ok(matrices.sum(rows, layout.total(), |row, entries| {
+        entries.extend(received.row(row).entries().map(|(column, value)| (column as u32, value)))
+    }))
 }
 
-/// `Σ ∂ₐφᵢ Gₐᵦ ∂ᵦφⱼ` over the nodes. At a node, only the functions on its lines have a slope.
-fn element_entries(
-    space: &Space,
-    scale: f64,
-    diffusion: &[f64],
-    element: usize,
-) -> Vec<Triplet<f64>> {
-    let (basis, axes, side) = (space.basis(), space.mesh().dimension(), space.order() + 1);
-    let mut metrics = Vec::new();
-    space.mesh().element_map(element).for_each_node(basis, |node, jacobian, weight| {
-        metrics.push(
-            jacobian.metric().map(|row| row.map(|entry| scale * diffusion[node] * weight * entry)),
-        );
-    });
-    let places: Vec<[usize; 3]> = grid(cube(space.mesh().axes(), side)).collect();
-    let line = |node: usize, axis: usize| {
-        let stride = side.pow(axis as u32);
-        let first = node - places[node][axis] * stride;
-        (0..side).map(move |i| first + i * stride)
-    };
-    let indices = space.element_nodes(element);
-    let is_unknown = |node: usize| indices[node] != FIXED;
-    let mut triplets = Vec::new();
-    let mut sums = vec![0.0; indices.len()];
-    for i in (0..indices.len()).filter(|&i| is_unknown(i)) {
-        for (a, q) in (0..axes).flat_map(|a| line(i, a).map(move |q| (a, q))) {
-            let g = &metrics[q];
-            for b in (0..axes).filter(|&b| {
-                g[a][b].abs() > NEGLIGIBLE * g[a][a].abs().sqrt() * g[b][b].abs().sqrt()
-            }) {
-                let flux = basis.derivative(places[q][a], places[i][a]) * g[a][b];
-                line(q, b)
-                    .for_each(|j| sums[j] += flux * basis.derivative(places[q][b], places[j][b]));
+/// The rows of the matrices of some elements, before they are added up.
+struct ElementMatrices(Vec<Piece>);
+
+#[derive(Default)]
+struct Piece {
+    /// The index of each row, and where its entries end.
+    rows: Vec<[u32; 2]>,
+    columns: Vec<u32>,
+    values: Vec<f64>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct ElementRow<'a> {
+    index: u32,
+    columns: &'a [u32],
+    values: &'a [f64],
+}
+
+impl ElementRow<'_> {
+    fn entries(self) -> impl Iterator<Item = (u32, f64)> {
+        self.columns.iter().copied().zip(self.values.iter().copied())
+    }
+
+    fn triplets(self) -> impl Iterator<Item = Triplet<f64>> {
+        self.entries().map(move |(column, value)| Triplet { row: self.index, column, value })
+    }
+}
+
+impl Piece {
+    fn row(&self, at: usize) -> ElementRow<'_> {
+        let start = at.checked_sub(1).map_or(0, |before| self.rows[before][1] as usize);
+        let [index, end] = self.rows[at];
+        let entries = start..end as usize;
+        ElementRow { index, columns: &self.columns[entries.clone()], values: &self.values[entries] }
+    }
+
+    /// Reads the lower triangle, so that the sum is symmetric to the last bit.
+    fn push(&mut self, matrix: &[f64], indices: &[u32]) {
+        let unknowns = || indices.iter().copied().enumerate().filter(|&(_, index)| index != FIXED);
+        for (i, row) in unknowns() {
+            for (j, column) in unknowns() {
+                let value = matrix[i.max(j) * indices.len() + i.min(j)];
+                if value != 0.0 {
+                    self.columns.push(column);
+                    self.values.push(value);
+                }
+            }
+            self.rows.push([row, self.columns.len() as u32]);
+        }
+    }
+}
+
+type Indices<'a> = dyn Fn(usize) -> Vec<u32> + Sync + 'a;
+
+impl ElementMatrices {
+    fn new<T: Real>(operator: &Laplacian<T>, elements: &[usize], indices: &Indices<'_>) -> Self {
+        let size = operator.space().nodes_in_an_element().pow(2);
+        Self(parallel::map(elements.chunks(ENTRIES_IN_A_PIECE.div_ceil(size)), |elements| {
+            let (mut piece, mut matrix) = (Piece::default(), vec![0.0; size]);
+            for &element in elements {
+                matrix.fill(0.0);
+                operator.add_nodal_matrix(element, &mut matrix);
+                operator.change_basis_of(&mut matrix);
+                piece.push(&matrix, &indices(element));
+            }
+            piece
+        }))
+    }
+
+    fn rows(&self) -> impl Iterator<Item = ElementRow<'_>> {
+        self.0.iter().flat_map(|piece| (0..piece.rows.len()).map(|at| piece.row(at)))
+    }
+
+    /// Some `rows` of the sum, with what `more` lists for each.
+    fn sum(
+        &self,
+        rows: Range<usize>,
+        columns: usize,
+        more: impl Fn(usize, &mut Vec<(u32, f64)>) + Sync,
+    ) -> SparseMatrix<f64> {
+        let mut starts = vec![0; rows.len() + 2];
+        let place =
+            |index: u32| (index as usize).checked_sub(rows.start).filter(|&it| it < rows.len());
+        self.rows().filter_map(|row| place(row.index)).for_each(|row| starts[row + 2] += 1);
+        (2..starts.len()).for_each(|row| starts[row] += starts[row - 1]);
+        let mut terms = vec![[0u32; 2]; starts[rows.len() + 1]];
+        for (piece, number) in self.0.iter().zip(0..) {
+            for (row, at) in
+                piece.rows.iter().zip(0..).filter_map(|(it, at)| Some((place(it[0])?, at)))
+            {
+                terms[starts[row + 1]] = [number, at];
+                starts[row + 1] += 1;
             }
         }
-        for (j, sum) in sums.iter_mut().enumerate() {
-            let value = std::mem::take(sum);
-            if value != 0.0 && is_unknown(j) {
-                triplets.push(Triplet { row: indices[i], column: indices[j], value });
+        SparseMatrix::from_rows(rows.len(), columns, |row, entries| {
+            for &[piece, at] in &terms[starts[row]..starts[row + 1]] {
+                entries.extend(self.0[piece as usize].row(at as usize).entries());
+            }
+            more(row, entries);
+        })
+    }
+}
+
+impl<T: Real> Laplacian<T> {
+    /// The sum of the matrices of any elements, whose nodes have these `indices` below `size`, or are
+    /// [`FIXED`].
+    #[doc(hidden)]
+    pub fn assemble_on(
+        &self,
+        elements: &[usize],
+        size: usize,
+        indices: &Indices<'_>,
+    ) -> SparseMatrix<f64> {
+        ElementMatrices::new(self, elements, indices).sum(0..size, size, |_, _| ())
+    }
+
+    /// From the nodal basis to that of the space, on both sides.
+    fn change_basis_of(&self, matrix: &mut [f64]) {
+        let Some(ramp) = self.space().ramps().map(Ramps::falling) else { return };
+        let (side, axes) = (ramp.len(), self.space().mesh().dimension());
+        for stride in (0..2 * axes).map(|axis| side.pow(axis as u32)) {
+            for block in matrix.chunks_mut(side * stride) {
+                let (low, rest) = block.split_at_mut(stride);
+                let (inner, high) = rest.split_at_mut((side - 2) * stride);
+                for (values, i) in inner.chunks(stride).zip(1..) {
+                    for ((low, high), value) in low.iter_mut().zip(&mut *high).zip(values) {
+                        *low += ramp[i] * value;
+                        *high += ramp[side - 1 - i] * value;
+                    }
+                }
             }
         }
     }
-    triplets
+
+    /// `Σ ∂ₐφᵢ Gₐᵦ ∂ᵦφⱼ` over the nodes. At a node, only the functions on its lines have a slope.
+    fn add_nodal_matrix(&self, element: usize, matrix: &mut [f64]) {
+        let (space, materials) = (self.space(), self.materials());
+        let (basis, axes, side) = (space.basis(), space.mesh().dimension(), space.order() + 1);
+        let (size, strides) = (space.nodes_in_an_element(), [1, side, side * side]);
+        let nodal = materials.nodal_diffusion(space, element).ok().flatten();
+        let (mean, mut place) = (materials.of(element).diffusion, [0; 3]);
+        space.mesh().element_map(element).for_each_node(basis, |node, jacobian, weight| {
+            let g = jacobian.metric();
+            let factor = self.scale() * weight * nodal.as_ref().map_or(mean, |values| values[node]);
+            for a in 0..axes {
+                for b in
+                    (0..axes).filter(|&b| g[a][b].powi(2) > NEGLIGIBLE.powi(2) * g[a][a] * g[b][b])
+                {
+                    let first =
+                        (node - place[a] * strides[a]) * size + node - place[b] * strides[b];
+                    let slopes = basis.derivatives_at(place[b]);
+                    for (i, slope) in basis.derivatives_at(place[a]).iter().enumerate() {
+                        let (flux, row) = (slope * factor * g[a][b], first + i * strides[a] * size);
+                        (0..side).for_each(|j| matrix[row + j * strides[b]] += flux * slopes[j]);
+                    }
+                }
+            }
+            for digit in &mut place {
+                *digit = if *digit + 1 == side { 0 } else { *digit + 1 };
+                if *digit > 0 {
+                    break;
+                }
+            }
+        });
+        // The operator of the element's rank has already refused faulty data.
+        drop(absorption::of_element(space, materials, element, &mut |node, term| {
+            matrix[node * size + node] += self.scale() * term
+        }));
+    }
 }

@@ -59,6 +59,12 @@ impl Basis {
         self.derivatives[i * self.points.len() + j]
     }
 
+    /// The slope of each polynomial at node `i`.
+    #[inline]
+    pub(crate) fn derivatives_at(&self, i: usize) -> &[f64] {
+        &self.derivatives[i * self.points.len()..][..self.points.len()]
+    }
+
     /// The integral of the product of the slopes of polynomials `i` and `j`.
     pub fn stiffness(&self, i: usize, j: usize) -> f64 {
         (0..self.points.len())

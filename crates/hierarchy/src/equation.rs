@@ -161,11 +161,12 @@ impl Medium {
 
     /// Whether `c` or an `α` is given anywhere.
     pub fn has_terms_of_order_zero(&self) -> bool {
-        !self.equation.reaction.is_empty()
-            || self
-                .boundaries()
-                .iter()
-                .any(|boundary| matches!(boundary.condition, Condition::Robin(_)))
+        !self.equation.reaction.is_empty() || self.has_robin_terms()
+    }
+
+    /// Whether a condition is Robin's.
+    pub fn has_robin_terms(&self) -> bool {
+        self.boundaries().iter().any(|boundary| matches!(boundary.condition, Condition::Robin(_)))
     }
 
     /// The conditions.

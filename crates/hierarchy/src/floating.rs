@@ -84,7 +84,7 @@ impl Laplacian<f64> {
         let (space, mesh) = (self.space(), self.space().mesh());
         let (pieces, ranks) = (mesh.pieces(), space.communicator());
         let piece = |element: usize| pieces[mesh.cell_of(element)];
-        let mut loose = Loose::among(&pieces, |cell| space.has_fixed_nodes(cell));
+        let mut loose = Loose::among(pieces, |cell| space.has_fixed_nodes(cell));
         if self.absorption().is_some() && !loose.is_empty() {
             for element in space.own_elements() {
                 let Some(loose) = Loose::find(&mut loose, piece(element)) else { continue };

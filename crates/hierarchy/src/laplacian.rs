@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use crate::metrics::Metrics;
 use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_linalg::{
     Buffer, Communicator, DistributedMatrix, Operator, RowSizes, SparseMatrix, check_sizes,
-    parallel, vector,
 };
-use schwarz_mg_tensor::{Change, Metric, Ramping, ReferenceElement, Row, RowStore, Shape, Start};
+use schwarz_mg_tensor::{Change, Ramping, ReferenceElement, Row, RowStore, Start};
 
-use crate::{BatchLoop, ElementMap, Error, Lifting, Materials, Output, Real, Space, assembly};
+use crate::{BatchLoop, Error, Lifting, Materials, Output, Real, Space, absorption, assembly};
 
 type Outcome = Result<(), schwarz_mg_linalg::Error>;
 
@@ -24,10 +24,12 @@ pub struct Laplacian<T: Real> {
     materials: Arc<Materials>,
     element: ReferenceElement<T>,
     ramp: Option<Vec<T>>,
-    shapes: Vec<Shape>,
-    metrics: RowStore<T>,
+    metrics: Metrics<T>,
     /// The reaction and the Robin terms, which this quadrature makes diagonal.
     absorption: Option<Buffer<T>>,
+    /// In its place on ramps, where they are diagonal only within an element.
+    absorption_by_batch: Option<RowStore<T>>,
+    scratch_rows: usize,
     loops: Pool<BatchLoop<T>>,
 }
 
@@ -49,46 +51,17 @@ impl<T: Real> Laplacian<T> {
             ReferenceElement::new(mesh.axes(), basis.points(), basis.weights(), |i, j| {
                 basis.derivative(i, j)
             });
-        let shape_of = |element: usize| {
-            if materials.varies(space, element) {
-                Shape::Pointwise
-            } else {
-                mesh.element_shape(element)
-            }
-        };
-        let shapes = parallel::map(0..space.batch_count(), |batch| {
-            space.batch(batch).into_iter().map(shape_of).fold(Shape::Box, Shape::max)
-        });
-        let cells = |batch: usize| space.uniform_cells(batch);
-        let metrics = space.store_by_key(cells, |batch, rows| {
-            for (lane, element) in space.batch(batch).into_iter().enumerate() {
-                let nodal = materials.nodal_diffusion(space, element)?;
-                let factor =
-                    if nodal.is_some() { scale } else { scale * materials.of(element).diffusion };
-                let mut next = 0;
-                write_metric(
-                    space,
-                    factor,
-                    nodal.as_deref(),
-                    shapes[batch],
-                    &mesh.element_map(element),
-                    |value| {
-                        if lane == 0 {
-                            rows.push(Row::default());
-                        }
-                        rows[next][lane] = T::narrow(value);
-                        next += 1;
-                    },
-                );
-            }
-            Ok(())
-        })?;
-        let absorption = space
-            .medium()
-            .has_terms_of_order_zero()
-            .then(|| absorption(space, &materials, scale))
-            .transpose()?;
-        let loops = Pool::new(space.loop_over_elements(element.scratch_rows()));
+        let metrics = Metrics::new(space, &materials, scale)?;
+        let has_absorption = space.medium().has_terms_of_order_zero();
+        let (mut absorption, mut absorption_by_batch) = (None, None);
+        if has_absorption && space.ramps().is_some() {
+            absorption_by_batch = Some(absorption::by_batch(space, &materials, scale)?);
+        } else if has_absorption {
+            absorption = Some(absorption::diagonal(space, &materials, scale)?);
+        }
+        let spare_rows = absorption_by_batch.as_ref().map_or(0, |_| space.nodes_in_an_element());
+        let scratch_rows = element.scratch_rows() + spare_rows;
+        let loops = Pool::new(space.loop_over_elements(scratch_rows));
         Ok(Self {
             space: space.clone(),
             scale,
@@ -97,9 +70,10 @@ impl<T: Real> Laplacian<T> {
             ramp: space
                 .ramps()
                 .map(|ramps| ramps.falling().iter().copied().map(T::narrow).collect()),
-            shapes,
             metrics,
             absorption,
+            absorption_by_batch,
+            scratch_rows,
             loops,
         })
     }
@@ -130,7 +104,7 @@ impl<T: Real> Laplacian<T> {
             scale: T::one(),
             values: &mut diagonal,
         };
-        self.space.loop_over_elements(nodes + self.element.scratch_rows()).run(
+        self.space.loop_over_elements(nodes + self.scratch_rows).run(
             None,
             output,
             &|batch, rows, scratch| {
@@ -148,7 +122,7 @@ impl<T: Real> Laplacian<T> {
 
     #[inline]
     fn multiply_batch(&self, batch: usize, rows: &mut [Row<T>], scratch: &mut [Row<T>]) {
-        let metric = Metric { shape: self.shapes[batch], rows: self.metrics.get(batch) };
+        let metric = self.metrics.of(batch);
         let (simd, dimension) = (self.space.simd(), self.space.mesh().axes());
         let change_basis = |change: Change, rows: &mut [Row<T>]| {
             if let Some(ramp) = &self.ramp {
@@ -156,7 +130,15 @@ impl<T: Real> Laplacian<T> {
             }
         };
         change_basis(Change::ToValues, rows);
+        let entries = self.absorption_by_batch.as_ref().map_or(&[][..], |store| store.get(batch));
+        let (absorbed, scratch) = scratch.split_at_mut(entries.len());
+        for ((term, entry), value) in absorbed.iter_mut().zip(entries).zip(&*rows) {
+            *term = Row(std::array::from_fn(|lane| entry[lane] * value[lane]));
+        }
         T::laplacian(simd, &self.element, metric, rows, scratch);
+        for (sum, term) in rows.iter_mut().zip(absorbed) {
+            *sum = Row(std::array::from_fn(|lane| sum[lane] + term[lane]));
+        }
         change_basis(Change::ToMoments, rows);
     }
 
@@ -182,7 +164,7 @@ impl<T: Real> Laplacian<T> {
             base.map_or(Start::Zero, Start::From)
         };
         self.loops.with(
-            || self.space.loop_over_elements(self.element.scratch_rows()),
+            || self.space.loop_over_elements(self.scratch_rows),
             |batches| {
                 batches.run(
                     Some(x),
@@ -229,7 +211,7 @@ impl Laplacian<f64> {
     #[doc(hidden)]
     pub fn subtract_lifting(&self, lifting: &Lifting, load: &mut [f64]) -> Outcome {
         let output = Output { start: Start::Unchanged, scale: -1.0, values: load };
-        self.space.loop_over_elements(self.element.scratch_rows()).run(
+        self.space.loop_over_elements(self.scratch_rows).run(
             None,
             output,
             &|batch, rows, scratch| {
@@ -237,69 +219,6 @@ impl Laplacian<f64> {
                 self.multiply_batch(batch, rows, scratch);
             },
         )
-    }
-}
-
-fn absorption<T: Real>(
-    space: &Space,
-    materials: &Materials,
-    scale: f64,
-) -> Result<Buffer<T>, Error> {
-    let sum = space.sum_elements(|element, add| {
-        if let Some(reaction) = materials.nodal_reaction(space, element)? {
-            space.mesh().element_map(element).for_each_node(
-                space.basis(),
-                |node, jacobian, weight| {
-                    add(node, reaction[node] * weight * jacobian.determinant().abs())
-                },
-            );
-        }
-        space.integrate_on_faces(
-            element,
-            |index| space.medium().boundaries()[index].transfer(),
-            add,
-        )
-    })?;
-    let mut rounded = Buffer::reserved(sum.len());
-    vector::map(&sum, &mut rounded, |entry, _| T::narrow(scale * entry));
-    Ok(rounded)
-}
-
-/// Emits one lane of a batch's geometry, in the order that [`Shape`] describes.
-fn write_metric(
-    space: &Space,
-    scale: f64,
-    nodal: Option<&[f64]>,
-    shape: Shape,
-    map: &ElementMap<'_>,
-    mut emit: impl FnMut(f64),
-) {
-    let axes = space.mesh().dimension();
-    let mut emit_triangle = |metric: [[f64; 3]; 3], factor: f64| {
-        for a in 0..axes {
-            let end = if shape == Shape::Box { a + 1 } else { axes };
-            (a..end).for_each(|b| emit(factor * metric[a][b]));
-        }
-    };
-    match shape {
-        Shape::Box | Shape::Affine => emit_triangle(map.constant_jacobian().metric(), scale),
-        Shape::Pointwise => map.for_each_node(space.basis(), |node, jacobian, weight| {
-            emit_triangle(
-                jacobian.metric(),
-                scale * weight * nodal.map_or(1.0, |values| values[node]),
-            );
-        }),
-        Shape::Multilinear => {
-            // In units of the element's size, so that its determinant fits `f32`.
-            let volume = map.jacobian([0.0; 3]).determinant();
-            let size = volume.abs().powf(1.0 / axes as f64);
-            emit(scale * volume.signum() * size.powi(axes as i32 - 2));
-            for term in &map.multilinear_terms([0.0; 3])[1..1 << axes] {
-                space.mesh().plane().components(*term)[..axes]
-                    .iter()
-                    .for_each(|component| emit(component / size));
-            }
-        }
     }
 }
 

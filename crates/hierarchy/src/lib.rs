@@ -13,6 +13,7 @@
 //! This crate imports `linalg` and `tensor`. Items hidden from these pages serve the sibling
 //! crates and may change in any release.
 
+mod absorption;
 mod algebraic;
 mod assembly;
 mod basis;
@@ -25,6 +26,7 @@ mod laplacian;
 mod linear;
 mod materials;
 mod mesh;
+mod metrics;
 mod one_sided;
 mod point;
 mod prolongation;
@@ -51,9 +53,10 @@ pub use {
     floating::LoosePieces,
     linear::{Flow, LinearField, LinearOperator, NestedSpaces, SimplexSpace, Velocity},
     materials::{Material, Materials},
-    mesh::{ElementMap, Face, Jacobian, Neighbour, Omission, Plane},
+    mesh::{
+        ElementMap, Face, Jacobian, Neighbour, Omission, Plane, Shape, Shapes, connected_pieces,
+    },
     ramps::Ramps,
-    schwarz_mg_tensor::Shape,
     space::{BatchLoop, Beyond, Continuity, ElementNodes, FIXED, Halo, Lifting, Output, Reach},
 };
 
@@ -81,6 +84,19 @@ impl Real for f64 {
         self.sqrt()
     }
 }
+
+/// The corners of the reference cube, first axis fastest. The first four serve for the square.
+#[doc(hidden)]
+pub const CORNERS: [[f64; 3]; 8] = [
+    [-1.0, -1.0, -1.0],
+    [1.0, -1.0, -1.0],
+    [-1.0, 1.0, -1.0],
+    [1.0, 1.0, -1.0],
+    [-1.0, -1.0, 1.0],
+    [1.0, -1.0, 1.0],
+    [-1.0, 1.0, 1.0],
+    [1.0, 1.0, 1.0],
+];
 
 /// The indices of a grid with the given number of points along each axis, first axis fastest.
 #[doc(hidden)]

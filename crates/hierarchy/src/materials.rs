@@ -164,7 +164,8 @@ impl Materials {
             .transpose()
     }
 
-    pub(crate) fn varies(&self, space: &Space, element: usize) -> bool {
+    /// Whether `space` sees `k` vary within an element.
+    pub fn varies(&self, space: &Space, element: usize) -> bool {
         self.of(element).contrast() > 1.0 + 1e-14 && self.are_nodal_on(space)
     }
 

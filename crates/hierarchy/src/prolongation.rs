@@ -77,6 +77,16 @@ impl<T: Real> Prolongation<T> {
             },
         })
     }
+
+    /// Sets `fine` to the interpolant.
+    #[doc(hidden)]
+    pub fn prolong(
+        &mut self,
+        coarse: &[T],
+        fine: &mut [T],
+    ) -> Result<(), schwarz_mg_linalg::Error> {
+        self.fine.receive(self.simd, &self.coarse, coarse, Start::Zero, fine)
+    }
 }
 
 /// The coefficients of one function of a coarse line, on the fine elements that it `splits` into.

@@ -14,11 +14,19 @@ pub struct Ramps {
 }
 
 impl Ramps {
-    /// A steep ramp gains little, and a long one makes the basis ill-conditioned. The best power
-    /// grows with the density of the nodes at the ends, and falls with the elements' `distortion`.
-    pub(crate) fn new(basis: &Basis, distortion: f64) -> Self {
-        let power = 1.0 + 0.2 * basis.order().pow(2) as f64 / distortion.min(10.0).powf(0.4);
+    /// A steep ramp gains little, and a long one makes the basis ill-conditioned, the more so the more
+    /// axes there are. The best power grows with the density of the nodes at the ends, and falls with the
+    /// elements' `skew`. It was fitted at orders 2 to 12 and skews up to 3.5, where a third more or less
+    /// costs a tenth of the iterations at most.
+    pub(crate) fn new(basis: &Basis, axes: usize, skew: f64) -> Self {
+        let steepness = if axes == 2 { 0.14 } else { 0.28 } / skew;
+        let power = 1.0 + steepness * basis.order().pow(2) as f64;
         Self { falling: basis.points().iter().map(|x| ((1.0 - x) / 2.0).powf(power)).collect() }
+    }
+
+    /// The nodal basis, as the steepest ramps.
+    pub fn nodal(basis: &Basis) -> Self {
+        Self { falling: (0..=basis.order()).map(|node| f64::from(node == 0)).collect() }
     }
 
     /// The first end's function. The last end's is its mirror image.

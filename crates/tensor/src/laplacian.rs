@@ -5,7 +5,7 @@ use fearless_simd::{Simd as Token, SimdFloat};
 use crate::line::{Folded, Parity};
 use crate::metric::Flux;
 use crate::simd::{Kernel, Lane, Part, Register, nodes, run_with, run_with_size};
-use crate::{Dimension, Float, Metric, Row, Shape, Simd};
+use crate::{Dimension, Float, Metric, Row, Simd, Storage};
 
 /// The one-dimensional nodes and matrices that all elements of a space share.
 #[derive(Clone, Debug)]
@@ -14,6 +14,8 @@ pub struct ReferenceElement<T> {
     pub(crate) points: Vec<T>,
     pub(crate) weights: Vec<T>,
     pub(crate) plane_weights: Vec<T>,
+    /// For each node of a split tetrahedron, see [`to_first_corner`].
+    pub(crate) to_first_corner: Vec<[[T; 3]; 3]>,
     derivative: Folded<T>,
     derivative_transposed: Folded<T>,
     stiffness: Folded<T>,
@@ -32,7 +34,14 @@ impl<T: Float> ReferenceElement<T> {
         let stiffness = |i: usize, j: usize| {
             (0..size).map(|q| derivative(q, i) * weights[q] * derivative(q, j)).sum()
         };
+        let of_node = |node: usize| {
+            let place = [node % size, node / size % size, node / size / size];
+            let change = to_first_corner(place.map(|i| points[i]), place.map(|i| weights[i]));
+            change.map(|row| row.map(T::narrow))
+        };
+        let solid_nodes = if dimension == Dimension::Three { size.pow(3) } else { 0 };
         Self {
+            to_first_corner: (0..solid_nodes).map(of_node).collect(),
             dimension,
             points: points.iter().map(|&point| T::narrow(point)).collect(),
             weights: weights.iter().map(|&weight| T::narrow(weight)).collect(),
@@ -49,8 +58,26 @@ impl<T: Float> ReferenceElement<T> {
     /// The rows of scratch space that [`Float::laplacian`] needs.
     pub fn scratch_rows(&self) -> usize {
         let size = self.points.len();
-        2 * size * size + if self.dimension == Dimension::Three { size.pow(3) } else { 0 }
+        2 * size * size
+            + if self.dimension == Dimension::Three { (4 + size) * size * size } else { 0 }
     }
+}
+
+/// On a split tetrahedron, `J = J₀ R` with the derivative `J₀` at the first corner and a matrix `R`
+/// that depends on the reference point alone. This is `R⁻ᵀ √(w det R)`.
+fn to_first_corner(point: [f64; 3], weights: [f64; 3]) -> [[f64; 3]; 3] {
+    // Along edge `i`, the map is `2 s (1 - (t + u) / 3 + t u / 6)`, with `s`, `t`, `u` from 0 to 1.
+    let unit = point.map(|x| (x + 1.0) / 2.0);
+    let entry = |i: usize, j: usize| match [1, 2].map(|step| unit[(i + step) % 3]) {
+        [t, u] if i % 3 == j % 3 => 1.0 - (t + u) / 3.0 + t * u / 6.0,
+        _ => unit[i % 3] * (unit[3 - i % 3 - j % 3] / 6.0 - 1.0 / 3.0),
+    };
+    let cofactor = |i: usize, j: usize| {
+        entry(i + 1, j + 1) * entry(i + 2, j + 2) - entry(i + 1, j + 2) * entry(i + 2, j + 1)
+    };
+    let determinant: f64 = (0..3).map(|j| entry(0, j) * cofactor(0, j)).sum();
+    let factor = (weights.iter().product::<f64>() / determinant).sqrt();
+    [0, 1, 2].map(|i| [0, 1, 2].map(|j| factor * cofactor(i, j)))
 }
 
 pub(crate) fn apply<T: Lane>(
@@ -78,8 +105,8 @@ struct Stiffness<'a, T, const N: usize> {
 impl<T: Lane, const N: usize> Kernel for Stiffness<'_, T, N> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
-        match self.metric.shape {
-            Shape::Box => run_with(token, OnBoxes(self)),
+        match self.metric.storage {
+            Storage::Box => run_with(token, OnBoxes(self)),
             _ => run_with(token, OnAnyShape(self)),
         }
     }
@@ -145,9 +172,10 @@ impl<T: Lane, const N: usize> Kernel for OnAnyShape<'_, T, N> {
         let Stiffness { element, metric, values, scratch } = self.0;
         let n = nodes::<N>(element.points.len());
         let (along_x, scratch) = scratch.split_at_mut(n * n);
-        let (along_y, along_z) = scratch.split_at_mut(n * n);
+        let (along_y, scratch) = scratch.split_at_mut(n * n);
         let is_solid = element.dimension == Dimension::Three;
         let z_lines = if is_solid { n * n } else { 0 };
+        let (kept, along_z) = scratch.split_at_mut(4 * z_lines);
         for first in 0..z_lines {
             for part in Part::all(token, n) {
                 element.differentiate::<S, N>(part, &values[first..], &mut along_z[first..], n * n);
@@ -164,7 +192,7 @@ impl<T: Lane, const N: usize> Kernel for OnAnyShape<'_, T, N> {
                 }
             }
             let gradient = [&mut *along_x, &mut *along_y, &mut along_z[plane * n * n..][..z_lines]];
-            run_with(token, Flux { element, metric, plane, gradient });
+            run_with(token, Flux { element, metric, plane, gradient, kept });
             for part in Part::all(token, n) {
                 for j in 0..n {
                     let flux = part.load_line::<N>(&along_x[j * n..], 1);

@@ -41,7 +41,7 @@ pub use {
     footprint::Footprint,
     interpolation::Interpolation,
     laplacian::ReferenceElement,
-    metric::{Metric, Shape},
+    metric::{Metric, Storage},
     prefetch::prefetch_all,
     ramp::{Change, Ramping},
     row::{LANES, Row, RowStore},

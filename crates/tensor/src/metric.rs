@@ -5,9 +5,9 @@ use fearless_simd::{Simd as Token, SimdFloat};
 use crate::simd::{Kernel, Lane, Part, Register};
 use crate::{Dimension, ReferenceElement, Row};
 
-/// How the metric `G = |det J| J⁻¹ J⁻ᵀ` of a batch is stored. Later shapes include earlier ones.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Shape {
+/// How the metric `G = |det J| J⁻¹ J⁻ᵀ` of a batch is stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Storage {
     /// Rectangular elements: one row for each diagonal entry of the constant `G`.
     Box,
     /// Parallelograms and parallelepipeds: the upper triangle of the constant `G`, by rows.
@@ -16,6 +16,12 @@ pub enum Shape {
     /// map's coefficients of ξ, η, ξη, ζ, ξζ, ηζ and ξηζ. Recomputing `G` from these is faster
     /// than loading it.
     Multilinear,
+    /// Straight quadrilaterals, extruded at a right angle along the last axis: the rows of their
+    /// bilinear map, and then the factor that takes its determinant to the last entry of `G`.
+    Extruded,
+    /// The hexahedra at the corners of straight tetrahedra: the upper triangle of the metric at the
+    /// first node. How it changes from there is the same in all of them.
+    SplitTetrahedron,
     /// Anything else: the upper triangle of `G` times the quadrature weight, node by node.
     Pointwise,
 }
@@ -24,7 +30,7 @@ pub enum Shape {
 #[derive(Clone, Copy, Debug)]
 pub struct Metric<'a, T> {
     /// How to read the rows.
-    pub shape: Shape,
+    pub storage: Storage,
     /// The values.
     pub rows: &'a [Row<T>],
 }
@@ -36,6 +42,8 @@ pub(crate) struct Flux<'a, T> {
     pub plane: usize,
     /// One slice for each axis. In two dimensions the last is empty.
     pub gradient: [&'a mut [Row<T>]; 3],
+    /// Four rows for each node, which last from plane to plane.
+    pub kept: &'a mut [Row<T>],
 }
 
 impl<T: Lane> Kernel for Flux<'_, T> {
@@ -43,9 +51,11 @@ impl<T: Lane> Kernel for Flux<'_, T> {
     fn run<S: Token>(mut self, token: S) {
         for index in 0..Part::<S, T>::COUNT {
             let part = Part::new(token, index);
-            match (self.metric.shape, self.element.dimension) {
-                (Shape::Multilinear, Dimension::Two) => self.bilinear(part),
-                (Shape::Multilinear, Dimension::Three) => self.trilinear(part),
+            match (self.metric.storage, self.element.dimension) {
+                (Storage::Multilinear, Dimension::Two) => self.bilinear(part),
+                (Storage::Multilinear, Dimension::Three) => self.trilinear(part),
+                (Storage::Extruded, _) => self.extruded(part),
+                (Storage::SplitTetrahedron, _) => self.split_tetrahedron(part),
                 (_, Dimension::Two) => self.stored::<S, 2, 3>(part),
                 (_, Dimension::Three) => self.stored::<S, 3, 6>(part),
             }
@@ -79,7 +89,7 @@ impl<T: Lane> Flux<'_, T> {
     fn stored<S: Token, const D: usize, const ENTRIES: usize>(&mut self, part: Part<S, T>) {
         let weights = &self.element.plane_weights;
         let tensors = self.metric.rows.as_chunks::<ENTRIES>().0;
-        if self.metric.shape == Shape::Pointwise {
+        if self.metric.storage == Storage::Pointwise {
             let tensors = &tensors[self.plane * weights.len()..][..weights.len()];
             for (node, tensor) in tensors.iter().enumerate() {
                 let flux = symmetric_product::<S, T, D, ENTRIES>(
@@ -108,18 +118,79 @@ impl<T: Lane> Flux<'_, T> {
         let [factor, xi_x, xi_y, eta_x, eta_y, twist_x, twist_y] =
             part.load_line(self.metric.rows, 1);
         let ReferenceElement { points, weights, .. } = self.element;
-        let mut node = 0;
-        for (&eta, &line_weight) in points.iter().zip(weights) {
+        let [along_x, along_y, _] = &mut self.gradient;
+        let lines =
+            along_x.chunks_exact_mut(points.len()).zip(along_y.chunks_exact_mut(points.len()));
+        for ((&eta, &line_weight), (along_x, along_y)) in points.iter().zip(weights).zip(lines) {
             let [ax, ay] = [twist_x.mul_add(eta, xi_x), twist_y.mul_add(eta, xi_y)];
             let line_factor = factor * line_weight;
-            for (&xi, &weight) in points.iter().zip(weights) {
+            let nodes = along_x.iter_mut().zip(along_y);
+            for ((&xi, &weight), (first, second)) in points.iter().zip(weights).zip(nodes) {
                 let [bx, by] = [twist_x.mul_add(xi, eta_x), twist_y.mul_add(xi, eta_y)];
                 let scale = line_factor * weight / ax.mul_sub(by, ay * bx);
-                let [g0, g1] = self.load(part, node);
+                let [g0, g1] = [part.load(first), part.load(second)];
                 let [x, y] = [by.mul_sub(g0, ay * g1) * scale, ax.mul_sub(g1, bx * g0) * scale];
-                self.store(part, node, [by.mul_sub(x, bx * y), ax.mul_sub(y, ay * x)]);
-                node += 1;
+                part.store(first, by.mul_sub(x, bx * y));
+                part.store(second, ax.mul_sub(y, ay * x));
             }
+        }
+    }
+
+    #[inline(always)]
+    fn extruded<S: Token>(&mut self, part: Part<S, T>) {
+        let ReferenceElement { points, weights, plane_weights, .. } = self.element;
+        let (count, kept) = (plane_weights.len(), self.kept.as_chunks_mut::<4>().0);
+        if self.plane == 0 {
+            let [factor, xi_x, xi_y, eta_x, eta_y, twist_x, twist_y, along] =
+                part.load_line(self.metric.rows, 1);
+            let mut node = 0;
+            for &eta in points {
+                let [ax, ay] = [twist_x.mul_add(eta, xi_x), twist_y.mul_add(eta, xi_y)];
+                for &xi in points {
+                    let [bx, by] = [twist_x.mul_add(xi, eta_x), twist_y.mul_add(xi, eta_y)];
+                    let (area, weight) = (ax.mul_sub(by, ay * bx), plane_weights[node]);
+                    let scale = factor * weight / area;
+                    let [xx, xy, yy] =
+                        [bx.mul_add(bx, by * by), ax.mul_add(bx, ay * by), ax.mul_add(ax, ay * ay)];
+                    let tensor = [xx * scale, -xy * scale, yy * scale, along * area * weight];
+                    part.store_line(&mut kept[node], 1, tensor);
+                    node += 1;
+                }
+            }
+        }
+        let ([x, y, z], weight) = (&mut self.gradient, weights[self.plane]);
+        let (x, y, z, kept) = (&mut x[..count], &mut y[..count], &mut z[..count], &kept[..count]);
+        for node in 0..count {
+            let [xx, xy, yy, zz] = part.load_line(&kept[node], 1);
+            let [g0, g1] = [part.load(&x[node]) * weight, part.load(&y[node]) * weight];
+            let g2 = part.load(&z[node]) * weight;
+            part.store(&mut x[node], xx.mul_add(g0, xy * g1));
+            part.store(&mut y[node], xy.mul_add(g0, yy * g1));
+            part.store(&mut z[node], zz * g2);
+        }
+    }
+
+    #[inline(always)]
+    fn split_tetrahedron<S: Token>(&mut self, part: Part<S, T>) {
+        let count = self.element.plane_weights.len();
+        let tensor = part.load_line::<6>(self.metric.rows, 1);
+        let changes = &self.element.to_first_corner[self.plane * count..][..count];
+        let [x, y, z] = &mut self.gradient;
+        let (x, y, z) = (&mut x[..count], &mut y[..count], &mut z[..count]);
+        for (node, change) in changes.iter().enumerate() {
+            let [g0, g1, g2] = [part.load(&x[node]), part.load(&y[node]), part.load(&z[node])];
+            let mut rows = [Triple::<S, T>([part.zero(); 3]); 3];
+            for i in 0..3 {
+                let [a, b, c] = change[i];
+                rows[i] = Triple([part.splat(a), part.splat(b), part.splat(c)]);
+            }
+            let gradient = Triple([g0, g1, g2]);
+            let there = [rows[0].dot(gradient), rows[1].dot(gradient), rows[2].dot(gradient)];
+            let [f0, f1, f2] = symmetric_product::<S, T, 3, 6>(part, tensor, there);
+            let Triple([f0, f1, f2]) = rows[0].times(f0).plus(f1, rows[1]).plus(f2, rows[2]);
+            part.store(&mut x[node], f0);
+            part.store(&mut y[node], f1);
+            part.store(&mut z[node], f2);
         }
     }
 

@@ -1,6 +1,7 @@
 use std::sync::{Arc, OnceLock};
 
-use schwarz_mg_tensor::{Dimension, Shape};
+use crate::Shape;
+use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::NodeLayout;
 use super::conformity::{self, BoundaryFace};

@@ -3,8 +3,9 @@
 
 use std::borrow::Cow;
 
+use crate::Shape;
 use rayon::prelude::*;
-use schwarz_mg_tensor::{Dimension, Shape};
+use schwarz_mg_tensor::Dimension;
 
 use super::geometry::CellMap;
 use super::splitting::Corners;

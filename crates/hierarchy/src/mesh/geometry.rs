@@ -1,11 +1,12 @@
 //! The polynomial maps from the reference cube `[-1, 1]^d` onto cells and elements.
 
-use schwarz_mg_tensor::{Dimension, Shape};
+use schwarz_mg_tensor::{Dimension, Storage};
 
 use super::cell_kind::MAX_DEGREE;
+use super::jacobian::Jacobian;
 use super::plane::Plane;
 use crate::box_tree::Bounds;
-use crate::point::{Vector, cross, dot, length, plus, times};
+use crate::point::{Vector, dot, length, plus, times};
 use crate::{Basis, cube, flat, grid};
 
 /// Terms below this multiple of the coordinates are taken for rounding in the input.
@@ -55,13 +56,47 @@ pub(super) fn transform<V: Copy + Default>(
     }
 }
 
+/// How simple a cell's geometry is. Later shapes include earlier ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Shape {
+    /// A rectangle or a cuboid.
+    Box,
+    /// A parallelogram or a parallelepiped.
+    Affine,
+    /// Its edges are straight.
+    Multilinear,
+    /// Anything else.
+    Pointwise,
+}
+
+/// Those of a straight cell lie in it: set-up reads them many times, in the order of the cells.
+#[derive(Clone, Debug)]
+enum Terms {
+    Straight([Vector; 8]),
+    Curved(Box<[Vector]>),
+}
+
+impl std::ops::Deref for Terms {
+    type Target = [Vector];
+
+    #[inline(always)]
+    fn deref(&self) -> &[Vector] {
+        match self {
+            Self::Straight(terms) => terms,
+            Self::Curved(terms) => terms,
+        }
+    }
+}
+
 /// The map onto one cell, as the coefficients of `ξⁱ ηʲ ζᵏ`.
 #[derive(Clone, Debug)]
 pub(super) struct CellMap {
     dimension: Dimension,
     shape: Shape,
     degree: usize,
-    terms: Box<[Vector]>,
+    terms: Terms,
+    /// The cheapest that holds its metric, but for those of affine cells.
+    storage: Storage,
     /// That of a two-dimensional mesh's plane.
     normal: Vector,
 }
@@ -96,7 +131,8 @@ impl CellMap {
                 dimension,
                 shape: Shape::Pointwise,
                 degree,
-                terms: terms.into(),
+                terms: Terms::Curved(terms.into()),
+                storage: Storage::Pointwise,
                 normal,
             };
         }
@@ -108,7 +144,12 @@ impl CellMap {
                 terms[flat(power, degree + 1)]
             }
         };
-        let terms: Box<[Vector]> = grid(cube(dimension, 2)).map(kept).collect();
+        let mut straight = [[0.0; 3]; 8];
+        straight
+            .iter_mut()
+            .zip(grid(cube(dimension, 2)))
+            .for_each(|(term, power)| *term = kept(power));
+        let terms = straight;
         let is_orthogonal = (0..dimension.axes()).all(|a| {
             (0..a).all(|b| {
                 let (u, v) = (terms[1 << a], terms[1 << b]);
@@ -120,7 +161,12 @@ impl CellMap {
             (true, false) => Shape::Affine,
             (false, _) => Shape::Multilinear,
         };
-        Self { dimension, shape, degree: 1, terms, normal }
+        let storage = match dimension {
+            Dimension::Three if is_extruded(&terms, noise) => Storage::Extruded,
+            Dimension::Three if is_split_tetrahedron(&terms, noise) => Storage::SplitTetrahedron,
+            _ => Storage::Multilinear,
+        };
+        Self { dimension, shape, degree: 1, terms: Terms::Straight(terms), storage, normal }
     }
 
     pub fn shape(&self) -> Shape {
@@ -147,6 +193,26 @@ impl CellMap {
     }
 }
 
+fn is_extruded(terms: &[Vector; 8], noise: f64) -> bool {
+    let [_, base @ .., along, _, _, _] = terms;
+    let is_across =
+        |&term: &Vector| dot(term, *along).abs() <= noise * length(term).max(length(*along));
+    terms[5..].iter().all(|&term| length(term) <= noise) && base.iter().all(is_across)
+}
+
+/// Whether the terms are those of the part of a tetrahedron at its first corner.
+fn is_split_tetrahedron(terms: &[Vector; 8], noise: f64) -> bool {
+    let edges = Multilinear::new(terms, Dimension::Three).slopes([-1.0; 3]);
+    let misses = |term: usize, factors: [f64; 3]| {
+        length((0..3).fold(terms[term], |rest, axis| plus(rest, -factors[axis], edges[axis])))
+    };
+    let [along, across] = [-1.0 / 8.0, 1.0 / 24.0];
+    misses(3, [along, along, across]) <= noise
+        && misses(5, [along, across, along]) <= noise
+        && misses(6, [across, along, along]) <= noise
+        && misses(7, [across; 3]) <= noise
+}
+
 /// The map from `[-1, 1]^d` onto one element.
 #[derive(Clone, Copy, Debug)]
 pub struct ElementMap<'a> {
@@ -162,7 +228,13 @@ struct Multilinear<'a> {
     high: Option<&'a [Vector; 4]>,
 }
 
-impl Multilinear<'_> {
+impl<'a> Multilinear<'a> {
+    #[inline(always)]
+    fn new(terms: &'a [Vector], dimension: Dimension) -> Self {
+        let halves = terms.as_chunks().0;
+        Self { low: &halves[0], high: (dimension == Dimension::Three).then(|| &halves[1]) }
+    }
+
     #[inline(always)]
     fn bilinear(&[a, b, c, d]: &[Vector; 4], [xi, eta]: [f64; 2]) -> Vector {
         plus(plus(a, xi, b), eta, plus(c, xi, d))
@@ -213,7 +285,7 @@ impl ElementMap<'_> {
     #[inline]
     pub fn position(&self, reference: [f64; 3]) -> Vector {
         if self.cell.degree == 1 {
-            return self.straight().position([0, 1, 2].map(|a| self.in_cell(a, reference[a])));
+            return self.straight().position(self.point_in_cell(reference));
         }
         let [values, _] = powers(self.in_cell(0, reference[0]));
         self.combine(&self.line(reference[1], reference[2]).position, values)
@@ -234,27 +306,38 @@ impl ElementMap<'_> {
         }
         let straight = self.straight();
         for (at, point) in points.iter().enumerate() {
-            visit(at, straight.position([0, 1, 2].map(|axis| self.in_cell(axis, point[axis]))));
+            visit(at, straight.position(self.point_in_cell(*point)));
         }
     }
 
     #[inline(always)]
     fn straight(&self) -> Multilinear<'_> {
-        let (low, high) = self.cell.terms.split_at(4);
-        Multilinear { low: &low.as_chunks().0[0], high: high.first_chunk() }
+        Multilinear::new(&self.cell.terms, self.cell.dimension)
+    }
+
+    /// The cheapest storage for a batch of such elements that are not all affine.
+    pub(crate) fn storage(&self) -> Storage {
+        match self.cell.storage {
+            Storage::SplitTetrahedron if self.size < 1.0 => Storage::Multilinear,
+            storage => storage,
+        }
     }
 
     /// The derivative at a reference point.
-    #[inline]
+    #[inline(always)]
     pub fn jacobian(&self, reference: [f64; 3]) -> Jacobian {
         match self.shape() {
             Shape::Box | Shape::Affine => self.constant_jacobian(),
-            Shape::Multilinear => self
-                .scaled(self.straight().slopes([0, 1, 2].map(|a| self.in_cell(a, reference[a])))),
-            Shape::Pointwise => {
-                self.jacobian_on(&self.line(reference[1], reference[2]), reference[0])
+            Shape::Multilinear => {
+                self.scaled(self.straight().slopes(self.point_in_cell(reference)))
             }
+            Shape::Pointwise => self.curved_jacobian(reference),
         }
+    }
+
+    #[inline(never)]
+    fn curved_jacobian(&self, [xi, eta, zeta]: [f64; 3]) -> Jacobian {
+        self.jacobian_on(&self.line(eta, zeta), xi)
     }
 
     /// Calls `visit` with the number, the derivative and the quadrature weight of each node.
@@ -307,6 +390,11 @@ impl ElementMap<'_> {
         self.centre[axis] + self.size * reference
     }
 
+    #[inline(always)]
+    fn point_in_cell(&self, [xi, eta, zeta]: [f64; 3]) -> [f64; 3] {
+        [self.in_cell(0, xi), self.in_cell(1, eta), self.in_cell(2, zeta)]
+    }
+
     fn line(&self, eta: f64, zeta: f64) -> LineMap {
         let side = self.cell.degree + 1;
         let [of_eta, eta_slopes] = powers(self.in_cell(1, eta));
@@ -343,65 +431,10 @@ impl ElementMap<'_> {
         ])
     }
 
-    #[inline]
-    fn scaled(&self, columns: [Vector; 3]) -> Jacobian {
-        self.with_normal(columns.map(|column| times(self.size, column)))
-    }
-
-    #[inline]
-    fn with_normal(&self, [a, b, c]: [Vector; 3]) -> Jacobian {
-        Jacobian([a, b, if self.cell.dimension == Dimension::Two { self.cell.normal } else { c }])
-    }
-}
-
-/// The derivative of an element's map, by columns. In two dimensions the last is the unit normal.
-#[derive(Clone, Copy, Debug)]
-pub struct Jacobian(pub [Vector; 3]);
-
-impl Jacobian {
-    /// Negative on a mirrored element.
-    #[inline]
-    pub fn determinant(&self) -> f64 {
-        let [a, b, c] = self.0;
-        dot(a, cross(b, c))
-    }
-
-    /// The rows of `det J · J⁻¹`: normal to the faces, and as long as their area is large.
-    #[inline]
-    pub fn cofactors(&self) -> [Vector; 3] {
-        let [a, b, c] = self.0;
-        [cross(b, c), cross(c, a), cross(a, b)]
-    }
-
-    /// `|det J| J⁻¹ J⁻ᵀ`, which takes reference gradients to fluxes.
-    #[inline]
-    pub fn metric(&self) -> [[f64; 3]; 3] {
-        let (rows, inverse) = (self.cofactors(), 1.0 / self.determinant().abs());
-        rows.map(|a| rows.map(|b| dot(a, b) * inverse))
-    }
-
-    /// The greatest cosine between two axes.
-    pub fn shear(&self) -> f64 {
-        let [a, b, c] = [0, 1, 2].map(|axis| times(self.half_length(axis).recip(), self.0[axis]));
-        dot(a, b).abs().max(dot(b, c).abs()).max(dot(a, c).abs())
-    }
-
-    /// The condition number in the Frobenius norm, scaled to 1 on a square or cube.
-    pub fn distortion(&self, axes: usize) -> f64 {
-        let size = |vectors: [Vector; 3]| {
-            vectors[..axes].iter().map(|&vector| dot(vector, vector)).sum::<f64>().sqrt()
-        };
-        size(self.0) * size(self.cofactors()) / self.determinant().abs() / axes as f64
-    }
-
-    /// The greatest of the element's lengths over the least.
-    pub fn aspect(&self, axes: usize) -> f64 {
-        let lengths = (0..axes).map(|axis| self.half_length(axis));
-        lengths.clone().fold(0.0, f64::max) / lengths.fold(f64::INFINITY, f64::min)
-    }
-
-    /// Half the element's length along an axis, were the derivative constant.
-    pub fn half_length(&self, axis: usize) -> f64 {
-        length(self.0[axis])
+    #[inline(always)]
+    fn scaled(&self, [a, b, c]: [Vector; 3]) -> Jacobian {
+        let is_flat = self.cell.dimension == Dimension::Two;
+        let last = if is_flat { self.cell.normal } else { times(self.size, c) };
+        Jacobian([times(self.size, a), times(self.size, b), last])
     }
 }

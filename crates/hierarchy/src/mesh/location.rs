@@ -1,6 +1,6 @@
 //! From a position back to an element and a reference point.
 
-use schwarz_mg_tensor::Shape;
+use crate::Shape;
 
 use super::refinement::Element;
 use super::{ElementMap, Face, Mesh};

@@ -11,11 +11,13 @@ mod domains;
 mod geometry;
 mod grouping;
 mod groups;
+mod jacobian;
 mod listing;
 mod location;
 mod ordering;
 mod plane;
 mod refinement;
+mod shapes;
 mod simplices;
 mod splitting;
 mod tensor_cells;
@@ -30,14 +32,16 @@ use schwarz_mg_tensor::Dimension;
 pub use builder::MeshBuilder;
 pub use cell_kind::CellKind;
 pub use conformity::Slit;
-pub use geometry::{ElementMap, Jacobian};
+pub use geometry::{ElementMap, Shape};
 pub use groups::{Group, GroupId, GroupKind};
+pub use jacobian::Jacobian;
 pub use plane::Plane;
 pub use refinement::Neighbour;
 pub(crate) use refinement::{Element, Owner};
+pub use shapes::Shapes;
 pub(crate) use simplices::Simplices;
-pub use topology::Face;
 pub(crate) use topology::Slot;
+pub use topology::{Face, connected_pieces};
 
 use crate::Error;
 use geometry::CellMap;
@@ -189,8 +193,8 @@ impl Mesh {
     }
 
     /// The most general shape that an element has.
-    pub fn shape(&self) -> schwarz_mg_tensor::Shape {
-        self.tensor().maps.iter().map(CellMap::shape).max().unwrap_or(schwarz_mg_tensor::Shape::Box)
+    pub fn shape(&self) -> crate::Shape {
+        self.tensor().maps.iter().map(CellMap::shape).max().unwrap_or(crate::Shape::Box)
     }
 
     /// The derivative at the centre of each cell, scaled to the cell's elements.
@@ -212,13 +216,13 @@ impl Mesh {
     }
 
     #[inline]
-    pub fn element_shape(&self, element: usize) -> schwarz_mg_tensor::Shape {
+    pub fn element_shape(&self, element: usize) -> crate::Shape {
         self.tensor().maps[self.cell_of(element)].shape()
     }
 
     /// For each cell, the first cell of its connected piece.
-    pub fn pieces(&self) -> Vec<u32> {
-        self.tensor().topology.pieces()
+    pub fn pieces(&self) -> &[u32] {
+        self.tensor().pieces.get_or_init(|| self.tensor().topology.pieces())
     }
 }
 

@@ -50,6 +50,16 @@ pub struct Neighbour {
 }
 
 impl Neighbour {
+    /// Its axis that runs along an axis of the shared face.
+    pub fn axis_along(&self, axis: usize) -> usize {
+        self.turn.axes[axis]
+    }
+
+    /// Whether that runs the other way.
+    pub fn reverses(&self, axis: usize) -> bool {
+        self.turn.reversed[axis]
+    }
+
     /// Whether its axes continue those of the element that has it across `face`.
     pub(crate) fn continues(&self, face: Face) -> bool {
         let is_kept = |axis: usize| self.turn.axes[axis] == axis && !self.turn.reversed[axis];
@@ -162,6 +172,32 @@ impl Mesh {
             face: link.face(self.axes(), face),
             turn: Turn::of(link),
         })
+    }
+
+    /// The elements that share a vertex with this one, some of them several times.
+    #[doc(hidden)]
+    pub fn touching(&self, element: usize) -> Vec<usize> {
+        let around = |corner: [usize; 3]| {
+            let (mut found, mut next) = (vec![(element, corner)], 0);
+            while let Some(&(element, corner)) = found.get(next) {
+                for axis in 0..self.dimension() {
+                    let face = Face { axis, side: corner[axis] };
+                    let Some(other) = self.neighbour(element, face) else { continue };
+                    let mut there = [0; 3];
+                    for along in (0..self.dimension()).filter(|&along| along != axis) {
+                        there[other.axis_along(along)] =
+                            corner[along] ^ usize::from(other.reverses(along));
+                    }
+                    there[other.face.axis] = other.face.side;
+                    if found.iter().all(|known| known.0 != other.element) {
+                        found.push((other.element, there));
+                    }
+                }
+                next += 1;
+            }
+            found.into_iter().map(|(element, _)| element)
+        };
+        crate::grid(crate::cube(self.axes(), 2)).flat_map(around).collect()
     }
 
     /// For each cell, one bit for each slot that lies on a boundary face that `chosen` picks, be it

@@ -17,6 +17,9 @@ use crate::box_tree::BoxTree;
 use crate::point::Vector;
 use crate::{CellFault, Error};
 
+/// The cells that are split at a time. The allocator would keep the memory of all their parts.
+const PIECE: usize = 1 << 11;
+
 pub(super) struct TensorCells {
     pub maps: Vec<CellMap>,
     pub topology: Topology,
@@ -24,6 +27,7 @@ pub(super) struct TensorCells {
     pub places: Vec<u32>,
     /// Built when the first point is looked up.
     pub tree: OnceLock<BoxTree>,
+    pub pieces: OnceLock<Vec<u32>>,
 }
 
 /// Cells with the vertices that connect them, which are not kept.
@@ -48,27 +52,41 @@ impl Connected {
             let signed = parts.into_iter().map(|part| Some((test.handedness(&part.map)?, part)));
             signed.collect::<Option<Vec<_>>>().ok_or_else(|| cell.fault(CellFault::Tangled))
         };
-        let checked: Vec<_> = listing.cells.par_iter().map(check).collect();
-        let (mut cells, mut vertices) = (Vec::new(), Vertices::new(listing.points.len()));
-        for (&ListedCell { label, .. }, parts) in listing.cells.iter().zip(checked) {
-            for (handedness, Part { vertices: sets, map }) in parts? {
-                let corners = std::array::from_fn(|at| {
-                    sets.get(at).map_or(0, |&set| vertices.centre_of(set))
-                });
-                cells.push(Some((CellOutline { label, corners, handedness }, map)));
+        let parts_of = |cell: &ListedCell| if is_split { listing.corners(cell).len() } else { 1 };
+        let count = listing.cells.iter().map(parts_of).sum();
+        let (mut outlines, mut maps) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        let mut vertices = Vertices::new(listing.points.len());
+        for piece in listing.cells.chunks(PIECE) {
+            let checked: Vec<_> = piece.par_iter().map(check).collect();
+            for (&ListedCell { label, .. }, parts) in piece.iter().zip(checked) {
+                for (handedness, Part { vertices: sets, map }) in parts? {
+                    let corners = std::array::from_fn(|at| {
+                        sets.get(at).map_or(0, |&set| vertices.centre_of(set))
+                    });
+                    outlines.push(CellOutline { label, corners, handedness });
+                    maps.push(map);
+                }
             }
         }
-        let maps = || cells.iter().flatten().map(|(_, map)| map.whole());
         let centres: Vec<Vector> =
-            maps().map(|map| plane.components(map.position([0.0; 3]))).collect();
-        let spacing = maps().next().map_or(1.0, |map| 2.0 * map.jacobian([0.0; 3]).half_length(0));
+            maps.iter().map(|map| plane.components(map.whole().position([0.0; 3]))).collect();
+        let spacing =
+            maps.first().map_or(1.0, |it| 2.0 * it.whole().jacobian([0.0; 3]).half_length(0));
         let order = ordering::along_the_curve(dimension, &centres, spacing);
-        let (outlines, maps): (Vec<CellOutline>, Vec<CellMap>) =
-            order.iter().filter_map(|&at| cells[at].take()).unzip();
         let mut places = vec![0; order.len()];
         order.iter().zip(0..).for_each(|(&listed, place)| places[listed] = place);
+        let mut targets = places.clone();
+        for at in 0..count {
+            while targets[at] as usize != at {
+                let target = targets[at] as usize;
+                outlines.swap(at, target);
+                maps.swap(at, target);
+                targets.swap(at, target);
+            }
+        }
         let topology = Topology::new(dimension, &outlines)?;
-        let cells = TensorCells { maps, topology, places, tree: OnceLock::new() };
+        let cells =
+            TensorCells { maps, topology, places, tree: OnceLock::new(), pieces: OnceLock::new() };
         conformity::check_curved_faces(dimension, &cells, &outlines)?;
         Ok(Self { cells, outlines, vertices })
     }

@@ -292,7 +292,7 @@ impl Topology {
 }
 
 /// For each of `count` cells, the first one that the links connect it to.
-pub(super) fn connected_pieces(count: usize, links: impl Iterator<Item = [usize; 2]>) -> Vec<u32> {
+pub fn connected_pieces(count: usize, links: impl Iterator<Item = [usize; 2]>) -> Vec<u32> {
     let mut earlier: Vec<u32> = (0..count as u32).collect();
     let first = |earlier: &mut [u32], mut cell: usize| {
         while earlier[cell] as usize != cell {

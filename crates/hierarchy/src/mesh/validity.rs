@@ -1,6 +1,7 @@
 //! Proof that a cell's Jacobian keeps its sign everywhere, and so at the nodes of any order.
 
-use schwarz_mg_tensor::{Dimension, Shape};
+use crate::Shape;
+use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::MAX_DEGREE;
 use super::geometry::{CellMap, transform};

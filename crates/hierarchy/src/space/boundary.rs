@@ -31,6 +31,17 @@ impl Space {
         self.numbering().dirichlet[cell] != 0
     }
 
+    /// Whether a slot of any element is fixed. Along each axis, its digit is 0 or 2 at the ends.
+    pub fn is_fixed_in(&self, element: usize, slot: [usize; 3]) -> bool {
+        self.numbering().is_fixed(self.mesh().element(element), Slot(slot))
+    }
+
+    /// Whether order 1 has an unknown on this rank. On a mesh one element thick it has none.
+    pub fn has_free_vertex(&self) -> bool {
+        let corners = || grid(cube(self.mesh().axes(), 2)).map(|corner| corner.map(|bit| 2 * bit));
+        self.own_elements().any(|element| corners().any(|slot| !self.is_fixed_in(element, slot)))
+    }
+
     /// Whether every connected piece of the mesh has a Dirichlet condition.
     pub fn is_fixed_everywhere(&self) -> bool {
         let pieces = self.mesh().pieces();

@@ -74,27 +74,22 @@ impl Space {
             });
         let incidence = DistributedMatrix::new(ranks, incidence, corners.unknowns())?;
         let around = Extension::grow(&incidence.times(&incidence.adjoint()?)?, &[], rings, 1)?;
-        let wanted = (own.len()..around.size())
-            .map(|local| around.global(local))
-            .map(|element| (element as u32, element));
-        let asked = ranks.all_to_all(self.numbering().elements.by_owner(wanted))?;
-        let answer = |element: usize| {
-            [&found[element - own.start].nodes[..], &found[element - own.start].unknowns].concat()
-        };
-        let answers = ranks
-            .all_to_all(
-                asked
-                    .into_iter()
-                    .map(|elements| elements.into_iter().flat_map(answer).collect())
-                    .collect(),
-            )?
-            .concat();
-        let length = self.nodes_in_an_element();
-        found.extend(answers.chunks(2 * length).map(|both| ElementNodes {
-            nodes: both[..length].to_vec(),
-            unknowns: both[length..].to_vec(),
-        }));
+        let wanted: Vec<u32> =
+            (own.len()..around.size()).map(|it| around.global(it) as u32).collect();
+        let answers = all.nodes_of(&wanted)?.into_iter().zip(self.nodes_of(&wanted)?);
+        found.extend(answers.map(|(nodes, unknowns)| ElementNodes { nodes, unknowns }));
         Ok(found)
+    }
+
+    /// The [nodes](Self::element_nodes) of any elements, which are given in the order of their ranks.
+    pub fn nodes_of(&self, elements: &[u32]) -> Result<Vec<Vec<u32>>, Error> {
+        let (ranks, questions) = (self.communicator(), elements.iter().map(|&it| (it, it)));
+        let asked = ranks.all_to_all(self.element_layout().by_owner(questions))?;
+        let answer = |elements: Vec<u32>| {
+            elements.into_iter().flat_map(|element| self.element_nodes(element as usize)).collect()
+        };
+        let answers = ranks.all_to_all(asked.into_iter().map(answer).collect())?.concat();
+        Ok(answers.chunks(self.nodes_in_an_element()).map(<[u32]>::to_vec).collect())
     }
 
     /// For each unknown of all ranks, its index in the [gathered](Self::gathered) space.

@@ -10,7 +10,7 @@ use crate::one_sided::Inside;
 use crate::{Error, Face, Point, Space, cube, grid};
 
 /// Where a face is tested. No symmetry of a mesh or a source makes a jump vanish just there.
-const OFF_CENTRE: [f64; 3] = [0.318_309_886, -0.414_213_562, 0.236_067_977];
+const OFF_CENTRE: [f64; 3] = [0.331_662_479, -0.414_213_562, 0.236_067_977];
 /// Over a short step, a continuous source changes by less than this multiple of its mean slope.
 const STEEPEST: f64 = 100.0;
 

@@ -14,9 +14,10 @@ mod reach;
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::Shape;
 use schwarz_mg_linalg::memory::{self, MAX_UNKNOWNS};
 use schwarz_mg_linalg::{Communicator, Layout, parallel};
-use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Shape, Simd};
+use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Simd};
 
 pub use boundary::{Beyond, Lifting};
 pub use connectivity::{ElementNodes, FIXED};
@@ -188,11 +189,12 @@ impl Space {
         .space()
     }
 
-    /// The same space, whose vectors hold coefficients in the [ramped basis](Ramps). Only products
-    /// with an operator that has no terms of order zero, and transfers, know of that.
-    pub fn with_ramps(&self, distortion: f64) -> Self {
+    /// The same space, whose vectors hold coefficients in the [ramped basis](Ramps). Only the
+    /// operator and the transfers know of that.
+    pub fn with_ramps(&self, skew: f64) -> Self {
         Self {
-            ramps: (self.order() > 1).then(|| Ramps::new(self.basis(), distortion)),
+            ramps: (self.order() > 1)
+                .then(|| Ramps::new(self.basis(), self.mesh().dimension(), skew)),
             ..self.clone()
         }
     }
@@ -240,6 +242,10 @@ impl Space {
     /// Which rank has which unknowns.
     pub fn layout(&self) -> &Layout {
         &self.numbering().unknowns
+    }
+
+    pub fn element_layout(&self) -> &Layout {
+        &self.numbering().elements
     }
 
     pub fn communicator(&self) -> &Communicator {

@@ -2,13 +2,15 @@
 
 use std::sync::OnceLock;
 
+use crate::Shape;
 use schwarz_mg_linalg::Buffer;
 use schwarz_mg_linalg::parallel;
-use schwarz_mg_tensor::{LANES, Row, Shape, Start};
+use schwarz_mg_linalg::pool::Pool;
+use schwarz_mg_tensor::{Float, Interpolation, LANES, Row, Start};
 
 use super::{BatchLoop, Output};
 use crate::mesh::Slot;
-use crate::{Error, Point, Space, grid};
+use crate::{Basis, Error, Point, Space, cube, grid};
 
 type FillRows<'a> = dyn Fn(usize, &mut [Row<f64>]) -> Result<(), Error> + Sync + 'a;
 /// Adds to a node of an element.
@@ -37,6 +39,15 @@ impl Space {
 
     #[doc(hidden)]
     pub fn mass_buffer(&self) -> Result<Buffer<f64>, Error> {
+        // With straight edges, the determinant has one degree less than there are axes.
+        let (axes, points) = (self.mesh().dimension(), self.basis().points());
+        let coarse = Basis::new(axes - 1)?;
+        let samples: Vec<[f64; 3]> = grid(cube(self.mesh().axes(), axes))
+            .map(|node| node.map(|i| coarse.points()[i]))
+            .collect();
+        let to_nodes =
+            Interpolation::new(axes, points.len(), axes, |i, j| coarse.value(j, points[i]));
+        let spare_rows = Pool::default();
         self.sum_batches(&|batch, rows| {
             let maps = self.batch(batch).map(|element| self.mesh().element_map(element));
             if maps.iter().all(|map| map.shape() <= Shape::Affine) {
@@ -44,6 +55,20 @@ impl Space {
                 rows.iter_mut()
                     .zip(self.node_weights())
                     .for_each(|(row, weight)| *row = Row(volumes.map(|volume| volume * weight)));
+                return Ok(());
+            }
+            if points.len() > axes && maps.iter().all(|map| map.shape() <= Shape::Multilinear) {
+                for (lane, map) in maps.iter().enumerate() {
+                    for (row, &point) in rows.iter_mut().zip(&samples) {
+                        row[lane] = map.jacobian(point).determinant().abs();
+                    }
+                }
+                let fresh = || vec![Row::default(); to_nodes.rows()];
+                spare_rows
+                    .with(fresh, |spare| f64::interpolate(self.simd(), &to_nodes, rows, spare));
+                for (row, weight) in rows.iter_mut().zip(self.node_weights()) {
+                    row.iter_mut().for_each(|volume| *volume *= weight);
+                }
                 return Ok(());
             }
             for (lane, map) in maps.iter().enumerate() {

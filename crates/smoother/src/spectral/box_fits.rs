@@ -1,7 +1,7 @@
 //! The box that stands for each element, and its one-dimensional problems.
 
 use rayon::prelude::*;
-use schwarz_mg_hierarchy::{Beyond, Face, Materials, Shape, Space, cube, grid};
+use schwarz_mg_hierarchy::{Beyond, CORNERS, Face, Materials, Shape, Space, grid};
 use schwarz_mg_linalg::vector;
 use schwarz_mg_tensor::{Float, LANES, Row};
 
@@ -17,6 +17,7 @@ pub(super) struct BoxFit {
     half_lengths: [f64; 3],
     /// The factor on the stiffness along each axis, and on the mass.
     pub factors: [f64; 4],
+    pub volume: f64,
     diffusion: f64,
 }
 
@@ -29,12 +30,12 @@ impl BoxFit {
         let share = 1.0 / space.mesh().axes().power(side) as f64;
         let mut fit = Self { diffusion: material.diffusion, ..Self::default() };
         let mut volume = 0.0;
-        for corner in grid(cube(space.mesh().axes(), side)) {
-            let jacobian = map.jacobian(corner.map(|bit| offset * (2.0 * bit as f64 - 1.0)));
-            let metric = jacobian.metric();
+        for &[xi, eta, zeta] in &CORNERS[..space.mesh().axes().power(side)] {
+            let jacobian = map.jacobian([offset * xi, offset * eta, offset * zeta]);
+            let conductances = jacobian.conductances();
             for axis in 0..space.mesh().dimension() {
                 fit.half_lengths[axis] += share * jacobian.half_length(axis);
-                fit.factors[axis] += share * material.diffusion * metric[axis][axis];
+                fit.factors[axis] += share * material.diffusion * conductances[axis];
             }
             volume += share * jacobian.determinant().abs();
         }
@@ -42,7 +43,7 @@ impl BoxFit {
         let conductance = fit.factors.iter().copied().fold(0.0, f64::max);
         fit.factors[3] = (material.reaction * volume)
             .min(conductance.max(UNEVEN_REACTION * material.least_reaction * volume));
-        fit
+        Self { volume, ..fit }
     }
 }
 
@@ -102,7 +103,7 @@ impl<'a> Boxes<'a> {
             kinds.get(element).map_or_else(|| fit_anew(element), |kind| fits[kind])
         };
         let of_element = |element: usize| {
-            let BoxFit { half_lengths, mut factors, diffusion } = fit(element);
+            let BoxFit { half_lengths, mut factors, diffusion, .. } = fit(element);
             let end = |axis: usize, side: usize| match space.beyond(element, Face { axis, side }) {
                 Beyond::Dirichlet => End::Dirichlet,
                 Beyond::Natural(transfer) => End::robin(transfer * half_lengths[axis] / diffusion),

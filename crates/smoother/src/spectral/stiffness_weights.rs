@@ -4,7 +4,7 @@
 //! stiffer than its box, the weight is also lowered by the fourth root of the ratio, which takes
 //! fewer iterations than the square root that would match the diagonals.
 
-use schwarz_mg_hierarchy::{Error, Laplacian, Output, Real, Space, cube, flat, grid};
+use schwarz_mg_hierarchy::{CORNERS, Error, Laplacian, Output, Real, Space, cube, grid};
 use schwarz_mg_linalg::Buffer;
 use schwarz_mg_tensor::{LANES, Row, RowStore, Start};
 
@@ -71,10 +71,10 @@ fn at_corners<T: Real>(operator: &Laplacian<T>, batch: usize) -> [Conductances<T
     for (lane, element) in space.batch(batch).into_iter().enumerate() {
         let map = space.mesh().element_map(element);
         let factor = operator.scale() * operator.materials().of(element).diffusion;
-        for corner in grid(cube(space.mesh().axes(), 2)) {
-            let metric = map.jacobian(corner.map(|bit| 2.0 * bit as f64 - 1.0)).metric();
+        for (corner, point) in CORNERS[..space.mesh().axes().power(2)].iter().enumerate() {
+            let diagonal = map.jacobian(*point).conductances();
             for axis in 0..space.mesh().dimension() {
-                corners[flat(corner, 2)][axis][lane] = T::narrow(factor * metric[axis][axis]);
+                corners[corner][axis][lane] = T::narrow(factor * diagonal[axis]);
             }
         }
     }
