@@ -47,7 +47,7 @@ pub use variant::{Variant, Weights};
 pub use {
     decomposition::{Decomposition, Matrices},
     local_solver::Factorised,
-    relaxation::{is_bad_estimate, largest_eigenvalue},
-    spectral::on_ramps,
+    relaxation::{is_bad_estimate, largest_eigenvalue, rough_largest_eigenvalue},
+    spectral::{JoinedPatches, is_skewed, on_ramps},
     weak::{Subspace, WeakOverlap},
 };

@@ -21,6 +21,16 @@ pub fn largest_eigenvalue<T: Scalar>(
     Ok(eigenvalues::largest(operator, preconditioner, ARNOLDI_STEPS)?)
 }
 
+/// The same to within a tenth. That serves a Chebyshev polynomial of the first kind, which stays below 1
+/// some way beyond its interval.
+pub fn rough_largest_eigenvalue<T: Scalar>(
+    operator: &dyn Operator<T>,
+    preconditioner: &mut dyn Preconditioner<T>,
+) -> Result<f64, Error> {
+    const STEPS: usize = 7;
+    Ok(eigenvalues::largest(operator, preconditioner, STEPS)?)
+}
+
 /// Whether an error says that the estimate of the largest eigenvalue is of no use.
 pub fn is_bad_estimate(error: &Error) -> bool {
     matches!(error, Error::OutOfRange { setting: LARGEST_EIGENVALUE, .. })

@@ -11,6 +11,8 @@ use crate::variant::Sides;
 pub struct Schwarz<T: Scalar> {
     variant: Variant,
     patches: Box<dyn PatchSet<T>>,
+    /// Patches of other kinds, which have symmetric weights of their own and only ever add to `x`.
+    further: Vec<Box<dyn PatchSet<T>>>,
     mended: Vec<usize>,
 }
 
@@ -37,7 +39,11 @@ pub(crate) trait PatchSet<T: Scalar>: Send {
 
 impl<T: Scalar> Schwarz<T> {
     pub(crate) fn new(variant: Variant, patches: impl PatchSet<T> + 'static) -> Self {
-        Self { variant, patches: Box::new(patches), mended: Vec::new() }
+        Self { variant, patches: Box::new(patches), further: Vec::new(), mended: Vec::new() }
+    }
+
+    pub(crate) fn add(&mut self, patches: impl PatchSet<T> + 'static) {
+        self.further.push(Box::new(patches));
     }
 
     pub(crate) fn with_mended(self, mended: Vec<usize>) -> Self {
@@ -77,7 +83,9 @@ impl<T: Scalar> Preconditioner<T> for Schwarz<T> {
         _: &mut [T],
     ) -> Result<(), Error> {
         check_sizes("a vector", self.size(), &[r.len(), x.len()])?;
-        self.patches.correct(correction, self.variant.sides(correction.direction), r, x)
+        let sides = self.variant.sides(correction.direction);
+        self.patches.correct(correction, sides, r, x)?;
+        self.further.iter_mut().try_for_each(|patches| patches.correct(correction, sides, r, x))
     }
 
     fn is_symmetric(&self) -> bool {

@@ -354,7 +354,7 @@ impl<T: Scalar> Preconditioner<T> for KrylovSolver<'_, T> {
         match self.iterate(r, z) {
             // The outer iteration has diverged, and will say so.
             Err(Error::NotFinite { .. }) => z.fill(T::from_real(f64::NAN)),
-            outcome => drop(outcome?),
+            outcome => _ = outcome?,
         }
         Ok(())
     }

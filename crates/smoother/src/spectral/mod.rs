@@ -3,9 +3,13 @@
 mod box_fits;
 mod box_weights;
 mod boxes;
+mod flat;
+mod irregular;
+mod joined;
 mod line_modes;
 mod line_problem;
 mod ramped;
+mod ramped_line;
 mod regions;
 mod stiffness_weights;
 
@@ -13,6 +17,8 @@ use std::fmt;
 
 use schwarz_mg_hierarchy::{Halo, Laplacian, Real};
 
+pub use irregular::is_skewed;
+pub use joined::JoinedPatches;
 pub use ramped::on_ramps;
 
 use crate::{Decomposition, Error, LocalSolver, Matrices, Schwarz, Variant, Weights};

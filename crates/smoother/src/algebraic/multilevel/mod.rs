@@ -96,7 +96,7 @@ mod tests {
             (0..SIDE * SIDE).for_each(|place| places[name(place)] = place);
             let graph = Graph::from_fn(SIDE * SIDE, |vertex, list| {
                 let place = places[vertex];
-                list.extend((place % SIDE > 0).then(|| name(place - 1) as u32));
+                list.extend((!place.is_multiple_of(SIDE)).then(|| name(place - 1) as u32));
                 list.extend((place >= SIDE).then(|| name(place - SIDE) as u32));
             })
             .symmetrised();

@@ -1,0 +1,249 @@
+//! Joins flat elements across their large faces, into chains and sheets.
+
+use std::collections::{HashMap, HashSet};
+
+use schwarz_mg_hierarchy::{Face, Neighbour, Space};
+use schwarz_mg_linalg::parallel;
+
+use crate::spectral::irregular::is_skewed;
+
+/// An element can join a cluster if its strong axes conduct this much better than its weak ones,
+/// which is the square of an aspect ratio. No regular mesh has just these ratios, so rounding decides
+/// nothing.
+const JOINS: f64 = 2.9;
+/// Boxes alone cope until a few elements in a row are this flat, or one has `VERY_FLAT`.
+const FLAT: f64 = 8.9;
+const FLAT_IN_A_ROW: usize = 3;
+const VERY_FLAT: f64 = 35.0;
+
+/// The kinds of cluster, by their number of strong axes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Kind {
+    /// Elements that are thin along one axis, stacked along it.
+    Chain = 1,
+    /// Needles, side by side.
+    Sheet = 2,
+}
+
+/// The axes of an element by their role.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Roles {
+    kind: Kind,
+    dimension: usize,
+    /// The strong ones and then the weak ones, each rising.
+    axes: [usize; 3],
+}
+
+impl Roles {
+    pub fn strong(&self) -> &[usize] {
+        &self.axes[..self.kind as usize]
+    }
+
+    pub fn weak(&self) -> &[usize] {
+        &self.axes[self.kind as usize..self.dimension]
+    }
+
+    /// The ends of the strong axes: 2 or 4, with one bit for each axis.
+    pub fn corners(&self) -> usize {
+        1 << self.kind as usize
+    }
+}
+
+/// How an element's weak axes lie in its cluster's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Frame {
+    pub is_swapped: bool,
+    pub is_reversed: [bool; 2],
+}
+
+impl Frame {
+    /// The cluster's weak axis for one of the element's.
+    pub fn axis(self, weak: usize) -> usize {
+        weak ^ usize::from(self.is_swapped)
+    }
+
+    fn beyond(self, own: Roles, neighbour: &Neighbour, other: Roles) -> Self {
+        let mut frame = Self::default();
+        for (weak, &axis) in own.weak().iter().enumerate() {
+            let there = usize::from(neighbour.axis_along(axis) != other.weak()[0]);
+            frame.is_swapped = there != self.axis(weak);
+            frame.is_reversed[there] = self.is_reversed[weak] != neighbour.reverses(axis);
+        }
+        frame
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Member {
+    pub element: usize,
+    pub roles: Roles,
+    pub frame: Frame,
+    /// For each strong axis and side, whether the cluster goes on there.
+    pub is_joined: [[bool; 2]; 2],
+    /// The joint at each of its corners.
+    pub joints: [u32; 4],
+}
+
+/// Members meet at *joints*: the large faces of a chain, and the long edges of a sheet. Every rank
+/// that has a member finds the same cluster.
+pub(super) struct Cluster {
+    pub kind: Kind,
+    /// The first has the least index.
+    pub members: Vec<Member>,
+    /// The number of members at each joint.
+    pub valences: Vec<u32>,
+}
+
+/// An element that may join a cluster.
+#[derive(Clone, Copy)]
+struct Candidate {
+    roles: Roles,
+    flatness: f64,
+}
+
+struct Search<'a> {
+    space: &'a Space,
+    kind: Kind,
+    /// The factor on [`FLAT`] and [`VERY_FLAT`].
+    tolerance: f64,
+}
+
+/// The clusters that have an element on this rank, by their first elements. The sweeps that a mesh's
+/// `skew` calls for also cope with flatter elements.
+pub(super) fn find(space: &Space, skew: f64) -> Vec<Cluster> {
+    let (mesh, own) = (space.mesh(), space.own_elements());
+    let mut clusters = Vec::new();
+    for kind in [Kind::Chain, Kind::Sheet].into_iter().take(mesh.dimension() - 1) {
+        let search = Search { space, kind, tolerance: skew * skew };
+        let mut is_open = parallel::map(own.clone(), |element| {
+            search.candidate(element).is_some_and(|it| it.flatness >= search.least_to_start())
+        });
+        let mut firsts = Vec::new();
+        for start in own.clone() {
+            if is_open[start - own.start] {
+                let (elements, is_needed) = search.flood(start);
+                let reached = elements.iter().filter(|element| own.contains(element));
+                reached.for_each(|element| is_open[element - own.start] = false);
+                firsts.extend(elements.into_iter().min().filter(|_| is_needed));
+            }
+        }
+        clusters.extend(parallel::map(firsts, |first| search.cluster(first)).into_iter().flatten());
+    }
+    clusters.sort_by_key(|cluster| (cluster.members[0].element, cluster.kind));
+    clusters
+}
+
+impl Search<'_> {
+    /// The flat members of a cluster may all be on other ranks.
+    fn least_to_start(&self) -> f64 {
+        if self.space.communicator().is_single() { FLAT * self.tolerance } else { JOINS }
+    }
+
+    /// A scalar `k` scales all axes alike, so the metric alone decides.
+    fn candidate(&self, element: usize) -> Option<Candidate> {
+        let (mesh, kind) = (self.space.mesh(), self.kind);
+        let (jacobian, dimension) =
+            (mesh.element_map(element).jacobian([0.0; 3]), mesh.dimension());
+        let (conductances, mut axes, strong) = (jacobian.conductances(), [0, 1, 2], kind as usize);
+        axes[..dimension].sort_by(|&a, &b| conductances[b].total_cmp(&conductances[a]));
+        let flatness = conductances[axes[strong - 1]] / conductances[axes[strong]];
+        axes[..strong].sort_unstable();
+        axes[strong..dimension].sort_unstable();
+        (flatness >= JOINS && !is_skewed(dimension, &jacobian))
+            .then_some(Candidate { roles: Roles { kind, dimension, axes }, flatness })
+    }
+
+    /// The neighbour across an end of a strong axis, if it has the same axes in the same roles.
+    fn across(&self, element: usize, roles: Roles, face: Face) -> Option<(Neighbour, Candidate)> {
+        let neighbour = self.space.mesh().neighbour(element, face)?;
+        let other = self.candidate(neighbour.element)?;
+        let is_weak = |&axis: &usize| other.roles.weak().contains(&neighbour.axis_along(axis));
+        roles.weak().iter().all(is_weak).then_some((neighbour, other))
+    }
+
+    /// The elements that are joined to `start`, and whether they need more than boxes.
+    fn flood(&self, start: usize) -> (HashSet<usize>, bool) {
+        let mut reached = HashSet::from([start]);
+        let mut open = Vec::from_iter(self.candidate(start).map(|candidate| (start, candidate)));
+        let (mut flat, mut flattest) = (0, 0f64);
+        while let Some((element, Candidate { roles, flatness })) = open.pop() {
+            (flat, flattest) =
+                (flat + usize::from(flatness >= FLAT * self.tolerance), flattest.max(flatness));
+            let faces =
+                roles.strong().iter().flat_map(|&axis| [0, 1].map(|side| Face { axis, side }));
+            for (neighbour, other) in faces.filter_map(|face| self.across(element, roles, face)) {
+                open.extend(
+                    reached.insert(neighbour.element).then_some((neighbour.element, other)),
+                );
+            }
+        }
+        (reached, flat >= FLAT_IN_A_ROW || flattest >= VERY_FLAT * self.tolerance)
+    }
+
+    fn cluster(&self, first: usize) -> Option<Cluster> {
+        let member = |element: usize, roles: Roles, frame: Frame| Member {
+            element,
+            roles,
+            frame,
+            is_joined: Default::default(),
+            joints: [0; 4],
+        };
+        let mut members = vec![member(first, self.candidate(first)?.roles, Frame::default())];
+        let (mut places, mut links, mut at) = (HashMap::from([(first, 0)]), Vec::new(), 0);
+        let corners = members[0].roles.corners();
+        while let Some(&Member { element, roles, frame, .. }) = members.get(at) {
+            for (strong, side) in (0..self.kind as usize).flat_map(|it| [(it, 0), (it, 1)]) {
+                let face = Face { axis: roles.strong()[strong], side };
+                let Some((neighbour, other)) = self.across(element, roles, face) else { continue };
+                let beyond = frame.beyond(roles, &neighbour, other.roles);
+                let place = *places.entry(neighbour.element).or_insert_with(|| {
+                    members.push(member(neighbour.element, other.roles, beyond));
+                    members.len() - 1
+                });
+                // A ring that closes with a twist stays open.
+                members[at].is_joined[strong][side] = members[place].frame == beyond;
+                let on_face = (0..corners).filter(|corner| corner >> strong & 1 == side);
+                links.extend(on_face.filter(|_| members[place].frame == beyond).map(|corner| {
+                    let there = corner_beyond(corner, roles, face, &neighbour, other.roles);
+                    [at * corners + corner, place * corners + there]
+                }));
+            }
+            at += 1;
+        }
+        let firsts = schwarz_mg_hierarchy::connected_pieces(at * corners, links.into_iter());
+        let mut valences = Vec::new();
+        for (corner, first) in firsts.into_iter().map(|first| first as usize).enumerate() {
+            let joint = if first == corner {
+                valences.push(0);
+                valences.len() as u32 - 1
+            } else {
+                members[first / corners].joints[first % corners]
+            };
+            members[corner / corners].joints[corner % corners] = joint;
+            valences[joint as usize] += 1;
+        }
+        Some(Cluster { kind: self.kind, members, valences })
+    }
+}
+
+/// The neighbour's name for a corner on `face`.
+fn corner_beyond(
+    corner: usize,
+    own: Roles,
+    face: Face,
+    neighbour: &Neighbour,
+    other: Roles,
+) -> usize {
+    let bit = |(strong, &axis): (usize, &usize)| {
+        let (there, side) = if axis == face.axis {
+            (neighbour.face.axis, neighbour.face.side)
+        } else {
+            (
+                neighbour.axis_along(axis),
+                corner >> strong & 1 ^ usize::from(neighbour.reverses(axis)),
+            )
+        };
+        side << usize::from(there != other.strong()[0])
+    };
+    own.strong().iter().enumerate().map(bit).sum()
+}

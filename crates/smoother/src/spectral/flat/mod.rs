@@ -1,0 +1,260 @@
+//! Patches of flat elements that are joined across their large faces.
+//!
+//! An element's box leaves the errors that are smooth across many thin layers and rough along them.
+//! A chain or a sheet takes just those: it solves for the functions that are linear along its strong
+//! axes in each element, and of full order along its weak ones. The weak axes are diagonalised, which
+//! leaves one small network for each mode. This is line and plane smoothing (Brandt, 1977) at the
+//! price of order 1.
+
+mod clusters;
+mod model;
+mod network;
+mod projection;
+mod sharing;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use schwarz_mg_hierarchy::{BatchLoop, Laplacian, Output, Ramps, Real, Space};
+use schwarz_mg_linalg::pool::Pool;
+use schwarz_mg_linalg::{Correction, parallel};
+use schwarz_mg_tensor::{LANES, Row, Rows, Start};
+
+use super::ramped_line::RampedLine;
+use crate::schwarz::PatchSet;
+use crate::variant::Sides;
+use crate::{Error, Variant};
+use clusters::{Cluster, Kind, Member};
+use model::{Model, in_cluster, weak_slots};
+use network::{Factors, WIDTH};
+use projection::{Lanes, Projection};
+use sharing::Sharing;
+
+/// The factor on the clusters' corrections. They need only lift their errors to where the boxes have
+/// the others, and more would raise the largest eigenvalue.
+const DAMPING: f64 = 0.6;
+
+pub(super) struct FlatPatches<T: Real> {
+    space: Space,
+    projection: Projection<T>,
+    /// Those that have members, rising.
+    batches: Vec<FlatBatch<T>>,
+    solvers: Vec<Solver<T>>,
+    sharing: Sharing<T>,
+    scatter: BatchLoop<T>,
+    spare_rows: Pool<Vec<Row<T>>>,
+    pub chains: usize,
+    pub sheets: usize,
+}
+
+struct FlatBatch<T> {
+    index: usize,
+    groups: Vec<Group<T>>,
+}
+
+struct Group<T> {
+    lanes: Lanes<T>,
+    /// The cluster of each lane, and its joint at each corner.
+    places: [(u32, [u32; 4]); LANES],
+    moments: Vec<T>,
+}
+
+/// Where the moments of an own member are.
+struct Seat {
+    batch: u32,
+    group: u8,
+    lane: u8,
+}
+
+struct Solver<T> {
+    seats: Vec<Seat>,
+    modes: usize,
+    factors: Factors<T>,
+    /// Joint by joint: the load, and then the solution.
+    values: Vec<T>,
+}
+
+impl<T: Real> Group<T> {
+    fn seat(&mut self, lane: usize, member: &Member, cluster: &Cluster, weights: &[f64; 9]) {
+        let Lanes { roles, frames, shares, weights: rows } = &mut self.lanes;
+        frames[lane] = Some(member.frame);
+        for (row, slot) in rows.iter_mut().zip(weak_slots(*roles)) {
+            row[lane] = T::narrow(weights[in_cluster(member, slot)]);
+        }
+        let is_sheet = cluster.kind == Kind::Sheet;
+        let on_face =
+            |strong: usize, digit: usize| 1 + u32::from(member.is_joined[strong][digit / 2]);
+        for (slot, row) in shares.iter_mut().enumerate().take(if is_sheet { 9 } else { 3 }) {
+            let members = match [slot % 3, if is_sheet { slot / 3 } else { 1 }] {
+                [1, 1] => 1,
+                [i, 1] => on_face(0, i),
+                [1, j] => on_face(1, j),
+                [i, j] => cluster.valences[member.joints[i / 2 + j] as usize],
+            };
+            row[lane] = T::narrow(f64::from(members).recip());
+        }
+    }
+
+    fn moments_of(&self, lane: usize) -> Range<usize> {
+        let length = self.moments.len() / LANES;
+        lane * length..(lane + 1) * length
+    }
+}
+
+impl<T: Real> FlatPatches<T> {
+    /// `None` if no rank has any.
+    pub fn new(operator: &Laplacian<T>, skew: f64) -> Result<Option<Self>, Error> {
+        let (space, own) = (operator.space(), operator.space().own_elements());
+        let (clusters, ranks) = (clusters::find(space, skew), space.communicator());
+        let count = |kind: Kind| {
+            let is_led = |it: &&Cluster| it.kind == kind && own.contains(&it.members[0].element);
+            ranks.count(clusters.iter().filter(is_led).count())
+        };
+        let (chains, sheets) = (count(Kind::Chain)?, count(Kind::Sheet)?);
+        if chains + sheets == 0 {
+            return Ok(None);
+        }
+        let ramps = space.ramps().cloned().unwrap_or_else(|| Ramps::nodal(space.basis()));
+        let line = RampedLine::new(space, &ramps);
+        let (table, side) = (line.modes(&ramps)?, space.order() + 1);
+        let model = Model::new(operator, &line, &table[side * side..]);
+        let projection = Projection::new(space, &ramps, &table);
+        let modes = |cluster: &Cluster| projection.modes(cluster.members[0].roles);
+        let length =
+            |cluster: &Cluster| cluster.valences.len() * modes(cluster).next_multiple_of(WIDTH);
+        let mut solvers = parallel::map(&clusters, |cluster| Solver {
+            seats: Vec::new(),
+            modes: modes(cluster),
+            factors: model.networks(cluster).factorise(),
+            values: vec![T::zero(); length(cluster)],
+        });
+        let weights = parallel::map(&clusters, |cluster| model.weights(cluster));
+        let batches = seated(space, &clusters, &weights, &mut solvers);
+        let rows = || vec![Row::default(); space.nodes_in_an_element() + projection.scratch_rows()];
+        Ok(Some(Self {
+            space: space.clone(),
+            sharing: Sharing::new(space, &clusters, length)?,
+            scatter: space.loop_over_elements(projection.scratch_rows()),
+            spare_rows: (0..rayon::current_num_threads()).map(|_| rows()).collect(),
+            projection,
+            batches,
+            solvers,
+            chains,
+            sheets,
+        }))
+    }
+
+    fn restrict(&mut self, r: &[T]) -> Result<(), schwarz_mg_linalg::Error> {
+        let Self { space, projection, batches, scatter, spare_rows, .. } = self;
+        let (ghosts, nodes) = (scatter.fetch(r)?, space.nodes_in_an_element());
+        let make = || vec![Row::default(); nodes + projection.scratch_rows()];
+        parallel::for_each(batches, |_, FlatBatch { index, groups }| {
+            spare_rows.with(make, |rows| {
+                let (rows, scratch) = rows.split_at_mut(nodes);
+                space.elements().gather(space.simd(), *index, r, ghosts, rows);
+                for Group { lanes, moments, .. } in groups {
+                    projection.restrict(lanes, rows, scratch, moments);
+                }
+            });
+        });
+        parallel::for_each(&mut self.solvers, |_, Solver { seats, modes, values, .. }| {
+            values.fill(T::zero());
+            for &Seat { batch, group, lane } in &*seats {
+                let (group, lane) =
+                    (&batches[batch as usize].groups[usize::from(group)], usize::from(lane));
+                let corners = group.moments[group.moments_of(lane)].chunks(*modes);
+                for (moments, joint) in corners.zip(group.places[lane].1) {
+                    let sums = values[joint as usize * modes.next_multiple_of(WIDTH)..]
+                        .iter_mut()
+                        .zip(moments);
+                    sums.for_each(|(sum, &moment)| *sum += moment);
+                }
+            }
+        });
+        self.sharing.add_up(&mut self.solvers, |solver| &mut solver.values)
+    }
+}
+
+/// Sorts the own members into batches, and tells each solver where they are.
+fn seated<T: Real>(
+    space: &Space,
+    clusters: &[Cluster],
+    weights: &[[f64; 9]],
+    solvers: &mut [Solver<T>],
+) -> Vec<FlatBatch<T>> {
+    let mut by_batch = BTreeMap::<usize, Vec<(usize, &Member)>>::new();
+    for (at, cluster) in clusters.iter().enumerate() {
+        for member in cluster.members.iter().filter(|it| space.own_elements().contains(&it.element))
+        {
+            by_batch.entry(space.seat(member.element)[0]).or_default().push((at, member));
+        }
+    }
+    let mut of_batch = |batch: u32, index: usize, members: Vec<(usize, &Member)>| {
+        let mut groups: Vec<Group<T>> = Vec::new();
+        for (at, member) in members {
+            let (roles, [_, lane]) = (member.roles, space.seat(member.element));
+            let group = groups.iter().position(|it| it.lanes.roles == roles).unwrap_or_else(|| {
+                let (shares, weights) = Default::default();
+                groups.push(Group {
+                    lanes: Lanes { roles, frames: [None; LANES], shares, weights },
+                    places: Default::default(),
+                    moments: vec![T::zero(); LANES * roles.corners() * solvers[at].modes],
+                });
+                groups.len() - 1
+            });
+            groups[group].seat(lane, member, &clusters[at], &weights[at]);
+            groups[group].places[lane] = (at as u32, member.joints);
+            solvers[at].seats.push(Seat { batch, group: group as u8, lane: lane as u8 });
+        }
+        groups.shrink_to_fit();
+        FlatBatch { index, groups }
+    };
+    by_batch
+        .into_iter()
+        .zip(0..)
+        .map(|((index, members), at)| of_batch(at, index, members))
+        .collect()
+}
+
+impl<T: Real> PatchSet<T> for FlatPatches<T> {
+    fn size(&self) -> usize {
+        self.space.unknowns()
+    }
+
+    fn correct(
+        &mut self,
+        correction: Correction,
+        _: Sides,
+        r: &[T],
+        x: &mut [T],
+    ) -> Result<(), schwarz_mg_linalg::Error> {
+        self.restrict(r)?;
+        parallel::for_each(&mut self.solvers, |_, it| it.factors.solve(&mut it.values));
+        let Self { projection, batches, solvers, scatter, .. } = self;
+        let scale = T::narrow(DAMPING * correction.weight);
+        let output = Output { start: Start::Unchanged, scale, values: x };
+        scatter.run_on_some(None, output, &|batch, rows, scratch| {
+            let Ok(at) = batches.binary_search_by_key(&batch, |it| it.index) else {
+                return Rows::Unused;
+            };
+            rows.fill(Row::default());
+            for Group { lanes, places, .. } in &batches[at].groups {
+                let amplitudes = |lane: usize, corner: usize| {
+                    let (Solver { values, modes, .. }, joints) =
+                        (&solvers[places[lane].0 as usize], places[lane].1);
+                    &values[joints[corner] as usize * modes.next_multiple_of(WIDTH)..][..*modes]
+                };
+                projection.prolong(lanes, amplitudes, scratch, rows);
+            }
+            Rows::Filled
+        })
+    }
+
+    fn is_symmetric(&self, _: Variant) -> bool {
+        true
+    }
+
+    fn is_linear(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,202 @@
+//! The problem of a cluster: linear along its strong axes, and diagonalised along its weak ones.
+
+use std::sync::OnceLock;
+
+use schwarz_mg_hierarchy::{Beyond, Face, Laplacian, Real, Space, flat, grid};
+
+use super::clusters::{Cluster, Member, Roles};
+use super::network::{Networks, WIDTH};
+use crate::spectral::box_fits::BoxFit;
+use crate::spectral::ramped_line::RampedLine;
+
+/// The least eigenvalue along a weak axis. A smoother mode is the coarse levels' to solve, and one
+/// that nothing anchors must not be divided by zero.
+const SMOOTHEST: f64 = 1e-2;
+
+/// The factors on a box's stiffness along each axis, and on its mass.
+#[derive(Clone, Copy)]
+struct Stiffness {
+    along: [f64; 3],
+    absorption: f64,
+    diffusion: f64,
+}
+
+/// The ramp of an element's function in what lies beyond a face.
+#[derive(Clone, Copy, Default)]
+struct Outside {
+    /// Its stiffness across the face.
+    across: f64,
+    /// Its mass, in units of the element's own factors.
+    along: f64,
+}
+
+pub(super) struct Model<'a, T: Real> {
+    operator: &'a Laplacian<T>,
+    line: &'a RampedLine,
+    eigenvalues: &'a [f64],
+    /// Of the own elements, once they are asked for.
+    known: Vec<OnceLock<Stiffness>>,
+}
+
+impl<'a, T: Real> Model<'a, T> {
+    pub fn new(operator: &'a Laplacian<T>, line: &'a RampedLine, eigenvalues: &'a [f64]) -> Self {
+        let known = vec![OnceLock::new(); operator.space().own_elements().len()];
+        Self { operator, line, eigenvalues, known }
+    }
+
+    fn stiffness(&self, element: usize) -> Stiffness {
+        match self.known.get(element.wrapping_sub(self.space().own_elements().start)) {
+            Some(known) => *known.get_or_init(|| self.measure(element)),
+            None => self.measure(element),
+        }
+    }
+
+    fn space(&self) -> &Space {
+        self.operator.space()
+    }
+
+    /// With the greatest `k`, so that no correction overshoots.
+    fn measure(&self, element: usize) -> Stiffness {
+        let (materials, scale) = (self.operator.materials(), self.operator.scale());
+        let (fit, material) =
+            (BoxFit::new(self.space(), materials, element), materials.of(element));
+        let factor = scale * material.greatest_diffusion / material.diffusion;
+        Stiffness {
+            along: [0, 1, 2].map(|axis| factor * fit.factors[axis]),
+            absorption: scale * material.reaction * fit.volume,
+            diffusion: material.greatest_diffusion,
+        }
+    }
+
+    fn outside(&self, element: usize, own: Stiffness, face: Face) -> Outside {
+        let diagonals = &self.line.diagonals;
+        match self.space().beyond(element, face) {
+            Beyond::Dirichlet => Outside::default(),
+            Beyond::Natural(transfer) => {
+                let jacobian = self.space().mesh().element_map(element).jacobian([0.0; 3]);
+                let ratio = transfer * jacobian.half_length(face.axis) / own.diffusion;
+                Outside { across: ratio * own.along[face.axis], along: 0.0 }
+            }
+            Beyond::Element(neighbour) => {
+                let other = self.stiffness(neighbour.element);
+                let across = other.along[neighbour.face.axis];
+                let ratio =
+                    (other.diffusion / own.diffusion).powi(2) * own.along[face.axis] / across;
+                Outside {
+                    across: across * diagonals.stiffness[0],
+                    along: ratio * diagonals.mass[0],
+                }
+            }
+        }
+    }
+
+    /// Whether the nodes at a corner are given, in the slot that `weak` names along the weak axes.
+    fn is_fixed(&self, member: &Member, corner: usize, weak: [usize; 3]) -> bool {
+        let mut slot = [0; 3];
+        let roles = member.roles;
+        roles
+            .strong()
+            .iter()
+            .enumerate()
+            .for_each(|(at, &axis)| slot[axis] = 2 * (corner >> at & 1));
+        roles.weak().iter().zip(weak).for_each(|(&axis, digit)| slot[axis] = digit);
+        self.space().is_fixed_in(member.element, slot)
+    }
+
+    /// One network for each mode. Masses are lumped.
+    pub fn networks(&self, cluster: &Cluster) -> Networks {
+        let mut is_grounded = vec![false; cluster.valences.len()];
+        for member in &cluster.members {
+            for corner in 0..member.roles.corners() {
+                is_grounded[member.joints[corner] as usize] |=
+                    self.is_fixed(member, corner, [1; 3]);
+            }
+        }
+        let modes = self.eigenvalues.len().pow(cluster.members[0].roles.weak().len() as u32);
+        let mut networks = Networks::new(modes.next_multiple_of(WIDTH), is_grounded);
+        cluster.members.iter().for_each(|member| self.add(member, &mut networks));
+        networks
+    }
+
+    fn add(&self, member: &Member, networks: &mut Networks) {
+        let (own, roles, side) =
+            (self.stiffness(member.element), member.roles, self.eigenvalues.len());
+        let of_mode = |mode: usize| {
+            let terms = roles.weak().iter().enumerate().map(|(weak, &axis)| {
+                let index = [mode % side, mode / side][member.frame.axis(weak)];
+                own.along[axis] * self.eigenvalues[index].max(SMOOTHEST)
+            });
+            own.absorption + terms.sum::<f64>()
+        };
+        let modes = side.pow(roles.weak().len() as u32);
+        let leaks: Vec<f64> =
+            (0..modes.next_multiple_of(WIDTH)).map(|it| of_mode(it % modes)).collect();
+        // On a function that is constant along the strong axes, the boxes act like `1 / (leak + this)`.
+        // The square below leaves to the cluster just what that lacks of `1 / leak`.
+        let weakest = roles.strong().iter().map(|&axis| own.along[axis]).fold(f64::MAX, f64::min);
+        let of_boxes = weakest * self.eigenvalues[0];
+        let outside = |strong: usize, side: usize| match member.is_joined[strong][side] {
+            true => Outside::default(),
+            false => self.outside(member.element, own, Face { axis: roles.strong()[strong], side }),
+        };
+        for corner in 0..roles.corners() {
+            let ends = || (0..roles.strong().len()).map(|at| outside(at, corner >> at & 1));
+            let [across, along] = ends().fold([0.0; 2], |[a, b], it| [a + it.across, b + it.along]);
+            networks.add_leak(member.joints[corner], |mode| {
+                across + leaks[mode] * (1.0 + along + leaks[mode] / of_boxes)
+            });
+            for (at, &axis) in
+                roles.strong().iter().enumerate().filter(|it| corner >> it.0 & 1 == 0)
+            {
+                let beside = ends().enumerate().filter(|end| end.0 != at).map(|end| end.1.along);
+                let conductance = own.along[axis] / 2.0 * (1.0 + beside.sum::<f64>());
+                let joints = [corner, corner | 1 << at].map(|end| member.joints[end]);
+                networks.connect(joints, |_| conductance);
+            }
+        }
+    }
+
+    /// The weight of each slot along the cluster's weak axes. It is the same in all members, since a
+    /// step in it would cost the strong stiffness. Equal neighbours share a side by `√½` each.
+    pub fn weights(&self, cluster: &Cluster) -> [f64; 9] {
+        let (mut sides, mut is_free) = ([[1.0f64; 3]; 2], [true; 9]);
+        for member in &cluster.members {
+            let (own, roles, diagonals) =
+                (self.stiffness(member.element), member.roles, &self.line.diagonals);
+            for (weak, &axis) in roles.weak().iter().enumerate() {
+                for side in 0..2 {
+                    let Outside { across, along } =
+                        self.outside(member.element, own, Face { axis, side });
+                    let ratio = (across / own.along[axis] / diagonals.stiffness[0])
+                        .max(along / diagonals.mass[0]);
+                    let end = 2 * (side ^ usize::from(member.frame.is_reversed[weak]));
+                    let weight = &mut sides[member.frame.axis(weak)][end];
+                    *weight = weight.min((1.0 + ratio).sqrt().recip());
+                }
+            }
+            for corner in (0..roles.corners()).filter(|&it| !self.is_fixed(member, it, [1; 3])) {
+                for slot in weak_slots(roles).filter(|&slot| self.is_fixed(member, corner, slot)) {
+                    is_free[in_cluster(member, slot)] = false;
+                }
+            }
+        }
+        let has_two = cluster.members[0].roles.weak().len() == 2;
+        let second = |slot: usize| if has_two { sides[1][slot / 3] } else { 1.0 };
+        std::array::from_fn(|slot| f64::from(is_free[slot]) * sides[0][slot % 3] * second(slot))
+    }
+}
+
+/// The ends and the inside along each weak axis, as digits from 0 to 2.
+pub(super) fn weak_slots(roles: Roles) -> impl Iterator<Item = [usize; 3]> {
+    grid([3, if roles.weak().len() == 2 { 3 } else { 1 }, 1])
+}
+
+/// The index in its cluster of one of a member's [`weak_slots`].
+pub(super) fn in_cluster(member: &Member, slot: [usize; 3]) -> usize {
+    let mut digits = [0; 3];
+    for weak in 0..member.roles.weak().len() {
+        let is_reversed = member.frame.is_reversed[weak];
+        digits[member.frame.axis(weak)] = if is_reversed { 2 - slot[weak] } else { slot[weak] };
+    }
+    flat(digits, 3)
+}

@@ -1,0 +1,247 @@
+//! Patches around the elements that no box fits, solved exactly.
+//!
+//! In the parts of a flat simplex the strong direction follows no axis, and where `k` jumps inside an
+//! element it follows none either. The slow errors there are whole polynomials. Such regions are
+//! thin, so their sparse factors are small.
+
+use std::collections::{BTreeSet, HashSet};
+
+use schwarz_mg_hierarchy::{FIXED, Face, Jacobian, Laplacian, Real, Space, cube, grid};
+use schwarz_mg_linalg::{Analysis, Correction, Exchange, Graph, Preconditioner, memory, parallel};
+
+use crate::schwarz::PatchSet;
+use crate::variant::Sides;
+use crate::{Error, LocalSolver, Variant};
+
+/// Sweeps cost in proportion to the skew, and a factorisation pays from about these values on, in
+/// two and three dimensions. Gmsh's worst tetrahedra stay below.
+const SKEWED: [f64; 2] = [5.9, 11.9];
+/// The same for the ratio of `k` within an element.
+const CONTRAST: f64 = 49.0;
+/// A face is large if its area exceeds that of this many cubes with the element's volume.
+const LARGE_FACE: f64 = 1.7;
+/// The unknowns of a patch before its overlap. Larger ones fill more, and smaller ones overlap more.
+const CORE: usize = 60_000;
+/// For each entry of an element's matrix, with the fill, while all patches are being factorised.
+const BYTES_FOR_AN_ENTRY: f64 = 48.0;
+/// As that of the flat patches.
+const DAMPING: f64 = 0.6;
+
+/// Whether an element with this derivative at its centre gets an exact patch.
+pub fn is_skewed(dimension: usize, centre: &Jacobian) -> bool {
+    centre.skew(dimension) > SKEWED[dimension - 2]
+}
+
+pub(super) struct IrregularPatches<T: Real> {
+    size: usize,
+    patches: Vec<Patch<T>>,
+    exchange: Exchange,
+    ghosts: Vec<T>,
+    pub count: usize,
+}
+
+struct Patch<T: Real> {
+    /// Ghosts come after the own unknowns.
+    unknowns: Vec<u32>,
+    solver: Box<dyn Preconditioner<T>>,
+    residual: Vec<T>,
+    correction: Vec<T>,
+    outcome: Result<(), schwarz_mg_linalg::Error>,
+}
+
+struct Search<'a, T: Real> {
+    operator: &'a Laplacian<T>,
+    most_elements: usize,
+}
+
+impl<T: Real> Search<'_, T> {
+    fn is_irregular(&self, element: usize) -> bool {
+        let (space, materials) = (self.operator.space(), self.operator.materials());
+        is_skewed(space.mesh().dimension(), &space.mesh().element_map(element).jacobian([0.0; 3]))
+            || materials.varies(space, element) && materials.of(element).contrast() > CONTRAST
+    }
+
+    /// The irregular elements that large faces join to this one, as far as a core holds.
+    fn strand(&self, start: usize) -> Vec<usize> {
+        let mesh = self.operator.space().mesh();
+        let (mut strand, mut known, mut next) = (vec![start], HashSet::from([start]), 0);
+        while let Some(&element) = strand.get(next).filter(|_| strand.len() < self.most_elements) {
+            for face in Face::all(mesh.axes()) {
+                let mut centre = [0.0; 3];
+                centre[face.axis] = 2.0 * face.side as f64 - 1.0;
+                let jacobian = mesh.element_map(element).jacobian(centre);
+                let side = jacobian.determinant().abs().powf(1.0 / mesh.dimension() as f64);
+                let of_cube = side.powi(mesh.dimension() as i32 - 2);
+                let is_large = jacobian.conductances()[face.axis] > LARGE_FACE.powi(2) * of_cube;
+                let beyond =
+                    mesh.neighbour(element, face).filter(|_| is_large).map(|it| it.element);
+                strand.extend(beyond.filter(|&it| self.is_irregular(it) && known.insert(it)));
+            }
+            next += 1;
+        }
+        strand
+    }
+
+    /// Each is made of whole strands. One that begins on another rank is left to that rank.
+    fn cores(&self) -> Vec<Vec<usize>> {
+        let own = self.operator.space().own_elements();
+        let mut is_open = parallel::map(own.clone(), |element| self.is_irregular(element));
+        let mut strands = Vec::new();
+        for start in own.clone() {
+            if !is_open[start - own.start] {
+                continue;
+            }
+            let strand = self.strand(start);
+            let reached = strand.iter().filter(|element| own.contains(element));
+            reached.for_each(|element| is_open[element - own.start] = false);
+            let is_foreign = |&it: &usize| it < own.start && self.strand(it).contains(&start);
+            if strand.len() < self.most_elements && strand.iter().min().is_some_and(is_foreign) {
+                continue;
+            }
+            strands.push(strand);
+        }
+        // Equal cores, since a small one would be nearly all overlap.
+        let total: usize = strands.iter().map(Vec::len).sum();
+        let size = total.div_ceil((total / self.most_elements).max(1));
+        let mut cores: Vec<Vec<usize>> = Vec::new();
+        for strand in strands {
+            match cores.last_mut().filter(|core| core.len() < size) {
+                Some(core) => core.extend(strand),
+                None => cores.push(strand),
+            }
+        }
+        cores
+    }
+
+    /// The core, the elements that touch it, and their strands.
+    fn with_overlap(&self, core: Vec<usize>) -> BTreeSet<usize> {
+        let (mesh, mut elements) =
+            (self.operator.space().mesh(), BTreeSet::from_iter(core.clone()));
+        for &element in &core {
+            let is_inside = |face: Face| {
+                mesh.neighbour(element, face).is_none_or(|it| elements.contains(&it.element))
+            };
+            if Face::all(mesh.axes()).all(is_inside) {
+                continue;
+            }
+            for other in mesh.touching(element) {
+                if elements.insert(other) && self.is_irregular(other) {
+                    elements.extend(self.strand(other));
+                }
+            }
+        }
+        elements
+    }
+}
+
+/// The global unknowns, rising, whose functions lie within some elements that have these `nodes`.
+fn inner_unknowns<'a>(
+    space: &Space,
+    elements: &BTreeSet<usize>,
+    nodes: impl Fn(usize) -> &'a [u32],
+) -> Vec<u32> {
+    let (mesh, order, mut rim) = (space.mesh(), space.order(), vec![FIXED]);
+    for &element in elements {
+        let is_outer = |face: &Face| {
+            mesh.neighbour(element, *face).is_some_and(|it| !elements.contains(&it.element))
+        };
+        for face in Face::all(mesh.axes()).filter(is_outer) {
+            let places = grid(cube(mesh.axes(), order + 1)).zip(nodes(element));
+            rim.extend(places.filter(|it| it.0[face.axis] == face.side * order).map(|it| *it.1));
+        }
+    }
+    let (rim, mut all) =
+        (Graph::list_of(rim), Graph::list_of(elements.iter().flat_map(|&it| nodes(it)).copied()));
+    all.retain(|unknown| rim.binary_search(unknown).is_err());
+    all
+}
+
+impl<T: Real> IrregularPatches<T> {
+    /// `None` if no rank has any, or one lacks the memory. Sweeps must then do the work.
+    pub fn new(operator: &Laplacian<T>) -> Result<Option<Self>, Error> {
+        let (space, ranks) = (operator.space(), operator.space().communicator());
+        let most_elements = CORE.div_ceil(space.mesh().axes().power(space.order()));
+        let search = Search { operator, most_elements };
+        let sets = parallel::map(search.cores(), |core| search.with_overlap(core));
+        let entries =
+            sets.iter().map(BTreeSet::len).sum::<usize>() * space.nodes_in_an_element().pow(2);
+        let fits = memory::require(BYTES_FOR_AN_ENTRY * entries as f64, String::new).is_ok();
+        let count = ranks.count(sets.len())?;
+        if count == 0 || !ranks.all(fits)? {
+            return Ok(None);
+        }
+        let wanted = Graph::list_of(sets.iter().flatten().map(|&element| element as u32));
+        let known = space.nodes_of(&wanted)?;
+        let nodes =
+            |element: usize| &known[wanted.partition_point(|&it| (it as usize) < element)][..];
+        let unknowns = parallel::map(&sets, |elements| inner_unknowns(space, elements, nodes));
+        let own = space.layout().own();
+        let is_ghost = |unknown: &u32| !own.contains(&(*unknown as usize));
+        let ghosts = Graph::list_of(unknowns.iter().flatten().copied().filter(is_ghost));
+        let exchange = Exchange::new(space.layout(), &ghosts)?;
+        let local = |unknown: &u32| match ghosts.binary_search(unknown) {
+            Ok(ghost) => (own.len() + ghost) as u32,
+            Err(_) => unknown - own.start as u32,
+        };
+        let patch = |(elements, global): (&BTreeSet<usize>, Vec<u32>)| {
+            let (unknowns, size) = (Vec::from_iter(global.iter().map(local)), global.len());
+            let place = |node: &u32| global.binary_search(node).map_or(FIXED, |at| at as u32);
+            let places = |element: usize| nodes(element).iter().map(place).collect();
+            let matrix =
+                operator.assemble_on(&Vec::from_iter(elements.iter().copied()), size, &places);
+            let solver = LocalSolver::Exact.factorise(&matrix, 1, &mut Analysis::default())?.solver;
+            let [residual, correction] = [(); 2].map(|()| vec![T::zero(); size]);
+            Ok(Patch { unknowns, solver, residual, correction, outcome: Ok(()) })
+        };
+        let patches = parallel::map(sets.iter().zip(unknowns).filter(|it| !it.1.is_empty()), patch);
+        let patches = patches.into_iter().collect::<Result<_, schwarz_mg_linalg::Error>>()?;
+        let ghosts = vec![T::zero(); ghosts.len()];
+        Ok(Some(Self { size: own.len(), patches, exchange, ghosts, count }))
+    }
+}
+
+impl<T: Real> PatchSet<T> for IrregularPatches<T> {
+    fn size(&self) -> usize {
+        self.size
+    }
+
+    fn correct(
+        &mut self,
+        correction: Correction,
+        _: Sides,
+        r: &[T],
+        x: &mut [T],
+    ) -> Result<(), schwarz_mg_linalg::Error> {
+        let Self { size, patches, exchange, ghosts, .. } = self;
+        exchange.fetch(r, ghosts, || ())?;
+        parallel::for_each(
+            patches,
+            |_, Patch { unknowns, solver, residual, correction, outcome }| {
+                for (entry, &unknown) in residual.iter_mut().zip(&*unknowns) {
+                    *entry = *r
+                        .get(unknown as usize)
+                        .unwrap_or_else(|| &ghosts[unknown as usize - *size]);
+                }
+                *outcome = solver.apply(residual, correction);
+            },
+        );
+        ghosts.fill(T::zero());
+        let weight = T::narrow(DAMPING * correction.weight);
+        for patch in patches {
+            std::mem::replace(&mut patch.outcome, Ok(()))?;
+            for (&value, &unknown) in patch.correction.iter().zip(&patch.unknowns) {
+                let sum = x.get_mut(unknown as usize);
+                *sum.unwrap_or_else(|| &mut ghosts[unknown as usize - *size]) += weight * value;
+            }
+        }
+        exchange.give_back(ghosts, x, |a, b| a + b, |_| ())
+    }
+
+    fn is_symmetric(&self, _: Variant) -> bool {
+        true
+    }
+
+    fn is_linear(&self) -> bool {
+        true
+    }
+}
