@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use super::in_double::InDouble;
 use super::plan::{Next, Plan};
 use super::ramped::InRampedBasis;
-use super::repeated::{CYCLES, Repeated};
+use super::repeated::{self, Repeated};
 use super::smoothing::Chosen;
 use super::{MakeFromOperator, MakeTransfer, Smoothing};
 use crate::aggregation::{Hierarchy, Kept, Stacking, built_in_cycle};
@@ -34,7 +35,7 @@ impl Levels {
     pub fn new(plan: &Plan<'_>, operator: &Arc<Laplacian<f64>>) -> Result<Self, Error> {
         let (settings, mut levels) = (plan.settings, Vec::new());
         let (descriptions, nodal) = (&mut levels, operator.space());
-        let ramped = plan.ramped_space(nodal)?;
+        let ramped = plan.has_ramps.then(|| nodal.with_ramps(plan.shapes.skew));
         let cycle: Box<dyn Preconditioner<f64>> = match plan.precision {
             Precision::Double => {
                 let (smoother, transfer, coarse_solver) = (
@@ -142,13 +143,21 @@ impl<T: Real> Descent<'_, T> {
                 &mut Stacking { scale: 1.0, cycle: Cycle::W, levels: self.descriptions },
             );
             let hierarchy = Hierarchy::new(Arc::new(operator.distributed_matrix()?), modes, kept)?;
-            let rest = hierarchy.stack::<T>(built_in_cycle(Cycle::W), kept, stacking)?;
+            let rest: Box<dyn Preconditioner<T>> = if self.plan.is_too_flat_to_round() {
+                Box::new(InDouble::new(hierarchy.stack(
+                    built_in_cycle(Cycle::W),
+                    kept,
+                    stacking,
+                )?))
+            } else {
+                Box::new(hierarchy.stack::<T>(built_in_cycle(Cycle::W), kept, stacking)?)
+            };
             let is_aggregated = self.descriptions.len() > depth + 1;
             let top = &mut self.descriptions[depth];
             *top = described(top.method.clone());
             // Other cycles than V come here several times anyway.
             if is_aggregated && depth > 0 && self.plan.cycle == Cycle::V {
-                top.method += &format!("; {CYCLES} cycles from here down");
+                top.method += &format!("; {} cycles from here down", repeated::cycles(&space));
                 return Ok(builder.build(Repeated::new(operator, rest)?)?);
             }
             return Ok(builder.build(rest)?);

@@ -1,6 +1,7 @@
 //! The Poisson problem on spectral elements: its settings here, the choices that they leave open
 //! in `plan` and `smoothing`, the cycle in `levels`, and solving in `solver`.
 
+mod in_double;
 mod levels;
 mod plan;
 mod ramped;

@@ -4,8 +4,9 @@
 use super::{Poisson, Smoothing};
 use crate::aggregation::SMALL_ENOUGH_TO_GATHER;
 use crate::cycle::Side;
-use crate::hierarchy::{Laplacian, Real, Shape, Space};
+use crate::hierarchy::{Laplacian, Real, Shape, Shapes, Space};
 use crate::linalg::{Guard, memory, vector};
+use crate::smoother::is_skewed;
 use crate::{Cycle, Error, Precision};
 
 /// The mesh is not coarsened further once a level is this small: solving it costs next to nothing.
@@ -14,16 +15,24 @@ const SMALL_ENOUGH_TO_STOP: usize = 1000;
 const SMALL_ENOUGH_TO_FACTORISE: [usize; 2] = [30_000, 4000];
 /// A level whose mesh cannot coarsen on its ranks moves to every rank, unless it is larger than this.
 const LARGEST_GATHERED: usize = 200_000;
-/// Point smoothing and coarser meshes fail on longer cells, and on greater jumps within an element.
+/// Point smoothing fails on longer cells.
 const LONGEST_FOR_POINT_SMOOTHING: f64 = 8.0;
+/// Coarser meshes fail on greater jumps within an element.
 const GREATEST_HIDDEN_CONTRAST: f64 = 8.0;
 /// Up to this ratio of an element's lengths, point smoothing loses nothing.
 const NEARLY_CUBIC: f64 = 1.25;
 /// Beyond this ratio of stiffnesses, single precision costs iterations.
 const WIDEST_SINGLE_SPAN: f64 = 1e4;
-
-/// From this mean cosine between the axes of an element on, a mesh counts as sheared.
-const SHEARED: f64 = 0.15;
+/// The same for the aspect ratio of an element. The kernels take differences before they sum, so only
+/// assembled matrices lose its square.
+const FLATTEST_IN_SINGLE: f64 = 1e5;
+/// Ramps know nothing of a Robin term, which must stay below the conductance of an element.
+const GREATEST_ROBIN_ON_RAMPS: f64 = 1.0;
+/// From here on most neighbours share a lane, and a halo on boxes costs less than the sweeps it saves.
+const REFINEMENTS_FOR_A_HALO: u32 = 2;
+/// On ramps the next order is 1, or from these orders on a third, in two and three dimensions. Between 2
+/// and 12, a further level saves less than it costs.
+const NEEDS_A_MIDDLE_ORDER: [usize; 2] = [9, 6];
 
 /// From this ratio of `k + c h²` between neighbours on, the cycle is built for jumps.
 const GREAT_JUMP: f64 = 50.0;
@@ -47,15 +56,12 @@ pub(super) struct Plan<'a> {
     pub scale: f64,
     /// Whether all elements are boxes of one material whose sides differ by a small factor at most.
     pub is_regular: bool,
-    /// Whether the elements are skewed on average.
-    pub is_sheared: bool,
     /// Whether a coefficient jumps by a great factor somewhere.
     pub has_jumps: bool,
     pub cycle: Cycle,
-    /// The greatest ratio of an element's lengths.
-    aspect: f64,
-    /// How far the elements are from cubes: the greatest condition number of their Jacobians.
-    pub distortion: f64,
+    pub shapes: Shapes,
+    /// Whether the levels above order 1 work in the ramped basis.
+    pub has_ramps: bool,
 }
 
 impl Poisson {
@@ -97,15 +103,8 @@ impl<'a> Plan<'a> {
         const REGULAR_RATIO: f64 = 2.5;
         let (mesh, ranks, materials) =
             (&settings.mesh, &settings.communicator, operator.materials().own());
-        let lengths = || {
-            mesh.cell_jacobians().map(|jacobian| {
-                extremes((0..mesh.dimension()).map(|axis| jacobian.half_length(axis)))
-            })
-        };
-        let [shortest, longest] = extremes(lengths().flatten());
-        let aspect = lengths().map(|[short, long]| long / short).fold(1.0, f64::max);
-        let cells = mesh.cell_jacobians().count() as f64;
-        let shear = mesh.cell_jacobians().map(|jacobian| jacobian.shear()).sum::<f64>() / cells;
+        let shapes = mesh.shapes(&|centre| is_skewed(mesh.dimension(), centre));
+        let Shapes { shortest, longest, aspect, greatest_skew, .. } = shapes;
         let on_all = |[least, most]: [f64; 2]| {
             Ok::<_, Error>([-ranks.largest(-least)?, ranks.largest(most)?])
         };
@@ -129,8 +128,9 @@ impl<'a> Plan<'a> {
 
         let has_own_parts = settings.has_own_parts();
         let is_anchored = operator.space().is_fixed_everywhere();
-        let range = (stiffest / softest).max(operator.absorption_ratio()?);
-        let span = (diffusion[1] / diffusion[0]).max(aspect * aspect).max(range / 1e16);
+        let absorption = operator.absorption_ratio()?;
+        let range = (stiffest / softest).max(absorption);
+        let span = (diffusion[1] / diffusion[0]).max(greatest_skew.powi(2)).max(range / 1e16);
         let needs_double = has_own_parts || settings.krylov.chosen_side() == Some(Side::Left);
         if has_own_parts && settings.precision == Some(Precision::Single) {
             return Err(Error::Inapplicable {
@@ -140,6 +140,7 @@ impl<'a> Plan<'a> {
         }
         let is_single = !needs_double
             && span <= WIDEST_SINGLE_SPAN
+            && aspect <= FLATTEST_IN_SINGLE
             && (is_anchored || reaction[0] * shortest * shortest > 1e-3 * diffusion[1]);
         if settings.smoothing != Smoothing::default() && settings.smoother.is_some() {
             return Err(Error::Inapplicable {
@@ -149,52 +150,50 @@ impl<'a> Plan<'a> {
         }
         let has_jumps = diffusion[1] + reaction[1] * longest * longest > GREAT_JUMP * diffusion[0]
             && ranks.largest(operator.materials().greatest_jump())? > GREAT_JUMP;
+        let is_regular = mesh.shape() == Shape::Box
+            && longest <= REGULAR_RATIO * shortest
+            && diffusion[1] <= 1.5 * diffusion[0]
+            && !has_jumps;
+        let has_reaction_jumps = has_jumps && reaction[1] * longest * longest > diffusion[0];
+        let has_great_robin =
+            operator.space().medium().has_robin_terms() && absorption > GREATEST_ROBIN_ON_RAMPS;
+        let suits_a_halo = is_regular && mesh.refinements() >= REFINEMENTS_FOR_A_HALO;
+        let has_ramps = !(suits_a_halo || has_reaction_jumps || has_great_robin)
+            && !settings.smoothing.asks_for_schwarz()
+            && !has_own_parts
+            && settings.max_levels.is_none()
+            && settings.coarse_orders.as_ref().is_none_or(|orders| orders.last() == Some(&1))
+            && settings.order > 1
+            && !ranks.all(!operator.space().has_free_vertex())?;
         Ok(Self {
             settings,
+            is_regular,
+            shapes,
+            has_ramps,
             has_jumps,
-            is_sheared: shear > SHEARED,
             // Where stiff blocks touch at a point, each level overrates the contact. A V cycle multiplies those errors.
             cycle: settings.cycle.unwrap_or(if has_jumps { Cycle::W } else { Cycle::V }),
-            orders: orders(settings)?,
+            orders: orders(settings, has_ramps)?,
             precision: settings.precision.unwrap_or(if is_single {
                 Precision::Single
             } else {
                 Precision::Double
             }),
             scale: vector::unit_scale(softest.sqrt() * stiffest.sqrt()),
-            is_regular: mesh.shape() == Shape::Box
-                && longest <= REGULAR_RATIO * shortest
-                && diffusion[1] <= 1.5 * diffusion[0]
-                && !has_jumps,
-            aspect,
-            distortion: mesh
-                .cell_jacobians()
-                .map(|jacobian| jacobian.distortion(mesh.dimension()))
-                .fold(1.0, f64::max),
         })
     }
 
     pub fn has_long_cells(&self) -> bool {
-        self.aspect > LONGEST_FOR_POINT_SMOOTHING
+        self.shapes.aspect.max(self.shapes.greatest_skew) > LONGEST_FOR_POINT_SMOOTHING
     }
 
     pub fn has_cubes(&self) -> bool {
-        self.aspect <= NEARLY_CUBIC
+        self.shapes.aspect <= NEARLY_CUBIC
     }
 
-    /// The finest space in the ramped basis, if the levels above order 1 are to work in that. They
-    /// must then all be smoothed, and by the default patches.
-    pub fn ramped_space(&self, space: &Space) -> Result<Option<Space>, Error> {
-        let settings = self.settings;
-        let is_suited = self.is_sheared
-            && !self.has_jumps
-            && !space.medium().has_terms_of_order_zero()
-            && !settings.smoothing.asks_for_schwarz()
-            && !settings.has_own_parts()
-            && settings.max_levels.is_none()
-            && self.orders.last() == Some(&1)
-            && space.with_order(1)?.layout().total() > 0;
-        Ok(is_suited.then(|| space.with_ramps(self.distortion)))
+    /// Whether an assembled matrix would lose the weak axes of its elements in single precision.
+    pub fn is_too_flat_to_round(&self) -> bool {
+        self.shapes.aspect.powi(2) > WIDEST_SINGLE_SPAN
     }
 
     /// What follows the level that has this operator and this many levels above it.
@@ -212,14 +211,13 @@ impl<'a> Plan<'a> {
         if let Some(&order) = self.orders.iter().find(|&&order| order < space.order()) {
             let lower = space.with_order(order)?;
             return Ok(unless_empty(if space.ramps().is_some() {
-                lower.with_ramps(self.distortion)
+                lower.with_ramps(self.shapes.skew)
             } else {
                 lower
             }));
         }
-        let is_smooth = !self.has_long_cells()
-            && ranks.largest(operator.materials().contrast_after_coarsening())?
-                <= GREATEST_HIDDEN_CONTRAST;
+        let is_smooth = ranks.largest(operator.materials().contrast_after_coarsening())?
+            <= GREATEST_HIDDEN_CONTRAST;
         let is_forced = depth == 0 && self.settings.smoothing != Smoothing::default();
         if space.mesh().refinements() == 0
             || !(is_smooth || is_forced)
@@ -251,15 +249,15 @@ impl<'a> Plan<'a> {
     }
 }
 
-fn orders(settings: &Poisson) -> Result<Vec<usize>, Error> {
-    let halved = || {
-        std::iter::successors(Some(settings.order), |&order| {
-            (order > 1).then_some(order.div_ceil(2))
-        })
-        .skip(1)
-        .collect()
+fn orders(settings: &Poisson, has_ramps: bool) -> Result<Vec<usize>, Error> {
+    let lower = |&order: &usize| match order {
+        1 => None,
+        _ if !has_ramps => Some(order.div_ceil(2)),
+        _ if order < NEEDS_A_MIDDLE_ORDER[settings.mesh.dimension() - 2] => Some(1),
+        _ => Some(order.div_ceil(3)),
     };
-    let orders = settings.coarse_orders.clone().unwrap_or_else(halved);
+    let chosen = || std::iter::successors(lower(&settings.order), lower).collect();
+    let orders = settings.coarse_orders.clone().unwrap_or_else(chosen);
     if settings
         .max_levels
         .is_some_and(|most| most == 0 || settings.coarse_orders.is_some() && orders.len() >= most)

@@ -2,28 +2,26 @@
 
 use crate::cycle::Multigrid;
 use crate::hierarchy::{Prolongation, Real, Space};
-use crate::linalg::{self, Buffer, vector};
+use crate::linalg::{self, Buffer};
 use crate::{Error, Preconditioner, Transfer};
 
 /// `T M⁻¹ Tᵀ`, where `T` turns coefficients into nodal values.
 pub(super) struct InRampedBasis<T: Real> {
     change: Prolongation<T>,
     cycle: Multigrid<'static, T>,
-    moments: Buffer<T>,
     coefficients: Buffer<T>,
 }
 
 impl<T: Real> InRampedBasis<T> {
     pub fn new(nodal: &Space, ramped: &Space, cycle: Multigrid<'static, T>) -> Result<Self, Error> {
-        let [moments, coefficients] = [(); 2].map(|()| Buffer::zeros(nodal.unknowns()));
-        Ok(Self { change: Prolongation::new(nodal, ramped)?, cycle, moments, coefficients })
+        let coefficients = Buffer::zeros(nodal.unknowns());
+        Ok(Self { change: Prolongation::new(nodal, ramped)?, cycle, coefficients })
     }
 
     fn around(&mut self, run: Run<T>, r: &[T], z: &mut [T]) -> Result<(), linalg::Error> {
-        self.change.restrict(r, &mut self.moments)?;
-        run(&mut self.cycle, &self.moments, &mut self.coefficients)?;
-        vector::clear(z);
-        self.change.prolong_and_add(&self.coefficients, z)
+        self.change.restrict(r, z)?;
+        run(&mut self.cycle, z, &mut self.coefficients)?;
+        self.change.prolong(&self.coefficients, z)
     }
 }
 
@@ -31,7 +29,7 @@ type Run<T> = fn(&mut Multigrid<'static, T>, &[T], &mut [T]) -> Result<(), linal
 
 impl<T: Real> Preconditioner<T> for InRampedBasis<T> {
     fn size(&self) -> usize {
-        self.moments.len()
+        self.coefficients.len()
     }
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), linalg::Error> {

@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use crate::cycle::Multigrid;
-use crate::hierarchy::{Laplacian, Real};
+use crate::hierarchy::{Laplacian, Real, Space};
 use crate::linalg::{self, Buffer, Smoother};
 use crate::smoother::{Polynomial, Relaxation};
 use crate::{Error, Operator, Preconditioner};
 
 /// One cycle of aggregation is weaker than the smoothers above it, and would set the rate of the
-/// whole. Three cost little on a level so small, and an odd degree keeps the result definite.
-pub(super) const CYCLES: usize = 3;
+/// whole. These are the fewest that do not.
+pub(super) fn cycles(space: &Space) -> usize {
+    if space.mesh().dimension() == 2 { 3 } else { 2 }
+}
+
 /// The condition number that a cycle typically leaves.
 const RANGE: f64 = 1.87;
 
@@ -22,10 +24,13 @@ pub(super) struct Repeated<T: Real> {
 }
 
 impl<T: Real> Repeated<T> {
-    pub fn new(operator: Arc<Laplacian<T>>, cycle: Multigrid<'static, T>) -> Result<Self, Error> {
+    pub fn new(
+        operator: Arc<Laplacian<T>>,
+        cycle: Box<dyn Preconditioner<T>>,
+    ) -> Result<Self, Error> {
         // A symmetric cycle never overshoots, so no eigenvalue is above 1.
         let cycles = Relaxation::builder()
-            .steps(CYCLES)
+            .steps(cycles(operator.space()))
             .polynomial(Polynomial::Chebyshev { range: RANGE })
             .eigenvalue_bound(1.0)
             .build(&*operator, cycle)?;

@@ -2,9 +2,9 @@
 
 use super::Smoothing;
 use super::plan::Plan;
-use crate::hierarchy::{Laplacian, Ramps, Real, Shape};
+use crate::hierarchy::{Laplacian, Ramps, Real, Shape, Shapes};
 use crate::smoother::{ElementSchwarz, Jacobi, Patches, Polynomial, PostSmoothing, Relaxation};
-use crate::smoother::{largest_eigenvalue, on_ramps};
+use crate::smoother::{JoinedPatches, largest_eigenvalue, on_ramps, rough_largest_eigenvalue};
 use crate::{Error, Method, Operator, Variant};
 
 const MOST_STEPS: usize = 16;
@@ -12,9 +12,15 @@ const STEPS_FOR_JUMPS: usize = 3;
 /// In two and three dimensions. In three, that level is a smaller part of the whole.
 const STEPS_AT_ORDER_TWO: [usize; 2] = [4, 6];
 const STEPS_AT_ORDER_TWO_ON_TOP: [usize; 2] = [3, 4];
+/// Fewer would leave most of an iteration to the transfers and to CG.
 const FEWEST_STEPS_ON_RAMPS: usize = 3;
+/// The least eigenvalue that the next level leaves to ramps on cubes, and the power of the skew by which
+/// it falls. They were fitted at skews up to 8, where a factor of 1.5 costs a tenth of the time.
+const LEAST_ON_CUBES: f64 = 0.33;
+const FALL_WITH_SKEW: f64 = 1.25;
+/// Boxes fit elements of more skew so badly that a halo gains less than it costs.
+const GREATEST_SKEW_FOR_A_HALO: f64 = 1.05;
 const WIDENING_WITHOUT_HALO: f64 = 1.5;
-const WIDENING_ON_RAMPS: f64 = 2.5;
 
 /// A smoother, and its description.
 pub(super) struct Chosen<T: Real> {
@@ -36,39 +42,53 @@ impl Plan<'_> {
         if let Some(ramps) = operator.space().ramps() {
             return self.ramped(operator, ramps);
         }
-        let order = operator.space().order();
-        let given = if order > 1 || self.settings.order == 1 {
-            self.settings.smoothing
-        } else {
-            Smoothing::default()
-        };
+        let (order, given) = (operator.space().order(), self.given(operator));
         // A patch of order 2 has five nodes along an axis for two unknowns, which only pays on a hard mesh.
         let is_easy = self.is_regular
             && (self.settings.order > 2 || self.has_cubes() && given == Smoothing::default());
         let is_low = order == 1 || order == 2 && is_easy;
-        if is_low && !given.asks_for_schwarz() {
-            self.jacobi(operator, given)
-        } else {
+        if !is_low || given.asks_for_schwarz() {
             self.schwarz(operator, given)
+        } else if self.has_long_cells() {
+            self.ramped(operator, &Ramps::nodal(operator.space().basis()))
+        } else {
+            self.jacobi(operator, given)
         }
     }
 
-    /// The sweeps follow the width of the spectrum, as in [`steps_for`]. Lower orders get more, since
-    /// theirs are cheap.
+    /// Chebyshev covers the spectrum down to where the next level takes over, and needs the root of
+    /// that range in steps.
     fn ramped<T: Real>(&self, operator: &Laplacian<T>, ramps: &Ramps) -> Result<Chosen<T>, Error> {
-        let (given, mut schwarz) = (self.settings.smoothing, on_ramps(operator, ramps)?);
-        let largest = largest_eigenvalue(operator, &mut schwarz)?;
-        let cheapness = (self.settings.order + 1) as f64 / (operator.space().order() + 1) as f64;
-        let width = WIDENING_ON_RAMPS * largest * self.distortion.sqrt() * cheapness;
-        let degree = given.steps.map_or(width.sqrt().min(MOST_STEPS as f64), |steps| steps as f64);
-        let steps = given.steps.unwrap_or((degree.round() as usize).max(FEWEST_STEPS_ON_RAMPS));
+        let (given, mut schwarz) = (self.given(operator), on_ramps(operator, ramps)?);
+        let joined = JoinedPatches::add_to(&mut schwarz, operator, self.shapes.skew)?;
+        let largest = rough_largest_eigenvalue(operator, &mut schwarz)?;
+        let range = largest * self.skew_left_by(joined).powf(FALL_WITH_SKEW) / LEAST_ON_CUBES;
+        let chosen = (range.sqrt().round() as usize).clamp(FEWEST_STEPS_ON_RAMPS, MOST_STEPS);
+        let steps = given.steps.unwrap_or(chosen);
+        let reached = given.steps.map_or(range, |steps| range.max((steps as f64).powi(2)));
         let polynomial = given.polynomial.unwrap_or(match steps {
             1 => Polynomial::Damped,
-            _ => Polynomial::Chebyshev { range: 2.0 * degree.max(2.0).powi(2) },
+            _ => Polynomial::Chebyshev { range: reached.clamp(2.0, 4.0 * (steps as f64).powi(2)) },
         });
         let builder = Relaxation::builder().eigenvalue_estimate(largest).polynomial(polynomial);
         let relaxation = builder.steps(steps).build(operator, schwarz)?;
-        Ok(Chosen { method: format!("WRASH on ramps, diagonalised; {relaxation}"), relaxation })
+        let basis = if operator.space().order() > 1 { " on ramps" } else { "" };
+        Ok(Chosen {
+            method: format!("WRASH{basis}, diagonalised{joined}; {relaxation}"),
+            relaxation,
+        })
+    }
+
+    /// The worst elements count in full if no exact patch has taken them.
+    fn skew_left_by(&self, joined: JoinedPatches) -> f64 {
+        let Shapes { skew, greatest_skew, has_exempt_cells, .. } = self.shapes;
+        if has_exempt_cells && joined.exact == 0 { skew.max(greatest_skew) } else { skew }
+    }
+
+    /// The user's settings do not reach order 1 below a higher order.
+    fn given<T: Real>(&self, operator: &Laplacian<T>) -> Smoothing {
+        let is_reached = operator.space().order() > 1 || self.settings.order == 1;
+        if is_reached { self.settings.smoothing } else { Smoothing::default() }
     }
 
     fn schwarz<T: Real>(
@@ -76,9 +96,7 @@ impl Plan<'_> {
         operator: &Laplacian<T>,
         given: Smoothing,
     ) -> Result<Chosen<T>, Error> {
-        // Boxes fit sheared elements so badly that a halo gains less than it costs.
-        let drops_halo = self.is_sheared
-            && !self.has_long_cells()
+        let drops_halo = self.shapes.skew > GREATEST_SKEW_FOR_A_HALO
             && given.patches.is_none()
             && given.local_solver.is_none()
             && given.variant.is_none();
@@ -94,6 +112,13 @@ impl Plan<'_> {
         settings = patches.into_iter().fold(settings, ElementSchwarz::patches);
         settings = given.local_solver.into_iter().fold(settings, ElementSchwarz::local_solver);
         let mut schwarz = settings.build(operator)?;
+        let joined = match self.is_regular || given.asks_for_schwarz() {
+            true => JoinedPatches::default(),
+            false => JoinedPatches::add_to(&mut schwarz, operator, self.shapes.skew)?,
+        };
+        let is_flat = joined.chains + joined.sheets > 0;
+        let stretch = if is_flat { JoinedPatches::FLATTEST_LEFT } else { self.shapes.aspect };
+        let distortion = self.skew_left_by(joined) * (stretch + stretch.recip()) / 2.0;
 
         // A variant that was asked for is applied on both sides, as it is.
         let suits_cg = given.variant.is_none()
@@ -111,9 +136,8 @@ impl Plan<'_> {
             && operator.space().layout().total() > 0;
         if is_adapted {
             let largest = largest_eigenvalue(operator, &mut schwarz)?;
-            let width = largest
-                * self.distortion.sqrt()
-                * if drops_halo { WIDENING_WITHOUT_HALO } else { 1.0 };
+            let width =
+                largest * distortion.sqrt() * if drops_halo { WIDENING_WITHOUT_HALO } else { 1.0 };
             builder = builder.eigenvalue_estimate(largest);
             steps = steps_for(width).max(if self.has_jumps { STEPS_FOR_JUMPS } else { 1 });
         }
@@ -130,7 +154,7 @@ impl Plan<'_> {
             _ => Polynomial::FourthKind,
         });
         let relaxation = builder.steps(steps).polynomial(polynomial).build(operator, schwarz)?;
-        Ok(Chosen { method: format!("{settings}; {relaxation}"), relaxation })
+        Ok(Chosen { method: format!("{settings}{joined}; {relaxation}"), relaxation })
     }
 
     /// The sweeps double from each mesh to the next coarser one. That costs little, and keeps a V cycle

@@ -46,20 +46,6 @@ impl Jacobian {
         (squares.sum::<f64>() / axes as f64).sqrt()
     }
 
-    /// The greatest cosine between two axes.
-    pub fn shear(&self) -> f64 {
-        let [a, b, c] = [0, 1, 2].map(|axis| times(self.half_length(axis).recip(), self.0[axis]));
-        dot(a, b).abs().max(dot(b, c).abs()).max(dot(a, c).abs())
-    }
-
-    /// The condition number in the Frobenius norm, scaled to 1 on a square or cube.
-    pub fn distortion(&self, axes: usize) -> f64 {
-        let size = |vectors: [Vector; 3]| {
-            vectors[..axes].iter().map(|&vector| dot(vector, vector)).sum::<f64>().sqrt()
-        };
-        size(self.0) * size(self.cofactors()) / self.determinant().abs() / axes as f64
-    }
-
     /// The greatest of the element's lengths over the least.
     pub fn aspect(&self, axes: usize) -> f64 {
         let lengths = (0..axes).map(|axis| self.half_length(axis));

@@ -197,18 +197,6 @@ impl Mesh {
         self.tensor().maps.iter().map(CellMap::shape).max().unwrap_or(crate::Shape::Box)
     }
 
-    /// The derivative at the centre of each cell, scaled to the cell's elements.
-    pub fn cell_jacobians(&self) -> impl Iterator<Item = Jacobian> {
-        let size = 0.5f64.powi(self.refinements as i32);
-        let axes = self.dimension();
-        self.tensor().maps.iter().map(move |map| {
-            let Jacobian(columns) = map.whole().jacobian([0.0; 3]);
-            Jacobian(std::array::from_fn(|axis| {
-                crate::point::times(if axis < axes { size } else { 1.0 }, columns[axis])
-            }))
-        })
-    }
-
     /// The cell that an element comes from.
     #[inline]
     pub fn cell_of(&self, element: usize) -> usize {

@@ -1,0 +1,41 @@
+//! Lets a cycle in double precision serve below levels in any precision.
+
+use crate::Preconditioner;
+use crate::cycle::Multigrid;
+use crate::hierarchy::Real;
+use crate::linalg::{self, Buffer, vector};
+
+pub(super) struct InDouble {
+    cycle: Multigrid<'static, f64>,
+    residual: Buffer<f64>,
+    correction: Buffer<f64>,
+}
+
+impl InDouble {
+    /// The `cycle` is symmetric.
+    pub fn new(cycle: Multigrid<'static, f64>) -> Self {
+        let [residual, correction] = [(); 2].map(|()| Buffer::zeros(cycle.size()));
+        Self { cycle, residual, correction }
+    }
+}
+
+impl<T: Real> Preconditioner<T> for InDouble {
+    fn size(&self) -> usize {
+        self.residual.len()
+    }
+
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), linalg::Error> {
+        vector::map(r, &mut self.residual, |entry, _| entry.into());
+        self.cycle.apply(&self.residual, &mut self.correction)?;
+        vector::map(&self.correction, z, |entry, _| T::narrow(entry));
+        Ok(())
+    }
+
+    fn is_symmetric(&self) -> bool {
+        true
+    }
+
+    fn is_linear(&self) -> bool {
+        true
+    }
+}
