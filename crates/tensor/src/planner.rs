@@ -121,6 +121,9 @@ impl<'a> Planner<'a> {
                 Placement::Scattered(sources) if sources.iter().all(Option::is_none) => {
                     self.clear(brick)
                 }
+                Placement::Scattered(sources) if let Some(first) = self.adjacent(&sources) => {
+                    self.interleave(brick, first)
+                }
                 Placement::Scattered(sources) => {
                     self.index(brick, Lanes::new(&self.given[brick], &sources));
                     is_indexed = true;
@@ -131,6 +134,15 @@ impl<'a> Planner<'a> {
         self.lines.dedup();
         self.plan.distant.items.append(&mut self.lines);
         self.plan.end_batch(self.reach, is_indexed);
+    }
+
+    /// The source of the first lane, if the others follow it within the run.
+    fn adjacent(&self, sources: &[Option<Source>; LANES]) -> Option<Source> {
+        let Source { first, steps } = sources[0]?;
+        let follows =
+            |lane: usize| sources[lane] == Some(Source { first: first + lane as u32, steps });
+        let is_own = self.own.contains(&(first as usize)) && first as usize + LANES <= self.own.end;
+        sources[0].filter(|_| (1..LANES).all(follows) && is_own)
     }
 
     fn interleave(&mut self, brick: usize, source: Source) {

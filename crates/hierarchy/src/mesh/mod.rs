@@ -135,6 +135,11 @@ impl Mesh {
         self.cells.tensor.get().expect("whatever uses elements has split the simplices")
     }
 
+    /// Whether every element has this slot in common with its siblings alone: the other parts of a split cell.
+    pub(crate) fn is_among_siblings(&self, slot: Slot) -> bool {
+        self.refinements == 0 && self.tensor().is_split && !slot.0[..self.dimension()].contains(&0)
+    }
+
     /// The bits of an element's index that give its place in its cell.
     pub(crate) fn child_bits(&self) -> u32 {
         self.refinements * self.dimension() as u32

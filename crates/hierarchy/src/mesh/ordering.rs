@@ -1,8 +1,10 @@
 //! The Morton curve, which keeps neighbours in space close together in memory.
 
-use schwarz_mg_tensor::Dimension;
+use std::ops::Range;
 
-use crate::point::Vector;
+use schwarz_mg_tensor::{Dimension, LANES};
+
+use crate::point::{Vector, plus};
 
 /// The bits of each coordinate that fit a code in any dimension.
 const BITS: u32 = 21;
@@ -85,6 +87,35 @@ pub(super) fn along_the_curve(
     };
     let mut order: Vec<usize> = (0..centres.len()).collect();
     order.sort_by_cached_key(|&cell| encode(dimension, quantised(&centres[cell])));
+    order
+}
+
+/// The same for the parts of cells that have these `counts` of them. Each batch takes the same part of
+/// its cells, so that what the parts of a cell share moves as whole rows.
+pub(super) fn by_siblings(
+    dimension: Dimension,
+    centres: &[Vector],
+    spacing: f64,
+    counts: impl Iterator<Item = usize>,
+) -> Vec<usize> {
+    let cells: Vec<Range<usize>> =
+        counts.scan(0, |next, count| Some(std::mem::replace(next, *next + count)..*next)).collect();
+    let mean = |parts: &Range<usize>| {
+        let share = 1.0 / parts.len() as f64;
+        centres[parts.clone()].iter().fold([0.0; 3], |sum, &centre| plus(sum, share, centre))
+    };
+    let (mut order, mut waiting) = (Vec::with_capacity(centres.len()), [const { Vec::new() }; 9]);
+    for cell in along_the_curve(dimension, &Vec::from_iter(cells.iter().map(mean)), spacing) {
+        let alike: &mut Vec<Range<usize>> = &mut waiting[cells[cell].len()];
+        alike.push(cells[cell].clone());
+        if alike.len() == LANES {
+            for part in 0..cells[cell].len() {
+                order.extend(alike.iter().map(|parts| parts.start + part));
+            }
+            alike.clear();
+        }
+    }
+    order.extend(waiting.into_iter().flatten().flatten());
     order
 }
 

@@ -25,6 +25,8 @@ pub(super) struct TensorCells {
     pub topology: Topology,
     /// The cell of each part of each listed cell, in the order of the listing.
     pub places: Vec<u32>,
+    /// Whether they are parts, whose first corner is a corner of the listed cell.
+    pub is_split: bool,
     /// Built when the first point is looked up.
     pub tree: OnceLock<BoxTree>,
     pub pieces: OnceLock<Vec<u32>>,
@@ -72,7 +74,15 @@ impl Connected {
             maps.iter().map(|map| plane.components(map.whole().position([0.0; 3]))).collect();
         let spacing =
             maps.first().map_or(1.0, |it| 2.0 * it.whole().jacobian([0.0; 3]).half_length(0));
-        let order = ordering::along_the_curve(dimension, &centres, spacing);
+        let order = match is_split {
+            true => ordering::by_siblings(
+                dimension,
+                &centres,
+                spacing,
+                listing.cells.iter().map(parts_of),
+            ),
+            false => ordering::along_the_curve(dimension, &centres, spacing),
+        };
         let mut places = vec![0; order.len()];
         order.iter().zip(0..).for_each(|(&listed, place)| places[listed] = place);
         let mut targets = places.clone();
@@ -85,8 +95,14 @@ impl Connected {
             }
         }
         let topology = Topology::new(dimension, &outlines)?;
-        let cells =
-            TensorCells { maps, topology, places, tree: OnceLock::new(), pieces: OnceLock::new() };
+        let cells = TensorCells {
+            maps,
+            topology,
+            places,
+            is_split,
+            tree: OnceLock::new(),
+            pieces: OnceLock::new(),
+        };
         conformity::check_curved_faces(dimension, &cells, &outlines)?;
         Ok(Self { cells, outlines, vertices })
     }

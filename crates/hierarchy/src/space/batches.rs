@@ -49,9 +49,11 @@ impl Batches {
         let balanced = (total / (FAMILIES_FOR_A_RANK * ranks.size())).max(1).ilog2() / axes;
         let coarsenings =
             if ranks.is_single() { mesh.refinements() } else { balanced.min(mesh.refinements()) };
-        let first = |rank: usize| {
-            ((total >> (axes * coarsenings)) * rank / ranks.size()) << (axes * coarsenings)
-        };
+        // Ranks of an unrefined mesh begin with a whole batch, which keeps siblings in their lanes.
+        let is_large = total >= FAMILIES_FOR_A_RANK * LANES * ranks.size();
+        let unit =
+            if mesh.refinements() == 0 && is_large { LANES } else { 1 << (axes * coarsenings) };
+        let first = |rank: usize| (total.div_ceil(unit) * rank / ranks.size() * unit).min(total);
         let own = first(ranks.rank())..first(ranks.rank() + 1);
         let shallow = Self {
             dimension: mesh.axes(),

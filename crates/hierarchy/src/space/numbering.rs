@@ -1,9 +1,9 @@
 //! The index of every unknown.
 //!
 //! Each vertex, edge and face belongs to the first element that has it, and so to that element's
-//! rank. The nodes of a batch are numbered slot by slot. Inside its families the lanes are fastest,
-//! so that a row is contiguous in a vector. On their surfaces, where the neighbours of different lanes
-//! have nothing in common, the nodes of each edge and face are.
+//! rank. The nodes of a batch are numbered slot by slot. Inside its families and split cells the
+//! lanes are fastest, so that a row is contiguous in a vector. On their surfaces, where the neighbours
+//! of different lanes have nothing in common, the nodes of each edge and face are.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -96,6 +96,7 @@ impl Numbering {
                     u16::from(self.mesh.owns(element, slot) && !self.is_fixed(element, slot))
                         << lane;
             }
+            block.is_interleaved = block.lanes == u16::MAX && self.mesh.is_among_siblings(slot);
         }
     }
 
