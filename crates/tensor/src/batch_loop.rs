@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::copies::{Gather, Scatter};
 use crate::footprint::Consignment;
+use crate::prefetch::prefetch_all;
 use crate::segment::RunPlan;
 use crate::{Float, Footprint, Row, Simd};
 
@@ -111,6 +112,11 @@ impl Footprint {
                 if reach > started {
                     let end = reach.max(started + LEAST_STARTED).min(share.len());
                     start.write(origin, std::mem::replace(&mut started, end)..end, share);
+                }
+                if let Start::From(vector) = start {
+                    let ahead = |reach: u32| (reach as usize + LEAST_STARTED).min(vector.len());
+                    let before = copies.run.reaches[copies.batch.saturating_sub(1)];
+                    prefetch_all(&vector[ahead(before)..ahead((origin + reach) as u32)]);
                 }
                 T::scatter(simd, Scatter { copies, share, outbox, scale, rows });
             }

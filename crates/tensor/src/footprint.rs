@@ -51,6 +51,8 @@ impl Footprint {
                 for batch in runs[run].batches.clone() {
                     planner.plan_batch(locate(batch));
                 }
+                planner.plan.shrink();
+                planner.exports.values_mut().for_each(Vec::shrink_to_fit);
                 planner
             })
             .collect();

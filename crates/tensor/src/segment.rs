@@ -110,6 +110,11 @@ impl<V> ByBatch<V> {
         self.starts.push(self.items.len() as u32);
     }
 
+    pub fn shrink(&mut self) {
+        self.items.shrink_to_fit();
+        self.starts.shrink_to_fit();
+    }
+
     #[inline(always)]
     pub fn range(&self, batch: usize) -> Range<usize> {
         self.starts[batch] as usize..self.starts[batch + 1] as usize
@@ -157,6 +162,17 @@ pub(crate) struct RunPlan {
 }
 
 impl RunPlan {
+    /// Gives back the spare room of the long lists.
+    pub fn shrink(&mut self) {
+        for IndexedCopies { vertices, edges, faces, .. } in [&mut self.reads, &mut self.writes] {
+            [vertices, edges, faces].into_iter().for_each(ByBatch::shrink);
+        }
+        self.interleaved.shrink();
+        self.firsts.shrink();
+        self.posted.shrink();
+        self.distant.shrink();
+    }
+
     pub fn end_batch(&mut self, reach: usize, is_indexed: bool) {
         self.is_indexed.push(is_indexed);
         for IndexedCopies { vertices, edges, faces, packed, strided, masked } in
