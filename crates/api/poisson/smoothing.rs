@@ -18,6 +18,8 @@ const FEWEST_STEPS_ON_RAMPS: usize = 3;
 /// it falls. They were fitted at skews up to 8, where a factor of 1.5 costs a tenth of the time.
 const LEAST_ON_CUBES: f64 = 0.33;
 const FALL_WITH_SKEW: f64 = 1.25;
+/// The largest eigenvalue is between 1.7 and 4 on the meshes that were tried.
+const USUAL_LARGEST: f64 = 3.0;
 /// Boxes fit elements of more skew so badly that a halo gains less than it costs.
 const GREATEST_SKEW_FOR_A_HALO: f64 = 1.05;
 const WIDENING_WITHOUT_HALO: f64 = 1.5;
@@ -59,15 +61,18 @@ impl Plan<'_> {
     /// Chebyshev covers the spectrum down to where the next level takes over, and needs the root of
     /// that range in steps.
     fn ramped<T: Real>(&self, operator: &Laplacian<T>, ramps: &Ramps) -> Result<Chosen<T>, Error> {
-        let (given, mut schwarz) = (self.given(operator), on_ramps(operator, ramps)?);
-        let joined = JoinedPatches::add_to(&mut schwarz, operator, self.shapes.skew)?;
-        let largest = rough_largest_eigenvalue(operator, &mut schwarz)?;
-        let range = largest * self.skew_left_by(joined).powf(FALL_WITH_SKEW) / LEAST_ON_CUBES;
-        let chosen = (range.sqrt().round() as usize).clamp(FEWEST_STEPS_ON_RAMPS, MOST_STEPS);
-        let steps = given.steps.unwrap_or(chosen);
+        let given = self.given(operator);
+        let (mut schwarz, joined) = on_ramps(operator, ramps, self.shapes.skew)?;
+        let widening = self.skew_left_by(joined).powf(FALL_WITH_SKEW) / LEAST_ON_CUBES;
+        let steps_at = |largest: f64| {
+            let chosen = (largest * widening).sqrt().round() as usize;
+            given.steps.unwrap_or(chosen.clamp(FEWEST_STEPS_ON_RAMPS, MOST_STEPS))
+        };
+        let largest = rough_largest_eigenvalue(operator, &mut schwarz, steps_at(USUAL_LARGEST))?;
+        let (range, steps) = (largest * widening, steps_at(largest));
         let reached = given.steps.map_or(range, |steps| range.max((steps as f64).powi(2)));
         let polynomial = given.polynomial.unwrap_or(match steps {
-            1 => Polynomial::Damped,
+            0 | 1 => Polynomial::Damped,
             _ => Polynomial::Chebyshev { range: reached.clamp(2.0, 4.0 * (steps as f64).powi(2)) },
         });
         let builder = Relaxation::builder().eigenvalue_estimate(largest).polynomial(polynomial);

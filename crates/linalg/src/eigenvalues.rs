@@ -62,6 +62,56 @@ pub fn largest<T: Scalar>(
     Ok(arnoldi.ritz_values()?.iter().fold(0.0, |most, value| value.norm().max(most)))
 }
 
+/// The same for a symmetric `A` and a definite `M`, by two or more steps of Lanczos's method in the
+/// recurrences of CG. It needs three vectors, and fewer steps.
+///
+/// The Ritz value nears the end of a dense spectrum as the inverse square of the steps, so its last
+/// rise tells about how much is still missing. Half of that is added.
+pub fn largest_of_symmetric<T: Scalar>(
+    a: &dyn Operator<T>,
+    m: &mut dyn Preconditioner<T>,
+    steps: usize,
+) -> Result<f64, Error> {
+    let (ranks, [mut r, mut p, mut q]) = (a.communicator(), [a.size(); 3].map(Buffer::zeros));
+    random::fill(&mut r, 1 + ranks.rank() as u64);
+    m.apply(&r, &mut p)?;
+    let mut rho = ranks.dot(&r, &p)?.real_part();
+    // The diagonal of the tridiagonal matrix, and the entries before it.
+    let (mut rows, mut carried, mut beside) = (Vec::<[f64; 2]>::new(), 0.0, 0.0);
+    loop {
+        a.apply(&p, &mut q)?;
+        let pivot = ranks.dot(&p, &q)?.real_part() / rho;
+        rows.push([pivot + carried, beside]);
+        if rows.len() == steps || !pivot.is_normal() {
+            break;
+        }
+        vector::add_scaled(T::from_real(-pivot.recip()), &q, &mut r);
+        m.apply(&r, &mut q)?;
+        let ratio = ranks.dot(&r, &q)?.real_part() / rho;
+        if !(T::EPSILON..f64::INFINITY).contains(&ratio) {
+            break;
+        }
+        vector::map(&q, &mut p, |z, p| z + p.times(ratio));
+        (rho, carried, beside) = (rho * ratio, pivot * ratio, pivot * ratio.sqrt());
+    }
+    if !rows.as_flattened().iter().all(|entry| entry.is_finite()) {
+        return Err(Error::NotFinite("an eigenvalue"));
+    }
+    let ritz_value = |size: usize| {
+        let entry = |i: usize, j: usize| rows[i.max(j)].get(i.abs_diff(j)).copied().unwrap_or(0.0);
+        Ok::<_, Error>(
+            symmetric(size, &entry)?.values.iter().fold(0.0, |most, it| it.abs().max(most)),
+        )
+    };
+    let last = ritz_value(rows.len())?;
+    if rows.len() < steps {
+        return Ok(last);
+    }
+    let missing =
+        (last - ritz_value(steps - 1)?) * (steps - 1).pow(2) as f64 / (2 * steps - 1) as f64;
+    Ok(last + missing / 2.0)
+}
+
 type Map<'a, T> = dyn FnMut(&[T], &mut [T]) -> Result<(), Error> + 'a;
 
 /// An orthonormal basis of a Krylov space from a random start, and the map's matrix in it.

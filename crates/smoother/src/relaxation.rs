@@ -21,14 +21,16 @@ pub fn largest_eigenvalue<T: Scalar>(
     Ok(eigenvalues::largest(operator, preconditioner, ARNOLDI_STEPS)?)
 }
 
-/// The same to within a tenth. That serves a Chebyshev polynomial of the first kind, which stays below 1
-/// some way beyond its interval.
+/// The same to within a tenth, where both are symmetric, for a Chebyshev polynomial of the first kind
+/// with about this many `sweeps`. The fewer those are, the farther beyond its interval it stays below 1.
 pub fn rough_largest_eigenvalue<T: Scalar>(
     operator: &dyn Operator<T>,
     preconditioner: &mut dyn Preconditioner<T>,
+    sweeps: usize,
 ) -> Result<f64, Error> {
-    const STEPS: usize = 7;
-    Ok(eigenvalues::largest(operator, preconditioner, STEPS)?)
+    const FEWEST_STEPS: usize = 5;
+    let steps = sweeps.saturating_add(1).clamp(FEWEST_STEPS, ARNOLDI_STEPS);
+    Ok(eigenvalues::largest_of_symmetric(operator, preconditioner, steps)?)
 }
 
 /// Whether an error says that the estimate of the largest eigenvalue is of no use.

@@ -2,7 +2,8 @@ use std::fmt::Debug;
 
 use crate::copies::{Gather, Scatter};
 use crate::simd::Lane;
-use crate::{BoxInverse, Interpolation, Metric, Ramping, ReferenceElement, Row, Simd};
+use crate::transposes::{FromLanes, ToLanes};
+use crate::{BoxInverse, Interpolation, LANES, Metric, Ramping, ReferenceElement, Row, Simd};
 use crate::{diagonalised, interpolation, laplacian, ramp};
 
 /// `f32` or `f64`, with its kernels.
@@ -34,6 +35,12 @@ pub trait Float: Lane + Into<f64> + PartialEq + Debug + Send + Sync + 'static {
 
     /// Changes the basis of a batch, in place.
     fn ramp(simd: Simd, ramping: Ramping<'_, Self>, values: &mut [Row<Self>]);
+
+    /// Lists the values of each lane, one lane after another. The rows come in fours.
+    fn to_lanes(simd: Simd, rows: &[Row<Self>], lists: &mut [Self]);
+
+    /// Fills rows, which come in fours, from a list for each lane.
+    fn from_lanes(simd: Simd, lists: &[&[Self]; LANES], rows: &mut [Row<Self>]);
 
     #[doc(hidden)]
     fn gather(simd: Simd, kernel: Gather<'_, Self>);
@@ -74,6 +81,14 @@ macro_rules! instantiate_kernels {
             #[inline(never)]
             fn ramp(simd: Simd, ramping: Ramping<'_, Self>, values: &mut [Row<Self>]) {
                 ramp::apply(simd, ramping, values);
+            }
+            #[inline(never)]
+            fn to_lanes(simd: Simd, rows: &[Row<Self>], lists: &mut [Self]) {
+                simd.run(ToLanes { rows, lists });
+            }
+            #[inline(never)]
+            fn from_lanes(simd: Simd, lists: &[&[Self]; LANES], rows: &mut [Row<Self>]) {
+                simd.run(FromLanes { lists, rows });
             }
             #[inline(never)]
             fn gather(simd: Simd, kernel: Gather<'_, Self>) {

@@ -78,6 +78,22 @@ impl Simd {
     }
 }
 
+#[doc(hidden)]
+impl Simd {
+    /// Runs plain loops over rows, compiled for this instruction set as far as they are inlined.
+    #[inline(always)]
+    pub fn vectorise(self, work: impl FnOnce()) {
+        struct Plain<F>(F);
+        impl<F: FnOnce()> Kernel for Plain<F> {
+            #[inline(always)]
+            fn run<S: Token>(self, _: S) {
+                self.0();
+            }
+        }
+        self.run(Plain(work));
+    }
+}
+
 impl Default for Simd {
     fn default() -> Self {
         Self::available()[0]

@@ -3,7 +3,7 @@
 use fearless_simd::{Select, Simd as Token, SimdBase, SimdMask};
 
 use crate::segment::{Indices, Small};
-use crate::simd::Lane;
+use crate::simd::{Kernel, Lane};
 use crate::{LANES, Row};
 
 type Quad<S, T> = <T as Lane>::Quad<S>;
@@ -125,6 +125,57 @@ pub(crate) fn add_rows<S: Token, T: Lane, const N: usize>(
                 SimdBase::from_slice(token, &rows[sources[node] as usize][first..first + 4]);
         }
         add::<S, T, N>(token, nodes, &firsts[first..], sums);
+    }
+}
+
+/// Copies rows, four at a time, into a list for each lane. The lists follow each other.
+pub(crate) struct ToLanes<'a, T> {
+    pub rows: &'a [Row<T>],
+    pub lists: &'a mut [T],
+}
+
+impl<T: Lane> Kernel for ToLanes<'_, T> {
+    #[inline(always)]
+    fn run<S: Token>(self, token: S) {
+        let Self { rows, lists } = self;
+        for (at, four) in rows.as_chunks::<4>().0.iter().enumerate() {
+            for first in (0..LANES).step_by(4) {
+                let mut quads = zeros::<S, T, 4>(token);
+                for row in 0..4 {
+                    quads[row] = SimdBase::from_slice(token, &four[row][first..first + 4]);
+                }
+                let quads = transposed::<S, T>(quads);
+                for lane in 0..4 {
+                    let place = (first + lane) * rows.len() + 4 * at;
+                    quads[lane].store_slice(&mut lists[place..place + 4]);
+                }
+            }
+        }
+    }
+}
+
+/// The inverse, from lists that lie anywhere.
+pub(crate) struct FromLanes<'a, T> {
+    pub lists: &'a [&'a [T]; LANES],
+    pub rows: &'a mut [Row<T>],
+}
+
+impl<T: Lane> Kernel for FromLanes<'_, T> {
+    #[inline(always)]
+    fn run<S: Token>(self, token: S) {
+        for (at, four) in self.rows.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+            for first in (0..LANES).step_by(4) {
+                let mut quads = zeros::<S, T, 4>(token);
+                for lane in 0..4 {
+                    let values = &self.lists[first + lane][4 * at..4 * at + 4];
+                    quads[lane] = SimdBase::from_slice(token, values);
+                }
+                let quads = transposed::<S, T>(quads);
+                for row in 0..4 {
+                    quads[row].store_slice(&mut four[row][first..first + 4]);
+                }
+            }
+        }
     }
 }
 

@@ -29,16 +29,26 @@ impl JoinedPatches {
         operator: &Laplacian<T>,
         skew: f64,
     ) -> Result<Self, Error> {
-        let mut added = Self::default();
-        if let Some(patches) = FlatPatches::new(operator, skew)? {
-            (added.chains, added.sheets) = (patches.chains, patches.sheets);
-            schwarz.add(patches);
-        }
+        let flat = FlatPatches::new(operator, skew)?;
+        let added = Self::of(flat.as_ref());
+        flat.into_iter().for_each(|patches| schwarz.add(patches));
+        added.with_exact(schwarz, operator)
+    }
+
+    pub(super) fn of<T: Real>(flat: Option<&FlatPatches<T>>) -> Self {
+        flat.map_or(Self::default(), |it| Self { chains: it.chains, sheets: it.sheets, exact: 0 })
+    }
+
+    pub(super) fn with_exact<T: Real>(
+        mut self,
+        schwarz: &mut Schwarz<T>,
+        operator: &Laplacian<T>,
+    ) -> Result<Self, Error> {
         if let Some(patches) = IrregularPatches::new(operator)? {
-            added.exact = patches.count;
+            self.exact = patches.count;
             schwarz.add(patches);
         }
-        Ok(added)
+        Ok(self)
     }
 }
 

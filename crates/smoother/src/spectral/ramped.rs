@@ -7,9 +7,11 @@ use std::f64::consts::SQRT_2;
 
 use schwarz_mg_hierarchy::{BatchLoop, Laplacian, Output, Ramps, Real, Space};
 use schwarz_mg_linalg::{Correction, Guess, parallel};
-use schwarz_mg_tensor::{AxisModes, BoxInverse, LANES, Row, RowStore, Start};
+use schwarz_mg_tensor::{AxisModes, BoxInverse, LANES, Row, RowStore, Start, prefetch_all};
 
 use super::box_fits::BoxFit;
+use super::flat::FlatPatches;
+use super::joined::JoinedPatches;
 use super::ramped_line::RampedLine;
 use super::stiffness_weights;
 use crate::schwarz::PatchSet;
@@ -21,11 +23,21 @@ struct RampedPatches<T: Real> {
     modes: Vec<Row<T>>,
     factors: RowStore<T>,
     weights: RowStore<T>,
+    /// They share the scatter of the boxes.
+    flat: Option<FlatPatches<T>>,
     batches: BatchLoop<T>,
 }
 
-/// The symmetric Schwarz operator on a space with these `ramps`.
-pub fn on_ramps<T: Real>(operator: &Laplacian<T>, ramps: &Ramps) -> Result<Schwarz<T>, Error> {
+/// Weights of up to this many rows are fetched a batch ahead. More would crowd the nearest cache.
+const MOST_PREFETCHED: usize = 128;
+
+/// The symmetric Schwarz operator on a space with these `ramps`, with the joined patches that a mesh
+/// of this typical `skew` needs.
+pub fn on_ramps<T: Real>(
+    operator: &Laplacian<T>,
+    ramps: &Ramps,
+    skew: f64,
+) -> Result<(Schwarz<T>, JoinedPatches), Error> {
     let (space, own) = (operator.space(), operator.space().own_elements());
     let fits = parallel::map(own.clone(), |element| {
         BoxFit::new(space, operator.materials(), element).factors
@@ -40,6 +52,8 @@ pub fn on_ramps<T: Real>(operator: &Laplacian<T>, ramps: &Ramps) -> Result<Schwa
         // The weights sum to one, and between two equal elements their squares should.
         [0, side - 1].into_iter().for_each(|end| mode[end] *= SQRT_2);
     }
+    let flat = FlatPatches::new(operator, skew)?;
+    let joined = JoinedPatches::of(flat.as_ref());
     let patches = RampedPatches {
         space: space.clone(),
         modes: modes.into_iter().map(|entry| Row([T::narrow(entry); LANES])).collect(),
@@ -48,9 +62,11 @@ pub fn on_ramps<T: Real>(operator: &Laplacian<T>, ramps: &Ramps) -> Result<Schwa
             Ok(())
         })?,
         weights: stiffness_weights::of(operator, &line.diagonals, &factors)?,
-        batches: space.loop_over_elements(0),
+        batches: space.loop_over_elements(flat.as_ref().map_or(0, FlatPatches::scratch_rows)),
+        flat,
     };
-    Ok(Schwarz::new(Variant::Wrash, patches))
+    let mut schwarz = Schwarz::new(Variant::Wrash, patches);
+    joined.with_exact(&mut schwarz, operator).map(|joined| (schwarz, joined))
 }
 
 impl<T: Real> PatchSet<T> for RampedPatches<T> {
@@ -65,10 +81,15 @@ impl<T: Real> PatchSet<T> for RampedPatches<T> {
         r: &[T],
         x: &mut [T],
     ) -> Result<(), schwarz_mg_linalg::Error> {
-        let Self { space, modes, factors, weights, batches } = self;
+        let Self { space, modes, factors, weights, flat, batches } = self;
+        flat.iter_mut().try_for_each(|flat| flat.solve(r))?;
         let start = if correction.guess == Guess::Zero { Start::Zero } else { Start::Unchanged };
         let output = Output { start, scale: T::narrow(correction.weight), values: x };
-        batches.run(Some(r), output, &|batch, rows, _| {
+        batches.run(Some(r), output, &|batch, rows, scratch| {
+            if batch + 1 < space.batch_count() && rows.len() <= MOST_PREFETCHED {
+                prefetch_all(factors.get(batch + 1));
+                prefetch_all(weights.get(batch + 1));
+            }
             let inverse = BoxInverse {
                 dimension: space.mesh().axes(),
                 size: space.order() + 1,
@@ -78,6 +99,7 @@ impl<T: Real> PatchSet<T> for RampedPatches<T> {
                 after: Some(weights.get(batch)),
             };
             T::solve_on_boxes(space.simd(), &inverse, rows);
+            flat.iter().for_each(|flat| flat.add_to(batch, rows, scratch));
         })
     }
 

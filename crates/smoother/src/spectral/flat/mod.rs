@@ -13,7 +13,6 @@ mod projection;
 mod sharing;
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
 use schwarz_mg_hierarchy::{BatchLoop, Laplacian, Output, Ramps, Real, Space};
 use schwarz_mg_linalg::pool::Pool;
@@ -26,7 +25,7 @@ use crate::variant::Sides;
 use crate::{Error, Variant};
 use clusters::{Cluster, Kind, Member};
 use model::{Model, in_cluster, weak_slots};
-use network::{Factors, WIDTH};
+use network::Factors;
 use projection::{Lanes, Projection};
 use sharing::Sharing;
 
@@ -54,7 +53,7 @@ struct FlatBatch<T> {
 
 struct Group<T> {
     lanes: Lanes<T>,
-    /// The cluster of each lane, and its joint at each corner.
+    /// The cluster of each lane, and its joint at each corner. Other lanes repeat a member's.
     places: [(u32, [u32; 4]); LANES],
     moments: Vec<T>,
 }
@@ -76,10 +75,10 @@ struct Solver<T> {
 
 impl<T: Real> Group<T> {
     fn seat(&mut self, lane: usize, member: &Member, cluster: &Cluster, weights: &[f64; 9]) {
-        let Lanes { roles, frames, shares, weights: rows } = &mut self.lanes;
-        frames[lane] = Some(member.frame);
+        self.lanes.set_frame(lane, member.frame);
+        let Lanes { roles, shares, weights: rows, .. } = &mut self.lanes;
         for (row, slot) in rows.iter_mut().zip(weak_slots(*roles)) {
-            row[lane] = T::narrow(weights[in_cluster(member, slot)]);
+            row[lane] = T::narrow(DAMPING.sqrt() * weights[in_cluster(member, slot)]);
         }
         let is_sheet = cluster.kind == Kind::Sheet;
         let on_face =
@@ -93,11 +92,6 @@ impl<T: Real> Group<T> {
             };
             row[lane] = T::narrow(f64::from(members).recip());
         }
-    }
-
-    fn moments_of(&self, lane: usize) -> Range<usize> {
-        let length = self.moments.len() / LANES;
-        lane * length..(lane + 1) * length
     }
 }
 
@@ -120,8 +114,7 @@ impl<T: Real> FlatPatches<T> {
         let model = Model::new(operator, &line, &table[side * side..]);
         let projection = Projection::new(space, &ramps, &table);
         let modes = |cluster: &Cluster| projection.modes(cluster.members[0].roles);
-        let length =
-            |cluster: &Cluster| cluster.valences.len() * modes(cluster).next_multiple_of(WIDTH);
+        let length = |cluster: &Cluster| cluster.valences.len() * modes(cluster);
         let mut solvers = parallel::map(&clusters, |cluster| Solver {
             seats: Vec::new(),
             modes: modes(cluster),
@@ -144,6 +137,29 @@ impl<T: Real> FlatPatches<T> {
         }))
     }
 
+    /// What [`add_to`](Self::add_to) needs.
+    pub fn scratch_rows(&self) -> usize {
+        self.projection.scratch_rows()
+    }
+
+    /// Solves on all clusters for the residual `r`.
+    pub fn solve(&mut self, r: &[T]) -> Result<(), schwarz_mg_linalg::Error> {
+        self.restrict(r)?;
+        parallel::for_each(&mut self.solvers, |_, it| it.factors.solve(&mut it.values));
+        Ok(())
+    }
+
+    /// Adds those solutions to the rows of a batch.
+    pub fn add_to(&self, batch: usize, rows: &mut [Row<T>], scratch: &mut [Row<T>]) {
+        add_solutions(
+            &self.projection,
+            &self.solvers,
+            groups_of(&self.batches, batch),
+            rows,
+            scratch,
+        );
+    }
+
     fn restrict(&mut self, r: &[T]) -> Result<(), schwarz_mg_linalg::Error> {
         let Self { space, projection, batches, scatter, spare_rows, .. } = self;
         let (ghosts, nodes) = (scatter.fetch(r)?, space.nodes_in_an_element());
@@ -162,16 +178,37 @@ impl<T: Real> FlatPatches<T> {
             for &Seat { batch, group, lane } in &*seats {
                 let (group, lane) =
                     (&batches[batch as usize].groups[usize::from(group)], usize::from(lane));
-                let corners = group.moments[group.moments_of(lane)].chunks(*modes);
+                let corners = group.moments.chunks(LANES * *modes);
                 for (moments, joint) in corners.zip(group.places[lane].1) {
-                    let sums = values[joint as usize * modes.next_multiple_of(WIDTH)..]
-                        .iter_mut()
-                        .zip(moments);
+                    let moments = &moments[lane * *modes..][..*modes];
+                    let sums = values[joint as usize * *modes..].iter_mut().zip(moments);
                     sums.for_each(|(sum, &moment)| *sum += moment);
                 }
             }
         });
         self.sharing.add_up(&mut self.solvers, |solver| &mut solver.values)
+    }
+}
+
+fn groups_of<T>(batches: &[FlatBatch<T>], batch: usize) -> &[Group<T>] {
+    batches.binary_search_by_key(&batch, |it| it.index).map_or(&[], |at| &batches[at].groups)
+}
+
+fn add_solutions<T: Real>(
+    projection: &Projection<T>,
+    solvers: &[Solver<T>],
+    groups: &[Group<T>],
+    rows: &mut [Row<T>],
+    scratch: &mut [Row<T>],
+) {
+    for Group { lanes, places, .. } in groups {
+        let amplitudes = |corner: usize| {
+            places.map(|(cluster, joints)| {
+                let Solver { values, modes, .. } = &solvers[cluster as usize];
+                &values[joints[corner] as usize * modes..][..*modes]
+            })
+        };
+        projection.prolong(lanes, &amplitudes, scratch, rows);
     }
 }
 
@@ -194,10 +231,9 @@ fn seated<T: Real>(
         for (at, member) in members {
             let (roles, [_, lane]) = (member.roles, space.seat(member.element));
             let group = groups.iter().position(|it| it.lanes.roles == roles).unwrap_or_else(|| {
-                let (shares, weights) = Default::default();
                 groups.push(Group {
-                    lanes: Lanes { roles, frames: [None; LANES], shares, weights },
-                    places: Default::default(),
+                    lanes: Lanes::new(roles),
+                    places: [(at as u32, member.joints); LANES],
                     moments: vec![T::zero(); LANES * roles.corners() * solvers[at].modes],
                 });
                 groups.len() - 1
@@ -228,24 +264,17 @@ impl<T: Real> PatchSet<T> for FlatPatches<T> {
         r: &[T],
         x: &mut [T],
     ) -> Result<(), schwarz_mg_linalg::Error> {
-        self.restrict(r)?;
-        parallel::for_each(&mut self.solvers, |_, it| it.factors.solve(&mut it.values));
+        self.solve(r)?;
         let Self { projection, batches, solvers, scatter, .. } = self;
-        let scale = T::narrow(DAMPING * correction.weight);
+        let scale = T::narrow(correction.weight);
         let output = Output { start: Start::Unchanged, scale, values: x };
         scatter.run_on_some(None, output, &|batch, rows, scratch| {
-            let Ok(at) = batches.binary_search_by_key(&batch, |it| it.index) else {
+            let groups = groups_of(batches, batch);
+            if groups.is_empty() {
                 return Rows::Unused;
-            };
-            rows.fill(Row::default());
-            for Group { lanes, places, .. } in &batches[at].groups {
-                let amplitudes = |lane: usize, corner: usize| {
-                    let (Solver { values, modes, .. }, joints) =
-                        (&solvers[places[lane].0 as usize], places[lane].1);
-                    &values[joints[corner] as usize * modes.next_multiple_of(WIDTH)..][..*modes]
-                };
-                projection.prolong(lanes, amplitudes, scratch, rows);
             }
+            rows.fill(Row::default());
+            add_solutions(projection, solvers, groups, rows, scratch);
             Rows::Filled
         })
     }

@@ -4,6 +4,7 @@ use schwarz_mg_hierarchy::{Ramps, Real, Simd, Space};
 use schwarz_mg_tensor::{Interpolation, LANES, Row};
 
 use super::clusters::{Frame, Roles};
+use super::network::WIDTH;
 
 /// What all batches share.
 pub(super) struct Projection<T> {
@@ -13,33 +14,34 @@ pub(super) struct Projection<T> {
     linear: Vec<[T; 2]>,
     /// For one weak axis and for two: to the modes, and back.
     transforms: [[Interpolation<T>; 2]; 2],
-    /// For each frame, each mode's index in the cluster and its sign.
-    in_cluster: Vec<Vec<(usize, T)>>,
 }
 
 /// The lanes of a batch whose axes have the same roles. All weights are zero in the others.
 pub(super) struct Lanes<T> {
     pub roles: Roles,
-    pub frames: [Option<Frame>; LANES],
+    /// The sign, in the cluster's frame, of a mode that is odd along the first weak axis or the second.
+    signs: [Row<T>; 2],
+    is_swapped: [bool; LANES],
     /// For each slot along the strong axes, one over the number of members that have it.
     pub shares: [Row<T>; 9],
     /// For each slot along the weak axes.
     pub weights: [Row<T>; 9],
 }
 
-fn code(frame: Frame) -> usize {
-    let [first, second] = frame.is_reversed.map(usize::from);
-    4 * usize::from(frame.is_swapped) + 2 * second + first
-}
-
 #[inline(always)]
 fn add_scaled<T: Real>(sum: &mut Row<T>, factor: T, row: &Row<T>) {
-    (0..LANES).for_each(|lane| sum[lane] += factor * row[lane]);
+    for lane in 0..LANES {
+        sum[lane] += factor * row[lane];
+    }
 }
 
 #[inline(always)]
 fn product<T: Real>(a: &Row<T>, b: &Row<T>) -> Row<T> {
-    Row(std::array::from_fn(|lane| a[lane] * b[lane]))
+    let mut row = *a;
+    for lane in 0..LANES {
+        row[lane] *= b[lane];
+    }
+    row
 }
 
 impl<T: Real> Projection<T> {
@@ -55,32 +57,22 @@ impl<T: Real> Projection<T> {
                 Interpolation::new(axes, side, side, |node, mode| modes[mode * side + node]),
             ]
         };
-        let of_frame = |code: usize| {
-            let of_mode = |mode: usize| {
-                let [i, j] = [mode % side, mode / side];
-                let flips =
-                    |index: usize, bit: usize| index >= side.div_ceil(2) && code >> bit & 1 == 1;
-                let sign = if flips(i, 0) == flips(j, 1) { T::one() } else { -T::one() };
-                (if code < 4 { mode } else { j + side * i }, sign)
-            };
-            (0..side * side).map(of_mode).collect()
-        };
         Self {
             simd: space.simd(),
             side,
             linear: (0..side).map(|i| [falling[i], falling[side - 1 - i]].map(T::narrow)).collect(),
             transforms: [1, 2].map(transform),
-            in_cluster: (0..8).map(of_frame).collect(),
         }
     }
 
+    /// The modes of a corner, with as many spare ones as fill a register.
     pub fn modes(&self, roles: Roles) -> usize {
-        self.side.pow(roles.weak().len() as u32)
+        self.side.pow(roles.weak().len() as u32).next_multiple_of(WIDTH)
     }
 
     /// Enough for any roles.
     pub fn scratch_rows(&self) -> usize {
-        5 * self.side * self.side
+        5 * (self.side * self.side).next_multiple_of(WIDTH)
     }
 
     /// 0 and 2 at the ends of a line, and 1 between them.
@@ -92,11 +84,15 @@ impl<T: Real> Projection<T> {
     /// For each node along the weak axes, its row at the first corner, and its slot.
     #[inline(always)]
     fn weak_nodes(&self, roles: Roles) -> impl Iterator<Item = [usize; 2]> {
-        let [along, across] = self.strides(roles.weak());
-        let lines = 0..if across == 0 { 1 } else { self.side };
-        lines.flat_map(move |j| {
-            (0..self.side).map(move |i| [i * along + j * across, self.slot(i) + 3 * self.slot(j)])
-        })
+        let ([along, across], mut next) = (self.strides(roles.weak()), [0, 0]);
+        (0..self.side.pow(roles.weak().len() as u32)).map(
+            #[inline(always)]
+            move |_| {
+                let [i, j] = next;
+                next = if i + 1 == self.side { [0, j + 1] } else { [i + 1, j] };
+                [i * along + j * across, self.slot(i) + 3 * self.slot(j)]
+            },
+        )
     }
 
     /// 0 for a second axis that is not there.
@@ -116,8 +112,65 @@ impl<T: Real> Projection<T> {
         })
     }
 
-    /// Sets `moments`, lane by lane and corner by corner, to the products of the modes with `rows`.
+    /// Sets `moments`, corner by corner and lane by lane, to the products of the modes with `rows`.
     pub fn restrict(
+        &self,
+        lanes: &Lanes<T>,
+        rows: &[Row<T>],
+        scratch: &mut [Row<T>],
+        moments: &mut [T],
+    ) {
+        self.simd.vectorise(
+            #[inline(always)]
+            || self.to_moments(lanes, rows, scratch, moments),
+        );
+    }
+
+    /// The transpose: adds to `rows` the function whose modes `amplitudes(corner)` gives for each lane.
+    pub fn prolong<'a>(
+        &self,
+        lanes: &Lanes<T>,
+        amplitudes: &dyn Fn(usize) -> [&'a [T]; LANES],
+        scratch: &mut [Row<T>],
+        rows: &mut [Row<T>],
+    ) {
+        self.simd.vectorise(
+            #[inline(always)]
+            || self.add_function(lanes, amplitudes, scratch, rows),
+        );
+    }
+
+    /// Gives the odd modes their signs in the other frame.
+    #[inline(always)]
+    fn reverse(&self, lanes: &Lanes<T>, modes: &mut [Row<T>]) {
+        let (side, evens) = (self.side, self.side.div_ceil(2));
+        let lines = if lanes.roles.weak().len() == 2 { side } else { 1 };
+        for (j, line) in modes.chunks_exact_mut(side).take(lines).enumerate() {
+            for row in &mut line[evens..] {
+                *row = product(row, &lanes.signs[0]);
+            }
+            for row in if j >= evens { line } else { &mut [] } {
+                *row = product(row, &lanes.signs[1]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn swap_axes(&self, lanes: &Lanes<T>, modes: &mut [Row<T>]) {
+        let either = |kept: Row<T>, other: Row<T>| {
+            Row(std::array::from_fn(|at| if lanes.is_swapped[at] { other[at] } else { kept[at] }))
+        };
+        for j in 0..if lanes.is_swapped.contains(&true) { self.side } else { 0 } {
+            for i in 0..j {
+                let [below, above] = [i + self.side * j, j + self.side * i];
+                (modes[below], modes[above]) =
+                    (either(modes[below], modes[above]), either(modes[above], modes[below]));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn to_moments(
         &self,
         lanes: &Lanes<T>,
         rows: &[Row<T>],
@@ -132,8 +185,8 @@ impl<T: Real> Projection<T> {
             for (offset, shares, across) in self.lines(lanes) {
                 let (line, mut inner) = (&rows[first + offset..], [Row::default(); 2]);
                 for (i, linear) in self.linear[..last].iter().enumerate().skip(1) {
-                    (0..2)
-                        .for_each(|end| add_scaled(&mut inner[end], linear[end], &line[i * along]));
+                    add_scaled(&mut inner[0], linear[0], &line[i * along]);
+                    add_scaled(&mut inner[1], linear[1], &line[i * along]);
                 }
                 for end in 0..2 {
                     let mut moment = product(&shares[2 * end], &line[end * last * along]);
@@ -147,34 +200,30 @@ impl<T: Real> Projection<T> {
                 corners[corner * modes + node] = product(&sums[corner], &lanes.weights[slot]);
             }
         }
-        for (corner, rows) in corners.chunks_mut(modes).enumerate() {
+        for (rows, moments) in corners.chunks_mut(modes).zip(moments.chunks_mut(LANES * modes)) {
             T::interpolate(self.simd, &self.transforms[roles.weak().len() - 1][0], rows, scratch);
-            for (lane, frame) in lanes.members() {
-                let moments = &mut moments[(lane * roles.corners() + corner) * modes..][..modes];
-                let pairs = rows.iter().zip(&self.in_cluster[code(frame)]);
-                pairs.for_each(|(row, &(mode, sign))| moments[mode] = sign * row[lane % LANES]);
-            }
+            self.reverse(lanes, rows);
+            self.swap_axes(lanes, rows);
+            rows[self.side.pow(roles.weak().len() as u32)..].fill(Row::default());
+            T::to_lanes(self.simd, rows, moments);
         }
     }
 
-    /// The transpose: adds to `rows` the function whose modes `amplitudes(lane, corner)` gives.
-    pub fn prolong<'a>(
+    #[inline(always)]
+    fn add_function<'a>(
         &self,
         lanes: &Lanes<T>,
-        amplitudes: impl Fn(usize, usize) -> &'a [T],
+        amplitudes: &dyn Fn(usize) -> [&'a [T]; LANES],
         scratch: &mut [Row<T>],
         rows: &mut [Row<T>],
     ) {
         let (roles, last) = (lanes.roles, self.side - 1);
         let (modes, [along, _]) = (self.modes(roles), self.strides(roles.strong()));
         let (corners, scratch) = scratch.split_at_mut(roles.corners() * modes);
-        corners.fill(Row::default());
         for (corner, rows) in corners.chunks_mut(modes).enumerate() {
-            for (lane, frame) in lanes.members() {
-                let (given, pairs) =
-                    (amplitudes(lane, corner), rows.iter_mut().zip(&self.in_cluster[code(frame)]));
-                pairs.for_each(|(row, &(mode, sign))| row[lane % LANES] = sign * given[mode]);
-            }
+            T::from_lanes(self.simd, &amplitudes(corner), rows);
+            self.swap_axes(lanes, rows);
+            self.reverse(lanes, rows);
             T::interpolate(self.simd, &self.transforms[roles.weak().len() - 1][1], rows, scratch);
         }
         for (node, [first, slot]) in self.weak_nodes(roles).enumerate() {
@@ -195,7 +244,8 @@ impl<T: Real> Projection<T> {
                 }
                 for (i, linear) in self.linear[..last].iter().enumerate().skip(1) {
                     let mut sum = line[i * along];
-                    (0..2).for_each(|end| add_scaled(&mut sum, linear[end], &inner[end]));
+                    add_scaled(&mut sum, linear[0], &inner[0]);
+                    add_scaled(&mut sum, linear[1], &inner[1]);
                     line[i * along] = sum;
                 }
             }
@@ -203,9 +253,17 @@ impl<T: Real> Projection<T> {
     }
 }
 
-impl<T> Lanes<T> {
-    #[inline(always)]
-    fn members(&self) -> impl Iterator<Item = (usize, Frame)> {
-        self.frames.iter().enumerate().filter_map(|(lane, frame)| Some((lane, (*frame)?)))
+impl<T: Real> Lanes<T> {
+    /// Without members.
+    pub fn new(roles: Roles) -> Self {
+        let (signs, is_swapped, shares, weights) = Default::default();
+        Self { roles, signs, is_swapped, shares, weights }
+    }
+
+    pub fn set_frame(&mut self, lane: usize, frame: Frame) {
+        self.is_swapped[lane] = frame.is_swapped;
+        for (signs, is_reversed) in self.signs.iter_mut().zip(frame.is_reversed) {
+            signs[lane] = if is_reversed { -T::one() } else { T::one() };
+        }
     }
 }
