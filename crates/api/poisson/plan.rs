@@ -30,7 +30,7 @@ const FLATTEST_IN_SINGLE: f64 = 1e5;
 const GREATEST_ROBIN_ON_RAMPS: f64 = 1.0;
 /// From here on most neighbours share a lane, and a halo on boxes costs less than the sweeps it saves.
 const REFINEMENTS_FOR_A_HALO: u32 = 2;
-/// On ramps the next order is 1, or from these orders on a third, in two and three dimensions. Between 2
+/// On ramps, without jumps, the next order is 1, or from these orders on a third, in two and three dimensions. Between 2
 /// and 12, a further level saves less than it costs.
 const NEEDS_A_MIDDLE_ORDER: [usize; 2] = [9, 6];
 
@@ -173,7 +173,7 @@ impl<'a> Plan<'a> {
             has_jumps,
             // Where stiff blocks touch at a point, each level overrates the contact. A V cycle multiplies those errors.
             cycle: settings.cycle.unwrap_or(if has_jumps { Cycle::W } else { Cycle::V }),
-            orders: orders(settings, has_ramps)?,
+            orders: orders(settings, has_ramps && !has_jumps)?,
             precision: settings.precision.unwrap_or(if is_single {
                 Precision::Single
             } else {
@@ -249,10 +249,10 @@ impl<'a> Plan<'a> {
     }
 }
 
-fn orders(settings: &Poisson, has_ramps: bool) -> Result<Vec<usize>, Error> {
+fn orders(settings: &Poisson, takes_long_steps: bool) -> Result<Vec<usize>, Error> {
     let lower = |&order: &usize| match order {
         1 => None,
-        _ if !has_ramps => Some(order.div_ceil(2)),
+        _ if !takes_long_steps => Some(order.div_ceil(2)),
         _ if order < NEEDS_A_MIDDLE_ORDER[settings.mesh.dimension() - 2] => Some(1),
         _ => Some(order.div_ceil(3)),
     };
