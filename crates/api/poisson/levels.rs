@@ -142,7 +142,11 @@ impl<T: Real> Descent<'_, T> {
                 &mut Kept::default(),
                 &mut Stacking { scale: 1.0, cycle: Cycle::W, levels: self.descriptions },
             );
-            let hierarchy = Hierarchy::new(Arc::new(operator.distributed_matrix()?), modes, kept)?;
+            let matrix = match self.plan.is_too_flat_to_round() {
+                true => operator.distributed_matrix()?,
+                false => operator.coarse_matrix()?,
+            };
+            let hierarchy = Hierarchy::new(Arc::new(matrix), modes, kept)?;
             let rest: Box<dyn Preconditioner<T>> = if self.plan.is_too_flat_to_round() {
                 Box::new(InDouble::new(hierarchy.stack(
                     built_in_cycle(Cycle::W),

@@ -120,8 +120,12 @@ impl<T: Real> Laplacian<T> {
         Ok(diagonal)
     }
 
+    pub(crate) fn scratch_rows(&self) -> usize {
+        self.scratch_rows
+    }
+
     #[inline]
-    fn multiply_batch(&self, batch: usize, rows: &mut [Row<T>], scratch: &mut [Row<T>]) {
+    pub(crate) fn multiply_batch(&self, batch: usize, rows: &mut [Row<T>], scratch: &mut [Row<T>]) {
         let metric = self.metrics.of(batch);
         let (simd, dimension) = (self.space.simd(), self.space.mesh().axes());
         let change_basis = |change: Change, rows: &mut [Row<T>]| {

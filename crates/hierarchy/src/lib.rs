@@ -33,6 +33,7 @@ mod prolongation;
 mod ramps;
 mod row_sizes;
 mod space;
+mod vertex_matrix;
 
 pub use algebraic::{CoarseGrid, SparseTransfer};
 pub use error::{CellFault, Error, Requirement};

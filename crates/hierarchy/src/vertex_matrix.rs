@@ -1,0 +1,120 @@
+//! The matrix of order 1, read off the kernel sixteen elements at a time.
+//!
+//! That is many times as fast as [assembly](crate::Laplacian::assemble), and keeps a fifth as much
+//! while the rows are summed.
+
+use schwarz_mg_linalg::{DistributedMatrix, Graph, Operator, SparseMatrix, Triplet, parallel};
+use schwarz_mg_tensor::{LANES, Row};
+
+use crate::{Error, FIXED, Laplacian, Real};
+
+const BATCHES_IN_A_PIECE: usize = 64;
+/// Couplings below this multiple of the rounding of an element's largest would only fill the matrix.
+const NEGLIGIBLE: f64 = 8.0;
+
+/// The elements of some batches.
+struct Piece<T> {
+    /// For each batch and corner, the global unknown in each lane.
+    unknowns: Vec<[u32; LANES]>,
+    /// For each batch, the entries below the diagonal, by rows.
+    couplings: Vec<Row<T>>,
+}
+
+struct Elements<T> {
+    corners: usize,
+    pieces: Vec<Piece<T>>,
+}
+
+impl<T: Real> Elements<T> {
+    fn of(operator: &Laplacian<T>) -> Result<Self, Error> {
+        let (space, corners) = (operator.space(), operator.space().nodes_in_an_element());
+        // Counted from 1, since a fixed node reads as 0.
+        let labels = Vec::from_iter(space.layout().own().map(|index| (index + 1) as f64));
+        let ghosts = space.elements().fetch(&labels)?;
+        let piece = |first: usize| {
+            let batches = first..space.batch_count().min(first + BATCHES_IN_A_PIECE);
+            let mut unknowns = Vec::with_capacity(batches.len() * corners);
+            let mut couplings = Vec::with_capacity(batches.len() * corners * (corners - 1) / 2);
+            let mut scratch = vec![Row::default(); operator.scratch_rows()];
+            for batch in batches {
+                let mut found = [Row::default(); 8];
+                space.elements().gather(space.simd(), batch, &labels, &ghosts, &mut found);
+                let found = found.map(|row| row.map(|label| (label as u32).wrapping_sub(1)));
+                unknowns.extend_from_slice(&found[..corners]);
+                let (known, mut largest) = (couplings.len(), [0f64; LANES]);
+                for corner in 1..corners {
+                    let mut column = [Row::default(); 8];
+                    column[corner].fill(T::one());
+                    operator.multiply_batch(batch, &mut column[..corners], &mut scratch);
+                    couplings.extend_from_slice(&column[..corner]);
+                    (0..LANES)
+                        .for_each(|at| largest[at] = largest[at].max(column[corner][at].into()));
+                }
+                for row in &mut couplings[known..] {
+                    for (entry, largest) in row.iter_mut().zip(largest) {
+                        let is_kept = entry.modulus() > NEGLIGIBLE * f64::EPSILON * largest;
+                        *entry = if is_kept { *entry } else { T::zero() };
+                    }
+                }
+            }
+            Piece { unknowns, couplings }
+        };
+        let firsts = (0..space.batch_count()).step_by(BATCHES_IN_A_PIECE);
+        Ok(Self { corners, pieces: parallel::map(firsts, piece) })
+    }
+
+    /// Each corner that has an unknown: that, and its place among all corners and lanes.
+    fn incidences(&self) -> impl Iterator<Item = [u32; 2]> + Clone {
+        let unknowns = self.pieces.iter().flat_map(|piece| piece.unknowns.as_flattened());
+        unknowns.enumerate().filter(|it| *it.1 != FIXED).map(|(place, &it)| [it, place as u32])
+    }
+
+    /// Visits one row of an element's matrix. Its diagonal makes it sum to zero in double precision.
+    #[inline]
+    fn visit_row(&self, place: usize, mut visit: impl FnMut(u32, f64)) {
+        let (corners, lane) = (self.corners, place % LANES);
+        let (batch, own) = ((place / LANES) >> corners.ilog2(), (place / LANES) & (corners - 1));
+        let (piece, batch) = (&self.pieces[batch / BATCHES_IN_A_PIECE], batch % BATCHES_IN_A_PIECE);
+        let unknowns = &piece.unknowns[batch * corners..][..corners];
+        let (couplings, mut sum) = (&piece.couplings[batch * corners * (corners - 1) / 2..], 0.0);
+        for other in (0..corners).filter(|&other| other != own) {
+            let (i, j) = (own.max(other), own.min(other));
+            let value: f64 = couplings[i * (i - 1) / 2 + j][lane].into();
+            sum += value;
+            if value != 0.0 && unknowns[other][lane] != FIXED {
+                visit(unknowns[other][lane], value);
+            }
+        }
+        visit(unknowns[own][lane], -sum);
+    }
+}
+
+impl<T: Real> Laplacian<T> {
+    /// The matrix, with the rounding of `T` if the order is 1.
+    #[doc(hidden)]
+    pub fn coarse_matrix(&self) -> Result<DistributedMatrix<f64>, Error> {
+        let (space, layout) = (self.space(), self.space().layout());
+        if space.order() > 1 || u32::try_from(8 * LANES * space.batch_count()).is_err() {
+            return self.distributed_matrix();
+        }
+        let (elements, own, mut foreign) = (Elements::of(self)?, layout.own(), Vec::new());
+        let is_own = |&[unknown, _]: &[u32; 2]| own.contains(&(unknown as usize));
+        for [row, place] in elements.incidences().filter(|it| !is_own(it)) {
+            elements.visit_row(place as usize, |column, value| {
+                foreign.push(Triplet { row, column, value })
+            });
+        }
+        let received = layout.assemble(foreign)?;
+        let local = |[unknown, place]: [u32; 2]| [unknown - own.start as u32, place];
+        let places = Graph::grouping(own.len(), elements.incidences().filter(is_own).map(local));
+        let rows = SparseMatrix::from_rows(own.len(), layout.total(), |row, entries| {
+            for place in places.neighbours(row) {
+                elements.visit_row(place, |column, value| entries.push((column, value)));
+            }
+            entries
+                .extend(received.row(row).entries().map(|(column, value)| (column as u32, value)));
+            entries.extend(self.absorption().map(|it| ((own.start + row) as u32, it[row].into())));
+        });
+        Ok(DistributedMatrix::new(space.communicator(), rows, self.size())?.declared_symmetric())
+    }
+}
