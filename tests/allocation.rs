@@ -9,6 +9,12 @@ use schwarz_mg::smoother::Patches;
 use schwarz_mg::{Cycle, Krylov, Mesh, Method, Poisson, Precision};
 use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
 
+use samples::{Listing, Warp};
+
+#[expect(dead_code, reason = "the other tests use the rest")]
+#[path = "suite/samples.rs"]
+mod samples;
+
 #[global_allocator]
 static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
@@ -29,6 +35,10 @@ fn counting(counts: &Arc<Mutex<Vec<usize>>>) -> impl FnMut(Progress) -> ControlF
 fn iterating_allocates_nothing() {
     let (flat, solid, bent) =
         (Mesh::l_shape(64).unwrap(), Mesh::l_shape_3d(12).unwrap(), Mesh::kershaw(6).unwrap());
+    let layers: Warp = |[x, y, z]| [x, y.powi(3), z.powi(3)];
+    let [thin, slivers] =
+        [Listing::turned(3, 6, 8, layers, 1, |_| true), Listing::simplices(2, 10, 3, layers)]
+            .map(|it| it.mesh());
     let with = |method| Krylov::new().method(method);
     for settings in [
         Poisson::on(&flat).order(6),
@@ -41,6 +51,8 @@ fn iterating_allocates_nothing() {
             .cycle(Cycle::W)
             .precision(Precision::Double)
             .krylov(Krylov::new().restart(2)),
+        Poisson::on(&thin).order(3),
+        Poisson::on(&slivers).order(3),
         Poisson::on(&bent).cycle(Cycle::F).krylov(with(Method::Gmres)),
     ] {
         let mut solver = settings.build().unwrap();

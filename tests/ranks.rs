@@ -14,6 +14,12 @@ use schwarz_mg::{
     Warning, mpi,
 };
 
+use samples::{Listing, Warp};
+
+#[expect(dead_code, reason = "the other tests use the rest")]
+#[path = "suite/samples.rs"]
+mod samples;
+
 const SIDE: usize = 48;
 
 fn main() {
@@ -38,6 +44,7 @@ fn main() {
     }
     run!(
         spectral_elements_give_the_answer_of_one_process,
+        joined_patches_cross_ranks,
         weak_overlap_and_cycles_give_the_answer_of_one_process,
         every_variant_and_coarse_space_is_that_of_one_process,
         a_rank_may_have_no_rows,
@@ -106,6 +113,25 @@ fn spectral_elements_give_the_answer_of_one_process(ranks: &Communicator) {
             &solve(&settings),
             ranks,
         );
+    }
+}
+
+fn joined_patches_cross_ranks(ranks: &Communicator) {
+    let layers: Warp = |[x, y, z]| [x, y.powi(5), z];
+    let listings = [
+        Listing::turned(2, 24, 4, layers, 1, |_| true),
+        Listing::turned(2, 24, 4, |[x, y, z]| [x, y / 1e3, z], 1, |[i, ..]| i == 0),
+        Listing::turned(3, 6, 8, |[x, y, z]| [x, y.powi(3), z.powi(3)], 1, |_| true),
+        Listing::simplices(2, 10, 3, layers),
+    ];
+    for listing in listings {
+        let settings = Poisson::on(&listing.with_ends()).order(3).dirichlet("ends", |_| 0.0);
+        let [divided, whole] = [ranks.clone(), Communicator::single()].map(|ranks| {
+            settings.clone().communicator(ranks).build().unwrap().solve(|p| 1.0 + p.x).unwrap()
+        });
+        let counts = [&divided, &whole].map(|solution| solution.report().iterations);
+        assert!((divided.integral() / whole.integral() - 1.0).abs() < 1e-7);
+        assert!(counts[0] <= counts[1] + 2 && counts[0] <= 16, "{counts:?}");
     }
 }
 

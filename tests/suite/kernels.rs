@@ -61,6 +61,45 @@ fn fast_operator_matches_the_assembled_matrix_across_families_and_runs() {
 }
 
 #[test]
+fn fast_operator_matches_the_assembled_matrix_on_extruded_cells_and_split_simplices() {
+    let slanted: Warp = |[x, y, z]| [x + 0.3 * z, y, z + 0.2 * x * x];
+    for order in [1, 2, 3, 4, 7] {
+        for mesh in [
+            star(3, 5),
+            Listing::simplices(3, 2, 4, slanted).mesh(),
+            Listing::simplices(2, 5, 3, BENT).mesh(),
+        ] {
+            assert_operator_matches_its_twin(&mesh, order);
+            assert_operator_matches_its_twin(&mesh.refined(usize::from(order < 4)).unwrap(), order);
+        }
+    }
+}
+
+#[test]
+fn fast_operator_matches_the_assembled_matrix_across_the_runs_of_unrefined_meshes() {
+    for (dimension, side, order) in
+        [(2, 70, 3), (2, 30, 8), (2, 24, 10), (3, 12, 3), (3, 9, 4), (3, 7, 6)]
+    {
+        assert_operator_matches_its_twin(&turned(dimension, side, 1, BENT, 3), order);
+    }
+}
+
+#[test]
+fn the_masses_are_those_of_the_same_cells_taken_as_curved() {
+    let twisted: Warp = |[x, y, z]| [x + 0.3 * x * y, y + 0.2 * y * z, z + 0.4 * x * y * z];
+    let nearly: Warp =
+        |[x, y, z]| [x + 0.3 * x * y + 1e-11 * y * y, y + 0.2 * y * z, z + 0.4 * x * y * z];
+    for dimension in [2, 3] {
+        let [straight, curved] =
+            [(1, twisted), (2, nearly)].map(|(degree, warp)| turned(dimension, 3, degree, warp, 1));
+        assert_eq!([straight.shape(), curved.shape()], [Shape::Multilinear, Shape::Pointwise]);
+        let [fast, slow] =
+            [straight, curved].map(|mesh| Space::new(&mesh, 5).unwrap().mass().unwrap());
+        assert!(gap(&fast, &slow) < 1e-10);
+    }
+}
+
+#[test]
 fn residual_and_diagonal_match_the_assembled_matrix() {
     for dimension in [2, 3] {
         let space =

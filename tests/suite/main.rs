@@ -7,6 +7,7 @@ mod convection;
 mod cycles;
 mod equations;
 mod factorisations;
+mod flat;
 mod gmsh;
 mod gmsh_quirks;
 mod gmsh_writer;

@@ -4,8 +4,10 @@ use schwarz_mg::{Convection, Error, Krylov, Point, Poisson};
 
 use crate::samples::*;
 
+type Along = fn(Point) -> f64;
+
 /// Each keeps lengths, and comes with the way back to the first coordinate.
-const PLACEMENTS: [(Warp, fn(Point) -> f64); 3] = [
+const PLACEMENTS: [(Warp, Along); 3] = [
     (|[x, y, _]| [x, 2.0, y], |p| p.x),
     (|[x, y, _]| [-1.0, y, x], |p| p.z),
     (

@@ -36,6 +36,24 @@ fn the_operator_on_ramps_is_the_galerkin_product_of_the_nodal_one() {
 }
 
 #[test]
+fn the_same_holds_with_a_reaction_and_a_robin_term_and_for_the_assembled_matrix() {
+    for dimension in [2, 3] {
+        let settings =
+            Poisson::on(&turned(dimension, 3, 1, BENT, 4)).reaction(|p| 9.0 * f64::from(p.x > 0.5));
+        let solver = settings.robin("all", |p| 1.0 + p.y, |_| 0.0).build().unwrap();
+        let (nodal, ramped) = (solver.space(), solver.space().with_ramps(2.0));
+        let [x, mut expected] = [1, 2].map(|seed| random::vector(nodal.unknowns(), seed));
+        let image = product(nodal, &prolonged(nodal, &ramped, &x));
+        Prolongation::new(nodal, &ramped).unwrap().restrict(&image, &mut expected).unwrap();
+        let twin = Laplacian::<f64>::new(&ramped).unwrap().assemble().unwrap();
+        assert!(
+            gap(&product::<f64>(&ramped, &x), &expected) < 1e-12
+                && gap(&times(&twin, &x), &expected) < 1e-12
+        );
+    }
+}
+
+#[test]
 fn transfers_between_ramped_spaces_keep_the_function() {
     for dimension in [2, 3] {
         let fine = Space::new(&star(dimension, 3).refined(1).unwrap(), 6).unwrap();

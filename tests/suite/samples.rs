@@ -98,6 +98,21 @@ impl Listing {
         builder
     }
 
+    /// With the facets at `x = 0` and `x = 1` in the group `ends`.
+    pub fn with_ends(&self) -> Mesh {
+        let mut builder = self.builder();
+        let dimension =
+            2 + usize::from(matches!(self.kind, CellKind::Hexahedron | CellKind::Tetrahedron));
+        for (cell, x) in self.cells.iter().flat_map(|cell| [(cell, 0.0), (cell, 1.0)]) {
+            let facet = Vec::from_iter(cell.iter().copied().filter(|&at| self.points[at][0] == x));
+            if facet.len() >= dimension {
+                builder.add_to_group(dimension - 1, 1, &facet);
+            }
+        }
+        builder.name_group(dimension - 1, 1, "ends");
+        builder.build().unwrap()
+    }
+
     pub fn mesh(&self) -> Mesh {
         self.builder().build().unwrap()
     }
