@@ -5,19 +5,30 @@ use std::collections::{BinaryHeap, VecDeque};
 
 use schwarz_mg_linalg::Graph;
 
+use super::multilevel;
+
 const FREE: u32 = u32::MAX;
+/// The first centres lie on the rim of the graph, so their parts are far from equal, and balancing frays
+/// them. Each further round grows from the middles of the last (Lloyd, 1982).
+const ROUNDS: usize = 6;
+/// The far ends of a part that its middle is found from.
+const ENDS: usize = 4;
 
 /// Exactly `count` parts whose sizes differ by at most one. There must be as many nodes.
 pub(super) fn divide(graph: &Graph, count: usize) -> Vec<Vec<u32>> {
-    let mut division = Division {
-        graph,
-        of_nodes: vec![FREE; graph.vertex_count()],
-        parts: vec![Vec::new(); count],
+    let mut centres = centres(graph, count);
+    let round = |_| {
+        let mut division = Division::new(graph, count);
+        division.grow(&centres);
+        division.balance();
+        centres = division.middles();
+        division
     };
-    division.grow(&centres(graph, count));
-    division.balance();
-    division.parts.iter_mut().for_each(|part| part.sort_unstable());
-    division.parts
+    let grown = (0..ROUNDS).map(round).min_by_key(Division::cut);
+    let steps = std::iter::successors(grown, |division| Some(division.straightened()));
+    let mut parts = steps.take(ROUNDS).min_by_key(Division::cut).map_or(Vec::new(), |it| it.parts);
+    parts.iter_mut().for_each(|part| part.sort_unstable());
+    parts
 }
 
 /// Members of a maximal independent set, each as far as possible from those before it.
@@ -59,10 +70,73 @@ struct Division<'a> {
     parts: Vec<Vec<u32>>,
 }
 
-impl Division<'_> {
+impl<'a> Division<'a> {
+    fn new(graph: &'a Graph, count: usize) -> Self {
+        Self { graph, of_nodes: vec![FREE; graph.vertex_count()], parts: vec![Vec::new(); count] }
+    }
+
+    /// On a grid, level sets are diamonds. Their sides cut two couplings for each node, and a layer of
+    /// overlap across them is thin.
+    fn straightened(&self) -> Self {
+        let mut division = Self::new(self.graph, self.parts.len());
+        let parts = multilevel::shortened(self.graph, self.parts.len(), self.of_nodes.clone());
+        parts.into_iter().enumerate().for_each(|(node, part)| division.claim(part as usize, node));
+        division.balance();
+        division
+    }
+
     fn claim(&mut self, part: usize, node: usize) {
         self.of_nodes[node] = part as u32;
         self.parts[part].push(node as u32);
+    }
+
+    /// Twice the number of couplings between parts.
+    fn cut(&self) -> usize {
+        let of_node = |node: usize| {
+            self.graph
+                .neighbours(node)
+                .filter(|&it| self.of_nodes[it] != self.of_nodes[node])
+                .count()
+        };
+        (0..self.of_nodes.len()).map(of_node).sum()
+    }
+
+    /// For each part, the node whose squared distances to some far ends have the least sum.
+    fn middles(&self) -> Vec<u32> {
+        let size = self.of_nodes.len();
+        let pick = |key: &dyn Fn(usize) -> u64| {
+            let best =
+                |part: &Vec<u32>| part.iter().copied().min_by_key(|&it| (key(it as usize), it));
+            Vec::from_iter(self.parts.iter().filter_map(best))
+        };
+        let mut nearest = self.distances(&pick(&|_| 0));
+        let mut squares = vec![0u64; size];
+        for end in 0..ENDS {
+            // The sum wraps for what cannot be reached within its part, which so comes last.
+            let distances =
+                self.distances(&pick(&|node| u64::from(!nearest[node].wrapping_add(1))));
+            for (node, &distance) in distances.iter().enumerate() {
+                nearest[node] = if end == 0 { distance } else { nearest[node].min(distance) };
+                squares[node] = squares[node].saturating_add(u64::from(distance).pow(2));
+            }
+        }
+        pick(&|node| squares[node])
+    }
+
+    /// The distance of each node from the one of `sources` in its part, within that part.
+    fn distances(&self, sources: &[u32]) -> Vec<u32> {
+        let mut distances = vec![u32::MAX; self.of_nodes.len()];
+        sources.iter().for_each(|&source| distances[source as usize] = 0);
+        let mut queue = VecDeque::from_iter(sources.iter().map(|&source| source as usize));
+        while let Some(node) = queue.pop_front() {
+            for other in self.graph.neighbours(node) {
+                if distances[other] == u32::MAX && self.of_nodes[other] == self.of_nodes[node] {
+                    distances[other] = distances[node] + 1;
+                    queue.push_back(other);
+                }
+            }
+        }
+        distances
     }
 
     /// The smallest part that can grow takes its next level set. Pieces of the graph that have no

@@ -30,6 +30,14 @@ pub(super) fn divide(graph: &Graph, count: usize) -> Vec<u32> {
     })
 }
 
+/// Shortens the cuts between `count` equal parts, whose sizes change by a percent or so.
+pub(super) fn shortened(graph: &Graph, count: usize, parts: Vec<u32>) -> Vec<u32> {
+    let graph = WeightedGraph::unit(graph);
+    let loads =
+        vec![Load::around(graph.total_size() as f64 / count as f64, BISECTION_SLACK); count];
+    Partition::refined(&graph, &loads, parts).parts
+}
+
 /// Coarsens to `fewest` vertices, partitions there, and improves the result on each level on the way back.
 fn through_levels(
     graph: &WeightedGraph,
