@@ -93,12 +93,11 @@ impl std::ops::Deref for Terms {
 pub(super) struct CellMap {
     dimension: Dimension,
     shape: Shape,
-    degree: usize,
+    degree: u8,
+    /// In two dimensions, the normal of the plane comes last.
     terms: Terms,
     /// The cheapest that holds its metric, but for those of affine cells.
     storage: Storage,
-    /// That of a two-dimensional mesh's plane.
-    normal: Vector,
 }
 
 impl CellMap {
@@ -127,13 +126,13 @@ impl CellMap {
                 .all(|(power, &term)| !unwanted(power) || length(term) <= noise)
         };
         if !lacks(|power| power.iter().any(|&p| p > 1)) {
+            terms.extend((dimension == Dimension::Two).then_some(normal));
             return Self {
                 dimension,
                 shape: Shape::Pointwise,
-                degree,
+                degree: degree as u8,
                 terms: Terms::Curved(terms.into()),
                 storage: Storage::Pointwise,
-                normal,
             };
         }
         let is_affine = lacks(|power| power.iter().sum::<usize>() > 1);
@@ -144,7 +143,7 @@ impl CellMap {
                 terms[flat(power, degree + 1)]
             }
         };
-        let mut straight = [[0.0; 3]; 8];
+        let mut straight = [normal; 8];
         straight
             .iter_mut()
             .zip(grid(cube(dimension, 2)))
@@ -166,7 +165,7 @@ impl CellMap {
             Dimension::Three if is_split_tetrahedron(&terms, noise) => Storage::SplitTetrahedron,
             _ => Storage::Multilinear,
         };
-        Self { dimension, shape, degree: 1, terms: Terms::Straight(terms), storage, normal }
+        Self { dimension, shape, degree: 1, terms: Terms::Straight(terms), storage }
     }
 
     pub fn shape(&self) -> Shape {
@@ -174,7 +173,7 @@ impl CellMap {
     }
 
     pub fn degree(&self) -> usize {
-        self.degree
+        self.degree.into()
     }
 
     pub fn whole(&self) -> ElementMap<'_> {
@@ -396,7 +395,7 @@ impl ElementMap<'_> {
     }
 
     fn line(&self, eta: f64, zeta: f64) -> LineMap {
-        let side = self.cell.degree + 1;
+        let side = self.cell.degree() + 1;
         let [of_eta, eta_slopes] = powers(self.in_cell(1, eta));
         let [of_zeta, zeta_slopes] = powers(self.in_cell(2, zeta));
         let mut line = LineMap {
@@ -404,7 +403,9 @@ impl ElementMap<'_> {
             along_eta: Cubic::default(),
             along_zeta: Cubic::default(),
         };
-        for (k, plane) in self.cell.terms.chunks_exact(side * side).enumerate() {
+        for (k, plane) in
+            self.cell.terms[..self.cell.dimension.power(side)].chunks_exact(side * side).enumerate()
+        {
             for (j, terms) in plane.chunks_exact(side).enumerate() {
                 for (i, &term) in terms.iter().enumerate() {
                     line.position[i] = plus(line.position[i], of_eta[j] * of_zeta[k], term);
@@ -418,7 +419,7 @@ impl ElementMap<'_> {
 
     #[inline]
     fn combine(&self, terms: &Cubic, factors: [f64; MAX_DEGREE + 1]) -> Vector {
-        (0..=self.cell.degree).fold([0.0; 3], |sum, i| plus(sum, factors[i], terms[i]))
+        (0..=self.cell.degree()).fold([0.0; 3], |sum, i| plus(sum, factors[i], terms[i]))
     }
 
     #[inline]
@@ -434,7 +435,8 @@ impl ElementMap<'_> {
     #[inline(always)]
     fn scaled(&self, [a, b, c]: [Vector; 3]) -> Jacobian {
         let is_flat = self.cell.dimension == Dimension::Two;
-        let last = if is_flat { self.cell.normal } else { times(self.size, c) };
+        let last =
+            if is_flat { self.cell.terms[self.cell.terms.len() - 1] } else { times(self.size, c) };
         Jacobian([times(self.size, a), times(self.size, b), last])
     }
 }
