@@ -9,12 +9,13 @@ use crate::{Error, Preconditioner, Transfer};
 pub(super) struct InRampedBasis<T: Real> {
     change: Prolongation<T>,
     cycle: Multigrid<'static, T>,
+    /// Takes no memory in single precision, where the residual can be spoilt.
     coefficients: Buffer<T>,
 }
 
 impl<T: Real> InRampedBasis<T> {
     pub fn new(nodal: &Space, ramped: &Space, cycle: Multigrid<'static, T>) -> Result<Self, Error> {
-        let coefficients = Buffer::zeros(nodal.unknowns());
+        let coefficients = Buffer::reserved(nodal.unknowns());
         Ok(Self { change: Prolongation::new(nodal, ramped)?, cycle, coefficients })
     }
 
@@ -34,6 +35,12 @@ impl<T: Real> Preconditioner<T> for InRampedBasis<T> {
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), linalg::Error> {
         self.around(Multigrid::apply, r, z)
+    }
+
+    fn apply_spoiling(&mut self, r: &mut [T], z: &mut [T]) -> Result<(), linalg::Error> {
+        self.change.restrict(r, z)?;
+        self.cycle.apply(z, r)?;
+        self.change.prolong(r, z)
     }
 
     fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), linalg::Error> {

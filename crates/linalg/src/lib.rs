@@ -61,7 +61,7 @@ pub use {
     incomplete::{BlockIlu, Ilu},
     null_space::{NullSpace, orthonormalise},
     operator::Adjoint,
-    preconditioner::{InSingle, Scaled},
+    preconditioner::{Diagonal, InSingle, Scaled},
     ranks::{DistributedMatrix, Exchange, Extension, Guard, Layout, PackedMatrix, Replicated},
     row_sizes::RowSizes,
     sparse::{Equilibration, Rows, Triplet},

@@ -72,7 +72,9 @@ impl<T: Double, M: Preconditioner<T::Single>> MixedPrecision<T, M> {
             self.narrow(scale, r);
         }
         match direction {
-            Direction::Forward => self.inner.apply(&self.residual, &mut self.correction)?,
+            Direction::Forward => {
+                self.inner.apply_spoiling(&mut self.residual, &mut self.correction)?
+            }
             Direction::Adjoint => self.inner.apply_adjoint(&self.residual, &mut self.correction)?,
         }
         Ok(self.operator_scale / scale)

@@ -38,6 +38,12 @@ pub trait Preconditioner<T: Scalar>: Send {
         Ok(())
     }
 
+    /// Sets `z = M⁻¹ r`, with `r` as scratch space.
+    #[doc(hidden)]
+    fn apply_spoiling(&mut self, r: &mut [T], z: &mut [T]) -> Result<(), Error> {
+        self.apply(r, z)
+    }
+
     /// `M⁻¹ r` where it lies, if it is computed in single precision. That spares CG a vector.
     #[doc(hidden)]
     fn apply_in_single(&mut self, _r: &[T]) -> Result<Option<InSingle<'_, T>>, Error> {
@@ -131,6 +137,40 @@ impl<T: Scalar> Preconditioner<T> for Identity {
     }
 }
 
+/// The product with a diagonal matrix, which may have zeros.
+#[derive(Clone, Debug)]
+pub struct Diagonal<T>(pub Vec<T>);
+
+impl<T: Scalar> Diagonal<T> {
+    fn multiply(&self, change: impl Fn(T) -> T + Sync, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        check_sizes("a vector", self.0.len(), &[r.len(), z.len()])?;
+        vector::update(z, |rows, z| {
+            let terms = self.0[rows.clone()].iter().zip(&r[rows]);
+            z.iter_mut().zip(terms).for_each(|(z, (&entry, &r))| *z = change(entry) * r);
+        });
+        Ok(())
+    }
+}
+
+impl<T: Scalar> Preconditioner<T> for Diagonal<T> {
+    fn size(&self) -> usize {
+        self.0.len()
+    }
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        self.multiply(|entry| entry, r, z)
+    }
+    fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        self.multiply(T::conjugate, r, z)
+    }
+    fn is_symmetric(&self) -> bool {
+        !T::IS_COMPLEX
+            || self.0.iter().all(|it| it.to_complex().im.abs() <= 1e3 * T::EPSILON * it.modulus())
+    }
+    fn is_linear(&self) -> bool {
+        true
+    }
+}
+
 /// A multiple of a preconditioner.
 #[derive(Debug)]
 pub struct Scaled<M> {
@@ -193,6 +233,9 @@ macro_rules! forward_preconditioner {
                 scratch: &mut [T],
             ) -> Result<(), Error> {
                 (**self).correct(correction, r, x, scratch)
+            }
+            fn apply_spoiling(&mut self, r: &mut [T], z: &mut [T]) -> Result<(), Error> {
+                (**self).apply_spoiling(r, z)
             }
             fn apply_in_single(&mut self, r: &[T]) -> Result<Option<InSingle<'_, T>>, Error> {
                 (**self).apply_in_single(r)
