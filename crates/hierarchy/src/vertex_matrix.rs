@@ -107,14 +107,24 @@ impl<T: Real> Laplacian<T> {
         let received = layout.assemble(foreign)?;
         let local = |[unknown, place]: [u32; 2]| [unknown - own.start as u32, place];
         let places = Graph::grouping(own.len(), elements.incidences().filter(is_own).map(local));
-        let rows = SparseMatrix::from_rows(own.len(), layout.total(), |row, entries| {
+        let first = own.start as u32;
+        let rows = SparseMatrix::from_sums(own.len(), own.len(), &|row, sum, entries| {
             for place in places.neighbours(row) {
-                elements.visit_row(place, |column, value| entries.push((column, value)));
+                elements.visit_row(place, |column, value| {
+                    match column.wrapping_sub(first) as usize {
+                        local if local < own.len() => sum.add(local, value),
+                        _ => entries.push((column, value)),
+                    }
+                });
             }
+            let known = entries.len();
+            sum.move_sorted_to(entries);
+            entries[known..].iter_mut().for_each(|entry| entry.0 += first);
             entries
                 .extend(received.row(row).entries().map(|(column, value)| (column as u32, value)));
             entries.extend(self.absorption().map(|it| ((own.start + row) as u32, it[row].into())));
         });
+        let rows = rows.widened(layout.total());
         Ok(DistributedMatrix::new(space.communicator(), rows, self.size())?.declared_symmetric())
     }
 }

@@ -76,6 +76,9 @@ pub fn largest_of_symmetric<T: Scalar>(
     random::fill(&mut r, 1 + ranks.rank() as u64);
     m.apply(&r, &mut p)?;
     let mut rho = ranks.dot(&r, &p)?.real_part();
+    if rho == 0.0 {
+        return Ok(0.0);
+    }
     // The diagonal of the tridiagonal matrix, and the entries before it.
     let (mut rows, mut carried, mut beside) = (Vec::<[f64; 2]>::new(), 0.0, 0.0);
     loop {

@@ -62,8 +62,11 @@ pub use {
     null_space::{NullSpace, orthonormalise},
     operator::Adjoint,
     preconditioner::{Diagonal, InSingle, Scaled},
-    ranks::{DistributedMatrix, Exchange, Extension, Guard, Layout, PackedMatrix, Replicated},
+    ranks::{
+        DistributedMatrix, Exchange, Extension, Guard, Layout, PackedMatrix, ReachedRows,
+        Replicated,
+    },
     row_sizes::RowSizes,
-    sparse::{Equilibration, Rows, Triplet},
+    sparse::{ColumnNodes, Equilibration, RowSum, Rows, SparseRow, Triplet},
     weak_anchor::WeakAnchor,
 };

@@ -1,9 +1,11 @@
+use std::any::Any;
 use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::pool::Pool;
 use crate::{
-    Communicator, Error, Exchange, FixedRows, Layout, Operator, Scalar, SparseMatrix, check_sizes,
+    Communicator, Error, Exchange, FixedRows, Layout, Operator, Scalar, SparseMatrix, SparseRow,
+    check_sizes,
 };
 
 /// A sparse matrix whose rows are divided among ranks.
@@ -158,18 +160,27 @@ impl<T: Scalar> DistributedMatrix<T> {
     }
 
     /// The entries of an own row in other ranks' columns, with their global indices.
+    #[inline]
     pub fn foreign(&self, row: usize) -> impl Iterator<Item = (usize, T)> {
+        let (ghosts, own) = (self.ghosts(), self.own.column_count());
+        self.in_ghosts(row).map(move |(local, value)| (ghosts[local - own] as usize, value))
+    }
+
+    pub(super) fn ghosts(&self) -> &[u32] {
+        self.border.as_ref().map_or(&[], |border| &border.ghosts)
+    }
+
+    /// The same with the indices of [`ghosted_columns`](Self::ghosted_columns).
+    #[inline]
+    pub fn in_ghosts(&self, row: usize) -> impl Iterator<Item = (usize, T)> {
         let found = self
             .border
             .as_ref()
             .and_then(|border| Some((border, border.rows.binary_search(&(row as u32)).ok()?)));
-        found.into_iter().flat_map(|(border, at)| {
-            border
-                .entries
-                .row(at)
-                .entries()
-                .map(|(ghost, value)| (border.ghosts[ghost] as usize, value))
-        })
+        let none = SparseRow { columns: &[], values: &[] };
+        let (row, own) =
+            (found.map_or(none, |(it, at)| it.entries.row(at)), self.own.column_count());
+        row.entries().map(move |(ghost, value)| (own + ghost, value))
     }
 
     /// All entries of an own row, with their global indices.
@@ -216,21 +227,15 @@ impl<T: Scalar> DistributedMatrix<T> {
         let (first, mut marks) = (self.columns.own().start, vec![0f32; self.size()]);
         fixed.rows().iter().for_each(|row| marks[row.index] = 1.0);
         let diagonal = self.typical_diagonal(&|row| marks[row] == 0.0)?;
-        let ghosts = self.border.as_ref().map_or(&[][..], |border| &border.ghosts);
-        if let Some(border) = &self.border {
-            marks = border.exchange.extended(&marks)?;
-        }
-        let is_free = |&(column, _): &(usize, T)| {
-            let own = Some(column.wrapping_sub(first)).filter(|&own| own < self.size());
-            let as_ghost = || self.size() + ghosts.partition_point(|&at| (at as usize) < column);
-            marks[own.unwrap_or_else(as_ghost)] == 0.0
-        };
+        let columns = self.ghosted_columns()?;
+        marks = columns.extended(&marks)?;
         let rows = SparseMatrix::from_rows(self.size(), self.columns.total(), |row, entries| {
             if marks[row] != 0.0 {
                 return entries.push(((first + row) as u32, diagonal));
             }
-            let kept = self.entries(row).filter(is_free);
-            entries.extend(kept.map(|(column, value)| (column as u32, value)));
+            let kept = self.own.row(row).entries().chain(self.in_ghosts(row));
+            kept.filter(|it| marks[it.0] == 0.0)
+                .for_each(|it| entries.push((columns.global(it.0) as u32, it.1)));
         });
         if self.is_symmetric() {
             Ok(Self::new(self.rows.communicator(), rows, self.size())?.declared_symmetric())
@@ -240,7 +245,10 @@ impl<T: Scalar> DistributedMatrix<T> {
     }
 
     /// The geometric mean of the moduli on the diagonal of some rows, with the sign that most have.
-    fn typical_diagonal(&self, is_counted: &(dyn Fn(usize) -> bool + Sync)) -> Result<T, Error> {
+    pub(crate) fn typical_diagonal(
+        &self,
+        is_counted: &(dyn Fn(usize) -> bool + Sync),
+    ) -> Result<T, Error> {
         let add = |a: [f64; 3], b: [f64; 3]| [0, 1, 2].map(|at| a[at] + b[at]);
         let leaf = |rows: std::ops::Range<usize>| {
             let entries = rows.filter(|&row| is_counted(row)).map(|row| self.own.entry(row, row));
@@ -251,6 +259,25 @@ impl<T: Scalar> DistributedMatrix<T> {
         self.rows.communicator().sum_each(&mut sums)?;
         let [count, logarithms, signs] = sums;
         Ok(T::from_real((logarithms / count.max(1.0)).exp2().copysign(signs)))
+    }
+
+    /// The matrix in another type. In the same one, nothing is copied.
+    pub fn converted<U: Scalar>(self) -> DistributedMatrix<U> {
+        match (&self.own as &dyn Any).downcast_ref::<Arc<SparseMatrix<U>>>().cloned() {
+            Some(own) => DistributedMatrix {
+                border: self.border.map(|border| border.map(&|_, value| value.convert())),
+                rows: self.rows,
+                columns: self.columns,
+                own,
+            },
+            None => self.with_block(self.own.map(T::convert), |_, value| value.convert()),
+        }
+    }
+
+    /// The matrix with another own block, which is as symmetric as this one.
+    pub fn with_like_block(&self, own: SparseMatrix<T>) -> Self {
+        let changed = self.with_block(own, |_, value| value);
+        if self.is_symmetric() { changed.declared_symmetric() } else { changed }
     }
 
     /// The entries on all ranks.

@@ -2,6 +2,7 @@
 
 mod communicator;
 mod exchange;
+mod extension;
 mod layout;
 mod matrix;
 #[cfg(feature = "mpi")]
@@ -12,7 +13,7 @@ mod transport;
 
 pub use communicator::{Communicator, Guard, Traffic};
 pub use exchange::Exchange;
+pub use extension::{Extension, ReachedRows};
 pub use layout::{Layout, Replicated};
 pub use matrix::DistributedMatrix;
 pub use packed::PackedMatrix;
-pub use products::Extension;

@@ -45,6 +45,13 @@ impl<T: Scalar> PackedMatrix<T> {
         })
     }
 
+    /// Subtracts `A x` from `y`.
+    pub fn subtract_product(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
+        self.multiply(-T::one(), x, y, &|_, products, y| {
+            y.iter_mut().zip(products).for_each(|(y, &product)| *y -= product)
+        })
+    }
+
     fn multiply(&self, sign: T, x: &[T], y: &mut [T], finish: &Finish<'_, T>) -> Result<(), Error> {
         check_sizes("a vector", self.columns, &[x.len()])?;
         check_sizes("a vector", self.rows, &[y.len()])?;

@@ -10,7 +10,7 @@ use crate::pool::Pool;
 use crate::{Error, Scalar, check_sizes, parallel};
 
 /// The rows that one task builds.
-pub(super) const ROWS_IN_A_PIECE: usize = 1 << 13;
+pub(super) const ROWS_IN_A_PIECE: usize = 1 << 11;
 
 type ListRow<'a, T> = dyn Fn(usize, &mut Vec<(u32, T)>) + Sync + 'a;
 
@@ -125,6 +125,21 @@ impl<T> Rows<T> {
         self.starts.push(self.columns.len());
     }
 
+    /// Appends a row whose entries are in any order, for a list that never becomes a matrix.
+    #[inline]
+    pub fn push_unsorted(&mut self, entries: impl Iterator<Item = (u32, T)> + Clone) {
+        self.columns.extend(entries.clone().map(|entry| entry.0));
+        self.values.extend(entries.map(|entry| entry.1));
+        self.end_row();
+    }
+
+    /// Without spare room.
+    pub fn shrunk(mut self) -> Self {
+        self.columns.shrink_to_fit();
+        self.values.shrink_to_fit();
+        self
+    }
+
     /// The columns of each row must rise.
     pub fn into_matrix(self, column_count: usize) -> SparseMatrix<T> {
         SparseMatrix { column_count, rows: self, is_symmetric: Default::default() }
@@ -135,6 +150,16 @@ impl<T: Scalar> Rows<T> {
     /// Appends a row from entries in any order, summing those of one column. Empties `entries`.
     #[inline]
     pub fn push_row(&mut self, entries: &mut Vec<(u32, T)>) {
+        const SHORT: usize = 8;
+        if entries.len() <= SHORT {
+            for at in 1..entries.len() {
+                let (entry, mut place) = (entries[at], at);
+                while place > 0 && entries[place - 1].0 > entry.0 {
+                    (entries[place], place) = (entries[place - 1], place - 1);
+                }
+                entries[place] = entry;
+            }
+        }
         if entries.is_sorted_by(|a, b| a.0 < b.0) {
             self.columns.extend(entries.iter().map(|entry| entry.0));
             self.values.extend(entries.iter().map(|entry| entry.1));
@@ -166,16 +191,27 @@ impl<T: Scalar> Rows<T> {
         });
         Self { starts, columns, values }
     }
+}
 
+impl<T: Copy + Send + Sync> Rows<T> {
     /// Builds rows in parallel. `append` adds one, with the help of a state for each thread.
     pub(super) fn in_pieces<S: Send>(
         count: usize,
         state: impl Fn() -> S + Sync,
         append: impl Fn(&mut S, usize, &mut Self) + Sync,
     ) -> Vec<Self> {
+        Self::in_pieces_of(ROWS_IN_A_PIECE, count, state, append)
+    }
+
+    pub(super) fn in_pieces_of<S: Send>(
+        length: usize,
+        count: usize,
+        state: impl Fn() -> S + Sync,
+        append: impl Fn(&mut S, usize, &mut Self) + Sync,
+    ) -> Vec<Self> {
         let states = Pool::default();
-        parallel::map((0..count).step_by(ROWS_IN_A_PIECE), |first| {
-            let range = first..count.min(first + ROWS_IN_A_PIECE);
+        parallel::map((0..count).step_by(length), |first| {
+            let range = first..count.min(first + length);
             states.with(
                 || (state(), 0),
                 |(state, expected)| {
@@ -188,7 +224,7 @@ impl<T: Scalar> Rows<T> {
         })
     }
 
-    pub(super) fn joined(mut pieces: Vec<Self>) -> Self {
+    pub(crate) fn joined(mut pieces: Vec<Self>) -> Self {
         if pieces.len() == 1 {
             return pieces.remove(0);
         }

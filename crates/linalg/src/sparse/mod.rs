@@ -2,15 +2,20 @@
 //! one in `algebra`.
 
 mod algebra;
+mod by_nodes;
 mod construction;
 mod product;
+mod renumbering;
 mod sliced;
 
+use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::OnceLock;
 
 pub use algebra::Equilibration;
+pub use by_nodes::ColumnNodes;
 pub use construction::{IntoSparse, Rows, Triplet};
+pub use product::RowSum;
 pub(crate) use sliced::{Finish, Sliced};
 
 use crate::{Error, Operator, RowSizes, Scalar, check_sizes, random, vector};
@@ -36,12 +41,14 @@ pub struct SparseMatrix<T> {
 }
 
 /// The entries of one row, by rising column.
+#[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
 pub struct SparseRow<'a, T> {
     pub columns: &'a [u32],
     pub values: &'a [T],
 }
 
+#[doc(hidden)]
 impl<'a, T: Scalar> SparseRow<'a, T> {
     #[inline]
     pub fn entries(self) -> impl DoubleEndedIterator<Item = (usize, T)> + Clone + 'a {
@@ -139,6 +146,11 @@ impl<T: Scalar> SparseMatrix<T> {
         Self { is_symmetric: true.into(), ..self }
     }
 
+    /// For rows that were listed with columns beyond those that were summed.
+    pub fn widened(self, column_count: usize) -> Self {
+        self.rows.into_matrix(column_count)
+    }
+
     pub fn has_pattern_of(&self, other: &Self) -> bool {
         self.column_count == other.column_count
             && self.rows.starts == other.rows.starts
@@ -176,15 +188,40 @@ impl<T: Scalar> SparseMatrix<T> {
     /// Compares the entries, allowing for rounding relative to the two diagonal entries.
     fn equals_its_adjoint(&self) -> bool {
         let root = |row: usize| self.entry(row, row).modulus().sqrt();
-        let mirrored = |row: usize| {
-            self.row(row).entries().all(|(column, value)| {
-                let gap = (value - self.entry(column, row).conjugate()).modulus();
-                gap == 0.0
-                    || gap <= 256.0 * T::EPSILON * value.modulus().max(root(row) * root(column))
-            })
+        let is_rounding = |gap: f64, size: f64| gap <= 256.0 * T::EPSILON * size;
+        // Whether the entries on one side match theirs, and how many on the other side are left over.
+        let compare = |side: Ordering| {
+            let is_checked = |a: &usize, b: &usize| a.cmp(b) == side;
+            let leaf = |rows: Range<usize>| {
+                let mut unmatched = 0;
+                for (row, entries) in rows.clone().zip(self.rows.within(rows)) {
+                    unmatched +=
+                        entries.entries().filter(|it| is_checked(&row, &it.0)).count() as isize;
+                    for (column, value) in entries.entries().filter(|it| is_checked(&it.0, &row)) {
+                        let other = self.row(column);
+                        let found = other.columns.binary_search(&(row as u32));
+                        let gap = (value
+                            - found.map_or(T::zero(), |at| other.values[at]).conjugate())
+                        .modulus();
+                        unmatched -= isize::from(found.is_ok());
+                        if !is_rounding(gap, value.modulus())
+                            && !is_rounding(gap, root(row) * root(column))
+                        {
+                            return None;
+                        }
+                    }
+                }
+                Some(unmatched)
+            };
+            vector::reduce(0..self.row_count(), &leaf, &|a, b| Some(a? + b?))
         };
-        let leaf = |mut rows: Range<usize>| rows.all(mirrored);
-        self.check_square().is_ok() && vector::reduce(0..self.row_count(), &leaf, &|a, b| a && b)
+        let is_real = |row: usize| {
+            is_rounding(2.0 * self.entry(row, row).to_complex().im.abs(), root(row).powi(2))
+        };
+        self.check_square().is_ok()
+            && (!T::IS_COMPLEX || (0..self.row_count()).all(is_real))
+            && compare(Ordering::Less)
+                .is_some_and(|unmatched| unmatched == 0 || compare(Ordering::Greater).is_some())
     }
 }
 

@@ -4,57 +4,92 @@ use super::construction::{ROWS_IN_A_PIECE, Rows};
 use super::{SparseMatrix, SparseRow};
 use crate::{Scalar, parallel};
 
-/// A row of a product while it is summed.
-struct Sums<T> {
-    /// One more than the last row that reached each column.
-    reached: Vec<u32>,
+/// Coarse rows are few and long, so a task takes fewer of them.
+pub(super) const COARSE_ROWS_IN_A_PIECE: usize = ROWS_IN_A_PIECE / 8;
+
+type ListSum<'a, T> = dyn Fn(usize, &mut RowSum<T>, &mut Vec<(u32, T)>) + Sync + 'a;
+
+/// A sparse row while it is summed (Gustavson, 1978).
+pub struct RowSum<T> {
+    is_reached: Vec<bool>,
     values: Vec<T>,
     columns: Vec<u32>,
+    count: usize,
 }
 
-impl<T: Scalar> Sums<T> {
+impl<T: Scalar> RowSum<T> {
     fn new(width: usize) -> Self {
-        Self {
-            reached: vec![0; width],
-            values: vec![T::zero(); width],
-            columns: vec![0; width + 1],
-        }
+        let (is_reached, values) = (vec![false; width], vec![T::zero(); width]);
+        Self { is_reached, values, columns: vec![0; width + 1], count: 0 }
     }
 
-    /// Sums the rows of the right factor that a row of the `left` one picks, and counts the columns.
+    /// Adds to one column.
     #[inline]
-    fn add_up<'a>(
-        &mut self,
-        left: &SparseMatrix<T>,
-        row: usize,
-        right: impl Fn(usize) -> SparseRow<'a, T>,
-    ) -> usize {
-        let (stamp, mut count) = (row as u32 + 1, 0);
-        let (reached, columns) = (&mut self.reached[..], &mut self.columns[..]);
-        let values = &mut self.values[..reached.len()];
-        for (middle, factor) in left.row(row).entries() {
-            for (column, value) in right(middle).entries() {
+    pub fn add(&mut self, column: usize, value: T) {
+        self.add_row(T::one(), SparseRow { columns: &[column as u32], values: &[value] });
+    }
+
+    /// Adds a multiple of a row.
+    #[inline(always)]
+    pub fn add_row<U: Scalar>(&mut self, factor: T, row: SparseRow<'_, U>) {
+        self.add_rows(std::iter::once((factor, row)));
+    }
+
+    #[inline(always)]
+    fn add_rows<'a, U: Scalar>(&mut self, rows: impl Iterator<Item = (T, SparseRow<'a, U>)>) {
+        let (is_reached, columns) = (&mut self.is_reached[..], &mut self.columns[..]);
+        let (values, mut count) = (&mut self.values[..is_reached.len()], self.count);
+        for (factor, row) in rows {
+            for (column, value) in row.entries() {
                 // Without a branch, which could not be predicted.
                 columns[count] = column as u32;
-                count += usize::from(std::mem::replace(&mut reached[column], stamp) != stamp);
-                values[column] += factor * value;
+                count += usize::from(!std::mem::replace(&mut is_reached[column], true));
+                values[column] += factor * value.convert();
             }
         }
-        count
+        self.count = count;
     }
 
-    fn move_to(&mut self, count: usize, rows: &mut Rows<T>) {
-        let columns = &self.columns[..count];
+    /// Lists the entries in the order in which they were met, and starts afresh.
+    #[inline]
+    pub fn move_to(&mut self, entries: &mut Vec<(u32, T)>) {
+        let columns = &self.columns[..std::mem::take(&mut self.count)];
+        entries.extend(columns.iter().map(|&column| {
+            self.is_reached[column as usize] = false;
+            (column, std::mem::take(&mut self.values[column as usize]))
+        }));
+    }
+
+    /// The same by rising column.
+    #[inline]
+    pub fn move_sorted_to(&mut self, entries: &mut Vec<(u32, T)>) {
+        self.columns[..self.count].sort_unstable();
+        self.move_to(entries);
+    }
+
+    fn append_to(&mut self, rows: &mut Rows<T>) {
+        let columns = &self.columns[..std::mem::take(&mut self.count)];
         rows.columns.extend_from_slice(columns);
-        rows.values.extend(
-            columns.iter().map(|&column| std::mem::take(&mut self.values[column as usize])),
-        );
+        rows.values.extend(columns.iter().map(|&column| {
+            self.is_reached[column as usize] = false;
+            std::mem::take(&mut self.values[column as usize])
+        }));
         rows.end_row();
     }
 }
 
 #[doc(hidden)]
 impl<T: Scalar> SparseMatrix<T> {
+    /// As [`from_rows`](Self::from_rows), with a sum for `fill` to work in. It leaves that empty.
+    pub fn from_sums(row_count: usize, column_count: usize, fill: &ListSum<'_, T>) -> Self {
+        let state = || (RowSum::new(column_count), Vec::new());
+        let pieces = Rows::in_pieces(row_count, state, |(sum, entries), row, rows| {
+            fill(row, sum, entries);
+            rows.push_row(entries);
+        });
+        Rows::joined(pieces).into_matrix(column_count)
+    }
+
     /// The product with a matrix that has a row for each column of this one.
     pub fn times(&self, other: &Self) -> Self {
         self.times_rows(other.column_count, |row| other.row(row))
@@ -65,25 +100,27 @@ impl<T: Scalar> SparseMatrix<T> {
         width: usize,
         right: impl Fn(usize) -> SparseRow<'a, T> + Sync,
     ) -> Self {
-        let append = |sums: &mut Sums<T>, row: usize, rows: &mut Rows<T>| {
-            let count = sums.add_up(self, row, &right);
-            sums.columns[..count].sort_unstable();
-            sums.move_to(count, rows);
+        let append = |sum: &mut RowSum<T>, row: usize, rows: &mut Rows<T>| {
+            sum.add_rows(self.row(row).entries().map(|(middle, factor)| (factor, right(middle))));
+            sum.columns[..sum.count].sort_unstable();
+            sum.append_to(rows);
         };
-        Rows::joined(Rows::in_pieces(self.row_count(), || Sums::new(width), append))
+        let state = || RowSum::new(width);
+        Rows::joined(Rows::in_pieces_of(COARSE_ROWS_IN_A_PIECE, self.row_count(), state, append))
             .into_matrix(width)
     }
 
     /// `Pᴴ` and `Pᴴ A P`. `A P`, the largest of them, is neither sorted nor joined from its pieces.
     pub fn galerkin(&self, prolongation: &Self) -> [Self; 2] {
         let width = prolongation.column_count;
-        let append = |sums: &mut Sums<T>, row: usize, rows: &mut Rows<T>| {
-            let count = sums.add_up(self, row, |middle| prolongation.row(middle));
-            sums.move_to(count, rows);
+        let append = |sum: &mut RowSum<T>, row: usize, rows: &mut Rows<T>| {
+            let terms = self.row(row).entries();
+            sum.add_rows(terms.map(|(middle, factor)| (factor, prolongation.row(middle))));
+            sum.append_to(rows);
         };
         let (restriction, pieces) = parallel::join(
             || prolongation.adjoint(),
-            || Rows::in_pieces(self.row_count(), || Sums::new(width), append),
+            || Rows::in_pieces(self.row_count(), || RowSum::new(width), append),
         );
         let coarse = restriction
             .times_rows(width, |row| pieces[row / ROWS_IN_A_PIECE].get(row % ROWS_IN_A_PIECE));
