@@ -171,11 +171,7 @@ impl<T: Scalar> Descent<'_, '_, T> {
         let second_visit = cycle.second_visit().filter(|_| !below.is_empty());
         let mut coarser = Descent { levels: below, coarsest: self.coarsest };
 
-        match guess {
-            Guess::Zero => smoother.smooth_from_zero(&**operator, b, x, residual)?,
-            Guess::Given => smoother.smooth(&**operator, b, x, residual)?,
-        }
-        operator.residual(b, x, residual)?;
+        smoother.smooth_with_residual(&**operator, guess, b, x, residual)?;
         transfer.restrict(residual, coarse_rhs)?;
         coarser.improve(cycle, Guess::Zero, coarse_rhs, correction)?;
         if let Some(cycle) = second_visit {

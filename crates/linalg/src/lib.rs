@@ -22,6 +22,7 @@ mod row_sizes;
 mod scalar;
 mod schedule;
 mod sparse;
+mod split;
 mod weak_anchor;
 
 #[doc(hidden)]
@@ -68,5 +69,6 @@ pub use {
     },
     row_sizes::RowSizes,
     sparse::{ColumnNodes, Equilibration, RowSum, Rows, SparseRow, Triplet},
+    split::{Half, SplitMatrix},
     weak_anchor::WeakAnchor,
 };

@@ -1,4 +1,4 @@
-use crate::{Error, Operator, Scalar, vector};
+use crate::{Error, Guess, Operator, Scalar, vector};
 
 /// One side of the coarse correction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +34,23 @@ pub trait Smoother<T: Scalar>: Send {
     ) -> Result<(), Error> {
         vector::clear(x);
         self.smooth(a, b, x, scratch)
+    }
+
+    /// Smooths before the coarse correction, and sets `r = b - A x`.
+    #[doc(hidden)]
+    fn smooth_with_residual(
+        &mut self,
+        a: &dyn Operator<T>,
+        guess: Guess,
+        b: &[T],
+        x: &mut [T],
+        r: &mut [T],
+    ) -> Result<(), Error> {
+        match guess {
+            Guess::Zero => self.smooth_from_zero(a, b, x, r)?,
+            Guess::Given => self.smooth(a, b, x, r)?,
+        }
+        a.residual(b, x, r)
     }
 
     /// Improves `x` after the coarse correction. The default is [`smooth`](Self::smooth) again.
@@ -91,6 +108,16 @@ impl<T: Scalar, S: Smoother<T> + ?Sized> Smoother<T> for Box<S> {
         scratch: &mut [T],
     ) -> Result<(), Error> {
         (**self).smooth_from_zero(a, b, x, scratch)
+    }
+    fn smooth_with_residual(
+        &mut self,
+        a: &dyn Operator<T>,
+        guess: Guess,
+        b: &[T],
+        x: &mut [T],
+        r: &mut [T],
+    ) -> Result<(), Error> {
+        (**self).smooth_with_residual(a, guess, b, x, r)
     }
     fn post_smooth(
         &mut self,

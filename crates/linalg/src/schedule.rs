@@ -35,6 +35,24 @@ impl Schedule {
     }
 }
 
+/// Evaluates `$body` with `$length` a constant where it is small, so that loops over it unroll.
+macro_rules! unrolled {
+    ($length:ident => $body:expr) => {
+        unrolled!($length [1 2 3 4] $body)
+    };
+    ($length:ident [$($small:literal)*] $body:expr) => {
+        match $length {
+            $($small => {
+                let $length = $small;
+                $body
+            })*
+            _ => $body,
+        }
+    };
+}
+
+pub(crate) use unrolled;
+
 /// A stable counting sort.
 fn sorted_by(keys: &[u32], steps: &[u32]) -> Vec<u32> {
     let mut places = vec![0; keys.iter().max().map_or(0, |&last| last as usize + 1)];

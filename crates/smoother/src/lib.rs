@@ -20,6 +20,7 @@ mod bisection;
 mod colouring;
 mod decomposition;
 mod error;
+mod gauss_seidel;
 mod jacobi;
 mod local_solver;
 mod polynomial;
@@ -46,6 +47,7 @@ pub use variant::{Variant, Weights};
 #[doc(hidden)]
 pub use {
     decomposition::{Decomposition, Matrices},
+    gauss_seidel::GaussSeidel,
     local_solver::Factorised,
     relaxation::{is_bad_estimate, largest_eigenvalue, rough_largest_eigenvalue},
     spectral::{JoinedPatches, is_skewed, on_ramps},

@@ -1,6 +1,6 @@
 //! A sparse triangle with a unit diagonal, laid out for solving.
 
-use crate::schedule::Schedule;
+use crate::schedule::{Schedule, unrolled};
 use crate::{Rows, Scalar};
 
 /// Consecutive steps with equally many entries.
@@ -17,22 +17,6 @@ pub(super) struct Substitution<T> {
     /// Each row's index, and then its columns.
     indices: Vec<u32>,
     values: Vec<T>,
-}
-
-/// Evaluates `$body` with `$length` a constant where it is small, so that loops over it unroll.
-macro_rules! unrolled {
-    ($length:ident => $body:expr) => {
-        unrolled!($length [1 2 3 4] $body)
-    };
-    ($length:ident [$($small:literal)*] $body:expr) => {
-        match $length {
-            $($small => {
-                let $length = $small;
-                $body
-            })*
-            _ => $body,
-        }
-    };
 }
 
 impl<T: Scalar> Substitution<T> {
