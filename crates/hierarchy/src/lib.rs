@@ -47,7 +47,10 @@ pub use schwarz_mg_tensor::Simd;
 pub use space::Space;
 #[doc(hidden)]
 pub use {
-    algebraic::{Aggregates, CoarseBasis, CoarseFunctions, Modes, Support, partition_of_unity},
+    algebraic::{
+        Aggregates, Classical, CoarseBasis, CoarseFunctions, Elimination, Modes, Pace, Splitting,
+        Support, partition_of_unity,
+    },
     basis::Basis,
     equation::{Boundary, Condition, Equation, Function, Medium},
     field::{Field, Samples, Sampling, SpectralField},

@@ -1,12 +1,16 @@
 //! Coarse spaces for a problem that is only a matrix.
 
 mod aggregation;
+mod classical;
 mod coarse_grid;
+mod elimination;
 mod strength;
 mod transfer;
 mod unity;
 
 pub use aggregation::{Aggregates, CoarseBasis};
+pub use classical::{Classical, Pace, Splitting};
 pub use coarse_grid::CoarseGrid;
+pub use elimination::Elimination;
 pub use transfer::{CoarseFunctions, SparseTransfer};
 pub use unity::{Modes, Support, partition_of_unity};

@@ -1,0 +1,86 @@
+//! Classical coarsening: some unknowns go on to the next level, and the others are interpolated.
+
+mod dependence;
+mod interpolation;
+mod splitting;
+
+use schwarz_mg_linalg::{DistributedMatrix, Error, Scalar};
+
+use dependence::Dependence;
+use splitting::Role;
+
+/// How far one level coarsens.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pace {
+    /// Every fine unknown is next to a coarse one.
+    Standard,
+    /// Two such steps with no level between them (Yang, 2010).
+    Aggressive,
+}
+
+/// The coarse unknowns of each step. They depend on a matrix's values, but serve others like it.
+#[derive(Clone, Debug, Default)]
+pub struct Splitting(Vec<Vec<Role>>);
+
+/// What a level of classical coarsening is made with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Classical {
+    /// How far it coarsens.
+    pub pace: Pace,
+    /// The most weights in a row of the interpolation.
+    pub width: usize,
+}
+
+impl Classical {
+    /// The strongest cycle.
+    pub const WIDE: Self = Self { pace: Pace::Standard, width: 4 };
+    /// Where the strong couplings are few, it is as strong, and its coarse matrices are sparser.
+    pub const NARROW: Self = Self { pace: Pace::Standard, width: 3 };
+    /// The cheapest levels. With three weights they would take twice the iterations.
+    pub const AGGRESSIVE: Self = Self { pace: Pace::Aggressive, width: 4 };
+}
+
+impl Splitting {
+    /// The interpolation, and the `components` of its coarse unknowns. The first matrix chooses those.
+    pub fn interpolation<T: Scalar>(
+        &mut self,
+        matrix: &DistributedMatrix<T>,
+        components: &[f32],
+        settings: Classical,
+    ) -> Result<(DistributedMatrix<f64>, Vec<f32>), Error> {
+        self.on(Dependence::of(matrix, components)?, components, settings)
+    }
+
+    fn on(
+        &mut self,
+        dependence: Dependence,
+        components: &[f32],
+        Classical { pace, width }: Classical,
+    ) -> Result<(DistributedMatrix<f64>, Vec<f32>), Error> {
+        if self.0.is_empty() {
+            self.0.push(splitting::split(&dependence)?);
+        }
+        let first = interpolation::extended(&dependence, &self.0[0], width)?;
+        let components = of_coarse(&self.0[0], components.iter().copied());
+        if pace == Pace::Standard {
+            return Ok((first, components));
+        }
+        let between = dependence.among(&of_coarse(&self.0[0], 0..), &first)?;
+        drop(dependence);
+        let dependence = Dependence::of(&between, &components)?;
+        if self.0.len() == 1 {
+            let mut roles = splitting::split(&dependence)?;
+            // No smoother sees this level, so what depends on nothing must stay.
+            let is_alone = |row: &usize| dependence.row(*row).columns.is_empty();
+            (0..roles.len()).filter(is_alone).for_each(|row| roles[row] = Role::Coarse);
+            self.0.push(roles);
+        }
+        let second = interpolation::extended(&dependence, &self.0[1], width)?;
+        let components = of_coarse(&self.0[1], components.into_iter());
+        Ok((interpolation::composed(&first, &second, width)?, components))
+    }
+}
+
+fn of_coarse<V>(roles: &[Role], values: impl Iterator<Item = V>) -> Vec<V> {
+    roles.iter().zip(values).filter(|it| *it.0 == Role::Coarse).map(|it| it.1).collect()
+}
