@@ -141,7 +141,7 @@ impl<D: Double> Hierarchy<D> {
                 match kept.coarsen(&matrix, &modes)? {
                     Some(Coarsening { prolongation, modes }) => {
                         let (functions, coarse) =
-                            CoarseFunctions::with_galerkin(prolongation, &matrix)?;
+                            CoarseFunctions::with_galerkin(prolongation, &matrix, &modes.nodes)?;
                         let coarser = Self::new(Arc::new(coarse), Some(modes), kept.next())?;
                         Below::Coarser(Box::new(functions), Box::new(coarser))
                     }

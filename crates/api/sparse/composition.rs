@@ -98,7 +98,7 @@ impl<T: Double> System<T> {
             },
             (Coarse::None | Coarse::Given, _) => return Ok(None),
         };
-        let (functions, coarse) = CoarseFunctions::with_galerkin(prolongation, matrix)?;
+        let (functions, coarse) = CoarseFunctions::with_galerkin(prolongation, matrix, &[])?;
         let hierarchy = Hierarchy::new(Arc::new(coarse), modes, symbolic.kept.next())?;
         Ok(Some(CoarseLevels { functions, hierarchy }))
     }

@@ -1,13 +1,18 @@
 //! Smoothed aggregation. Aggregates stay within a rank, and their smoothed functions cross it.
 
 use schwarz_mg_linalg::{
-    DistributedMatrix, Error, Graph, Identity, Operator, Scalar, SparseMatrix, eigenvalues, vector,
+    ColumnNodes, Diagonal, DistributedMatrix, Error, Graph, Operator, Scalar, SparseMatrix,
+    eigenvalues, vector,
 };
 
 use super::strength::strong_couplings;
 use super::{Modes, partition_of_unity, unity::Support};
 
 const ARNOLDI_STEPS: usize = 6;
+const LANCZOS_STEPS: usize = 4;
+/// A row with this many times the mean number of entries is not smoothed: it would join all aggregates
+/// around it, at the square of their number in work.
+const HUB: usize = 8;
 const FREE: u32 = u32::MAX;
 
 /// Groups of strongly coupled nodes. They depend on a matrix's values, but serve others like it.
@@ -74,40 +79,23 @@ impl Aggregates {
             return Ok((plain, coarse_modes));
         }
         let inverses = self.inverse_diagonal(matrix, modes);
-        let step = 4.0
-            / 3.0
-            / spectral_radius(matrix, &inverses, || {
-                self.jacobi(matrix, modes, &inverses, [0.0, 1.0])
-            })?;
+        let step = 4.0 / 3.0 / spectral_radius(matrix, &inverses)?;
+        if let Some(nodes) = ColumnNodes::new(&coarse_modes.nodes).filter(|_| ranks.is_single()) {
+            let factors = vector::from_fn(inverses.len(), |row| inverses[row].times(-step));
+            let smoothed = nodes.smoothed(&factors, matrix.own_block(), plain.own_block());
+            return Ok((DistributedMatrix::whole(smoothed), coarse_modes));
+        }
         if !ranks.is_single() || modes.vectors.len() > 1 {
-            return Ok((
-                self.jacobi(matrix, modes, &inverses, [1.0, -step]).times(&plain)?,
-                coarse_modes,
-            ));
+            return Ok((self.jacobi(matrix, modes, &inverses, -step).times(&plain)?, coarse_modes));
         }
         // With one entry in each row of the plain functions, the product needs no matrix between.
         let (own, plain) = (matrix.own_block(), plain.own_block());
-        let smoothed = SparseMatrix::from_rows(own.size(), plain.column_count(), |row, entries| {
-            self.visit_filtered(
-                own,
-                modes,
-                row,
-                [T::one(), inverses[row].times(-step)],
-                |middle, factor| {
-                    for (column, weight) in plain.row(middle).entries() {
-                        match entries
-                            .iter_mut()
-                            .rev()
-                            .take(32)
-                            .find(|entry| entry.0 == column as u32)
-                        {
-                            Some(entry) => entry.1 += factor * weight,
-                            None => entries.push((column as u32, factor * weight)),
-                        }
-                    }
-                },
-            );
-        });
+        let smoothed =
+            SparseMatrix::from_sums(own.size(), plain.column_count(), &|row, sum, entries| {
+                let add = |middle: usize, factor: T| sum.add_row(factor, plain.row(middle));
+                self.visit_filtered(own, modes, row, inverses[row].times(-step), add);
+                sum.move_to(entries);
+            });
         Ok((DistributedMatrix::whole(smoothed), coarse_modes))
     }
 
@@ -142,38 +130,43 @@ impl Aggregates {
         Ok((functions.transpose(), coarse))
     }
 
-    /// Zero on the rows that belong to no aggregate.
+    /// Zero on the rows that belong to no aggregate, and on hubs.
     fn inverse_diagonal<T: Scalar>(
         &self,
         matrix: &DistributedMatrix<T>,
         modes: &Modes<T>,
     ) -> Vec<T> {
+        let longest = HUB * matrix.own_block().entry_count().div_ceil(matrix.size().max(1));
         vector::from_fn(matrix.size(), |row| {
             let inverse = T::one() / matrix.own_block().entry(row, row);
             let is_used = self.of_nodes[modes.nodes[row] as usize] != FREE
-                && inverse.to_complex().is_finite();
+                && inverse.to_complex().is_finite()
+                && matrix.own_block().row(row).columns.len() <= longest;
             if is_used { inverse } else { T::zero() }
         })
     }
 
-    /// `a I + b D⁻¹ A` without the weak couplings.
+    /// `I + b D⁻¹ A` without the weak couplings.
     fn jacobi<T: Scalar>(
         &self,
         matrix: &DistributedMatrix<T>,
         modes: &Modes<T>,
         inverses: &[T],
-        [a, b]: [f64; 2],
+        b: f64,
     ) -> DistributedMatrix<T> {
         let own = SparseMatrix::from_rows(matrix.size(), matrix.size(), |row, entries| {
-            let factors = [T::from_real(a), inverses[row].times(b)];
-            self.visit_filtered(matrix.own_block(), modes, row, factors, |column, value| {
-                entries.push((column as u32, value))
-            });
+            self.visit_filtered(
+                matrix.own_block(),
+                modes,
+                row,
+                inverses[row].times(b),
+                |column, value| entries.push((column as u32, value)),
+            );
         });
         matrix.with_block(own, |row, value| value * inverses[row].times(b))
     }
 
-    /// Visits a row of `a I + b A` without the weak couplings, which would only widen the coarse
+    /// Visits a row of `I + b A` without the weak couplings, which would only widen the coarse
     /// matrix. With one mode they move to the diagonal, so that the product with it stays the same.
     #[inline]
     fn visit_filtered<T: Scalar>(
@@ -181,16 +174,22 @@ impl Aggregates {
         matrix: &SparseMatrix<T>,
         modes: &Modes<T>,
         row: usize,
-        [a, b]: [T; 2],
+        b: T,
         mut visit: impl FnMut(usize, T),
     ) {
-        let strong = self.strong.list(modes.nodes[row] as usize);
-        let is_all_strong = strong.len() + 1 == matrix.row(row).columns.len();
-        let mut on_diagonal = T::zero();
+        if b.is_zero() {
+            return visit(row, T::one());
+        }
+        let (mut strong, mut on_diagonal) =
+            (self.strong.list(modes.nodes[row] as usize), T::zero());
+        let mut is_strong = |node: u32| {
+            strong = &strong[strong.iter().take_while(|&&other| other < node).count()..];
+            strong.first() == Some(&node)
+        };
         for (column, value) in matrix.row(row).entries() {
             match &modes.vectors[..] {
                 _ if column == row => on_diagonal += value,
-                [mode] if !is_all_strong && strong.binary_search(&modes.nodes[column]).is_err() => {
+                [mode] if !is_strong(modes.nodes[column]) => {
                     if mode[column].modulus() < 1e3 * mode[row].modulus() {
                         on_diagonal += value * (mode[column] / mode[row]);
                     }
@@ -199,17 +198,14 @@ impl Aggregates {
                 _ => visit(column, b * value),
             }
         }
-        visit(row, a + b * on_diagonal);
+        visit(row, T::one() + b * on_diagonal);
     }
 }
 
-fn spectral_radius<T: Scalar>(
-    matrix: &DistributedMatrix<T>,
-    inverses: &[T],
-    jacobi: impl FnOnce() -> DistributedMatrix<T>,
-) -> Result<f64, Error> {
+fn spectral_radius<T: Scalar>(matrix: &DistributedMatrix<T>, inverses: &[T]) -> Result<f64, Error> {
     let row_sum = |row: usize| {
-        matrix.entries(row).map(|(_, value)| value.modulus()).sum::<f64>() * inverses[row].modulus()
+        let foreign: f64 = matrix.in_ghosts(row).map(|(_, value)| value.modulus()).sum();
+        (matrix.own_block().row(row).total() + foreign) * inverses[row].modulus()
     };
     let own_bound =
         vector::reduce(0..matrix.size(), &|rows| rows.map(row_sum).fold(0.0, f64::max), &f64::max);
@@ -218,7 +214,13 @@ fn spectral_radius<T: Scalar>(
     if (bound - 2.0).abs() < 1e-9 && matrix.entry_count()? <= 7 * matrix.rows().total() {
         return Ok(bound);
     }
-    let estimate =
-        eigenvalues::largest(&jacobi(), &mut Identity::new(matrix.size()), ARNOLDI_STEPS)?;
+    let estimate = match matrix.is_symmetric() {
+        true => eigenvalues::largest_of_symmetric(
+            matrix,
+            &mut Diagonal(inverses.to_vec()),
+            LANCZOS_STEPS,
+        )?,
+        false => eigenvalues::largest(matrix, &mut Diagonal(inverses.to_vec()), ARNOLDI_STEPS)?,
+    };
     Ok((1.05 * estimate).min(bound).max(1.0))
 }

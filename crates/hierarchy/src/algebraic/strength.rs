@@ -15,11 +15,7 @@ const NEARLY_ISOLATED: f64 = 0.2;
 pub(super) fn strong_couplings<T: Scalar>(matrix: &SparseMatrix<T>, modes: &Modes<T>) -> Graph {
     let nodes = between_nodes(matrix, modes);
     let count = nodes.size();
-    let scales = vector::from_fn(count, |node| {
-        Some(nodes.entry(node, node).modulus().sqrt().recip())
-            .filter(|scale| scale.is_finite())
-            .unwrap_or(0.0)
-    });
+    let scales = scales(&nodes);
     let couplings = |node: usize| {
         let (others, scales) =
             (nodes.row(node).entries().filter(move |&(other, _)| other != node), &scales);
@@ -40,6 +36,14 @@ pub(super) fn strong_couplings<T: Scalar>(matrix: &SparseMatrix<T>, modes: &Mode
     if matrix.is_symmetric() { strong } else { strong.symmetrised() }
 }
 
+/// The factors that bring the diagonal to 1, or 0 where it is.
+fn scales<T: Scalar>(matrix: &SparseMatrix<T>) -> Vec<f64> {
+    vector::from_fn(matrix.size(), |row| {
+        let scale = matrix.entry(row, row).modulus().sqrt().recip();
+        if scale.is_finite() { scale } else { 0.0 }
+    })
+}
+
 /// The sum of the moduli in each block, after scaling to a unit diagonal.
 fn between_nodes<'a, T: Scalar>(
     matrix: &'a SparseMatrix<T>,
@@ -48,24 +52,17 @@ fn between_nodes<'a, T: Scalar>(
     if modes.nodes.last().is_none_or(|&last| last as usize + 1 == modes.nodes.len()) {
         return Cow::Borrowed(matrix);
     }
-    let (unknowns, diagonal) = (modes.unknowns_of_nodes(), matrix.diagonal());
+    let (unknowns, scales) = (modes.unknowns_of_nodes(), scales(matrix));
     let count = unknowns.vertex_count();
-    Cow::Owned(SparseMatrix::from_rows(count, count, |node, entries| {
-        entries.push((node as u32, T::from_real(unknowns.list(node).len() as f64)));
+    Cow::Owned(SparseMatrix::from_sums(count, count, &|node, sum, entries| {
+        sum.add(node, T::from_real(unknowns.list(node).len() as f64));
         for row in unknowns.neighbours(node) {
-            for (column, value) in matrix
-                .row(row)
-                .entries()
-                .filter(|&(column, _)| modes.nodes[column] as usize != node)
-            {
-                let size = value.modulus()
-                    / diagonal[row].modulus().sqrt()
-                    / diagonal[column].modulus().sqrt();
-                entries.push((
-                    modes.nodes[column],
-                    T::from_real(if size.is_finite() { size } else { 0.0 }),
-                ));
+            for (column, value) in matrix.row(row).entries() {
+                let other = modes.nodes[column] as usize;
+                let size = value.modulus() * scales[row] * scales[column];
+                sum.add(other, T::from_real(if other == node { 0.0 } else { size }));
             }
         }
+        sum.move_sorted_to(entries);
     }))
 }

@@ -1,5 +1,6 @@
 use schwarz_mg_linalg::{
-    DistributedMatrix, Error, Operator, PackedMatrix, Scalar, SparseMatrix, Transfer, check_sizes,
+    ColumnNodes, DistributedMatrix, Error, Operator, PackedMatrix, Scalar, SparseMatrix, Transfer,
+    check_sizes,
 };
 
 /// The transfer by a sparse prolongation matrix `P`, with a column for each coarse unknown.
@@ -26,7 +27,7 @@ impl<T: Scalar> SparseTransfer<T> {
         matrix.check_square()?;
         let [prolongation, matrix] =
             [prolongation.clone(), matrix.clone()].map(DistributedMatrix::whole);
-        Ok(CoarseFunctions::with_galerkin(prolongation, &matrix)?.1.own_rows().into_owned())
+        Ok(CoarseFunctions::with_galerkin(prolongation, &matrix, &[])?.1.own_rows().into_owned())
     }
 }
 
@@ -43,13 +44,20 @@ impl<T: Scalar> CoarseFunctions<T> {
         Ok(Self { restriction: prolongation.adjoint()?, prolongation })
     }
 
-    /// The functions, and `Pᴴ A P`.
+    /// The functions, and `Pᴴ A P`. That is faster with the `nodes` of the functions, if they have any.
     pub fn with_galerkin(
         prolongation: DistributedMatrix<T>,
         matrix: &DistributedMatrix<T>,
+        nodes: &[u32],
     ) -> Result<(Self, DistributedMatrix<T>), Error> {
         check_sizes("a column of the prolongation", matrix.size(), &[prolongation.size()])?;
-        let [restriction, coarse] = matrix.galerkin(&prolongation)?;
+        let [restriction, coarse] =
+            match ColumnNodes::new(nodes).filter(|_| matrix.communicator().is_single()) {
+                Some(nodes) => nodes
+                    .galerkin(matrix.own_block(), prolongation.own_block())
+                    .map(DistributedMatrix::whole),
+                None => matrix.galerkin(&prolongation)?,
+            };
         coarse.own_block().check_finite().map_err(|_| Error::NotFinite("the coarse matrix"))?;
         Ok((
             Self { prolongation, restriction },

@@ -60,8 +60,9 @@ impl<'a> WeakOverlap<'a> {
         let mut matrices = vec![matrix];
         for prolongation in &prolongations {
             let functions = DistributedMatrix::whole(prolongation.clone());
-            matrices
-                .push(CoarseFunctions::with_galerkin(functions, &matrices[matrices.len() - 1])?.1);
+            matrices.push(
+                CoarseFunctions::with_galerkin(functions, &matrices[matrices.len() - 1], &[])?.1,
+            );
         }
         let starts = (0..=levels.len())
             .map(|level| levels[..level].iter().map(|space| space.size()).sum())
