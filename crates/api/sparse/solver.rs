@@ -164,7 +164,7 @@ impl<T: Double> SparseSolver<T> {
         else {
             return Ok(());
         };
-        match null_space.part_of(b)? / self.system.matrix.communicator().norm(b)? {
+        match null_space.part_of(b)?.length / self.system.matrix.communicator().norm(b)? {
             share if share > self.system.settings.krylov.tolerance_in_use().max(1e-13) => {
                 Err(Error::Incompatible { share })
             }

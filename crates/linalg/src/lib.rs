@@ -9,6 +9,7 @@ mod buffer;
 mod direct;
 mod error;
 mod fixed_rows;
+mod floating;
 mod graph;
 mod incomplete;
 mod inner_product;
@@ -58,9 +59,10 @@ pub use {
     direct::Analysis,
     error::check_sizes,
     fixed_rows::{FixedRow, FixedRows},
+    floating::FloatingPieces,
     graph::Graph,
     incomplete::{BlockIlu, Ilu},
-    null_space::{NullSpace, orthonormalise},
+    null_space::{NullPart, NullSpace, orthonormalise},
     operator::Adjoint,
     preconditioner::{Diagonal, InSingle, Scaled},
     ranks::{

@@ -1,4 +1,7 @@
-use crate::{Buffer, Communicator, Direction, Error, Preconditioner, Scalar, check_sizes, vector};
+use crate::{
+    Buffer, Communicator, Direction, Error, FloatingPieces, Preconditioner, Scalar, check_sizes,
+    vector,
+};
 
 /// A vector that keeps less than this of its length under Gram-Schmidt depends on the others.
 const DEPENDENT: f64 = 1e-10;
@@ -31,19 +34,39 @@ pub fn orthonormalise<T: Scalar>(
     Ok(coordinates)
 }
 
-/// An orthonormal basis of an operator's null space.
+/// An operator's null space: the span of an orthonormal basis, or the constants on some pieces.
 #[derive(Clone, Debug)]
 pub struct NullSpace<T> {
     ranks: Communicator,
     basis: Vec<Vec<T>>,
     amounts: Vec<T>,
+    pieces: Option<FloatingPieces<T>>,
+}
+
+/// The part of a vector that lies in a null space.
+#[derive(Clone, Copy, Debug)]
+pub struct NullPart {
+    /// Its length.
+    pub length: f64,
+    /// A global row of the piece that has most of it, if the space is of pieces.
+    pub row: Option<usize>,
 }
 
 impl<T: Scalar> NullSpace<T> {
     /// The span of `vectors`, of which each rank has its own entries.
     pub fn new(ranks: &Communicator, mut vectors: Vec<Vec<T>>) -> Result<Self, Error> {
         orthonormalise(ranks, &mut vectors)?;
-        Ok(Self { ranks: ranks.clone(), amounts: vec![T::zero(); vectors.len()], basis: vectors })
+        Ok(Self {
+            ranks: ranks.clone(),
+            amounts: vec![T::zero(); vectors.len()],
+            basis: vectors,
+            pieces: None,
+        })
+    }
+
+    /// The constants on each of the `pieces`.
+    pub fn of_pieces(ranks: &Communicator, pieces: FloatingPieces<T>) -> Self {
+        Self { ranks: ranks.clone(), basis: Vec::new(), amounts: Vec::new(), pieces: Some(pieces) }
     }
 
     /// The basis.
@@ -51,15 +74,21 @@ impl<T: Scalar> NullSpace<T> {
         &self.basis
     }
 
-    /// The length of the part of `x` that lies in the null space.
-    pub fn part_of(&mut self, x: &[T]) -> Result<f64, Error> {
+    /// The part of `x` that lies in the null space.
+    pub fn part_of(&mut self, x: &[T]) -> Result<NullPart, Error> {
+        if let Some(pieces) = &mut self.pieces {
+            return pieces.part_of(x).map(|(length, row)| NullPart { length, row: Some(row) });
+        }
         vector::dots(&self.basis, x, &mut self.amounts);
         self.ranks.sum_each(&mut self.amounts)?;
-        Ok(vector::norm(&self.amounts))
+        Ok(NullPart { length: vector::norm(&self.amounts), row: None })
     }
 
     /// Removes that part.
     pub fn remove_from(&mut self, x: &mut [T]) -> Result<(), Error> {
+        if let Some(pieces) = &mut self.pieces {
+            return pieces.remove_from(x);
+        }
         self.part_of(x)?;
         self.amounts.iter_mut().for_each(|amount| *amount = -*amount);
         vector::add_combination(&self.amounts, &self.basis, x);
