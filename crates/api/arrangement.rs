@@ -1,5 +1,5 @@
-//! The order in which a whole system is solved: rows matched to large diagonal entries, and unknowns
-//! grouped by rank.
+//! The order in which a whole system is solved: rows matched to large diagonal entries, coupled unknowns
+//! near each other, and those grouped by rank.
 
 use crate::linalg::{Layout, Scalar, check_sizes};
 use crate::{Communicator, Error, SparseMatrix};
@@ -17,13 +17,15 @@ pub(crate) struct Arrangement {
 }
 
 impl Arrangement {
-    /// From the rank of each unknown and, if they are matched, the row that goes with each.
+    /// From the rank of each unknown, their `order` within a rank unless it stays and, if they are matched,
+    /// the row that goes with each.
     pub fn new(
         ranks: &Communicator,
         owners: &[usize],
+        order: Option<Vec<u32>>,
         matched: Option<&[u32]>,
     ) -> Result<Self, Error> {
-        let mut unknowns: Vec<u32> = (0..owners.len() as u32).collect();
+        let mut unknowns = order.unwrap_or_else(|| (0..owners.len() as u32).collect());
         unknowns.sort_by_key(|&unknown| owners[unknown as usize]);
         let mut places = vec![0; owners.len()];
         unknowns.iter().zip(0..).for_each(|(&unknown, place)| places[unknown as usize] = place);
@@ -42,14 +44,17 @@ impl Arrangement {
             self.layout.total(),
             &[matrix.row_count(), matrix.column_count()],
         )?;
-        Ok(SparseMatrix::from_rows(self.equations.len(), self.layout.total(), |row, entries| {
-            entries.extend(
-                matrix
-                    .row(self.equations[row] as usize)
-                    .entries()
-                    .map(|(column, value)| (self.places[column], value)),
-            );
-        }))
+        Ok(matrix.permuted(&self.equations, &self.places))
+    }
+
+    /// The original of a whole matrix in this order, whose rows are not matched.
+    pub fn original<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> SparseMatrix<T> {
+        matrix.permuted(&self.places, &self.unknowns)
+    }
+
+    /// Whether it only renumbers the unknowns of one process.
+    pub fn is_renumbering(&self) -> bool {
+        self.layout.communicator().is_single() && !self.is_matched
     }
 
     pub fn own_equations<V: Copy>(&self, what: &'static str, whole: &[V]) -> Result<Vec<V>, Error> {

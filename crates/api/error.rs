@@ -30,12 +30,15 @@ pub enum Error {
     },
     /// The problem is singular, and has no solution for this right-hand side.
     #[error(
-        "the problem is singular, and its source or right-hand side is incompatible: no solution can meet {share:.1e} of it; with Neumann conditions only, the source and the flux must integrate to zero"
+        "the problem is singular, and its source or right-hand side is incompatible: no solution can meet {share:.1e} of it; {}",
+        advice(*.row)
     )]
     #[non_exhaustive]
     Incompatible {
         /// The part that no solution can meet, relative to the whole.
         share: f64,
+        /// For a matrix, a row of the connected piece that falls shortest, counted from 0.
+        row: Option<usize>,
     },
     /// New values came with another pattern.
     #[error(
@@ -57,6 +60,17 @@ pub enum Error {
     /// A file could not be read or written.
     #[error(transparent)]
     Io(#[from] io::Error),
+}
+
+fn advice(row: Option<usize>) -> String {
+    match row {
+        Some(row) => format!(
+            "it must sum to zero on the connected piece that has row {row} (counted from 0)"
+        ),
+        None => {
+            "with Neumann conditions only, the source and the flux must integrate to zero".into()
+        }
+    }
 }
 
 // A cause has one variant, whichever crate passed it on.

@@ -69,7 +69,7 @@ impl Floating {
                 .for_each(|(load, (on, mass))| *load -= shift * on * mass);
         }
         if worst > TOLERABLE {
-            Err(Error::Incompatible { share: worst })
+            Err(Error::Incompatible { share: worst, row: None })
         } else {
             let warning = (worst > NEGLIGIBLE).then_some(Warning::Rebalanced { share: worst });
             Ok(Balanced { load: balanced, warning, levels })

@@ -1,5 +1,7 @@
 use std::fmt;
 
+use crate::amg::LevelSummary;
+
 /// One level of a solver's preconditioner, as set-up built it. Level 0 is the finest.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -17,6 +19,10 @@ pub struct Level {
 impl Level {
     pub(crate) fn algebraic(unknowns: usize, method: impl fmt::Display) -> Self {
         Self { unknowns, order: None, elements: None, method: method.to_string() }
+    }
+
+    pub(crate) fn of(summary: LevelSummary) -> Self {
+        Self::algebraic(summary.unknowns, summary.method)
     }
 }
 

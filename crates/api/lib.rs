@@ -1,6 +1,5 @@
 #![doc = include_str!("../../README.md")]
 
-mod aggregation;
 mod arrangement;
 mod convection;
 mod equation;
@@ -22,6 +21,8 @@ pub use precision::Precision;
 pub use solution::{Nodes, Solution};
 pub use sparse::{CoarseMode, CoarseSpace, SparseSolver, SparseSolverBuilder, Survey};
 pub use warning::Warning;
+
+use schwarz_mg_amg as amg;
 
 #[cfg(feature = "mpi")]
 pub use mpi;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::Convection;
-use crate::aggregation::{Hierarchy, Kept, Stacking, built_in_cycle};
+use crate::amg::{Coarsening, Finest, Hierarchy, Kept, Smoothing, Stacked, Stacking};
 use crate::arrangement::Arrangement;
 use crate::cycle::Side;
 use crate::hierarchy::{CoarseFunctions, Flow, Modes, NestedSpaces};
@@ -52,7 +52,7 @@ impl Convection {
         if self.communicator.is_single() {
             return Ok((None, Arc::new(DistributedMatrix::whole(matrix.clone()))));
         }
-        let arrangement = Arrangement::new(&self.communicator, owners, None)?;
+        let arrangement = Arrangement::new(&self.communicator, owners, None, None)?;
         let operator =
             DistributedMatrix::square(&self.communicator, arrangement.own_rows(matrix)?)?;
         Ok((Some(arrangement), Arc::new(operator)))
@@ -168,12 +168,12 @@ impl Convection {
             )?));
         }
         let coarsest = matrices[levels.len() - 1].clone();
-        let modes = (coarsest.rows().total() > SMALL[self.mesh.dimension() - 2])
-            .then(|| Modes::new(coarsest.size(), 1, Vec::new()));
+        let coarsening = (coarsest.rows().total() > SMALL[self.mesh.dimension() - 2])
+            .then(|| Coarsening::Aggregation(Modes::new(coarsest.size(), 1, Vec::new())));
         let mut hierarchy = Hierarchy::new(
             coarsest,
-            modes,
-            (1..levels.len()).fold(&mut *kept, |kept, _| kept.next()),
+            coarsening,
+            (1..levels.len()).fold(&mut *kept, |kept, _| kept.below()),
         )?;
         for (pair, matrix) in levels.windows(2).zip(matrices).rev() {
             let prolongation = DistributedMatrix::new(
@@ -183,16 +183,13 @@ impl Convection {
             )?;
             hierarchy = hierarchy.under(matrix, CoarseFunctions::new(prolongation)?);
         }
-        let mut methods = Vec::new();
-        let multigrid = hierarchy.stack::<f64>(
-            built_in_cycle(cycle),
-            kept,
-            &mut Stacking { scale: 1.0, cycle, levels: &mut methods },
-        )?;
+        let stacking = Stacking { scale: 1.0, cycle, smoothing: Smoothing::Incomplete };
+        let Stacked { cycle: multigrid, levels: mut methods, .. } =
+            stacking.stack::<f64>(hierarchy, Finest::AsBelow, kept)?;
         let aggregated = methods.split_off(levels.len());
         let levels = described(spaces, methods.into_iter().map(|level| level.method))
             .into_iter()
-            .chain(aggregated)
+            .chain(aggregated.into_iter().map(Level::of))
             .collect();
         Ok(Built {
             arrangement,

@@ -1,19 +1,18 @@
 //! Lets a cycle in double precision serve below levels in any precision.
 
 use crate::Preconditioner;
-use crate::cycle::Multigrid;
 use crate::hierarchy::Real;
 use crate::linalg::{self, Buffer, vector};
 
 pub(super) struct InDouble {
-    cycle: Multigrid<'static, f64>,
+    cycle: Box<dyn Preconditioner<f64>>,
     residual: Buffer<f64>,
     correction: Buffer<f64>,
 }
 
 impl InDouble {
     /// The `cycle` is symmetric.
-    pub fn new(cycle: Multigrid<'static, f64>) -> Self {
+    pub fn new(cycle: Box<dyn Preconditioner<f64>>) -> Self {
         let [residual, correction] = [(); 2].map(|()| Buffer::zeros(cycle.size()));
         Self { cycle, residual, correction }
     }

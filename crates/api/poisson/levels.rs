@@ -5,16 +5,19 @@ use std::sync::Arc;
 use super::in_double::InDouble;
 use super::plan::{Next, Plan};
 use super::ramped::InRampedBasis;
-use super::repeated::{self, Repeated};
 use super::smoothing::Chosen;
 use super::{MakeFromOperator, MakeTransfer, Smoothing};
-use crate::aggregation::{Hierarchy, Kept, Stacking, built_in_cycle};
+use crate::amg::{self, Coarsening, Finest, Hierarchy, Kept, Repeated, Stacked, Stacking};
 use crate::cycle::Multigrid;
-use crate::hierarchy::{Laplacian, Modes, Prolongation, Real, Space};
-use crate::linalg::{MixedPrecision, Replicated};
+use crate::hierarchy::{Classical, Laplacian, Prolongation, Real, Space};
+use crate::linalg::{DistributedMatrix, MixedPrecision, Replicated};
 use crate::{Cycle, Error, Level, Operator, Precision, Preconditioner, Smoother, Transfer};
 
 const OWN: &str = "the user's own";
+/// One algebraic cycle is weaker than the smoothers above it, and would set the rate of the whole.
+const COARSE_CYCLES: usize = 2;
+/// The condition number that one of them typically leaves, in two and three dimensions.
+const COARSE_CONDITION: [f64; 2] = [1.4, 1.9];
 
 /// A cycle in double precision, or wrapped to look so.
 pub(super) struct Levels {
@@ -85,86 +88,107 @@ impl<T: Real> Descent<'_, T> {
         })
     }
 
+    /// The last level is set up first. The smoothers then reuse the memory that its matrices took.
     fn stack(&mut self, mut operator: Arc<Laplacian<T>>) -> Result<Multigrid<'static, T>, Error> {
-        let settings = self.plan.settings;
-        let mut builder = Multigrid::builder().cycle(self.plan.cycle).guard(settings.guard());
-        loop {
-            let (space, depth) = (operator.space().clone(), self.descriptions.len());
-            let described = |method: String| Level {
-                unknowns: space.layout().total(),
-                order: Some(space.order()),
-                elements: Some(space.mesh().element_count()),
-                method,
-            };
-            let modes = match (self.plan.next(&operator, depth)?, self.coarse_solver) {
-                (Next::Space(coarse), _) => {
-                    let (smoother, method): (Box<dyn Smoother<T>>, String) =
-                        match self.smoother {
-                            Some(make) => (make(&operator)?, OWN.into()),
-                            None => self.plan.smoother(&operator).map(
-                                |Chosen { relaxation, method }| (Box::new(relaxation) as _, method),
-                            )?,
-                        };
-                    let transfer: Box<dyn Transfer<T>> = match self.transfer {
-                        Some(make) => make(&space, &coarse)?,
-                        None => Box::new(Prolongation::new(&space, &coarse)?),
-                    };
-                    self.descriptions.push(described(method));
+        let (first, mut operators) = (self.descriptions.len(), Vec::new());
+        let last = loop {
+            match self.plan.next(&operator, self.descriptions.len())? {
+                Next::Space(coarse) => {
+                    self.descriptions.push(described(operator.space(), OWN.into()));
                     let coarser = Arc::new(operator.on(&coarse)?);
-                    builder = builder.level(
-                        std::mem::replace(&mut operator, coarser),
-                        smoother,
-                        transfer,
-                    );
-                    continue;
+                    operators.push((std::mem::replace(&mut operator, coarser), coarse));
                 }
-                (Next::Gathered(whole), _) => {
-                    let rest = self.stack(Arc::new(operator.on(&whole)?))?;
-                    return Ok(builder.build(
-                        Replicated::new(space.layout(), rest).with_places(space.places_in(&whole)?),
-                    )?);
-                }
-                _ if depth == 0 && settings.smoothing != Smoothing::default() => {
-                    return Err(Error::Inapplicable {
-                        setting: "the smoothing settings",
-                        reason: "the finest level has no coarser space to smooth for",
-                    });
-                }
-                (_, Some(make)) => {
-                    self.descriptions.push(described(OWN.into()));
-                    return Ok(builder.build(make(&operator)?)?);
-                }
-                (Next::Aggregation, None) => Some(Modes::new(space.unknowns(), 1, Vec::new())),
-                (Next::Factorisation, None) => None,
-            };
-            // Aggregation needs its W cycle, whichever runs above it.
-            let (kept, stacking) = (
-                &mut Kept::default(),
-                &mut Stacking { scale: 1.0, cycle: Cycle::W, levels: self.descriptions },
-            );
-            let matrix = match self.plan.is_too_flat_to_round() {
-                true => operator.distributed_matrix()?,
-                false => operator.coarse_matrix()?,
-            };
-            let hierarchy = Hierarchy::new(Arc::new(matrix), modes, kept)?;
-            let rest: Box<dyn Preconditioner<T>> = if self.plan.is_too_flat_to_round() {
-                Box::new(InDouble::new(hierarchy.stack(
-                    built_in_cycle(Cycle::W),
-                    kept,
-                    stacking,
-                )?))
-            } else {
-                Box::new(hierarchy.stack::<T>(built_in_cycle(Cycle::W), kept, stacking)?)
-            };
-            let is_aggregated = self.descriptions.len() > depth + 1;
-            let top = &mut self.descriptions[depth];
-            *top = described(top.method.clone());
-            // Other cycles than V come here several times anyway.
-            if is_aggregated && depth > 0 && self.plan.cycle == Cycle::V {
-                top.method += &format!("; {} cycles from here down", repeated::cycles(&space));
-                return Ok(builder.build(Repeated::new(operator, rest)?)?);
+                next => break self.last_level(operator, next)?,
             }
-            return Ok(builder.build(rest)?);
+        };
+        let mut builder =
+            Multigrid::builder().cycle(self.plan.cycle).guard(self.plan.settings.guard());
+        for ((operator, coarse), level) in
+            operators.into_iter().zip(&mut self.descriptions[first..])
+        {
+            let smoother: Box<dyn Smoother<T>> = match self.smoother {
+                Some(make) => make(&operator)?,
+                None => {
+                    let Chosen { relaxation, method } = self.plan.smoother(&operator)?;
+                    level.method = method;
+                    Box::new(relaxation)
+                }
+            };
+            let transfer: Box<dyn Transfer<T>> = match self.transfer {
+                Some(make) => make(operator.space(), &coarse)?,
+                None => Box::new(Prolongation::new(operator.space(), &coarse)?),
+            };
+            builder = builder.level(operator, smoother, transfer);
         }
+        Ok(builder.build(last)?)
     }
+
+    fn last_level(
+        &mut self,
+        operator: Arc<Laplacian<T>>,
+        next: Next,
+    ) -> Result<Box<dyn Preconditioner<T>>, Error> {
+        let (space, depth) = (operator.space().clone(), self.descriptions.len());
+        let coarsening = match (next, self.coarse_solver) {
+            (Next::Gathered(whole), _) => {
+                let rest =
+                    Replicated::new(space.layout(), self.stack(Arc::new(operator.on(&whole)?))?);
+                return Ok(Box::new(rest.with_places(space.places_in(&whole)?)));
+            }
+            _ if depth == 0 && self.plan.settings.smoothing != Smoothing::default() => {
+                return Err(Error::Inapplicable {
+                    setting: "the smoothing settings",
+                    reason: "the finest level has no coarser space to smooth for",
+                });
+            }
+            (_, Some(make)) => {
+                self.descriptions.push(described(&space, OWN.into()));
+                return make(&operator);
+            }
+            (Next::Algebraic, None) => {
+                Some(Coarsening::classical(space.unknowns(), 1, Classical::WIDE))
+            }
+            (_, None) => None,
+        };
+        let solver = if self.plan.is_too_flat_to_round() {
+            Box::new(InDouble::new(self.algebraic({ operator }.distributed_matrix()?, coarsening)?))
+        } else {
+            let matrix = { operator }.coarse_matrix()?;
+            self.algebraic(matrix, coarsening)?
+        };
+        let top = &mut self.descriptions[depth];
+        *top = described(&space, top.method.clone());
+        Ok(solver)
+    }
+
+    /// The solver of the last level that has a mesh.
+    fn algebraic<S: Real>(
+        &mut self,
+        matrix: DistributedMatrix<f64>,
+        coarsening: Option<Coarsening<f64>>,
+    ) -> Result<Box<dyn Preconditioner<S>>, Error> {
+        let stacking =
+            Stacking { scale: 1.0, cycle: Cycle::V, smoothing: amg::Smoothing::GaussSeidel };
+        let kept = &mut Kept::default();
+        let hierarchy = Hierarchy::new(Arc::new(matrix), coarsening, kept)?;
+        let Stacked { cycle, mut levels, finest } =
+            stacking.stack::<S>(hierarchy, Finest::AsBelow, kept)?;
+        // Other cycles than V come here several times anyway.
+        let is_repeated = !self.descriptions.is_empty() && self.plan.cycle == Cycle::V;
+        let solver: Box<dyn Preconditioner<S>> = match finest.filter(|_| is_repeated) {
+            Some(operator) => {
+                levels[0].method += &format!("; {COARSE_CYCLES} cycles from here down");
+                let range = COARSE_CONDITION[self.plan.settings.mesh.dimension() - 2];
+                Box::new(Repeated::new(operator, cycle, COARSE_CYCLES, range)?)
+            }
+            None => Box::new(cycle),
+        };
+        self.descriptions.extend(levels.into_iter().map(Level::of));
+        Ok(solver)
+    }
+}
+
+fn described(space: &Space, method: String) -> Level {
+    let (order, elements) = (Some(space.order()), Some(space.mesh().element_count()));
+    Level { unknowns: space.layout().total(), order, elements, method }
 }

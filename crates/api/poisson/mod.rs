@@ -5,7 +5,6 @@ mod in_double;
 mod levels;
 mod plan;
 mod ramped;
-mod repeated;
 mod smoothing;
 mod solver;
 

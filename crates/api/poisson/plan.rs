@@ -2,7 +2,7 @@
 //! the order.
 
 use super::{Poisson, Smoothing};
-use crate::aggregation::SMALL_ENOUGH_TO_GATHER;
+use crate::amg::SMALL_ENOUGH_TO_GATHER;
 use crate::cycle::Side;
 use crate::hierarchy::{Laplacian, Real, Shape, Shapes, Space};
 use crate::linalg::{Guard, memory, vector};
@@ -11,7 +11,7 @@ use crate::{Cycle, Error, Precision};
 
 /// The mesh is not coarsened further once a level is this small: solving it costs next to nothing.
 const SMALL_ENOUGH_TO_STOP: usize = 1000;
-/// Up to these sizes, in two and three dimensions, a factorisation is as cheap as aggregation.
+/// Up to these sizes, in two and three dimensions, a factorisation is as cheap as algebraic levels.
 const SMALL_ENOUGH_TO_FACTORISE: [usize; 2] = [30_000, 4000];
 /// A level whose mesh cannot coarsen on its ranks moves to every rank, unless it is larger than this.
 const LARGEST_GATHERED: usize = 200_000;
@@ -43,7 +43,7 @@ pub(super) enum Next {
     Space(Space),
     /// The same level, whole on every rank.
     Gathered(Space),
-    Aggregation,
+    Algebraic,
     Factorisation,
 }
 
@@ -158,10 +158,9 @@ impl<'a> Plan<'a> {
         let has_great_robin =
             operator.space().medium().has_robin_terms() && absorption > GREATEST_ROBIN_ON_RAMPS;
         let suits_a_halo = is_regular && mesh.refinements() >= REFINEMENTS_FOR_A_HALO;
-        let has_ramps = !(suits_a_halo || has_reaction_jumps || has_great_robin)
-            && !settings.smoothing.asks_for_schwarz()
-            && !has_own_parts
-            && settings.max_levels.is_none()
+        let is_prescribed =
+            settings.smoothing.asks_for_schwarz() || has_own_parts || settings.max_levels.is_some();
+        let has_ramps = !(suits_a_halo || has_reaction_jumps || has_great_robin || is_prescribed)
             && settings.coarse_orders.as_ref().is_none_or(|orders| orders.last() == Some(&1))
             && settings.order > 1
             && !ranks.all(!operator.space().has_free_vertex())?;
@@ -244,7 +243,7 @@ impl<'a> Plan<'a> {
         if is_small || self.settings.max_levels.is_some() {
             Next::Factorisation
         } else {
-            Next::Aggregation
+            Next::Algebraic
         }
     }
 }

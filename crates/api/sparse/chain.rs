@@ -5,10 +5,27 @@ use std::collections::VecDeque;
 use super::composition::Symbolic;
 use super::recipe::Recipe;
 use super::system::{Numeric, System};
+use crate::cycle::Patience;
 use crate::linalg::{self, Double};
 use crate::{Error, Operator, Report, Warning, smoother};
 
+/// A set-up of multigrid costs about as much as this trial. Most matrices take 10 to 50 iterations.
+const BEFORE_OTHER_COARSENING: Patience = Patience { trial: 12, budget: 80 };
+/// ILU halves the iterations at best, unless the sweeps fail.
+const BEFORE_OTHER_SMOOTHER: Patience = Patience { trial: 20, budget: 300 };
+/// What follows is far dearer.
+const BEFORE_FACTORS: Patience = Patience { trial: 40, budget: 1000 };
+
+/// Which of a system's methods are tried.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Extent {
+    All,
+    /// The others need the rows matched.
+    Fields,
+}
+
 pub(super) struct Chain {
+    extent: Extent,
     stronger: VecDeque<Recipe>,
     /// What has become of the methods before.
     pub warnings: Vec<Warning>,
@@ -32,7 +49,7 @@ impl<T: Double> Link<T> {
 }
 
 /// Whether the method is at fault, and not the settings. Another rank's error is for that rank to judge.
-fn is_breakdown(error: &Error) -> bool {
+pub(super) fn is_breakdown(error: &Error) -> bool {
     use linalg::Error::{
         EntryNotFinite, FactorsTooLarge, NotFinite, OnRank, OutOfMemory, Singular,
     };
@@ -52,9 +69,12 @@ fn is_breakdown(error: &Error) -> bool {
 
 impl Chain {
     /// The chain, and its first method that can be set up.
-    pub fn begin<T: Double>(system: &System<T>) -> Result<(Self, Link<T>), Error> {
+    pub fn begin<T: Double>(system: &System<T>, extent: Extent) -> Result<(Self, Link<T>), Error> {
+        let is_tried =
+            |recipe: &Recipe| extent == Extent::All || matches!(recipe, Recipe::Fields(_));
         let mut chain = Self {
-            stronger: system.recipes()?.into(),
+            extent,
+            stronger: system.recipes()?.into_iter().filter(is_tried).collect(),
             warnings: Vec::new(),
             has_last_failed: false,
         };
@@ -77,18 +97,26 @@ impl Chain {
         }))
     }
 
-    pub fn is_at_its_end(&self) -> bool {
-        self.stronger.is_empty()
+    /// How long the `current` method is waited for, if not to the limit.
+    pub fn patience(&self, current: &Recipe) -> Option<Patience> {
+        match (current, self.stronger.front()) {
+            (_, Some(Recipe::Sweeps(_))) => Some(BEFORE_OTHER_COARSENING),
+            (Recipe::Sweeps(_), Some(_)) => Some(BEFORE_OTHER_SMOOTHER),
+            (_, None) if self.extent == Extent::All => None,
+            (Recipe::Fields(_), _) => Some(BEFORE_FACTORS),
+            _ => current.coarse().is_multilevel().then_some(BEFORE_FACTORS),
+        }
     }
 
     /// The next method that can be set up, after one that gave this report.
     pub fn advance<T: Double>(&mut self, system: &System<T>, report: &Report) -> Option<Link<T>> {
+        let earlier = self.warnings.len();
         while let Some(recipe) = self.stronger.pop_front() {
             let built = Link::new(system, recipe);
             self.has_last_failed = built.is_err();
             match built {
                 Ok(link) => {
-                    self.warnings.push(Warning::Escalated(Box::new(report.clone())));
+                    self.warnings.insert(earlier, Warning::Escalated(Box::new(report.clone())));
                     return Some(link);
                 }
                 Err(error) => self.warnings.push(Warning::SetUpFailed { cause: error.to_string() }),

@@ -1,16 +1,12 @@
 //! Builds the preconditioner that a recipe describes.
 
-use std::sync::Arc;
-
-use super::recipe::{Coarse, Recipe};
+use super::recipe::{Coarse, Recipe, SchwarzRecipe};
 use super::system::System;
-use super::{CoarseMode, CoarseSpace, Survey};
-use crate::aggregation::{Coarsening, Hierarchy, Kept, Stacking, built_in_cycle};
-use crate::cycle::Additive;
-use crate::hierarchy::{CoarseFunctions, Modes};
+use super::{CoarseMode, CoarseSpace};
+use crate::amg::{Coarsening, Finest, Hierarchy, Kept, Smoothing, Stacked, Stacking};
+use crate::hierarchy::Modes;
 use crate::linalg::{
-    Analysis, DistributedMatrix, Double, MixedPrecision, PackedMatrix, Replicated, Scalar, Scaled,
-    check_sizes,
+    Analysis, DistributedMatrix, Double, MixedPrecision, Replicated, Scalar, Scaled, check_sizes,
 };
 use crate::smoother::{Decomposition, Factorised, Matrices, Polynomial, PostSmoothing, Relaxation};
 use crate::{
@@ -21,8 +17,9 @@ use crate::{
 #[derive(Debug)]
 pub(super) struct Symbolic {
     pub recipe: Recipe,
-    pub decomposition: Decomposition,
-    pub kept: Kept,
+    /// That of a Schwarz recipe.
+    decomposition: Option<Decomposition>,
+    kept: Kept,
 }
 
 /// A preconditioner, and what it is made of.
@@ -33,38 +30,51 @@ pub(super) struct Composition<T> {
     pub precision: Precision,
 }
 
-struct CoarseLevels<T> {
-    functions: CoarseFunctions<T>,
-    hierarchy: Hierarchy<T>,
+/// The Schwarz operator of the finest level.
+struct Solved<S> {
+    schwarz: Box<dyn Preconditioner<S>>,
+    mended: Vec<usize>,
 }
 
 impl Symbolic {
     pub fn new<T: Double>(recipe: Recipe, matrix: &DistributedMatrix<T>) -> Result<Self, Error> {
-        Ok(Self { decomposition: recipe.schwarz.decompose(matrix)?, recipe, kept: Kept::default() })
+        let decomposition = match &recipe {
+            Recipe::Schwarz(recipe) => Some(recipe.schwarz.decompose(matrix)?),
+            Recipe::Sweeps(_) | Recipe::Fields(_) => None,
+        };
+        Ok(Self { recipe, decomposition, kept: Kept::default() })
     }
 
     pub fn subdomain_count(&self) -> usize {
-        if self.recipe.is_gathered { 1 } else { self.decomposition.count() }
+        match (&self.recipe, &self.decomposition) {
+            (Recipe::Schwarz(recipe), Some(parts)) if !recipe.is_gathered => parts.count(),
+            _ => self.kept.subdomain_count(),
+        }
+    }
+
+    pub fn analysis_count(&self) -> usize {
+        self.decomposition.as_ref().map_or(0, Decomposition::analysis_count)
+            + self.kept.analysis_count()
     }
 }
 
 impl<T: Double> System<T> {
     pub fn compose(&self, symbolic: &mut Symbolic) -> Result<Composition<T>, Error> {
-        let coarse = self.coarse_levels(symbolic)?;
-        let coarsest =
-            coarse.as_ref().map(|coarse| Survey::of(coarse.hierarchy.coarsest())).transpose()?;
-        if self.settings.chosen_precision(
-            &symbolic.recipe,
-            symbolic.subdomain_count(),
-            &self.survey,
-            coarsest.as_ref(),
-        ) == Precision::Double
+        if let Recipe::Fields(complement) = symbolic.recipe {
+            return self.by_fields(complement);
+        }
+        let hierarchy = self.hierarchy(symbolic)?;
+        let (coarse, count) = (symbolic.recipe.coarse(), symbolic.subdomain_count());
+        let least =
+            if coarse == Coarse::None { f64::INFINITY } else { hierarchy.least_quotient()? };
+        if self.settings.chosen_precision(&symbolic.recipe, count, &self.survey, least)
+            == Precision::Double
         {
-            return self.compose_in::<T>(symbolic, coarse, 1.0);
+            return self.compose_in::<T>(symbolic, hierarchy, 1.0);
         }
         let scale = self.survey.scale();
         let Composition { preconditioner, levels, mended, .. } =
-            self.compose_in::<T::Single>(symbolic, coarse, scale)?;
+            self.compose_in::<T::Single>(symbolic, hierarchy, scale)?;
         let preconditioner = Box::new(
             MixedPrecision::new(preconditioner, scale).communicator(self.matrix.communicator()),
         );
@@ -75,13 +85,14 @@ impl<T: Double> System<T> {
         let Self { settings, matrix, .. } = self;
         let vectors =
             if settings.near_null.is_empty() { &settings.null_space } else { &settings.near_null };
-        Modes::new(matrix.size(), settings.block_size, vectors.clone())
+        Modes::new(matrix.size(), settings.node_size(), vectors.clone())
     }
 
-    fn coarse_levels(&self, symbolic: &mut Symbolic) -> Result<Option<CoarseLevels<T>>, Error> {
-        let (matrix, ranks) = (&self.matrix, self.matrix.communicator());
-        let (prolongation, modes) = match (symbolic.recipe.coarse, &self.settings.coarse) {
-            (_, Some(CoarseSpace::Given(prolongation))) => {
+    fn hierarchy(&self, symbolic: &mut Symbolic) -> Result<Hierarchy<T>, Error> {
+        let (matrix, ranks) = (self.matrix.clone(), self.matrix.communicator());
+        let Symbolic { recipe, decomposition, kept } = symbolic;
+        let coarsening = match (recipe.coarse(), &self.settings.coarse, decomposition) {
+            (_, Some(CoarseSpace::Given(prolongation)), _) => {
                 check_sizes(
                     "a column of the prolongation",
                     matrix.size(),
@@ -89,29 +100,80 @@ impl<T: Double> System<T> {
                 )?;
                 let first = |rank: usize| prolongation.column_count() * rank / ranks.size();
                 let own_columns = first(ranks.rank() + 1) - first(ranks.rank());
-                (DistributedMatrix::new(&ranks, prolongation.clone(), own_columns)?, None)
+                let prolongation =
+                    DistributedMatrix::new(&ranks, prolongation.clone(), own_columns)?;
+                return Ok(Hierarchy::with_given(matrix, prolongation, kept)?);
             }
-            (Coarse::Unity, _) => (symbolic.decomposition.unity(&self.modes())?, None),
-            (Coarse::Aggregation, _) => match symbolic.kept.coarsen(matrix, &self.modes())? {
-                Some(Coarsening { prolongation, modes }) => (prolongation, Some(modes)),
-                None => return Ok(None),
-            },
-            (Coarse::None | Coarse::Given, _) => return Ok(None),
+            (Coarse::Unity, _, Some(parts)) => {
+                return Ok(Hierarchy::with_given(matrix, parts.unity(&self.modes())?, kept)?);
+            }
+            (Coarse::Aggregation, ..) => Coarsening::Aggregation(self.modes()),
+            (Coarse::Classical(settings), ..) => {
+                Coarsening::classical(matrix.size(), self.settings.node_size(), settings)
+            }
+            _ => return Ok(Hierarchy::alone(matrix)),
         };
-        let (functions, coarse) = CoarseFunctions::with_galerkin(prolongation, matrix, &[])?;
-        let hierarchy = Hierarchy::new(Arc::new(coarse), modes, symbolic.kept.next())?;
-        Ok(Some(CoarseLevels { functions, hierarchy }))
+        // What is asked of the finest level needs a smoother there.
+        let is_free = matches!(recipe, Recipe::Sweeps(_))
+            && self.settings.leaves_levels_open(self.survey.rows);
+        Ok(match is_free {
+            true => Hierarchy::new(matrix, Some(coarsening), kept)?,
+            false => Hierarchy::smoothed(matrix, &coarsening, kept)?,
+        })
     }
 
     fn compose_in<S: Scalar<Double = T>>(
         &self,
         symbolic: &mut Symbolic,
-        coarse: Option<CoarseLevels<T>>,
+        hierarchy: Hierarchy<T>,
         scale: f64,
     ) -> Result<Composition<S>, Error> {
-        let count = symbolic.subdomain_count();
-        let (Self { settings, matrix, survey, .. }, Symbolic { recipe, decomposition, kept }) =
-            (self, symbolic);
+        let (settings, count) = (&self.settings, symbolic.subdomain_count());
+        let Symbolic { recipe, decomposition, kept } = symbolic;
+        let is_added =
+            settings.coarse_mode == Some(CoarseMode::Additive) || !hierarchy.has_coarser_levels();
+        let (finest, smoothing, mended) = match (&*recipe, decomposition) {
+            (Recipe::Schwarz(recipe), Some(decomposition)) => {
+                let Solved { schwarz, mended } = self.schwarz::<S>(recipe, decomposition, scale)?;
+                let is_direct = count == 1 && recipe.local_solver == LocalSolver::Exact;
+                let method = if is_direct {
+                    "factorised".into()
+                } else {
+                    format!("{} ({count})", recipe.schwarz)
+                };
+                let finest = match is_added {
+                    true => Finest::Beside(schwarz, method),
+                    false => Finest::Around(schwarz, method, self.sweeps(recipe)),
+                };
+                (finest, Smoothing::Incomplete, mended)
+            }
+            _ => (
+                Finest::Sweeps(settings.smoothing_steps.unwrap_or(1)),
+                Smoothing::GaussSeidel,
+                Vec::new(),
+            ),
+        };
+        let usual =
+            if matches!(recipe.coarse(), Coarse::Classical(_)) { Cycle::V } else { Cycle::W };
+        let stacking = Stacking { scale, cycle: settings.cycle.unwrap_or(usual), smoothing };
+        let Stacked { cycle, levels, .. } = stacking.stack(hierarchy, finest, kept)?;
+        let damping = settings.damping.filter(|_| is_added).unwrap_or(1.0);
+        let levels = levels.into_iter().map(Level::of).collect();
+        Ok(Composition {
+            preconditioner: Box::new(Scaled::new(cycle, damping)),
+            levels,
+            mended,
+            precision: Precision::Double,
+        })
+    }
+
+    fn schwarz<S: Scalar<Double = T>>(
+        &self,
+        recipe: &SchwarzRecipe,
+        decomposition: &mut Decomposition,
+        scale: f64,
+    ) -> Result<Solved<S>, Error> {
+        let Self { settings, matrix, .. } = self;
         let local = settings
             .local_matrix
             .clone()
@@ -119,55 +181,19 @@ impl<T: Double> System<T> {
             .transpose()?;
         let matrices =
             Matrices { operator: matrix, local: local.as_ref().unwrap_or(matrix), scale };
-        let (schwarz, mended): (Box<dyn Preconditioner<S>>, _) = if recipe.is_gathered {
+        if recipe.is_gathered {
             let whole = matrices.local.gathered()?.rounded(scale);
             let Factorised { solver, shift } =
                 LocalSolver::Exact.factorise(&whole, 1, &mut Analysis::default())?;
-            (Box::new(Replicated::new(matrix.rows(), solver)), shift.map_or(vec![], |_| vec![0]))
-        } else {
-            let schwarz = recipe.schwarz.factorise::<S>(decomposition, &matrices)?;
-            let mended = schwarz.mended().to_vec();
-            (Box::new(schwarz), mended)
-        };
-        let is_direct = count == 1 && recipe.local_solver == LocalSolver::Exact;
-        let method =
-            if is_direct { "factorised".into() } else { format!("{} ({count})", recipe.schwarz) };
-        let mut levels = vec![Level::algebraic(survey.rows, method)];
-        let (cycle, damping) =
-            (settings.cycle.unwrap_or(Cycle::W), settings.damping.unwrap_or(1.0));
-        let builder = built_in_cycle(cycle);
-
-        let preconditioner: Box<dyn Preconditioner<S>> = match coarse {
-            None => Box::new(Scaled::new(schwarz, damping)),
-            Some(CoarseLevels { functions, hierarchy })
-                if settings.coarse_mode == Some(CoarseMode::Additive) =>
-            {
-                levels[0].method += "; the coarse correction is added";
-                let below = hierarchy.stack(
-                    builder,
-                    kept.next(),
-                    &mut Stacking { scale, cycle, levels: &mut levels },
-                )?;
-                Box::new(Scaled::new(Additive::new(schwarz, functions.transfer(), below)?, damping))
-            }
-            Some(CoarseLevels { functions, hierarchy }) => {
-                let operator = PackedMatrix::<S>::new(matrix, scale);
-                let relaxation = self.sweeps(recipe).build(&operator, schwarz)?;
-                levels[0].method += &format!("; {relaxation}");
-                let builder = builder.level(operator, relaxation, functions.transfer::<S>());
-
-                Box::new(hierarchy.stack(
-                    builder,
-                    kept.next(),
-                    &mut Stacking { scale, cycle, levels: &mut levels },
-                )?)
-            }
-        };
-        Ok(Composition { preconditioner, levels, mended, precision: Precision::Double })
+            let schwarz = Box::new(Replicated::new(matrix.rows(), solver));
+            return Ok(Solved { schwarz, mended: shift.map_or(vec![], |_| vec![0]) });
+        }
+        let schwarz = recipe.schwarz.factorise::<S>(decomposition, &matrices)?;
+        Ok(Solved { mended: schwarz.mended().to_vec(), schwarz: Box::new(schwarz) })
     }
 
     /// The sweeps around a multiplicative coarse correction.
-    fn sweeps<S: Scalar>(&self, recipe: &Recipe) -> crate::smoother::RelaxationBuilder<S> {
+    fn sweeps<S: Scalar>(&self, recipe: &SchwarzRecipe) -> crate::smoother::RelaxationBuilder<S> {
         let Self { settings, survey, .. } = self;
         let is_cg = match settings.krylov.chosen_method() {
             Some(method) => method == Method::Cg,
@@ -179,7 +205,7 @@ impl<T: Double> System<T> {
             }
         };
         let is_two_sided =
-            is_cg || recipe.coarse == Coarse::Aggregation || settings.smoothing_steps.is_some();
+            is_cg || recipe.coarse.is_multilevel() || settings.smoothing_steps.is_some();
         let counts_overlap_twice = recipe.variant == Variant::As && recipe.schwarz.has_overlap();
         let polynomial = match settings.damping {
             Some(factor) => Polynomial::Fixed(factor),

@@ -1,6 +1,8 @@
-//! Matches the rows of a whole matrix, divides it among the ranks, and restates the settings to suit.
+//! Matches or renumbers the rows of a whole matrix, divides it among the ranks, and restates the
+//! settings to suit.
 
-use super::{CoarseSpace, SparseSolverBuilder, Survey, survey};
+use super::{CoarseSpace, SparseSolverBuilder, Survey};
+use crate::amg;
 use crate::arrangement::Arrangement;
 use crate::linalg::{DistributedMatrix, Double, check_sizes, matching};
 use crate::{Error, SparseMatrix, Subdomains};
@@ -12,10 +14,15 @@ impl Arrangement {
         matrix: &SparseMatrix<T>,
     ) -> Result<(Option<Self>, SparseSolverBuilder<T>), Error> {
         let (ranks, size) = (&settings.communicator, matrix.row_count());
-        let needs_matching =
-            settings.allows_matching() && matrix.diagonal().iter().any(|entry| entry.is_zero());
+        // An empty row has no match, and may stand in a Laplacian.
+        let lacks_diagonal =
+            |(row, entry): (usize, &T)| entry.is_zero() && matrix.row(row).largest() > 0.0;
+        let has_zeros = matrix.diagonal().iter().enumerate().any(lacks_diagonal);
+        let needs_matching = has_zeros && settings.allows_matching();
         let matched = needs_matching.then(|| matching::largest_diagonal(matrix)).flatten();
-        if matched.is_none() && ranks.is_single() {
+        let may_renumber = !has_zeros && settings.allows_renumbering(size);
+        let order = may_renumber.then(|| matrix.local_order(settings.node_size())).flatten();
+        if matched.is_none() && order.is_none() && ranks.is_single() {
             return Ok((None, settings.clone()));
         }
         let (mut own, mut owners) = (settings.clone(), vec![0; size]);
@@ -23,7 +30,7 @@ impl Arrangement {
             let permuted = matched.as_ref().map(|rows| matrix.with_rows(rows));
             (owners, own.subdomains) = divide(settings, permuted.as_ref().unwrap_or(matrix))?;
         }
-        let arrangement = Self::new(ranks, &owners, matched.as_deref())?;
+        let arrangement = Self::new(ranks, &owners, order, matched.as_deref())?;
         let own = arrangement.translate(own)?;
         Ok((Some(arrangement), own))
     }
@@ -34,6 +41,9 @@ impl Arrangement {
     ) -> Result<SparseSolverBuilder<T>, Error> {
         for vector in settings.near_null.iter_mut().chain(&mut settings.null_space) {
             *vector = self.own_unknowns("a null or near-null vector", vector)?;
+        }
+        if let Some(fields) = &mut settings.second_field {
+            *fields = self.own_unknowns("the list of fields", fields)?;
         }
         for matrix in settings.local_matrix.iter_mut().chain(&mut settings.energy) {
             *matrix = self.own_rows(matrix)?;
@@ -69,17 +79,17 @@ fn divide<T: Double>(
 ) -> Result<(Vec<usize>, Option<Subdomains>), Error> {
     let (rank, ranks) = (settings.communicator.rank(), settings.communicator.size());
     crate::smoother::MatrixSchwarz::new(1)
-        .block_size(settings.block_size)
+        .block_size(settings.node_size())
         .check(matrix.row_count())?;
     let Some(subdomains) = &settings.subdomains else {
         let whole = DistributedMatrix::whole(matrix.clone());
         let is_in_order = Survey::of(&whole)?.is_elliptic
-            && matches!(survey::blocks(&whole)?, Subdomains::Consecutive(_));
+            && matches!(amg::blocks(&whole)?, Subdomains::Consecutive(_));
         let parts =
             if is_in_order { Subdomains::Consecutive(ranks) } else { Subdomains::Metis(ranks) };
-        return Ok((parts.part_numbers(matrix, settings.block_size)?, None));
+        return Ok((parts.part_numbers(matrix, settings.node_size())?, None));
     };
-    let numbers = subdomains.part_numbers(matrix, settings.block_size)?;
+    let numbers = subdomains.part_numbers(matrix, settings.node_size())?;
     let count = match subdomains {
         Subdomains::Sets(sets) => sets.len(),
         Subdomains::WeightedSets(columns) => columns.column_count(),

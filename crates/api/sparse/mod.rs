@@ -1,13 +1,17 @@
 //! The solver for any sparse matrix: its settings here, what it sees in a matrix in `survey`, the
 //! choices that follow in `recipe`, the preconditioner in `composition`, the iteration in `system`,
-//! the stronger methods in `chain`, and solving in `solver`.
+//! the stronger methods in `chain`, and solving in `solver`. `hints` finds the nodes and the fields,
+//! `division` the order of the unknowns, and `saddle` preconditions by fields.
 
 mod chain;
 mod composition;
 mod division;
+mod hints;
 mod recipe;
+mod renumbered;
+mod saddle;
 mod solver;
-pub(crate) mod survey;
+mod survey;
 mod system;
 
 pub use solver::SparseSolver;
@@ -16,7 +20,7 @@ pub use survey::Survey;
 use crate::linalg::Double;
 use crate::linalg::parallel;
 use crate::{
-    Communicator, Cycle, Error, IntoSparse, Krylov, LocalSolver, Precision, SparseMatrix,
+    Communicator, Cycle, Error, IntoSparse, Krylov, LocalSolver, Point, Precision, SparseMatrix,
     Subdomains, Variant, Weights,
 };
 
@@ -33,6 +37,10 @@ pub enum CoarseSpace<T: Double> {
     /// The columns of this prolongation, such as one from a [`CoarseGrid`](crate::hierarchy::CoarseGrid).
     /// The coarse matrix is the Galerkin product.
     Given(SparseMatrix<T>),
+    /// Classical coarsening, repeated until a level is small: some unknowns go on, and the others are
+    /// interpolated from them. With a [block size](SparseSolverBuilder::block_size), each component is
+    /// coarsened alone.
+    Classical,
 }
 
 /// How the coarse correction joins the Schwarz operator.
@@ -59,7 +67,9 @@ pub struct SparseSolverBuilder<T: Double> {
     overlap: Option<usize>,
     local_solver: Option<LocalSolver>,
     local_matrix: Option<SparseMatrix<T>>,
-    block_size: usize,
+    block_size: Option<usize>,
+    points: Option<Vec<Point>>,
+    second_field: Option<Vec<bool>>,
     coarse: Option<CoarseSpace<T>>,
     coarse_mode: Option<CoarseMode>,
     near_null: Vec<Vec<T>>,
@@ -82,7 +92,9 @@ impl<T: Double> Default for SparseSolverBuilder<T> {
             overlap: None,
             local_solver: None,
             local_matrix: None,
-            block_size: 1,
+            block_size: None,
+            points: None,
+            second_field: None,
             coarse: None,
             coarse_mode: None,
             near_null: Vec::new(),
@@ -131,9 +143,21 @@ impl<T: Double> SparseSolverBuilder<T> {
     }
 
     /// Makes each `size` consecutive unknowns one node, which stays whole in subdomains and
-    /// aggregates, and is one block in ILU.
+    /// aggregates, and is one block in ILU. For multigrid it is found from the matrix, if not given.
     pub fn block_size(self, size: usize) -> Self {
-        Self { block_size: size, ..self }
+        Self { block_size: Some(size), ..self }
+    }
+
+    /// Makes the [near-null space](Self::near_null_space) the rigid motions of a solid with these nodes.
+    /// Each has 2 or 3 consecutive unknowns: its displacements along the first axes.
+    pub fn rigid_motions(self, points: impl IntoIterator<Item = impl Into<Point>>) -> Self {
+        Self { points: Some(points.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Marks each unknown that is in the second field of a saddle point, such as a pressure. The solver
+    /// then preconditions by blocks. By default, those with a zero on the diagonal are.
+    pub fn second_field(self, marks: impl IntoIterator<Item = bool>) -> Self {
+        Self { second_field: Some(marks.into_iter().collect()), ..self }
     }
 
     /// Chooses the coarse space.
@@ -170,7 +194,7 @@ impl<T: Double> SparseSolverBuilder<T> {
         Self { smoothing_steps: Some(count), ..self }
     }
 
-    /// Chooses the cycle of aggregation. The default is W.
+    /// Chooses the cycle. The default is W for aggregation, and V for classical coarsening.
     pub fn cycle(self, cycle: Cycle) -> Self {
         Self { cycle: Some(cycle), ..self }
     }
@@ -219,8 +243,6 @@ impl<T: Double> SparseSolverBuilder<T> {
     /// ```
     pub fn build_from_own_rows(&self, rows: impl IntoSparse<T>) -> Result<SparseSolver<T>, Error> {
         let rows = rows.into_sparse();
-        parallel::in_pool(|| {
-            self.communicator.together(|| SparseSolver::for_own_rows(self.clone(), rows?, None))
-        })
+        parallel::in_pool(|| self.communicator.together(|| SparseSolver::for_own_rows(self, rows?)))
     }
 }

@@ -1,8 +1,9 @@
 //! The choices that the settings leave open.
 
-use super::survey::{self, Survey};
-use super::{CoarseMode, CoarseSpace, SparseSolverBuilder};
+use super::{CoarseMode, CoarseSpace, SparseSolverBuilder, Survey};
+use crate::amg::{self, Couplings};
 use crate::cycle::Side;
+use crate::hierarchy::Classical;
 use crate::linalg::{DistributedMatrix, Double};
 use crate::smoother::MatrixSchwarz;
 use crate::{Error, LocalSolver, Method, Operator, Precision, Subdomains, Variant};
@@ -16,24 +17,69 @@ const SUBDOMAIN_SIZE: usize = 16_000;
 /// A multiplicative sweep has few colours, and each rank should have work in most of them.
 const SUBDOMAINS_FOR_A_SWEEP: usize = 16;
 
+/// More are refused where the Schwarz smoother is built.
+const MOST_SWEEPS: usize = 100;
+
 /// The kinds of [`CoarseSpace`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Coarse {
     None,
     Unity,
     Aggregation,
+    Classical(Classical),
     Given,
+}
+
+impl Coarse {
+    pub fn is_multilevel(self) -> bool {
+        matches!(self, Self::Aggregation | Self::Classical(_))
+    }
 }
 
 /// One complete method.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Recipe {
+pub(super) enum Recipe {
+    /// A Schwarz operator, with the levels below it smoothed by ILU.
+    Schwarz(Box<SchwarzRecipe>),
+    /// Multigrid with Gauss-Seidel on every level.
+    Sweeps(Coarse),
+    /// By the blocks of a saddle point.
+    Fields(Complement),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct SchwarzRecipe {
     pub schwarz: MatrixSchwarz,
     pub variant: Variant,
     pub local_solver: LocalSolver,
     pub coarse: Coarse,
     /// Whether the one subdomain is the whole matrix of several ranks, which each of them factorises.
     pub is_gathered: bool,
+}
+
+/// How much of the approximate Schur complement is solved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Complement {
+    /// It is like a mass matrix where the first field is elliptic, as in Stokes's problem.
+    Diagonal,
+    /// It is elliptic where the first field is like a mass matrix, as in Darcy's.
+    Whole,
+}
+
+impl Recipe {
+    pub fn coarse(&self) -> Coarse {
+        match self {
+            Self::Schwarz(recipe) => recipe.coarse,
+            Self::Sweeps(coarse) => *coarse,
+            Self::Fields(_) => Coarse::None,
+        }
+    }
+}
+
+impl From<SchwarzRecipe> for Recipe {
+    fn from(recipe: SchwarzRecipe) -> Self {
+        Self::Schwarz(Box::new(recipe))
+    }
 }
 
 impl<T: Double> SparseSolverBuilder<T> {
@@ -47,12 +93,19 @@ impl<T: Double> SparseSolverBuilder<T> {
             Some(Coarse::None) if self.coarse_mode.is_some() => {
                 refuse("the coarse mode", "there is no coarse space")
             }
-            Some(Coarse::None | Coarse::Given) if !self.near_null.is_empty() => {
+            _ if self.second_field.is_some() && !self.allows_fields() => refuse(
+                "the fields",
+                "each gets a method of its own, so only the precision and the iteration can be set",
+            ),
+            Some(Coarse::None | Coarse::Given | Coarse::Classical(_))
+                if !self.near_null.is_empty() =>
+            {
                 refuse("the near-null space", "it serves the coarse spaces unity and aggregation")
             }
-            Some(kind) if kind != Coarse::Aggregation && self.cycle.is_some() => {
-                refuse("the cycle", "only aggregation has more than two levels")
-            }
+            Some(kind) if !kind.is_multilevel() && self.cycle.is_some() => refuse(
+                "the cycle",
+                "only aggregation and classical coarsening have more than two levels",
+            ),
             kind if self.smoothing_steps.is_some()
                 && (kind == Some(Coarse::None)
                     || self.coarse_mode == Some(CoarseMode::Additive)) =>
@@ -89,6 +142,7 @@ impl<T: Double> SparseSolverBuilder<T> {
             Some(CoarseSpace::Unity) => Some(Coarse::Unity),
             Some(CoarseSpace::Given(_)) => Some(Coarse::Given),
             Some(CoarseSpace::Aggregation) => Some(Coarse::Aggregation),
+            Some(CoarseSpace::Classical) => Some(Coarse::Classical(Classical::WIDE)),
             None => needs_one.then_some(Coarse::Aggregation),
         }
     }
@@ -106,8 +160,64 @@ impl<T: Double> SparseSolverBuilder<T> {
         self.subdomains.as_ref().is_none_or(|subdomains| {
             matches!(subdomains, Subdomains::Metis(_) | Subdomains::LevelSets(_))
         }) && matches!(self.chosen_coarse(), None | Some(Coarse::None))
+            && self.second_field.is_none()
             && self.krylov.chosen_method() != Some(Method::Cg)
-            && (self.block_size == 1 && self.local_matrix.is_none() && self.energy.is_none())
+            && (self.node_size() == 1 && self.local_matrix.is_none() && self.energy.is_none())
+    }
+
+    /// Whether the finest level's smoother is left to the solver.
+    fn allows_sweeps(&self) -> bool {
+        !self.has_schwarz_settings()
+            && self.subdomains.is_none()
+            && self.damping.is_none()
+            && self.coarse_mode != Some(CoarseMode::Additive)
+            && self.smoothing_steps.is_none_or(|count| (1..=MOST_SWEEPS).contains(&count))
+            && self.chosen_coarse().is_none_or(Coarse::is_multilevel)
+    }
+
+    /// Whether no setting depends on the order of the unknowns.
+    pub(super) fn allows_renumbering(&self, rows: usize) -> bool {
+        self.allows_sweeps() && self.node_size() > 0 && rows.is_multiple_of(self.node_size())
+    }
+
+    /// Whether the finest level may be eliminated in place of being smoothed.
+    pub(super) fn leaves_levels_open(&self, rows: usize) -> bool {
+        self.smoothing_steps.is_none() && rows > amg::SMALL_ENOUGH_TO_GATHER
+    }
+
+    fn allows_fields(&self) -> bool {
+        self.allows_sweeps()
+            && self.chosen_coarse().is_none()
+            && self.block_size.is_none()
+            && self.krylov.chosen_method() != Some(Method::Cg)
+    }
+
+    pub(super) fn may_find_fields(&self, rows: usize) -> bool {
+        self.second_field.is_none() && self.allows_fields() && rows > SMALL_WITHOUT_MULTIGRID
+    }
+
+    pub(super) fn may_find_nodes(&self, rows: usize) -> bool {
+        self.block_size.is_none()
+            && self.second_field.is_none()
+            && self.allows_sweeps()
+            && rows > SMALL
+    }
+
+    /// The coarsenings to try with Gauss-Seidel. Only aggregation can hold other modes than a constant.
+    fn coarsenings(&self, matrix: &DistributedMatrix<T>) -> Result<Vec<Coarse>, Error> {
+        let is_scalar =
+            self.node_size() == 1 && self.near_null.is_empty() && self.null_space.is_empty();
+        let is_asked_for = self.coarse == Some(CoarseSpace::Classical);
+        if !(is_asked_for || self.coarse.is_none() && is_scalar && !T::IS_COMPLEX) {
+            return Ok(vec![Coarse::Aggregation]);
+        }
+        let [aggressive, narrow, wide] =
+            [Classical::AGGRESSIVE, Classical::NARROW, Classical::WIDE].map(Coarse::Classical);
+        Ok(match Couplings::of(matrix)? {
+            Couplings::Even if !is_asked_for => vec![Coarse::Aggregation, wide],
+            Couplings::Even | Couplings::Signed => vec![aggressive, wide],
+            Couplings::Uneven => vec![narrow],
+        })
     }
 
     /// The methods to try in turn. Each is stronger and dearer than the one before.
@@ -139,30 +249,36 @@ impl<T: Double> SparseSolverBuilder<T> {
         };
 
         let mut recipes = Vec::new();
-        if chosen == Some(Coarse::Aggregation) || chosen.is_none() && suits_multigrid {
-            recipes.push(match (self.local_solver, self.variant) {
-                (Some(LocalSolver::Exact), _) => exact(1, Coarse::Aggregation),
-                (_, None) if self.weights.is_none() => self.recipe(
-                    survey::blocks(matrix)?,
-                    0,
-                    LocalSolver::Ilu(0),
-                    Coarse::Aggregation,
-                ),
-                _ => self.recipe(
-                    Subdomains::Metis(for_sweep),
-                    1,
-                    LocalSolver::Ilu(0),
-                    Coarse::Aggregation,
-                ),
-            });
+        if self.second_field.is_some() {
+            let mut both = [Complement::Diagonal, Complement::Whole];
+            both.rotate_left(usize::from(amg::has_great_row_sums(
+                matrix,
+                self.second_field.as_deref().unwrap_or_default(),
+            )?));
+            recipes.extend(both.map(Recipe::Fields));
+        } else if chosen.map_or(suits_multigrid, Coarse::is_multilevel) {
+            if self.allows_sweeps() {
+                recipes.extend(self.coarsenings(matrix)?.into_iter().map(Recipe::Sweeps));
+            }
+            let coarse = chosen.unwrap_or(Coarse::Aggregation);
+            let incomplete = |parts: Subdomains, overlap: usize| {
+                self.recipe(parts, overlap, LocalSolver::Ilu(0), coarse)
+            };
+            recipes.push(Recipe::from(match (self.local_solver, self.variant) {
+                (Some(LocalSolver::Exact), _) => exact(1, coarse),
+                (_, None) if self.weights.is_none() => incomplete(amg::blocks(matrix)?, 0),
+                _ => incomplete(Subdomains::Metis(for_sweep), 1),
+            }));
         }
         if !(may_be_direct && ranks == 1 && rows <= SMALL_WITHOUT_MULTIGRID) {
-            recipes.extend([1, 4].map(|overlap| exact(overlap, chosen.unwrap_or(Coarse::None))));
+            recipes.extend(
+                [1, 4].map(|overlap| exact(overlap, chosen.unwrap_or(Coarse::None)).into()),
+            );
         }
         if self.allows_whole_factors() {
             let coarse = required.unwrap_or(Coarse::None);
             let whole = self.recipe(Subdomains::Metis(1), 0, LocalSolver::Exact, coarse);
-            recipes.push(Recipe { is_gathered: ranks > 1, ..whole });
+            recipes.push(SchwarzRecipe { is_gathered: ranks > 1, ..whole }.into());
         }
         recipes.dedup();
         Ok(recipes)
@@ -175,7 +291,7 @@ impl<T: Double> SparseSolverBuilder<T> {
         overlap: usize,
         local_solver: LocalSolver,
         coarse: Coarse,
-    ) -> Recipe {
+    ) -> SchwarzRecipe {
         let subdomains = self.subdomains.clone().unwrap_or(subdomains);
         let overlap = self.overlap.or((!subdomains.include_overlap()).then_some(overlap));
         let is_added = coarse == Coarse::None || self.coarse_mode == Some(CoarseMode::Additive);
@@ -191,36 +307,47 @@ impl<T: Double> SparseSolverBuilder<T> {
         let mut schwarz = MatrixSchwarz::new(subdomains)
             .variant(variant)
             .local_solver(local_solver)
-            .block_size(self.block_size);
+            .block_size(self.node_size());
         schwarz = overlap.into_iter().fold(schwarz, MatrixSchwarz::overlap);
         schwarz = self.weights.into_iter().fold(schwarz, MatrixSchwarz::weights);
-        Recipe { schwarz, variant, local_solver, coarse, is_gathered: false }
+        SchwarzRecipe { schwarz, variant, local_solver, coarse, is_gathered: false }
     }
 
-    /// Single precision pays in a multilevel cycle and on a large matrix, and costs no iterations while the eigenvalues,
-    /// which reach down to about the `coarsest` diagonal, span few enough orders of magnitude.
+    /// The precision that is asked for, outright or by an iteration that needs a fixed linear map.
+    pub(super) fn required_precision(&self) -> Option<Precision> {
+        let needs_linearity =
+            self.energy.is_some() || self.krylov.chosen_side() == Some(Side::Left);
+        self.precision.or(needs_linearity.then_some(Precision::Double))
+    }
+
+    /// Single precision pays in a multilevel cycle and on a large matrix. It costs no iterations while the
+    /// eigenvalues that are smoothed, down to the `least`, span few enough orders of magnitude.
     pub(super) fn chosen_precision(
         &self,
         recipe: &Recipe,
         subdomains: usize,
         survey: &Survey,
-        coarsest: Option<&Survey>,
+        least: f64,
     ) -> Precision {
         const WIDEST_SPAN: f64 = 2e5;
         const BEYOND_THE_CACHE: usize = 200_000;
-        let needs_linearity =
-            self.energy.is_some() || self.krylov.chosen_side() == Some(Side::Left);
         let is_singular = survey.annihilates_constants || !self.null_space.is_empty();
-        let least = coarsest.unwrap_or(survey).least_diagonal.min(survey.least_diagonal);
-        let is_narrow = survey.is_elliptic && survey.greatest_diagonal <= WIDEST_SPAN * least;
+        let least = least.min(survey.least_diagonal);
+        let is_definite = matches!(recipe, Recipe::Sweeps(_))
+            && survey.is_symmetric
+            && survey.has_definite_diagonal;
+        let is_narrow =
+            (survey.is_elliptic || is_definite) && survey.greatest_diagonal <= WIDEST_SPAN * least;
         // Exact solves on one subdomain would finish in one step, were they in double precision.
         let is_bound_by_memory =
             survey.rows > BEYOND_THE_CACHE && survey.is_dominant && subdomains > 1;
-        let pays = (recipe.coarse == Coarse::Aggregation && survey.rows > SMALL
-            || is_bound_by_memory)
+        let pays = (recipe.coarse().is_multilevel() && survey.rows > SMALL || is_bound_by_memory)
             && is_narrow
-            && !needs_linearity
             && !is_singular;
-        self.precision.unwrap_or(if pays { Precision::Single } else { Precision::Double })
+        self.required_precision().unwrap_or(if pays {
+            Precision::Single
+        } else {
+            Precision::Double
+        })
     }
 }

@@ -2,9 +2,9 @@ use std::ops::ControlFlow;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 
-use super::chain::{Chain, Link};
+use super::chain::{Chain, Extent, Link, is_breakdown};
 use super::composition::Symbolic;
-use super::recipe::Coarse;
+use super::renumbered::Renumbered;
 use super::system::{Numeric, System};
 use super::{SparseSolverBuilder, Survey};
 use crate::arrangement::Arrangement;
@@ -12,8 +12,8 @@ use crate::cycle::{self, Progress};
 use crate::error::finished;
 use crate::linalg::{Double, check_sizes, parallel, vector};
 use crate::{
-    Error, IntoSparse, Level, Operator, Precision, Preconditioner, Reason, Report, SparseMatrix,
-    Spectrum, Subdomains, Warning,
+    Communicator, Error, IntoSparse, Level, Operator, Precision, Preconditioner, Reason, Report,
+    SparseMatrix, Spectrum, Subdomains, Warning,
 };
 
 /// A solver of `A x = b` for a real or complex sparse matrix, set up for any number of solves.
@@ -28,17 +28,19 @@ use crate::{
 /// # Ok::<(), schwarz_mg::Error>(())
 /// ```
 ///
-/// By default a small matrix is factorised, an elliptic one gets smoothed aggregation with Schwarz
-/// smoothers, and any other gets RAS with exact local solves under GMRES(300), after a row matching
-/// if its diagonal has zeros. If such a choice cannot be set up or does not converge, a stronger one takes over, with a
-/// [warning](Self::warnings).
+/// By default a small matrix is factorised, an elliptic one gets algebraic multigrid with Schwarz
+/// smoothers, and a saddle point gets that by fields. Any other gets RAS with exact local solves under
+/// GMRES(300), after a row matching if its diagonal has zeros. If such a choice cannot be set up or does
+/// not converge, a stronger one takes over, with a [warning](Self::warnings).
 pub struct SparseSolver<T: Double> {
     system: System<T>,
     arrangement: Option<Arrangement>,
     asked_subdomains: Option<usize>,
     symbolic: Symbolic,
-    numeric: Numeric<T>,
+    numeric: Renumbered<T, Numeric<T>>,
     chain: Chain,
+    /// The settings to start again with, should a whole matrix fail by fields.
+    without_fields: Option<SparseSolverBuilder<T>>,
     /// Why the latest solve had to give up.
     dead_end: Option<Warning>,
 }
@@ -59,25 +61,61 @@ impl<T: Double> SparseSolver<T> {
         matrix: SparseMatrix<T>,
     ) -> Result<Self, Error> {
         matrix.check_square()?;
+        Self::arranged(&settings.completed(&Communicator::single(), &matrix)?, matrix)
+    }
+
+    fn arranged(settings: &SparseSolverBuilder<T>, matrix: SparseMatrix<T>) -> Result<Self, Error> {
         let (arrangement, own) = Arrangement::for_matrix(settings, &matrix)?;
         let rows = if let Some(arrangement) = &arrangement {
             arrangement.own_rows(&{ matrix })?
         } else {
             matrix
         };
-        let asked_subdomains = settings.subdomains.as_ref().and_then(Subdomains::count);
-        Ok(Self { asked_subdomains, ..Self::for_own_rows(own, rows, arrangement)? })
+        let system = System::new(own, rows)?;
+        let without_fields = settings
+            .second_field
+            .as_ref()
+            .map(|_| SparseSolverBuilder { second_field: None, ..settings.clone() });
+        let extent = if without_fields.is_some() { Extent::Fields } else { Extent::All };
+        match (Chain::begin(&system, extent), without_fields) {
+            (Ok(first), without_fields) => {
+                let asked_subdomains = settings.subdomains.as_ref().and_then(Subdomains::count);
+                Ok(Self {
+                    arrangement,
+                    asked_subdomains,
+                    without_fields,
+                    ..Self::with(system, first)
+                })
+            }
+            (Err(error), Some(settings)) if settings.communicator.all(is_breakdown(&error))? => {
+                let mut solver = Self::arranged(&settings, whole_matrix(&system, &arrangement)?)?;
+                solver.chain.warnings.insert(0, Warning::SetUpFailed { cause: error.to_string() });
+                Ok(solver)
+            }
+            (Err(error), _) => Err(error),
+        }
     }
 
     pub(super) fn for_own_rows(
-        settings: SparseSolverBuilder<T>,
+        settings: &SparseSolverBuilder<T>,
         rows: SparseMatrix<T>,
-        arrangement: Option<Arrangement>,
     ) -> Result<Self, Error> {
-        let system = System::new(settings, rows)?;
-        let (chain, Link { symbolic, numeric }) = Chain::begin(&system)?;
-        let asked_subdomains = system.settings.subdomains.as_ref().and_then(Subdomains::count);
-        Ok(Self { system, arrangement, asked_subdomains, symbolic, numeric, chain, dead_end: None })
+        let system = System::new(settings.completed(&settings.communicator, &rows)?, rows)?;
+        let first = Chain::begin(&system, Extent::All)?;
+        Ok(Self::with(system, first))
+    }
+
+    fn with(system: System<T>, (chain, Link { symbolic, numeric }): (Chain, Link<T>)) -> Self {
+        Self {
+            asked_subdomains: system.settings.subdomains.as_ref().and_then(Subdomains::count),
+            system,
+            arrangement: None,
+            symbolic,
+            numeric: Renumbered::new(numeric),
+            chain,
+            without_fields: None,
+            dead_end: None,
+        }
     }
 
     /// Solves `A x = b`, starting from the given `x`.
@@ -87,18 +125,54 @@ impl<T: Double> SparseSolver<T> {
     pub fn solve(&mut self, b: &[T], x: &mut [T]) -> Result<Report, Error> {
         let ranks = self.system.matrix.communicator();
         let report = ranks.together(|| {
-            let Some(arrangement) = &self.arrangement else { return self.solve_own(b, x) };
-            cycle::check_finite("the right-hand side", b)?;
-            cycle::check_finite("the initial guess", x)?;
-            let (own_b, mut own_x) = (
-                arrangement.own_equations("the right-hand side", b)?,
-                arrangement.own_unknowns("the solution", x)?,
-            );
-            let report = self.solve_own(&own_b, &mut own_x)?;
-            self.arrangement.iter().try_for_each(|arrangement| arrangement.restore(&own_x, x))?;
-            Ok(report)
+            let report = self.solve_arranged(b, x, None)?;
+            if self.dead_end.is_none() || !self.match_rows(&report)? {
+                return Ok::<_, Error>(report);
+            }
+            if report.worst_residual() >= 1.0 {
+                vector::clear(x);
+            }
+            self.solve_arranged(b, x, Some(report))
         })?;
         if report.converged { Ok(report) } else { Err(Error::NotConverged(Box::new(report))) }
+    }
+
+    fn solve_arranged(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        earlier: Option<Report>,
+    ) -> Result<Report, Error> {
+        let Some(arrangement) = &self.arrangement else { return self.solve_own(b, x, earlier) };
+        cycle::check_finite("the right-hand side", b)?;
+        cycle::check_finite("the initial guess", x)?;
+        let (own_b, mut own_x) = (
+            arrangement.own_equations("the right-hand side", b)?,
+            arrangement.own_unknowns("the solution", x)?,
+        );
+        let report = self.solve_own(&own_b, &mut own_x, earlier)?;
+        self.arrangement.iter().try_for_each(|arrangement| arrangement.restore(&own_x, x))?;
+        Ok(report)
+    }
+
+    /// Starts again without the fields that gave this report, and says whether it could.
+    fn match_rows(&mut self, report: &Report) -> Result<bool, Error> {
+        let Some(settings) = self.without_fields.take() else { return Ok(false) };
+        let whole = whole_matrix(&self.system, &self.arrangement)?;
+        let attempt = || settings.communicator.attempt(|| Self::arranged(&settings, whole));
+        let mut solver = match parallel::in_pool(attempt) {
+            Ok(solver) => solver,
+            Err(error) => {
+                self.chain.warnings.push(Warning::SetUpFailed { cause: error.to_string() });
+                return Ok(false);
+            }
+        };
+        let earlier =
+            self.chain.warnings.drain(..).chain([Warning::Escalated(Box::new(report.clone()))]);
+        solver.chain.warnings.splice(0..0, earlier);
+        solver.numeric.krylov.succeed(&mut self.numeric.krylov);
+        *self = solver;
+        Ok(true)
     }
 
     /// Solves for each column of `b` in turn, starting from that column of `x`. It stops at the
@@ -119,20 +193,26 @@ impl<T: Double> SparseSolver<T> {
     }
 
     /// The report, whether or not the solve converged.
-    fn solve_own(&mut self, b: &[T], x: &mut [T]) -> Result<Report, Error> {
+    fn solve_own(
+        &mut self,
+        b: &[T],
+        x: &mut [T],
+        mut earlier: Option<Report>,
+    ) -> Result<Report, Error> {
         check_sizes("the right-hand side", self.system.matrix.size(), &[b.len()])?;
         self.check_compatible(b)?;
         self.dead_end = None;
-        let (settings, mut earlier) = (self.system.settings.krylov.clone(), None::<Report>);
+        let settings = self.system.settings.krylov.clone();
         loop {
             let spent = earlier
                 .as_ref()
                 .filter(|_| settings.chosen_limit().is_some())
                 .map_or(0, |report| report.iterations);
-            let is_impatient = self.symbolic.recipe.coarse == Coarse::Aggregation
-                && !self.chain.is_at_its_end()
-                && settings.chosen_limit().is_none();
-            self.numeric.krylov.limit_iterations(settings.iteration_limit() - spent, is_impatient);
+            let patience = self
+                .chain
+                .patience(&self.symbolic.recipe)
+                .filter(|_| settings.chosen_limit().is_none());
+            self.numeric.krylov.limit_iterations(settings.iteration_limit() - spent, patience);
             self.system.fixed.impose(b, x);
             let report = finished(self.numeric.krylov.solve(b, x))?;
             let report = earlier
@@ -164,9 +244,12 @@ impl<T: Double> SparseSolver<T> {
         else {
             return Ok(());
         };
-        match null_space.part_of(b)?.length / self.system.matrix.communicator().norm(b)? {
+        let part = null_space.part_of(b)?;
+        let original =
+            |row: usize| self.arrangement.as_ref().map_or(row, |it| it.unknowns[row] as usize);
+        match part.length / self.system.matrix.communicator().norm(b)? {
             share if share > self.system.settings.krylov.tolerance_in_use().max(1e-13) => {
-                Err(Error::Incompatible { share })
+                Err(Error::Incompatible { share, row: part.row.map(original) })
             }
             _ => Ok(()),
         }
@@ -185,11 +268,12 @@ impl<T: Double> SparseSolver<T> {
 
     fn adopt(&mut self, mut numeric: Numeric<T>) {
         numeric.krylov.succeed(&mut self.numeric.krylov);
-        self.numeric = numeric;
+        self.numeric = Renumbered::new(numeric);
     }
 
-    /// Replaces the matrix by one with the same pattern. The subdomains, the aggregates and the
-    /// symbolic factors are kept, unless other rows now only fix a value. After an error the solver still has the old matrix.
+    /// Replaces the matrix by one with the same pattern. The subdomains, the coarse unknowns and the
+    /// symbolic factors are kept, unless other rows now only fix a value or the method is by fields. After
+    /// an error the solver still has the old matrix.
     pub fn update_values(&mut self, matrix: impl IntoSparse<T>) -> Result<(), Error> {
         let matrix = matrix.into_sparse();
         self.system.matrix.communicator().together(|| {
@@ -220,10 +304,14 @@ impl<T: Double> SparseSolver<T> {
         self.numeric.krylov.observe(observer);
     }
 
-    /// The preconditioner, for use in another iteration. There is none if set-up has permuted the
-    /// matrix: to match rows to a diagonal with zeros, or to divide a whole matrix among ranks.
+    /// The preconditioner, for use in another iteration. There is none if set-up has matched the rows
+    /// to a diagonal with zeros, or has divided a whole matrix among ranks.
     pub fn preconditioner(&mut self) -> Option<&mut dyn Preconditioner<T>> {
-        self.arrangement.is_none().then(|| self.numeric.krylov.preconditioner() as _)
+        match &self.arrangement {
+            None => Some(self.numeric.krylov.preconditioner()),
+            Some(order) if order.is_renumbering() => Some(self.numeric.set_order(order)),
+            Some(_) => None,
+        }
     }
 
     /// The ends of the spectrum of the preconditioned matrix. It needs [double](Precision::Double) precision.
@@ -275,8 +363,17 @@ impl<T: Double> SparseSolver<T> {
 
     #[doc(hidden)]
     pub fn analysis_count(&self) -> usize {
-        self.symbolic.decomposition.analysis_count() + self.symbolic.kept.analysis_count()
+        self.symbolic.analysis_count()
     }
+}
+
+/// The matrix that a system was made from, on every rank.
+fn whole_matrix<T: Double>(
+    system: &System<T>,
+    arrangement: &Option<Arrangement>,
+) -> Result<SparseMatrix<T>, Error> {
+    let whole = system.matrix.gathered()?;
+    Ok(arrangement.as_ref().map_or_else(|| (*whole).clone(), |it| it.original(&whole)))
 }
 
 impl<T: Double> std::fmt::Debug for SparseSolver<T> {

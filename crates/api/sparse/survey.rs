@@ -4,10 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use crate::linalg::{DistributedMatrix, FixedRow, RowSizes, Scalar, vector};
-use crate::{Error, Operator, Subdomains};
-
-/// The rows that a statistic looks at.
-const SAMPLES: usize = 2048;
+use crate::{Error, Operator};
 
 /// The properties of a matrix that decide the defaults.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -56,7 +53,7 @@ impl Survey {
                 diagonal = if column == row { value } else { diagonal };
             }
             matrix
-                .foreign(row)
+                .in_ghosts(row)
                 .for_each(|(_, value)| (sum, total) = (sum + value, total + value.modulus()));
             let (size, real) = (diagonal.modulus(), diagonal.real_part());
             // A row sum against the diagonal's sign is the mark of a wave equation.
@@ -145,53 +142,4 @@ impl fmt::Display for Survey {
             ""
         })
     }
-}
-
-/// The ratio of two sums over the couplings of some rows, on all ranks.
-fn sampled_ratio<T: Scalar>(
-    matrix: &DistributedMatrix<T>,
-    terms: impl Fn(usize, usize, T) -> [f64; 2],
-) -> Result<f64, Error> {
-    let (own, mut sums) = (matrix.own_block(), [0.0; 2]);
-    for row in (0..SAMPLES.min(own.size()))
-        .map(|sample| crate::linalg::random::bits(7, sample) as usize % own.size())
-    {
-        let size = own.row(row).largest().max(f64::MIN_POSITIVE);
-        for (column, value) in own.row(row).entries().filter(|&(column, _)| column != row) {
-            sums.iter_mut()
-                .zip(terms(row, column, value))
-                .for_each(|(sum, term)| *sum += term / size);
-        }
-    }
-    matrix.communicator().sum_each(&mut sums)?;
-    Ok(if sums[1] > 0.0 { sums[0] / sums[1] } else { 0.0 })
-}
-
-/// Whether the skew part is so large that smoothed coarse functions would give unstable levels.
-pub(crate) fn is_convective<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bool, Error> {
-    let parts = |row: usize, column: usize, value: T| {
-        let mirrored = matrix.own_block().entry(column, row);
-        [(value - mirrored).modulus(), value.modulus() + mirrored.modulus()]
-    };
-    Ok(!matrix.is_symmetric() && sampled_ratio(matrix, parts)? > 0.15)
-}
-
-/// Blocks for a smoother without overlap: as many ranges of rows as cut few couplings or, where the
-/// numbering is scattered, parts from level sets. They do not depend on the number of threads.
-pub(crate) fn blocks<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Subdomains, Error> {
-    const FEWEST_ROWS: usize = 4096;
-    const TOLERABLE_CUT: f64 = 0.03;
-    const SCATTERED_CUT: f64 = 0.2;
-    let (rows, ranks) = (matrix.rows().total(), matrix.communicator().size());
-    let reach = sampled_ratio(matrix, |row, column, value| {
-        [value.modulus() * row.abs_diff(column) as f64, value.modulus()]
-    })?;
-    let most = (rows / FEWEST_ROWS).max(1);
-    let count =
-        1 << ((TOLERABLE_CUT * rows as f64 / reach) as usize).clamp(4, 256).min(most).ilog2();
-    Ok(if reach * (count - 1) as f64 > SCATTERED_CUT * rows as f64 {
-        Subdomains::LevelSets(count.max(ranks))
-    } else {
-        Subdomains::Consecutive(count.max(ranks))
-    })
 }

@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use super::composition::{Composition, Symbolic};
 use super::recipe::{Coarse, Recipe};
+use super::renumbered::Holder;
 use super::{SparseSolverBuilder, Survey};
 use crate::cycle::{self, KrylovSolver, Side};
 use crate::linalg::{
-    DistributedMatrix, Double, Energy, FixedRows, Guard, NullSpace, PackedMatrix, check_sizes,
+    DistributedMatrix, Double, Energy, FixedRows, FloatingPieces, Guard, NullSpace, PackedMatrix,
+    check_sizes,
 };
-use crate::{Error, Level, Operator, Precision, SparseMatrix};
+use crate::{Error, Level, Operator, Precision, Preconditioner, SparseMatrix};
 
 pub(super) struct System<T: Double> {
     pub settings: SparseSolverBuilder<T>,
@@ -17,7 +19,9 @@ pub(super) struct System<T: Double> {
     pub survey: Survey,
     /// The rows that only fix a value, if they could sway the choice of method.
     pub fixed: FixedRows<T>,
-    /// The system without those rows.
+    /// Unless a null space is given.
+    floating: Option<FloatingPieces<T>>,
+    /// The system without those rows, and with those pieces grounded.
     rest: Option<Box<Self>>,
 }
 
@@ -28,6 +32,12 @@ pub(super) struct Numeric<T: Double> {
     pub levels: Vec<Level>,
     pub mended: Vec<usize>,
     pub precision: Precision,
+}
+
+impl<T: Double> Holder<T> for Numeric<T> {
+    fn held(&mut self) -> &mut dyn Preconditioner<T> {
+        self.krylov.preconditioner()
+    }
 }
 
 impl<T: Double> System<T> {
@@ -41,6 +51,13 @@ impl<T: Double> System<T> {
         settings.local_matrix.iter().try_for_each(|local| {
             check_sizes("the local matrix", matrix.size(), &[local.size()])
         })?;
+        settings
+            .second_field
+            .iter()
+            .try_for_each(|it| check_sizes("the list of fields", matrix.size(), &[it.len()]))?;
+        crate::smoother::MatrixSchwarz::new(1)
+            .block_size(settings.node_size())
+            .check(matrix.size())?;
         Self::surveyed(settings, matrix)?.with_rest()
     }
 
@@ -49,16 +66,35 @@ impl<T: Double> System<T> {
         matrix: Arc<DistributedMatrix<T>>,
     ) -> Result<Self, Error> {
         let survey = Survey::of(&matrix)?;
-        Ok(Self { survey, settings, matrix, fixed: FixedRows::default(), rest: None })
+        Ok(Self {
+            survey,
+            settings,
+            matrix,
+            fixed: FixedRows::default(),
+            floating: None,
+            rest: None,
+        })
     }
 
-    fn with_rest(self) -> Result<Self, Error> {
-        if !self.survey.is_swayed_by_fixed_rows() || self.settings.local_matrix.is_some() {
+    fn with_rest(mut self) -> Result<Self, Error> {
+        if self.settings.null_space.is_empty() && self.settings.second_field.is_none() {
+            self.floating = FloatingPieces::of(&self.matrix)?;
+        }
+        if self.settings.local_matrix.is_some() {
             return Ok(self);
         }
-        let fixed = FixedRows::of(&self.matrix);
-        let rest = Self::surveyed(self.settings.clone(), Arc::new(self.matrix.without(&fixed)?))?;
-        Ok(Self { fixed, rest: Some(Box::new(rest)), ..self })
+        let (mut settings, mut rest) = (self.settings.clone(), None);
+        if self.survey.is_swayed_by_fixed_rows() {
+            self.fixed = FixedRows::of(&self.matrix);
+            rest = Some(self.matrix.without(&self.fixed)?);
+        }
+        if let Some(pieces) = &self.floating {
+            rest = Some(pieces.grounded(rest.as_ref().unwrap_or(&self.matrix))?);
+            // One grounded row holds a large piece too weakly for single precision.
+            settings.precision = settings.precision.or(Some(Precision::Double));
+        }
+        let rest = rest.map(|matrix| Self::surveyed(settings, Arc::new(matrix))).transpose()?;
+        Ok(Self { rest: rest.map(Box::new), ..self })
     }
 
     /// The methods to try in turn.
@@ -67,9 +103,9 @@ impl<T: Double> System<T> {
         self.settings.recipes(matrix, survey)
     }
 
-    /// Only aggregation leaves the fixed rows out. Exact local solves do not mind them.
+    /// Only multigrid needs the rest. Exact local solves do not mind fixed rows, and mend singular ones.
     fn rest_for(&self, recipe: &Recipe) -> Option<&Self> {
-        self.rest.as_deref().filter(|_| recipe.coarse == Coarse::Aggregation)
+        self.rest.as_deref().filter(|_| recipe.coarse().is_multilevel())
     }
 
     pub fn symbolic(&self, recipe: Recipe) -> Result<Symbolic, Error> {
@@ -84,14 +120,13 @@ impl<T: Double> System<T> {
     }
 
     fn null_space(&self) -> Result<Option<NullSpace<T>>, Error> {
-        let vectors = match &self.settings.null_space[..] {
-            [] if self.survey.annihilates_constants => vec![vec![T::one(); self.matrix.size()]],
-            [] => return Ok(None),
-            given => given.to_vec(),
-        };
+        if self.settings.null_space.is_empty() {
+            let ranks = &self.settings.communicator;
+            return Ok(self.floating.clone().map(|pieces| NullSpace::of_pieces(ranks, pieces)));
+        }
         let (ranks, mut image) = (self.matrix.communicator(), vec![T::zero(); self.matrix.size()]);
-        let null_space = NullSpace::new(&ranks, vectors)?;
-        for vector in null_space.basis().iter().filter(|_| !self.settings.null_space.is_empty()) {
+        let null_space = NullSpace::new(&ranks, self.settings.null_space.clone())?;
+        for vector in null_space.basis() {
             self.matrix.apply(vector, &mut image)?;
             if ranks.norm(&image)? > 1e-8 * self.survey.greatest_diagonal {
                 return Err(Error::Inapplicable {
@@ -103,34 +138,46 @@ impl<T: Double> System<T> {
         Ok(Some(null_space))
     }
 
+    /// The preconditioner of the whole system.
+    pub fn preconditioner(&self, symbolic: &mut Symbolic) -> Result<Composition<T>, Error> {
+        let rest = self.rest_for(&symbolic.recipe);
+        let mut composition = rest.unwrap_or(self).compose(symbolic)?;
+        if rest.is_some() {
+            composition.preconditioner = self.fixed.decouple(composition.preconditioner);
+        }
+        if let Some(null_space) = self.null_space()? {
+            let deflated = null_space.deflate(composition.preconditioner, self.survey.is_symmetric);
+            composition.preconditioner = Box::new(deflated);
+            composition.mended.retain(|_| symbolic.subdomain_count() > 1);
+        }
+        Ok(composition)
+    }
+
     pub fn numeric(&self, symbolic: &mut Symbolic) -> Result<Numeric<T>, Error> {
-        let (Self { settings, matrix, survey, .. }, rest) = (self, self.rest_for(&symbolic.recipe));
-        let Composition { mut preconditioner, levels, mut mended, precision } =
-            rest.unwrap_or(self).compose(symbolic)?;
-        let mut operator = PackedMatrix::new(matrix, 1.0);
-        if let Some(rest) = rest {
-            preconditioner = self.fixed.decouple(preconditioner);
-            // Once identity rows are met, the iteration no longer sees them or their columns.
-            if rest.survey.is_symmetric && matrix.communicator().all(self.fixed.are_exact())? {
-                operator = operator.declared_symmetric();
-            }
+        let Self { settings, matrix, .. } = self;
+        let Composition { preconditioner, levels, mended, precision } =
+            self.preconditioner(symbolic)?;
+        let (null_space, mut operator) = (self.null_space()?, PackedMatrix::new(matrix, 1.0));
+        // Once identity rows are met, the iteration no longer sees them or their columns.
+        if self.rest_for(&symbolic.recipe).is_some_and(|rest| rest.survey.is_symmetric)
+            && matrix.communicator().all(self.fixed.are_exact())?
+        {
+            operator = operator.declared_symmetric();
         }
-        let null_space = self.null_space()?;
-        if let Some(null_space) = &null_space {
-            preconditioner =
-                Box::new(null_space.clone().deflate(preconditioner, survey.is_symmetric));
-            mended.retain(|_| symbolic.subdomain_count() > 1);
-        }
-        let krylov = settings
-            .krylov
-            .clone()
-            .guard(Guard::Postpones)
-            .default_restart(if symbolic.recipe.coarse == Coarse::Aggregation { 30 } else { 300 })
-            .basis(if symbolic.recipe.coarse == Coarse::None && precision == Precision::Single {
-                cycle::Basis::Rounded
-            } else {
-                cycle::Basis::Full
-            });
+        let is_long = matches!(symbolic.recipe.coarse(), Coarse::None | Coarse::Classical(_));
+        let restart = match &symbolic.recipe {
+            Recipe::Fields(_) => 100,
+            recipe if recipe.coarse().is_multilevel() => 30,
+            _ => 300,
+        };
+        let krylov =
+            settings.krylov.clone().guard(Guard::Postpones).default_restart(restart).basis(
+                if is_long && precision == Precision::Single {
+                    cycle::Basis::Rounded
+                } else {
+                    cycle::Basis::Full
+                },
+            );
         let krylov = match settings.energy.clone() {
             Some(energy) => {
                 let energy = Energy(DistributedMatrix::square(&settings.communicator, energy)?);

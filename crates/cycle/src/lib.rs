@@ -37,7 +37,7 @@ mod spectrum;
 pub use additive::Additive;
 pub use error::Error;
 #[doc(hidden)]
-pub use krylov::{Basis, check_finite};
+pub use krylov::{Basis, Patience, check_finite};
 pub use krylov::{Krylov, KrylovSolver, Method, Side};
 pub use multigrid::{Cycle, Multigrid, MultigridBuilder};
 pub use report::{Norm, Progress, Reason, Report};

@@ -21,6 +21,7 @@ pub use solver::{KrylovSolver, check_finite};
 
 use crate::{Error, Norm, Reason};
 use monitor::Monitor;
+pub use monitor::Patience;
 use system::{Residual, System};
 
 /// An iteration that a preconditioner runs under.

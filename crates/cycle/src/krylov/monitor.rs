@@ -10,6 +10,15 @@ const LONGEST_RESERVED_HISTORY: usize = 1 << 16;
 
 pub(super) type Observer<'a> = Box<dyn FnMut(Progress) -> ControlFlow<()> + Send + 'a>;
 
+/// When to give up on an iteration for a stronger method.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Patience {
+    /// Its rate is judged from this many iterations on.
+    pub trial: usize,
+    /// It is too slow if it will need more than this many.
+    pub budget: usize,
+}
+
 /// Counts iterations, keeps the history and tells the observer.
 pub(super) struct Monitor<'a> {
     pub given_tolerance: Option<f64>,
@@ -24,7 +33,7 @@ pub(super) struct Monitor<'a> {
     /// The relative norm at which the current pass ends.
     pub goal: f64,
     pub limit: usize,
-    pub is_impatient: bool,
+    pub patience: Option<Patience>,
     is_stopped: bool,
 }
 
@@ -39,7 +48,7 @@ impl Monitor<'_> {
             reference: 1.0,
             goal: 0.0,
             limit,
-            is_impatient: false,
+            patience: None,
             is_stopped: false,
         }
     }
@@ -105,11 +114,11 @@ impl Monitor<'_> {
         }
     }
 
-    /// Whether the rate over the later half of the iterations so far is too slow for the limit.
-    fn will_run_out(&self) -> bool {
+    /// Whether the rate over the later half of the iterations so far is too slow for the budget.
+    fn will_run_out(&self, Patience { trial, budget }: Patience) -> bool {
         let (done, half) = (self.iterations(), self.iterations().midpoint(self.first));
-        let halves_left = self.limit.saturating_sub(done) as f64 / (done - half) as f64;
-        done >= self.first + self.limit / 10
+        let halves_left = budget.saturating_sub(done - self.first) as f64 / (done - half) as f64;
+        done >= self.first + trial
             && self.latest() * (self.latest() / self.tested[half]).powf(halves_left)
                 > self.tolerance()
     }
@@ -121,7 +130,7 @@ impl Monitor<'_> {
         } else if self.is_stopped {
             Some(Reason::Stopped)
         } else {
-            let is_behind = self.is_impatient && self.will_run_out();
+            let is_behind = self.patience.is_some_and(|patience| self.will_run_out(patience));
             (self.iterations() >= self.limit || is_behind).then_some(Reason::IterationLimit)
         }
     }

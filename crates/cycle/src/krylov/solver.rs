@@ -9,7 +9,7 @@ use schwarz_mg_linalg::{
 };
 
 use super::row_scales::{Blend, RowScales};
-use super::{Iteration, Monitor, Outcome, Residual, System};
+use super::{Iteration, Monitor, Outcome, Patience, Residual, System};
 use crate::{Error, Krylov, Method, Norm, Progress, Reason, Report};
 
 /// A stall at rounding level is a success under the default tolerance if it is below this.
@@ -123,11 +123,11 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
         self.monitor.observer = other.monitor.observer.take();
     }
 
-    /// Limits the iterations of the solves that follow. An impatient one also stops once its rate of
-    /// convergence shows that it will run out.
+    /// Limits the iterations of the solves that follow. With limited `patience`, they also stop once
+    /// their rate of convergence shows that it will run out.
     #[doc(hidden)]
-    pub fn limit_iterations(&mut self, count: usize, is_impatient: bool) {
-        (self.monitor.limit, self.monitor.is_impatient) = (count, is_impatient);
+    pub fn limit_iterations(&mut self, count: usize, patience: Option<Patience>) {
+        (self.monitor.limit, self.monitor.patience) = (count, patience);
     }
 
     /// Solves `A x = b`, starting from the given `x`.

@@ -1,0 +1,134 @@
+//! One step from a matrix to its coarse functions.
+
+use schwarz_mg_hierarchy::{
+    Aggregates, Classical, CoarseBasis, Elimination, Modes, Pace, Splitting,
+};
+use schwarz_mg_linalg::{Communicator, DistributedMatrix, Double, Error, Operator};
+
+use crate::kept::{Choice, Kept};
+use crate::statistics::{has_hubs, is_convective};
+
+/// Coarsening that keeps more of the unknowns than this has stalled.
+const STALLED: f64 = 0.85;
+
+/// In a network everything is near everything, and wider rows would fill the coarse matrices.
+const WIDTH_WITH_HUBS: usize = 1;
+
+/// How the levels below a matrix are found.
+#[derive(Clone, Debug)]
+pub enum Coarsening<D> {
+    /// Smoothed aggregation, whose coarse functions hold these modes.
+    Aggregation(Modes<D>),
+    /// Classical coarsening.
+    Classical {
+        /// The component of each unknown, if there are several. Each is interpolated from its own.
+        components: Vec<f32>,
+        /// Those of the first smoothed level. The others have the standard pace.
+        settings: Classical,
+    },
+}
+
+pub(crate) struct Step<D> {
+    pub prolongation: DistributedMatrix<D>,
+    /// If the step is exact, those of the unknowns that it eliminates.
+    pub inverse_pivots: Option<Vec<D>>,
+    pub next: Coarsening<D>,
+}
+
+/// Whether a level may do without a smoother.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Eliminating {
+    Allowed,
+    Barred,
+}
+
+impl<D: Double> Coarsening<D> {
+    /// For a matrix with this many own rows, and `block_size` components in turn.
+    pub fn classical(size: usize, block_size: usize, settings: Classical) -> Self {
+        let rows = 0..if block_size > 1 { size } else { 0 };
+        Self::Classical {
+            components: rows.map(|row| (row % block_size) as f32).collect(),
+            settings,
+        }
+    }
+
+    pub(crate) fn gathered(&self, ranks: &Communicator) -> Result<Self, Error> {
+        Ok(match self {
+            Self::Aggregation(modes) => Self::Aggregation(modes.gathered(ranks)?),
+            Self::Classical { components, settings } => {
+                Self::Classical { components: ranks.gather(components)?, settings: *settings }
+            }
+        })
+    }
+
+    /// The node of each unknown, if that is known.
+    pub(crate) fn nodes(&self) -> &[u32] {
+        if let Self::Aggregation(modes) = self { &modes.nodes } else { &[] }
+    }
+
+    fn choose(
+        &self,
+        matrix: &DistributedMatrix<D>,
+        eliminating: Eliminating,
+    ) -> Result<Choice, Error> {
+        let settings = match self {
+            Self::Aggregation(modes) => {
+                return Ok(Choice::Aggregates(Aggregates::new(matrix.own_block(), modes)));
+            }
+            Self::Classical { settings, .. } => *settings,
+        };
+        if eliminating == Eliminating::Allowed
+            && matrix.is_symmetric()
+            && let Some(elimination) = Elimination::new(matrix)?
+        {
+            return Ok(Choice::Elimination(elimination));
+        }
+        let width = if has_hubs(matrix)? { WIDTH_WITH_HUBS } else { settings.width };
+        Ok(Choice::Splitting(Splitting::default(), Classical { width, ..settings }))
+    }
+
+    /// `None` if it makes no headway.
+    pub(crate) fn step(
+        &self,
+        matrix: &DistributedMatrix<D>,
+        eliminating: Eliminating,
+        kept: &mut Kept,
+    ) -> Result<Option<Step<D>>, Error> {
+        if kept.choice.is_none() {
+            kept.choice = Some(self.choose(matrix, eliminating)?);
+        }
+        let step = match (self, &mut kept.choice) {
+            (Self::Aggregation(modes), Some(Choice::Aggregates(aggregates))) => {
+                let basis =
+                    if is_convective(matrix)? { CoarseBasis::Plain } else { CoarseBasis::Smoothed };
+                let (prolongation, modes) = aggregates.prolongation(matrix, modes, basis)?;
+                Step { prolongation, inverse_pivots: None, next: Self::Aggregation(modes) }
+            }
+            (
+                Self::Classical { components, settings: asked },
+                Some(Choice::Splitting(splitting, settings)),
+            ) => {
+                let (weights, components) =
+                    splitting.interpolation(matrix, components, *settings)?;
+                let next = Self::Classical {
+                    components,
+                    settings: Classical { pace: Pace::Standard, ..*asked },
+                };
+                Step { prolongation: weights.converted(), inverse_pivots: None, next }
+            }
+            (Self::Classical { components, settings }, Some(Choice::Elimination(elimination))) => {
+                Step {
+                    prolongation: elimination.prolongation(matrix)?,
+                    inverse_pivots: Some(elimination.inverse_pivots(matrix.own_block())),
+                    next: Self::Classical {
+                        components: elimination.remaining(components),
+                        settings: *settings,
+                    },
+                }
+            }
+            _ => return Ok(None),
+        };
+        let most = (STALLED * matrix.rows().total() as f64) as usize;
+        Ok((1..=most).contains(&step.prolongation.columns().total()).then_some(step))
+    }
+}

@@ -1,0 +1,25 @@
+//! The driver of all algebraic levels: it coarsens a matrix, and stacks the levels into a cycle.
+//! Internal to schwarz-mg: nothing here is promised to users.
+//!
+//! This crate imports `linalg`, `hierarchy`, `smoother` and `cycle`.
+
+mod coarsening;
+mod fields;
+mod kept;
+mod levels;
+mod nodes;
+mod repeated;
+mod stacking;
+mod statistics;
+
+#[doc(hidden)]
+pub use {
+    coarsening::Coarsening,
+    fields::{BlockTriangular, Fields, zero_block},
+    kept::Kept,
+    levels::{Hierarchy, SMALL_ENOUGH_TO_GATHER},
+    nodes::{block_size_of, rigid_motions},
+    repeated::Repeated,
+    stacking::{Finest, LevelSummary, Smoothing, Stacked, Stacking},
+    statistics::{Couplings, blocks, has_great_row_sums},
+};

@@ -1,0 +1,206 @@
+//! Gives each level its smoother, and stacks them into a cycle.
+
+use std::sync::Arc;
+
+use schwarz_mg_cycle::{Additive, Cycle, Multigrid, MultigridBuilder};
+use schwarz_mg_linalg::{
+    Diagonal, DistributedMatrix, Guard, Operator, PackedMatrix, Preconditioner, Replicated, Scalar,
+    SplitMatrix, vector,
+};
+use schwarz_mg_smoother::{
+    Error, GaussSeidel, LocalSolver, Matrices, MatrixSchwarz, Polynomial, PostSmoothing,
+    Relaxation, RelaxationBuilder, Variant,
+};
+
+use crate::kept::Kept;
+use crate::levels::{Below, Coarser, Hierarchy};
+use crate::statistics;
+
+/// The local solver on the blocks of a level, which do not overlap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Smoothing {
+    /// The cheapest to set up and to apply.
+    GaussSeidel,
+    /// ILU(0), which copes with more.
+    Incomplete,
+}
+
+/// What smooths the first level.
+pub enum Finest<S> {
+    /// The same as below it.
+    AsBelow,
+    /// This many sweeps of Gauss-Seidel.
+    Sweeps(usize),
+    /// A Schwarz operator around the coarse correction.
+    Around(Box<dyn Preconditioner<S>>, String, RelaxationBuilder<S>),
+    /// One whose result is added to the coarse correction.
+    Beside(Box<dyn Preconditioner<S>>, String),
+}
+
+/// How the levels become a cycle.
+#[derive(Clone, Copy, Debug)]
+pub struct Stacking {
+    /// The factor on every matrix.
+    pub scale: f64,
+    /// The cycle.
+    pub cycle: Cycle,
+    /// The smoother.
+    pub smoothing: Smoothing,
+}
+
+/// What a level does, in words for people.
+#[derive(Clone, Debug)]
+pub struct LevelSummary {
+    /// On all ranks.
+    pub unknowns: usize,
+    /// The smoother or the solver.
+    pub method: String,
+}
+
+/// A cycle, and its levels from the finest.
+pub struct Stacked<S: Scalar> {
+    /// The cycle.
+    pub cycle: Multigrid<'static, S>,
+    /// The levels.
+    pub levels: Vec<LevelSummary>,
+    /// The first matrix, if Gauss-Seidel smooths it on these ranks.
+    pub finest: Option<Arc<SplitMatrix<S>>>,
+}
+
+/// What is known of the levels so far.
+struct Record<S> {
+    levels: Vec<LevelSummary>,
+    finest: Option<Arc<SplitMatrix<S>>>,
+}
+
+impl Stacking {
+    /// The cycle of a `hierarchy`, in any precision.
+    pub fn stack<S: Scalar>(
+        self,
+        hierarchy: Hierarchy<S::Double>,
+        finest: Finest<S>,
+        kept: &mut Kept,
+    ) -> Result<Stacked<S>, Error> {
+        let mut record = Record { levels: Vec::new(), finest: None };
+        let cycle = self.descend(self.builder(), hierarchy, finest, kept, &mut record)?;
+        Ok(Stacked { cycle, levels: record.levels, finest: record.finest })
+    }
+
+    /// The library's own parts need no polls for failures.
+    fn builder<S: Scalar>(self) -> MultigridBuilder<'static, S> {
+        Multigrid::builder().cycle(self.cycle).guard(Guard::Postpones)
+    }
+
+    fn descend<S: Scalar>(
+        self,
+        builder: MultigridBuilder<'static, S>,
+        Hierarchy { matrix, below, .. }: Hierarchy<S::Double>,
+        finest: Finest<S>,
+        kept: &mut Kept,
+        record: &mut Record<S>,
+    ) -> Result<Multigrid<'static, S>, Error> {
+        let (unknowns, is_first) = (matrix.rows().total(), record.levels.is_empty());
+        let mut describe = |method: String| record.levels.push(LevelSummary { unknowns, method });
+        let Coarser { functions, inverse_pivots, levels: coarser } = match below {
+            Below::Coarser(coarser) => *coarser,
+            Below::Factorised => {
+                let whole = matrix.own_block().rounded(self.scale);
+                describe("factorised".into());
+                return Ok(builder.build(
+                    LocalSolver::Exact.factorise::<S>(&whole, 1, &mut kept.analysis)?.solver,
+                )?);
+            }
+            Below::Smoothed => {
+                let (schwarz, method) = match finest {
+                    Finest::Around(schwarz, method, _) | Finest::Beside(schwarz, method) => {
+                        (schwarz, method)
+                    }
+                    Finest::AsBelow | Finest::Sweeps(_) => self.incomplete(&matrix, kept)?,
+                };
+                describe(method);
+                return Ok(builder.build(schwarz)?);
+            }
+            Below::Gathered(whole) => {
+                let rest = self.descend(self.builder(), *whole, finest, kept.below(), record)?;
+                record.finest.take_if(|_| is_first);
+                return Ok(builder.build(Replicated::new(matrix.rows(), rest))?);
+            }
+        };
+        let finest = match (finest, inverse_pivots, self.smoothing) {
+            (_, Some(inverses), _) => {
+                let scaled = vector::from_fn(inverses.len(), |it| {
+                    inverses[it].times(self.scale.recip()).convert()
+                });
+                Finest::Beside(Box::new(Diagonal::<S>(scaled)), "elimination of short rows".into())
+            }
+            (Finest::AsBelow, _, Smoothing::Incomplete) => {
+                let (schwarz, method) = self.incomplete(&matrix, kept)?;
+                Finest::Around(schwarz, method, sweep_for(&matrix)?)
+            }
+            (finest, ..) => finest,
+        };
+        let transfer = functions.transfer::<S>();
+        let builder = match finest {
+            Finest::Beside(schwarz, method) => {
+                describe(format!("{method}; the coarse correction is added"));
+                drop(matrix);
+                let rest =
+                    self.descend(self.builder(), coarser, Finest::AsBelow, kept.below(), record)?;
+                return Ok(builder.build(Additive::new(schwarz, transfer, rest)?)?);
+            }
+            Finest::Around(schwarz, method, sweeps) => {
+                let operator = PackedMatrix::<S>::new(&matrix, self.scale);
+                let relaxation = sweeps.build(&operator, schwarz)?;
+                describe(format!("{method}; {relaxation}"));
+                builder.level(operator, relaxation, transfer)
+            }
+            Finest::AsBelow | Finest::Sweeps(_) => {
+                let sweeps = if let Finest::Sweeps(count) = finest { count } else { 1 };
+                let (ranks, wanted) = (matrix.communicator(), statistics::blocks(&matrix)?.count());
+                let split = Arc::new(SplitMatrix::<S>::new(
+                    &matrix,
+                    wanted.unwrap_or(1) / ranks.size(),
+                    self.scale,
+                ));
+                let blocks = *kept.blocks.insert(ranks.count(split.block_count())?);
+                let plural = if sweeps == 1 { "" } else { "s" };
+                describe(format!(
+                    "AS on ranges of rows, overlap 0, Gauss-Seidel ({blocks}); {sweeps} sweep{plural}"
+                ));
+                record.finest = record.finest.take().or(is_first.then(|| split.clone()));
+                builder.level(split.clone(), GaussSeidel::new(split, sweeps), transfer)
+            }
+        };
+        drop(matrix);
+        self.descend(builder, coarser, Finest::AsBelow, kept.below(), record)
+    }
+
+    fn incomplete<S: Scalar>(
+        self,
+        matrix: &DistributedMatrix<S::Double>,
+        kept: &mut Kept,
+    ) -> Result<(Box<dyn Preconditioner<S>>, String), Error> {
+        let (settings, decomposition) = match &mut kept.schwarz {
+            Some(known) => known,
+            slot => {
+                let settings = MatrixSchwarz::new(statistics::blocks(matrix)?).variant(Variant::As);
+                let settings = settings.overlap(0).local_solver(LocalSolver::Ilu(0));
+                let decomposition = settings.decompose(matrix)?;
+                slot.insert((settings, decomposition))
+            }
+        };
+        kept.blocks = Some(decomposition.count());
+        let schwarz = settings.factorise::<S>(decomposition, &Matrices::of(matrix, self.scale))?;
+        Ok((Box::new(schwarz), format!("{settings} ({})", decomposition.count())))
+    }
+}
+
+/// ILU of a matrix with a dominant diagonal needs no damping.
+fn sweep_for<S: Scalar>(
+    matrix: &DistributedMatrix<S::Double>,
+) -> Result<RelaxationBuilder<S>, Error> {
+    let polynomial =
+        if statistics::is_dominant(matrix)? { Polynomial::Fixed(1.0) } else { Polynomial::Damped };
+    let after = if matrix.is_symmetric() { PostSmoothing::Adjoint } else { PostSmoothing::Same };
+    Ok(Relaxation::builder().polynomial(polynomial).post_smoothing(after))
+}

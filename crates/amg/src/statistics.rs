@@ -1,0 +1,146 @@
+//! What a matrix is like, as far as that decides how its levels are made.
+
+use schwarz_mg_linalg::{DistributedMatrix, Error, Operator, Scalar, random, vector};
+use schwarz_mg_smoother::Subdomains;
+
+/// The rows that a statistic looks at.
+const SAMPLES: usize = 2048;
+
+/// Some own rows at random.
+pub(crate) fn samples(size: usize) -> impl Iterator<Item = usize> {
+    (0..SAMPLES.min(size)).map(move |sample| random::bits(7, sample) as usize % size)
+}
+
+/// The ratio of two sums over the couplings of some rows, on all ranks.
+fn sampled_ratio<T: Scalar>(
+    matrix: &DistributedMatrix<T>,
+    terms: impl Fn(usize, usize, T) -> [f64; 2],
+) -> Result<f64, Error> {
+    let (own, mut sums) = (matrix.own_block(), [0.0; 2]);
+    for row in samples(own.size()) {
+        let size = own.row(row).largest().max(f64::MIN_POSITIVE);
+        for (column, value) in own.row(row).entries().filter(|&(column, _)| column != row) {
+            sums.iter_mut()
+                .zip(terms(row, column, value))
+                .for_each(|(sum, term)| *sum += term / size);
+        }
+    }
+    matrix.communicator().sum_each(&mut sums)?;
+    Ok(if sums[1] > 0.0 { sums[0] / sums[1] } else { 0.0 })
+}
+
+/// Whether the skew part is so large that smoothed coarse functions would give unstable levels.
+pub(crate) fn is_convective<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bool, Error> {
+    let parts = |row: usize, column: usize, value: T| {
+        let mirrored = matrix.own_block().entry(column, row);
+        [(value - mirrored).modulus(), value.modulus() + mirrored.modulus()]
+    };
+    Ok(!matrix.is_symmetric() && sampled_ratio(matrix, parts)? > 0.15)
+}
+
+/// Blocks for a smoother without overlap: as many ranges of rows as cut few couplings or, where the
+/// numbering is scattered, parts from level sets. They do not depend on the number of threads.
+pub fn blocks<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Subdomains, Error> {
+    const FEWEST_ROWS: usize = 4096;
+    const TOLERABLE_CUT: f64 = 0.03;
+    const SCATTERED_CUT: f64 = 0.2;
+    let (rows, ranks) = (matrix.rows().total(), matrix.communicator().size());
+    let reach = sampled_ratio(matrix, |row, column, value| {
+        [value.modulus() * row.abs_diff(column) as f64, value.modulus()]
+    })?;
+    let most = (rows / FEWEST_ROWS).max(1);
+    let count =
+        1 << ((TOLERABLE_CUT * rows as f64 / reach) as usize).clamp(4, 256).min(most).ilog2();
+    Ok(if reach * (count - 1) as f64 > SCATTERED_CUT * rows as f64 {
+        Subdomains::LevelSets(count.max(ranks))
+    } else {
+        Subdomains::Consecutive(count.max(ranks))
+    })
+}
+
+/// Whether no row's other entries outweigh its diagonal.
+pub(crate) fn is_dominant<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bool, Error> {
+    let holds = |row: usize| {
+        let foreign: f64 = matrix.in_ghosts(row).map(|entry| entry.1.modulus()).sum();
+        let own = matrix.own_block();
+        own.row(row).total() + foreign <= (2.0 + 1e-9) * own.entry(row, row).modulus()
+    };
+    matrix
+        .communicator()
+        .all(vector::reduce(0..matrix.size(), &|mut it| it.all(holds), &|a, b| a && b))
+}
+
+/// Whether some rows are far longer than any mesh would make them, as in a network.
+pub(crate) fn has_hubs<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bool, Error> {
+    const TIMES_THE_MEAN: f64 = 20.0;
+    let length =
+        |row: usize| matrix.own_block().row(row).columns.len() + matrix.in_ghosts(row).count();
+    let longest =
+        matrix.communicator().largest((0..matrix.size()).map(length).max().unwrap_or(0) as f64)?;
+    Ok(longest * matrix.rows().total() as f64 > TIMES_THE_MEAN * matrix.entry_count()? as f64)
+}
+
+/// Whether most rows of the first field's block sum to a good part of their diagonal, as those of a mass
+/// matrix do.
+pub fn has_great_row_sums<T: Scalar>(
+    matrix: &DistributedMatrix<T>,
+    is_second: &[bool],
+) -> Result<bool, Error> {
+    const GOOD_PART: f64 = 0.01;
+    let is_whole = |&row: &usize| !is_second[row] && matrix.in_ghosts(row).next().is_none();
+    let vote = |row: usize| {
+        let inside = matrix.own_block().row(row).entries().filter(|it| !is_second[it.0]);
+        let sum: T = inside.map(|entry| entry.1).sum();
+        if sum.modulus() > GOOD_PART * matrix.own_block().entry(row, row).modulus() {
+            1.0
+        } else {
+            -1.0
+        }
+    };
+    Ok(matrix.communicator().sum(samples(matrix.size()).filter(is_whole).map(vote).sum::<f64>())?
+        > 0.0)
+}
+
+/// What a scalar problem's couplings are like, as far as that decides the coarsening.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Couplings {
+    /// As in a Laplacian on a fair mesh. Aggregation is as good as any, and the fastest to set up.
+    Even,
+    /// Many have the diagonal's sign, as under slanted anisotropy. Aggregation would take them for strong.
+    Signed,
+    /// They vary wildly, point one way, or form a network. Coarsening has to follow them step by step.
+    Uneven,
+}
+
+impl Couplings {
+    /// Judges by some rows.
+    pub fn of<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Self, Error> {
+        /// The share is 0.1 for linear elements on Gmsh's tetrahedra, and from 0.17 on for quadratic or
+        /// discontinuous elements and for slanted anisotropy.
+        const WITH_THE_DIAGONAL: f64 = 0.13;
+        /// A row is odd if a neighbour's diagonal is this many times its own, or it has few couplings.
+        const JUMP: f64 = 10.0;
+        const FEW: usize = 3;
+        /// Smooth coefficients with some interfaces, and the corners of a mesh, stay below this share.
+        const ODD_ROWS: f64 = 0.1;
+        let (own, ranks) = (matrix.own_block(), matrix.communicator());
+        let signs = |row: usize, _: usize, value: T| {
+            let is_with = (value / own.entry(row, row)).real_part() > 0.0;
+            [f64::from(is_with) * value.modulus(), value.modulus()]
+        };
+        let size = |row: usize| own.entry(row, row).modulus();
+        let is_odd = |&row: &usize| {
+            (2..=1 + FEW).contains(&matrix.entries(row).count())
+                || own.row(row).entries().any(|(other, _)| size(other) > JUMP * size(row))
+        };
+        let odd = ranks.count(samples(own.size()).filter(is_odd).count())? as f64;
+        let has_odd_rows = odd > ODD_ROWS * ranks.count(samples(own.size()).count())? as f64;
+        Ok(if has_odd_rows || is_convective(matrix)? || has_hubs(matrix)? {
+            Self::Uneven
+        } else if sampled_ratio(matrix, signs)? > WITH_THE_DIAGONAL {
+            Self::Signed
+        } else {
+            Self::Even
+        })
+    }
+}

@@ -1,0 +1,86 @@
+//! The preconditioner by fields, each of which gets the first method that it would get alone.
+
+use super::SparseSolverBuilder;
+use super::composition::Composition;
+use super::recipe::Complement;
+use super::renumbered::Renumbered;
+use super::system::System;
+use crate::amg::Fields;
+use crate::arrangement::Arrangement;
+use crate::linalg::{Diagonal, Double, Layout};
+use crate::{Error, Level, Precision, SparseMatrix};
+
+impl<T: Double> System<T> {
+    pub fn by_fields(&self, complement: Complement) -> Result<Composition<T>, Error> {
+        let fields =
+            Fields::new(&self.matrix, self.settings.second_field.as_deref().unwrap_or_default())?;
+        let mut levels =
+            vec![Level::algebraic(self.survey.rows, "two fields, upper block triangular")];
+        let mut precision = Precision::Double;
+        let preconditioner = fields.triangular(|[first, second]| {
+            let first = self.of_field(first)?;
+            let second = match complement {
+                Complement::Diagonal => self.diagonal_of(&second)?,
+                Complement::Whole => self.of_field(second)?,
+            };
+            precision = first.precision;
+            Ok::<_, Error>([("first field", first), ("Schur complement", second)].map(
+                |(name, part)| {
+                    let named = |level: Level| Level {
+                        method: format!("{name}: {}", level.method),
+                        ..level
+                    };
+                    levels.extend(part.levels.into_iter().map(named));
+                    part.preconditioner
+                },
+            ))
+        })?;
+        Ok(Composition {
+            preconditioner: Box::new(preconditioner),
+            levels,
+            mended: Vec::new(),
+            precision,
+        })
+    }
+
+    fn diagonal_of(&self, rows: &SparseMatrix<T>) -> Result<Composition<T>, Error> {
+        let layout = Layout::new(&self.settings.communicator, rows.row_count())?;
+        let inverse = |(row, column): (usize, usize)| {
+            Some(T::one() / rows.entry(row, column))
+                .filter(|it| it.to_complex().is_finite())
+                .unwrap_or_default()
+        };
+        Ok(Composition {
+            preconditioner: Box::new(Diagonal(layout.own().enumerate().map(inverse).collect())),
+            levels: vec![Level::algebraic(layout.total(), "its diagonal")],
+            mended: Vec::new(),
+            precision: Precision::Double,
+        })
+    }
+
+    fn of_field(&self, rows: SparseMatrix<T>) -> Result<Composition<T>, Error> {
+        let ranks = &self.settings.communicator;
+        let mut settings = SparseSolverBuilder::default().communicator(ranks.clone());
+        settings.precision = self.settings.required_precision();
+        let settings =
+            SparseSolverBuilder { second_field: None, ..settings.completed(ranks, &rows)? };
+        let order = ranks.is_single().then(|| rows.local_order(settings.node_size())).flatten();
+        let arrangement = order
+            .map(|it| Arrangement::new(ranks, &vec![0; it.len()], Some(it), None))
+            .transpose()?;
+        let rows = if let Some(arrangement) = &arrangement {
+            arrangement.own_rows(&{ rows })?
+        } else {
+            rows
+        };
+        let system = System::new(settings, rows)?;
+        let mut composition =
+            system.preconditioner(&mut system.symbolic(system.recipes()?.remove(0))?)?;
+        if let Some(arrangement) = arrangement {
+            let mut renumbered = Renumbered::new(composition.preconditioner);
+            renumbered.set_order(&arrangement);
+            composition.preconditioner = Box::new(renumbered);
+        }
+        Ok(composition)
+    }
+}
