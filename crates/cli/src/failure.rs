@@ -11,6 +11,8 @@ pub enum Failure {
     Inapplicable { flag: &'static str, reason: &'static str },
     #[error("{}: there are {found} part numbers, where the matrix has {rows} rows", .path.display())]
     PartitionLength { path: PathBuf, found: usize, rows: usize },
+    #[error("{}: unknown {unknown} (counted from 0) is in field {found}, where there are only 0 and 1", .path.display())]
+    Field { path: PathBuf, unknown: usize, found: usize },
     #[error(
         "there are {rhs} right-hand sides and {guesses} initial guesses; there must be as many of each, and at least one"
     )]

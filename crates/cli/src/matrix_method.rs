@@ -6,8 +6,8 @@ use clap::{Args, ValueEnum};
 use schwarz_mg::io::{MatrixMarket, read_partition};
 use schwarz_mg::linalg::Double;
 use schwarz_mg::{
-    CoarseMode, CoarseSpace, Cycle, LocalSolver, SparseSolver, SparseSolverBuilder, Subdomains,
-    Variant, Weights,
+    CoarseMode, CoarseSpace, Cycle, LocalSolver, Point, SparseSolver, SparseSolverBuilder,
+    Subdomains, Variant, Weights,
 };
 
 use crate::options::{Configure, Named, local_solver};
@@ -29,6 +29,8 @@ enum Coarse {
     Unity,
     /// Smoothed aggregation, on many levels
     Aggregation,
+    /// Classical coarsening, on many levels
+    Classical,
 }
 
 #[derive(Args)]
@@ -40,8 +42,9 @@ pub struct MatrixMethod {
     /// How that many subdomains are found [default: metis]
     #[arg(long, requires = "subdomains", conflicts_with_all = ["partition_file", "subdomain_file", "points"])]
     partitioner: Option<Partitioner>,
-    /// Find them by bisecting these coordinates: an array with a row for each node
-    #[arg(long, value_name = "FILE", requires = "subdomains", conflicts_with_all = ["partition_file", "subdomain_file"])]
+    /// Coordinates, as an array with a row for each node: they give a solid's rigid motions or, with
+    /// --subdomains, are bisected
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["partition_file", "subdomain_file"])]
     points: Option<PathBuf>,
     /// One part number from 0 on each line, as METIS writes them
     #[arg(long, value_name = "FILE", group = "division")]
@@ -67,6 +70,9 @@ pub struct MatrixMethod {
     /// The unknowns of each node, which are consecutive
     #[arg(long, value_name = "B")]
     block_size: Option<usize>,
+    /// The field of each unknown of a saddle point, 0 or 1 on each line [default: 1 where the diagonal is zero]
+    #[arg(long, value_name = "FILE")]
+    fields_file: Option<PathBuf>,
     /// The coarse space
     #[arg(long)]
     coarse: Option<Coarse>,
@@ -85,7 +91,7 @@ pub struct MatrixMethod {
     /// Sweeps before and after a multiplicative coarse correction
     #[arg(long, value_name = "K")]
     smoothing_steps: Option<usize>,
-    /// The cycle of aggregation [default: w]
+    /// The cycle [default: w for aggregation, v for classical]
     #[arg(long, value_parser = Cycle::parser())]
     cycle: Option<Cycle>,
 }
@@ -95,7 +101,40 @@ pub fn companion(path: &Option<PathBuf>, rows: usize) -> Result<Option<MatrixMar
     Ok(path.as_ref().map(|path| MatrixMarket::read(path)?.expect_rows(rows)).transpose()?)
 }
 
+fn points_in(file: &MatrixMarket) -> Result<Vec<Point>, Failure> {
+    let coordinates = file.to_array::<f64>()?;
+    let along = |node: usize, axis: usize| coordinates.get([node, axis]).copied().unwrap_or(0.0);
+    Ok((0..coordinates.nrows())
+        .map(|node| [0, 1, 2].map(|axis| along(node, axis)).into())
+        .collect())
+}
+
 impl MatrixMethod {
+    /// The nodes of a solid, unless the points only serve to divide it.
+    fn solid(&self, rows: usize) -> Result<Option<Vec<Point>>, Failure> {
+        let Some(path) = &self.points else { return Ok(None) };
+        let takes_motions = matches!(self.coarse, Some(Coarse::Unity | Coarse::Aggregation))
+            && matches!(self.block_size, Some(2 | 3))
+            && self.near_null_file.is_none();
+        if self.subdomains.is_some() && !takes_motions {
+            return Ok(None);
+        }
+        let file = MatrixMarket::read(path)?;
+        let axes = self.block_size.or(rows.checked_div(file.row_count())).unwrap_or(1);
+        points_in(&file.expect_rows(rows / axes.max(1))?).map(Some)
+    }
+
+    fn second_field(&self) -> Result<Option<Vec<bool>>, Failure> {
+        let Some(path) = &self.fields_file else { return Ok(None) };
+        let fields = read_partition(path)?;
+        match fields.iter().position(|&field| field > 1) {
+            Some(unknown) => {
+                Err(Failure::Field { path: path.clone(), unknown, found: fields[unknown] })
+            }
+            None => Ok(Some(fields.into_iter().map(|field| field == 1).collect())),
+        }
+    }
+
     fn subdomains(&self, rows: usize) -> Result<Option<Subdomains>, Failure> {
         let nodes = rows / self.block_size.unwrap_or(1).max(1);
         if let Some(path) = &self.partition_file {
@@ -111,15 +150,11 @@ impl MatrixMethod {
         if let Some(file) = companion(&self.subdomain_file, rows)? {
             return Ok(Some(Subdomains::WeightedSets(file.to_sparse()?)));
         }
-        if let Some((file, count)) = companion(&self.points, nodes)?.zip(self.subdomains) {
-            let coordinates = file.to_array::<f64>()?;
-            let point = |node: usize| {
-                [0, 1, 2].map(|axis| coordinates.get([node, axis]).copied().unwrap_or(0.0)).into()
-            };
-            return Ok(Some(Subdomains::Bisection {
-                count,
-                points: (0..nodes).map(point).collect(),
-            }));
+        if let Some((file, count)) =
+            companion(&self.points.clone().filter(|_| self.subdomains.is_some()), nodes)?
+                .zip(self.subdomains)
+        {
+            return Ok(Some(Subdomains::Bisection { count, points: points_in(&file)? }));
         }
         Ok(self.subdomains.map(match self.partitioner {
             None | Some(Partitioner::Metis) => Subdomains::Metis,
@@ -143,6 +178,7 @@ impl MatrixMethod {
             Coarse::None => CoarseSpace::None,
             Coarse::Unity => CoarseSpace::Unity,
             Coarse::Aggregation => CoarseSpace::Aggregation,
+            Coarse::Classical => CoarseSpace::Classical,
         });
         let local_matrix = companion(&self.local_file, rows)?
             .map(|file| file.expect_square()?.to_sparse())
@@ -155,6 +191,8 @@ impl MatrixMethod {
             .given(self.local, SparseSolverBuilder::local_solver)
             .given(local_matrix, SparseSolverBuilder::local_matrix)
             .given(self.block_size, SparseSolverBuilder::block_size)
+            .given(self.solid(rows)?, SparseSolverBuilder::rigid_motions)
+            .given(self.second_field()?, SparseSolverBuilder::second_field)
             .given(given.or(named), SparseSolverBuilder::coarse_space)
             .given(self.coarse_mode, SparseSolverBuilder::coarse_mode)
             .given(columns(&self.near_null_file)?, SparseSolverBuilder::near_null_space)

@@ -87,3 +87,27 @@ fn a_model_problem_is_written_described_and_analysed() {
     assert!((jacobi.number("spectral_radius") - (std::f64::consts::PI / 10.0).cos()).abs() < 1e-9);
     assert!(folder.read("s.svg").contains("<circle"));
 }
+
+#[test]
+fn points_fields_and_the_coarsening_are_taken_from_flags_or_refused() {
+    let folder = system(&chain(1200, 1.0), &[1.0; 1200]);
+    let points = |count: usize| {
+        let entries: String = (0..2 * count).map(|at| format!("{}\n", at * at % 37)).collect();
+        format!("%%MatrixMarket matrix array real general\n{count} 2\n{entries}")
+    };
+    folder.write("pairs.mtx", points(600)).write("singles.mtx", points(1200));
+    folder.write("two.txt", "0\n1\n".repeat(600)).write("three.txt", "0\n1\n2\n".repeat(400));
+    for (flags, method) in [
+        ("--coarse classical", "Gauss-Seidel"),
+        ("--points pairs.mtx", "Gauss-Seidel"),
+        ("--points singles.mtx --subdomains 3", "bisection"),
+        ("--fields-file two.txt", "two fields"),
+    ] {
+        let outcome = folder.run(&format!("solve A.mtx --rhs b.mtx --json {flags}"));
+        let found = outcome.report()["levels"][0]["method"].to_string();
+        assert!(outcome.code == 0 && found.contains(method), "{flags}: {found}");
+    }
+    folder.assert_refuses("solve A.mtx --points singles.mtx", "2 or 3 unknowns");
+    folder.assert_refuses("solve A.mtx --fields-file three.txt", "three.txt");
+    folder.assert_refuses("solve A.mtx --fields-file two.txt --overlap 2", "the fields");
+}
