@@ -72,6 +72,7 @@ fn iterating_allocates_nothing() {
     let builder = schwarz_mg::SparseSolver::builder;
     for settings in [
         builder(),
+        builder().coarse_space(schwarz_mg::CoarseSpace::Classical).smoothing_steps(2),
         builder()
             .subdomains(9)
             .coarse_space(schwarz_mg::CoarseSpace::None)

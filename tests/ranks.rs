@@ -20,6 +20,9 @@ use samples::{Listing, Warp};
 #[path = "suite/samples.rs"]
 mod samples;
 
+#[path = "suite/matrices.rs"]
+mod matrices;
+
 const SIDE: usize = 48;
 
 fn main() {
@@ -47,6 +50,8 @@ fn main() {
         joined_patches_cross_ranks,
         weak_overlap_and_cycles_give_the_answer_of_one_process,
         every_variant_and_coarse_space_is_that_of_one_process,
+        hard_matrices_take_about_the_iterations_of_one_process,
+        pieces_cross_ranks,
         a_rank_may_have_no_rows,
         ras_sends_half_the_bytes_of_as,
         gmres_needs_a_fixed_number_of_reductions_an_iteration,
@@ -209,11 +214,72 @@ fn from_own_rows(
     (settings.communicator(ranks.clone()).build_from_own_rows(rows).unwrap(), b)
 }
 
+fn hard_matrices_take_about_the_iterations_of_one_process(ranks: &Communicator) {
+    use matrices::*;
+    let graph = laplacian(9000, &network(9000, 2, 1), &Vec::from_iter(0..900));
+    for matrix in [
+        rough(120, 1),
+        slanted(120),
+        vortex(120),
+        shuffled(&slanted(132)),
+        graph,
+        truss(60, 2).0,
+        flow(84, 1.0, 0.0),
+    ] {
+        let exact = schwarz_mg::linalg::random::vector::<f64>(matrix.row_count(), 1);
+        let (b, own) =
+            (samples::times(&matrix, &exact), share(exact.len(), ranks.rank(), ranks.size()));
+        let part = |whole: &[f64]| Vec::from_iter(own.iter().map(|&row| whole[row as usize]));
+        let solve = |mut solver: SparseSolver<f64>, b: &[f64], exact: &[f64]| {
+            let mut x = vec![0.0; b.len()];
+            let report = solver.solve(b, &mut x).unwrap();
+            assert!(
+                samples::gap(&x, exact) < 1e-4 && solver.warnings().is_empty(),
+                "{:?}",
+                solver.warnings()
+            );
+            report.iterations
+        };
+        let whole = solve(SparseSolver::new(&matrix).unwrap(), &b, &exact);
+        let divided = solve(
+            SparseSolver::builder().communicator(ranks.clone()).build(&matrix).unwrap(),
+            &b,
+            &exact,
+        );
+        let by_rows = solve(
+            from_own_rows(SparseSolver::builder(), &matrix, ranks).0,
+            &part(&b),
+            &part(&exact),
+        );
+        // Ranges of a shuffled matrix cut most couplings.
+        assert!(2 * divided <= 3 * whole && by_rows <= 3 * whole, "{whole}, {divided}, {by_rows}");
+    }
+}
+
+fn pieces_cross_ranks(ranks: &Communicator) {
+    let matrix = matrices::islands(100);
+    let mut b = samples::times(&matrix, &schwarz_mg::linalg::random::vector(matrix.row_count(), 1));
+    let [mut divided, mut whole] = [ranks.clone(), Communicator::single()]
+        .map(|ranks| SparseSolver::builder().communicator(ranks).build(&matrix).unwrap());
+    let [x, y] = [&mut divided, &mut whole].map(|solver| {
+        let mut x = vec![0.0; b.len()];
+        assert!(solver.solve(&b, &mut x).unwrap().iterations <= 25);
+        x
+    });
+    assert!(samples::gap(&x, &y) < 1e-5);
+    b[5050] += 1.0;
+    assert!(matches!(
+        divided.solve(&b, &mut vec![0.0; b.len()]),
+        Err(Error::Incompatible { row: Some(_), .. })
+    ));
+}
+
 fn a_rank_may_have_no_rows(ranks: &Communicator) {
     let matrix = FivePoint::new(100).problem().unwrap().matrix;
     let rows = matrix.with_rows(&share(matrix.row_count(), ranks.rank(), ranks.size() - 1));
     for settings in [
         SparseSolver::builder(),
+        SparseSolver::builder().coarse_space(CoarseSpace::Classical),
         SparseSolver::builder().schwarz(Variant::Multiplicative).coarse_space(CoarseSpace::Unity),
     ] {
         let mut solver = settings.communicator(ranks.clone()).build_from_own_rows(&rows).unwrap();

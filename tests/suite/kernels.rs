@@ -85,6 +85,18 @@ fn fast_operator_matches_the_assembled_matrix_across_the_runs_of_unrefined_meshe
 }
 
 #[test]
+fn the_matrix_that_is_read_off_the_kernel_is_the_assembled_one() {
+    for mesh in [2, 3].into_iter().flat_map(|dimension| every_shape(dimension, 5)) {
+        let solver =
+            schwarz_mg::Poisson::on(&mesh).order(1).reaction(|p| p.x * p.x).build().unwrap();
+        let (found, expected) =
+            (solver.operator().coarse_matrix().unwrap(), solver.operator().assemble().unwrap());
+        let x = random::vector(expected.row_count(), 1);
+        assert!(gap(&times(&found, &x), &times(&expected, &x)) < 1e-13);
+    }
+}
+
+#[test]
 fn the_masses_are_those_of_the_same_cells_taken_as_curved() {
     let twisted: Warp = |[x, y, z]| [x + 0.3 * x * y, y + 0.2 * y * z, z + 0.4 * x * y * z];
     let nearly: Warp =

@@ -3,6 +3,7 @@
 
 mod algebraic;
 mod chain;
+mod coarsening;
 mod convection;
 mod cycles;
 mod equations;
@@ -11,9 +12,11 @@ mod flat;
 mod gmsh;
 mod gmsh_quirks;
 mod gmsh_writer;
+mod graphs;
 mod kernels;
 mod krylov;
 mod market;
+mod matrices;
 mod meshes;
 mod papers;
 mod planes;
@@ -21,6 +24,7 @@ mod poisson;
 mod ramps;
 #[expect(unused_imports, reason = "it only has to compile")]
 mod reexports;
+mod saddle;
 mod samples;
 mod scales;
 mod schwarz;

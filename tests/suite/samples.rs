@@ -155,7 +155,7 @@ pub fn star(dimension: usize, valence: usize) -> Mesh {
 }
 
 pub fn times<T: Scalar>(a: &(impl Operator<T> + ?Sized), x: &[T]) -> Vec<T> {
-    let mut y = vec![T::from_real(f64::NAN); x.len()];
+    let mut y = vec![T::from_real(f64::NAN); a.size()];
     a.apply(x, &mut y).unwrap();
     y
 }
