@@ -329,7 +329,11 @@ fn a_zero_pivot_on_one_rank_is_mended_or_ends_all(ranks: &Communicator) {
     let settings = SparseSolver::builder().subdomains(Subdomains::Consecutive(ranks.size()));
     let (mut solver, b) = from_own_rows(settings, &matrix, ranks);
     assert!(solver.warnings().contains(&Warning::Mended(vec![ranks.size() - 1])));
-    assert!(matches!(solver.solve(&b, &mut vec![0.0; b.len()]), Err(Error::NotConverged(_))));
+    let refusal = solver.solve(&b, &mut vec![0.0; b.len()]).unwrap_err();
+    assert!(
+        matches!(refusal, Error::Incompatible { row, .. } if row == Some(size - 1)),
+        "{refusal}"
+    );
 
     // A factorisation that is not mended fails on that rank alone.
     let settings = Poisson::on(&Mesh::square(8).unwrap()).communicator(ranks.clone());
