@@ -100,6 +100,29 @@ impl<'a> Scanner<'a> {
     /// A whole number with an optional sign.
     #[inline]
     pub fn integer(&mut self, what: &str) -> Result<i64, Error> {
+        self.plain_digits().map_or_else(|| self.any_integer(what), Ok)
+    }
+
+    /// Reads the usual number in one pass: at most one space, and too few digits to overflow.
+    #[inline]
+    fn plain_digits(&mut self) -> Option<i64> {
+        const MOST_DIGITS: usize = 18;
+        let first = self.position + usize::from(self.bytes.get(self.position) == Some(&b' '));
+        let mut value = 0i64;
+        for (count, &byte) in self.bytes[first..].iter().take(MOST_DIGITS).enumerate() {
+            if !byte.is_ascii_digit() {
+                return (count > 0 && separates(byte)).then(|| {
+                    (self.item, self.position) = (first, first + count);
+                    value
+                });
+            }
+            value = 10 * value + i64::from(byte - b'0');
+        }
+        None
+    }
+
+    #[inline(never)]
+    fn any_integer(&mut self, what: &str) -> Result<i64, Error> {
         let word = self.word();
         let digits = word.strip_prefix(b"-").or(word.strip_prefix(b"+")).unwrap_or(word);
         let append = |value: i64, &digit: &u8| {

@@ -2,9 +2,9 @@
 
 mod element_type;
 mod fields;
+mod node_tags;
 mod physical;
 
-use std::collections::HashMap;
 use std::path::Path;
 
 use schwarz_mg_hierarchy::{Mesh, MeshBuilder};
@@ -13,6 +13,7 @@ use crate::scanner::Scanner;
 use crate::{Error, Fault, source};
 use element_type::ElementType;
 use fields::{Fields, Version};
+use node_tags::NodeTags;
 use physical::Model;
 
 /// Reads a mesh in Gmsh's format 2.x or 4.1, ASCII or binary.
@@ -49,7 +50,7 @@ pub fn parse_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error
     let mut reader = Reader {
         fields: Fields::after_format(text)?,
         builder: MeshBuilder::new(),
-        points: HashMap::new(),
+        points: NodeTags::for_file_of(contents.len()),
         earlier_points: 0,
         model: Model::default(),
         cells: Vec::new(),
@@ -96,7 +97,7 @@ struct Entry {
 struct Reader<'a> {
     fields: Fields<'a>,
     builder: MeshBuilder,
-    points: HashMap<u64, usize>,
+    points: NodeTags,
     /// The points of the sections before this one. An appended view lists them again.
     earlier_points: usize,
     model: Model,
@@ -114,7 +115,7 @@ impl Reader<'_> {
         while let Some(name) =
             next_section(&mut self.fields.text, "the beginning of a section, such as $Nodes")?
         {
-            self.earlier_points = self.points.len();
+            self.earlier_points = self.points.count();
             match (&name[..], self.fields.version) {
                 ("nodes", Version::Two) => self.node_list(|_| Ok(0), "Nodes")?,
                 ("parametricnodes", Version::Two) => {
@@ -178,14 +179,14 @@ impl Reader<'_> {
         tag: u64,
         parameters: impl FnOnce(&mut Self) -> Result<i64, Error>,
     ) -> Result<(), Error> {
-        let (mut position, known) = ([0.0; 3], self.points.len());
+        let (mut position, known) = ([0.0; 3], self.points.count());
         for coordinate in &mut position {
             *coordinate = self.fields.real("a coordinate")?;
         }
         for _ in 0..parameters(self)? {
             self.fields.real("a parametric coordinate")?;
         }
-        let point = *self.points.entry(tag).or_insert_with(|| self.builder.point(position));
+        let point = self.points.point_or_add(tag, || self.builder.point(position));
         // A file in text keeps sixteen digits of one in binary.
         let is_same = |(a, b): (f64, f64)| (a - b).abs() <= 8.0 * f64::EPSILON * a.abs();
         let is_new = point >= known;
@@ -306,7 +307,7 @@ impl Reader<'_> {
         for _ in 0..element_type.nodes {
             let node = self.fields.size("a node of an element")?;
             let unknown = || self.fields.text.fail(Fault::UnknownNode { element: entry.tag, node });
-            self.nodes.push(*self.points.get(&node).ok_or_else(unknown)?);
+            self.nodes.push(self.points.point(node).ok_or_else(unknown)?);
         }
         self.fields.end_record()
     }
