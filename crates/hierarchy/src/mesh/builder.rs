@@ -1,6 +1,7 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::Shape;
+use rayon::prelude::*;
 use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::NodeLayout;
@@ -135,14 +136,14 @@ impl MeshBuilder {
         }
         listing.check()?;
         let plane = if dimension == Dimension::Two { listing.flatten()? } else { Plane::SPACE };
-        let simplices = listing.cells.iter().filter(|cell| is_simplex(cell));
+        let simplices = listing.cells.par_iter().filter(|cell| is_simplex(cell));
         let aspects = simplices.map(|cell| listing.extents(cell, &plane).aspect_ratio());
         let mut cells = Cells {
             dimension,
             plane,
             listed: listing.cells.len(),
             count: 0,
-            aspect_ratio: aspects.fold(1.0, f64::max),
+            aspect_ratio: aspects.reduce(|| 1.0, f64::max),
             is_curved: false,
             groups: Vec::new(),
             slit: None,

@@ -36,11 +36,16 @@ impl GroupListings {
             let mut listed = listed.clone();
             listed.par_sort_unstable();
             listed.dedup();
-            let (mut members, mut inside) = (Vec::new(), 0);
+            let (mut members, mut inside, mut rest) = (Vec::new(), 0, &index[..]);
             for corners in &listed {
-                let (from, known) =
-                    (index.partition_point(|entry| entry.0 < *corners), members.len());
-                let found = index[from..].iter().take_while(|entry| entry.0 == *corners);
+                // Both lists rise, so the next one is seldom far.
+                let is_before = |entry: &(Corners, usize)| entry.0 < *corners;
+                let mut reach = 1;
+                while rest.get(reach).is_some_and(is_before) {
+                    reach *= 2;
+                }
+                rest = &rest[rest[..reach.min(rest.len())].partition_point(is_before)..];
+                let (found, known) = (rest.iter().take_while(|it| it.0 == *corners), members.len());
                 members.extend(found.map(|entry| entry.1));
                 inside += usize::from(members.len() == known);
             }

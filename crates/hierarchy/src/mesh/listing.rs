@@ -165,7 +165,8 @@ impl Listing {
     pub fn extents(&self, cell: &ListedCell, plane: &Plane) -> Extents {
         let [a, b, c] = self.edges(cell, plane);
         let (ab, ac, volume) = (plus(b, -1.0, a), plus(c, -1.0, a), dot(a, cross(b, c)).abs());
-        let most = |vectors: &[Vector]| vectors.iter().map(|&it| length(it)).fold(0.0, f64::max);
+        let most =
+            |vectors: &[Vector]| vectors.iter().map(|&it| dot(it, it)).fold(0.0, f64::max).sqrt();
         if self.corners(cell).len() == 3 {
             return Extents { longest: most(&[a, b, ab]), thinnest: volume / most(&[a, b, ab]) };
         }

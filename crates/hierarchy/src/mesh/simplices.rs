@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use rayon::prelude::*;
+use schwarz_mg_linalg::{Graph, parallel};
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity::{BoundaryFace, Surface};
@@ -40,6 +41,13 @@ struct Facet {
     is_above: bool,
 }
 
+/// What some facets add to the fields of [`Simplices`] with these names.
+#[derive(Default)]
+struct Unpaired {
+    boundary: Vec<usize>,
+    has_unshared_nodes: bool,
+}
+
 impl Simplices {
     pub(super) fn new(
         listing: Listing,
@@ -69,37 +77,65 @@ impl Simplices {
         simplices.connect(plane).map(|()| simplices)
     }
 
-    fn facets(&self, index: usize, plane: &Plane) -> impl Iterator<Item = Facet> {
-        let cell = &self.listing.cells[index];
-        let all = self.listing.corners(cell);
-        let is_right_handed = Jacobian(self.listing.edges(cell, plane)).determinant() > 0.0;
-        (0..all.len()).map(move |opposite| {
-            let corner = |at: usize| all.get(at + usize::from(at >= opposite)).copied();
-            let mut corners = [0, 1, 2].map(|at| corner(at).unwrap_or(u32::MAX));
-            let [a, b, c] = corners;
-            let swaps = opposite + usize::from(a > b) + usize::from(a > c) + usize::from(b > c);
-            corners.sort_unstable();
-            let is_above = is_right_handed == (swaps % 2 == 0);
-            Facet { corners, cell: index as u32, opposite: opposite as u8, is_above }
-        })
+    fn facet(&self, cell: usize, opposite: usize, is_right_handed: bool) -> Facet {
+        let all = self.corners(cell);
+        let corner = |at: usize| all.get(at + usize::from(at >= opposite)).copied();
+        let [a, b, c] = [corner(0), corner(1), corner(2)].map(|it| it.unwrap_or(u32::MAX));
+        let swaps = opposite + usize::from(a > b) + usize::from(a > c) + usize::from(b > c);
+        let corners = [a.min(b).min(c), a.min(b).max(a.max(b).min(c)), a.max(b).max(c)];
+        let is_above = is_right_handed == swaps.is_multiple_of(2);
+        Facet { corners, cell: cell as u32, opposite: opposite as u8, is_above }
     }
 
-    /// Pairs the facets, and keeps those that have no partner.
+    /// Pairs the facets, and keeps those that have no partner. They meet at their least corner, which
+    /// is one of the two least of their cell.
     fn connect(&mut self, plane: &Plane) -> Result<(), Error> {
-        let mut facets: Vec<Facet> =
-            (0..self.count()).flat_map(|cell| self.facets(cell, plane)).collect();
-        facets.par_sort_unstable();
+        const POINTS_IN_A_PIECE: usize = 1 << 10;
+        let is_right_handed =
+            |cell: &ListedCell| Jacobian(self.listing.edges(cell, plane)).determinant() > 0.0;
+        let is_right_handed: Vec<bool> =
+            self.listing.cells.par_iter().map(is_right_handed).collect();
+        let two_least = |cell: usize| {
+            let keep = |[a, b]: [u32; 2], &corner: &u32| [a.min(corner), a.max(corner).min(b)];
+            self.corners(cell).iter().fold([u32::MAX; 2], keep).map(|corner| [corner, cell as u32])
+        };
+        let count = self.points().len();
+        let cells_at = Graph::grouping(count, (0..self.count()).flat_map(two_least));
+        let pair_from = |first: usize| {
+            let (mut unpaired, mut facets) = (Unpaired::default(), Vec::new());
+            for point in first..count.min(first + POINTS_IN_A_PIECE) {
+                facets.clear();
+                for cell in cells_at.neighbours(point) {
+                    let all = (0..self.corners(cell).len())
+                        .map(|opposite| self.facet(cell, opposite, is_right_handed[cell]));
+                    facets.extend(all.filter(|facet| facet.corners[0] as usize == point));
+                }
+                facets.sort_unstable();
+                self.pair(&facets, &mut unpaired)?;
+            }
+            Ok::<_, Error>(unpaired)
+        };
+        for piece in parallel::map((0..count).step_by(POINTS_IN_A_PIECE), pair_from) {
+            let Unpaired { boundary, has_unshared_nodes } = piece?;
+            self.boundary.extend(boundary);
+            self.has_unshared_nodes |= has_unshared_nodes;
+        }
+        self.boundary.sort_unstable();
+        Ok(())
+    }
+
+    fn pair(&self, sorted: &[Facet], unpaired: &mut Unpaired) -> Result<(), Error> {
         let cell = |facet: &Facet| &self.listing.cells[facet.cell as usize];
-        for sharing in facets.chunk_by(|a, b| a.corners == b.corners) {
+        for sharing in sorted.chunk_by(|a, b| a.corners == b.corners) {
             match sharing {
                 [alone] => {
-                    self.boundary.push(6 * alone.cell as usize + usize::from(alone.opposite))
+                    unpaired.boundary.push(6 * alone.cell as usize + usize::from(alone.opposite))
                 }
                 [a, b] if a.is_above == b.is_above => {
                     return Err(cell(b).fault(CellFault::Folded(cell(a).label)));
                 }
                 [a, b] if self.is_curved[a.cell as usize] || self.is_curved[b.cell as usize] => {
-                    self.has_unshared_nodes |= self.nodes_on(a) != self.nodes_on(b);
+                    unpaired.has_unshared_nodes |= self.nodes_on(a) != self.nodes_on(b);
                 }
                 [a, b, third, ..] => {
                     let fault = CellFault::CrowdedFace(cell(a).label, cell(b).label);
@@ -108,7 +144,6 @@ impl Simplices {
                 _ => {}
             }
         }
-        self.boundary.sort_unstable();
         Ok(())
     }
 
@@ -119,9 +154,7 @@ impl Simplices {
             [layout.degree - i - j - k, i, j, k][usize::from(facet.opposite)] == 0
         };
         let nodes = self.listing.nodes(cell).iter().zip(&layout.places);
-        schwarz_mg_linalg::Graph::list_of(
-            nodes.filter(|(_, place)| is_on(place)).map(|(&node, _)| node),
-        )
+        Graph::list_of(nodes.filter(|(_, place)| is_on(place)).map(|(&node, _)| node))
     }
 
     pub fn count(&self) -> usize {
