@@ -3,7 +3,7 @@ use std::sync::Arc;
 
 use schwarz_mg_linalg::{Communicator, vector};
 
-use super::element::fine_rule;
+use super::element::{Hats, fine_rule};
 use super::{NestedSpaces, SimplexSpace};
 use crate::equation::Datum;
 use crate::{CellKind, Error, ErrorNorms, Field, Point, Samples, Sampling};
@@ -38,13 +38,14 @@ impl LinearField {
         &self.at_vertices
     }
 
-    fn value_in(&self, cell: usize, hats: [f64; 4]) -> f64 {
-        self.spaces.levels()[0].grid.cells[cell]
-            .iter()
-            .zip(hats)
-            .map(|(&corner, hat)| hat * self.at_vertices[corner as usize])
-            .sum()
+    fn at_corners(&self, cell: usize) -> [f64; 4] {
+        self.spaces.levels()[0].grid.cells[cell].map(|corner| self.at_vertices[corner as usize])
     }
+}
+
+#[inline]
+fn between(at_corners: [f64; 4], hats: Hats) -> f64 {
+    (0..4).map(|corner| hats[corner] * at_corners[corner]).sum()
 }
 
 impl SimplexSpace {
@@ -83,12 +84,13 @@ impl Field for LinearField {
                 deepest(space, parent << axes..(parent + 1) << axes)
             })
         });
-        Ok(cell.map(|cell| self.value_in(cell, hats(&levels[0], cell))))
+        Ok(cell.map(|cell| between(self.at_corners(cell), hats(&levels[0], cell))))
     }
 
     fn error(&self, exact: &(dyn Fn(Point) -> f64 + Sync)) -> Result<ErrorNorms, Error> {
         let (space, exact) = (&self.spaces.levels()[0], Datum::finite("the exact solution", exact));
-        let rule = fine_rule(space.grid.axes);
+        let mut rule = fine_rule(space.grid.axes);
+        rule.iter_mut().for_each(|(_, weight)| *weight = weight.sqrt());
         let merge = |a: Result<ErrorNorms, Error>, b: Result<ErrorNorms, Error>| Ok(a?.merge(b?));
         let at_vertices = |mut vertices: Range<usize>| {
             let max = vertices.try_fold(0.0, |most, vertex| {
@@ -101,12 +103,10 @@ impl Field for LinearField {
         let on_cells = |cells: Range<usize>| {
             let mut gaps = Vec::with_capacity(cells.len() * rule.len());
             for (cell, simplex) in cells.map(|cell| (cell, space.grid.cell(cell))) {
-                let measure = simplex.measure();
-                for &(hats, weight) in &rule {
-                    gaps.push(
-                        (exact.at(simplex.position(hats))? - self.value_in(cell, hats))
-                            * (weight * measure).sqrt(),
-                    );
+                let (root, values) = (simplex.measure().sqrt(), self.at_corners(cell));
+                for &(hats, root_of_weight) in &rule {
+                    let gap = exact.at(simplex.position(hats))? - between(values, hats);
+                    gaps.push(gap * root_of_weight * root);
                 }
             }
             Ok(ErrorNorms { max: 0.0, l2: vector::norm(&gaps) })
