@@ -51,10 +51,15 @@ impl<'a> Scanner<'a> {
         self.skip_while(separates);
     }
 
+    #[inline]
+    fn skip_spaces(&mut self) {
+        self.skip_while(|byte| separates(byte) && !ends_line(byte));
+    }
+
     /// The next word on this line. It is empty if there is none.
     #[inline]
     pub fn word(&mut self) -> &'a [u8] {
-        self.skip_while(|byte| separates(byte) && !ends_line(byte));
+        self.skip_spaces();
         self.item = self.position;
         self.skip_while(|byte| !separates(byte));
         &self.bytes[self.item..self.position]
@@ -100,40 +105,22 @@ impl<'a> Scanner<'a> {
     /// A whole number with an optional sign.
     #[inline]
     pub fn integer(&mut self, what: &str) -> Result<i64, Error> {
-        self.plain_digits().map_or_else(|| self.any_integer(what), Ok)
-    }
-
-    /// Reads the usual number in one pass: at most one space, and too few digits to overflow.
-    #[inline]
-    fn plain_digits(&mut self) -> Option<i64> {
-        const MOST_DIGITS: usize = 18;
-        let first = self.position + usize::from(self.bytes.get(self.position) == Some(&b' '));
-        let mut value = 0i64;
-        for (count, &byte) in self.bytes[first..].iter().take(MOST_DIGITS).enumerate() {
-            if !byte.is_ascii_digit() {
-                return (count > 0 && separates(byte)).then(|| {
-                    (self.item, self.position) = (first, first + count);
-                    value
-                });
-            }
-            value = 10 * value + i64::from(byte - b'0');
+        self.skip_spaces();
+        let rest = self.rest();
+        let first = usize::from(matches!(rest.first(), Some(b'-' | b'+')));
+        let (mut value, mut end) = (0i64, first);
+        while let Some(&digit @ b'0'..=b'9') = rest.get(end)
+            && let Some(longer) =
+                value.checked_mul(10).and_then(|it| it.checked_add(i64::from(digit - b'0')))
+        {
+            (value, end) = (longer, end + 1);
         }
-        None
-    }
-
-    #[inline(never)]
-    fn any_integer(&mut self, what: &str) -> Result<i64, Error> {
-        let word = self.word();
-        let digits = word.strip_prefix(b"-").or(word.strip_prefix(b"+")).unwrap_or(word);
-        let append = |value: i64, &digit: &u8| {
-            value
-                .checked_mul(10)?
-                .checked_add(i64::from(digit.is_ascii_digit().then(|| digit - b'0')?))
-        };
-        match digits.iter().try_fold(0, append) {
-            Some(value) if !digits.is_empty() => Ok(if word[0] == b'-' { -value } else { value }),
-            _ => Err(self.unexpected(what)),
+        if end == first || rest.get(end).is_some_and(|&byte| !separates(byte)) {
+            self.word();
+            return Err(self.unexpected(what));
         }
+        (self.item, self.position) = (self.position, self.position + end);
+        Ok(if rest[0] == b'-' { -value } else { value })
     }
 
     /// A whole number that is not negative.
@@ -211,4 +198,24 @@ pub(crate) fn quoted(bytes: &[u8]) -> String {
     const LONGEST: usize = 40;
     let shown = String::from_utf8_lossy(&bytes[..bytes.len().min(LONGEST)]);
     format!("'{}{}'", shown.escape_debug(), if bytes.len() > LONGEST { "..." } else { "" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Path, Scanner};
+
+    fn integer(text: &str) -> Result<i64, String> {
+        let mut scanner = Scanner::new(Path::new("a"), text.as_bytes());
+        scanner.integer("a number").map_err(|error| error.to_string())
+    }
+
+    #[test]
+    fn an_integer_is_a_whole_word_that_fits() {
+        let words = ["7", " \t-12 3", "+007\n", "9223372036854775807"];
+        assert_eq!(words.map(integer), [7, -12, 7, i64::MAX].map(Ok));
+        for word in ["-", "+-1", "12x", "1.5", "9223372036854775808"] {
+            assert!(integer(word).unwrap_err().ends_with(&format!("found '{word}'")), "{word}");
+        }
+        assert!(integer(" \n1").unwrap_err().ends_with("found the end of the line"));
+    }
 }
