@@ -137,13 +137,14 @@ impl MeshBuilder {
         listing.check()?;
         let plane = if dimension == Dimension::Two { listing.flatten()? } else { Plane::SPACE };
         let simplices = listing.cells.par_iter().filter(|cell| is_simplex(cell));
-        let aspects = simplices.map(|cell| listing.extents(cell, &plane).aspect_ratio());
+        let aspects: Vec<f64> =
+            simplices.map(|cell| listing.extents(cell, &plane).aspect_ratio()).collect();
         let mut cells = Cells {
             dimension,
             plane,
             listed: listing.cells.len(),
             count: 0,
-            aspect_ratio: aspects.reduce(|| 1.0, f64::max),
+            aspect_ratio: aspects.iter().copied().fold(1.0, f64::max),
             is_curved: false,
             groups: Vec::new(),
             slit: None,
@@ -153,7 +154,7 @@ impl MeshBuilder {
         };
         match other {
             Some(_) => self.add_tensor_cells(&mut cells, &listing)?,
-            None => self.add_simplices(&mut cells, listing)?,
+            None => self.add_simplices(&mut cells, listing, &aspects)?,
         }
         let mesh = Mesh { cells: Arc::new(cells), refinements: 0 };
         if mesh.simplices().is_some_and(|simplices| simplices.has_unshared_nodes) {
@@ -181,8 +182,13 @@ impl MeshBuilder {
         Ok(())
     }
 
-    fn add_simplices(&self, cells: &mut Cells, listing: Listing) -> Result<(), Error> {
-        let simplices = Simplices::new(listing, cells.dimension, &cells.plane)?;
+    fn add_simplices(
+        &self,
+        cells: &mut Cells,
+        listing: Listing,
+        aspects: &[f64],
+    ) -> Result<(), Error> {
+        let simplices = Simplices::new(listing, aspects, cells.dimension, &cells.plane)?;
         let spans = (0..simplices.count())
             .map(|at| (Corners::new(simplices.corners(at).iter().copied()), at));
         let facets =

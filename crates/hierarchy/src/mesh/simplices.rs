@@ -49,23 +49,24 @@ struct Unpaired {
 }
 
 impl Simplices {
+    /// `aspects` has the aspect ratio of each cell.
     pub(super) fn new(
         listing: Listing,
+        aspects: &[f64],
         dimension: Dimension,
         plane: &Plane,
     ) -> Result<Self, Error> {
         let is_curved: Vec<bool> =
             listing.cells.par_iter().map(|cell| listing.is_curved_simplex(cell, plane)).collect();
         let test = SignTest::new(dimension);
-        let is_tangled = |&(cell, &is_curved): &(&ListedCell, &bool)| {
+        let is_tangled = |&at: &usize| {
             let is_folded = |part: &super::listing::Part| test.handedness(&part.map).is_none();
-            let aspect = listing.extents(cell, plane).aspect_ratio();
-            aspect.is_nan()
-                || aspect * FLAT > 1.0
-                || is_curved && listing.split(cell, plane).iter().any(is_folded)
+            aspects[at].is_nan()
+                || aspects[at] * FLAT > 1.0
+                || is_curved[at] && listing.split(&listing.cells[at], plane).iter().any(is_folded)
         };
-        if let Some((cell, _)) = listing.cells.par_iter().zip(&is_curved).find_first(is_tangled) {
-            return Err(cell.fault(CellFault::Tangled));
+        if let Some(at) = (0..listing.cells.len()).into_par_iter().find_first(is_tangled) {
+            return Err(listing.cells[at].fault(CellFault::Tangled));
         }
         let mut simplices = Self {
             listing,
@@ -80,9 +81,10 @@ impl Simplices {
     fn facet(&self, cell: usize, opposite: usize, is_right_handed: bool) -> Facet {
         let all = self.corners(cell);
         let corner = |at: usize| all.get(at + usize::from(at >= opposite)).copied();
-        let [a, b, c] = [corner(0), corner(1), corner(2)].map(|it| it.unwrap_or(u32::MAX));
+        let mut corners = [0, 1, 2].map(|at| corner(at).unwrap_or(u32::MAX));
+        let [a, b, c] = corners;
         let swaps = opposite + usize::from(a > b) + usize::from(a > c) + usize::from(b > c);
-        let corners = [a.min(b).min(c), a.min(b).max(a.max(b).min(c)), a.max(b).max(c)];
+        corners.sort_unstable();
         let is_above = is_right_handed == swaps.is_multiple_of(2);
         Facet { corners, cell: cell as u32, opposite: opposite as u8, is_above }
     }
