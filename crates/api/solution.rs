@@ -3,8 +3,9 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView1};
 
-use crate::hierarchy::{Field, Samples, Sampling};
-use crate::{Error, ErrorNorms, Point, Report, Warning};
+use crate::hierarchy::{Field, Reading, Samples, Sampling};
+use crate::io::PointData;
+use crate::{Communicator, Error, ErrorNorms, GroupId, Point, Report, Warning};
 
 /// The solution of a differential equation: a function on the mesh, and how it was found.
 ///
@@ -60,8 +61,50 @@ impl Solution {
 
     /// The value at any point of the mesh.
     pub fn value_at(&self, point: impl Into<Point>) -> Result<f64, Error> {
-        let point = point.into();
-        self.field.value_at(point)?.ok_or(Error::Outside(point))
+        Ok(self.values_at([point])?[0])
+    }
+
+    /// The values at many points, on all threads. On several ranks, all give the same points.
+    pub fn values_at(
+        &self,
+        points: impl IntoIterator<Item = impl Into<Point>>,
+    ) -> Result<Array1<f64>, Error> {
+        Ok(readings(&*self.field, points)?.iter().map(|reading| reading.value).collect())
+    }
+
+    /// The gradient at any point of the mesh. Where elements meet, it is that of one of them.
+    pub fn gradient_at(&self, point: impl Into<Point>) -> Result<[f64; 3], Error> {
+        Ok(readings(&*self.field, [point])?[0].gradient)
+    }
+
+    /// The gradients at many points, with a row of three for each.
+    pub fn gradients_at(
+        &self,
+        points: impl IntoIterator<Item = impl Into<Point>>,
+    ) -> Result<Array2<f64>, Error> {
+        Ok(Vec::from_iter(readings(&*self.field, points)?.iter().map(|it| it.gradient)).into())
+    }
+
+    /// The integral of `k grad u · grad u + c u²`.
+    pub fn energy(&self) -> Result<f64, Error> {
+        self.field.communicator().together(|| Ok(self.field.energy()?))
+    }
+
+    /// The integral of `k ∂u/∂n` over a part of the boundary, with `n` pointing outward.
+    ///
+    /// It is taken from the residual, so it is far more accurate than the gradient, and the fluxes
+    /// through all parts balance the source to rounding. The solve must have had the source as a
+    /// function, since its values on the boundary count too.
+    ///
+    /// ```
+    /// use schwarz_mg::{Mesh, Poisson};
+    ///
+    /// let solution = Poisson::on(&Mesh::square(4)?).build()?.solve(|_| 1.0)?;
+    /// assert!((solution.flux("left")? + 0.25).abs() < 1e-8);
+    /// # Ok::<(), schwarz_mg::Error>(())
+    /// ```
+    pub fn flux(&self, group: impl Into<GroupId>) -> Result<f64, Error> {
+        self.field.communicator().together(|| Ok(self.field.flux(&group.into())?))
     }
 
     /// The distance from the function `exact`.
@@ -76,12 +119,16 @@ impl Solution {
         Ok(Nodes { coordinates: points.into(), values: values.into() })
     }
 
-    /// Writes the whole solution for ParaView, with cells of its own order.
+    /// Writes the whole solution for ParaView, with cells of its own order. The point fields are `u`
+    /// and `grad_u`, which is the mean of the cells around a point.
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let (ranks, samples) = (self.field.communicator(), self.samples()?);
-        ranks.together(|| {
-            if ranks.rank() == 0 { Ok(crate::io::write_vtu(path, &samples)?) } else { Ok(()) }
-        })
+        let gradients = ranks.together(|| self.field.sampled_gradients())?;
+        let fields = [
+            PointData { name: "u", components: 1, values: &samples.values },
+            PointData { name: "grad_u", components: 3, values: gradients.as_flattened() },
+        ];
+        write_on_first(ranks, path.as_ref(), &samples, &fields)
     }
 
     #[doc(hidden)]
@@ -97,4 +144,25 @@ impl Solution {
             Err(Error::NotConverged(Box::new(self.report)))
         }
     }
+}
+
+pub(crate) fn readings(
+    field: &dyn Field,
+    points: impl IntoIterator<Item = impl Into<Point>>,
+) -> Result<Vec<Reading>, Error> {
+    let points = Vec::from_iter(points.into_iter().map(Into::into));
+    let found = field.communicator().together(|| field.probe(&points))?;
+    found.into_iter().zip(points).map(|(it, point)| it.ok_or(Error::Outside(point))).collect()
+}
+
+pub(crate) fn write_on_first(
+    ranks: &Communicator,
+    path: &Path,
+    samples: &Samples,
+    fields: &[PointData<'_>],
+) -> Result<(), Error> {
+    ranks.together(|| match ranks.rank() {
+        0 => Ok(crate::io::write_vtu(path, samples, fields)?),
+        _ => Ok(()),
+    })
 }

@@ -9,7 +9,7 @@ use crate::arrangement::Arrangement;
 use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
 use crate::floating::{Balanced, Floating};
-use crate::hierarchy::{Boundary, Flow, LinearField, LinearOperator, NestedSpaces};
+use crate::hierarchy::{Boundary, Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces};
 use crate::linalg::{Guard, PackedMatrix, check_sizes, vector};
 use crate::{
     Communicator, Error, GroupId, Level, Operator, Point, Solution, SparseMatrix, Streamline,
@@ -132,24 +132,24 @@ impl ConvectionSolver {
 
 #[doc(hidden)]
 impl ConvectionSolver {
+    /// The load on every vertex.
     pub fn load_buffer(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
-        self.ranks.together(|| {
-            let mut load = self.spaces.load(&self.flow, &self.conditions, &source)?;
-            self.to_fixed.multiply(
-                &self.spaces.fixed_values(&self.conditions)?,
-                &mut load,
-                |_, product, load| load - product,
-            )?;
-            Ok(load)
-        })
+        self.ranks.together(|| Ok(self.spaces.load(&self.flow, &self.conditions, &source)?))
     }
 
     /// The last iterate, whether or not it converged.
-    pub fn attempt(&mut self, load: Vec<f64>, mut values: Vec<f64>) -> Result<Solution, Error> {
+    pub fn attempt(
+        &mut self,
+        on_vertices: Vec<f64>,
+        mut values: Vec<f64>,
+    ) -> Result<Solution, Error> {
         let mass = self.spaces.levels()[0].at_unknowns(&self.volumes);
         self.ranks.clone().together(|| {
             check_sizes("the initial guess", mass.len(), &[values.len()])?;
             cycle::check_finite("the initial guess", &values)?;
+            let mut load = self.spaces.levels()[0].at_unknowns(&on_vertices);
+            let fixed = self.spaces.fixed_values(&self.conditions)?;
+            self.to_fixed.multiply(&fixed, &mut load, |_, product, load| load - product)?;
             // With convection, compatible data are not those of zero sum. Others fail to converge.
             let Balanced { load, warning, levels } = if self.is_symmetric {
                 self.floating.balance(&mass, &load, &mut values)?
@@ -167,12 +167,13 @@ impl ConvectionSolver {
                 None => finished(self.krylov.solve(&load, &mut values))?,
             };
             self.floating.centre(&mass, &levels, &mut values)?;
-            let field = LinearField::new(
-                &self.spaces,
-                &self.ranks,
-                values,
-                self.spaces.fixed_values(&self.conditions)?,
-            );
+            let forcing = LinearForcing {
+                flow: self.flow.clone(),
+                conditions: self.conditions.clone(),
+                load: on_vertices,
+                is_anchored: self.floating.pieces.floating.is_empty(),
+            };
+            let field = LinearField::new(&self.spaces, &self.ranks, values, forcing)?;
             let warnings = self.warnings.iter().cloned().chain(warning).collect();
             Ok(Solution {
                 integral: vector::dot(&self.volumes, field.at_vertices()),

@@ -9,7 +9,9 @@ use super::plan::{self, Plan};
 use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
 use crate::floating::{Balanced, Floating};
-use crate::hierarchy::{Boundary, Continuity, Laplacian, Lifting, Medium, Space, SpectralField};
+use crate::hierarchy::{
+    Boundary, Continuity, FixedSource, Forcing, Laplacian, Lifting, Medium, Space, SpectralField,
+};
 use crate::linalg::{Buffer, FixedRows, check_sizes, vector};
 use crate::{
     Cycle, Error, GroupId, Level, Method, Point, Precision, Preconditioner, Report, Solution,
@@ -97,8 +99,9 @@ impl PoissonSolver {
     /// Solves for the source `f`, from a zero guess. It may jump along the faces of elements: each
     /// reads it from its own side.
     pub fn solve(&mut self, source: impl Fn(Point) -> f64 + Sync) -> Result<Solution, Error> {
-        let load = self.load_buffer(source, Continuity::Unknown)?;
-        self.attempt(load, Buffer::reserved(self.mass.len()))?.converged()
+        let load = self.load_buffer(&source, Continuity::Unknown)?;
+        let at_fixed = self.space().source_at_fixed_nodes(&source);
+        self.attempt(load, Some(at_fixed), Buffer::reserved(self.mass.len()))?.converged()
     }
 
     /// Solves for the source `f`, from a guess at the [unknowns](Self::points), such as an earlier
@@ -108,12 +111,13 @@ impl PoissonSolver {
         guess: impl AsArray<'a, f64>,
         source: impl Fn(Point) -> f64 + Sync,
     ) -> Result<Solution, Error> {
-        let load = self.load_buffer(source, Continuity::Unknown)?;
-        self.attempt(load, guess.into().iter().copied().collect())?.converged()
+        let load = self.load_buffer(&source, Continuity::Unknown)?;
+        let at_fixed = self.space().source_at_fixed_nodes(&source);
+        self.attempt(load, Some(at_fixed), guess.into().iter().copied().collect())?.converged()
     }
 
     /// As [`solve_from`](Self::solve_from), with the source given by its values at the unknowns, as
-    /// in a time step.
+    /// in a time step. With a Dirichlet condition, the solution then has no [fluxes](Solution::flux).
     pub fn solve_nodal<'a, 'b>(
         &mut self,
         guess: impl AsArray<'a, f64>,
@@ -126,7 +130,7 @@ impl PoissonSolver {
         })?;
         vector::map(&self.mass, &mut load, |mass, source| mass * source);
         self.standing.load.iter().for_each(|rest| vector::add_scaled(1.0, rest, &mut load));
-        self.attempt(load, guess.into().iter().copied().collect())?.converged()
+        self.attempt(load, None, guess.into().iter().copied().collect())?.converged()
     }
 
     /// Replaces the data `g` of the condition on a group, for the solves that follow.
@@ -238,13 +242,20 @@ impl PoissonSolver {
     pub fn attempt(
         &mut self,
         load: Buffer<f64>,
+        source: Option<FixedSource>,
         mut values: Buffer<f64>,
     ) -> Result<Solution, Error> {
         let report = self.iterate(&load, &mut values)?;
-        let space = self.space();
+        let forcing = Forcing {
+            conditions: self.standing.conditions.clone(),
+            lifting: self.standing.lifting.clone(),
+            source,
+            own_load: self.floating.pieces.floating.is_empty().then(|| vector::sum(&load)),
+        };
         Ok(Solution {
-            integral: space.communicator().dot(&self.mass, &values)? + self.standing.integral,
-            field: Arc::new(SpectralField::new(space, values, self.standing.lifting.clone())?),
+            integral: self.space().communicator().dot(&self.mass, &values)?
+                + self.standing.integral,
+            field: Arc::new(SpectralField::new(&self.operator, values, forcing)?),
             warnings: self.warnings.clone(),
             report,
         })

@@ -113,7 +113,7 @@ impl Arguments {
             .build()?;
         let load = solver.load_buffer(|point| problem.source.at(point))?;
         let (guess, bar, setup) =
-            (vec![0.0; load.len()], progress::Bar::new(run), started.elapsed());
+            (vec![0.0; solver.levels()[0].unknowns], progress::Bar::new(run), started.elapsed());
         solver.observe(bar.observer());
         let solution = solver.attempt(load, guess)?;
         drop(bar);

@@ -8,6 +8,7 @@ use clap::Args;
 use schwarz_mg::hierarchy::{Boundary, Condition, Equation, Function, Plane};
 use schwarz_mg::linalg::vector;
 use schwarz_mg::{GroupId, Mesh, Point, Solution};
+use serde_json::Map;
 
 use crate::expression::{Expression, ParseError};
 use crate::{Failure, Run, Summary, picture};
@@ -36,9 +37,12 @@ pub struct EquationOptions {
     /// Report the error against this solution
     #[arg(long, value_name = "E", allow_hyphen_values = true, help_heading = "Results")]
     exact: Option<String>,
-    /// Report the solution at this point
+    /// Report the solution and its gradient at this point
     #[arg(long, value_name = "X,Y[,Z]", allow_hyphen_values = true, help_heading = "Results")]
     probe: Vec<String>,
+    /// Report the integral of k du/dn over this part of the boundary, outward
+    #[arg(long, value_name = "GROUP", help_heading = "Results")]
+    flux: Vec<String>,
     /// Write the solution here, as a .vtu file for ParaView
     #[arg(long, value_name = "FILE", help_heading = "Results")]
     output: Option<PathBuf>,
@@ -54,6 +58,8 @@ pub struct Problem<'a> {
     pub source: Expression,
     exact: Option<Expression>,
     probes: Vec<Point>,
+    /// How many of them a point or a gradient is given with.
+    coordinates: usize,
     plane: Plane,
 }
 
@@ -131,13 +137,13 @@ impl EquationOptions {
                 data: data(value),
             });
         }
+        let needs_z = mesh.dimension() == 3 || !mesh.plane().is_horizontal();
         let probe = |text: &String| {
             let coordinates: Option<Vec<f64>> = Expression::list(text)
                 .map_err(blame("--probe"))?
                 .iter()
                 .map(Expression::constant)
                 .collect();
-            let needs_z = mesh.dimension() == 3 || !mesh.plane().is_horizontal();
             match coordinates.as_deref() {
                 Some(&[x, y]) if !needs_z => Ok(Point::from([x, y])),
                 Some(&[x, y, z]) if needs_z => Ok(Point::from([x, y, z])),
@@ -161,9 +167,11 @@ impl EquationOptions {
                 reason: "the solution is written as VTK, so the name must end in .vtu",
             });
         }
+        self.flux.iter().try_for_each(|name| mesh.check_boundary_group(&name.trim().into()))?;
         run.check_outputs([&self.output, &self.picture, plot])?;
         Ok(Problem {
             options: self,
+            coordinates: 2 + usize::from(needs_z),
             plane: *mesh.plane(),
             equation,
             source,
@@ -174,6 +182,10 @@ impl EquationOptions {
 }
 
 impl Problem<'_> {
+    pub fn fluxes(&self) -> &[String] {
+        &self.options.flux
+    }
+
     /// Adds what was asked about the solution, and writes it if it has converged. `is_divided` says
     /// whether each rank has only its own values.
     pub fn conclude(
@@ -195,14 +207,17 @@ impl Problem<'_> {
             summary.entry("error_max", error.max);
             summary.entry("error_l2", error.l2);
         }
+        summary.entry("energy", solution.energy()?);
         if !self.probes.is_empty() {
-            summary.entry(
-                "probes",
-                self.probes
-                    .iter()
-                    .map(|&point| solution.value_at(point))
-                    .collect::<Result<Vec<f64>, _>>()?,
-            );
+            summary.entry("probes", solution.values_at(self.probes.iter().copied())?.to_vec());
+            let gradients = solution.gradients_at(self.probes.iter().copied())?;
+            let rows = gradients.outer_iter().map(|row| row.to_vec()[..self.coordinates].to_vec());
+            summary.entry("probe_gradients", Vec::from_iter(rows));
+        }
+        if !self.fluxes().is_empty() {
+            let flux = |name: &String| Ok((name.clone(), solution.flux(name.trim())?.into()));
+            let fluxes = self.fluxes().iter().map(flux).collect::<Result<Map<_, _>, Failure>>()?;
+            summary.entry("fluxes", fluxes);
         }
         if solution.report().converged {
             let samples = self.options.picture.as_ref().map(|_| solution.samples()).transpose()?;

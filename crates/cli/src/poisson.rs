@@ -184,10 +184,12 @@ impl Arguments {
             Some(value) => solver.load_buffer(|_| value, continuity)?,
             None => solver.load_buffer(|point| source.at(point), continuity)?,
         };
+        let at_fixed = (!problem.fluxes().is_empty())
+            .then(|| solver.space().source_at_fixed_nodes(&|point| source.at(point)));
         let (guess, bar, setup) =
             (Buffer::zeros(load.len()), progress::Bar::new(run), started.elapsed());
         solver.observe(bar.observer());
-        let solution = solver.attempt(load, guess)?;
+        let solution = solver.attempt(load, at_fixed, guess)?;
         drop(bar);
 
         let mut summary = Summary::default();

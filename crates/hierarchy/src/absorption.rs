@@ -12,12 +12,23 @@ pub(crate) fn of_element(
     element: usize,
     add: &mut dyn FnMut(usize, f64),
 ) -> Result<(), Error> {
+    reaction(space, materials, element, add)?;
+    space.integrate_on_faces(element, |index| space.medium().boundaries()[index].transfer(), add)
+}
+
+/// The same without the Robin terms.
+pub(crate) fn reaction(
+    space: &Space,
+    materials: &Materials,
+    element: usize,
+    add: &mut dyn FnMut(usize, f64),
+) -> Result<(), Error> {
     if let Some(reaction) = materials.nodal_reaction(space, element)? {
         space.mesh().element_map(element).for_each_node(space.basis(), |node, jacobian, weight| {
             add(node, reaction[node] * weight * jacobian.determinant().abs())
         });
     }
-    space.integrate_on_faces(element, |index| space.medium().boundaries()[index].transfer(), add)
+    Ok(())
 }
 
 /// Their sum for each unknown.

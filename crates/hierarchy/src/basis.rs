@@ -2,7 +2,12 @@
 
 use std::f64::consts::PI;
 
+use schwarz_mg_tensor::Row;
+
 use crate::{Error, MAX_ORDER};
+
+/// A number for each polynomial of a basis, and then zeros.
+pub(crate) type Factors = [f64; MAX_ORDER + 1];
 
 /// The nodes, quadrature weights and derivatives of one order.
 #[derive(Clone, Debug)]
@@ -10,6 +15,8 @@ pub struct Basis {
     points: Vec<f64>,
     weights: Vec<f64>,
     derivatives: Vec<f64>,
+    /// The leading coefficient of each polynomial.
+    leading: Vec<f64>,
 }
 
 impl Basis {
@@ -36,7 +43,10 @@ impl Basis {
             derivatives
                 .extend((0..=order).map(|j| if j == i { diagonal } else { off_diagonal(j) }));
         }
-        Self { points, weights, derivatives }
+        let gaps = |j: usize| (0..=order).filter(move |&i| i != j).map(move |i| [j, i]);
+        let leading =
+            |j: usize| gaps(j).map(|[j, i]| points[j] - points[i]).product::<f64>().recip();
+        Self { leading: (0..=order).map(leading).collect(), points, weights, derivatives }
     }
 
     /// The polynomial degree.
@@ -76,6 +86,62 @@ impl Basis {
     pub fn value(&self, j: usize, x: f64) -> f64 {
         let others = self.points.iter().enumerate().filter(|&(i, _)| i != j);
         others.map(|(_, other)| (x - other) / (self.points[j] - other)).product()
+    }
+
+    /// The value of every polynomial at `x`, from products that run in from both ends.
+    #[inline]
+    pub(crate) fn values_at(&self, x: f64) -> Factors {
+        let (mut values, mut from_below, mut from_above) = (Factors::default(), 1.0, 1.0);
+        for ((value, point), leading) in values.iter_mut().zip(&self.points).zip(&self.leading) {
+            *value = leading * from_below;
+            from_below *= x - point;
+        }
+        for (value, point) in values.iter_mut().zip(&self.points).rev() {
+            *value *= from_above;
+            from_above *= x - point;
+        }
+        values
+    }
+
+    /// The slope of every polynomial at the point where they have these `values`.
+    pub(crate) fn slopes_from(&self, values: &Factors) -> Factors {
+        let mut slopes = Factors::default();
+        for (node, value) in values[..self.points.len()].iter().enumerate() {
+            slopes
+                .iter_mut()
+                .zip(self.derivatives_at(node))
+                .for_each(|(sum, it)| *sum += value * it);
+        }
+        slopes
+    }
+
+    /// The sum of an element's nodal `values` times one factor for each axis.
+    #[inline]
+    pub(crate) fn combine(&self, [x, y, z]: [&Factors; 3], values: &[f64]) -> f64 {
+        let side = self.points.len();
+        let on_line = |line: &[f64]| line.iter().zip(x).map(|(u, x)| u * x).sum::<f64>();
+        let on_plane = |plane: &[f64]| {
+            plane.chunks_exact(side).zip(y).map(|(line, y)| on_line(line) * y).sum::<f64>()
+        };
+        if values.len() == side * side {
+            return on_plane(values);
+        }
+        values.chunks_exact(side * side).zip(z).map(|(plane, z)| on_plane(plane) * z).sum()
+    }
+
+    /// The slopes along one axis at the nodes of a batch.
+    pub(crate) fn differentiate(&self, axis: usize, values: &[Row<f64>], slopes: &mut [Row<f64>]) {
+        let (side, stride) = (self.points.len(), self.points.len().pow(axis as u32));
+        for (node, slope) in slopes.iter_mut().enumerate() {
+            let place = node / stride % side;
+            let line = values[node - place * stride..].iter().step_by(stride);
+            *slope = Row::default();
+            for (other, factor) in line.zip(self.derivatives_at(place)) {
+                *slope = Row(std::array::from_fn(|at| {
+                    slope[at] + factor * (other[at] - values[node][at])
+                }));
+            }
+        }
     }
 }
 

@@ -215,6 +215,12 @@ impl Medium {
     }
 }
 
+impl std::fmt::Debug for Boundary {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Boundary").field("group", &self.group).finish_non_exhaustive()
+    }
+}
+
 impl Boundary {
     /// The `α` of a Robin condition.
     pub(crate) fn transfer(&self) -> Option<Datum<'_>> {

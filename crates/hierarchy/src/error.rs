@@ -47,7 +47,7 @@ pub enum Error {
     },
     /// A boundary condition was put on faces inside the mesh.
     #[error(
-        "group {group} has {faces} faces that are not on the boundary, and a condition cannot hold there"
+        "group {group} has {faces} faces that are not on the boundary, where no condition can hold and no flux has a direction"
     )]
     #[non_exhaustive]
     InteriorGroup {
@@ -75,6 +75,11 @@ pub enum Error {
     /// Too many unconnected pieces of the mesh have no condition that fixes their constant.
     #[error("{0} unconnected pieces of the mesh have no Dirichlet or Robin condition and no reaction, and the limit is {most}; are its vertices merged?", most = crate::floating::MOST_PIECES)]
     FloatingPieces(usize),
+    /// A flux was asked of a solution whose source is not known on the Dirichlet boundary.
+    #[error(
+        "a flux needs the source on the boundary, and it was given at the unknowns only; give it as a function"
+    )]
+    SourceUnknownOnBoundary,
     /// Linear elements were asked for on quadrilaterals or hexahedra.
     #[error("linear elements need a mesh of triangles alone, or of tetrahedra")]
     NotSimplices,

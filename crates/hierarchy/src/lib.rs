@@ -53,9 +53,11 @@ pub use {
     },
     basis::Basis,
     equation::{Boundary, Condition, Equation, Function, Medium},
-    field::{Field, Samples, Sampling, SpectralField},
+    field::{Field, FixedSource, Forcing, Reading, Samples, Sampling, SpectralField},
     floating::LoosePieces,
-    linear::{Flow, LinearField, LinearOperator, NestedSpaces, SimplexSpace, Velocity},
+    linear::{
+        Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces, SimplexSpace, Velocity,
+    },
     materials::{Material, Materials},
     mesh::{
         ElementMap, Face, Jacobian, Neighbour, Omission, Plane, Shape, Shapes, connected_pieces,

@@ -25,5 +25,5 @@ pub use partition::read_partition;
 pub use {
     any::{Contents, read_any},
     sink::{check_writable, write_whole},
-    vtk::write_vtu,
+    vtk::{PointData, write_vtu},
 };

@@ -9,9 +9,24 @@ use schwarz_mg_hierarchy::{CellKind, Samples, flat, grid};
 
 use crate::{Error, write_whole};
 
-/// Writes a function that was sampled at equally spaced nodes, as the point data `u`.
-pub fn write_vtu(path: impl AsRef<Path>, samples: &Samples) -> Result<(), Error> {
-    let Samples { kind, order, points, values, cells } = samples;
+/// Numbers at every point, under a name.
+#[derive(Clone, Copy, Debug)]
+pub struct PointData<'a> {
+    /// The name, which needs no escaping in XML.
+    pub name: &'a str,
+    /// How many each point has.
+    pub components: usize,
+    /// Point by point.
+    pub values: &'a [f64],
+}
+
+/// Writes the cells of a function that was sampled at equally spaced nodes, with these `fields`.
+/// ParaView shows the first.
+pub fn write_vtu(
+    path: impl AsRef<Path>,
+    Samples { kind, order, points, cells, .. }: &Samples,
+    fields: &[PointData<'_>],
+) -> Result<(), Error> {
     let listing = listing(*kind, *order);
     let count = cells.len() / listing.len();
     let cell_type = match (kind, order) {
@@ -31,15 +46,17 @@ pub fn write_vtu(path: impl AsRef<Path>, samples: &Samples) -> Result<(), Error>
         )?;
         writeln!(
             file,
-            "<UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{count}\">\n<PointData Scalars=\"u\">",
-            points.len()
+            "<UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{count}\">\n<PointData Scalars=\"{}\">",
+            points.len(),
+            fields.first().map_or("", |field| field.name)
         )?;
-        array(
-            file,
-            r#"type="Float64" Name="u""#,
-            values.len(),
-            values.iter().map(|value| value.to_le_bytes()),
-        )?;
+        for PointData { name, components, values } in fields {
+            let mut attributes = format!(r#"type="Float64" Name="{name}""#);
+            if *components > 1 {
+                attributes += &format!(r#" NumberOfComponents="{components}""#);
+            }
+            array(file, &attributes, values.len(), values.iter().map(|it| it.to_le_bytes()))?;
+        }
         writeln!(file, "</PointData>\n<Points>")?;
         array(
             file,

@@ -183,6 +183,11 @@ pub fn dot<T: Scalar>(x: &[T], y: &[T]) -> T {
     reduce(0..x.len(), &|range| leaf_dot(&x[range.clone()], &y[range]), &|a: T, b| a + b)
 }
 
+/// The sum of the entries.
+pub fn sum(x: &[f64]) -> f64 {
+    reduce(0..x.len(), &|range| sum_of(&x[range.clone()], &x[range], |x, _| x), &|a: f64, b| a + b)
+}
+
 /// Sets `products[i] = xs[i]ᴴ y`, reading `y` once for several of them.
 pub fn dots<U: Scalar, V: Scalar, T: Scalar>(
     xs: &[impl AsRef<[U]> + Sync],

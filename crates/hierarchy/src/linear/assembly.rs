@@ -74,8 +74,8 @@ pub struct LinearOperator {
 }
 
 /// What a cell adds to a level.
-struct CellTerms {
-    matrix: [[f64; 4]; 4],
+pub(super) struct CellTerms {
+    pub matrix: [[f64; 4]; 4],
     /// The reaction's part of the matrix's row sums.
     absorption: [f64; 4],
     /// The integral of `ε`.
@@ -114,7 +114,7 @@ impl NestedSpaces {
         Ok(Cell { simplex, gradients, velocities, diffusions, tau })
     }
 
-    fn cell_terms(
+    pub(super) fn cell_terms(
         &self,
         space: &SimplexSpace,
         flow: &Flow,
@@ -293,7 +293,7 @@ impl NestedSpaces {
         Ok(values)
     }
 
-    /// The source and the boundary fluxes, tested on the unknowns of the finest level.
+    /// The source and the boundary fluxes, tested on every vertex of the finest level.
     pub fn load(
         &self,
         flow: &Flow,
@@ -329,12 +329,12 @@ impl NestedSpaces {
                 add(facet.corners, hats.map(|hat| hat * value))
             })?;
         }
-        Ok(space.vertices.iter().map(|&vertex| load[vertex as usize]).collect())
+        Ok(load)
     }
 }
 
 /// Adds the terms of one piece while those of the next are computed.
-fn in_pieces<V: Send>(
+pub(super) fn in_pieces<V: Send>(
     space: &SimplexSpace,
     compute: impl Fn(usize) -> Result<V, Error> + Sync,
     mut add: impl FnMut(usize, V) + Send,
@@ -364,7 +364,7 @@ fn in_pieces<V: Send>(
 }
 
 /// Visits the quadrature points of a facet with the datum, if there is one, times their weight.
-fn on_facet(
+pub(super) fn on_facet(
     space: &SimplexSpace,
     facet: &Facet,
     datum: Option<Datum<'_>>,

@@ -1,36 +1,42 @@
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use schwarz_mg_linalg::{Communicator, vector};
 
 use super::element::{Hats, fine_rule};
-use super::{NestedSpaces, SimplexSpace};
+use super::{LinearForcing, NestedSpaces, SimplexSpace};
 use crate::equation::Datum;
-use crate::{CellKind, Error, ErrorNorms, Field, Point, Samples, Sampling};
+use crate::field::Fluxes;
+use crate::point::{Vector, dot, plus, times};
+use crate::{CellKind, Error, ErrorNorms, Field, GroupId, Point, Reading, Samples, Sampling};
 
 /// A piecewise linear function on the finest level. Every rank has all of it.
 #[derive(Debug)]
 pub struct LinearField {
-    spaces: Arc<NestedSpaces>,
+    pub(super) spaces: Arc<NestedSpaces>,
     ranks: Communicator,
     values: Vec<f64>,
     at_vertices: Vec<f64>,
+    pub(super) forcing: LinearForcing,
+    pub(super) fluxes: OnceLock<Fluxes>,
 }
 
 impl LinearField {
-    /// Adds the values of the unknowns to those of the [fixed vertices](NestedSpaces::fixed_values).
+    /// The function with these values at the unknowns, and the Dirichlet data elsewhere.
     pub fn new(
         spaces: &Arc<NestedSpaces>,
         ranks: &Communicator,
         values: Vec<f64>,
-        mut at_vertices: Vec<f64>,
-    ) -> Self {
+        forcing: LinearForcing,
+    ) -> Result<Self, Error> {
+        let mut at_vertices = spaces.fixed_values(&forcing.conditions)?;
         spaces.levels()[0]
             .vertices
             .iter()
             .zip(&values)
             .for_each(|(&vertex, &value)| at_vertices[vertex as usize] = value);
-        Self { spaces: spaces.clone(), ranks: ranks.clone(), values, at_vertices }
+        let (spaces, ranks, fluxes) = (spaces.clone(), ranks.clone(), OnceLock::new());
+        Ok(Self { spaces, ranks, values, at_vertices, forcing, fluxes })
     }
 
     /// The value at each vertex.
@@ -38,13 +44,41 @@ impl LinearField {
         &self.at_vertices
     }
 
-    fn at_corners(&self, cell: usize) -> [f64; 4] {
+    pub(super) fn at_corners(&self, cell: usize) -> [f64; 4] {
         self.spaces.levels()[0].grid.cells[cell].map(|corner| self.at_vertices[corner as usize])
+    }
+
+    pub(super) fn gradient(&self, cell: usize) -> Vector {
+        let (values, hats) =
+            (self.at_corners(cell), self.spaces.levels()[0].grid.cell(cell).gradients());
+        (1..4).fold([0.0; 3], |sum, at| plus(sum, values[at] - values[0], hats[at]))
+    }
+
+    fn reading(&self, point: Point) -> Option<Reading> {
+        let (levels, axes, mesh) =
+            (self.spaces.levels(), self.spaces.mesh.dimension(), &self.spaces.mesh);
+        let (point, simplices) = mesh.probed(point).zip(mesh.simplices())?;
+        let hats = |space: &SimplexSpace, cell: usize| space.grid.cell(cell).hats_at(point);
+        let depth = |space: &SimplexSpace, cell: usize| {
+            hats(space, cell)[..=axes].iter().copied().fold(f64::INFINITY, f64::min)
+        };
+        let deepest = |space: &SimplexSpace, cells: Range<usize>| {
+            cells.max_by(|&a, &b| depth(space, a).total_cmp(&depth(space, b)))
+        };
+        let (coarsest, finer) = (&levels[levels.len() - 1], &levels[..levels.len() - 1]);
+        let root = simplices.near(point).into_iter().find(|&cell| depth(coarsest, cell) >= -1e-9);
+        let cell = root.and_then(|root| {
+            finer.iter().rev().try_fold(root, |parent, space| {
+                deepest(space, parent << axes..(parent + 1) << axes)
+            })
+        })?;
+        let value = between(self.at_corners(cell), hats(&levels[0], cell));
+        Some(Reading { value, gradient: self.gradient(cell) })
     }
 }
 
 #[inline]
-fn between(at_corners: [f64; 4], hats: Hats) -> f64 {
+pub(super) fn between(at_corners: [f64; 4], hats: Hats) -> f64 {
     (0..4).map(|corner| hats[corner] * at_corners[corner]).sum()
 }
 
@@ -64,27 +98,45 @@ impl Field for LinearField {
         &self.ranks
     }
 
-    fn value_at(&self, point: Point) -> Result<Option<f64>, Error> {
-        let (levels, axes, mesh) =
-            (self.spaces.levels(), self.spaces.mesh.dimension(), &self.spaces.mesh);
-        let Some((point, simplices)) = mesh.probed(point).zip(mesh.simplices()) else {
-            return Ok(None);
+    fn probe(&self, points: &[Point]) -> Result<Vec<Option<Reading>>, Error> {
+        Ok(vector::from_fn(points.len(), |at| self.reading(points[at])))
+    }
+
+    fn energy(&self) -> Result<f64, Error> {
+        let (space, medium) = (&self.spaces.levels()[0], self.spaces.medium());
+        let of_cell = |cell: usize| {
+            let (simplex, slope) = (space.grid.cell(cell), self.gradient(cell));
+            let density = |hats: Hats| {
+                let at = |datum: Datum<'_>| datum.at(simplex.position(hats));
+                let k = medium.diffusion(space.ancestor(cell)).map_or(Ok(1.0), at)?;
+                let c = medium.reaction(space.ancestor(cell)).map_or(Ok(0.0), at)?;
+                Ok(k * dot(slope, slope) + c * between(self.at_corners(cell), hats).powi(2))
+            };
+            let sum = simplex.rule().map(density).sum::<Result<f64, Error>>()?;
+            Ok(sum * simplex.measure() / simplex.count as f64)
         };
-        let hats = |space: &SimplexSpace, cell: usize| space.grid.cell(cell).hats_at(point);
-        let depth = |space: &SimplexSpace, cell: usize| {
-            hats(space, cell)[..=axes].iter().copied().fold(f64::INFINITY, f64::min)
-        };
-        let deepest = |space: &SimplexSpace, cells: Range<usize>| {
-            cells.max_by(|&a, &b| depth(space, a).total_cmp(&depth(space, b)))
-        };
-        let (coarsest, finer) = (&levels[levels.len() - 1], &levels[..levels.len() - 1]);
-        let root = simplices.near(point).into_iter().find(|&cell| depth(coarsest, cell) >= -1e-9);
-        let cell = root.and_then(|root| {
-            finer.iter().rev().try_fold(root, |parent, space| {
-                deepest(space, parent << axes..(parent + 1) << axes)
-            })
-        });
-        Ok(cell.map(|cell| between(self.at_corners(cell), hats(&levels[0], cell))))
+        vector::reduce(0..space.cell_count(), &|all| all.map(of_cell).sum(), &|a, b| Ok(a? + b?))
+    }
+
+    fn flux(&self, group: &GroupId) -> Result<f64, Error> {
+        self.face_fluxes()?.through(&self.spaces.mesh, group, |it| it.members.clone())
+    }
+
+    fn sampled_gradients(&self) -> Result<Vec<[f64; 3]>, Error> {
+        let grid = &self.spaces.levels()[0].grid;
+        if self.ranks.rank() > 0 {
+            return Ok(Vec::new());
+        }
+        let mut sums = vec![[0.0; 3]; grid.points.len()];
+        let mut volumes = vec![f64::MIN_POSITIVE; sums.len()];
+        for (cell, corners) in grid.cells.iter().enumerate() {
+            let (volume, gradient) = (grid.cell(cell).measure(), self.gradient(cell));
+            for corner in corners[..=grid.axes].iter().map(|&corner| corner as usize) {
+                sums[corner] = plus(sums[corner], volume, gradient);
+                volumes[corner] += volume;
+            }
+        }
+        Ok(sums.into_iter().zip(volumes).map(|(sum, volume)| times(volume.recip(), sum)).collect())
     }
 
     fn error(&self, exact: &(dyn Fn(Point) -> f64 + Sync)) -> Result<ErrorNorms, Error> {

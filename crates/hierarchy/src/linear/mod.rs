@@ -3,9 +3,11 @@
 mod assembly;
 mod element;
 mod field;
+mod fluxes;
 mod nested;
 mod refinement;
 
 pub use assembly::{Flow, LinearOperator, Streamline, Velocity};
 pub use field::LinearField;
+pub use fluxes::LinearForcing;
 pub use nested::{NestedSpaces, SimplexSpace};

@@ -122,6 +122,12 @@ impl Mesh {
         &self.cells.groups
     }
 
+    /// Fails unless `id` names a part of the boundary.
+    #[doc(hidden)]
+    pub fn check_boundary_group(&self, id: &GroupId) -> Result<(), Error> {
+        self.find_groups(GroupKind::Boundary, id).map(drop)
+    }
+
     /// The quadrilaterals or hexahedra of a group, or their faces.
     pub(crate) fn tensor_members(&self, group: &Group) -> Vec<usize> {
         let Some(simplices) = self.simplices() else { return group.members.clone() };

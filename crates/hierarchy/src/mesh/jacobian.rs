@@ -1,6 +1,6 @@
 //! The derivative of an element's map, and the measures of its shape.
 
-use crate::point::{Vector, cross, dot, length, times};
+use crate::point::{Vector, cross, dot, length, plus, times};
 
 /// The derivative of an element's map, by columns. In two dimensions the last is the unit normal.
 #[derive(Clone, Copy, Debug)]
@@ -19,6 +19,14 @@ impl Jacobian {
     pub fn cofactors(&self) -> [Vector; 3] {
         let [a, b, c] = self.0;
         [cross(b, c), cross(c, a), cross(a, b)]
+    }
+
+    /// The gradient of a function that has these slopes along the reference axes.
+    #[inline]
+    pub fn gradient(&self, slopes: [f64; 3]) -> Vector {
+        let [a, b, c] = self.cofactors();
+        let sum = plus(plus(times(slopes[0], a), slopes[1], b), slopes[2], c);
+        times(self.determinant().recip(), sum)
     }
 
     /// `|det J| J⁻¹ J⁻ᵀ`, which takes reference gradients to fluxes.

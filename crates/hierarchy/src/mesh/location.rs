@@ -30,14 +30,18 @@ impl ElementMap<'_> {
     pub(super) fn nearest(&self, target: Vector, face: Option<Face>) -> Vector {
         let mut reference = [0.0; 3];
         face.into_iter().for_each(|face| reference[face.axis] = 2.0 * face.side as f64 - 1.0);
+        let rounding = 4.0 * f64::EPSILON * length(target);
         for _ in 0..NEWTON_STEPS {
+            let miss = plus(target, -1.0, self.position(reference));
+            if dot(miss, miss) <= rounding * rounding {
+                break;
+            }
             let Jacobian(mut columns) = self.jacobian(reference);
             // With the normal in place of the third direction, the step is a projection onto the face.
             face.into_iter().for_each(|Face { axis, .. }| {
                 columns[axis] = cross(columns[(axis + 1) % 3], columns[(axis + 2) % 3])
             });
-            let (jacobian, miss, before) =
-                (Jacobian(columns), plus(target, -1.0, self.position(reference)), reference);
+            let (jacobian, before) = (Jacobian(columns), reference);
             for axis in (0..self.dimension().axes())
                 .filter(|&axis| face.is_none_or(|face| face.axis != axis))
             {

@@ -21,6 +21,14 @@ pub enum Beyond {
     Natural(f64),
 }
 
+/// A node of an element on one of its faces.
+pub(crate) struct FaceNode {
+    pub node: usize,
+    pub reference: [f64; 3],
+    /// Its quadrature weight there.
+    pub area: f64,
+}
+
 /// The function that has the Dirichlet data at the fixed nodes and is zero at all others, batch by batch.
 #[derive(Debug)]
 pub struct Lifting(pub(crate) RowStore<f64>);
@@ -136,6 +144,33 @@ impl Space {
         Ok(Some(Lifting(rows)))
     }
 
+    /// The quadrature on a face of an element.
+    pub(crate) fn face_nodes(&self, element: usize, face: Face) -> impl Iterator<Item = FaceNode> {
+        let (map, basis, order) = (self.mesh().element_map(element), self.basis(), self.order());
+        let mut extents = cube(self.mesh().axes(), order + 1);
+        extents[face.axis] = 1;
+        grid(extents).map(move |mut place| {
+            place[face.axis] = face.side * order;
+            let (node, reference) = (flat(place, order + 1), place.map(|i| basis.points()[i]));
+            let area = length(map.jacobian(reference).cofactors()[face.axis])
+                * self.node_weights()[node]
+                / basis.weights()[0];
+            FaceNode { node, reference, area }
+        })
+    }
+
+    /// The places of an element's nodes that have a Dirichlet condition.
+    pub(crate) fn fixed_nodes(&self, element: usize) -> impl Iterator<Item = [usize; 3]> {
+        let (numbering, element) = (self.numbering(), self.mesh().element(element));
+        let slots = self.has_fixed_nodes(element.cell).then(|| Slot::all(self.mesh().axes()));
+        let fixed = slots.into_iter().flatten().filter(move |&it| numbering.is_fixed(element, it));
+        fixed.flat_map(move |slot| {
+            let first = numbering.first_node(slot);
+            grid(numbering.extents(slot))
+                .map(move |at| [0, 1, 2].map(|axis| first[axis] + at[axis]))
+        })
+    }
+
     /// Integrates, against the basis, the function that `datum` gives for each face's condition.
     pub(crate) fn integrate_on_faces<'a>(
         &self,
@@ -143,7 +178,7 @@ impl Space {
         datum: impl Fn(usize) -> Option<Datum<'a>>,
         add: &mut Add<'_>,
     ) -> Result<(), Error> {
-        let (mesh, basis, order) = (self.mesh(), self.basis(), self.order());
+        let mesh = self.mesh();
         for face in Face::all(mesh.axes()) {
             let datum = self
                 .medium()
@@ -152,15 +187,8 @@ impl Space {
             let Some(datum) = datum.filter(|_| mesh.neighbour(element, face).is_none()) else {
                 continue;
             };
-            let map = mesh.element_map(element);
-            let inside = Inside::new(map).on_face(face.axis);
-            for place in grid(cube(mesh.axes(), order + 1))
-                .filter(|place| place[face.axis] == face.side * order)
-            {
-                let (node, reference) = (flat(place, order + 1), place.map(|i| basis.points()[i]));
-                let area = length(map.jacobian(reference).cofactors()[face.axis])
-                    * self.node_weights()[node]
-                    / basis.weights()[0];
+            let inside = Inside::new(mesh.element_map(element)).on_face(face.axis);
+            for FaceNode { node, reference, area } in self.face_nodes(element, face) {
                 add(node, area * inside.limit(datum, reference)?);
             }
         }

@@ -19,6 +19,7 @@ use schwarz_mg_linalg::memory::{self, MAX_UNKNOWNS};
 use schwarz_mg_linalg::{Communicator, Layout, parallel};
 use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Simd};
 
+pub(crate) use boundary::FaceNode;
 pub use boundary::{Beyond, Lifting};
 pub use connectivity::{ElementNodes, FIXED};
 pub use footprints::Halo;

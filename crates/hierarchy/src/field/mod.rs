@@ -1,0 +1,96 @@
+//! Discrete functions with their boundary values: what a solution is asked.
+
+mod fluxes;
+mod probes;
+mod samples;
+mod spectral;
+mod spectral_fluxes;
+
+use schwarz_mg_linalg::Communicator;
+
+pub(crate) use fluxes::{FaceFlux, Fluxes};
+pub use spectral::SpectralField;
+pub use spectral_fluxes::{FixedSource, Forcing};
+
+use crate::{CellKind, Error, GroupId, Point};
+
+/// How far a function is from another.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ErrorNorms {
+    /// The largest difference at a node.
+    pub max: f64,
+    /// The L² norm of the difference, by a finer quadrature than the method's own.
+    pub l2: f64,
+}
+
+impl ErrorNorms {
+    pub(crate) fn merge(self, other: Self) -> Self {
+        Self { max: self.max.max(other.max), l2: self.l2.hypot(other.l2) }
+    }
+
+    pub(crate) fn on_all(self, ranks: &Communicator) -> Result<Self, Error> {
+        Ok(Self { max: ranks.largest(self.max)?, l2: ranks.join_norms(self.l2)? })
+    }
+}
+
+/// Where a function is sampled for output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sampling {
+    /// At the method's own nodes.
+    Nodes,
+    /// At as many equally spaced ones, which VTK's cells assume.
+    Even,
+}
+
+/// A function at every node of a mesh, with the cells that join them.
+#[derive(Clone, Debug)]
+pub struct Samples {
+    /// The shape of the cells.
+    pub kind: CellKind,
+    /// Their polynomial degree.
+    pub order: usize,
+    /// The position of each node.
+    pub points: Vec<[f64; 3]>,
+    /// The value at each node.
+    pub values: Vec<f64>,
+    /// The nodes of each cell in turn, right-handed: a grid with the first axis fastest, or the
+    /// corners of a simplex.
+    pub cells: Vec<u32>,
+}
+
+/// A function at one point.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Reading {
+    /// Its value.
+    pub value: f64,
+    /// Its gradient, in one of the elements that hold the point.
+    pub gradient: [f64; 3],
+}
+
+/// What can be asked of a discrete function. On several ranks, all must ask.
+pub trait Field: std::fmt::Debug + Send + Sync {
+    /// The values at this rank's unknowns.
+    fn values(&self) -> &[f64];
+
+    /// The ranks.
+    fn communicator(&self) -> &Communicator;
+
+    /// The function at each point, or `None` outside the mesh.
+    fn probe(&self, points: &[Point]) -> Result<Vec<Option<Reading>>, Error>;
+
+    /// The distance from `exact`.
+    fn error(&self, exact: &(dyn Fn(Point) -> f64 + Sync)) -> Result<ErrorNorms, Error>;
+
+    /// The integral of `k grad u · grad u + c u²`.
+    fn energy(&self) -> Result<f64, Error>;
+
+    /// The integral of `k ∂u/∂n` over a part of the boundary.
+    fn flux(&self, group: &GroupId) -> Result<f64, Error>;
+
+    /// The whole function on rank 0, and nothing on the others.
+    fn samples(&self, sampling: Sampling) -> Result<Samples, Error>;
+
+    /// The gradient at the [evenly spaced](Sampling::Even) samples: the mean of the cells around each.
+    fn sampled_gradients(&self) -> Result<Vec<[f64; 3]>, Error>;
+}

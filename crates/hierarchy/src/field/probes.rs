@@ -1,0 +1,67 @@
+//! A spectral-element function at any points.
+
+use schwarz_mg_linalg::parallel;
+
+use super::{Field, Reading, SpectralField};
+use crate::point::Vector;
+use crate::{Error, Point};
+
+/// The points that one task locates or evaluates.
+const PIECE: usize = 256;
+
+/// A point in an own element.
+struct Located {
+    batch: usize,
+    lane: usize,
+    /// Its position among the points.
+    index: usize,
+}
+
+impl SpectralField {
+    /// The points are sorted by batch, so that each batch is gathered once.
+    pub(super) fn readings(&self, points: &[Point]) -> Result<Vec<Option<Reading>>, Error> {
+        let space = &self.space;
+        let locate =
+            |piece: &[Point]| Vec::from_iter(piece.iter().map(|&it| space.mesh().locate(it)));
+        // The first builds the mesh's tree, for which other tasks must not wait.
+        let (first, rest) = points.split_at(points.len().min(1));
+        let places = [locate(first), parallel::map(rest.chunks(PIECE), locate).concat()].concat();
+        let own = places.iter().enumerate().filter_map(|(index, place)| {
+            let element = place.map(|it| it.0).filter(|it| space.own_elements().contains(it))?;
+            let [batch, lane] = space.seat(element);
+            Some(Located { batch, lane, index })
+        });
+        let mut own = Vec::from_iter(own);
+        own.sort_unstable_by_key(|it| (it.batch, it.lane, it.index));
+        let pieces = own.chunk_by(|a, b| a.batch == b.batch).flat_map(|it| it.chunks(PIECE));
+        let evaluated = parallel::map(pieces, |piece| {
+            let (rows, mut numbers) = (self.on_batch(piece[0].batch, None), Vec::new());
+            for in_element in piece.chunk_by(|a, b| a.lane == b.lane) {
+                let values = Vec::from_iter(rows.iter().map(|row| row[in_element[0].lane]));
+                let places = in_element.iter().filter_map(|it| places[it.index]);
+                numbers.extend(places.map(|(element, at)| self.evaluate(element, at, &values)));
+            }
+            numbers
+        });
+        let mut numbers = vec![[0.0; 4]; points.len()];
+        for (located, Reading { value, gradient: [x, y, z] }) in own.iter().zip(evaluated.concat())
+        {
+            numbers[located.index] = [value, x, y, z];
+        }
+        self.communicator().sum_each(numbers.as_flattened_mut())?;
+        let reading = |[value, gradient @ ..]: [f64; 4]| Reading { value, gradient };
+        Ok(places.iter().zip(numbers).map(|(place, it)| place.map(|_| reading(it))).collect())
+    }
+
+    fn evaluate(&self, element: usize, reference: Vector, values: &[f64]) -> Reading {
+        let (basis, mesh) = (self.space.basis(), self.space.mesh());
+        let (factors, mut slopes) = (reference.map(|x| basis.values_at(x)), [0.0; 3]);
+        for axis in 0..mesh.dimension() {
+            let (along, mut factors) = (basis.slopes_from(&factors[axis]), factors.each_ref());
+            factors[axis] = &along;
+            slopes[axis] = basis.combine(factors, values);
+        }
+        let gradient = mesh.element_map(element).jacobian(reference).gradient(slopes);
+        Reading { value: basis.combine(factors.each_ref(), values), gradient }
+    }
+}

@@ -1,0 +1,133 @@
+//! Fluxes of linear elements from the residual at the fixed vertices, divided between the facets around
+//! each as those of spectral elements are.
+
+use std::collections::HashMap;
+
+use schwarz_mg_linalg::Communicator;
+
+use super::assembly::{in_pieces, on_facet};
+use super::element::{Hats, Simplex};
+use super::field::between;
+use super::refinement::{Corners, Facet};
+use super::{Flow, LinearField};
+use crate::field::{FaceFlux, Fluxes};
+use crate::point::dot;
+use crate::{Boundary, Condition, Error, FIXED};
+
+/// The data that a function is the solution for.
+pub struct LinearForcing {
+    /// The convection.
+    pub flow: Flow,
+    /// The conditions, with the data of this solve.
+    pub conditions: Vec<Boundary>,
+    /// The [load](super::NestedSpaces::load) on every vertex.
+    pub load: Vec<f64>,
+    /// Whether the load was left as it is, since no piece of the mesh floats.
+    pub is_anchored: bool,
+}
+
+impl std::fmt::Debug for LinearForcing {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("LinearForcing")
+            .field("conditions", &self.conditions)
+            .finish_non_exhaustive()
+    }
+}
+
+impl LinearField {
+    pub(super) fn face_fluxes(&self) -> Result<&Fluxes, Error> {
+        if let Some(known) = self.fluxes.get() {
+            return Ok(known);
+        }
+        let (space, medium) = (&self.spaces.levels()[0], self.spaces.medium());
+        let (grid, mut rest) = (&space.grid, self.residuals_of_cells()?);
+        let (of_gradients, mut areas) = (self.fluxes_of_gradients()?, vec![0.0; rest.len()]);
+        let share = |facet: &Facet| {
+            let is_fixed = medium.is_dirichlet_on(facet.face);
+            f64::from(is_fixed) * Simplex::new(grid.axes - 1, grid, facet.corners).measure()
+                / grid.axes as f64
+        };
+        let mut faces = Vec::new();
+        for facet in &grid.facets {
+            let boundary = medium.boundary_index(facet.face).map(|it| &self.forcing.conditions[it]);
+            let corners = facet.corners.map(|corner| corner as usize);
+            let mut outward =
+                of_gradients.get(&sorted(&facet.corners[..grid.axes])).copied().unwrap_or(0.0);
+            for &corner in &corners[..grid.axes] {
+                rest[corner] -= outward / grid.axes as f64;
+                areas[corner] += share(facet);
+            }
+            on_facet(space, facet, boundary.and_then(Boundary::flux), |_, given| outward += given)?;
+            on_facet(
+                space,
+                facet,
+                boundary.and_then(Boundary::transfer),
+                |hats: Hats, transfer| {
+                    let lost = transfer * between(corners.map(|it| self.at_vertices()[it]), hats);
+                    corners.iter().zip(hats).for_each(|(&corner, hat)| rest[corner] += hat * lost);
+                    outward -= lost;
+                },
+            )?;
+            let is_prescribed =
+                boundary.is_none_or(|it| matches!(it.condition, Condition::Neumann));
+            faces.push(FaceFlux { face: facet.face, outward, is_prescribed });
+        }
+        for (facet, face) in grid.facets.iter().zip(&mut faces).filter(|it| share(it.0) > 0.0) {
+            let densities =
+                facet.corners[..grid.axes].iter().map(|&it| rest[it as usize] / areas[it as usize]);
+            face.outward += share(facet) * densities.sum::<f64>();
+        }
+        let unmet: f64 = space.vertices.iter().map(|&vertex| rest[vertex as usize]).sum();
+        let surplus = if self.forcing.is_anchored { -unmet } else { 0.0 };
+        let fluxes = Fluxes::balanced(faces, surplus, &Communicator::single())?;
+        Ok(self.fluxes.get_or_init(|| fluxes))
+    }
+
+    /// At each vertex, the cells' matrices times the function, less the load.
+    fn residuals_of_cells(&self) -> Result<Vec<f64>, Error> {
+        let space = &self.spaces.levels()[0];
+        let mut residuals = Vec::from_iter(self.forcing.load.iter().map(|load| -load));
+        let of_cell = |cell: usize| {
+            let matrix = self.spaces.cell_terms(space, &self.forcing.flow, cell)?.matrix;
+            Ok(matrix.map(|row| between(self.at_corners(cell), row)))
+        };
+        in_pieces(space, of_cell, |cell, terms| {
+            let corners = &space.grid.cells[cell][..=space.grid.axes];
+            corners.iter().zip(terms).for_each(|(&at, term)| residuals[at as usize] += term)
+        })?;
+        Ok(residuals)
+    }
+
+    /// Through each Dirichlet facet, by its sorted corners.
+    fn fluxes_of_gradients(&self) -> Result<HashMap<Corners, f64>, Error> {
+        let (space, medium) = (&self.spaces.levels()[0], self.spaces.medium());
+        let (grid, axes) = (&space.grid, space.grid.axes);
+        let fixed = grid.facets.iter().filter(|facet| medium.is_dirichlet_on(facet.face));
+        let mut fluxes = HashMap::from_iter(fixed.map(|it| (sorted(&it.corners[..axes]), 0.0)));
+        for (cell, corners) in grid.cells.iter().enumerate() {
+            let is_fixed = |corner: &&u32| space.unknowns[**corner as usize] == FIXED;
+            if corners[..=axes].iter().filter(is_fixed).count() < axes {
+                continue;
+            }
+            for opposite in 0..=axes {
+                let facet = [&corners[..opposite], &corners[opposite + 1..=axes]].concat();
+                let Some(flux) = fluxes.get_mut(&sorted(&facet)) else { continue };
+                let simplex = grid.cell(cell);
+                let centre = simplex.position([1.0 / simplex.count as f64; 4]);
+                let k =
+                    medium.diffusion(space.ancestor(cell)).map_or(Ok(1.0), |it| it.at(centre))?;
+                // The opposite hat falls across the facet, by its area over `axes` times the volume.
+                let across = -dot(self.gradient(cell), simplex.gradients()[opposite]);
+                *flux = k * across * axes as f64 * simplex.measure();
+            }
+        }
+        Ok(fluxes)
+    }
+}
+
+fn sorted(corners: &[u32]) -> Corners {
+    let mut all = [u32::MAX; 4];
+    all[..corners.len()].copy_from_slice(corners);
+    all.sort_unstable();
+    all
+}
