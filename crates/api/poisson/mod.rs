@@ -13,13 +13,15 @@ pub use solver::PoissonSolver;
 use std::sync::Arc;
 
 use crate::equation::equation_methods;
-use crate::hierarchy::{Condition, Equation, Laplacian, Simd, Space};
+use crate::hierarchy::{Condition, Equation, Laplacian, Medium, Simd, Space};
 use crate::linalg::parallel;
 use crate::smoother::{Patches, Polynomial, PostSmoothing};
 use crate::{
-    Communicator, Cycle, Error, GroupId, Krylov, LocalSolver, Mesh, Point, Precision,
+    Communicator, Cycle, Error, Grading, GroupId, Krylov, LocalSolver, Mesh, Point, Precision,
     Preconditioner, Smoother, Transfer, Variant, Weights,
 };
+
+const DEFAULT_ORDER: usize = 4;
 
 type MakeFromOperator<T, P> = dyn Fn(&Laplacian<T>) -> Result<Box<P>, Error> + Send + Sync;
 type MakeTransfer<T> = dyn Fn(&Space, &Space) -> Result<Box<dyn Transfer<T>>, Error> + Send + Sync;
@@ -46,7 +48,8 @@ type MakeTransfer<T> = dyn Fn(&Space, &Space) -> Result<Box<dyn Transfer<T>>, Er
 #[must_use]
 pub struct Poisson {
     mesh: Mesh,
-    order: usize,
+    order: Option<usize>,
+    grading: Option<Grading>,
     coarse_orders: Option<Vec<usize>>,
     max_levels: Option<usize>,
     smoothing: Smoothing,
@@ -77,7 +80,8 @@ impl Poisson {
     pub fn on(mesh: &Mesh) -> Self {
         Self {
             mesh: mesh.clone(),
-            order: 4,
+            order: None,
+            grading: None,
             coarse_orders: None,
             max_levels: None,
             smoothing: Smoothing::default(),
@@ -95,7 +99,20 @@ impl Poisson {
 
     /// Sets the polynomial order, from 1 to 16. The default is 4.
     pub fn order(self, order: usize) -> Self {
-        Self { order, ..self }
+        Self { order: Some(order), ..self }
+    }
+
+    /// Grades the mesh toward the corners and edges where the solution is singular.
+    ///
+    /// ```
+    /// use schwarz_mg::{Grading, Mesh, Poisson};
+    ///
+    /// let settings = Poisson::on(&Mesh::l_shape(4)?).order(6).grading(Grading::new().layers(7));
+    /// assert!((settings.build()?.solve(|_| 1.0)?.integral() - 0.013379737668).abs() < 1e-8);
+    /// # Ok::<(), schwarz_mg::Error>(())
+    /// ```
+    pub fn grading(self, grading: Grading) -> Self {
+        Self { grading: Some(grading), ..self }
     }
 
     equation_methods!();
@@ -236,7 +253,22 @@ impl Poisson {
 
     /// Checks the settings, builds the levels and allocates all that solving needs.
     pub fn build(&self) -> Result<PoissonSolver, Error> {
-        parallel::in_pool(|| self.communicator.together(|| PoissonSolver::new(self)))
+        parallel::in_pool(|| {
+            self.communicator.together(|| PoissonSolver::new(&self.on_graded_mesh()?))
+        })
+    }
+
+    fn finest_order(&self) -> usize {
+        self.order.unwrap_or(DEFAULT_ORDER)
+    }
+
+    /// The same problem with its grading carried out.
+    fn on_graded_mesh(&self) -> Result<Self, Error> {
+        let Some(grading) = &self.grading else { return Ok(self.clone()) };
+        plan::check(self)?;
+        let medium = Medium::new(&self.mesh, self.equation.clone())?;
+        let mesh = grading.apply(&self.mesh, &medium, self.finest_order())?.mesh;
+        Ok(Self { mesh, grading: None, ..self.clone() })
     }
 }
 

@@ -78,7 +78,7 @@ impl Poisson {
 pub(super) fn check(settings: &Poisson) -> Result<(), Error> {
     const VECTORS: f64 = 8.0;
     settings.krylov.check()?;
-    let (mesh, order, ranks) = (&settings.mesh, settings.order, &settings.communicator);
+    let (mesh, order, ranks) = (&settings.mesh, settings.finest_order(), &settings.communicator);
     let unknowns = Space::check_size(mesh, order, ranks)?;
     let geometry = match if settings.equation.diffusion.is_empty() {
         mesh.shape()
@@ -162,7 +162,7 @@ impl<'a> Plan<'a> {
             settings.smoothing.asks_for_schwarz() || has_own_parts || settings.max_levels.is_some();
         let has_ramps = !(suits_a_halo || has_reaction_jumps || has_great_robin || is_prescribed)
             && settings.coarse_orders.as_ref().is_none_or(|orders| orders.last() == Some(&1))
-            && settings.order > 1
+            && settings.finest_order() > 1
             && !ranks.all(!operator.space().has_free_vertex())?;
         Ok(Self {
             settings,
@@ -255,7 +255,7 @@ fn orders(settings: &Poisson, takes_long_steps: bool) -> Result<Vec<usize>, Erro
         _ if order < NEEDS_A_MIDDLE_ORDER[settings.mesh.dimension() - 2] => Some(1),
         _ => Some(order.div_ceil(3)),
     };
-    let chosen = || std::iter::successors(lower(&settings.order), lower).collect();
+    let chosen = || std::iter::successors(lower(&settings.finest_order()), lower).collect();
     let orders = settings.coarse_orders.clone().unwrap_or_else(chosen);
     if settings
         .max_levels
@@ -266,7 +266,7 @@ fn orders(settings: &Poisson, takes_long_steps: bool) -> Result<Vec<usize>, Erro
             reason: "it is below the number of orders",
         });
     }
-    let mut previous = settings.order;
+    let mut previous = settings.finest_order();
     for &found in &orders {
         if !(1..previous).contains(&found) {
             return Err(Error::CoarseOrders { previous, found });

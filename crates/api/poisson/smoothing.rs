@@ -47,7 +47,8 @@ impl Plan<'_> {
         let (order, given) = (operator.space().order(), self.given(operator));
         // A patch of order 2 has five nodes along an axis for two unknowns, which only pays on a hard mesh.
         let is_easy = self.is_regular
-            && (self.settings.order > 2 || self.has_cubes() && given == Smoothing::default());
+            && (self.settings.finest_order() > 2
+                || self.has_cubes() && given == Smoothing::default());
         let is_low = order == 1 || order == 2 && is_easy;
         if !is_low || given.asks_for_schwarz() {
             self.schwarz(operator, given)
@@ -92,7 +93,7 @@ impl Plan<'_> {
 
     /// The user's settings do not reach order 1 below a higher order.
     fn given<T: Real>(&self, operator: &Laplacian<T>) -> Smoothing {
-        let is_reached = operator.space().order() > 1 || self.settings.order == 1;
+        let is_reached = operator.space().order() > 1 || self.settings.finest_order() == 1;
         if is_reached { self.settings.smoothing } else { Smoothing::default() }
     }
 
@@ -173,9 +174,9 @@ impl Plan<'_> {
         let order = operator.space().order();
         let on_finest_mesh = self
             .settings
-            .order
+            .finest_order()
             .clamp(if self.has_jumps { 2 * STEPS_FOR_JUMPS } else { 2 }, MOST_STEPS / 2);
-        let steps = match [order, self.settings.order] {
+        let steps = match [order, self.settings.finest_order()] {
             [1, _] => on_finest_mesh << coarsenings,
             [_, 2] => STEPS_AT_ORDER_TWO_ON_TOP[self.settings.mesh.dimension() - 2],
             _ => STEPS_AT_ORDER_TWO[self.settings.mesh.dimension() - 2],

@@ -66,9 +66,10 @@ impl StandingTerms {
 impl PoissonSolver {
     pub(super) fn new(settings: &Poisson) -> Result<Self, Error> {
         plan::check(settings)?;
-        let Poisson { mesh, order, equation, communicator, .. } = settings;
+        let (Poisson { mesh, equation, communicator, .. }, order) =
+            (settings, settings.finest_order());
         let space =
-            Space::in_medium(mesh, *order, Medium::new(mesh, equation.clone())?, communicator)?
+            Space::in_medium(mesh, order, Medium::new(mesh, equation.clone())?, communicator)?
                 .with_simd(settings.simd);
         let operator = Arc::new(Laplacian::new(&space)?);
         let standing = StandingTerms::new(&operator, space.medium().boundaries().to_vec())?;

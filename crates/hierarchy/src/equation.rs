@@ -192,6 +192,11 @@ impl Medium {
         })
     }
 
+    /// Whether two cells are given different reactions or sources.
+    pub(crate) fn has_other_terms(&self, [a, b]: [usize; 2]) -> bool {
+        self.reaction.of(a) != self.reaction.of(b) || self.sources.of(a) != self.sources.of(b)
+    }
+
     pub(crate) fn has_sources(&self) -> bool {
         !self.equation.sources.is_empty()
     }

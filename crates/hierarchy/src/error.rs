@@ -75,6 +75,37 @@ pub enum Error {
     /// Too many unconnected pieces of the mesh have no condition that fixes their constant.
     #[error("{0} unconnected pieces of the mesh have no Dirichlet or Robin condition and no reaction, and the limit is {most}; are its vertices merged?", most = crate::floating::MOST_PIECES)]
     FloatingPieces(usize),
+    /// A point that a mesh is to be graded toward is none of its vertices.
+    #[error("the mesh has no vertex at {point} to be graded toward; the nearest is {nearest}")]
+    #[non_exhaustive]
+    NoVertex {
+        /// The point.
+        point: Point,
+        /// The vertex nearest to it.
+        nearest: Point,
+    },
+    /// A segment that a mesh is to be graded toward holds no edges of a three-dimensional mesh.
+    #[error(
+        "no edge of a three-dimensional mesh lies between {from} and {to}, to be graded toward"
+    )]
+    #[non_exhaustive]
+    NoEdges {
+        /// One end.
+        from: Point,
+        /// The other.
+        to: Point,
+    },
+    /// A grading would make cells that double precision cannot tell from their neighbours.
+    #[error("{asked} layers are more than the coordinates can resolve at {point}; {most} fit")]
+    #[non_exhaustive]
+    TooManyLayers {
+        /// The number that was asked for.
+        asked: usize,
+        /// The most that fit.
+        most: usize,
+        /// The place that has the least room.
+        point: Point,
+    },
     /// A flux was asked of a solution whose source is not known on the Dirichlet boundary.
     #[error(
         "a flux needs the source on the boundary, and it was given at the unknowns only; give it as a function"

@@ -40,7 +40,7 @@ pub use error::{CellFault, Error, Requirement};
 pub use field::ErrorNorms;
 pub use laplacian::Laplacian;
 pub use linear::Streamline;
-pub use mesh::{CellKind, Group, GroupId, GroupKind, Mesh, MeshBuilder, Slit};
+pub use mesh::{CellKind, Grading, Group, GroupId, GroupKind, Mesh, MeshBuilder, Slit};
 pub use point::Point;
 pub use prolongation::Prolongation;
 pub use schwarz_mg_tensor::Simd;
@@ -60,7 +60,8 @@ pub use {
     },
     materials::{Material, Materials},
     mesh::{
-        ElementMap, Face, Jacobian, Neighbour, Omission, Plane, Shape, Shapes, connected_pieces,
+        ElementMap, Face, GradedMesh, Jacobian, LAYER_RATIO, Neighbour, Omission, Place, Plane,
+        Shape, Shapes, Singularities, Strength, connected_pieces,
     },
     ramps::Ramps,
     space::{BatchLoop, Beyond, Continuity, ElementNodes, FIXED, Halo, Lifting, Output, Reach},

@@ -175,9 +175,7 @@ impl MeshBuilder {
         cells.slit = conformity::check_boundary(&BoundaryFace::all(dimension, &connected))?;
         cells.count = tensor.maps.len();
         cells.is_curved = tensor.maps.iter().any(|map| map.shape() == Shape::Pointwise);
-        let aspects =
-            tensor.maps.iter().map(|map| map.whole().jacobian([0.0; 3]).aspect(dimension.axes()));
-        cells.aspect_ratio = aspects.fold(cells.aspect_ratio, f64::max);
+        cells.aspect_ratio = cells.aspect_ratio.max(tensor.aspect_ratio(dimension));
         cells.tensor = connected.cells.into();
         Ok(())
     }

@@ -1,5 +1,7 @@
 //! The polynomial maps from the reference cube `[-1, 1]^d` onto cells and elements.
 
+use std::sync::LazyLock;
+
 use schwarz_mg_tensor::{Dimension, Storage};
 
 use super::cell_kind::MAX_DEGREE;
@@ -23,17 +25,29 @@ pub(super) fn noise(nodes: impl Iterator<Item = Vector>, degree: usize, plane: &
     (ROUNDING * reach * (degree * degree) as f64).min(NEGLIGIBLE * bounds.longest_side())
 }
 
-/// The monomial coefficients, by rising power, of the Lagrange polynomials on equally spaced nodes.
-const MONOMIALS: [[[f64; 4]; 4]; MAX_DEGREE] = [
-    [[0.5, -0.5, 0.0, 0.0], [0.5, 0.5, 0.0, 0.0], [0.0; 4], [0.0; 4]],
-    [[0.0, -0.5, 0.5, 0.0], [1.0, 0.0, -1.0, 0.0], [0.0, 0.5, 0.5, 0.0], [0.0; 4]],
-    [
-        [-0.0625, 0.0625, 0.5625, -0.5625],
-        [0.5625, -1.6875, -0.5625, 1.6875],
-        [0.5625, 1.6875, -0.5625, -1.6875],
-        [-0.0625, -0.0625, 0.5625, 0.5625],
-    ],
-];
+/// A layer of a graded cell needs twice the cell's degree to follow its faces.
+pub(super) const HIGHEST_DEGREE: usize = 2 * MAX_DEGREE;
+
+/// A number for each power.
+type Powers = [f64; HIGHEST_DEGREE + 1];
+
+/// For each degree, the monomial coefficients of the Lagrange polynomials on equally spaced nodes.
+static MONOMIALS: LazyLock<Vec<Vec<Powers>>> = LazyLock::new(|| {
+    let lagrange = |degree: usize, node: usize| {
+        // In integers until the end, which keeps binary fractions exact.
+        let (mut product, mut divisor) = (Powers::default(), 1.0);
+        product[0] = 1.0;
+        for other in (0..=degree).filter(|&other| other != node) {
+            let [slope, offset] = [degree as f64, degree as f64 - 2.0 * other as f64];
+            let lower = |power: usize| power.checked_sub(1).map_or(0.0, |below| product[below]);
+            product = std::array::from_fn(|power| offset * product[power] + slope * lower(power));
+            divisor *= 2.0 * (node as f64 - other as f64);
+        }
+        product.map(|coefficient| coefficient / divisor)
+    };
+    let all = |degree: usize| (0..=degree).map(|node| lagrange(degree, node)).collect();
+    (1..=HIGHEST_DEGREE).map(all).collect()
+});
 
 /// Multiplies a cubic grid of values by a square matrix along each axis in turn.
 pub(super) fn transform<V: Copy + Default>(
@@ -255,25 +269,31 @@ impl<'a> Multilinear<'a> {
 }
 
 /// The coefficients of the powers of `ξ`.
-type Cubic = [Vector; MAX_DEGREE + 1];
+type Polynomial = [Vector; HIGHEST_DEGREE + 1];
 
 /// The map and its derivatives along one line of constant `η` and `ζ`.
 struct LineMap {
-    position: Cubic,
-    along_eta: Cubic,
-    along_zeta: Cubic,
+    position: Polynomial,
+    along_eta: Polynomial,
+    along_zeta: Polynomial,
 }
 
 /// The powers of `x` and their derivatives.
 #[inline]
-fn powers(x: f64) -> [[f64; MAX_DEGREE + 1]; 2] {
-    [[1.0, x, x * x, x * x * x], [0.0, 1.0, 2.0 * x, 3.0 * x * x]]
+fn powers(x: f64) -> [Powers; 2] {
+    let (square, cube) = (x * x, x * x * x);
+    let values = [1.0, x, square, cube, square * square, square * cube, cube * cube];
+    [values, std::array::from_fn(|power| power as f64 * values[power.saturating_sub(1)])]
 }
 
 impl ElementMap<'_> {
     /// How simple the element's geometry is.
     pub fn shape(&self) -> Shape {
         self.cell.shape
+    }
+
+    pub(super) fn degree(&self) -> usize {
+        self.cell.degree()
     }
 
     pub(crate) fn dimension(&self) -> Dimension {
@@ -399,9 +419,9 @@ impl ElementMap<'_> {
         let [of_eta, eta_slopes] = powers(self.in_cell(1, eta));
         let [of_zeta, zeta_slopes] = powers(self.in_cell(2, zeta));
         let mut line = LineMap {
-            position: Cubic::default(),
-            along_eta: Cubic::default(),
-            along_zeta: Cubic::default(),
+            position: Polynomial::default(),
+            along_eta: Polynomial::default(),
+            along_zeta: Polynomial::default(),
         };
         for (k, plane) in
             self.cell.terms[..self.cell.dimension.power(side)].chunks_exact(side * side).enumerate()
@@ -418,7 +438,7 @@ impl ElementMap<'_> {
     }
 
     #[inline]
-    fn combine(&self, terms: &Cubic, factors: [f64; MAX_DEGREE + 1]) -> Vector {
+    fn combine(&self, terms: &Polynomial, factors: Powers) -> Vector {
         (0..=self.cell.degree()).fold([0.0; 3], |sum, i| plus(sum, factors[i], terms[i]))
     }
 

@@ -128,7 +128,8 @@ pub(super) fn split(
     (0..count).map(part).collect()
 }
 
-fn blend(dimension: Dimension, corners: &[Vector], at: Vector) -> Vector {
+/// Multilinear interpolation on the unit square or cube.
+pub(super) fn blend(dimension: Dimension, corners: &[Vector], at: Vector) -> Vector {
     let weight = |bits: [usize; 3]| {
         (0..3).map(|axis| if bits[axis] == 1 { at[axis] } else { 1.0 - at[axis] }).product()
     };

@@ -32,6 +32,53 @@ pub(super) struct TensorCells {
     pub pieces: OnceLock<Vec<u32>>,
 }
 
+impl TensorCells {
+    /// Sorts the cells and connects them. If they are parts, `families` has the number of each listed cell's.
+    pub fn new(
+        dimension: Dimension,
+        plane: &Plane,
+        outlines: &mut [CellOutline],
+        mut maps: Vec<CellMap>,
+        families: Option<Vec<usize>>,
+    ) -> Result<Self, Error> {
+        let centres: Vec<Vector> =
+            maps.iter().map(|map| plane.components(map.whole().position([0.0; 3]))).collect();
+        let spacing =
+            maps.first().map_or(1.0, |it| 2.0 * it.whole().jacobian([0.0; 3]).half_length(0));
+        let (is_split, count) = (families.is_some(), maps.len());
+        let order = match families {
+            Some(sizes) => ordering::by_siblings(dimension, &centres, spacing, sizes.into_iter()),
+            None => ordering::along_the_curve(dimension, &centres, spacing),
+        };
+        let mut places = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&listed, place)| places[listed] = place);
+        let mut targets = places.clone();
+        for at in 0..count {
+            while targets[at] as usize != at {
+                let target = targets[at] as usize;
+                outlines.swap(at, target);
+                maps.swap(at, target);
+                targets.swap(at, target);
+            }
+        }
+        let topology = Topology::new(dimension, outlines)?;
+        Ok(Self {
+            maps,
+            topology,
+            places,
+            is_split,
+            tree: OnceLock::new(),
+            pieces: OnceLock::new(),
+        })
+    }
+
+    /// The greatest ratio of a cell's lengths.
+    pub fn aspect_ratio(&self, dimension: Dimension) -> f64 {
+        let aspect = |map: &CellMap| map.whole().jacobian([0.0; 3]).aspect(dimension.axes());
+        self.maps.iter().map(aspect).fold(1.0, f64::max)
+    }
+}
+
 /// Cells with the vertices that connect them, which are not kept.
 pub(super) struct Connected {
     pub cells: TensorCells,
@@ -70,39 +117,8 @@ impl Connected {
                 }
             }
         }
-        let centres: Vec<Vector> =
-            maps.iter().map(|map| plane.components(map.whole().position([0.0; 3]))).collect();
-        let spacing =
-            maps.first().map_or(1.0, |it| 2.0 * it.whole().jacobian([0.0; 3]).half_length(0));
-        let order = match is_split {
-            true => ordering::by_siblings(
-                dimension,
-                &centres,
-                spacing,
-                listing.cells.iter().map(parts_of),
-            ),
-            false => ordering::along_the_curve(dimension, &centres, spacing),
-        };
-        let mut places = vec![0; order.len()];
-        order.iter().zip(0..).for_each(|(&listed, place)| places[listed] = place);
-        let mut targets = places.clone();
-        for at in 0..count {
-            while targets[at] as usize != at {
-                let target = targets[at] as usize;
-                outlines.swap(at, target);
-                maps.swap(at, target);
-                targets.swap(at, target);
-            }
-        }
-        let topology = Topology::new(dimension, &outlines)?;
-        let cells = TensorCells {
-            maps,
-            topology,
-            places,
-            is_split,
-            tree: OnceLock::new(),
-            pieces: OnceLock::new(),
-        };
+        let families = is_split.then(|| Vec::from_iter(listing.cells.iter().map(parts_of)));
+        let cells = TensorCells::new(dimension, plane, &mut outlines, maps, families)?;
         conformity::check_curved_faces(dimension, &cells, &outlines)?;
         Ok(Self { cells, outlines, vertices })
     }

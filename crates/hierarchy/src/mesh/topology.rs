@@ -38,11 +38,16 @@ impl Slot {
     }
 
     /// The corner where the slot begins, with one bit for each axis.
-    fn origin(self) -> usize {
+    pub fn origin(self) -> usize {
         flat(self.0.map(|digit| digit / 2), 2)
     }
 
-    fn corners(self) -> impl Iterator<Item = usize> {
+    /// Its middle in the reference cube.
+    pub fn centre(self) -> [f64; 3] {
+        self.0.map(|digit| digit as f64 - 1.0)
+    }
+
+    pub fn corners(self) -> impl Iterator<Item = usize> {
         grid(self.0.map(|digit| 1 + digit % 2)).map(move |offset| self.origin() + flat(offset, 2))
     }
 }

@@ -68,9 +68,7 @@ impl Space {
             }
             None => {
                 let index = self.medium().boundary_index(6 * mesh.cell_of(element) + face.index());
-                let centre = mesh
-                    .element_map(element)
-                    .position(face.slot(mesh.axes()).0.map(|digit| digit as f64 - 1.0));
+                let centre = mesh.element_map(element).position(face.slot(mesh.axes()).centre());
                 Beyond::Natural(
                     index
                         .and_then(|index| {

@@ -1,0 +1,194 @@
+//! Makes a mesh of the layers and of the elements that they leave whole.
+
+use std::sync::Arc;
+
+use schwarz_mg_linalg::parallel;
+
+use super::Singularities;
+use super::layers::{Layered, Part};
+use super::places::Locus;
+use crate::mesh::geometry::{CellMap, HIGHEST_DEGREE};
+use crate::mesh::splitting::blend;
+use crate::mesh::tensor_cells::{self, TensorCells};
+use crate::mesh::topology::CellOutline;
+use crate::mesh::validity::{Handedness, SignTest};
+use crate::mesh::{Cells, geometry};
+use crate::point::{cross, dot, length, plus};
+use crate::{CORNERS, Error, Face, Group, GroupKind, Mesh, Shape, cube, grid};
+
+/// The parts that one task maps.
+const PIECE: usize = 512;
+
+/// A graded mesh, and where its cells lie.
+#[derive(Clone, Debug)]
+pub struct GradedMesh {
+    /// The mesh.
+    pub mesh: Mesh,
+    /// The greatest number of layers at a place.
+    pub layers: usize,
+    /// For each element, the place that it touches. Of several it is a vertex, and then the strongest.
+    pub places: Vec<Option<u32>>,
+}
+
+impl Part {
+    fn is_whole(&self) -> bool {
+        self.corners == CORNERS
+    }
+
+    /// Whether this face of it lies in the same face of its element.
+    fn reaches(&self, mesh: &Mesh, face: Face) -> bool {
+        let end = 2.0 * face.side as f64 - 1.0;
+        face.slot(mesh.axes()).corners().all(|corner| self.corners[corner][face.axis] == end)
+    }
+
+    /// Interpolates the element's geometry with this degree.
+    fn map(&self, mesh: &Mesh, degree: usize) -> CellMap {
+        let (dimension, element) = (mesh.axes(), mesh.element_map(self.element));
+        let node = |place: [usize; 3]| {
+            element.position(blend(
+                dimension,
+                &self.corners,
+                place.map(|i| i as f64 / degree as f64),
+            ))
+        };
+        CellMap::through(
+            dimension,
+            degree,
+            grid(cube(dimension, degree + 1)).map(node).collect(),
+            mesh.plane(),
+        )
+    }
+
+    /// The degree that keeps the faces of the element exactly, and the inside too unless it is cubic.
+    fn exact_degree(&self, mesh: &Mesh) -> usize {
+        let element = mesh.element_map(self.element);
+        match self.is_whole() || element.shape() <= Shape::Affine {
+            true => element.degree(),
+            false => (mesh.dimension() * element.degree()).min(HIGHEST_DEGREE),
+        }
+    }
+}
+
+/// Whether cells with straight edges would fill the same domain and regions as an element does.
+fn is_polyhedral(mesh: &Mesh, element: usize) -> bool {
+    let (map, has_regions) = (
+        mesh.element_map(element),
+        mesh.groups().iter().filter(|it| it.kind == GroupKind::Region).count() > 1,
+    );
+    let is_plane = |face: Face| {
+        let corners =
+            Vec::from_iter(face.slot(mesh.axes()).corners().map(|at| map.position(CORNERS[at])));
+        let [a, b, c] = [1, 2, 3].map(|at| plus(corners[at], -1.0, corners[0]));
+        let noise = geometry::noise(corners.into_iter(), 1, mesh.plane());
+        dot(cross(a, b), c).abs() <= 4.0 * noise * length(cross(a, b))
+    };
+    let matters = |face: &Face| has_regions || mesh.neighbour(element, *face).is_none();
+    map.shape() < Shape::Pointwise
+        && (mesh.dimension() == 2 || Face::all(mesh.axes()).filter(matters).all(is_plane))
+}
+
+/// Straight cells are the fastest. They serve for all parts or for none, since neighbours must agree.
+fn maps(mesh: &Mesh, parts: &[Part]) -> Vec<CellMap> {
+    let all = |degree: &(dyn Fn(&Part) -> usize + Sync)| {
+        let of_piece =
+            |piece: &[Part]| Vec::from_iter(piece.iter().map(|it| it.map(mesh, degree(it))));
+        Vec::from_iter(parallel::map(parts.chunks(PIECE), of_piece).into_iter().flatten())
+    };
+    let mut cut = parts.chunk_by(|a, b| a.element == b.element).filter(|it| it.len() > 1);
+    if cut.all(|parts| is_polyhedral(mesh, parts[0].element)) {
+        let straight = all(&|part| mesh.element_map(part.element).degree());
+        let test = SignTest::new(mesh.axes());
+        if parts
+            .iter()
+            .zip(&straight)
+            .all(|(part, map)| part.is_whole() || test.handedness(map).is_some())
+        {
+            return straight;
+        }
+    }
+    all(&|part| part.exact_degree(mesh))
+}
+
+/// The group's members among the `parts`, which have become these `cells`.
+fn inherited(mesh: &Mesh, group: &Group, parts: &[Part], cells: &[u32]) -> Group {
+    let mut members = Vec::new();
+    for member in mesh.tensor_members(group) {
+        let is_region = group.kind == GroupKind::Region;
+        let cell = if is_region { member } else { member / 6 };
+        let first = |cell: usize| parts.partition_point(|part| mesh.cell_of(part.element) < cell);
+        for at in first(cell)..first(cell + 1) {
+            let (part, face) = (&parts[at], Face { axis: member % 6 / 2, side: member % 2 });
+            if is_region {
+                members.push(cells[at] as usize);
+            } else if part.reaches(mesh, face) && mesh.neighbour(part.element, face).is_none() {
+                members.push(6 * cells[at] as usize + face.index());
+            }
+        }
+    }
+    Group { members, name: group.name.clone(), ..*group }
+}
+
+impl Singularities {
+    /// The mesh with this many `layers` at each place, which must be [feasible](Self::feasible).
+    pub fn graded(&self, layers: &[usize]) -> Result<GradedMesh, Error> {
+        let (mesh, dimension) = (&self.mesh, self.mesh.axes());
+        let Layered { parts: near, places } = self.layered(layers);
+        let (mut near, mut parts) = (near.into_iter().peekable(), Vec::new());
+        tensor_cells::require_memory(dimension, near.len() + self.corners.len())?;
+        for (element, &vertices) in self.corners.iter().enumerate() {
+            let known = parts.len();
+            parts.extend(std::iter::from_fn(|| near.next_if(|part| part.element == element)));
+            parts.extend((parts.len() == known).then_some(Part {
+                element,
+                vertices,
+                corners: CORNERS,
+            }));
+        }
+        let touched = |part: &Part| {
+            let rank = |&at: &usize| {
+                (
+                    matches!(self.places[at].locus, Locus::Chain(_)),
+                    self.places[at].exponent.to_bits(),
+                )
+            };
+            let all =
+                part.vertices[..dimension.power(2)].iter().filter_map(|it| places.get(it).copied());
+            all.min_by_key(rank).map(|place| place as u32)
+        };
+        let layers = layers.iter().copied().max().unwrap_or(0);
+        if parts.len() == self.corners.len() {
+            return Ok(GradedMesh {
+                mesh: mesh.clone(),
+                layers,
+                places: parts.iter().map(touched).collect(),
+            });
+        }
+        let maps = maps(mesh, &parts);
+        let outline = |(part, map): (&Part, &CellMap)| {
+            let is_right = map.whole().jacobian([0.0; 3]).determinant() > 0.0;
+            let handedness = if is_right { Handedness::Right } else { Handedness::Left };
+            CellOutline { label: part.element as u64, corners: part.vertices, handedness }
+        };
+        let mut outlines = Vec::from_iter(parts.iter().zip(&maps).map(outline));
+        let tensor = TensorCells::new(dimension, mesh.plane(), &mut outlines, maps, None)?;
+        let mut places = vec![None; parts.len()];
+        parts
+            .iter()
+            .zip(&tensor.places)
+            .for_each(|(part, &cell)| places[cell as usize] = touched(part));
+        let cells = Cells {
+            count: parts.len(),
+            aspect_ratio: tensor.aspect_ratio(dimension),
+            groups: mesh
+                .groups()
+                .iter()
+                .map(|it| inherited(mesh, it, &parts, &tensor.places))
+                .collect(),
+            omissions: mesh.omissions().to_vec(),
+            simplices: None,
+            tensor: tensor.into(),
+            ..*mesh.cells
+        };
+        Ok(GradedMesh { mesh: Mesh { cells: Arc::new(cells), refinements: 0 }, layers, places })
+    }
+}

@@ -1,0 +1,327 @@
+//! The vertices and the chains of edges that a mesh may be graded toward.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::wedges::{FEATURE_ANGLE, Ridge, Wedge, ridges};
+use super::{Grading, LAYER_RATIO};
+use crate::mesh::{Slot, connected_pieces, tensor_cells};
+use crate::point::{Vector, dot, length, plus, times};
+use crate::{CORNERS, Error, Face, Medium, Mesh, Point, grid};
+
+/// What is assumed of a place that the user names: that of a slit's tip.
+const NAMED_EXPONENT: f64 = 0.5;
+/// A named point may miss its vertex by this share of the elements there.
+const NEAR: f64 = 1e-3;
+/// Cells keep this many roundings of a coordinate across, or more where they are curved.
+const ROUNDINGS_ACROSS: [f64; 2] = [4096.0, 131_072.0];
+/// A mild place needs no layers until the others have as many as would give it these. That was measured on
+/// the L's convex corners from 4 to 12 digits.
+const HEAD_START: usize = 2;
+
+/// How surely a place needs layers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Strength {
+    /// A polygon that stands for a curve bends there.
+    Kink,
+    /// The gradient is bounded, and with some data the solution is smooth.
+    Mild,
+    /// The gradient is unbounded, or the user has named it.
+    Strong,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Locus {
+    /// In three dimensions, with the chain of each edge that ends there.
+    Vertex {
+        vertex: u32,
+        chains: Vec<usize>,
+    },
+    Chain(Vec<[u32; 2]>),
+}
+
+/// A singular vertex, or a smooth chain of singular edges.
+#[derive(Clone, Debug)]
+pub struct Place {
+    /// The energy within a distance `r` of it goes as `r` to twice this power.
+    pub exponent: f64,
+    /// How surely it needs layers.
+    pub strength: Strength,
+    /// A vertex of it.
+    pub position: Point,
+    /// More would make cells that the coordinates cannot resolve.
+    pub most_layers: usize,
+    pub(super) locus: Locus,
+}
+
+/// The places of a mesh and an equation.
+#[derive(Debug)]
+pub struct Singularities {
+    pub(super) mesh: Mesh,
+    /// The vertices of each element.
+    pub(super) corners: Vec<[u32; 8]>,
+    pub(super) vertices: Vec<Vertex>,
+    pub(super) places: Vec<Place>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Vertex {
+    position: Vector,
+    /// The least length of an element there.
+    spacing: f64,
+}
+
+/// A singular edge, with the unit tangent that leaves each of its ends.
+struct Edge {
+    ends: [u32; 2],
+    tangents: [Vector; 2],
+    exponent: f64,
+}
+
+fn strength_of(exponent: f64) -> Strength {
+    if exponent <= 1.0 { Strength::Strong } else { Strength::Mild }
+}
+
+impl Singularities {
+    /// Those that the mesh and the equation have, and those that the `grading` names.
+    pub fn find(mesh: &Mesh, medium: &Medium, grading: &Grading) -> Result<Self, Error> {
+        tensor_cells::require_memory(mesh.axes(), mesh.element_count())?;
+        let mut found = Self::without_places(mesh);
+        let named = grading.points.iter().map(|&point| found.vertex_at(point));
+        let named = named.collect::<Result<Vec<u32>, Error>>()?;
+        let mut ridges = ridges(mesh, medium)?;
+        for &segment in &grading.segments {
+            ridges.extend(found.ridges_along(segment)?);
+        }
+        if mesh.dimension() == 2 {
+            for Ridge { wedge, exponent, is_kink } in ridges {
+                let strength = if is_kink { Strength::Kink } else { strength_of(exponent) };
+                let locus = Locus::Vertex { vertex: found.ends(wedge)[0], chains: Vec::new() };
+                found.add(locus, exponent, strength);
+            }
+        } else {
+            // Kinks would be every edge of a faceted surface.
+            found.add_chains(&Vec::from_iter(ridges.into_iter().filter(|ridge| !ridge.is_kink)));
+        }
+        named.into_iter().for_each(|vertex| found.add_named(vertex));
+        Ok(found)
+    }
+
+    fn without_places(mesh: &Mesh) -> Self {
+        let (mut corners, mut vertices) = (Vec::<[u32; 8]>::new(), Vec::<Vertex>::new());
+        for element in 0..mesh.element_count() {
+            let (map, mut own) = (mesh.element_map(element), [0; 8]);
+            let lengths =
+                (0..mesh.dimension()).map(|axis| map.jacobian([0.0; 3]).half_length(axis));
+            let spacing = 2.0 * lengths.fold(f64::INFINITY, f64::min);
+            for (at, bits) in grid(crate::cube(mesh.axes(), 2)).enumerate() {
+                let owner = mesh.owner(mesh.element(element), Slot(bits.map(|bit| 2 * bit)));
+                own[at] = corners
+                    .get(owner.element)
+                    .map_or(vertices.len() as u32, |it| it[owner.slot.origin()]);
+                match vertices.get_mut(own[at] as usize) {
+                    Some(vertex) => vertex.spacing = vertex.spacing.min(spacing),
+                    None => vertices.push(Vertex { position: map.position(CORNERS[at]), spacing }),
+                }
+            }
+            corners.push(own);
+        }
+        Self { mesh: mesh.clone(), corners, vertices, places: Vec::new() }
+    }
+
+    /// In two dimensions they are the same.
+    fn ends(&self, wedge: Wedge) -> [u32; 2] {
+        let corners = Vec::from_iter(wedge.slot(&self.mesh).corners());
+        [corners[0], corners[corners.len() - 1]].map(|at| self.corners[wedge.element][at])
+    }
+
+    fn vertex_at(&self, point: Point) -> Result<u32, Error> {
+        let target = self.mesh.probed(point).unwrap_or(point.into());
+        let distance = |at: &usize| length(plus(self.vertices[*at].position, -1.0, target));
+        let nearest = (0..self.vertices.len())
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+            .unwrap_or(0);
+        let Vertex { position, spacing } = self.vertices[nearest];
+        let refusal = Error::NoVertex { point, nearest: position.into() };
+        (distance(&nearest) <= NEAR * spacing).then_some(nearest as u32).ok_or(refusal)
+    }
+
+    fn ridges_along(&self, [from, to]: [Point; 2]) -> Result<Vec<Ridge>, Error> {
+        let (mesh, span) = (&self.mesh, plus(to.into(), -1.0, from.into()));
+        let is_on = |vertex: u32| {
+            let Vertex { position, spacing } = self.vertices[vertex as usize];
+            let offset = plus(position, -1.0, from.into());
+            let along = (dot(offset, span) / dot(span, span)).clamp(0.0, 1.0);
+            length(plus(offset, -along, span)) <= NEAR * spacing
+        };
+        let near = (0..mesh.element_count()).filter(|&it| self.corners[it].into_iter().any(is_on));
+        let wedges = near
+            .flat_map(|it| Face::all(mesh.axes()).flat_map(move |face| Wedge::on(mesh, it, face)));
+        let wedges =
+            wedges.filter(|&it| mesh.dimension() == 3 && self.ends(it).into_iter().all(is_on));
+        let ridges = Vec::from_iter(wedges.map(|wedge| Ridge {
+            wedge,
+            exponent: NAMED_EXPONENT,
+            is_kink: false,
+        }));
+        if ridges.is_empty() { Err(Error::NoEdges { from, to }) } else { Ok(ridges) }
+    }
+
+    fn add(&mut self, locus: Locus, exponent: f64, strength: Strength) {
+        // The layers of an edge lie within those of its ends.
+        let (vertices, share) = match &locus {
+            Locus::Vertex { vertex, chains } => {
+                (vec![*vertex], if chains.is_empty() { 1.0 } else { 1.0 / 3.0 })
+            }
+            Locus::Chain(edges) => (edges.concat(), 2.0 / 3.0),
+        };
+        let rounding = f64::EPSILON * ROUNDINGS_ACROSS[usize::from(self.mesh.is_curved())];
+        let room = |&vertex: &u32| {
+            let Vertex { position, spacing } = self.vertices[vertex as usize];
+            (rounding * (length(position) + spacing) / spacing).log(LAYER_RATIO)
+        };
+        let most_layers =
+            (share * vertices.iter().map(room).fold(f64::INFINITY, f64::min)) as usize;
+        let position = self.vertices[vertices[0] as usize].position.into();
+        self.places.push(Place { exponent, strength, position, most_layers, locus });
+    }
+
+    fn add_named(&mut self, named: u32) {
+        let is_there =
+            |it: &&mut Place| matches!(it.locus, Locus::Vertex { vertex, .. } if vertex == named);
+        match self.places.iter_mut().find(is_there) {
+            Some(place) => {
+                (place.exponent, place.strength) =
+                    (place.exponent.min(NAMED_EXPONENT), Strength::Strong)
+            }
+            None => self.add(
+                Locus::Vertex { vertex: named, chains: Vec::new() },
+                NAMED_EXPONENT,
+                Strength::Strong,
+            ),
+        }
+    }
+
+    fn edges(&self, ridges: &[Ridge]) -> Vec<Edge> {
+        let (mut edges, mut known) = (Vec::<Edge>::new(), HashMap::new());
+        for &Ridge { wedge, exponent, .. } in ridges {
+            let (slot, ends) = (wedge.slot(&self.mesh), self.ends(wedge));
+            let axis = (0..3).find(|&axis| slot.extends_along(axis)).unwrap_or(0);
+            let tangents = [-1.0, 1.0].map(|end| {
+                let mut reference = slot.centre();
+                reference[axis] = end;
+                let along = self.mesh.element_map(wedge.element).jacobian(reference).0[axis];
+                times(-end / length(along), along)
+            });
+            let at =
+                *known.entry([ends[0].min(ends[1]), ends[0].max(ends[1])]).or_insert(edges.len());
+            match edges.get_mut(at) {
+                Some(edge) => edge.exponent = edge.exponent.min(exponent),
+                None => edges.push(Edge { ends, tangents, exponent }),
+            }
+        }
+        edges
+    }
+
+    /// Joins edges that continue each other. Where they end, turn or branch is a corner.
+    fn add_chains(&mut self, ridges: &[Ridge]) {
+        let (edges, mut around) = (self.edges(ridges), BTreeMap::<u32, Vec<[usize; 2]>>::new());
+        for (at, edge) in edges.iter().enumerate() {
+            (0..2).for_each(|end| around.entry(edge.ends[end]).or_default().push([at, end]));
+        }
+        let tangent = |[edge, end]: [usize; 2]| edges[edge].tangents[end];
+        let joined = |leaving: &Vec<[usize; 2]>| match leaving[..] {
+            [a, b] if -dot(tangent(a), tangent(b)) > FEATURE_ANGLE.cos() => Some([a[0], b[0]]),
+            _ => None,
+        };
+        let firsts = connected_pieces(edges.len(), around.values().filter_map(joined));
+        let mut chains = BTreeMap::<u32, Vec<&Edge>>::new();
+        firsts
+            .iter()
+            .zip(&edges)
+            .for_each(|(&first, edge)| chains.entry(first).or_default().push(edge));
+        for chain in chains.values() {
+            let exponent = chain.iter().map(|edge| edge.exponent).fold(f64::INFINITY, f64::min);
+            self.add(
+                Locus::Chain(chain.iter().map(|edge| edge.ends).collect()),
+                exponent,
+                strength_of(exponent),
+            );
+        }
+        let names = Vec::from_iter(chains.into_keys());
+        for (&vertex, leaving) in around.iter().filter(|(_, leaving)| joined(leaving).is_none()) {
+            let chain =
+                |&[edge, _]: &[usize; 2]| names.partition_point(|&name| name < firsts[edge]);
+            let chains = Vec::from_iter(leaving.iter().map(chain));
+            let least =
+                chains.iter().map(|&it| self.places[it].exponent).fold(f64::INFINITY, f64::min);
+            // A ball holds one more power of its radius than a slice of an edge does.
+            self.add(Locus::Vertex { vertex, chains }, least + 0.5, Strength::Mild);
+        }
+    }
+
+    /// The places.
+    pub fn places(&self) -> &[Place] {
+        &self.places
+    }
+
+    fn leading(&self) -> impl Iterator<Item = &Place> {
+        let mildest = self
+            .places
+            .iter()
+            .map(|it| it.strength)
+            .max()
+            .unwrap_or(Strength::Mild)
+            .max(Strength::Mild);
+        let least = self
+            .places
+            .iter()
+            .filter(|it| it.strength == mildest)
+            .map(|it| it.exponent)
+            .fold(f64::INFINITY, f64::min);
+        self.places.iter().filter(move |it| {
+            it.strength == Strength::Strong || it.strength == mildest && it.exponent <= 1.01 * least
+        })
+    }
+
+    /// Fails if the coordinates cannot resolve this many layers.
+    pub fn check_layers(&self, asked: usize) -> Result<(), Error> {
+        match self.leading().min_by_key(|place| place.most_layers) {
+            Some(&Place { most_layers: most, position: point, .. }) if most < asked => {
+                Err(Error::TooManyLayers { asked, most, point })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The layers of each place, with `count` at the strongest.
+    pub fn in_proportion(&self, count: usize) -> Vec<usize> {
+        let leading = Vec::from_iter(self.leading());
+        let exponent = leading.iter().map(|place| place.exponent).fold(f64::INFINITY, f64::min);
+        let layers = |place: &Place| match place.strength {
+            _ if leading.iter().any(|it| std::ptr::eq(*it, place)) => count,
+            Strength::Kink => 0,
+            _ => ((count as f64 * exponent / place.exponent + 0.01) as usize)
+                .saturating_sub(HEAD_START),
+        };
+        self.feasible(self.places.iter().map(layers).collect())
+    }
+
+    /// Chains stop short of a corner where they meet, so its own layers must bring them near enough.
+    pub fn feasible(&self, mut layers: Vec<usize>) -> Vec<usize> {
+        for (at, place) in self.places.iter().enumerate() {
+            if let Locus::Vertex { chains, .. } = &place.locus
+                && is_junction(chains, &layers)
+            {
+                layers[at] =
+                    chains.iter().map(|&it| layers[it].div_ceil(2)).fold(layers[at], usize::max);
+            }
+            layers[at] = layers[at].min(place.most_layers);
+        }
+        layers
+    }
+}
+
+/// Whether several of the `chains` that end at a corner have layers.
+pub(super) fn is_junction(chains: &[usize], layers: &[usize]) -> bool {
+    chains.iter().filter(|&&chain| layers[chain] > 0).count() > 1
+}

@@ -1,0 +1,162 @@
+//! The elements around each *ridge* where sides or materials meet. A ridge is a vertex in two
+//! dimensions, and an edge in three.
+
+use std::collections::HashSet;
+use std::f64::consts::PI;
+
+use schwarz_mg_linalg::vector;
+
+use super::exponent::{MILDEST, Sector, Side, least_exponent};
+use crate::mesh::Slot;
+use crate::one_sided::Inside;
+use crate::point::{cross, dot, length};
+use crate::{Error, Face, Medium, Mesh};
+
+/// A line or a surface that turns by less is taken for the facets of a smooth one. Gmsh gives a circle
+/// twelve segments or more where its size follows the curvature.
+pub(super) const FEATURE_ANGLE: f64 = 35.0 * PI / 180.0;
+/// Angles and coefficients are known to about this, so exponents that near 1 are 1.
+const UNCERTAINTY: f64 = 1e-6;
+
+/// An element's part of the angle around a ridge, which lies between two of its faces.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Wedge {
+    pub element: usize,
+    entry: Face,
+    exit: Face,
+}
+
+/// A ridge where the solution may be singular.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Ridge {
+    pub wedge: Wedge,
+    pub exponent: f64,
+    /// Whether one side or interface merely bends there.
+    pub is_kink: bool,
+}
+
+impl Wedge {
+    /// One for each ridge of a face.
+    pub fn on(mesh: &Mesh, element: usize, entry: Face) -> impl Iterator<Item = Self> {
+        let exits = Face::all(mesh.axes()).filter(move |exit| exit.axis != entry.axis);
+        exits.map(move |exit| Self { element, entry, exit })
+    }
+
+    pub fn slot(self, mesh: &Mesh) -> Slot {
+        let mut slot = self.entry.slot(mesh.axes());
+        slot.0[self.exit.axis] = 2 * self.exit.side;
+        slot
+    }
+
+    fn next(self, mesh: &Mesh) -> Option<Self> {
+        let (other, Face { axis, side }) = (mesh.neighbour(self.element, self.exit)?, self.entry);
+        let exit =
+            Face { axis: other.axis_along(axis), side: side ^ usize::from(other.reverses(axis)) };
+        Some(Self { element: other.element, entry: other.face, exit })
+    }
+
+    /// All around the ridge, or from one side to the other.
+    fn fan(self, mesh: &Mesh) -> Vec<Self> {
+        let from = |first: Self| {
+            let onward = |it: &Self| it.next(mesh).filter(|it| it.element != first.element);
+            Vec::from_iter(std::iter::successors(Some(first), onward))
+        };
+        let Self { element, entry, exit } = from(self).pop().unwrap_or(self);
+        from(Self { element, entry: exit, exit: entry })
+    }
+
+    fn sector(self, mesh: &Mesh, medium: &Medium) -> Result<Sector, Error> {
+        let (slot, map) = (self.slot(mesh), mesh.element_map(self.element));
+        let normals = map.jacobian(slot.centre()).cofactors();
+        let [a, b] = [self.entry.axis, self.exit.axis].map(|axis| normals[axis]);
+        let sense = if self.entry.side == self.exit.side { -1.0 } else { 1.0 };
+        let angle = length(cross(a, b)).atan2(sense * dot(a, b));
+        Ok(Sector { angle, diffusion: diffusion_at(mesh, medium, self.element, slot)? })
+    }
+}
+
+fn diffusion_at(mesh: &Mesh, medium: &Medium, element: usize, slot: Slot) -> Result<f64, Error> {
+    let limit = |datum| Inside::new(mesh.element_map(element)).limit(datum, slot.centre());
+    medium.diffusion(mesh.cell_of(element)).map_or(Ok(1.0), limit)
+}
+
+fn differ(a: f64, b: f64) -> bool {
+    (a - b).abs() > UNCERTAINTY * a.max(b)
+}
+
+/// Whether a face is on the boundary, or between different materials or sources.
+fn is_feature(mesh: &Mesh, medium: &Medium, element: usize, face: Face) -> Result<bool, Error> {
+    let Some(other) = mesh.neighbour(element, face) else { return Ok(true) };
+    let on =
+        |element: usize, face: Face| diffusion_at(mesh, medium, element, face.slot(mesh.axes()));
+    let cells = [element, other.element].map(|it| mesh.cell_of(it));
+    Ok(element < other.element
+        && (medium.has_other_terms(cells)
+            || differ(on(element, face)?, on(other.element, other.face)?)))
+}
+
+/// `None` where the solution is smooth.
+fn examine(mesh: &Mesh, medium: &Medium, wedge: Wedge) -> Result<Option<Ridge>, Error> {
+    let fan = wedge.fan(mesh);
+    let sectors = fan.iter().map(|it| it.sector(mesh, medium)).collect::<Result<Vec<_>, _>>()?;
+    let (first, last) = (fan[0], fan[fan.len() - 1]);
+    let ends = [(first.element, first.entry), (last.element, last.exit)]
+        .map(|(element, face)| 6 * mesh.cell_of(element) + face.index());
+    let side = |face: usize| if medium.is_dirichlet_on(face) { Side::Fixed } else { Side::Free };
+    let sides = last.next(mesh).is_none().then(|| ends.map(side));
+    let is_changing =
+        sides.is_some() && medium.boundary_index(ends[0]) != medium.boundary_index(ends[1]);
+    // The angles at which sides and interfaces leave the ridge.
+    let (mut rays, mut angle) = (Vec::from_iter(sides.map(|_| 0.0)), 0.0);
+    for (at, sector) in sectors.iter().enumerate() {
+        let next = (at + 1) % fan.len();
+        angle += sector.angle;
+        if next == 0 && sides.is_some()
+            || differ(sector.diffusion, sectors[next].diffusion)
+            || medium.has_other_terms([at, next].map(|it| mesh.cell_of(fan[it].element)))
+        {
+            rays.push(angle);
+        }
+    }
+    let is_straight = matches!(rays[..], [from, to] if (to - from - PI).abs() < FEATURE_ANGLE);
+    let exponent = least_exponent(&sectors, sides);
+    // The power 1 is a polynomial, unless the data change.
+    Ok(match (differ(exponent, 1.0), is_straight, is_changing) {
+        (false, true, false) => None,
+        (false, true, true) => Some(1.0),
+        (false, false, _) => Some(MILDEST),
+        (true, ..) => Some(exponent),
+    }
+    .map(|exponent| Ridge { wedge, exponent, is_kink: is_straight && !is_changing }))
+}
+
+/// Every ridge where the solution may be singular, once.
+pub(super) fn ridges(mesh: &Mesh, medium: &Medium) -> Result<Vec<Ridge>, Error> {
+    let faces = |element: usize| Face::all(mesh.axes()).map(move |face| (element, face));
+    let features = collect(mesh.element_count(), &|element, found| {
+        faces(element).try_for_each(|(element, face)| {
+            let wedges =
+                is_feature(mesh, medium, element, face)?.then(|| Wedge::on(mesh, element, face));
+            found.extend(wedges.into_iter().flatten());
+            Ok(())
+        })
+    })?;
+    let mut seen = HashSet::new();
+    let is_new = |wedge: &Wedge| {
+        let owner = mesh.owner(mesh.element(wedge.element), wedge.slot(mesh));
+        seen.insert([owner.element, owner.slot.index()])
+    };
+    let wedges = Vec::from_iter(features.into_iter().filter(is_new));
+    collect(wedges.len(), &|at, found| examine(mesh, medium, wedges[at]).map(|it| found.extend(it)))
+}
+
+type Find<'a, V> = dyn Fn(usize, &mut Vec<V>) -> Result<(), Error> + Sync + 'a;
+
+/// What is found at each index, in parallel and in order.
+fn collect<V: Send + Clone>(count: usize, find: &Find<'_, V>) -> Result<Vec<V>, Error> {
+    let leaf = |mut indices: std::ops::Range<usize>| {
+        let mut found = Vec::new();
+        indices.try_for_each(|index| find(index, &mut found)).map(|()| found)
+    };
+    vector::reduce(0..count, &leaf, &|a, b| Ok([a?, b?].concat()))
+}
