@@ -3,7 +3,8 @@
 use faer::Mat;
 
 use crate::{
-    Buffer, Communicator, Complex64, Error, Operator, Preconditioner, Scalar, random, vector,
+    Buffer, Communicator, Complex64, Error, Operator, Preconditioner, RowSizes, Scalar, random,
+    vector,
 };
 
 /// The eigenvalues of a real symmetric matrix, rising, with orthonormal eigenvectors.
@@ -74,6 +75,10 @@ pub fn largest_of_symmetric<T: Scalar>(
 ) -> Result<f64, Error> {
     let (ranks, [mut r, mut p, mut q]) = (a.communicator(), [a.size(); 3].map(Buffer::zeros));
     random::fill(&mut r, 1 + ranks.rank() as u64);
+    // Otherwise the start would hold only the modes of the smallest rows, where the inverse is largest.
+    if let RowSizes::Known(sizes) = a.row_sizes()? {
+        vector::map(&sizes, &mut r, |size, r: T| r.times(size.sqrt()));
+    }
     m.apply(&r, &mut p)?;
     let mut rho = ranks.dot(&r, &p)?.real_part();
     if rho == 0.0 {
