@@ -30,6 +30,7 @@
 mod additive;
 mod error;
 mod krylov;
+mod lobpcg;
 mod multigrid;
 mod report;
 mod spectrum;
@@ -39,6 +40,8 @@ pub use error::Error;
 #[doc(hidden)]
 pub use krylov::{Basis, Patience, check_finite};
 pub use krylov::{Krylov, KrylovSolver, Method, Side};
+#[doc(hidden)]
+pub use lobpcg::{Eigenpairs, Lobpcg, guard_vectors};
 pub use multigrid::{Cycle, Multigrid, MultigridBuilder};
 pub use report::{Norm, Progress, Reason, Report};
 pub use spectrum::Spectrum;

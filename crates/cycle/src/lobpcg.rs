@@ -1,0 +1,199 @@
+//! The least eigenvalues of `A x = λ M x` with a diagonal `M`, by LOBPCG (Knyazev, 2001).
+//!
+//! On a graded mesh the entries of `M` span twenty orders of magnitude. Bases are therefore made
+//! orthonormal in `A + σ M`, and residuals are measured through the preconditioner.
+
+use schwarz_mg_linalg::eigenvalues::symmetric;
+use schwarz_mg_linalg::{Communicator, Error, Operator, Preconditioner, random, vector};
+
+/// A direction is dropped if the others make up all but this of its squared length.
+const DEPENDENT: f64 = 1e-11;
+/// Eigenvalues below this share of the largest that is sought are only as accurate as that share.
+const NEARLY_ZERO: f64 = 1e-6;
+/// Without a new least residual in this many iterations, rounding has stopped it.
+const PATIENCE: usize = 30;
+
+type Block = Vec<Vec<f64>>;
+
+/// The problem, and when to stop.
+pub struct Lobpcg<'a> {
+    /// Symmetric, and definite apart from the `null_vectors`.
+    pub operator: &'a dyn Operator<f64>,
+    /// The diagonal of `M`.
+    pub mass: &'a [f64],
+    /// About the inverse of the operator, in size too.
+    pub preconditioner: &'a mut dyn Preconditioner<f64>,
+    /// Orthonormal in `M`. The search stays orthogonal to them.
+    pub null_vectors: &'a [Vec<f64>],
+    /// For the relative residual in the norm of the preconditioner. Its square is about the error of an eigenvalue.
+    pub tolerance: f64,
+    /// The most iterations.
+    pub limit: usize,
+}
+
+/// The outcome, whether or not it converged.
+#[derive(Clone, Debug, Default)]
+pub struct Eigenpairs {
+    /// Rising. Those beyond the wanted ones are rough.
+    pub values: Vec<f64>,
+    /// Orthonormal in `M`.
+    pub vectors: Block,
+    /// The largest relative residual of a wanted pair, at the start and after each iteration.
+    pub history: Vec<f64>,
+}
+
+/// Further vectors that are iterated along. They keep a cluster that the last wanted one lies in from
+/// slowing it, and catch eigenvalues that the start has missed.
+pub fn guard_vectors(wanted: usize) -> usize {
+    2 + wanted / 4
+}
+
+/// The products of each of `left` with each of `right`, on all ranks. Both pass through the cache once.
+fn products(ranks: &Communicator, left: &[Vec<f64>], right: &[Vec<f64>]) -> Result<Block, Error> {
+    let leaf = |range: std::ops::Range<usize>| {
+        let pieces = Vec::from_iter(right.iter().map(|it| &it[range.clone()]));
+        let mut sums = vec![0.0; left.len() * right.len()];
+        for (x, row) in left.iter().zip(sums.chunks_mut(right.len())) {
+            vector::dots(&pieces, &x[range.clone()], row);
+        }
+        sums
+    };
+    let add = |a: Vec<f64>, b: Vec<f64>| a.iter().zip(b).map(|(a, b)| a + b).collect();
+    let mut sums = vector::reduce(0..left[0].len(), &leaf, &add);
+    ranks.sum_each(&mut sums)?;
+    Ok(sums.chunks(right.len()).map(<[f64]>::to_vec).collect())
+}
+
+fn combination(weights: &[f64], block: &[Vec<f64>]) -> Vec<f64> {
+    let mut sum = vec![0.0; block[0].len()];
+    vector::add_combination(weights, block, &mut sum);
+    sum
+}
+
+/// The coefficients of the Ritz vectors of a basis with these Gram matrices, by rising value.
+fn ritz_vectors(stiffness: &Block, mass: &Block, shift: f64) -> Result<Block, Error> {
+    let size = stiffness.len();
+    let shifted = |i: usize, j: usize| stiffness[i][j] + shift * mass[i][j];
+    let scale = |i: usize| if shifted(i, i) > 0.0 { shifted(i, i).sqrt().recip() } else { 0.0 };
+    let scales = Vec::from_iter((0..size).map(scale));
+    let gram = symmetric(size, &|i, j| scales[i] * shifted(i, j) * scales[j])?;
+    let independent = gram.values.iter().zip(&gram.vectors).filter(|it| *it.0 > DEPENDENT);
+    let normalised = |(value, vector): (&f64, &Vec<f64>)| {
+        Vec::from_iter(vector.iter().zip(&scales).map(|(it, scale)| it * scale / value.sqrt()))
+    };
+    let basis = Block::from_iter(independent.map(normalised));
+    let weighted = Block::from_iter(basis.iter().map(|it| combination(it, mass)));
+    // The inverses of the shifted values, of which the largest are the accurate ones.
+    let inverses = symmetric(basis.len(), &|i, j| vector::dot(&basis[i], &weighted[j]))?;
+    Ok(inverses.vectors.iter().rev().map(|it| combination(it, &basis)).collect())
+}
+
+impl Lobpcg<'_> {
+    fn times(&self, x: &[f64]) -> Result<Vec<f64>, Error> {
+        let mut product = vec![0.0; x.len()];
+        self.operator.apply(x, &mut product).map(|()| product)
+    }
+
+    fn weighted(&self, x: &[f64]) -> Vec<f64> {
+        vector::from_fn(x.len(), |at| self.mass[at] * x[at])
+    }
+
+    fn preconditioned(&mut self, residual: &[f64]) -> Result<Vec<f64>, Error> {
+        let mut correction = vec![0.0; residual.len()];
+        self.preconditioner.apply(residual, &mut correction).map(|()| correction)
+    }
+
+    /// Takes from each of `block` its parts along vectors that are orthonormal in `M`.
+    fn orthogonalise(&self, block: &mut [Vec<f64>], against: &[Vec<f64>]) -> Result<(), Error> {
+        if block.is_empty() || against.is_empty() {
+            return Ok(());
+        }
+        let negated = |it: &Vec<f64>| vector::from_fn(it.len(), |at| -self.mass[at] * it[at]);
+        let parts = products(
+            &self.operator.communicator(),
+            block,
+            &Block::from_iter(against.iter().map(negated)),
+        )?;
+        block
+            .iter_mut()
+            .zip(parts)
+            .for_each(|(x, parts)| _ = vector::add_combination(&parts, against, x));
+        Ok(())
+    }
+
+    /// Replaces the vectors of `pairs` by the best `count` in their span with the `directions`, and returns
+    /// the part of each that lies in those.
+    fn improve(
+        &self,
+        pairs: &mut Eigenpairs,
+        mut directions: Block,
+        count: usize,
+    ) -> Result<Block, Error> {
+        let (ranks, known) = (self.operator.communicator(), pairs.vectors.len());
+        self.orthogonalise(&mut directions, self.null_vectors)?;
+        self.orthogonalise(&mut directions, &pairs.vectors)?;
+        let mut basis = std::mem::take(&mut pairs.vectors);
+        basis.extend(directions);
+        let images = basis.iter().map(|it| self.times(it)).collect::<Result<Block, _>>()?;
+        let stiffness = products(&ranks, &basis, &images)?;
+        drop(images);
+        let mass =
+            products(&ranks, &basis, &Block::from_iter(basis.iter().map(|it| self.weighted(it))))?;
+        let quadratic = |gram: &Block, it: &[f64]| vector::dot(it, &combination(it, gram));
+        let first = || stiffness[0][0] / mass[0][0];
+        let shift = pairs.values.last().copied().unwrap_or_else(first).abs();
+        let (mut steps, mut values) = (Block::new(), Vec::new());
+        for mut weights in ritz_vectors(&stiffness, &mass, shift)?.into_iter().take(count) {
+            vector::scale(quadratic(&mass, &weights).sqrt().recip(), &mut weights);
+            values.push(quadratic(&stiffness, &weights));
+            steps.push(combination(&weights[known..], &basis[known..]));
+            let mut next = steps[steps.len() - 1].clone();
+            vector::add_combination(&weights[..known], &basis[..known], &mut next);
+            pairs.vectors.push(next);
+        }
+        pairs.values = values;
+        Ok(steps)
+    }
+
+    /// Finds the `wanted` least pairs from the vectors of `start`, and from random ones for the rest. There
+    /// must be as many unknowns as wanted pairs and null vectors, and at least one of those pairs.
+    pub fn solve(&mut self, wanted: usize, mut start: Block) -> Result<Eigenpairs, Error> {
+        let (ranks, size) = (self.operator.communicator(), self.mass.len());
+        let count =
+            (wanted + guard_vectors(wanted)).min(ranks.count(size)? - self.null_vectors.len());
+        while start.len() < count {
+            start.push(random::vector(size, (1 + ranks.rank() * count + start.len()) as u64));
+        }
+        let mut pairs = Eigenpairs::default();
+        self.improve(&mut pairs, start, count)?;
+        let (mut steps, mut least) = (Block::new(), 0);
+        loop {
+            if pairs.vectors.len() < wanted {
+                return Err(Error::NotFinite("an eigenvalue"));
+            }
+            let (mut directions, mut worst) = (Block::new(), 0f64);
+            for (at, (x, &value)) in pairs.vectors.iter().zip(&pairs.values).enumerate() {
+                let mut residual = self.times(x)?;
+                vector::add_scaled(-value, &self.weighted(x), &mut residual);
+                let correction = self.preconditioned(&residual)?;
+                let scale = value.max(NEARLY_ZERO * pairs.values[pairs.values.len() - 1]);
+                let norm = (ranks.dot(&residual, &correction)?.abs() / scale).sqrt();
+                if !norm.is_finite() {
+                    return Err(Error::NotFinite("the residual of an eigenvalue"));
+                }
+                worst = if at < wanted { worst.max(norm) } else { worst };
+                if norm > self.tolerance {
+                    directions.push(correction);
+                    directions.extend(steps.get_mut(at).map(std::mem::take));
+                }
+            }
+            let done = pairs.history.len();
+            pairs.history.push(worst);
+            least = if worst < pairs.history[least] { done } else { least };
+            if worst <= self.tolerance || done >= self.limit || done >= least + PATIENCE {
+                return Ok(pairs);
+            }
+            steps = self.improve(&mut pairs, directions, count)?;
+        }
+    }
+}
