@@ -88,6 +88,13 @@ impl Basis {
         others.map(|(_, other)| (x - other) / (self.points[j] - other)).product()
     }
 
+    /// The coefficient of the Legendre polynomial of this `degree` in polynomial `j`.
+    pub(crate) fn legendre_coefficient(&self, degree: usize, j: usize) -> f64 {
+        // The quadrature overrates the square of the last.
+        let square = 2.0 / if degree == self.order() { degree } else { 2 * degree + 1 } as f64;
+        self.weights[j] * legendre(degree + 1, self.points[j])[0] / square
+    }
+
     /// The value of every polynomial at `x`, from products that run in from both ends.
     #[inline]
     pub(crate) fn values_at(&self, x: f64) -> Factors {

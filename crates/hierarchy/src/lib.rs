@@ -22,6 +22,7 @@ mod equation;
 mod error;
 mod field;
 mod floating;
+mod forecast;
 mod laplacian;
 mod linear;
 mod materials;
@@ -31,6 +32,7 @@ mod one_sided;
 mod point;
 mod prolongation;
 mod ramps;
+mod roughness;
 mod row_sizes;
 mod space;
 mod vertex_matrix;
@@ -53,8 +55,9 @@ pub use {
     },
     basis::Basis,
     equation::{Boundary, Condition, Equation, Function, Medium},
-    field::{Field, FixedSource, Forcing, Reading, Samples, Sampling, SpectralField},
+    field::{Field, FixedSource, Forcing, Reading, Samples, Sampling, SpectralField, Tail},
     floating::LoosePieces,
+    forecast::{Forecast, Resolution},
     linear::{
         Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces, SimplexSpace, Velocity,
     },

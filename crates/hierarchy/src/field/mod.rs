@@ -5,12 +5,15 @@ mod probes;
 mod samples;
 mod spectral;
 mod spectral_fluxes;
+mod tails;
+mod transfer;
 
 use schwarz_mg_linalg::Communicator;
 
 pub(crate) use fluxes::{FaceFlux, Fluxes};
 pub use spectral::SpectralField;
 pub use spectral_fluxes::{FixedSource, Forcing};
+pub use tails::Tail;
 
 use crate::{CellKind, Error, GroupId, Point};
 

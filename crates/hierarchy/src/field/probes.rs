@@ -4,7 +4,7 @@ use schwarz_mg_linalg::parallel;
 
 use super::{Field, Reading, SpectralField};
 use crate::point::Vector;
-use crate::{Error, Point};
+use crate::{Error, Point, cube, grid};
 
 /// The points that one task locates or evaluates.
 const PIECE: usize = 256;
@@ -23,9 +23,8 @@ impl SpectralField {
         let space = &self.space;
         let locate =
             |piece: &[Point]| Vec::from_iter(piece.iter().map(|&it| space.mesh().locate(it)));
-        // The first builds the mesh's tree, for which other tasks must not wait.
-        let (first, rest) = points.split_at(points.len().min(1));
-        let places = [locate(first), parallel::map(rest.chunks(PIECE), locate).concat()].concat();
+        space.mesh().prepare_to_locate();
+        let places = parallel::map(points.chunks(PIECE), locate).concat();
         let own = places.iter().enumerate().filter_map(|(index, place)| {
             let element = place.map(|it| it.0).filter(|it| space.own_elements().contains(it))?;
             let [batch, lane] = space.seat(element);
@@ -51,6 +50,23 @@ impl SpectralField {
         self.communicator().sum_each(numbers.as_flattened_mut())?;
         let reading = |[value, gradient @ ..]: [f64; 4]| Reading { value, gradient };
         Ok(places.iter().zip(numbers).map(|(place, it)| place.map(|_| reading(it))).collect())
+    }
+
+    /// The largest modulus at the node that is nearest to a point, and at that node's neighbours.
+    pub fn largest_around(&self, point: Point) -> Result<f64, Error> {
+        let (space, nodes) = (&self.space, self.space.basis().points());
+        let own = space.mesh().locate(point).filter(|it| space.own_elements().contains(&it.0));
+        let largest = own.map_or(0.0, |(element, reference)| {
+            let nearest =
+                reference.map(|x| nodes.windows(2).filter(|it| it[0].midpoint(it[1]) < x).count());
+            let is_near = |place: &[usize; 3]| {
+                (0..space.mesh().dimension()).all(|axis| place[axis].abs_diff(nearest[axis]) <= 1)
+            };
+            let [batch, lane] = space.seat(element);
+            let near = grid(cube(space.mesh().axes(), nodes.len())).zip(self.on_batch(batch, None));
+            near.filter(|it| is_near(&it.0)).fold(0.0, |most, (_, row)| row[lane].abs().max(most))
+        });
+        Ok(self.communicator().largest(largest)?)
     }
 
     fn evaluate(&self, element: usize, reference: Vector, values: &[f64]) -> Reading {

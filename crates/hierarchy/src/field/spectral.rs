@@ -33,6 +33,26 @@ impl SpectralField {
         Ok(Self { space, operator, values, ghosts, forcing, fluxes: OnceLock::new() })
     }
 
+    /// The function with the same data, and other values at the unknowns.
+    pub fn with_values(&self, values: Buffer<f64>) -> Result<Self, Error> {
+        Self::new(&self.operator, values, self.forcing.clone())
+    }
+
+    /// The least and the greatest value at a node.
+    pub fn range(&self) -> Result<[f64; 2], Error> {
+        let widen =
+            |[below, above]: [f64; 2], [low, high]: [f64; 2]| [below.max(low), above.max(high)];
+        let of_batch = |batch: usize| {
+            let (rows, lanes) =
+                (self.on_batch(batch, None), Vec::from_iter(self.space.lanes(batch)));
+            let values = rows.iter().flat_map(|row| lanes.iter().map(|&(lane, _)| row[lane]));
+            values.map(|value| [-value, value]).fold([f64::MIN; 2], widen)
+        };
+        let all = parallel::map(0..self.space.batch_count(), of_batch);
+        let [below, above] = all.into_iter().fold([f64::MIN; 2], widen);
+        Ok([-self.communicator().largest(below)?, self.communicator().largest(above)?])
+    }
+
     /// The stiffness matrix of each element of a batch, times the `values` there.
     pub(super) fn stiffness_times(&self, batch: usize, values: &[Row<f64>]) -> Vec<Row<f64>> {
         let mut scratch = vec![Row::default(); self.operator.scratch_rows()];

@@ -20,14 +20,14 @@ use crate::{Boundary, Condition, Error, Face, Lifting, Point, Space, flat};
 pub struct FixedSource(Vec<Vec<f64>>);
 
 /// The data that a function is the solution for.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Forcing {
     /// The conditions, with the data of this solve.
     pub conditions: Vec<Boundary>,
     /// Their Dirichlet data.
     pub lifting: Option<Arc<Lifting>>,
     /// Without it, fixed nodes have no known residual.
-    pub source: Option<FixedSource>,
+    pub source: Option<Arc<FixedSource>>,
     /// The sum of this rank's load, unless some of it was shifted to make the problem solvable.
     pub own_load: Option<f64>,
 }

@@ -27,7 +27,7 @@ impl ElementMap<'_> {
 
     /// The reference point whose image is `target`, by Newton's method. Where there is none in the
     /// element, or on the given face, it is one on the rim.
-    pub(super) fn nearest(&self, target: Vector, face: Option<Face>) -> Vector {
+    pub(crate) fn nearest(&self, target: Vector, face: Option<Face>) -> Vector {
         let mut reference = [0.0; 3];
         face.into_iter().for_each(|face| reference[face.axis] = 2.0 * face.side as f64 - 1.0);
         let rounding = 4.0 * f64::EPSILON * length(target);
@@ -55,6 +55,15 @@ impl ElementMap<'_> {
         }
         reference
     }
+
+    /// The reference point whose image is `target`, if the element has one.
+    pub(crate) fn holding(&self, target: Vector) -> Option<Vector> {
+        let reference = self.nearest(target, None);
+        let miss = length(plus(self.position(reference), -1.0, target));
+        let rounding = 8.0 * f64::EPSILON * length(target);
+        (miss <= rounding || miss <= rounding + ON_THE_EDGE * self.bounds(None).longest_side())
+            .then_some(reference)
+    }
 }
 
 impl Mesh {
@@ -67,24 +76,22 @@ impl Mesh {
         }
     }
 
+    fn tree(&self) -> &BoxTree {
+        let boxes = || self.tensor().maps.iter().map(|map| map.whole().bounds(None));
+        self.tensor().tree.get_or_init(|| BoxTree::new(boxes()))
+    }
+
+    /// Builds the tree of cells, so that the tasks of a parallel loop need not wait for it.
+    pub(crate) fn prepare_to_locate(&self) {
+        self.tree();
+    }
+
     /// The first element that holds a point, and the point's place in `[-1, 1]^d`.
     pub(crate) fn locate(&self, point: Point) -> Option<(usize, Vector)> {
-        let maps = &self.tensor().maps;
-        let tree = self
-            .tensor()
-            .tree
-            .get_or_init(|| BoxTree::new(maps.iter().map(|map| map.whole().bounds(None))));
         let target = self.probed(point)?;
-        let inside = |cell: usize| {
-            let map = maps[cell].whole();
-            let reference = map.nearest(target, None);
-            let tolerance =
-                ON_THE_EDGE * map.bounds(None).longest_side() + 8.0 * f64::EPSILON * length(target);
-            (length(plus(map.position(reference), -1.0, target)) <= tolerance)
-                .then_some((cell, reference))
-        };
+        let inside = |cell: usize| Some((cell, self.tensor().maps[cell].whole().holding(target)?));
         let (cell, reference) =
-            tree.meeting(Bounds::around([target])).into_iter().find_map(inside)?;
+            self.tree().meeting(Bounds::around([target])).into_iter().find_map(inside)?;
         let side = 1usize << self.refinements;
         let along = reference.map(|x| (x + 1.0) / 2.0 * side as f64);
         let place = std::array::from_fn(|axis| {

@@ -1,5 +1,6 @@
 //! Makes a mesh of the layers and of the elements that they leave whole.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use schwarz_mg_linalg::parallel;
@@ -12,7 +13,7 @@ use crate::mesh::splitting::blend;
 use crate::mesh::tensor_cells::{self, TensorCells};
 use crate::mesh::topology::CellOutline;
 use crate::mesh::validity::{Handedness, SignTest};
-use crate::mesh::{Cells, geometry};
+use crate::mesh::{Cells, geometry, ordering};
 use crate::point::{cross, dot, length, plus};
 use crate::{CORNERS, Error, Face, Group, GroupKind, Mesh, Shape, cube, grid};
 
@@ -24,10 +25,30 @@ const PIECE: usize = 512;
 pub struct GradedMesh {
     /// The mesh.
     pub mesh: Mesh,
-    /// The greatest number of layers at a place.
-    pub layers: usize,
-    /// For each element, the place that it touches. Of several it is a vertex, and then the strongest.
-    pub places: Vec<Option<u32>>,
+    /// For each element. Of several places, it has a vertex, and then the strongest.
+    touches: Vec<Option<Touch>>,
+}
+
+/// Where an element touches a place.
+#[derive(Clone, Copy, Debug)]
+struct Touch {
+    place: u32,
+    /// The first and the last of its corners there.
+    corners: [u8; 2],
+}
+
+impl GradedMesh {
+    /// The place that an element touches after the mesh has had some more `refinements`.
+    pub(crate) fn place_of(&self, element: usize, refinements: usize) -> Option<usize> {
+        let (dimension, bits) = (self.mesh.axes(), self.mesh.dimension() * refinements);
+        let Touch { place, corners: [first, last] } = self.touches[element >> bits]?;
+        let within = ordering::decode(dimension, (element & ((1 << bits) - 1)) as u64);
+        let is_there = |axis: usize| {
+            (first ^ last) >> axis & 1 == 1
+                || within[axis] == usize::from(first >> axis & 1) * ((1 << refinements) - 1)
+        };
+        (0..dimension.axes()).all(is_there).then_some(place as usize)
+    }
 }
 
 impl Part {
@@ -129,7 +150,7 @@ fn inherited(mesh: &Mesh, group: &Group, parts: &[Part], cells: &[u32]) -> Group
 }
 
 impl Singularities {
-    /// The mesh with this many `layers` at each place, which must be [feasible](Self::feasible).
+    /// The mesh with this many `layers` at each place, which must be [feasible](Self::make_feasible).
     pub fn graded(&self, layers: &[usize]) -> Result<GradedMesh, Error> {
         let (mesh, dimension) = (&self.mesh, self.mesh.axes());
         let Layered { parts: near, places } = self.layered(layers);
@@ -144,23 +165,11 @@ impl Singularities {
                 corners: CORNERS,
             }));
         }
-        let touched = |part: &Part| {
-            let rank = |&at: &usize| {
-                (
-                    matches!(self.places[at].locus, Locus::Chain(_)),
-                    self.places[at].exponent.to_bits(),
-                )
-            };
-            let all =
-                part.vertices[..dimension.power(2)].iter().filter_map(|it| places.get(it).copied());
-            all.min_by_key(rank).map(|place| place as u32)
-        };
-        let layers = layers.iter().copied().max().unwrap_or(0);
+        let touch = |part: &Part| self.touch(part, &places);
         if parts.len() == self.corners.len() {
             return Ok(GradedMesh {
                 mesh: mesh.clone(),
-                layers,
-                places: parts.iter().map(touched).collect(),
+                touches: parts.iter().map(touch).collect(),
             });
         }
         let maps = maps(mesh, &parts);
@@ -171,11 +180,11 @@ impl Singularities {
         };
         let mut outlines = Vec::from_iter(parts.iter().zip(&maps).map(outline));
         let tensor = TensorCells::new(dimension, mesh.plane(), &mut outlines, maps, None)?;
-        let mut places = vec![None; parts.len()];
+        let mut touches = vec![None; parts.len()];
         parts
             .iter()
             .zip(&tensor.places)
-            .for_each(|(part, &cell)| places[cell as usize] = touched(part));
+            .for_each(|(part, &cell)| touches[cell as usize] = touch(part));
         let cells = Cells {
             count: parts.len(),
             aspect_ratio: tensor.aspect_ratio(dimension),
@@ -189,6 +198,18 @@ impl Singularities {
             tensor: tensor.into(),
             ..*mesh.cells
         };
-        Ok(GradedMesh { mesh: Mesh { cells: Arc::new(cells), refinements: 0 }, layers, places })
+        Ok(GradedMesh { mesh: Mesh { cells: Arc::new(cells), refinements: 0 }, touches })
+    }
+
+    fn touch(&self, part: &Part, places: &HashMap<u32, usize>) -> Option<Touch> {
+        let of_corner = |corner: u8| places.get(&part.vertices[usize::from(corner)]).copied();
+        let corners = 0..self.mesh.axes().power(2) as u8;
+        let rank = |&at: &usize| {
+            (matches!(self.places[at].locus, Locus::Chain(_)), self.places[at].exponent.to_bits())
+        };
+        let place = corners.clone().filter_map(of_corner).min_by_key(rank)?;
+        let mut there = corners.filter(|&corner| of_corner(corner) == Some(place));
+        let first = there.next()?;
+        Some(Touch { place: place as u32, corners: [first, there.next_back().unwrap_or(first)] })
     }
 }

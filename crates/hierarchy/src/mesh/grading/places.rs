@@ -303,21 +303,22 @@ impl Singularities {
             _ => ((count as f64 * exponent / place.exponent + 0.01) as usize)
                 .saturating_sub(HEAD_START),
         };
-        self.feasible(self.places.iter().map(layers).collect())
+        let mut layers = Vec::from_iter(self.places.iter().map(layers));
+        self.make_feasible(&mut layers);
+        layers
     }
 
     /// Chains stop short of a corner where they meet, so its own layers must bring them near enough.
-    pub fn feasible(&self, mut layers: Vec<usize>) -> Vec<usize> {
+    pub fn make_feasible(&self, layers: &mut [usize]) {
         for (at, place) in self.places.iter().enumerate() {
             if let Locus::Vertex { chains, .. } = &place.locus
-                && is_junction(chains, &layers)
+                && is_junction(chains, layers)
             {
                 layers[at] =
-                    chains.iter().map(|&it| layers[it].div_ceil(2)).fold(layers[at], usize::max);
+                    chains.iter().map(|&it| layers[it].div_ceil(3)).fold(layers[at], usize::max);
             }
             layers[at] = layers[at].min(place.most_layers);
         }
-        layers
     }
 }
 
