@@ -1,4 +1,4 @@
-use crate::{Point, Report, cycle, hierarchy, io, linalg, smoother};
+use crate::{Point, Report, Shortfall, cycle, hierarchy, io, linalg, smoother};
 
 /// Any failure of the library. The errors of the other crates convert into it with `?`.
 #[derive(Debug, thiserror::Error)]
@@ -45,6 +45,20 @@ pub enum Error {
         "the matrix has another pattern than the one that the solver was built for; build a new solver"
     )]
     PatternChanged,
+    /// A requested accuracy is out of reach.
+    #[error("{0}")]
+    Inaccurate(Box<Shortfall>),
+    /// The iteration for eigenvalues stopped short of the tolerance.
+    #[error(
+        "LOBPCG did not converge: after {iterations} iterations the relative residual is {residual:.2e}"
+    )]
+    #[non_exhaustive]
+    ModesNotConverged {
+        /// The number of iterations.
+        iterations: usize,
+        /// The largest [residual](crate::Modes::residual) of a mode.
+        residual: f64,
+    },
     /// A Krylov method refused its settings or its input.
     #[error(transparent)]
     Cycle(cycle::Error),

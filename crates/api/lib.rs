@@ -16,7 +16,7 @@ mod warning;
 pub use convection::{Convection, ConvectionSolver};
 pub use error::Error;
 pub use level::Level;
-pub use poisson::{Poisson, PoissonSolver};
+pub use poisson::{Accuracy, Adaptation, Mode, Modes, Obstacle, Poisson, PoissonSolver, Shortfall};
 pub use precision::Precision;
 pub use solution::{Nodes, Solution};
 pub use sparse::{CoarseMode, CoarseSpace, SparseSolver, SparseSolverBuilder, Survey};

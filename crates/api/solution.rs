@@ -5,7 +5,7 @@ use ndarray::{Array1, Array2, ArrayView1};
 
 use crate::hierarchy::{Field, Reading, Samples, Sampling};
 use crate::io::PointData;
-use crate::{Communicator, Error, ErrorNorms, GroupId, Point, Report, Warning};
+use crate::{Adaptation, Communicator, Error, ErrorNorms, GroupId, Point, Report, Warning};
 
 /// The solution of a differential equation: a function on the mesh, and how it was found.
 ///
@@ -26,6 +26,7 @@ pub struct Solution {
     pub(crate) integral: f64,
     pub(crate) report: Report,
     pub(crate) warnings: Vec<Warning>,
+    pub(crate) adaptation: Option<Arc<Adaptation>>,
 }
 
 /// A solution at every node, those with Dirichlet conditions too.
@@ -57,6 +58,11 @@ impl Solution {
     /// What set-up and this solve have worked around.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    /// What a [requested accuracy](crate::Poisson::solve_to) has led to, with the estimate of the error.
+    pub fn adaptation(&self) -> Option<&Adaptation> {
+        self.adaptation.as_deref()
     }
 
     /// The value at any point of the mesh.

@@ -180,6 +180,7 @@ impl ConvectionSolver {
                 field: Arc::new(field),
                 report,
                 warnings,
+                adaptation: None,
             })
         })
     }

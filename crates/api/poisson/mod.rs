@@ -1,13 +1,17 @@
 //! The Poisson problem on spectral elements: its settings here, the choices that they leave open
 //! in `plan` and `smoothing`, the cycle in `levels`, and solving in `solver`.
 
+mod accuracy;
 mod in_double;
 mod levels;
+mod modes;
 mod plan;
 mod ramped;
 mod smoothing;
 mod solver;
 
+pub use accuracy::{Accuracy, Adaptation, Obstacle, Shortfall};
+pub use modes::{Mode, Modes};
 pub use solver::PoissonSolver;
 
 use std::sync::Arc;

@@ -10,12 +10,13 @@ use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
 use crate::floating::{Balanced, Floating};
 use crate::hierarchy::{
-    Boundary, Continuity, FixedSource, Forcing, Laplacian, Lifting, Medium, Space, SpectralField,
+    Boundary, Continuity, Field, FixedSource, Forcing, Laplacian, Lifting, Medium, Space,
+    SpectralField,
 };
 use crate::linalg::{Buffer, FixedRows, check_sizes, vector};
 use crate::{
-    Cycle, Error, GroupId, Level, Method, Point, Precision, Preconditioner, Report, Solution,
-    Warning,
+    Cycle, Error, GroupId, Krylov, Level, Method, Point, Precision, Preconditioner, Report,
+    Solution, Warning,
 };
 
 /// A Poisson solver that is set up, for any number of solves. [`Poisson::build`] makes it.
@@ -26,6 +27,7 @@ pub struct PoissonSolver {
     floating: Floating,
     fixed: FixedRows<f64>,
     krylov: KrylovSolver<'static, f64>,
+    stopping: Krylov,
     levels: Vec<Level>,
     precision: Precision,
     cycle: Cycle,
@@ -90,6 +92,7 @@ impl PoissonSolver {
             floating,
             fixed,
             krylov,
+            stopping: settings.krylov.clone(),
             levels: descriptions,
             precision: plan.precision,
             cycle: plan.cycle,
@@ -247,19 +250,60 @@ impl PoissonSolver {
         mut values: Buffer<f64>,
     ) -> Result<Solution, Error> {
         let report = self.iterate(&load, &mut values)?;
+        self.solution(Arc::new(self.field(&load, source.map(Arc::new), values)?), report)
+    }
+}
+
+impl PoissonSolver {
+    /// The function that has these `values`, as the solution for a `load`.
+    pub(super) fn field(
+        &self,
+        load: &[f64],
+        source: Option<Arc<FixedSource>>,
+        values: Buffer<f64>,
+    ) -> Result<SpectralField, Error> {
         let forcing = Forcing {
             conditions: self.standing.conditions.clone(),
             lifting: self.standing.lifting.clone(),
             source,
-            own_load: self.floating.pieces.floating.is_empty().then(|| vector::sum(&load)),
+            own_load: self.floating_pieces().is_empty().then(|| vector::sum(load)),
         };
-        Ok(Solution {
-            integral: self.space().communicator().dot(&self.mass, &values)?
-                + self.standing.integral,
-            field: Arc::new(SpectralField::new(&self.operator, values, forcing)?),
-            warnings: self.warnings.clone(),
-            report,
-        })
+        Ok(SpectralField::new(&self.operator, values, forcing)?)
+    }
+
+    pub(super) fn solution(
+        &self,
+        field: Arc<SpectralField>,
+        report: Report,
+    ) -> Result<Solution, Error> {
+        let integral =
+            field.communicator().dot(&self.mass, field.values())? + self.standing.integral;
+        Ok(Solution { field, integral, report, warnings: self.warnings.clone(), adaptation: None })
+    }
+
+    pub(super) fn mass(&self) -> &[f64] {
+        &self.mass
+    }
+
+    /// The indicator of each piece on which constants are free.
+    pub(super) fn floating_pieces(&self) -> &[Vec<f64>] {
+        &self.floating.pieces.floating
+    }
+
+    pub(super) fn is_homogeneous(&self) -> Result<bool, Error> {
+        Ok(self
+            .space()
+            .communicator()
+            .all(self.standing.load.as_deref().is_none_or(vector::is_zero))?)
+    }
+
+    pub(super) fn stopping(&self) -> &Krylov {
+        &self.stopping
+    }
+
+    /// Sets the tolerance of the solves that follow, unless the user has.
+    pub(super) fn aim_at(&mut self, tolerance: f64) {
+        self.krylov.set_default_tolerance(tolerance);
     }
 }
 

@@ -261,6 +261,10 @@ impl Krylov {
         self.side
     }
 
+    pub fn chosen_tolerance(&self) -> Option<f64> {
+        self.tolerance
+    }
+
     pub fn tolerance_in_use(&self) -> f64 {
         self.tolerance.unwrap_or(monitor::DEFAULT_TOLERANCE)
     }

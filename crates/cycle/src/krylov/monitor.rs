@@ -22,6 +22,8 @@ pub struct Patience {
 /// Counts iterations, keeps the history and tells the observer.
 pub(super) struct Monitor<'a> {
     pub given_tolerance: Option<f64>,
+    /// Where none is given. Rounding may stop short of it.
+    pub default_tolerance: f64,
     pub observer: Option<Observer<'a>>,
     /// What is reported: the tested norms without the rows' weights.
     pub history: Vec<f64>,
@@ -41,6 +43,7 @@ impl Monitor<'_> {
     pub fn new(given_tolerance: Option<f64>, limit: usize) -> Self {
         Self {
             given_tolerance,
+            default_tolerance: DEFAULT_TOLERANCE,
             observer: None,
             history: Vec::new(),
             tested: Vec::new(),
@@ -68,7 +71,7 @@ impl Monitor<'_> {
     }
 
     pub fn tolerance(&self) -> f64 {
-        self.given_tolerance.unwrap_or(DEFAULT_TOLERANCE)
+        self.given_tolerance.unwrap_or(self.default_tolerance)
     }
 
     pub fn iterations(&self) -> usize {

@@ -111,6 +111,12 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
         &mut *self.system.m
     }
 
+    /// Changes the tolerance that applies when none is set.
+    #[doc(hidden)]
+    pub fn set_default_tolerance(&mut self, tolerance: f64) {
+        self.monitor.default_tolerance = tolerance;
+    }
+
     /// Calls `observer` after every iteration. It can stop a solve by returning `Break`, which it
     /// must then do on all ranks.
     pub fn observe(&mut self, observer: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a) {

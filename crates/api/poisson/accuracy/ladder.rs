@@ -1,0 +1,248 @@
+//! Raises the order, the layers and the refinement until the estimate is below the tolerance.
+
+use super::estimate::{Change, Estimate, STAGNANT};
+use super::rung::{LEAST_ERROR, Problem, Rung};
+use super::{Accuracy, Adaptation, Obstacle, Shortfall};
+use crate::hierarchy::{Forecast, MAX_ORDER, Medium, Resolution, Singularities, Strength};
+use crate::linalg::{self, memory};
+use crate::poisson::plan;
+use crate::{Error, Poisson, PoissonSolver, Solution};
+
+/// Symmetry can make every other degree idle, so the order rises by at least this.
+const ORDER_STEP: usize = 2;
+/// The first solve only has to show where the error lies, which takes order 4 or 5. It has less for a loose
+/// tolerance, or on a mesh that would have more than this many unknowns.
+const FIRST_ORDERS: [usize; 2] = [3, 5];
+const LARGEST_FIRST_SOLVE: usize = 300_000;
+/// A step aims at this share of the tolerance: one order too many costs less than one solve.
+const AIM: f64 = 0.2;
+/// It divides the error at the singular places by this at least, as it does that elsewhere.
+const LEAST_GAIN: f64 = 30.0;
+/// A looser iteration would save one or two cycles, and could leave a slow error wholly as it was.
+const LOOSEST_ITERATION: f64 = 1e-4;
+
+/// The last solve, and why it is not good enough, if it is not.
+pub(super) struct Climbed<O> {
+    pub rung: Rung<O>,
+    obstacle: Option<Obstacle>,
+}
+
+impl<O> Climbed<O> {
+    /// The failure, if there is one, with the `solution` to show for it.
+    pub fn check(&self, accuracy: &Accuracy, solution: Option<&Solution>) -> Result<(), Error> {
+        let Some(obstacle) = self.obstacle else { return Ok(()) };
+        let (tolerance, error_estimate) = (accuracy.tolerance, self.rung.adaptation.error_estimate);
+        let solution = solution.cloned();
+        Err(Error::Inaccurate(Box::new(Shortfall {
+            obstacle,
+            tolerance,
+            error_estimate,
+            solution,
+        })))
+    }
+}
+
+pub(super) struct Ladder<'a, P> {
+    pub settings: &'a Poisson,
+    problem: &'a P,
+    pub singularities: &'a Singularities,
+    pub tolerance: f64,
+    pub given_order: Option<usize>,
+    pub given_layers: Option<usize>,
+    may_refine: bool,
+}
+
+/// Solves `problem` to the `accuracy`, or as near to it as can be.
+pub(super) fn climb<P: Problem>(
+    settings: &Poisson,
+    accuracy: &Accuracy,
+    problem: &P,
+) -> Result<Climbed<P::Outcome>, Error> {
+    let &Accuracy { tolerance, may_refine, .. } = accuracy;
+    if !(tolerance > 0.0 && tolerance < 1.0) {
+        return Err(Error::Inapplicable {
+            setting: "the accuracy",
+            reason: "it must lie between 0 and 1",
+        });
+    }
+    plan::check(settings)?;
+    let (mesh, grading) = (&settings.mesh, settings.grading.clone().unwrap_or_default());
+    let singularities =
+        &Singularities::find(mesh, &Medium::new(mesh, settings.equation.clone())?, &grading)?;
+    let (given_order, given_layers) = (settings.order, grading.given_layers());
+    given_layers.map_or(Ok(()), |count| singularities.check_layers(count))?;
+    let ladder = Ladder {
+        settings,
+        problem,
+        singularities,
+        tolerance,
+        given_order,
+        given_layers,
+        may_refine,
+    };
+    match given_order.filter(|_| !may_refine) {
+        Some(order) => ladder.against_a_reference(order),
+        None => ladder.ascend(),
+    }
+}
+
+impl<P: Problem> Ladder<'_, P> {
+    /// It ends, since the orders do, and each refinement multiplies the unknowns.
+    fn ascend(&self) -> Result<Climbed<P::Outcome>, Error> {
+        let mut rung = self.solve(self.first(), None)?;
+        let obstacle = loop {
+            let Some(resolution) = self.after(&rung.forecast) else {
+                break Some(Obstacle::Settings);
+            };
+            let earlier =
+                match self.settings.communicator.attempt(|| self.solve(resolution, Some(&rung))) {
+                    Err(error) if self.is_too_large(&error)? => {
+                        break Some(
+                            rung.estimate
+                                .map_or(Obstacle::Memory, |it| self.cause_of_slowness(&rung, it)),
+                        );
+                    }
+                    next => std::mem::replace(&mut rung, next?),
+                };
+            if rung.adaptation.error_estimate <= self.tolerance {
+                break None;
+            }
+            if let obstacle @ Some(_) = self.obstacle(&earlier, &rung)? {
+                break obstacle;
+            }
+        };
+        Ok(Climbed { rung, obstacle })
+    }
+
+    /// Other ranks than the one that ran short only know that one has failed.
+    fn is_too_large(&self, error: &Error) -> Result<bool, Error> {
+        use linalg::Error::{OutOfMemory, TooManyUnknowns};
+        let is_here = matches!(error, Error::Linalg(OutOfMemory { .. } | TooManyUnknowns(_)));
+        Ok(!self.settings.communicator.all(!is_here)?)
+    }
+
+    /// With the order and the refinement given, only a better solution can tell the error.
+    fn against_a_reference(&self, order: usize) -> Result<Climbed<P::Outcome>, Error> {
+        let tolerance = self.tolerance / 4.0;
+        let free =
+            Ladder { tolerance, given_order: None, given_layers: None, may_refine: true, ..*self };
+        let Climbed { rung: reference, obstacle } = free.ascend()?;
+        let layers = match self.given_layers {
+            Some(count) => self.singularities.in_proportion(count),
+            None => reference.forecast.resolution.layers.clone(),
+        };
+        let mut rung =
+            self.solve(Resolution { order, layers, refinements: 0 }, Some(&reference))?;
+        let distance = rung.solved.change.map_or(f64::INFINITY, Change::largest);
+        rung.adaptation.error_estimate = distance + reference.adaptation.error_estimate;
+        let is_short = rung.adaptation.error_estimate > self.tolerance;
+        Ok(Climbed { rung, obstacle: is_short.then_some(obstacle.unwrap_or(Obstacle::Settings)) })
+    }
+
+    fn first(&self) -> Resolution {
+        let (mesh, [least, most]) = (&self.settings.mesh, FIRST_ORDERS);
+        let unknowns = |order: usize| mesh.element_count() * mesh.axes().power(order);
+        let usual = ((-self.tolerance.log10() / 2.0).ceil() as usize).clamp(least, most);
+        let affordable = (2..=usual).rfind(|&order| unknowns(order) <= LARGEST_FIRST_SOLVE);
+        let order = self.given_order.or(affordable).unwrap_or(2);
+        let lacking = self.problem.fewest_unknowns().div_ceil(unknowns(order));
+        let refinements = ((lacking as f64).log2() / mesh.dimension() as f64).ceil() as usize;
+        let is_strong =
+            self.singularities.places().iter().map(|it| it.strength == Strength::Strong);
+        let mut layers = Vec::from_iter(is_strong.map(|it| usize::from(it) * order));
+        self.singularities.make_feasible(&mut layers);
+        let layers =
+            self.given_layers.map_or(layers, |count| self.singularities.in_proportion(count));
+        Resolution { order, layers, refinements: if self.may_refine { refinements } else { 0 } }
+    }
+
+    /// Goes for the order at which the tolerance should be met. The step after it shows that it is.
+    fn after(&self, forecast: &Forecast) -> Option<Resolution> {
+        let (mut next, aim) = (forecast.resolution.clone(), AIM * self.tolerance);
+        let higher = next.order + ORDER_STEP..=(2 * next.order).min(MAX_ORDER);
+        let is_enough = |&order: &usize| forecast.smooth_error(order, next.refinements) <= aim;
+        match higher
+            .clone()
+            .find(is_enough)
+            .or(higher.last())
+            .filter(|_| self.given_order.is_none())
+        {
+            Some(order) => next.order = order,
+            None if self.may_refine => next.refinements += 1,
+            None => return None,
+        }
+        if self.given_layers.is_none() {
+            let smooth = forecast.smooth_error(next.order, next.refinements);
+            let allowed = smooth.max(aim.min(forecast.error() / LEAST_GAIN));
+            forecast.adapt_layers(self.singularities, &mut next, allowed);
+        }
+        Some(next)
+    }
+
+    pub fn require_memory(&self, unknowns: f64) -> Result<(), linalg::Error> {
+        if unknowns > memory::MAX_UNKNOWNS as f64 {
+            return Err(linalg::Error::TooManyUnknowns(unknowns as u128));
+        }
+        let bytes = unknowns * self.problem.bytes_for_an_unknown()
+            / self.settings.communicator.size() as f64;
+        memory::require(bytes, || format!("a problem of about {unknowns} unknowns"))
+    }
+
+    fn solve(
+        &self,
+        resolution: Resolution,
+        earlier: Option<&Rung<P::Outcome>>,
+    ) -> Result<Rung<P::Outcome>, Error> {
+        let Resolution { order, refinements, .. } = resolution;
+        let graded = self.singularities.graded(&resolution.layers)?;
+        let (mesh, layers) =
+            (graded.mesh.refined(refinements)?, resolution.layers.iter().copied().max());
+        self.require_memory(mesh.element_count() as f64 * mesh.axes().power(order) as f64)?;
+        let settings = Poisson {
+            mesh: mesh.clone(),
+            order: Some(order),
+            grading: None,
+            ..self.settings.clone()
+        };
+        let mut solver = PoissonSolver::new(&settings)?;
+        let before = earlier.map(|it| &it.solved.outcome);
+        let amplification = earlier.and_then(|it| it.estimate).map_or(1.0, Estimate::amplification);
+        let tolerance = (self.tolerance.min(LOOSEST_ITERATION) / amplification).max(LEAST_ERROR);
+        let solved = self.problem.solve(&mut solver, tolerance, before)?;
+        let forecast =
+            Forecast::new(solver.space(), &solved.tails, self.singularities, &graded, resolution)?;
+        let estimate = earlier.zip(solved.change).map(|(earlier, change)| {
+            let hidden = earlier.solved.algebraic_error + solved.algebraic_error;
+            Estimate::new(change, hidden, self.rate(earlier, &forecast, change), earlier.estimate)
+        });
+        let unseen = solved.quadrature_error + solved.algebraic_error + LEAST_ERROR;
+        let adaptation = Adaptation {
+            error_estimate: estimate.map_or(f64::INFINITY, |it| it.error) + unseen,
+            solves: earlier.map_or(0, |it| it.adaptation.solves) + 1,
+            layers: layers.unwrap_or(0),
+            levels: solver.levels().to_vec(),
+            cycle: solver.cycle(),
+            precision: solver.precision(),
+            order,
+            refinements,
+            mesh,
+        };
+        Ok(Rung { solved, forecast, estimate, adaptation })
+    }
+
+    /// The factor on the error in this step: what the tails show, and no less than the exponents allow.
+    fn rate(&self, earlier: &Rung<P::Outcome>, forecast: &Forecast, change: Change) -> f64 {
+        // Below the square of the tolerance, a tail may be all the iteration's error.
+        let before = earlier
+            .forecast
+            .error()
+            .max(self.tolerance.clamp(LEAST_ERROR, LOOSEST_ITERATION).powi(2));
+        let seen = match forecast.resolution.order {
+            1 => earlier.estimate.map_or(1.0, |it| change.in_energy / it.change.in_energy),
+            _ => forecast.error() / before,
+        };
+        let least =
+            earlier.forecast.singular_error(self.singularities, &forecast.resolution) / before;
+        seen.min(STAGNANT).max(if least < 1.0 { least } else { STAGNANT })
+    }
+}

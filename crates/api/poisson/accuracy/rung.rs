@@ -1,0 +1,59 @@
+//! One solve on the way to an accuracy.
+
+use super::Adaptation;
+use super::estimate::{Change, Estimate};
+use crate::hierarchy::{Forecast, Tail};
+use crate::{Error, PoissonSolver};
+
+/// The sums that make a result round by about this, whatever else is seen.
+pub(super) const LEAST_ERROR: f64 = 3e-14;
+
+/// What is solved at each step.
+pub(super) trait Problem {
+    type Outcome;
+
+    /// A bound on the peak, on graded hexahedra.
+    fn bytes_for_an_unknown(&self) -> f64;
+
+    /// Fewer could not hold the answer.
+    fn fewest_unknowns(&self) -> usize;
+
+    fn solve(
+        &self,
+        solver: &mut PoissonSolver,
+        tolerance: f64,
+        earlier: Option<&Self::Outcome>,
+    ) -> Result<Solved<Self::Outcome>, Error>;
+}
+
+/// Errors are relative, and the largest among what is asked for.
+pub(super) struct Solved<O> {
+    pub outcome: O,
+    /// Of each own element, as shares of the energy.
+    pub tails: Vec<Tail>,
+    /// From the earlier outcome.
+    pub change: Option<Change>,
+    /// What the iteration has left, or rounding.
+    pub algebraic_error: f64,
+    /// What the quadrature makes of the data.
+    pub quadrature_error: f64,
+}
+
+pub(super) struct Rung<O> {
+    pub solved: Solved<O>,
+    pub forecast: Forecast,
+    /// The first has none.
+    pub estimate: Option<Estimate>,
+    pub adaptation: Adaptation,
+}
+
+impl<O> Rung<O> {
+    pub fn unknowns(&self) -> usize {
+        self.adaptation.levels[0].unknowns
+    }
+
+    /// The part of the error that no resolution lowers.
+    pub fn floor(&self) -> f64 {
+        self.solved.algebraic_error + LEAST_ERROR
+    }
+}

@@ -1,0 +1,106 @@
+//! The eigenvalue problem, as one step toward a requested accuracy.
+
+use std::sync::Arc;
+
+use super::Accuracy;
+use super::estimate::Change;
+use super::ladder::climb;
+use super::rung::{Problem, Solved};
+use crate::hierarchy::Tail;
+use crate::linalg::parallel;
+use crate::{Error, Modes, Poisson, PoissonSolver};
+
+/// The error of an eigenvalue is the square of its residual over its relative distance from those beyond
+/// the block, which is taken to be this at least.
+const LEAST_GAP: f64 = 0.01;
+
+impl Poisson {
+    /// As [`solve_to`](Self::solve_to), for the `count` least [eigenvalues](PoissonSolver::modes). The
+    /// tolerance holds for each that is not zero. Their functions have about half as many digits.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Inaccurate`] says what keeps the accuracy out of reach. Probes and fluxes cannot apply.
+    pub fn modes_to(&self, accuracy: impl Into<Accuracy>, count: usize) -> Result<Modes, Error> {
+        self.modes_accurately(&accuracy.into(), count)
+    }
+
+    fn modes_accurately(&self, accuracy: &Accuracy, count: usize) -> Result<Modes, Error> {
+        if !(accuracy.probes.is_empty() && accuracy.fluxes.is_empty()) {
+            return Err(Error::Inapplicable {
+                setting: "a probe or a flux",
+                reason: "the accuracy of modes is that of their eigenvalues",
+            });
+        }
+        let problem = Least { count, given_tolerance: self.krylov.chosen_tolerance() };
+        let climbed =
+            parallel::in_pool(|| self.communicator.together(|| climb(self, accuracy, &problem)))?;
+        climbed.check(accuracy, None)?;
+        Ok(Modes {
+            adaptation: Some(Arc::new(climbed.rung.adaptation)),
+            ..climbed.rung.solved.outcome.modes
+        })
+    }
+}
+
+struct Least {
+    count: usize,
+    given_tolerance: Option<f64>,
+}
+
+struct Found {
+    modes: Modes,
+    /// The largest share of a function's energy that its tails leave beyond the order.
+    error: f64,
+}
+
+impl Problem for Least {
+    type Outcome = Found;
+
+    fn bytes_for_an_unknown(&self) -> f64 {
+        500.0 + Modes::bytes_for_an_unknown(self.count)
+    }
+
+    fn fewest_unknowns(&self) -> usize {
+        self.count.saturating_mul(32).max(64)
+    }
+
+    fn solve(
+        &self,
+        solver: &mut PoissonSolver,
+        tolerance: f64,
+        earlier: Option<&Found>,
+    ) -> Result<Solved<Found>, Error> {
+        let functions = earlier.iter().flat_map(|it| it.modes.block());
+        let start = functions
+            .map(|it| Ok(it.carried_to(solver.space())?.to_vec()))
+            .collect::<Result<_, Error>>()?;
+        let residual = self.given_tolerance.unwrap_or((0.1 * tolerance * LEAST_GAP).sqrt());
+        let modes = solver.modes_from(self.count, start, residual)?;
+        let (mut tails, mut error) =
+            (vec![Tail::default(); solver.space().own_elements().len()], 0f64);
+        for mode in modes.iter().filter(|mode| mode.eigenvalue() > 0.0) {
+            let (own, share) = (mode.field.tails(), mode.eigenvalue().recip());
+            let beyond: f64 = own.iter().map(|tail| share * tail.last * tail.decay()).sum();
+            error = error.max(solver.space().communicator().sum(beyond)?);
+            tails
+                .iter_mut()
+                .zip(own)
+                .for_each(|(sum, tail)| sum.add(share / self.count as f64, tail));
+        }
+        // Functions of a repeated eigenvalue cannot be compared, so the earlier tails guard against chance.
+        let change = earlier.map(|earlier| {
+            let pairs = modes.iter().zip(earlier.modes.iter()).filter(|it| it.0.eigenvalue() > 0.0);
+            let changes =
+                pairs.map(|(own, other)| (other.eigenvalue() / own.eigenvalue() - 1.0).abs());
+            Change { in_energy: changes.fold(earlier.error, f64::max), ..Change::default() }
+        });
+        Ok(Solved {
+            algebraic_error: modes.residual().powi(2) / LEAST_GAP,
+            quadrature_error: solver.space().quadrature_error(None)?,
+            outcome: Found { modes, error },
+            tails,
+            change,
+        })
+    }
+}

@@ -1,0 +1,218 @@
+//! The least eigenvalues of a solver's operator, and their functions.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use ndarray::{Array1, ArrayView1};
+
+use crate::cycle::{Eigenpairs, Lobpcg, guard_vectors};
+use crate::hierarchy::{Field, Forcing, Samples, Sampling, SpectralField};
+use crate::io::PointData;
+use crate::linalg::{memory, parallel, vector};
+use crate::solution::{readings, write_on_first};
+use crate::{Adaptation, Error, Point, PoissonSolver, Warning};
+
+/// An eigenvalue with its function, whose square has the integral 1.
+#[derive(Clone, Debug)]
+pub struct Mode {
+    eigenvalue: f64,
+    pub(super) field: Arc<SpectralField>,
+}
+
+impl Mode {
+    /// The eigenvalue.
+    pub fn eigenvalue(&self) -> f64 {
+        self.eigenvalue
+    }
+
+    /// The function at each of the solver's unknowns.
+    pub fn values(&self) -> ArrayView1<'_, f64> {
+        self.field.values().into()
+    }
+
+    /// The function at any points of the mesh. On several ranks, all must ask.
+    pub fn values_at(
+        &self,
+        points: impl IntoIterator<Item = impl Into<Point>>,
+    ) -> Result<Array1<f64>, Error> {
+        Ok(readings(&*self.field, points)?.iter().map(|reading| reading.value).collect())
+    }
+
+    #[doc(hidden)]
+    pub fn samples(&self) -> Result<Samples, Error> {
+        Ok(self.field.communicator().together(|| self.field.samples(Sampling::Even))?)
+    }
+}
+
+/// The least [modes](PoissonSolver::modes), as a slice by rising eigenvalue, and how they were found.
+#[derive(Clone, Debug)]
+pub struct Modes {
+    /// The null vectors, the wanted ones that follow, and the rough ones that were iterated along.
+    pub(super) all: Vec<Mode>,
+    pub(super) null: usize,
+    pub(super) wanted: usize,
+    pub(super) history: Vec<f64>,
+    pub(super) time: Duration,
+    pub(super) warnings: Vec<Warning>,
+    pub(super) adaptation: Option<Arc<Adaptation>>,
+}
+
+impl std::ops::Deref for Modes {
+    type Target = [Mode];
+
+    fn deref(&self) -> &[Mode] {
+        &self.all[..self.wanted]
+    }
+}
+
+impl Modes {
+    /// The eigenvalues, rising. A repeated one is listed once for each of its functions.
+    pub fn eigenvalues(&self) -> Array1<f64> {
+        self.iter().map(Mode::eigenvalue).collect()
+    }
+
+    /// The number of iterations.
+    pub fn iterations(&self) -> usize {
+        self.history.len().saturating_sub(1)
+    }
+
+    /// The largest relative residual of a mode, in the norm of the cycle. The functions are about that
+    /// near those of the discrete problem, and the eigenvalues its square.
+    pub fn residual(&self) -> f64 {
+        self.history.last().copied().unwrap_or(0.0)
+    }
+
+    /// The time spent iterating.
+    pub fn time(&self) -> Duration {
+        self.time
+    }
+
+    /// What set-up has worked around.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// What a [requested accuracy](crate::Poisson::modes_to) has led to, with the estimate of the error.
+    pub fn adaptation(&self) -> Option<&Adaptation> {
+        self.adaptation.as_deref()
+    }
+
+    /// Writes the functions for ParaView, as the point fields `mode_1`, `mode_2` and so on. On several
+    /// ranks, all must call it.
+    pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let (cells, names) =
+            (self[0].samples()?, Vec::from_iter((1..=self.len()).map(|it| format!("mode_{it}"))));
+        let values = self
+            .iter()
+            .map(|mode| Ok(mode.samples()?.values))
+            .collect::<Result<Vec<_>, Error>>()?;
+        let fields = names.iter().zip(&values).map(|(name, values)| PointData {
+            name,
+            components: 1,
+            values,
+        });
+        write_on_first(self[0].field.communicator(), path.as_ref(), &cells, &Vec::from_iter(fields))
+    }
+
+    /// The functions that the iteration worked on.
+    pub(super) fn block(&self) -> impl Iterator<Item = &SpectralField> {
+        self.all[self.null..].iter().map(|mode| &*mode.field)
+    }
+
+    /// Three blocks, their images, and the next two.
+    pub(super) fn bytes_for_an_unknown(count: usize) -> f64 {
+        (count as f64 + guard_vectors(count) as f64) * 8.0 * 8.0
+    }
+}
+
+impl PoissonSolver {
+    /// The `count` least eigenvalues of `-div(k grad u) + c u = λ u` and their functions, by LOBPCG with the
+    /// cycle. Where nothing fixes the constant, the first is zero. The [`Krylov`](crate::Krylov) settings
+    /// give the tolerance for the [residual](Modes::residual), and the most iterations.
+    ///
+    /// ```
+    /// use schwarz_mg::{Mesh, Poisson};
+    ///
+    /// let modes = Poisson::on(&Mesh::square(2)?).order(8).build()?.modes(3)?;
+    /// assert!((modes[2].eigenvalue() / std::f64::consts::PI.powi(2) - 5.0).abs() < 1e-8);
+    /// # Ok::<(), schwarz_mg::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The boundary data must be zero, there must be no source in a region, and the count must be from 1 to
+    /// the number of unknowns. [`Error::ModesNotConverged`] if the iteration falls short.
+    pub fn modes(&mut self, count: usize) -> Result<Modes, Error> {
+        let (ranks, tolerance) =
+            (self.space().communicator().clone(), self.stopping().tolerance_in_use());
+        parallel::in_pool(|| ranks.together(|| self.modes_from(count, Vec::new(), tolerance)))
+    }
+
+    pub(super) fn modes_from(
+        &mut self,
+        count: usize,
+        start: Vec<Vec<f64>>,
+        tolerance: f64,
+    ) -> Result<Modes, Error> {
+        self.check_modes(count)?;
+        let (started, operator, mass) = (Instant::now(), self.operator(), self.mass().to_vec());
+        let ranks = operator.space().communicator();
+        let normalised = |indicator: &Vec<f64>| {
+            let height = ranks.dot(indicator, &mass)?.sqrt().recip();
+            Ok(indicator.iter().map(|on| on * height).collect())
+        };
+        let null_vectors = &self
+            .floating_pieces()
+            .iter()
+            .map(normalised)
+            .collect::<Result<Vec<Vec<f64>>, Error>>()?;
+        let (null, limit) = (null_vectors.len(), self.stopping().iteration_limit());
+        let preconditioner = self.preconditioner();
+        let mut lobpcg = Lobpcg {
+            operator: &*operator,
+            mass: &mass,
+            preconditioner,
+            null_vectors,
+            tolerance,
+            limit,
+        };
+        let Eigenpairs { values, vectors, history } =
+            if count > null { lobpcg.solve(count - null, start)? } else { Eigenpairs::default() };
+        if let Some(&residual) = history.last().filter(|&&residual| residual > tolerance) {
+            return Err(Error::ModesNotConverged { iterations: history.len() - 1, residual });
+        }
+        let mode = |(eigenvalue, mut values): (f64, Vec<f64>)| {
+            let skewness =
+                ranks.sum(values.iter().zip(&mass).map(|(u, w)| u.powi(3) * w).sum::<f64>())?;
+            vector::scale(1f64.copysign(skewness), &mut values);
+            let field =
+                SpectralField::new(&operator, values.into_iter().collect(), Forcing::default())?;
+            Ok(Mode { eigenvalue, field: Arc::new(field) })
+        };
+        let pairs =
+            null_vectors.iter().map(|it| (0.0, it.clone())).chain(values.into_iter().zip(vectors));
+        let mut all = pairs.map(mode).collect::<Result<Vec<Mode>, Error>>()?;
+        // Rounding may have swapped those that are repeated.
+        all.sort_by(|a, b| a.eigenvalue.total_cmp(&b.eigenvalue));
+        let (time, warnings) = (started.elapsed(), self.warnings().to_vec());
+        Ok(Modes { all, null, wanted: count, history, time, warnings, adaptation: None })
+    }
+
+    fn check_modes(&self, count: usize) -> Result<(), Error> {
+        let refuse = |setting: &'static str, reason: &'static str| {
+            Err(Error::Inapplicable { setting, reason })
+        };
+        if !(1..=self.levels()[0].unknowns).contains(&count) {
+            return refuse("the count of modes", "it must be from 1 to the number of unknowns");
+        }
+        if !self.is_homogeneous()? {
+            return refuse("a source or boundary data", "modes have none, so they must be zero");
+        }
+        if self.stopping().chosen_method().is_some() {
+            return refuse("a Krylov method", "modes are found by LOBPCG");
+        }
+        let bytes = Modes::bytes_for_an_unknown(count) * (self.mass().len() + 6 * count) as f64;
+        Ok(memory::require(bytes, || format!("{count} modes"))?)
+    }
+}
