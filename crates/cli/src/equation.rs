@@ -11,7 +11,9 @@ use schwarz_mg::{GroupId, Mesh, Point, Solution};
 use serde_json::Map;
 
 use crate::expression::{Expression, ParseError};
-use crate::{Failure, Run, Summary, picture};
+use crate::outputs::Outputs;
+use crate::picture::Panel;
+use crate::{Failure, Run, Summary};
 
 #[derive(Args)]
 #[command(next_help_heading = "Equation (E is an expression in x, y and z)")]
@@ -19,6 +21,24 @@ pub struct EquationOptions {
     /// The source f, everywhere or in a region. Once one is given, the rest has none [default: 1]
     #[arg(long, value_name = "[GROUP=]E", allow_hyphen_values = true)]
     source: Vec<String>,
+    #[command(flatten)]
+    terms: Terms,
+    /// Report the error against this solution
+    #[arg(long, value_name = "E", allow_hyphen_values = true, help_heading = "Results")]
+    exact: Option<String>,
+    /// Report the solution and its gradient at this point
+    #[arg(long, value_name = "X,Y[,Z]", allow_hyphen_values = true, help_heading = "Results")]
+    probe: Vec<String>,
+    /// Report the integral of k du/dn over this part of the boundary, outward
+    #[arg(long, value_name = "GROUP", help_heading = "Results")]
+    flux: Vec<String>,
+    #[command(flatten)]
+    outputs: Outputs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Equation (E is an expression in x, y and z)")]
+pub struct Terms {
     /// The positive k of -div(k grad u), everywhere or in a region [default: 1]
     #[arg(long, visible_alias = "diffusion", value_name = "[GROUP=]E", allow_hyphen_values = true)]
     coefficient: Vec<String>,
@@ -34,21 +54,6 @@ pub struct EquationOptions {
     /// k du/dn + ALPHA u = E
     #[arg(long, value_name = "GROUP=ALPHA,E", allow_hyphen_values = true)]
     robin: Vec<String>,
-    /// Report the error against this solution
-    #[arg(long, value_name = "E", allow_hyphen_values = true, help_heading = "Results")]
-    exact: Option<String>,
-    /// Report the solution and its gradient at this point
-    #[arg(long, value_name = "X,Y[,Z]", allow_hyphen_values = true, help_heading = "Results")]
-    probe: Vec<String>,
-    /// Report the integral of k du/dn over this part of the boundary, outward
-    #[arg(long, value_name = "GROUP", help_heading = "Results")]
-    flux: Vec<String>,
-    /// Write the solution here, as a .vtu file for ParaView
-    #[arg(long, value_name = "FILE", help_heading = "Results")]
-    output: Option<PathBuf>,
-    /// Draw a two-dimensional solution into this SVG file
-    #[arg(long, value_name = "FILE", help_heading = "Results")]
-    picture: Option<PathBuf>,
 }
 
 /// The flags, parsed and checked before any long work.
@@ -57,8 +62,7 @@ pub struct Problem<'a> {
     pub equation: Equation,
     pub source: Expression,
     exact: Option<Expression>,
-    probes: Vec<Point>,
-    /// How many of them a point or a gradient is given with.
+    pub probes: Vec<Point>,
     coordinates: usize,
     plane: Plane,
 }
@@ -87,34 +91,44 @@ fn function(expression: Expression) -> Function {
     Arc::new(move |point| expression.at(point))
 }
 
-impl EquationOptions {
-    pub fn problem(
-        &self,
-        mesh: &Mesh,
-        plot: &Option<PathBuf>,
-        run: &Run,
-    ) -> Result<Problem<'_>, Failure> {
-        let coefficients = |flag: &'static str, texts: &[String]| {
-            texts
-                .iter()
-                .map(|text| on_group(flag, text).map(|(group, [value])| (group, function(value))))
-                .collect::<Result<Vec<_>, _>>()
-        };
+fn by_region(flag: &'static str, texts: &[String]) -> Result<Vec<(GroupId, Function)>, Failure> {
+    let parsed =
+        |text: &String| on_group(flag, text).map(|(group, [value])| (group, function(value)));
+    texts.iter().map(parsed).collect()
+}
+
+/// How many a point or a gradient is written with.
+fn coordinates(mesh: &Mesh) -> usize {
+    if mesh.plane().is_horizontal() { mesh.dimension() } else { 3 }
+}
+
+/// The coordinates of `N` points in turn.
+pub fn points<const N: usize>(
+    flag: &'static str,
+    text: &str,
+    mesh: &Mesh,
+) -> Result<[Point; N], Failure> {
+    let (list, count) = (Expression::list(text).map_err(blame(flag))?, coordinates(mesh));
+    let numbers: Option<Vec<f64>> = list.iter().map(Expression::constant).collect();
+    let numbers =
+        numbers.filter(|numbers| numbers.len() == N * count).ok_or(Failure::Inapplicable {
+            flag,
+            reason: "a point needs X,Y on a flat mesh with a constant z, and X,Y,Z on any other",
+        })?;
+    let point = |at: usize| {
+        [0, 1, 2].map(|axis| if axis < count { numbers[at * count + axis] } else { 0.0 })
+    };
+    Ok(std::array::from_fn(|at| point(at).into()))
+}
+
+impl Terms {
+    /// Without sources.
+    pub fn equation(&self) -> Result<Equation, Failure> {
         let data = |value: Expression| (value.constant() != Some(0.0)).then(|| function(value));
         let mut equation = Equation {
-            diffusion: coefficients("--coefficient", &self.coefficient)?,
-            reaction: coefficients("--reaction", &self.reaction)?,
-            sources: coefficients("--source", &self.source)?,
-            boundaries: Vec::new(),
-        };
-        // One source for the whole mesh is read once at each node, where it does not jump.
-        let source = match (&self.source[..], &equation.sources[..]) {
-            ([], _) => Expression::number(1.0),
-            ([only], [(GroupId::All, _)]) => {
-                equation.sources.clear();
-                only.parse().map_err(blame("--source"))?
-            }
-            _ => Expression::number(0.0),
+            diffusion: by_region("--coefficient", &self.coefficient)?,
+            reaction: by_region("--reaction", &self.reaction)?,
+            ..Equation::default()
         };
         for (flag, texts, condition) in [
             ("--dirichlet", &self.dirichlet, Condition::Dirichlet),
@@ -137,41 +151,34 @@ impl EquationOptions {
                 data: data(value),
             });
         }
-        let needs_z = mesh.dimension() == 3 || !mesh.plane().is_horizontal();
-        let probe = |text: &String| {
-            let coordinates: Option<Vec<f64>> = Expression::list(text)
-                .map_err(blame("--probe"))?
-                .iter()
-                .map(Expression::constant)
-                .collect();
-            match coordinates.as_deref() {
-                Some(&[x, y]) if !needs_z => Ok(Point::from([x, y])),
-                Some(&[x, y, z]) if needs_z => Ok(Point::from([x, y, z])),
-                _ => Err(Failure::Inapplicable {
-                    flag: "--probe",
-                    reason: "it needs X,Y on a flat mesh with a constant z, and X,Y,Z on any other",
-                }),
+        Ok(equation)
+    }
+}
+
+impl EquationOptions {
+    pub fn problem(
+        &self,
+        mesh: &Mesh,
+        plot: &Option<PathBuf>,
+        run: &Run,
+    ) -> Result<Problem<'_>, Failure> {
+        let mut equation =
+            Equation { sources: by_region("--source", &self.source)?, ..self.terms.equation()? };
+        // One source for the whole mesh is read once at each node, where it does not jump.
+        let source = match (&self.source[..], &equation.sources[..]) {
+            ([], _) => Expression::number(1.0),
+            ([only], [(GroupId::All, _)]) => {
+                equation.sources.clear();
+                only.parse().map_err(blame("--source"))?
             }
+            _ => Expression::number(0.0),
         };
-        if self.picture.is_some() && mesh.dimension() != 2 {
-            return Err(Failure::Inapplicable {
-                flag: "--picture",
-                reason: "the mesh is three-dimensional; use --output and ParaView",
-            });
-        }
-        if self.output.as_ref().and_then(|path| path.extension()).is_some_and(|ending| {
-            !["vtu", "gz"].iter().any(|known| ending.eq_ignore_ascii_case(known))
-        }) {
-            return Err(Failure::Inapplicable {
-                flag: "--output",
-                reason: "the solution is written as VTK, so the name must end in .vtu",
-            });
-        }
+        let probe = |text: &String| points("--probe", text, mesh).map(|[point]| point);
         self.flux.iter().try_for_each(|name| mesh.check_boundary_group(&name.trim().into()))?;
-        run.check_outputs([&self.output, &self.picture, plot])?;
+        self.outputs.check(mesh, plot, run)?;
         Ok(Problem {
             options: self,
-            coordinates: 2 + usize::from(needs_z),
+            coordinates: coordinates(mesh),
             plane: *mesh.plane(),
             equation,
             source,
@@ -219,12 +226,14 @@ impl Problem<'_> {
             let fluxes = self.fluxes().iter().map(flux).collect::<Result<Map<_, _>, Failure>>()?;
             summary.entry("fluxes", fluxes);
         }
-        if solution.report().converged {
-            let samples = self.options.picture.as_ref().map(|_| solution.samples()).transpose()?;
-            run.write(self.options.picture.as_ref(), |path| {
-                samples.iter().try_for_each(|samples| picture::write(path, samples, &self.plane))
-            })?;
-            self.options.output.iter().try_for_each(|path| solution.write_vtu(path))?;
+        if summary.is_success() {
+            let panels = || Ok(vec![Panel { title: None, samples: solution.samples()? }]);
+            self.options.outputs.write(
+                &self.plane,
+                panels,
+                |path| solution.write_vtu(path),
+                run,
+            )?;
         }
         Ok(())
     }

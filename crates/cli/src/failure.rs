@@ -1,10 +1,13 @@
 use std::path::PathBuf;
+use std::process::ExitCode;
 
-/// Why a command could not run: exit code 2.
+use schwarz_mg::Error;
+
+/// Why a command has no report.
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
     #[error(transparent)]
-    Library(schwarz_mg::Error),
+    Library(Error),
     #[error("{flag}: {cause}")]
     Expression { flag: &'static str, cause: crate::expression::ParseError },
     #[error("{flag} cannot apply: {reason}")]
@@ -25,6 +28,18 @@ pub enum Failure {
     Printing(std::io::Error),
 }
 
+impl Failure {
+    /// 1 if an iteration fell short, and 2 for bad input.
+    pub fn exit_code(&self) -> ExitCode {
+        match self {
+            Self::Library(
+                Error::NotConverged(_) | Error::ModesNotConverged { .. } | Error::Inaccurate(_),
+            ) => ExitCode::FAILURE,
+            _ => ExitCode::from(2),
+        }
+    }
+}
+
 macro_rules! from_library_errors {
     ($($error:ty),*) => {$(
         impl From<$error> for Failure {
@@ -36,7 +51,7 @@ macro_rules! from_library_errors {
 }
 
 from_library_errors!(
-    schwarz_mg::Error,
+    Error,
     schwarz_mg::hierarchy::Error,
     schwarz_mg::io::Error,
     schwarz_mg::linalg::Error

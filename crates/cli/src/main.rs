@@ -2,18 +2,22 @@
 
 mod chart;
 mod convection;
+mod discretisation;
 mod equation;
 mod expression;
 mod failure;
 mod gallery;
 mod info;
 mod matrix_method;
+mod modes;
 mod options;
+mod outputs;
 mod picture;
 mod poisson;
 mod progress;
 mod run;
 mod solve;
+mod spectral_method;
 mod spectrum;
 mod summary;
 
@@ -49,6 +53,8 @@ struct Arguments {
 enum Command {
     /// Solve a Poisson problem with spectral elements
     Poisson(poisson::Arguments),
+    /// Find the least eigenvalues of a Poisson operator, and their functions
+    Modes(modes::Arguments),
     /// Solve a convection-diffusion problem with linear elements
     Convection(convection::Arguments),
     /// Solve a sparse linear system
@@ -70,6 +76,7 @@ impl Arguments {
         })?;
         pool.install(|| match &self.command {
             Command::Poisson(arguments) => arguments.run(run),
+            Command::Modes(arguments) => arguments.run(run),
             Command::Convection(arguments) => arguments.run(run),
             Command::Solve(arguments) => arguments.run(run),
             Command::Spectrum(arguments) => run.ranks.together(|| arguments.run(run)),
@@ -97,7 +104,7 @@ fn main() -> ExitCode {
             if is_first {
                 tell(format_args!("error: {failure}"));
             }
-            ExitCode::from(2)
+            failure.exit_code()
         })
     })
 }

@@ -1,7 +1,8 @@
-//! A two-dimensional solution as filled contours, in SVG.
+//! Two-dimensional functions as filled contours, in SVG.
 
 use std::collections::HashMap;
 use std::fmt::Write;
+use std::io;
 use std::path::Path;
 
 use schwarz_mg::hierarchy::{CellKind, Plane, Samples};
@@ -20,6 +21,22 @@ const COLOURS: [[f64; 3]; 5] = [
     [94.0, 201.0, 98.0],
     [253.0, 231.0, 37.0],
 ];
+
+/// The room for a title, and for the scale of colours.
+const TITLE: f64 = 16.0;
+const LEGEND: f64 = 110.0;
+
+/// One function of a picture.
+pub struct Panel {
+    pub title: Option<String>,
+    pub samples: Samples,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Elements {
+    Shown,
+    Hidden,
+}
 
 /// A position in tenths of a pixel.
 type Spot = [i32; 2];
@@ -95,64 +112,120 @@ fn colour(band: usize) -> String {
     format!("#{red:02x}{green:02x}{blue:02x}")
 }
 
-pub fn write(path: &Path, samples: &Samples, plane: &Plane) -> Result<(), Failure> {
-    let range = |values: &mut dyn Iterator<Item = f64>| {
-        values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], x| [low.min(x), high.max(x)])
-    };
-    let [[left, right], [bottom, top]] = [0, 1]
-        .map(|axis| range(&mut samples.points.iter().map(|&point| plane.components(point)[axis])));
-    let [least, most] = range(&mut samples.values.iter().copied());
-    let scale = SIZE / (right - left).max(top - bottom);
-    let spot = |[x, y]: [f64; 2]| {
-        [(x - left) * scale, (top - y) * scale]
-            .map(|pixels| (10.0 * (pixels + MARGIN)).round() as i32)
-    };
-    let height = |node: u32| {
-        if most > least {
-            (samples.values[node as usize] - least) / (most - least) * BANDS as f64
-        } else {
-            0.0
-        }
-    };
-    let position =
-        |node: u32| [0, 1].map(|axis| plane.components(samples.points[node as usize])[axis]);
+fn range(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], x| [low.min(x), high.max(x)])
+}
 
-    let mut bands: Vec<Outline> = (0..BANDS).map(|_| Outline::default()).collect();
-    for corners in triangles(samples) {
-        let [low, high] = range(&mut corners.into_iter().map(height))
-            .map(|height| (height as usize).min(BANDS - 1));
-        for band in low..=high {
-            let (limits, mut polygon) = ([band as f64, (band + 1) as f64], Vec::new());
-            for (from, to) in corners.into_iter().zip([corners[1], corners[2], corners[0]]) {
-                polygon.extend(
-                    (limits[0]..=limits[1]).contains(&height(from)).then(|| spot(position(from))),
-                );
-                // Both triangles of an edge must find the same crossing, so it is taken from its lower end.
-                let [under, over] = if height(from) < height(to) { [from, to] } else { [to, from] };
-                for limit in if under == from { limits } else { [limits[1], limits[0]] }
-                    .into_iter()
-                    .filter(|&limit| height(under) < limit && limit < height(over))
-                {
-                    let share = (limit - height(under)) / (height(over) - height(under));
-                    polygon.push(spot([0, 1].map(|axis| {
-                        position(under)[axis]
-                            + share * (position(over)[axis] - position(under)[axis])
-                    })));
-                }
-            }
-            bands[band].add(&polygon);
-        }
+/// Where the mesh lies in a panel.
+#[derive(Clone, Copy)]
+struct View<'a> {
+    plane: &'a Plane,
+    left: f64,
+    top: f64,
+    scale: f64,
+    /// The left side of the scale of colours, and its height.
+    bar: f64,
+    tall: f64,
+}
+
+impl<'a> View<'a> {
+    fn of(samples: &Samples, plane: &'a Plane) -> Self {
+        let [[left, right], [bottom, top]] = [0, 1]
+            .map(|axis| range(samples.points.iter().map(|&point| plane.components(point)[axis])));
+        let scale = SIZE / (right - left).max(top - bottom);
+        let (bar, tall) =
+            ((right - left) * scale + 2.0 * MARGIN, ((top - bottom) * scale).max(200.0));
+        Self { plane, left, top, scale, bar, tall }
     }
 
-    let (bar, tall) = ((right - left) * scale + 2.0 * MARGIN, ((top - bottom) * scale).max(200.0));
-    Ok(schwarz_mg::io::write_whole(path, |file| {
-        let [width, height] = [bar + 110.0, tall + 2.0 * MARGIN].map(f64::ceil);
-        writeln!(
-            file,
-            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="14">"#
-        )?;
-        writeln!(file, r#"<rect width="{width}" height="{height}" fill="white"/>"#)?;
-        for (band, outline) in bands.into_iter().enumerate() {
+    fn position(&self, samples: &Samples, node: u32) -> [f64; 2] {
+        [0, 1].map(|axis| self.plane.components(samples.points[node as usize])[axis])
+    }
+
+    fn spot(&self, [x, y]: [f64; 2]) -> Spot {
+        [x - self.left, self.top - y]
+            .map(|length| (10.0 * (length * self.scale + MARGIN)).round() as i32)
+    }
+
+    fn bands(&self, samples: &Samples, [least, most]: [f64; 2]) -> Vec<Outline> {
+        let (spot, position) =
+            (|at: [f64; 2]| self.spot(at), |node: u32| self.position(samples, node));
+        let height = |node: u32| {
+            if most > least {
+                (samples.values[node as usize] - least) / (most - least) * BANDS as f64
+            } else {
+                0.0
+            }
+        };
+        let mut bands: Vec<Outline> = (0..BANDS).map(|_| Outline::default()).collect();
+        for corners in triangles(samples) {
+            let [low, high] = range(corners.into_iter().map(height))
+                .map(|height| (height as usize).min(BANDS - 1));
+            for band in low..=high {
+                let (limits, mut polygon) = ([band as f64, (band + 1) as f64], Vec::new());
+                for (from, to) in corners.into_iter().zip([corners[1], corners[2], corners[0]]) {
+                    polygon.extend(
+                        (limits[0]..=limits[1])
+                            .contains(&height(from))
+                            .then(|| spot(position(from))),
+                    );
+                    // Both triangles of an edge must find the same crossing, so it is taken from its lower end.
+                    let [under, over] =
+                        if height(from) < height(to) { [from, to] } else { [to, from] };
+                    for limit in if under == from { limits } else { [limits[1], limits[0]] }
+                        .into_iter()
+                        .filter(|&limit| height(under) < limit && limit < height(over))
+                    {
+                        let share = (limit - height(under)) / (height(over) - height(under));
+                        polygon.push(spot([0, 1].map(|axis| {
+                            position(under)[axis]
+                                + share * (position(over)[axis] - position(under)[axis])
+                        })));
+                    }
+                }
+                bands[band].add(&polygon);
+            }
+        }
+
+        bands
+    }
+
+    /// A closed path around each cell.
+    fn edges(&self, samples: &Samples) -> String {
+        let (last, side) = (samples.order, samples.order + 1);
+        let along = |first: usize, step: isize| {
+            (0..last as isize).map(move |at| first.saturating_add_signed(at * step))
+        };
+        let sides =
+            [(0, 1), (last, side as isize), (side * side - 1, -1), (side * last, -(side as isize))];
+        let (length, rim): (usize, Vec<usize>) = match samples.kind {
+            CellKind::Triangle => (3, vec![0, 1, 2]),
+            _ => (
+                side * side,
+                sides.into_iter().flat_map(|(first, step)| along(first, step)).collect(),
+            ),
+        };
+        let mut path = String::new();
+        for cell in samples.cells.chunks(length) {
+            let mut spots =
+                Vec::from_iter(rim.iter().map(|&at| self.spot(self.position(samples, cell[at]))));
+            spots.dedup();
+            let _ = write!(path, "M{} {}", spots[0][0], spots[0][1]);
+            spots[1..].iter().for_each(|[x, y]| _ = write!(path, " {x} {y}"));
+            path.push('z');
+        }
+        path
+    }
+
+    fn draw(
+        &self,
+        file: &mut dyn io::Write,
+        samples: &Samples,
+        elements: Elements,
+    ) -> io::Result<()> {
+        let (Self { bar, tall, .. }, [least, most]) =
+            (*self, range(samples.values.iter().copied()));
+        for (band, outline) in self.bands(samples, [least, most]).into_iter().enumerate() {
             let (colour, step) = (colour(band), tall / BANDS as f64);
             writeln!(
                 file,
@@ -174,6 +247,44 @@ pub fn write(path: &Path, samples: &Samples, plane: &Plane) -> Result<(), Failur
                 MARGIN + tall * (1.0 - share) + 5.0,
                 least + share * (most - least)
             )?;
+        }
+        if elements == Elements::Shown {
+            writeln!(
+                file,
+                r#"<path class="elements" transform="scale(0.1)" fill="none" stroke="white" stroke-width="6" d="{}"/>"#,
+                self.edges(samples)
+            )?;
+        }
+        Ok(())
+    }
+}
+
+/// Draws functions on one mesh, in rows of about as many as there are rows.
+pub fn write(
+    path: &Path,
+    panels: &[Panel],
+    plane: &Plane,
+    elements: Elements,
+) -> Result<(), Failure> {
+    let (view, columns) =
+        (View::of(&panels[0].samples, plane), (panels.len() as f64).sqrt().ceil() as usize);
+    let above = if panels[0].title.is_some() { TITLE } else { 0.0 };
+    let [across, down] = [view.bar + LEGEND, view.tall + 2.0 * MARGIN + above].map(f64::ceil);
+    let [width, height] = [across * columns as f64, down * panels.len().div_ceil(columns) as f64];
+    Ok(schwarz_mg::io::write_whole(path, |file| {
+        writeln!(
+            file,
+            r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="14">"#
+        )?;
+        writeln!(file, r#"<rect width="{width}" height="{height}" fill="white"/>"#)?;
+        for (at, Panel { title, samples }) in panels.iter().enumerate() {
+            let [x, y] = [across * (at % columns) as f64, down * (at / columns) as f64 + above];
+            writeln!(file, r#"<g transform="translate({x} {y})">"#)?;
+            title.iter().try_for_each(|title| {
+                writeln!(file, r#"<text x="{MARGIN}" y="10">{title}</text>"#)
+            })?;
+            view.draw(file, samples, elements)?;
+            writeln!(file, "</g>")?;
         }
         writeln!(file, "</svg>")
     })?)

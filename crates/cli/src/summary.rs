@@ -72,10 +72,7 @@ impl Summary {
         simd: Option<Simd>,
         run: &Run,
     ) -> Result<(), Failure> {
-        let (threads, ranks, simd) =
-            (rayon::current_num_threads(), run.ranks.size(), simd.unwrap_or_default());
         let largest = |own: u64| run.ranks.largest(own as f64).map(|largest| largest as u64);
-        let peak = Some(largest(memory::peak().unwrap_or(0))?).filter(|&bytes| bytes > 0);
         let [messages, bytes] = [largest(report.traffic.messages)?, largest(report.traffic.bytes)?];
         self.line(
             "iterations",
@@ -90,18 +87,8 @@ impl Summary {
         {
             self.line("tested", format_args!("{tested:.2e}, the {}", report.norm));
         }
-        self.line("set-up", format_args!("{:.3} s", setup.as_secs_f64()));
-        let plural = if threads == 1 { "" } else { "s" };
-        self.line(
-            "solve",
-            format_args!(
-                "{:.3} s on {threads} thread{plural} with {simd}",
-                report.time.as_secs_f64()
-            ),
-        );
-        if let Some(peak) = peak {
-            self.line("memory", format_args!("{} MiB at the peak", peak >> 20));
-        }
+        self.costs(setup, report.time, simd, run)?;
+        let ranks = run.ranks.size();
         if ranks > 1 {
             self.line("ranks", format_args!("{ranks}; the busiest sent {messages} messages and {bytes} bytes, with {} reductions", report.traffic.reductions));
         }
@@ -113,25 +100,62 @@ impl Summary {
         self.field("scaled_residual", report.scaled_residual);
         self.field("tested_norm", report.norm.name());
         self.field("history", report.history.clone());
-        self.field("setup_seconds", setup.as_secs_f64());
-        self.field("solve_seconds", report.time.as_secs_f64());
-        self.field("peak_memory_bytes", peak);
-        self.field("threads", threads);
-        self.field("ranks", ranks);
         self.field("messages", messages);
         self.field("bytes_sent", bytes);
         self.field("reductions", report.traffic.reductions);
-        self.field("simd", simd.to_string());
         if !report.converged {
             self.shortfall = Some(report.to_string());
-        } else if report.reason != Reason::Converged {
+        } else if report.reason != Reason::Converged && !self.fields.contains_key("error_estimate")
+        {
+            // An estimate of the error has the stall in it.
             self.warn(report);
         }
         Ok(())
     }
 
+    /// Adds the time and the memory, and what they were spent on.
+    pub fn costs(
+        &mut self,
+        setup: Duration,
+        solve: Duration,
+        simd: Option<Simd>,
+        run: &Run,
+    ) -> Result<(), Failure> {
+        let (threads, ranks, simd) =
+            (rayon::current_num_threads(), run.ranks.size(), simd.unwrap_or_default());
+        let peak = run.ranks.largest(memory::peak().unwrap_or(0) as f64)? as u64;
+        let peak = Some(peak).filter(|&bytes| bytes > 0);
+        self.line("set-up", format_args!("{:.3} s", setup.as_secs_f64()));
+        let plural = if threads == 1 { "" } else { "s" };
+        self.line(
+            "solve",
+            format_args!("{:.3} s on {threads} thread{plural} with {simd}", solve.as_secs_f64()),
+        );
+        if let Some(peak) = peak {
+            self.line("memory", format_args!("{} MiB at the peak", peak >> 20));
+        }
+        self.field("setup_seconds", setup.as_secs_f64());
+        self.field("solve_seconds", solve.as_secs_f64());
+        self.field("peak_memory_bytes", peak);
+        self.field("threads", threads);
+        self.field("ranks", ranks);
+        self.field("simd", simd.to_string());
+        Ok(())
+    }
+
+    /// Marks a solve whose iteration converged as a failure.
+    pub fn fall_short(&mut self, reason: impl Display) {
+        self.field("converged", false);
+        self.field("reason", "inaccurate");
+        self.shortfall = Some(reason.to_string());
+    }
+
+    pub fn is_success(&self) -> bool {
+        self.shortfall.is_none()
+    }
+
     pub fn exit_code(&self) -> ExitCode {
-        if self.shortfall.is_some() { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+        if self.is_success() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
     }
 
     pub fn print(mut self, as_json: bool) -> Result<ExitCode, Failure> {

@@ -1,0 +1,149 @@
+//! The flags that choose the mesh, the order and the grading of `poisson` and `modes`, or leave them to an
+//! accuracy.
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args, ValueEnum};
+use schwarz_mg::{
+    Accuracy, Adaptation, Cycle, Grading, Level, Mesh, Poisson, PoissonSolver, Precision,
+};
+
+use crate::equation::points;
+use crate::options::{Configure, Named, positive};
+use crate::{Failure, Summary};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Domain {
+    /// The unit square less its upper right quarter
+    Lshape,
+    /// That L times [0, 1/2]
+    #[value(name = "lshape3d")]
+    Lshape3d,
+    /// The unit square
+    Square,
+    /// The unit cube
+    Cube,
+    /// The unit cube in sheared and stretched hexahedra
+    Kershaw,
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("where").required(true).args(["domain", "mesh"]))]
+#[command(group = ArgGroup::new("size").multiple(true).args(["elements", "accuracy"]))]
+pub struct Discretisation {
+    /// A built-in domain
+    #[arg(long, requires = "size")]
+    domain: Option<Domain>,
+    /// Elements along a unit length: even for the Ls, a multiple of 6 for kershaw
+    #[arg(long, value_name = "N", conflicts_with = "mesh")]
+    elements: Option<usize>,
+    /// A Gmsh file, format 2.x or 4.1
+    #[arg(long, value_name = "FILE")]
+    mesh: Option<PathBuf>,
+    /// Choose the order, the grading, the refinement and --rtol, where they are not given, until the
+    /// estimated relative error of the results is below this
+    #[arg(long, value_name = "TOL", value_parser = positive, allow_negative_numbers = true)]
+    accuracy: Option<f64>,
+    /// Halve every element this many times [default: 0]
+    #[arg(long, value_name = "K")]
+    refine: Option<usize>,
+    /// The polynomial order, from 1 to 16 [default: 4]
+    #[arg(long, value_name = "P")]
+    order: Option<usize>,
+    /// Cut this many geometric layers toward each singular corner or edge
+    #[arg(long, value_name = "K")]
+    grade: Option<usize>,
+    /// Also grade toward this vertex
+    #[arg(long, value_name = "X,Y[,Z]", allow_hyphen_values = true)]
+    grade_toward: Vec<String>,
+    /// Also grade toward the edges between these two points
+    #[arg(long, value_name = "X,Y,Z,X,Y,Z", allow_hyphen_values = true)]
+    grade_along: Vec<String>,
+}
+
+impl Discretisation {
+    pub fn mesh(&self) -> Result<Mesh, Failure> {
+        // With these, no element of a plane domain has two of its corners.
+        let coarsest = if matches!(self.domain, Some(Domain::Kershaw)) { 6 } else { 4 };
+        let elements = self.elements.unwrap_or(coarsest);
+        let mesh = match (&self.mesh, self.domain) {
+            (Some(path), _) => schwarz_mg::io::read_gmsh(path)?,
+            (None, Some(Domain::Lshape) | None) => Mesh::l_shape(elements)?,
+            (None, Some(Domain::Lshape3d)) => Mesh::l_shape_3d(elements)?,
+            (None, Some(Domain::Square)) => Mesh::square(elements)?,
+            (None, Some(Domain::Cube)) => Mesh::cube(elements)?,
+            (None, Some(Domain::Kershaw)) => Mesh::kershaw(elements)?,
+        };
+        mesh.split_simplices()?;
+        Ok(mesh.refined(self.refine.unwrap_or(0))?)
+    }
+
+    pub fn settings(&self, mesh: &Mesh) -> Result<Poisson, Failure> {
+        let mut grading = Grading::new().given(self.grade, Grading::layers);
+        for text in &self.grade_toward {
+            let [vertex] = points("--grade-toward", text, mesh)?;
+            grading = grading.toward(vertex);
+        }
+        for text in &self.grade_along {
+            let [from, to] = points("--grade-along", text, mesh)?;
+            grading = grading.along(from, to);
+        }
+        let grading = (grading != Grading::new()).then_some(grading);
+        Ok(Poisson::on(mesh).given(self.order, Poisson::order).given(grading, Poisson::grading))
+    }
+
+    pub fn accuracy(&self) -> Option<Accuracy> {
+        let accuracy = Accuracy::new(self.accuracy?);
+        Some(if self.refine.is_some() { accuracy.without_refinement() } else { accuracy })
+    }
+}
+
+impl Summary {
+    fn discretisation(
+        &mut self,
+        mesh: &Mesh,
+        levels: &[Level],
+        cycle: Cycle,
+        precision: Precision,
+    ) {
+        self.entry("unknowns", levels[0].unknowns);
+        self.field("dimension", mesh.dimension());
+        self.field("elements", mesh.element_count());
+        self.field("order", levels[0].order);
+        self.entry("cycle", cycle.name());
+        self.method(levels, precision, Vec::new());
+    }
+
+    pub fn of_solver(solver: &PoissonSolver) -> Self {
+        let mut summary = Self::default();
+        summary.discretisation(
+            solver.space().mesh(),
+            solver.levels(),
+            solver.cycle(),
+            solver.precision(),
+        );
+        summary
+    }
+
+    pub fn of_adaptation(adaptation: &Adaptation) -> Self {
+        let Adaptation { error_estimate, solves, order, layers, refinements, .. } = *adaptation;
+        let mut summary = Self::default();
+        summary.line(
+            "accuracy",
+            format_args!(
+                "{error_estimate:.1e}, estimated; solve {solves} has order {order}, {layers} layers and {refinements} refinements"
+            ),
+        );
+        summary.field("error_estimate", error_estimate);
+        summary.field("solves", solves);
+        summary.field("layers", layers);
+        summary.field("refinements", refinements);
+        summary.discretisation(
+            &adaptation.mesh,
+            &adaptation.levels,
+            adaptation.cycle,
+            adaptation.precision,
+        );
+        summary
+    }
+}

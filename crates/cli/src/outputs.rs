@@ -1,0 +1,58 @@
+//! The flags that write functions on a mesh to files.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use schwarz_mg::hierarchy::Plane;
+use schwarz_mg::{Error, Mesh};
+
+use crate::picture::{self, Elements, Panel};
+use crate::{Failure, Run};
+
+#[derive(Args)]
+#[command(next_help_heading = "Results")]
+pub struct Outputs {
+    /// Write the solution here, as a .vtu file for ParaView
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Draw a two-dimensional solution into this SVG file
+    #[arg(long, value_name = "FILE")]
+    picture: Option<PathBuf>,
+    /// Draw the edges of the elements into the picture
+    #[arg(long, requires = "picture")]
+    show_elements: bool,
+}
+
+impl Outputs {
+    /// Fails before the work, not after it.
+    pub fn check(&self, mesh: &Mesh, plot: &Option<PathBuf>, run: &Run) -> Result<(), Failure> {
+        if self.picture.is_some() && mesh.dimension() != 2 {
+            return Err(Failure::Inapplicable {
+                flag: "--picture",
+                reason: "the mesh is three-dimensional; use --output and ParaView",
+            });
+        }
+        if self.output.as_ref().and_then(|path| path.extension()).is_some_and(|ending| {
+            !["vtu", "gz"].iter().any(|known| ending.eq_ignore_ascii_case(known))
+        }) {
+            return Err(Failure::Inapplicable {
+                flag: "--output",
+                reason: "the solution is written as VTK, so the name must end in .vtu",
+            });
+        }
+        run.check_outputs([&self.output, &self.picture, plot])
+    }
+
+    pub fn write(
+        &self,
+        plane: &Plane,
+        panels: impl FnOnce() -> Result<Vec<Panel>, Error>,
+        write_vtu: impl FnOnce(&Path) -> Result<(), Error>,
+        run: &Run,
+    ) -> Result<(), Failure> {
+        let panels = if self.picture.is_some() { panels()? } else { Vec::new() };
+        let elements = if self.show_elements { Elements::Shown } else { Elements::Hidden };
+        run.write(self.picture.as_ref(), |path| picture::write(path, &panels, plane, elements))?;
+        Ok(self.output.as_deref().map_or(Ok(()), write_vtu)?)
+    }
+}
