@@ -36,6 +36,8 @@ const NEEDS_A_MIDDLE_ORDER: [usize; 2] = [9, 6];
 
 /// From this ratio of `k + c h²` between neighbours on, the cycle is built for jumps.
 const GREAT_JUMP: f64 = 50.0;
+/// Up to this one, boxes with the mean `c` fit well enough for an undamped sweep. In a deep well it diverges.
+const MILD_JUMP: f64 = 4.0;
 
 /// What follows a level.
 pub(super) enum Next {
@@ -148,12 +150,15 @@ impl<'a> Plan<'a> {
                 reason: "the smoother is replaced",
             });
         }
-        let has_jumps = diffusion[1] + reaction[1] * longest * longest > GREAT_JUMP * diffusion[0]
-            && ranks.largest(operator.materials().greatest_jump())? > GREAT_JUMP;
+        let jumps_by = |ratio: f64| {
+            let could = diffusion[1] + reaction[1] * longest * longest > ratio * diffusion[0];
+            Ok::<_, Error>(could && ranks.largest(operator.materials().greatest_jump())? > ratio)
+        };
+        let has_jumps = jumps_by(GREAT_JUMP)?;
         let is_regular = mesh.shape() == Shape::Box
             && longest <= REGULAR_RATIO * shortest
             && diffusion[1] <= 1.5 * diffusion[0]
-            && !has_jumps;
+            && !jumps_by(MILD_JUMP)?;
         let has_reaction_jumps = has_jumps && reaction[1] * longest * longest > diffusion[0];
         let has_great_robin =
             operator.space().medium().has_robin_terms() && absorption > GREATEST_ROBIN_ON_RAMPS;
