@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use ndarray::{Array1, ArrayView1};
 
-use crate::cycle::{Eigenpairs, Lobpcg, guard_vectors};
+use crate::cycle::{Eigenpairs, Goal, Lobpcg, guard_vectors};
 use crate::hierarchy::{Field, Forcing, Samples, Sampling, SpectralField};
 use crate::io::PointData;
 use crate::linalg::{memory, parallel, vector};
@@ -52,7 +52,10 @@ pub struct Modes {
     pub(super) all: Vec<Mode>,
     pub(super) null: usize,
     pub(super) wanted: usize,
-    pub(super) history: Vec<f64>,
+    pub(super) iterations: usize,
+    pub(super) residual: f64,
+    /// What the iteration may have left of an eigenvalue's.
+    pub(super) error: f64,
     pub(super) time: Duration,
     pub(super) warnings: Vec<Warning>,
     pub(super) adaptation: Option<Arc<Adaptation>>,
@@ -74,13 +77,13 @@ impl Modes {
 
     /// The number of iterations.
     pub fn iterations(&self) -> usize {
-        self.history.len().saturating_sub(1)
+        self.iterations
     }
 
     /// The largest relative residual of a mode, in the norm of the cycle. The functions are about that
     /// near those of the discrete problem, and the eigenvalues its square.
     pub fn residual(&self) -> f64 {
-        self.history.last().copied().unwrap_or(0.0)
+        self.residual
     }
 
     /// The time spent iterating.
@@ -146,14 +149,16 @@ impl PoissonSolver {
     pub fn modes(&mut self, count: usize) -> Result<Modes, Error> {
         let (ranks, tolerance) =
             (self.space().communicator().clone(), self.stopping().tolerance_in_use());
-        parallel::in_pool(|| ranks.together(|| self.modes_from(count, Vec::new(), tolerance)))
+        parallel::in_pool(|| {
+            ranks.together(|| self.modes_from(count, Vec::new(), Goal::Residual(tolerance)))
+        })
     }
 
     pub(super) fn modes_from(
         &mut self,
         count: usize,
-        start: Vec<Vec<f64>>,
-        tolerance: f64,
+        mut start: Vec<Vec<f64>>,
+        goal: Goal,
     ) -> Result<Modes, Error> {
         self.check_modes(count)?;
         let (started, operator, mass) = (Instant::now(), self.operator(), self.mass().to_vec());
@@ -168,35 +173,46 @@ impl PoissonSolver {
             .map(normalised)
             .collect::<Result<Vec<Vec<f64>>, Error>>()?;
         let (null, limit) = (null_vectors.len(), self.stopping().iteration_limit());
+        // The cycle leaves out the constant of a weakly held piece, so the search would never find it.
+        start.extend(self.weak_indicators().map(<[f64]>::to_vec));
         let preconditioner = self.preconditioner();
-        let mut lobpcg = Lobpcg {
-            operator: &*operator,
-            mass: &mass,
-            preconditioner,
-            null_vectors,
-            tolerance,
-            limit,
-        };
-        let Eigenpairs { values, vectors, history } =
+        let mut lobpcg =
+            Lobpcg { operator: &*operator, mass: &mass, preconditioner, null_vectors, goal, limit };
+        let pairs =
             if count > null { lobpcg.solve(count - null, start)? } else { Eigenpairs::default() };
-        if let Some(&residual) = history.last().filter(|&&residual| residual > tolerance) {
-            return Err(Error::ModesNotConverged { iterations: history.len() - 1, residual });
+        let (iterations, residual) =
+            (pairs.history.len().saturating_sub(1), pairs.history.last().copied().unwrap_or(0.0));
+        if count > null && !pairs.has_converged {
+            return Err(Error::ModesNotConverged { iterations, residual });
         }
-        let mode = |(eigenvalue, mut values): (f64, Vec<f64>)| {
+        let (error, functions) =
+            (pairs.eigenvalue_error(residual), null_vectors.iter().cloned().chain(pairs.vectors));
+        let mode = |mut values: Vec<f64>| {
             let skewness =
                 ranks.sum(values.iter().zip(&mass).map(|(u, w)| u.powi(3) * w).sum::<f64>())?;
             vector::scale(1f64.copysign(skewness), &mut values);
             let field =
                 SpectralField::new(&operator, values.into_iter().collect(), Forcing::default())?;
-            Ok(Mode { eigenvalue, field: Arc::new(field) })
+            // Unlike a product with the operator, this does not round by the size of a constant.
+            let absorbed = operator.absorption().unwrap_or_default().iter().zip(field.values());
+            let absorbed = ranks.sum(absorbed.map(|(term, u)| term * u * u).sum::<f64>())?;
+            Ok(Mode { eigenvalue: field.stiffness_energy()? + absorbed, field: Arc::new(field) })
         };
-        let pairs =
-            null_vectors.iter().map(|it| (0.0, it.clone())).chain(values.into_iter().zip(vectors));
-        let mut all = pairs.map(mode).collect::<Result<Vec<Mode>, Error>>()?;
+        let mut all = functions.map(mode).collect::<Result<Vec<Mode>, Error>>()?;
         // Rounding may have swapped those that are repeated.
         all.sort_by(|a, b| a.eigenvalue.total_cmp(&b.eigenvalue));
         let (time, warnings) = (started.elapsed(), self.warnings().to_vec());
-        Ok(Modes { all, null, wanted: count, history, time, warnings, adaptation: None })
+        Ok(Modes {
+            all,
+            null,
+            wanted: count,
+            iterations,
+            residual,
+            error,
+            time,
+            warnings,
+            adaptation: None,
+        })
     }
 
     fn check_modes(&self, count: usize) -> Result<(), Error> {

@@ -290,6 +290,11 @@ impl PoissonSolver {
         &self.floating.pieces.floating
     }
 
+    /// That of each on which they nearly are.
+    pub(super) fn weak_indicators(&self) -> impl Iterator<Item = &[f64]> {
+        self.floating.pieces.weak.iter().map(|anchor| &anchor.indicator[..])
+    }
+
     pub(super) fn is_homogeneous(&self) -> Result<bool, Error> {
         Ok(self
             .space()

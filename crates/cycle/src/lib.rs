@@ -41,7 +41,7 @@ pub use error::Error;
 pub use krylov::{Basis, Patience, check_finite};
 pub use krylov::{Krylov, KrylovSolver, Method, Side};
 #[doc(hidden)]
-pub use lobpcg::{Eigenpairs, Lobpcg, guard_vectors};
+pub use lobpcg::{Eigenpairs, Goal, Lobpcg, guard_vectors};
 pub use multigrid::{Cycle, Multigrid, MultigridBuilder};
 pub use report::{Norm, Progress, Reason, Report};
 pub use spectrum::Spectrum;

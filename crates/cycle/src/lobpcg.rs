@@ -8,12 +8,23 @@ use schwarz_mg_linalg::{Communicator, Error, Operator, Preconditioner, random, v
 
 /// A direction is dropped if the others make up all but this of its squared length.
 const DEPENDENT: f64 = 1e-11;
-/// Eigenvalues below this share of the largest that is sought are only as accurate as that share.
-const NEARLY_ZERO: f64 = 1e-6;
-/// Without a new least residual in this many iterations, rounding has stopped it.
+/// Eigenvalues below this share of the block's largest are within its rounding, and measured against that.
+const NEARLY_ZERO: f64 = 1e-12;
+/// Without a new least residual or a lower eigenvalue in this many iterations, rounding has stopped it.
 const PATIENCE: usize = 30;
+/// The distance to the eigenvalues beyond the block is unknown, and taken as this share of its spread.
+const GAP_IN_SPREADS: f64 = 0.1;
 
 type Block = Vec<Vec<f64>>;
+
+/// When a pair has converged.
+#[derive(Clone, Copy, Debug)]
+pub enum Goal {
+    /// Its relative residual, in the norm of the preconditioner, is this at most.
+    Residual(f64),
+    /// The relative error of its eigenvalue is estimated at this at most.
+    Eigenvalue(f64),
+}
 
 /// The problem, and when to stop.
 pub struct Lobpcg<'a> {
@@ -25,8 +36,8 @@ pub struct Lobpcg<'a> {
     pub preconditioner: &'a mut dyn Preconditioner<f64>,
     /// Orthonormal in `M`. The search stays orthogonal to them.
     pub null_vectors: &'a [Vec<f64>],
-    /// For the relative residual in the norm of the preconditioner. Its square is about the error of an eigenvalue.
-    pub tolerance: f64,
+    /// For each wanted pair.
+    pub goal: Goal,
     /// The most iterations.
     pub limit: usize,
 }
@@ -40,6 +51,28 @@ pub struct Eigenpairs {
     pub vectors: Block,
     /// The largest relative residual of a wanted pair, at the start and after each iteration.
     pub history: Vec<f64>,
+    /// Whether the wanted pairs have met the goal.
+    pub has_converged: bool,
+}
+
+impl Eigenpairs {
+    /// The relative error of an eigenvalue that has this `residual`: its square over the gap (Temple and
+    /// Kato), and no more than the residual itself.
+    pub fn eigenvalue_error(&self, residual: f64) -> f64 {
+        let spread = self
+            .values
+            .first()
+            .zip(self.values.last())
+            .map_or(1.0, |(least, most)| 1.0 - least / most);
+        residual.min(residual * residual / (GAP_IN_SPREADS * spread.max(0.0)))
+    }
+
+    fn meets(&self, goal: Goal, residual: f64) -> bool {
+        match goal {
+            Goal::Residual(tolerance) => residual <= tolerance,
+            Goal::Eigenvalue(tolerance) => self.eigenvalue_error(residual) <= tolerance,
+        }
+    }
 }
 
 /// Further vectors that are iterated along. They keep a cluster that the last wanted one lies in from
@@ -166,7 +199,7 @@ impl Lobpcg<'_> {
         }
         let mut pairs = Eigenpairs::default();
         self.improve(&mut pairs, start, count)?;
-        let (mut steps, mut least) = (Block::new(), 0);
+        let (mut steps, mut least, mut last_gain) = (Block::new(), [f64::INFINITY; 2], 0);
         loop {
             if pairs.vectors.len() < wanted {
                 return Err(Error::NotFinite("an eigenvalue"));
@@ -182,15 +215,19 @@ impl Lobpcg<'_> {
                     return Err(Error::NotFinite("the residual of an eigenvalue"));
                 }
                 worst = if at < wanted { worst.max(norm) } else { worst };
-                if norm > self.tolerance {
+                if !pairs.meets(self.goal, norm) {
                     directions.push(correction);
                     directions.extend(steps.get_mut(at).map(std::mem::take));
                 }
             }
             let done = pairs.history.len();
             pairs.history.push(worst);
-            least = if worst < pairs.history[least] { done } else { least };
-            if worst <= self.tolerance || done >= self.limit || done >= least + PATIENCE {
+            pairs.has_converged = pairs.meets(self.goal, worst);
+            let sum: f64 = pairs.values[..wanted].iter().sum();
+            if worst < least[0] || sum < least[1] * (1.0 - NEARLY_ZERO) {
+                (least, last_gain) = ([worst.min(least[0]), sum.min(least[1])], done);
+            }
+            if pairs.has_converged || done >= self.limit || done >= last_gain + PATIENCE {
                 return Ok(pairs);
             }
             steps = self.improve(&mut pairs, directions, count)?;

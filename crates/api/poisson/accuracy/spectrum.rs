@@ -5,14 +5,11 @@ use std::sync::Arc;
 use super::Accuracy;
 use super::estimate::Change;
 use super::ladder::climb;
-use super::rung::{Problem, Solved};
+use super::rung::{ALGEBRAIC_SHARE, Problem, Solved};
+use crate::cycle::Goal;
 use crate::hierarchy::Tail;
 use crate::linalg::parallel;
 use crate::{Error, Modes, Poisson, PoissonSolver};
-
-/// The error of an eigenvalue is the square of its residual over its relative distance from those beyond
-/// the block, which is taken to be this at least.
-const LEAST_GAP: f64 = 0.01;
 
 impl Poisson {
     /// As [`solve_to`](Self::solve_to), for the `count` least [eigenvalues](PoissonSolver::modes). The
@@ -75,8 +72,10 @@ impl Problem for Least {
         let start = functions
             .map(|it| Ok(it.carried_to(solver.space())?.to_vec()))
             .collect::<Result<_, Error>>()?;
-        let residual = self.given_tolerance.unwrap_or((0.1 * tolerance * LEAST_GAP).sqrt());
-        let modes = solver.modes_from(self.count, start, residual)?;
+        let goal = self
+            .given_tolerance
+            .map_or(Goal::Eigenvalue(ALGEBRAIC_SHARE * tolerance), Goal::Residual);
+        let modes = solver.modes_from(self.count, start, goal)?;
         let (mut tails, mut error) =
             (vec![Tail::default(); solver.space().own_elements().len()], 0f64);
         for mode in modes.iter().filter(|mode| mode.eigenvalue() > 0.0) {
@@ -95,12 +94,6 @@ impl Problem for Least {
                 pairs.map(|(own, other)| (other.eigenvalue() / own.eigenvalue() - 1.0).abs());
             Change { in_energy: changes.fold(earlier.error, f64::max), ..Change::default() }
         });
-        Ok(Solved {
-            algebraic_error: modes.residual().powi(2) / LEAST_GAP,
-            quadrature_error: solver.space().quadrature_error(None)?,
-            outcome: Found { modes, error },
-            tails,
-            change,
-        })
+        Ok(Solved { algebraic_error: modes.error, outcome: Found { modes, error }, tails, change })
     }
 }
