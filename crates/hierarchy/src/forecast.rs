@@ -10,6 +10,7 @@ use crate::{
 
 /// A place counts as smooth if its coefficients fall this many times as fast as its exponent would have
 /// them. On the L, convex corners are at 5.5 at order 5, and at 1.6 at order 8.
+/// One that has layers must be that much faster again to lose them.
 const TOWARD_SMOOTH: f64 = 8.0;
 /// It gets its first layer only if they also fall this many times as slowly as those elsewhere, since what
 /// is not yet resolved is slow everywhere.
@@ -81,8 +82,9 @@ impl Forecast {
         let mut singular = vec![None; places.len()];
         for (at, (place, &tail)) in places.iter().zip(&sums).enumerate() {
             let (power, middle) = (4.0 * place.exponent, order as f64 - 0.5);
+            let leeway = TOWARD_SMOOTH.powi(if resolution.layers[at] > 0 { 2 } else { 1 });
             let is_algebraic =
-                tail.decay() * TOWARD_SMOOTH > ((middle - 2.0).max(0.5) / middle).powf(power + 1.0);
+                tail.decay() * leeway > ((middle - 2.0).max(0.5) / middle).powf(power + 1.0);
             let stands_out = resolution.layers[at] > 0
                 || is_resolved
                 || tail.decay() > MARGIN * elsewhere.decay();

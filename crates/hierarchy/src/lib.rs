@@ -67,6 +67,7 @@ pub use {
         Shape, Shapes, Singularities, Strength, connected_pieces,
     },
     ramps::Ramps,
+    roughness::DataIntegrals,
     space::{BatchLoop, Beyond, Continuity, ElementNodes, FIXED, Halo, Lifting, Output, Reach},
 };
 

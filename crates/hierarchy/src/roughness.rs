@@ -4,18 +4,23 @@
 //! erratic that two solves can agree by chance. The data's own Legendre coefficients show it. The first
 //! that the quadrature misses has twice the order, and is extrapolated as if they fell algebraically.
 
-use schwarz_mg_linalg::parallel;
+use schwarz_mg_linalg::{Communicator, parallel};
 use schwarz_mg_tensor::{Float, Interpolation, Row};
 
 use crate::equation::Datum;
 use crate::one_sided::Inside;
 use crate::point::length;
-use crate::{Basis, Error, Face, Point, Space, cube, grid};
+use crate::{Basis, Equation, Error, Face, Medium, Mesh, Point, Space, cube, grid};
 
 /// Lower orders have too few coefficients to fall.
 const LEAST_ORDER: usize = 4;
 /// Later coefficients are missed too. At kinks the error was up to 2.5 times the first, and at jumps less.
 const ALIASES: f64 = 4.0;
+
+/// In two and three dimensions, a mesh is searched for narrow features at this many points or more. They see
+/// a bump of about 1% and 3% of its width.
+const SEARCHED_POINTS: [usize; 2] = [1 << 14, 1 << 16];
+const SEARCH_ORDER: usize = 8;
 
 /// The kinds of data, each of which is measured against its own integral.
 #[derive(Clone, Copy)]
@@ -28,6 +33,43 @@ enum Kind {
 }
 
 const KINDS: usize = Kind::Transfer as usize + 1;
+
+/// For each kind of data: its integral, the estimated error of that, and about the integral of its modulus.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct DataIntegrals([[f64; 3]; KINDS]);
+
+impl DataIntegrals {
+    /// By a fine quadrature, unless the `mesh` has so many elements that any solve's is one.
+    pub fn of_a_coarse_mesh(
+        mesh: &Mesh,
+        equation: &Equation,
+        source: Option<&(dyn Fn(Point) -> f64 + Sync)>,
+        ranks: &Communicator,
+    ) -> Result<Option<Self>, Error> {
+        let lacking = |order: usize| {
+            SEARCHED_POINTS[mesh.dimension() - 2] as f64
+                / (mesh.element_count() * mesh.axes().power(order)) as f64
+        };
+        if lacking(LEAST_ORDER) <= 1.0 {
+            return Ok(None);
+        }
+        let fine =
+            mesh.refined((lacking(SEARCH_ORDER).log2() / mesh.dimension() as f64).ceil() as usize)?;
+        let space =
+            Space::in_medium(&fine, SEARCH_ORDER, Medium::new(&fine, equation.clone())?, ranks)?;
+        space.data_integrals(source).map(Some)
+    }
+
+    /// The sum of their relative errors, which are at least their distances from `finer` ones.
+    pub fn error(&self, finer: Option<&Self>) -> f64 {
+        let of_kind =
+            |(&[integral, error, size], &[other, doubt, other_size]): (&[f64; 3], &[f64; 3])| {
+                let error = error.max((integral - other).abs() - doubt);
+                if error > 0.0 { error / size.max(other_size) } else { 0.0 }
+            };
+        self.0.iter().zip(&finer.unwrap_or(self).0).map(of_kind).sum()
+    }
+}
 
 /// A datum on an element, or on one of its faces.
 struct Sample<'a> {
@@ -64,11 +106,33 @@ impl Sampler<'_> {
         }
     }
 
-    /// Adds the error and the integral of the modulus of each of up to a batch of `samples` to its kind's.
-    fn measure(&self, samples: &[Sample<'_>], sums: &mut [[f64; 2]; KINDS]) {
+    /// The integral of one lane's nodal values.
+    fn integral(&self, sample: &Sample<'_>, lane: usize, rows: &[Row<f64>]) -> f64 {
+        let (map, side, mut sum) =
+            (self.space.mesh().element_map(sample.element), self.basis.order() + 1, 0.0);
+        map.for_each_node(&self.basis, |node, jacobian, weight| {
+            let size = match sample.face {
+                None => jacobian.determinant().abs(),
+                Some(face)
+                    if node / side.pow(face.axis as u32) % side == face.side * (side - 1) =>
+                {
+                    length(jacobian.cofactors()[face.axis]) / self.basis.weights()[0]
+                }
+                Some(_) => 0.0,
+            };
+            sum += size * weight * rows[node][lane];
+        });
+        sum
+    }
+
+    /// Adds each of up to a batch of `samples` to its kind's sums.
+    fn measure(&self, samples: &[Sample<'_>], DataIntegrals(sums): &mut DataIntegrals) {
         let (mesh, order) = (self.space.mesh(), self.basis.order());
         let [mut rows, mut scratch] = [0; 2].map(|_| vec![Row::default(); self.to_legendre.rows()]);
-        samples.iter().enumerate().for_each(|(lane, sample)| self.fill(sample, lane, &mut rows));
+        for (lane, sample) in samples.iter().enumerate() {
+            self.fill(sample, lane, &mut rows);
+            sums[sample.kind as usize][0] += self.integral(sample, lane, &rows);
+        }
         f64::interpolate(self.space.simd(), &self.to_legendre, &mut rows, &mut scratch);
         let mut by_degree = vec![Row::<f64>::default(); order + 1];
         for (degrees, row) in grid(cube(mesh.axes(), order + 1)).zip(&rows) {
@@ -83,9 +147,10 @@ impl Sampler<'_> {
             let size = sample
                 .face
                 .map_or(jacobian.determinant().abs(), |it| length(jacobian.cofactors()[it.axis]));
-            let [error, integral] = &mut sums[sample.kind as usize];
+            let size = size * 2f64.powi((mesh.dimension() - sample.face.iter().len()) as i32);
+            let [_, error, modulus] = &mut sums[sample.kind as usize];
             *error += size * ALIASES * missed;
-            *integral += size * by_degree.iter().fold(0.0, |most, it| it[lane].max(most));
+            *modulus += size * by_degree.iter().fold(0.0, |most, it| it[lane].max(most));
         }
     }
 }
@@ -118,12 +183,12 @@ impl Space {
         })
     }
 
-    /// The sum, over the kinds of data, of the error in their integral relative to that of their modulus.
+    /// Those of the equation's data and of a `source`, by this space's quadrature.
     #[doc(hidden)]
-    pub fn quadrature_error(
+    pub fn data_integrals(
         &self,
         source: Option<&(dyn Fn(Point) -> f64 + Sync)>,
-    ) -> Result<f64, Error> {
+    ) -> Result<DataIntegrals, Error> {
         let basis = Basis::new(self.order().max(LEAST_ORDER))?;
         let (axes, side) = (self.mesh().dimension(), basis.order() + 1);
         let to_legendre = Interpolation::new(axes, side, side, |degree, node| {
@@ -137,24 +202,20 @@ impl Space {
             let samples = Vec::from_iter(
                 self.lanes(batch).flat_map(|(_, element)| self.samples_of(element, source)),
             );
-            let mut sums = [[0.0; 2]; KINDS];
+            let mut sums = DataIntegrals::default();
             samples
                 .chunks(schwarz_mg_tensor::LANES)
                 .for_each(|samples| sampler.measure(samples, &mut sums));
             sums
         });
-        let mut sums = [[0.0; 2]; KINDS];
-        for terms in of_batches {
+        let mut sums = [[0.0; 3]; KINDS];
+        for DataIntegrals(terms) in of_batches {
             sums.as_flattened_mut()
                 .iter_mut()
                 .zip(terms.as_flattened())
                 .for_each(|(sum, term)| *sum += term);
         }
         self.communicator().sum_each(sums.as_flattened_mut())?;
-        Ok(sums
-            .into_iter()
-            .filter(|&[error, _]| error > 0.0)
-            .map(|[error, integral]| error / integral)
-            .sum())
+        Ok(DataIntegrals(sums))
     }
 }

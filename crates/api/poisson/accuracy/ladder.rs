@@ -3,7 +3,9 @@
 use super::estimate::{Change, Estimate, STAGNANT};
 use super::rung::{LEAST_ERROR, Problem, Rung};
 use super::{Accuracy, Adaptation, Obstacle, Shortfall};
-use crate::hierarchy::{Forecast, MAX_ORDER, Medium, Resolution, Singularities, Strength};
+use crate::hierarchy::{
+    DataIntegrals, Forecast, MAX_ORDER, Medium, Resolution, Singularities, Strength,
+};
 use crate::linalg::{self, memory};
 use crate::poisson::plan;
 use crate::{Error, Poisson, PoissonSolver, Solution};
@@ -45,6 +47,8 @@ impl<O> Climbed<O> {
 pub(super) struct Ladder<'a, P> {
     pub settings: &'a Poisson,
     problem: &'a P,
+    /// By a fine quadrature, if the solves' own could be coarse.
+    data: Option<&'a DataIntegrals>,
     pub singularities: &'a Singularities,
     pub tolerance: f64,
     pub given_order: Option<usize>,
@@ -71,7 +75,14 @@ pub(super) fn climb<P: Problem>(
         &Singularities::find(mesh, &Medium::new(mesh, settings.equation.clone())?, &grading)?;
     let (given_order, given_layers) = (settings.order, grading.given_layers());
     given_layers.map_or(Ok(()), |count| singularities.check_layers(count))?;
+    let data = DataIntegrals::of_a_coarse_mesh(
+        mesh,
+        &settings.equation,
+        problem.source(),
+        &settings.communicator,
+    )?;
     let ladder = Ladder {
+        data: data.as_ref(),
         settings,
         problem,
         singularities,
@@ -215,7 +226,9 @@ impl<P: Problem> Ladder<'_, P> {
             let hidden = earlier.solved.algebraic_error + solved.algebraic_error;
             Estimate::new(change, hidden, self.rate(earlier, &forecast, change), earlier.estimate)
         });
-        let unseen = solved.quadrature_error + solved.algebraic_error + LEAST_ERROR;
+        let quadrature_error =
+            solver.space().data_integrals(self.problem.source())?.error(self.data);
+        let unseen = quadrature_error + solved.algebraic_error + LEAST_ERROR;
         let adaptation = Adaptation {
             error_estimate: estimate.map_or(f64::INFINITY, |it| it.error) + unseen,
             solves: earlier.map_or(0, |it| it.adaptation.solves) + 1,
@@ -227,7 +240,7 @@ impl<P: Problem> Ladder<'_, P> {
             refinements,
             mesh,
         };
-        Ok(Rung { solved, forecast, estimate, adaptation })
+        Ok(Rung { solved, forecast, quadrature_error, estimate, adaptation })
     }
 
     /// The factor on the error in this step: what the tails show, and no less than the exponents allow.

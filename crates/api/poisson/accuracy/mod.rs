@@ -16,8 +16,9 @@ use crate::{Cycle, GroupId, Level, Mesh, Point, Precision, Solution};
 /// How accurate a [solution](crate::Poisson::solve_to) is to be. A number converts to it.
 ///
 /// The tolerance holds for the relative error of the integral, the energy, and each probe and flux that
-/// is added. One of those that is zero to within the tolerance is measured against its kind: the integral
-/// of `|u|`, the largest `|u|`, or the energy over the range of `u`.
+/// is added. An integral that is zero to within the tolerance is measured against that of `|u|`. A probe or
+/// a flux that is, and to within 1e-6 too, is measured against the largest `|u|`, or against the energy over
+/// the range of `u`.
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct Accuracy {
@@ -90,7 +91,7 @@ pub enum Obstacle {
     /// The solves that would reach it do not fit.
     Memory,
     /// The error falls too slowly, and is largest near this point. Data may jump inside an element or be
-    /// singular there, or flat facets may stand for a curved surface.
+    /// singular there, a boundary layer may be too thin, or flat facets may stand for a curved surface.
     RoughData(Point),
     /// The order, the layers, the refinement or the iteration's tolerance that was given.
     Settings,
@@ -122,7 +123,7 @@ impl fmt::Display for Shortfall {
             Obstacle::Memory => f.write_str("the solves that would reach it need more memory than there is"),
             Obstacle::RoughData(point) => write!(
                 f,
-                "the data or the boundary are rough near {point}; let the mesh follow a jump or a curve, or grade toward a singular point"
+                "the data or the solution are rough near {point}; let the mesh follow a jump, a curve or a thin layer, or grade toward a singular point"
             ),
             Obstacle::Settings => f.write_str(
                 "the order, layers, refinement or tolerance that was given stands in the way; leave it open",

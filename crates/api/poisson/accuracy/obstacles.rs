@@ -10,6 +10,8 @@ use crate::Error;
 /// solution is not resolved enough to have one.
 const SMALLEST_TO_GIVE_UP: usize = 200_000;
 const RESOLVED: f64 = 1e-2;
+/// From this size on, a rate counts even so.
+const LARGE: usize = 2_000_000;
 /// No solve that fits the memory rounds by more than this.
 const LOUDEST_NOISE: f64 = 1e-10;
 /// Below this exponent, even the smallest layers leave more than the arithmetic does.
@@ -37,18 +39,20 @@ impl<P: Problem> Ladder<'_, P> {
             return Ok(Some(if is_cut_short { Obstacle::Settings } else { Obstacle::Rounding }));
         }
         let (resolution, error) = (&rung.forecast.resolution, rung.adaptation.error_estimate);
-        let is_rough = rung.solved.quadrature_error > error / 4.0;
+        let is_rough = rung.quadrature_error > error / 4.0;
         let is_algebraic =
             is_rough || estimate.is_slow() && before.is_slow() || self.given_order.is_some();
         let is_resolved =
             rung.forecast.smooth_error(resolution.order, resolution.refinements) < RESOLVED;
-        if !(is_algebraic && is_resolved && rung.unknowns() >= SMALLEST_TO_GIVE_UP) {
+        if !(is_algebraic
+            && rung.unknowns() >= if is_resolved { SMALLEST_TO_GIVE_UP } else { LARGE })
+        {
             return Ok(None);
         }
         // The best of the rates that are seen, so that nothing within reach is given up.
         let rate = match is_rough {
             // Even at a jump it halves with the elements, though erratically.
-            true => (rung.solved.quadrature_error / earlier.solved.quadrature_error).min(0.5),
+            true => (rung.quadrature_error / earlier.quadrature_error).min(0.5),
             false => fall.min(estimate.rate),
         };
         let steps = (self.tolerance / error).ln() / rate.min(0.99).ln();
@@ -61,7 +65,7 @@ impl<P: Problem> Ladder<'_, P> {
         // Halving the elements of a smooth solution divides the error by four for each order.
         let is_smooth = match self.given_order {
             Some(order) => estimate.rate <= 2.0 / 4f64.powi(order.min(3) as i32),
-            None => !estimate.is_slow() && rung.solved.quadrature_error <= self.tolerance,
+            None => !estimate.is_slow() && rung.quadrature_error <= self.tolerance,
         };
         match rung.forecast.leading_place().map(|at| &self.singularities.places()[at]) {
             Some(_) if self.given_layers.is_some() => Obstacle::Settings,

@@ -3,10 +3,13 @@
 use super::Adaptation;
 use super::estimate::{Change, Estimate};
 use crate::hierarchy::{Forecast, Tail};
-use crate::{Error, PoissonSolver};
+use crate::{Error, Point, PoissonSolver};
 
 /// The sums that make a result round by about this, whatever else is seen.
 pub(super) const LEAST_ERROR: f64 = 3e-14;
+
+/// The iteration may leave this share of the tolerance.
+pub(super) const ALGEBRAIC_SHARE: f64 = 0.1;
 
 /// What is solved at each step.
 pub(super) trait Problem {
@@ -17,6 +20,10 @@ pub(super) trait Problem {
 
     /// Fewer could not hold the answer.
     fn fewest_unknowns(&self) -> usize;
+
+    fn source(&self) -> Option<&(dyn Fn(Point) -> f64 + Sync)> {
+        None
+    }
 
     fn solve(
         &self,
@@ -35,13 +42,13 @@ pub(super) struct Solved<O> {
     pub change: Option<Change>,
     /// What the iteration has left, or rounding.
     pub algebraic_error: f64,
-    /// What the quadrature makes of the data.
-    pub quadrature_error: f64,
 }
 
 pub(super) struct Rung<O> {
     pub solved: Solved<O>,
     pub forecast: Forecast,
+    /// What the quadrature makes of the data.
+    pub quadrature_error: f64,
     /// The first has none.
     pub estimate: Option<Estimate>,
     pub adaptation: Adaptation,

@@ -5,15 +5,18 @@ use std::sync::Arc;
 use super::Accuracy;
 use super::estimate::{Change, relative};
 use super::ladder::climb;
-use super::rung::{Problem, Solved};
+use super::rung::{ALGEBRAIC_SHARE, Problem, Solved};
 use crate::hierarchy::{Continuity, Field, Forcing, SpectralField, Tail};
 use crate::linalg::{Buffer, parallel, vector};
 use crate::{Error, Operator, Point, Poisson, PoissonSolver, Reason, Solution};
 
-/// The iteration may leave this share of the tolerance.
-const ALGEBRAIC_SHARE: f64 = 0.1;
-/// How often it goes on with a smaller residual when it has left more.
+/// How often the iteration goes on with a smaller residual when it has left more than its share.
 const MOST_TIGHTENINGS: usize = 3;
+/// A value or a flux that was asked for counts as zero only below this share of its scale, however loose
+/// the tolerance.
+const ZERO_AT_MOST: f64 = 1e-6;
+/// A function that varies by less than this share of itself is a constant with rounding.
+const CONSTANT: f64 = 1e-12;
 
 impl Poisson {
     /// Solves for the source `f`, and chooses the order, the [grading](Self::grading), the refinement and the
@@ -66,14 +69,28 @@ struct WithSource<'a> {
 struct Measured {
     solution: Solution,
     field: Arc<SpectralField>,
+    range: [f64; 2],
     energy: f64,
     probes: Vec<f64>,
     fluxes: Vec<f64>,
 }
 
+impl Measured {
+    fn largest(&self) -> f64 {
+        self.range[1].max(-self.range[0])
+    }
+
+    /// `None` for a constant, whose gradient is all rounding.
+    fn flux_scale(&self) -> Option<f64> {
+        let span = self.range[1] - self.range[0];
+        (span > CONSTANT * self.largest()).then(|| self.energy / span)
+    }
+}
+
 impl WithSource<'_> {
     fn measured(&self, solution: Solution, field: Arc<SpectralField>) -> Result<Measured, Error> {
         Ok(Measured {
+            range: field.range()?,
             energy: solution.energy()?,
             probes: solution.values_at(self.accuracy.probes.iter().copied())?.to_vec(),
             fluxes: self
@@ -97,17 +114,15 @@ impl WithSource<'_> {
     ) -> Result<Change, Error> {
         let (ranks, values, mass) =
             (solver.space().communicator(), own.field.values(), solver.mass());
-        let relative = |error: f64, value: f64, scale: f64| {
-            relative(error, value, scale, self.accuracy.tolerance)
-        };
+        let (tolerance, zero) =
+            (self.accuracy.tolerance, self.accuracy.tolerance.min(ZERO_AT_MOST));
         let absolute_integral = |values: &[f64]| {
             ranks.sum(values.iter().zip(mass).map(|(u, w)| u.abs() * w).sum::<f64>())
         };
         vector::map(values, &mut carried, |own, other| own - other);
         let difference = SpectralField::new(&solver.operator(), carried, Forcing::default())?;
-        let [least, most] = own.field.range()?;
-        let (largest, size) = (most.max(-least), absolute_integral(values)?);
-        let of_integral = |error: f64| relative(error, own.solution.integral, size);
+        let (largest, size) = (own.largest(), absolute_integral(values)?);
+        let of_integral = |error: f64| relative(error, own.solution.integral, size, tolerance);
         let mut change = Change {
             in_energy: of_integral(own.solution.integral - other.solution.integral),
             pointwise: 0.0,
@@ -116,21 +131,34 @@ impl WithSource<'_> {
             self.accuracy.probes.iter().zip(&own.probes).zip(&other.probes)
         {
             let error = difference.largest_around(point)?.max((value - other).abs());
-            change.pointwise = change.pointwise.max(relative(error, value, largest));
+            change.pointwise = change.pointwise.max(relative(error, value, largest, zero));
         }
-        // The gradient of a constant is all rounding.
-        if most - least <= self.accuracy.tolerance * largest {
+        let Some(flux_scale) = own.flux_scale() else {
             change.pointwise =
                 change.pointwise.max(of_integral(absolute_integral(difference.values())?));
             return Ok(change);
-        }
+        };
         let in_energy = difference.energy()?.max((own.energy - other.energy).abs());
-        change.in_energy = change.in_energy.max(relative(in_energy, own.energy, 0.0));
+        change.in_energy = change.in_energy.max(relative(in_energy, own.energy, 0.0, 0.0));
         for (&flux, other) in own.fluxes.iter().zip(&other.fluxes) {
-            change.pointwise =
-                change.pointwise.max(relative(flux - other, flux, own.energy / (most - least)));
+            change.pointwise = change.pointwise.max(relative(flux - other, flux, flux_scale, zero));
         }
         Ok(change)
+    }
+
+    /// The error of dividing a node between two groups is erratic, so it counts whether or not it has changed.
+    fn add_doubts(&self, own: &Measured, change: &mut Change) -> Result<(), Error> {
+        let zero = self.accuracy.tolerance.min(ZERO_AT_MOST);
+        for (group, &flux) in self.accuracy.fluxes.iter().zip(&own.fluxes) {
+            let Some(scale) = own.flux_scale() else { break };
+            change.pointwise = change.pointwise.max(relative(
+                2.0 * own.field.divided_flux(group)?,
+                flux,
+                scale,
+                zero,
+            ));
+        }
+        Ok(())
     }
 
     /// One more cycle on the residual gives about the error that the iteration has left.
@@ -162,6 +190,10 @@ impl Problem for WithSource<'_> {
         64
     }
 
+    fn source(&self) -> Option<&(dyn Fn(Point) -> f64 + Sync)> {
+        Some(self.source)
+    }
+
     fn solve(
         &self,
         solver: &mut PoissonSolver,
@@ -190,17 +222,13 @@ impl Problem for WithSource<'_> {
         };
         let change =
             earlier.zip(carried).map(|(other, carried)| self.change(solver, &own, other, carried));
+        let mut change = change.transpose()?;
+        change.iter_mut().try_for_each(|change| self.add_doubts(&own, change))?;
         let mut tails = own.field.tails();
         let share = if own.energy > 0.0 { own.energy.recip() } else { 0.0 };
         tails
             .iter_mut()
             .for_each(|it| *it = Tail { last: share * it.last, before: share * it.before });
-        Ok(Solved {
-            change: change.transpose()?,
-            quadrature_error: solver.space().quadrature_error(Some(self.source))?,
-            outcome: own,
-            tails,
-            algebraic_error,
-        })
+        Ok(Solved { change, outcome: own, tails, algebraic_error })
     }
 }

@@ -1,5 +1,6 @@
 //! The command as a user runs it: exit codes, messages and reports.
 
+mod accuracy;
 mod files;
 mod matrices;
 mod poisson;

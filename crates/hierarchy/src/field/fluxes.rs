@@ -33,18 +33,28 @@ impl Fluxes {
         Ok(Self(faces))
     }
 
-    /// The sum over the faces of a group, which `members` lists.
-    pub fn through(
-        &self,
+    pub fn through(&self, faces: &FaceSet) -> f64 {
+        self.0.iter().filter(|it| faces.contains(it.face)).fold(0.0, |sum, it| sum + it.outward)
+    }
+}
+
+/// The faces of a part of the boundary, rising, or `None` for all.
+pub(crate) struct FaceSet(Option<Vec<usize>>);
+
+impl FaceSet {
+    /// Those of a group, which `members` lists.
+    pub fn new(
         mesh: &Mesh,
         id: &GroupId,
         members: impl Fn(&Group) -> Vec<usize>,
-    ) -> Result<f64, Error> {
+    ) -> Result<Self, Error> {
         let groups = mesh.find_groups(GroupKind::Boundary, id)?;
-        let mut chosen = Vec::from_iter(groups.iter().flat_map(|group| members(group)));
-        chosen.sort_unstable();
-        let is_chosen =
-            |it: &&FaceFlux| groups.is_empty() || chosen.binary_search(&it.face).is_ok();
-        Ok(self.0.iter().filter(is_chosen).fold(0.0, |sum, face| sum + face.outward))
+        let mut faces = Vec::from_iter(groups.iter().flat_map(|group| members(group)));
+        faces.sort_unstable();
+        Ok(Self((!groups.is_empty()).then_some(faces)))
+    }
+
+    pub fn contains(&self, face: usize) -> bool {
+        self.0.as_ref().is_none_or(|faces| faces.binary_search(&face).is_ok())
     }
 }

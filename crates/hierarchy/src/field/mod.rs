@@ -10,7 +10,7 @@ mod transfer;
 
 use schwarz_mg_linalg::Communicator;
 
-pub(crate) use fluxes::{FaceFlux, Fluxes};
+pub(crate) use fluxes::{FaceFlux, FaceSet, Fluxes};
 pub use spectral::SpectralField;
 pub use spectral_fluxes::{FixedSource, Forcing};
 pub use tails::Tail;

@@ -53,12 +53,25 @@ impl SpectralField {
         Ok([-self.communicator().largest(below)?, self.communicator().largest(above)?])
     }
 
-    /// The stiffness matrix of each element of a batch, times the `values` there.
-    pub(super) fn stiffness_times(&self, batch: usize, values: &[Row<f64>]) -> Vec<Row<f64>> {
-        let mut scratch = vec![Row::default(); self.operator.scratch_rows()];
+    /// The stiffness matrix of each element of a batch, times the `values` there. It takes a constant from
+    /// them first, which would cancel and leave its rounding.
+    pub(super) fn stiffness_times(&self, batch: usize, values: &mut [Row<f64>]) -> Vec<Row<f64>> {
+        let (first, mut scratch) = (values[0], vec![Row::default(); self.operator.scratch_rows()]);
+        values.iter_mut().for_each(|row| *row = Row(std::array::from_fn(|at| row[at] - first[at])));
         let mut product = values.to_vec();
         self.operator.multiply_batch(batch, &mut product, &mut scratch);
         product
+    }
+
+    /// The integral of `k grad u · grad u`.
+    pub fn stiffness_energy(&self) -> Result<f64, Error> {
+        self.total(&|batch| {
+            let mut values = self.on_batch(batch, None);
+            let product = self.stiffness_times(batch, &mut values);
+            let of_lane =
+                |lane: usize| values.iter().zip(&product).map(move |(u, v)| u[lane] * v[lane]);
+            Ok(self.space.lanes(batch).flat_map(|(lane, _)| of_lane(lane)).sum())
+        })
     }
 
     /// Calls `add` with each node of an element, and its quadrature weight times `c`.
@@ -171,23 +184,19 @@ impl Field for SpectralField {
     }
 
     fn energy(&self) -> Result<f64, Error> {
-        self.total(&|batch| {
+        let of_reaction = |batch: usize| {
             let (values, mut sum) = (self.on_batch(batch, None), 0.0);
-            // A large constant would cancel, and leave its rounding.
-            let change = |row: &Row<f64>| Row(std::array::from_fn(|at| row[at] - values[0][at]));
-            let changes = Vec::from_iter(values.iter().map(change));
-            let product = self.stiffness_times(batch, &changes);
             for (lane, element) in self.space.lanes(batch) {
-                sum += changes.iter().zip(&product).map(|(u, v)| u[lane] * v[lane]).sum::<f64>();
                 self.for_each_reaction(element, |at, term| sum += term * values[at][lane].powi(2))?;
             }
             Ok(sum)
-        })
+        };
+        let has_reaction = self.space.medium().has_terms_of_order_zero();
+        Ok(self.stiffness_energy()? + if has_reaction { self.total(&of_reaction)? } else { 0.0 })
     }
 
     fn flux(&self, group: &GroupId) -> Result<f64, Error> {
-        let mesh = self.space.mesh();
-        let own = self.face_fluxes()?.through(mesh, group, |it| mesh.tensor_members(it))?;
+        let own = self.face_fluxes()?.through(&self.faces_of(group)?);
         Ok(self.communicator().sum(own)?)
     }
 

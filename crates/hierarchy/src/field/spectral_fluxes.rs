@@ -5,15 +5,15 @@
 
 use std::sync::Arc;
 
-use schwarz_mg_linalg::{Buffer, Operator, parallel, vector};
+use schwarz_mg_linalg::{Buffer, parallel, vector};
 use schwarz_mg_tensor::Row;
 
-use super::{FaceFlux, Field, Fluxes, SpectralField};
+use super::{FaceFlux, FaceSet, Field, Fluxes, SpectralField};
 use crate::equation::Datum;
 use crate::one_sided::Inside;
 use crate::point::{dot, length};
 use crate::space::FaceNode;
-use crate::{Boundary, Condition, Error, Face, Lifting, Point, Space, flat};
+use crate::{Boundary, Condition, Error, Face, GroupId, Lifting, Point, Space, flat};
 
 /// A source at the fixed nodes of each batch's elements, which the load leaves out.
 #[derive(Debug)]
@@ -62,28 +62,57 @@ struct Term {
 }
 
 impl SpectralField {
-    pub(super) fn face_fluxes(&self) -> Result<&Fluxes, Error> {
-        if let Some(known) = self.fluxes.get() {
-            return Ok(known);
-        }
-        let (space, all) = (&self.space, self.space.unconstrained(self.space.order())?);
-        let mut densities = all.sum_batches(&|batch, rows| {
+    pub(super) fn faces_of(&self, group: &GroupId) -> Result<FaceSet, Error> {
+        FaceSet::new(self.space.mesh(), group, |it| self.space.mesh().tensor_members(it))
+    }
+
+    /// For each node of `all`, its quadrature weight on the Dirichlet faces that are `chosen`.
+    fn fixed_areas(
+        &self,
+        all: &Space,
+        chosen: &(dyn Fn(usize) -> bool + Sync),
+    ) -> Result<Buffer<f64>, Error> {
+        all.sum_batches(&|batch, rows| {
+            rows.fill(Row::default());
+            self.for_each_face(batch, |lane, face, terms| {
+                terms
+                    .iter()
+                    .filter(|_| chosen(face))
+                    .for_each(|term| rows[term.node][lane] += term.fixed_area)
+            })
+        })
+    }
+
+    /// For each fixed node of `all`, what its residual has beyond the faces' own terms, over their area.
+    fn densities(&self, all: &Space) -> Result<Buffer<f64>, Error> {
+        let mut rest = all.sum_batches(&|batch, rows| {
             self.fixed_residuals(batch, rows)?;
             self.for_each_face(batch, |lane, _, terms| {
                 terms.iter().for_each(|term| rows[term.node][lane] -= term.outward)
             })
         })?;
-        let areas = all.sum_batches(&|batch, rows| {
-            rows.fill(Row::default());
-            self.for_each_face(batch, |lane, _, terms| {
-                terms.iter().for_each(|term| rows[term.node][lane] += term.fixed_area)
-            })
-        })?;
-        vector::map(
-            &areas,
-            &mut densities,
-            |area, rest| if area > 0.0 { rest / area } else { 0.0 },
-        );
+        let areas = self.fixed_areas(all, &|_| true)?;
+        vector::map(&areas, &mut rest, |area, rest| if area > 0.0 { rest / area } else { 0.0 });
+        Ok(rest)
+    }
+
+    /// How much flux is divided between a group and the rest by area alone. That is about the error of
+    /// dividing it.
+    pub fn divided_flux(&self, group: &GroupId) -> Result<f64, Error> {
+        let (all, faces) = (self.space.unconstrained(self.space.order())?, self.faces_of(group)?);
+        let inside = self.fixed_areas(&all, &|face| faces.contains(face))?;
+        let mut shared = self.fixed_areas(&all, &|face| !faces.contains(face))?;
+        vector::map(&inside, &mut shared, f64::min);
+        vector::map(&self.densities(&all)?, &mut shared, |density, area| density.abs() * area);
+        Ok(self.communicator().sum(vector::sum(&shared))?)
+    }
+
+    pub(super) fn face_fluxes(&self) -> Result<&Fluxes, Error> {
+        if let Some(known) = self.fluxes.get() {
+            return Ok(known);
+        }
+        let (space, all) = (&self.space, self.space.unconstrained(self.space.order())?);
+        let densities = self.densities(&all)?;
         let ghosts = all.elements().fetch(&densities)?;
         let of_batch = |batch: usize| {
             let (mut rows, mut faces) =
@@ -112,17 +141,28 @@ impl SpectralField {
         self.forcing.conditions.get(self.space.medium().boundary_index(face)?)
     }
 
+    /// The columns of the stiffness matrix sum to zero, so only its rows at the fixed nodes are needed.
     fn residual_sum(&self) -> Result<f64, Error> {
-        let Some(load) = self.forcing.own_load else { return Ok(0.0) };
-        let mut product = Buffer::zeros(self.values.len());
-        self.operator.apply(&self.values, &mut product)?;
-        Ok(self.communicator().sum(load - vector::sum(&product))?)
+        let (space, Some(load)) = (&self.space, self.forcing.own_load) else { return Ok(0.0) };
+        let at_fixed_nodes = self.total(&|batch| {
+            let nodes = |(lane, element): (usize, usize)| {
+                space.fixed_nodes(element).map(move |place| (flat(place, space.order() + 1), lane))
+            };
+            let (fixed, mut values) =
+                (Vec::from_iter(space.lanes(batch).flat_map(nodes)), self.on_batch(batch, None));
+            fixed.iter().for_each(|&(node, lane)| values[node][lane] = 0.0);
+            let product = self.stiffness_times(batch, &mut values);
+            Ok(fixed.iter().map(|&(node, lane)| product[node][lane]).sum())
+        })?;
+        let absorbed =
+            self.operator.absorption().map_or(0.0, |terms| vector::dot(terms, &self.values));
+        Ok(self.communicator().sum(load - absorbed)? + at_fixed_nodes)
     }
 
     /// Each element's part of the equation without its boundary terms. It is right at the fixed nodes.
     fn fixed_residuals(&self, batch: usize, rows: &mut [Row<f64>]) -> Result<(), Error> {
         let (space, values) = (&self.space, self.on_batch(batch, None));
-        rows.copy_from_slice(&self.stiffness_times(batch, &values));
+        rows.copy_from_slice(&self.stiffness_times(batch, &mut values.clone()));
         let mut given = self.forcing.source.iter().flat_map(|source| &source.0[batch]);
         for (lane, element) in space.lanes(batch) {
             let (map, cell) = (space.mesh().element_map(element), space.mesh().cell_of(element));
