@@ -9,9 +9,9 @@ use schwarz_mg::gallery::{BoundaryLayer, FivePoint};
 use schwarz_mg::linalg::{self, random};
 use schwarz_mg::smoother::Patches;
 use schwarz_mg::{
-    CoarseSpace, Communicator, Cycle, Error, Krylov, Mesh, Method, Operator, Point, Poisson,
-    Smoother, Solution, SparseMatrix, SparseSolver, SparseSolverBuilder, Subdomains, Variant,
-    Warning, mpi,
+    Accuracy, CoarseSpace, Communicator, Cycle, Error, Grading, Krylov, Mesh, Method, Obstacle,
+    Operator, Point, Poisson, Smoother, Solution, SparseMatrix, SparseSolver, SparseSolverBuilder,
+    Subdomains, Variant, Warning, mpi,
 };
 
 use samples::{Listing, Warp};
@@ -48,6 +48,7 @@ fn main() {
     run!(
         spectral_elements_give_the_answer_of_one_process,
         joined_patches_cross_ranks,
+        accuracies_fluxes_and_modes_are_those_of_one_process,
         weak_overlap_and_cycles_give_the_answer_of_one_process,
         every_variant_and_coarse_space_is_that_of_one_process,
         hard_matrices_take_about_the_iterations_of_one_process,
@@ -102,6 +103,7 @@ fn spectral_elements_give_the_answer_of_one_process(ranks: &Communicator) {
         Poisson::on(&Mesh::l_shape(256).unwrap()).order(1),
         Poisson::on(&Mesh::square(201).unwrap()).order(2),
         Poisson::on(&Mesh::square(1).unwrap()),
+        Poisson::on(&Mesh::l_shape_3d(4).unwrap()).order(3).grading(Grading::new().layers(9)),
         Poisson::on(&Mesh::kershaw(6).unwrap())
             .order(3)
             .neumann("back", |p| p.x)
@@ -119,6 +121,26 @@ fn spectral_elements_give_the_answer_of_one_process(ranks: &Communicator) {
             ranks,
         );
     }
+}
+
+fn accuracies_fluxes_and_modes_are_those_of_one_process(ranks: &Communicator) {
+    let settings = Poisson::on(&Mesh::l_shape(4).unwrap()).dirichlet("all", |_| 0.0);
+    let (settings, probe) = (settings.robin("left", |_| 2.0, |_| 0.0), [0.49, 0.48]);
+    let [divided, whole] = [ranks.clone(), Communicator::single()].map(|ranks| {
+        let settings = settings.clone().communicator(ranks);
+        let accuracy = Accuracy::new(1e-8).probe(probe).flux("notch");
+        let solution = settings.solve_to(accuracy, |it| 1.0 + it.x).unwrap();
+        assert!((solution.flux("all").unwrap() + 1.0625).abs() < 1e-12);
+        let readings = [solution.energy(), solution.value_at(probe), solution.flux("notch")];
+        let mut results = Vec::from(readings.map(Result::unwrap));
+        results.extend([solution.integral(), 1.0 + 1e-3 * solution.gradient_at(probe).unwrap()[0]]);
+        results.extend(settings.modes_to(1e-8, 3).unwrap().eigenvalues());
+        let beyond = settings.solve_to(1e-17, |_| 1.0).unwrap_err();
+        assert!(matches!(beyond, Error::Inaccurate(it) if it.obstacle == Obstacle::Rounding));
+        results
+    });
+    let is_alike = divided.iter().zip(&whole).all(|(a, b)| (a / b - 1.0).abs() < 1e-8);
+    assert!(is_alike, "{divided:?} against {whole:?}");
 }
 
 fn joined_patches_cross_ranks(ranks: &Communicator) {

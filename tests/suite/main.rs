@@ -1,6 +1,7 @@
 //! Tests of the mathematics, through the public interface. They share one executable, so that the
 //! generic code is compiled once.
 
+mod accuracy;
 mod algebraic;
 mod chain;
 mod coarsening;
@@ -12,16 +13,19 @@ mod flat;
 mod gmsh;
 mod gmsh_quirks;
 mod gmsh_writer;
+mod grading;
 mod graphs;
 mod kernels;
 mod krylov;
 mod market;
 mod matrices;
 mod meshes;
+mod modes;
 mod papers;
 mod planes;
 mod poisson;
 mod ramps;
+mod readings;
 #[expect(unused_imports, reason = "it only has to compile")]
 mod reexports;
 mod saddle;

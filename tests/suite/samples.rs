@@ -6,6 +6,9 @@ use schwarz_mg::hierarchy::{CellKind, MeshBuilder, grid};
 use schwarz_mg::linalg::{Scalar, random};
 use schwarz_mg::{Mesh, Operator, Preconditioner, SparseMatrix};
 
+/// Of the solution of `-Δu = 1` on the L, from an independent hp solver.
+pub const L_INTEGRAL: f64 = 0.013_379_737_667_908;
+
 pub type Warp = fn([f64; 3]) -> [f64; 3];
 
 pub const FLAT: Warp = |at| at;
