@@ -67,10 +67,9 @@ impl Arguments {
         let setup = started.elapsed().saturating_sub(modes.time());
         describe(&modes, &mut summary);
         summary.costs(setup, modes.time(), self.method.simd, run)?;
-        modes
-            .iter()
-            .zip(1..)
-            .for_each(|(mode, at)| summary.line(&format!("mode {at}"), mode.eigenvalue()));
+        modes.iter().zip(1..).for_each(|(mode, at)| {
+            summary.line(&format!("mode {at}"), format_args!("{:?}", mode.eigenvalue()))
+        });
         summary.field("eigenvalues", modes.eigenvalues().to_vec());
         if !probes.is_empty() {
             let at_probes = |mode: &Mode| Ok(mode.values_at(probes.iter().copied())?.to_vec());

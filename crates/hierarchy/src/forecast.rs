@@ -107,7 +107,15 @@ impl Forecast {
         self.smooth[self.resolution.order] + self.singular.iter().flatten().sum::<f64>()
     }
 
-    /// The place that has most of that, if the places together have more than half.
+    /// The same without the places that have no room for more layers.
+    pub fn reducible_error(&self, singularities: &Singularities) -> f64 {
+        let has_room =
+            |at: &usize| self.resolution.layers[*at] < singularities.places()[*at].most_layers;
+        let errors = (0..self.singular.len()).filter(has_room).filter_map(|at| self.singular[at]);
+        self.smooth[self.resolution.order] + errors.sum::<f64>()
+    }
+
+    /// The place that has most of the error, if the places together have more than half.
     pub fn leading_place(&self) -> Option<usize> {
         let error = |at: &usize| self.singular[*at].unwrap_or(0.0);
         let largest = (0..self.singular.len()).max_by(|a, b| error(a).total_cmp(&error(b)));

@@ -10,7 +10,7 @@ use schwarz_mg_tensor::{Float, Interpolation, Row};
 use crate::equation::Datum;
 use crate::one_sided::Inside;
 use crate::point::length;
-use crate::{Basis, Equation, Error, Face, Medium, Mesh, Point, Space, cube, grid};
+use crate::{Basis, Equation, Error, Face, Medium, Mesh, Point, Shape, Space, cube, grid};
 
 /// Lower orders have too few coefficients to fall.
 const LEAST_ORDER: usize = 4;
@@ -55,8 +55,14 @@ impl DataIntegrals {
         }
         let fine =
             mesh.refined((lacking(SEARCH_ORDER).log2() / mesh.dimension() as f64).ceil() as usize)?;
-        let space =
-            Space::in_medium(&fine, SEARCH_ORDER, Medium::new(&fine, equation.clone())?, ranks)?;
+        let halvings = fine.refinements() - mesh.refinements();
+        let order = (LEAST_ORDER..SEARCH_ORDER).find(|order| lacking(order << halvings) <= 1.0);
+        let space = Space::in_medium(
+            &fine,
+            order.unwrap_or(SEARCH_ORDER),
+            Medium::new(&fine, equation.clone())?,
+            ranks,
+        )?;
         space.data_integrals(source).map(Some)
     }
 
@@ -82,6 +88,8 @@ struct Sample<'a> {
 struct Sampler<'a> {
     space: &'a Space,
     basis: Basis,
+    /// Exact for the volume of a straight element.
+    simpson: Basis,
     to_legendre: Interpolation<f64>,
 }
 
@@ -110,18 +118,23 @@ impl Sampler<'_> {
     fn integral(&self, sample: &Sample<'_>, lane: usize, rows: &[Row<f64>]) -> f64 {
         let (map, side, mut sum) =
             (self.space.mesh().element_map(sample.element), self.basis.order() + 1, 0.0);
-        map.for_each_node(&self.basis, |node, jacobian, weight| {
-            let size = match sample.face {
-                None => jacobian.determinant().abs(),
-                Some(face)
-                    if node / side.pow(face.axis as u32) % side == face.side * (side - 1) =>
-                {
-                    length(jacobian.cofactors()[face.axis]) / self.basis.weights()[0]
-                }
-                Some(_) => 0.0,
-            };
-            sum += size * weight * rows[node][lane];
-        });
+        let is_constant = rows.iter().all(|row| row[lane] == rows[0][lane]);
+        let is_easy = is_constant && sample.face.is_none() && map.shape() <= Shape::Multilinear;
+        map.for_each_node(
+            if is_easy { &self.simpson } else { &self.basis },
+            |node, jacobian, weight| {
+                let size = match sample.face {
+                    None => jacobian.determinant().abs(),
+                    Some(face)
+                        if node / side.pow(face.axis as u32) % side == face.side * (side - 1) =>
+                    {
+                        length(jacobian.cofactors()[face.axis]) / self.basis.weights()[0]
+                    }
+                    Some(_) => 0.0,
+                };
+                sum += size * weight * rows[node][lane];
+            },
+        );
         sum
     }
 
@@ -195,7 +208,7 @@ impl Space {
             basis.legendre_coefficient(degree, node)
         });
         let (sampler, source) = (
-            Sampler { space: self, basis, to_legendre },
+            Sampler { space: self, basis, simpson: Basis::new(2)?, to_legendre },
             source.map(|it| Datum::finite("the source", it)),
         );
         let of_batches = parallel::map(0..self.batch_count(), |batch| {

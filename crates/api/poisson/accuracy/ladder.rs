@@ -184,7 +184,8 @@ impl<P: Problem> Ladder<'_, P> {
         }
         if self.given_layers.is_none() {
             let smooth = forecast.smooth_error(next.order, next.refinements);
-            let allowed = smooth.max(aim.min(forecast.error() / LEAST_GAIN));
+            let allowed =
+                smooth.max(aim.min(forecast.reducible_error(self.singularities) / LEAST_GAIN));
             forecast.adapt_layers(self.singularities, &mut next, allowed);
         }
         Some(next)
@@ -226,8 +227,9 @@ impl<P: Problem> Ladder<'_, P> {
             let hidden = earlier.solved.algebraic_error + solved.algebraic_error;
             Estimate::new(change, hidden, self.rate(earlier, &forecast, change), earlier.estimate)
         });
-        let quadrature_error =
-            solver.space().data_integrals(self.problem.source())?.error(self.data);
+        let data =
+            estimate.map(|_| solver.space().data_integrals(self.problem.source())).transpose()?;
+        let quadrature_error = data.map_or(f64::INFINITY, |data| data.error(self.data));
         let unseen = quadrature_error + solved.algebraic_error + LEAST_ERROR;
         let adaptation = Adaptation {
             error_estimate: estimate.map_or(f64::INFINITY, |it| it.error) + unseen,

@@ -3,7 +3,7 @@
 use super::Obstacle;
 use super::estimate::Estimate;
 use super::ladder::Ladder;
-use super::rung::{Problem, Rung};
+use super::rung::{LOUDEST_NOISE, Problem, Rung};
 use crate::Error;
 
 /// Smaller solves cost too little to give up on a rate, and with more error in the energy than this the
@@ -12,8 +12,6 @@ const SMALLEST_TO_GIVE_UP: usize = 200_000;
 const RESOLVED: f64 = 1e-2;
 /// From this size on, a rate counts even so.
 const LARGE: usize = 2_000_000;
-/// No solve that fits the memory rounds by more than this.
-const LOUDEST_NOISE: f64 = 1e-10;
 /// Below this exponent, even the smallest layers leave more than the arithmetic does.
 const NEEDS_MORE_LAYERS_THAN_FIT: f64 = 0.5;
 

@@ -7,7 +7,8 @@ use crate::{Error, Point, PoissonSolver};
 
 /// The sums that make a result round by about this, whatever else is seen.
 pub(super) const LEAST_ERROR: f64 = 3e-14;
-
+/// A larger change or residual is not put down to rounding.
+pub(super) const LOUDEST_NOISE: f64 = 1e-10;
 /// The iteration may leave this share of the tolerance.
 pub(super) const ALGEBRAIC_SHARE: f64 = 0.1;
 
@@ -47,7 +48,7 @@ pub(super) struct Solved<O> {
 pub(super) struct Rung<O> {
     pub solved: Solved<O>,
     pub forecast: Forecast,
-    /// What the quadrature makes of the data.
+    /// What the quadrature makes of the data, if there is an estimate.
     pub quadrature_error: f64,
     /// The first has none.
     pub estimate: Option<Estimate>,

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::Accuracy;
 use super::estimate::{Change, relative};
 use super::ladder::climb;
-use super::rung::{ALGEBRAIC_SHARE, Problem, Solved};
+use super::rung::{ALGEBRAIC_SHARE, LOUDEST_NOISE, Problem, Solved};
 use crate::hierarchy::{Continuity, Field, Forcing, SpectralField, Tail};
 use crate::linalg::{Buffer, parallel, vector};
-use crate::{Error, Operator, Point, Poisson, PoissonSolver, Reason, Solution};
+use crate::{Error, Operator, Point, Poisson, PoissonSolver, Reason, Report, Solution};
 
 /// How often the iteration goes on with a smaller residual when it has left more than its share.
 const MOST_TIGHTENINGS: usize = 3;
@@ -161,6 +161,26 @@ impl WithSource<'_> {
         Ok(())
     }
 
+    /// A tolerance of our own choice may lie below the rounding, whose effect the estimate then has.
+    fn iterate(
+        &self,
+        solver: &mut PoissonSolver,
+        load: &[f64],
+        values: &mut [f64],
+    ) -> Result<Report, Error> {
+        match solver.solve_system(load, values) {
+            Err(Error::NotConverged(mut report))
+                if self.given_tolerance.is_none()
+                    && report.reason == Reason::Stagnated
+                    && report.worst_residual() < LOUDEST_NOISE =>
+            {
+                (report.converged, report.reason) = (true, Reason::RoundingLevel);
+                Ok(*report)
+            }
+            outcome => outcome,
+        }
+    }
+
     /// One more cycle on the residual gives about the error that the iteration has left.
     fn algebraic_error(
         &self,
@@ -204,11 +224,11 @@ impl Problem for WithSource<'_> {
         let at_fixed = Arc::new(solver.space().source_at_fixed_nodes(self.source));
         let carried = earlier.map(|it| it.field.carried_to(solver.space())).transpose()?;
         let mut values = carried.clone().unwrap_or_else(|| Buffer::zeros(load.len()));
-        let (allowed, mut report) = (ALGEBRAIC_SHARE * tolerance, None::<crate::Report>);
+        let (allowed, mut report) = (ALGEBRAIC_SHARE * tolerance, None::<Report>);
         let (mut residual, mut tightenings) = (allowed, 0);
         let (own, algebraic_error) = loop {
             solver.aim_at(residual);
-            let latest = solver.solve_system(&load, &mut values)?;
+            let latest = self.iterate(solver, &load, &mut values)?;
             let is_final = latest.reason != Reason::Converged || self.given_tolerance.is_some();
             let whole = report.take().into_iter().fold(latest, |later, it| it.followed_by(later));
             let field = Arc::new(solver.field(&load, Some(at_fixed.clone()), values.clone())?);
