@@ -7,7 +7,8 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::places::{Locus, is_junction};
+use super::allotment::is_junction;
+use super::places::Locus;
 use super::{LAYER_RATIO, Singularities};
 use crate::CORNERS;
 use crate::point::{Vector, plus};

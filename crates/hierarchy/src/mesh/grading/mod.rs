@@ -1,6 +1,7 @@
 //! Meshes that are graded geometrically toward the places where a solution is singular. With rising
 //! orders, the error then falls exponentially (Guo and Babuška, 1986).
 
+mod allotment;
 mod cells;
 mod exponent;
 mod layers;

@@ -14,9 +14,6 @@ const NAMED_EXPONENT: f64 = 0.5;
 const NEAR: f64 = 1e-3;
 /// Cells keep this many roundings of a coordinate across, or more where they are curved.
 const ROUNDINGS_ACROSS: [f64; 2] = [4096.0, 131_072.0];
-/// A mild place needs no layers until the others have as many as would give it these. That was measured on
-/// the L's convex corners from 4 to 12 digits.
-const HEAD_START: usize = 2;
 
 /// How surely a place needs layers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -263,66 +260,4 @@ impl Singularities {
     pub fn places(&self) -> &[Place] {
         &self.places
     }
-
-    fn leading(&self) -> impl Iterator<Item = &Place> {
-        let mildest = self
-            .places
-            .iter()
-            .map(|it| it.strength)
-            .max()
-            .unwrap_or(Strength::Mild)
-            .max(Strength::Mild);
-        let least = self
-            .places
-            .iter()
-            .filter(|it| it.strength == mildest)
-            .map(|it| it.exponent)
-            .fold(f64::INFINITY, f64::min);
-        self.places.iter().filter(move |it| {
-            it.strength == Strength::Strong || it.strength == mildest && it.exponent <= 1.01 * least
-        })
-    }
-
-    /// Fails if the coordinates cannot resolve this many layers.
-    pub fn check_layers(&self, asked: usize) -> Result<(), Error> {
-        match self.leading().min_by_key(|place| place.most_layers) {
-            Some(&Place { most_layers: most, position: point, .. }) if most < asked => {
-                Err(Error::TooManyLayers { asked, most, point })
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// The layers of each place, with `count` at the strongest.
-    pub fn in_proportion(&self, count: usize) -> Vec<usize> {
-        let leading = Vec::from_iter(self.leading());
-        let exponent = leading.iter().map(|place| place.exponent).fold(f64::INFINITY, f64::min);
-        let layers = |place: &Place| match place.strength {
-            _ if leading.iter().any(|it| std::ptr::eq(*it, place)) => count,
-            Strength::Kink => 0,
-            _ => ((count as f64 * exponent / place.exponent + 0.01) as usize)
-                .saturating_sub(HEAD_START),
-        };
-        let mut layers = Vec::from_iter(self.places.iter().map(layers));
-        self.make_feasible(&mut layers);
-        layers
-    }
-
-    /// Chains stop short of a corner where they meet, so its own layers must bring them near enough.
-    pub fn make_feasible(&self, layers: &mut [usize]) {
-        for (at, place) in self.places.iter().enumerate() {
-            if let Locus::Vertex { chains, .. } = &place.locus
-                && is_junction(chains, layers)
-            {
-                layers[at] =
-                    chains.iter().map(|&it| layers[it].div_ceil(3)).fold(layers[at], usize::max);
-            }
-            layers[at] = layers[at].min(place.most_layers);
-        }
-    }
-}
-
-/// Whether several of the `chains` that end at a corner have layers.
-pub(super) fn is_junction(chains: &[usize], layers: &[usize]) -> bool {
-    chains.iter().filter(|&&chain| layers[chain] > 0).count() > 1
 }
