@@ -173,7 +173,7 @@ impl ConvectionSolver {
                 load: on_vertices,
                 is_anchored: self.floating.pieces.floating.is_empty(),
             };
-            let field = LinearField::new(&self.spaces, &self.ranks, values, forcing)?;
+            let field = LinearField::new(&self.spaces, &self.ranks, values, fixed, forcing);
             let warnings = self.warnings.iter().cloned().chain(warning).collect();
             Ok(Solution {
                 integral: vector::dot(&self.volumes, field.at_vertices()),

@@ -150,15 +150,18 @@ impl<'a> Plan<'a> {
                 reason: "the smoother is replaced",
             });
         }
-        let jumps_by = |ratio: f64| {
-            let could = diffusion[1] + reaction[1] * longest * longest > ratio * diffusion[0];
-            Ok::<_, Error>(could && ranks.largest(operator.materials().greatest_jump())? > ratio)
-        };
-        let has_jumps = jumps_by(GREAT_JUMP)?;
-        let is_regular = mesh.shape() == Shape::Box
+        let greatest_term = diffusion[1] + reaction[1] * longest * longest;
+        let may_be_regular = mesh.shape() == Shape::Box
             && longest <= REGULAR_RATIO * shortest
-            && diffusion[1] <= 1.5 * diffusion[0]
-            && !jumps_by(MILD_JUMP)?;
+            && diffusion[1] <= 1.5 * diffusion[0];
+        // The search is spared where its outcome would decide nothing.
+        let least_of_note = if may_be_regular { MILD_JUMP } else { GREAT_JUMP };
+        let jump = match greatest_term > least_of_note * diffusion[0] {
+            true => ranks.largest(operator.materials().greatest_jump())?,
+            false => 1.0,
+        };
+        let has_jumps = greatest_term > GREAT_JUMP * diffusion[0] && jump > GREAT_JUMP;
+        let is_regular = may_be_regular && jump <= MILD_JUMP;
         let has_reaction_jumps = has_jumps && reaction[1] * longest * longest > diffusion[0];
         let has_great_robin =
             operator.space().medium().has_robin_terms() && absorption > GREATEST_ROBIN_ON_RAMPS;

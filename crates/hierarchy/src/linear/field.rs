@@ -22,21 +22,21 @@ pub struct LinearField {
 }
 
 impl LinearField {
-    /// The function with these values at the unknowns, and the Dirichlet data elsewhere.
+    /// Adds the values of the unknowns to those of the [fixed vertices](NestedSpaces::fixed_values).
     pub fn new(
         spaces: &Arc<NestedSpaces>,
         ranks: &Communicator,
         values: Vec<f64>,
+        mut at_vertices: Vec<f64>,
         forcing: LinearForcing,
-    ) -> Result<Self, Error> {
-        let mut at_vertices = spaces.fixed_values(&forcing.conditions)?;
+    ) -> Self {
         spaces.levels()[0]
             .vertices
             .iter()
             .zip(&values)
             .for_each(|(&vertex, &value)| at_vertices[vertex as usize] = value);
         let (spaces, ranks, fluxes) = (spaces.clone(), ranks.clone(), OnceLock::new());
-        Ok(Self { spaces, ranks, values, at_vertices, forcing, fluxes })
+        Self { spaces, ranks, values, at_vertices, forcing, fluxes }
     }
 
     /// The value at each vertex.
