@@ -106,11 +106,10 @@ impl Modes {
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let (cells, names) =
             (self[0].samples()?, Vec::from_iter((1..=self.len()).map(|it| format!("mode_{it}"))));
-        let values = self
-            .iter()
-            .map(|mode| Ok(mode.samples()?.values))
-            .collect::<Result<Vec<_>, Error>>()?;
-        let fields = names.iter().zip(&values).map(|(name, values)| PointData {
+        let later = self[1..].iter().map(|mode| Ok(mode.samples()?.values));
+        let later = later.collect::<Result<Vec<_>, Error>>()?;
+        let values = std::iter::once(&cells.values).chain(&later);
+        let fields = names.iter().zip(values).map(|(name, values)| PointData {
             name,
             components: 1,
             values,
@@ -180,8 +179,7 @@ impl PoissonSolver {
             Lobpcg { operator: &*operator, mass: &mass, preconditioner, null_vectors, goal, limit };
         let pairs =
             if count > null { lobpcg.solve(count - null, start)? } else { Eigenpairs::default() };
-        let (iterations, residual) =
-            (pairs.history.len().saturating_sub(1), pairs.history.last().copied().unwrap_or(0.0));
+        let Eigenpairs { iterations, residual, .. } = pairs;
         if count > null && !pairs.has_converged {
             return Err(Error::ModesNotConverged { iterations, residual });
         }

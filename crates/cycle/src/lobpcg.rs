@@ -49,8 +49,10 @@ pub struct Eigenpairs {
     pub values: Vec<f64>,
     /// Orthonormal in `M`.
     pub vectors: Block,
-    /// The largest relative residual of a wanted pair, at the start and after each iteration.
-    pub history: Vec<f64>,
+    /// The number of iterations.
+    pub iterations: usize,
+    /// The largest relative residual of a wanted pair.
+    pub residual: f64,
     /// Whether the wanted pairs have met the goal.
     pub has_converged: bool,
 }
@@ -220,8 +222,8 @@ impl Lobpcg<'_> {
                     directions.extend(steps.get_mut(at).map(std::mem::take));
                 }
             }
-            let done = pairs.history.len();
-            pairs.history.push(worst);
+            let done = pairs.iterations;
+            pairs.residual = worst;
             pairs.has_converged = pairs.meets(self.goal, worst);
             let sum: f64 = pairs.values[..wanted].iter().sum();
             if worst < least[0] || sum < least[1] * (1.0 - NEARLY_ZERO) {
@@ -231,6 +233,7 @@ impl Lobpcg<'_> {
                 return Ok(pairs);
             }
             steps = self.improve(&mut pairs, directions, count)?;
+            pairs.iterations += 1;
         }
     }
 }
