@@ -6,7 +6,7 @@ use super::{Accuracy, Adaptation, Obstacle, Shortfall};
 use crate::hierarchy::{
     DataIntegrals, Forecast, MAX_ORDER, Medium, Resolution, Singularities, Strength,
 };
-use crate::linalg::{self, memory};
+use crate::linalg::{self, memory, parallel};
 use crate::poisson::plan;
 use crate::{Error, Poisson, PoissonSolver, Solution};
 
@@ -58,6 +58,16 @@ pub(super) struct Ladder<'a, P> {
 
 /// Solves `problem` to the `accuracy`, or as near to it as can be.
 pub(super) fn climb<P: Problem>(
+    settings: &Poisson,
+    accuracy: &Accuracy,
+    problem: &P,
+) -> Result<Climbed<P::Outcome>, Error> {
+    parallel::in_pool(|| {
+        settings.communicator.together(|| climb_in_pool(settings, accuracy, problem))
+    })
+}
+
+fn climb_in_pool<P: Problem>(
     settings: &Poisson,
     accuracy: &Accuracy,
     problem: &P,

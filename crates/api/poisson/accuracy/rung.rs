@@ -12,15 +12,23 @@ pub(super) const LOUDEST_NOISE: f64 = 1e-10;
 /// The iteration may leave this share of the tolerance.
 pub(super) const ALGEBRAIC_SHARE: f64 = 0.1;
 
-/// What is solved at each step.
-pub(super) trait Problem {
-    type Outcome;
+/// A bound on the peak of a solve, on graded hexahedra.
+pub(super) const BYTES_FOR_AN_UNKNOWN: f64 = 500.0;
+/// A first solve on fewer would show nothing.
+pub(super) const FEWEST_UNKNOWNS: usize = 64;
 
-    /// A bound on the peak, on graded hexahedra.
-    fn bytes_for_an_unknown(&self) -> f64;
+/// What is solved at each step.
+pub(super) trait Problem: Sync {
+    type Outcome: Send;
+
+    fn bytes_for_an_unknown(&self) -> f64 {
+        BYTES_FOR_AN_UNKNOWN
+    }
 
     /// Fewer could not hold the answer.
-    fn fewest_unknowns(&self) -> usize;
+    fn fewest_unknowns(&self) -> usize {
+        FEWEST_UNKNOWNS
+    }
 
     fn source(&self) -> Option<&(dyn Fn(Point) -> f64 + Sync)> {
         None

@@ -7,7 +7,7 @@ use super::estimate::{Change, relative};
 use super::ladder::climb;
 use super::rung::{ALGEBRAIC_SHARE, LOUDEST_NOISE, Problem, Solved};
 use crate::hierarchy::{Continuity, Field, Forcing, SpectralField, Tail};
-use crate::linalg::{Buffer, parallel, vector};
+use crate::linalg::{Buffer, vector};
 use crate::{Error, Operator, Point, Poisson, PoissonSolver, Reason, Report, Solution};
 
 /// How often the iteration goes on with a smaller residual when it has left more than its share.
@@ -49,10 +49,7 @@ impl Poisson {
         accuracy: &Accuracy,
         source: &(dyn Fn(Point) -> f64 + Sync),
     ) -> Result<Solution, Error> {
-        let problem =
-            WithSource { accuracy, source, given_tolerance: self.krylov.chosen_tolerance() };
-        let climbed =
-            parallel::in_pool(|| self.communicator.together(|| climb(self, accuracy, &problem)))?;
+        let climbed = climb(self, accuracy, &WithSource { accuracy, source })?;
         let adaptation = Some(Arc::new(climbed.rung.adaptation.clone()));
         let solution = Solution { adaptation, ..climbed.rung.solved.outcome.solution.clone() };
         climbed.check(accuracy, Some(&solution)).map(|()| solution)
@@ -62,7 +59,6 @@ impl Poisson {
 struct WithSource<'a> {
     accuracy: &'a Accuracy,
     source: &'a (dyn Fn(Point) -> f64 + Sync),
-    given_tolerance: Option<f64>,
 }
 
 /// A solution with what is asked of it.
@@ -170,7 +166,7 @@ impl WithSource<'_> {
     ) -> Result<Report, Error> {
         match solver.solve_system(load, values) {
             Err(Error::NotConverged(mut report))
-                if self.given_tolerance.is_none()
+                if solver.stopping().chosen_tolerance().is_none()
                     && report.reason == Reason::Stagnated
                     && report.worst_residual() < LOUDEST_NOISE =>
             {
@@ -202,14 +198,6 @@ impl WithSource<'_> {
 impl Problem for WithSource<'_> {
     type Outcome = Measured;
 
-    fn bytes_for_an_unknown(&self) -> f64 {
-        500.0
-    }
-
-    fn fewest_unknowns(&self) -> usize {
-        64
-    }
-
     fn source(&self) -> Option<&(dyn Fn(Point) -> f64 + Sync)> {
         Some(self.source)
     }
@@ -229,7 +217,8 @@ impl Problem for WithSource<'_> {
         let (own, algebraic_error) = loop {
             solver.aim_at(residual);
             let latest = self.iterate(solver, &load, &mut values)?;
-            let is_final = latest.reason != Reason::Converged || self.given_tolerance.is_some();
+            let is_final = latest.reason != Reason::Converged
+                || solver.stopping().chosen_tolerance().is_some();
             let whole = report.take().into_iter().fold(latest, |later, it| it.followed_by(later));
             let field = Arc::new(solver.field(&load, Some(at_fixed.clone()), values.clone())?);
             let own = self.measured(solver.solution(field.clone(), whole.clone())?, field)?;

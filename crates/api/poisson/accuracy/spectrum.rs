@@ -5,10 +5,9 @@ use std::sync::Arc;
 use super::Accuracy;
 use super::estimate::Change;
 use super::ladder::climb;
-use super::rung::{ALGEBRAIC_SHARE, Problem, Solved};
+use super::rung::{ALGEBRAIC_SHARE, BYTES_FOR_AN_UNKNOWN, FEWEST_UNKNOWNS, Problem, Solved};
 use crate::cycle::Goal;
 use crate::hierarchy::Tail;
-use crate::linalg::parallel;
 use crate::{Error, Modes, Poisson, PoissonSolver};
 
 impl Poisson {
@@ -29,9 +28,7 @@ impl Poisson {
                 reason: "the accuracy of modes is that of their eigenvalues",
             });
         }
-        let problem = Least { count, given_tolerance: self.krylov.chosen_tolerance() };
-        let climbed =
-            parallel::in_pool(|| self.communicator.together(|| climb(self, accuracy, &problem)))?;
+        let climbed = climb(self, accuracy, &Least { count })?;
         climbed.check(accuracy, None)?;
         Ok(Modes {
             adaptation: Some(Arc::new(climbed.rung.adaptation)),
@@ -42,7 +39,6 @@ impl Poisson {
 
 struct Least {
     count: usize,
-    given_tolerance: Option<f64>,
 }
 
 struct Found {
@@ -55,11 +51,11 @@ impl Problem for Least {
     type Outcome = Found;
 
     fn bytes_for_an_unknown(&self) -> f64 {
-        500.0 + Modes::bytes_for_an_unknown(self.count)
+        BYTES_FOR_AN_UNKNOWN + Modes::bytes_for_an_unknown(self.count)
     }
 
     fn fewest_unknowns(&self) -> usize {
-        self.count.saturating_mul(32).max(64)
+        self.count.saturating_mul(32).max(FEWEST_UNKNOWNS)
     }
 
     fn solve(
@@ -72,8 +68,9 @@ impl Problem for Least {
         let start = functions
             .map(|it| Ok(it.carried_to(solver.space())?.to_vec()))
             .collect::<Result<_, Error>>()?;
-        let goal = self
-            .given_tolerance
+        let goal = solver
+            .stopping()
+            .chosen_tolerance()
             .map_or(Goal::Eigenvalue(ALGEBRAIC_SHARE * tolerance), Goal::Residual);
         let modes = solver.modes_from(self.count, start, goal)?;
         let (mut tails, mut error) =
