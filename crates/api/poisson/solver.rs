@@ -103,9 +103,7 @@ impl PoissonSolver {
     /// Solves for the source `f`, from a zero guess. It may jump along the faces of elements: each
     /// reads it from its own side.
     pub fn solve(&mut self, source: impl Fn(Point) -> f64 + Sync) -> Result<Solution, Error> {
-        let load = self.load_buffer(&source, Continuity::Unknown)?;
-        let at_fixed = self.space().source_at_fixed_nodes(&source);
-        self.attempt(load, Some(at_fixed), Buffer::reserved(self.mass.len()))?.converged()
+        self.solve_for(source, Buffer::reserved(self.mass.len()))
     }
 
     /// Solves for the source `f`, from a guess at the [unknowns](Self::points), such as an earlier
@@ -115,9 +113,17 @@ impl PoissonSolver {
         guess: impl AsArray<'a, f64>,
         source: impl Fn(Point) -> f64 + Sync,
     ) -> Result<Solution, Error> {
+        self.solve_for(source, guess.into().iter().copied().collect())
+    }
+
+    fn solve_for(
+        &mut self,
+        source: impl Fn(Point) -> f64 + Sync,
+        guess: Buffer<f64>,
+    ) -> Result<Solution, Error> {
         let load = self.load_buffer(&source, Continuity::Unknown)?;
         let at_fixed = self.space().source_at_fixed_nodes(&source);
-        self.attempt(load, Some(at_fixed), guess.into().iter().copied().collect())?.converged()
+        self.attempt(load, Some(at_fixed), guess)?.converged()
     }
 
     /// As [`solve_from`](Self::solve_from), with the source given by its values at the unknowns, as

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use schwarz_mg_tensor::Row;
+use schwarz_mg_tensor::{Interpolation, Row};
 
 use crate::{Error, MAX_ORDER};
 
@@ -88,11 +88,13 @@ impl Basis {
         others.map(|(_, other)| (x - other) / (self.points[j] - other)).product()
     }
 
-    /// The coefficient of the Legendre polynomial of this `degree` in polynomial `j`.
-    pub(crate) fn legendre_coefficient(&self, degree: usize, j: usize) -> f64 {
-        // The quadrature overrates the square of the last.
-        let square = 2.0 / if degree == self.order() { degree } else { 2 * degree + 1 } as f64;
-        self.weights[j] * legendre(degree + 1, self.points[j])[0] / square
+    /// From nodal values to Legendre coefficients, along this many `axes`.
+    pub(crate) fn to_legendre(&self, axes: usize) -> Interpolation<f64> {
+        Interpolation::new(axes, self.points.len(), self.points.len(), |degree, j| {
+            // The quadrature overrates the square of the last.
+            let square = 2.0 / if degree == self.order() { degree } else { 2 * degree + 1 } as f64;
+            self.weights[j] * legendre(degree + 1, self.points[j])[0] / square
+        })
     }
 
     /// The value of every polynomial at `x`, from products that run in from both ends.

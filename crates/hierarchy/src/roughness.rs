@@ -203,10 +203,7 @@ impl Space {
         source: Option<&(dyn Fn(Point) -> f64 + Sync)>,
     ) -> Result<DataIntegrals, Error> {
         let basis = Basis::new(self.order().max(LEAST_ORDER))?;
-        let (axes, side) = (self.mesh().dimension(), basis.order() + 1);
-        let to_legendre = Interpolation::new(axes, side, side, |degree, node| {
-            basis.legendre_coefficient(degree, node)
-        });
+        let to_legendre = basis.to_legendre(self.mesh().dimension());
         let (sampler, source) = (
             Sampler { space: self, basis, simpson: Basis::new(2)?, to_legendre },
             source.map(|it| Datum::finite("the source", it)),

@@ -1,7 +1,6 @@
 //! How fast the Legendre coefficients of a function fall in each element (Mavriplis, 1994).
 
 use schwarz_mg_linalg::parallel;
-use schwarz_mg_tensor::Interpolation;
 
 use super::SpectralField;
 use crate::{cube, grid};
@@ -33,8 +32,7 @@ impl SpectralField {
     pub fn tails(&self) -> Vec<Tail> {
         let (space, mesh, order) = (&self.space, self.space.mesh(), self.space.order());
         let (basis, axes) = (space.basis(), mesh.dimension());
-        let entry = |degree: usize, node: usize| basis.legendre_coefficient(degree, node);
-        let to_legendre = Interpolation::new(axes, order + 1, order + 1, entry);
+        let to_legendre = basis.to_legendre(axes);
         let square = |degree: usize| 2.0 / (2 * degree + 1) as f64;
         // Of a derivative, only the highest degree is new.
         let slope_square = |degree: usize| 2.0 * (2 * degree).saturating_sub(1) as f64;

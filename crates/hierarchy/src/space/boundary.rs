@@ -126,10 +126,8 @@ impl Space {
                         continue;
                     };
                     // All elements take the owner's position, so that they agree even where the data jump.
-                    let (owner, first) = (mesh.owner(element, slot), numbering.first_node(slot));
-                    for node in grid(numbering.extents(slot))
-                        .map(|offset| std::array::from_fn(|axis| first[axis] + offset[axis]))
-                    {
+                    let owner = mesh.owner(element, slot);
+                    for node in self.nodes_in(slot) {
                         let reference =
                             numbering.in_owner(owner, slot, node).map(|i| self.basis().points()[i]);
                         rows[flat(node, self.order() + 1)][lane] =
@@ -162,11 +160,12 @@ impl Space {
         let (numbering, element) = (self.numbering(), self.mesh().element(element));
         let slots = self.has_fixed_nodes(element.cell).then(|| Slot::all(self.mesh().axes()));
         let fixed = slots.into_iter().flatten().filter(move |&it| numbering.is_fixed(element, it));
-        fixed.flat_map(move |slot| {
-            let first = numbering.first_node(slot);
-            grid(numbering.extents(slot))
-                .map(move |at| [0, 1, 2].map(|axis| first[axis] + at[axis]))
-        })
+        fixed.flat_map(|slot| self.nodes_in(slot))
+    }
+
+    fn nodes_in(&self, slot: Slot) -> impl Iterator<Item = [usize; 3]> {
+        let (first, extents) = (self.numbering().first_node(slot), self.numbering().extents(slot));
+        grid(extents).map(move |offset| [0, 1, 2].map(|axis| first[axis] + offset[axis]))
     }
 
     /// Integrates, against the basis, the function that `datum` gives for each face's condition.
