@@ -199,9 +199,9 @@ pub enum CellFault {
         /// A cell that has it as a corner.
         of: u64,
     },
-    /// A hexahedron is in a mesh that also has tetrahedra.
+    /// A quadrilateral face of a hexahedron or a prism lies against two triangles of other cells.
     #[error(
-        "is a hexahedron among tetrahedra; a three-dimensional mesh must have one kind of cell"
+        "has a quadrilateral face that lies against two triangles; only hexahedra and prisms can meet it there, and not tetrahedra"
     )]
     AmongTetrahedra,
     /// A face belongs to three or more cells.

@@ -137,7 +137,8 @@ pub enum Fault {
     },
     /// An element is of a kind that cannot be solved on.
     #[error(
-        "element {element} is {kind}; only triangles, quadrilaterals, tetrahedra and hexahedra of first to third order are supported"
+        "element {element} is {kind}; only triangles, quadrilaterals, tetrahedra, prisms and hexahedra of first to third order are supported{}",
+        if .kind.contains("pyramid") { WITHOUT_PYRAMIDS } else { "" }
     )]
     #[non_exhaustive]
     UnsupportedElement {
@@ -153,3 +154,5 @@ pub enum Fault {
     #[error(transparent)]
     Linalg(#[from] schwarz_mg_linalg::Error),
 }
+
+const WITHOUT_PYRAMIDS: &str = ". Gmsh puts pyramids where tetrahedra meet quadrilaterals: do not recombine the faces of such volumes, and extrude wall layers from triangles, up to the domain's boundary";

@@ -18,8 +18,8 @@ use crate::{CellFault, CellKind, Error, Point};
 /// Collects points, cells and groups, and checks that they form a [`Mesh`].
 ///
 /// Cells are neighbours when they name the same points as corners. Only the cells of the highest
-/// dimension become elements. If any is a triangle or a tetrahedron, every cell is split into one
-/// quadrilateral or hexahedron for each of its corners.
+/// dimension become elements. If any is a triangle, a tetrahedron or a prism, every cell is split into
+/// one quadrilateral or hexahedron for each of its corners.
 ///
 /// ```
 /// use schwarz_mg_hierarchy::{CellKind, MeshBuilder};
@@ -127,13 +127,7 @@ impl MeshBuilder {
             dimensions.max_by_key(|dimension| dimension.axes()).ok_or(Error::NoCells)?;
         let mut listing = self.listing.distinct(dimension);
         let is_simplex = |cell: &ListedCell| self.listing.layout(cell).kind.is_simplex();
-        let other = listing.cells.iter().find(|cell| !is_simplex(cell)).cloned();
-        if let Some(cell) = &other
-            && dimension == Dimension::Three
-            && listing.cells.iter().any(is_simplex)
-        {
-            return Err(cell.fault(CellFault::AmongTetrahedra));
-        }
+        let are_all_simplices = listing.cells.iter().all(is_simplex);
         listing.check()?;
         let plane = if dimension == Dimension::Two { listing.flatten()? } else { Plane::SPACE };
         let simplices = listing.cells.par_iter().filter(|cell| is_simplex(cell));
@@ -152,9 +146,10 @@ impl MeshBuilder {
             simplices: None,
             tensor: OnceLock::new(),
         };
-        match other {
-            Some(_) => self.add_tensor_cells(&mut cells, &listing)?,
-            None => self.add_simplices(&mut cells, listing, &aspects)?,
+        if are_all_simplices {
+            self.add_simplices(&mut cells, listing, &aspects)?;
+        } else {
+            self.add_tensor_cells(&mut cells, &listing)?;
         }
         let mesh = Mesh { cells: Arc::new(cells), refinements: 0 };
         if mesh.simplices().is_some_and(|simplices| simplices.has_unshared_nodes) {
@@ -172,6 +167,7 @@ impl MeshBuilder {
             (vertices.spanned(outlines[cell].on_face(dimension, face)), 6 * cell + face.index())
         });
         cells.groups = self.groups.resolve(dimension, spans.zip(0..), faces);
+        conformity::check_kinds_of_faces(dimension, &connected)?;
         cells.slit = conformity::check_boundary(&BoundaryFace::all(dimension, &connected))?;
         cells.count = tensor.maps.len();
         cells.is_curved = tensor.maps.iter().any(|map| map.shape() == Shape::Pointwise);

@@ -24,6 +24,9 @@ pub enum CellKind {
     Triangle,
     /// 4, 10 or 20 nodes, or 16 with those on edges only.
     Tetrahedron,
+    /// 6, 18 or 40 nodes, or 15 or 24 with those on edges only. The first three corners are those of
+    /// one triangle, and the others lie above them.
+    Prism,
 }
 
 const CORNERS: [[usize; 3]; 8] =
@@ -51,6 +54,12 @@ const SIMPLEX_CORNERS: [[usize; 3]; 4] = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0
 const SIMPLEX_EDGES: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]];
 const SIMPLEX_FACES: [[usize; 3]; 4] = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [3, 1, 2]];
 
+const PRISM_CORNERS: [[usize; 3]; 6] =
+    [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [0, 1, 1]];
+const PRISM_EDGES: [[usize; 2]; 9] =
+    [[0, 1], [0, 2], [0, 3], [1, 2], [1, 4], [2, 5], [3, 4], [3, 5], [4, 5]];
+const PRISM_SIDES: [[usize; 4]; 3] = [[0, 1, 4, 3], [0, 3, 5, 2], [1, 2, 5, 4]];
+
 impl CellKind {
     /// Where the nodes of a cell with `count` nodes lie in the unit cell, in the order in which
     /// they are listed. `None` if no supported cell has that many.
@@ -68,7 +77,7 @@ impl CellKind {
     pub(super) fn dimension(self) -> Dimension {
         match self {
             Self::Quadrilateral | Self::Triangle => Dimension::Two,
-            Self::Hexahedron | Self::Tetrahedron => Dimension::Three,
+            Self::Hexahedron | Self::Tetrahedron | Self::Prism => Dimension::Three,
         }
     }
 
@@ -76,8 +85,33 @@ impl CellKind {
         matches!(self, Self::Triangle | Self::Tetrahedron)
     }
 
+    /// Whether a cell of this kind is an element as it is.
+    pub(super) fn is_tensor_product(self) -> bool {
+        matches!(self, Self::Quadrilateral | Self::Hexahedron)
+    }
+
+    /// Where the corners lie in the unit cell.
+    pub(super) fn corners(self) -> &'static [[usize; 3]] {
+        match self {
+            Self::Quadrilateral => &CORNERS[..4],
+            Self::Hexahedron => &CORNERS,
+            Self::Triangle => &SIMPLEX_CORNERS[..3],
+            Self::Tetrahedron => &SIMPLEX_CORNERS,
+            Self::Prism => &PRISM_CORNERS,
+        }
+    }
+
     pub(super) fn corner_count(self) -> usize {
-        if self.is_simplex() { self.dimension().axes() + 1 } else { self.dimension().power(2) }
+        self.corners().len()
+    }
+
+    /// The corners of each face that is a quadrilateral, in turn.
+    pub(super) fn quadrilateral_faces(self) -> &'static [[usize; 4]] {
+        match self {
+            Self::Hexahedron => &HEXAHEDRON_FACES,
+            Self::Prism => &PRISM_SIDES,
+            Self::Quadrilateral | Self::Triangle | Self::Tetrahedron => &[],
+        }
     }
 
     /// Each node is a sum of `degree` corners.
@@ -106,6 +140,7 @@ impl CellKind {
             Self::Hexahedron => &HEXAHEDRON_EDGES,
             Self::Triangle => &SIMPLEX_EDGES[..3],
             Self::Tetrahedron => &SIMPLEX_EDGES,
+            Self::Prism => &PRISM_EDGES,
         }
     }
 
@@ -117,26 +152,33 @@ impl CellKind {
         if degree == 0 {
             return vec![[0; 3]];
         }
+        let corners = self.corners();
         let step = |from: [usize; 3], count: usize, [start, end]: [usize; 2]| -> [usize; 3] {
             std::array::from_fn(|axis| {
-                from[axis] + count * CORNERS[end][axis] - count * CORNERS[start][axis]
+                from[axis] + count * corners[end][axis] - count * corners[start][axis]
             })
         };
-        let corner = |index: usize| CORNERS[index].map(|bit| bit * degree);
-        let mut places: Vec<[usize; 3]> = (0..self.dimension().power(2)).map(corner).collect();
+        let corner = |index: usize| corners[index].map(|bit| bit * degree);
+        let mut places: Vec<[usize; 3]> = (0..corners.len()).map(corner).collect();
         for &edge in self.edges() {
             places.extend((1..degree).map(|count| step(corner(edge[0]), count, edge)));
         }
         let Some(inner) = degree.checked_sub(2) else { return places };
-        if self == Self::Hexahedron {
-            for [origin, next, _, last] in HEXAHEDRON_FACES {
-                places.extend(Self::Quadrilateral.lattice(inner).into_iter().map(|[i, j, _]| {
-                    step(step(corner(origin), i + 1, [origin, next]), j + 1, [origin, last])
-                }));
-            }
+        let has_centres = self == Self::Prism && degree == 3;
+        let on_axis =
+            |layers: [usize; 2]| layers.map(|k| [1, 1, k]).into_iter().filter(move |_| has_centres);
+        places.extend(on_axis([0, 3]));
+        for &[origin, next, _, last] in self.quadrilateral_faces() {
+            places.extend(Self::Quadrilateral.lattice(inner).into_iter().map(|[i, j, _]| {
+                step(step(corner(origin), i + 1, [origin, next]), j + 1, [origin, last])
+            }));
         }
-        let lift = usize::from(self == Self::Hexahedron);
-        places.extend(self.lattice(inner).into_iter().map(|[i, j, k]| [i + 1, j + 1, k + lift]));
+        places.extend(on_axis([1, 2]));
+        if self.is_tensor_product() {
+            let lift = usize::from(self == Self::Hexahedron);
+            places
+                .extend(self.lattice(inner).into_iter().map(|[i, j, k]| [i + 1, j + 1, k + lift]));
+        }
         places
     }
 }
@@ -148,6 +190,7 @@ impl std::fmt::Display for CellKind {
             Self::Hexahedron => "hexahedron",
             Self::Triangle => "triangle",
             Self::Tetrahedron => "tetrahedron",
+            Self::Prism => "prism",
         })
     }
 }

@@ -2,6 +2,7 @@
 //! where they lie.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 
 use crate::Shape;
 use rayon::prelude::*;
@@ -62,6 +63,27 @@ pub(super) fn check_curved_faces(
         .into_par_iter()
         .filter(|&cell| cells.maps[cell].shape() == Shape::Pointwise);
     curved.find_map_first(mismatch).map_or(Ok(()), Err)
+}
+
+/// Two triangles that cover a quadrilateral have all its corners, and still do not join it.
+pub(super) fn check_kinds_of_faces(
+    dimension: Dimension,
+    connected: &Connected,
+) -> Result<(), Error> {
+    let Connected { cells, outlines, vertices } = connected;
+    let listed = |(cell, face): (usize, Face)| {
+        (cell, vertices.spanned(outlines[cell].on_face(dimension, face)))
+    };
+    let faces = || cells.topology.boundary().map(listed);
+    let triangles: HashSet<Corners> =
+        faces().map(|it| it.1).filter(|it| it.points().count() == 3).collect();
+    let is_covered = |(_, corners): &(usize, Corners)| {
+        let without = |left_out: u32| Corners::new(corners.points().filter(|&it| it != left_out));
+        corners.points().filter(|&it| triangles.contains(&without(it))).count() > 1
+    };
+    faces().find(is_covered).map_or(Ok(()), |(cell, _)| {
+        Err(Error::Cell { label: outlines[cell].label, fault: CellFault::AmongTetrahedra })
+    })
 }
 
 /// A face of a cell that has no neighbour there.

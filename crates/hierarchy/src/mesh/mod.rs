@@ -12,6 +12,7 @@ mod geometry;
 mod grading;
 mod grouping;
 mod groups;
+mod interpolant;
 mod jacobian;
 mod listing;
 mod location;
@@ -49,8 +50,8 @@ use crate::Error;
 use geometry::CellMap;
 use tensor_cells::{Connected, TensorCells};
 
-/// A conforming mesh of quadrilaterals or hexahedra, straight or curved, or of triangles or
-/// tetrahedra that are split into those.
+/// A conforming mesh of quadrilaterals or hexahedra, straight or curved, or of triangles,
+/// tetrahedra or prisms that are split into those.
 ///
 /// Any number of elements may meet at a vertex, and each may be turned or mirrored in any way.
 /// Cloning and refining cost no memory. A refined mesh carries its coarser meshes, which become

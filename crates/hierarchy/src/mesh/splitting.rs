@@ -1,14 +1,15 @@
 //! Splits a cell into one quadrilateral or hexahedron at each of its corners.
 //!
 //! Each vertex of a part is the centre of some corners of the cell. A polynomial of total degree `p`
-//! on a simplex has degree `p` along each axis of a part, so curved geometry is kept exactly.
+//! on a simplex or a prism's triangle has degree `p` along each axis of a part, so curved geometry is kept exactly.
 
 use std::collections::HashMap;
 
 use schwarz_mg_tensor::Dimension;
 
-use super::cell_kind::NodeLayout;
+use super::cell_kind::{CellKind, NodeLayout};
 use super::geometry::CellMap;
+use super::interpolant::Interpolant;
 use super::listing::Part;
 use super::plane::Plane;
 use crate::point::{Vector, plus};
@@ -82,26 +83,9 @@ pub(super) fn split(
 ) -> Vec<Part> {
     let (dimension, degree, count) =
         (layout.kind.dimension(), layout.degree, layout.kind.corner_count());
-    let as_quadrilateral = (!layout.kind.is_simplex()).then(|| {
-        CellMap::through(dimension, degree, layout.grid(positions.iter().copied()), plane)
-    });
-    let position = |at: Vector| match &as_quadrilateral {
-        Some(map) => map.whole().position(at.map(|x| 2.0 * x - 1.0)),
-        None => on_simplex(layout, positions, at),
-    };
+    let interpolant = Interpolant::new(layout, positions, plane);
     let part = |corner: usize| {
-        let members = |bits: [usize; 3]| -> Vec<usize> {
-            match (layout.kind.is_simplex(), bits) {
-                (false, [1, 1, _]) => (0..4).collect(),
-                (false, [along, back, _]) => {
-                    (0..1 + along + back).map(|step| (corner + step * (1 + 2 * back)) % 4).collect()
-                }
-                (true, _) => (0..count)
-                    .filter(|&step| step == 0 || bits[step - 1] == 1)
-                    .map(|step| (corner + step) % count)
-                    .collect(),
-            }
-        };
+        let members = |bits: [usize; 3]| spanning(layout.kind, corner, bits);
         let sets: Vec<Vec<usize>> = grid(cube(dimension, 2)).map(members).collect();
         let centre = |set: &Vec<usize>| {
             set.iter().fold([0.0; 3], |sum, &at| {
@@ -110,7 +94,7 @@ pub(super) fn split(
         };
         let centres: Vec<Vector> = sets.iter().map(centre).collect();
         let node = |place: [usize; 3]| {
-            position(blend(dimension, &centres, place.map(|i| i as f64 / degree as f64)))
+            interpolant.at(blend(dimension, &centres, place.map(|i| i as f64 / degree as f64)))
         };
         Part {
             vertices: sets
@@ -128,6 +112,33 @@ pub(super) fn split(
     (0..count).map(part).collect()
 }
 
+/// The corners of a cell whose centre is the vertex with these `bits` of the part at a `corner`.
+fn spanning(kind: CellKind, corner: usize, bits: [usize; 3]) -> Vec<usize> {
+    let count = kind.corner_count();
+    match (kind, bits) {
+        (CellKind::Quadrilateral, [1, 1, _]) => (0..4).collect(),
+        (CellKind::Quadrilateral, [along, back, _]) => {
+            (0..1 + along + back).map(|step| (corner + step * (1 + 2 * back)) % 4).collect()
+        }
+        (CellKind::Triangle | CellKind::Tetrahedron, _) => (0..count)
+            .filter(|&step| step == 0 || bits[step - 1] == 1)
+            .map(|step| (corner + step) % count)
+            .collect(),
+        (CellKind::Prism, [.., up]) => {
+            let base = spanning(CellKind::Triangle, corner % 3, bits);
+            (0..=up)
+                .flat_map(|step| base.iter().map(move |at| at + 3 * ((corner / 3) ^ step)))
+                .collect()
+        }
+        (CellKind::Hexahedron, _) => {
+            let places = kind.corners();
+            let is_reached =
+                |at: &usize| (0..3).all(|a| bits[a] == 1 || places[*at][a] == places[corner][a]);
+            (0..count).filter(is_reached).collect()
+        }
+    }
+}
+
 /// Multilinear interpolation on the unit square or cube.
 pub(super) fn blend(dimension: Dimension, corners: &[Vector], at: Vector) -> Vector {
     let weight = |bits: [usize; 3]| {
@@ -136,35 +147,4 @@ pub(super) fn blend(dimension: Dimension, corners: &[Vector], at: Vector) -> Vec
     grid(cube(dimension, 2))
         .zip(corners)
         .fold([0.0; 3], |sum, (bits, &corner)| plus(sum, weight(bits), corner))
-}
-
-/// Lagrange interpolation on the lattice of a simplex.
-fn on_simplex(layout: &NodeLayout, positions: &[Vector], at: Vector) -> Vector {
-    let degree = layout.degree;
-    let factor = |steps: usize, share: f64| {
-        (0..steps)
-            .map(|step| (degree as f64 * share - step as f64) / (step + 1) as f64)
-            .product::<f64>()
-    };
-    let barycentric = |[i, j, k]: [usize; 3]| [degree - i - j - k, i, j, k];
-    let shares = [1.0 - at[0] - at[1] - at[2], at[0], at[1], at[2]];
-    let offset = |node: usize| plus(positions[node], -1.0, positions[0]);
-    // The centre of a cubic face that is not listed follows from its rim, exactly for quadratics.
-    let unlisted = |centre: [usize; 4]| {
-        let rim = layout
-            .places
-            .iter()
-            .map(|&place| barycentric(place))
-            .enumerate()
-            .filter(|(_, steps)| (0..4).all(|i| centre[i] > 0 || steps[i] == 0));
-        rim.fold([0.0; 3], |sum, (node, steps)| {
-            plus(sum, if steps.contains(&degree) { -1.0 / 6.0 } else { 0.25 }, offset(node))
-        })
-    };
-    let terms = layout.kind.lattice(degree).into_iter().map(barycentric).enumerate();
-    let sum = terms.fold([0.0; 3], |sum, (node, steps)| {
-        let weight = (0..4).map(|i| factor(steps[i], shares[i])).product();
-        plus(sum, weight, if node < positions.len() { offset(node) } else { unlisted(steps) })
-    });
-    plus(positions[0], 1.0, sum)
 }

@@ -87,10 +87,12 @@ pub(super) struct Connected {
 }
 
 impl Connected {
-    /// If any cell is a simplex, all are split.
+    /// If any cell is a simplex or a prism, all are split.
     pub fn new(listing: &Listing, dimension: Dimension, plane: &Plane) -> Result<Self, Error> {
-        let is_split = listing.cells.iter().any(|cell| listing.layout(cell).kind.is_simplex());
-        require_memory(dimension, listing.cells.len() * if is_split { 4 } else { 1 })?;
+        let is_split = listing.cells.iter().any(|it| !listing.layout(it).kind.is_tensor_product());
+        let parts_of = |cell: &ListedCell| if is_split { listing.corners(cell).len() } else { 1 };
+        let count = listing.cells.iter().map(parts_of).sum();
+        require_memory(dimension, count)?;
         let test = SignTest::new(dimension);
         let check = |cell: &ListedCell| {
             let parts = if is_split {
@@ -101,8 +103,6 @@ impl Connected {
             let signed = parts.into_iter().map(|part| Some((test.handedness(&part.map)?, part)));
             signed.collect::<Option<Vec<_>>>().ok_or_else(|| cell.fault(CellFault::Tangled))
         };
-        let parts_of = |cell: &ListedCell| if is_split { listing.corners(cell).len() } else { 1 };
-        let count = listing.cells.iter().map(parts_of).sum();
         let (mut outlines, mut maps) = (Vec::with_capacity(count), Vec::with_capacity(count));
         let mut vertices = Vertices::new(listing.points.len());
         for piece in listing.cells.chunks(PIECE) {

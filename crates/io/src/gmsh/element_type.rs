@@ -96,6 +96,7 @@ impl ElementType {
             Family::Hexahedron => Some(CellKind::Hexahedron),
             Family::Triangle => Some(CellKind::Triangle),
             Family::Tetrahedron => Some(CellKind::Tetrahedron),
+            Family::Prism => Some(CellKind::Prism),
             _ => None,
         }
     }

@@ -19,7 +19,7 @@ use physical::Model;
 /// Reads a mesh in Gmsh's format 2.x or 4.1, ASCII or binary.
 ///
 /// The elements of the highest dimension become the mesh. They are of first to third order, in
-/// either orientation: triangles and quadrilaterals, or tetrahedra, or hexahedra. Physical groups
+/// either orientation: triangles and quadrilaterals, or tetrahedra, prisms and hexahedra. Physical groups
 /// become [groups](Mesh::groups). Elements are neighbours when they share node
 /// tags; `$Periodic`, data sections and a partition's ghost cells are passed over. A flat mesh may lie
 /// in any plane.
