@@ -49,7 +49,8 @@ macro_rules! equation_methods {
             self
         }
 
-        /// Prescribes `u = g` on a part of the boundary. Where two such parts meet, the later holds.
+        /// Prescribes `u = g` on a group: a part of the boundary, faces inside the mesh, curves or points.
+        /// Where two meet, the later holds.
         ///
         /// Without any condition, `u = 0` on the whole boundary. With one, the rest has no flux.
         pub fn dirichlet(
@@ -60,8 +61,9 @@ macro_rules! equation_methods {
             self.condition(group.into(), Condition::Dirichlet, Arc::new(g))
         }
 
-        /// Prescribes `k ∂u/∂n = g`, with `n` pointing outward. `g` may jump between faces. Where
-        /// nothing fixes the solution's constant, its mean is zero.
+        /// Prescribes `k ∂u/∂n = g`, with `n` pointing outward. `g` may jump between faces. Inside the
+        /// mesh that is the sum over both sides, so `g` is a sheet source. Where nothing fixes the
+        /// solution's constant, its mean is zero.
         pub fn neumann(
             self,
             group: impl Into<GroupId>,
@@ -70,7 +72,8 @@ macro_rules! equation_methods {
             self.condition(group.into(), Condition::Neumann, Arc::new(g))
         }
 
-        /// Prescribes `k ∂u/∂n + α u = g`, where `α` must not be negative.
+        /// Prescribes `k ∂u/∂n + α u = g`, where `α` must not be negative. Inside the mesh, the flux is
+        /// the sum over both sides.
         pub fn robin(
             self,
             group: impl Into<GroupId>,

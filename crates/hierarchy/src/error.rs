@@ -45,9 +45,9 @@ pub enum Error {
         /// The groups of that kind, in words.
         known: Vec<String>,
     },
-    /// A boundary condition was put on faces inside the mesh.
+    /// A flux was asked through faces inside the mesh that have no condition.
     #[error(
-        "group {group} has {faces} faces that are not on the boundary, where no condition can hold and no flux has a direction"
+        "group {group} has {faces} faces that are not on the boundary and have no condition, so no flux has a direction there"
     )]
     #[non_exhaustive]
     InteriorGroup {
@@ -56,6 +56,22 @@ pub enum Error {
         /// The number of such faces.
         faces: usize,
     },
+    /// A group has members that are no faces, edges or vertices of any cell.
+    #[error(
+        "group {group} has {members} members that are no part of the mesh's cells; in Gmsh, embed it in its surface or volume"
+    )]
+    #[non_exhaustive]
+    DetachedGroup {
+        /// The group.
+        group: GroupId,
+        /// The number of such members.
+        members: usize,
+    },
+    /// Points, or curves in three dimensions, were given a flux, or asked for one that they cannot have.
+    #[error(
+        "group {0} has no area: it takes no condition but Dirichlet's, and has no flux without one"
+    )]
+    NoArea(GroupId),
     /// Two conditions, or two values of a coefficient, were given for the same place.
     #[error("the groups {0} and {1} overlap, and each is given its own data")]
     OverlappingGroups(GroupId, GroupId),

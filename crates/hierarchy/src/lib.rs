@@ -26,6 +26,7 @@ mod forecast;
 mod laplacian;
 mod linear;
 mod materials;
+mod medium;
 mod mesh;
 mod metrics;
 mod one_sided;
@@ -54,7 +55,7 @@ pub use {
         Support, partition_of_unity,
     },
     basis::Basis,
-    equation::{Boundary, Condition, Equation, Function, Medium},
+    equation::{Boundary, Condition, Equation, Function},
     field::{Field, FixedSource, Forcing, Reading, Samples, Sampling, SpectralField, Tail},
     floating::LoosePieces,
     forecast::{Forecast, Resolution},
@@ -62,6 +63,7 @@ pub use {
         Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces, SimplexSpace, Velocity,
     },
     materials::{Material, Materials},
+    medium::Medium,
     mesh::{
         ElementMap, Face, GradedMesh, Jacobian, LAYER_RATIO, Neighbour, Omission, Place, Plane,
         Shape, Shapes, Singularities, Strength, connected_pieces,

@@ -181,10 +181,8 @@ impl Space {
             (Kind::Diffusion, medium.diffusion(cell)),
             (Kind::Reaction, medium.reaction(cell)),
         ];
-        let faces =
-            Face::all(mesh.axes()).filter(move |&face| mesh.neighbour(element, face).is_none());
-        let on_faces = faces.filter_map(move |face| {
-            let boundary = &medium.boundaries()[medium.boundary_index(6 * cell + face.index())?];
+        let on_faces = Face::all(mesh.axes()).filter_map(move |face| {
+            let boundary = &medium.boundaries()[medium.on_face(mesh, element, face)?.index];
             Some(
                 [(Kind::Boundary, boundary.datum()), (Kind::Transfer, boundary.transfer())]
                     .map(|it| (it, Some(face))),

@@ -240,7 +240,7 @@ impl<P: Problem> Ladder<'_, P> {
         let data =
             estimate.map(|_| solver.space().data_integrals(self.problem.source())).transpose()?;
         let quadrature_error = data.map_or(f64::INFINITY, |data| data.error(self.data));
-        let unseen = quadrature_error + solved.algebraic_error + LEAST_ERROR;
+        let unseen = quadrature_error + solved.algebraic_error + solved.pinned_flux + LEAST_ERROR;
         let adaptation = Adaptation {
             error_estimate: estimate.map_or(f64::INFINITY, |it| it.error) + unseen,
             solves: earlier.map_or(0, |it| it.adaptation.solves) + 1,

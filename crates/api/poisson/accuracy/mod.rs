@@ -95,6 +95,8 @@ pub enum Obstacle {
     RoughData(Point),
     /// The order, the layers, the refinement or the iteration's tolerance that was given.
     Settings,
+    /// Flux leaves through Dirichlet points or curves, so the solution has no limit on finer meshes.
+    PinnedFlux,
 }
 
 /// An accuracy that was not reached.
@@ -124,6 +126,9 @@ impl fmt::Display for Shortfall {
             Obstacle::RoughData(point) => write!(
                 f,
                 "the data or the solution are rough near {point}; let the mesh follow a jump, a curve or a thin layer, or grade toward a singular point"
+            ),
+            Obstacle::PinnedFlux => f.write_str(
+                "flux leaves through points or curves, where the solution then depends on the mesh; give them a size",
             ),
             Obstacle::Settings => f.write_str(
                 "the order, layers, refinement or tolerance that was given stands in the way; leave it open",

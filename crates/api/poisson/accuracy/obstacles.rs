@@ -25,6 +25,10 @@ impl<P: Problem> Ladder<'_, P> {
         let (Some(before), Some(estimate)) = (earlier.estimate, rung.estimate) else {
             return Ok(None);
         };
+        let pinned = rung.solved.pinned_flux;
+        if pinned > self.tolerance.max(LOUDEST_NOISE).max(earlier.solved.pinned_flux / 2.0) {
+            return Ok(Some(Obstacle::PinnedFlux));
+        }
         let change = estimate.change.largest();
         let fall = change / before.change.largest();
         let is_at_the_floor =

@@ -51,6 +51,8 @@ pub(super) struct Solved<O> {
     pub change: Option<Change>,
     /// What the iteration has left, or rounding.
     pub algebraic_error: f64,
+    /// The share of the flux that Dirichlet points and curves take.
+    pub pinned_flux: f64,
 }
 
 pub(super) struct Rung<O> {

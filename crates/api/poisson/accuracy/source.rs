@@ -238,6 +238,9 @@ impl Problem for WithSource<'_> {
         tails
             .iter_mut()
             .for_each(|it| *it = Tail { last: share * it.last, before: share * it.before });
-        Ok(Solved { change, outcome: own, tails, algebraic_error })
+        let pinned_flux = own
+            .flux_scale()
+            .map_or(Ok(0.0), |scale| own.field.pinned_flux().map(|it| it / scale))?;
+        Ok(Solved { change, outcome: own, tails, algebraic_error, pinned_flux })
     }
 }

@@ -64,6 +64,12 @@ impl Problem for Least {
         tolerance: f64,
         earlier: Option<&Found>,
     ) -> Result<Solved<Found>, Error> {
+        if solver.space().medium().has_pins() {
+            return Err(Error::Inapplicable {
+                setting: "an accuracy",
+                reason: "with Dirichlet points or curves, eigenvalues depend on the mesh however fine it is",
+            });
+        }
         let functions = earlier.iter().flat_map(|it| it.modes.block());
         let start = functions
             .map(|it| Ok(it.carried_to(solver.space())?.to_vec()))
@@ -91,6 +97,13 @@ impl Problem for Least {
                 pairs.map(|(own, other)| (other.eigenvalue() / own.eigenvalue() - 1.0).abs());
             Change { in_energy: changes.fold(earlier.error, f64::max), ..Change::default() }
         });
-        Ok(Solved { algebraic_error: modes.error, outcome: Found { modes, error }, tails, change })
+        let algebraic_error = modes.error;
+        Ok(Solved {
+            algebraic_error,
+            outcome: Found { modes, error },
+            tails,
+            change,
+            pinned_flux: 0.0,
+        })
     }
 }

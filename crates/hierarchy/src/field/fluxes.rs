@@ -1,19 +1,19 @@
-//! The flux through each face of the boundary, for any kind of element.
+//! The flux through each face and pin, for any kind of element.
 
 use schwarz_mg_linalg::Communicator;
 
-use crate::{Error, Group, GroupId, GroupKind, Mesh};
+use crate::Error;
+use crate::medium::Carrier;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FaceFlux {
-    /// The face of a cell that it lies in, as `6 cell + face`.
-    pub face: usize,
+    pub carrier: Carrier,
     pub outward: f64,
     /// Whether a Neumann condition gives it, so that it has no error.
     pub is_prescribed: bool,
 }
 
-/// Those of a rank's faces.
+/// Those of a rank's elements.
 #[derive(Debug)]
 pub(crate) struct Fluxes(Vec<FaceFlux>);
 
@@ -33,28 +33,18 @@ impl Fluxes {
         Ok(Self(faces))
     }
 
-    pub fn through(&self, faces: &FaceSet) -> f64 {
-        self.0.iter().filter(|it| faces.contains(it.face)).fold(0.0, |sum, it| sum + it.outward)
-    }
-}
-
-/// The faces of a part of the boundary, rising, or `None` for all.
-pub(crate) struct FaceSet(Option<Vec<usize>>);
-
-impl FaceSet {
-    /// Those of a group, which `members` lists.
-    pub fn new(
-        mesh: &Mesh,
-        id: &GroupId,
-        members: impl Fn(&Group) -> Vec<usize>,
-    ) -> Result<Self, Error> {
-        let groups = mesh.find_groups(GroupKind::Boundary, id)?;
-        let mut faces = Vec::from_iter(groups.iter().flat_map(|group| members(group)));
-        faces.sort_unstable();
-        Ok(Self((!groups.is_empty()).then_some(faces)))
+    /// The sum over some `carriers`, which rise.
+    pub fn through(&self, carriers: &[Carrier]) -> f64 {
+        let chosen = self.0.iter().filter(|it| carriers.binary_search(&it.carrier).is_ok());
+        chosen.fold(0.0, |sum, it| sum + it.outward)
     }
 
-    pub fn contains(&self, face: usize) -> bool {
-        self.0.as_ref().is_none_or(|faces| faces.binary_search(&face).is_ok())
+    /// The sum of the moduli at the pins.
+    pub fn through_pins(&self) -> f64 {
+        self.0
+            .iter()
+            .filter(|it| matches!(it.carrier, Carrier::Pin(_)))
+            .map(|it| it.outward.abs())
+            .sum()
     }
 }

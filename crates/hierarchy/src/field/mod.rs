@@ -1,5 +1,6 @@
 //! Discrete functions with their boundary values: what a solution is asked.
 
+mod flux_terms;
 mod fluxes;
 mod probes;
 mod samples;
@@ -10,7 +11,7 @@ mod transfer;
 
 use schwarz_mg_linalg::Communicator;
 
-pub(crate) use fluxes::{FaceFlux, FaceSet, Fluxes};
+pub(crate) use fluxes::{FaceFlux, Fluxes};
 pub use spectral::SpectralField;
 pub use spectral_fluxes::{FixedSource, Forcing};
 pub use tails::Tail;
@@ -88,7 +89,7 @@ pub trait Field: std::fmt::Debug + Send + Sync {
     /// The integral of `k grad u · grad u + c u²`.
     fn energy(&self) -> Result<f64, Error>;
 
-    /// The integral of `k ∂u/∂n` over a part of the boundary.
+    /// The integral of `k ∂u/∂n` over a group, summed over both sides of what lies inside.
     fn flux(&self, group: &GroupId) -> Result<f64, Error>;
 
     /// The whole function on rank 0, and nothing on the others.

@@ -196,7 +196,8 @@ impl Field for SpectralField {
     }
 
     fn flux(&self, group: &GroupId) -> Result<f64, Error> {
-        let own = self.face_fluxes()?.through(&self.faces_of(group)?);
+        let own =
+            self.face_fluxes()?.through(&self.space.medium().carriers(self.space.mesh(), group)?);
         Ok(self.communicator().sum(own)?)
     }
 

@@ -8,12 +8,12 @@ use std::sync::Arc;
 use schwarz_mg_linalg::{Buffer, parallel, vector};
 use schwarz_mg_tensor::Row;
 
-use super::{FaceFlux, FaceSet, Field, Fluxes, SpectralField};
+use super::flux_terms::{Densities, Share, Tier};
+use super::{FaceFlux, Field, Fluxes, SpectralField};
 use crate::equation::Datum;
+use crate::medium::Carrier;
 use crate::one_sided::Inside;
-use crate::point::{dot, length};
-use crate::space::FaceNode;
-use crate::{Boundary, Condition, Error, Face, GroupId, Lifting, Point, Space, flat};
+use crate::{Boundary, Error, GroupId, Lifting, Point, Space, flat};
 
 /// A source at the fixed nodes of each batch's elements, which the load leaves out.
 #[derive(Debug)]
@@ -52,93 +52,87 @@ impl Space {
     }
 }
 
-/// What a face of the boundary has at one of its nodes.
-struct Term {
-    node: usize,
-    /// The flux of the condition or, on a Dirichlet face, of the gradient.
-    outward: f64,
-    /// The quadrature weight on a Dirichlet face, and zero on another.
-    fixed_area: f64,
-}
-
 impl SpectralField {
-    pub(super) fn faces_of(&self, group: &GroupId) -> Result<FaceSet, Error> {
-        FaceSet::new(self.space.mesh(), group, |it| self.space.mesh().tensor_members(it))
-    }
-
-    /// For each node of `all`, its quadrature weight on the Dirichlet faces that are `chosen`.
-    fn fixed_areas(
+    /// For each node of `all`, its weight in the carriers of a `tier` that are `chosen`.
+    fn weights(
         &self,
         all: &Space,
-        chosen: &(dyn Fn(usize) -> bool + Sync),
+        tier: Tier,
+        chosen: &(dyn Fn(Carrier) -> bool + Sync),
     ) -> Result<Buffer<f64>, Error> {
         all.sum_batches(&|batch, rows| {
             rows.fill(Row::default());
-            self.for_each_face(batch, |lane, face, terms| {
-                terms
-                    .iter()
-                    .filter(|_| chosen(face))
-                    .for_each(|term| rows[term.node][lane] += term.fixed_area)
-            })
+            let shares = self.shares(batch, &[])?;
+            for Share { lane, terms, .. } in
+                shares.iter().filter(|it| it.tier == tier && chosen(it.carrier))
+            {
+                terms.iter().for_each(|term| rows[term.node][*lane] += term.weight);
+            }
+            Ok(())
         })
     }
 
-    /// For each fixed node of `all`, what its residual has beyond the faces' own terms, over their area.
-    fn densities(&self, all: &Space) -> Result<Buffer<f64>, Error> {
-        let mut rest = all.sum_batches(&|batch, rows| {
+    /// What the `earlier` tiers leave of each node's residual to this one.
+    fn densities(&self, tier: Tier, earlier: &[Densities]) -> Result<Densities, Error> {
+        let all = self.space.unconstrained(self.space.order())?;
+        let mut values = all.sum_batches(&|batch, rows| {
             self.fixed_residuals(batch, rows)?;
-            self.for_each_face(batch, |lane, _, terms| {
-                terms.iter().for_each(|term| rows[term.node][lane] -= term.outward)
-            })
+            for Share { lane, terms, .. } in
+                self.shares(batch, earlier)?.iter().filter(|it| it.tier <= tier)
+            {
+                terms.iter().for_each(|term| rows[term.node][*lane] -= term.outward);
+            }
+            Ok(())
         })?;
-        let areas = self.fixed_areas(all, &|_| true)?;
-        vector::map(&areas, &mut rest, |area, rest| if area > 0.0 { rest / area } else { 0.0 });
-        Ok(rest)
+        let weights = self.weights(&all, tier, &|_| true)?;
+        vector::map(
+            &weights,
+            &mut values,
+            |weight, rest| if weight > 0.0 { rest / weight } else { 0.0 },
+        );
+        Ok(Densities { tier, ghosts: all.elements().fetch(&values)?, values, all })
     }
 
     /// How much flux is divided between a group and the rest by area alone. That is about the error of
     /// dividing it.
     pub fn divided_flux(&self, group: &GroupId) -> Result<f64, Error> {
-        let (all, faces) = (self.space.unconstrained(self.space.order())?, self.faces_of(group)?);
-        let inside = self.fixed_areas(&all, &|face| faces.contains(face))?;
-        let mut shared = self.fixed_areas(&all, &|face| !faces.contains(face))?;
-        vector::map(&inside, &mut shared, f64::min);
-        vector::map(&self.densities(&all)?, &mut shared, |density, area| density.abs() * area);
+        let carriers = self.space.medium().carriers(self.space.mesh(), group)?;
+        let is_in = |carrier: Carrier| carriers.binary_search(&carrier).is_ok();
+        let Densities { all, values, tier, .. } = self.densities(Tier::Faces, &[])?;
+        let mut shared = self.weights(&all, tier, &|carrier| !is_in(carrier))?;
+        vector::map(&self.weights(&all, tier, &is_in)?, &mut shared, f64::min);
+        vector::map(&values, &mut shared, |density, area| density.abs() * area);
         Ok(self.communicator().sum(vector::sum(&shared))?)
+    }
+
+    /// The flux that points and curves take, whatever its sign. Unless it vanishes, the solution has no
+    /// limit on finer meshes.
+    pub fn pinned_flux(&self) -> Result<f64, Error> {
+        if !self.space.medium().has_pins() {
+            return Ok(0.0);
+        }
+        Ok(self.communicator().sum(self.face_fluxes()?.through_pins())?)
     }
 
     pub(super) fn face_fluxes(&self) -> Result<&Fluxes, Error> {
         if let Some(known) = self.fluxes.get() {
             return Ok(known);
         }
-        let (space, all) = (&self.space, self.space.unconstrained(self.space.order())?);
-        let densities = self.densities(&all)?;
-        let ghosts = all.elements().fetch(&densities)?;
-        let of_batch = |batch: usize| {
-            let (mut rows, mut faces) =
-                (vec![Row::default(); all.nodes_in_an_element()], Vec::new());
-            all.elements().gather(space.simd(), batch, &densities, &ghosts, &mut rows);
-            self.for_each_face(batch, |lane, face, terms| {
-                let whole = |term: &Term| term.outward + term.fixed_area * rows[term.node][lane];
-                let is_prescribed = self
-                    .condition_on(face)
-                    .is_none_or(|it| matches!(it.condition, Condition::Neumann));
-                faces.push(FaceFlux {
-                    face,
-                    outward: terms.iter().map(whole).sum(),
-                    is_prescribed,
-                });
-            })?;
-            Ok(faces)
+        let mut densities = vec![self.densities(Tier::Faces, &[])?];
+        if self.space.medium().has_pins() {
+            densities.push(self.densities(Tier::Pins, &densities)?);
+        }
+        let flux = |Share { carrier, is_prescribed, terms, .. }: Share| FaceFlux {
+            carrier,
+            is_prescribed,
+            outward: terms.iter().map(|term| term.outward).sum(),
         };
-        let faces = parallel::map(0..space.batch_count(), of_batch);
-        let faces = faces.into_iter().collect::<Result<Vec<_>, Error>>()?.concat();
+        let faces = parallel::map(0..self.space.batch_count(), |batch| {
+            Ok(self.shares(batch, &densities)?.into_iter().map(flux).collect())
+        });
+        let faces = faces.into_iter().collect::<Result<Vec<Vec<_>>, Error>>()?.concat();
         let fluxes = Fluxes::balanced(faces, self.residual_sum()?, self.communicator())?;
         Ok(self.fluxes.get_or_init(|| fluxes))
-    }
-
-    fn condition_on(&self, face: usize) -> Option<&Boundary> {
-        self.forcing.conditions.get(self.space.medium().boundary_index(face)?)
     }
 
     /// The columns of the stiffness matrix sum to zero, so only its rows at the fixed nodes are needed.
@@ -183,55 +177,5 @@ impl SpectralField {
             }
         }
         Ok(())
-    }
-
-    /// Calls `visit` with the lane, the cell's face and the terms of each boundary face of a batch.
-    fn for_each_face(
-        &self,
-        batch: usize,
-        mut visit: impl FnMut(usize, usize, &[Term]),
-    ) -> Result<(), Error> {
-        let (mesh, mut rows) = (self.space.mesh(), None);
-        for (lane, element) in self.space.lanes(batch) {
-            for face in Face::all(mesh.axes()).filter(|&it| mesh.neighbour(element, it).is_none()) {
-                let rows = rows.get_or_insert_with(|| self.on_batch(batch, None));
-                let values = Vec::from_iter(rows.iter().map(|row| row[lane]));
-                let terms = self.terms(element, face, &values)?;
-                visit(lane, 6 * mesh.cell_of(element) + face.index(), &terms);
-            }
-        }
-        Ok(())
-    }
-
-    fn terms(&self, element: usize, face: Face, values: &[f64]) -> Result<Vec<Term>, Error> {
-        let (space, cell) = (&self.space, self.space.mesh().cell_of(element));
-        let Some(boundary) = self.condition_on(6 * cell + face.index()) else {
-            return Ok(Vec::new());
-        };
-        let (map, side) = (space.mesh().element_map(element), space.order() + 1);
-        let inside = Inside::new(map);
-        let term = |FaceNode { node, reference, area }: FaceNode| {
-            if !matches!(boundary.condition, Condition::Dirichlet) {
-                let on_face = |datum: Datum<'_>| inside.on_face(face.axis).limit(datum, reference);
-                let given = boundary.flux().map_or(Ok(0.0), on_face)?;
-                let transfer = boundary.transfer().map_or(Ok(0.0), on_face)?;
-                let outward = area * (given - transfer * values[node]);
-                return Ok(Term { node, outward, fixed_area: 0.0 });
-            }
-            let mut slopes = [0.0; 3];
-            for (axis, slope) in slopes.iter_mut().enumerate().take(space.mesh().dimension()) {
-                let (stride, place) = (side.pow(axis as u32), node / side.pow(axis as u32) % side);
-                let line = values[node - place * stride..].iter().step_by(stride);
-                *slope = line.zip(space.basis().derivatives_at(place)).map(|(u, d)| u * d).sum();
-            }
-            let diffusion = space.medium().diffusion(cell);
-            let k = diffusion.map_or(Ok(1.0), |datum| inside.limit(datum, reference))?;
-            let jacobian = map.jacobian(reference);
-            let normal = jacobian.cofactors()[face.axis];
-            let sense = jacobian.determinant().signum() * (2.0 * face.side as f64 - 1.0);
-            let across = sense * dot(jacobian.gradient(slopes), normal) / length(normal);
-            Ok(Term { node, outward: area * k * across, fixed_area: area })
-        };
-        space.face_nodes(element, face).map(term).collect()
     }
 }

@@ -11,7 +11,7 @@ use super::{NestedSpaces, SimplexSpace};
 use crate::equation::Datum;
 use crate::floating::{Loose, LoosePieces};
 use crate::point::{Vector, dot, length, plus};
-use crate::{Boundary, Condition, Error, FIXED, Point};
+use crate::{Boundary, Error, FIXED, Point};
 
 /// The cells whose terms are computed together, in parallel, before they are added up in order.
 const PIECE: usize = 1 << 15;
@@ -172,9 +172,9 @@ impl NestedSpaces {
         );
         let (mut is_fixed, mut absorbed) =
             (vec![false; pieces.len()], vec![0.0; grid.points.len()]);
-        for facet in grid.facets.iter().filter(|facet| self.medium.is_dirichlet_on(facet.face)) {
-            is_fixed[facet.face / 6] = true;
-        }
+        let faces = self.medium.faces().filter(|&face| self.medium.is_dirichlet_on(face));
+        faces.for_each(|face| is_fixed[face / 6] = true);
+        self.medium.pins().iter().for_each(|pin| is_fixed[pin.member / 27] = true);
         let mut loose = Loose::among(pieces, |cell| is_fixed[cell]);
         let mut add = |corners: &[u32], matrix: &[[f64; 4]; 4]| {
             for (i, &row) in corners.iter().enumerate() {
@@ -207,7 +207,7 @@ impl NestedSpaces {
                 add(corners, &matrix);
             },
         )?;
-        for facet in &grid.facets {
+        for facet in &grid.marked.facets {
             let Some(boundary) = self
                 .medium
                 .boundary_index(facet.face)
@@ -274,16 +274,11 @@ impl NestedSpaces {
     pub fn fixed_values(&self, boundaries: &[Boundary]) -> Result<Vec<f64>, Error> {
         let grid = &self.levels()[0].grid;
         let mut values = vec![0.0; grid.points.len()];
-        for (index, boundary) in boundaries
-            .iter()
-            .enumerate()
-            .filter(|(_, boundary)| matches!(boundary.condition, Condition::Dirichlet))
+        for (index, boundary) in
+            boundaries.iter().enumerate().filter(|(_, boundary)| boundary.is_dirichlet())
         {
-            for vertex in grid
-                .facets
-                .iter()
-                .filter(|facet| self.medium.boundary_index(facet.face) == Some(index))
-                .flat_map(|facet| facet.corners)
+            for &vertex in
+                grid.conditions(&self.medium).filter(|it| it.1 == index).flat_map(|it| it.0)
             {
                 values[vertex as usize] = boundary
                     .datum()
@@ -322,7 +317,7 @@ impl NestedSpaces {
                 .for_each(|(corner, value)| load[corner as usize] += value)
         };
         in_pieces(space, of_cell, |cell, sums| add(space.grid.cells[cell], sums))?;
-        for facet in &space.grid.facets {
+        for facet in &space.grid.marked.facets {
             let flux =
                 self.medium.boundary_index(facet.face).and_then(|index| boundaries[index].flux());
             on_facet(space, facet, flux, |hats, value| {
@@ -373,8 +368,8 @@ pub(super) fn on_facet(
     let Some(datum) = datum else { return Ok(()) };
     let simplex = Simplex::new(space.grid.axes - 1, &space.grid, facet.corners);
     simplex.rule().try_for_each(|hats| {
-        datum
-            .at(simplex.position(hats))
-            .map(|value| visit(hats, value * simplex.measure() / simplex.count as f64))
+        datum.at(simplex.position(hats)).map(|value| {
+            visit(hats, facet.share * value * simplex.measure() / simplex.count as f64)
+        })
     })
 }

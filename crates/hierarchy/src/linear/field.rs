@@ -6,7 +6,7 @@ use schwarz_mg_linalg::{Communicator, vector};
 use super::element::{Hats, fine_rule};
 use super::{LinearForcing, NestedSpaces, SimplexSpace};
 use crate::equation::Datum;
-use crate::field::{FaceSet, Fluxes};
+use crate::field::Fluxes;
 use crate::point::{Vector, dot, plus, times};
 use crate::{CellKind, Error, ErrorNorms, Field, GroupId, Point, Reading, Samples, Sampling};
 
@@ -119,9 +119,7 @@ impl Field for LinearField {
     }
 
     fn flux(&self, group: &GroupId) -> Result<f64, Error> {
-        Ok(self
-            .face_fluxes()?
-            .through(&FaceSet::new(&self.spaces.mesh, group, |it| it.members.clone())?))
+        Ok(self.face_fluxes()?.through(&self.spaces.medium.carriers(&self.spaces.mesh, group)?))
     }
 
     fn sampled_gradients(&self) -> Result<Vec<[f64; 3]>, Error> {

@@ -8,9 +8,10 @@ use schwarz_mg_linalg::Communicator;
 use super::assembly::{in_pieces, on_facet};
 use super::element::{Hats, Simplex};
 use super::field::between;
-use super::refinement::{Corners, Facet};
+use super::refinement::{Corners, Facet, Segment};
 use super::{Flow, LinearField};
 use crate::field::{FaceFlux, Fluxes};
+use crate::medium::Carrier;
 use crate::point::dot;
 use crate::{Boundary, Condition, Error, FIXED};
 
@@ -48,11 +49,11 @@ impl LinearField {
                 / grid.axes as f64
         };
         let mut faces = Vec::new();
-        for facet in &grid.facets {
+        for facet in &grid.marked.facets {
             let boundary = medium.boundary_index(facet.face).map(|it| &self.forcing.conditions[it]);
             let corners = facet.corners.map(|corner| corner as usize);
-            let mut outward =
-                of_gradients.get(&sorted(&facet.corners[..grid.axes])).copied().unwrap_or(0.0);
+            let mut outward = facet.share
+                * of_gradients.get(&sorted(&facet.corners[..grid.axes])).copied().unwrap_or(0.0);
             for &corner in &corners[..grid.axes] {
                 rest[corner] -= outward / grid.axes as f64;
                 areas[corner] += share(facet);
@@ -70,13 +71,25 @@ impl LinearField {
             )?;
             let is_prescribed =
                 boundary.is_none_or(|it| matches!(it.condition, Condition::Neumann));
-            faces.push(FaceFlux { face: facet.face, outward, is_prescribed });
+            faces.push(FaceFlux { carrier: Carrier::Face(facet.face), outward, is_prescribed });
         }
-        for (facet, face) in grid.facets.iter().zip(&mut faces).filter(|it| share(it.0) > 0.0) {
+        for (facet, face) in
+            grid.marked.facets.iter().zip(&mut faces).filter(|it| share(it.0) > 0.0)
+        {
             let densities =
                 facet.corners[..grid.axes].iter().map(|&it| rest[it as usize] / areas[it as usize]);
             face.outward += share(facet) * densities.sum::<f64>();
         }
+        let mut counts = vec![0.0; rest.len()];
+        let ends = |segment: &Segment| {
+            segment.ends.into_iter().map(|it| it as usize).filter(|&it| areas[it] == 0.0)
+        };
+        grid.marked.segments.iter().flat_map(ends).for_each(|end| counts[end] += 1.0);
+        faces.extend(grid.marked.segments.iter().map(|segment| FaceFlux {
+            carrier: Carrier::Pin(segment.pin.member),
+            outward: ends(segment).map(|end| rest[end] / counts[end]).sum(),
+            is_prescribed: false,
+        }));
         let unmet: f64 = space.vertices.iter().map(|&vertex| rest[vertex as usize]).sum();
         let surplus = if self.forcing.is_anchored { -unmet } else { 0.0 };
         let fluxes = Fluxes::balanced(faces, surplus, &Communicator::single())?;
@@ -98,11 +111,11 @@ impl LinearField {
         Ok(residuals)
     }
 
-    /// Through each Dirichlet facet, by its sorted corners.
+    /// Through each Dirichlet facet from all sides, by its sorted corners.
     fn fluxes_of_gradients(&self) -> Result<HashMap<Corners, f64>, Error> {
         let (space, medium) = (&self.spaces.levels()[0], self.spaces.medium());
         let (grid, axes) = (&space.grid, space.grid.axes);
-        let fixed = grid.facets.iter().filter(|facet| medium.is_dirichlet_on(facet.face));
+        let fixed = grid.marked.facets.iter().filter(|facet| medium.is_dirichlet_on(facet.face));
         let mut fluxes = HashMap::from_iter(fixed.map(|it| (sorted(&it.corners[..axes]), 0.0)));
         for (cell, corners) in grid.cells.iter().enumerate() {
             let is_fixed = |corner: &&u32| space.unknowns[**corner as usize] == FIXED;
@@ -118,7 +131,7 @@ impl LinearField {
                     medium.diffusion(space.ancestor(cell)).map_or(Ok(1.0), |it| it.at(centre))?;
                 // The opposite hat falls across the facet, by its area over `axes` times the volume.
                 let across = -dot(self.gradient(cell), simplex.gradients()[opposite]);
-                *flux = k * across * axes as f64 * simplex.measure();
+                *flux += k * across * axes as f64 * simplex.measure();
             }
         }
         Ok(fluxes)

@@ -21,10 +21,9 @@ pub struct SimplexSpace {
 impl SimplexSpace {
     fn new(grid: Triangulation, medium: &Medium, child_bits: usize) -> Self {
         let mut unknowns = vec![0; grid.points.len()];
-        grid.facets
-            .iter()
-            .filter(|facet| medium.is_dirichlet_on(facet.face))
-            .flat_map(|facet| facet.corners)
+        grid.conditions(medium)
+            .filter(|&(_, index)| medium.boundaries()[index].is_dirichlet())
+            .flat_map(|(vertices, _)| vertices.iter().copied())
             .for_each(|vertex| unknowns[vertex as usize] = FIXED);
         let vertices: Vec<u32> = (0..unknowns.len() as u32)
             .filter(|&vertex| unknowns[vertex as usize] != FIXED)
@@ -138,7 +137,7 @@ impl NestedSpaces {
             .map(|cell| simplices.points()[simplices.corners(cell)[0] as usize]);
         let flow = corners.fold([0.0; 3], |sum, corner| plus(sum, 1.0, velocity(corner.into())));
         let mut levels =
-            vec![SimplexSpace::new(Triangulation::new(mesh, simplices, flow), &medium, 0)];
+            vec![SimplexSpace::new(Triangulation::new(mesh, simplices, &medium, flow), &medium, 0)];
         for level in 1..=mesh.refinements() as usize {
             levels
                 .insert(0, SimplexSpace::new(levels[0].grid.refined(flow), &medium, axes * level));

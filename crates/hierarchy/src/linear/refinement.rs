@@ -4,9 +4,10 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::{Graph, vector};
 
 use super::element::Simplex;
+use crate::medium::Pin;
 use crate::mesh::Simplices;
 use crate::point::{Vector, length, plus};
-use crate::{Mesh, Plane};
+use crate::{Medium, Mesh, Plane};
 
 /// Each corner of a child is the midpoint of two corners of its parent. For tetrahedra this is Bey's
 /// order, under which all descendants have one of three shapes, and those of a cube's six have theirs.
@@ -33,12 +34,28 @@ const CHILDREN: [&[[[usize; 2]; 4]]; 3] = [
 /// A simplex with fewer than four corners repeats its last.
 pub(super) type Corners = [u32; 4];
 
-/// A part of the boundary.
+/// A part of a face that has a condition.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Facet {
     pub corners: Corners,
     /// `6 cell + opposite corner` on the coarsest level.
     pub face: usize,
+    /// Inside the mesh, a facet is listed for both sides, and each takes half of its terms.
+    pub share: f64,
+}
+
+/// A part of a pinned edge, or a pinned vertex.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Segment {
+    pub ends: [u32; 2],
+    pub pin: Pin,
+}
+
+/// Where the conditions hold.
+#[derive(Debug)]
+pub(super) struct Marked {
+    pub facets: Vec<Facet>,
+    pub segments: Vec<Segment>,
 }
 
 /// The children of a cell are consecutive. Vertices are sorted along the flow, which suits ILU.
@@ -48,7 +65,7 @@ pub(super) struct Triangulation {
     pub plane: Plane,
     pub points: Vec<Vector>,
     pub cells: Vec<Corners>,
-    pub facets: Vec<Facet>,
+    pub marked: Marked,
     pub edges: Graph,
     /// The two vertices of the coarser level, maybe the same, that each is the midpoint of.
     pub parents: Vec<[u32; 2]>,
@@ -56,7 +73,7 @@ pub(super) struct Triangulation {
 
 impl Triangulation {
     /// `flow` is a typical velocity.
-    pub fn new(mesh: &Mesh, simplices: &Simplices, flow: Vector) -> Self {
+    pub fn new(mesh: &Mesh, simplices: &Simplices, medium: &Medium, flow: Vector) -> Self {
         let (axes, mut indices) = (mesh.dimension(), vec![None; simplices.points().len()]);
         let corners = |cell: usize| simplices.corners(cell).iter().copied();
         (0..simplices.count())
@@ -80,16 +97,33 @@ impl Triangulation {
                 last
             })
         };
-        let facet = |&face: &usize| Facet {
+        let facet = |face: usize| Facet {
             face,
             corners: renumbered(&mut simplices.corners_of_facet(face)),
+            share: if simplices.boundary.binary_search(&face).is_ok() { 1.0 } else { 0.5 },
+        };
+        let segment = |&pin: &Pin| {
+            let [a, b, ..] = renumbered(&mut simplices.ends_of_edge(pin.member).into_iter());
+            Segment { ends: [a, b], pin }
+        };
+        let marked = Marked {
+            facets: medium.faces().map(facet).collect(),
+            segments: medium.pins().iter().map(segment).collect(),
         };
         let cell = |cell: usize| with_short_diagonal(axes, &points, renumbered(&mut corners(cell)));
-        let (cells, facets) = (
-            vector::from_fn(simplices.count(), cell),
-            simplices.boundary.iter().map(facet).collect(),
-        );
-        Self::connected(axes, *mesh.plane(), points, cells, facets, Vec::new())
+        let cells = vector::from_fn(simplices.count(), cell);
+        Self::connected(axes, *mesh.plane(), points, cells, marked, Vec::new())
+    }
+
+    /// The vertices of each facet and segment, with the index of its condition.
+    pub fn conditions<'a>(
+        &'a self,
+        medium: &'a Medium,
+    ) -> impl Iterator<Item = (&'a [u32], usize)> {
+        let of_facet =
+            |facet: &'a Facet| Some((&facet.corners[..], medium.boundary_index(facet.face)?));
+        let segments = self.marked.segments.iter().map(|it| (&it.ends[..], it.pin.condition));
+        self.marked.facets.iter().filter_map(of_facet).chain(segments)
     }
 
     #[inline]
@@ -102,7 +136,7 @@ impl Triangulation {
         plane: Plane,
         points: Vec<Vector>,
         cells: Vec<Corners>,
-        facets: Vec<Facet>,
+        marked: Marked,
         parents: Vec<[u32; 2]>,
     ) -> Self {
         let incidences = cells
@@ -117,7 +151,7 @@ impl Triangulation {
                 }
             }
         });
-        Self { axes, plane, points, cells, facets, edges, parents }
+        Self { axes, plane, points, cells, marked, edges, parents }
     }
 
     pub fn refined(&self, flow: Vector) -> Self {
@@ -158,12 +192,17 @@ impl Triangulation {
                     .for_each(|(slot, child)| *slot = child);
             },
         );
-        let facets = self.facets.iter().flat_map(|&Facet { corners, face }| {
-            children(self.axes - 1, corners).map(move |corners| Facet { corners, face })
+        let facets = self.marked.facets.iter().flat_map(|&facet| {
+            children(self.axes - 1, facet.corners).map(move |corners| Facet { corners, ..facet })
         });
+        let segments = self.marked.segments.iter().flat_map(|&Segment { ends: [a, b], pin }| {
+            let halves = children(1, [a, b, b, b]).take(1 + usize::from(a != b));
+            halves.map(move |[a, b, ..]| Segment { ends: [a, b], pin })
+        });
+        let marked = Marked { facets: facets.collect(), segments: segments.collect() };
         let mut parents = vec![[0; 2]; pairs.len()];
         places.iter().zip(&pairs).for_each(|(&place, &pair)| parents[place as usize] = pair);
-        Self::connected(self.axes, self.plane, points, cells, facets.collect(), parents)
+        Self::connected(self.axes, self.plane, points, cells, marked, parents)
     }
 }
 

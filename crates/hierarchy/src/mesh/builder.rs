@@ -91,9 +91,9 @@ impl MeshBuilder {
         Ok(())
     }
 
-    /// Puts the cell, face or edge with these corners, in any order, into the group that has this
-    /// dimension and number. Groups of the mesh's dimension become regions, those of one less
-    /// boundaries, and others are dropped.
+    /// Puts the cell, face, edge or vertex with these corners, in any order, into the group that has this
+    /// dimension and number. Groups of the mesh's dimension become regions, and conditions can be put on
+    /// those of lower ones.
     pub fn add_to_group(&mut self, dimension: usize, number: i64, corners: &[usize]) {
         self.groups
             .members
@@ -161,12 +161,8 @@ impl MeshBuilder {
     fn add_tensor_cells(&self, cells: &mut Cells, listing: &Listing) -> Result<(), Error> {
         let dimension = cells.dimension;
         let connected = Connected::new(listing, dimension, &cells.plane)?;
-        let Connected { cells: tensor, outlines, vertices } = &connected;
-        let spans = outlines.iter().map(|it| vertices.spanned(it.vertices(dimension)));
-        let faces = tensor.topology.boundary().map(|(cell, face)| {
-            (vertices.spanned(outlines[cell].on_face(dimension, face)), 6 * cell + face.index())
-        });
-        cells.groups = self.groups.resolve(dimension, spans.zip(0..), faces);
+        let tensor = &connected.cells;
+        cells.groups = self.groups.resolve(dimension, listing.points.len(), &connected);
         conformity::check_kinds_of_faces(dimension, &connected)?;
         cells.slit = conformity::check_boundary(&BoundaryFace::all(dimension, &connected))?;
         cells.count = tensor.maps.len();
@@ -183,11 +179,7 @@ impl MeshBuilder {
         aspects: &[f64],
     ) -> Result<(), Error> {
         let simplices = Simplices::new(listing, aspects, cells.dimension, &cells.plane)?;
-        let spans = (0..simplices.count())
-            .map(|at| (Corners::new(simplices.corners(at).iter().copied()), at));
-        let facets =
-            simplices.boundary.iter().map(|&at| (Corners::new(simplices.corners_of_facet(at)), at));
-        cells.groups = self.groups.resolve(cells.dimension, spans, facets);
+        cells.groups = self.groups.resolve(cells.dimension, simplices.points().len(), &simplices);
         cells.slit = conformity::check_boundary(&simplices.boundary_faces(&cells.plane))?;
         cells.count = simplices.count() * (cells.dimension.axes() + 1);
         cells.is_curved = simplices.is_curved.contains(&true);

@@ -1,4 +1,4 @@
-//! Finds the cells and faces that were listed for each group by their corners.
+//! Finds the cells, faces, edges and vertices that were listed for each group by their corners.
 
 use std::collections::BTreeMap;
 
@@ -6,7 +6,10 @@ use rayon::prelude::*;
 use schwarz_mg_tensor::Dimension;
 
 use super::groups::{Group, GroupKind};
+use super::simplices::Simplices;
 use super::splitting::Corners;
+use super::tensor_cells::Connected;
+use super::topology::{Face, Slot};
 
 /// A group as a file knows it, before the mesh's dimension is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,57 +24,143 @@ pub(super) struct GroupListings {
     pub names: BTreeMap<Tag, String>,
 }
 
+/// A possible member of a group: its listed corners, and its number in [`Group::members`].
+type Entry = (Corners, usize);
+
+/// Cells whose listed corners are known.
+pub(super) trait Entities {
+    /// Those of a `kind` in the cells that have a marked corner.
+    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<Entry>;
+
+    fn is_on_boundary(&self, face: usize) -> bool;
+
+    /// Those of a `kind` whose corners are all among some of the `count` points, rising.
+    fn among(
+        &self,
+        kind: GroupKind,
+        count: usize,
+        points: impl Iterator<Item = u32>,
+    ) -> Vec<Entry> {
+        let mut is_marked = vec![false; count];
+        points
+            .filter(|&point| (point as usize) < count)
+            .for_each(|point| is_marked[point as usize] = true);
+        let mut entries = self.near(kind, &is_marked);
+        entries.retain(|(corners, _)| corners.points().all(|point| is_marked[point as usize]));
+        entries.par_sort_unstable();
+        entries
+    }
+}
+
+impl Entities for Connected {
+    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<Entry> {
+        let (dimension, mut entries) = (self.cells.topology.dimension(), Vec::new());
+        let slots = Vec::from_iter(
+            Slot::all(dimension).filter(|it| it.dimension() == kind.dimension(dimension)),
+        );
+        for (cell, outline) in self.outlines.iter().enumerate() {
+            if outline.vertices(dimension).any(|it| is_marked.get(it as usize) == Some(&true)) {
+                let corners = |slot: Slot| {
+                    self.vertices.spanned(slot.corners().map(|it| outline.corners[it]))
+                };
+                entries.extend(slots.iter().map(|&slot| (corners(slot), kind.member(cell, slot))));
+            }
+        }
+        entries
+    }
+
+    fn is_on_boundary(&self, face: usize) -> bool {
+        self.cells.topology.neighbour(face / 6, Face::numbered(face % 6)).is_none()
+    }
+}
+
+impl Entities for Simplices {
+    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<Entry> {
+        let mut entries = Vec::new();
+        for cell in (0..self.count())
+            .filter(|&it| self.corners(it).iter().any(|&at| is_marked[at as usize]))
+        {
+            let count = self.corners(cell).len();
+            let facet = |facet: usize| (Corners::new(self.corners_of_facet(facet)), facet);
+            let edge = |ends: [usize; 2]| {
+                let edge = Self::edge(cell, ends);
+                (Corners::new(self.ends_of_edge(edge)), edge)
+            };
+            match kind {
+                GroupKind::Region => {
+                    entries.push((Corners::new(self.corners(cell).iter().copied()), cell))
+                }
+                GroupKind::Boundary | GroupKind::Interface => {
+                    entries.extend((6 * cell..).take(count).map(facet))
+                }
+                GroupKind::Curve => {
+                    entries.extend((0..count).flat_map(|b| (0..b).map(move |a| [a, b])).map(edge))
+                }
+                GroupKind::Point => entries.extend((0..count).map(|a| edge([a, a]))),
+            }
+        }
+        entries
+    }
+
+    fn is_on_boundary(&self, face: usize) -> bool {
+        self.boundary.binary_search(&face).is_ok()
+    }
+}
+
 impl GroupListings {
-    /// Takes the corners and the number of each cell, and of each face on the boundary.
+    /// The groups of a mesh that was built from this many `points`.
     pub fn resolve(
         &self,
         dimension: Dimension,
-        cells: impl Iterator<Item = (Corners, usize)>,
-        faces: impl Iterator<Item = (Corners, usize)>,
+        points: usize,
+        cells: &impl Entities,
     ) -> Vec<Group> {
-        let axes = dimension.axes();
-        let (cells, faces) = (self.index(axes, cells), self.index(axes - 1, faces));
-        let group = |(tag, listed): (&Tag, &Vec<Corners>)| {
-            let index = [&cells, &faces].get(axes.checked_sub(tag.dimension)?).copied()?;
-            let mut listed = listed.clone();
-            listed.par_sort_unstable();
-            listed.dedup();
-            let (mut members, mut inside, mut rest) = (Vec::new(), 0, &index[..]);
-            for corners in &listed {
-                // Both lists rise, so the next one is seldom far.
-                let is_before = |entry: &(Corners, usize)| entry.0 < *corners;
-                let mut reach = 1;
-                while rest.get(reach).is_some_and(is_before) {
-                    reach *= 2;
-                }
-                rest = &rest[rest[..reach.min(rest.len())].partition_point(is_before)..];
-                let (found, known) = (rest.iter().take_while(|it| it.0 == *corners), members.len());
-                members.extend(found.map(|entry| entry.1));
-                inside += usize::from(members.len() == known);
+        let mut groups = Vec::new();
+        let kinds = [GroupKind::Boundary, GroupKind::Region, GroupKind::Curve, GroupKind::Point];
+        for kind in
+            kinds.into_iter().filter(|&it| it != GroupKind::Curve || dimension == Dimension::Three)
+        {
+            let listings = Vec::from_iter(
+                self.members.iter().filter(|it| it.0.dimension == kind.dimension(dimension)),
+            );
+            if listings.is_empty() {
+                continue;
             }
-            members.sort_unstable();
-            let kind = match inside {
-                _ if tag.dimension == axes => GroupKind::Region,
-                0 => GroupKind::Boundary,
-                _ => GroupKind::Interface,
-            };
-            let (number, name) = (tag.number, self.names.get(tag).cloned());
-            Some(Group { kind, number, name, members, listed: listed.len(), inside })
-        };
-        self.members.iter().filter_map(group).collect()
-    }
-
-    /// The entries by their corners, if any group has this dimension.
-    fn index(
-        &self,
-        dimension: usize,
-        entries: impl Iterator<Item = (Corners, usize)>,
-    ) -> Vec<(Corners, usize)> {
-        if !self.members.keys().any(|tag| tag.dimension == dimension) {
-            return Vec::new();
+            let corners = listings.iter().flat_map(|it| it.1).flat_map(|corners| corners.points());
+            let index = cells.among(kind, points, corners);
+            for (tag, listed) in listings {
+                let mut group = Group::found_in(&index, kind, *tag, listed.clone());
+                let is_inner = |&face: &usize| !cells.is_on_boundary(face);
+                if kind == GroupKind::Boundary
+                    && (group.detached > 0 || group.members.iter().any(is_inner))
+                {
+                    group.kind = GroupKind::Interface;
+                }
+                groups.push(Group { name: self.names.get(tag).cloned(), ..group });
+            }
         }
-        let mut index: Vec<_> = entries.collect();
-        index.par_sort_unstable();
-        index
+        groups
+    }
+}
+
+impl Group {
+    fn found_in(index: &[Entry], kind: GroupKind, tag: Tag, mut listed: Vec<Corners>) -> Self {
+        listed.par_sort_unstable();
+        listed.dedup();
+        let (mut members, mut detached, mut rest) = (Vec::new(), 0, index);
+        for corners in &listed {
+            // Both lists rise, so the next one is seldom far.
+            let is_before = |entry: &Entry| entry.0 < *corners;
+            let mut reach = 1;
+            while rest.get(reach).is_some_and(is_before) {
+                reach *= 2;
+            }
+            rest = &rest[rest[..reach.min(rest.len())].partition_point(is_before)..];
+            let (found, known) = (rest.iter().take_while(|it| it.0 == *corners), members.len());
+            members.extend(found.map(|entry| entry.1));
+            detached += usize::from(members.len() == known);
+        }
+        members.sort_unstable();
+        Self { kind, number: tag.number, name: None, members, listed: listed.len(), detached }
     }
 }

@@ -1,8 +1,11 @@
-//! Named sets of cells and of boundary faces.
+//! Named sets of cells, faces, edges and vertices.
 
 use std::fmt;
 
-use crate::{Error, Mesh};
+use schwarz_mg_tensor::Dimension;
+
+use super::topology::Slot;
+use crate::{Error, Face, Mesh};
 
 /// A way to name a [`Group`]. Strings and integers convert to it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,6 +63,50 @@ pub enum GroupKind {
     Region,
     /// Edges or faces of which some or all lie inside the mesh.
     Interface,
+    /// Edges of a three-dimensional mesh, for Dirichlet values.
+    Curve,
+    /// Vertices, for Dirichlet values.
+    Point,
+}
+
+impl GroupKind {
+    /// That of the members, in a mesh of the given one.
+    pub(super) fn dimension(self, of_mesh: Dimension) -> usize {
+        match self {
+            Self::Region => of_mesh.axes(),
+            Self::Boundary | Self::Interface => of_mesh.axes() - 1,
+            Self::Curve => 1,
+            Self::Point => 0,
+        }
+    }
+
+    /// Whether the members have no area, so that they can only pin values.
+    pub(crate) fn is_pin(self) -> bool {
+        matches!(self, Self::Curve | Self::Point)
+    }
+
+    /// The number of a slot of a quadrilateral or hexahedron in [`Group::members`].
+    pub(crate) fn member(self, cell: usize, slot: Slot) -> usize {
+        match self {
+            Self::Region => cell,
+            Self::Boundary | Self::Interface => {
+                let axis = (0..3).find(|&axis| !slot.extends_along(axis)).unwrap_or(0);
+                6 * cell + Face { axis, side: slot.0[axis] / 2 }.index()
+            }
+            Self::Curve | Self::Point => 27 * cell + slot.index(),
+        }
+    }
+
+    /// The cell and the slot of a [member](Self::member).
+    pub(crate) fn slot_of(self, dimension: Dimension, member: usize) -> (usize, Slot) {
+        match self {
+            Self::Region => (member, Slot::numbered(dimension.power(3) / 2)),
+            Self::Boundary | Self::Interface => {
+                (member / 6, Face::numbered(member % 6).slot(dimension))
+            }
+            Self::Curve | Self::Point => (member / 27, Slot::numbered(member % 27)),
+        }
+    }
 }
 
 impl fmt::Display for GroupKind {
@@ -68,25 +115,28 @@ impl fmt::Display for GroupKind {
             Self::Boundary => "boundary",
             Self::Region => "region",
             Self::Interface => "interface",
+            Self::Curve => "curve",
+            Self::Point => "point",
         })
     }
 }
 
-/// A set of cells or of boundary faces: a physical group of Gmsh, or a side of a built-in domain.
+/// A set of cells, faces, edges or vertices: a physical group of Gmsh, or a side of a built-in domain.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Group {
     pub(super) kind: GroupKind,
     pub(super) number: i64,
     pub(super) name: Option<String>,
-    /// Cells, or `6 cell + face`. In a mesh of simplices alone, those are the simplices and their facets.
+    /// Their [numbers](GroupKind::member) in every cell that has them. In a mesh of simplices alone, those
+    /// are the simplices, their facets and their [edges](super::Simplices::edge).
     pub(crate) members: Vec<usize>,
     pub(super) listed: usize,
-    /// How many of its listed faces are not on the boundary.
-    pub(super) inside: usize,
+    /// How many that were listed are no part of any cell.
+    pub(super) detached: usize,
 }
 
 impl Group {
-    /// Whether it holds faces or cells.
+    /// What it holds.
     pub fn kind(&self) -> GroupKind {
         self.kind
     }
@@ -101,7 +151,7 @@ impl Group {
         self.name.as_deref()
     }
 
-    /// The number of faces or cells that were put into it.
+    /// The number of cells, faces, edges or vertices that were put into it.
     pub fn member_count(&self) -> usize {
         self.listed
     }
@@ -117,18 +167,18 @@ impl fmt::Display for Group {
 }
 
 impl Mesh {
-    /// The groups, those of faces first, by rising number.
+    /// The groups of faces, of cells, of edges and of vertices, each by rising number.
     pub fn groups(&self) -> &[Group] {
         &self.cells.groups
     }
 
-    /// Fails unless `id` names a part of the boundary.
+    /// Fails unless `id` names a group that can have a condition.
     #[doc(hidden)]
     pub fn check_boundary_group(&self, id: &GroupId) -> Result<(), Error> {
         self.find_groups(GroupKind::Boundary, id).map(drop)
     }
 
-    /// The quadrilaterals or hexahedra of a group, or their faces.
+    /// The quadrilaterals or hexahedra of a group, or their slots.
     pub(crate) fn tensor_members(&self, group: &Group) -> Vec<usize> {
         let Some(simplices) = self.simplices() else { return group.members.clone() };
         let parts = self.dimension() + 1;
@@ -136,42 +186,54 @@ impl Mesh {
             |cell: usize, corner: usize| self.tensor().places[cell * parts + corner] as usize;
         let mut members = Vec::new();
         for &member in &group.members {
-            if group.kind == GroupKind::Region {
-                members.extend((0..parts).map(|corner| part(member, corner)));
-            } else {
-                let faces = simplices.parts_of_facet(member);
-                members.extend(
-                    faces.map(|(corner, face)| 6 * part(member / 6, corner) + face.index()),
-                );
+            match group.kind {
+                GroupKind::Region => members.extend((0..parts).map(|corner| part(member, corner))),
+                GroupKind::Boundary | GroupKind::Interface => {
+                    let faces = simplices.parts_of_facet(member);
+                    members.extend(
+                        faces.map(|(corner, face)| 6 * part(member / 6, corner) + face.index()),
+                    );
+                }
+                GroupKind::Curve | GroupKind::Point => {
+                    let slots = simplices.parts_of_edge(member);
+                    members.extend(
+                        slots.map(|(corner, slot)| {
+                            group.kind.member(part(member / 27, corner), slot)
+                        }),
+                    );
+                }
             }
         }
         members
     }
 
-    /// The groups that `id` names, or none for the whole.
+    /// The groups that `id` names, or none for the whole. For a boundary, curves and then points are looked
+    /// at where no group of faces fits.
     pub(crate) fn find_groups(&self, kind: GroupKind, id: &GroupId) -> Result<Vec<&Group>, Error> {
         let is_region = |kind: GroupKind| kind == GroupKind::Region;
-        let of_kind = || self.groups().iter().filter(|it| is_region(it.kind) == is_region(kind));
-        let numbered =
-            |number: Option<i64>| of_kind().filter(|group| Some(group.number) == number).collect();
-        let found: Vec<&Group> = match id {
-            GroupId::Name(name) if of_kind().any(|group| group.name() == Some(name)) => {
-                of_kind().filter(|group| group.name() == Some(name)).collect()
+        let known = || self.groups().iter().filter(|it| is_region(it.kind) == is_region(kind));
+        for dimension in (0..=kind.dimension(self.axes())).rev() {
+            let alike = || known().filter(|it| it.kind.dimension(self.axes()) == dimension);
+            let numbered =
+                |number: Option<i64>| alike().filter(|it| Some(it.number) == number).collect();
+            let found: Vec<&Group> = match id {
+                GroupId::Name(name) if alike().any(|group| group.name() == Some(name)) => {
+                    alike().filter(|group| group.name() == Some(name)).collect()
+                }
+                GroupId::Name(name) if name != "all" => numbered(name.parse().ok()),
+                GroupId::Number(number) => numbered(Some(*number)),
+                GroupId::Name(_) | GroupId::All => return Ok(Vec::new()),
+            };
+            match found.iter().map(|group| group.detached).sum() {
+                _ if found.is_empty() => {}
+                0 => return Ok(found),
+                members => return Err(Error::DetachedGroup { group: id.clone(), members }),
             }
-            GroupId::Name(name) if name != "all" => numbered(name.parse().ok()),
-            GroupId::Number(number) => numbered(Some(*number)),
-            GroupId::Name(_) | GroupId::All => return Ok(Vec::new()),
-        };
-        if found.is_empty() {
-            return Err(Error::UnknownGroup {
-                kind,
-                asked: id.clone(),
-                known: of_kind().map(Group::to_string).collect(),
-            });
         }
-        match found.iter().map(|group| group.inside).sum() {
-            0 => Ok(found),
-            faces => Err(Error::InteriorGroup { group: id.clone(), faces }),
-        }
+        Err(Error::UnknownGroup {
+            kind,
+            asked: id.clone(),
+            known: known().map(Group::to_string).collect(),
+        })
     }
 }

@@ -200,25 +200,30 @@ impl Mesh {
         crate::grid(crate::cube(self.axes(), 2)).flat_map(around).collect()
     }
 
-    /// For each cell, one bit for each slot that lies on a boundary face that `chosen` picks, be it
-    /// a face of this cell or of another.
-    pub(crate) fn slots_on_boundary(&self, chosen: impl Fn(usize, Face) -> bool) -> Vec<u32> {
+    /// The face of its cell that a face of an element lies in, as `6 cell + face`.
+    #[inline]
+    pub(crate) fn face_in_cell(&self, element: usize, face: Face) -> Option<usize> {
+        let (Element { cell, place }, last) = (self.element(element), (1 << self.refinements) - 1);
+        (place[face.axis] == face.side * last).then_some(6 * cell + face.index())
+    }
+
+    /// The faces of cells that have no neighbour, as `6 cell + face`.
+    pub(crate) fn boundary(&self) -> Vec<usize> {
+        self.tensor().topology.boundary().map(|(cell, face)| 6 * cell + face.index()).collect()
+    }
+
+    /// For each cell, one bit for each slot that lies on a `chosen` one, be it of this cell or of another.
+    pub(crate) fn slots_on(&self, chosen: impl Iterator<Item = (usize, Slot)>) -> Vec<u32> {
         let (dimension, topology) = (self.axes(), &self.tensor().topology);
         let in_owner = |cell: usize, slot: Slot| {
             let link = topology.owner(cell, slot);
             (link.cell as usize, 1 << Slot(link.carry(slot, slot.0, 2)).index())
         };
         let mut owned = vec![0u32; self.tensor().maps.len()];
-        for cell in 0..owned.len() {
-            for face in Face::all(dimension)
-                .filter(|&face| topology.neighbour(cell, face).is_none() && chosen(cell, face))
-            {
-                for (owner, bit) in Slot::all(dimension)
-                    .filter(|slot| slot.lies_on(face))
-                    .map(|slot| in_owner(cell, slot))
-                {
-                    owned[owner] |= bit;
-                }
+        for (cell, whole) in chosen {
+            for slot in Slot::all(dimension).filter(|slot| slot.lies_on(whole)) {
+                let (owner, bit) = in_owner(cell, slot);
+                owned[owner] |= bit;
             }
         }
         let marked = |cell: usize| {

@@ -11,7 +11,7 @@ use super::conformity::{BoundaryFace, Surface};
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
 use super::splitting::Corners;
-use super::topology::{Face, connected_pieces};
+use super::topology::{Face, Slot, connected_pieces};
 use super::validity::{FLAT, SignTest};
 use crate::box_tree::{Bounds, BoxTree};
 use crate::point::Vector;
@@ -188,6 +188,25 @@ impl Simplices {
         (0..count)
             .filter(move |&corner| corner != opposite)
             .map(move |corner| (corner, face(corner)))
+    }
+
+    /// The number of the edge between two corners of a cell or, if they are the same, of that vertex.
+    pub(super) fn edge(cell: usize, [a, b]: [usize; 2]) -> usize {
+        27 * cell + 4 * a + b
+    }
+
+    /// The points at the ends of an [edge](Self::edge).
+    pub fn ends_of_edge(&self, edge: usize) -> [u32; 2] {
+        [edge % 27 / 4, edge % 27 % 4].map(|corner| self.corners(edge / 27)[corner])
+    }
+
+    /// The slots of a split simplex that make up an [edge](Self::edge), each with the corner of its part.
+    pub(super) fn parts_of_edge(&self, edge: usize) -> impl Iterator<Item = (usize, Slot)> + use<> {
+        let (count, [a, b]) = (self.corners(edge / 27).len(), [edge % 27 / 4, edge % 27 % 4]);
+        let toward = move |[from, to]: [usize; 2]| {
+            (from, Slot([1, 2, 3].map(|step| usize::from(step == (to + count - from) % count))))
+        };
+        [[a, b], [b, a]].into_iter().take(1 + usize::from(a != b)).map(toward)
     }
 
     pub(super) fn boundary_faces(&self, plane: &Plane) -> Vec<BoundaryFace<'static>> {

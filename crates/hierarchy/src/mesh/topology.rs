@@ -17,6 +17,16 @@ impl Slot {
         grid(cube(dimension, 3)).map(Self)
     }
 
+    /// The slot with this [index](Self::index).
+    pub fn numbered(index: usize) -> Self {
+        Self([index % 3, index / 3 % 3, index / 9])
+    }
+
+    /// The number of axes that it extends along.
+    pub fn dimension(self) -> usize {
+        (0..3).filter(|&axis| self.extends_along(axis)).count()
+    }
+
     /// The slot that holds a point of the lattice from 0 to `last`.
     #[inline]
     pub fn holding(point: [usize; 3], last: usize) -> Self {
@@ -33,8 +43,9 @@ impl Slot {
         self.0[axis] == 1
     }
 
-    pub fn lies_on(self, face: Face) -> bool {
-        self.0[face.axis] == 2 * face.side
+    /// Whether it is another slot, or on its rim.
+    pub fn lies_on(self, other: Self) -> bool {
+        (0..3).all(|axis| other.extends_along(axis) || self.0[axis] == other.0[axis])
     }
 
     /// The corner where the slot begins, with one bit for each axis.
@@ -64,7 +75,11 @@ pub struct Face {
 impl Face {
     /// Every face, in the order of [`index`](Self::index).
     pub fn all(dimension: Dimension) -> impl Iterator<Item = Self> + Clone {
-        (0..2 * dimension.axes()).map(|index| Self { axis: index / 2, side: index % 2 })
+        (0..2 * dimension.axes()).map(Self::numbered)
+    }
+
+    pub(crate) fn numbered(index: usize) -> Self {
+        Self { axis: index / 2, side: index % 2 }
     }
 
     /// The face's position among all.
@@ -266,6 +281,10 @@ impl Topology {
         self.neighbours[cell * faces + across.face(dimension, face).index()] =
             Some(link(cell, slot, owner)?);
         Ok(())
+    }
+
+    pub fn dimension(&self) -> Dimension {
+        self.dimension
     }
 
     /// The faces that have no neighbour, with their cells.

@@ -5,17 +5,18 @@ use schwarz_mg_tensor::{Row, RowStore};
 
 use super::nodes::Add;
 use crate::equation::Datum;
+use crate::medium::OnFace;
 use crate::mesh::Slot;
 use crate::one_sided::Inside;
 use crate::point::length;
-use crate::{Boundary, Condition, Error, Face, Neighbour, Space, cube, flat, grid};
+use crate::{Boundary, Error, Face, Neighbour, Space, cube, flat, grid};
 
 /// What lies beyond a face of an element.
 #[derive(Clone, Copy, Debug)]
 pub enum Beyond {
     /// Another element.
     Element(Neighbour),
-    /// A boundary whose nodes are given.
+    /// The face's nodes are given.
     Dirichlet,
     /// A boundary whose nodes are unknowns, with the Robin coefficient at the face's centre.
     Natural(f64),
@@ -61,23 +62,17 @@ impl Space {
 
     pub fn beyond(&self, element: usize, face: Face) -> Beyond {
         let mesh = self.mesh();
-        match mesh.neighbour(element, face) {
-            Some(neighbour) => Beyond::Element(neighbour),
-            None if self.numbering().is_fixed(mesh.element(element), face.slot(mesh.axes())) => {
-                Beyond::Dirichlet
-            }
-            None => {
-                let index = self.medium().boundary_index(6 * mesh.cell_of(element) + face.index());
-                let centre = mesh.element_map(element).position(face.slot(mesh.axes()).centre());
-                Beyond::Natural(
-                    index
-                        .and_then(|index| {
-                            self.medium().boundaries()[index].transfer()?.at(centre).ok()
-                        })
-                        .unwrap_or(0.0),
-                )
-            }
+        if self.numbering().is_fixed(mesh.element(element), face.slot(mesh.axes())) {
+            return Beyond::Dirichlet;
         }
+        let natural = || {
+            let on_face = self.medium().on_face(mesh, element, face);
+            let centre = mesh.element_map(element).position(face.slot(mesh.axes()).centre());
+            let transfer = on_face
+                .and_then(|it| self.medium().boundaries()[it.index].transfer()?.at(centre).ok());
+            Beyond::Natural(transfer.unwrap_or(0.0))
+        };
+        mesh.neighbour(element, face).map_or_else(natural, Beyond::Element)
     }
 
     /// The integrals of the Neumann and Robin data against the basis, if there are any data.
@@ -95,21 +90,13 @@ impl Space {
     /// The Dirichlet data, if there are any. Where two conditions meet, the later one holds.
     pub fn lifting(&self, boundaries: &[Boundary]) -> Result<Option<Lifting>, Error> {
         let (mesh, numbering) = (self.mesh(), self.numbering());
-        let fixed = || {
-            boundaries
-                .iter()
-                .enumerate()
-                .rev()
-                .filter(|(_, boundary)| matches!(boundary.condition, Condition::Dirichlet))
-        };
+        let fixed =
+            || boundaries.iter().enumerate().rev().filter(|(_, boundary)| boundary.is_dirichlet());
         if fixed().all(|(_, boundary)| boundary.data.is_none()) {
             return Ok(None);
         }
-        let slots_of = |index: usize| {
-            mesh.slots_on_boundary(|cell, face| {
-                self.medium().boundary_index(6 * cell + face.index()) == Some(index)
-            })
-        };
+        let slots_of =
+            |index: usize| mesh.slots_on(self.medium().slots(mesh, move |it| it == index));
         let conditions: Vec<(Vec<u32>, Option<Datum<'_>>)> =
             fixed().map(|(index, boundary)| (slots_of(index), boundary.datum())).collect();
         let rows = self.store(|batch, rows| {
@@ -163,7 +150,7 @@ impl Space {
         fixed.flat_map(|slot| self.nodes_in(slot))
     }
 
-    fn nodes_in(&self, slot: Slot) -> impl Iterator<Item = [usize; 3]> {
+    pub(crate) fn nodes_in(&self, slot: Slot) -> impl Iterator<Item = [usize; 3]> {
         let (first, extents) = (self.numbering().first_node(slot), self.numbering().extents(slot));
         grid(extents).map(move |offset| [0, 1, 2].map(|axis| first[axis] + offset[axis]))
     }
@@ -177,16 +164,13 @@ impl Space {
     ) -> Result<(), Error> {
         let mesh = self.mesh();
         for face in Face::all(mesh.axes()) {
-            let datum = self
-                .medium()
-                .boundary_index(6 * mesh.cell_of(element) + face.index())
-                .and_then(&datum);
-            let Some(datum) = datum.filter(|_| mesh.neighbour(element, face).is_none()) else {
+            let Some(OnFace { index, share }) = self.medium().on_face(mesh, element, face) else {
                 continue;
             };
+            let Some(datum) = datum(index) else { continue };
             let inside = Inside::new(mesh.element_map(element)).on_face(face.axis);
             for FaceNode { node, reference, area } in self.face_nodes(element, face) {
-                add(node, area * inside.limit(datum, reference)?);
+                add(node, share * area * inside.limit(datum, reference)?);
             }
         }
         Ok(())

@@ -176,7 +176,9 @@ impl Space {
         ranks: &Communicator,
     ) -> Result<Self, Error> {
         Self::check_size(mesh, order, ranks)?;
-        let dirichlet = mesh.slots_on_boundary(|cell, face| medium.is_dirichlet(cell, face)).into();
+        let dirichlet = mesh
+            .slots_on(medium.slots(mesh, |index| medium.boundaries()[index].is_dirichlet()))
+            .into();
         let batches = Batches::new(mesh, order, ranks);
         Recipe {
             mesh: mesh.clone(),

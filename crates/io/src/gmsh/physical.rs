@@ -72,7 +72,7 @@ impl Reader<'_> {
             let name = String::from_utf8(name.to_vec())
                 .unwrap_or_else(|_| name.iter().map(|&latin1| char::from(latin1)).collect());
             for dimension in
-                (1..=3).filter(|&dimension| !has_dimension || dimension as i64 == first)
+                (0..=3).filter(|&dimension| !has_dimension || dimension as i64 == first)
             {
                 self.builder.name_group(dimension, number, name.as_str());
             }

@@ -173,6 +173,15 @@ impl LineProblem {
             )
         };
         let share = |node: isize| {
+            // Beyond a Dirichlet face inside the mesh there are unknowns, which are not the patch's.
+            if self
+                .0
+                .into_iter()
+                .zip([node, order - node])
+                .any(|it| it.0 == End::Dirichlet && it.1 < 0)
+            {
+                return 0.0;
+            }
             // A node between two materials belongs to the stiffer.
             let claim: f64 = ends(node)
                 .filter(|&(_, inward)| inward == 0)

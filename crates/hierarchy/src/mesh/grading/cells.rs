@@ -11,7 +11,7 @@ use super::places::Locus;
 use crate::mesh::geometry::{CellMap, HIGHEST_DEGREE};
 use crate::mesh::splitting::blend;
 use crate::mesh::tensor_cells::{self, TensorCells};
-use crate::mesh::topology::CellOutline;
+use crate::mesh::topology::{CellOutline, Slot};
 use crate::mesh::validity::{Handedness, SignTest};
 use crate::mesh::{Cells, geometry, ordering};
 use crate::point::{cross, dot, length, plus};
@@ -56,10 +56,14 @@ impl Part {
         self.corners == CORNERS
     }
 
-    /// Whether this face of it lies in the same face of its element.
-    fn reaches(&self, mesh: &Mesh, face: Face) -> bool {
-        let end = 2.0 * face.side as f64 - 1.0;
-        face.slot(mesh.axes()).corners().all(|corner| self.corners[corner][face.axis] == end)
+    /// Whether this slot of it lies in the same slot of its element's cell.
+    fn reaches(&self, mesh: &Mesh, slot: Slot) -> bool {
+        let is_at_end = |corner: usize| {
+            (0..3).all(|axis| {
+                slot.extends_along(axis) || self.corners[corner][axis] == slot.centre()[axis]
+            })
+        };
+        mesh.slot_in_cell(mesh.element(self.element), slot) == slot && slot.corners().all(is_at_end)
     }
 
     /// Interpolates the element's geometry with this degree.
@@ -92,9 +96,10 @@ impl Part {
 
 /// Whether cells with straight edges would fill the same domain and regions as an element does.
 fn is_polyhedral(mesh: &Mesh, element: usize) -> bool {
-    let (map, has_regions) = (
+    let count = |kind: GroupKind| mesh.groups().iter().filter(|it| it.kind == kind).count();
+    let (map, has_inner_groups) = (
         mesh.element_map(element),
-        mesh.groups().iter().filter(|it| it.kind == GroupKind::Region).count() > 1,
+        count(GroupKind::Region) > 1 || count(GroupKind::Interface) > 0,
     );
     let is_plane = |face: Face| {
         let corners =
@@ -103,7 +108,7 @@ fn is_polyhedral(mesh: &Mesh, element: usize) -> bool {
         let noise = geometry::noise(corners.into_iter(), 1, mesh.plane());
         dot(cross(a, b), c).abs() <= 4.0 * noise * length(cross(a, b))
     };
-    let matters = |face: &Face| has_regions || mesh.neighbour(element, *face).is_none();
+    let matters = |face: &Face| has_inner_groups || mesh.neighbour(element, *face).is_none();
     map.shape() < Shape::Pointwise
         && (mesh.dimension() == 2 || Face::all(mesh.axes()).filter(matters).all(is_plane))
 }
@@ -134,17 +139,10 @@ fn maps(mesh: &Mesh, parts: &[Part]) -> Vec<CellMap> {
 fn inherited(mesh: &Mesh, group: &Group, parts: &[Part], cells: &[u32]) -> Group {
     let mut members = Vec::new();
     for member in mesh.tensor_members(group) {
-        let is_region = group.kind == GroupKind::Region;
-        let cell = if is_region { member } else { member / 6 };
+        let (cell, slot) = group.kind.slot_of(mesh.axes(), member);
         let first = |cell: usize| parts.partition_point(|part| mesh.cell_of(part.element) < cell);
-        for at in first(cell)..first(cell + 1) {
-            let (part, face) = (&parts[at], Face { axis: member % 6 / 2, side: member % 2 });
-            if is_region {
-                members.push(cells[at] as usize);
-            } else if part.reaches(mesh, face) && mesh.neighbour(part.element, face).is_none() {
-                members.push(6 * cells[at] as usize + face.index());
-            }
-        }
+        let reaching = (first(cell)..first(cell + 1)).filter(|&at| parts[at].reaches(mesh, slot));
+        members.extend(reaching.map(|at| group.kind.member(cells[at] as usize, slot)));
     }
     Group { members, name: group.name.clone(), ..*group }
 }

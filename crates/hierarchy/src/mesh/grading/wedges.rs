@@ -19,7 +19,7 @@ pub(super) const FEATURE_ANGLE: f64 = 35.0 * PI / 180.0;
 const UNCERTAINTY: f64 = 1e-6;
 
 /// An element's part of the angle around a ridge, which lies between two of its faces.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Wedge {
     pub element: usize,
     entry: Face,
@@ -58,7 +58,7 @@ impl Wedge {
     /// All around the ridge, or from one side to the other.
     fn fan(self, mesh: &Mesh) -> Vec<Self> {
         let from = |first: Self| {
-            let onward = |it: &Self| it.next(mesh).filter(|it| it.element != first.element);
+            let onward = |it: &Self| it.next(mesh).filter(|&it| it != first);
             Vec::from_iter(std::iter::successors(Some(first), onward))
         };
         let Self { element, entry, exit } = from(self).pop().unwrap_or(self);
@@ -84,44 +84,82 @@ fn differ(a: f64, b: f64) -> bool {
     (a - b).abs() > UNCERTAINTY * a.max(b)
 }
 
-/// Whether a face is on the boundary, or between different materials or sources.
+/// The index of the condition on a face of an element.
+fn condition(mesh: &Mesh, medium: &Medium, element: usize, face: Face) -> Option<usize> {
+    medium.on_face(mesh, element, face).map(|it| it.index)
+}
+
+/// Whether a face is on the boundary, has a condition, or lies between different materials or sources.
 fn is_feature(mesh: &Mesh, medium: &Medium, element: usize, face: Face) -> Result<bool, Error> {
-    let Some(other) = mesh.neighbour(element, face) else { return Ok(true) };
+    let other =
+        mesh.neighbour(element, face).filter(|_| condition(mesh, medium, element, face).is_none());
+    let Some(other) = other else { return Ok(true) };
     let on =
         |element: usize, face: Face| diffusion_at(mesh, medium, element, face.slot(mesh.axes()));
     let cells = [element, other.element].map(|it| mesh.cell_of(it));
-    Ok(element < other.element
+    Ok(element <= other.element
         && (medium.has_other_terms(cells)
             || differ(on(element, face)?, on(other.element, other.face)?)))
 }
 
-/// `None` where the solution is smooth.
+/// `None` where the solution is smooth. Dirichlet faces inside the mesh part the fan, and its worst part counts.
 fn examine(mesh: &Mesh, medium: &Medium, wedge: Wedge) -> Result<Option<Ridge>, Error> {
-    let fan = wedge.fan(mesh);
+    let mut fan = wedge.fan(mesh);
+    let is_wall = |it: &Wedge| {
+        let index = condition(mesh, medium, it.element, it.exit);
+        it.next(mesh).is_none()
+            || index.is_some_and(|index| medium.boundaries()[index].is_dirichlet())
+    };
+    let last_wall = fan.iter().rposition(is_wall);
+    fan.rotate_left(last_wall.map_or(0, |at| at + 1));
+    let mut ridges = Vec::new();
+    for part in fan.split_inclusive(is_wall) {
+        let (first, last) = (part[0], part[part.len() - 1]);
+        let ends = [(first.element, first.entry), (last.element, last.exit)];
+        let ends =
+            last_wall.map(|_| ends.map(|(element, face)| condition(mesh, medium, element, face)));
+        ridges.extend(examine_between(mesh, medium, part, ends)?);
+    }
+    let is_kink = ridges.iter().all(|it| it.is_kink);
+    Ok(ridges
+        .into_iter()
+        .min_by(|a, b| a.exponent.total_cmp(&b.exponent))
+        .map(|it| Ridge { is_kink, ..it }))
+}
+
+/// For a `fan` that has the conditions with these indices at its `ends`, or goes all around.
+fn examine_between(
+    mesh: &Mesh,
+    medium: &Medium,
+    fan: &[Wedge],
+    ends: Option<[Option<usize>; 2]>,
+) -> Result<Option<Ridge>, Error> {
     let sectors = fan.iter().map(|it| it.sector(mesh, medium)).collect::<Result<Vec<_>, _>>()?;
-    let (first, last) = (fan[0], fan[fan.len() - 1]);
-    let ends = [(first.element, first.entry), (last.element, last.exit)]
-        .map(|(element, face)| 6 * mesh.cell_of(element) + face.index());
-    let side = |face: usize| if medium.is_dirichlet_on(face) { Side::Fixed } else { Side::Free };
-    let sides = last.next(mesh).is_none().then(|| ends.map(side));
-    let is_changing =
-        sides.is_some() && medium.boundary_index(ends[0]) != medium.boundary_index(ends[1]);
-    // The angles at which sides and interfaces leave the ridge.
-    let (mut rays, mut angle) = (Vec::from_iter(sides.map(|_| 0.0)), 0.0);
+    let is_fixed = |index: usize| medium.boundaries()[index].is_dirichlet();
+    let sides = ends
+        .map(|ends| ends.map(|it| if it.is_some_and(is_fixed) { Side::Fixed } else { Side::Free }));
+    // The angles at which sides and interfaces leave the ridge, and their conditions.
+    let (mut rays, mut angle) = (Vec::from_iter(ends.map(|[first, _]| (0.0, first))), 0.0);
     for (at, sector) in sectors.iter().enumerate() {
-        let next = (at + 1) % fan.len();
+        let (next, index) =
+            ((at + 1) % fan.len(), condition(mesh, medium, fan[at].element, fan[at].exit));
         angle += sector.angle;
         if next == 0 && sides.is_some()
+            || index.is_some()
             || differ(sector.diffusion, sectors[next].diffusion)
             || medium.has_other_terms([at, next].map(|it| mesh.cell_of(fan[it].element)))
         {
-            rays.push(angle);
+            rays.push((angle, index));
         }
     }
-    let is_straight = matches!(rays[..], [from, to] if (to - from - PI).abs() < FEATURE_ANGLE);
-    let exponent = least_exponent(&sectors, sides);
-    // The power 1 is a polynomial, unless the data change.
+    let is_straight =
+        matches!(rays[..], [(from, _), (to, _)] if (to - from - PI).abs() < FEATURE_ANGLE);
+    let is_changing = rays.iter().any(|ray| ray.1 != rays[0].1);
+    let (exponent, wedge) = (least_exponent(&sectors, sides), fan[0]);
+    // The power 1 is a polynomial, unless the data change, or a sheet source ends or turns.
+    let sheets = &rays[sides.iter().len()..rays.len() - sides.iter().len()];
     Ok(match (differ(exponent, 1.0), is_straight, is_changing) {
+        (_, false, _) if sheets.iter().any(|ray| ray.1.is_some()) => Some(exponent.min(1.0)),
         (false, true, false) => None,
         (false, true, true) => Some(1.0),
         (false, false, _) => Some(MILDEST),

@@ -1,0 +1,152 @@
+//! What each face and pin of a spectral element contributes to a flux.
+
+use schwarz_mg_linalg::Buffer;
+use schwarz_mg_tensor::Row;
+
+use super::SpectralField;
+use crate::equation::Datum;
+use crate::medium::{Carrier, OnFace};
+use crate::mesh::Slot;
+use crate::one_sided::Inside;
+use crate::point::{dot, length};
+use crate::space::FaceNode;
+use crate::{Condition, Error, Face, GroupKind, Space, flat};
+
+/// The kinds of carrier, in the order in which they take what is left of a node's residual.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Tier {
+    Faces,
+    Pins,
+}
+
+/// For each node of `all`, what a tier takes of its residual, over the tier's weight there.
+pub(super) struct Densities {
+    pub tier: Tier,
+    pub all: Space,
+    pub values: Buffer<f64>,
+    pub ghosts: Vec<f64>,
+}
+
+/// One element's part of a carrier.
+pub(super) struct Share {
+    pub lane: usize,
+    pub carrier: Carrier,
+    pub tier: Tier,
+    pub is_prescribed: bool,
+    pub terms: Vec<Term>,
+}
+
+/// What it has at one of its nodes.
+pub(super) struct Term {
+    pub node: usize,
+    /// The flux of the condition or, on a Dirichlet face, of the gradient.
+    pub outward: f64,
+    /// Its claim on the residual: the quadrature weight on a Dirichlet face, and zero on another.
+    pub weight: f64,
+}
+
+impl SpectralField {
+    /// Those of a batch, with their parts of the `known` densities.
+    pub(super) fn shares(&self, batch: usize, known: &[Densities]) -> Result<Vec<Share>, Error> {
+        let (space, mesh) = (&self.space, self.space.mesh());
+        let (mut shares, mut rows) = (Vec::new(), None);
+        for (lane, element) in space.lanes(batch) {
+            for face in Face::all(mesh.axes()) {
+                let Some(on_face) = space.medium().on_face(mesh, element, face) else { continue };
+                let rows = rows.get_or_insert_with(|| self.on_batch(batch, None));
+                let values = Vec::from_iter(rows.iter().map(|row| row[lane]));
+                let condition = &self.forcing.conditions[on_face.index].condition;
+                shares.push(Share {
+                    lane,
+                    carrier: Carrier::Face(6 * mesh.cell_of(element) + face.index()),
+                    tier: Tier::Faces,
+                    is_prescribed: matches!(condition, Condition::Neumann),
+                    terms: match condition {
+                        Condition::Dirichlet => self.of_gradient(element, face, &values)?,
+                        _ => self.of_condition(element, face, on_face, &values)?,
+                    },
+                });
+            }
+            shares.extend(self.of_pins(lane, element));
+        }
+        for Densities { tier, all, values, ghosts } in known {
+            let mut rows = vec![Row::default(); all.nodes_in_an_element()];
+            all.elements().gather(space.simd(), batch, values, ghosts, &mut rows);
+            for Share { lane, terms, .. } in shares.iter_mut().filter(|it| it.tier == *tier) {
+                terms
+                    .iter_mut()
+                    .for_each(|term| term.outward += term.weight * rows[term.node][*lane]);
+            }
+        }
+        Ok(shares)
+    }
+
+    fn of_pins(&self, lane: usize, element: usize) -> impl Iterator<Item = Share> {
+        let (space, mesh, pins) = (&self.space, self.space.mesh(), self.space.medium().pins());
+        let element = mesh.element(element);
+        let [first, end] =
+            [0, 1].map(|next| pins.partition_point(|pin| pin.member / 27 < element.cell + next));
+        pins[first..end].iter().map(move |pin| {
+            let (_, whole) = GroupKind::Point.slot_of(mesh.axes(), pin.member);
+            let slots = Slot::all(mesh.axes())
+                .filter(|&slot| mesh.slot_in_cell(element, slot).lies_on(whole));
+            let term = |place: [usize; 3]| Term {
+                node: flat(place, space.order() + 1),
+                outward: 0.0,
+                weight: 1.0,
+            };
+            let terms = slots.flat_map(|slot| space.nodes_in(slot)).map(term).collect();
+            Share {
+                lane,
+                carrier: Carrier::Pin(pin.member),
+                tier: Tier::Pins,
+                is_prescribed: false,
+                terms,
+            }
+        })
+    }
+
+    fn of_condition(
+        &self,
+        element: usize,
+        face: Face,
+        on_face: OnFace,
+        values: &[f64],
+    ) -> Result<Vec<Term>, Error> {
+        let boundary = &self.forcing.conditions[on_face.index];
+        let inside = Inside::new(self.space.mesh().element_map(element)).on_face(face.axis);
+        let term = |FaceNode { node, reference, area }: FaceNode| {
+            let read = |datum: Datum<'_>| inside.limit(datum, reference);
+            let given = boundary.flux().map_or(Ok(0.0), read)?;
+            let transfer = boundary.transfer().map_or(Ok(0.0), read)?;
+            Ok(Term {
+                node,
+                outward: on_face.share * area * (given - transfer * values[node]),
+                weight: 0.0,
+            })
+        };
+        self.space.face_nodes(element, face).map(term).collect()
+    }
+
+    fn of_gradient(&self, element: usize, face: Face, values: &[f64]) -> Result<Vec<Term>, Error> {
+        let (space, cell) = (&self.space, self.space.mesh().cell_of(element));
+        let (map, side) = (space.mesh().element_map(element), space.order() + 1);
+        let inside = Inside::new(map);
+        let term = |FaceNode { node, reference, area }: FaceNode| {
+            let mut slopes = [0.0; 3];
+            for (axis, slope) in slopes.iter_mut().enumerate().take(space.mesh().dimension()) {
+                let (stride, place) = (side.pow(axis as u32), node / side.pow(axis as u32) % side);
+                let line = values[node - place * stride..].iter().step_by(stride);
+                *slope = line.zip(space.basis().derivatives_at(place)).map(|(u, d)| u * d).sum();
+            }
+            let diffusion = space.medium().diffusion(cell);
+            let k = diffusion.map_or(Ok(1.0), |datum| inside.limit(datum, reference))?;
+            let jacobian = map.jacobian(reference);
+            let normal = jacobian.cofactors()[face.axis];
+            let sense = jacobian.determinant().signum() * (2.0 * face.side as f64 - 1.0);
+            let across = sense * dot(jacobian.gradient(slopes), normal) / length(normal);
+            Ok(Term { node, outward: area * k * across, weight: area })
+        };
+        space.face_nodes(element, face).map(term).collect()
+    }
+}

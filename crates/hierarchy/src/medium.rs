@@ -1,0 +1,282 @@
+//! An equation as it lies on a mesh.
+
+use crate::equation::Datum;
+use crate::mesh::Slot;
+use crate::{
+    Boundary, Condition, Equation, Error, Face, Function, Group, GroupId, GroupKind, Mesh,
+    Requirement,
+};
+
+/// For each cell or face, which of several things it is given.
+#[derive(Clone, Debug, Default)]
+struct Assignment {
+    everywhere: Option<usize>,
+    by_member: Vec<Option<u32>>,
+    /// Rising.
+    pins: Vec<Pin>,
+}
+
+/// A vertex or an edge of a cell that has a Dirichlet condition of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Pin {
+    /// Its number among the members of its group.
+    pub member: usize,
+    pub condition: usize,
+}
+
+/// The condition on a face of an element.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct OnFace {
+    pub index: usize,
+    /// Inside the mesh, the elements on both sides take half of its terms each.
+    pub share: f64,
+}
+
+/// The cells of a mesh that elements of one kind lie on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Cells {
+    TensorProducts,
+    Simplices,
+}
+
+impl Cells {
+    fn members(self, mesh: &Mesh, group: &Group) -> Vec<usize> {
+        if self == Self::Simplices { group.members.clone() } else { mesh.tensor_members(group) }
+    }
+
+    /// Rising.
+    fn boundary(self, mesh: &Mesh) -> Vec<usize> {
+        let simplices = mesh.simplices().filter(|_| self == Self::Simplices);
+        simplices.map_or_else(|| mesh.boundary(), |it| it.boundary.clone())
+    }
+}
+
+impl Assignment {
+    fn new(mesh: &Mesh, cells: Cells, kind: GroupKind, ids: &[&GroupId]) -> Result<Self, Error> {
+        let mut assignment = Self::default();
+        let conflict =
+            |a: usize, b: usize| Error::OverlappingGroups(ids[a].clone(), ids[b].clone());
+        for (index, id) in ids.iter().enumerate() {
+            let groups = mesh.find_groups(kind, id)?;
+            if groups.is_empty()
+                && let Some(earlier) = assignment.everywhere.replace(index)
+            {
+                return Err(conflict(earlier, index));
+            }
+            for group in groups {
+                for member in cells.members(mesh, group) {
+                    if group.kind().is_pin() {
+                        assignment.pins.push(Pin { member, condition: index });
+                    } else if let Some(earlier) = assignment.entry(member).replace(index as u32)
+                        && earlier as usize != index
+                    {
+                        return Err(conflict(earlier as usize, index));
+                    }
+                }
+            }
+        }
+        assignment.pins.sort_unstable();
+        assignment.pins.dedup();
+        match assignment.pins.windows(2).find(|pair| pair[0].member == pair[1].member) {
+            Some(pair) => Err(conflict(pair[0].condition, pair[1].condition)),
+            None => Ok(assignment),
+        }
+    }
+
+    fn entry(&mut self, member: usize) -> &mut Option<u32> {
+        self.by_member.resize(self.by_member.len().max(member + 1), None);
+        &mut self.by_member[member]
+    }
+
+    #[inline]
+    fn of(&self, member: usize) -> Option<usize> {
+        self.by_member
+            .get(member)
+            .copied()
+            .flatten()
+            .map(|index| index as usize)
+            .or(self.everywhere)
+    }
+}
+
+/// An equation on the cells of a mesh, and so on all its refinements.
+pub struct Medium {
+    equation: Equation,
+    cells: Cells,
+    diffusion: Assignment,
+    reaction: Assignment,
+    sources: Assignment,
+    boundaries: Assignment,
+}
+
+impl Medium {
+    /// Looks up the groups, for spectral elements.
+    pub fn new(mesh: &Mesh, equation: Equation) -> Result<Self, Error> {
+        mesh.split_simplices()?;
+        Self::on(mesh, Cells::TensorProducts, equation)
+    }
+
+    /// The same for linear elements, whose cells are the simplices.
+    pub(crate) fn on_simplices(mesh: &Mesh, equation: Equation) -> Result<Self, Error> {
+        Self::on(mesh, Cells::Simplices, equation)
+    }
+
+    fn on(mesh: &Mesh, cells: Cells, mut equation: Equation) -> Result<Self, Error> {
+        if equation.boundaries.is_empty() {
+            equation.boundaries.push(Boundary {
+                group: GroupId::All,
+                condition: Condition::Dirichlet,
+                data: None,
+            });
+        }
+        let regions = |terms: &[(GroupId, Function)]| {
+            Assignment::new(
+                mesh,
+                cells,
+                GroupKind::Region,
+                &Vec::from_iter(terms.iter().map(|it| &it.0)),
+            )
+        };
+        let (diffusion, reaction) = (regions(&equation.diffusion)?, regions(&equation.reaction)?);
+        let (sources, ids) =
+            (regions(&equation.sources)?, equation.boundaries.iter().map(|it| &it.group));
+        let mut boundaries =
+            Assignment::new(mesh, cells, GroupKind::Boundary, &Vec::from_iter(ids))?;
+        if let Some(rest) = boundaries.everywhere.take() {
+            cells
+                .boundary(mesh)
+                .into_iter()
+                .for_each(|face| _ = boundaries.entry(face).get_or_insert(rest as u32));
+        }
+        let mut pinned = boundaries.pins.iter().map(|pin| &equation.boundaries[pin.condition]);
+        if let Some(natural) = pinned.find(|it| !it.is_dirichlet()) {
+            return Err(Error::NoArea(natural.group.clone()));
+        }
+        Ok(Self { equation, cells, diffusion, reaction, sources, boundaries })
+    }
+
+    /// Whether `k` or `c` is given anywhere.
+    pub fn has_coefficients(&self) -> bool {
+        !(self.equation.diffusion.is_empty() && self.equation.reaction.is_empty())
+    }
+
+    /// Whether `c` or an `α` is given anywhere.
+    pub fn has_terms_of_order_zero(&self) -> bool {
+        !self.equation.reaction.is_empty() || self.has_robin_terms()
+    }
+
+    /// Whether a condition is Robin's.
+    pub fn has_robin_terms(&self) -> bool {
+        self.boundaries().iter().any(|boundary| matches!(boundary.condition, Condition::Robin(_)))
+    }
+
+    /// Whether a condition lies on points or curves.
+    pub fn has_pins(&self) -> bool {
+        !self.pins().is_empty()
+    }
+
+    /// The conditions.
+    pub fn boundaries(&self) -> &[Boundary] {
+        &self.equation.boundaries
+    }
+
+    pub(crate) fn diffusion(&self, cell: usize) -> Option<Datum<'_>> {
+        let (_, function) = &self.equation.diffusion[self.diffusion.of(cell)?];
+        Some(Datum::new("the diffusion coefficient", Requirement::Positive, function))
+    }
+
+    pub(crate) fn reaction(&self, cell: usize) -> Option<Datum<'_>> {
+        let (_, function) = &self.equation.reaction[self.reaction.of(cell)?];
+        Some(Datum::new("the reaction coefficient", Requirement::NotNegative, function))
+    }
+
+    /// Whether two cells are given different reactions or sources.
+    pub(crate) fn has_other_terms(&self, [a, b]: [usize; 2]) -> bool {
+        self.reaction.of(a) != self.reaction.of(b) || self.sources.of(a) != self.sources.of(b)
+    }
+
+    pub(crate) fn has_sources(&self) -> bool {
+        !self.equation.sources.is_empty()
+    }
+
+    pub(crate) fn source(&self, cell: usize) -> Option<Datum<'_>> {
+        Some(Datum::finite("the source", &*self.equation.sources[self.sources.of(cell)?].1))
+    }
+
+    /// The index of the condition on a face of a cell, given as `6 cell + face`.
+    pub(crate) fn boundary_index(&self, face: usize) -> Option<usize> {
+        self.boundaries.of(face)
+    }
+
+    pub(crate) fn is_dirichlet_on(&self, face: usize) -> bool {
+        self.boundary_index(face).is_some_and(|index| self.boundaries()[index].is_dirichlet())
+    }
+
+    pub(crate) fn on_face(&self, mesh: &Mesh, element: usize, face: Face) -> Option<OnFace> {
+        let index = self.boundary_index(6 * mesh.cell_of(element) + face.index())?;
+        mesh.face_in_cell(element, face)?;
+        Some(OnFace {
+            index,
+            share: if mesh.neighbour(element, face).is_some() { 0.5 } else { 1.0 },
+        })
+    }
+
+    /// The faces of cells that have a condition, rising.
+    pub(crate) fn faces(&self) -> impl Iterator<Item = usize> {
+        (0..self.boundaries.by_member.len()).filter(|&face| self.boundary_index(face).is_some())
+    }
+
+    pub(crate) fn pins(&self) -> &[Pin] {
+        &self.boundaries.pins
+    }
+
+    /// The slots of quadrilaterals or hexahedra whose condition is `chosen` by its index.
+    pub(crate) fn slots(
+        &self,
+        mesh: &Mesh,
+        chosen: impl Fn(usize) -> bool + Copy,
+    ) -> impl Iterator<Item = (usize, Slot)> {
+        let faces = self.faces().filter(move |&face| self.boundary_index(face).is_some_and(chosen));
+        let pins = self.pins().iter().filter(move |pin| chosen(pin.condition));
+        let (faces, pins) = (
+            faces.map(|it| (GroupKind::Boundary, it)),
+            pins.map(|it| (GroupKind::Point, it.member)),
+        );
+        faces.chain(pins).map(|(kind, member)| kind.slot_of(mesh.axes(), member))
+    }
+
+    /// The members of a group, rising. Inside the mesh, each must have a condition to have a flux.
+    pub(crate) fn carriers(&self, mesh: &Mesh, id: &GroupId) -> Result<Vec<Carrier>, Error> {
+        let (groups, boundary) =
+            (mesh.find_groups(GroupKind::Boundary, id)?, self.cells.boundary(mesh));
+        if groups.is_empty() {
+            return Ok(boundary.into_iter().map(Carrier::Face).collect());
+        }
+        let mut carriers = Vec::new();
+        for group in groups {
+            let carrier = if group.kind().is_pin() { Carrier::Pin } else { Carrier::Face };
+            carriers.extend(self.cells.members(mesh, group).into_iter().map(carrier));
+        }
+        carriers.sort_unstable();
+        let is_bare = |carrier: &&Carrier| match **carrier {
+            Carrier::Face(face) => {
+                self.boundary_index(face).is_none() && boundary.binary_search(&face).is_err()
+            }
+            Carrier::Pin(member) => {
+                self.pins().binary_search_by_key(&member, |pin| pin.member).is_err()
+            }
+        };
+        match (carriers.iter().filter(is_bare).count(), carriers.first()) {
+            (0, _) => Ok(carriers),
+            (_, Some(Carrier::Pin(_))) => Err(Error::NoArea(id.clone())),
+            (sides, _) => Err(Error::InteriorGroup { group: id.clone(), faces: sides / 2 }),
+        }
+    }
+}
+
+/// What a flux leaves a cell through, by its number among the members of a group.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Carrier {
+    Face(usize),
+    Pin(usize),
+}
