@@ -82,7 +82,7 @@ fn advice(row: Option<usize>) -> String {
             "it must sum to zero on the connected piece that has row {row} (counted from 0)"
         ),
         None => {
-            "on each connected piece with Neumann conditions only, the source and the flux must integrate to zero".into()
+            "on each connected piece with Neumann conditions or periodic sides only, the source and the flux must integrate to zero".into()
         }
     }
 }

@@ -96,7 +96,8 @@ impl Solution {
         self.field.communicator().together(|| Ok(self.field.energy()?))
     }
 
-    /// The integral of `k ∂u/∂n` over a part of the boundary, with `n` pointing outward.
+    /// The integral of `k ∂u/∂n` over a group, with `n` pointing outward. A periodic side has the flux that leaves
+    /// through it. A condition inside the mesh has the sum over all its sides.
     ///
     /// It is taken from the residual, so it is far more accurate than the gradient, and the fluxes
     /// through all parts balance the source to rounding. The solve must have had the source as a

@@ -44,6 +44,12 @@ impl ConvectionSolver {
                 reason: "it must be finite and at least 0",
             });
         }
+        if mesh.is_periodic() {
+            return Err(Error::Inapplicable {
+                setting: "a periodic mesh",
+                reason: "only spectral elements join its sides",
+            });
+        }
         let velocity =
             |point: Point| flow.velocity.as_ref().map_or([0.0; 3], |velocity| velocity(point));
         let spaces = NestedSpaces::new(mesh, equation.clone(), &velocity)?;

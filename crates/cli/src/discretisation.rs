@@ -27,6 +27,20 @@ enum Domain {
     Kershaw,
 }
 
+#[derive(Clone, PartialEq, Eq)]
+enum Periodic {
+    AsInFile,
+    Sides { from: String, to: String },
+}
+
+fn periodic(text: &str) -> Result<Periodic, &'static str> {
+    match text.split_once('=') {
+        Some((from, to)) => Ok(Periodic::Sides { from: from.trim().into(), to: to.trim().into() }),
+        None if text == "file" => Ok(Periodic::AsInFile),
+        None => Err("expected two groups, as in left=right, or `file`"),
+    }
+}
+
 #[derive(Args)]
 #[command(group = ArgGroup::new("where").required(true).args(["domain", "mesh"]))]
 #[command(group = ArgGroup::new("size").multiple(true).args(["elements", "accuracy"]))]
@@ -40,6 +54,9 @@ pub struct Discretisation {
     /// A Gmsh file, format 2.x or 4.1
     #[arg(long, value_name = "FILE")]
     mesh: Option<PathBuf>,
+    /// Join two sides that differ by a translation, or those that the file's $Periodic pairs
+    #[arg(long, value_name = "GROUP=GROUP|file", value_parser = periodic)]
+    periodic: Vec<Periodic>,
     /// Choose the order, the grading, the refinement and --rtol, where they are not given, until the
     /// estimated relative error of the results is below this
     #[arg(long, value_name = "TOL", value_parser = positive, allow_negative_numbers = true)]
@@ -66,7 +83,13 @@ impl Discretisation {
         // With these, no element of a plane domain has two of its corners.
         let coarsest = if matches!(self.domain, Some(Domain::Kershaw)) { 6 } else { 4 };
         let elements = self.elements.unwrap_or(coarsest);
-        let mesh = match (&self.mesh, self.domain) {
+        let is_as_in_file = self.periodic.contains(&Periodic::AsInFile);
+        let mut mesh = match (&self.mesh, self.domain) {
+            (Some(path), _) if is_as_in_file => schwarz_mg::io::read_periodic_gmsh(path)?,
+            (None, _) if is_as_in_file => {
+                let reason = "a built-in domain has no file; name its sides, as in left=right";
+                return Err(Failure::Inapplicable { flag: "--periodic file", reason });
+            }
             (Some(path), _) => schwarz_mg::io::read_gmsh(path)?,
             (None, Some(Domain::Lshape) | None) => Mesh::l_shape(elements)?,
             (None, Some(Domain::Lshape3d)) => Mesh::l_shape_3d(elements)?,
@@ -75,6 +98,11 @@ impl Discretisation {
             (None, Some(Domain::Kershaw)) => Mesh::kershaw(elements)?,
         };
         mesh.split_simplices()?;
+        for periodic in &self.periodic {
+            if let Periodic::Sides { from, to } = periodic {
+                mesh = mesh.periodic(from.as_str(), to.as_str())?;
+            }
+        }
         Ok(mesh.refined(self.refine.unwrap_or(0))?)
     }
 

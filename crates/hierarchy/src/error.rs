@@ -72,6 +72,27 @@ pub enum Error {
         "group {0} has no area: it takes no condition but Dirichlet's, and has no flux without one"
     )]
     NoArea(GroupId),
+    /// A group that was to be joined to another is no side of the mesh.
+    #[error(
+        "group {0} cannot be a periodic side: it must name faces of the boundary that no other such side has"
+    )]
+    NotASide(GroupId),
+    /// The meshes of two periodic sides differ.
+    #[error(
+        "the periodic sides do not match: the node at {0} has no partner on the other side; in Gmsh, make them `Periodic`"
+    )]
+    NoPartner(Point),
+    /// Joining the sides would lay an edge onto itself the other way round.
+    #[error(
+        "the periodic sides lay an edge near {0} onto itself, reversed; that needs a vertex in its middle"
+    )]
+    TwistedSides(Point),
+    /// A file was to say which sides are periodic, and pairs none.
+    #[error("no faces of the boundary are paired by a $Periodic section")]
+    NoPeriodicSides,
+    /// A condition was put on faces that are joined to others.
+    #[error("group {0} has faces on a periodic side, which is no boundary and takes no condition")]
+    JoinedGroup(GroupId),
     /// Two conditions, or two values of a coefficient, were given for the same place.
     #[error("the groups {0} and {1} overlap, and each is given its own data")]
     OverlappingGroups(GroupId, GroupId),

@@ -65,8 +65,8 @@ pub use {
     materials::{Material, Materials},
     medium::Medium,
     mesh::{
-        ElementMap, Face, GradedMesh, Jacobian, LAYER_RATIO, Neighbour, Omission, Place, Plane,
-        Shape, Shapes, Singularities, Strength, connected_pieces,
+        ElementMap, Face, GradedMesh, Jacobian, LAYER_RATIO, Neighbour, Omission, PairedNodes,
+        Place, Plane, Shape, Shapes, Singularities, Strength, connected_pieces,
     },
     ramps::Ramps,
     roughness::DataIntegrals,

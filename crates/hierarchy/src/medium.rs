@@ -152,7 +152,15 @@ impl Medium {
         if let Some(natural) = pinned.find(|it| !it.is_dirichlet()) {
             return Err(Error::NoArea(natural.group.clone()));
         }
-        Ok(Self { equation, cells, diffusion, reaction, sources, boundaries })
+        let medium = Self { equation, cells, diffusion, reaction, sources, boundaries };
+        let joined = medium
+            .faces()
+            .find(|&face| mesh.is_seam(face))
+            .and_then(|face| medium.boundary_index(face));
+        match joined {
+            Some(index) => Err(Error::JoinedGroup(medium.boundaries()[index].group.clone())),
+            None => Ok(medium),
+        }
     }
 
     /// Whether `k` or `c` is given anywhere.
@@ -260,7 +268,9 @@ impl Medium {
         carriers.sort_unstable();
         let is_bare = |carrier: &&Carrier| match **carrier {
             Carrier::Face(face) => {
-                self.boundary_index(face).is_none() && boundary.binary_search(&face).is_err()
+                self.boundary_index(face).is_none()
+                    && boundary.binary_search(&face).is_err()
+                    && !mesh.is_seam(face)
             }
             Carrier::Pin(member) => {
                 self.pins().binary_search_by_key(&member, |pin| pin.member).is_err()

@@ -17,6 +17,8 @@ use crate::{Condition, Error, Face, GroupKind, Space, flat};
 pub(super) enum Tier {
     Faces,
     Pins,
+    /// Periodic sides.
+    Seams,
 }
 
 /// For each node of `all`, what a tier takes of its residual, over the tier's weight there.
@@ -52,18 +54,23 @@ impl SpectralField {
         let (mut shares, mut rows) = (Vec::new(), None);
         for (lane, element) in space.lanes(batch) {
             for face in Face::all(mesh.axes()) {
-                let Some(on_face) = space.medium().on_face(mesh, element, face) else { continue };
+                let Some(in_cell) = mesh.face_in_cell(element, face) else { continue };
+                let on_face = space.medium().on_face(mesh, element, face);
+                if on_face.is_none() && !mesh.is_seam(in_cell) {
+                    continue;
+                }
                 let rows = rows.get_or_insert_with(|| self.on_batch(batch, None));
                 let values = Vec::from_iter(rows.iter().map(|row| row[lane]));
-                let condition = &self.forcing.conditions[on_face.index].condition;
+                let boundary = |it: OnFace| &self.forcing.conditions[it.index];
                 shares.push(Share {
                     lane,
-                    carrier: Carrier::Face(6 * mesh.cell_of(element) + face.index()),
-                    tier: Tier::Faces,
-                    is_prescribed: matches!(condition, Condition::Neumann),
-                    terms: match condition {
-                        Condition::Dirichlet => self.of_gradient(element, face, &values)?,
-                        _ => self.of_condition(element, face, on_face, &values)?,
+                    carrier: Carrier::Face(in_cell),
+                    tier: on_face.map_or(Tier::Seams, |_| Tier::Faces),
+                    is_prescribed: on_face
+                        .is_none_or(|it| matches!(boundary(it).condition, Condition::Neumann)),
+                    terms: match on_face.filter(|&it| !boundary(it).is_dirichlet()) {
+                        Some(natural) => self.of_condition(element, face, natural, &values)?,
+                        None => self.of_gradient(element, face, &values)?,
                     },
                 });
             }

@@ -9,7 +9,7 @@ use crate::medium::Carrier;
 pub(crate) struct FaceFlux {
     pub carrier: Carrier,
     pub outward: f64,
-    /// Whether a Neumann condition gives it, so that it has no error.
+    /// Whether it has no part in an imbalance: a Neumann condition gives it, or a periodic side takes it back.
     pub is_prescribed: bool,
 }
 

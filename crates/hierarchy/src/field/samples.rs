@@ -13,7 +13,7 @@ impl SpectralField {
     pub(super) fn sampled(&self, sampling: Sampling) -> Result<Samples, Error> {
         const BYTES_FOR_A_NODE: f64 = 80.0;
         let (mesh, order, ranks) = (self.space.mesh(), self.space.order(), self.communicator());
-        let all = self.space.unconstrained(order)?;
+        let all = self.space.cut_open()?;
         let held = if ranks.rank() == 0 { all.layout().total() } else { all.unknowns() };
         schwarz_mg_linalg::memory::require_alone(BYTES_FOR_A_NODE * held as f64, || {
             format!("the output of {held} nodes")
@@ -61,7 +61,7 @@ impl SpectralField {
 
     pub(super) fn mean_gradients(&self) -> Result<Vec<[f64; 3]>, Error> {
         let (space, mesh, order) = (&self.space, self.space.mesh(), self.space.order());
-        let (all, abscissae) = (space.unconstrained(order)?, evenly_spaced(order));
+        let (all, abscissae) = (space.cut_open()?, evenly_spaced(order));
         let to_even = self.interpolation(&abscissae);
         let sum_of = |component: usize| {
             all.sum_batches(&|batch, rows| {

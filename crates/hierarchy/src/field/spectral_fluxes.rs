@@ -2,6 +2,7 @@
 //!
 //! Each Dirichlet face first takes the flux of the gradient. What the residual of a node has beyond that
 //! is divided between its faces by area, so that a corner does not smear one side's flux into the other.
+//! A periodic side is treated alike, with the residual of the elements on its own side.
 
 use std::sync::Arc;
 
@@ -15,7 +16,7 @@ use crate::medium::Carrier;
 use crate::one_sided::Inside;
 use crate::{Boundary, Error, GroupId, Lifting, Point, Space, flat};
 
-/// A source at the fixed nodes of each batch's elements, which the load leaves out.
+/// A source at the fixed and the periodic nodes of each batch's elements, which the load does not keep.
 #[derive(Debug)]
 pub struct FixedSource(Vec<Vec<f64>>);
 
@@ -44,7 +45,7 @@ impl Space {
 
     fn at_fixed_nodes(&self, element: usize, datum: Datum<'_>) -> impl Iterator<Item = f64> {
         let mut inside = None;
-        self.fixed_nodes(element).map(move |place| {
+        self.flux_nodes(element).map(move |place| {
             let inside =
                 inside.get_or_insert_with(|| Inside::new(self.mesh().element_map(element)));
             inside.limit(datum, place.map(|i| self.basis().points()[i])).unwrap_or(0.0)
@@ -74,7 +75,10 @@ impl SpectralField {
 
     /// What the `earlier` tiers leave of each node's residual to this one.
     fn densities(&self, tier: Tier, earlier: &[Densities]) -> Result<Densities, Error> {
-        let all = self.space.unconstrained(self.space.order())?;
+        let all = match tier {
+            Tier::Faces | Tier::Pins => self.space.unconstrained(self.space.order())?,
+            Tier::Seams => self.space.cut_open()?,
+        };
         let mut values = all.sum_batches(&|batch, rows| {
             self.fixed_residuals(batch, rows)?;
             for Share { lane, terms, .. } in
@@ -122,6 +126,9 @@ impl SpectralField {
         if self.space.medium().has_pins() {
             densities.push(self.densities(Tier::Pins, &densities)?);
         }
+        if self.space.mesh().is_periodic() {
+            densities.push(self.densities(Tier::Seams, &densities)?);
+        }
         let flux = |Share { carrier, is_prescribed, terms, .. }: Share| FaceFlux {
             carrier,
             is_prescribed,
@@ -160,7 +167,7 @@ impl SpectralField {
         let mut given = self.forcing.source.iter().flat_map(|source| &source.0[batch]);
         for (lane, element) in space.lanes(batch) {
             let (map, cell) = (space.mesh().element_map(element), space.mesh().cell_of(element));
-            if !space.has_fixed_nodes(cell) {
+            if space.flux_nodes(element).next().is_none() {
                 continue;
             }
             self.for_each_reaction(element, |node, term| {
@@ -168,7 +175,7 @@ impl SpectralField {
             })?;
             let regional = space.medium().source(cell).into_iter();
             let mut regional = regional.flat_map(|datum| space.at_fixed_nodes(element, datum));
-            for place in space.fixed_nodes(element) {
+            for place in space.flux_nodes(element) {
                 let source = given.next().ok_or(Error::SourceUnknownOnBoundary)?
                     + regional.next().unwrap_or(0.0);
                 let volume = map.jacobian(place.map(|i| space.basis().points()[i])).determinant();

@@ -6,13 +6,13 @@ use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::NodeLayout;
 use super::conformity::{self, BoundaryFace};
-use super::grouping::{GroupListings, Tag};
+use super::grouping::{Entities, GroupListings, Tag};
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
 use super::simplices::Simplices;
 use super::splitting::Corners;
 use super::tensor_cells::Connected;
-use super::{Cells, Mesh, Omission};
+use super::{Cells, GroupKind, Mesh, Omission, PairedNodes};
 use crate::{CellFault, CellKind, Error, Point};
 
 /// Collects points, cells and groups, and checks that they form a [`Mesh`].
@@ -37,6 +37,7 @@ pub struct MeshBuilder {
     listing: Listing,
     groups: GroupListings,
     omissions: Vec<Omission>,
+    paired: Vec<PairedNodes>,
 }
 
 impl MeshBuilder {
@@ -113,6 +114,12 @@ impl MeshBuilder {
         self.omissions.push(omission);
     }
 
+    /// Makes the mesh periodic across the sides that these points, which were added before, lie on.
+    #[doc(hidden)]
+    pub fn pair(&mut self, nodes: PairedNodes) {
+        self.paired.push(nodes);
+    }
+
     /// The position of a point that was added before.
     #[doc(hidden)]
     pub fn position(&self, point: usize) -> [f64; 3] {
@@ -146,19 +153,37 @@ impl MeshBuilder {
             simplices: None,
             tensor: OnceLock::new(),
         };
-        if are_all_simplices {
-            self.add_simplices(&mut cells, listing, &aspects)?;
-        } else {
-            self.add_tensor_cells(&mut cells, &listing)?;
-        }
-        let mesh = Mesh { cells: Arc::new(cells), refinements: 0 };
-        if mesh.simplices().is_some_and(|simplices| simplices.has_unshared_nodes) {
+        let paired = match are_all_simplices {
+            true => self.add_simplices(&mut cells, listing, &aspects)?,
+            false => self.add_tensor_cells(&mut cells, &listing)?,
+        };
+        let mesh = Mesh { cells: Arc::new(cells), refinements: 0, seams: None };
+        if mesh.simplices().is_some_and(|it| it.has_unshared_nodes) || !self.paired.is_empty() {
             mesh.split_simplices()?;
         }
-        Ok(mesh)
+        if self.paired.is_empty() {
+            return Ok(mesh);
+        }
+        mesh.paired(
+            &self.paired,
+            &self.listing.points,
+            &mesh.in_tensor_cells(GroupKind::Boundary, &paired),
+        )
     }
 
-    fn add_tensor_cells(&self, cells: &mut Cells, listing: &Listing) -> Result<(), Error> {
+    /// The boundary faces whose corners are all paired.
+    fn paired_faces(&self, cells: &impl Entities) -> Vec<usize> {
+        if self.paired.is_empty() {
+            return Vec::new();
+        }
+        let points =
+            self.paired.iter().flat_map(|it| it.pairs.as_flattened()).map(|&point| point as u32);
+        let faces = cells.among(GroupKind::Boundary, self.listing.points.len(), points);
+        faces.into_iter().map(|entry| entry.1).filter(|&face| cells.is_on_boundary(face)).collect()
+    }
+
+    /// Returns the [paired faces](Self::paired_faces), as the next does.
+    fn add_tensor_cells(&self, cells: &mut Cells, listing: &Listing) -> Result<Vec<usize>, Error> {
         let dimension = cells.dimension;
         let connected = Connected::new(listing, dimension, &cells.plane)?;
         let tensor = &connected.cells;
@@ -168,8 +193,9 @@ impl MeshBuilder {
         cells.count = tensor.maps.len();
         cells.is_curved = tensor.maps.iter().any(|map| map.shape() == Shape::Pointwise);
         cells.aspect_ratio = cells.aspect_ratio.max(tensor.aspect_ratio(dimension));
+        let paired = self.paired_faces(&connected);
         cells.tensor = connected.cells.into();
-        Ok(())
+        Ok(paired)
     }
 
     fn add_simplices(
@@ -177,13 +203,12 @@ impl MeshBuilder {
         cells: &mut Cells,
         listing: Listing,
         aspects: &[f64],
-    ) -> Result<(), Error> {
+    ) -> Result<Vec<usize>, Error> {
         let simplices = Simplices::new(listing, aspects, cells.dimension, &cells.plane)?;
         cells.groups = self.groups.resolve(cells.dimension, simplices.points().len(), &simplices);
         cells.slit = conformity::check_boundary(&simplices.boundary_faces(&cells.plane))?;
         cells.count = simplices.count() * (cells.dimension.axes() + 1);
         cells.is_curved = simplices.is_curved.contains(&true);
-        cells.simplices = Some(simplices);
-        Ok(())
+        Ok(self.paired_faces(cells.simplices.insert(simplices)))
     }
 }

@@ -180,13 +180,17 @@ impl Mesh {
 
     /// The quadrilaterals or hexahedra of a group, or their slots.
     pub(crate) fn tensor_members(&self, group: &Group) -> Vec<usize> {
-        let Some(simplices) = self.simplices() else { return group.members.clone() };
+        self.in_tensor_cells(group.kind, &group.members)
+    }
+
+    pub(super) fn in_tensor_cells(&self, kind: GroupKind, listed: &[usize]) -> Vec<usize> {
+        let Some(simplices) = self.simplices() else { return listed.to_vec() };
         let parts = self.dimension() + 1;
         let part =
             |cell: usize, corner: usize| self.tensor().places[cell * parts + corner] as usize;
         let mut members = Vec::new();
-        for &member in &group.members {
-            match group.kind {
+        for &member in listed {
+            match kind {
                 GroupKind::Region => members.extend((0..parts).map(|corner| part(member, corner))),
                 GroupKind::Boundary | GroupKind::Interface => {
                     let faces = simplices.parts_of_facet(member);
@@ -197,9 +201,7 @@ impl Mesh {
                 GroupKind::Curve | GroupKind::Point => {
                     let slots = simplices.parts_of_edge(member);
                     members.extend(
-                        slots.map(|(corner, slot)| {
-                            group.kind.member(part(member / 27, corner), slot)
-                        }),
+                        slots.map(|(corner, slot)| kind.member(part(member / 27, corner), slot)),
                     );
                 }
             }

@@ -14,9 +14,12 @@ mod grouping;
 mod groups;
 mod interpolant;
 mod jacobian;
+mod link;
 mod listing;
 mod location;
 mod ordering;
+mod pairing;
+mod periodic;
 mod plane;
 mod refinement;
 mod shapes;
@@ -38,6 +41,7 @@ pub use geometry::{ElementMap, Shape};
 pub use grading::{GradedMesh, Grading, LAYER_RATIO, Place, Singularities, Strength};
 pub use groups::{Group, GroupId, GroupKind};
 pub use jacobian::Jacobian;
+pub use pairing::PairedNodes;
 pub use plane::Plane;
 pub use refinement::Neighbour;
 pub(crate) use refinement::{Element, Owner};
@@ -48,7 +52,9 @@ pub use topology::{Face, connected_pieces};
 
 use crate::Error;
 use geometry::CellMap;
+use periodic::Seams;
 use tensor_cells::{Connected, TensorCells};
+use topology::Topology;
 
 /// A conforming mesh of quadrilaterals or hexahedra, straight or curved, or of triangles,
 /// tetrahedra or prisms that are split into those.
@@ -68,6 +74,7 @@ use tensor_cells::{Connected, TensorCells};
 pub struct Mesh {
     cells: Arc<Cells>,
     refinements: u32,
+    seams: Option<Arc<Seams>>,
 }
 
 /// The mesh before refinement.
@@ -101,12 +108,12 @@ impl Mesh {
     pub fn refined(&self, times: usize) -> Result<Self, Error> {
         let bits = times.saturating_mul(self.dimension()).min(96);
         check_element_count((self.element_count() as u128) << bits)?;
-        Ok(Self { cells: self.cells.clone(), refinements: self.refinements + times as u32 })
+        Ok(Self { refinements: self.refinements + times as u32, ..self.clone() })
     }
 
     /// The mesh before its last refinement, if it has had one.
     pub fn coarser(&self) -> Option<Self> {
-        Some(Self { cells: self.cells.clone(), refinements: self.refinements.checked_sub(1)? })
+        Some(Self { refinements: self.refinements.checked_sub(1)?, ..self.clone() })
     }
 
     /// The number of space dimensions: 2 or 3.
@@ -138,6 +145,11 @@ impl Mesh {
         self.cells.tensor.get().expect("whatever uses elements has split the simplices")
     }
 
+    #[inline]
+    fn topology(&self) -> &Topology {
+        self.seams.as_ref().map_or_else(|| &self.tensor().topology, |seams| &seams.topology)
+    }
+
     /// Whether every element has this slot in common with its siblings alone: the other parts of a split cell.
     pub(crate) fn is_among_siblings(&self, slot: Slot) -> bool {
         self.refinements == 0 && self.tensor().is_split && !slot.0[..self.dimension()].contains(&0)
@@ -153,6 +165,9 @@ impl Mesh {
         self.refinements
             .checked_sub(coarse.refinements)
             .filter(|_| Arc::ptr_eq(&self.cells, &coarse.cells))
+            .filter(|_| {
+                self.seams.as_ref().map(Arc::as_ptr) == coarse.seams.as_ref().map(Arc::as_ptr)
+            })
     }
 }
 
@@ -218,7 +233,10 @@ impl Mesh {
 
     /// For each cell, the first cell of its connected piece.
     pub fn pieces(&self) -> &[u32] {
-        self.tensor().pieces.get_or_init(|| self.tensor().topology.pieces())
+        self.seams
+            .as_ref()
+            .map_or(&self.tensor().pieces, |it| &it.pieces)
+            .get_or_init(|| self.topology().pieces())
     }
 }
 

@@ -1,5 +1,6 @@
 //! The connections between elements, computed from those between cells.
 
+use super::link::Link;
 use super::topology::{Face, Slot};
 use super::{Mesh, ordering};
 
@@ -21,7 +22,7 @@ impl Turn {
     const NONE: Self = Self { axes: [0, 1, 2], reversed: [false; 3] };
 
     #[inline]
-    fn of(link: super::topology::Link) -> Self {
+    fn of(link: Link) -> Self {
         Self {
             axes: [0, 1, 2].map(|axis| link.axis(axis)),
             reversed: [0, 1, 2].map(|axis| link.reverses(axis)),
@@ -98,13 +99,13 @@ impl Mesh {
         self.index_of(Element { cell, place: place.map(|i| if i == last { i } else { i.min(1) }) })
     }
 
-    /// Whether no earlier element has this slot.
+    /// Whether this element numbers the nodes of a slot, under this name.
     #[inline]
     pub(crate) fn owns(&self, element: Element, slot: Slot) -> bool {
-        (0..3).all(|axis| slot.0[axis] > 0 || element.place[axis] == 0)
-            && self.tensor().topology.owner(element.cell, self.slot_in_cell(element, slot)).cell
-                as usize
-                == element.cell
+        (0..3).all(|axis| slot.0[axis] > 0 || element.place[axis] == 0) && {
+            let in_cell = self.slot_in_cell(element, slot);
+            self.topology().owner(element.cell, in_cell) == Link::identity(element.cell, in_cell)
+        }
     }
 
     /// The one element, among all that have a slot, that numbers its nodes.
@@ -112,8 +113,8 @@ impl Mesh {
     pub(crate) fn owner(&self, element: Element, slot: Slot) -> Owner {
         let (mut cell, mut point, mut turn) = (element.cell, doubled(element, slot), Turn::NONE);
         let in_cell = self.slot_in_cell(element, slot);
-        let link = self.tensor().topology.owner(cell, in_cell);
-        if link.cell as usize != cell {
+        let link = self.topology().owner(cell, in_cell);
+        if link != Link::identity(cell, in_cell) {
             (cell, point, turn) = (
                 link.cell as usize,
                 link.carry(in_cell, point, 2 << self.refinements),
@@ -126,8 +127,8 @@ impl Mesh {
     /// The [`owner`](Self::owner) on a mesh that is not refined.
     #[inline(always)]
     pub(crate) fn owner_of_cell(&self, cell: usize, slot: Slot) -> Owner {
-        let link = self.tensor().topology.owner(cell, slot);
-        let slot = Slot(link.carry(slot, slot.0, 2));
+        let link = self.topology().owner(cell, slot);
+        let slot = link.slot(slot);
         Owner { element: link.cell as usize, slot, turn: Turn::of(link) }
     }
 
@@ -135,7 +136,7 @@ impl Mesh {
     #[inline(always)]
     pub(crate) fn aligned_owner(&self, element: Element, slot: Slot) -> Option<Owner> {
         let in_cell = self.slot_in_cell(element, slot);
-        let link = self.tensor().topology.owner(element.cell, in_cell);
+        let link = self.topology().owner(element.cell, in_cell);
         if !link.is_aligned(in_cell) {
             return None;
         }
@@ -165,7 +166,7 @@ impl Mesh {
                 turn: Turn::NONE,
             });
         }
-        let link = self.tensor().topology.neighbour(cell, face)?;
+        let link = self.topology().neighbour(cell, face)?;
         let place = link.carry(face.slot(self.axes()), place, last);
         Some(Neighbour {
             element: self.index_of(Element { cell: link.cell as usize, place }),
@@ -189,7 +190,7 @@ impl Mesh {
                             corner[along] ^ usize::from(other.reverses(along));
                     }
                     there[other.face.axis] = other.face.side;
-                    if found.iter().all(|known| known.0 != other.element) {
+                    if found.iter().all(|known| *known != (other.element, there)) {
                         found.push((other.element, there));
                     }
                 }
@@ -209,15 +210,15 @@ impl Mesh {
 
     /// The faces of cells that have no neighbour, as `6 cell + face`.
     pub(crate) fn boundary(&self) -> Vec<usize> {
-        self.tensor().topology.boundary().map(|(cell, face)| 6 * cell + face.index()).collect()
+        self.topology().boundary().map(|(cell, face)| 6 * cell + face.index()).collect()
     }
 
     /// For each cell, one bit for each slot that lies on a `chosen` one, be it of this cell or of another.
     pub(crate) fn slots_on(&self, chosen: impl Iterator<Item = (usize, Slot)>) -> Vec<u32> {
-        let (dimension, topology) = (self.axes(), &self.tensor().topology);
+        let (dimension, topology) = (self.axes(), self.topology());
         let in_owner = |cell: usize, slot: Slot| {
             let link = topology.owner(cell, slot);
-            (link.cell as usize, 1 << Slot(link.carry(slot, slot.0, 2)).index())
+            (link.cell as usize, 1 << link.slot(slot).index())
         };
         let mut owned = vec![0u32; self.tensor().maps.len()];
         for (cell, whole) in chosen {

@@ -1,8 +1,9 @@
-//! Which cells share each vertex, edge and face, and how their axes lie relative to each other.
+//! Which cells share each vertex, edge and face.
 
 use rayon::prelude::*;
 use schwarz_mg_tensor::Dimension;
 
+use super::link::Link;
 use super::validity::Handedness;
 use crate::{CellFault, Error, cube, flat, grid};
 
@@ -94,89 +95,6 @@ impl Face {
     }
 }
 
-/// How a slot of one cell lies in another cell.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Link {
-    pub cell: u32,
-    /// The other cell's corner at which the slot begins.
-    origin: u8,
-    /// The other cell's axis for each axis along the slot.
-    axes: [u8; 3],
-}
-
-impl Link {
-    fn between(slot: Slot, corners: &[u32], cell: usize, other_corners: &[u32]) -> Option<Self> {
-        let find =
-            |corner: usize| other_corners.iter().position(|&vertex| vertex == corners[corner]);
-        let origin = find(slot.origin())?;
-        let mut axes = [0, 1, 2];
-        for axis in (0..3).filter(|&axis| slot.extends_along(axis)) {
-            let step = origin ^ find(slot.origin() | 1 << axis)?;
-            axes[axis] = step.is_power_of_two().then_some(step.trailing_zeros() as u8)?;
-        }
-        Some(Self { cell: cell as u32, origin: origin as u8, axes })
-    }
-
-    /// The other cell's axis that runs along `axis`.
-    #[inline]
-    pub fn axis(self, axis: usize) -> usize {
-        usize::from(self.axes[axis])
-    }
-
-    /// Whether the other cell's axis runs against `axis`.
-    #[inline]
-    pub fn reverses(self, axis: usize) -> bool {
-        self.origin >> self.axes[axis] & 1 == 1
-    }
-
-    /// The other cell's coordinates of a point on `slot`, in a lattice from 0 to `last`.
-    #[inline]
-    pub fn carry(self, slot: Slot, point: [usize; 3], last: usize) -> [usize; 3] {
-        let mut carried = [0, 1, 2].map(|axis| usize::from(self.origin >> axis & 1) * last);
-        for axis in (0..3).filter(|&axis| slot.extends_along(axis)) {
-            carried[self.axis(axis)] =
-                if self.reverses(axis) { last - point[axis] } else { point[axis] };
-        }
-        carried
-    }
-
-    /// Whether the axes along `slot` run the same way in both cells.
-    #[inline(always)]
-    pub fn is_aligned(self, slot: Slot) -> bool {
-        let along = flat(slot.0.map(|digit| digit % 2), 2);
-        (self.axes == [0, 1, 2]) & (usize::from(self.origin) & along == 0)
-    }
-
-    /// As [`carry`](Self::carry), if the cells are [aligned](Self::is_aligned).
-    #[inline(always)]
-    pub fn shift(self, slot: Slot, point: [usize; 3], last: usize) -> [usize; 3] {
-        let side = |axis: usize| usize::from(self.origin >> axis & 1) * last;
-        let along = |axis: usize| if slot.extends_along(axis) { point[axis] } else { side(axis) };
-        [along(0), along(1), along(2)]
-    }
-
-    /// The other cell's face that is `face` of this one.
-    pub fn face(self, dimension: Dimension, face: Face) -> Face {
-        let all: usize = (0..dimension.axes()).sum();
-        let axis = all
-            - (0..dimension.axes())
-                .filter(|&a| a != face.axis)
-                .map(|a| self.axis(a))
-                .sum::<usize>();
-        Face { axis, side: usize::from(self.origin >> axis & 1) }
-    }
-
-    /// Whether continuing this cell's axes across `face` gives the mirror image of the other's.
-    fn mirrors(self, dimension: Dimension, face: Face) -> bool {
-        let (other, axes) = (self.face(dimension, face), dimension.axes());
-        let image = |axis: usize| if axis == face.axis { other.axis } else { self.axis(axis) };
-        let swaps = (0..axes).flat_map(|a| (0..a).filter(move |&b| image(b) > image(a))).count();
-        let reversals = (0..axes)
-            .filter(|&a| if a == face.axis { other.side == face.side } else { self.reverses(a) });
-        (swaps + reversals.count()) % 2 == 1
-    }
-}
-
 /// What the topology needs to know of a cell.
 pub(super) struct CellOutline {
     pub label: u64,
@@ -197,10 +115,10 @@ impl CellOutline {
 }
 
 /// The connections between cells.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Topology {
     dimension: Dimension,
-    /// For each slot of each cell, the first cell that has it.
+    /// For each slot of each cell, the first cell that has it, and its first slot there.
     owners: Vec<Link>,
     neighbours: Vec<Option<Link>>,
 }
@@ -231,7 +149,7 @@ impl Topology {
             .collect();
         incidences.par_sort_unstable();
 
-        let itself = |cell: usize| Link { cell: cell as u32, origin: 0, axes: [0, 1, 2] };
+        let itself = |cell: usize| Link::identity(cell, slots[interior]);
         let mut topology = Self {
             dimension,
             owners: (0..cells.len() * slots.len()).map(|at| itself(at / slots.len())).collect(),
@@ -254,13 +172,11 @@ impl Topology {
         let dimension = self.dimension;
         let fail = |cell: usize, fault: CellFault| Error::Cell { label: cells[cell].label, fault };
         let link = |cell: usize, slot: Slot, other: usize| {
-            Link::between(
-                slot,
-                &cells[cell].corners,
-                other,
-                &cells[other].corners[..dimension.power(2)],
-            )
-            .ok_or_else(|| fail(cell, CellFault::MismatchedFace(cells[other].label)))
+            let image = |corner: usize| {
+                cells[other].vertices(dimension).position(|it| it == cells[cell].corners[corner])
+            };
+            Link::new(slot, other, image)
+                .ok_or_else(|| fail(cell, CellFault::MismatchedFace(cells[other].label)))
         };
         let mut others = members.clone();
         let Some((owner, owner_slot)) = others.next() else { return Ok(()) };
@@ -281,6 +197,49 @@ impl Topology {
         self.neighbours[cell * faces + across.face(dimension, face).index()] =
             Some(link(cell, slot, owner)?);
         Ok(())
+    }
+
+    /// Makes neighbours of a boundary face and the one that `link` leads to. `None` if that would lay an edge
+    /// or a face onto itself, turned. The owners are right again after [`settle`](Self::settle).
+    pub fn sew(&mut self, cell: usize, face: Face, link: Link) -> Option<()> {
+        let (dimension, whole, other) =
+            (self.dimension, face.slot(self.dimension), link.cell as usize);
+        let faces = 2 * dimension.axes();
+        self.neighbours[cell * faces + face.index()] = Some(link);
+        self.neighbours[other * faces + link.face(dimension, face).index()] =
+            Some(link.reversed(cell, whole)?);
+        for slot in Slot::all(dimension).filter(|slot| slot.lies_on(whole)) {
+            let across = link.on_part(whole, slot)?;
+            let mut roots =
+                [self.root(cell, slot)?, across.then(slot, self.root(other, across.slot(slot))?)?];
+            let place =
+                |root: &Link| root.cell as usize * dimension.power(3) + root.slot(slot).index();
+            roots.sort_by_key(place);
+            let [first, later] = roots;
+            if place(&first) == place(&later) && first != later {
+                return None;
+            }
+            self.owners[place(&later)] =
+                later.reversed(cell, slot)?.then(later.slot(slot), first)?;
+        }
+        Some(())
+    }
+
+    /// Follows the owners to one that owns itself.
+    fn root(&self, cell: usize, slot: Slot) -> Option<Link> {
+        let link = self.owner(cell, slot);
+        let (other, there) = (link.cell as usize, link.slot(slot));
+        if self.owner(other, there) == Link::identity(other, there) {
+            return Some(link);
+        }
+        link.then(slot, self.root(other, there)?)
+    }
+
+    pub fn settle(&mut self) -> Option<()> {
+        let slots = self.dimension.power(3);
+        let root = |at: usize| self.root(at / slots, Slot::numbered(at % slots));
+        self.owners = (0..self.owners.len()).into_par_iter().map(root).collect::<Option<_>>()?;
+        Some(())
     }
 
     pub fn dimension(&self) -> Dimension {

@@ -144,10 +144,22 @@ impl Space {
 
     /// The places of an element's nodes that have a Dirichlet condition.
     pub(crate) fn fixed_nodes(&self, element: usize) -> impl Iterator<Item = [usize; 3]> {
-        let (numbering, element) = (self.numbering(), self.mesh().element(element));
-        let slots = self.has_fixed_nodes(element.cell).then(|| Slot::all(self.mesh().axes()));
-        let fixed = slots.into_iter().flatten().filter(move |&it| numbering.is_fixed(element, it));
-        fixed.flat_map(|slot| self.nodes_in(slot))
+        self.nodes_on(element, self.numbering().dirichlet[self.mesh().cell_of(element)])
+    }
+
+    /// Those, and the nodes on periodic sides: all whose residual is a flux.
+    pub(crate) fn flux_nodes(&self, element: usize) -> impl Iterator<Item = [usize; 3]> {
+        let cell = self.mesh().cell_of(element);
+        self.nodes_on(element, self.numbering().dirichlet[cell] | self.mesh().slots_on_seams(cell))
+    }
+
+    /// The places of an element's nodes on the slots of its cell that have these `bits`.
+    fn nodes_on(&self, element: usize, bits: u32) -> impl Iterator<Item = [usize; 3]> {
+        let (mesh, element) = (self.mesh(), self.mesh().element(element));
+        let slots = (bits != 0).then(|| Slot::all(mesh.axes())).into_iter().flatten();
+        let chosen =
+            slots.filter(move |&slot| bits >> mesh.slot_in_cell(element, slot).index() & 1 == 1);
+        chosen.flat_map(|slot| self.nodes_in(slot))
     }
 
     pub(crate) fn nodes_in(&self, slot: Slot) -> impl Iterator<Item = [usize; 3]> {

@@ -35,7 +35,7 @@ impl Space {
             Slot::all(self.mesh().axes()).filter(|&slot| !numbering.extents(slot).contains(&0))
         {
             let first = numbering.first_node(slot);
-            let Some(location) =
+            let Some(source) =
                 numbering.locate(Some(&reach.ghosts), element, &numbering.sought(first, None))
             else {
                 continue;
@@ -44,7 +44,7 @@ impl Space {
                 nodes[flat(
                     std::array::from_fn(|axis| first[axis] + offset[axis]),
                     self.order() + 1,
-                )] = global(location.source.at(offset));
+                )] = global(source.at(offset));
             }
         }
         nodes

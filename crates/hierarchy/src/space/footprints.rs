@@ -101,7 +101,7 @@ impl Numbering {
             let neighbours: [OnceCell<[Option<Adjoining>; LANES]>; 6] = Default::default();
             move |brick: usize| match &pieces[brick] {
                 (at, Piece::Own(sought)) => for_all_lanes(inside.holds(*at), |lane| {
-                    Some(self.locate(Some(ghosts), elements[lane]?, sought)?.source)
+                    self.locate(Some(ghosts), elements[lane]?, sought)
                 }),
                 &(at, Piece::Across(face, ref sought)) if inside.holds(at) => {
                     let adjoining = indices[0].and_then(|index| self.adjoining(index, face));
@@ -139,7 +139,7 @@ impl Numbering {
         sought: &Sought,
     ) -> Option<Source> {
         match &adjoining.turned {
-            None => Some(self.locate(Some(ghosts), adjoining.element, sought)?.source),
+            None => self.locate(Some(ghosts), adjoining.element, sought),
             Some(neighbour) => {
                 self.in_turned(ghosts, neighbour, adjoining.element, face, sought.node)
             }
@@ -164,7 +164,7 @@ impl Numbering {
                 if turn.reversed[axis] { self.order - node[axis] } else { node[axis] };
         }
         let sought = self.sought(beyond, Some(neighbour.face.axis));
-        let found = self.locate(Some(ghosts), element, &sought)?.source;
+        let found = self.locate(Some(ghosts), element, &sought)?;
         let mut steps = [0; 3];
         for axis in along_face() {
             steps[axis] = found.steps[turn.axes[axis]] * if turn.reversed[axis] { -1 } else { 1 };
@@ -190,7 +190,7 @@ impl Numbering {
                 extents: self.extents(slot),
                 strides: [1, side, side * side],
             });
-            pieces.push((flat(child, 2), self.sought(node, None)));
+            pieces.push((flat(child, 2), self.sought(node, None), slot));
         }
         if self.batches == coarse.batches {
             let pieces = &pieces;
@@ -214,12 +214,11 @@ impl Numbering {
                 })
                 .collect();
             move |brick: usize| {
-                let &(child, ref sought) = &pieces[brick];
+                let &(child, ref sought, slot) = &pieces[brick];
                 let at = sought.node.map(|i| i as isize);
                 for_all_lanes(insides.get(child).is_some_and(|inside| inside.holds(at)), |lane| {
-                    let location = self.locate(None, fine[child][lane]?, sought)?;
-                    (Some(location.owner >> children.ilog2()) == elements[lane])
-                        .then_some(location.source)
+                    let element = fine[child][lane].filter(|&it| self.mesh.owns(it, slot))?;
+                    self.locate(None, element, sought)
                 })
             }
         })

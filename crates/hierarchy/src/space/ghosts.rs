@@ -61,13 +61,11 @@ impl Ghosts {
             numbering.elements.by_owner(bricks.iter().map(|&(brick, _)| (brick[0], brick))),
         )?;
         let nodes = |brick: GhostBrick| {
-            let source = numbering
-                .locate(
-                    None,
-                    numbering.mesh.element(brick[0] as usize),
-                    &numbering.sought([1, 2, 3].map(|at| brick[at] as usize), None),
-                )
-                .map(|location| location.source);
+            let source = numbering.locate(
+                None,
+                numbering.mesh.element(brick[0] as usize),
+                &numbering.sought([1, 2, 3].map(|at| brick[at] as usize), None),
+            );
             grid(extents(&brick)).filter_map(move |offset| Some(source?.at(offset)))
         };
         let shared: Vec<Vec<u32>> =

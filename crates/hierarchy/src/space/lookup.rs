@@ -21,15 +21,6 @@ pub(super) struct Sought {
     steps: [i16; 3],
 }
 
-/// Where a node is, and who numbered it.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Location {
-    /// The node's index, and how it changes along each axis of the element that was asked. Ghosts
-    /// come after the own unknowns.
-    pub source: Source,
-    pub owner: usize,
-}
-
 /// The index of a slot's first node, and the distance to its next.
 struct Span {
     first: usize,
@@ -56,14 +47,14 @@ impl Numbering {
     }
 
     /// Finds a node of an element, unless it is fixed. One of another rank is found only if there
-    /// are `ghosts`.
+    /// are `ghosts`, which come after the own unknowns. The steps are along the axes of this element.
     #[inline(always)]
     pub fn locate(
         &self,
         ghosts: Option<&Ghosts>,
         element: Element,
         sought: &Sought,
-    ) -> Option<Location> {
+    ) -> Option<Source> {
         if self.is_fixed(element, sought.slot) {
             return None;
         }
@@ -77,8 +68,7 @@ impl Numbering {
             Some(owner) if self.batches.own().contains(&owner.element) => {
                 let Span { first, width } = self.span(owner, sought.size);
                 let steps = sought.steps.map(|step| step * width as i16);
-                let source = Source { first: (first + width * sought.offset) as u32, steps };
-                Some(Location { source, owner: owner.element })
+                Some(Source { first: (first + width * sought.offset) as u32, steps })
             }
             _ => self.locate_anywhere(ghosts, element, sought),
         }
@@ -95,7 +85,7 @@ impl Numbering {
 
     /// Finds a node of a slot that this rank numbers, without a branch on how its owner is turned.
     #[inline(always)]
-    fn in_own_slot(&self, owner: Owner, sought: &Sought) -> Location {
+    fn in_own_slot(&self, owner: Owner, sought: &Sought) -> Source {
         let Span { mut first, width } = self.span(owner, sought.size);
         let (strides, mut steps) = (strides(self.extents(owner.slot)), [0; 3]);
         for axis in (0..3).filter(|&axis| sought.slot.extends_along(axis)) {
@@ -104,7 +94,7 @@ impl Numbering {
             first += stride * if is_reversed { self.order - 1 - place } else { place - 1 };
             steps[axis] = stride as i16 * (1 - 2 * i16::from(is_reversed));
         }
-        Location { source: Source { first: first as u32, steps }, owner: owner.element }
+        Source { first: first as u32, steps }
     }
 
     /// A slot of a batch, in the lanes that number it.
@@ -127,7 +117,7 @@ impl Numbering {
         ghosts: Option<&Ghosts>,
         element: Element,
         sought: &Sought,
-    ) -> Option<Location> {
+    ) -> Option<Source> {
         let &Sought { node, across, slot, .. } = sought;
         let owner = self.mesh.owner(element, slot);
         let (mut extents, is_own) =
@@ -157,7 +147,7 @@ impl Numbering {
                 steps[axis] = if is_reversed { -(stride as i16) } else { stride as i16 };
             }
         }
-        Some(Location { source: Source { first: first as u32, steps }, owner: owner.element })
+        Some(Source { first: first as u32, steps })
     }
 }
 

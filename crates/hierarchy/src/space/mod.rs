@@ -161,6 +161,12 @@ impl Space {
         .space()
     }
 
+    /// The same where periodic sides have nodes of their own, as a picture needs.
+    pub(crate) fn cut_open(&self) -> Result<Self, Error> {
+        let dirichlet = vec![0; self.numbering().dirichlet.len()].into();
+        Recipe { mesh: self.mesh().cut(), dirichlet, ..self.recipe() }.space()
+    }
+
     /// This space's nodes on the elements of `coarse`, each node once.
     pub(crate) fn reach_on(&self, coarse: &Self) -> Result<Arc<Reach>, Error> {
         Ok(Reach::new(self.numbering(), |_| self.numbering().footprint_on(coarse.numbering()))?)

@@ -16,6 +16,7 @@ enum ByteOrder {
 }
 
 /// A scanner that knows the file's `$MeshFormat`.
+#[derive(Clone)]
 pub(super) struct Fields<'a> {
     pub text: Scanner<'a>,
     pub version: Version,
@@ -52,6 +53,16 @@ impl<'a> Fields<'a> {
             Some(_) => return Err(text.unexpected(ONE)),
         };
         Ok(Self { text, version, binary, has_wide_sizes: version == Version::Four && width == 8 })
+    }
+
+    /// For a section that is text in any file.
+    pub fn into_text(self) -> Self {
+        Self { binary: None, ..self }
+    }
+
+    /// The same format from another position on.
+    pub fn at(self, text: Scanner<'a>) -> Self {
+        Self { text, ..self }
     }
 
     pub fn is_binary(&self) -> bool {

@@ -3,6 +3,7 @@
 mod element_type;
 mod fields;
 mod node_tags;
+mod periodic;
 mod physical;
 
 use std::path::Path;
@@ -14,6 +15,7 @@ use crate::{Error, Fault, source};
 use element_type::ElementType;
 use fields::{Fields, Version};
 use node_tags::NodeTags;
+use periodic::Periodicity;
 use physical::Model;
 
 /// Reads a mesh in Gmsh's format 2.x or 4.1, ASCII or binary.
@@ -27,6 +29,17 @@ pub fn read_gmsh(path: impl AsRef<Path>) -> Result<Mesh, Error> {
     parse_gmsh(path.as_ref(), &source::load(path.as_ref())?)
 }
 
+/// As [`read_gmsh`], and joins the sides that the file's `$Periodic` section pairs, by translations or
+/// rotations. The mesh is then as [`Mesh::periodic`] makes it. A file that pairs no sides is an error.
+pub fn read_periodic_gmsh(path: impl AsRef<Path>) -> Result<Mesh, Error> {
+    parse(path.as_ref(), &source::load(path.as_ref())?, Periodicity::Joined)
+}
+
+/// As [`read_periodic_gmsh`], from the contents of a file. Errors carry `name`.
+pub fn parse_periodic_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error> {
+    parse(name.as_ref(), contents, Periodicity::Joined)
+}
+
 /// As [`read_gmsh`], from the contents of a file. Errors carry `name`.
 ///
 /// ```
@@ -37,8 +50,12 @@ pub fn read_gmsh(path: impl AsRef<Path>) -> Result<Mesh, Error> {
 /// # Ok::<(), schwarz_mg_io::Error>(())
 /// ```
 pub fn parse_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error> {
-    let contents = source::decode(name.as_ref(), contents)?;
-    let mut text = Scanner::new(name.as_ref(), &contents);
+    parse(name.as_ref(), contents, Periodicity::PassedOver)
+}
+
+fn parse(name: &Path, contents: &[u8], periodicity: Periodicity) -> Result<Mesh, Error> {
+    let contents = source::decode(name, contents)?;
+    let mut text = Scanner::new(name, &contents);
     loop {
         match next_section(&mut text, "$MeshFormat, with which a Gmsh mesh begins")?.as_deref() {
             Some("meshformat") => break,
@@ -57,6 +74,8 @@ pub fn parse_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error
         nodes: Vec::new(),
         dimension: 0,
         refused: None,
+        periodicity,
+        has_pairs: false,
     };
     reader.end_section("MeshFormat")?;
     reader.sections()?;
@@ -107,6 +126,8 @@ struct Reader<'a> {
     dimension: usize,
     /// The first element of that dimension that a mesh cannot hold.
     refused: Option<(Entry, ElementType)>,
+    periodicity: Periodicity,
+    has_pairs: bool,
 }
 
 impl Reader<'_> {
@@ -133,6 +154,9 @@ impl Reader<'_> {
                             self.end_section("MeshFormat")?
                         }
                         ("physicalnames", _) => self.physical_names()?,
+                        ("periodic", _) if self.periodicity == Periodicity::Joined => {
+                            self.periodic()?
+                        }
                         ("entities", Version::Four) => self.entities()?,
                         ("partitionedentities", Version::Four) => self.partitioned_entities()?,
                         _ => skip_section(&mut self.fields.text, other)?,
@@ -358,6 +382,9 @@ impl Reader<'_> {
                 offset,
                 Fault::UnsupportedElement { element: tag, kind: element_type.in_words() },
             ));
+        }
+        if self.periodicity == Periodicity::Joined && !self.has_pairs {
+            return Err(text.fail(schwarz_mg_hierarchy::Error::NoPeriodicSides));
         }
         self.builder.build().map_err(|error| {
             let culprit = |entry: &&Entry| matches!(error, schwarz_mg_hierarchy::Error::Cell { label, .. } if label == entry.tag);

@@ -9,6 +9,7 @@ use super::Singularities;
 use super::layers::{Layered, Part};
 use super::places::Locus;
 use crate::mesh::geometry::{CellMap, HIGHEST_DEGREE};
+use crate::mesh::periodic::Seam;
 use crate::mesh::splitting::blend;
 use crate::mesh::tensor_cells::{self, TensorCells};
 use crate::mesh::topology::{CellOutline, Slot};
@@ -108,7 +109,7 @@ fn is_polyhedral(mesh: &Mesh, element: usize) -> bool {
         let noise = geometry::noise(corners.into_iter(), 1, mesh.plane());
         dot(cross(a, b), c).abs() <= 4.0 * noise * length(cross(a, b))
     };
-    let matters = |face: &Face| has_inner_groups || mesh.neighbour(element, *face).is_none();
+    let matters = |face: &Face| has_inner_groups || mesh.cut().neighbour(element, *face).is_none();
     map.shape() < Shape::Pointwise
         && (mesh.dimension() == 2 || Face::all(mesh.axes()).filter(matters).all(is_plane))
 }
@@ -147,6 +148,42 @@ fn inherited(mesh: &Mesh, group: &Group, parts: &[Part], cells: &[u32]) -> Group
     Group { members, name: group.name.clone(), ..*group }
 }
 
+/// The seams between the `parts`, which have become these `cells`. Both sides were cut alike.
+fn inherited_seams(mesh: &Mesh, parts: &[Part], cells: &[u32]) -> Result<Vec<Seam>, Error> {
+    let mut seams = Vec::new();
+    for (part, &cell) in parts.iter().zip(cells).filter(|_| mesh.is_periodic()) {
+        for face in Face::all(mesh.axes()) {
+            let (slot, whole) = (face.slot(mesh.axes()), mesh.cell_of(part.element));
+            let beyond =
+                mesh.neighbour(part.element, face).zip(mesh.topology().neighbour(whole, face));
+            let is_seam = mesh.is_seam(6 * whole + face.index()) && part.reaches(mesh, slot);
+            let Some((neighbour, link)) = beyond.filter(|_| is_seam) else { continue };
+            let meets = |other: &Part, corner: usize| {
+                let (here, there) =
+                    (part.corners[corner], other.corners[link.corner(slot, corner)]);
+                let sense = |axis: usize| if link.reverses(axis) { -1.0 } else { 1.0 };
+                (0..3).all(|axis| {
+                    !slot.extends_along(axis) || there[link.axis(axis)] == sense(axis) * here[axis]
+                })
+            };
+            let is_partner = |it: &Part| {
+                it.reaches(mesh, link.slot(slot)) && slot.corners().all(|at| meets(it, at))
+            };
+            let first = |element: usize| parts.partition_point(|it| it.element < element);
+            let partner = (first(neighbour.element)..first(neighbour.element + 1))
+                .find(|&at| is_partner(&parts[at]));
+            let lone = || {
+                Error::NoPartner(
+                    mesh.element_map(part.element).position(part.corners[slot.origin()]).into(),
+                )
+            };
+            let link = link.into_cell(cells[partner.ok_or_else(lone)?] as usize);
+            seams.push(Seam { face: 6 * cell as usize + face.index(), link });
+        }
+    }
+    Ok(seams)
+}
+
 impl Singularities {
     /// The mesh with this many `layers` at each place, which must be [feasible](Self::make_feasible).
     pub fn graded(&self, layers: &[usize]) -> Result<GradedMesh, Error> {
@@ -183,6 +220,7 @@ impl Singularities {
             .iter()
             .zip(&tensor.places)
             .for_each(|(part, &cell)| touches[cell as usize] = touch(part));
+        let seams = inherited_seams(mesh, &parts, &tensor.places)?;
         let cells = Cells {
             count: parts.len(),
             aspect_ratio: tensor.aspect_ratio(dimension),
@@ -196,7 +234,8 @@ impl Singularities {
             tensor: tensor.into(),
             ..*mesh.cells
         };
-        Ok(GradedMesh { mesh: Mesh { cells: Arc::new(cells), refinements: 0 }, touches })
+        let cut = Mesh { cells: Arc::new(cells), refinements: 0, seams: None };
+        Ok(GradedMesh { mesh: cut.sewn(&seams)?, touches })
     }
 
     fn touch(&self, part: &Part, places: &HashMap<u32, usize>) -> Option<Touch> {

@@ -39,9 +39,12 @@ struct Step {
 struct Cutter<'a> {
     axes: usize,
     layers: &'a [usize],
-    vertex_count: u32,
+    /// For each vertex, a name that it has in common with its periodic partners.
+    classes: Vec<u32>,
     /// The vertex that was put between one of a place and another.
     between: HashMap<[u32; 2], u32>,
+    /// The same by their classes.
+    classes_between: HashMap<[u32; 2], u32>,
 }
 
 type Marks = HashMap<u32, usize>;
@@ -54,6 +57,15 @@ impl Cutter<'_> {
 
     fn places_of(&self, part: &Part, marks: &Marks) -> impl Iterator<Item = usize> {
         part.vertices[..1 << self.axes].iter().filter_map(|vertex| marks.get(vertex).copied())
+    }
+
+    fn vertex_between(&mut self, pair: [u32; 2]) -> u32 {
+        *self.between.entry(pair).or_insert_with(|| {
+            let vertex = self.classes.len() as u32;
+            let ends = pair.map(|end| self.classes[end as usize]);
+            self.classes.push(*self.classes_between.entry(ends).or_insert(vertex));
+            vertex
+        })
     }
 
     /// Takes all the steps toward the marked vertices that come after those that are `done`.
@@ -70,9 +82,8 @@ impl Cutter<'_> {
         let mut shrunk = part;
         for corner in (0..1 << self.axes).filter(|corner| !touching.contains(corner)) {
             let foot = first | corner & along;
-            let pair = [foot, corner].map(|at| part.vertices[at]);
-            shrunk.vertices[corner] = *self.between.entry(pair).or_insert(self.vertex_count);
-            self.vertex_count = self.vertex_count.max(shrunk.vertices[corner] + 1);
+            shrunk.vertices[corner] =
+                self.vertex_between([foot, corner].map(|at| part.vertices[at]));
             let offset = plus(part.corners[corner], -1.0, part.corners[foot]);
             shrunk.corners[corner] = plus(part.corners[foot], LAYER_RATIO, offset);
         }
@@ -103,7 +114,7 @@ impl Cutter<'_> {
 
     /// Unmarks the vertices of a chain in each part that has more of it than one vertex or one edge.
     fn spare_tangles(&self, parts: &[Part], edges: &HashSet<[u32; 2]>, marks: &mut Marks) {
-        let mut spared = Vec::new();
+        let mut spared = HashSet::new();
         for part in parts {
             for place in self.places_of(part, marks) {
                 let touching = self.touching(part, marks, place);
@@ -111,18 +122,39 @@ impl Cutter<'_> {
                 match vertices[..] {
                     [_] => {}
                     [a, b] if edges.contains(&[a, b]) || edges.contains(&[b, a]) => {}
-                    _ => spared.extend(vertices),
+                    _ => spared.extend(vertices.iter().map(|&it| self.classes[it as usize])),
                 }
             }
         }
-        spared.iter().for_each(|vertex| _ = marks.remove(vertex));
+        marks.retain(|&vertex, _| !spared.contains(&self.classes[vertex as usize]));
     }
 }
 
 impl Singularities {
+    /// Marks the periodic partners of the mesh's own vertices too.
+    fn with_partners(&self, mut marks: Marks) -> Marks {
+        if self.mesh.is_periodic() {
+            let own = 0..self.vertices.len() as u32;
+            let by_class = Marks::from_iter(
+                own.clone().filter_map(|it| Some((self.class(it), *marks.get(&it)?))),
+            );
+            marks.extend(
+                own.filter_map(|vertex| Some((vertex, *by_class.get(&self.class(vertex))?))),
+            );
+        }
+        marks
+    }
+
     pub(super) fn layered(&self, layers: &[usize]) -> Layered {
-        let (axes, vertex_count) = (self.mesh.dimension(), self.vertices.len() as u32);
-        let mut cutter = Cutter { axes, layers, vertex_count, between: HashMap::new() };
+        let (axes, classes) =
+            (self.mesh.dimension(), self.vertices.iter().map(|it| it.class).collect());
+        let mut cutter = Cutter {
+            axes,
+            layers,
+            classes,
+            between: HashMap::new(),
+            classes_between: HashMap::new(),
+        };
         let (mut corners, mut junctions, mut chains) = (Marks::new(), Marks::new(), Vec::new());
         for (at, place) in self.places.iter().enumerate() {
             match &place.locus {
@@ -133,10 +165,16 @@ impl Singularities {
                 }
             }
         }
+        if self.mesh.is_periodic() {
+            self.meeting_themselves().iter().for_each(|class| _ = corners.remove(class));
+        }
+        let (corners, junctions) = (self.with_partners(corners), self.with_partners(junctions));
         let is_near = |&element: &usize, on: &HashSet<u32>| {
             self.corners[element][..1 << axes].iter().any(|vertex| on.contains(vertex))
         };
-        let on_places = chains.iter().flat_map(|it| it.0).chain(corners.keys().copied()).collect();
+        let on_chains = self
+            .with_partners(chains.iter().flat_map(|&(ends, at)| ends.map(|it| (it, at))).collect());
+        let on_places = on_chains.into_keys().chain(corners.keys().copied()).collect();
         let whole =
             |element: usize| Part { element, vertices: self.corners[element], corners: CORNERS };
         let near = (0..self.corners.len()).filter(|element| is_near(element, &on_places));
@@ -147,8 +185,8 @@ impl Singularities {
         }));
         let graded = || edges.iter().filter(|&&(_, chain)| layers[chain] > 0);
         let ends = graded().flat_map(|&(ends, chain)| ends.map(|vertex| (vertex, chain)));
-        let mut marks =
-            Marks::from_iter(ends.filter(|(vertex, _)| !junctions.contains_key(vertex)));
+        let mut marks = self
+            .with_partners(ends.filter(|(vertex, _)| !junctions.contains_key(vertex)).collect());
         cutter.spare_tangles(&parts, &graded().map(|it| it.0).collect(), &mut marks);
         let parts = cutter.cut_all(parts, &marks);
 

@@ -1,6 +1,6 @@
 //! The vertices and the chains of edges that a mesh may be graded toward.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::wedges::{FEATURE_ANGLE, Ridge, Wedge, ridges};
 use super::{Grading, LAYER_RATIO};
@@ -28,7 +28,7 @@ pub enum Strength {
 
 #[derive(Clone, Debug)]
 pub(super) enum Locus {
-    /// In three dimensions, with the chain of each edge that ends there.
+    /// By its [class](Vertex::class). In three dimensions, with the chain of each edge that ends there.
     Vertex {
         vertex: u32,
         chains: Vec<usize>,
@@ -65,11 +65,16 @@ pub(super) struct Vertex {
     position: Vector,
     /// The least length of an element there.
     spacing: f64,
+    /// The first of the vertices that periodic sides make one with it.
+    pub class: u32,
 }
 
 /// A singular edge, with the unit tangent that leaves each of its ends.
 struct Edge {
+    /// Their classes.
     ends: [u32; 2],
+    /// Its vertices on each periodic side that it lies on.
+    copies: Vec<[u32; 2]>,
     tangents: [Vector; 2],
     exponent: f64,
 }
@@ -81,6 +86,43 @@ fn strength_of(exponent: f64) -> Strength {
 impl Singularities {
     /// Those that the mesh and the equation have, and those that the `grading` names.
     pub fn find(mesh: &Mesh, medium: &Medium, grading: &Grading) -> Result<Self, Error> {
+        let found = Self::on(mesh, medium, grading)?;
+        if mesh.is_periodic() && !found.meeting_themselves().is_empty() {
+            return Self::on(&mesh.refined(1)?, medium, grading);
+        }
+        Ok(found)
+    }
+
+    /// The classes on places that one element has twice, other than at the ends of an edge of a chain.
+    pub(super) fn meeting_themselves(&self) -> HashSet<u32> {
+        let (mut classes, mut edges) = (HashSet::new(), HashSet::new());
+        for place in &self.places {
+            match &place.locus {
+                Locus::Vertex { vertex, .. } => _ = classes.insert(*vertex),
+                Locus::Chain(chain) => {
+                    edges.extend(chain.iter().flat_map(|&[a, b]| [[a, b], [b, a]]))
+                }
+            }
+        }
+        let on_chains = HashSet::<u32>::from_iter(edges.iter().map(|edge| self.class(edge[0])));
+        let is_tangled = |&[a, b]: &[u32; 2]| {
+            self.class(a) == self.class(b)
+                && (classes.contains(&self.class(a))
+                    || on_chains.contains(&self.class(a)) && !edges.contains(&[a, b]))
+        };
+        let count = self.mesh.axes().power(2);
+        let pairs = self
+            .corners
+            .iter()
+            .flat_map(|it| (0..count).flat_map(move |b| (0..b).map(move |a| [it[a], it[b]])));
+        pairs.filter(is_tangled).map(|[vertex, _]| self.class(vertex)).collect()
+    }
+
+    pub(super) fn class(&self, vertex: u32) -> u32 {
+        self.vertices[vertex as usize].class
+    }
+
+    fn on(mesh: &Mesh, medium: &Medium, grading: &Grading) -> Result<Self, Error> {
         tensor_cells::require_memory(mesh.axes(), mesh.element_count())?;
         let mut found = Self::without_places(mesh);
         let named = grading.points.iter().map(|&point| found.vertex_at(point));
@@ -92,32 +134,45 @@ impl Singularities {
         if mesh.dimension() == 2 {
             for Ridge { wedge, exponent, is_kink } in ridges {
                 let strength = if is_kink { Strength::Kink } else { strength_of(exponent) };
-                let locus = Locus::Vertex { vertex: found.ends(wedge)[0], chains: Vec::new() };
+                let locus =
+                    Locus::Vertex { vertex: found.class(found.ends(wedge)[0]), chains: Vec::new() };
                 found.add(locus, exponent, strength);
             }
         } else {
             // Kinks would be every edge of a faceted surface.
             found.add_chains(&Vec::from_iter(ridges.into_iter().filter(|ridge| !ridge.is_kink)));
         }
-        named.into_iter().for_each(|vertex| found.add_named(vertex));
+        named.into_iter().for_each(|vertex| found.add_named(found.class(vertex)));
         Ok(found)
     }
 
     fn without_places(mesh: &Mesh) -> Self {
         let (mut corners, mut vertices) = (Vec::<[u32; 8]>::new(), Vec::<Vertex>::new());
+        let (cut, mut classes) = (mesh.cut(), HashMap::new());
         for element in 0..mesh.element_count() {
             let (map, mut own) = (mesh.element_map(element), [0; 8]);
             let lengths =
                 (0..mesh.dimension()).map(|axis| map.jacobian([0.0; 3]).half_length(axis));
             let spacing = 2.0 * lengths.fold(f64::INFINITY, f64::min);
             for (at, bits) in grid(crate::cube(mesh.axes(), 2)).enumerate() {
-                let owner = mesh.owner(mesh.element(element), Slot(bits.map(|bit| 2 * bit)));
+                let (element, slot) = (mesh.element(element), Slot(bits.map(|bit| 2 * bit)));
+                let owner = cut.owner(element, slot);
                 own[at] = corners
                     .get(owner.element)
                     .map_or(vertices.len() as u32, |it| it[owner.slot.origin()]);
                 match vertices.get_mut(own[at] as usize) {
                     Some(vertex) => vertex.spacing = vertex.spacing.min(spacing),
-                    None => vertices.push(Vertex { position: map.position(CORNERS[at]), spacing }),
+                    None => {
+                        let first = mesh.is_periodic().then(|| mesh.owner(element, slot));
+                        let class = first.map_or(own[at], |it| {
+                            *classes.entry([it.element, it.slot.index()]).or_insert(own[at])
+                        });
+                        vertices.push(Vertex {
+                            position: map.position(CORNERS[at]),
+                            spacing,
+                            class,
+                        });
+                    }
                 }
             }
             corners.push(own);
@@ -137,7 +192,7 @@ impl Singularities {
         let nearest = (0..self.vertices.len())
             .min_by(|a, b| distance(a).total_cmp(&distance(b)))
             .unwrap_or(0);
-        let Vertex { position, spacing } = self.vertices[nearest];
+        let Vertex { position, spacing, .. } = self.vertices[nearest];
         let refusal = Error::NoVertex { point, nearest: position.into() };
         (distance(&nearest) <= NEAR * spacing).then_some(nearest as u32).ok_or(refusal)
     }
@@ -145,7 +200,7 @@ impl Singularities {
     fn ridges_along(&self, [from, to]: [Point; 2]) -> Result<Vec<Ridge>, Error> {
         let (mesh, span) = (&self.mesh, plus(to.into(), -1.0, from.into()));
         let is_on = |vertex: u32| {
-            let Vertex { position, spacing } = self.vertices[vertex as usize];
+            let Vertex { position, spacing, .. } = self.vertices[vertex as usize];
             let offset = plus(position, -1.0, from.into());
             let along = (dot(offset, span) / dot(span, span)).clamp(0.0, 1.0);
             length(plus(offset, -along, span)) <= NEAR * spacing
@@ -173,7 +228,7 @@ impl Singularities {
         };
         let rounding = f64::EPSILON * ROUNDINGS_ACROSS[usize::from(self.mesh.is_curved())];
         let room = |&vertex: &u32| {
-            let Vertex { position, spacing } = self.vertices[vertex as usize];
+            let Vertex { position, spacing, .. } = self.vertices[vertex as usize];
             (rounding * (length(position) + spacing) / spacing).log(LAYER_RATIO)
         };
         let most_layers =
@@ -201,7 +256,7 @@ impl Singularities {
     fn edges(&self, ridges: &[Ridge]) -> Vec<Edge> {
         let (mut edges, mut known) = (Vec::<Edge>::new(), HashMap::new());
         for &Ridge { wedge, exponent, .. } in ridges {
-            let (slot, ends) = (wedge.slot(&self.mesh), self.ends(wedge));
+            let (slot, ends, count) = (wedge.slot(&self.mesh), self.ends(wedge), edges.len());
             let axis = (0..3).find(|&axis| slot.extends_along(axis)).unwrap_or(0);
             let tangents = [-1.0, 1.0].map(|end| {
                 let mut reference = slot.centre();
@@ -209,11 +264,25 @@ impl Singularities {
                 let along = self.mesh.element_map(wedge.element).jacobian(reference).0[axis];
                 times(-end / length(along), along)
             });
-            let at =
-                *known.entry([ends[0].min(ends[1]), ends[0].max(ends[1])]).or_insert(edges.len());
-            match edges.get_mut(at) {
+            let owner = self.mesh.owner(self.mesh.element(wedge.element), slot);
+            match edges.get_mut(*known.entry([owner.element, owner.slot.index()]).or_insert(count))
+            {
                 Some(edge) => edge.exponent = edge.exponent.min(exponent),
-                None => edges.push(Edge { ends, tangents, exponent }),
+                None => {
+                    let mut copies = vec![ends];
+                    for [a, b] in wedge.fan(&self.mesh).into_iter().map(|it| self.ends(it)) {
+                        copies.extend(
+                            (!copies.contains(&[a, b]) && !copies.contains(&[b, a]))
+                                .then_some([a, b]),
+                        );
+                    }
+                    edges.push(Edge {
+                        ends: ends.map(|it| self.class(it)),
+                        copies,
+                        tangents,
+                        exponent,
+                    });
+                }
             }
         }
         edges
@@ -239,7 +308,7 @@ impl Singularities {
         for chain in chains.values() {
             let exponent = chain.iter().map(|edge| edge.exponent).fold(f64::INFINITY, f64::min);
             self.add(
-                Locus::Chain(chain.iter().map(|edge| edge.ends).collect()),
+                Locus::Chain(chain.iter().flat_map(|edge| edge.copies.iter().copied()).collect()),
                 exponent,
                 strength_of(exponent),
             );

@@ -56,7 +56,7 @@ impl Wedge {
     }
 
     /// All around the ridge, or from one side to the other.
-    fn fan(self, mesh: &Mesh) -> Vec<Self> {
+    pub fn fan(self, mesh: &Mesh) -> Vec<Self> {
         let from = |first: Self| {
             let onward = |it: &Self| it.next(mesh).filter(|&it| it != first);
             Vec::from_iter(std::iter::successors(Some(first), onward))

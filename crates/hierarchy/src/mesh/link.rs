@@ -1,0 +1,129 @@
+//! How the axes of cells lie relative to each other where they meet.
+
+use schwarz_mg_tensor::Dimension;
+
+use super::topology::{Face, Slot};
+use crate::flat;
+
+/// How a slot of one cell lies in another cell.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Link {
+    pub cell: u32,
+    /// The other cell's corner at which the slot begins.
+    origin: u8,
+    /// The other cell's axis for each axis along the slot.
+    axes: [u8; 3],
+}
+
+impl Link {
+    /// The link that takes each corner of `slot` to its `image` in `cell`, if edges go to edges.
+    pub fn new(slot: Slot, cell: usize, image: impl Fn(usize) -> Option<usize>) -> Option<Self> {
+        let origin = image(slot.origin())?;
+        let mut axes = [0, 1, 2];
+        for axis in (0..3).filter(|&axis| slot.extends_along(axis)) {
+            let step = origin ^ image(slot.origin() | 1 << axis)?;
+            axes[axis] = step.is_power_of_two().then_some(step.trailing_zeros() as u8)?;
+        }
+        Some(Self { cell: cell as u32, origin: origin as u8, axes })
+    }
+
+    /// From a slot to itself.
+    #[inline]
+    pub fn identity(cell: usize, slot: Slot) -> Self {
+        Self { cell: cell as u32, origin: slot.origin() as u8, axes: [0, 1, 2] }
+    }
+
+    /// The other cell's name for `slot`.
+    #[inline]
+    pub fn slot(self, slot: Slot) -> Slot {
+        Slot(self.carry(slot, slot.0, 2))
+    }
+
+    /// The other cell's name for a corner of `slot`.
+    pub fn corner(self, slot: Slot, corner: usize) -> usize {
+        flat(self.carry(slot, [0, 1, 2].map(|axis| corner >> axis & 1), 1), 2)
+    }
+
+    /// The link of a `part` of `slot`.
+    pub fn on_part(self, slot: Slot, part: Slot) -> Option<Self> {
+        Self::new(part, self.cell as usize, |corner| Some(self.corner(slot, corner)))
+    }
+
+    /// This link of `slot`, and then the `next` from where it leads.
+    pub fn then(self, slot: Slot, next: Self) -> Option<Self> {
+        Self::new(slot, next.cell as usize, |it| {
+            Some(next.corner(self.slot(slot), self.corner(slot, it)))
+        })
+    }
+
+    /// The way back to `slot` of `cell`.
+    pub fn reversed(self, cell: usize, slot: Slot) -> Option<Self> {
+        Self::new(self.slot(slot), cell, |there| {
+            slot.corners().find(|&it| self.corner(slot, it) == there)
+        })
+    }
+
+    /// The same into another cell, whose axes run the same way.
+    pub fn into_cell(self, cell: usize) -> Self {
+        Self { cell: cell as u32, ..self }
+    }
+
+    /// The other cell's axis that runs along `axis`.
+    #[inline]
+    pub fn axis(self, axis: usize) -> usize {
+        usize::from(self.axes[axis])
+    }
+
+    /// Whether the other cell's axis runs against `axis`.
+    #[inline]
+    pub fn reverses(self, axis: usize) -> bool {
+        self.origin >> self.axes[axis] & 1 == 1
+    }
+
+    /// The other cell's coordinates of a point on `slot`, in a lattice from 0 to `last`.
+    #[inline]
+    pub fn carry(self, slot: Slot, point: [usize; 3], last: usize) -> [usize; 3] {
+        let mut carried = [0, 1, 2].map(|axis| usize::from(self.origin >> axis & 1) * last);
+        for axis in (0..3).filter(|&axis| slot.extends_along(axis)) {
+            carried[self.axis(axis)] =
+                if self.reverses(axis) { last - point[axis] } else { point[axis] };
+        }
+        carried
+    }
+
+    /// Whether the axes along `slot` run the same way in both cells.
+    #[inline(always)]
+    pub fn is_aligned(self, slot: Slot) -> bool {
+        let along = flat(slot.0.map(|digit| digit % 2), 2);
+        (self.axes == [0, 1, 2]) & (usize::from(self.origin) & along == 0)
+    }
+
+    /// As [`carry`](Self::carry), if the cells are [aligned](Self::is_aligned).
+    #[inline(always)]
+    pub fn shift(self, slot: Slot, point: [usize; 3], last: usize) -> [usize; 3] {
+        let side = |axis: usize| usize::from(self.origin >> axis & 1) * last;
+        let along = |axis: usize| if slot.extends_along(axis) { point[axis] } else { side(axis) };
+        [along(0), along(1), along(2)]
+    }
+
+    /// The other cell's face that is `face` of this one.
+    pub fn face(self, dimension: Dimension, face: Face) -> Face {
+        let all: usize = (0..dimension.axes()).sum();
+        let axis = all
+            - (0..dimension.axes())
+                .filter(|&a| a != face.axis)
+                .map(|a| self.axis(a))
+                .sum::<usize>();
+        Face { axis, side: usize::from(self.origin >> axis & 1) }
+    }
+
+    /// Whether continuing this cell's axes across `face` gives the mirror image of the other's.
+    pub fn mirrors(self, dimension: Dimension, face: Face) -> bool {
+        let (other, axes) = (self.face(dimension, face), dimension.axes());
+        let image = |axis: usize| if axis == face.axis { other.axis } else { self.axis(axis) };
+        let swaps = (0..axes).flat_map(|a| (0..a).filter(move |&b| image(b) > image(a))).count();
+        let reversals = (0..axes)
+            .filter(|&a| if a == face.axis { other.side == face.side } else { self.reverses(a) });
+        (swaps + reversals.count()) % 2 == 1
+    }
+}
