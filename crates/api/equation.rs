@@ -20,7 +20,27 @@ macro_rules! equation_methods {
             region: impl Into<GroupId>,
             k: impl Fn(Point) -> f64 + Send + Sync + 'static,
         ) -> Self {
-            self.equation.diffusion.push((region.into(), Arc::new(k)));
+            self.equation.diffusion.push((region.into(), Diffusion::Scalar(Arc::new(k))));
+            self
+        }
+
+        /// Sets `k` to a positive definite [tensor](crate::SymmetricTensor), such as `|_| [8.0, 4.0, 3.0]`.
+        /// Wherever `k ∂u/∂n` is given or asked for, it then stands for `n · k grad u`.
+        pub fn diffusion_tensor<K: Into<SymmetricTensor>>(
+            self,
+            k: impl Fn(Point) -> K + Send + Sync + 'static,
+        ) -> Self {
+            self.diffusion_tensor_in(GroupId::All, k)
+        }
+
+        /// Sets a tensor in one region. Others may have scalars.
+        pub fn diffusion_tensor_in<K: Into<SymmetricTensor>>(
+            mut self,
+            region: impl Into<GroupId>,
+            k: impl Fn(Point) -> K + Send + Sync + 'static,
+        ) -> Self {
+            let tensor = Diffusion::Tensor(Arc::new(move |point| k(point).into()));
+            self.equation.diffusion.push((region.into(), tensor));
             self
         }
 

@@ -36,7 +36,7 @@ pub use {ndarray, sprs};
 #[doc(no_inline)]
 pub use {
     cycle::{Cycle, Krylov, Method, Reason, Report, Spectrum},
-    hierarchy::{ErrorNorms, Grading, GroupId, Mesh, Point, Streamline},
+    hierarchy::{ErrorNorms, Grading, GroupId, Mesh, Point, Streamline, SymmetricTensor},
     linalg::{
         Communicator, Complex64, IntoSparse, Operator, Preconditioner, Smoother, SparseMatrix,
         Transfer,

@@ -9,7 +9,7 @@ use std::sync::Arc;
 pub use solver::ConvectionSolver;
 
 use crate::equation::equation_methods;
-use crate::hierarchy::{Condition, Equation, Flow};
+use crate::hierarchy::{Condition, Diffusion, Equation, Flow, SymmetricTensor};
 use crate::linalg::parallel;
 use crate::{
     Communicator, Cycle, Error, GroupId, Krylov, LocalSolver, Mesh, Point, Streamline, Variant,

@@ -17,7 +17,9 @@ pub use solver::PoissonSolver;
 use std::sync::Arc;
 
 use crate::equation::equation_methods;
-use crate::hierarchy::{Condition, Equation, Laplacian, Medium, Simd, Space};
+use crate::hierarchy::{
+    Condition, Diffusion, Equation, Laplacian, Medium, Simd, Space, SymmetricTensor,
+};
 use crate::linalg::parallel;
 use crate::smoother::{Patches, Polynomial, PostSmoothing};
 use crate::{

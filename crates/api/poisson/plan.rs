@@ -105,7 +105,7 @@ impl<'a> Plan<'a> {
         const REGULAR_RATIO: f64 = 2.5;
         let (mesh, ranks, materials) =
             (&settings.mesh, &settings.communicator, operator.materials().own());
-        let shapes = mesh.shapes(&|centre| is_skewed(mesh.dimension(), centre));
+        let shapes = operator.shapes(&|centre| is_skewed(mesh.dimension(), centre))?;
         let Shapes { shortest, longest, aspect, greatest_skew, .. } = shapes;
         let on_all = |[least, most]: [f64; 2]| {
             Ok::<_, Error>([-ranks.largest(-least)?, ranks.largest(most)?])
@@ -151,7 +151,7 @@ impl<'a> Plan<'a> {
             });
         }
         let greatest_term = diffusion[1] + reaction[1] * longest * longest;
-        let may_be_regular = mesh.shape() == Shape::Box
+        let may_be_regular = shapes.are_boxes
             && longest <= REGULAR_RATIO * shortest
             && diffusion[1] <= 1.5 * diffusion[0];
         // The search is spared where its outcome would decide nothing.

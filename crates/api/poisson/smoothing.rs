@@ -2,7 +2,7 @@
 
 use super::Smoothing;
 use super::plan::Plan;
-use crate::hierarchy::{Laplacian, Ramps, Real, Shape, Shapes};
+use crate::hierarchy::{Laplacian, Ramps, Real, Shapes};
 use crate::smoother::{ElementSchwarz, Jacobi, Patches, Polynomial, PostSmoothing, Relaxation};
 use crate::smoother::{JoinedPatches, largest_eigenvalue, on_ramps, rough_largest_eigenvalue};
 use crate::{Error, Method, Operator, Variant};
@@ -186,7 +186,7 @@ impl Plan<'_> {
             .polynomial(given.polynomial.unwrap_or(Polynomial::FourthKind))
             .post_smoothing(given.post_smoothing.unwrap_or_default());
         // On boxes the bound is that of one element in one dimension.
-        if self.settings.mesh.shape() == Shape::Box {
+        if self.shapes.are_boxes {
             builder = builder.eigenvalue_bound(if order == 1 { 2.0 } else { 15.0 / 7.0 });
         }
         let relaxation =

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use clap::Args;
-use schwarz_mg::hierarchy::{Boundary, Condition, Equation, Function, Plane};
+use schwarz_mg::hierarchy::{Boundary, Condition, Diffusion, Equation, Function, Plane};
 use schwarz_mg::linalg::vector;
-use schwarz_mg::{GroupId, Mesh, Point, Solution};
+use schwarz_mg::{GroupId, Mesh, Point, Solution, SymmetricTensor};
 use serde_json::Map;
 
 use crate::expression::{Expression, ParseError};
@@ -29,7 +29,7 @@ pub struct EquationOptions {
     /// Report the solution and its gradient at this point
     #[arg(long, value_name = "X,Y[,Z]", allow_hyphen_values = true, help_heading = "Results")]
     probe: Vec<String>,
-    /// Report the integral of k du/dn over this part of the boundary, outward
+    /// Report the integral of k du/dn over this group, outward
     #[arg(long, value_name = "GROUP", help_heading = "Results")]
     flux: Vec<String>,
     #[command(flatten)]
@@ -42,13 +42,16 @@ pub struct Terms {
     /// The positive k of -div(k grad u), everywhere or in a region [default: 1]
     #[arg(long, visible_alias = "diffusion", value_name = "[GROUP=]E", allow_hyphen_values = true)]
     coefficient: Vec<String>,
+    /// A symmetric positive definite k in its place: XX,XY,YY or XX,XY,XZ,YY,YZ,ZZ
+    #[arg(long, value_name = "[GROUP=]E,E,E[,E,E,E]", allow_hyphen_values = true)]
+    tensor: Vec<String>,
     /// The c of c u, at least 0 [default: 0]
     #[arg(long, value_name = "[GROUP=]E", allow_hyphen_values = true)]
     reaction: Vec<String>,
-    /// u = E. Without any condition u = 0 on the boundary; with one, the rest has no flux
+    /// u = E, also on faces inside, curves and points. Without any condition u = 0 on the boundary; with one, the rest has no flux
     #[arg(long, value_name = "GROUP=E", allow_hyphen_values = true)]
     dirichlet: Vec<String>,
-    /// k du/dn = E
+    /// k du/dn = E; inside the mesh, the sum over both sides
     #[arg(long, value_name = "GROUP=E", allow_hyphen_values = true)]
     neumann: Vec<String>,
     /// k du/dn + ALPHA u = E
@@ -72,18 +75,21 @@ pub fn blame(flag: &'static str) -> impl Fn(ParseError) -> Failure {
 }
 
 /// Splits at the last `=` that is no part of a comparison. Without one, the group is all.
+fn split_group(text: &str) -> (GroupId, &str) {
+    let is_alone = |&at: &usize| {
+        !text[..at].ends_with(['<', '>', '=', '!']) && !text[at + 1..].starts_with('=')
+    };
+    text.rmatch_indices('=')
+        .map(|(at, _)| at)
+        .find(is_alone)
+        .map_or((GroupId::All, text), |at| (text[..at].trim().into(), &text[at + 1..]))
+}
+
 fn on_group<const N: usize>(
     flag: &'static str,
     text: &str,
 ) -> Result<(GroupId, [Expression; N]), Failure> {
-    let is_alone = |&at: &usize| {
-        !text[..at].ends_with(['<', '>', '=', '!']) && !text[at + 1..].starts_with('=')
-    };
-    let (group, rest) = text
-        .rmatch_indices('=')
-        .map(|(at, _)| at)
-        .find(is_alone)
-        .map_or((GroupId::All, text), |at| (text[..at].trim().into(), &text[at + 1..]));
+    let (group, rest) = split_group(text);
     Ok((group, Expression::array(rest).map_err(blame(flag))?))
 }
 
@@ -95,6 +101,21 @@ fn by_region(flag: &'static str, texts: &[String]) -> Result<Vec<(GroupId, Funct
     let parsed =
         |text: &String| on_group(flag, text).map(|(group, [value])| (group, function(value)));
     texts.iter().map(parsed).collect()
+}
+
+fn tensor(text: &str, mesh: &Mesh) -> Result<(GroupId, Diffusion), Failure> {
+    fn of<const N: usize>(entries: [Expression; N]) -> Diffusion
+    where
+        SymmetricTensor: From<[f64; N]>,
+    {
+        Diffusion::Tensor(Arc::new(move |point| entries.each_ref().map(|it| it.at(point)).into()))
+    }
+    let (group, rest) = split_group(text);
+    let tensor = match (Expression::array::<6>(rest), coordinates(mesh)) {
+        (Err(_), 2) => Expression::array::<3>(rest).map(of),
+        (entries, _) => entries.map(of),
+    };
+    Ok((group, tensor.map_err(blame("--tensor"))?))
 }
 
 /// How many a point or a gradient is written with.
@@ -123,10 +144,14 @@ pub fn points<const N: usize>(
 
 impl Terms {
     /// Without sources.
-    pub fn equation(&self) -> Result<Equation, Failure> {
+    pub fn equation(&self, mesh: &Mesh) -> Result<Equation, Failure> {
         let data = |value: Expression| (value.constant() != Some(0.0)).then(|| function(value));
+        let scalars = by_region("--coefficient", &self.coefficient)?.into_iter();
+        let scalars = scalars.map(|(group, k)| Ok((group, Diffusion::Scalar(k))));
         let mut equation = Equation {
-            diffusion: by_region("--coefficient", &self.coefficient)?,
+            diffusion: scalars
+                .chain(self.tensor.iter().map(|text| tensor(text, mesh)))
+                .collect::<Result<_, _>>()?,
             reaction: by_region("--reaction", &self.reaction)?,
             ..Equation::default()
         };
@@ -162,8 +187,10 @@ impl EquationOptions {
         plot: &Option<PathBuf>,
         run: &Run,
     ) -> Result<Problem<'_>, Failure> {
-        let mut equation =
-            Equation { sources: by_region("--source", &self.source)?, ..self.terms.equation()? };
+        let mut equation = Equation {
+            sources: by_region("--source", &self.source)?,
+            ..self.terms.equation(mesh)?
+        };
         // One source for the whole mesh is read once at each node, where it does not jump.
         let source = match (&self.source[..], &equation.sources[..]) {
             ([], _) => Expression::number(1.0),

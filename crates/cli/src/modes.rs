@@ -42,7 +42,8 @@ impl Arguments {
         let (mesh, settings, probes) = run.ranks.together(|| {
             let mesh = self.discretisation.mesh()?;
             self.outputs.check(&mesh, &None, run)?;
-            let settings = self.discretisation.settings(&mesh)?.equation(self.terms.equation()?);
+            let settings =
+                self.discretisation.settings(&mesh)?.equation(self.terms.equation(&mesh)?);
             let probes =
                 self.probe.iter().map(|text| points("--probe", text, &mesh).map(|[it]| it));
             let probes = probes.collect::<Result<Vec<_>, _>>()?;

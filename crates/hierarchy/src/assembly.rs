@@ -16,7 +16,7 @@ pub(crate) fn own_rows<T: Real>(operator: &Laplacian<T>) -> Result<SparseMatrix<
     let space = operator.space();
     const BYTES_FOR_AN_ENTRY: f64 = 48.0;
     let (mesh, side) = (space.mesh(), space.order() + 1);
-    let in_a_row = if mesh.shape() == Shape::Box {
+    let in_a_row = if mesh.shape() == Shape::Box && !space.medium().has_tensors() {
         mesh.dimension() * side
     } else {
         (3 * side * side).min(space.nodes_in_an_element())
@@ -175,11 +175,10 @@ impl<T: Real> Laplacian<T> {
         let (space, materials) = (self.space(), self.materials());
         let (basis, axes, side) = (space.basis(), space.mesh().dimension(), space.order() + 1);
         let (size, strides) = (space.nodes_in_an_element(), [1, side, side * side]);
-        let nodal = materials.nodal_diffusion(space, element).ok().flatten();
-        let (mean, mut place) = (materials.of(element).diffusion, [0; 3]);
-        space.mesh().element_map(element).for_each_node(basis, |node, jacobian, weight| {
-            let g = jacobian.metric();
-            let factor = self.scale() * weight * nodal.as_ref().map_or(mean, |values| values[node]);
+        let mut place = [0; 3];
+        // The operator of the element's rank has already refused faulty data.
+        drop(materials.for_each_metric(space, element, |node, g, weight| {
+            let factor = self.scale() * weight;
             for a in 0..axes {
                 for b in
                     (0..axes).filter(|&b| g[a][b].powi(2) > NEGLIGIBLE.powi(2) * g[a][a] * g[b][b])
@@ -199,8 +198,7 @@ impl<T: Real> Laplacian<T> {
                     break;
                 }
             }
-        });
-        // The operator of the element's rank has already refused faulty data.
+        }));
         drop(absorption::of_element(space, materials, element, &mut |node, term| {
             matrix[node * size + node] += self.scale() * term
         }));

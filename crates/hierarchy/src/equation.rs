@@ -2,10 +2,40 @@
 
 use std::sync::Arc;
 
-use crate::{Error, GroupId, Point, Requirement};
+use crate::point::Vector;
+use crate::{Error, GroupId, Mesh, Point, Requirement, SymmetricTensor};
 
 /// A function of position.
 pub type Function = Arc<dyn Fn(Point) -> f64 + Send + Sync>;
+
+/// One whose values are tensors.
+pub type TensorFunction = Arc<dyn Fn(Point) -> SymmetricTensor + Send + Sync>;
+
+/// The coefficient `k`.
+#[derive(Clone)]
+pub enum Diffusion {
+    /// The same in all directions.
+    Scalar(Function),
+    /// Any other.
+    Tensor(TensorFunction),
+}
+
+impl Diffusion {
+    pub(crate) fn datum(function: &Function) -> Datum<'_> {
+        Datum::new("the diffusion coefficient", Requirement::Positive, function)
+    }
+
+    /// The value at a point of a mesh.
+    #[inline]
+    pub(crate) fn at(&self, mesh: &Mesh, point: Vector) -> Result<SymmetricTensor, Error> {
+        match self {
+            Self::Scalar(function) => {
+                Self::datum(function).at(point).map(SymmetricTensor::isotropic)
+            }
+            Self::Tensor(function) => function(point.into()).checked(mesh, || point),
+        }
+    }
+}
 
 /// What is prescribed on a group, with `k` the diffusion and `g` the data. Inside the mesh, `k ∂u/∂n` is the
 /// sum over both sides.
@@ -34,7 +64,7 @@ pub struct Boundary {
 #[derive(Clone, Default)]
 pub struct Equation {
     /// `k`, which is 1 where none is given.
-    pub diffusion: Vec<(GroupId, Function)>,
+    pub diffusion: Vec<(GroupId, Diffusion)>,
     /// `c`, which is 0 where none is given.
     pub reaction: Vec<(GroupId, Function)>,
     /// What is added to the source of every solve.

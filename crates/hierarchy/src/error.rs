@@ -1,4 +1,4 @@
-use crate::{CellKind, GroupId, GroupKind, MAX_ORDER, Point};
+use crate::{CellKind, GroupId, GroupKind, MAX_ORDER, Point, SymmetricTensor};
 
 /// Why a mesh, a space or a transfer could not be built.
 #[derive(Debug, thiserror::Error)]
@@ -106,6 +106,17 @@ pub enum Error {
         requirement: Requirement,
         /// The value that it has.
         value: f64,
+        /// Where it has it.
+        point: Point,
+    },
+    /// A diffusion tensor has a direction in which it does not conduct.
+    #[error(
+        "the diffusion tensor must be positive definite, with eigenvalues from 1e-100 to 1e100, and is {tensor} at {point}"
+    )]
+    #[non_exhaustive]
+    NotPositiveDefinite {
+        /// Its value.
+        tensor: SymmetricTensor,
         /// Where it has it.
         point: Point,
     },

@@ -25,6 +25,7 @@ mod floating;
 mod forecast;
 mod laplacian;
 mod linear;
+mod material;
 mod materials;
 mod medium;
 mod mesh;
@@ -35,7 +36,10 @@ mod prolongation;
 mod ramps;
 mod roughness;
 mod row_sizes;
+mod shapes;
 mod space;
+mod stretch;
+mod symmetric_tensor;
 mod vertex_matrix;
 
 pub use algebraic::{CoarseGrid, SparseTransfer};
@@ -48,6 +52,7 @@ pub use point::Point;
 pub use prolongation::Prolongation;
 pub use schwarz_mg_tensor::Simd;
 pub use space::Space;
+pub use symmetric_tensor::SymmetricTensor;
 #[doc(hidden)]
 pub use {
     algebraic::{
@@ -55,22 +60,25 @@ pub use {
         Support, partition_of_unity,
     },
     basis::Basis,
-    equation::{Boundary, Condition, Equation, Function},
+    equation::{Boundary, Condition, Diffusion, Equation, Function, TensorFunction},
     field::{Field, FixedSource, Forcing, Reading, Samples, Sampling, SpectralField, Tail},
     floating::LoosePieces,
     forecast::{Forecast, Resolution},
     linear::{
         Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces, SimplexSpace, Velocity,
     },
-    materials::{Material, Materials},
+    material::Material,
+    materials::Materials,
     medium::Medium,
     mesh::{
         ElementMap, Face, GradedMesh, Jacobian, LAYER_RATIO, Neighbour, Omission, PairedNodes,
-        Place, Plane, Shape, Shapes, Singularities, Strength, connected_pieces,
+        Place, Plane, Shape, Singularities, Strength, connected_pieces,
     },
     ramps::Ramps,
     roughness::DataIntegrals,
+    shapes::Shapes,
     space::{BatchLoop, Beyond, Continuity, ElementNodes, FIXED, Halo, Lifting, Output, Reach},
+    stretch::IsotropicMap,
 };
 
 /// The highest polynomial order of a [`Space`].

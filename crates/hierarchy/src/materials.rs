@@ -1,57 +1,59 @@
 //! The coefficients on each element, for the finest level and those below it.
 
 use rayon::prelude::*;
-use schwarz_mg_linalg::vector;
+use schwarz_mg_linalg::{Communicator, vector};
 
-use crate::equation::Datum;
-use crate::one_sided::Inside;
-use crate::{Error, Face, Mesh, Space, cube, grid};
+use crate::material::{self, Measured, NodalDiffusion};
+use crate::point::{Vector, times};
+use crate::stretch::Stretch;
+use crate::{Error, Face, IsotropicMap, Material, Mesh, Space, SymmetricTensor};
 
-/// The mean coefficients of an element.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Material {
-    /// The mean of `k`.
-    pub diffusion: f64,
-    /// The mean of `c`.
-    pub reaction: f64,
-    /// The least `k`.
-    pub least_diffusion: f64,
-    /// The greatest `k`.
-    pub greatest_diffusion: f64,
-    /// The least `c`.
-    pub least_reaction: f64,
+/// What is measured on some elements.
+#[derive(Debug, Default)]
+struct Measurements {
+    /// Empty without coefficients.
+    materials: Vec<Material>,
+    /// Empty without tensors.
+    tensors: Vec<SymmetricTensor>,
 }
 
-impl Material {
-    const UNIT: Self = Self::from_array([1.0, 0.0, 1.0, 1.0, 0.0]);
-
-    const fn from_array(values: [f64; 5]) -> Self {
-        let [diffusion, reaction, least_diffusion, greatest_diffusion, least_reaction] = values;
-        Self { diffusion, reaction, least_diffusion, greatest_diffusion, least_reaction }
+impl Measurements {
+    fn get(&self, at: usize) -> Option<Measured> {
+        let material = *self.materials.get(at)?;
+        Some(
+            self.tensors
+                .get(at)
+                .map_or(Measured::scalar(material), |&tensor| Measured { material, tensor }),
+        )
     }
 
-    fn to_array(self) -> [f64; 5] {
-        let Self { diffusion, reaction, least_diffusion, greatest_diffusion, least_reaction } =
-            self;
-        [diffusion, reaction, least_diffusion, greatest_diffusion, least_reaction]
-    }
-
-    /// The greatest `k` over the least.
-    pub fn contrast(&self) -> f64 {
-        self.greatest_diffusion / self.least_diffusion
-    }
-
-    fn of_parts(parts: &[Self]) -> Self {
-        let mean =
-            |value: fn(&Self) -> f64| parts.iter().map(value).sum::<f64>() / parts.len() as f64;
-        let least = |value: fn(&Self) -> f64| parts.iter().map(value).fold(f64::INFINITY, f64::min);
-        Self {
-            diffusion: mean(|part| part.diffusion),
-            reaction: mean(|part| part.reaction),
-            least_diffusion: least(|part| part.least_diffusion),
-            greatest_diffusion: -least(|part| -part.greatest_diffusion),
-            least_reaction: least(|part| part.least_reaction),
+    /// Those of each run of this many `children`.
+    fn merged(&self, children: usize, mesh: &Mesh) -> Self {
+        if self.tensors.is_empty() {
+            let materials = self.materials.par_chunks(children).map(Material::of_parts).collect();
+            return Self { materials, tensors: Vec::new() };
         }
+        let parent = |at: usize| {
+            let parts =
+                Vec::from_iter((at * children..(at + 1) * children).filter_map(|it| self.get(it)));
+            let Measured { material, tensor } = Measured::of_parts(&parts, mesh);
+            (material, tensor)
+        };
+        let (materials, tensors) =
+            (0..self.tensors.len() / children).into_par_iter().map(parent).unzip();
+        Self { materials, tensors }
+    }
+
+    /// Those of all ranks.
+    fn gathered(&self, ranks: &Communicator) -> Result<Self, Error> {
+        let materials =
+            ranks.gather(&Vec::from_iter(self.materials.iter().map(|it| it.to_array())))?;
+        let tensors: Vec<[f64; 6]> =
+            ranks.gather(&Vec::from_iter(self.tensors.iter().map(|&it| it.into())))?;
+        Ok(Self {
+            materials: materials.into_iter().map(Material::from_array).collect(),
+            tensors: tensors.into_iter().map(SymmetricTensor::from).collect(),
+        })
     }
 }
 
@@ -62,61 +64,62 @@ pub struct Materials {
     finest: Space,
     mesh: Mesh,
     first: usize,
-    /// Empty without coefficients.
-    own: Vec<Material>,
+    own: Measurements,
+    has_tensors: bool,
 }
 
 impl Materials {
     pub(crate) fn new(space: &Space) -> Result<Self, Error> {
-        let elements = if space.medium().has_coefficients() { space.own_elements() } else { 0..0 };
-        let own: Vec<_> = elements.into_par_iter().map(|element| measure(space, element)).collect();
+        let (medium, mut own) = (space.medium(), Measurements::default());
+        let elements = if medium.has_coefficients() { space.own_elements() } else { 0..0 };
+        let has_tensors = medium.has_tensors();
+        let measured: Vec<_> = elements.into_par_iter().map(|it| Measured::of(space, it)).collect();
+        for measured in measured {
+            let Measured { material, tensor } = measured?;
+            own.materials.push(material);
+            own.tensors.extend(has_tensors.then_some(tensor));
+        }
         Ok(Self {
             finest: space.clone(),
             mesh: space.mesh().clone(),
             first: space.own_elements().start,
-            own: own.into_iter().collect::<Result<_, _>>()?,
+            own,
+            has_tensors,
         })
     }
 
     /// The materials of a space on the same mesh or the next coarser one, or on every rank whole.
-    pub(crate) fn on(
-        &self,
-        space: &Space,
-        ranks: &schwarz_mg_linalg::Communicator,
-    ) -> Result<Self, Error> {
+    pub(crate) fn on(&self, space: &Space, ranks: &Communicator) -> Result<Self, Error> {
         let children = self.mesh.element_count() / space.mesh().element_count();
-        let mut own: Vec<Material> =
-            self.own.par_chunks(children).map(Material::of_parts).collect();
+        let mut own = self.own.merged(children, &self.mesh);
         if space.communicator().size() < ranks.size() {
-            let values: Vec<[f64; 5]> = own.into_iter().map(Material::to_array).collect();
-            own = ranks.gather(&values)?.into_iter().map(Material::from_array).collect();
+            own = own.gathered(ranks)?;
         }
         Ok(Self {
             finest: self.finest.clone(),
             mesh: space.mesh().clone(),
             first: space.own_elements().start,
             own,
+            ..*self
         })
     }
 
     /// Those of the own elements, or none if there are no coefficients.
     pub fn own(&self) -> &[Material] {
-        &self.own
+        &self.own.materials
     }
 
     /// The greatest contrast within an element of the next coarser mesh.
     pub fn contrast_after_coarsening(&self) -> f64 {
-        self.own
-            .chunks(self.mesh.axes().power(2))
-            .map(|parts| Material::of_parts(parts).contrast())
-            .fold(1.0, f64::max)
+        let parents = self.own.merged(self.mesh.axes().power(2), &self.mesh).materials;
+        parents.iter().map(Material::contrast).fold(1.0, f64::max)
     }
 
     /// The greatest ratio of `k + c h²` within an own element, or between it and a neighbour.
     pub fn greatest_jump(&self) -> f64 {
         let around = |at: usize| {
-            let (own, element) = (self.own[at], self.first + at);
-            let jacobian = self.mesh.element_map(element).jacobian([0.0; 3]);
+            let (own, element) = (self.own.materials[at], self.first + at);
+            let jacobian = self.isotropic_map(element).jacobian([0.0; 3]);
             let lengths = (0..self.mesh.dimension()).map(|axis| 2.0 * jacobian.half_length(axis));
             let area = lengths.fold(f64::INFINITY, f64::min).powi(2);
             let stiffness = |it: Material| it.diffusion + it.reaction * area;
@@ -127,21 +130,51 @@ impl Materials {
                 .map(|other| stiffness(self.of(other.element)) / stiffness(own))
                 .fold(within, f64::max)
         };
-        vector::reduce(0..self.own.len(), &|range| range.map(around).fold(1.0, f64::max), &f64::max)
+        vector::reduce(
+            0..self.own.materials.len(),
+            &|range| range.map(around).fold(1.0, f64::max),
+            &f64::max,
+        )
     }
 
-    /// The material of any element. A fault in another rank's is left for that rank to report.
+    /// The material of any element.
     #[inline]
     pub fn of(&self, element: usize) -> Material {
-        match self.own.get(element.wrapping_sub(self.first)) {
+        match self.own.materials.get(element.wrapping_sub(self.first)) {
             Some(&material) => material,
             None if !self.finest.medium().has_coefficients() => Material::UNIT,
-            None => {
-                let children = self.finest.mesh().element_count() / self.mesh.element_count();
-                let parts = (element * children..(element + 1) * children)
-                    .map(|child| measure(&self.finest, child).unwrap_or(Material::UNIT));
-                Material::of_parts(&parts.collect::<Vec<_>>())
-            }
+            None => self.of_another_rank(element).material,
+        }
+    }
+
+    /// A fault there is left for that rank to report.
+    fn of_another_rank(&self, element: usize) -> Measured {
+        let count = self.finest.mesh().element_count() / self.mesh.element_count();
+        let children = element * count..(element + 1) * count;
+        let measured = |child: usize| {
+            Measured::of(&self.finest, child).unwrap_or(Measured::scalar(Material::UNIT))
+        };
+        Measured::of_parts(&Vec::from_iter(children.map(measured)), &self.mesh)
+    }
+
+    /// The mean of `k` in any element.
+    pub(crate) fn tensor(&self, element: usize) -> SymmetricTensor {
+        if !self.has_tensors {
+            return SymmetricTensor::isotropic(self.of(element).diffusion);
+        }
+        self.own
+            .get(element.wrapping_sub(self.first))
+            .unwrap_or_else(|| self.of_another_rank(element))
+            .tensor
+    }
+
+    /// Any element, in the coordinates in which the mean of its `k` is a scalar.
+    #[inline]
+    pub fn isotropic_map(&self, element: usize) -> IsotropicMap<'_> {
+        let tensor = self.has_tensors.then(|| self.tensor(element)).filter(|it| !it.is_isotropic());
+        IsotropicMap {
+            map: self.mesh.element_map(element),
+            stretch: tensor.and_then(|it| Stretch::of(it, &self.mesh)),
         }
     }
 
@@ -156,12 +189,27 @@ impl Materials {
         &self,
         space: &Space,
         element: usize,
-    ) -> Result<Option<Vec<f64>>, Error> {
-        let datum = space.medium().diffusion(space.mesh().cell_of(element));
-        datum
-            .filter(|_| self.varies(space, element))
-            .map(|datum| sample(space, element, datum))
-            .transpose()
+    ) -> Result<Option<NodalDiffusion>, Error> {
+        if self.varies(space, element) { NodalDiffusion::of(space, element) } else { Ok(None) }
+    }
+
+    /// Calls `visit` with the number, the metric with `k`, and the quadrature weight of each node of an element.
+    pub(crate) fn for_each_metric(
+        &self,
+        space: &Space,
+        element: usize,
+        mut visit: impl FnMut(usize, [Vector; 3], f64),
+    ) -> Result<(), Error> {
+        let (map, mean) = (self.isotropic_map(element), self.of(element).diffusion);
+        match self.nodal_diffusion(space, element)? {
+            Some(nodal) => map.map.for_each_node(space.basis(), |node, jacobian, weight| {
+                visit(node, nodal.metric(node, &jacobian), weight)
+            }),
+            None => map.for_each_node(space.basis(), |node, jacobian, weight| {
+                visit(node, jacobian.metric().map(|row| times(mean, row)), weight)
+            }),
+        }
+        Ok(())
     }
 
     /// Whether `space` sees `k` vary within an element.
@@ -175,63 +223,10 @@ impl Materials {
         space: &Space,
         element: usize,
     ) -> Result<Option<Vec<f64>>, Error> {
-        let values = |datum: Datum<'_>| {
-            if self.are_nodal_on(space) {
-                sample(space, element, datum)
-            } else {
-                Ok(vec![self.of(element).reaction; space.nodes_in_an_element()])
-            }
-        };
-        space.medium().reaction(space.mesh().cell_of(element)).map(values).transpose()
-    }
-}
-
-/// The values at an element's nodes as limits from inside it, so that a jump along its faces is
-/// seen from the right side.
-fn sample(space: &Space, element: usize, datum: Datum<'_>) -> Result<Vec<f64>, Error> {
-    let (inside, points) = (Inside::new(space.mesh().element_map(element)), space.basis().points());
-    let value = |place: [usize; 3]| inside.limit(datum, place.map(|i| points[i]));
-    grid(cube(space.mesh().axes(), points.len())).map(value).collect()
-}
-
-fn measure(space: &Space, element: usize) -> Result<Material, Error> {
-    let (cell, weights) = (space.mesh().cell_of(element), space.node_weights());
-    let mean = |values: &[f64]| {
-        values[0]
-            + values
-                .iter()
-                .zip(weights)
-                .map(|(value, weight)| (value - values[0]) * weight)
-                .sum::<f64>()
-                / space.mesh().axes().power(2) as f64
-    };
-    let mut material = Material::UNIT;
-    if let Some(values) =
-        space.medium().diffusion(cell).map(|datum| sample(space, element, datum)).transpose()?
-    {
-        let [least, most] = values
-            .iter()
-            .fold([f64::INFINITY, 0.0], |[least, most], value| [value.min(least), value.max(most)]);
-        material.diffusion = mean(&values).clamp(least, most);
-        (material.least_diffusion, material.greatest_diffusion) = (least, most);
-    }
-    if let Some(values) =
-        space.medium().reaction(cell).map(|datum| sample(space, element, datum)).transpose()?
-    {
-        material.reaction = mean(&values).max(0.0);
-        material.least_reaction = values.into_iter().fold(f64::INFINITY, f64::min);
-    }
-    Ok(material)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_range_of_two_materials_is_theirs() {
-        let [soft, stiff] = [1.0, 1e6].map(|k| Material::from_array([k, 0.0, k, k, 0.0]));
-        let both = Material::of_parts(&[Material::of_parts(&[soft, stiff]), soft]);
-        assert_eq!([both.least_diffusion, both.greatest_diffusion], [1.0, 1e6]);
+        if self.are_nodal_on(space) {
+            return material::nodal_reaction(space, element);
+        }
+        let is_given = space.medium().reaction(space.mesh().cell_of(element)).is_some();
+        Ok(is_given.then(|| vec![self.of(element).reaction; space.nodes_in_an_element()]))
     }
 }

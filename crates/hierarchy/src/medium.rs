@@ -2,9 +2,10 @@
 
 use crate::equation::Datum;
 use crate::mesh::Slot;
+use crate::point::Vector;
 use crate::{
-    Boundary, Condition, Equation, Error, Face, Function, Group, GroupId, GroupKind, Mesh,
-    Requirement,
+    Boundary, Condition, Diffusion, Equation, Error, Face, Group, GroupId, GroupKind, Mesh,
+    Requirement, SymmetricTensor,
 };
 
 /// For each cell or face, which of several things it is given.
@@ -99,6 +100,10 @@ impl Assignment {
     }
 }
 
+fn groups<V>(terms: &[(GroupId, V)]) -> Vec<&GroupId> {
+    terms.iter().map(|it| &it.0).collect()
+}
+
 /// An equation on the cells of a mesh, and so on all its refinements.
 pub struct Medium {
     equation: Equation,
@@ -129,17 +134,11 @@ impl Medium {
                 data: None,
             });
         }
-        let regions = |terms: &[(GroupId, Function)]| {
-            Assignment::new(
-                mesh,
-                cells,
-                GroupKind::Region,
-                &Vec::from_iter(terms.iter().map(|it| &it.0)),
-            )
-        };
-        let (diffusion, reaction) = (regions(&equation.diffusion)?, regions(&equation.reaction)?);
+        let regions = |ids: Vec<&GroupId>| Assignment::new(mesh, cells, GroupKind::Region, &ids);
+        let (diffusion, reaction) =
+            (regions(groups(&equation.diffusion))?, regions(groups(&equation.reaction))?);
         let (sources, ids) =
-            (regions(&equation.sources)?, equation.boundaries.iter().map(|it| &it.group));
+            (regions(groups(&equation.sources))?, equation.boundaries.iter().map(|it| &it.group));
         let mut boundaries =
             Assignment::new(mesh, cells, GroupKind::Boundary, &Vec::from_iter(ids))?;
         if let Some(rest) = boundaries.everywhere.take() {
@@ -188,9 +187,24 @@ impl Medium {
         &self.equation.boundaries
     }
 
-    pub(crate) fn diffusion(&self, cell: usize) -> Option<Datum<'_>> {
-        let (_, function) = &self.equation.diffusion[self.diffusion.of(cell)?];
-        Some(Datum::new("the diffusion coefficient", Requirement::Positive, function))
+    /// Whether `k` is a tensor anywhere.
+    pub fn has_tensors(&self) -> bool {
+        self.equation.diffusion.iter().any(|it| matches!(it.1, Diffusion::Tensor(_)))
+    }
+
+    pub(crate) fn diffusion(&self, cell: usize) -> Option<&Diffusion> {
+        Some(&self.equation.diffusion[self.diffusion.of(cell)?].1)
+    }
+
+    /// `k` at a point of a cell.
+    #[inline]
+    pub(crate) fn diffusion_at(
+        &self,
+        mesh: &Mesh,
+        cell: usize,
+        point: Vector,
+    ) -> Result<SymmetricTensor, Error> {
+        self.diffusion(cell).map_or(Ok(SymmetricTensor::isotropic(1.0)), |it| it.at(mesh, point))
     }
 
     pub(crate) fn reaction(&self, cell: usize) -> Option<Datum<'_>> {

@@ -2,7 +2,7 @@
 
 use crate::equation::Datum;
 use crate::point::{Vector, length};
-use crate::{ElementMap, Error};
+use crate::{Diffusion, ElementMap, Error, Mesh, SymmetricTensor};
 
 /// How far inside its element, in reference units, a datum is read for a point on the rim. Mesh
 /// generators place a vertex that well, and the error of going on from there is its square.
@@ -47,11 +47,37 @@ impl<'a> Inside<'a> {
         self.map.position([0, 1, 2].map(|axis| reference[axis].clamp(-ends[axis], ends[axis])))
     }
 
+    fn is_within(&self, reference: Vector) -> bool {
+        (0..3).all(|axis| self.depths[axis] == 0.0 || reference[axis].abs() < 1.0)
+    }
+
+    /// As [`limit`](Self::limit), for any kind of `diffusion`.
+    pub fn tensor_limit(
+        &self,
+        mesh: &Mesh,
+        diffusion: &Diffusion,
+        reference: Vector,
+    ) -> Result<SymmetricTensor, Error> {
+        if let Diffusion::Scalar(function) = diffusion {
+            return self
+                .limit(Diffusion::datum(function), reference)
+                .map(SymmetricTensor::isotropic);
+        }
+        let near = diffusion.at(mesh, self.position(reference, 1.0))?;
+        if self.is_within(reference) {
+            return Ok(near);
+        }
+        let slope = near.plus(-1.0, diffusion.at(mesh, self.position(reference, 2.0))?);
+        let is_gentle = slope == SymmetricTensor::default()
+            || [-2.0, 2.0].iter().all(|&steps| near.plus(steps, slope).factors(mesh).is_some());
+        Ok(if is_gentle { near.plus(1.0, slope) } else { near })
+    }
+
     /// The value at a reference point, or its limit from inside.
     pub fn limit(&self, datum: Datum<'_>, reference: Vector) -> Result<f64, Error> {
         let at = |steps: f64| datum.at(self.position(reference, steps));
         let near = at(1.0)?;
-        if (0..3).all(|axis| self.depths[axis] == 0.0 || reference[axis].abs() < 1.0) {
+        if self.is_within(reference) {
             return Ok(near);
         }
         let far = at(2.0)?;

@@ -10,7 +10,9 @@ use schwarz_mg_tensor::{Float, Interpolation, Row};
 use crate::equation::Datum;
 use crate::one_sided::Inside;
 use crate::point::length;
-use crate::{Basis, Equation, Error, Face, Medium, Mesh, Point, Shape, Space, cube, grid};
+use crate::{
+    Basis, Diffusion, Equation, Error, Face, Medium, Mesh, Point, Shape, Space, cube, grid,
+};
 
 /// Lower orders have too few coefficients to fall.
 const LEAST_ORDER: usize = 4;
@@ -77,10 +79,17 @@ impl DataIntegrals {
     }
 }
 
+#[derive(Clone, Copy)]
+enum Data<'a> {
+    Scalar(Datum<'a>),
+    /// The entry of a tensor with this index.
+    Entry(&'a Diffusion, usize),
+}
+
 /// A datum on an element, or on one of its faces.
 struct Sample<'a> {
     kind: Kind,
-    datum: Datum<'a>,
+    data: Data<'a>,
     element: usize,
     face: Option<Face>,
 }
@@ -108,7 +117,13 @@ impl Sampler<'_> {
                 face => {
                     face.into_iter()
                         .for_each(|face| reference[face.axis] = 2.0 * face.side as f64 - 1.0);
-                    inside.limit(sample.datum, reference).unwrap_or(0.0)
+                    let value = match sample.data {
+                        Data::Scalar(datum) => inside.limit(datum, reference),
+                        Data::Entry(tensor, at) => inside
+                            .tensor_limit(mesh, tensor, reference)
+                            .map(|it| <[f64; 6]>::from(it)[at]),
+                    };
+                    value.unwrap_or(0.0)
                 }
             };
         }
@@ -175,10 +190,25 @@ impl Space {
         source: Option<Datum<'a>>,
     ) -> impl Iterator<Item = Sample<'a>> {
         let (mesh, medium, cell) = (self.mesh(), self.medium(), self.mesh().cell_of(element));
+        let (scalar, entries): (_, &[usize]) = match medium.diffusion(cell) {
+            Some(Diffusion::Scalar(function)) => (Some(Diffusion::datum(function)), &[]),
+            Some(Diffusion::Tensor(_)) if mesh.dimension() == 2 && mesh.plane().is_horizontal() => {
+                (None, &[0, 1, 3])
+            }
+            Some(Diffusion::Tensor(_)) | None => (None, &[0, 1, 2, 3, 4, 5]),
+        };
+        let entries = entries.iter().filter_map(move |&at| {
+            Some(Sample {
+                kind: Kind::Diffusion,
+                data: Data::Entry(medium.diffusion(cell)?, at),
+                element,
+                face: None,
+            })
+        });
         let inside = [
             (Kind::Source, source),
             (Kind::Source, medium.source(cell)),
-            (Kind::Diffusion, medium.diffusion(cell)),
+            (Kind::Diffusion, scalar),
             (Kind::Reaction, medium.reaction(cell)),
         ];
         let on_faces = Face::all(mesh.axes()).filter_map(move |face| {
@@ -190,8 +220,9 @@ impl Space {
         });
         let all = inside.into_iter().map(|it| (it, None)).chain(on_faces.flatten());
         all.filter_map(move |((kind, datum), face)| {
-            Some(Sample { kind, datum: datum?, element, face })
+            Some(Sample { kind, data: Data::Scalar(datum?), element, face })
         })
+        .chain(entries)
     }
 
     /// Those of the equation's data and of a `source`, by this space's quadrature.

@@ -10,7 +10,7 @@ impl<T: Real> Laplacian<T> {
     /// `k` times the largest entry of the metric at an element's centre.
     fn conductance(&self, element: usize) -> f64 {
         let mesh = self.space().mesh();
-        let diagonal = mesh.element_map(element).jacobian([0.0; 3]).conductances();
+        let diagonal = self.materials().isotropic_map(element).jacobian([0.0; 3]).conductances();
         let largest = (0..mesh.dimension()).map(|axis| diagonal[axis]).fold(0.0, f64::max);
         self.scale() * self.materials().of(element).diffusion * largest
     }

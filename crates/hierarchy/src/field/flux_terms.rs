@@ -136,9 +136,9 @@ impl SpectralField {
     }
 
     fn of_gradient(&self, element: usize, face: Face, values: &[f64]) -> Result<Vec<Term>, Error> {
-        let (space, cell) = (&self.space, self.space.mesh().cell_of(element));
+        let (space, materials) = (&self.space, self.operator.materials());
         let (map, side) = (space.mesh().element_map(element), space.order() + 1);
-        let inside = Inside::new(map);
+        let (mean, nodal) = (materials.tensor(element), materials.nodal_diffusion(space, element)?);
         let term = |FaceNode { node, reference, area }: FaceNode| {
             let mut slopes = [0.0; 3];
             for (axis, slope) in slopes.iter_mut().enumerate().take(space.mesh().dimension()) {
@@ -146,14 +146,13 @@ impl SpectralField {
                 let line = values[node - place * stride..].iter().step_by(stride);
                 *slope = line.zip(space.basis().derivatives_at(place)).map(|(u, d)| u * d).sum();
             }
-            let diffusion = space.medium().diffusion(cell);
-            let k = diffusion.map_or(Ok(1.0), |datum| inside.limit(datum, reference))?;
+            let k = nodal.as_ref().map_or(mean, |it| it.at(node));
             let jacobian = map.jacobian(reference);
             let normal = jacobian.cofactors()[face.axis];
             let sense = jacobian.determinant().signum() * (2.0 * face.side as f64 - 1.0);
-            let across = sense * dot(jacobian.gradient(slopes), normal) / length(normal);
-            Ok(Term { node, outward: area * k * across, weight: area })
+            let across = sense * dot(k.times(jacobian.gradient(slopes)), normal) / length(normal);
+            Term { node, outward: area * across, weight: area }
         };
-        space.face_nodes(element, face).map(term).collect()
+        Ok(space.face_nodes(element, face).map(term).collect())
     }
 }

@@ -48,7 +48,12 @@ impl SpectralField {
         let of_batch = |batch: usize| {
             let coefficients = self.on_batch(batch, Some(&to_legendre));
             let of_lane = |(lane, element): (usize, usize)| {
-                let conductances = mesh.element_map(element).jacobian([0.0; 3]).conductances();
+                let conductances = self
+                    .operator
+                    .materials()
+                    .isotropic_map(element)
+                    .jacobian([0.0; 3])
+                    .conductances();
                 let (diffusion, mut tail) =
                     (self.operator.materials().of(element).diffusion, Tail::default());
                 for &(node, is_last, weights) in &modes {

@@ -11,7 +11,7 @@ use super::{NestedSpaces, SimplexSpace};
 use crate::equation::Datum;
 use crate::floating::{Loose, LoosePieces};
 use crate::point::{Vector, dot, length, plus};
-use crate::{Boundary, Error, FIXED, Point};
+use crate::{Boundary, Error, FIXED, Point, SymmetricTensor};
 
 /// The cells whose terms are computed together, in parallel, before they are added up in order.
 const PIECE: usize = 1 << 15;
@@ -24,7 +24,7 @@ pub type Velocity = Arc<dyn Fn(Point) -> [f64; 3] + Send + Sync>;
 #[non_exhaustive]
 pub enum Streamline {
     /// `h / (2|b|) (coth Pe - 1 / Pe)` on each cell, with `h` its length along the flow and
-    /// `Pe = |b| h / (2ε)`. It vanishes fast as the mesh resolves the layers.
+    /// `Pe = |b| h / (2ε)`, for the `ε` along it. It vanishes fast as the mesh resolves the layers.
     #[default]
     Auto,
     /// This value everywhere. Zero is the plain Galerkin method.
@@ -45,7 +45,9 @@ struct Cell {
     simplex: Simplex,
     gradients: [Vector; 4],
     velocities: [Vector; 4],
-    diffusions: [f64; 4],
+    diffusions: [SymmetricTensor; 4],
+    /// Their sum.
+    diffusion: SymmetricTensor,
     tau: f64,
 }
 
@@ -78,18 +80,17 @@ pub(super) struct CellTerms {
     pub matrix: [[f64; 4]; 4],
     /// The reaction's part of the matrix's row sums.
     absorption: [f64; 4],
-    /// The integral of `ε`.
+    /// The integral of `ε`, in some direction.
     diffusion: f64,
 }
 
 impl NestedSpaces {
     fn cell(&self, space: &SimplexSpace, flow: &Flow, cell: usize) -> Result<Cell, Error> {
         let simplex = space.grid.cell(cell);
-        let (gradients, diffusion) =
-            (simplex.gradients(), self.medium.diffusion(space.ancestor(cell)));
-        let (mut velocities, mut diffusions) = ([[0.0; 3]; 4], [0.0; 4]);
+        let (gradients, zero) = (simplex.gradients(), SymmetricTensor::default());
+        let (mut velocities, mut diffusions) = ([[0.0; 3]; 4], [zero; 4]);
         for (at, point) in simplex.rule().map(|hats| simplex.position(hats)).enumerate() {
-            diffusions[at] = diffusion.map_or(Ok(1.0), |datum| datum.at(point))?;
+            diffusions[at] = self.medium.diffusion_at(&self.mesh, space.ancestor(cell), point)?;
             velocities[at] =
                 flow.velocity.as_ref().map_or([0.0; 3], |velocity| velocity(point.into()));
             if space.grid.axes == 2 {
@@ -100,18 +101,19 @@ impl NestedSpaces {
         let share = 1.0 / simplex.count as f64;
         let mean = velocities.iter().fold([0.0; 3], |sum, &velocity| plus(sum, share, velocity));
         let crossing: f64 = gradients.iter().map(|&gradient| dot(mean, gradient).abs()).sum();
+        let diffusion = diffusions.iter().fold(zero, |sum, &it| sum.plus(1.0, it));
         let tau = match flow.streamline {
             Streamline::Fixed(tau) => tau,
             Streamline::Auto if crossing == 0.0 => 0.0,
             // The length along the flow is 2|b| / crossing.
-            Streamline::Auto => match length(mean) * (length(mean) / crossing)
-                / (share * diffusions.iter().sum::<f64>())
-            {
-                peclet if peclet < 1e-3 => peclet / 3.0 / crossing,
-                peclet => (1.0 / peclet.tanh() - 1.0 / peclet) / crossing,
-            },
+            Streamline::Auto => {
+                match length(mean) * (length(mean) / crossing) / (share * diffusion.along(mean)) {
+                    peclet if peclet < 1e-3 => peclet / 3.0 / crossing,
+                    peclet => (1.0 / peclet.tanh() - 1.0 / peclet) / crossing,
+                }
+            }
         };
-        Ok(Cell { simplex, gradients, velocities, diffusions, tau })
+        Ok(Cell { simplex, gradients, velocities, diffusions, diffusion, tau })
     }
 
     pub(super) fn cell_terms(
@@ -121,28 +123,34 @@ impl NestedSpaces {
         index: usize,
     ) -> Result<CellTerms, Error> {
         let cell = self.cell(space, flow, index)?;
-        let Cell { simplex, gradients, velocities, diffusions, tau } = &cell;
+        let Cell { simplex, gradients, velocities, diffusions, diffusion, tau } = &cell;
         let (weight, reaction) =
             (simplex.measure() / simplex.count as f64, self.medium.reaction(space.ancestor(index)));
-        let conductance = weight * diffusions.iter().sum::<f64>();
-        let slope = (1..simplex.count).fold([0.0; 3], |sum, at| {
-            plus(sum, (diffusions[at] - diffusions[0]) / simplex.spread(), gradients[at])
+        let divergence = (1..simplex.count).fold([0.0; 3], |sum, at| {
+            plus(
+                sum,
+                simplex.spread().recip(),
+                diffusions[at].plus(-1.0, diffusions[0]).times(gradients[at]),
+            )
         });
-        let (mut matrix, mut absorption) =
-            (gradients.map(|test| gradients.map(|trial| conductance * dot(test, trial))), [0.0; 4]);
+        let (fluxes, mut absorption) = (gradients.map(|it| diffusion.times(it)), [0.0; 4]);
+        // Read from one triangle, so that it is symmetric to the last bit.
+        let mut matrix = [0, 1, 2, 3].map(|i| {
+            [0, 1, 2, 3].map(|j: usize| weight * dot(fluxes[j.min(i)], gradients[j.max(i)]))
+        });
         for (point, hats) in simplex.rule().enumerate() {
             let reaction = reaction.map_or(Ok(0.0), |datum| datum.at(simplex.position(hats)))?;
             let along = gradients.map(|gradient| dot(velocities[point], gradient));
             for (i, test) in cell.tests(point, hats).into_iter().enumerate() {
-                // Within a cell, the diffusion term of the residual is grad ε · grad u.
+                // Within a cell, the diffusion term of the residual is div ε · grad u.
                 (0..4).for_each(|j| {
                     matrix[i][j] += test * (along[j] + reaction * hats[j])
-                        - weight * tau * along[i] * dot(slope, gradients[j])
+                        - weight * tau * along[i] * dot(divergence, gradients[j])
                 });
                 absorption[i] += weight * hats[i] * reaction;
             }
         }
-        Ok(CellTerms { matrix, absorption, diffusion: conductance })
+        Ok(CellTerms { matrix, absorption, diffusion: weight * diffusion.along(gradients[0]) })
     }
 
     /// The mean over the coarsest cells of the Péclet number `|b| h / (2ε)` along each axis.
@@ -150,12 +158,16 @@ impl NestedSpaces {
         let space = &self.levels()[self.levels().len() - 1];
         let mut sums = [0.0; 3];
         for index in 0..space.cell_count() {
-            let Cell { gradients, velocities, diffusions, .. } = self.cell(space, flow, index)?;
+            let Cell { gradients, velocities, diffusion, .. } = self.cell(space, flow, index)?;
             for axis in (0..3).filter(|&axis| gradients.iter().any(|it| it[axis] != 0.0)) {
                 let total =
                     |vectors: [Vector; 4]| vectors.iter().map(|v| v[axis].abs()).sum::<f64>();
                 // The length along the axis is 2 / total(gradients).
-                sums[axis] += total(velocities) / total(gradients) / diffusions.iter().sum::<f64>();
+                sums[axis] += total(velocities)
+                    / total(gradients)
+                    / diffusion
+                        .along([0, 1, 2].map(|it| f64::from(it == axis)))
+                        .max(f64::MIN_POSITIVE);
             }
         }
         Ok(sums.map(|sum| sum / space.cell_count() as f64))

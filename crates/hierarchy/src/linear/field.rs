@@ -108,9 +108,13 @@ impl Field for LinearField {
             let (simplex, slope) = (space.grid.cell(cell), self.gradient(cell));
             let density = |hats: Hats| {
                 let at = |datum: Datum<'_>| datum.at(simplex.position(hats));
-                let k = medium.diffusion(space.ancestor(cell)).map_or(Ok(1.0), at)?;
+                let k = medium.diffusion_at(
+                    &self.spaces.mesh,
+                    space.ancestor(cell),
+                    simplex.position(hats),
+                )?;
                 let c = medium.reaction(space.ancestor(cell)).map_or(Ok(0.0), at)?;
-                Ok(k * dot(slope, slope) + c * between(self.at_corners(cell), hats).powi(2))
+                Ok(dot(k.times(slope), slope) + c * between(self.at_corners(cell), hats).powi(2))
             };
             let sum = simplex.rule().map(density).sum::<Result<f64, Error>>()?;
             Ok(sum * simplex.measure() / simplex.count as f64)

@@ -127,11 +127,10 @@ impl LinearField {
                 let Some(flux) = fluxes.get_mut(&sorted(&facet)) else { continue };
                 let simplex = grid.cell(cell);
                 let centre = simplex.position([1.0 / simplex.count as f64; 4]);
-                let k =
-                    medium.diffusion(space.ancestor(cell)).map_or(Ok(1.0), |it| it.at(centre))?;
+                let k = medium.diffusion_at(&self.spaces.mesh, space.ancestor(cell), centre)?;
                 // The opposite hat falls across the facet, by its area over `axes` times the volume.
-                let across = -dot(self.gradient(cell), simplex.gradients()[opposite]);
-                *flux += k * across * axes as f64 * simplex.measure();
+                let across = -dot(k.times(self.gradient(cell)), simplex.gradients()[opposite]);
+                *flux += across * axes as f64 * simplex.measure();
             }
         }
         Ok(fluxes)

@@ -22,7 +22,6 @@ mod pairing;
 mod periodic;
 mod plane;
 mod refinement;
-mod shapes;
 mod simplices;
 mod splitting;
 mod tensor_cells;
@@ -45,7 +44,6 @@ pub use pairing::PairedNodes;
 pub use plane::Plane;
 pub use refinement::Neighbour;
 pub(crate) use refinement::{Element, Owner};
-pub use shapes::Shapes;
 pub(crate) use simplices::Simplices;
 pub(crate) use topology::Slot;
 pub use topology::{Face, connected_pieces};
@@ -148,6 +146,10 @@ impl Mesh {
     #[inline]
     fn topology(&self) -> &Topology {
         self.seams.as_ref().map_or_else(|| &self.tensor().topology, |seams| &seams.topology)
+    }
+
+    pub(crate) fn cell_map(&self, cell: usize) -> ElementMap<'_> {
+        self.tensor().maps[cell].whole()
     }
 
     /// Whether every element has this slot in common with its siblings alone: the other parts of a split cell.

@@ -52,9 +52,8 @@ impl<'a> Side<'a> {
         // As many points as fix a cubic face.
         const STEPS: usize = 3;
         let (mesh, gap, own) = (self.mesh, self.mesh.gap(face, motion), Face::numbered(face % 6));
-        let (slot, position) = (own.slot(mesh.axes()), |cell: usize, at: Vector| {
-            mesh.tensor().maps[cell].whole().position(at)
-        });
+        let (slot, position) =
+            (own.slot(mesh.axes()), |cell: usize, at: Vector| mesh.cell_map(cell).position(at));
         let meets = |here: Vector, other: usize, there: Vector| {
             length(plus(motion(position(face / 6, here)), -1.0, position(other / 6, there))) <= gap
         };
@@ -201,8 +200,7 @@ impl Mesh {
     }
 
     pub(super) fn corners_of(&self, face: usize) -> impl Iterator<Item = Vector> {
-        let (map, slot) =
-            (self.tensor().maps[face / 6].whole(), Face::numbered(face % 6).slot(self.axes()));
+        let (map, slot) = (self.cell_map(face / 6), Face::numbered(face % 6).slot(self.axes()));
         slot.corners().map(move |corner| map.position(CORNERS[corner]))
     }
 

@@ -54,6 +54,10 @@ impl Plane {
         self.frame[2]
     }
 
+    pub(crate) fn frame(&self) -> [Vector; 3] {
+        self.frame
+    }
+
     /// Whether `z` is constant.
     pub fn is_horizontal(&self) -> bool {
         self.frame == UNIT

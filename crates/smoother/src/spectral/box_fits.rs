@@ -1,7 +1,7 @@
 //! The box that stands for each element, and its one-dimensional problems.
 
 use rayon::prelude::*;
-use schwarz_mg_hierarchy::{Beyond, CORNERS, Face, Materials, Shape, Space, grid};
+use schwarz_mg_hierarchy::{Beyond, CORNERS, Face, Materials, Neighbour, Shape, Space, grid};
 use schwarz_mg_linalg::vector;
 use schwarz_mg_tensor::{Float, LANES, Row};
 
@@ -19,16 +19,20 @@ pub(super) struct BoxFit {
     pub factors: [f64; 4],
     pub volume: f64,
     diffusion: f64,
+    is_stretched: bool,
 }
 
 impl BoxFit {
     pub fn new(space: &Space, materials: &Materials, element: usize) -> Self {
-        let (map, material) = (space.mesh().element_map(element), materials.of(element));
+        let (map, material) = (materials.isotropic_map(element), materials.of(element));
         // Two Gauss points along each axis average well enough.
-        let (side, offset) =
-            if map.shape() <= Shape::Affine { (1, 0.0) } else { (2, 3f64.sqrt().recip()) };
+        let (side, offset) = if map.is_affine() { (1, 0.0) } else { (2, 3f64.sqrt().recip()) };
         let share = 1.0 / space.mesh().axes().power(side) as f64;
-        let mut fit = Self { diffusion: material.diffusion, ..Self::default() };
+        let mut fit = Self {
+            diffusion: material.diffusion,
+            is_stretched: map.is_stretched(),
+            ..Self::default()
+        };
         let mut volume = 0.0;
         for &[xi, eta, zeta] in &CORNERS[..space.mesh().axes().power(side)] {
             let jacobian = map.jacobian([offset * xi, offset * eta, offset * zeta]);
@@ -45,6 +49,18 @@ impl BoxFit {
             .min(conductance.max(UNEVEN_REACTION * material.least_reaction * volume));
         Self { volume, ..fit }
     }
+}
+
+/// How much better the neighbour across an `axis` conducts along their face, in the direction where it gains most.
+/// Each has these factors.
+pub(super) fn ratio_along_face(
+    dimension: usize,
+    axis: usize,
+    neighbour: &Neighbour,
+    [own, other]: [&[f64]; 2],
+) -> f64 {
+    let along = (0..dimension).filter(|&it| it != axis);
+    along.map(|it| other[neighbour.axis_along(it)] / own[it]).fold(0.0, f64::max)
 }
 
 pub(super) struct Boxes<'a> {
@@ -103,12 +119,24 @@ impl<'a> Boxes<'a> {
             kinds.get(element).map_or_else(|| fit_anew(element), |kind| fits[kind])
         };
         let of_element = |element: usize| {
-            let BoxFit { half_lengths, mut factors, diffusion, .. } = fit(element);
+            let BoxFit { half_lengths, mut factors, diffusion, is_stretched, .. } = fit(element);
             let end = |axis: usize, side: usize| match space.beyond(element, Face { axis, side }) {
                 Beyond::Dirichlet => End::Dirichlet,
-                Beyond::Natural(transfer) => End::robin(transfer * half_lengths[axis] / diffusion),
+                Beyond::Natural(transfer) => End::robin(
+                    transfer
+                        * materials.isotropic_map(element).area_ratio(axis)
+                        * half_lengths[axis]
+                        / diffusion,
+                ),
                 Beyond::Element(other) => {
                     let beyond = fit(other.element);
+                    // Lengths in different coordinates do not compare, and conductances do.
+                    if is_stretched || beyond.is_stretched {
+                        let across = beyond.factors[other.face.axis] / factors[axis];
+                        let along =
+                            ratio_along_face(axes, axis, &other, [&factors, &beyond.factors]);
+                        return End::neighbour((along / across).sqrt(), (along * across).sqrt());
+                    }
                     End::neighbour(
                         beyond.half_lengths[other.face.axis] / half_lengths[axis],
                         beyond.diffusion / diffusion,

@@ -57,7 +57,7 @@ struct Search<'a, T: Real> {
 impl<T: Real> Search<'_, T> {
     fn is_irregular(&self, element: usize) -> bool {
         let (space, materials) = (self.operator.space(), self.operator.materials());
-        is_skewed(space.mesh().dimension(), &space.mesh().element_map(element).jacobian([0.0; 3]))
+        is_skewed(space.mesh().dimension(), &materials.isotropic_map(element).jacobian([0.0; 3]))
             || materials.varies(space, element) && materials.of(element).contrast() > CONTRAST
     }
 
@@ -69,7 +69,7 @@ impl<T: Real> Search<'_, T> {
             for face in Face::all(mesh.axes()) {
                 let mut centre = [0.0; 3];
                 centre[face.axis] = 2.0 * face.side as f64 - 1.0;
-                let jacobian = mesh.element_map(element).jacobian(centre);
+                let jacobian = self.operator.materials().isotropic_map(element).jacobian(centre);
                 let side = jacobian.determinant().abs().powf(1.0 / mesh.dimension() as f64);
                 let of_cube = side.powi(mesh.dimension() as i32 - 2);
                 let is_large = jacobian.conductances()[face.axis] > LARGE_FACE.powi(2) * of_cube;

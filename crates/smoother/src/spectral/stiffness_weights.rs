@@ -69,7 +69,7 @@ fn entry<T: Real>([a, b, c]: [T; 3], [x, y, z]: &Conductances<T>) -> Row<T> {
 fn at_corners<T: Real>(operator: &Laplacian<T>, batch: usize) -> [Conductances<T>; 8] {
     let (space, mut corners) = (operator.space(), [[[T::zero(); LANES]; 3]; 8]);
     for (lane, element) in space.batch(batch).into_iter().enumerate() {
-        let map = space.mesh().element_map(element);
+        let map = operator.materials().isotropic_map(element);
         let factor = operator.scale() * operator.materials().of(element).diffusion;
         for (corner, point) in CORNERS[..space.mesh().axes().power(2)].iter().enumerate() {
             let diagonal = map.jacobian(*point).conductances();

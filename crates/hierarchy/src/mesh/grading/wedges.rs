@@ -10,7 +10,8 @@ use super::exponent::{MILDEST, Sector, Side, least_exponent};
 use crate::mesh::Slot;
 use crate::one_sided::Inside;
 use crate::point::{cross, dot, length};
-use crate::{Error, Face, Medium, Mesh};
+use crate::stretch::Stretch;
+use crate::{Error, Face, Jacobian, Medium, Mesh, SymmetricTensor};
 
 /// A line or a surface that turns by less is taken for the facets of a smooth one. Gmsh gives a circle
 /// twelve segments or more where its size follows the curvature.
@@ -65,19 +66,38 @@ impl Wedge {
         from(Self { element, entry: exit, exit: entry })
     }
 
-    fn sector(self, mesh: &Mesh, medium: &Medium) -> Result<Sector, Error> {
-        let (slot, map) = (self.slot(mesh), mesh.element_map(self.element));
-        let normals = map.jacobian(slot.centre()).cofactors();
-        let [a, b] = [self.entry.axis, self.exit.axis].map(|axis| normals[axis]);
+    /// The angle of an element that has this derivative at the ridge.
+    fn angle(self, jacobian: &Jacobian) -> f64 {
+        let [a, b] = [self.entry.axis, self.exit.axis].map(|axis| jacobian.cofactors()[axis]);
         let sense = if self.entry.side == self.exit.side { -1.0 } else { 1.0 };
-        let angle = length(cross(a, b)).atan2(sense * dot(a, b));
-        Ok(Sector { angle, diffusion: diffusion_at(mesh, medium, self.element, slot)? })
+        length(cross(a, b)).atan2(sense * dot(a, b))
+    }
+
+    fn jacobian(self, mesh: &Mesh) -> Jacobian {
+        mesh.element_map(self.element).jacobian(self.slot(mesh).centre())
+    }
+
+    /// In the coordinates in which its `tensor` is a scalar.
+    fn sector(self, mesh: &Mesh, tensor: SymmetricTensor) -> Sector {
+        let jacobian = self.jacobian(mesh);
+        let Some(stretch) = Stretch::of(tensor, mesh).filter(|_| !tensor.is_isotropic()) else {
+            return Sector { angle: self.angle(&jacobian), diffusion: <[f64; 6]>::from(tensor)[0] };
+        };
+        let stretched = Jacobian(jacobian.0.map(|column| stretch.apply(column)));
+        let along = 3 - self.entry.axis - self.exit.axis;
+        let lengthening = stretched.half_length(along) / jacobian.half_length(along);
+        Sector { angle: self.angle(&stretched), diffusion: stretch.diffusion * lengthening }
     }
 }
 
-fn diffusion_at(mesh: &Mesh, medium: &Medium, element: usize, slot: Slot) -> Result<f64, Error> {
-    let limit = |datum| Inside::new(mesh.element_map(element)).limit(datum, slot.centre());
-    medium.diffusion(mesh.cell_of(element)).map_or(Ok(1.0), limit)
+fn diffusion_at(
+    mesh: &Mesh,
+    medium: &Medium,
+    element: usize,
+    slot: Slot,
+) -> Result<SymmetricTensor, Error> {
+    let limit = |it| Inside::new(mesh.element_map(element)).tensor_limit(mesh, it, slot.centre());
+    medium.diffusion(mesh.cell_of(element)).map_or(Ok(SymmetricTensor::isotropic(1.0)), limit)
 }
 
 fn differ(a: f64, b: f64) -> bool {
@@ -99,7 +119,7 @@ fn is_feature(mesh: &Mesh, medium: &Medium, element: usize, face: Face) -> Resul
     let cells = [element, other.element].map(|it| mesh.cell_of(it));
     Ok(element <= other.element
         && (medium.has_other_terms(cells)
-            || differ(on(element, face)?, on(other.element, other.face)?)))
+            || on(element, face)?.differs_from(on(other.element, other.face)?, UNCERTAINTY)))
 }
 
 /// `None` where the solution is smooth. Dirichlet faces inside the mesh part the fan, and its worst part counts.
@@ -134,19 +154,22 @@ fn examine_between(
     fan: &[Wedge],
     ends: Option<[Option<usize>; 2]>,
 ) -> Result<Option<Ridge>, Error> {
-    let sectors = fan.iter().map(|it| it.sector(mesh, medium)).collect::<Result<Vec<_>, _>>()?;
+    let tensors = fan.iter().map(|it| diffusion_at(mesh, medium, it.element, it.slot(mesh)));
+    let tensors = tensors.collect::<Result<Vec<_>, _>>()?;
+    let sectors =
+        Vec::from_iter(fan.iter().zip(&tensors).map(|(wedge, &tensor)| wedge.sector(mesh, tensor)));
     let is_fixed = |index: usize| medium.boundaries()[index].is_dirichlet();
     let sides = ends
         .map(|ends| ends.map(|it| if it.is_some_and(is_fixed) { Side::Fixed } else { Side::Free }));
     // The angles at which sides and interfaces leave the ridge, and their conditions.
     let (mut rays, mut angle) = (Vec::from_iter(ends.map(|[first, _]| (0.0, first))), 0.0);
-    for (at, sector) in sectors.iter().enumerate() {
+    for (at, wedge) in fan.iter().enumerate() {
         let (next, index) =
-            ((at + 1) % fan.len(), condition(mesh, medium, fan[at].element, fan[at].exit));
-        angle += sector.angle;
+            ((at + 1) % fan.len(), condition(mesh, medium, wedge.element, wedge.exit));
+        angle += wedge.angle(&wedge.jacobian(mesh));
         if next == 0 && sides.is_some()
             || index.is_some()
-            || differ(sector.diffusion, sectors[next].diffusion)
+            || tensors[at].differs_from(tensors[next], UNCERTAINTY)
             || medium.has_other_terms([at, next].map(|it| mesh.cell_of(fan[it].element)))
         {
             rays.push((angle, index));

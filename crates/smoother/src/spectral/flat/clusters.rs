@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use schwarz_mg_hierarchy::{Face, Neighbour, Space};
+use schwarz_mg_hierarchy::{Face, Materials, Neighbour, Space};
 use schwarz_mg_linalg::parallel;
 
 use crate::spectral::irregular::is_skewed;
@@ -103,6 +103,7 @@ struct Candidate {
 
 struct Search<'a> {
     space: &'a Space,
+    materials: &'a Materials,
     kind: Kind,
     /// The factor on [`FLAT`] and [`VERY_FLAT`].
     tolerance: f64,
@@ -110,11 +111,11 @@ struct Search<'a> {
 
 /// The clusters that have an element on this rank, by their first elements. The sweeps that a mesh's
 /// `skew` calls for also cope with flatter elements.
-pub(super) fn find(space: &Space, skew: f64) -> Vec<Cluster> {
+pub(super) fn find(space: &Space, materials: &Materials, skew: f64) -> Vec<Cluster> {
     let (mesh, own) = (space.mesh(), space.own_elements());
     let mut clusters = Vec::new();
     for kind in [Kind::Chain, Kind::Sheet].into_iter().take(mesh.dimension() - 1) {
-        let search = Search { space, kind, tolerance: skew * skew };
+        let search = Search { space, materials, kind, tolerance: skew * skew };
         let mut is_open = parallel::map(own.clone(), |element| {
             search.candidate(element).is_some_and(|it| it.flatness >= search.least_to_start())
         });
@@ -139,11 +140,11 @@ impl Search<'_> {
         if self.space.communicator().is_single() { FLAT * self.tolerance } else { JOINS }
     }
 
-    /// A scalar `k` scales all axes alike, so the metric alone decides.
+    /// Anisotropy counts as flatness.
     fn candidate(&self, element: usize) -> Option<Candidate> {
         let (mesh, kind) = (self.space.mesh(), self.kind);
         let (jacobian, dimension) =
-            (mesh.element_map(element).jacobian([0.0; 3]), mesh.dimension());
+            (self.materials.isotropic_map(element).jacobian([0.0; 3]), mesh.dimension());
         let (conductances, mut axes, strong) = (jacobian.conductances(), [0, 1, 2], kind as usize);
         axes[..dimension].sort_by(|&a, &b| conductances[b].total_cmp(&conductances[a]));
         let flatness = conductances[axes[strong - 1]] / conductances[axes[strong]];

@@ -99,7 +99,8 @@ impl<T: Real> FlatPatches<T> {
     /// `None` if no rank has any.
     pub fn new(operator: &Laplacian<T>, skew: f64) -> Result<Option<Self>, Error> {
         let (space, own) = (operator.space(), operator.space().own_elements());
-        let (clusters, ranks) = (clusters::find(space, skew), space.communicator());
+        let (clusters, ranks) =
+            (clusters::find(space, operator.materials(), skew), space.communicator());
         let count = |kind: Kind| {
             let is_led = |it: &&Cluster| it.kind == kind && own.contains(&it.members[0].element);
             ranks.count(clusters.iter().filter(is_led).count())

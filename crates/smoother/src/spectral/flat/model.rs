@@ -6,7 +6,7 @@ use schwarz_mg_hierarchy::{Beyond, Face, Laplacian, Real, Space, flat, grid};
 
 use super::clusters::{Cluster, Member, Roles};
 use super::network::{Networks, WIDTH};
-use crate::spectral::box_fits::BoxFit;
+use crate::spectral::box_fits::{BoxFit, ratio_along_face};
 use crate::spectral::ramped_line::RampedLine;
 
 /// The least eigenvalue along a weak axis. A smoother mode is the coarse levels' to solve, and one
@@ -73,15 +73,25 @@ impl<'a, T: Real> Model<'a, T> {
         match self.space().beyond(element, face) {
             Beyond::Dirichlet => Outside::default(),
             Beyond::Natural(transfer) => {
-                let jacobian = self.space().mesh().element_map(element).jacobian([0.0; 3]);
-                let ratio = transfer * jacobian.half_length(face.axis) / own.diffusion;
+                let map = self.operator.materials().isotropic_map(element);
+                let length = map.jacobian([0.0; 3]).half_length(face.axis);
+                let ratio = transfer * map.area_ratio(face.axis) * length / own.diffusion;
                 Outside { across: ratio * own.along[face.axis], along: 0.0 }
             }
             Beyond::Element(neighbour) => {
                 let other = self.stiffness(neighbour.element);
                 let across = other.along[neighbour.face.axis];
-                let ratio =
-                    (other.diffusion / own.diffusion).powi(2) * own.along[face.axis] / across;
+                let ratio = match self.space().medium().has_tensors() {
+                    true => ratio_along_face(
+                        self.space().mesh().dimension(),
+                        face.axis,
+                        &neighbour,
+                        [&own.along, &other.along],
+                    ),
+                    false => {
+                        (other.diffusion / own.diffusion).powi(2) * own.along[face.axis] / across
+                    }
+                };
                 Outside {
                     across: across * diagonals.stiffness[0],
                     along: ratio * diagonals.mass[0],

@@ -1,16 +1,17 @@
-//! What the cells of a mesh look like, in a few numbers.
+//! What the elements of a level look like to its operator, in a few numbers.
 
 use std::ops::Range;
 
-use schwarz_mg_linalg::vector;
+use schwarz_mg_linalg::{Communicator, vector};
 
-use super::{Jacobian, Mesh};
-use crate::CORNERS;
 use crate::point::{Vector, times};
+use crate::{CORNERS, Error, IsotropicMap, Jacobian, Laplacian, Shape};
 
-/// Measures of the elements, taken on their cells.
+/// Measures of the elements, as [stretched](IsotropicMap) by their tensors. Without any, they are taken on the cells.
 #[derive(Clone, Copy, Debug)]
 pub struct Shapes {
+    /// Whether all are boxes.
+    pub are_boxes: bool,
     /// Half the least length of an element.
     pub shortest: f64,
     /// Half the greatest.
@@ -33,6 +34,7 @@ struct Tally(Shapes, usize);
 impl Tally {
     const EMPTY: Self = Self(
         Shapes {
+            are_boxes: true,
             shortest: f64::INFINITY,
             longest: 0.0,
             aspect: 1.0,
@@ -46,6 +48,7 @@ impl Tally {
     fn and(self, other: Self) -> Self {
         let (Self(a, count), Self(b, more)) = (self, other);
         let shapes = Shapes {
+            are_boxes: a.are_boxes && b.are_boxes,
             shortest: a.shortest.min(b.shortest),
             longest: a.longest.max(b.longest),
             aspect: a.aspect.max(b.aspect),
@@ -55,25 +58,55 @@ impl Tally {
         };
         Self(shapes, count + more)
     }
+
+    fn on_all(self, ranks: &Communicator) -> Result<Self, Error> {
+        let Self(own, count) = self;
+        let shapes = Shapes {
+            are_boxes: ranks.all(own.are_boxes)?,
+            shortest: -ranks.largest(-own.shortest)?,
+            longest: ranks.largest(own.longest)?,
+            aspect: ranks.largest(own.aspect)?,
+            greatest_skew: ranks.largest(own.greatest_skew)?,
+            skew: ranks.sum(own.skew)?,
+            has_exempt_cells: !ranks.all(!own.has_exempt_cells)?,
+        };
+        Ok(Self(shapes, ranks.count(count)?))
+    }
 }
 
-impl Mesh {
+impl Laplacian<f64> {
     /// The typical skew leaves out the cells whose derivative at the centre `is_exempt`.
     #[doc(hidden)]
-    pub fn shapes(&self, is_exempt: &(dyn Fn(&Jacobian) -> bool + Sync)) -> Shapes {
-        let (maps, axes) = (&self.tensor().maps, self.dimension());
-        let size = 0.5f64.powi(self.refinements as i32);
-        let of_cell = |cell: usize| {
-            let (map, centre) = (maps[cell].whole(), maps[cell].whole().jacobian([0.0; 3]));
+    pub fn shapes(&self, is_exempt: &(dyn Fn(&Jacobian) -> bool + Sync)) -> Result<Shapes, Error> {
+        let (space, mesh, axes) =
+            (self.space(), self.space().mesh(), self.space().mesh().dimension());
+        let has_tensors = space.medium().has_tensors();
+        let (measured, size) = match has_tensors {
+            true => (space.own_elements(), 1.0),
+            false => (
+                0..mesh.element_count() >> mesh.child_bits(),
+                0.5f64.powi(mesh.refinements() as i32),
+            ),
+        };
+        let of_one = |at: usize| {
+            let map = match has_tensors {
+                true => self.materials().isotropic_map(at),
+                false => IsotropicMap { map: mesh.cell_map(at), stretch: None },
+            };
+            let centre = map.jacobian([0.0; 3]);
             let lengths = || (0..axes).map(|axis| size * centre.half_length(axis));
             let (shortest, longest) =
                 (lengths().fold(f64::MAX, f64::min), lengths().fold(0.0, f64::max));
             let (greatest_skew, counts) = (centre.skew(axes), !is_exempt(&centre));
             // Not quite at the corners, where a valid cell may be nearly singular.
             let near = |&corner: &Vector| map.jacobian(times(0.8, corner)).skew(axes);
-            let worst = CORNERS[..1 << axes].iter().map(near).fold(1.0, f64::max);
+            let worst = CORNERS[..if map.is_affine() { 1 } else { 1 << axes }]
+                .iter()
+                .map(near)
+                .fold(1.0, f64::max);
             let skew = if counts { worst.powi(8) } else { 0.0 };
             let shapes = Shapes {
+                are_boxes: map.shape() == Shape::Box,
                 shortest,
                 longest,
                 aspect: longest / shortest,
@@ -83,8 +116,10 @@ impl Mesh {
             };
             Tally(shapes, usize::from(counts))
         };
-        let leaf = |cells: Range<usize>| cells.map(of_cell).fold(Tally::EMPTY, Tally::and);
-        let Tally(shapes, count) = vector::reduce(0..maps.len(), &leaf, &Tally::and);
-        Shapes { skew: (shapes.skew / count as f64).powf(0.125).max(1.0), ..shapes }
+        let leaf = |some: Range<usize>| some.map(of_one).fold(Tally::EMPTY, Tally::and);
+        let own = vector::reduce(measured, &leaf, &Tally::and);
+        let Tally(shapes, count) =
+            if has_tensors { own.on_all(space.communicator())? } else { own };
+        Ok(Shapes { skew: (shapes.skew / count as f64).powf(0.125).max(1.0), ..shapes })
     }
 }
