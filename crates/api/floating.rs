@@ -57,16 +57,13 @@ impl Floating {
             anchor.set_level(&self.ranks, 0.0, guess)?;
         }
         for indicator in &self.pieces.floating {
-            let load = balanced.to_mut();
-            let total = self
-                .ranks
-                .sum(indicator.iter().zip(&*load).map(|(on, load)| on * load.abs()).sum::<f64>())?;
-            let surplus = self.ranks.dot(indicator, load)?;
+            let total = self.sum(load.len(), &|at| indicator[at] * balanced[at].abs())?;
+            let surplus = self.ranks.dot(indicator, &balanced)?;
             worst = (surplus.abs() / total).max(worst);
             let shift = surplus / self.ranks.dot(indicator, mass)?;
-            load.iter_mut()
-                .zip(indicator.iter().zip(mass))
-                .for_each(|(load, (on, mass))| *load -= shift * on * mass);
+            balanced =
+                vector::from_fn(load.len(), |at| balanced[at] - shift * indicator[at] * mass[at])
+                    .into();
         }
         if worst > TOLERABLE {
             Err(Error::Incompatible { share: worst, row: None })
@@ -76,20 +73,21 @@ impl Floating {
         }
     }
 
+    fn sum(&self, count: usize, term: &(impl Fn(usize) -> f64 + Sync)) -> Result<f64, Error> {
+        Ok(self.ranks.sum(vector::reduce(
+            0..count,
+            &|some| some.map(term).sum(),
+            &|a: f64, b| a + b,
+        ))?)
+    }
+
     /// Makes the mean zero on each floating piece, and gives the others their `levels` back.
     pub fn centre(&self, mass: &[f64], levels: &[f64], values: &mut [f64]) -> Result<(), Error> {
         for (anchor, &level) in self.pieces.weak.iter().zip(levels) {
             anchor.set_level(&self.ranks, level, values)?;
         }
         for indicator in &self.pieces.floating {
-            let integral = self.ranks.sum(
-                indicator
-                    .iter()
-                    .zip(mass)
-                    .zip(&*values)
-                    .map(|((on, mass), value)| on * mass * value)
-                    .sum::<f64>(),
-            )?;
+            let integral = self.sum(values.len(), &|at| indicator[at] * mass[at] * values[at])?;
             vector::add_scaled(-integral / self.ranks.dot(indicator, mass)?, indicator, values);
         }
         Ok(())

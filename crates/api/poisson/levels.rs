@@ -10,7 +10,7 @@ use super::{MakeFromOperator, MakeTransfer, Smoothing};
 use crate::amg::{self, Coarsening, Finest, Hierarchy, Kept, Repeated, Stacked, Stacking};
 use crate::cycle::Multigrid;
 use crate::hierarchy::{Classical, Laplacian, Prolongation, Real, Space};
-use crate::linalg::{DistributedMatrix, MixedPrecision, Replicated};
+use crate::linalg::{DistributedMatrix, FloatingPieces, MixedPrecision, Replicated};
 use crate::{Cycle, Error, Level, Operator, Precision, Preconditioner, Smoother, Transfer};
 
 const OWN: &str = "the user's own";
@@ -169,6 +169,10 @@ impl<T: Real> Descent<'_, T> {
     ) -> Result<Box<dyn Preconditioner<S>>, Error> {
         let stacking =
             Stacking { scale: 1.0, cycle: Cycle::V, smoothing: amg::Smoothing::GaussSeidel };
+        let pieces =
+            self.plan.is_grounded.then(|| FloatingPieces::of(&matrix)).transpose()?.flatten();
+        let grounded = pieces.map(|it| it.grounded(&matrix)).transpose()?;
+        let matrix = grounded.map_or(matrix, DistributedMatrix::declared_symmetric);
         let kept = &mut Kept::default();
         let hierarchy = Hierarchy::new(Arc::new(matrix), coarsening, kept)?;
         let Stacked { cycle, mut levels, finest } =

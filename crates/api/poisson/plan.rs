@@ -6,7 +6,7 @@ use crate::amg::SMALL_ENOUGH_TO_GATHER;
 use crate::cycle::Side;
 use crate::hierarchy::{Laplacian, Real, Shape, Shapes, Space};
 use crate::linalg::{Guard, memory, vector};
-use crate::smoother::is_skewed;
+use crate::smoother::{is_skewed, may_need_exact_patches};
 use crate::{Cycle, Error, Precision};
 
 /// The mesh is not coarsened further once a level is this small: solving it costs next to nothing.
@@ -64,6 +64,9 @@ pub(super) struct Plan<'a> {
     pub shapes: Shapes,
     /// Whether the levels above order 1 work in the ramped basis.
     pub has_ramps: bool,
+    /// Whether constants are free on some piece, and the last level is all that would magnify them. It is then
+    /// grounded at one node, which spares projecting them out and allows single precision.
+    pub is_grounded: bool,
 }
 
 impl Poisson {
@@ -140,10 +143,17 @@ impl<'a> Plan<'a> {
                 reason: "replaced parts of the cycle work in double",
             });
         }
+        let is_prescribed =
+            settings.smoothing.asks_for_schwarz() || has_own_parts || settings.max_levels.is_some();
+        let is_grounded =
+            !(is_anchored || is_prescribed || operator.space().medium().has_terms_of_order_zero())
+                && !may_need_exact_patches(&shapes, diffusion[1] / diffusion[0]);
         let is_single = !needs_double
             && span <= WIDEST_SINGLE_SPAN
             && aspect <= FLATTEST_IN_SINGLE
-            && (is_anchored || reaction[0] * shortest * shortest > 1e-3 * diffusion[1]);
+            && (is_anchored
+                || is_grounded
+                || reaction[0] * shortest * shortest > 1e-3 * diffusion[1]);
         if settings.smoothing != Smoothing::default() && settings.smoother.is_some() {
             return Err(Error::Inapplicable {
                 setting: "the smoothing settings",
@@ -166,8 +176,6 @@ impl<'a> Plan<'a> {
         let has_great_robin =
             operator.space().medium().has_robin_terms() && absorption > GREATEST_ROBIN_ON_RAMPS;
         let suits_a_halo = is_regular && mesh.refinements() >= REFINEMENTS_FOR_A_HALO;
-        let is_prescribed =
-            settings.smoothing.asks_for_schwarz() || has_own_parts || settings.max_levels.is_some();
         let has_ramps = !(suits_a_halo || has_reaction_jumps || has_great_robin || is_prescribed)
             && settings.coarse_orders.as_ref().is_none_or(|orders| orders.last() == Some(&1))
             && settings.finest_order() > 1
@@ -177,6 +185,7 @@ impl<'a> Plan<'a> {
             is_regular,
             shapes,
             has_ramps,
+            is_grounded,
             has_jumps,
             // Where stiff blocks touch at a point, each level overrates the contact. A V cycle multiplies those errors.
             cycle: settings.cycle.unwrap_or(if has_jumps { Cycle::W } else { Cycle::V }),

@@ -80,11 +80,9 @@ impl PoissonSolver {
         let Levels { cycle, descriptions } = Levels::new(&plan, &operator)?;
         let fixed = operator.fixed_rows()?;
         let cycle = fixed.decouple(cycle);
-        let krylov = settings
-            .krylov
-            .clone()
-            .guard(settings.guard())
-            .build(operator.clone(), floating.deflate(cycle, true)?)?;
+        let cycle = if plan.is_grounded { cycle } else { floating.deflate(cycle, true)? };
+        let krylov =
+            settings.krylov.clone().guard(settings.guard()).build(operator.clone(), cycle)?;
         Ok(Self {
             mass: space.mass_buffer()?,
             operator,

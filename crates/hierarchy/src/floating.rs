@@ -1,6 +1,6 @@
 //! Connected pieces of a mesh on which nothing, or next to nothing, fixes the solution's constant.
 
-use schwarz_mg_linalg::{Communicator, WeakAnchor};
+use schwarz_mg_linalg::{Communicator, WeakAnchor, vector};
 
 use crate::{Error, Laplacian};
 
@@ -107,6 +107,9 @@ impl Laplacian<f64> {
             }
         }
         LoosePieces::new(&loose, mesh.dimension(), ranks, self.absorption(), |name| {
+            if pieces.iter().all(|&piece| piece as usize == name) {
+                return Ok(vector::from_fn(space.unknowns(), |_| 1.0));
+            }
             let counts = space.sum_elements(|element, add| {
                 let is_in = f64::from(piece(element) as usize == name);
                 (0..space.nodes_in_an_element()).for_each(|node| add(node, is_in));

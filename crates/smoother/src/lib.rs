@@ -50,6 +50,6 @@ pub use {
     gauss_seidel::GaussSeidel,
     local_solver::Factorised,
     relaxation::{is_bad_estimate, largest_eigenvalue, rough_largest_eigenvalue},
-    spectral::{JoinedPatches, is_skewed, on_ramps},
+    spectral::{JoinedPatches, is_skewed, may_need_exact_patches, on_ramps},
     weak::{Subspace, WeakOverlap},
 };

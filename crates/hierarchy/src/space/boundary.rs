@@ -154,9 +154,11 @@ impl Space {
     }
 
     /// The places of an element's nodes on the slots of its cell that have these `bits`.
-    fn nodes_on(&self, element: usize, bits: u32) -> impl Iterator<Item = [usize; 3]> {
+    pub(super) fn nodes_on(&self, element: usize, bits: u32) -> impl Iterator<Item = [usize; 3]> {
         let (mesh, element) = (self.mesh(), self.mesh().element(element));
-        let slots = (bits != 0).then(|| Slot::all(mesh.axes())).into_iter().flatten();
+        let is_at_rim = |&place: &usize| place == 0 || place == (1 << mesh.refinements()) - 1;
+        let may_have_any = bits != 0 && element.place[..mesh.dimension()].iter().any(is_at_rim);
+        let slots = may_have_any.then(|| Slot::all(mesh.axes())).into_iter().flatten();
         let chosen =
             slots.filter(move |&slot| bits >> mesh.slot_in_cell(element, slot).index() & 1 == 1);
         chosen.flat_map(|slot| self.nodes_in(slot))

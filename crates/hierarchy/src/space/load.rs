@@ -7,7 +7,7 @@ use schwarz_mg_linalg::{Buffer, vector};
 use crate::equation::Datum;
 use crate::mesh::Slot;
 use crate::one_sided::Inside;
-use crate::{Error, Face, Point, Space, cube, grid};
+use crate::{Error, Face, Point, Space, cube, flat, grid};
 
 /// Where a face is tested. No symmetry of a mesh or a source makes a jump vanish just there.
 const OFF_CENTRE: [f64; 3] = [0.331_662_479, -0.414_213_562, 0.236_067_977];
@@ -48,7 +48,39 @@ impl Space {
             }
             *entry = mass[index] * value + rest.map_or(0.0, |rest| rest[index]);
         });
-        failure.into_inner().map_or(Ok(load), Err)
+        failure.into_inner().map_or(Ok(()), Err)?;
+        if self.mesh().is_periodic() {
+            vector::add_scaled(1.0, &self.jumps_across_seams(datum)?, &mut load);
+        }
+        Ok(load)
+    }
+
+    /// What the load lacks where a node's source is read on one periodic side, and differs on the others.
+    fn jumps_across_seams(&self, source: Datum<'_>) -> Result<Buffer<f64>, Error> {
+        let (mesh, numbering, order) = (self.mesh(), self.numbering(), self.order());
+        let reference = |place: [usize; 3]| place.map(|i| self.basis().points()[i]);
+        self.sum_elements(|index, add| {
+            let (element, map) = (mesh.element(index), mesh.element_map(index));
+            for place in self.nodes_on(
+                index,
+                mesh.slots_on_seams(element.cell) & !numbering.dirichlet[element.cell],
+            ) {
+                let (slot, node) = (Slot::holding(place, order), flat(place, order + 1));
+                if !mesh.owns(element, slot) {
+                    let owner = mesh.owner(element, slot);
+                    let there = mesh
+                        .element_map(owner.element)
+                        .position(reference(numbering.in_owner(owner, slot, place)));
+                    let jump = source.at(map.position(reference(place)))? - source.at(there)?;
+                    add(
+                        node,
+                        jump * self.node_weights()[node]
+                            * map.jacobian(reference(place)).determinant().abs(),
+                    );
+                }
+            }
+            Ok(())
+        })
     }
 
     /// The load of the sources that the equation has in its regions, if it has any.

@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use schwarz_mg_hierarchy::{FIXED, Face, Jacobian, Laplacian, Real, Space, cube, grid};
+use schwarz_mg_hierarchy::{FIXED, Face, Jacobian, Laplacian, Real, Shapes, Space, cube, grid};
 use schwarz_mg_linalg::{Analysis, Correction, Exchange, Graph, Preconditioner, memory, parallel};
 
 use crate::schwarz::PatchSet;
@@ -30,6 +30,11 @@ const DAMPING: f64 = 0.6;
 /// Whether an element with this derivative at its centre gets an exact patch.
 pub fn is_skewed(dimension: usize, centre: &Jacobian) -> bool {
     centre.skew(dimension) > SKEWED[dimension - 2]
+}
+
+/// Whether any element may get one, where `k` has this `contrast` over the whole mesh.
+pub fn may_need_exact_patches(shapes: &Shapes, contrast: f64) -> bool {
+    shapes.has_exempt_cells || contrast > CONTRAST
 }
 
 pub(super) struct IrregularPatches<T: Real> {

@@ -17,7 +17,7 @@ use std::fmt;
 
 use schwarz_mg_hierarchy::{Halo, Laplacian, Real};
 
-pub use irregular::is_skewed;
+pub use irregular::{is_skewed, may_need_exact_patches};
 pub use joined::JoinedPatches;
 pub use ramped::on_ramps;
 
