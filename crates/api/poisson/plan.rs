@@ -108,7 +108,7 @@ impl<'a> Plan<'a> {
         const REGULAR_RATIO: f64 = 2.5;
         let (mesh, ranks, materials) =
             (&settings.mesh, &settings.communicator, operator.materials().own());
-        let shapes = operator.shapes(&|centre| is_skewed(mesh.dimension(), centre))?;
+        let shapes = operator.shapes(&|map| is_skewed(mesh.dimension(), map))?;
         let Shapes { shortest, longest, aspect, greatest_skew, .. } = shapes;
         let on_all = |[least, most]: [f64; 2]| {
             Ok::<_, Error>([-ranks.largest(-least)?, ranks.largest(most)?])

@@ -5,7 +5,7 @@ use std::ops::Range;
 use schwarz_mg_linalg::{Communicator, vector};
 
 use crate::point::{Vector, times};
-use crate::{CORNERS, Error, IsotropicMap, Jacobian, Laplacian, Shape};
+use crate::{CORNERS, Error, IsotropicMap, Laplacian, Shape};
 
 /// Measures of the elements, as [stretched](IsotropicMap) by their tensors. Without any, they are taken on the cells.
 #[derive(Clone, Copy, Debug)]
@@ -18,7 +18,7 @@ pub struct Shapes {
     pub longest: f64,
     /// The greatest ratio of an element's lengths.
     pub aspect: f64,
-    /// The greatest [skew](Jacobian::skew) at a centre.
+    /// The greatest [skew](crate::Jacobian::skew) at a centre.
     pub greatest_skew: f64,
     /// The typical skew of an element's worst corner. It is the eighth-power mean, so that a thousandth
     /// of the cells counts at two fifths of its value, and one cell hardly at all.
@@ -75,9 +75,12 @@ impl Tally {
 }
 
 impl Laplacian<f64> {
-    /// The typical skew leaves out the cells whose derivative at the centre `is_exempt`.
+    /// The typical skew leaves out each that `is_exempt`.
     #[doc(hidden)]
-    pub fn shapes(&self, is_exempt: &(dyn Fn(&Jacobian) -> bool + Sync)) -> Result<Shapes, Error> {
+    pub fn shapes(
+        &self,
+        is_exempt: &(dyn Fn(&IsotropicMap<'_>) -> bool + Sync),
+    ) -> Result<Shapes, Error> {
         let (space, mesh, axes) =
             (self.space(), self.space().mesh(), self.space().mesh().dimension());
         let has_tensors = space.medium().has_tensors();
@@ -97,7 +100,7 @@ impl Laplacian<f64> {
             let lengths = || (0..axes).map(|axis| size * centre.half_length(axis));
             let (shortest, longest) =
                 (lengths().fold(f64::MAX, f64::min), lengths().fold(0.0, f64::max));
-            let (greatest_skew, counts) = (centre.skew(axes), !is_exempt(&centre));
+            let (greatest_skew, counts) = (centre.skew(axes), !is_exempt(&map));
             // Not quite at the corners, where a valid cell may be nearly singular.
             let near = |&corner: &Vector| map.jacobian(times(0.8, corner)).skew(axes);
             let worst = CORNERS[..if map.is_affine() { 1 } else { 1 << axes }]

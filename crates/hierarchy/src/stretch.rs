@@ -96,6 +96,11 @@ impl IsotropicMap<'_> {
         });
     }
 
+    /// The element as it lies in the mesh.
+    pub fn unstretched(self) -> Self {
+        Self { stretch: None, ..self }
+    }
+
     /// Whether it has a stretch.
     pub fn is_stretched(&self) -> bool {
         self.stretch.is_some()

@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use schwarz_mg_hierarchy::{FIXED, Face, Jacobian, Laplacian, Real, Shapes, Space, cube, grid};
+use schwarz_mg_hierarchy::{FIXED, Face, IsotropicMap, Laplacian, Real, Shapes, Space, cube, grid};
 use schwarz_mg_linalg::{Analysis, Correction, Exchange, Graph, Preconditioner, memory, parallel};
 
 use crate::schwarz::PatchSet;
@@ -27,9 +27,12 @@ const BYTES_FOR_AN_ENTRY: f64 = 48.0;
 /// As that of the flat patches.
 const DAMPING: f64 = 0.6;
 
-/// Whether an element with this derivative at its centre gets an exact patch.
-pub fn is_skewed(dimension: usize, centre: &Jacobian) -> bool {
-    centre.skew(dimension) > SKEWED[dimension - 2]
+/// Whether an element gets an exact patch for its shape. Skew that a tensor alone causes fills whole regions, where
+/// sweeps took a fifth to a half of the time, at anisotropies from 100 to 10,000.
+pub fn is_skewed(dimension: usize, map: &IsotropicMap<'_>) -> bool {
+    let is_beyond =
+        |map: &IsotropicMap<'_>| map.jacobian([0.0; 3]).skew(dimension) > SKEWED[dimension - 2];
+    is_beyond(map) && (!map.is_stretched() || is_beyond(&map.unstretched()))
 }
 
 /// Whether any element may get one, where `k` has this `contrast` over the whole mesh.
@@ -62,12 +65,12 @@ struct Search<'a, T: Real> {
 impl<T: Real> Search<'_, T> {
     fn is_irregular(&self, element: usize) -> bool {
         let (space, materials) = (self.operator.space(), self.operator.materials());
-        is_skewed(space.mesh().dimension(), &materials.isotropic_map(element).jacobian([0.0; 3]))
+        is_skewed(space.mesh().dimension(), &materials.isotropic_map(element))
             || materials.varies(space, element) && materials.of(element).contrast() > CONTRAST
     }
 
-    /// The irregular elements that large faces join to this one, as far as a core holds.
-    fn strand(&self, start: usize) -> Vec<usize> {
+    /// The irregular elements that large faces join to this one, as far as a core holds, and unless they are taken.
+    fn strand(&self, start: usize, is_taken: &dyn Fn(usize) -> bool) -> Vec<usize> {
         let mesh = self.operator.space().mesh();
         let (mut strand, mut known, mut next) = (vec![start], HashSet::from([start]), 0);
         while let Some(&element) = strand.get(next).filter(|_| strand.len() < self.most_elements) {
@@ -80,7 +83,9 @@ impl<T: Real> Search<'_, T> {
                 let is_large = jacobian.conductances()[face.axis] > LARGE_FACE.powi(2) * of_cube;
                 let beyond =
                     mesh.neighbour(element, face).filter(|_| is_large).map(|it| it.element);
-                strand.extend(beyond.filter(|&it| self.is_irregular(it) && known.insert(it)));
+                strand.extend(
+                    beyond.filter(|&it| !is_taken(it) && self.is_irregular(it) && known.insert(it)),
+                );
             }
             next += 1;
         }
@@ -96,10 +101,11 @@ impl<T: Real> Search<'_, T> {
             if !is_open[start - own.start] {
                 continue;
             }
-            let strand = self.strand(start);
+            let strand = self.strand(start, &|it| own.contains(&it) && !is_open[it - own.start]);
             let reached = strand.iter().filter(|element| own.contains(element));
             reached.for_each(|element| is_open[element - own.start] = false);
-            let is_foreign = |&it: &usize| it < own.start && self.strand(it).contains(&start);
+            let is_foreign =
+                |&it: &usize| it < own.start && self.strand(it, &|_| false).contains(&start);
             if strand.len() < self.most_elements && strand.iter().min().is_some_and(is_foreign) {
                 continue;
             }
@@ -118,10 +124,11 @@ impl<T: Real> Search<'_, T> {
         cores
     }
 
-    /// The core, the elements that touch it, and their strands.
+    /// The core, the elements that touch it, and their strands, unless those are too long to be thin.
     fn with_overlap(&self, core: Vec<usize>) -> BTreeSet<usize> {
         let (mesh, mut elements) =
             (self.operator.space().mesh(), BTreeSet::from_iter(core.clone()));
+        let mut bulk = HashSet::new();
         for &element in &core {
             let is_inside = |face: Face| {
                 mesh.neighbour(element, face).is_none_or(|it| elements.contains(&it.element))
@@ -130,8 +137,11 @@ impl<T: Real> Search<'_, T> {
                 continue;
             }
             for other in mesh.touching(element) {
-                if elements.insert(other) && self.is_irregular(other) {
-                    elements.extend(self.strand(other));
+                if elements.insert(other) && !bulk.contains(&other) && self.is_irregular(other) {
+                    match self.strand(other, &|_| false) {
+                        strand if strand.len() < self.most_elements => elements.extend(strand),
+                        strand => bulk.extend(strand),
+                    }
                 }
             }
         }

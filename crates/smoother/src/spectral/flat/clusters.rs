@@ -143,14 +143,14 @@ impl Search<'_> {
     /// Anisotropy counts as flatness.
     fn candidate(&self, element: usize) -> Option<Candidate> {
         let (mesh, kind) = (self.space.mesh(), self.kind);
-        let (jacobian, dimension) =
-            (self.materials.isotropic_map(element).jacobian([0.0; 3]), mesh.dimension());
-        let (conductances, mut axes, strong) = (jacobian.conductances(), [0, 1, 2], kind as usize);
+        let (map, dimension) = (self.materials.isotropic_map(element), mesh.dimension());
+        let (conductances, mut axes, strong) =
+            (map.jacobian([0.0; 3]).conductances(), [0, 1, 2], kind as usize);
         axes[..dimension].sort_by(|&a, &b| conductances[b].total_cmp(&conductances[a]));
         let flatness = conductances[axes[strong - 1]] / conductances[axes[strong]];
         axes[..strong].sort_unstable();
         axes[strong..dimension].sort_unstable();
-        (flatness >= JOINS && !is_skewed(dimension, &jacobian))
+        (flatness >= JOINS && !is_skewed(dimension, &map))
             .then_some(Candidate { roles: Roles { kind, dimension, axes }, flatness })
     }
 
