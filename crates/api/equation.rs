@@ -109,11 +109,11 @@ macro_rules! equation_methods {
             condition: Condition,
             data: crate::hierarchy::Function,
         ) -> Self {
-            self.equation.boundaries.push(crate::hierarchy::Boundary {
+            self.equation.boundaries.push(crate::hierarchy::Boundary::new(
                 group,
                 condition,
-                data: Some(data),
-            });
+                Some(data),
+            ));
             self
         }
 
@@ -133,13 +133,12 @@ pub(crate) fn with_data(
     g: impl Fn(Point) -> f64 + Send + Sync + 'static,
 ) -> Result<Vec<Boundary>, Error> {
     let mut changed = boundaries.to_vec();
-    let boundary =
-        changed.iter_mut().find(|boundary| boundary.group.to_string() == group.to_string());
+    let boundary = changed.iter_mut().find(|boundary| boundary.is_set_under(&group));
     boundary
         .ok_or(Error::Inapplicable {
             setting: "the boundary data",
             reason: "no condition was set under this name or number",
         })?
-        .data = Some(Arc::new(g));
+        .set_data(Arc::new(g));
     Ok(changed)
 }

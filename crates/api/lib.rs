@@ -36,7 +36,9 @@ pub use {ndarray, sprs};
 #[doc(no_inline)]
 pub use {
     cycle::{Cycle, Krylov, Method, Reason, Report, Spectrum},
-    hierarchy::{ErrorNorms, Grading, GroupId, Mesh, Point, Streamline, SymmetricTensor},
+    hierarchy::{
+        ErrorNorms, Grading, GroupId, Mesh, Point, Streamline, SymmetricTensor, Update, Values,
+    },
     linalg::{
         Communicator, Complex64, IntoSparse, Operator, Preconditioner, Smoother, SparseMatrix,
         Transfer,

@@ -3,7 +3,7 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView1};
 
-use crate::hierarchy::{Field, Reading, Samples, Sampling};
+use crate::hierarchy::{Field, Reading, Samples, Sampling, Space, SpectralField};
 use crate::io::PointData;
 use crate::{Adaptation, Communicator, Error, ErrorNorms, GroupId, Point, Report, Warning};
 
@@ -43,6 +43,26 @@ impl Solution {
     /// The value at each of the solver's unknowns. They are the guess for a next solve.
     pub fn values(&self) -> ArrayView1<'_, f64> {
         self.field.values().into()
+    }
+
+    /// The value at each [node of each element](crate::PoissonSolver::element_nodes) of this rank, with a row
+    /// for each element. A coefficient that depends on the solution is made from these.
+    pub fn element_values(&self) -> Result<Array2<f64>, Error> {
+        let field = self.spectral()?;
+        Ok(by_element(field.space(), field.element_values()))
+    }
+
+    /// The gradients there.
+    pub fn element_gradients(&self) -> Result<Array2<[f64; 3]>, Error> {
+        let field = self.spectral()?;
+        Ok(by_element(field.space(), field.element_gradients()))
+    }
+
+    fn spectral(&self) -> Result<&SpectralField, Error> {
+        let reason = "only spectral elements take and give arrays by element";
+        self.field
+            .as_spectral()
+            .ok_or(Error::Inapplicable { setting: "an array by element", reason })
     }
 
     /// The integral over the mesh, by the method's quadrature.
@@ -151,6 +171,12 @@ impl Solution {
             Err(Error::NotConverged(Box::new(self.report)))
         }
     }
+}
+
+/// A row for each own element.
+pub(crate) fn by_element<V>(space: &Space, values: Vec<V>) -> Array2<V> {
+    let shape = [space.own_elements().len(), space.nodes_in_an_element()];
+    Array2::from_shape_vec(shape, values).expect("there is a value for each node of each element")
 }
 
 pub(crate) fn readings(

@@ -23,6 +23,7 @@ const COARSE_CONDITION: [f64; 2] = [1.4, 1.9];
 pub(super) struct Levels {
     pub cycle: Box<dyn Preconditioner<f64>>,
     pub descriptions: Vec<Level>,
+    pub spaces: Vec<Space>,
 }
 
 /// The user's own parts, and the levels so far.
@@ -32,12 +33,14 @@ struct Descent<'a, T: Real> {
     transfer: Option<&'a MakeTransfer<T>>,
     coarse_solver: Option<&'a MakeFromOperator<T, dyn Preconditioner<T>>>,
     descriptions: &'a mut Vec<Level>,
+    spaces: &'a mut Vec<Space>,
 }
 
 impl Levels {
     pub fn new(plan: &Plan<'_>, operator: &Arc<Laplacian<f64>>) -> Result<Self, Error> {
         let (settings, mut levels) = (plan.settings, Vec::new());
-        let (descriptions, nodal) = (&mut levels, operator.space());
+        let mut numbered = Vec::new();
+        let (descriptions, spaces, nodal) = (&mut levels, &mut numbered, operator.space());
         let ramped = plan.has_ramps.then(|| nodal.with_ramps(plan.shapes.skew));
         let cycle: Box<dyn Preconditioner<f64>> = match plan.precision {
             Precision::Double => {
@@ -50,7 +53,7 @@ impl Levels {
                     Some(space) => Arc::new(operator.rounded(space, 1.0)?),
                     None => operator.clone(),
                 };
-                Descent { plan, smoother, transfer, coarse_solver, descriptions }
+                Descent { plan, smoother, transfer, coarse_solver, descriptions, spaces }
                     .cycle(nodal, finest)?
             }
             Precision::Single => {
@@ -60,6 +63,7 @@ impl Levels {
                     transfer: None,
                     coarse_solver: None,
                     descriptions,
+                    spaces,
                 };
                 let finest =
                     operator.rounded::<f32>(ramped.as_ref().unwrap_or(nodal), plan.scale)?;
@@ -69,7 +73,7 @@ impl Levels {
                 )
             }
         };
-        Ok(Self { cycle, descriptions: levels })
+        Ok(Self { cycle, descriptions: levels, spaces: numbered })
     }
 }
 
@@ -92,6 +96,7 @@ impl<T: Real> Descent<'_, T> {
     fn stack(&mut self, mut operator: Arc<Laplacian<T>>) -> Result<Multigrid<'static, T>, Error> {
         let (first, mut operators) = (self.descriptions.len(), Vec::new());
         let last = loop {
+            self.spaces.push(operator.space().clone());
             match self.plan.next(&operator, self.descriptions.len())? {
                 Next::Space(coarse) => {
                     self.descriptions.push(described(operator.space(), OWN.into()));

@@ -3,12 +3,15 @@
 
 mod accuracy;
 mod in_double;
+mod iteration;
 mod levels;
 mod modes;
 mod plan;
 mod ramped;
 mod smoothing;
 mod solver;
+mod standing;
+mod update;
 
 pub use accuracy::{Accuracy, Adaptation, Obstacle, Shortfall};
 pub use modes::{Mode, Modes};

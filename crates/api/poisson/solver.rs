@@ -4,65 +4,29 @@ use std::sync::Arc;
 use ndarray::AsArray;
 
 use super::Poisson;
-use super::levels::Levels;
-use super::plan::{self, Plan};
-use crate::cycle::{self, KrylovSolver, Progress};
+use super::iteration::Iteration;
+use super::plan;
+use super::standing::StandingTerms;
+use crate::cycle::{self, Progress};
 use crate::error::finished;
-use crate::floating::{Balanced, Floating};
+use crate::floating::Balanced;
 use crate::hierarchy::{
-    Boundary, Continuity, Field, FixedSource, Forcing, Laplacian, Lifting, Medium, Space,
-    SpectralField,
+    Continuity, Field, FixedSource, Forcing, Laplacian, Medium, Space, SpectralField,
 };
-use crate::linalg::{Buffer, FixedRows, check_sizes, vector};
+use crate::linalg::{Buffer, check_sizes, vector};
 use crate::{
-    Cycle, Error, GroupId, Krylov, Level, Method, Point, Precision, Preconditioner, Report,
-    Solution, Warning,
+    Cycle, Error, Krylov, Level, Method, Point, Precision, Preconditioner, Report, Solution,
+    Warning,
 };
 
 /// A Poisson solver that is set up, for any number of solves. [`Poisson::build`] makes it.
 pub struct PoissonSolver {
-    operator: Arc<Laplacian<f64>>,
+    pub(super) settings: Poisson,
+    pub(super) operator: Arc<Laplacian<f64>>,
+    pub(super) standing: StandingTerms,
+    pub(super) iteration: Iteration,
     mass: Buffer<f64>,
-    standing: StandingTerms,
-    floating: Floating,
-    fixed: FixedRows<f64>,
-    krylov: KrylovSolver<'static, f64>,
-    stopping: Krylov,
-    levels: Vec<Level>,
-    precision: Precision,
-    cycle: Cycle,
     warnings: Vec<Warning>,
-}
-
-/// What the boundary data and the sources of regions contribute.
-struct StandingTerms {
-    conditions: Vec<Boundary>,
-    lifting: Option<Arc<Lifting>>,
-    load: Option<Buffer<f64>>,
-    integral: f64,
-}
-
-impl StandingTerms {
-    fn new(operator: &Laplacian<f64>, conditions: Vec<Boundary>) -> Result<Self, Error> {
-        let space = operator.space();
-        let (lifting, mut load, mut integral) =
-            (space.lifting(&conditions)?, space.boundary_load(&conditions)?, 0.0);
-        if let Some(regions) = space.load_of_regions()? {
-            vector::add_scaled(
-                1.0,
-                &regions,
-                load.get_or_insert_with(|| Buffer::zeros(regions.len())),
-            );
-        }
-        if let Some(lifting) = &lifting {
-            operator.subtract_lifting(
-                lifting,
-                load.get_or_insert_with(|| Buffer::zeros(space.unknowns())),
-            )?;
-            integral = space.integral_of(lifting)?;
-        }
-        Ok(Self { conditions, lifting: lifting.map(Arc::new), load, integral })
-    }
 }
 
 impl PoissonSolver {
@@ -74,26 +38,12 @@ impl PoissonSolver {
             Space::in_medium(mesh, order, Medium::new(mesh, equation.clone())?, communicator)?
                 .with_simd(settings.simd);
         let operator = Arc::new(Laplacian::new(&space)?);
-        let standing = StandingTerms::new(&operator, space.medium().boundaries().to_vec())?;
-        let floating = Floating { ranks: communicator.clone(), pieces: operator.loose_pieces()? };
-        let plan = Plan::new(settings, &operator)?;
-        let Levels { cycle, descriptions } = Levels::new(&plan, &operator)?;
-        let fixed = operator.fixed_rows()?;
-        let cycle = fixed.decouple(cycle);
-        let cycle = if plan.is_grounded { cycle } else { floating.deflate(cycle, true)? };
-        let krylov =
-            settings.krylov.clone().guard(settings.guard()).build(operator.clone(), cycle)?;
         Ok(Self {
+            settings: settings.clone(),
+            standing: StandingTerms::new(&operator, space.medium().boundaries().to_vec(), None)?,
+            iteration: Iteration::new(settings, &operator)?,
             mass: space.mass_buffer()?,
             operator,
-            standing,
-            floating,
-            fixed,
-            krylov,
-            stopping: settings.krylov.clone(),
-            levels: descriptions,
-            precision: plan.precision,
-            cycle: plan.cycle,
             warnings: Warning::of_mesh(mesh),
         })
     }
@@ -141,20 +91,6 @@ impl PoissonSolver {
         self.attempt(load, None, guess.into().iter().copied().collect())?.converged()
     }
 
-    /// Replaces the data `g` of the condition on a group, for the solves that follow.
-    pub fn set_boundary_data(
-        &mut self,
-        group: impl Into<GroupId>,
-        g: impl Fn(Point) -> f64 + Send + Sync + 'static,
-    ) -> Result<(), Error> {
-        let conditions = crate::equation::with_data(&self.standing.conditions, group.into(), g);
-        self.standing = self
-            .space()
-            .communicator()
-            .together(|| StandingTerms::new(&self.operator, conditions?))?;
-        Ok(())
-    }
-
     /// The right-hand side of the linear system for the source `f` and the boundary data.
     pub fn load(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
         Ok(self.load_buffer(source, Continuity::Unknown)?.to_vec())
@@ -174,12 +110,12 @@ impl PoissonSolver {
         let Balanced { load, warning, levels } = self.space().communicator().together(|| {
             check_sizes("the right-hand side", self.mass.len(), &[load.len()])?;
             check_sizes("the solution", self.mass.len(), &[values.len()])?;
-            self.floating.balance(&self.mass, load, values)
+            self.iteration.floating.balance(&self.mass, load, values)
         })?;
         self.warnings.extend(warning);
-        self.fixed.impose(&load, values);
-        let report = finished(self.krylov.solve(&load, values))?;
-        self.floating.centre(&self.mass, &levels, values).map(|()| report)
+        self.iteration.fixed.impose(&load, values);
+        let report = finished(self.iteration.krylov.solve(&load, values))?;
+        self.iteration.floating.centre(&self.mass, &levels, values).map(|()| report)
     }
 
     /// What set-up and the latest solve have worked around.
@@ -189,7 +125,7 @@ impl PoissonSolver {
 
     /// Calls `observer` after every iteration. It can stop a solve by returning `Break`.
     pub fn observe(&mut self, observer: impl FnMut(Progress) -> ControlFlow<()> + Send + 'static) {
-        self.krylov.observe(observer);
+        self.iteration.krylov.observe(observer);
     }
 
     /// The position of each unknown of this rank. Nodes with a Dirichlet condition are not unknowns.
@@ -210,27 +146,27 @@ impl PoissonSolver {
     /// The multigrid cycle, for use in another iteration. In [single](Precision::Single) precision
     /// that iteration should be a flexible one.
     pub fn preconditioner(&mut self) -> &mut dyn Preconditioner<f64> {
-        self.krylov.preconditioner()
+        self.iteration.krylov.preconditioner()
     }
 
     /// The levels of the cycle, finest first.
     pub fn levels(&self) -> &[Level] {
-        &self.levels
+        &self.iteration.levels
     }
 
     /// The Krylov method.
     pub fn method(&self) -> Method {
-        self.krylov.method()
+        self.iteration.krylov.method()
     }
 
     /// The shape of the cycle.
     pub fn cycle(&self) -> Cycle {
-        self.cycle
+        self.iteration.cycle
     }
 
     /// The precision of the cycle.
     pub fn precision(&self) -> Precision {
-        self.precision
+        self.iteration.precision
     }
 }
 
@@ -270,6 +206,7 @@ impl PoissonSolver {
             conditions: self.standing.conditions.clone(),
             lifting: self.standing.lifting.clone(),
             source,
+            added_source: self.standing.source.clone(),
             own_load: self.floating_pieces().is_empty().then(|| vector::sum(load)),
         };
         Ok(SpectralField::new(&self.operator, values, forcing)?)
@@ -291,12 +228,12 @@ impl PoissonSolver {
 
     /// The indicator of each piece on which constants are free.
     pub(super) fn floating_pieces(&self) -> &[Vec<f64>] {
-        &self.floating.pieces.floating
+        &self.iteration.floating.pieces.floating
     }
 
     /// That of each on which they nearly are.
     pub(super) fn weak_indicators(&self) -> impl Iterator<Item = &[f64]> {
-        self.floating.pieces.weak.iter().map(|anchor| &anchor.indicator[..])
+        self.iteration.floating.pieces.weak.iter().map(|anchor| &anchor.indicator[..])
     }
 
     pub(super) fn is_homogeneous(&self) -> Result<bool, Error> {
@@ -307,17 +244,19 @@ impl PoissonSolver {
     }
 
     pub(super) fn stopping(&self) -> &Krylov {
-        &self.stopping
+        &self.settings.krylov
     }
 
     /// Sets the tolerance of the solves that follow, unless the user has.
     pub(super) fn aim_at(&mut self, tolerance: f64) {
-        self.krylov.set_default_tolerance(tolerance);
+        self.iteration.krylov.set_default_tolerance(tolerance);
     }
 }
 
 impl std::fmt::Debug for PoissonSolver {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("PoissonSolver").field("levels", &self.levels).finish_non_exhaustive()
+        f.debug_struct("PoissonSolver")
+            .field("levels", &self.iteration.levels)
+            .finish_non_exhaustive()
     }
 }

@@ -161,20 +161,16 @@ impl Terms {
         ] {
             for text in texts {
                 let (group, [value]) = on_group(flag, text)?;
-                equation.boundaries.push(Boundary {
-                    group,
-                    condition: condition.clone(),
-                    data: data(value),
-                });
+                equation.boundaries.push(Boundary::new(group, condition.clone(), data(value)));
             }
         }
         for text in &self.robin {
             let (group, [alpha, value]) = on_group("--robin", text)?;
-            equation.boundaries.push(Boundary {
+            equation.boundaries.push(Boundary::new(
                 group,
-                condition: Condition::Robin(function(alpha)),
-                data: data(value),
-            });
+                Condition::Robin(function(alpha)),
+                data(value),
+            ));
         }
         Ok(equation)
     }

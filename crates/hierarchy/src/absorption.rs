@@ -13,7 +13,11 @@ pub(crate) fn of_element(
     add: &mut dyn FnMut(usize, f64),
 ) -> Result<(), Error> {
     reaction(space, materials, element, add)?;
-    space.integrate_on_faces(element, |index| space.medium().boundaries()[index].transfer(), add)
+    space.integrate_on_faces(
+        element,
+        |index| space.medium().boundaries()[index].nodal_transfer(),
+        add,
+    )
 }
 
 /// The same without the Robin terms.

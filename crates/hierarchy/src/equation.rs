@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::point::Vector;
+use crate::table::{FaceData, FaceTable};
 use crate::{Error, GroupId, Mesh, Point, Requirement, SymmetricTensor};
 
 /// A function of position.
@@ -21,16 +22,12 @@ pub enum Diffusion {
 }
 
 impl Diffusion {
-    pub(crate) fn datum(function: &Function) -> Datum<'_> {
-        Datum::new("the diffusion coefficient", Requirement::Positive, function)
-    }
-
     /// The value at a point of a mesh.
     #[inline]
     pub(crate) fn at(&self, mesh: &Mesh, point: Vector) -> Result<SymmetricTensor, Error> {
         match self {
             Self::Scalar(function) => {
-                Self::datum(function).at(point).map(SymmetricTensor::isotropic)
+                Datum::new(Term::Diffusion, function).at(point).map(SymmetricTensor::isotropic)
             }
             Self::Tensor(function) => function(point.into()).checked(mesh, || point),
         }
@@ -57,7 +54,10 @@ pub struct Boundary {
     /// Its kind.
     pub condition: Condition,
     /// Its `g`, or `None` for zero.
-    pub data: Option<Function>,
+    data: Option<Function>,
+    /// What an update has put in the place of `g`, and of `α`.
+    pub(crate) values: Option<Arc<FaceTable>>,
+    pub(crate) transfers: Option<Arc<FaceTable>>,
 }
 
 /// The terms of `-div(k grad u) + c u`, by groups that are not yet looked up.
@@ -80,56 +80,131 @@ impl std::fmt::Debug for Boundary {
 }
 
 impl Boundary {
-    /// The `α` of a Robin condition.
-    pub(crate) fn transfer(&self) -> Option<Datum<'_>> {
-        let Condition::Robin(function) = &self.condition else { return None };
-        Some(Datum::new("the Robin coefficient", Requirement::NotNegative, function))
+    /// A condition with these `data`, or `None` for zero.
+    pub fn new(group: GroupId, condition: Condition, data: Option<Function>) -> Self {
+        Self { group, condition, data, values: None, transfers: None }
+    }
+
+    /// Whether it was given with this name or number.
+    pub fn is_set_under(&self, group: &GroupId) -> bool {
+        self.group.to_string() == group.to_string()
+    }
+
+    /// Replaces its `g`.
+    pub fn set_data(&mut self, g: Function) {
+        (self.data, self.values) = (Some(g), None);
     }
 
     pub(crate) fn is_dirichlet(&self) -> bool {
         matches!(self.condition, Condition::Dirichlet)
     }
 
-    pub(crate) fn datum(&self) -> Option<Datum<'_>> {
-        Some(Datum::finite("the boundary data", &**self.data.as_ref()?))
+    /// The function `α` of a Robin condition.
+    pub(crate) fn transfer(&self) -> Option<Datum<'_>> {
+        let Condition::Robin(function) = &self.condition else { return None };
+        Some(Datum::new(Term::Transfer, function))
     }
 
-    /// The `g` of a condition on the flux.
+    /// The function `g`.
+    pub(crate) fn datum(&self) -> Option<Datum<'_>> {
+        Some(Datum::new(Term::BoundaryData, self.data.as_ref()?))
+    }
+
+    /// The function `g` of a condition on the flux.
     pub(crate) fn flux(&self) -> Option<Datum<'_>> {
         self.datum().filter(|_| !self.is_dirichlet())
     }
+
+    /// The `α` that holds for spectral elements, which may be a table.
+    pub(crate) fn nodal_transfer(&self) -> Option<FaceData<'_>> {
+        self.transfers.as_deref().map(FaceData::Table).or(self.transfer().map(FaceData::Function))
+    }
+
+    /// The same for `g`.
+    pub(crate) fn nodal_data(&self) -> Option<FaceData<'_>> {
+        self.values.as_deref().map(FaceData::Table).or(self.datum().map(FaceData::Function))
+    }
+
+    pub(crate) fn nodal_flux(&self) -> Option<FaceData<'_>> {
+        self.nodal_data().filter(|_| !self.is_dirichlet())
+    }
 }
 
-/// A function, and what its values must be.
-#[derive(Clone, Copy)]
-pub(crate) struct Datum<'a> {
-    function: &'a (dyn Fn(Point) -> f64 + Sync),
-    what: &'static str,
-    requirement: Requirement,
+/// What a scalar stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Term {
+    Diffusion,
+    Reaction,
+    Transfer,
+    Source,
+    BoundaryData,
+    Velocity,
+    ExactSolution,
 }
 
-impl<'a> Datum<'a> {
-    pub fn new(what: &'static str, requirement: Requirement, function: &'a Function) -> Self {
-        Self { function: &**function, what, requirement }
+impl Term {
+    fn requirement(self) -> Requirement {
+        match self {
+            Self::Diffusion => Requirement::Positive,
+            Self::Reaction | Self::Transfer => Requirement::NotNegative,
+            Self::Source | Self::BoundaryData | Self::Velocity | Self::ExactSolution => {
+                Requirement::Finite
+            }
+        }
     }
 
-    pub fn finite(what: &'static str, function: &'a (dyn Fn(Point) -> f64 + Sync)) -> Self {
-        Self { function, what, requirement: Requirement::Finite }
+    fn in_words(self) -> &'static str {
+        match self {
+            Self::Diffusion => "the diffusion coefficient",
+            Self::Reaction => "the reaction coefficient",
+            Self::Transfer => "the Robin coefficient",
+            Self::Source => "the source",
+            Self::BoundaryData => "the boundary data",
+            Self::Velocity => "the velocity",
+            Self::ExactSolution => "the exact solution",
+        }
     }
 
-    pub fn is_signed(self) -> bool {
-        self.requirement == Requirement::Finite
-    }
-
+    /// Refuses a `value` that it may not have.
     #[inline]
-    pub fn at(self, point: impl Into<Point>) -> Result<f64, Error> {
-        let (Self { function, what, requirement }, point) = (self, point.into());
-        let value = function(point);
+    pub fn checked(self, value: f64, point: Point) -> Result<f64, Error> {
+        let requirement = self.requirement();
         let is_fit = match requirement {
             Requirement::Finite => value.is_finite(),
             Requirement::Positive => (1e-100..=1e100).contains(&value),
             Requirement::NotNegative => (0.0..=1e100).contains(&value),
         };
-        if is_fit { Ok(value) } else { Err(Error::Value { what, requirement, value, point }) }
+        if is_fit {
+            Ok(value)
+        } else {
+            Err(Error::Value { what: self.in_words(), requirement, value, point })
+        }
+    }
+}
+
+/// A function, and what it stands for.
+#[derive(Clone, Copy)]
+pub(crate) struct Datum<'a> {
+    function: &'a (dyn Fn(Point) -> f64 + Sync),
+    term: Term,
+}
+
+impl<'a> Datum<'a> {
+    pub fn new(term: Term, function: &'a Function) -> Self {
+        Self::borrowed(term, &**function)
+    }
+
+    pub fn borrowed(term: Term, function: &'a (dyn Fn(Point) -> f64 + Sync)) -> Self {
+        Self { function, term }
+    }
+
+    pub fn is_signed(self) -> bool {
+        self.term.requirement() == Requirement::Finite
+    }
+
+    #[inline]
+    pub fn at(self, point: impl Into<Point>) -> Result<f64, Error> {
+        let point = point.into();
+        self.term.checked((self.function)(point), point)
     }
 }

@@ -93,6 +93,9 @@ pub enum Error {
     /// A condition was put on faces that are joined to others.
     #[error("group {0} has faces on a periodic side, which is no boundary and takes no condition")]
     JoinedGroup(GroupId),
+    /// New data were given for a condition that the equation does not have.
+    #[error("no condition that takes these data was set under the name or number {0}")]
+    NoCondition(GroupId),
     /// Two conditions, or two values of a coefficient, were given for the same place.
     #[error("the groups {0} and {1} overlap, and each is given its own data")]
     OverlappingGroups(GroupId, GroupId),

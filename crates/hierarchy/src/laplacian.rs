@@ -7,7 +7,7 @@ use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_linalg::{
     Buffer, Communicator, DistributedMatrix, Operator, RowSizes, SparseMatrix, check_sizes,
 };
-use schwarz_mg_tensor::{Change, Ramping, ReferenceElement, Row, RowStore, Start};
+use schwarz_mg_tensor::{Change, Ramping, ReferenceElement, Row, RowStore, Rows, Start};
 
 use crate::{BatchLoop, Error, Lifting, Materials, Output, Real, Space, absorption, assembly};
 
@@ -215,12 +215,16 @@ impl Laplacian<f64> {
     #[doc(hidden)]
     pub fn subtract_lifting(&self, lifting: &Lifting, load: &mut [f64]) -> Outcome {
         let output = Output { start: Start::Unchanged, scale: -1.0, values: load };
-        self.space.loop_over_elements(self.scratch_rows).run(
+        self.space.loop_over_elements(self.scratch_rows).run_on_some(
             None,
             output,
             &|batch, rows, scratch| {
-                rows.copy_from_slice(lifting.0.get(batch));
+                if lifting.of_batch(batch).is_empty() {
+                    return Rows::Unused;
+                }
+                rows.copy_from_slice(lifting.of_batch(batch));
                 self.multiply_batch(batch, rows, scratch);
+                Rows::Filled
             },
         )
     }

@@ -16,6 +16,7 @@
 mod absorption;
 mod algebraic;
 mod assembly;
+mod assignment;
 mod basis;
 mod box_tree;
 mod equation;
@@ -40,6 +41,8 @@ mod shapes;
 mod space;
 mod stretch;
 mod symmetric_tensor;
+mod table;
+mod update;
 mod vertex_matrix;
 
 pub use algebraic::{CoarseGrid, SparseTransfer};
@@ -53,6 +56,8 @@ pub use prolongation::Prolongation;
 pub use schwarz_mg_tensor::Simd;
 pub use space::Space;
 pub use symmetric_tensor::SymmetricTensor;
+pub use table::Values;
+pub use update::Update;
 #[doc(hidden)]
 pub use {
     algebraic::{
@@ -79,6 +84,8 @@ pub use {
     shapes::Shapes,
     space::{BatchLoop, Beyond, Continuity, ElementNodes, FIXED, Halo, Lifting, Output, Reach},
     stretch::IsotropicMap,
+    table::Table,
+    update::Updated,
 };
 
 /// The highest polynomial order of a [`Space`].

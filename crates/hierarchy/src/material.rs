@@ -1,6 +1,7 @@
 //! The coefficients of one element, in a few numbers.
 
-use crate::equation::Datum;
+use crate::equation::{Datum, Term};
+use crate::medium::DiffusionTable;
 use crate::one_sided::Inside;
 use crate::point::{Vector, times};
 use crate::stretch::Stretch;
@@ -137,19 +138,35 @@ pub(crate) enum NodalDiffusion {
 }
 
 impl NodalDiffusion {
-    /// `None` where it is not given.
+    /// `None` where it is not given, or is in another rank's table.
     pub fn of(space: &Space, element: usize) -> Result<Option<Self>, Error> {
-        let mesh = space.mesh();
+        match space.medium().tables.diffusion.as_deref() {
+            Some(DiffusionTable::Scalars(table)) => {
+                return Ok(table.at_nodes(space, element).map(Self::Scalars));
+            }
+            Some(DiffusionTable::Tensors(table)) => {
+                return Ok(table.at_nodes(space, element).map(Self::Tensors));
+            }
+            None => {}
+        }
         let read = |diffusion: &Diffusion| match diffusion {
             Diffusion::Scalar(function) => {
-                sample(space, element, Diffusion::datum(function)).map(Self::Scalars)
+                sample(space, element, Datum::new(Term::Diffusion, function)).map(Self::Scalars)
             }
-            Diffusion::Tensor(_) => {
-                at_nodes(space, element, |inside, at| inside.tensor_limit(mesh, diffusion, at))
-                    .map(Self::Tensors)
-            }
+            Diffusion::Tensor(_) => Self::tensors(space, element, diffusion).map(Self::Tensors),
         };
-        space.medium().diffusion(mesh.cell_of(element)).map(read).transpose()
+        space.medium().diffusion(space.mesh().cell_of(element)).map(read).transpose()
+    }
+
+    pub fn tensors(
+        space: &Space,
+        element: usize,
+        diffusion: &Diffusion,
+    ) -> Result<Vec<SymmetricTensor>, Error> {
+        let mut latest = None;
+        at_nodes(space, element, |inside, at| {
+            inside.tensor_limit(space.mesh(), diffusion, at, &mut latest)
+        })
     }
 
     pub fn at(&self, node: usize) -> SymmetricTensor {
@@ -171,11 +188,14 @@ impl NodalDiffusion {
 
 /// `c` at each node of an element, if it is given.
 pub(crate) fn nodal_reaction(space: &Space, element: usize) -> Result<Option<Vec<f64>>, Error> {
+    if let Some(table) = &space.medium().tables.reaction {
+        return Ok(table.at_nodes(space, element));
+    }
     let datum = space.medium().reaction(space.mesh().cell_of(element));
     datum.map(|datum| sample(space, element, datum)).transpose()
 }
 
-fn sample(space: &Space, element: usize, datum: Datum<'_>) -> Result<Vec<f64>, Error> {
+pub(crate) fn sample(space: &Space, element: usize, datum: Datum<'_>) -> Result<Vec<f64>, Error> {
     at_nodes(space, element, |inside, reference| inside.limit(datum, reference))
 }
 
@@ -184,7 +204,7 @@ fn sample(space: &Space, element: usize, datum: Datum<'_>) -> Result<Vec<f64>, E
 fn at_nodes<V>(
     space: &Space,
     element: usize,
-    limit: impl Fn(&Inside<'_>, Vector) -> Result<V, Error>,
+    mut limit: impl FnMut(&Inside<'_>, Vector) -> Result<V, Error>,
 ) -> Result<Vec<V>, Error> {
     let (inside, points) = (Inside::new(space.mesh().element_map(element)), space.basis().points());
     grid(cube(space.mesh().axes(), points.len()))

@@ -1,5 +1,7 @@
 //! The coefficients on each element, for the finest level and those below it.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 use schwarz_mg_linalg::{Communicator, vector};
 
@@ -65,6 +67,8 @@ pub struct Materials {
     mesh: Mesh,
     first: usize,
     own: Measurements,
+    /// Those of the finest level on all ranks, where a rank cannot measure the elements of another.
+    shared: Option<Arc<Measurements>>,
     has_tensors: bool,
 }
 
@@ -79,7 +83,12 @@ impl Materials {
             own.materials.push(material);
             own.tensors.extend(has_tensors.then_some(tensor));
         }
+        let is_shared = medium.has_tables() && !space.communicator().is_single();
         Ok(Self {
+            shared: is_shared
+                .then(|| own.gathered(space.communicator()))
+                .transpose()?
+                .map(Arc::new),
             finest: space.clone(),
             mesh: space.mesh().clone(),
             first: space.own_elements().start,
@@ -97,6 +106,7 @@ impl Materials {
         }
         Ok(Self {
             finest: self.finest.clone(),
+            shared: self.shared.clone(),
             mesh: space.mesh().clone(),
             first: space.own_elements().start,
             own,
@@ -152,7 +162,10 @@ impl Materials {
         let count = self.finest.mesh().element_count() / self.mesh.element_count();
         let children = element * count..(element + 1) * count;
         let measured = |child: usize| {
-            Measured::of(&self.finest, child).unwrap_or(Measured::scalar(Material::UNIT))
+            let known = self.shared.as_ref().and_then(|all| all.get(child));
+            known
+                .or_else(|| Measured::of(&self.finest, child).ok())
+                .unwrap_or(Measured::scalar(Material::UNIT))
         };
         Measured::of_parts(&Vec::from_iter(children.map(measured)), &self.mesh)
     }
@@ -223,10 +236,14 @@ impl Materials {
         space: &Space,
         element: usize,
     ) -> Result<Option<Vec<f64>>, Error> {
-        if self.are_nodal_on(space) {
-            return material::nodal_reaction(space, element);
+        if self.are_nodal_on(space)
+            && let Some(values) = material::nodal_reaction(space, element)?
+        {
+            return Ok(Some(values));
         }
-        let is_given = space.medium().reaction(space.mesh().cell_of(element)).is_some();
+        let medium = space.medium();
+        let is_given = medium.tables.reaction.is_some()
+            || medium.reaction(space.mesh().cell_of(element)).is_some();
         Ok(is_given.then(|| vec![self.of(element).reaction; space.nodes_in_an_element()]))
     }
 }

@@ -1,29 +1,15 @@
 //! An equation as it lies on a mesh.
 
-use crate::equation::Datum;
+use std::sync::Arc;
+
+use crate::assignment::{Assignment, Cells, Pin};
+use crate::equation::{Datum, Term};
 use crate::mesh::Slot;
 use crate::point::Vector;
 use crate::{
-    Boundary, Condition, Diffusion, Equation, Error, Face, Group, GroupId, GroupKind, Mesh,
-    Requirement, SymmetricTensor,
+    Boundary, Condition, Diffusion, Equation, Error, Face, GroupId, GroupKind, Mesh,
+    SymmetricTensor, Table,
 };
-
-/// For each cell or face, which of several things it is given.
-#[derive(Clone, Debug, Default)]
-struct Assignment {
-    everywhere: Option<usize>,
-    by_member: Vec<Option<u32>>,
-    /// Rising.
-    pins: Vec<Pin>,
-}
-
-/// A vertex or an edge of a cell that has a Dirichlet condition of its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Pin {
-    /// Its number among the members of its group.
-    pub member: usize,
-    pub condition: usize,
-}
 
 /// The condition on a face of an element.
 #[derive(Clone, Copy, Debug)]
@@ -33,78 +19,25 @@ pub(crate) struct OnFace {
     pub share: f64,
 }
 
-/// The cells of a mesh that elements of one kind lie on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Cells {
-    TensorProducts,
-    Simplices,
-}
-
-impl Cells {
-    fn members(self, mesh: &Mesh, group: &Group) -> Vec<usize> {
-        if self == Self::Simplices { group.members.clone() } else { mesh.tensor_members(group) }
-    }
-
-    /// Rising.
-    fn boundary(self, mesh: &Mesh) -> Vec<usize> {
-        let simplices = mesh.simplices().filter(|_| self == Self::Simplices);
-        simplices.map_or_else(|| mesh.boundary(), |it| it.boundary.clone())
-    }
-}
-
-impl Assignment {
-    fn new(mesh: &Mesh, cells: Cells, kind: GroupKind, ids: &[&GroupId]) -> Result<Self, Error> {
-        let mut assignment = Self::default();
-        let conflict =
-            |a: usize, b: usize| Error::OverlappingGroups(ids[a].clone(), ids[b].clone());
-        for (index, id) in ids.iter().enumerate() {
-            let groups = mesh.find_groups(kind, id)?;
-            if groups.is_empty()
-                && let Some(earlier) = assignment.everywhere.replace(index)
-            {
-                return Err(conflict(earlier, index));
-            }
-            for group in groups {
-                for member in cells.members(mesh, group) {
-                    if group.kind().is_pin() {
-                        assignment.pins.push(Pin { member, condition: index });
-                    } else if let Some(earlier) = assignment.entry(member).replace(index as u32)
-                        && earlier as usize != index
-                    {
-                        return Err(conflict(earlier as usize, index));
-                    }
-                }
-            }
-        }
-        assignment.pins.sort_unstable();
-        assignment.pins.dedup();
-        match assignment.pins.windows(2).find(|pair| pair[0].member == pair[1].member) {
-            Some(pair) => Err(conflict(pair[0].condition, pair[1].condition)),
-            None => Ok(assignment),
-        }
-    }
-
-    fn entry(&mut self, member: usize) -> &mut Option<u32> {
-        self.by_member.resize(self.by_member.len().max(member + 1), None);
-        &mut self.by_member[member]
-    }
-
-    #[inline]
-    fn of(&self, member: usize) -> Option<usize> {
-        self.by_member
-            .get(member)
-            .copied()
-            .flatten()
-            .map(|index| index as usize)
-            .or(self.everywhere)
-    }
-}
-
 fn groups<V>(terms: &[(GroupId, V)]) -> Vec<&GroupId> {
     terms.iter().map(|it| &it.0).collect()
 }
 
+#[derive(Debug)]
+pub(crate) enum DiffusionTable {
+    Scalars(Table),
+    Tensors(Table<SymmetricTensor>),
+}
+
+/// What updates have put in the place of the coefficients. Only the finest space can read it.
+#[derive(Clone, Default)]
+pub(crate) struct Tables {
+    pub diffusion: Option<Arc<DiffusionTable>>,
+    pub reaction: Option<Arc<Table>>,
+}
+
 /// An equation on the cells of a mesh, and so on all its refinements.
+#[derive(Clone)]
 pub struct Medium {
     equation: Equation,
     cells: Cells,
@@ -112,6 +45,7 @@ pub struct Medium {
     reaction: Assignment,
     sources: Assignment,
     boundaries: Assignment,
+    pub(crate) tables: Tables,
 }
 
 impl Medium {
@@ -128,11 +62,7 @@ impl Medium {
 
     fn on(mesh: &Mesh, cells: Cells, mut equation: Equation) -> Result<Self, Error> {
         if equation.boundaries.is_empty() {
-            equation.boundaries.push(Boundary {
-                group: GroupId::All,
-                condition: Condition::Dirichlet,
-                data: None,
-            });
+            equation.boundaries.push(Boundary::new(GroupId::All, Condition::Dirichlet, None));
         }
         let regions = |ids: Vec<&GroupId>| Assignment::new(mesh, cells, GroupKind::Region, &ids);
         let (diffusion, reaction) =
@@ -151,7 +81,15 @@ impl Medium {
         if let Some(natural) = pinned.find(|it| !it.is_dirichlet()) {
             return Err(Error::NoArea(natural.group.clone()));
         }
-        let medium = Self { equation, cells, diffusion, reaction, sources, boundaries };
+        let medium = Self {
+            equation,
+            cells,
+            diffusion,
+            reaction,
+            sources,
+            boundaries,
+            tables: Tables::default(),
+        };
         let joined = medium
             .faces()
             .find(|&face| mesh.is_seam(face))
@@ -162,14 +100,41 @@ impl Medium {
         }
     }
 
+    /// The same with other coefficients where they are given, and these `conditions` on the same groups.
+    pub(crate) fn with_tables(
+        &self,
+        diffusion: Option<DiffusionTable>,
+        reaction: Option<Table>,
+        conditions: Vec<Boundary>,
+    ) -> Self {
+        let mut medium = self.clone();
+        medium.equation.boundaries = conditions;
+        if let Some(table) = diffusion {
+            (medium.equation.diffusion, medium.diffusion) = Default::default();
+            medium.tables.diffusion = Some(Arc::new(table));
+        }
+        if let Some(table) = reaction {
+            (medium.equation.reaction, medium.reaction) = Default::default();
+            medium.tables.reaction = Some(Arc::new(table));
+        }
+        medium
+    }
+
+    pub(crate) fn has_tables(&self) -> bool {
+        self.tables.diffusion.is_some() || self.tables.reaction.is_some()
+    }
+
     /// Whether `k` or `c` is given anywhere.
     pub fn has_coefficients(&self) -> bool {
-        !(self.equation.diffusion.is_empty() && self.equation.reaction.is_empty())
+        self.has_tables()
+            || !(self.equation.diffusion.is_empty() && self.equation.reaction.is_empty())
     }
 
     /// Whether `c` or an `α` is given anywhere.
     pub fn has_terms_of_order_zero(&self) -> bool {
-        !self.equation.reaction.is_empty() || self.has_robin_terms()
+        !self.equation.reaction.is_empty()
+            || self.tables.reaction.is_some()
+            || self.has_robin_terms()
     }
 
     /// Whether a condition is Robin's.
@@ -190,6 +155,7 @@ impl Medium {
     /// Whether `k` is a tensor anywhere.
     pub fn has_tensors(&self) -> bool {
         self.equation.diffusion.iter().any(|it| matches!(it.1, Diffusion::Tensor(_)))
+            || matches!(self.tables.diffusion.as_deref(), Some(DiffusionTable::Tensors(_)))
     }
 
     pub(crate) fn diffusion(&self, cell: usize) -> Option<&Diffusion> {
@@ -209,7 +175,7 @@ impl Medium {
 
     pub(crate) fn reaction(&self, cell: usize) -> Option<Datum<'_>> {
         let (_, function) = &self.equation.reaction[self.reaction.of(cell)?];
-        Some(Datum::new("the reaction coefficient", Requirement::NotNegative, function))
+        Some(Datum::new(Term::Reaction, function))
     }
 
     /// Whether two cells are given different reactions or sources.
@@ -222,7 +188,7 @@ impl Medium {
     }
 
     pub(crate) fn source(&self, cell: usize) -> Option<Datum<'_>> {
-        Some(Datum::finite("the source", &*self.equation.sources[self.sources.of(cell)?].1))
+        Some(Datum::borrowed(Term::Source, &*self.equation.sources[self.sources.of(cell)?].1))
     }
 
     /// The index of the condition on a face of a cell, given as `6 cell + face`.

@@ -1,6 +1,6 @@
 //! Data as an element sees them from its own side, so that they may jump along its faces.
 
-use crate::equation::Datum;
+use crate::equation::{Datum, Term};
 use crate::point::{Vector, length};
 use crate::{Diffusion, ElementMap, Error, Mesh, SymmetricTensor};
 
@@ -51,26 +51,35 @@ impl<'a> Inside<'a> {
         (0..3).all(|axis| self.depths[axis] == 0.0 || reference[axis].abs() < 1.0)
     }
 
-    /// As [`limit`](Self::limit), for any kind of `diffusion`.
+    /// As [`limit`](Self::limit), for any kind of `diffusion`. A tensor that is the `latest` is not checked again.
     pub fn tensor_limit(
         &self,
         mesh: &Mesh,
         diffusion: &Diffusion,
         reference: Vector,
+        latest: &mut Option<SymmetricTensor>,
     ) -> Result<SymmetricTensor, Error> {
-        if let Diffusion::Scalar(function) = diffusion {
-            return self
-                .limit(Diffusion::datum(function), reference)
-                .map(SymmetricTensor::isotropic);
+        let function = match diffusion {
+            Diffusion::Scalar(k) => {
+                return self
+                    .limit(Datum::new(Term::Diffusion, k), reference)
+                    .map(SymmetricTensor::isotropic);
+            }
+            Diffusion::Tensor(function) => function,
+        };
+        let position = self.position(reference, 1.0);
+        let near = function(position.into());
+        if !self.is_within(reference) {
+            let far = function(self.position(reference, 2.0).into());
+            let limit = near.plus(1.0, near.plus(-1.0, far));
+            if far != near && !far.differs_from(near, 0.5) && limit.factors(mesh).is_some() {
+                return Ok(limit);
+            }
         }
-        let near = diffusion.at(mesh, self.position(reference, 1.0))?;
-        if self.is_within(reference) {
-            return Ok(near);
+        if *latest != Some(near) {
+            *latest = Some(near.checked(mesh, || position)?);
         }
-        let slope = near.plus(-1.0, diffusion.at(mesh, self.position(reference, 2.0))?);
-        let is_gentle = slope == SymmetricTensor::default()
-            || [-2.0, 2.0].iter().all(|&steps| near.plus(steps, slope).factors(mesh).is_some());
-        Ok(if is_gentle { near.plus(1.0, slope) } else { near })
+        Ok(near)
     }
 
     /// The value at a reference point, or its limit from inside.

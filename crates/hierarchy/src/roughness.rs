@@ -7,7 +7,7 @@
 use schwarz_mg_linalg::{Communicator, parallel};
 use schwarz_mg_tensor::{Float, Interpolation, Row};
 
-use crate::equation::Datum;
+use crate::equation::{Datum, Term};
 use crate::one_sided::Inside;
 use crate::point::length;
 use crate::{
@@ -120,7 +120,7 @@ impl Sampler<'_> {
                     let value = match sample.data {
                         Data::Scalar(datum) => inside.limit(datum, reference),
                         Data::Entry(tensor, at) => inside
-                            .tensor_limit(mesh, tensor, reference)
+                            .tensor_limit(mesh, tensor, reference, &mut None)
                             .map(|it| <[f64; 6]>::from(it)[at]),
                     };
                     value.unwrap_or(0.0)
@@ -191,7 +191,7 @@ impl Space {
     ) -> impl Iterator<Item = Sample<'a>> {
         let (mesh, medium, cell) = (self.mesh(), self.medium(), self.mesh().cell_of(element));
         let (scalar, entries): (_, &[usize]) = match medium.diffusion(cell) {
-            Some(Diffusion::Scalar(function)) => (Some(Diffusion::datum(function)), &[]),
+            Some(Diffusion::Scalar(function)) => (Some(Datum::new(Term::Diffusion, function)), &[]),
             Some(Diffusion::Tensor(_)) if mesh.dimension() == 2 && mesh.plane().is_horizontal() => {
                 (None, &[0, 1, 3])
             }
@@ -235,7 +235,7 @@ impl Space {
         let to_legendre = basis.to_legendre(self.mesh().dimension());
         let (sampler, source) = (
             Sampler { space: self, basis, simpson: Basis::new(2)?, to_legendre },
-            source.map(|it| Datum::finite("the source", it)),
+            source.map(|it| Datum::borrowed(Term::Source, it)),
         );
         let of_batches = parallel::map(0..self.batch_count(), |batch| {
             let samples = Vec::from_iter(

@@ -4,12 +4,12 @@ use schwarz_mg_linalg::Buffer;
 use schwarz_mg_tensor::Row;
 
 use super::SpectralField;
-use crate::equation::Datum;
 use crate::medium::{Carrier, OnFace};
 use crate::mesh::Slot;
 use crate::one_sided::Inside;
 use crate::point::{dot, length};
 use crate::space::FaceNode;
+use crate::table::FaceData;
 use crate::{Condition, Error, Face, GroupKind, Space, flat};
 
 /// The kinds of carrier, in the order in which they take what is left of a node's residual.
@@ -122,10 +122,10 @@ impl SpectralField {
     ) -> Result<Vec<Term>, Error> {
         let boundary = &self.forcing.conditions[on_face.index];
         let inside = Inside::new(self.space.mesh().element_map(element)).on_face(face.axis);
-        let term = |FaceNode { node, reference, area }: FaceNode| {
-            let read = |datum: Datum<'_>| inside.limit(datum, reference);
-            let given = boundary.flux().map_or(Ok(0.0), read)?;
-            let transfer = boundary.transfer().map_or(Ok(0.0), read)?;
+        let term = |on @ FaceNode { node, area, .. }: FaceNode| {
+            let read = |data: FaceData<'_>| data.at(&self.space, element, face, &inside, &on);
+            let given = boundary.nodal_flux().map_or(Ok(0.0), read)?;
+            let transfer = boundary.nodal_transfer().map_or(Ok(0.0), read)?;
             Ok(Term {
                 node,
                 outward: on_face.share * area * (given - transfer * values[node]),

@@ -1,5 +1,6 @@
 //! Discrete functions with their boundary values: what a solution is asked.
 
+mod by_element;
 mod flux_terms;
 mod fluxes;
 mod probes;
@@ -76,6 +77,11 @@ pub struct Reading {
 pub trait Field: std::fmt::Debug + Send + Sync {
     /// The values at this rank's unknowns.
     fn values(&self) -> &[f64];
+
+    /// The function itself, if it is one of spectral elements.
+    fn as_spectral(&self) -> Option<&SpectralField> {
+        None
+    }
 
     /// The ranks.
     fn communicator(&self) -> &Communicator;

@@ -7,7 +7,7 @@ use schwarz_mg_linalg::{Buffer, Communicator, parallel};
 use schwarz_mg_tensor::{Float, Interpolation, Row};
 
 use super::{ErrorNorms, Field, Fluxes, Forcing, Reading, Samples, Sampling};
-use crate::equation::Datum;
+use crate::equation::{Datum, Term};
 use crate::{Basis, Error, GroupId, Laplacian, Lifting, Point, Space, cube, grid};
 
 /// A function in a [`Space`], plus its Dirichlet data.
@@ -36,6 +36,11 @@ impl SpectralField {
     /// The function with the same data, and other values at the unknowns.
     pub fn with_values(&self, values: Buffer<f64>) -> Result<Self, Error> {
         Self::new(&self.operator, values, self.forcing.clone())
+    }
+
+    /// The space that it lies in.
+    pub fn space(&self) -> &Space {
+        &self.space
     }
 
     /// The least and the greatest value at a node.
@@ -111,7 +116,7 @@ impl SpectralField {
         );
         for (row, fixed) in rows
             .iter_mut()
-            .zip(self.forcing.lifting.iter().flat_map(|lifting| lifting.0.get(batch)))
+            .zip(self.forcing.lifting.iter().flat_map(|lifting| lifting.of_batch(batch)))
         {
             row.iter_mut().zip(fixed.iter()).for_each(|(value, fixed)| *value += fixed);
         }
@@ -146,7 +151,7 @@ impl Space {
     #[doc(hidden)]
     pub fn integral_of(&self, lifting: &Lifting) -> Result<f64, Error> {
         let of_batch = |batch: usize| {
-            let (rows, mut sum) = (lifting.0.get(batch), 0.0);
+            let (rows, mut sum) = (lifting.of_batch(batch), 0.0);
             for (lane, element) in
                 self.lanes(batch).filter(|&(lane, _)| rows.iter().any(|row| row[lane] != 0.0))
             {
@@ -171,6 +176,10 @@ impl Space {
 }
 
 impl Field for SpectralField {
+    fn as_spectral(&self) -> Option<&Self> {
+        Some(self)
+    }
+
     fn values(&self) -> &[f64] {
         &self.values
     }
@@ -202,7 +211,7 @@ impl Field for SpectralField {
     }
 
     fn error(&self, exact: &(dyn Fn(Point) -> f64 + Sync)) -> Result<ErrorNorms, Error> {
-        let (space, exact) = (&self.space, Datum::finite("the exact solution", exact));
+        let (space, exact) = (&self.space, Datum::borrowed(Term::ExactSolution, exact));
         let finer = Basis::of_any_order(space.order() + 2);
         let matrix = self.interpolation(finer.points());
         let of_batch = |batch: usize| {

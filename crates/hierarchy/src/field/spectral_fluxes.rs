@@ -11,10 +11,10 @@ use schwarz_mg_tensor::Row;
 
 use super::flux_terms::{Densities, Share, Tier};
 use super::{FaceFlux, Field, Fluxes, SpectralField};
-use crate::equation::Datum;
+use crate::equation::{Datum, Term};
 use crate::medium::Carrier;
 use crate::one_sided::Inside;
-use crate::{Boundary, Error, GroupId, Lifting, Point, Space, flat};
+use crate::{Boundary, Error, GroupId, Lifting, Point, Space, Table, flat};
 
 /// A source at the fixed and the periodic nodes of each batch's elements, which the load does not keep.
 #[derive(Debug)]
@@ -29,6 +29,8 @@ pub struct Forcing {
     pub lifting: Option<Arc<Lifting>>,
     /// Without it, fixed nodes have no known residual.
     pub source: Option<Arc<FixedSource>>,
+    /// What an update has added to that.
+    pub added_source: Option<Arc<Table>>,
     /// The sum of this rank's load, unless some of it was shifted to make the problem solvable.
     pub own_load: Option<f64>,
 }
@@ -37,7 +39,7 @@ impl Space {
     /// A node where the source has a pole counts as zero: no solve has ever needed it.
     #[doc(hidden)]
     pub fn source_at_fixed_nodes(&self, source: &(dyn Fn(Point) -> f64 + Sync)) -> FixedSource {
-        let datum = Datum::finite("the source", source);
+        let datum = Datum::borrowed(Term::Source, source);
         FixedSource(parallel::map(0..self.batch_count(), |batch| {
             self.lanes(batch).flat_map(|(_, element)| self.at_fixed_nodes(element, datum)).collect()
         }))
@@ -180,7 +182,9 @@ impl SpectralField {
                     + regional.next().unwrap_or(0.0);
                 let volume = map.jacobian(place.map(|i| space.basis().points()[i])).determinant();
                 let node = flat(place, space.order() + 1);
-                rows[node][lane] -= source * volume.abs() * space.node_weights()[node];
+                let added = self.forcing.added_source.as_ref().and_then(|it| it.at(element, node));
+                rows[node][lane] -=
+                    (source + added.unwrap_or(0.0)) * volume.abs() * space.node_weights()[node];
             }
         }
         Ok(())

@@ -8,15 +8,7 @@ use crate::{CORNERS, Error, Space, cube, grid};
 impl SpectralField {
     /// The nodal values of every element in turn, on every rank.
     fn by_elements(&self) -> Result<Vec<f64>, Error> {
-        let (own, nodes) = (self.space.own_elements(), self.space.nodes_in_an_element());
-        let mut values = vec![0.0; own.len() * nodes];
-        for batch in 0..self.space.batch_count() {
-            let rows = self.on_batch(batch, None);
-            for (lane, element) in self.space.lanes(batch) {
-                let entries = values[(element - own.start) * nodes..].iter_mut();
-                entries.zip(&rows).for_each(|(value, row)| *value = row[lane]);
-            }
-        }
+        let values = self.element_values();
         let ranks = self.communicator();
         Ok(if ranks.is_single() { values } else { ranks.gather(&values)? })
     }

@@ -8,7 +8,7 @@ use schwarz_mg_linalg::{Communicator, Operator, SparseMatrix};
 use super::element::{Hats, Simplex};
 use super::refinement::Facet;
 use super::{NestedSpaces, SimplexSpace};
-use crate::equation::Datum;
+use crate::equation::{Datum, Term};
 use crate::floating::{Loose, LoosePieces};
 use crate::point::{Vector, dot, length, plus};
 use crate::{Boundary, Error, FIXED, Point, SymmetricTensor};
@@ -96,7 +96,7 @@ impl NestedSpaces {
             if space.grid.axes == 2 {
                 velocities[at] = space.grid.plane.tangential(velocities[at]);
             }
-            Datum::finite("the velocity", &|_| dot(velocities[at], velocities[at])).at(point)?;
+            Term::Velocity.checked(dot(velocities[at], velocities[at]), point.into())?;
         }
         let share = 1.0 / simplex.count as f64;
         let mean = velocities.iter().fold([0.0; 3], |sum, &velocity| plus(sum, share, velocity));
@@ -307,7 +307,7 @@ impl NestedSpaces {
         boundaries: &[Boundary],
         source: &(dyn Fn(Point) -> f64 + Sync),
     ) -> Result<Vec<f64>, Error> {
-        let (space, source) = (&self.levels()[0], Datum::finite("the source", source));
+        let (space, source) = (&self.levels()[0], Datum::borrowed(Term::Source, source));
         let mut load = vec![0.0; space.grid.points.len()];
         let of_cell = |index: usize| {
             let (cell, mut sums) = (self.cell(space, flow, index)?, [0.0; 4]);

@@ -5,7 +5,7 @@ use schwarz_mg_linalg::{Communicator, vector};
 
 use super::element::{Hats, fine_rule};
 use super::{LinearForcing, NestedSpaces, SimplexSpace};
-use crate::equation::Datum;
+use crate::equation::{Datum, Term};
 use crate::field::Fluxes;
 use crate::point::{Vector, dot, plus, times};
 use crate::{CellKind, Error, ErrorNorms, Field, GroupId, Point, Reading, Samples, Sampling};
@@ -144,7 +144,8 @@ impl Field for LinearField {
     }
 
     fn error(&self, exact: &(dyn Fn(Point) -> f64 + Sync)) -> Result<ErrorNorms, Error> {
-        let (space, exact) = (&self.spaces.levels()[0], Datum::finite("the exact solution", exact));
+        let (space, exact) =
+            (&self.spaces.levels()[0], Datum::borrowed(Term::ExactSolution, exact));
         let mut rule = fine_rule(space.grid.axes);
         rule.iter_mut().for_each(|(_, weight)| *weight = weight.sqrt());
         let merge = |a: Result<ErrorNorms, Error>, b: Result<ErrorNorms, Error>| Ok(a?.merge(b?));

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::{Graph, vector};
 
 use super::element::Simplex;
-use crate::medium::Pin;
+use crate::assignment::Pin;
 use crate::mesh::Simplices;
 use crate::point::{Vector, length, plus};
 use crate::{Medium, Mesh, Plane};

@@ -228,6 +228,11 @@ impl Mesh {
         element >> self.child_bits()
     }
 
+    /// The position, among those that the mesh was built from, of the cell that an element lies in.
+    pub fn listed_cell_of(&self, element: usize) -> usize {
+        self.tensor().origins[self.cell_of(element)] as usize
+    }
+
     #[inline]
     pub fn element_shape(&self, element: usize) -> crate::Shape {
         self.tensor().maps[self.cell_of(element)].shape()

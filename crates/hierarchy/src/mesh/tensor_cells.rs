@@ -25,6 +25,8 @@ pub(super) struct TensorCells {
     pub topology: Topology,
     /// The cell of each part of each listed cell, in the order of the listing.
     pub places: Vec<u32>,
+    /// The listed cell that each lies in.
+    pub origins: Vec<u32>,
     /// Whether they are parts, whose first corner is a corner of the listed cell.
     pub is_split: bool,
     /// Built when the first point is looked up.
@@ -39,6 +41,7 @@ impl TensorCells {
         plane: &Plane,
         outlines: &mut [CellOutline],
         mut maps: Vec<CellMap>,
+        mut origins: Vec<u32>,
         families: Option<Vec<usize>>,
     ) -> Result<Self, Error> {
         let centres: Vec<Vector> =
@@ -58,6 +61,7 @@ impl TensorCells {
                 let target = targets[at] as usize;
                 outlines.swap(at, target);
                 maps.swap(at, target);
+                origins.swap(at, target);
                 targets.swap(at, target);
             }
         }
@@ -66,6 +70,7 @@ impl TensorCells {
             maps,
             topology,
             places,
+            origins,
             is_split,
             tree: OnceLock::new(),
             pieces: OnceLock::new(),
@@ -118,7 +123,13 @@ impl Connected {
             }
         }
         let families = is_split.then(|| Vec::from_iter(listing.cells.iter().map(parts_of)));
-        let cells = TensorCells::new(dimension, plane, &mut outlines, maps, families)?;
+        let origins = listing
+            .cells
+            .iter()
+            .zip(0..)
+            .flat_map(|(cell, at)| std::iter::repeat_n(at, parts_of(cell)));
+        let cells =
+            TensorCells::new(dimension, plane, &mut outlines, maps, origins.collect(), families)?;
         conformity::check_curved_faces(dimension, &cells, &outlines)?;
         Ok(Self { cells, outlines, vertices })
     }

@@ -1,14 +1,13 @@
-//! Boundary conditions on a space: values at fixed nodes, and integrals over faces.
+//! Boundary conditions on a space: its fixed nodes, and integrals over faces.
 
 use schwarz_mg_linalg::Buffer;
-use schwarz_mg_tensor::{Row, RowStore};
 
 use super::nodes::Add;
-use crate::equation::Datum;
 use crate::medium::OnFace;
 use crate::mesh::Slot;
 use crate::one_sided::Inside;
 use crate::point::length;
+use crate::table::FaceData;
 use crate::{Boundary, Error, Face, Neighbour, Space, cube, flat, grid};
 
 /// What lies beyond a face of an element.
@@ -23,16 +22,13 @@ pub enum Beyond {
 }
 
 /// A node of an element on one of its faces.
+#[derive(Clone, Copy)]
 pub(crate) struct FaceNode {
     pub node: usize,
     pub reference: [f64; 3],
     /// Its quadrature weight there.
     pub area: f64,
 }
-
-/// The function that has the Dirichlet data at the fixed nodes and is zero at all others, batch by batch.
-#[derive(Debug)]
-pub struct Lifting(pub(crate) RowStore<f64>);
 
 #[doc(hidden)]
 impl Space {
@@ -67,9 +63,12 @@ impl Space {
         }
         let natural = || {
             let on_face = self.medium().on_face(mesh, element, face);
-            let centre = mesh.element_map(element).position(face.slot(mesh.axes()).centre());
-            let transfer = on_face
-                .and_then(|it| self.medium().boundaries()[it.index].transfer()?.at(centre).ok());
+            let transfer = on_face.and_then(|it| {
+                self.medium().boundaries()[it.index]
+                    .nodal_transfer()?
+                    .typical(self, element, face)
+                    .ok()
+            });
             Beyond::Natural(transfer.unwrap_or(0.0))
         };
         mesh.neighbour(element, face).map_or_else(natural, Beyond::Element)
@@ -77,54 +76,14 @@ impl Space {
 
     /// The integrals of the Neumann and Robin data against the basis, if there are any data.
     pub fn boundary_load(&self, boundaries: &[Boundary]) -> Result<Option<Buffer<f64>>, Error> {
-        let has_data = boundaries.iter().any(|boundary| boundary.flux().is_some());
+        let has_data = boundaries.iter().any(|boundary| boundary.nodal_flux().is_some());
         has_data
             .then(|| {
                 self.sum_elements(|element, add| {
-                    self.integrate_on_faces(element, |index| boundaries[index].flux(), add)
+                    self.integrate_on_faces(element, |index| boundaries[index].nodal_flux(), add)
                 })
             })
             .transpose()
-    }
-
-    /// The Dirichlet data, if there are any. Where two conditions meet, the later one holds.
-    pub fn lifting(&self, boundaries: &[Boundary]) -> Result<Option<Lifting>, Error> {
-        let (mesh, numbering) = (self.mesh(), self.numbering());
-        let fixed =
-            || boundaries.iter().enumerate().rev().filter(|(_, boundary)| boundary.is_dirichlet());
-        if fixed().all(|(_, boundary)| boundary.data.is_none()) {
-            return Ok(None);
-        }
-        let slots_of =
-            |index: usize| mesh.slots_on(self.medium().slots(mesh, move |it| it == index));
-        let conditions: Vec<(Vec<u32>, Option<Datum<'_>>)> =
-            fixed().map(|(index, boundary)| (slots_of(index), boundary.datum())).collect();
-        let rows = self.store(|batch, rows| {
-            rows.resize(self.nodes_in_an_element(), Row::default());
-            for (lane, element) in
-                self.batch(batch).map(|element| mesh.element(element)).into_iter().enumerate()
-            {
-                for slot in Slot::all(mesh.axes()).filter(|&slot| numbering.is_fixed(element, slot))
-                {
-                    let bit = mesh.slot_in_cell(element, slot).index();
-                    let Some(&(_, Some(datum))) =
-                        conditions.iter().find(|(slots, _)| slots[element.cell] >> bit & 1 == 1)
-                    else {
-                        continue;
-                    };
-                    // All elements take the owner's position, so that they agree even where the data jump.
-                    let owner = mesh.owner(element, slot);
-                    for node in self.nodes_in(slot) {
-                        let reference =
-                            numbering.in_owner(owner, slot, node).map(|i| self.basis().points()[i]);
-                        rows[flat(node, self.order() + 1)][lane] =
-                            datum.at(mesh.element_map(owner.element).position(reference))?;
-                    }
-                }
-            }
-            Ok(())
-        })?;
-        Ok(Some(Lifting(rows)))
     }
 
     /// The quadrature on a face of an element.
@@ -173,7 +132,7 @@ impl Space {
     pub(crate) fn integrate_on_faces<'a>(
         &self,
         element: usize,
-        datum: impl Fn(usize) -> Option<Datum<'a>>,
+        datum: impl Fn(usize) -> Option<FaceData<'a>>,
         add: &mut Add<'_>,
     ) -> Result<(), Error> {
         let mesh = self.mesh();
@@ -183,8 +142,8 @@ impl Space {
             };
             let Some(datum) = datum(index) else { continue };
             let inside = Inside::new(mesh.element_map(element)).on_face(face.axis);
-            for FaceNode { node, reference, area } in self.face_nodes(element, face) {
-                add(node, share * area * inside.limit(datum, reference)?);
+            for on in self.face_nodes(element, face) {
+                add(on.node, share * on.area * datum.at(self, element, face, &inside, &on)?);
             }
         }
         Ok(())

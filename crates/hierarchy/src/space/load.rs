@@ -4,10 +4,11 @@ use std::sync::OnceLock;
 
 use schwarz_mg_linalg::{Buffer, vector};
 
-use crate::equation::Datum;
+use super::volumes::Volumes;
+use crate::equation::{Datum, Term};
 use crate::mesh::Slot;
 use crate::one_sided::Inside;
-use crate::{Error, Face, Point, Space, cube, flat, grid};
+use crate::{Error, Face, Point, Space, Table, cube, flat, grid};
 
 /// Where a face is tested. No symmetry of a mesh or a source makes a jump vanish just there.
 const OFF_CENTRE: [f64; 3] = [0.331_662_479, -0.414_213_562, 0.236_067_977];
@@ -33,7 +34,7 @@ impl Space {
         mass: &[f64],
         rest: Option<&[f64]>,
     ) -> Result<Buffer<f64>, Error> {
-        let datum = Datum::finite("the source", &source);
+        let datum = Datum::borrowed(Term::Source, &source);
         if continuity == Continuity::Unknown && self.jumps_along_a_face(datum)? {
             let mut load = self.load_by_elements(&|_| Some(datum))?;
             rest.iter().for_each(|rest| vector::add_scaled(1.0, rest, &mut load));
@@ -43,7 +44,7 @@ impl Space {
         self.visit_unknowns(&mut load, |index, point, entry| {
             let value = source(point);
             if !value.is_finite() {
-                let refusal = Datum::finite("the source", &|_| value).at(point);
+                let refusal = Term::Source.checked(value, point);
                 drop(refusal.map_err(|error| failure.set(error)));
             }
             *entry = mass[index] * value + rest.map_or(0.0, |rest| rest[index]);
@@ -87,6 +88,19 @@ impl Space {
     pub fn load_of_regions(&self) -> Result<Option<Buffer<f64>>, Error> {
         let medium = self.medium();
         medium.has_sources().then(|| self.load_by_elements(&|cell| medium.source(cell))).transpose()
+    }
+
+    /// The load of a source that is given as an array.
+    pub fn load_of_table(&self, source: &Table) -> Result<Buffer<f64>, Error> {
+        let volumes = Volumes::new(self)?;
+        self.sum_batches(&|batch, rows| {
+            volumes.fill(batch, rows);
+            for (lane, element) in self.batch(batch).into_iter().enumerate() {
+                let values = source.row(element).unwrap_or_default().iter().cycle();
+                rows.iter_mut().zip(values).for_each(|(row, value)| row[lane] *= value);
+            }
+            Ok(())
+        })
     }
 
     /// Each element reads the source of its cell from its own side.

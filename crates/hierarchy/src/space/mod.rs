@@ -3,13 +3,16 @@
 mod batches;
 mod boundary;
 mod connectivity;
+mod derived;
 mod footprints;
 mod ghosts;
+mod lifting;
 mod load;
 mod lookup;
 mod nodes;
 mod numbering;
 mod reach;
+mod volumes;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -19,16 +22,18 @@ use schwarz_mg_linalg::memory::{self, MAX_UNKNOWNS};
 use schwarz_mg_linalg::{Communicator, Layout, parallel};
 use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Simd};
 
+pub use boundary::Beyond;
 pub(crate) use boundary::FaceNode;
-pub use boundary::{Beyond, Lifting};
 pub use connectivity::{ElementNodes, FIXED};
 pub use footprints::Halo;
+pub use lifting::Lifting;
 pub use load::Continuity;
 pub use reach::{BatchLoop, Output, Reach};
 
 use crate::mesh::Slot;
 use crate::{Basis, Equation, Error, Medium, Mesh, Ramps, Real, cube, grid};
 use batches::Batches;
+use derived::Derived;
 use numbering::Numbering;
 
 /// The continuous functions that are polynomials of one order on each element of a mesh, and zero
@@ -41,6 +46,7 @@ use numbering::Numbering;
 #[derive(Clone)]
 pub struct Space {
     shared: Arc<Shared>,
+    medium: Arc<Medium>,
     simd: Simd,
     ramps: Option<Ramps>,
 }
@@ -48,9 +54,30 @@ pub struct Space {
 struct Shared {
     basis: Basis,
     node_weights: Vec<f64>,
-    medium: Arc<Medium>,
     numbering: Numbering,
     elements: Arc<Reach>,
+    relatives: Derived<Relative, Shared>,
+    reaches: Derived<Loop, Reach>,
+}
+
+/// How a numbering follows from another.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Relative {
+    OfOrder(usize),
+    OnCoarserMesh,
+    Gathered,
+    Unconstrained { order: usize },
+    CutOpen,
+}
+
+#[derive(PartialEq, Eq)]
+enum Loop {
+    WithHalo,
+    /// Over the elements of a coarser space.
+    Over {
+        order: usize,
+        batches: Batches,
+    },
 }
 
 /// All that a numbering follows from.
@@ -59,14 +86,12 @@ struct Recipe {
     order: usize,
     batches: Batches,
     dirichlet: Arc<[u32]>,
-    medium: Arc<Medium>,
     ranks: Communicator,
-    simd: Simd,
 }
 
 impl Recipe {
-    fn space(self) -> Result<Space, Error> {
-        let Self { mesh, order, batches, dirichlet, medium, ranks, simd } = self;
+    fn numbered(self) -> Result<Arc<Shared>, Error> {
+        let Self { mesh, order, batches, dirichlet, ranks } = self;
         let basis = Basis::new(order)?;
         let weight = |node: [usize; 3]| {
             node[..mesh.dimension()].iter().map(|&i| basis.weights()[i]).product()
@@ -75,11 +100,8 @@ impl Recipe {
         let numbering = Numbering::new(mesh, order, batches, dirichlet, &ranks)?;
         let elements =
             Reach::new(&numbering, |ghosts| numbering.patch_footprint(ghosts, Halo::None))?;
-        Ok(Space {
-            shared: Arc::new(Shared { basis, node_weights, medium, numbering, elements }),
-            simd,
-            ramps: None,
-        })
+        let (relatives, reaches) = Default::default();
+        Ok(Arc::new(Shared { basis, node_weights, numbering, elements, relatives, reaches }))
     }
 }
 
@@ -98,14 +120,18 @@ impl Space {
     /// The space of another order on the same mesh, laid out for fast transfers from this one.
     pub fn with_order(&self, order: usize) -> Result<Self, Error> {
         Self::check_size(self.mesh(), order, self.communicator())?;
-        Recipe { order, ..self.recipe() }.space()
+        self.relative(Relative::OfOrder(order), |own| Recipe { order, ..own })
     }
 
     /// The space of the same order on the [coarser mesh](Mesh::coarser), if there is one and each
     /// of its elements lies on one rank.
     pub fn on_coarser_mesh(&self) -> Result<Option<Self>, Error> {
         let coarser = self.mesh().coarser().zip(self.numbering().batches.coarser());
-        coarser.map(|(mesh, batches)| Recipe { mesh, batches, ..self.recipe() }.space()).transpose()
+        coarser
+            .map(|(mesh, batches)| {
+                self.relative(Relative::OnCoarserMesh, |own| Recipe { mesh, batches, ..own })
+            })
+            .transpose()
     }
 
     /// The same space, whose operators run on the given instruction set.
@@ -137,39 +163,49 @@ impl Space {
         &self.shared.numbering
     }
 
-    fn recipe(&self) -> Recipe {
-        let Numbering { mesh, order, batches, dirichlet, .. } = self.numbering();
-        let (medium, ranks) = (self.shared.medium.clone(), self.communicator().clone());
-        Recipe {
+    /// The space whose recipe is this one's after a `change`.
+    fn relative(
+        &self,
+        relative: Relative,
+        change: impl FnOnce(Recipe) -> Recipe,
+    ) -> Result<Self, Error> {
+        let (Numbering { mesh, order, batches, dirichlet, .. }, ranks) =
+            (self.numbering(), self.communicator());
+        let own = Recipe {
             mesh: mesh.clone(),
             order: *order,
             batches: *batches,
             dirichlet: dirichlet.clone(),
-            medium,
-            ranks,
-            simd: self.simd,
-        }
+            ranks: ranks.clone(),
+        };
+        let shared = self.shared.relatives.get(relative, ranks, || change(own).numbered())?;
+        Ok(Self { shared, ramps: None, ..self.clone() })
     }
 
     /// The same nodes, all of them unknowns.
     pub(crate) fn unconstrained(&self, order: usize) -> Result<Self, Error> {
-        Recipe {
-            order,
-            dirichlet: vec![0; self.numbering().dirichlet.len()].into(),
-            ..self.recipe()
-        }
-        .space()
+        let dirichlet = vec![0; self.numbering().dirichlet.len()].into();
+        self.relative(Relative::Unconstrained { order }, |own| Recipe { order, dirichlet, ..own })
     }
 
     /// The same where periodic sides have nodes of their own, as a picture needs.
     pub(crate) fn cut_open(&self) -> Result<Self, Error> {
         let dirichlet = vec![0; self.numbering().dirichlet.len()].into();
-        Recipe { mesh: self.mesh().cut(), dirichlet, ..self.recipe() }.space()
+        self.relative(Relative::CutOpen, |own| Recipe { mesh: own.mesh.cut(), dirichlet, ..own })
+    }
+
+    /// The same unknowns under other coefficients.
+    pub(crate) fn with_medium(&self, medium: Medium) -> Self {
+        Self { medium: Arc::new(medium), ..self.clone() }
     }
 
     /// This space's nodes on the elements of `coarse`, each node once.
     pub(crate) fn reach_on(&self, coarse: &Self) -> Result<Arc<Reach>, Error> {
-        Ok(Reach::new(self.numbering(), |_| self.numbering().footprint_on(coarse.numbering()))?)
+        let (own, coarse) = (self.numbering(), coarse.numbering());
+        let over = Loop::Over { order: coarse.order, batches: coarse.batches };
+        self.shared
+            .reaches
+            .get(over, self.communicator(), || Ok(Reach::new(own, |_| own.footprint_on(coarse))?))
     }
 }
 
@@ -186,16 +222,9 @@ impl Space {
             .slots_on(medium.slots(mesh, |index| medium.boundaries()[index].is_dirichlet()))
             .into();
         let batches = Batches::new(mesh, order, ranks);
-        Recipe {
-            mesh: mesh.clone(),
-            order,
-            batches,
-            dirichlet,
-            medium: Arc::new(medium),
-            ranks: ranks.clone(),
-            simd: Simd::default(),
-        }
-        .space()
+        let shared = Recipe { mesh: mesh.clone(), order, batches, dirichlet, ranks: ranks.clone() }
+            .numbered()?;
+        Ok(Self { shared, medium: Arc::new(medium), simd: Simd::default(), ramps: None })
     }
 
     /// The same space, whose vectors hold coefficients in the [ramped basis](Ramps). Only the
@@ -215,8 +244,8 @@ impl Space {
     /// The same space, whole on every rank.
     pub fn gathered(&self) -> Result<Self, Error> {
         let ranks = Communicator::single();
-        Recipe { batches: Batches::new(self.mesh(), self.order(), &ranks), ranks, ..self.recipe() }
-            .space()
+        let batches = Batches::new(self.mesh(), self.order(), &ranks);
+        self.relative(Relative::Gathered, |own| Recipe { batches, ranks, ..own })
     }
 
     /// Checks the order and the limits of size, and estimates the number of unknowns on a rank.
@@ -245,7 +274,7 @@ impl Space {
     }
 
     pub fn medium(&self) -> &Medium {
-        &self.shared.medium
+        &self.medium
     }
 
     /// Which rank has which unknowns.
@@ -347,9 +376,13 @@ impl Space {
     pub fn reach(&self, halo: Halo) -> Result<Arc<Reach>, Error> {
         match halo {
             Halo::None => Ok(self.elements().clone()),
-            Halo::AcrossFaces => Ok(Reach::new(self.numbering(), |ghosts| {
-                self.numbering().patch_footprint(ghosts, halo)
-            })?),
+            Halo::AcrossFaces => {
+                self.shared.reaches.get(Loop::WithHalo, self.communicator(), || {
+                    Ok(Reach::new(self.numbering(), |ghosts| {
+                        self.numbering().patch_footprint(ghosts, halo)
+                    })?)
+                })
+            }
         }
     }
 }

@@ -2,15 +2,14 @@
 
 use std::sync::OnceLock;
 
-use crate::Shape;
 use schwarz_mg_linalg::Buffer;
 use schwarz_mg_linalg::parallel;
-use schwarz_mg_linalg::pool::Pool;
-use schwarz_mg_tensor::{Float, Interpolation, LANES, Row, Start};
+use schwarz_mg_tensor::{LANES, Row, Start};
 
+use super::volumes::Volumes;
 use super::{BatchLoop, Output};
 use crate::mesh::Slot;
-use crate::{Basis, Error, Point, Space, cube, grid};
+use crate::{Error, Point, Space, grid};
 
 type FillRows<'a> = dyn Fn(usize, &mut [Row<f64>]) -> Result<(), Error> + Sync + 'a;
 /// Adds to a node of an element.
@@ -39,45 +38,34 @@ impl Space {
 
     #[doc(hidden)]
     pub fn mass_buffer(&self) -> Result<Buffer<f64>, Error> {
-        // With straight edges, the determinant has one degree less than there are axes.
-        let (axes, points) = (self.mesh().dimension(), self.basis().points());
-        let coarse = Basis::new(axes - 1)?;
-        let samples: Vec<[f64; 3]> = grid(cube(self.mesh().axes(), axes))
-            .map(|node| node.map(|i| coarse.points()[i]))
-            .collect();
-        let to_nodes =
-            Interpolation::new(axes, points.len(), axes, |i, j| coarse.value(j, points[i]));
-        let spare_rows = Pool::default();
+        let volumes = Volumes::new(self)?;
         self.sum_batches(&|batch, rows| {
-            let maps = self.batch(batch).map(|element| self.mesh().element_map(element));
-            if maps.iter().all(|map| map.shape() <= Shape::Affine) {
-                let volumes = maps.map(|map| map.constant_jacobian().determinant().abs());
-                rows.iter_mut()
-                    .zip(self.node_weights())
-                    .for_each(|(row, weight)| *row = Row(volumes.map(|volume| volume * weight)));
-                return Ok(());
-            }
-            if points.len() > axes && maps.iter().all(|map| map.shape() <= Shape::Multilinear) {
-                for (lane, map) in maps.iter().enumerate() {
-                    for (row, &point) in rows.iter_mut().zip(&samples) {
-                        row[lane] = map.jacobian(point).determinant().abs();
-                    }
-                }
-                let fresh = || vec![Row::default(); to_nodes.rows()];
-                spare_rows
-                    .with(fresh, |spare| f64::interpolate(self.simd(), &to_nodes, rows, spare));
-                for (row, weight) in rows.iter_mut().zip(self.node_weights()) {
-                    row.iter_mut().for_each(|volume| *volume *= weight);
-                }
-                return Ok(());
-            }
-            for (lane, map) in maps.iter().enumerate() {
-                map.for_each_node(self.basis(), |node, jacobian, weight| {
-                    rows[node][lane] = weight * jacobian.determinant().abs()
-                });
-            }
+            volumes.fill(batch, rows);
             Ok(())
         })
+    }
+
+    /// The reference point of a node of an element.
+    pub(crate) fn reference_of(&self, node: usize) -> [f64; 3] {
+        let side = self.order() + 1;
+        [node % side, node / side % side, node / side / side].map(|i| self.basis().points()[i])
+    }
+
+    /// The position of each node of each own element in turn.
+    #[doc(hidden)]
+    pub fn element_points(&self) -> Vec<Point> {
+        let references =
+            Vec::from_iter((0..self.nodes_in_an_element()).map(|node| self.reference_of(node)));
+        let mut points = vec![Point::default(); self.own_elements().len() * references.len()];
+        parallel::map(
+            self.own_elements().zip(points.chunks_mut(references.len())),
+            |(element, row)| {
+                self.mesh()
+                    .element_map(element)
+                    .for_each_position(&references, |node, position| row[node] = position.into())
+            },
+        );
+        points
     }
 
     /// The vector that is the sum of the rows that `fill` gives for each batch.

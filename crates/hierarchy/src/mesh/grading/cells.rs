@@ -214,7 +214,8 @@ impl Singularities {
             CellOutline { label: part.element as u64, corners: part.vertices, handedness }
         };
         let mut outlines = Vec::from_iter(parts.iter().zip(&maps).map(outline));
-        let tensor = TensorCells::new(dimension, mesh.plane(), &mut outlines, maps, None)?;
+        let origins = parts.iter().map(|it| mesh.listed_cell_of(it.element) as u32).collect();
+        let tensor = TensorCells::new(dimension, mesh.plane(), &mut outlines, maps, origins, None)?;
         let mut touches = vec![None; parts.len()];
         parts
             .iter()

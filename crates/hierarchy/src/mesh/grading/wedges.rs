@@ -96,7 +96,9 @@ fn diffusion_at(
     element: usize,
     slot: Slot,
 ) -> Result<SymmetricTensor, Error> {
-    let limit = |it| Inside::new(mesh.element_map(element)).tensor_limit(mesh, it, slot.centre());
+    let limit = |it| {
+        Inside::new(mesh.element_map(element)).tensor_limit(mesh, it, slot.centre(), &mut None)
+    };
     medium.diffusion(mesh.cell_of(element)).map_or(Ok(SymmetricTensor::isotropic(1.0)), limit)
 }
 

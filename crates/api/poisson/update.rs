@@ -1,0 +1,83 @@
+//! New coefficients and data for a solver that is built.
+
+use std::sync::Arc;
+
+use ndarray::Array2;
+
+use super::PoissonSolver;
+use super::iteration::Iteration;
+use super::standing::StandingTerms;
+use crate::hierarchy::{Laplacian, Updated};
+use crate::linalg::parallel;
+use crate::solution::by_element;
+use crate::{Error, GroupId, Point, Update};
+
+impl PoissonSolver {
+    /// The position of each node of each element of this rank, with a row for each element. Arrays of
+    /// [`Values`](crate::Values) have this order. Nodes with a Dirichlet condition are among them.
+    pub fn element_nodes(&self) -> Array2<Point> {
+        by_element(self.space(), self.space().element_points())
+    }
+
+    /// For each of those elements, the cell that it lies in: its position among the
+    /// [cells](crate::Mesh::cell_count) that the mesh was built or read from, counted from 0.
+    pub fn element_cells(&self) -> Vec<usize> {
+        self.space()
+            .own_elements()
+            .map(|element| self.space().mesh().listed_cell_of(element))
+            .collect()
+    }
+
+    /// Changes coefficients and data for the solves that follow, as in a time step or a nonlinear loop.
+    ///
+    /// The unknowns keep their numbering, so an earlier solution serves as a guess. New coefficients get a new
+    /// cycle, and new data alone cost next to nothing. After an error the solver is as it was. On several
+    /// ranks, all must change the same terms.
+    ///
+    /// ```
+    /// use schwarz_mg::{Mesh, Poisson, Update, Values};
+    ///
+    /// // One step toward the solution of -div((1 + u²) grad u) = 10.
+    /// let mut solver = Poisson::on(&Mesh::square(8)?).build()?;
+    /// let first = solver.solve(|_| 10.0)?;
+    /// let k = first.element_values()?.mapv(|u| 1.0 + u * u);
+    /// solver.update(Update::new().diffusion(Values::by_node(k)))?;
+    /// assert!(solver.solve_from(first.values(), |_| 10.0)?.integral() < first.integral());
+    /// # Ok::<(), schwarz_mg::Error>(())
+    /// ```
+    pub fn update(&mut self, update: Update) -> Result<(), Error> {
+        let (settings, old, standing) = (&self.settings, &self.operator, &self.standing);
+        let prepare = || {
+            let Updated { space, conditions, source } =
+                update.apply(old.space(), &standing.conditions)?;
+            let new = space.map(|space| Laplacian::new(&space)).transpose()?.map(Arc::new);
+            let standing = StandingTerms::new(
+                new.as_ref().unwrap_or(old),
+                conditions,
+                source.or(standing.source.clone()),
+            )?;
+            let iteration = new.as_ref().map(|it| Iteration::new(settings, it)).transpose()?;
+            Ok::<_, Error>((standing, new.zip(iteration)))
+        };
+        let (standing, numeric) = parallel::in_pool(|| settings.communicator.together(prepare))?;
+        self.standing = standing;
+        if let Some((operator, mut iteration)) = numeric {
+            iteration.krylov.succeed(&mut self.iteration.krylov);
+            (self.operator, self.iteration) = (operator, iteration);
+        }
+        Ok(())
+    }
+
+    /// Replaces the data `g` of the condition on a group, for the solves that follow.
+    pub fn set_boundary_data(
+        &mut self,
+        group: impl Into<GroupId>,
+        g: impl Fn(Point) -> f64 + Send + Sync + 'static,
+    ) -> Result<(), Error> {
+        let conditions = crate::equation::with_data(&self.standing.conditions, group.into(), g);
+        let standing =
+            || StandingTerms::new(&self.operator, conditions?, self.standing.source.clone());
+        self.standing = self.space().communicator().together(standing)?;
+        Ok(())
+    }
+}

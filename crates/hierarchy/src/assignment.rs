@@ -1,0 +1,92 @@
+//! Which of an equation's terms holds on each cell, face or pin of a mesh.
+
+use crate::{Error, Group, GroupId, GroupKind, Mesh};
+
+/// For each cell or face, which of several things it is given.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Assignment {
+    pub everywhere: Option<usize>,
+    pub by_member: Vec<Option<u32>>,
+    /// Rising.
+    pub pins: Vec<Pin>,
+}
+
+/// A vertex or an edge of a cell that has a Dirichlet condition of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Pin {
+    /// Its number among the members of its group.
+    pub member: usize,
+    pub condition: usize,
+}
+
+/// The cells of a mesh that elements of one kind lie on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cells {
+    TensorProducts,
+    Simplices,
+}
+
+impl Cells {
+    pub fn members(self, mesh: &Mesh, group: &Group) -> Vec<usize> {
+        if self == Self::Simplices { group.members.clone() } else { mesh.tensor_members(group) }
+    }
+
+    /// Rising.
+    pub fn boundary(self, mesh: &Mesh) -> Vec<usize> {
+        let simplices = mesh.simplices().filter(|_| self == Self::Simplices);
+        simplices.map_or_else(|| mesh.boundary(), |it| it.boundary.clone())
+    }
+}
+
+impl Assignment {
+    pub fn new(
+        mesh: &Mesh,
+        cells: Cells,
+        kind: GroupKind,
+        ids: &[&GroupId],
+    ) -> Result<Self, Error> {
+        let mut assignment = Self::default();
+        let conflict =
+            |a: usize, b: usize| Error::OverlappingGroups(ids[a].clone(), ids[b].clone());
+        for (index, id) in ids.iter().enumerate() {
+            let groups = mesh.find_groups(kind, id)?;
+            if groups.is_empty()
+                && let Some(earlier) = assignment.everywhere.replace(index)
+            {
+                return Err(conflict(earlier, index));
+            }
+            for group in groups {
+                for member in cells.members(mesh, group) {
+                    if group.kind().is_pin() {
+                        assignment.pins.push(Pin { member, condition: index });
+                    } else if let Some(earlier) = assignment.entry(member).replace(index as u32)
+                        && earlier as usize != index
+                    {
+                        return Err(conflict(earlier as usize, index));
+                    }
+                }
+            }
+        }
+        assignment.pins.sort_unstable();
+        assignment.pins.dedup();
+        match assignment.pins.windows(2).find(|pair| pair[0].member == pair[1].member) {
+            Some(pair) => Err(conflict(pair[0].condition, pair[1].condition)),
+            None => Ok(assignment),
+        }
+    }
+
+    pub fn entry(&mut self, member: usize) -> &mut Option<u32> {
+        self.by_member.resize(self.by_member.len().max(member + 1), None);
+        &mut self.by_member[member]
+    }
+
+    #[inline]
+    pub fn of(&self, member: usize) -> Option<usize> {
+        self.by_member
+            .get(member)
+            .copied()
+            .flatten()
+            .map(|index| index as usize)
+            .or(self.everywhere)
+    }
+}

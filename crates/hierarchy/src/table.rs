@@ -1,0 +1,189 @@
+//! Data that are given as arrays over the elements of a space.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use schwarz_mg_linalg::check_sizes;
+
+use crate::equation::Datum;
+use crate::one_sided::Inside;
+use crate::point::Vector;
+use crate::space::FaceNode;
+use crate::{Error, Face, Point, Space};
+
+/// New data for a solver that is built. Arrays run over the solver's elements on this rank.
+#[derive(Clone)]
+pub struct Values<V = f64>(pub(crate) Given<V>);
+
+#[derive(Clone)]
+pub(crate) enum Given<V> {
+    ByElement(Vec<V>),
+    ByNode(Vec<V>),
+    Function(Arc<dyn Fn(Point) -> V + Send + Sync>),
+}
+
+impl<V> Values<V> {
+    /// One value for each element.
+    pub fn by_element(values: impl IntoIterator<Item = impl Into<V>>) -> Self {
+        Self(Given::ByElement(values.into_iter().map(Into::into).collect()))
+    }
+
+    /// One for each node of each element in turn. Where elements meet, each has its own.
+    pub fn by_node(values: impl IntoIterator<Item = impl Into<V>>) -> Self {
+        Self(Given::ByNode(values.into_iter().map(Into::into).collect()))
+    }
+
+    /// A function of position, which each element reads from its own side.
+    pub fn function<W: Into<V>>(function: impl Fn(Point) -> W + Send + Sync + 'static) -> Self {
+        Self(Given::Function(Arc::new(move |point| function(point).into())))
+    }
+}
+
+impl<V> std::fmt::Debug for Values<V> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.0 {
+            Given::ByElement(values) => write!(f, "Values({} by element)", values.len()),
+            Given::ByNode(values) => write!(f, "Values({} by node)", values.len()),
+            Given::Function(_) => f.write_str("Values(a function)"),
+        }
+    }
+}
+
+/// Checked values on the own elements of one space.
+#[derive(Debug)]
+pub struct Table<V = f64> {
+    first: usize,
+    /// 1, or as many as an element has nodes.
+    columns: usize,
+    values: Vec<V>,
+}
+
+impl<V: Copy + Send + Sync> Table<V> {
+    /// `check` refuses a value at a position, and `read` gives a function's at the nodes of an element.
+    pub(crate) fn new(
+        space: &Space,
+        Values(given): Values<V>,
+        check: &(impl Fn(V, Vector) -> Result<V, Error> + Sync),
+        read: &(impl Fn(&Arc<dyn Fn(Point) -> V + Send + Sync>, usize) -> Result<Vec<V>, Error> + Sync),
+    ) -> Result<Self, Error> {
+        let (own, nodes) = (space.own_elements(), space.nodes_in_an_element());
+        let (what, columns, values) = match given {
+            Given::ByElement(values) => ("the values by element", 1, values),
+            Given::ByNode(values) => ("the values by node", nodes, values),
+            Given::Function(function) => {
+                let rows: Vec<_> =
+                    own.clone().into_par_iter().map(|it| read(&function, it)).collect();
+                let values = rows.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
+                return Ok(Self { first: own.start, columns: nodes, values });
+            }
+        };
+        check_sizes(what, own.len() * columns, &[values.len()])?;
+        if let Some(at) = values.par_iter().position_first(|&value| check(value, [0.0; 3]).is_err())
+        {
+            let reference = if columns == 1 { [0.0; 3] } else { space.reference_of(at % columns) };
+            check(
+                values[at],
+                space.mesh().element_map(own.start + at / columns).position(reference),
+            )?;
+        }
+        Ok(Self { first: own.start, columns, values })
+    }
+
+    /// `None` for the element of another rank.
+    pub(crate) fn row(&self, element: usize) -> Option<&[V]> {
+        self.values.get(element.checked_sub(self.first)? * self.columns..)?.get(..self.columns)
+    }
+
+    pub(crate) fn at(&self, element: usize, node: usize) -> Option<V> {
+        self.row(element).map(|row| row[node % self.columns])
+    }
+
+    /// The value at each node of an element.
+    pub(crate) fn at_nodes(&self, space: &Space, element: usize) -> Option<Vec<V>> {
+        self.row(element).map(|row| row.repeat(space.nodes_in_an_element() / self.columns))
+    }
+}
+
+/// A table of which only the faces of one condition count.
+#[derive(Debug)]
+pub struct FaceTable {
+    pub(crate) table: Table,
+    order: usize,
+    elements: usize,
+    /// For the other levels and ranks, each face as `6 element + face`, rising, with its mean.
+    means: Vec<(usize, f64)>,
+}
+
+impl FaceTable {
+    /// For the condition with this index.
+    pub(crate) fn new(space: &Space, condition: usize, table: Table) -> Result<Self, Error> {
+        let (mesh, mut own) = (space.mesh(), Vec::new());
+        for element in space.own_elements() {
+            let has_it = |&face: &Face| {
+                space.medium().on_face(mesh, element, face).is_some_and(|it| it.index == condition)
+            };
+            for face in Face::all(mesh.axes()).filter(has_it) {
+                let add = |[sum, area]: [f64; 2], it: FaceNode| {
+                    [sum + it.area * table.at(element, it.node).unwrap_or(0.0), area + it.area]
+                };
+                let [sum, area] = space.face_nodes(element, face).fold([0.0; 2], add);
+                own.push([(6 * element + face.index()) as f64, sum / area]);
+            }
+        }
+        let means = space
+            .communicator()
+            .gather(&own)?
+            .into_iter()
+            .map(|[face, mean]| (face as usize, mean))
+            .collect();
+        Ok(Self { table, order: space.order(), elements: mesh.element_count(), means })
+    }
+
+    fn mean(&self, space: &Space, element: usize, face: Face) -> f64 {
+        let children = self.elements / space.mesh().element_count();
+        let [first, end] = [element, element + 1]
+            .map(|it| self.means.partition_point(|mean| mean.0 / 6 < it * children));
+        let parts = self.means[first..end].iter().filter(|it| it.0 % 6 == face.index());
+        parts.clone().map(|it| it.1).sum::<f64>() / parts.count().max(1) as f64
+    }
+}
+
+/// The data of a condition, however they are given.
+#[derive(Clone, Copy)]
+pub(crate) enum FaceData<'a> {
+    Function(Datum<'a>),
+    Table(&'a FaceTable),
+}
+
+impl FaceData<'_> {
+    /// The value at a node of a face, as seen from `inside` that face.
+    pub fn at(
+        self,
+        space: &Space,
+        element: usize,
+        face: Face,
+        inside: &Inside<'_>,
+        node: &FaceNode,
+    ) -> Result<f64, Error> {
+        match self {
+            Self::Function(datum) => inside.limit(datum, node.reference),
+            Self::Table(given) => {
+                let is_finest =
+                    (given.order, given.elements) == (space.order(), space.mesh().element_count());
+                let own = is_finest.then(|| given.table.at(element, node.node)).flatten();
+                Ok(own.unwrap_or_else(|| given.mean(space, element, face)))
+            }
+        }
+    }
+
+    /// One value for a whole face.
+    pub fn typical(self, space: &Space, element: usize, face: Face) -> Result<f64, Error> {
+        match self {
+            Self::Function(datum) => datum.at(space
+                .mesh()
+                .element_map(element)
+                .position(face.slot(space.mesh().axes()).centre())),
+            Self::Table(given) => Ok(given.mean(space, element, face)),
+        }
+    }
+}
