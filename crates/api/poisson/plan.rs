@@ -4,7 +4,7 @@
 use super::{Poisson, Smoothing};
 use crate::amg::SMALL_ENOUGH_TO_GATHER;
 use crate::cycle::Side;
-use crate::hierarchy::{Laplacian, Real, Shape, Shapes, Space};
+use crate::hierarchy::{Diffusion, Laplacian, Real, Shape, Shapes, Space};
 use crate::linalg::{Guard, memory, vector};
 use crate::smoother::{is_skewed, may_need_exact_patches};
 use crate::{Cycle, Error, Precision};
@@ -85,12 +85,12 @@ pub(super) fn check(settings: &Poisson) -> Result<(), Error> {
     settings.krylov.check()?;
     let (mesh, order, ranks) = (&settings.mesh, settings.finest_order(), &settings.communicator);
     let unknowns = Space::check_size(mesh, order, ranks)?;
-    let geometry = match if settings.equation.diffusion.is_empty() {
-        mesh.shape()
-    } else {
-        Shape::Pointwise
-    } {
-        Shape::Pointwise => 3 * (mesh.dimension() - 1) * mesh.axes().power(order + 1),
+    let nodes = mesh.axes().power(order + 1);
+    let has_tensors =
+        settings.equation.diffusion.iter().any(|it| matches!(it.1, Diffusion::Tensor(_)));
+    let geometry = match if has_tensors { Shape::Pointwise } else { mesh.shape() } {
+        Shape::Pointwise => 3 * (mesh.dimension() - 1) * nodes,
+        _ if !settings.equation.diffusion.is_empty() => nodes,
         Shape::Multilinear => mesh.dimension() * mesh.axes().power(2),
         Shape::Box | Shape::Affine => 1,
     };
@@ -145,9 +145,9 @@ impl<'a> Plan<'a> {
         }
         let is_prescribed =
             settings.smoothing.asks_for_schwarz() || has_own_parts || settings.max_levels.is_some();
-        let is_grounded =
-            !(is_anchored || is_prescribed || operator.space().medium().has_terms_of_order_zero())
-                && !may_need_exact_patches(&shapes, diffusion[1] / diffusion[0]);
+        let is_floating = !(is_anchored || operator.space().medium().has_terms_of_order_zero());
+        let has_exact_patches = may_need_exact_patches(&shapes, diffusion[1] / diffusion[0]);
+        let is_grounded = is_floating && !(is_prescribed || has_exact_patches);
         let is_single = !needs_double
             && span <= WIDEST_SINGLE_SPAN
             && aspect <= FLATTEST_IN_SINGLE

@@ -177,7 +177,7 @@ impl NodalDiffusion {
     }
 
     /// The metric with `k`, at a node that has this derivative.
-    #[inline]
+    #[inline(always)]
     pub fn metric(&self, node: usize, jacobian: &Jacobian) -> [Vector; 3] {
         match self {
             Self::Scalars(values) => jacobian.metric().map(|row| times(values[node], row)),

@@ -158,6 +158,11 @@ impl Medium {
             || matches!(self.tables.diffusion.as_deref(), Some(DiffusionTable::Tensors(_)))
     }
 
+    pub(crate) fn is_tensor_in(&self, cell: usize) -> bool {
+        matches!(self.diffusion(cell), Some(Diffusion::Tensor(_)))
+            || matches!(self.tables.diffusion.as_deref(), Some(DiffusionTable::Tensors(_)))
+    }
+
     pub(crate) fn diffusion(&self, cell: usize) -> Option<&Diffusion> {
         Some(&self.equation.diffusion[self.diffusion.of(cell)?].1)
     }

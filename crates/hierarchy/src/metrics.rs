@@ -1,8 +1,9 @@
 //! The geometry and the diffusion of every batch, as the operator's kernels read them.
 
 use schwarz_mg_linalg::parallel;
-use schwarz_mg_tensor::{Metric, Row, RowStore, Storage, prefetch_all};
+use schwarz_mg_tensor::{LANES, Metric, Row, RowStore, Storage, prefetch_all};
 
+use crate::material::NodalDiffusion;
 use crate::point::{Vector, cross, dot, length, times};
 use crate::{Error, IsotropicMap, Materials, Real, Shape, Space};
 
@@ -10,45 +11,86 @@ use crate::{Error, IsotropicMap, Materials, Real, Shape, Space};
 /// source. Beyond this aspect ratio that would drown the weak axes in `f32`.
 const FLATTEST_BOX: f64 = 30.0;
 
+/// How a batch is stored.
+#[derive(Clone, Copy)]
+struct Layout {
+    storage: Storage,
+    /// After the geometry, this many rows hold a scalar `k` at each node, over its mean.
+    factors: u32,
+}
+
 pub(crate) struct Metrics<T> {
-    storages: Vec<Storage>,
+    layouts: Vec<Layout>,
     rows: RowStore<T>,
 }
 
 impl<T: Real> Metrics<T> {
     pub fn new(space: &Space, materials: &Materials, scale: f64) -> Result<Self, Error> {
-        let storages = parallel::map(0..space.batch_count(), |at| storage(space, materials, at));
+        let layouts = parallel::map(0..space.batch_count(), |at| Layout::of(space, materials, at));
         let fill = |batch: usize, rows: &mut Vec<Row<T>>| {
+            let Layout { storage, factors } = layouts[batch];
             for (lane, element) in space.batch(batch).into_iter().enumerate() {
                 let mut next = 0;
-                write(space, materials, element, scale, storages[batch], |value| {
+                write(space, materials, element, scale, storage, |value| {
                     if lane == 0 {
                         rows.push(Row::default());
                     }
                     rows[next][lane] = T::narrow(value);
                     next += 1;
                 })?;
+                rows.resize(next + factors as usize, Row([T::one(); LANES]));
+                if factors > 0
+                    && let Some(NodalDiffusion::Scalars(values)) =
+                        materials.nodal_diffusion(space, element)?
+                {
+                    let inverse = materials.of(element).diffusion.recip();
+                    rows[next..]
+                        .iter_mut()
+                        .zip(values)
+                        .for_each(|(row, k)| row[lane] = T::narrow(k * inverse));
+                }
             }
             Ok(())
         };
         let rows = space.store_by_key(|batch| space.uniform_cells(batch), fill)?;
-        Ok(Self { storages, rows })
+        Ok(Self { layouts, rows })
     }
 
     #[inline]
     pub fn of(&self, batch: usize) -> Metric<'_, T> {
-        if self.storages.get(batch + 1).is_some_and(|&next| next != Storage::Pointwise) {
+        if self
+            .layouts
+            .get(batch + 1)
+            .is_some_and(|next| next.storage != Storage::Pointwise && next.factors == 0)
+        {
             prefetch_all(self.rows.get(batch + 1));
         }
-        Metric { storage: self.storages[batch], rows: self.rows.get(batch) }
+        let (Layout { storage, factors }, all) = (self.layouts[batch], self.rows.get(batch));
+        let (rows, factors) = all.split_at(all.len() - factors as usize);
+        Metric { storage, rows, factors }
     }
 }
 
+impl Layout {
+    fn of(space: &Space, materials: &Materials, batch: usize) -> Self {
+        let (storage, nodes) =
+            (storage(space, materials, batch), space.nodes_in_an_element() as u32);
+        let mut varying =
+            space.batch(batch).into_iter().filter(|&it| materials.varies(space, it)).peekable();
+        match (varying.peek().is_some(), storage) {
+            (false, _) | (_, Storage::Pointwise) => Self { storage, factors: 0 },
+            _ if varying.any(|it| space.medium().is_tensor_in(space.mesh().cell_of(it))) => {
+                Self { storage: Storage::Pointwise, factors: 0 }
+            }
+            (true, Storage::Box) => Self { storage: Storage::Affine, factors: nodes },
+            (true, _) => Self { storage, factors: nodes },
+        }
+    }
+}
+
+/// The cheapest for the elements of a batch, with the means of their `k`.
 fn storage(space: &Space, materials: &Materials, batch: usize) -> Storage {
     let (mesh, elements) = (space.mesh(), space.batch(batch));
-    if elements.iter().any(|&element| materials.varies(space, element)) {
-        return Storage::Pointwise;
-    }
     let maps = elements.map(|element| materials.isotropic_map(element));
     let is_stout = |map: &IsotropicMap<'_>| {
         let jacobian = map.jacobian([0.0; 3]);

@@ -33,6 +33,8 @@ pub struct Metric<'a, T> {
     pub storage: Storage,
     /// The values.
     pub rows: &'a [Row<T>],
+    /// A factor on `G` at each node, or none. [`Storage::Box`] takes none.
+    pub factors: &'a [Row<T>],
 }
 
 /// Multiplies the gradients on one plane of nodes by the metric and the quadrature weights.
@@ -51,6 +53,7 @@ impl<T: Lane> Kernel for Flux<'_, T> {
     fn run<S: Token>(mut self, token: S) {
         for index in 0..Part::<S, T>::COUNT {
             let part = Part::new(token, index);
+            self.scale(part);
             match (self.metric.storage, self.element.dimension) {
                 (Storage::Multilinear, Dimension::Two) => self.bilinear(part),
                 (Storage::Multilinear, Dimension::Three) => self.trilinear(part),
@@ -64,6 +67,21 @@ impl<T: Lane> Kernel for Flux<'_, T> {
 }
 
 impl<T: Lane> Flux<'_, T> {
+    #[inline(always)]
+    fn scale<S: Token>(&mut self, part: Part<S, T>) {
+        let Some(factors) =
+            self.metric.factors.chunks(self.element.plane_weights.len()).nth(self.plane)
+        else {
+            return;
+        };
+        for along_axis in &mut self.gradient {
+            for (slope, factor) in along_axis.iter_mut().zip(factors) {
+                let scaled = part.load(slope) * part.load(factor);
+                part.store(slope, scaled);
+            }
+        }
+    }
+
     #[inline(always)]
     fn load<S: Token, const D: usize>(&self, part: Part<S, T>, node: usize) -> [Register<S, T>; D] {
         let mut gradient = [part.zero(); D];
