@@ -109,9 +109,15 @@ impl<T: Real> Laplacian<T> {
             output,
             &|batch, rows, scratch| {
                 let (column, scratch) = scratch.split_at_mut(nodes);
+                let repeating = self.space.elements_that_meet_themselves(batch);
                 for node in 0..nodes {
                     column.fill(Row::default());
                     column[node].fill(T::one());
+                    for (lane, unknowns) in &repeating {
+                        let rows =
+                            column.iter_mut().zip(unknowns).filter(|it| *it.1 == unknowns[node]);
+                        rows.for_each(|(row, _)| row[*lane] = T::one());
+                    }
                     self.multiply_batch(batch, column, scratch);
                     rows[node] = column[node];
                 }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::{DistributedMatrix, Extension, SparseMatrix};
 
 use crate::mesh::Slot;
-use crate::{Error, Space, flat, grid};
+use crate::{Error, Space, cube, flat, grid};
 
 /// Stands for a node with a Dirichlet condition, which has no index.
 pub const FIXED: u32 = u32::MAX;
@@ -48,6 +48,28 @@ impl Space {
             }
         }
         nodes
+    }
+
+    /// The lanes of a batch whose elements have an unknown twice, each with its [nodes](Self::element_nodes).
+    pub(crate) fn elements_that_meet_themselves(&self, batch: usize) -> Vec<(usize, Vec<u32>)> {
+        let mesh = self.mesh();
+        let has_a_vertex_twice = |&(_, element): &(usize, usize)| {
+            let owner =
+                |bits: [usize; 3]| mesh.owner(mesh.element(element), Slot(bits.map(|bit| 2 * bit)));
+            let owners =
+                grid(cube(mesh.axes(), 2)).map(owner).map(|it| [it.element, it.slot.index()]);
+            owners
+                .clone()
+                .enumerate()
+                .any(|(at, own)| owners.clone().take(at).any(|other| other == own))
+        };
+        let on_seams = self.lanes(batch).filter(|&(_, element)| {
+            mesh.is_periodic() && self.flux_nodes(element).next().is_some()
+        });
+        on_seams
+            .filter(has_a_vertex_twice)
+            .map(|(lane, element)| (lane, self.element_nodes(element)))
+            .collect()
     }
 
     /// The own elements, and after them those of other ranks within `rings` of them.
