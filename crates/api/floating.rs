@@ -60,6 +60,10 @@ impl Floating {
             let total = self.sum(load.len(), &|at| indicator[at] * balanced[at].abs())?;
             let surplus = self.ranks.dot(indicator, &balanced)?;
             worst = (surplus.abs() / total).max(worst);
+            // A shift would leave as much.
+            if surplus.abs() <= f64::EPSILON * total {
+                continue;
+            }
             let shift = surplus / self.ranks.dot(indicator, mass)?;
             balanced =
                 vector::from_fn(load.len(), |at| balanced[at] - shift * indicator[at] * mass[at])

@@ -51,9 +51,11 @@ pub(crate) struct Flux<'a, T> {
 impl<T: Lane> Kernel for Flux<'_, T> {
     #[inline(always)]
     fn run<S: Token>(mut self, token: S) {
+        if !self.metric.factors.is_empty() {
+            self.scale(token);
+        }
         for index in 0..Part::<S, T>::COUNT {
             let part = Part::new(token, index);
-            self.scale(part);
             match (self.metric.storage, self.element.dimension) {
                 (Storage::Multilinear, Dimension::Two) => self.bilinear(part),
                 (Storage::Multilinear, Dimension::Three) => self.trilinear(part),
@@ -68,16 +70,15 @@ impl<T: Lane> Kernel for Flux<'_, T> {
 
 impl<T: Lane> Flux<'_, T> {
     #[inline(always)]
-    fn scale<S: Token>(&mut self, part: Part<S, T>) {
-        let Some(factors) =
-            self.metric.factors.chunks(self.element.plane_weights.len()).nth(self.plane)
-        else {
-            return;
-        };
+    fn scale<S: Token>(&mut self, token: S) {
+        let factors = &self.metric.factors[self.plane * self.element.plane_weights.len()..];
         for along_axis in &mut self.gradient {
             for (slope, factor) in along_axis.iter_mut().zip(factors) {
-                let scaled = part.load(slope) * part.load(factor);
-                part.store(slope, scaled);
+                for index in 0..Part::<S, T>::COUNT {
+                    let part = Part::new(token, index);
+                    let scaled = part.load(slope) * part.load(factor);
+                    part.store(slope, scaled);
+                }
             }
         }
     }

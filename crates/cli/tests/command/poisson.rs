@@ -152,3 +152,26 @@ fn a_source_is_given_by_region_and_inner_curves_are_interfaces() {
     assert!((described.number("aspect_ratio") / 100.0 - 1.0).abs() < 1e-3);
     assert_eq!(described.report()["groups"][1]["kind"], "interface");
 }
+
+#[test]
+fn tensors_and_periodic_sides_have_their_flags() {
+    let folder = Folder::new();
+    let square = "poisson --domain square --elements 2 --order 12";
+    let wave = "--periodic left=right --tensor 2,1,3 --source 8*pi^2*sin(2*pi*x) --dirichlet all=sin(2*pi*x)";
+    let outcome = folder.run(&format!("{square} {wave} --exact sin(2*pi*x) --flux right --json"));
+    assert!(outcome.number("error_max") < 1e-7);
+    let flux = outcome.report()["fluxes"]["right"].as_f64().unwrap();
+    assert!((flux - 4.0 * std::f64::consts::PI).abs() < 1e-6, "{flux}");
+    for (flags, cause) in [
+        ("--tensor 1,2,1", "positive definite"),
+        ("--tensor 1,2", "--tensor"),
+        ("--tensor 2,1,3 --coefficient 2", "overlap"),
+        ("--periodic file", "no file"),
+        ("--periodic left", "left=right"),
+        ("--periodic left=top", "no partner"),
+        ("--periodic left=right --dirichlet left=0", "periodic side"),
+    ] {
+        folder.assert_refuses(&format!("{square} {flags}"), cause);
+    }
+    folder.assert_refuses("poisson --domain cube --elements 2 --tensor 2,1,3", "--tensor");
+}

@@ -51,16 +51,16 @@ impl Space {
         });
         failure.into_inner().map_or(Ok(()), Err)?;
         if self.mesh().is_periodic() {
-            vector::add_scaled(1.0, &self.jumps_across_seams(datum)?, &mut load);
+            self.add_jumps_across_seams(datum, &mut load)?;
         }
         Ok(load)
     }
 
-    /// What the load lacks where a node's source is read on one periodic side, and differs on the others.
-    fn jumps_across_seams(&self, source: Datum<'_>) -> Result<Buffer<f64>, Error> {
+    /// Adds what the load lacks where a node's source is read on one periodic side, and differs on the others.
+    fn add_jumps_across_seams(&self, source: Datum<'_>, load: &mut [f64]) -> Result<(), Error> {
         let (mesh, numbering, order) = (self.mesh(), self.numbering(), self.order());
         let reference = |place: [usize; 3]| place.map(|i| self.basis().points()[i]);
-        self.sum_elements(|index, add| {
+        self.add_elements(load, |index, add| {
             let (element, map) = (mesh.element(index), mesh.element_map(index));
             for place in self.nodes_on(
                 index,

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use schwarz_mg_linalg::Buffer;
 use schwarz_mg_linalg::parallel;
-use schwarz_mg_tensor::{LANES, Row, Start};
+use schwarz_mg_tensor::{LANES, Row, Rows, Start};
 
 use super::volumes::Volumes;
 use super::{BatchLoop, Output};
@@ -89,12 +89,32 @@ impl Space {
         &self,
         visit: impl Fn(usize, &mut Add<'_>) -> Result<(), Error> + Sync,
     ) -> Result<Buffer<f64>, Error> {
-        self.sum_batches(&|batch, rows| {
-            rows.fill(Row::default());
-            self.batch(batch).into_iter().enumerate().try_for_each(|(lane, element)| {
-                visit(element, &mut |node, value| rows[node][lane] += value)
-            })
-        })
+        let mut sum = Buffer::zeros(self.unknowns());
+        self.add_elements(&mut sum, visit).map(|()| sum)
+    }
+
+    /// The same, added to a `sum`. A batch to which nothing is added costs nothing.
+    pub(crate) fn add_elements(
+        &self,
+        sum: &mut [f64],
+        visit: impl Fn(usize, &mut Add<'_>) -> Result<(), Error> + Sync,
+    ) -> Result<(), Error> {
+        let (output, failure) =
+            (Output { start: Start::Unchanged, scale: 1.0, values: sum }, OnceLock::new());
+        self.loop_over_elements(0).run_on_some(None, output, &|batch, rows, _| {
+            let mut state = Rows::Unused;
+            for (lane, element) in self.lanes(batch) {
+                let outcome = visit(element, &mut |node, value| {
+                    if matches!(std::mem::replace(&mut state, Rows::Filled), Rows::Unused) {
+                        rows.fill(Row::default());
+                    }
+                    rows[node][lane] += value;
+                });
+                drop(outcome.map_err(|error| failure.set(error)));
+            }
+            state
+        })?;
+        failure.into_inner().map_or(Ok(()), Err)
     }
 
     /// Calls `visit` in parallel with the index and the position of each unknown, and its entry.
