@@ -11,10 +11,10 @@ use schwarz_mg::smoother::Patches;
 use schwarz_mg::{
     Accuracy, CoarseSpace, Communicator, Cycle, Error, Grading, Krylov, Mesh, Method, Obstacle,
     Operator, Point, Poisson, Smoother, Solution, SparseMatrix, SparseSolver, SparseSolverBuilder,
-    Subdomains, Variant, Warning, mpi,
+    Subdomains, Update, Values, Variant, Warning, mpi,
 };
 
-use samples::{Listing, Warp};
+use samples::{Listing, Place, Warp};
 
 #[expect(dead_code, reason = "the other tests use the rest")]
 #[path = "suite/samples.rs"]
@@ -48,6 +48,8 @@ fn main() {
     run!(
         spectral_elements_give_the_answer_of_one_process,
         joined_patches_cross_ranks,
+        tensors_seams_and_inner_conditions_cross_ranks,
+        updates_are_those_of_one_process,
         accuracies_fluxes_and_modes_are_those_of_one_process,
         weak_overlap_and_cycles_give_the_answer_of_one_process,
         every_variant_and_coarse_space_is_that_of_one_process,
@@ -160,6 +162,89 @@ fn joined_patches_cross_ranks(ranks: &Communicator) {
         assert!((divided.integral() / whole.integral() - 1.0).abs() < 1e-7);
         assert!(counts[0] <= counts[1] + 2 && counts[0] <= 16, "{counts:?}");
     }
+}
+
+fn assert_fluxes_alike([divided, whole]: &[Solution; 2], groups: &[&str], ranks: &Communicator) {
+    assert_alike(divided, whole, ranks);
+    for &group in groups {
+        assert!(
+            (divided.flux(group).unwrap() - whole.flux(group).unwrap()).abs() < 1e-6,
+            "{group}"
+        );
+    }
+}
+
+fn tensors_seams_and_inner_conditions_cross_ranks(ranks: &Communicator) {
+    let groups: [(usize, &str, Place); 4] = [
+        (2, "left", |at| at[0] == 0.0),
+        (2, "right", |at| at[0] == 1.0),
+        (2, "sheet", |at| at[1] == 0.5 && at[2] <= 0.5),
+        (1, "wire", |at| at[1] == 1.0 && at[2] == 1.0),
+    ];
+    let prisms =
+        Listing::prisms(4, 6).grouped(samples::BENT, &groups).periodic("left", "right").unwrap();
+    let inner =
+        Poisson::on(&prisms).order(2).dirichlet("wire", |p| p.y).robin("sheet", |_| 3.0, |p| p.z);
+    let torus = |side: usize| {
+        Mesh::square(side)
+            .unwrap()
+            .periodic("left", "right")
+            .unwrap()
+            .periodic("bottom", "top")
+            .unwrap()
+    };
+    for (settings, groups) in [
+        (
+            inner.clone().diffusion_tensor(|p| [2.0 + p.y, 0.5, 0.0, 1.0, 0.2, 3.0]),
+            &["left", "sheet", "wire"][..],
+        ),
+        (inner.grading(Grading::new().layers(2)), &["right", "sheet"]),
+        (Poisson::on(&torus(1)).order(8), &["left"]),
+        (Poisson::on(&torus(128)).order(2), &["left"]),
+        (Poisson::on(&torus(201)).order(1), &["left"]),
+        (
+            Poisson::on(&torus(32))
+                .diffusion_tensor(|p| [1.0, 0.0, if p.x < 0.5 { 1e3 } else { 1.0 }]),
+            &["left"],
+        ),
+    ] {
+        let both = [ranks.clone(), Communicator::single()].map(|ranks| {
+            settings
+                .clone()
+                .communicator(ranks)
+                .build()
+                .unwrap()
+                .solve(|p| (p.x - 0.5) * (1.0 + p.y))
+                .unwrap()
+        });
+        assert_fluxes_alike(&both, groups, ranks);
+    }
+}
+
+fn updates_are_those_of_one_process(ranks: &Communicator) {
+    let settings = Poisson::on(&Mesh::square(96).unwrap()).order(2).dirichlet("left", |_| 0.0);
+    let both = [ranks.clone(), Communicator::single()].map(|ranks| {
+        let mut solver = settings
+            .clone()
+            .robin("top", |_| 1.0, |_| 0.0)
+            .communicator(ranks.clone())
+            .build()
+            .unwrap();
+        let (nodes, u) =
+            (solver.element_nodes(), solver.solve(|_| 1.0).unwrap().element_values().unwrap());
+        let k = Values::by_node(u.mapv(|u| [1.0 + u, 0.0, 200.0]));
+        let update = Update::new().diffusion_tensor(k).reaction(Values::by_node(u.mapv(f64::abs)));
+        let update = update.boundary_data("left", Values::by_node(nodes.mapv(|p| p.y)));
+        solver
+            .update(
+                update.robin_coefficient("top", Values::by_node(nodes.mapv(|p| 50.0 * p.x.abs()))),
+            )
+            .unwrap();
+        let k = nodes.mapv(|_| if ranks.rank() + 1 == ranks.size() { -1.0 } else { 1.0 });
+        assert!(solver.update(Update::new().diffusion(Values::by_node(k))).is_err());
+        solver.solve(|_| 1.0).unwrap()
+    });
+    assert_fluxes_alike(&both, &["left", "top"], ranks);
 }
 
 fn weak_overlap_and_cycles_give_the_answer_of_one_process(ranks: &Communicator) {

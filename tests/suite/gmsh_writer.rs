@@ -137,3 +137,30 @@ pub fn gmsh_file(listing: &Listing, version: &str, encoding: Encoding) -> Vec<u8
     file.end_section("Elements");
     file.bytes
 }
+
+/// The section that pairs each original with its copy, with the `affine` matrix unless that is empty.
+pub fn periodic_section(
+    dimension: usize,
+    pairs: &[[usize; 2]],
+    affine: &[f64],
+    version: &str,
+    encoding: Encoding,
+) -> Vec<u8> {
+    let is_four = version == "4.1";
+    let mut file = Writer {
+        bytes: Vec::new(),
+        encoding: if is_four { encoding } else { Encoding::Ascii },
+        size_width: 8,
+    };
+    file.text("$Periodic\n").sizes(&[1]).end_record();
+    file.ints(&[dimension, 2, 1]).end_record();
+    match (is_four, affine.len()) {
+        (true, count) => file.sizes(&[count]).reals(affine).end_record(),
+        (false, 0) => {}
+        (false, _) => file.text("Affine ").reals(affine).end_record(),
+    }
+    file.sizes(&[pairs.len()]).end_record();
+    pairs.iter().for_each(|&[original, copy]| file.sizes(&[tag(copy), tag(original)]).end_record());
+    file.end_section("Periodic");
+    file.bytes
+}

@@ -4,12 +4,14 @@ use std::collections::HashMap;
 
 use schwarz_mg::hierarchy::{CellKind, MeshBuilder, grid};
 use schwarz_mg::linalg::{Scalar, random};
-use schwarz_mg::{Mesh, Operator, Preconditioner, SparseMatrix};
+use schwarz_mg::{Krylov, Mesh, Operator, Preconditioner, SparseMatrix};
 
 /// Of the solution of `-Δu = 1` on the L, from an independent hp solver.
 pub const L_INTEGRAL: f64 = 0.013_379_737_667_908;
 
 pub type Warp = fn([f64; 3]) -> [f64; 3];
+
+pub type Place = fn([f64; 3]) -> bool;
 
 pub const FLAT: Warp = |at| at;
 pub const STRETCHED: Warp = |[x, y, z]| [3.0 * x, 0.5 * y, 1.25 * z];
@@ -94,6 +96,68 @@ impl Listing {
         listing
     }
 
+    /// The unit cube, with each of its boxes cut into two upright prisms.
+    pub fn prisms(side: usize, nodes: usize) -> Self {
+        let mut listing = Self { kind: CellKind::Prism, points: Vec::new(), cells: Vec::new() };
+        let mut known = HashMap::new();
+        for (place, half) in grid([side; 3]).flat_map(|place| [(place, 0), (place, 1)]) {
+            let cell = listing.kind.reference_nodes(nodes).unwrap().into_iter().map(|[a, b, c]| {
+                let within = if half == 0 { [a + b, b, c] } else { [b, a + b, 1.0 - c] };
+                let sixths =
+                    [0, 1, 2].map(|axis| 6 * place[axis] + (6.0 * within[axis]).round() as usize);
+                *known.entry(sixths).or_insert_with(|| {
+                    listing.points.push(sixths.map(|i| i as f64 / (6 * side) as f64));
+                    listing.points.len() - 1
+                })
+            });
+            let cell = cell.collect();
+            listing.cells.push(cell);
+        }
+        listing
+    }
+
+    /// Puts what lies in each place into a group of that dimension and name, and then moves the points.
+    pub fn grouped(&self, warp: Warp, groups: &[(usize, &str, Place)]) -> Mesh {
+        let mut builder =
+            Self { points: self.points.iter().map(|&it| warp(it)).collect(), ..self.clone() }
+                .builder();
+        let (axes, corners) = match self.kind {
+            CellKind::Triangle => (2, 3),
+            CellKind::Quadrilateral => (2, 4),
+            CellKind::Tetrahedron => (3, 4),
+            CellKind::Prism => (3, 6),
+            _ => (3, 8),
+        };
+        for (&(dimension, name, holds), number) in groups.iter().zip(1..) {
+            builder.name_group(dimension, number, name);
+            for cell in &self.cells {
+                let there = Vec::from_iter(
+                    cell[..corners].iter().copied().filter(|&it| holds(self.points[it])),
+                );
+                if there.len() > if dimension == axes { corners - 1 } else { dimension } {
+                    builder.add_to_group(dimension, number, &there);
+                }
+            }
+        }
+        builder.build().unwrap()
+    }
+
+    /// With the sides of the unit square or cube under the names that the built-in ones have.
+    pub fn with_sides(&self, dimension: usize, warp: Warp) -> Mesh {
+        let sides: [(&str, Place); 6] = [
+            ("left", |at| at[0] == 0.0),
+            ("right", |at| at[0] == 1.0),
+            ("bottom", |at| at[1] == 0.0),
+            ("top", |at| at[1] == 1.0),
+            ("back", |at| at[2] == 0.0),
+            ("front", |at| at[2] == 1.0),
+        ];
+        self.grouped(
+            warp,
+            &sides.map(|(name, place)| (dimension - 1, name, place))[..2 * dimension],
+        )
+    }
+
     pub fn builder(&self) -> MeshBuilder {
         let mut builder = MeshBuilder::new();
         self.points.iter().for_each(|&point| _ = builder.point(point));
@@ -125,6 +189,22 @@ impl Listing {
 pub fn turned(dimension: usize, side: usize, degree: usize, warp: Warp, seed: u64) -> Mesh {
     Listing::turned(dimension, side, (degree + 1).pow(dimension as u32), warp, seed, |_| true)
         .mesh()
+}
+
+/// The unit square or cube in turned cells, in simplices and, in three dimensions, in prisms.
+pub fn every_kind(dimension: usize, side: usize, degree: usize) -> Vec<Listing> {
+    let (triangle, tensor) = ((degree + 1) * (degree + 2) / 2, (degree + 1).pow(dimension as u32));
+    let simplex = if dimension == 2 { triangle } else { triangle * (degree + 3) / 3 };
+    let mut all = vec![
+        Listing::turned(dimension, side, tensor, FLAT, 5, |_| true),
+        Listing::simplices(dimension, side, simplex, FLAT),
+    ];
+    all.extend((dimension == 3).then(|| Listing::prisms(side, triangle * (degree + 1))));
+    all
+}
+
+pub fn tight() -> Krylov {
+    Krylov::new().tolerance(1e-12)
 }
 
 /// One mesh for each kind of geometry that has its own kernel.
