@@ -28,7 +28,7 @@ const BYTES_FOR_AN_ENTRY: f64 = 48.0;
 const DAMPING: f64 = 0.6;
 
 /// Whether an element gets an exact patch for its shape. Skew that a tensor alone causes fills whole regions, where
-/// sweeps took a fifth to a half of the time, at anisotropies from 100 to 10,000.
+/// sweeps took under half the time, at anisotropies from 100 to 10,000.
 pub fn is_skewed(dimension: usize, map: &IsotropicMap<'_>) -> bool {
     let is_beyond =
         |map: &IsotropicMap<'_>| map.jacobian([0.0; 3]).skew(dimension) > SKEWED[dimension - 2];
