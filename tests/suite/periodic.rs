@@ -102,7 +102,8 @@ fn a_rotation_joins_sides_that_meet_at_its_axis() {
 fn a_file_pairs_its_sides_with_or_without_their_motion_in_every_format() {
     let turn = [0.0, -1.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0];
     let shift = [1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 1.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0];
-    let motions: [(_, _, fn(Point) -> Point); 2] =
+    type Motion = fn(Point) -> Point;
+    let motions: [(_, _, Motion); 2] =
         [("left", turn, quarter_turn), ("top", shift, |p| [p.x, p.y + 1.0, p.z].into())];
     let integral = |mesh: &Mesh| {
         Poisson::on(mesh)
