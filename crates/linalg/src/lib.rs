@@ -2,7 +2,7 @@
 //! Krylov method are built from, vector and sparse kernels, factorisations and eigenvalue
 //! estimates.
 //!
-//! This crate imports no other crate of the project. Items hidden from these pages serve the
+//! This crate imports only `parallel`. Items hidden from these pages serve the
 //! sibling crates and may change in any release.
 
 mod buffer;
@@ -32,14 +32,16 @@ pub mod eigenvalues;
 pub mod matching;
 #[doc(hidden)]
 pub mod memory;
-#[doc(hidden)]
-pub mod parallel;
+
 #[doc(hidden)]
 pub mod pool;
 #[doc(hidden)]
 pub mod random;
 #[doc(hidden)]
 pub mod vector;
+
+#[doc(hidden)]
+pub use schwarz_mg_parallel as parallel;
 
 pub use direct::Direct;
 pub use error::Error;

@@ -157,7 +157,7 @@ impl Footprint {
                 let (low, high) = output.split_at_mut(
                     self.runs[middle].unknowns.start - self.runs[first].unknowns.start,
                 );
-                rayon::join(
+                schwarz_mg_parallel::join(
                     || self.for_each_run(first, low_states, low, work),
                     || self.for_each_run(middle, high_states, high, work),
                 );

@@ -1,7 +1,5 @@
 //! Where the nodes of each batch lie in a vector of unknowns.
 
-use rayon::prelude::*;
-
 use crate::brick::{Brick, Placement, Run};
 use crate::copies::Copies;
 use crate::planner::{Export, Planner};
@@ -44,18 +42,15 @@ impl Footprint {
         let ordered: Vec<BrickRows> = bricks.iter().map(BrickRows::new).collect();
         let side = bricks.iter().flat_map(|brick| brick.extents).max().unwrap_or(1);
         assert!(bricks.iter().flat_map(|brick| brick.extents).all(|it| it <= 1 || it == side));
-        let planners: Vec<Planner<'_>> = (0..runs.len())
-            .into_par_iter()
-            .map(|run| {
-                let mut planner = Planner::new(bricks, &ordered, runs, run);
-                for batch in runs[run].batches.clone() {
-                    planner.plan_batch(locate(batch));
-                }
-                planner.plan.shrink();
-                planner.exports.values_mut().for_each(Vec::shrink_to_fit);
-                planner
-            })
-            .collect();
+        let planners: Vec<Planner<'_>> = schwarz_mg_parallel::map(0..runs.len(), |run| {
+            let mut planner = Planner::new(bricks, &ordered, runs, run);
+            for batch in runs[run].batches.clone() {
+                planner.plan_batch(locate(batch));
+            }
+            planner.plan.shrink();
+            planner.exports.values_mut().for_each(Vec::shrink_to_fit);
+            planner
+        });
         let mut footprint = Self {
             bricks: ordered.clone(),
             side,

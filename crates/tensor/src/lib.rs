@@ -10,7 +10,7 @@
 //! Whatever a kernel calls must be `#[inline(always)]`: a helper that is not inlined is compiled
 //! without the instruction set, and is silently many times slower.
 //!
-//! This crate imports no other crate of the project.
+//! This crate imports only `parallel`.
 
 mod batch_loop;
 mod brick;

@@ -1,0 +1,21 @@
+//! Parallel loops whose tasks depend on the problem alone, never on the number of threads. Internal to
+//! schwarz-mg: nothing here is promised to users.
+//!
+//! rayon's own loops are compiled anew for every closure and every scalar type, which doubles the time
+//! of a build. These reach it through `dyn`, at the price of one indirect call for each task. They all
+//! fork in one place, where a benchmark can time the tasks.
+//!
+//! This crate imports no other crate of the project.
+
+mod buckets;
+mod collection;
+mod fork;
+mod loops;
+
+#[doc(hidden)]
+pub use {
+    buckets::Buckets,
+    collection::{concat, from_fn, from_fn_in_pieces, from_ranges},
+    fork::{Event, in_pool, join, observed},
+    loops::{TASKS, THREADS, for_each, for_each_piece, map, piece_length, ranges},
+};
