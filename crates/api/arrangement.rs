@@ -1,7 +1,7 @@
 //! The order in which a whole system is solved: rows matched to large diagonal entries, coupled unknowns
 //! near each other, and those grouped by rank.
 
-use crate::linalg::{Layout, Scalar, check_sizes};
+use crate::linalg::{Layout, Scalar, check_sizes, vector};
 use crate::{Communicator, Error, SparseMatrix};
 
 #[derive(Debug)]
@@ -25,16 +25,16 @@ impl Arrangement {
         order: Option<Vec<u32>>,
         matched: Option<&[u32]>,
     ) -> Result<Self, Error> {
-        let mut unknowns = order.unwrap_or_else(|| (0..owners.len() as u32).collect());
-        unknowns.sort_by_key(|&unknown| owners[unknown as usize]);
-        let mut places = vec![0; owners.len()];
-        unknowns.iter().zip(0..).for_each(|(&unknown, place)| places[unknown as usize] = place);
-        let layout =
-            Layout::new(ranks, owners.iter().filter(|&&owner| owner == ranks.rank()).count())?;
-        let equations = unknowns[layout.own()]
-            .iter()
-            .map(|&row| matched.map_or(row, |rows| rows[row as usize]))
-            .collect();
+        let mut unknowns = order.unwrap_or_else(|| vector::from_fn(owners.len(), |it| it as u32));
+        let mut own_count = unknowns.len();
+        if !ranks.is_single() {
+            unknowns.sort_by_key(|&unknown| owners[unknown as usize]);
+            own_count = owners.iter().filter(|&&owner| owner == ranks.rank()).count();
+        }
+        let (layout, places) = (Layout::new(ranks, own_count)?, vector::inverse(&unknowns));
+        let own = &unknowns[layout.own()];
+        let equations =
+            vector::from_fn(own.len(), |at| matched.map_or(own[at], |rows| rows[own[at] as usize]));
         Ok(Self { layout, unknowns, places, equations, is_matched: matched.is_some() })
     }
 
@@ -57,23 +57,29 @@ impl Arrangement {
         self.layout.communicator().is_single() && !self.is_matched
     }
 
-    pub fn own_equations<V: Copy>(&self, what: &'static str, whole: &[V]) -> Result<Vec<V>, Error> {
+    pub fn own_equations<V: Copy + Send + Sync>(
+        &self,
+        what: &'static str,
+        whole: &[V],
+    ) -> Result<Vec<V>, Error> {
         check_sizes(what, self.layout.total(), &[whole.len()])?;
-        Ok(self.equations.iter().map(|&row| whole[row as usize]).collect())
+        Ok(vector::picked(whole, &self.equations))
     }
 
-    pub fn own_unknowns<V: Copy>(&self, what: &'static str, whole: &[V]) -> Result<Vec<V>, Error> {
+    pub fn own_unknowns<V: Copy + Send + Sync>(
+        &self,
+        what: &'static str,
+        whole: &[V],
+    ) -> Result<Vec<V>, Error> {
         check_sizes(what, self.layout.total(), &[whole.len()])?;
-        Ok(self.unknowns[self.layout.own()]
-            .iter()
-            .map(|&unknown| whole[unknown as usize])
-            .collect())
+        Ok(vector::picked(whole, &self.unknowns[self.layout.own()]))
     }
 
     /// Puts every rank's unknowns back in their places.
     pub fn restore<T: Scalar>(&self, own: &[T], whole: &mut [T]) -> Result<(), Error> {
-        let all = self.layout.communicator().gather(own)?;
-        self.unknowns.iter().zip(all).for_each(|(&unknown, value)| whole[unknown as usize] = value);
+        let ranks = self.layout.communicator();
+        let gathered = (!ranks.is_single()).then(|| ranks.gather(own)).transpose()?;
+        vector::pick(gathered.as_deref().unwrap_or(own), &self.places, whole);
         Ok(())
     }
 }

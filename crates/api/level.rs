@@ -1,6 +1,7 @@
 use std::fmt;
 
-use crate::amg::LevelSummary;
+use crate::amg::{Description, LevelSummary};
+use crate::linalg::vector;
 
 /// One level of a solver's preconditioner, as set-up built it. Level 0 is the finest.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -14,15 +15,28 @@ pub struct Level {
     pub elements: Option<usize>,
     /// What is done here, in words for people. The wording may change.
     pub method: String,
+    /// The number of pieces that its smoother or solver gives to threads at a time, on all ranks. It
+    /// depends on the problem alone, and bounds the threads that this level can use.
+    pub tasks: usize,
 }
 
 impl Level {
-    pub(crate) fn algebraic(unknowns: usize, method: impl fmt::Display) -> Self {
-        Self { unknowns, order: None, elements: None, method: method.to_string() }
+    /// A level that only works entry by entry.
+    pub(crate) fn pointwise(unknowns: usize, method: impl fmt::Display) -> Self {
+        Self::of(LevelSummary {
+            unknowns,
+            description: Description { method: method.to_string(), tasks: vector::tasks(unknowns) },
+        })
     }
 
-    pub(crate) fn of(summary: LevelSummary) -> Self {
-        Self::algebraic(summary.unknowns, summary.method)
+    pub(crate) fn of(LevelSummary { unknowns, description }: LevelSummary) -> Self {
+        Self {
+            unknowns,
+            order: None,
+            elements: None,
+            method: description.method,
+            tasks: description.tasks,
+        }
     }
 }
 

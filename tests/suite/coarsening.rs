@@ -5,7 +5,9 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use schwarz_mg::gallery::FivePoint;
 use schwarz_mg::hierarchy::{Classical, Pace, Splitting};
-use schwarz_mg::linalg::{ColumnNodes, DistributedMatrix, SplitMatrix, random, vector};
+use schwarz_mg::linalg::{
+    Colouring, ColumnNodes, DistributedMatrix, Half, SplitMatrix, random, vector,
+};
 use schwarz_mg::*;
 
 use crate::matrices::*;
@@ -32,11 +34,12 @@ proptest! {
     #![proptest_config(cases(24))]
 
     #[test]
-    fn sweeps_match_their_naive_twins_and_yield_the_residual(size in 1..300usize, seed: u64, blocks in 1..6usize, is_symmetric: bool) {
+    fn sweeps_match_their_naive_twins_and_yield_the_residual(size in 1..300usize, seed: u64, blocks in 1..6usize, colours in 1..6usize, is_symmetric: bool) {
         let given = m_matrix(size, seed);
         let mirrored = given.triplets().filter(|_| is_symmetric).map(|it| (it.column as usize, it.row as usize, it.value));
         let matrix = summed(size, given.triplets().map(|it| (it.row as usize, it.column as usize, it.value)).chain(mirrored));
-        let split = SplitMatrix::<f64>::new(&DistributedMatrix::whole(matrix.clone()), blocks, 1.0);
+        let colouring = Colouring::new(&matrix, blocks, colours);
+        let split = SplitMatrix::<f64>::new(&DistributedMatrix::whole(matrix.clone()), &colouring, 1.0);
         let (b, [mut x, mut r, mut twin, mut expected]) = (random::vector(size, 1), [(); 4].map(|()| vec![0.0; size]));
         prop_assert!(gap(&times(&split, &b), &times(&matrix, &b)) < 1e-13);
         split.apply_adjoint(&b, &mut r).unwrap();
@@ -45,8 +48,20 @@ proptest! {
         matrix.residual(&b, &x, &mut expected).unwrap();
         prop_assert!(r.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-12));
         split.sweep_backward(&b, &mut x, &mut r).unwrap();
-        naive_sweep(&matrix, (0..size).chain((0..size).rev()), &b, &mut twin);
-        prop_assert!(blocks > 1 || gap(&x, &twin) < 1e-13);
+        let mut order = Vec::from_iter(0..size);
+        order.sort_by_key(|&row| colouring.of_row(row as u32));
+        naive_sweep(&matrix, order.iter().chain(order.iter().rev()).copied(), &b, &mut twin);
+        prop_assert!(blocks > colours || gap(&x, &twin) < 1e-13);
+        for half in [Half::Lower, Half::Upper] {
+            // Each solve with a triangle is a sweep from zero.
+            let (c, mut solved, mut adjoint) = (random::vector::<f64>(size, 2), vec![0.0; size], vec![0.0; size]);
+            match half {
+                Half::Lower => split.sweep_forward(Some(&b), &mut solved, &mut r).unwrap(),
+                Half::Upper => split.sweep_backward(&b, &mut solved, &mut r).unwrap(),
+            }
+            split.add_adjoint_solution(half, &mut c.clone(), &mut adjoint).unwrap();
+            prop_assert!((vector::dot(&c, &solved) - vector::dot(&adjoint, &b)).abs() < 1e-12 * vector::norm(&solved) * vector::norm(&c));
+        }
     }
 
     #[test]

@@ -20,6 +20,6 @@ pub use {
     levels::{Hierarchy, SMALL_ENOUGH_TO_GATHER},
     nodes::{block_size_of, rigid_motions},
     repeated::Repeated,
-    stacking::{Finest, LevelSummary, Smoothing, Stacked, Stacking},
+    stacking::{Description, Finest, LevelSummary, Smoothing, Stacked, Stacking},
     statistics::{Couplings, blocks, has_great_row_sums},
 };

@@ -1,11 +1,12 @@
 //! Gives each level its smoother, and stacks them into a cycle.
 
+use std::fmt::Display;
 use std::sync::Arc;
 
 use schwarz_mg_cycle::{Additive, Cycle, Multigrid, MultigridBuilder};
 use schwarz_mg_linalg::{
-    Diagonal, DistributedMatrix, Guard, Operator, PackedMatrix, Preconditioner, Replicated, Scalar,
-    SplitMatrix, vector,
+    Colouring, Diagonal, DistributedMatrix, Guard, Operator, PackedMatrix, Preconditioner,
+    Replicated, Scalar, SplitMatrix, vector,
 };
 use schwarz_mg_smoother::{
     Error, GaussSeidel, LocalSolver, Matrices, MatrixSchwarz, Polynomial, PostSmoothing,
@@ -32,9 +33,9 @@ pub enum Finest<S> {
     /// This many sweeps of Gauss-Seidel.
     Sweeps(usize),
     /// A Schwarz operator around the coarse correction.
-    Around(Box<dyn Preconditioner<S>>, String, RelaxationBuilder<S>),
+    Around(Box<dyn Preconditioner<S>>, Description, RelaxationBuilder<S>),
     /// One whose result is added to the coarse correction.
-    Beside(Box<dyn Preconditioner<S>>, String),
+    Beside(Box<dyn Preconditioner<S>>, Description),
 }
 
 /// How the levels become a cycle.
@@ -48,13 +49,34 @@ pub struct Stacking {
     pub smoothing: Smoothing,
 }
 
-/// What a level does, in words for people.
+/// The smoother or the solver of a level.
+#[derive(Clone, Debug)]
+pub struct Description {
+    /// In words for people.
+    pub method: String,
+    /// The pieces that it gives to threads at a time, on all ranks.
+    pub tasks: usize,
+}
+
+impl Description {
+    /// That of an exact solve.
+    pub fn factorised() -> Self {
+        Self { method: "factorised".into(), tasks: 1 }
+    }
+
+    /// With some more words.
+    pub fn and(self, more: impl Display) -> Self {
+        Self { method: format!("{}; {more}", self.method), ..self }
+    }
+}
+
+/// What a level does.
 #[derive(Clone, Debug)]
 pub struct LevelSummary {
     /// On all ranks.
     pub unknowns: usize,
     /// The smoother or the solver.
-    pub method: String,
+    pub description: Description,
 }
 
 /// A cycle, and its levels from the finest.
@@ -100,12 +122,13 @@ impl Stacking {
         record: &mut Record<S>,
     ) -> Result<Multigrid<'static, S>, Error> {
         let (unknowns, is_first) = (matrix.rows().total(), record.levels.is_empty());
-        let mut describe = |method: String| record.levels.push(LevelSummary { unknowns, method });
+        let mut describe =
+            |description: Description| record.levels.push(LevelSummary { unknowns, description });
         let Coarser { functions, inverse_pivots, levels: coarser } = match below {
             Below::Coarser(coarser) => *coarser,
             Below::Factorised => {
                 let whole = matrix.own_block().rounded(self.scale);
-                describe("factorised".into());
+                describe(Description::factorised());
                 return Ok(builder.build(
                     LocalSolver::Exact.factorise::<S>(&whole, 1, &mut kept.analysis)?.solver,
                 )?);
@@ -131,7 +154,11 @@ impl Stacking {
                 let scaled = vector::from_fn(inverses.len(), |it| {
                     inverses[it].times(self.scale.recip()).convert()
                 });
-                Finest::Beside(Box::new(Diagonal::<S>(scaled)), "elimination of short rows".into())
+                let tasks = matrix.communicator().count(vector::tasks(scaled.len()))?;
+                Finest::Beside(
+                    Box::new(Diagonal::<S>(scaled)),
+                    Description { method: "elimination of short rows".into(), tasks },
+                )
             }
             (Finest::AsBelow, _, Smoothing::Incomplete) => {
                 let (schwarz, method) = self.incomplete(&matrix, kept)?;
@@ -142,7 +169,7 @@ impl Stacking {
         let transfer = functions.transfer::<S>();
         let builder = match finest {
             Finest::Beside(schwarz, method) => {
-                describe(format!("{method}; the coarse correction is added"));
+                describe(method.and("the coarse correction is added"));
                 drop(matrix);
                 let rest =
                     self.descend(self.builder(), coarser, Finest::AsBelow, kept.below(), record)?;
@@ -151,22 +178,25 @@ impl Stacking {
             Finest::Around(schwarz, method, sweeps) => {
                 let operator = PackedMatrix::<S>::new(&matrix, self.scale);
                 let relaxation = sweeps.build(&operator, schwarz)?;
-                describe(format!("{method}; {relaxation}"));
+                describe(method.and(&relaxation));
                 builder.level(operator, relaxation, transfer)
             }
             Finest::AsBelow | Finest::Sweeps(_) => {
                 let sweeps = if let Finest::Sweeps(count) = finest { count } else { 1 };
-                let (ranks, wanted) = (matrix.communicator(), statistics::blocks(&matrix)?.count());
-                let split = Arc::new(SplitMatrix::<S>::new(
-                    &matrix,
-                    wanted.unwrap_or(1) / ranks.size(),
-                    self.scale,
-                ));
-                let blocks = *kept.blocks.insert(ranks.count(split.block_count())?);
+                let colouring =
+                    Colouring::of(matrix.own_block(), statistics::tasks_of_a_sweep(&matrix)?);
+                let split = Arc::new(SplitMatrix::<S>::new(&matrix, &colouring, self.scale));
+                let ranks = matrix.communicator();
+                let blocks = *kept.blocks.insert(ranks.count(colouring.block_count())?);
+                let variant = match ranks.largest(colouring.colour_count() as f64)? as usize {
+                    1 => "AS".into(),
+                    colours => format!("multiplicative in {colours} colours"),
+                };
                 let plural = if sweeps == 1 { "" } else { "s" };
-                describe(format!(
-                    "AS on ranges of rows, overlap 0, Gauss-Seidel ({blocks}); {sweeps} sweep{plural}"
-                ));
+                let method = format!(
+                    "{variant} on ranges of rows, overlap 0, Gauss-Seidel ({blocks}); {sweeps} sweep{plural}"
+                );
+                describe(Description { method, tasks: ranks.count(colouring.tasks())? });
                 record.finest = record.finest.take().or(is_first.then(|| split.clone()));
                 builder.level(split.clone(), GaussSeidel::new(split, sweeps), transfer)
             }
@@ -179,7 +209,7 @@ impl Stacking {
         self,
         matrix: &DistributedMatrix<S::Double>,
         kept: &mut Kept,
-    ) -> Result<(Box<dyn Preconditioner<S>>, String), Error> {
+    ) -> Result<(Box<dyn Preconditioner<S>>, Description), Error> {
         let (settings, decomposition) = match &mut kept.schwarz {
             Some(known) => known,
             slot => {
@@ -191,7 +221,8 @@ impl Stacking {
         };
         kept.blocks = Some(decomposition.count());
         let schwarz = settings.factorise::<S>(decomposition, &Matrices::of(matrix, self.scale))?;
-        Ok((Box::new(schwarz), format!("{settings} ({})", decomposition.count())))
+        let tasks = decomposition.count();
+        Ok((Box::new(schwarz), Description { method: format!("{settings} ({tasks})"), tasks }))
     }
 }
 

@@ -1,6 +1,6 @@
 //! What a matrix is like, as far as that decides how its levels are made.
 
-use schwarz_mg_linalg::{DistributedMatrix, Error, Operator, Scalar, random, vector};
+use schwarz_mg_linalg::{DistributedMatrix, Error, Operator, Scalar, parallel, random, vector};
 use schwarz_mg_smoother::Subdomains;
 
 /// The rows that a statistic looks at.
@@ -11,20 +11,28 @@ pub(crate) fn samples(size: usize) -> impl Iterator<Item = usize> {
     (0..SAMPLES.min(size)).map(move |sample| random::bits(7, sample) as usize % size)
 }
 
+/// What `measure` gives for each of those. Their cache misses make that worth sharing.
+fn on_samples<R: Send>(size: usize, measure: impl Fn(usize) -> R + Sync) -> Vec<R> {
+    let rows = Vec::from_iter(samples(size));
+    parallel::from_fn(rows.len(), |at| measure(rows[at]))
+}
+
 /// The ratio of two sums over the couplings of some rows, on all ranks.
 fn sampled_ratio<T: Scalar>(
     matrix: &DistributedMatrix<T>,
-    terms: impl Fn(usize, usize, T) -> [f64; 2],
+    terms: impl Fn(usize, usize, T) -> [f64; 2] + Sync,
 ) -> Result<f64, Error> {
-    let (own, mut sums) = (matrix.own_block(), [0.0; 2]);
-    for row in samples(own.size()) {
+    let own = matrix.own_block();
+    let add = |a: [f64; 2], b: [f64; 2]| [a[0] + b[0], a[1] + b[1]];
+    let of_row = |row: usize| {
         let size = own.row(row).largest().max(f64::MIN_POSITIVE);
-        for (column, value) in own.row(row).entries().filter(|&(column, _)| column != row) {
-            sums.iter_mut()
-                .zip(terms(row, column, value))
-                .for_each(|(sum, term)| *sum += term / size);
-        }
-    }
+        let couplings = own.row(row).entries().filter(|&(column, _)| column != row);
+        couplings
+            .map(|(column, value)| terms(row, column, value))
+            .fold([0.0; 2], add)
+            .map(|sum| sum / size)
+    };
+    let mut sums = on_samples(own.size(), of_row).into_iter().fold([0.0; 2], add);
     matrix.communicator().sum_each(&mut sums)?;
     Ok(if sums[1] > 0.0 { sums[0] / sums[1] } else { 0.0 })
 }
@@ -36,6 +44,14 @@ pub(crate) fn is_convective<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<
         [(value - mirrored).modulus(), value.modulus() + mirrored.modulus()]
     };
     Ok(!matrix.is_symmetric() && sampled_ratio(matrix, parts)? > 0.15)
+}
+
+/// The blocks that a rank sweeps at a time. A sweep carries a flow only as far as its block reaches: on a
+/// vortex, a block for each of 64 threads took a seventh more iterations, and a quarter more time.
+pub(crate) fn tasks_of_a_sweep<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<usize, Error> {
+    const ALONG_A_FLOW: usize = 8;
+    let on_all = if is_convective(matrix)? { ALONG_A_FLOW } else { parallel::THREADS };
+    Ok(on_all.div_ceil(matrix.communicator().size()).next_power_of_two())
 }
 
 /// Blocks for a smoother without overlap: as many ranges of rows as cut few couplings or, where the
@@ -65,9 +81,7 @@ pub(crate) fn is_dominant<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bo
         let own = matrix.own_block();
         own.row(row).total() + foreign <= (2.0 + 1e-9) * own.entry(row, row).modulus()
     };
-    matrix
-        .communicator()
-        .all(vector::reduce(0..matrix.size(), &|mut it| it.all(holds), &|a, b| a && b))
+    matrix.communicator().all(vector::position(matrix.size(), |row| !holds(row)).is_none())
 }
 
 /// Whether some rows are far longer than any mesh would make them, as in a network.
@@ -75,8 +89,12 @@ pub(crate) fn has_hubs<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bool,
     const TIMES_THE_MEAN: f64 = 20.0;
     let length =
         |row: usize| matrix.own_block().row(row).columns.len() + matrix.in_ghosts(row).count();
-    let longest =
-        matrix.communicator().largest((0..matrix.size()).map(length).max().unwrap_or(0) as f64)?;
+    let longest = vector::reduce_rows(
+        matrix.size(),
+        &|rows| rows.map(length).max().unwrap_or(0),
+        &usize::max,
+    );
+    let longest = matrix.communicator().largest(longest as f64)?;
     Ok(longest * matrix.rows().total() as f64 > TIMES_THE_MEAN * matrix.entry_count()? as f64)
 }
 
@@ -129,11 +147,13 @@ impl Couplings {
             [f64::from(is_with) * value.modulus(), value.modulus()]
         };
         let size = |row: usize| own.entry(row, row).modulus();
-        let is_odd = |&row: &usize| {
+        let is_odd = |row: usize| {
             (2..=1 + FEW).contains(&matrix.entries(row).count())
                 || own.row(row).entries().any(|(other, _)| size(other) > JUMP * size(row))
         };
-        let odd = ranks.count(samples(own.size()).filter(is_odd).count())? as f64;
+        let odd = ranks
+            .count(on_samples(own.size(), is_odd).into_iter().filter(|&is| is).count())?
+            as f64;
         let has_odd_rows = odd > ODD_ROWS * ranks.count(samples(own.size()).count())? as f64;
         Ok(if has_odd_rows || is_convective(matrix)? || has_hubs(matrix)? {
             Self::Uneven

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::Convection;
-use crate::amg::{Coarsening, Finest, Hierarchy, Kept, Smoothing, Stacked, Stacking};
+use crate::amg::{Coarsening, Description, Finest, Hierarchy, Kept, Smoothing, Stacked, Stacking};
 use crate::arrangement::Arrangement;
 use crate::cycle::Side;
 use crate::hierarchy::{CoarseFunctions, Flow, Modes, NestedSpaces};
@@ -99,8 +99,8 @@ impl Convection {
                 self.local_solver.unwrap_or(LocalSolver::Ilu(0))
             ),
         };
-        let mut levels =
-            described(spaces, std::iter::repeat("one layer around each subdomain".into()));
+        let layer = Description { method: "one layer around each subdomain".into(), tasks: used };
+        let mut levels = described(spaces, std::iter::repeat(layer));
         levels
             .last_mut()
             .into_iter()
@@ -187,7 +187,7 @@ impl Convection {
         let Stacked { cycle: multigrid, levels: mut methods, .. } =
             stacking.stack::<f64>(hierarchy, Finest::AsBelow, kept)?;
         let aggregated = methods.split_off(levels.len());
-        let levels = described(spaces, methods.into_iter().map(|level| level.method))
+        let levels = described(spaces, methods.into_iter().map(|level| level.description))
             .into_iter()
             .chain(aggregated.into_iter().map(Level::of))
             .collect();
@@ -202,12 +202,13 @@ impl Convection {
     }
 }
 
-fn described(spaces: &NestedSpaces, methods: impl Iterator<Item = String>) -> Vec<Level> {
+fn described(spaces: &NestedSpaces, methods: impl Iterator<Item = Description>) -> Vec<Level> {
     spaces
         .levels()
         .iter()
         .zip(methods)
-        .map(|(space, method)| Level {
+        .map(|(space, Description { method, tasks })| Level {
+            tasks,
             unknowns: space.size(),
             order: Some(1),
             elements: Some(space.cell_count()),

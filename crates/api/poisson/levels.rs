@@ -99,7 +99,7 @@ impl<T: Real> Descent<'_, T> {
             self.spaces.push(operator.space().clone());
             match self.plan.next(&operator, self.descriptions.len())? {
                 Next::Space(coarse) => {
-                    self.descriptions.push(described(operator.space(), OWN.into()));
+                    self.descriptions.push(described(operator.space(), OWN.into())?);
                     let coarser = Arc::new(operator.on(&coarse)?);
                     operators.push((std::mem::replace(&mut operator, coarser), coarse));
                 }
@@ -147,7 +147,7 @@ impl<T: Real> Descent<'_, T> {
                 });
             }
             (_, Some(make)) => {
-                self.descriptions.push(described(&space, OWN.into()));
+                self.descriptions.push(described(&space, OWN.into())?);
                 return make(&operator);
             }
             (Next::Algebraic, None) => {
@@ -162,7 +162,7 @@ impl<T: Real> Descent<'_, T> {
             self.algebraic(matrix, coarsening)?
         };
         let top = &mut self.descriptions[depth];
-        *top = described(&space, top.method.clone());
+        *top = Level { tasks: top.tasks, ..described(&space, top.method.clone())? };
         Ok(solver)
     }
 
@@ -186,7 +186,7 @@ impl<T: Real> Descent<'_, T> {
         let is_repeated = !self.descriptions.is_empty() && self.plan.cycle == Cycle::V;
         let solver: Box<dyn Preconditioner<S>> = match finest.filter(|_| is_repeated) {
             Some(operator) => {
-                levels[0].method += &format!("; {COARSE_CYCLES} cycles from here down");
+                levels[0].description.method += &format!("; {COARSE_CYCLES} cycles from here down");
                 let range = COARSE_CONDITION[self.plan.settings.mesh.dimension() - 2];
                 Box::new(Repeated::new(operator, cycle, COARSE_CYCLES, range)?)
             }
@@ -197,7 +197,8 @@ impl<T: Real> Descent<'_, T> {
     }
 }
 
-fn described(space: &Space, method: String) -> Level {
+fn described(space: &Space, method: String) -> Result<Level, Error> {
     let (order, elements) = (Some(space.order()), Some(space.mesh().element_count()));
-    Level { unknowns: space.layout().total(), order, elements, method }
+    let tasks = space.communicator().count(space.run_count())?;
+    Ok(Level { unknowns: space.layout().total(), order, elements, method, tasks })
 }

@@ -41,8 +41,8 @@ impl PoissonSolver {
         Ok(Self {
             settings: settings.clone(),
             standing: StandingTerms::new(&operator, space.medium().boundaries().to_vec(), None)?,
-            iteration: Iteration::new(settings, &operator)?,
             mass: space.mass_buffer()?,
+            iteration: Iteration::new(settings, &operator)?,
             operator,
             warnings: Warning::of_mesh(mesh),
         })

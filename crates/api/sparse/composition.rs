@@ -3,7 +3,7 @@
 use super::recipe::{Coarse, Recipe, SchwarzRecipe};
 use super::system::System;
 use super::{CoarseMode, CoarseSpace};
-use crate::amg::{Coarsening, Finest, Hierarchy, Kept, Smoothing, Stacked, Stacking};
+use crate::amg::{Coarsening, Description, Finest, Hierarchy, Kept, Smoothing, Stacked, Stacking};
 use crate::hierarchy::Modes;
 use crate::linalg::{
     Analysis, DistributedMatrix, Double, MixedPrecision, Replicated, Scalar, Scaled, check_sizes,
@@ -136,10 +136,12 @@ impl<T: Double> System<T> {
             (Recipe::Schwarz(recipe), Some(decomposition)) => {
                 let Solved { schwarz, mended } = self.schwarz::<S>(recipe, decomposition, scale)?;
                 let is_direct = count == 1 && recipe.local_solver == LocalSolver::Exact;
-                let method = if is_direct {
-                    "factorised".into()
-                } else {
-                    format!("{} ({count})", recipe.schwarz)
+                let method = match is_direct {
+                    true => Description::factorised(),
+                    false => Description {
+                        method: format!("{} ({count})", recipe.schwarz),
+                        tasks: decomposition.tasks(),
+                    },
                 };
                 let finest = match is_added {
                     true => Finest::Beside(schwarz, method),

@@ -4,7 +4,7 @@
 use super::{CoarseSpace, SparseSolverBuilder, Survey};
 use crate::amg;
 use crate::arrangement::Arrangement;
-use crate::linalg::{DistributedMatrix, Double, check_sizes, matching};
+use crate::linalg::{DistributedMatrix, Double, check_sizes, matching, vector};
 use crate::{Error, SparseMatrix, Subdomains};
 
 impl Arrangement {
@@ -16,8 +16,8 @@ impl Arrangement {
         let (ranks, size) = (&settings.communicator, matrix.row_count());
         // An empty row has no match, and may stand in a Laplacian.
         let lacks_diagonal =
-            |(row, entry): (usize, &T)| entry.is_zero() && matrix.row(row).largest() > 0.0;
-        let has_zeros = matrix.diagonal().iter().enumerate().any(lacks_diagonal);
+            |row: usize| matrix.entry(row, row).is_zero() && matrix.row(row).largest() > 0.0;
+        let has_zeros = vector::position(size, lacks_diagonal).is_some();
         let needs_matching = has_zeros && settings.allows_matching();
         let matched = needs_matching.then(|| matching::largest_diagonal(matrix)).flatten();
         let may_renumber = !has_zeros && settings.allows_renumbering(size);

@@ -27,12 +27,6 @@ pub(super) struct Renumbered<T, H> {
     is_linear: bool,
 }
 
-fn pick<T: Double>(indices: &[u32], from: &[T], to: &mut [T]) {
-    vector::update(to, |range, to| {
-        to.iter_mut().zip(&indices[range]).for_each(|(entry, &index)| *entry = from[index as usize])
-    });
-}
-
 impl<T: Double, H: Holder<T>> Renumbered<T, H> {
     pub fn new(holder: H) -> Self {
         let (unknowns, places, vectors, is_symmetric, is_linear) = Default::default();
@@ -54,12 +48,12 @@ impl<T: Double, H: Holder<T>> Renumbered<T, H> {
     fn run(&mut self, direction: Direction, r: &[T], z: &mut [T]) -> Result<(), Error> {
         check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
         let [residual, correction] = &mut self.vectors[..] else { return Ok(()) };
-        pick(&self.unknowns, r, residual);
+        vector::pick(r, &self.unknowns, residual);
         match direction {
             Direction::Forward => self.holder.held().apply(residual, correction)?,
             Direction::Adjoint => self.holder.held().apply_adjoint(residual, correction)?,
         }
-        pick(&self.places, correction, z);
+        vector::pick(correction, &self.places, z);
         Ok(())
     }
 }

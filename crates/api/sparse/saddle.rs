@@ -15,7 +15,7 @@ impl<T: Double> System<T> {
         let fields =
             Fields::new(&self.matrix, self.settings.second_field.as_deref().unwrap_or_default())?;
         let mut levels =
-            vec![Level::algebraic(self.survey.rows, "two fields, upper block triangular")];
+            vec![Level::pointwise(self.survey.rows, "two fields, upper block triangular")];
         let mut precision = Precision::Double;
         let preconditioner = fields.triangular(|[first, second]| {
             let first = self.of_field(first)?;
@@ -52,7 +52,7 @@ impl<T: Double> System<T> {
         };
         Ok(Composition {
             preconditioner: Box::new(Diagonal(layout.own().enumerate().map(inverse).collect())),
-            levels: vec![Level::algebraic(layout.total(), "its diagonal")],
+            levels: vec![Level::pointwise(layout.total(), "its diagonal")],
             mended: Vec::new(),
             precision: Precision::Double,
         })

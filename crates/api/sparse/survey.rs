@@ -70,8 +70,8 @@ impl Survey {
             ];
             Tally { counts: facts.map(f64::from), inverse_least: size.recip(), greatest: size }
         };
-        let mut tally = vector::reduce(
-            0..matrix.size(),
+        let mut tally = vector::reduce_rows(
+            matrix.size(),
             &|rows: Range<usize>| rows.map(of_row).fold(Tally::default(), merge),
             &merge,
         );

@@ -59,7 +59,7 @@ impl Summary {
             .iter()
             .enumerate()
             .for_each(|(index, level)| self.line(&format!("level {index}"), level));
-        let as_json = |level: &Level| json!({ "unknowns": level.unknowns, "order": level.order, "elements": level.elements, "method": level.method });
+        let as_json = |level: &Level| json!({ "unknowns": level.unknowns, "order": level.order, "elements": level.elements, "method": level.method, "tasks": level.tasks });
         self.field("levels", levels.iter().map(as_json).collect::<Value>());
         warnings.into_iter().for_each(|warning| self.warn(warning));
     }

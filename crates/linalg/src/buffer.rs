@@ -1,11 +1,14 @@
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 use memmap2::MmapMut;
 
-use crate::{Scalar, random, vector};
+use crate::{Scalar, parallel, random, vector};
 
 /// From this many bytes on, a vector gets pages of its own.
 const MAPPED_BYTES: usize = 1 << 20;
+/// Up to this many, one that is written at once comes from the allocator, which has the pages that set-up
+/// freed at hand. A larger one would seldom fit between those that it kept.
+const REUSED_BYTES: usize = 4 << 20;
 /// From this many on, they are huge pages. Smaller vectors fit in small pages that were freed a moment
 /// ago, and in a virtual machine those are several times cheaper than fresh huge ones.
 const HUGE_BYTES: usize = 32 << 20;
@@ -23,21 +26,27 @@ pub struct Buffer<T>(Storage<T>);
 
 #[derive(Debug)]
 enum Storage<T> {
-    Allocated(Vec<T>),
-    Mapped { pages: MmapMut, bytes: std::ops::Range<usize> },
+    Allocated { values: Vec<T>, range: Range<usize> },
+    Mapped { pages: MmapMut, bytes: Range<usize> },
 }
 
 impl<T: Scalar> Buffer<T> {
     /// Zeros that take memory only once they are written.
     pub fn reserved(length: usize) -> Self {
-        Self(
-            map(length * size_of::<T>())
-                .unwrap_or_else(|| Storage::Allocated(vec![T::zero(); length])),
-        )
+        map(length * size_of::<T>()).map_or_else(|| Self::from(vec![T::zero(); length]), Self)
     }
 
     /// Zeros whose pages are in place, so that iterating meets no page faults.
     pub fn zeros(length: usize) -> Self {
+        if length * size_of::<T>() <= REUSED_BYTES {
+            let room = length + CACHE_LINE / size_of::<T>();
+            let values =
+                parallel::from_fn_in_pieces(room, parallel::piece_length(room, 1 << 13), |_| {
+                    T::zero()
+                });
+            let first = values.as_ptr().align_offset(CACHE_LINE).min(room - length);
+            return Self(Storage::Allocated { values, range: first..first + length });
+        }
         let mut buffer = Self::reserved(length);
         if !buffer.populate() {
             vector::clear(std::hint::black_box(&mut buffer));
@@ -49,16 +58,18 @@ impl<T: Scalar> Buffer<T> {
     fn populate(&self) -> bool {
         #[cfg(target_os = "linux")]
         if let Storage::Mapped { pages, bytes } = &self.0 {
-            let piece = |first: usize| {
+            // A smaller call would cost more than its pages.
+            let length = if bytes.len() >= HUGE_BYTES {
+                HUGE_PAGE
+            } else {
+                parallel::piece_length(bytes.len(), 1 << 16)
+            };
+            let piece = |it: Range<usize>| {
                 pages
-                    .advise_range(
-                        memmap2::Advice::PopulateWrite,
-                        first,
-                        (bytes.end - first).min(HUGE_PAGE),
-                    )
+                    .advise_range(memmap2::Advice::PopulateWrite, bytes.start + it.start, it.len())
                     .is_ok()
             };
-            return crate::parallel::map(bytes.clone().step_by(HUGE_PAGE), piece)
+            return parallel::map(parallel::ranges(bytes.len(), length), piece)
                 .into_iter()
                 .all(|is_done| is_done);
         }
@@ -90,7 +101,7 @@ impl<T: Scalar> Deref for Buffer<T> {
     #[inline]
     fn deref(&self) -> &[T] {
         match &self.0 {
-            Storage::Allocated(values) => values,
+            Storage::Allocated { values, range } => &values[range.clone()],
             Storage::Mapped { pages, bytes } => bytemuck::cast_slice(&pages[bytes.clone()]),
         }
     }
@@ -100,7 +111,7 @@ impl<T: Scalar> DerefMut for Buffer<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
         match &mut self.0 {
-            Storage::Allocated(values) => values,
+            Storage::Allocated { values, range } => &mut values[range.clone()],
             Storage::Mapped { pages, bytes } => bytemuck::cast_slice_mut(&mut pages[bytes.clone()]),
         }
     }
@@ -122,6 +133,12 @@ impl<T: Scalar> Clone for Buffer<T> {
 
 impl<T: Scalar> FromIterator<T> for Buffer<T> {
     fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
-        Self(Storage::Allocated(values.into_iter().collect()))
+        Self::from(Vec::from_iter(values))
+    }
+}
+
+impl<T> From<Vec<T>> for Buffer<T> {
+    fn from(values: Vec<T>) -> Self {
+        Self(Storage::Allocated { range: 0..values.len(), values })
     }
 }

@@ -56,7 +56,8 @@ impl<T: Scalar> FixedRows<T> {
             let coupling = others.map(|(_, value)| value.modulus()).sum();
             FixedRow::new(row, matrix.own_block().entry(row, row), coupling)
         };
-        (0..matrix.size()).filter_map(fixed).collect()
+        let rows = vector::indices(matrix.size(), |row| fixed(row).is_some());
+        rows.into_iter().filter_map(|row| fixed(row as usize)).collect()
     }
 
     /// Whether the couplings of all are lost in rounding.

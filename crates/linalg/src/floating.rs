@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
-use crate::{Communicator, DistributedMatrix, Error, Operator, Scalar, SparseMatrix, vector};
+use crate::{
+    Communicator, DistributedMatrix, Error, Forest, Operator, Scalar, SparseMatrix, in_marked_sets,
+    vector,
+};
 
 /// The floating pieces that have rows on this rank, after those that several ranks share.
 #[derive(Clone, Debug)]
@@ -17,66 +20,43 @@ pub struct FloatingPieces<T> {
     sums: Vec<T>,
 }
 
-/// Sets of rows, each named by its least.
-struct Forest(Vec<u32>);
-
-impl Forest {
-    fn root(&mut self, mut row: usize) -> usize {
-        while self.0[row] as usize != row {
-            self.0[row] = self.0[self.0[row] as usize];
-            row = self.0[row] as usize;
-        }
-        row
-    }
-
-    fn join(&mut self, a: usize, b: usize) {
-        let [a, b] = [self.root(a), self.root(b)];
-        self.0[a.max(b)] = a.min(b) as u32;
-    }
-
-    /// For each row, whether its set has an anchored one. Afterwards each points to its root.
-    fn spread(&mut self, is_anchored: &mut [bool]) {
-        for row in 0..self.0.len() {
-            self.0[row] = self.0[self.0[row] as usize];
-            is_anchored[self.0[row] as usize] |= is_anchored[row];
-        }
-        (0..self.0.len()).for_each(|row| is_anchored[row] = is_anchored[self.0[row] as usize]);
-    }
-}
-
 impl<T: Scalar> FloatingPieces<T> {
     /// `None` if no rank has any.
     pub fn of(matrix: &DistributedMatrix<T>) -> Result<Option<Self>, Error> {
         let (own, size, ranks) = (matrix.own_block(), matrix.size(), matrix.communicator());
-        let mut is_anchored = vector::from_fn(size, |row| {
+        let is_anchor = |row: usize| {
             let values = own.row(row).entries().chain(matrix.in_ghosts(row));
             let (sum, total) = values
                 .fold((T::zero(), 0.0), |(sum, total), it| (sum + it.1, total + it.1.modulus()));
             let rounding = 64.0 * T::EPSILON * total;
             sum.modulus() > rounding || rounding.is_infinite()
-        });
+        };
         // Mostly the first coupling of each row leads to an anchor, and the others need not be read.
         let couplings =
             |row: usize| own.row(row).entries().filter(|it| !it.1.is_zero()).map(|it| it.0);
-        let mut forest = Forest(vector::from_fn(size, |row| {
-            couplings(row).next().unwrap_or(row).min(row) as u32
-        }));
-        forest.spread(&mut is_anchored);
+        let forest = Forest::new(size, |row| couplings(row).next().unwrap_or(row));
+        let is_anchored = in_marked_sets(&forest.names(), is_anchor);
         if ranks.all(!is_anchored.contains(&false))? {
             return Ok(None);
         }
         let is_symmetric = matrix.is_symmetric();
-        for row in (0..size).filter(|&row| !(is_symmetric && is_anchored[row])) {
-            couplings(row).for_each(|other| forest.join(row, other));
+        forest.join_each(|row| {
+            if !(is_symmetric && is_anchored[row]) {
+                couplings(row).for_each(|other| forest.join(row, other));
+            }
+        });
+        let roots = forest.names();
+        let is_anchored = in_marked_sets(&roots, |row| is_anchored[row]);
+        if ranks.all(!is_anchored.contains(&false))? {
+            return Ok(None);
         }
-        forest.spread(&mut is_anchored);
         let first = matrix.rows().own().start;
         let name = |row: usize| if is_anchored[row] { -1.0 } else { (first + row) as f64 };
         let (mut names, mut is_shared) = (Vec::from_iter((0..size).map(name)), vec![false; size]);
         if !ranks.is_single() {
-            agree(matrix, &forest.0, &mut names, &mut is_shared)?;
+            agree(matrix, &roots, &mut names, &mut is_shared)?;
         }
-        let of_row = |row: usize| usize::try_from(names[forest.0[row] as usize] as i64).ok();
+        let of_row = |row: usize| usize::try_from(names[roots[row] as usize] as i64).ok();
         let shared = (0..size).filter(|&row| is_shared[row]).filter_map(of_row);
         let pieces = Self::named(&ranks, Vec::from_iter(shared), (0..size).map(of_row))?;
         Ok((!ranks.all(pieces.firsts.is_empty())?).then_some(pieces))

@@ -1,3 +1,5 @@
+use std::ops::Range;
+
 use crate::{Scalar, SparseMatrix, parallel, vector};
 
 /// A list of indices for each vertex, such as its neighbours.
@@ -23,37 +25,33 @@ impl Graph {
 
     /// Builds the lists in parallel. Each is sorted, and loses repeats and the vertex itself.
     pub fn from_fn(count: usize, fill: impl Fn(usize, &mut Vec<u32>) + Sync) -> Self {
-        const PIECE: usize = 1 << 13;
-        let piece = |index: usize| {
-            let (mut piece, mut list) =
-                (Self { starts: Vec::with_capacity(PIECE), targets: Vec::new() }, Vec::new());
-            for vertex in index * PIECE..count.min((index + 1) * PIECE) {
+        let piece = |vertices: Range<usize>| {
+            let (mut ends, mut targets, mut list) =
+                (Vec::with_capacity(vertices.len()), Vec::new(), Vec::new());
+            for vertex in vertices {
                 fill(vertex, &mut list);
                 if !list.is_sorted_by(|a, b| a < b) {
                     list.sort_unstable();
                     list.dedup();
                 }
-                for &other in &list {
-                    if other as usize != vertex {
-                        piece.targets.push(other);
-                    }
-                }
-                list.clear();
-                piece.starts.push(piece.targets.len());
+                targets.extend(list.drain(..).filter(|&other| other as usize != vertex));
+                ends.push(targets.len());
             }
-            piece
+            (ends, targets)
         };
-        let pieces: Vec<Self> = parallel::map(0..count.div_ceil(PIECE), piece);
-        let mut graph = Self {
-            starts: Vec::with_capacity(count + 1),
-            targets: Vec::with_capacity(pieces.iter().map(Self::entry_count).sum()),
+        let length = parallel::piece_length(count, 1 << 8);
+        let (ends, targets): (Vec<_>, Vec<_>) =
+            parallel::map(parallel::ranges(count, length), piece).into_iter().unzip();
+        let firsts = Vec::from_iter(
+            targets.iter().scan(0, |next, it| Some(std::mem::replace(next, *next + it.len()))),
+        );
+        let end = |vertex: usize| {
+            firsts[vertex >> length.ilog2()] + ends[vertex >> length.ilog2()][vertex & (length - 1)]
         };
-        graph.starts.push(0);
-        for piece in pieces {
-            graph.starts.extend(piece.starts.iter().map(|end| end + graph.targets.len()));
-            graph.targets.extend(piece.targets);
+        Self {
+            starts: vector::from_fn(count + 1, |vertex| vertex.checked_sub(1).map_or(0, end)),
+            targets: parallel::concat(&targets),
         }
-        graph
     }
 
     /// For each of `count` keys, the values that are paired with it, in the order given.

@@ -10,6 +10,7 @@ mod direct;
 mod error;
 mod fixed_rows;
 mod floating;
+mod forest;
 mod graph;
 mod incomplete;
 mod inner_product;
@@ -62,6 +63,7 @@ pub use {
     error::check_sizes,
     fixed_rows::{FixedRow, FixedRows},
     floating::FloatingPieces,
+    forest::{Forest, in_marked_sets},
     graph::Graph,
     incomplete::{BlockIlu, Ilu},
     null_space::{NullPart, NullSpace, orthonormalise},
@@ -72,7 +74,7 @@ pub use {
         Replicated,
     },
     row_sizes::RowSizes,
-    sparse::{ColumnNodes, Equilibration, RowSum, Rows, SparseRow, Triplet},
-    split::{Half, SplitMatrix},
+    sparse::{Bands, ColumnNodes, Equilibration, RowSum, Rows, SparseRow, Triplet},
+    split::{Colouring, Half, SplitMatrix},
     weak_anchor::WeakAnchor,
 };

@@ -59,7 +59,7 @@ impl<T: Double, M: Preconditioner<T::Single>> MixedPrecision<T, M> {
             single.iter_mut().zip(r).for_each(|(single, r)| *single = r.times(scale).convert());
             vector::leaf_squares(r)
         };
-        vector::update_and_reduce(0, &mut self.residual, &leaf, &|a, b| a + b).sqrt() * scale
+        vector::update_and_reduce(&mut self.residual, &leaf, &|a, b| a + b).sqrt() * scale
     }
 
     /// Applies the inner preconditioner, and returns the factor on its result.

@@ -54,9 +54,9 @@ macro_rules! unrolled {
 pub(crate) use unrolled;
 
 /// A stable counting sort.
-fn sorted_by(keys: &[u32], steps: &[u32]) -> Vec<u32> {
+pub(crate) fn sorted_by(keys: &[u32], steps: &[u32]) -> Vec<u32> {
     let mut places = vec![0; keys.iter().max().map_or(0, |&last| last as usize + 1)];
-    keys.iter().for_each(|&key| places[key as usize] += 1);
+    steps.iter().for_each(|&step| places[keys[step as usize] as usize] += 1);
     places.iter_mut().fold(0u32, |before, place| before + std::mem::replace(place, before));
     let mut sorted = vec![0; steps.len()];
     for &step in steps {

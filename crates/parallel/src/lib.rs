@@ -11,6 +11,7 @@ mod buckets;
 mod collection;
 mod fork;
 mod loops;
+mod per_thread;
 
 #[doc(hidden)]
 pub use {
@@ -18,4 +19,5 @@ pub use {
     collection::{concat, from_fn, from_fn_in_pieces, from_ranges},
     fork::{Event, in_pool, join, observed},
     loops::{TASKS, THREADS, for_each, for_each_piece, map, piece_length, ranges},
+    per_thread::PerThread,
 };

@@ -75,6 +75,11 @@ impl Decomposition {
         self.numbers.total()
     }
 
+    /// The subdomains of all ranks that are solved at a time, in the mean over the own colours.
+    pub fn tasks(&self) -> usize {
+        self.count().div_ceil(self.colours.iter().max().map_or(1, |&last| last as usize + 1))
+    }
+
     /// The unknowns of each own subdomain.
     pub fn subdomains(&self) -> impl ExactSizeIterator<Item = &[u32]> {
         self.regions.iter().map(|region| &region.unknowns[..])

@@ -25,9 +25,14 @@ impl RowScales {
             let inverse = Some(sizes[row].recip()).filter(|inverse| inverse.is_finite());
             (inverse.unwrap_or(0.0).to_bits() >> EXPONENT_SHIFT) as u16
         });
-        let used = || exponents.iter().copied().filter(|&exponent| exponent > 0);
-        let least = -ranks.largest(-used().min().map_or(f64::INFINITY, power))?;
-        let largest = ranks.largest(used().max().map_or(0.0, power))?;
+        let merge = |a: [u16; 2], b: [u16; 2]| [a[0].min(b[0]), a[1].max(b[1])];
+        // One less, so that the zeros of empty rows are never the least.
+        let ends = |rows: Range<usize>| {
+            exponents[rows].iter().map(|&it| [it.wrapping_sub(1), it]).fold([u16::MAX, 0], merge)
+        };
+        let [below_least, most] = vector::reduce(0..sizes.len(), &ends, &merge);
+        let least = -ranks.largest(-below_least.checked_add(1).map_or(f64::INFINITY, power))?;
+        let largest = ranks.largest(power(most))?;
         Ok((largest >= RowSizes::MODEST_RATIO * least).then_some(Self { exponents, largest }))
     }
 
@@ -53,7 +58,7 @@ impl RowScales {
 
     /// The norm of `x` with each entry times its weight.
     pub fn norm<T: Scalar>(&self, ranks: &Communicator, blend: Blend, x: &[T]) -> Outcome<f64> {
-        const PIECE: usize = 256;
+        const PIECE: usize = 1024;
         let of_piece = |(x, exponents): (&[T], &[u16])| {
             let mut weighted = [0.0; PIECE];
             for ((entry, x), &exponent) in weighted.iter_mut().zip(x).zip(exponents) {

@@ -378,9 +378,7 @@ struct RoundingLevel {
 
 /// Names the first entry that is NaN or infinite.
 pub fn check_finite<T: Scalar>(what: &'static str, values: &[T]) -> Result<(), Error> {
-    values
-        .iter()
-        .position(|value| !value.to_complex().is_finite())
+    vector::position(values.len(), |at| !values[at].to_complex().is_finite())
         .map_or(Ok(()), |index| Err(Error::NotFinite { what, index }))
 }
 

@@ -25,15 +25,22 @@ impl Elimination {
                 && own.row(row).total() < (1.0 + GREATEST_GROWTH) * own.entry(row, row).modulus()
                 && matrix.foreign(row).next().is_none()
         };
-        let (mut is_eliminated, mut count) = (vector::from_fn(own.size(), is_candidate), 0);
-        for row in 0..own.size() {
-            if is_eliminated[row] {
-                own.row(row).entries().for_each(|(other, _)| is_eliminated[other] = other == row);
-            }
+        let candidates = vector::indices(own.size(), is_candidate);
+        let mut is_eliminated = vec![false; own.size()];
+        let share_of = |count: usize| {
+            Ok::<_, Error>(
+                matrix.communicator().count(count)? as f64 / matrix.rows().total() as f64,
+            )
+        };
+        if share_of(candidates.len())? < LEAST_SHARE {
+            return Ok(None);
         }
-        is_eliminated.iter().for_each(|&is| count += usize::from(is));
-        let share = matrix.communicator().count(count)? as f64 / matrix.rows().total() as f64;
-        Ok((share >= LEAST_SHARE).then_some(Self { is_eliminated }))
+        let mut count = 0;
+        for row in candidates.into_iter().map(|row| row as usize) {
+            is_eliminated[row] = !own.row(row).entries().any(|(other, _)| is_eliminated[other]);
+            count += usize::from(is_eliminated[row]);
+        }
+        Ok((share_of(count)? >= LEAST_SHARE).then_some(Self { is_eliminated }))
     }
 
     /// The values of the unknowns that stay.

@@ -2,7 +2,7 @@
 
 use schwarz_mg_linalg::parallel;
 use schwarz_mg_linalg::{
-    Communicator, Error, Graph, Layout, Rows, Scalar, SparseMatrix, orthonormalise,
+    Communicator, Error, Graph, Layout, Rows, Scalar, SparseMatrix, orthonormalise, vector,
 };
 
 /// The vectors that a matrix nearly annihilates, and the unknowns of each node.
@@ -19,13 +19,13 @@ impl<T: Scalar> Modes<T> {
     pub fn new(size: usize, block_size: usize, mut vectors: Vec<Vec<T>>) -> Self {
         if vectors.is_empty() {
             let constant = |component: usize| {
-                (0..size)
-                    .map(|i| if i % block_size == component { T::one() } else { T::zero() })
-                    .collect()
+                vector::from_fn(size, |i| {
+                    if i % block_size == component { T::one() } else { T::zero() }
+                })
             };
             vectors = (0..block_size).map(constant).collect();
         }
-        Self { vectors, nodes: (0..size).map(|unknown| (unknown / block_size) as u32).collect() }
+        Self { vectors, nodes: vector::from_fn(size, |unknown| (unknown / block_size) as u32) }
     }
 
     /// The modes of all ranks together.

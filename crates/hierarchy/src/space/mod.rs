@@ -28,7 +28,8 @@ pub use connectivity::{ElementNodes, FIXED};
 pub use footprints::Halo;
 pub use lifting::Lifting;
 pub use load::Continuity;
-pub use reach::{BatchLoop, Output, Reach};
+pub use reach::{BatchLoop, Reach};
+pub use schwarz_mg_tensor::Output;
 
 use crate::mesh::Slot;
 use crate::{Basis, Equation, Error, Medium, Mesh, Ramps, Real, cube, grid};
@@ -73,11 +74,8 @@ enum Relative {
 #[derive(PartialEq, Eq)]
 enum Loop {
     WithHalo,
-    /// Over the elements of a coarser space.
-    Over {
-        order: usize,
-        batches: Batches,
-    },
+    /// Over the elements of a coarser space, of any order.
+    Over(Batches),
 }
 
 /// All that a numbering follows from.
@@ -202,7 +200,7 @@ impl Space {
     /// This space's nodes on the elements of `coarse`, each node once.
     pub(crate) fn reach_on(&self, coarse: &Self) -> Result<Arc<Reach>, Error> {
         let (own, coarse) = (self.numbering(), coarse.numbering());
-        let over = Loop::Over { order: coarse.order, batches: coarse.batches };
+        let over = Loop::Over(coarse.batches);
         self.shared
             .reaches
             .get(over, self.communicator(), || Ok(Reach::new(own, |_| own.footprint_on(coarse))?))
@@ -305,6 +303,11 @@ impl Space {
 
     pub fn batch_count(&self) -> usize {
         self.numbering().batches.count()
+    }
+
+    /// The tasks of a loop over the own elements.
+    pub fn run_count(&self) -> usize {
+        self.numbering().batches.runs(self.order()).count()
     }
 
     /// The element in each lane of a batch. Empty lanes repeat the first, and are never written.

@@ -3,7 +3,7 @@ use bytemuck::Pod;
 use super::communicator::messages;
 use super::transport::Message;
 use crate::pool::Pool;
-use crate::{Communicator, Error, Layout, Scalar};
+use crate::{Communicator, Error, Layout};
 
 /// The messages that keep a rank's *ghosts*, its copies of other ranks' entries, up to date.
 #[derive(Debug, Default)]
@@ -56,13 +56,15 @@ impl Exchange {
             return work(&mut []);
         }
         self.packed.with(Vec::new, |words| {
-            words.resize(2 * self.shared.len(), 0);
-            work(&mut bytemuck::cast_slice_mut(words)[..self.shared.len()])
+            words.resize(size_of::<V>().div_ceil(8) * self.shared.len(), 0);
+            work(bytemuck::cast_slice_mut(
+                &mut bytemuck::cast_slice_mut::<_, u8>(words)[..size_of::<V>() * self.shared.len()],
+            ))
         })
     }
 
     /// Copies the owners' values into `ghosts`, and runs `meanwhile` while they travel.
-    pub fn fetch<T: Scalar>(
+    pub fn fetch<T: Pod>(
         &self,
         own: &[T],
         ghosts: &mut [T],
@@ -79,7 +81,7 @@ impl Exchange {
 
     /// Sends `ghosts` to their owners, who `merge` them into their own values in the order of the
     /// ranks. Runs `meanwhile` on the own values while they travel.
-    pub fn give_back<T: Scalar>(
+    pub fn give_back<T: Pod>(
         &self,
         ghosts: &[T],
         own: &mut [T],
@@ -97,7 +99,7 @@ impl Exchange {
     }
 
     /// Merges all copies of each entry of a vector that has its ghosts at the end.
-    pub fn reconcile<T: Scalar>(
+    pub fn reconcile<T: Pod>(
         &self,
         extended: &mut [T],
         merge: impl Fn(T, T) -> T,
@@ -108,9 +110,9 @@ impl Exchange {
     }
 
     /// `own` with its ghosts at the end.
-    pub fn extended<T: Scalar>(&self, own: &[T]) -> Result<Vec<T>, Error> {
-        let mut ghosts = vec![T::zero(); self.ghost_count()];
+    pub fn extended<T: Pod + Send + Sync>(&self, own: &[T]) -> Result<Vec<T>, Error> {
+        let mut ghosts = vec![T::zeroed(); self.ghost_count()];
         self.fetch(own, &mut ghosts, || ())?;
-        Ok([own, &ghosts].concat())
+        Ok(crate::parallel::concat(&[own, &ghosts]))
     }
 }

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use bytemuck::Pod;
+
 use crate::{
     DistributedMatrix, Error, Exchange, Layout, Operator, Scalar, SparseMatrix, SparseRow,
 };
@@ -151,8 +153,8 @@ impl Extension {
     }
 
     /// The values of the ghosts, where each rank gives those of its own unknowns.
-    pub fn ghost_values<T: Scalar>(&self, own: impl Fn(usize) -> T) -> Result<Vec<T>, Error> {
-        let mut ghosts = vec![T::zero(); self.numbering.ghosts.len()];
+    pub fn ghost_values<T: Pod>(&self, own: impl Fn(usize) -> T) -> Result<Vec<T>, Error> {
+        let mut ghosts = vec![T::zeroed(); self.numbering.ghosts.len()];
         if !self.layout().communicator().is_single() {
             self.exchange.fetch(
                 &Vec::from_iter((0..self.own_count()).map(own)),
@@ -164,7 +166,7 @@ impl Extension {
     }
 
     /// `own` with its ghosts at the end.
-    pub fn extended<T: Scalar>(&self, own: &[T]) -> Result<Vec<T>, Error> {
+    pub fn extended<T: Pod + Send + Sync>(&self, own: &[T]) -> Result<Vec<T>, Error> {
         self.exchange.extended(own)
     }
 
@@ -235,7 +237,7 @@ pub struct ReachedRows<T> {
 
 impl<T: Scalar> ReachedRows<T> {
     /// One of the rows.
-    #[inline]
+    #[inline(always)]
     pub fn row(&self, row: usize) -> SparseRow<'_, T> {
         self.rows.row(row)
     }

@@ -21,7 +21,7 @@ pub struct DistributedMatrix<T> {
 
 /// The entries in other ranks' columns.
 #[derive(Debug)]
-pub(super) struct Border<T> {
+pub(crate) struct Border<T> {
     /// The rows that have any, rising.
     pub rows: Vec<u32>,
     /// The global index of each column, rising.
@@ -278,6 +278,11 @@ impl<T: Scalar> DistributedMatrix<T> {
     pub fn with_like_block(&self, own: SparseMatrix<T>) -> Self {
         let changed = self.with_block(own, |_, value| value);
         if self.is_symmetric() { changed.declared_symmetric() } else { changed }
+    }
+
+    /// `scale` times the entries in other ranks' columns, in another type.
+    pub(crate) fn rounded_border<U: Scalar>(&self, scale: f64) -> Option<Border<U>> {
+        self.border.as_ref().map(|border| border.map(&|_, value| value.times(scale).convert()))
     }
 
     /// The entries on all ranks.

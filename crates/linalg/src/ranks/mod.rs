@@ -15,5 +15,6 @@ pub use communicator::{Communicator, Guard, Traffic};
 pub use exchange::Exchange;
 pub use extension::{Extension, ReachedRows};
 pub use layout::{Layout, Replicated};
+pub(crate) use matrix::Border;
 pub use matrix::DistributedMatrix;
 pub use packed::PackedMatrix;

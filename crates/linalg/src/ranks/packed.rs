@@ -1,7 +1,7 @@
 //! A matrix in the form that iterations multiply by.
 
 use super::matrix::Border;
-use crate::sparse::{Finish, Sliced};
+use crate::sparse::Sliced;
 use crate::{
     Buffer, Communicator, DistributedMatrix, Error, Operator, RowSizes, Scalar, check_sizes,
 };
@@ -25,10 +25,7 @@ impl<T: Scalar> PackedMatrix<T> {
             rows: matrix.own.row_count(),
             columns: matrix.own.column_count(),
             own: Sliced::new(&matrix.own, scale),
-            border: matrix
-                .border
-                .as_ref()
-                .map(|border| border.map(&|_, value| value.times(scale).convert())),
+            border: matrix.rounded_border(scale),
             is_symmetric: matrix.is_symmetric(),
         }
     }
@@ -40,23 +37,25 @@ impl<T: Scalar> PackedMatrix<T> {
 
     /// Adds `A x` to `y`.
     pub fn add_product(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
-        self.multiply(T::one(), x, y, &|_, products, y| {
-            y.iter_mut().zip(products).for_each(|(y, &product)| *y += product)
-        })
+        self.multiply(&|_, _| (), T::one(), x, y)
     }
 
     /// Subtracts `A x` from `y`.
     pub fn subtract_product(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
-        self.multiply(-T::one(), x, y, &|_, products, y| {
-            y.iter_mut().zip(products).for_each(|(y, &product)| *y -= product)
-        })
+        self.multiply(&|_, _| (), -T::one(), x, y)
     }
 
-    fn multiply(&self, sign: T, x: &[T], y: &mut [T], finish: &Finish<'_, T>) -> Result<(), Error> {
+    fn multiply(
+        &self,
+        start: &(dyn Fn(usize, &mut [T]) + Sync),
+        sign: T,
+        x: &[T],
+        y: &mut [T],
+    ) -> Result<(), Error> {
         check_sizes("a vector", self.columns, &[x.len()])?;
         check_sizes("a vector", self.rows, &[y.len()])?;
         Border::around(self.border.as_ref(), sign, x, y, &mut |y| {
-            self.own.multiply(x, y, finish);
+            self.own.multiply(start, sign, x, y);
             Ok(())
         })
     }
@@ -68,16 +67,12 @@ impl<T: Scalar> Operator<T> for PackedMatrix<T> {
     }
 
     fn apply(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
-        self.multiply(T::one(), x, y, &|_, products, y| y.copy_from_slice(products))
+        self.multiply(&|_, y| y.fill(T::zero()), T::one(), x, y)
     }
 
     fn residual(&self, b: &[T], x: &[T], r: &mut [T]) -> Result<(), Error> {
         check_sizes("a vector", self.rows, &[b.len()])?;
-        self.multiply(-T::one(), x, r, &|first, products, r| {
-            r.iter_mut()
-                .zip(b[first..].iter().zip(products))
-                .for_each(|(r, (&b, &product))| *r = b - product);
-        })
+        self.multiply(&|first, r| r.copy_from_slice(&b[first..][..r.len()]), -T::one(), x, r)
     }
 
     fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {

@@ -1,7 +1,7 @@
 //! Matrices that are computed from others.
 
 use super::{Rows, SparseMatrix, Triplet};
-use crate::{Operator, Scalar, parallel, vector};
+use crate::{Operator, Scalar, vector};
 
 /// Powers of two for the rows and the columns that bring the largest entry of each near 1.
 #[derive(Clone, Debug)]
@@ -32,27 +32,13 @@ impl<T: Scalar> SparseMatrix<T> {
         self.mirrored(T::conjugate)
     }
 
-    fn mirrored(&self, change: impl Fn(T) -> T + Copy) -> Self {
-        let entries = self.triplets().map(move |entry| Triplet {
-            row: entry.column,
-            column: entry.row,
-            value: change(entry.value),
-        });
-        Rows::bucketed(self.column_count, entries).into_matrix(self.row_count())
+    fn mirrored(&self, change: impl Fn(T) -> T + Sync) -> Self {
+        self.rows.transposed(self.column_count, change).into_matrix(self.row_count())
     }
 
     /// The same pattern with `change` applied to each value.
     pub fn map<U: Scalar>(&self, change: impl Fn(T) -> U + Sync) -> SparseMatrix<U> {
-        let Rows { starts, columns, values } = &self.rows;
-        let ((starts, columns), values) = parallel::join(
-            || (starts.clone(), columns.clone()),
-            || {
-                let mut changed = Vec::with_capacity(values.len());
-                changed.extend(values.iter().map(|&value| change(value)));
-                changed
-            },
-        );
-        Rows { starts, columns, values }.into_matrix(self.column_count)
+        self.rows.map(change).into_matrix(self.column_count)
     }
 
     /// `scale` times the matrix, in another type.
@@ -112,9 +98,11 @@ impl<T: Scalar> SparseMatrix<T> {
 
     /// Moves each diagonal entry away from zero by `fraction` of its row's largest entry.
     pub fn shifted(&self, fraction: f64) -> Self {
-        let typical = Some(vector::largest_modulus(&self.rows.values))
-            .filter(|&largest| largest > 0.0)
-            .unwrap_or(1.0);
+        let typical = Some(
+            self.rows.within(0..self.row_count()).fold(0.0, |most, row| row.largest().max(most)),
+        )
+        .filter(|&largest| largest > 0.0)
+        .unwrap_or(1.0);
         let shifted = Self::from_rows(self.row_count(), self.column_count, |row, entries| {
             let size =
                 Some(self.row(row).largest()).filter(|&largest| largest > 0.0).unwrap_or(typical);

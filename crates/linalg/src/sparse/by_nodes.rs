@@ -2,10 +2,8 @@
 //!
 //! A row's entries on one node form a *strip*, which takes one index and a few SIMD operations.
 
-use super::construction::{ROWS_IN_A_PIECE, Rows};
-use super::product::COARSE_ROWS_IN_A_PIECE;
-use super::{SparseMatrix, SparseRow};
-use crate::{Graph, Scalar, parallel};
+use super::{Bands, Rows, SparseMatrix, SparseRow};
+use crate::Scalar;
 
 const ABSENT: u32 = u32::MAX;
 
@@ -17,7 +15,7 @@ pub struct ColumnNodes<'a> {
     widest: usize,
 }
 
-struct Strips<T, const W: usize>(Vec<Rows<[T; W]>>);
+struct Strips<T, const W: usize>(Bands<[T; W]>);
 
 /// Sums of any kind for some of the nodes.
 struct NodeSums<V> {
@@ -81,12 +79,12 @@ impl<T: Scalar, const W: usize> Strips<T, W> {
             }
             rows.end_row();
         };
-        Self(Rows::in_pieces(matrix.row_count(), || (), append))
+        Self(Bands::by_row(matrix.row_count(), || (), append))
     }
 
     #[inline(always)]
     fn row(&self, row: usize) -> SparseRow<'_, [T; W]> {
-        self.0[row / ROWS_IN_A_PIECE].get(row % ROWS_IN_A_PIECE)
+        self.0.get(row)
     }
 }
 
@@ -140,7 +138,7 @@ impl<'a> ColumnNodes<'a> {
             sums.clear();
             rows.end_row();
         };
-        Rows::joined(Rows::in_pieces(matrix.row_count(), || NodeSums::new(self.count()), append))
+        Bands::by_row(matrix.row_count(), || NodeSums::new(self.count()), append)
             .into_matrix(self.of_columns.len())
     }
 
@@ -150,18 +148,17 @@ impl<'a> ColumnNodes<'a> {
         matrix: &SparseMatrix<T>,
         prolongation: &SparseMatrix<T>,
     ) -> [SparseMatrix<T>; 2] {
-        let coarse = || match self.widest {
-            ..=3 => self.coarse_matrix(matrix, &Strips::<T, 3>::of(prolongation, self)),
-            _ => self.coarse_matrix(matrix, &Strips::<T, 6>::of(prolongation, self)),
-        };
-        parallel::join(|| prolongation.adjoint(), coarse).into()
+        match self.widest {
+            ..=3 => self.galerkin_in(matrix, &Strips::<T, 3>::of(prolongation, self)),
+            _ => self.galerkin_in(matrix, &Strips::<T, 6>::of(prolongation, self)),
+        }
     }
 
-    fn coarse_matrix<T: Scalar, const W: usize>(
+    fn galerkin_in<T: Scalar, const W: usize>(
         &self,
         matrix: &SparseMatrix<T>,
         functions: &Strips<T, W>,
-    ) -> SparseMatrix<T> {
+    ) -> [SparseMatrix<T>; 2] {
         let (size, count) = (matrix.row_count(), self.count());
         let append = |sums: &mut NodeSums<[T; W]>, row: usize, rows: &mut Rows<[T; W]>| {
             matrix
@@ -171,29 +168,54 @@ impl<'a> ColumnNodes<'a> {
             rows.push_unsorted(sums.nodes.iter().copied().zip(sums.sums.iter().copied()));
             sums.clear();
         };
-        let images = Strips(Rows::in_pieces(size, || NodeSums::new(count), append));
-        let of_row =
-            |row: usize| functions.row(row).columns.iter().map(move |&it| [it, row as u32]);
-        let supports = Graph::grouping(count, (0..size).flat_map(of_row));
-        let append = |sums: &mut NodeSums<[[T; W]; W]>, node: usize, rows: &mut Rows<T>| {
-            for row in supports.neighbours(node) {
-                let (own, image) = (functions.row(row), images.row(row));
-                let at = own.columns.partition_point(|&other| (other as usize) < node);
-                let weights = own.values[at].map(T::conjugate);
-                for (&other, strip) in image.columns.iter().zip(image.values) {
-                    let block = sums.of(other, [[T::zero(); W]; W]);
-                    (0..W).for_each(|line| add_scaled(&mut block[line], weights[line], strip));
-                }
-            }
-            sums.nodes.sort_unstable();
-            for line in 0..(self.firsts[node + 1] - self.firsts[node]) as usize {
-                sums.entries().for_each(|(other, block)| self.push(other, &block[line], rows));
-                rows.end_row();
-            }
-            sums.clear();
+        let images = Bands::by_row(size, || NodeSums::new(count), append);
+        let supports = functions.0.map(|_| ()).transposed(count, |()| ());
+        let weights = |node: usize, row: usize| {
+            let own = functions.row(row);
+            own.values[own.columns.partition_point(|&other| (other as usize) < node)]
+                .map(T::conjugate)
         };
-        let length = COARSE_ROWS_IN_A_PIECE / W;
-        Rows::joined(Rows::in_pieces_of(length, count, || NodeSums::new(count), append))
-            .into_matrix(self.of_columns.len())
+        let append =
+            |sums: &mut NodeSums<[[T; W]; W]>, node: usize, rows: &mut Rows<[[T; W]; W]>| {
+                for &row in supports.get(node).columns {
+                    let (weights, image) = (weights(node, row as usize), images.get(row as usize));
+                    for (&other, strip) in image.columns.iter().zip(image.values) {
+                        let block = sums.of(other, [[T::zero(); W]; W]);
+                        (0..W).for_each(|line| add_scaled(&mut block[line], weights[line], strip));
+                    }
+                }
+                sums.nodes.sort_unstable();
+                rows.push_unsorted(sums.entries().map(|(other, block)| (other, *block)));
+                sums.clear();
+            };
+        let blocks = Bands::by_row(count, || NodeSums::new(count), append);
+        drop(images);
+        let by_line = |append: &(dyn Fn(usize, usize, &mut Rows<T>) + Sync)| {
+            Bands::by_row(
+                self.of_columns.len(),
+                || (),
+                |(), column, rows| {
+                    let node = self.of_columns[column] as usize;
+                    append(node, column - self.firsts[node] as usize, rows);
+                    rows.end_row();
+                },
+            )
+        };
+        let restriction = by_line(&|node, line, rows| {
+            let entries = supports
+                .get(node)
+                .columns
+                .iter()
+                .map(|&row| (row, weights(node, row as usize)[line]));
+            entries.filter(|it| !it.1.is_zero()).for_each(|(row, weight)| rows.push(row, weight));
+        });
+        let coarse = by_line(&|node, line, rows| {
+            let SparseRow { columns, values } = blocks.get(node);
+            columns
+                .iter()
+                .zip(values)
+                .for_each(|(&other, block)| self.push(other, &block[line], rows));
+        });
+        [restriction.into_matrix(size), coarse.into_matrix(self.of_columns.len())]
     }
 }

@@ -2,10 +2,12 @@
 //! one in `algebra`.
 
 mod algebra;
+mod bands;
 mod by_nodes;
 mod construction;
 mod product;
 mod renumbering;
+mod rows;
 mod sliced;
 
 use std::cmp::Ordering;
@@ -13,10 +15,12 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 pub use algebra::Equilibration;
+pub use bands::Bands;
 pub use by_nodes::ColumnNodes;
-pub use construction::{IntoSparse, Rows, Triplet};
+pub use construction::IntoSparse;
 pub use product::RowSum;
-pub(crate) use sliced::{Finish, Sliced};
+pub use rows::{Rows, Triplet};
+pub(crate) use sliced::{PackedRows, Sliced};
 
 use crate::{Error, Operator, RowSizes, Scalar, check_sizes, random, vector};
 
@@ -36,7 +40,7 @@ use crate::{Error, Operator, RowSizes, Scalar, check_sizes, random, vector};
 #[derive(Clone, Debug)]
 pub struct SparseMatrix<T> {
     column_count: usize,
-    rows: Rows<T>,
+    rows: Bands<T>,
     is_symmetric: OnceLock<bool>,
 }
 
@@ -58,6 +62,23 @@ impl<'a, T: Scalar> SparseRow<'a, T> {
     #[inline]
     pub fn dot(self, x: &[T]) -> T {
         self.entries().fold(T::zero(), |sum, (column, value)| sum + value * x[column])
+    }
+
+    /// The entry in a column, or zero.
+    #[inline]
+    pub fn at(self, column: usize) -> T {
+        /// Up to this length, counting is faster than a search, whose steps wait for each other.
+        const SHORT: usize = 32;
+        let is_before = |other: &u32| *other < column as u32;
+        let place = match self.columns.len() {
+            ..=SHORT => self.columns.iter().filter(|it| is_before(it)).count(),
+            _ => self.columns.partition_point(is_before),
+        };
+        if self.columns.get(place) == Some(&(column as u32)) {
+            self.values[place]
+        } else {
+            T::zero()
+        }
     }
 
     /// The largest modulus.
@@ -84,19 +105,18 @@ impl<T: Scalar> SparseMatrix<T> {
 
     /// The number of stored entries.
     pub fn entry_count(&self) -> usize {
-        self.rows.values.len()
+        self.rows.entry_count()
     }
 
     /// A copy as a `sprs` matrix.
     pub fn to_sprs(&self) -> sprs::CsMat<T> {
-        let Rows { starts, columns, values } = &self.rows;
-        let columns = columns.iter().map(|&column| column as usize).collect();
-        sprs::CsMat::new(
-            (self.row_count(), self.column_count),
-            starts.clone(),
-            columns,
-            values.clone(),
-        )
+        let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+        for row in self.rows.within(0..self.row_count()) {
+            columns.extend(row.columns.iter().map(|&column| column as usize));
+            values.extend_from_slice(row.values);
+            starts.push(values.len());
+        }
+        sprs::CsMat::new((self.row_count(), self.column_count), starts, columns, values)
     }
 
     /// The entries on the diagonal.
@@ -107,15 +127,14 @@ impl<T: Scalar> SparseMatrix<T> {
 
 #[doc(hidden)]
 impl<T: Scalar> SparseMatrix<T> {
-    #[inline]
+    #[inline(always)]
     pub fn row(&self, row: usize) -> SparseRow<'_, T> {
         self.rows.get(row)
     }
 
     #[inline]
     pub fn entry(&self, row: usize, column: usize) -> T {
-        let row = self.row(row);
-        row.columns.binary_search(&(column as u32)).map_or(T::zero(), |at| row.values[at])
+        self.row(row).at(column)
     }
 
     pub fn check_square(&self) -> Result<(), Error> {
@@ -129,16 +148,11 @@ impl<T: Scalar> SparseMatrix<T> {
     }
 
     pub fn check_finite(&self) -> Result<(), Error> {
-        let Rows { starts, columns, values } = &self.rows;
-        let first_bad =
-            |mut range: Range<usize>| range.find(|&at| !values[at].to_complex().is_finite());
-        match vector::reduce(0..values.len(), &first_bad, &Option::or) {
-            Some(at) => Err(Error::EntryNotFinite {
-                row: starts.partition_point(|&start| start <= at) - 1,
-                column: columns[at] as usize,
-            }),
-            None => Ok(()),
-        }
+        let bad_entry =
+            |row: usize| self.row(row).entries().find(|it| !it.1.to_complex().is_finite());
+        let row = vector::position(self.row_count(), |row| bad_entry(row).is_some());
+        row.and_then(|row| Some(Error::EntryNotFinite { row, column: bad_entry(row)?.0 }))
+            .map_or(Ok(()), Err)
     }
 
     /// For a matrix that is symmetric by construction, whatever rounding has done to it.
@@ -152,20 +166,24 @@ impl<T: Scalar> SparseMatrix<T> {
     }
 
     pub fn has_pattern_of(&self, other: &Self) -> bool {
-        self.column_count == other.column_count
-            && self.rows.starts == other.rows.starts
-            && self.rows.columns == other.rows.columns
+        self.has_rows_like(other, |own, others| own.columns == others.columns)
+    }
+
+    fn has_rows_like(
+        &self,
+        other: &Self,
+        is_like: fn(SparseRow<'_, T>, SparseRow<'_, T>) -> bool,
+    ) -> bool {
+        [self.row_count(), self.column_count] == [other.row_count(), other.column_count]
+            && vector::position(self.row_count(), |row| !is_like(self.row(row), other.row(row)))
+                .is_none()
     }
 
     /// A hash of the positions of the entries.
     pub fn pattern_fingerprint(&self) -> u64 {
-        let indices = self
-            .rows
-            .columns
-            .iter()
-            .map(|&column| column as usize)
-            .chain(self.rows.starts.iter().copied());
-        indices.fold(0, |state, index| random::bits(0, index ^ state as usize >> 1))
+        let rows = self.rows.within(0..self.row_count());
+        let indices = rows.flat_map(|row| row.columns.iter().copied().chain([u32::MAX]));
+        indices.fold(0, |state, index| random::bits(0, index as usize ^ state as usize >> 1))
     }
 
     /// Sets `y[i] = finish(i, (A x)[i], y[i])`.
@@ -177,10 +195,10 @@ impl<T: Scalar> SparseMatrix<T> {
     ) -> Result<(), Error> {
         check_sizes("a vector", self.column_count, &[x.len()])?;
         check_sizes("a vector", self.row_count(), &[y.len()])?;
-        vector::update(y, |range, y| {
-            for ((y, index), row) in y.iter_mut().zip(range.clone()).zip(self.rows.within(range)) {
-                *y = finish(index, row.dot(x), *y);
-            }
+        vector::update_rows(y, |range, y| {
+            self.rows.within(range.clone()).enumerate().for_each(|(at, row)| {
+                y[at] = finish(range.start + at, row.dot(x), y[at]);
+            });
         });
         Ok(())
     }
@@ -213,7 +231,7 @@ impl<T: Scalar> SparseMatrix<T> {
                 }
                 Some(unmatched)
             };
-            vector::reduce(0..self.row_count(), &leaf, &|a, b| Some(a? + b?))
+            vector::reduce_rows(self.row_count(), &leaf, &|a, b| Some(a? + b?))
         };
         let is_real = |row: usize| {
             is_rounding(2.0 * self.entry(row, row).to_complex().im.abs(), root(row).powi(2))
@@ -227,7 +245,9 @@ impl<T: Scalar> SparseMatrix<T> {
 
 impl<T: Scalar> PartialEq for SparseMatrix<T> {
     fn eq(&self, other: &Self) -> bool {
-        self.has_pattern_of(other) && self.rows.values == other.rows.values
+        self.has_rows_like(other, |own, others| {
+            own.columns == others.columns && own.values == others.values
+        })
     }
 }
 

@@ -1,13 +1,16 @@
 //! Products of sparse matrices, row by row.
 
-use super::construction::{ROWS_IN_A_PIECE, Rows};
-use super::{SparseMatrix, SparseRow};
-use crate::{Scalar, parallel};
-
-/// Coarse rows are few and long, so a task takes fewer of them.
-pub(super) const COARSE_ROWS_IN_A_PIECE: usize = ROWS_IN_A_PIECE / 8;
+use super::{Bands, Rows, SparseMatrix, SparseRow};
+use crate::Scalar;
 
 type ListSum<'a, T> = dyn Fn(usize, &mut RowSum<T>, &mut Vec<(u32, T)>) + Sync + 'a;
+
+/// The order of a row's entries.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Columns {
+    Rising,
+    AsMet,
+}
 
 /// A sparse row while it is summed (Gustavson, 1978).
 pub struct RowSum<T> {
@@ -83,47 +86,40 @@ impl<T: Scalar> SparseMatrix<T> {
     /// As [`from_rows`](Self::from_rows), with a sum for `fill` to work in. It leaves that empty.
     pub fn from_sums(row_count: usize, column_count: usize, fill: &ListSum<'_, T>) -> Self {
         let state = || (RowSum::new(column_count), Vec::new());
-        let pieces = Rows::in_pieces(row_count, state, |(sum, entries), row, rows| {
+        let rows = Bands::by_row(row_count, state, |(sum, entries), row, rows| {
             fill(row, sum, entries);
             rows.push_row(entries);
         });
-        Rows::joined(pieces).into_matrix(column_count)
+        rows.into_matrix(column_count)
     }
 
     /// The product with a matrix that has a row for each column of this one.
     pub fn times(&self, other: &Self) -> Self {
-        self.times_rows(other.column_count, |row| other.row(row))
+        self.times_rows(other.column_count, &other.rows, Columns::Rising)
+            .into_matrix(other.column_count)
     }
 
-    fn times_rows<'a>(
-        &self,
-        width: usize,
-        right: impl Fn(usize) -> SparseRow<'a, T> + Sync,
-    ) -> Self {
-        let append = |sum: &mut RowSum<T>, row: usize, rows: &mut Rows<T>| {
-            sum.add_rows(self.row(row).entries().map(|(middle, factor)| (factor, right(middle))));
-            sum.columns[..sum.count].sort_unstable();
-            sum.append_to(rows);
-        };
-        let state = || RowSum::new(width);
-        Rows::joined(Rows::in_pieces_of(COARSE_ROWS_IN_A_PIECE, self.row_count(), state, append))
-            .into_matrix(width)
+    fn times_rows(&self, width: usize, right: &Bands<T>, order: Columns) -> Bands<T> {
+        Bands::by_row(
+            self.row_count(),
+            || RowSum::new(width),
+            |sum, row, rows| {
+                sum.add_rows(
+                    self.row(row).entries().map(|(middle, factor)| (factor, right.get(middle))),
+                );
+                if order == Columns::Rising {
+                    sum.columns[..sum.count].sort_unstable();
+                }
+                sum.append_to(rows);
+            },
+        )
     }
 
-    /// `Pᴴ` and `Pᴴ A P`. `A P`, the largest of them, is neither sorted nor joined from its pieces.
+    /// `Pᴴ` and `Pᴴ A P`. `A P`, the largest of them, is not sorted.
     pub fn galerkin(&self, prolongation: &Self) -> [Self; 2] {
-        let width = prolongation.column_count;
-        let append = |sum: &mut RowSum<T>, row: usize, rows: &mut Rows<T>| {
-            let terms = self.row(row).entries();
-            sum.add_rows(terms.map(|(middle, factor)| (factor, prolongation.row(middle))));
-            sum.append_to(rows);
-        };
-        let (restriction, pieces) = parallel::join(
-            || prolongation.adjoint(),
-            || Rows::in_pieces(self.row_count(), || RowSum::new(width), append),
-        );
-        let coarse = restriction
-            .times_rows(width, |row| pieces[row / ROWS_IN_A_PIECE].get(row % ROWS_IN_A_PIECE));
+        let (width, restriction) = (prolongation.column_count, prolongation.adjoint());
+        let images = self.times_rows(width, &prolongation.rows, Columns::AsMet);
+        let coarse = restriction.times_rows(width, &images, Columns::Rising).into_matrix(width);
         [restriction, coarse]
     }
 }

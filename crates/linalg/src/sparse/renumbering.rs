@@ -1,8 +1,10 @@
 //! A numbering in which coupled unknowns are near each other.
 
-use super::SparseMatrix;
-use super::construction::{ROWS_IN_A_PIECE, Rows};
-use crate::{Scalar, parallel, random};
+use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use super::{Bands, Rows, SparseMatrix};
+use crate::{Scalar, parallel, random, vector};
 
 /// The vectors of a smaller matrix stay in cache in any order.
 const FEWEST_ROWS: usize = 1 << 14;
@@ -19,10 +21,9 @@ impl<T: Scalar> SparseMatrix<T> {
         let size = self.row_count();
         let before = (size >= FEWEST_ROWS).then(|| self.mean_span(|row| row))?;
         let nodes = (before > SCATTERED * size as f64).then(|| self.level_sets(block_size))?;
-        let side = block_size as u32;
-        let order = Vec::from_iter(nodes.into_iter().flat_map(|it| it * side..(it + 1) * side));
-        let mut places = vec![0; size];
-        order.iter().zip(0u32..).for_each(|(&row, place)| places[row as usize] = place);
+        let row = |at: usize| nodes[at / block_size] * block_size as u32 + (at % block_size) as u32;
+        let order = if block_size == 1 { nodes } else { vector::from_fn(size, row) };
+        let places = vector::inverse(&order);
         (2.0 * self.mean_span(|row| places[row] as usize) < before).then_some(order)
     }
 
@@ -35,59 +36,75 @@ impl<T: Scalar> SparseMatrix<T> {
         (0..SAMPLES).map(of_sample).sum::<f64>() / SAMPLES as f64
     }
 
-    /// The first row of a node stands for all of them.
+    /// The first row of a node stands for all of them. Each node follows the first of its neighbours in
+    /// the level before, so the order is that of a serial search.
     fn level_sets(&self, block_size: usize) -> Vec<u32> {
+        /// The rows of a task. Copying them first lets their cache misses overlap.
         const AHEAD: usize = 32;
+        /// A narrower level is searched faster than threads can share it.
+        const WIDE: usize = 8 * AHEAD;
         let count = self.row_count() / block_size;
-        let (mut order, mut is_listed) = (vec![0u32; count + 1], vec![false; count]);
-        let (mut done, mut listed, mut reached) = (0, 0, Vec::new());
-        for start in 0..count {
-            order[listed] = start as u32;
-            listed += usize::from(!std::mem::replace(&mut is_listed[start], true));
-            while done < listed {
-                // Copying several rows first lets their cache misses overlap.
-                let nodes = done..listed.min(done + AHEAD);
-                done = nodes.end;
+        // The place of the neighbour that each node follows.
+        let claims = parallel::from_fn(count, |_| AtomicU32::new(u32::MAX));
+        let claim = |order: &[u32], places: Range<usize>| {
+            let (mut reached, mut claimed) = (Vec::new(), Vec::with_capacity(2 * places.len()));
+            for first in places.clone().step_by(AHEAD) {
+                let nodes = &order[first..places.end.min(first + AHEAD)];
                 let mut rows = [&[][..]; AHEAD];
-                for (columns, &node) in rows.iter_mut().zip(&order[nodes]) {
+                for (columns, &node) in rows.iter_mut().zip(nodes) {
                     *columns = self.row(node as usize * block_size).columns;
                 }
-                rows.into_iter().for_each(|columns| reached.extend_from_slice(columns));
-                for column in reached.drain(..) {
+                reached.clear();
+                for (columns, place) in rows.into_iter().zip(first as u32..) {
+                    reached.extend(columns.iter().map(|&column| [column, place]));
+                }
+                for &[column, place] in &reached {
                     let node = if block_size == 1 { column } else { column / block_size as u32 };
-                    order[listed] = node;
-                    listed += usize::from(!std::mem::replace(&mut is_listed[node as usize], true));
+                    if claims[node as usize].load(Ordering::Relaxed) > place {
+                        claims[node as usize].fetch_min(place, Ordering::Relaxed);
+                        claimed.push([node, place]);
+                    }
                 }
             }
+            claimed
+        };
+        let holder = |node: u32| claims[node as usize].load(Ordering::Relaxed);
+        let (mut order, mut done, mut starts) = (Vec::with_capacity(count), 0, 0..count as u32);
+        while let Some(start) = starts.find(|&node| holder(node) == u32::MAX) {
+            claims[start as usize].store(done as u32, Ordering::Relaxed);
+            order.push(start);
+            while done < order.len() {
+                let (first, width) = (done, order.len() - done);
+                let length =
+                    if width < WIDE { width } else { parallel::piece_length(width, AHEAD) };
+                let pieces =
+                    parallel::ranges(width, length).map(|it| first + it.start..first + it.end);
+                done = order.len();
+                for claimed in parallel::map(pieces, |places| claim(&order, places)) {
+                    order
+                        .extend(claimed.iter().filter(|it| holder(it[0]) == it[1]).map(|it| it[0]));
+                }
+            }
+            if done == count {
+                break;
+            }
         }
-        order.truncate(count);
         order
     }
 
     /// Row `i` of the result is row `rows[i]`, with each column `j` moved to `places[j]`.
     pub fn permuted(&self, rows: &[u32], places: &[u32]) -> Self {
-        let mut starts = vec![0; rows.len() + 1];
-        for (at, &row) in rows.iter().enumerate() {
-            starts[at + 1] = starts[at] + self.row(row as usize).columns.len();
-        }
-        let (mut columns, mut values) =
-            (vec![0; starts[rows.len()]], vec![T::zero(); starts[rows.len()]]);
-        let (mut rest, mut pieces) = ((&mut columns[..], &mut values[..]), Vec::new());
-        for (rows, first) in rows.chunks(ROWS_IN_A_PIECE).zip((0..).step_by(ROWS_IN_A_PIECE)) {
-            let length = starts[first + rows.len()] - starts[first];
-            let (columns, values) = (rest.0.split_at_mut(length), rest.1.split_at_mut(length));
-            pieces.push((rows, columns.0, values.0));
-            rest = (columns.1, values.1);
-        }
-        parallel::map(pieces, |(rows, columns, values)| {
+        let band = |range: Range<usize>| {
             // First a plain copy, whose cache misses overlap.
-            let (rows, mut next) =
-                (Vec::from_iter(rows.iter().map(|&it| self.row(it as usize))), 0);
+            let rows = Vec::from_iter(rows[range].iter().map(|&it| self.row(it as usize)));
+            let mut band =
+                Rows::with_capacity(rows.len(), rows.iter().map(|it| it.columns.len()).sum());
             for row in &rows {
-                columns[next..][..row.columns.len()].copy_from_slice(row.columns);
-                values[next..][..row.columns.len()].copy_from_slice(row.values);
-                next += row.columns.len();
+                band.columns.extend_from_slice(row.columns);
+                band.values.extend_from_slice(row.values);
+                band.end_row();
             }
+            let Rows { columns, values, .. } = &mut band;
             columns.iter_mut().for_each(|column| *column = places[*column as usize]);
             let (mut keys, mut next) = (Vec::new(), 0);
             for row in rows {
@@ -100,7 +117,8 @@ impl<T: Scalar> SparseMatrix<T> {
                     next += 1;
                 }
             }
-        });
-        Rows { starts, columns, values }.into_matrix(self.column_count)
+            band
+        };
+        Bands::by_band(rows.len(), band).into_matrix(self.column_count)
     }
 }

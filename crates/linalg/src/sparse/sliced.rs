@@ -1,193 +1,228 @@
-//! A layout for fast products: eight rows at a time, entry by entry.
+//! A layout for fast products. Rows that repeat a stencil go eight at a time, and the others by length.
+
+use std::ops::Range;
 
 use super::SparseRow;
+use crate::schedule::{sorted_by, unrolled};
 use crate::{Scalar, SparseMatrix, parallel};
 
 const HEIGHT: usize = 8;
+/// The entries that pay for a task.
+const FEWEST_ENTRIES: usize = 1 << 12;
+/// The part of a result that a task adds to should stay in the nearest cache.
+const MOST_ROWS: usize = 1 << 12;
 
-/// The rows that one task builds or multiplies.
-const ROWS_IN_A_BAND: usize = 1 << 12;
-
-pub(crate) type Finish<'a, T> = dyn Fn(usize, &[T], &mut [T]) + Sync + 'a;
-
-/// Eight rows, padded to one length.
+/// Eight rows, each the one before moved right by a column. Only the first one's columns are stored,
+/// and the product needs no gathers.
 #[derive(Clone, Copy, Debug)]
 struct Slice {
+    top: u32,
     length: u32,
-    /// Whether each row is the one before moved right by a column, as in a stencil. Then only the
-    /// first row's columns are stored, and the product needs no gathers.
-    is_stencil: bool,
 }
 
+/// Rows with equally many entries, over which a branch is predicted.
+#[derive(Clone, Copy, Debug)]
+struct Run {
+    length: u32,
+    rows: u32,
+}
+
+/// Up to 2¹⁶ consecutive rows. Empty ones cost nothing.
 #[derive(Debug, Default)]
-struct Band<T> {
+pub(crate) struct PackedRows<T> {
     slices: Vec<Slice>,
+    slice_columns: Vec<u32>,
+    slice_values: Vec<[T; HEIGHT]>,
+    runs: Vec<Run>,
+    rows: Vec<u16>,
     columns: Vec<u32>,
-    values: Vec<[T; HEIGHT]>,
-    /// The rows that are far longer than the others of their slice, and are not in it.
-    long_rows: Vec<(usize, Vec<(u32, T)>)>,
+    values: Vec<T>,
+    /// All `columns` are below this.
+    width: usize,
+}
+
+fn is_shifted<U>(row: &SparseRow<'_, U>, next: &SparseRow<'_, U>) -> bool {
+    row.columns.len() == next.columns.len()
+        && row.columns.iter().zip(next.columns).all(|(&own, &other)| own + 1 == other)
+}
+
+impl<T: Scalar> PackedRows<T> {
+    /// `scale` times the rows, in another type.
+    pub fn new<U: Scalar>(rows: &[SparseRow<'_, U>], scale: f64) -> Self {
+        let round = |value: &U| value.times(scale).convert::<T>();
+        let (mut slices, mut loose, mut top) = (Vec::new(), Vec::new(), 0);
+        for alike in rows.chunk_by(is_shifted) {
+            let (length, end) = (alike[0].columns.len() as u32, top + alike.len() as u32);
+            if length > 0 {
+                let rest = end - (alike.len() % HEIGHT) as u32;
+                slices.extend((top..rest).step_by(HEIGHT).map(|top| Slice { top, length }));
+                loose.extend(rest..end);
+            }
+            top = end;
+        }
+        let lengths = Vec::from_iter(rows.iter().map(|row| row.columns.len() as u32));
+        let sliced = slices.iter().map(|slice| slice.length as usize).sum();
+        let (mut slice_columns, mut slice_values) =
+            (Vec::with_capacity(sliced), Vec::with_capacity(sliced));
+        for &Slice { top, length } in &slices {
+            let lanes = &rows[top as usize..][..HEIGHT];
+            slice_columns.extend_from_slice(lanes[0].columns);
+            slice_values.extend(
+                (0..length as usize)
+                    .map(|at| std::array::from_fn(|lane| round(&lanes[lane].values[at]))),
+            );
+        }
+        let order = sorted_by(&lengths, &loose);
+        let entries = order.iter().map(|&row| lengths[row as usize] as usize).sum();
+        let (mut runs, mut columns, mut values) =
+            (Vec::new(), vec![0; entries], vec![T::zero(); entries]);
+        let mut next = 0;
+        for alike in order.chunk_by(|&a, &b| lengths[a as usize] == lengths[b as usize]) {
+            let length = lengths[alike[0] as usize] as usize;
+            runs.push(Run { length: length as u32, rows: alike.len() as u32 });
+            unrolled!(length => for row in alike.iter().map(|&row| rows[row as usize]) {
+                columns[next..][..length].copy_from_slice(&row.columns[..length]);
+                values[next..][..length].iter_mut().zip(&row.values[..length]).for_each(|(to, from)| *to = round(from));
+                next += length;
+            });
+        }
+        let rows = order.iter().map(|&row| row as u16).collect();
+        let width = columns.iter().max().map_or(0, |&last| last as usize + 1);
+        Self { width, slices, slice_columns, slice_values, runs, rows, columns, values }
+    }
+
+    /// Adds `factor` times the product with `x` to `y`.
+    pub fn add_product(&self, factor: T, x: &[T], y: &mut [T]) {
+        let (mut all_columns, mut all_values) = (&self.slice_columns[..], &self.slice_values[..]);
+        for &Slice { top, length } in &self.slices {
+            let (columns, values);
+            (columns, all_columns) = all_columns.split_at(length as usize);
+            (values, all_values) = all_values.split_at(length as usize);
+            let mut sums = [T::zero(); HEIGHT];
+            for (&column, values) in columns.iter().zip(values) {
+                let x = &x[column as usize..][..HEIGHT];
+                (0..HEIGHT).for_each(|lane| sums[lane] += values[lane] * x[lane]);
+            }
+            let y = &mut y[top as usize..][..HEIGHT];
+            (0..HEIGHT).for_each(|lane| y[lane] += factor * sums[lane]);
+        }
+        let x = &x[..self.width];
+        #[expect(unsafe_code, reason = "a check for each entry is a fifth of the product")]
+        // SAFETY: it is called only with items of `columns`, which `new` found to be below `width`, the length of `x`.
+        let at = |column: u32| unsafe { *x.get_unchecked(column as usize) };
+        let (mut all_rows, mut all_columns, mut all_values) =
+            (&self.rows[..], &self.columns[..], &self.values[..]);
+        for run in &self.runs {
+            let (length, rows, columns, values);
+            length = run.length as usize;
+            (rows, all_rows) = all_rows.split_at(run.rows as usize);
+            (columns, all_columns) = all_columns.split_at(rows.len() * length);
+            (values, all_values) = all_values.split_at(columns.len());
+            unrolled!(length [1 2 3 4 5 6 7] {
+                for ((&row, columns), values) in rows.iter().zip(columns.chunks_exact(length)).zip(values.chunks_exact(length)) {
+                    y[usize::from(row)] += factor * dot(columns, values, at);
+                }
+            });
+        }
+    }
+
+    /// Visits each entry with its row and its column.
+    #[inline]
+    pub fn visit(&self, mut visit: impl FnMut(usize, usize, T)) {
+        let mut entries = self.slice_columns.iter().zip(&self.slice_values);
+        for &Slice { top, length } in &self.slices {
+            for (&column, values) in entries.by_ref().take(length as usize) {
+                (0..HEIGHT).for_each(|lane| {
+                    visit(top as usize + lane, column as usize + lane, values[lane])
+                });
+            }
+        }
+        let (mut rows, mut entries) = (self.rows.iter(), self.columns.iter().zip(&self.values));
+        for run in &self.runs {
+            for &row in rows.by_ref().take(run.rows as usize) {
+                for (&column, &value) in entries.by_ref().take(run.length as usize) {
+                    visit(row.into(), column as usize, value);
+                }
+            }
+        }
+    }
+
+    /// Adds `factor` times the adjoint's product with `x` to `y`.
+    pub fn add_adjoint_product(&self, factor: T, x: &[T], y: &mut [T]) {
+        self.visit(|row, column, value| y[column] += factor * value.conjugate() * x[row]);
+    }
+}
+
+/// Four sums, so that no addition waits for the one before.
+#[inline(always)]
+fn dot<T: Scalar>(columns: &[u32], values: &[T], x: impl Fn(u32) -> T) -> T {
+    let ((columns, last_columns), (values, last_values)) =
+        (columns.as_chunks::<4>(), values.as_chunks::<4>());
+    let rest = last_columns.iter().zip(last_values).map(|(&column, &value)| value * x(column));
+    let rest = rest.reduce(|sum, term| sum + term).unwrap_or_default();
+    if columns.is_empty() {
+        return rest;
+    }
+    let mut sums = [T::zero(); 4];
+    for (columns, values) in columns.iter().zip(values) {
+        (0..4).for_each(|lane| sums[lane] += values[lane] * x(columns[lane]));
+    }
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
 }
 
 /// A copy of a sparse matrix that can only multiply, and does so faster.
 #[derive(Debug)]
 pub(crate) struct Sliced<T> {
-    bands: Vec<Band<T>>,
-}
-
-impl<T: Scalar> Band<T> {
-    fn new<U: Scalar>(matrix: &SparseMatrix<U>, first: usize, scale: f64) -> Self {
-        let end = matrix.row_count().min(first + ROWS_IN_A_BAND);
-        let entries = matrix.rows.starts[end] - matrix.rows.starts[first];
-        let mut band =
-            Self { values: Vec::with_capacity(entries / HEIGHT * 9 / 8), ..Self::default() };
-        for top in (first..end).step_by(HEIGHT) {
-            let mut rows = [SparseRow { columns: &[], values: &[] }; HEIGHT];
-            rows.iter_mut()
-                .zip(matrix.rows.within(top..end.min(top + HEIGHT)))
-                .for_each(|(slot, row)| *slot = row);
-            band.push(rows, |value| value.times(scale).convert());
-        }
-        band
-    }
-
-    fn push<U: Scalar>(&mut self, mut rows: [SparseRow<'_, U>; HEIGHT], round: impl Fn(U) -> T) {
-        let tolerable = 4 + 3 * rows.iter().map(|row| row.columns.len()).sum::<usize>() / HEIGHT;
-        for (row, index) in rows.iter_mut().zip(self.slices.len() * HEIGHT..) {
-            if row.columns.len() > tolerable {
-                self.long_rows.push((
-                    index,
-                    row.entries().map(|(column, value)| (column as u32, round(value))).collect(),
-                ));
-                *row = SparseRow { columns: &[], values: &[] };
-            }
-        }
-        let length = rows.iter().map(|row| row.columns.len()).max().unwrap_or(0);
-        let is_stencil = rows.iter().zip(0..).all(|(row, lane)| {
-            row.columns.len() == length
-                && row
-                    .columns
-                    .iter()
-                    .zip(rows[0].columns)
-                    .all(|(&column, &first)| column == first + lane)
-        });
-        self.slices.push(Slice { length: length as u32, is_stencil });
-        let known = self.values.len();
-        self.values.resize(known + length, [T::zero(); HEIGHT]);
-        for (lane, row) in rows.iter().enumerate() {
-            self.values[known..]
-                .iter_mut()
-                .zip(row.values)
-                .for_each(|(lanes, &value)| lanes[lane] = round(value));
-        }
-        if is_stencil {
-            return self.columns.extend_from_slice(rows[0].columns);
-        }
-        let known = self.columns.len();
-        self.columns.resize(known + length * HEIGHT, 0);
-        for (lane, row) in rows.iter().enumerate().filter(|(_, row)| !row.columns.is_empty()) {
-            // Padding repeats the last column, which is in cache.
-            for (at, lanes) in
-                self.columns[known..].as_chunks_mut::<HEIGHT>().0.iter_mut().enumerate()
-            {
-                lanes[lane] = row.columns[at.min(row.columns.len() - 1)];
-            }
-        }
-    }
-
-    fn multiply(&self, x: &[T], products: &mut [T]) {
-        let (mut columns, mut values) = (&self.columns[..], &self.values[..]);
-        for (slice, products) in self.slices.iter().zip(products.as_chunks_mut::<HEIGHT>().0) {
-            let (own_columns, own_values);
-            (own_values, values) = values.split_at(slice.length as usize);
-            let mut sums = [T::zero(); HEIGHT];
-            if slice.is_stencil {
-                (own_columns, columns) = columns.split_at(own_values.len());
-                for (&column, values) in own_columns.iter().zip(own_values) {
-                    let x = &x[column as usize..][..HEIGHT];
-                    (0..HEIGHT).for_each(|lane| sums[lane] += values[lane] * x[lane]);
-                }
-            } else {
-                (own_columns, columns) = columns.split_at(own_values.len() * HEIGHT);
-                for (columns, values) in own_columns.as_chunks::<HEIGHT>().0.iter().zip(own_values)
-                {
-                    (0..HEIGHT)
-                        .for_each(|lane| sums[lane] += values[lane] * x[columns[lane] as usize]);
-                }
-            }
-            *products = sums;
-        }
-        for (row, entries) in &self.long_rows {
-            products[*row] =
-                entries.iter().map(|&(column, value)| value * x[column as usize]).sum();
-        }
-    }
-
-    /// Visits each entry, padding too, with its row in the band and its column.
-    fn visit(&self, visit: &mut dyn FnMut(usize, usize, T)) {
-        let (mut next_column, mut values) = (0, self.values.iter());
-        for (slice, top) in self.slices.iter().zip((0..).step_by(HEIGHT)) {
-            for values in values.by_ref().take(slice.length as usize) {
-                let columns = &self.columns[next_column..];
-                let column = |lane: usize| {
-                    if slice.is_stencil {
-                        columns[0] as usize + lane
-                    } else {
-                        columns[lane] as usize
-                    }
-                };
-                (0..HEIGHT).for_each(|lane| visit(top + lane, column(lane), values[lane]));
-                next_column += if slice.is_stencil { 1 } else { HEIGHT };
-            }
-        }
-        for (row, entries) in &self.long_rows {
-            entries.iter().for_each(|&(column, value)| visit(*row, column as usize, value));
-        }
-    }
+    bands: Vec<PackedRows<T>>,
+    band_length: usize,
 }
 
 impl<T: Scalar> Sliced<T> {
     /// `scale` times the matrix, in another type.
     pub fn new<U: Scalar>(matrix: &SparseMatrix<U>, scale: f64) -> Self {
-        let firsts = (0..matrix.row_count()).step_by(ROWS_IN_A_BAND);
-        Self { bands: parallel::map(firsts, |first| Band::new(matrix, first, scale)) }
+        let count = matrix.row_count();
+        let fewest_rows = (FEWEST_ENTRIES * count).div_ceil(matrix.entry_count().max(1));
+        let band_length =
+            parallel::piece_length(count, fewest_rows.next_power_of_two()).min(MOST_ROWS);
+        let band = |range: Range<usize>| {
+            let mut rows = Vec::with_capacity(range.len());
+            matrix.rows.within(range).for_each(|row| rows.push(row));
+            PackedRows::new(&rows, scale)
+        };
+        Self { bands: parallel::map(parallel::ranges(count, band_length), band), band_length }
     }
 
-    /// Calls `finish` with the first row of each band, its part of `A x`, and its part of `y`.
-    pub fn multiply(&self, x: &[T], y: &mut [T], finish: &Finish<'_, T>) {
-        parallel::for_each_piece(y, ROWS_IN_A_BAND, &|first, y| {
-            let mut products = [T::zero(); ROWS_IN_A_BAND];
-            self.bands[first / ROWS_IN_A_BAND].multiply(x, &mut products);
-            finish(first, &products[..y.len()], y);
+    /// Sets `y = start + factor A x`, where `start` writes a piece of `y`, given its first row.
+    pub fn multiply(
+        &self,
+        start: &(dyn Fn(usize, &mut [T]) + Sync),
+        factor: T,
+        x: &[T],
+        y: &mut [T],
+    ) {
+        parallel::for_each_piece(y, self.band_length, &|first, y| {
+            start(first, y);
+            self.bands[first / self.band_length].add_product(factor, x, y);
         });
     }
 
     /// Sets each size to the largest modulus in its row.
     pub fn row_sizes(&self, sizes: &mut [f64]) {
-        parallel::for_each_piece(sizes, ROWS_IN_A_BAND, &|first, sizes| {
-            let band = &self.bands[first / ROWS_IN_A_BAND];
-            let mut values = band.values.iter();
-            for (slice, sizes) in band.slices.iter().zip(sizes.chunks_mut(HEIGHT)) {
-                let largest = values
-                    .by_ref()
-                    .take(slice.length as usize)
-                    .fold([0.0; HEIGHT], |most, lanes| {
-                        std::array::from_fn(|lane| lanes[lane].modulus().max(most[lane]))
-                    });
-                sizes.copy_from_slice(&largest[..sizes.len()]);
-            }
-            for (row, entries) in &band.long_rows {
-                sizes[*row] = entries.iter().fold(0.0, |most, entry| entry.1.modulus().max(most));
-            }
+        parallel::for_each_piece(sizes, self.band_length, &|first, sizes| {
+            // Written before it is read, or a fresh page would fault twice.
+            sizes.fill(0.0);
+            self.bands[first / self.band_length].visit(|row, _, value| {
+                sizes[row] =
+                    if value.modulus() > sizes[row] { value.modulus() } else { sizes[row] };
+            });
         });
     }
 
     /// Sets `y = Aᴴ x`.
     pub fn multiply_adjoint(&self, x: &[T], y: &mut [T]) {
         y.fill(T::zero());
-        for (band, x) in self.bands.iter().zip(x.chunks(ROWS_IN_A_BAND)) {
-            band.visit(&mut |row, column, value| {
-                y[column] += value.conjugate() * x.get(row).copied().unwrap_or_default()
-            });
+        for (band, x) in self.bands.iter().zip(x.chunks(self.band_length)) {
+            band.add_adjoint_product(T::one(), x, y);
         }
     }
 }

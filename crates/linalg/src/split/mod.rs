@@ -1,132 +1,33 @@
-//! A matrix in the form that Gauss-Seidel sweeps within blocks of rows need.
+//! A matrix in the form that Gauss-Seidel sweeps on coloured blocks of rows need.
 
+mod block;
+mod colouring;
 mod triangle;
 
-use triangle::{MOST_ROWS, Triangle};
+use block::Block;
+pub use colouring::Colouring;
 
+use crate::ranks::Border;
 use crate::{
-    Communicator, Direction, DistributedMatrix, Error, Operator, PackedMatrix, Rows, Scalar,
-    SparseMatrix, SparseRow, check_sizes, parallel, vector,
+    Communicator, Direction, DistributedMatrix, Error, Operator, Scalar, check_sizes, parallel,
+    vector,
 };
 
-/// Sweeps on a definite matrix converge if each pivot exceeds half the sum of its diagonal entry and its
-/// couplings to other blocks (Baker, Falgout, Kolev and Yang, 2011). This is the share that it gets.
-const SAFE_SHARE: f64 = 0.6;
+type OnBlock<'a, T> = dyn Fn(&Block<T>, usize, [&mut [T]; 2]) + Sync + 'a;
 
-type OnBlock<'a, T> = dyn Fn(&Block<T>, &mut [T], &mut [T]) + Sync + 'a;
-
-/// `A = (L + D + U) + B`, where the first part is block diagonal. A sweep reads each entry once, and
-/// yields the residual too. Of a symmetric matrix it reads only half.
+/// `A = L + D + U + B`. The triangles are those of an order that takes the blocks colour by colour
+/// (Iwashita, Nakashima and Takahashi, 2012). `B` couples blocks of one colour, and ranks.
+///
+/// A sweep reads each entry once, and yields the residual too. Of a symmetric block it reads only half.
 #[derive(Debug)]
 pub struct SplitMatrix<T> {
     blocks: Vec<Block<T>>,
     block_length: usize,
-    /// The couplings between blocks, and what the pivots have beyond the diagonal.
-    between: PackedMatrix<T>,
+    colours: usize,
+    size: usize,
+    ranks: Communicator,
+    border: Option<Border<T>>,
     is_symmetric: bool,
-}
-
-#[derive(Debug)]
-struct Block<T> {
-    lower: Triangle<T>,
-    /// `None` if it is the adjoint of `lower`.
-    upper: Option<Triangle<T>>,
-    pivots: Vec<T>,
-}
-
-impl<T: Scalar> Block<T> {
-    /// The block of these `rows`, and their part of `B`.
-    fn new<U: Scalar>(
-        matrix: &DistributedMatrix<U>,
-        rows: std::ops::Range<usize>,
-        is_symmetric: bool,
-        scale: f64,
-    ) -> (Self, Rows<U>) {
-        let (first, end, size) = (rows.start as u32, rows.end as u32, rows.len());
-        let (mut lower, mut upper) = (Vec::with_capacity(size), Vec::new());
-        let (mut pivots, mut between) = (Vec::with_capacity(size), Rows::with_capacity(size, 0));
-        for row in rows {
-            let SparseRow { columns, values } = matrix.own_block().row(row);
-            let part = |from: usize, to: usize| SparseRow {
-                columns: &columns[from..to],
-                values: &values[from..to],
-            };
-            let start = columns.iter().take_while(|&&column| column < first).count();
-            let stop = columns.len() - columns.iter().rev().take_while(|&&it| it >= end).count();
-            let middle = columns.partition_point(|&column| (column as usize) < row);
-            let has_diagonal = columns.get(middle) == Some(&(row as u32));
-            let diagonal = if has_diagonal { values[middle] } else { U::zero() };
-            let (before, after) = (part(0, start), part(stop, columns.len()));
-            let foreign: f64 = matrix.in_ghosts(row).map(|entry| entry.1.modulus()).sum();
-            let growth = SAFE_SHARE
-                * (1.0 + (before.total() + after.total() + foreign) / diagonal.modulus());
-            before.entries().for_each(|(column, value)| between.push(column as u32, value));
-            let mut pivot = diagonal;
-            if growth > 1.0 && growth.is_finite() {
-                pivot = diagonal.times(growth);
-                between.push(row as u32, diagonal - pivot);
-            }
-            after.entries().for_each(|(column, value)| between.push(column as u32, value));
-            between.end_row();
-            pivots.push(pivot.times(scale).convert::<T>());
-            lower.push(part(start, middle));
-            upper.extend((!is_symmetric).then(|| part(middle + usize::from(has_diagonal), stop)));
-        }
-        let inverse = |&pivot: &T| Some(T::one() / pivot).filter(|it| it.to_complex().is_finite());
-        let inverses = Vec::from_iter(pivots.iter().map(|it| inverse(it).unwrap_or_default()));
-        let lower = Triangle::new(&lower, first, |step| step, &inverses, scale);
-        let upper = (!is_symmetric)
-            .then(|| Triangle::new(&upper, first, |it| size - 1 - it, &inverses, scale));
-        (Self { lower, upper, pivots }, between)
-    }
-
-    /// Sets `x = (D + L)⁻¹ r` and `r = -U x`.
-    fn forward(&self, x: &mut [T], r: &mut [T]) {
-        let r = &mut r[..x.len()];
-        let Some(upper) = &self.upper else {
-            return self.lower.forward(|step| {
-                let value = step.rest(std::mem::take(&mut r[step.row]), x) * step.inverse_pivot;
-                x[step.row] = value;
-                step.subtract_adjoint(value, r);
-            });
-        };
-        self.lower.forward(|step| x[step.row] = step.rest(r[step.row], x) * step.inverse_pivot);
-        upper.forward(|step| r[step.row] = step.rest(T::zero(), x));
-    }
-
-    /// Sets `x = (D + U)⁻¹ (r - L x)`, and spoils `r`.
-    fn backward(&self, x: &mut [T], r: &mut [T]) {
-        let r = &mut r[..x.len()];
-        let Some(upper) = &self.upper else {
-            return self.lower.backward(|step| {
-                let value = step.rest(r[step.row], x) * step.inverse_pivot;
-                x[step.row] = value;
-                step.subtract_adjoint(value, r);
-            });
-        };
-        self.lower.forward(|step| r[step.row] = step.rest(r[step.row], x));
-        upper.forward(|step| x[step.row] = step.rest(r[step.row], x) * step.inverse_pivot);
-    }
-
-    /// Subtracts the block's product with `x`, or its adjoint's, from `r`.
-    fn subtract_product(&self, direction: Direction, x: &[T], r: &mut [T]) {
-        let (r, is_forward) = (&mut r[..x.len()], direction == Direction::Forward);
-        for ((r, &x), &pivot) in r.iter_mut().zip(x).zip(&self.pivots) {
-            *r -= x * if is_forward { pivot } else { pivot.conjugate() };
-        }
-        let Some(upper) = &self.upper else {
-            return self.lower.forward(|step| {
-                r[step.row] = step.rest(r[step.row], x);
-                step.subtract_adjoint(x[step.row], r);
-            });
-        };
-        for triangle in [&self.lower, upper] {
-            match direction {
-                Direction::Forward => triangle.forward(|it| r[it.row] = it.rest(r[it.row], x)),
-                Direction::Adjoint => triangle.forward(|it| it.subtract_adjoint(x[it.row], r)),
-            }
-        }
-    }
 }
 
 /// One of the two triangles, with the diagonal.
@@ -139,112 +40,190 @@ pub enum Half {
 }
 
 impl<T: Scalar> SplitMatrix<T> {
-    /// `scale` times the matrix, in another type, with the own rows in at least this many `blocks`.
-    pub fn new<U: Scalar>(matrix: &DistributedMatrix<U>, blocks: usize, scale: f64) -> Self {
-        let (size, is_symmetric) = (matrix.size(), matrix.is_symmetric());
-        let block_length =
-            size.div_ceil(blocks.max(size.div_ceil(MOST_ROWS).next_power_of_two())).max(1);
-        let block = |first: usize| {
-            Block::new(matrix, first..size.min(first + block_length), is_symmetric, scale)
-        };
-        let (blocks, between): (Vec<_>, _) =
-            parallel::map((0..size).step_by(block_length), block).into_iter().unzip();
-        let between: SparseMatrix<U> = Rows::joined(between).into_matrix(size);
-        // Nothing relies on this symmetry, and testing it would take time.
-        let between = matrix.with_block(between.declared_symmetric(), |_, value| value);
-        Self { blocks, block_length, between: PackedMatrix::new(&between, scale), is_symmetric }
-    }
-
-    /// The number of own blocks.
-    pub fn block_count(&self) -> usize {
-        self.blocks.len()
-    }
-
-    fn on_blocks(&self, x: &mut [T], r: &mut [T], work: &OnBlock<'_, T>) {
-        fn halve<T: Scalar>(blocks: &[Block<T>], [x, r]: [&mut [T]; 2], work: &OnBlock<'_, T>) {
-            let (low, high) = blocks.split_at(blocks.len() / 2);
-            let Some(first) = low.first() else { return high.iter().for_each(|it| work(it, x, r)) };
-            let middle = low.len() * first.pivots.len();
-            let (x, r) = (x.split_at_mut(middle), r.split_at_mut(middle));
-            parallel::join(|| halve(low, [x.0, r.0], work), || halve(high, [x.1, r.1], work));
+    /// `scale` times the matrix, in another type.
+    pub fn new<U: Scalar>(
+        matrix: &DistributedMatrix<U>,
+        colouring: &Colouring,
+        scale: f64,
+    ) -> Self {
+        let (size, is_symmetric, block_length) =
+            (matrix.size(), matrix.is_symmetric(), colouring.block_length());
+        let blocks = parallel::map(parallel::ranges(size, block_length), |rows| {
+            Block::new(matrix, rows, colouring, is_symmetric, scale)
+        });
+        let (colours, border) = (colouring.colour_count(), matrix.rounded_border(scale));
+        Self {
+            blocks,
+            block_length,
+            colours,
+            size,
+            ranks: matrix.communicator(),
+            border,
+            is_symmetric,
         }
-        halve(&self.blocks, [x, r], work);
+    }
+
+    /// Calls `work` on each block of a colour, with its first row and its part of both vectors.
+    fn on_colour(&self, colour: usize, vectors: [&mut [T]; 2], work: &OnBlock<'_, T>) {
+        let run = |index: usize, parts: [&mut [T]; 2]| {
+            work(&self.blocks[index], index * self.block_length, parts)
+        };
+        self.halve(colour, 0..self.blocks.len(), vectors, &run);
+    }
+
+    /// The first vector may be empty.
+    fn halve(
+        &self,
+        colour: usize,
+        blocks: std::ops::Range<usize>,
+        [x, r]: [&mut [T]; 2],
+        work: &(dyn Fn(usize, [&mut [T]; 2]) + Sync),
+    ) {
+        let mut due = blocks.clone().filter(|&index| self.blocks[index].colour == colour);
+        let (Some(first), last) = (due.next(), due.next_back()) else { return };
+        let part =
+            |length: usize, index: usize| length.min((index - blocks.start) * self.block_length);
+        let Some(last) = last else {
+            let rows = |length: usize| part(length, first)..part(length, first + 1);
+            let (in_x, in_r) = (rows(x.len()), rows(r.len()));
+            return work(first, [&mut x[in_x], &mut r[in_r]]);
+        };
+        let middle = (first + last).div_ceil(2);
+        let (x, r) = (x.split_at_mut(part(x.len(), middle)), r.split_at_mut(part(r.len(), middle)));
+        parallel::join(
+            || self.halve(colour, blocks.start..middle, [x.0, r.0], work),
+            || self.halve(colour, middle..blocks.end, [x.1, r.1], work),
+        );
+    }
+
+    /// Lets `work` rewrite each block's part of `r`, and subtracts the terms of other ranks' `x`.
+    fn on_all(
+        &self,
+        x: &[T],
+        r: &mut [T],
+        work: &(dyn Fn(&Block<T>, usize, &mut [T]) + Sync),
+    ) -> Result<(), Error> {
+        check_sizes("a vector", self.size, &[x.len(), r.len()])?;
+        Border::around(self.border.as_ref(), -T::one(), x, r, &mut |r| {
+            parallel::for_each_piece(r, self.block_length, &|first, r| {
+                work(&self.blocks[first / self.block_length], first, r)
+            });
+            Ok(())
+        })
     }
 
     /// Sets `x = (D + L)⁻¹ b`, and `r` to its residual. Without `b`, that is what `r` holds.
     pub fn sweep_forward(&self, b: Option<&[T]>, x: &mut [T], r: &mut [T]) -> Result<(), Error> {
-        check_sizes("a vector", self.size(), &[b.unwrap_or(r).len(), x.len(), r.len()])?;
-        b.into_iter().for_each(|b| vector::copy(b, r));
-        self.on_blocks(x, r, &Block::forward);
-        self.between.subtract_product(x, r)
+        check_sizes("a vector", self.size, &[b.unwrap_or(r).len(), x.len(), r.len()])?;
+        let begin = |first: usize, r: &mut [T]| {
+            b.into_iter().for_each(|b| r.copy_from_slice(&b[first..][..r.len()]))
+        };
+        self.on_colour(0, [x, r], &|block, first, [x, r]| {
+            begin(first, r);
+            block.forward(x, r);
+        });
+        for colour in 1..self.colours {
+            self.on_colour(colour, [&mut [], r], &|block, first, [_, r]| {
+                begin(first, r);
+                block.earlier.add_product(-T::one(), x, r);
+            });
+            self.on_colour(colour, [x, r], &|block, _, [x, r]| block.forward(x, r));
+        }
+        self.on_all(x, r, &|block, _, r| {
+            block.beside.add_product(-T::one(), x, r);
+            block.later.add_product(-T::one(), x, r);
+        })
     }
 
     /// Adds `(D + U)⁻¹ (b - A x)` to `x`.
     pub fn sweep_backward(&self, b: &[T], x: &mut [T], scratch: &mut [T]) -> Result<(), Error> {
-        self.between.residual(b, x, scratch)?;
-        self.on_blocks(x, scratch, &Block::backward);
+        check_sizes("a vector", self.size, &[b.len()])?;
+        self.on_all(x, scratch, &|block, first, r| {
+            r.copy_from_slice(&b[first..][..r.len()]);
+            block.earlier.add_product(-T::one(), x, r);
+            block.beside.add_product(-T::one(), x, r);
+        })?;
+        for colour in (0..self.colours).rev() {
+            if colour + 1 < self.colours {
+                self.on_colour(colour, [&mut [], scratch], &|block, _, [_, r]| {
+                    block.later.add_product(-T::one(), x, r)
+                });
+            }
+            self.on_colour(colour, [x, scratch], &|block, _, [x, r]| block.backward(x, r));
+        }
         Ok(())
     }
 
     /// Adds the solution with the adjoint of one `half` to `x`, and spoils `r`.
     pub fn add_adjoint_solution(&self, half: Half, r: &mut [T], x: &mut [T]) -> Result<(), Error> {
-        check_sizes("a vector", self.size(), &[x.len(), r.len()])?;
-        self.on_blocks(x, r, &|block, x, r| {
-            match (half, &block.upper) {
-                (Half::Upper, None) => block.lower.forward(|step| {
-                    r[step.row] = step.rest(r[step.row], r) * step.inverse_pivot;
-                }),
-                (_, upper) => {
-                    let triangle =
-                        upper.as_ref().filter(|_| half == Half::Upper).unwrap_or(&block.lower);
-                    triangle.backward(|step| {
-                        r[step.row] *= step.inverse_pivot.conjugate();
-                        step.subtract_adjoint(r[step.row], r);
-                    })
-                }
+        check_sizes("a vector", self.size, &[x.len(), r.len()])?;
+        for step in 0..self.colours {
+            let colour = if half == Half::Upper { step } else { self.colours - 1 - step };
+            self.on_colour(colour, [x, r], &|block, _, [x, r]| {
+                block.solve_adjoint(half, r);
+                x.iter_mut().zip(r).for_each(|(x, change)| *x += *change);
+            });
+            for (block, first) in self
+                .blocks
+                .iter()
+                .zip((0..).step_by(self.block_length))
+                .filter(|it| it.0.colour == colour)
+            {
+                let couplings = if half == Half::Upper { &block.later } else { &block.earlier };
+                couplings.visit(|row, column, value| {
+                    r[column] = r[column] - value.conjugate() * r[first + row]
+                });
             }
-            x.iter_mut().zip(r).for_each(|(x, change)| *x += *change);
-        });
-        Ok(())
-    }
-
-    fn subtract_blocks(&self, direction: Direction, x: &[T], r: &mut [T]) {
-        parallel::for_each_piece(r, self.block_length, &|first, r| {
-            self.blocks[first / self.block_length].subtract_product(
-                direction,
-                &x[first..][..r.len()],
-                r,
-            )
-        });
-    }
-
-    fn multiply(&self, direction: Direction, x: &[T], y: &mut [T]) -> Result<(), Error> {
-        match direction {
-            Direction::Forward => self.between.apply(x, y)?,
-            Direction::Adjoint => self.between.apply_adjoint(x, y)?,
         }
-        vector::scale(-1.0, y);
-        self.subtract_blocks(direction, x, y);
-        vector::scale(-1.0, y);
         Ok(())
+    }
+
+    /// Sets `r = b - A x`. Without `b`, that is zero.
+    fn subtract_from(&self, b: Option<&[T]>, x: &[T], r: &mut [T]) -> Result<(), Error> {
+        self.on_all(x, r, &|block, first, r| {
+            match b {
+                Some(b) => r.copy_from_slice(&b[first..][..r.len()]),
+                None => r.fill(T::zero()),
+            }
+            for couplings in [&block.earlier, &block.beside, &block.later] {
+                couplings.add_product(-T::one(), x, r);
+            }
+            block.subtract_product(Direction::Forward, &x[first..][..r.len()], r);
+        })
     }
 }
 
 impl<T: Scalar> Operator<T> for SplitMatrix<T> {
     fn size(&self) -> usize {
-        self.between.size()
+        self.size
     }
 
     fn apply(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
-        self.multiply(Direction::Forward, x, y)
+        self.subtract_from(None, x, y).map(|()| vector::scale(-1.0, y))
     }
 
     fn residual(&self, b: &[T], x: &[T], r: &mut [T]) -> Result<(), Error> {
-        self.between.residual(b, x, r).map(|()| self.subtract_blocks(Direction::Forward, x, r))
+        check_sizes("a vector", self.size, &[b.len()])?;
+        self.subtract_from(Some(b), x, r)
     }
 
     fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
-        self.multiply(Direction::Adjoint, x, y)
+        check_sizes("a vector", self.size, &[x.len(), y.len()])?;
+        parallel::for_each_piece(y, self.block_length, &|first, y| {
+            y.fill(T::zero());
+            self.blocks[first / self.block_length].subtract_product(
+                Direction::Adjoint,
+                &x[first..][..y.len()],
+                y,
+            );
+            y.iter_mut().for_each(|y| *y = -*y);
+        });
+        for (block, x) in self.blocks.iter().zip(x.chunks(self.block_length)) {
+            for couplings in [&block.earlier, &block.beside, &block.later] {
+                couplings.add_adjoint_product(T::one(), x, y);
+            }
+        }
+        self.border.iter().try_for_each(|border| border.add_adjoint_product(x, y))
     }
 
     fn is_symmetric(&self) -> bool {
@@ -252,6 +231,6 @@ impl<T: Scalar> Operator<T> for SplitMatrix<T> {
     }
 
     fn communicator(&self) -> Communicator {
-        self.between.communicator()
+        self.ranks.clone()
     }
 }

@@ -21,6 +21,8 @@ pub(super) struct Triangle<T> {
     indices: Vec<u16>,
     /// Each row's inverse pivot, and then its entries.
     values: Vec<T>,
+    /// All indices are below this.
+    size: usize,
 }
 
 /// One row of a triangle.
@@ -29,27 +31,35 @@ pub(super) struct Step<'a, T> {
     pub inverse_pivot: T,
     columns: &'a [u16],
     values: &'a [T],
+    /// All columns are below this.
+    size: usize,
 }
 
+#[expect(unsafe_code, reason = "a check for each entry is a fifth of a sweep")]
 impl<'a, T: Scalar> Step<'a, T> {
     #[inline(always)]
-    fn new(indices: &'a [u16], values: &'a [T]) -> Self {
+    fn new(indices: &'a [u16], values: &'a [T], size: usize) -> Self {
         let (row, inverse_pivot) = (indices[0] as usize, values[0]);
-        Self { row, inverse_pivot, columns: &indices[1..], values: &values[1..] }
+        Self { row, inverse_pivot, columns: &indices[1..], values: &values[1..], size }
     }
 
     /// `start` minus the row's product with `x`.
     #[inline(always)]
     pub fn rest(&self, start: T, x: &[T]) -> T {
-        let terms = self.columns.iter().zip(self.values);
-        terms.fold(start, |rest, (&column, &value)| rest - value * x[column as usize])
+        let (terms, x) = (self.columns.iter().zip(self.values), &x[..self.size]);
+        // SAFETY: `Triangle::new` has checked that all columns are below `size`, the length of `x`.
+        terms.fold(start, |rest, (&column, &value)| {
+            rest - value * unsafe { *x.get_unchecked(usize::from(column)) }
+        })
     }
 
     /// Subtracts `factor` times the row's adjoint from `y`.
     #[inline(always)]
     pub fn subtract_adjoint(&self, factor: T, y: &mut [T]) {
+        let y = &mut y[..self.size];
         for (&column, value) in self.columns.iter().zip(self.values) {
-            y[column as usize] -= value.conjugate() * factor;
+            // SAFETY: as in `rest`.
+            *unsafe { y.get_unchecked_mut(usize::from(column)) } -= value.conjugate() * factor;
         }
     }
 }
@@ -72,7 +82,7 @@ impl<T: Scalar> Triangle<T> {
             total += 1 + columns.len();
         }
         let (indices, values) = (Vec::with_capacity(total), Vec::with_capacity(total));
-        let mut triangle = Self { runs: Vec::new(), indices, values };
+        let mut triangle = Self { runs: Vec::new(), indices, values, size: entries.len() };
         for row in schedule.order().into_iter().map(|step| order(step as usize)) {
             match (entries[row].columns.len() as u32, triangle.runs.last_mut()) {
                 (length, Some(run)) if run.length == length => run.rows += 1,
@@ -86,6 +96,10 @@ impl<T: Scalar> Triangle<T> {
                 triangle.values.push(value.times(scale).convert());
             }
         }
+        assert!(
+            triangle.indices.iter().max().is_none_or(|&last| usize::from(last) < triangle.size)
+        );
+        triangle.runs.shrink_to_fit();
         triangle
     }
 
@@ -99,7 +113,7 @@ impl<T: Scalar> Triangle<T> {
             (values, all_values) = all_values.split_at(indices.len());
             unrolled!(length => {
                 for (row, values) in indices.chunks_exact(length + 1).zip(values.chunks_exact(length + 1)) {
-                    visit(Step::new(row, values));
+                    visit(Step::new(row, values, self.size));
                 }
             });
         }
@@ -116,7 +130,7 @@ impl<T: Scalar> Triangle<T> {
             (all_values, values) = all_values.split_at(first);
             unrolled!(length => {
                 for (row, values) in indices.rchunks_exact(length + 1).zip(values.rchunks_exact(length + 1)) {
-                    visit(Step::new(row, values));
+                    visit(Step::new(row, values, self.size));
                 }
             });
         }

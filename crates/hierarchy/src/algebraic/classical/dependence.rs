@@ -1,20 +1,22 @@
 //! The unknowns that each one depends on strongly (Ruge and Stüben, 1987).
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use schwarz_mg_linalg::{
-    DistributedMatrix, Error, Extension, Operator, Rows, Scalar, SparseMatrix, SparseRow, parallel,
+    Bands, DistributedMatrix, Error, Extension, Operator, Rows, Scalar, SparseMatrix, SparseRow,
+    parallel,
 };
 
 /// A coupling against the diagonal's sign is strong from this fraction of the row's strongest.
 const STRONG: f64 = 0.25;
 /// A row whose couplings make up less of its diagonal than this is left to the smoother.
 const NEARLY_ISOLATED: f64 = 0.1;
-const ROWS_IN_A_PIECE: usize = 1 << 13;
 
 /// A smooth error is about the weighted sum of its values at the strong neighbours.
 pub(super) struct Dependence {
     /// The columns: the own unknowns, and then the ghosts.
     pub unknowns: Extension,
-    pieces: Vec<Rows<f32>>,
+    weights: Bands<f32>,
     /// For a symmetric matrix, what each row was divided by.
     divisors: Option<Vec<f64>>,
 }
@@ -25,32 +27,34 @@ impl Dependence {
         let unknowns = matrix.ghosted_columns()?;
         let is_scalar = matrix.communicator().all(components.is_empty())?;
         let components = if is_scalar { Vec::new() } else { unknowns.extended(components)? };
-        let mut divisors = vec![0.0; matrix.size()];
-        let piece = |(index, divisors): (usize, &mut [f64])| {
-            let (rows, mut couplings) = (index * ROWS_IN_A_PIECE.., Vec::new());
-            let entries = matrix.own_block().entry_count() / matrix.size() * divisors.len();
-            let mut weights = Rows::with_capacity(divisors.len(), entries + divisors.len());
-            for (row, divisor) in rows.zip(divisors) {
-                let own = matrix.own_block().row(row);
-                let diagonal = matrix.own_block().entry(row, row);
-                let against = -diagonal.conjugate().times(diagonal.modulus().recip());
-                let coupling =
-                    |(column, value): (usize, T)| (column as u32, (value * against).real_part());
-                couplings.clear();
-                couplings.extend(own.entries().map(coupling));
-                couplings.extend(matrix.in_ghosts(row).map(coupling));
-                if !is_scalar {
-                    couplings.retain(|it| components[it.0 as usize] == components[row]);
-                }
-                *divisor = keep_strong(diagonal.modulus(), &mut couplings);
-                let inverse = divisor.recip();
-                weights.push_unsorted(couplings.iter().map(|it| (it.0, (it.1 * inverse) as f32)));
+        let divisors = parallel::from_fn(matrix.size(), |_| AtomicU64::new(0));
+        let append = |couplings: &mut Vec<(u32, f64)>, row: usize, weights: &mut Rows<f32>| {
+            let own = matrix.own_block().row(row);
+            let diagonal = own.at(row);
+            let against = -diagonal.conjugate().times(diagonal.modulus().recip());
+            let coupling =
+                |(column, value): (usize, T)| (column as u32, (value * against).real_part());
+            couplings.clear();
+            couplings.extend(own.entries().map(coupling));
+            couplings.extend(matrix.in_ghosts(row).map(coupling));
+            if !is_scalar {
+                couplings.retain(|it| components[it.0 as usize] == components[row]);
             }
-            weights.shrunk()
+            let divisor = keep_strong(diagonal.modulus(), couplings);
+            divisors[row].store(divisor.to_bits(), Ordering::Relaxed);
+            let inverse = divisor.recip();
+            weights.push_unsorted(couplings.iter().map(|it| (it.0, (it.1 * inverse) as f32)));
         };
-        let pieces = parallel::map(divisors.chunks_mut(ROWS_IN_A_PIECE).enumerate(), piece);
-        let divisors = matrix.is_symmetric().then(|| unknowns.extended(&divisors)).transpose()?;
-        Ok(Self { unknowns, pieces, divisors })
+        let weights = Bands::by_row(matrix.size(), Vec::new, append);
+        let mut divisors =
+            Vec::from_iter(divisors.into_iter().map(|it| f64::from_bits(it.into_inner())));
+        divisors.extend(unknowns.ghost_values(|own| divisors[own])?);
+        Ok(Self { unknowns, weights, divisors: matrix.is_symmetric().then_some(divisors) })
+    }
+
+    /// Whether the matrix is.
+    pub fn is_symmetric(&self) -> bool {
+        self.divisors.is_some()
     }
 
     /// The number of own unknowns.
@@ -59,9 +63,9 @@ impl Dependence {
     }
 
     /// The weights are positive, and sum to 1 at most.
-    #[inline]
+    #[inline(always)]
     pub fn row(&self, row: usize) -> SparseRow<'_, f32> {
-        self.pieces[row / ROWS_IN_A_PIECE].get(row % ROWS_IN_A_PIECE)
+        self.weights.get(row)
     }
 
     /// The weight of `row` for a neighbour that has this `weight` for it.
@@ -70,10 +74,7 @@ impl Dependence {
         match &self.divisors {
             Some(divisors) => weight * (divisors[row] / divisors[neighbour]) as f32,
             None if neighbour >= self.size() => 0.0,
-            None => {
-                let SparseRow { columns, values } = self.row(neighbour);
-                columns.binary_search(&(row as u32)).map_or(0.0, |at| values[at])
-            }
+            None => self.row(neighbour).at(row),
         }
     }
 

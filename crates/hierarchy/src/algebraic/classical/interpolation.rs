@@ -1,6 +1,6 @@
 //! Extended+i interpolation, in the form of matrix products (Li, Sjögreen and Yang, 2021), truncated.
 
-use schwarz_mg_linalg::{DistributedMatrix, Error, Layout, SparseMatrix};
+use schwarz_mg_linalg::{DistributedMatrix, Error, Layout, SparseMatrix, vector};
 
 use super::dependence::Dependence;
 use super::splitting::{Role, with_ghosts};
@@ -34,15 +34,13 @@ fn truncate(weights: &mut Vec<(u32, f64)>, most: usize, total: f64) {
 fn on_neighbours(dependence: &Dependence, roles: &[Role]) -> Result<DistributedMatrix<f32>, Error> {
     let (size, ranks) = (dependence.size(), dependence.unknowns.exchange().communicator());
     let is_coarse = |role: &Role| *role == Role::Coarse;
-    let layout = Layout::new(ranks, roles[..size].iter().filter(|it| is_coarse(it)).count())?;
-    let mut next = layout.own().start as u32;
-    let number = |role: &Role| {
-        next += u32::from(is_coarse(role));
-        next.wrapping_sub(1)
-    };
-    let mut numbers = Vec::from_iter(roles[..size].iter().map(number));
-    let of_ghosts = dependence.unknowns.ghost_values(|own| f64::from(numbers[own]))?;
-    numbers.extend(of_ghosts.into_iter().map(|number| number as u32));
+    let coarse = vector::indices(size, |row| is_coarse(&roles[row]));
+    let (layout, mut numbers) = (Layout::new(ranks, coarse.len())?, vector::places(size, &coarse));
+    let first = layout.own().start as u32;
+    vector::update(&mut numbers, |_, numbers| {
+        numbers.iter_mut().for_each(|it| *it = it.wrapping_add(first))
+    });
+    numbers.extend(dependence.unknowns.ghost_values(|own| numbers[own])?);
     let rows = SparseMatrix::from_rows(size, layout.total(), |row, entries| {
         if is_coarse(&roles[row]) {
             return entries.push((numbers[row], 1.0));

@@ -4,10 +4,15 @@ mod dependence;
 mod interpolation;
 mod splitting;
 
-use schwarz_mg_linalg::{DistributedMatrix, Error, Scalar};
+use schwarz_mg_linalg::parallel::THREADS;
+use schwarz_mg_linalg::{DistributedMatrix, Error, Scalar, vector};
 
 use dependence::Dependence;
 use splitting::Role;
+
+/// The blocks of a splitting that is aggressive or follows a flow. Their borders are coarsened less
+/// regularly: with 64, slanted anisotropy and discontinuous elements took a seventh more iterations.
+const FEW_BLOCKS: usize = 16;
 
 /// How far one level coarsens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,30 +62,38 @@ impl Splitting {
         components: &[f32],
         Classical { pace, width }: Classical,
     ) -> Result<(DistributedMatrix<f64>, Vec<f32>), Error> {
+        let blocks =
+            if pace == Pace::Standard && dependence.is_symmetric() { THREADS } else { FEW_BLOCKS };
         if self.0.is_empty() {
-            self.0.push(splitting::split(&dependence)?);
+            self.0.push(splitting::split(&dependence, blocks)?);
         }
         let first = interpolation::extended(&dependence, &self.0[0], width)?;
-        let components = of_coarse(&self.0[0], components.iter().copied());
+        let components = of_coarse(&self.0[0], components);
         if pace == Pace::Standard {
             return Ok((first, components));
         }
-        let between = dependence.among(&of_coarse(&self.0[0], 0..), &first)?;
+        let between = dependence.among(&coarse_rows(&self.0[0]), &first)?;
         drop(dependence);
         let dependence = Dependence::of(&between, &components)?;
         if self.0.len() == 1 {
-            let mut roles = splitting::split(&dependence)?;
+            let mut roles = splitting::split(&dependence, blocks / 2)?;
             // No smoother sees this level, so what depends on nothing must stay.
-            let is_alone = |row: &usize| dependence.row(*row).columns.is_empty();
-            (0..roles.len()).filter(is_alone).for_each(|row| roles[row] = Role::Coarse);
+            let is_alone = |row: usize| dependence.row(row).columns.is_empty();
+            vector::indices(roles.len(), is_alone)
+                .into_iter()
+                .for_each(|row| roles[row as usize] = Role::Coarse);
             self.0.push(roles);
         }
         let second = interpolation::extended(&dependence, &self.0[1], width)?;
-        let components = of_coarse(&self.0[1], components.into_iter());
+        let components = of_coarse(&self.0[1], &components);
         Ok((interpolation::composed(&first, &second, width)?, components))
     }
 }
 
-fn of_coarse<V>(roles: &[Role], values: impl Iterator<Item = V>) -> Vec<V> {
-    roles.iter().zip(values).filter(|it| *it.0 == Role::Coarse).map(|it| it.1).collect()
+fn coarse_rows(roles: &[Role]) -> Vec<u32> {
+    vector::indices(roles.len(), |row| roles[row] == Role::Coarse)
+}
+
+fn of_coarse(roles: &[Role], components: &[f32]) -> Vec<f32> {
+    if components.is_empty() { Vec::new() } else { vector::picked(components, &coarse_rows(roles)) }
 }

@@ -2,15 +2,14 @@
 //! within blocks of rows, and then independent sets along their borders.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 
 use schwarz_mg_linalg::{Error, Graph, parallel, random, vector};
 
 use super::dependence::Dependence;
 
 /// Smaller blocks would be mostly border, where the coarse unknowns lie less regularly.
-const FEWEST_ROWS_IN_A_BLOCK: usize = 1 << 14;
-const BLOCKS_WANTED: usize = 8;
+const FEWEST_ROWS_IN_A_BLOCK: usize = 1 << 11;
 /// Higher measures count as this one.
 const HIGHEST_MEASURE: usize = 255;
 /// A fine unknown passes its interpolation on to all that depend on it. With more strong couplings than
@@ -67,14 +66,14 @@ impl Queue {
     }
 }
 
-/// Splits a block as if it were all there is, and reopens what that leaves in doubt. Counts the
-/// `dependants` within it, and returns the unknowns outside that it depends on, with repeats.
+/// Splits a block as if it were all there is, and reopens what that leaves in doubt. Adds its rows to
+/// the `dependants` of each unknown.
 fn first_pass(
     dependence: &Dependence,
     block: Range<usize>,
     roles: &mut [Role],
-    dependants: &mut [f32],
-) -> Vec<u32> {
+    dependants: &[AtomicU32],
+) {
     let (first, size) = (block.start as u32, block.len());
     let columns = |row: usize| dependence.row(block.start + row).columns;
     let is_inside = |column: u32| (column.wrapping_sub(first) as usize) < size;
@@ -92,7 +91,7 @@ fn first_pass(
     };
     for row in 0..size {
         let count = influenced.list(row).len();
-        dependants[row] = count as f32;
+        dependants[block.start + row].fetch_add(count as u32, Ordering::Relaxed);
         queue.change(row, (count + usize::from(is_hub(row)) * HIGHEST_MEASURE) as i32);
     }
     for row in 0..size {
@@ -116,11 +115,11 @@ fn first_pass(
             }
         }
     }
-    let mut outside = Vec::new();
     for row in 0..size {
-        let known = outside.len();
-        outside.extend(columns(row).iter().filter(|&&column| !is_inside(column)));
-        if outside.len() > known && roles[row] == Role::Coarse && !is_hub(row) {
+        let outside = columns(row).iter().filter(|&&column| !is_inside(column));
+        let count =
+            outside.map(|&it| dependants[it as usize].fetch_add(1, Ordering::Relaxed)).count();
+        if count > 0 && roles[row] == Role::Coarse && !is_hub(row) {
             roles[row] = Role::Open;
         }
     }
@@ -135,59 +134,66 @@ fn first_pass(
             roles[row] = Role::Open;
         }
     }
-    outside
 }
 
 /// The role of each own unknown. Every fine one that depends on any has a coarse one within two steps,
 /// unless those between depend on none.
-pub(super) fn split(dependence: &Dependence) -> Result<Vec<Role>, Error> {
+pub(super) fn split(dependence: &Dependence, blocks: usize) -> Result<Vec<Role>, Error> {
     let (size, unknowns) = (dependence.size(), &dependence.unknowns);
-    let length = size.div_ceil((size / FEWEST_ROWS_IN_A_BLOCK).clamp(1, BLOCKS_WANTED)).max(1);
-    let (mut roles, mut dependants) = (vec![Role::Open; size], vec![0f32; unknowns.size()]);
-    let blocks = roles.chunks_mut(length).zip(dependants.chunks_mut(length)).enumerate();
-    let outside = parallel::map(blocks, |(index, (roles, dependants))| {
-        first_pass(dependence, index * length..index * length + roles.len(), roles, dependants)
+    let length = size.div_ceil((size / FEWEST_ROWS_IN_A_BLOCK).clamp(1, blocks)).max(1);
+    let mut roles = vec![Role::Open; size];
+    let dependants = vector::from_fn(unknowns.size(), |_| AtomicU32::new(0));
+    parallel::for_each_piece(&mut roles, length, &|first, roles| {
+        first_pass(dependence, first..first + roles.len(), roles, &dependants)
     });
-    outside.iter().flatten().for_each(|&unknown| dependants[unknown as usize] += 1.0);
+    let mut dependants = Vec::from_iter(dependants.into_iter().map(AtomicU32::into_inner));
     unknowns.exchange().reconcile(&mut dependants, |a, b| a + b)?;
-    let mut open = Vec::from_iter((0..size).filter(|&row| roles[row] == Role::Open));
-    open.iter().filter(|&&row| dependants[row] == 0.0).for_each(|&row| roles[row] = Role::Fine);
     let rank = |unknown: usize| {
         let global = unknowns.global(unknown);
-        (dependants[unknown] as u32, random::bits(0, global), global)
+        (dependants[unknown], random::bits(0, global), global)
     };
+    let settle = |roles: &mut [Role], role: Role, is_due: &(dyn Fn(usize) -> bool + Sync)| {
+        vector::update_rows(roles, |rows, roles| {
+            // Few are open, and this search for them is vectorised.
+            for (roles, first) in
+                roles.chunks_mut(32).zip(rows.step_by(32)).filter(|it| it.0.contains(&Role::Open))
+            {
+                let open =
+                    roles.iter_mut().zip(first..).filter(|it| *it.0 == Role::Open && is_due(it.1));
+                open.for_each(|it| *it.0 = role);
+            }
+        });
+    };
+    settle(&mut roles, Role::Fine, &|row| dependants[row] == 0);
     loop {
         let known = with_ghosts(dependence, &roles)?;
-        let is_served = vector::from_fn(open.len(), |at| {
-            dependence.row(open[at]).entries().any(|(other, _)| known[other] == Role::Coarse)
+        settle(&mut roles, Role::Fine, &|row| {
+            dependence.row(row).entries().any(|it| known[it.0] == Role::Coarse)
         });
-        open.iter().zip(is_served).filter(|it| it.1).for_each(|(&row, _)| roles[row] = Role::Fine);
-        open.retain(|&row| roles[row] == Role::Open);
-        if unknowns.exchange().communicator().all(open.is_empty())? {
+        if unknowns.exchange().communicator().all(!roles.contains(&Role::Open))? {
             return Ok(roles);
         }
         let known = with_ghosts(dependence, &roles)?;
-        let has_lost = Vec::from_iter(known.iter().map(|_| AtomicBool::new(false)));
-        vector::update(&mut open, |_, rows| {
-            for &row in &*rows {
-                for (other, _) in
-                    dependence.row(row).entries().filter(|it| known[it.0] == Role::Open)
-                {
-                    let loser = if rank(other) < rank(row) { other } else { row };
-                    has_lost[loser].store(true, Ordering::Relaxed);
-                }
+        let has_lost = vector::from_fn(known.len(), |_| AtomicBool::new(false));
+        settle(&mut roles, Role::Open, &|row| {
+            for (other, _) in dependence.row(row).entries().filter(|it| known[it.0] == Role::Open) {
+                has_lost[if rank(other) < rank(row) { other } else { row }]
+                    .store(true, Ordering::Relaxed);
             }
+            false
         });
-        let mut losses = Vec::from_iter(has_lost.into_iter().map(|it| f32::from(it.into_inner())));
-        unknowns.exchange().reconcile(&mut losses, f32::max)?;
-        open.iter().filter(|&&row| losses[row] == 0.0).for_each(|&row| roles[row] = Role::Coarse);
-        open.retain(|&row| roles[row] == Role::Open);
+        let mut losses = Vec::from_iter(has_lost.into_iter().map(|it| u8::from(it.into_inner())));
+        unknowns.exchange().reconcile(&mut losses, u8::max)?;
+        settle(&mut roles, Role::Coarse, &|row| losses[row] == 0);
     }
 }
 
 /// The roles of the own unknowns and of the ghosts.
 pub(super) fn with_ghosts(dependence: &Dependence, roles: &[Role]) -> Result<Vec<Role>, Error> {
     const ROLES: [Role; 3] = [Role::Open, Role::Coarse, Role::Fine];
-    let ghosts = dependence.unknowns.ghost_values(|own| f32::from(roles[own] as u8))?;
-    Ok([roles, &Vec::from_iter(ghosts.into_iter().map(|code| ROLES[code as usize]))].concat())
+    let ghosts = dependence.unknowns.ghost_values(|own| roles[own] as u8)?;
+    Ok(parallel::concat(&[
+        roles,
+        &Vec::from_iter(ghosts.into_iter().map(|code| ROLES[code as usize])),
+    ]))
 }

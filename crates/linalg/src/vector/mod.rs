@@ -1,104 +1,23 @@
-//! Parallel vector kernels that allocate nothing.
+//! Parallel vector kernels. Those that return no vector allocate nothing.
 //!
 //! Every sum follows a binary tree that depends on the length alone, so results have the same
 //! bits on any number of threads. Callers check the lengths.
 
+mod loops;
+mod tree;
+
 use std::ops::Range;
 
-use crate::{Scalar, parallel};
+pub use loops::{
+    from_fn, indices, inverse, pick, picked, places, position, reduce, reduce_rows, tasks, update,
+    update_and_reduce, update_rows,
+};
+use tree::Tree;
 
-/// A leaf of the tree: small enough that a few vectors' leaves share the first-level cache.
-const LEAF: usize = 1024;
-/// The leaf where many vectors are read in turn: the processor fetches ahead only within long streams.
-const LONG_LEAF: usize = 8 * LEAF;
-/// Below this length, handing work to another thread costs more than the work.
-const PARALLEL: usize = 32 * LEAF;
+use crate::Scalar;
+
 /// Independent partial sums, which let the compiler vectorise without reordering.
 const PARTIALS: usize = 8;
-
-fn half_of(length: usize, leaf_length: usize) -> usize {
-    (length / 2).next_multiple_of(leaf_length)
-}
-
-fn both<R: Send>(
-    length: usize,
-    left: impl FnOnce() -> R + Send,
-    right: impl FnOnce() -> R + Send,
-) -> (R, R) {
-    if length > PARALLEL { parallel::join(left, right) } else { (left(), right()) }
-}
-
-/// Evaluates `leaf` on pieces of `range` and merges the results.
-pub fn reduce<R: Send>(
-    range: Range<usize>,
-    leaf: &(dyn Fn(Range<usize>) -> R + Sync),
-    merge: &(dyn Fn(R, R) -> R + Sync),
-) -> R {
-    reduce_in(LEAF, range, leaf, merge)
-}
-
-fn reduce_in<R: Send>(
-    leaf_length: usize,
-    range: Range<usize>,
-    leaf: &(dyn Fn(Range<usize>) -> R + Sync),
-    merge: &(dyn Fn(R, R) -> R + Sync),
-) -> R {
-    if range.len() <= leaf_length {
-        return leaf(range);
-    }
-    let middle = range.start + half_of(range.len(), leaf_length);
-    let (left, right) = both(
-        range.len(),
-        || reduce_in(leaf_length, range.start..middle, leaf, merge),
-        || reduce_in(leaf_length, middle..range.end, leaf, merge),
-    );
-    merge(left, right)
-}
-
-/// Lets `leaf` rewrite each piece of `y`, which starts at index `first`, and merges the results.
-pub fn update_and_reduce<T: Send, R: Send>(
-    first: usize,
-    y: &mut [T],
-    leaf: &(dyn Fn(Range<usize>, &mut [T]) -> R + Sync),
-    merge: &(dyn Fn(R, R) -> R + Sync),
-) -> R {
-    update_and_reduce_in(LEAF, first, y, leaf, merge)
-}
-
-fn update_and_reduce_in<T: Send, R: Send>(
-    leaf_length: usize,
-    first: usize,
-    y: &mut [T],
-    leaf: &(dyn Fn(Range<usize>, &mut [T]) -> R + Sync),
-    merge: &(dyn Fn(R, R) -> R + Sync),
-) -> R {
-    let length = y.len();
-    if length <= leaf_length {
-        return leaf(first..first + length, y);
-    }
-    let half = half_of(length, leaf_length);
-    let (low, high) = y.split_at_mut(half);
-    let (left, right) = both(
-        length,
-        || update_and_reduce_in(leaf_length, first, low, leaf, merge),
-        || update_and_reduce_in(leaf_length, first + half, high, leaf, merge),
-    );
-    merge(left, right)
-}
-
-/// Lets `leaf` rewrite each piece of `y`.
-pub fn update<T: Send>(y: &mut [T], leaf: impl Fn(Range<usize>, &mut [T]) + Sync) {
-    update_and_reduce(0, y, &leaf, &|(), ()| ());
-}
-
-/// The vector with the entries `f(i)`.
-pub fn from_fn<T: Copy + Default + Send>(length: usize, f: impl Fn(usize) -> T + Sync) -> Vec<T> {
-    let mut entries = vec![T::default(); length];
-    update(&mut entries, |range, piece| {
-        piece.iter_mut().zip(range).for_each(|(entry, i)| *entry = f(i))
-    });
-    entries
-}
 
 /// Sets `y[i] = f(x[i], y[i])`.
 pub fn map<T: Scalar, U: Scalar>(x: &[T], y: &mut [U], f: impl Fn(T, U) -> U + Sync) {
@@ -208,8 +127,8 @@ pub fn dots<U: Scalar, V: Scalar, T: Scalar>(
             }
             sums
         };
-        let sums =
-            reduce_in(LONG_LEAF, 0..y.len(), &leaf, &|a, b| std::array::from_fn(|k| a[k] + b[k]));
+        let sums = Tree::of_streams(y.len())
+            .reduce(0..y.len(), &leaf, &|a, b| std::array::from_fn(|k| a[k] + b[k]));
         products[..xs.len()].copy_from_slice(&sums[..xs.len()]);
     }
 }
@@ -239,7 +158,7 @@ pub fn add_combination<U: Scalar, T: Scalar>(
         }
         leaf_squares(y)
     };
-    let squares = update_and_reduce_in(LONG_LEAF, 0, y, &leaf, &|a, b| a + b);
+    let squares = Tree::of_streams(y.len()).update(0, y, &leaf, &|a, b| a + b);
     norm_from(squares, y)
 }
 
@@ -250,19 +169,11 @@ pub fn advance<U: Scalar, T: Scalar>(
     z: &[U],
     [x, p]: [&mut [T]; 2],
 ) {
-    let (length, half) = (x.len(), half_of(x.len(), LEAF));
-    if length <= LEAF {
-        for ((x, p), z) in x.iter_mut().zip(p).zip(z) {
+    Tree::of_entries(x.len()).update_both(0, [x, p], &|first, [x, p]| {
+        for ((x, p), z) in x.iter_mut().zip(p).zip(&z[first..]) {
             (*x, *p) = (*x + p.times(step), z.convert::<T>().times(factor) + weight * *p);
         }
-        return;
-    }
-    let ((x_low, x_high), (p_low, p_high)) = (x.split_at_mut(half), p.split_at_mut(half));
-    both(
-        length,
-        || advance([step, factor], weight, z, [x_low, p_low]),
-        || advance([step, factor], weight, &z[half..], [x_high, p_high]),
-    );
+    });
 }
 
 /// The Euclidean norm, also where the squares overflow or underflow.
@@ -306,6 +217,7 @@ pub fn unit_scale(size: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use super::tree::{LEAF, PARALLEL};
     use super::*;
     use crate::{Complex64, random};
 

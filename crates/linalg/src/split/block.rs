@@ -1,0 +1,151 @@
+//! A range of rows that one task sweeps.
+
+use std::ops::Range;
+
+use super::Half;
+use super::colouring::Colouring;
+use super::triangle::Triangle;
+use crate::sparse::PackedRows;
+use crate::{Direction, DistributedMatrix, Rows, Scalar, SparseRow};
+
+/// Sweeps on a definite matrix converge if each pivot exceeds half the sum of its diagonal entry and its
+/// couplings to blocks that are swept at the same time (Baker, Falgout, Kolev and Yang, 2011). This is the
+/// share that it gets.
+const SAFE_SHARE: f64 = 0.6;
+
+#[derive(Debug)]
+pub(super) struct Block<T> {
+    pub colour: usize,
+    lower: Triangle<T>,
+    /// `None` if it is the adjoint of `lower`.
+    upper: Option<Triangle<T>>,
+    pivots: Vec<T>,
+    /// The couplings to the blocks of earlier colours.
+    pub earlier: PackedRows<T>,
+    /// Those to the others of this colour, and what the diagonal lacks of the pivots.
+    pub beside: PackedRows<T>,
+    pub later: PackedRows<T>,
+}
+
+impl<T: Scalar> Block<T> {
+    /// `scale` times these `rows`, in another type.
+    pub fn new<U: Scalar>(
+        matrix: &DistributedMatrix<U>,
+        rows: Range<usize>,
+        colouring: &Colouring,
+        is_symmetric: bool,
+        scale: f64,
+    ) -> Self {
+        let (first, end, size) = (rows.start as u32, rows.end as u32, rows.len());
+        let (mut lower, mut upper) = (Vec::with_capacity(size), Vec::new());
+        let (mut pivots, colour) = (Vec::with_capacity(size), colouring.of_row(first));
+        let mut outside = [(); 3].map(|()| Rows::with_capacity(size, size));
+        for row in rows {
+            let SparseRow { columns, values } = matrix.own_block().row(row);
+            let part = |from: usize, to: usize| SparseRow {
+                columns: &columns[from..to],
+                values: &values[from..to],
+            };
+            let [start, middle, stop] =
+                columns.iter().fold([0; 3], |[start, middle, stop], &it| {
+                    [
+                        start + usize::from(it < first),
+                        middle + usize::from(it < row as u32),
+                        stop + usize::from(it < end),
+                    ]
+                });
+            let has_diagonal = columns.get(middle) == Some(&(row as u32));
+            let diagonal = if has_diagonal { values[middle] } else { U::zero() };
+            let mut lagging: f64 = matrix.in_ghosts(row).map(|entry| entry.1.modulus()).sum();
+            for at in (0..start).chain(stop..columns.len()) {
+                let side = (colouring.of_row(columns[at]).cmp(&colour) as isize + 1) as usize;
+                outside[side].push(columns[at], values[at]);
+                lagging += if side == 1 { values[at].modulus() } else { 0.0 };
+            }
+            let (mut pivot, growth) = (diagonal, SAFE_SHARE * (1.0 + lagging / diagonal.modulus()));
+            if growth > 1.0 && growth.is_finite() {
+                pivot = diagonal.times(growth);
+                outside[1].push(row as u32, diagonal - pivot);
+            }
+            outside.iter_mut().for_each(Rows::end_row);
+            pivots.push(pivot.times(scale).convert::<T>());
+            lower.push(part(start, middle));
+            upper.extend((!is_symmetric).then(|| part(middle + usize::from(has_diagonal), stop)));
+        }
+        let inverse = |&pivot: &T| Some(T::one() / pivot).filter(|it| it.to_complex().is_finite());
+        let inverses = Vec::from_iter(pivots.iter().map(|it| inverse(it).unwrap_or_default()));
+        let lower = Triangle::new(&lower, first, |step| step, &inverses, scale);
+        let upper = (!is_symmetric)
+            .then(|| Triangle::new(&upper, first, |it| size - 1 - it, &inverses, scale));
+        let [earlier, beside, later] = outside.map(|rows| match rows.entry_count() {
+            0 => PackedRows::default(),
+            _ => PackedRows::new(&Vec::from_iter(rows.within(0..size)), scale),
+        });
+        Self { colour, lower, upper, pivots, earlier, beside, later }
+    }
+
+    /// Solves with the adjoint of one `half`, in place.
+    pub fn solve_adjoint(&self, half: Half, r: &mut [T]) {
+        match (half, &self.upper) {
+            (Half::Upper, None) => self.lower.forward(|step| {
+                r[step.row] = step.rest(r[step.row], r) * step.inverse_pivot;
+            }),
+            (_, upper) => {
+                let triangle =
+                    upper.as_ref().filter(|_| half == Half::Upper).unwrap_or(&self.lower);
+                triangle.backward(|step| {
+                    r[step.row] *= step.inverse_pivot.conjugate();
+                    step.subtract_adjoint(r[step.row], r);
+                })
+            }
+        }
+    }
+
+    /// Sets `x = (D + L)⁻¹ r` and `r = -U x`.
+    pub fn forward(&self, x: &mut [T], r: &mut [T]) {
+        let r = &mut r[..x.len()];
+        let Some(upper) = &self.upper else {
+            return self.lower.forward(|step| {
+                let value = step.rest(std::mem::take(&mut r[step.row]), x) * step.inverse_pivot;
+                x[step.row] = value;
+                step.subtract_adjoint(value, r);
+            });
+        };
+        self.lower.forward(|step| x[step.row] = step.rest(r[step.row], x) * step.inverse_pivot);
+        upper.forward(|step| r[step.row] = step.rest(T::zero(), x));
+    }
+
+    /// Sets `x = (D + U)⁻¹ (r - L x)`, and spoils `r`.
+    pub fn backward(&self, x: &mut [T], r: &mut [T]) {
+        let r = &mut r[..x.len()];
+        let Some(upper) = &self.upper else {
+            return self.lower.backward(|step| {
+                let value = step.rest(r[step.row], x) * step.inverse_pivot;
+                x[step.row] = value;
+                step.subtract_adjoint(value, r);
+            });
+        };
+        self.lower.forward(|step| r[step.row] = step.rest(r[step.row], x));
+        upper.forward(|step| x[step.row] = step.rest(r[step.row], x) * step.inverse_pivot);
+    }
+
+    /// Subtracts the block's product with `x`, or its adjoint's, from `r`.
+    pub fn subtract_product(&self, direction: Direction, x: &[T], r: &mut [T]) {
+        let (r, is_forward) = (&mut r[..x.len()], direction == Direction::Forward);
+        for ((r, &x), &pivot) in r.iter_mut().zip(x).zip(&self.pivots) {
+            *r -= x * if is_forward { pivot } else { pivot.conjugate() };
+        }
+        let Some(upper) = &self.upper else {
+            return self.lower.forward(|step| {
+                r[step.row] = step.rest(r[step.row], x);
+                step.subtract_adjoint(x[step.row], r);
+            });
+        };
+        for triangle in [&self.lower, upper] {
+            match direction {
+                Direction::Forward => triangle.forward(|it| r[it.row] = it.rest(r[it.row], x)),
+                Direction::Adjoint => triangle.forward(|it| it.subtract_adjoint(x[it.row], r)),
+            }
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Parallel loops over the entries of a vector, or the rows of a matrix.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use super::tree::{LEAF, Tree};
+use crate::parallel;
+
+/// Evaluates `leaf` on pieces of `range` and merges the results.
+pub fn reduce<R: Send>(
+    range: Range<usize>,
+    leaf: &(dyn Fn(Range<usize>) -> R + Sync),
+    merge: &(dyn Fn(R, R) -> R + Sync),
+) -> R {
+    Tree::of_entries(range.len()).reduce(range, leaf, merge)
+}
+
+/// The same where each item costs as much as a row of a matrix.
+pub fn reduce_rows<R: Send>(
+    count: usize,
+    leaf: &(dyn Fn(Range<usize>) -> R + Sync),
+    merge: &(dyn Fn(R, R) -> R + Sync),
+) -> R {
+    Tree::of_rows(count).reduce(0..count, leaf, merge)
+}
+
+/// The first index below `count` that `is_sought`.
+pub fn position(count: usize, is_sought: impl Fn(usize) -> bool + Sync) -> Option<usize> {
+    reduce_rows(count, &|mut range| range.find(|&index| is_sought(index)), &Option::or)
+}
+
+/// Lets `leaf` rewrite each piece of `y`, and merges the results.
+pub fn update_and_reduce<T: Send, R: Send>(
+    y: &mut [T],
+    leaf: &(dyn Fn(Range<usize>, &mut [T]) -> R + Sync),
+    merge: &(dyn Fn(R, R) -> R + Sync),
+) -> R {
+    Tree::of_entries(y.len()).update(0, y, leaf, merge)
+}
+
+/// Lets `leaf` rewrite each piece of `y`.
+pub fn update<T: Send>(y: &mut [T], leaf: impl Fn(Range<usize>, &mut [T]) + Sync) {
+    update_and_reduce(y, &leaf, &|(), ()| ());
+}
+
+/// The same where each item costs as much as a row of a matrix.
+pub fn update_rows<T: Send>(y: &mut [T], leaf: impl Fn(Range<usize>, &mut [T]) + Sync) {
+    Tree::of_rows(y.len()).update(0, y, &leaf, &|(), ()| ());
+}
+
+/// The tasks of a loop over this many entries.
+pub fn tasks(length: usize) -> usize {
+    length.div_ceil(Tree::of_entries(length).task.max(1)).max(1)
+}
+
+/// The vector with the entries `f(i)`.
+pub fn from_fn<T: Send>(length: usize, f: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    parallel::from_fn_in_pieces(length, Tree::of_rows(length).task, f)
+}
+
+/// The indices below `count` that are `chosen`, rising.
+pub fn indices(count: usize, chosen: impl Fn(usize) -> bool + Sync) -> Vec<u32> {
+    parallel::from_ranges(count, LEAF, |range| {
+        let mut found = vec![0; range.len()];
+        // Without a branch, which could not be predicted.
+        let count = range.fold(0, |count, index| {
+            found[count] = index as u32;
+            count + usize::from(chosen(index))
+        });
+        found.truncate(count);
+        found
+    })
+}
+
+/// For each index below `count`, its place among the `distinct` ones, or `u32::MAX`.
+pub fn places(count: usize, distinct: &[u32]) -> Vec<u32> {
+    let places = parallel::from_fn_in_pieces(count, Tree::of_entries(count).task, |_| {
+        AtomicU32::new(u32::MAX)
+    });
+    let mark =
+        |place: usize| places[distinct[place] as usize].store(place as u32, Ordering::Relaxed);
+    reduce(0..distinct.len(), &|range| range.for_each(mark), &|(), ()| ());
+    places.into_iter().map(AtomicU32::into_inner).collect()
+}
+
+/// The inverse of a permutation.
+pub fn inverse(permutation: &[u32]) -> Vec<u32> {
+    places(permutation.len(), permutation)
+}
+
+/// Sets `y` to the entries of `x` at some `indices`.
+pub fn pick<T: Copy + Send + Sync>(x: &[T], indices: &[u32], y: &mut [T]) {
+    update(y, |range, y| {
+        y.iter_mut().zip(&indices[range]).for_each(|(y, &index)| *y = x[index as usize])
+    });
+}
+
+/// The same as a new vector.
+pub fn picked<T: Copy + Send + Sync>(x: &[T], indices: &[u32]) -> Vec<T> {
+    from_fn(indices.len(), |at| x[indices[at] as usize])
+}
