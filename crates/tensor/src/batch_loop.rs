@@ -1,11 +1,15 @@
 //! The threaded loop over all batches.
 
+use std::marker::PhantomData;
 use std::ops::Range;
+use std::sync::{MutexGuard, PoisonError};
+
+use schwarz_mg_parallel::{self as parallel, PerThread};
 
 use crate::copies::{Gather, Scatter};
-use crate::footprint::Consignment;
+use crate::outbox::{Consignment, Outbox};
 use crate::prefetch::prefetch_all;
-use crate::segment::RunPlan;
+
 use crate::{Float, Footprint, Row, Simd};
 
 /// The values that are started at a time: enough to stream, and few enough for the nearest cache.
@@ -26,6 +30,16 @@ pub enum Start<'a, T> {
     Unchanged,
 }
 
+/// Where the results of a loop go: `values = start + scale Σ Rᵀ rows`.
+pub struct Output<'a, T> {
+    /// What the sum is added to.
+    pub start: Start<'a, T>,
+    /// The factor on the sum.
+    pub scale: T,
+    /// The vector.
+    pub values: &'a mut [T],
+}
+
 /// What a kernel has made of a batch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Rows {
@@ -39,14 +53,23 @@ pub enum Rows {
 #[derive(Debug)]
 pub struct Workspace<T> {
     simd: Simd,
-    runs: Vec<RunSpace<T>>,
+    row_counts: [usize; 2],
+    rows: PerThread<Vec<Row<T>>>,
 }
 
+/// The outboxes of one loop, which go back to their [`Footprint`] afterwards. All its loops share them,
+/// which saves memory and keeps them in the cache.
 #[derive(Debug)]
-struct RunSpace<T> {
-    rows: Vec<Row<T>>,
-    scratch: Vec<Row<T>>,
-    outbox: Vec<T>,
+pub struct Outboxes<'a, T> {
+    footprint: &'a Footprint,
+    of_runs: Vec<Outbox>,
+    number: PhantomData<T>,
+}
+
+impl<T> Drop for Outboxes<'_, T> {
+    fn drop(&mut self) {
+        self.footprint.idle_outboxes().push(std::mem::take(&mut self.of_runs));
+    }
 }
 
 impl Footprint {
@@ -57,12 +80,25 @@ impl Footprint {
         rows: usize,
         scratch_rows: usize,
     ) -> Workspace<T> {
-        let space = |plan: &RunPlan| RunSpace {
-            rows: vec![Row::default(); rows],
-            scratch: vec![Row::default(); scratch_rows],
-            outbox: vec![T::default(); plan.posted.items.len()],
-        };
-        Workspace { simd, runs: self.plans.iter().map(space).collect() }
+        drop(self.outboxes::<T>());
+        Workspace {
+            simd,
+            row_counts: [rows, scratch_rows],
+            // Its thread touches it first.
+            rows: PerThread::new(self.runs.len(), || Vec::with_capacity(rows + scratch_rows)),
+        }
+    }
+
+    fn idle_outboxes(&self) -> MutexGuard<'_, Vec<Vec<Outbox>>> {
+        self.outboxes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Those for one loop. They allocate only while another loop has the first.
+    pub fn outboxes<T: Float>(&self) -> Outboxes<'_, T> {
+        let mut of_runs = self.idle_outboxes().pop().unwrap_or_default();
+        of_runs.resize_with(self.runs.len(), Outbox::default);
+        of_runs.iter_mut().zip(&self.plans).for_each(|(outbox, plan)| outbox.make_room::<T>(plan));
+        Outboxes { footprint: self, of_runs, number: PhantomData }
     }
 
     /// Fills the bricks of `rows` with the values that `vector` and its `ghosts` have on a batch.
@@ -78,9 +114,11 @@ impl Footprint {
         T::gather(simd, Gather { copies: self.copies(batch), vector, ghosts, rows });
     }
 
-    /// Whether a run touches another rank's unknowns.
-    pub fn has_ghosts(&self, run: usize) -> bool {
-        self.for_ghosts.binary_search_by_key(&run, |consignment| consignment.sender).is_ok()
+    /// Whether any of these batches may touch another rank's unknowns.
+    pub fn has_ghosts(&self, batches: &Range<usize>) -> bool {
+        let of = |consignment: &Consignment| &self.runs[consignment.sender].batches;
+        let first = self.for_ghosts.partition_point(|it| of(it).end <= batches.start);
+        self.for_ghosts.get(first).is_some_and(|it| of(it).start < batches.end)
     }
 
     /// Sets `output = start + scale Σ Rᵀ rows` on the runs that are due, where
@@ -88,24 +126,23 @@ impl Footprint {
     /// [delivered](Self::deliver).
     pub fn sweep<T: Float>(
         &self,
-        workspace: &mut Workspace<T>,
-        is_due: &(dyn Fn(usize) -> bool + Sync),
-        start: Start<'_, T>,
-        scale: T,
-        output: &mut [T],
+        workspace: &Workspace<T>,
+        outboxes: &mut Outboxes<'_, T>,
+        is_due: &(dyn Fn(&Range<usize>) -> bool + Sync),
+        Output { start, scale, values: output }: Output<'_, T>,
         kernel: &(impl Fn(usize, &mut [Row<T>], &mut [Row<T>]) -> Rows + Sync),
     ) {
-        let simd = workspace.simd;
-        self.for_each_run(0, &mut workspace.runs, output, &|run, space, share| {
-            if !is_due(run) {
-                return;
-            }
+        let Workspace { simd, row_counts: [count, scratch_count], rows } = workspace;
+        let work = |run: usize, outbox: &mut Outbox, share: &mut [T], all: &mut Vec<Row<T>>| {
+            all.resize(*count + *scratch_count, Row::default());
+            let (rows, scratch) = all.split_at_mut(*count);
             let (origin, mut started) = (self.runs[run].unknowns.start, 0);
-            let RunSpace { rows, scratch, outbox } = space;
             for batch in self.runs[run].batches.clone() {
                 let copies = self.copies(batch);
+                let outbox = outbox.of_batch::<T>(copies.run, copies.batch);
                 if kernel(batch, rows, scratch) == Rows::Unused {
-                    outbox[copies.run.posted.range(copies.batch)].fill(T::default());
+                    outbox.rows.as_flattened_mut().fill(T::default());
+                    outbox.values.fill(T::default());
                     continue;
                 }
                 let reach = copies.run.reaches[copies.batch] as usize - origin;
@@ -118,26 +155,36 @@ impl Footprint {
                     let before = copies.run.reaches[copies.batch.saturating_sub(1)];
                     prefetch_all(&vector[ahead(before)..ahead((origin + reach) as u32)]);
                 }
-                T::scatter(simd, Scatter { copies, share, outbox, scale, rows });
+                T::scatter(*simd, Scatter { copies, share, outbox, scale, rows });
             }
             start.write(origin, started..share.len(), share);
+        };
+        self.for_each_run(0, &mut outboxes.of_runs, output, &|run, outbox, share| {
+            if is_due(&self.runs[run].batches) {
+                rows.with(Vec::new, |all| work(run, outbox, share, all));
+            }
         });
     }
 
     /// Adds what the runs have for each other.
-    pub fn deliver<T: Float>(&self, workspace: &Workspace<T>, output: &mut [T]) {
+    pub fn deliver<T: Float>(&self, simd: Simd, outboxes: &Outboxes<'_, T>, output: &mut [T]) {
         if self.inboxes.iter().any(|inbox| !inbox.is_empty()) {
             // A vector of units takes no memory.
             self.for_each_run(0, &mut vec![(); self.runs.len()], output, &|run, (), share| {
-                workspace.empty(&self.inboxes[run], share);
+                outboxes.empty(simd, &self.inboxes[run], share);
             });
         }
     }
 
     /// Sets `ghosts` to what the runs have for other ranks.
-    pub fn deliver_to_ghosts<T: Float>(&self, workspace: &Workspace<T>, ghosts: &mut [T]) {
+    pub fn deliver_to_ghosts<T: Float>(
+        &self,
+        simd: Simd,
+        outboxes: &Outboxes<'_, T>,
+        ghosts: &mut [T],
+    ) {
         ghosts.fill(T::default());
-        workspace.empty(&self.for_ghosts, ghosts);
+        outboxes.empty(simd, &self.for_ghosts, ghosts);
     }
 
     /// Calls `work` in parallel with each run from `first` on, its state and its share of `output`.
@@ -157,7 +204,7 @@ impl Footprint {
                 let (low, high) = output.split_at_mut(
                     self.runs[middle].unknowns.start - self.runs[first].unknowns.start,
                 );
-                schwarz_mg_parallel::join(
+                parallel::join(
                     || self.for_each_run(first, low_states, low, work),
                     || self.for_each_run(middle, high_states, high, work),
                 );
@@ -166,12 +213,20 @@ impl Footprint {
     }
 }
 
-impl<T: Float> Workspace<T> {
-    fn empty(&self, inbox: &[Consignment], sums: &mut [T]) {
-        for Consignment { sender, exports } in inbox {
-            let outbox = &self.runs[*sender].outbox;
-            exports.iter().for_each(|it| sums[it.target as usize] += outbox[it.offset as usize]);
-        }
+impl<T: Float> Outboxes<'_, T> {
+    fn empty(&self, simd: Simd, inbox: &[Consignment], sums: &mut [T]) {
+        simd.vectorise(
+            #[inline(always)]
+            || {
+                for consignment in inbox {
+                    consignment.add(
+                        &self.footprint.plans[consignment.sender],
+                        &self.of_runs[consignment.sender],
+                        sums,
+                    );
+                }
+            },
+        );
     }
 }
 

@@ -59,7 +59,7 @@ impl Source {
 pub enum Placement {
     /// No lane has a source.
     Absent,
-    /// This is the source of lane 0, and each later lane's is one further on. All lie in the batch's run.
+    /// This is the source of lane 0, and each later lane's is one further on. All lie in one run.
     Adjacent(Source),
     /// Each lane has its own.
     Scattered([Option<Source>; LANES]),

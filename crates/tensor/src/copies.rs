@@ -3,6 +3,7 @@
 use fearless_simd::{Select, Simd as Token, SimdFloat};
 
 use crate::orientation::{Toward, orient};
+use crate::outbox::Posted;
 use crate::prefetch::{prefetch, prefetch_all};
 use crate::segment::{BrickRows, Indices, Interleaved, LONGEST_SMALL_EDGE, Masked, RunPlan, Walk};
 use crate::simd::{Kernel, Lane, Part, run_with};
@@ -29,9 +30,7 @@ impl Copies<'_> {
     fn prefetch<T>(self, origin: usize, values: &[T]) {
         let Some(&[start, end]) = self.run.reaches[self.batch..].first_chunk() else { return };
         prefetch_all(&values[start as usize - origin..end as usize - origin]);
-        if !self.run.is_indexed[self.batch + 1] {
-            return;
-        }
+
         prefetch_all(self.run.firsts.of(self.batch + 1));
         for &index in self.run.distant.of(self.batch + 1) {
             values.get((index as usize).wrapping_sub(origin)).into_iter().for_each(prefetch);
@@ -67,7 +66,7 @@ pub struct Gather<'a, T> {
 pub struct Scatter<'a, T> {
     pub(crate) copies: Copies<'a>,
     pub(crate) share: &'a mut [T],
-    pub(crate) outbox: &'a mut [T],
+    pub(crate) outbox: Posted<'a, T>,
     pub(crate) scale: T,
     pub(crate) rows: &'a mut [Row<T>],
 }
@@ -179,14 +178,16 @@ impl<T: Lane> Kernel for Gather<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
         let Self { copies: copies @ Copies { run, batch, .. }, vector, ghosts, rows } = self;
-        for segment in run.interleaved.of(batch) {
-            for_each_row!(segment, 0, |row, at| {
-                let (values, row) = (&vector[at..at + LANES].as_chunks().0[0], &mut rows[row]);
-                for index in 0..Part::<S, T>::COUNT {
-                    let part = Part::new(token, index);
-                    part.store(row, part.load(values));
-                }
-            });
+        for list in [&run.interleaved, &run.borrowed] {
+            for segment in list.of(batch) {
+                for_each_row!(segment, 0, |row, at| {
+                    let (values, row) = (&vector[at..at + LANES].as_chunks().0[0], &mut rows[row]);
+                    for index in 0..Part::<S, T>::COUNT {
+                        let part = Part::new(token, index);
+                        part.store(row, part.load(values));
+                    }
+                });
+            }
         }
         for &row in run.cleared.of(batch) {
             rows[usize::from(row)] = Row::default();
@@ -243,6 +244,12 @@ impl<T: Lane> Kernel for Scatter<'_, T> {
                 }
             });
         }
+        for (entry, &row) in outbox.rows.iter_mut().zip(run.posted_rows.of(batch)) {
+            for index in 0..Part::<S, T>::COUNT {
+                let part = Part::<S, T>::new(token, index);
+                part.store(entry, part.load(&rows[usize::from(row)]) * scale);
+            }
+        }
         if run.is_indexed[batch] {
             run_with(token, ScatterIndexed(Scatter { copies, share, outbox, scale, rows }));
         }
@@ -263,8 +270,7 @@ impl<T: Lane> Kernel for ScatterIndexed<'_, T> {
             rows,
         } = self.0;
         let origin = copies.origin as u32;
-        for (entry, &value) in outbox[run.posted.range(batch)].iter_mut().zip(run.posted.of(batch))
-        {
+        for (entry, &value) in outbox.values.iter_mut().zip(run.posted.of(batch)) {
             *entry = scale * rows[value as usize / LANES][value as usize % LANES];
         }
         for &orientation in run.orientations.of(batch) {

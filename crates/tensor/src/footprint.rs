@@ -1,16 +1,12 @@
 //! Where the nodes of each batch lie in a vector of unknowns.
 
+use std::sync::Mutex;
+
 use crate::brick::{Brick, Placement, Run};
 use crate::copies::Copies;
-use crate::planner::{Export, Planner};
+use crate::outbox::{Consignment, Outbox};
+use crate::planner::Planner;
 use crate::segment::{BrickRows, RunPlan};
-
-/// The values that one run has for another.
-#[derive(Clone, Debug)]
-pub(crate) struct Consignment {
-    pub sender: usize,
-    pub exports: Vec<Export>,
-}
 
 /// For each batch, the copies that move its rows from and to a vector.
 ///
@@ -28,6 +24,7 @@ pub struct Footprint {
     pub(crate) plans: Vec<RunPlan>,
     pub(crate) inboxes: Vec<Vec<Consignment>>,
     pub(crate) for_ghosts: Vec<Consignment>,
+    pub(crate) outboxes: Mutex<Vec<Vec<Outbox>>>,
 }
 
 impl Footprint {
@@ -48,7 +45,7 @@ impl Footprint {
                 planner.plan_batch(locate(batch));
             }
             planner.plan.shrink();
-            planner.exports.values_mut().for_each(Vec::shrink_to_fit);
+            planner.exports.values_mut().for_each(Consignment::shrink);
             planner
         });
         let mut footprint = Self {
@@ -61,12 +58,14 @@ impl Footprint {
             plans: Vec::new(),
             inboxes: vec![Vec::new(); runs.len()],
             for_ghosts: Vec::new(),
+            outboxes: Mutex::default(),
         };
         for (sender, Planner { plan, exports, .. }) in planners.into_iter().enumerate() {
             footprint.plans.push(plan);
-            for (receiver, exports) in exports {
+            for (receiver, mut consignment) in exports {
+                consignment.sender = sender;
                 let inbox = footprint.inboxes.get_mut(receiver);
-                inbox.unwrap_or(&mut footprint.for_ghosts).push(Consignment { sender, exports });
+                inbox.unwrap_or(&mut footprint.for_ghosts).push(consignment);
             }
         }
         footprint
@@ -75,8 +74,8 @@ impl Footprint {
     /// Gives each ghost, counted from the end of the runs, its position in the buffer of ghosts.
     pub fn move_ghosts(&mut self, positions: &[u32]) {
         let imports = self.plans.iter_mut().flat_map(|plan| &mut plan.imports.items);
-        let exports = self.for_ghosts.iter_mut().flat_map(|consignment| &mut consignment.exports);
-        let ghosts = imports.map(|it| &mut it.ghost).chain(exports.map(|it| &mut it.target));
+        let exports = self.for_ghosts.iter_mut().flat_map(Consignment::targets);
+        let ghosts = imports.map(|it| &mut it.ghost).chain(exports);
         ghosts.for_each(|ghost| *ghost = positions[*ghost as usize]);
     }
 

@@ -23,6 +23,7 @@ mod laplacian;
 mod line;
 mod metric;
 mod orientation;
+mod outbox;
 mod planner;
 mod prefetch;
 mod ramp;
@@ -34,7 +35,7 @@ mod transposes;
 pub use simd::Simd;
 #[doc(hidden)]
 pub use {
-    batch_loop::{Rows, Start, Workspace},
+    batch_loop::{Outboxes, Output, Rows, Start, Workspace},
     brick::{Brick, Placement, Run, Source},
     diagonalised::{AxisModes, BoxInverse},
     float::Float,

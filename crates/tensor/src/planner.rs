@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use crate::LANES;
 use crate::brick::{Brick, Placement, Run, Source};
+use crate::outbox::{Consignment, Export};
 use crate::segment::{
     BrickRows, ByBatch, Import, Indexed, Interleaved, LONGEST_SMALL_EDGE, Masked, Orientation,
     RunPlan, Small, Walk,
@@ -13,13 +14,6 @@ use crate::segment::{
 /// Unknowns this far before the latest have mostly left a second-level cache of 512 KiB, through
 /// which a loop passes up to four vectors and its weights.
 const DISTANT: usize = 1 << 13;
-
-/// A value in an outbox, and the unknown or the ghost that it is for.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Export {
-    pub offset: u32,
-    pub target: u32,
-}
 
 /// Plans the batches of one run.
 pub(crate) struct Planner<'a> {
@@ -33,7 +27,7 @@ pub(crate) struct Planner<'a> {
     lines: Vec<u32>,
     pub plan: RunPlan,
     /// By the run that they are for. Those for ghosts come last.
-    pub exports: BTreeMap<usize, Vec<Export>>,
+    pub exports: BTreeMap<usize, Consignment>,
 }
 
 /// The lanes of one brick.
@@ -93,14 +87,7 @@ impl Lanes {
     fn nodes(&self, brick: &BrickRows, lane: usize, mut visit: impl FnMut(u32, u32)) {
         let source =
             Source { first: self.walk.firsts[lane], steps: self.walk.steps.map(|it| it[lane]) };
-        let [along, across, _] = brick.brick.extents;
-        for (k, plane) in brick.rows.chunks(along * across).enumerate() {
-            for (j, line) in plane.chunks(along).enumerate() {
-                for (i, row) in line.iter().enumerate() {
-                    visit(row * LANES as u32 + lane as u32, source.at([i, j, k]));
-                }
-            }
-        }
+        brick.nodes(source, |row, index| visit(row * LANES as u32 + lane as u32, index));
     }
 }
 
@@ -136,28 +123,51 @@ impl<'a> Planner<'a> {
         self.plan.end_batch(self.reach, is_indexed);
     }
 
-    /// The source of the first lane, if the others follow it within the run.
+    /// The source of the first lane, if the others follow it within one run.
     fn adjacent(&self, sources: &[Option<Source>; LANES]) -> Option<Source> {
         let Source { first, steps } = sources[0]?;
         let follows =
             |lane: usize| sources[lane] == Some(Source { first: first + lane as u32, steps });
-        let is_own = self.own.contains(&(first as usize)) && first as usize + LANES <= self.own.end;
-        sources[0].filter(|_| (1..LANES).all(follows) && is_own)
+        let fits = || {
+            self.runs
+                .get(self.run_of(first as usize))
+                .is_some_and(|run| first as usize + LANES <= run.unknowns.end)
+        };
+        sources[0].filter(|_| (1..LANES).all(follows) && fits())
+    }
+
+    /// The number of runs, for a ghost.
+    fn run_of(&self, index: usize) -> usize {
+        self.runs.partition_point(|run| run.unknowns.end <= index)
     }
 
     fn interleave(&mut self, brick: usize, source: Source) {
         let shape = self.given[brick];
         let last =
             [0, 1, 2].map(|axis| (shape.extents[axis] - 1) * usize::from(source.steps[axis] > 0));
-        self.reach = self.reach.max(source.at(last) as usize + LANES);
+
         let steps = shape.loop_order().map(|axis| source.steps[axis]);
         let Brick { first_row, extents, strides } = self.bricks[brick].brick;
-        self.plan.interleaved.items.push(Interleaved {
+        let segment = Interleaved {
             first: source.first,
             steps,
             first_row: first_row as u16,
             strides: strides.map(|stride| stride as u16),
             extents: extents.map(|extent| extent as u8),
+        };
+        if self.own.contains(&(source.first as usize)) {
+            self.reach = self.reach.max(source.at(last) as usize + LANES);
+            return self.plan.interleaved.items.push(segment);
+        }
+        self.plan.borrowed.items.push(segment);
+        let receiver = self.run_of(source.first as usize);
+        let (origin, consignment) =
+            (self.runs[receiver].unknowns.start as u32, self.exports.entry(receiver).or_default());
+        let posted = &mut self.plan.posted_rows.items;
+        self.bricks[brick].nodes(Source { first: source.first, steps }, |row, index| {
+            consignment.rows.push(Export { offset: posted.len() as u32, target: index - origin });
+            posted.push(row as u16);
+            self.lines.push(index & !15);
         });
     }
 
@@ -236,14 +246,25 @@ impl<'a> Planner<'a> {
     /// Plans a lane whose brick lies in another run, or among the ghosts.
     fn export(&mut self, brick: usize, lanes: &Lanes, lane: usize) {
         let first = lanes.spans[0][lane] as usize;
-        let receiver = self.runs.partition_point(|run| run.unknowns.end <= first);
+        let receiver = self.run_of(first);
         let origin = self.runs.get(receiver).map_or(self.first_ghost, |run| run.unknowns.start);
         let (RunPlan { imports, posted, .. }, exports) =
             (&mut self.plan, self.exports.entry(receiver).or_default());
+        let (known, count) = (posted.items.len(), self.bricks[brick].rows.len());
+        // Consecutive nodes wait in the order of their storage.
+        let is_packed = lanes.spans[1][lane] as usize + 1 - first == count;
+        if is_packed {
+            posted.items.resize(known + count, 0);
+            exports.push(Export { offset: known as u32, target: (first - origin) as u32 }, count);
+        }
         lanes.nodes(&self.bricks[brick], lane, |value, index| {
             let target = index - origin as u32;
-            exports.push(Export { offset: posted.items.len() as u32, target });
-            posted.items.push(value);
+            if is_packed {
+                posted.items[known + index as usize - first] = value;
+            } else {
+                exports.push(Export { offset: posted.items.len() as u32, target }, 1);
+                posted.items.push(value);
+            }
             imports
                 .items
                 .extend((first >= self.first_ghost).then_some(Import { value, ghost: target }));

@@ -34,6 +34,7 @@ impl<T> DerefMut for Row<T> {
 #[derive(Clone, Debug, Default)]
 pub struct RowStore<T> {
     distinct: Vec<Box<[Row<T>]>>,
+    hashes: Vec<u64>,
     by_hash: HashMap<u64, u32>,
     records: Vec<u32>,
 }
@@ -41,7 +42,11 @@ pub struct RowStore<T> {
 impl<T: Float> RowStore<T> {
     /// Appends a record.
     pub fn push(&mut self, rows: &[Row<T>]) {
-        let position = self.position_of(rows).unwrap_or_else(|hash| self.insert(hash, rows.into()));
+        let latest = self.records.last().copied().filter(|&position| self.holds(position, rows));
+        let position = latest.unwrap_or_else(|| {
+            let hash = hash(rows);
+            self.find(hash, rows).unwrap_or_else(|| self.insert(hash, rows.into()))
+        });
         self.records.push(position);
     }
 
@@ -52,8 +57,8 @@ impl<T: Float> RowStore<T> {
 
     /// Appends all records of `other`.
     pub fn append(mut self, other: Self) -> Self {
-        let positions: Vec<u32> = (other.distinct.into_iter())
-            .map(|rows| self.position_of(&rows).unwrap_or_else(|hash| self.insert(hash, rows)))
+        let positions: Vec<u32> = (other.distinct.into_iter().zip(other.hashes))
+            .map(|(rows, hash)| self.find(hash, &rows).unwrap_or_else(|| self.insert(hash, rows)))
             .collect();
         self.records.extend(other.records.iter().map(|&old| positions[old as usize]));
         self
@@ -65,26 +70,24 @@ impl<T: Float> RowStore<T> {
         &self.distinct[self.records[record] as usize]
     }
 
-    /// Where equal rows are stored, or else their hash.
-    fn position_of(&self, rows: &[Row<T>]) -> Result<u32, u64> {
+    fn holds(&self, position: u32, rows: &[Row<T>]) -> bool {
         // Without a branch for each lane, the comparison is vectorised.
         let is_same = |(a, b): (&Row<T>, &Row<T>)| {
             (0..LANES).fold(true, |all, lane| all & (a[lane] == b[lane]))
         };
-        let holds = |position: &&u32| {
-            let known = &self.distinct[**position as usize];
-            known.len() == rows.len() && known.iter().zip(rows).all(is_same)
-        };
-        if let Some(&previous) = self.records.last().filter(holds) {
-            return Ok(previous);
-        }
-        let hash = hash(rows);
-        self.by_hash.get(&hash).filter(holds).copied().ok_or(hash)
+        let known = &self.distinct[position as usize];
+        known.len() == rows.len() && known.iter().zip(rows).all(is_same)
+    }
+
+    /// Where equal rows are stored.
+    fn find(&self, hash: u64, rows: &[Row<T>]) -> Option<u32> {
+        self.by_hash.get(&hash).copied().filter(|&position| self.holds(position, rows))
     }
 
     fn insert(&mut self, hash: u64, rows: Box<[Row<T>]>) -> u32 {
         let position = self.distinct.len() as u32;
         self.distinct.push(rows);
+        self.hashes.push(hash);
         self.by_hash.insert(hash, position);
         position
     }

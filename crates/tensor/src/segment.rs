@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{Brick, LANES};
+use crate::{Brick, LANES, Source};
 
 /// An index for each lane.
 pub(crate) type Indices = [u32; LANES];
@@ -90,6 +90,17 @@ impl BrickRows {
             rows: (0..given.node_count()).map(row).collect(),
         }
     }
+
+    /// Visits the row and the index of each node, for a `source` whose steps are along these axes.
+    #[inline]
+    pub fn nodes(&self, source: Source, mut visit: impl FnMut(u32, u32)) {
+        let [along, across, _] = self.brick.extents;
+        for (k, plane) in self.rows.chunks(along * across).enumerate() {
+            for (j, line) in plane.chunks(along).enumerate() {
+                line.iter().enumerate().for_each(|(i, &row)| visit(row, source.at([i, j, k])));
+            }
+        }
+    }
 }
 
 /// A list that is divided among the batches of a run.
@@ -143,6 +154,10 @@ pub(crate) struct IndexedCopies {
 #[derive(Debug, Default)]
 pub(crate) struct RunPlan {
     pub interleaved: ByBatch<Interleaved>,
+    /// The same in other runs, which are only read.
+    pub borrowed: ByBatch<Interleaved>,
+    /// The rows that go back to those through the outbox.
+    pub posted_rows: ByBatch<u16>,
     /// The rows that no lane reads from the vector.
     pub cleared: ByBatch<u16>,
     /// For each batch, whether it has any of the copies below.
@@ -170,6 +185,8 @@ impl RunPlan {
         self.interleaved.shrink();
         self.firsts.shrink();
         self.posted.shrink();
+        self.posted_rows.shrink();
+        self.walks.shrink();
         self.distant.shrink();
     }
 
@@ -184,6 +201,8 @@ impl RunPlan {
             masked.end_batch();
         }
         self.interleaved.end_batch();
+        self.borrowed.end_batch();
+        self.posted_rows.end_batch();
         self.cleared.end_batch();
         self.firsts.end_batch();
         self.walks.end_batch();

@@ -3,16 +3,19 @@
 use std::ops::Range;
 
 use schwarz_mg_linalg::Communicator;
+use schwarz_mg_linalg::parallel::THREADS;
 use schwarz_mg_tensor::{Dimension, LANES};
 
 use crate::Mesh;
 
 /// Smaller runs spend too much on their surfaces, and on being handed to a thread.
-const FEWEST_UNKNOWNS_IN_A_RUN: usize = 1 << 13;
-/// A run's output should stay in the second-level cache.
-const MOST_UNKNOWNS_IN_A_RUN: usize = 1 << 17;
-/// Between those limits, a level is cut into this many runs, or up to twice as many.
-const RUNS_WANTED: usize = 8;
+const FEWEST_NODES_IN_A_RUN: usize = 1 << 12;
+/// The unknowns of a run, and those of a group, should stay in the second-level cache.
+const MOST_UNKNOWNS_IN_CACHE: usize = 1 << 17;
+/// The elements after the last whole group are in shallower families, and should be few.
+const FEWEST_GROUPS: usize = 8;
+/// Up to this many unknowns, one group may have all.
+const SMALL_GROUP: usize = 1 << 13;
 
 /// Ranks get whole families, and at least about this many, so that their loads differ by 3% at most.
 const FAMILIES_FOR_A_RANK: usize = 32;
@@ -43,7 +46,7 @@ pub(crate) struct Seat {
 }
 
 impl Batches {
-    /// The deepest families whose groups fit in a run.
+    /// The deepest families whose groups fit in the cache.
     pub fn new(mesh: &Mesh, order: usize, ranks: &Communicator) -> Self {
         let (axes, total) = (mesh.dimension() as u32, mesh.element_count());
         let balanced = (total / (FAMILIES_FOR_A_RANK * ranks.size())).max(1).ilog2() / axes;
@@ -62,7 +65,7 @@ impl Batches {
             depth: 0,
             coarsenings,
         };
-        let fitting = (shallow.elements_in_a_run(order) / LANES).ilog2() / axes;
+        let fitting = (shallow.elements_in_a_group(order) / LANES).ilog2() / axes;
         Self { depth: fitting.min(coarsenings), ..shallow }
     }
 
@@ -120,17 +123,31 @@ impl Batches {
         Seat { batch: (family / LANES) << bits | member, lane: family % LANES }
     }
 
-    /// The batches of each run. They depend on the problem alone, never on the thread count.
+    /// The batches of each run: one run for each thread of a large machine, or several. They depend on
+    /// the problem alone, never on the thread count.
     pub fn runs(self, order: usize) -> impl Iterator<Item = Range<usize>> {
-        let length = (self.elements_in_a_run(order) / LANES).max(1 << self.bits(self.depth));
-        (0..self.count()).step_by(length).map(move |first| first..self.count().min(first + length))
+        let (batches, nodes) = (self.count(), self.elements * self.dimension.power(order + 1));
+        let rounds = (self.elements * self.dimension.power(order))
+            .div_ceil(THREADS * MOST_UNKNOWNS_IN_CACHE);
+
+        let count = (rounds * THREADS)
+            .min(1 << (nodes / FEWEST_NODES_IN_A_RUN).max(1).ilog2())
+            .min(batches);
+        // A cut through a group crosses all its families. So where there are any, runs are blocks of the
+        // Morton curve, of which the last are halved to make up the number.
+        let half = (batches.div_ceil(count.max(1)).next_power_of_two() / 2).max(1);
+        let whole = batches.div_ceil(half).saturating_sub(count);
+        let first = move |run: usize| match self.depth {
+            0 => batches * run / count,
+            _ => batches.min((run + run.min(whole)) * half),
+        };
+        (0..count).map(move |run| first(run)..first(run + 1))
     }
 
-    /// A power of two, which makes a compact block along the Morton curve.
-    fn elements_in_a_run(self, order: usize) -> usize {
+    fn elements_in_a_group(self, order: usize) -> usize {
         let each = self.dimension.power(order);
-        let unknowns = (self.elements * each / RUNS_WANTED)
-            .clamp(FEWEST_UNKNOWNS_IN_A_RUN, MOST_UNKNOWNS_IN_A_RUN);
+        let unknowns =
+            (self.elements * each / FEWEST_GROUPS).clamp(SMALL_GROUP, MOST_UNKNOWNS_IN_CACHE);
         1 << (unknowns / each).max(LANES).ilog2()
     }
 }

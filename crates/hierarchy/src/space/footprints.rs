@@ -50,7 +50,9 @@ impl Numbering {
     fn runs_over(&self, looped: &Self) -> Vec<Run> {
         let batches_for_one = self.mesh.element_count() / looped.mesh.element_count();
         let first = |batch: usize| self.first_from(batch * batches_for_one);
-        let runs = looped.batches.runs(looped.order);
+        let runs = looped
+            .batches
+            .runs(self.order << (self.mesh.refinements() - looped.mesh.refinements()));
         runs.map(|batches| Run { unknowns: first(batches.start)..first(batches.end), batches })
             .collect()
     }

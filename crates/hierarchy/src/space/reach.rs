@@ -1,9 +1,10 @@
 //! The loop over all batches, with its messages to other ranks.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use schwarz_mg_linalg::{Error, Exchange};
-use schwarz_mg_tensor::{Footprint, Row, Rows, Simd, Start, Workspace};
+use schwarz_mg_tensor::{Footprint, Output, Row, Rows, Simd, Workspace};
 
 use super::ghosts::Ghosts;
 use super::numbering::Numbering;
@@ -57,16 +58,6 @@ impl Reach {
 
 /// Works on the rows of a batch, with some scratch rows.
 pub type BatchKernel<'a, T, R = ()> = dyn Fn(usize, &mut [Row<T>], &mut [Row<T>]) -> R + Sync + 'a;
-
-/// Where the results of a loop go: `values = start + scale Σ Rᵀ rows`.
-pub struct Output<'a, T> {
-    /// What the sum is added to.
-    pub start: Start<'a, T>,
-    /// The factor on the sum.
-    pub scale: T,
-    /// The vector.
-    pub values: &'a mut [T],
-}
 
 /// A loop from one vector to another, with its memory.
 #[derive(Debug)]
@@ -130,13 +121,13 @@ impl<T: Real> BatchLoop<T> {
             Self { simd, source, target, workspace, incoming, outgoing },
             Output { start, scale, values },
         ) = (self, output);
-        let mut sweep = |ghosts: &[T], is_due: &(dyn Fn(usize) -> bool + Sync)| {
+        let mut outboxes = target.footprint.outboxes();
+        let mut sweep = |ghosts: &[T], is_due: &(dyn Fn(&Range<usize>) -> bool + Sync)| {
             target.footprint.sweep(
                 workspace,
+                &mut outboxes,
                 is_due,
-                start,
-                scale,
-                values,
+                Output { start, scale, values },
                 &|batch, rows, scratch| {
                     input.into_iter().for_each(|input| {
                         source.footprint.gather(*simd, batch, input, ghosts, rows)
@@ -154,12 +145,12 @@ impl<T: Real> BatchLoop<T> {
             }
             None => sweep(&[], &|_| true),
         }
-        target.footprint.deliver_to_ghosts(workspace, outgoing);
+        target.footprint.deliver_to_ghosts(*simd, &outboxes, outgoing);
         target.exchange.give_back(
             outgoing,
             values,
             |a, b| a + b,
-            |values| target.footprint.deliver(workspace, values),
+            |values| target.footprint.deliver(*simd, &outboxes, values),
         )
     }
 }

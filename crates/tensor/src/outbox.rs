@@ -1,0 +1,121 @@
+//! What a run adds to the unknowns of other runs and ranks.
+
+use crate::LANES;
+use crate::prefetch::prefetch_all;
+use crate::segment::RunPlan;
+use crate::simd::Lane;
+
+/// Fewer consecutive values are added faster one by one.
+const SHORTEST_STRETCH: usize = 8;
+
+/// The values that a run's batches have posted: whole rows, and then the others. It serves any precision.
+#[derive(Debug, Default)]
+pub(crate) struct Outbox(Vec<f64>);
+
+/// An outbox in one precision.
+pub(crate) struct Posted<'a, T> {
+    pub rows: &'a mut [[T; LANES]],
+    pub values: &'a mut [T],
+}
+
+impl Outbox {
+    pub fn make_room<T: Lane>(&mut self, plan: &RunPlan) {
+        let count = plan.posted_rows.items.len() * LANES + plan.posted.items.len();
+        let words = (count * size_of::<T>()).div_ceil(size_of::<f64>());
+        if words > self.0.len() {
+            self.0 = vec![0.0; words];
+        }
+    }
+
+    pub fn of_batch<T: Lane>(&mut self, plan: &RunPlan, batch: usize) -> Posted<'_, T> {
+        let (rows, values) = bytemuck::cast_slice_mut(&mut self.0)
+            .split_at_mut(plan.posted_rows.items.len() * LANES);
+        Posted {
+            rows: &mut rows.as_chunks_mut().0[plan.posted_rows.range(batch)],
+            values: &mut values[plan.posted.range(batch)],
+        }
+    }
+}
+
+/// A place in an outbox, and the unknown or the ghost that it is for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Export {
+    pub offset: u32,
+    pub target: u32,
+}
+
+/// The first of some consecutive values, and their number.
+#[derive(Clone, Copy, Debug)]
+struct Stretch {
+    first: Export,
+    length: u32,
+}
+
+/// The values that one run has for another.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Consignment {
+    pub sender: usize,
+    singles: Vec<Export>,
+    stretches: Vec<Stretch>,
+    pub rows: Vec<Export>,
+}
+
+impl Consignment {
+    /// Adds this many values that are consecutive on both sides.
+    pub fn push(&mut self, first @ Export { offset, target }: Export, length: usize) {
+        if length >= SHORTEST_STRETCH {
+            return self.stretches.push(Stretch { first, length: length as u32 });
+        }
+        self.singles.extend(
+            (0..length as u32).map(|at| Export { offset: offset + at, target: target + at }),
+        );
+    }
+
+    pub fn shrink(&mut self) {
+        self.singles.shrink_to_fit();
+        self.stretches.shrink_to_fit();
+        self.rows.shrink_to_fit();
+    }
+
+    /// The targets of all but whole rows.
+    pub fn targets(&mut self) -> impl Iterator<Item = &mut u32> {
+        let firsts = self.stretches.iter_mut().map(|stretch| &mut stretch.first);
+        self.singles.iter_mut().chain(firsts).map(|export| &mut export.target)
+    }
+
+    #[inline(always)]
+    pub fn add<T: Lane>(&self, plan: &RunPlan, outbox: &Outbox, sums: &mut [T]) {
+        /// The sums have left the cache since their run wrote them, and lie too far apart to be foreseen.
+        const AHEAD: usize = 8;
+        let (rows, posted) = bytemuck::cast_slice::<f64, T>(&outbox.0)
+            .split_at(plan.posted_rows.items.len() * LANES);
+        let rows = rows.as_chunks::<LANES>().0;
+        for (at, &Export { offset, target }) in self.rows.iter().enumerate() {
+            if let Some(later) = self.rows.get(at + AHEAD) {
+                prefetch_all(&sums[later.target as usize..][..LANES]);
+            }
+            let (sums, row) = (&mut sums[target as usize..][..LANES], &rows[offset as usize]);
+            (0..LANES).for_each(|lane| sums[lane] += row[lane]);
+        }
+        for (at, &Stretch { first: Export { offset, target }, length }) in
+            self.stretches.iter().enumerate()
+        {
+            if let Some(later) = self.stretches.get(at + AHEAD) {
+                prefetch_all(&sums[later.first.target as usize..][..later.length as usize]);
+            }
+            let values = &posted[offset as usize..][..length as usize];
+            let sums = &mut sums[target as usize..][..values.len()];
+            let ((eights, rest), (more, last)) =
+                (sums.as_chunks_mut::<8>(), values.as_chunks::<8>());
+            for (sums, values) in eights.iter_mut().zip(more) {
+                *sums = std::array::from_fn(|at| {
+                    let mut sum = sums[at];
+                    sum += values[at];
+                    sum
+                });
+            }
+            rest.iter_mut().zip(last).for_each(|(sum, &value)| *sum += value);
+        }
+        self.singles.iter().for_each(|it| sums[it.target as usize] += posted[it.offset as usize]);
+    }
+}
