@@ -1,10 +1,11 @@
-//! Smoothed aggregation. Aggregates stay within a rank, and their smoothed functions cross it.
+//! Smoothed aggregation (Vaněk, Mandel and Brezina, 1996). Aggregates stay within a rank, and their smoothed functions cross it.
 
 use schwarz_mg_linalg::{
     ColumnNodes, Diagonal, DistributedMatrix, Error, Graph, Operator, Scalar, SparseMatrix,
     eigenvalues, vector,
 };
 
+use super::roots::{FREE, take_neighbours};
 use super::strength::strong_couplings;
 use super::{Modes, partition_of_unity, unity::Support};
 
@@ -13,7 +14,11 @@ const LANCZOS_STEPS: usize = 4;
 /// A row with this many times the mean number of entries is not smoothed: it would join all aggregates
 /// around it, at the square of their number in work.
 const HUB: usize = 8;
-const FREE: u32 = u32::MAX;
+/// A node that no aggregate has taken begins one if this share of its neighbours is free too. From 0.6 to
+/// 0.75, meshes take the iterations of a serial pass, or one more.
+const FREE_SHARE: f64 = 0.75;
+/// With several modes, a further aggregate costs their number squared.
+const FREE_SHARE_WITH_MODES: f64 = 0.9;
 
 /// Groups of strongly coupled nodes. They depend on a matrix's values, but serve others like it.
 #[derive(Clone, Debug)]
@@ -37,17 +42,27 @@ impl Aggregates {
     /// Aggregates the nodes of `matrix`.
     pub fn new<T: Scalar>(matrix: &SparseMatrix<T>, modes: &Modes<T>) -> Self {
         let strong = strong_couplings(matrix, modes);
-        let mut of_nodes = vec![FREE; strong.vertex_count()];
-        let mut count = 0;
-        for root in 0..of_nodes.len() {
-            if of_nodes[root] == FREE
-                && !strong.list(root).is_empty()
-                && strong.neighbours(root).all(|other| of_nodes[other] == FREE)
-            {
-                strong.neighbours(root).chain([root]).for_each(|node| of_nodes[node] = count);
-                count += 1;
+        let mut owners = take_neighbours(&strong);
+        // Where two ranges of nodes meet, their aggregates leave gaps that have room for smaller ones.
+        let share = if modes.vectors.len() > 1 { FREE_SHARE_WITH_MODES } else { FREE_SHARE };
+        let gaps = take_neighbours(&Graph::from_fn(owners.len(), |node, list| {
+            if owners[node] == FREE {
+                list.extend(
+                    strong.list(node).iter().filter(|&&other| owners[other as usize] == FREE),
+                );
+                if list.len() < 2 || (list.len() as f64) < share * strong.list(node).len() as f64 {
+                    list.clear();
+                }
             }
-        }
+        }));
+        vector::update(&mut owners, |nodes, owners| {
+            owners.iter_mut().zip(&gaps[nodes]).for_each(|(own, &gap)| *own = gap.min(*own))
+        });
+        let roots = vector::indices(owners.len(), |node| owners[node] == node as u32);
+        let (count, numbers) = (roots.len(), vector::places(owners.len(), &roots));
+        let of_nodes = vector::from_fn(owners.len(), |node| {
+            numbers.get(owners[node] as usize).copied().unwrap_or(FREE)
+        });
         // Every other coupled node has a neighbour in one of those, or it would have been a root.
         let joined = |node: usize| {
             let around = strong
@@ -62,7 +77,7 @@ impl Aggregates {
                 of_nodes[node]
             }
         };
-        Self { of_nodes: vector::from_fn(of_nodes.len(), joined), count: count as usize, strong }
+        Self { of_nodes: vector::from_fn(of_nodes.len(), joined), count, strong }
     }
 
     /// The prolongation whose columns are the modes cut into aggregates, and the coarse modes.
@@ -108,10 +123,13 @@ impl Aggregates {
             Some(self.of_nodes[modes.nodes[unknown] as usize]).filter(|&found| found != FREE)
         };
         if let [mode] = &modes.vectors[..] {
-            let mut squares = vec![0.0; self.count];
-            (0..size)
-                .filter_map(|i| Some((i, aggregate(i)?)))
-                .for_each(|(i, at)| squares[at as usize] += mode[i].modulus_squared());
+            let functions = SparseMatrix::from_rows(size, self.count, |row, entries| {
+                entries.extend(aggregate(row).map(|at| (at, mode[row])))
+            });
+            let members = functions.transpose();
+            let squares = vector::from_fn(self.count, |at| {
+                members.row(at).values.iter().map(|it| it.modulus_squared()).sum::<f64>()
+            });
             if squares.iter().all(|square| square.is_normal()) {
                 let lengths = vector::from_fn(self.count, |at| T::from_real(squares[at].sqrt()));
                 let functions = SparseMatrix::from_rows(size, self.count, |row, entries| {
@@ -207,8 +225,11 @@ fn spectral_radius<T: Scalar>(matrix: &DistributedMatrix<T>, inverses: &[T]) -> 
         let foreign: f64 = matrix.in_ghosts(row).map(|(_, value)| value.modulus()).sum();
         (matrix.own_block().row(row).total() + foreign) * inverses[row].modulus()
     };
-    let own_bound =
-        vector::reduce(0..matrix.size(), &|rows| rows.map(row_sum).fold(0.0, f64::max), &f64::max);
+    let own_bound = vector::reduce_rows(
+        matrix.size(),
+        &|rows| rows.map(row_sum).fold(0.0, f64::max),
+        &f64::max,
+    );
     let bound = matrix.communicator().largest(own_bound)?;
     // For the stencils of finite differences, Gershgorin's bound of 2 is sharp.
     if (bound - 2.0).abs() < 1e-9 && matrix.entry_count()? <= 7 * matrix.rows().total() {

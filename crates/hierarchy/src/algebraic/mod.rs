@@ -4,6 +4,7 @@ mod aggregation;
 mod classical;
 mod coarse_grid;
 mod elimination;
+mod roots;
 mod strength;
 mod transfer;
 mod unity;
