@@ -1,19 +1,28 @@
 //! How the axes of cells lie relative to each other where they meet.
 
+use std::num::NonZeroU8;
+
 use schwarz_mg_tensor::Dimension;
 
 use super::topology::{Face, Slot};
 use crate::flat;
 
-/// How a slot of one cell lies in another cell.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// How a slot of one cell lies in another cell. A hexahedron has 33 of these, so they are packed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(C, packed(2))]
 pub(super) struct Link {
     pub cell: u32,
     /// The other cell's corner at which the slot begins.
     origin: u8,
-    /// The other cell's axis for each axis along the slot.
-    axes: [u8; 3],
+    /// The other cell's axis for each axis along the slot, in two bits each.
+    axes: NonZeroU8,
 }
+
+const fn packed([x, y, z]: [u8; 3]) -> NonZeroU8 {
+    NonZeroU8::MIN.saturating_add(x | y << 2 | z << 4)
+}
+
+const UNTURNED: NonZeroU8 = packed([0, 1, 2]);
 
 impl Link {
     /// The link that takes each corner of `slot` to its `image` in `cell`, if edges go to edges.
@@ -24,13 +33,13 @@ impl Link {
             let step = origin ^ image(slot.origin() | 1 << axis)?;
             axes[axis] = step.is_power_of_two().then_some(step.trailing_zeros() as u8)?;
         }
-        Some(Self { cell: cell as u32, origin: origin as u8, axes })
+        Some(Self { cell: cell as u32, origin: origin as u8, axes: packed(axes) })
     }
 
     /// From a slot to itself.
     #[inline]
     pub fn identity(cell: usize, slot: Slot) -> Self {
-        Self { cell: cell as u32, origin: slot.origin() as u8, axes: [0, 1, 2] }
+        Self { cell: cell as u32, origin: slot.origin() as u8, axes: UNTURNED }
     }
 
     /// The other cell's name for `slot`.
@@ -71,13 +80,13 @@ impl Link {
     /// The other cell's axis that runs along `axis`.
     #[inline]
     pub fn axis(self, axis: usize) -> usize {
-        usize::from(self.axes[axis])
+        usize::from((self.axes.get() - 1) >> (2 * axis) & 3)
     }
 
     /// Whether the other cell's axis runs against `axis`.
     #[inline]
     pub fn reverses(self, axis: usize) -> bool {
-        self.origin >> self.axes[axis] & 1 == 1
+        self.origin >> self.axis(axis) & 1 == 1
     }
 
     /// The other cell's coordinates of a point on `slot`, in a lattice from 0 to `last`.
@@ -95,7 +104,7 @@ impl Link {
     #[inline(always)]
     pub fn is_aligned(self, slot: Slot) -> bool {
         let along = flat(slot.0.map(|digit| digit % 2), 2);
-        (self.axes == [0, 1, 2]) & (usize::from(self.origin) & along == 0)
+        (self.axes == UNTURNED) & (usize::from(self.origin) & along == 0)
     }
 
     /// As [`carry`](Self::carry), if the cells are [aligned](Self::is_aligned).
