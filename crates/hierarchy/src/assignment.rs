@@ -1,12 +1,15 @@
 //! Which of an equation's terms holds on each cell, face or pin of a mesh.
 
+use std::num::NonZeroU32;
+
 use crate::{Error, Group, GroupId, GroupKind, Mesh};
 
 /// For each cell or face, which of several things it is given.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Assignment {
     pub everywhere: Option<usize>,
-    pub by_member: Vec<Option<u32>>,
+    /// Counted from 1, which halves its size.
+    pub by_member: Vec<Option<NonZeroU32>>,
     /// Rising.
     pub pins: Vec<Pin>,
 }
@@ -59,10 +62,10 @@ impl Assignment {
                 for member in cells.members(mesh, group) {
                     if group.kind().is_pin() {
                         assignment.pins.push(Pin { member, condition: index });
-                    } else if let Some(earlier) = assignment.entry(member).replace(index as u32)
-                        && earlier as usize != index
+                    } else if let earlier = assignment.give(member, index)
+                        && earlier != index
                     {
-                        return Err(conflict(earlier as usize, index));
+                        return Err(conflict(earlier, index));
                     }
                 }
             }
@@ -75,9 +78,12 @@ impl Assignment {
         }
     }
 
-    pub fn entry(&mut self, member: usize) -> &mut Option<u32> {
+    /// Gives a member this `index` unless it has one, and returns the one that it has now.
+    pub fn give(&mut self, member: usize, index: usize) -> usize {
         self.by_member.resize(self.by_member.len().max(member + 1), None);
-        &mut self.by_member[member]
+        self.by_member[member].get_or_insert(NonZeroU32::MIN.saturating_add(index as u32)).get()
+            as usize
+            - 1
     }
 
     #[inline]
@@ -86,7 +92,7 @@ impl Assignment {
             .get(member)
             .copied()
             .flatten()
-            .map(|index| index as usize)
+            .map(|index| index.get() as usize - 1)
             .or(self.everywhere)
     }
 }

@@ -1,6 +1,6 @@
 //! Connected pieces of a mesh on which nothing, or next to nothing, fixes the solution's constant.
 
-use schwarz_mg_linalg::{Communicator, WeakAnchor, vector};
+use schwarz_mg_linalg::{Communicator, WeakAnchor, in_marked_sets, vector};
 
 use crate::{Error, Laplacian};
 
@@ -33,9 +33,8 @@ pub(crate) struct Loose {
 
 impl Loose {
     /// Those of the `pieces` of the cells in which no cell `is_fixed`, by rising name.
-    pub fn among(pieces: &[u32], is_fixed: impl Fn(usize) -> bool) -> Vec<Self> {
-        let mut is_anchored = vec![false; pieces.len()];
-        (0..pieces.len()).for_each(|cell| is_anchored[pieces[cell] as usize] |= is_fixed(cell));
+    pub fn among(pieces: &[u32], is_fixed: impl Fn(usize) -> bool + Sync) -> Vec<Self> {
+        let is_anchored = in_marked_sets(pieces, is_fixed);
         let names = (0..pieces.len()).filter(|&cell| pieces[cell] as usize == cell);
         names
             .filter(|&name| !is_anchored[name])

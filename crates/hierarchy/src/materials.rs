@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::{Communicator, vector};
+use schwarz_mg_linalg::{Communicator, parallel, vector};
 
 use crate::material::{self, Measured, NodalDiffusion};
 use crate::point::{Vector, times};
@@ -32,7 +31,11 @@ impl Measurements {
     /// Those of each run of this many `children`.
     fn merged(&self, children: usize, mesh: &Mesh) -> Self {
         if self.tensors.is_empty() {
-            let materials = self.materials.par_chunks(children).map(Material::of_parts).collect();
+            let materials = vector::from_fn(self.materials.len().div_ceil(children), |at| {
+                Material::of_parts(
+                    &self.materials[at * children..self.materials.len().min((at + 1) * children)],
+                )
+            });
             return Self { materials, tensors: Vec::new() };
         }
         let parent = |at: usize| {
@@ -42,7 +45,7 @@ impl Measurements {
             (material, tensor)
         };
         let (materials, tensors) =
-            (0..self.tensors.len() / children).into_par_iter().map(parent).unzip();
+            parallel::from_fn(self.tensors.len() / children, parent).into_iter().unzip();
         Self { materials, tensors }
     }
 
@@ -77,7 +80,8 @@ impl Materials {
         let (medium, mut own) = (space.medium(), Measurements::default());
         let elements = if medium.has_coefficients() { space.own_elements() } else { 0..0 };
         let has_tensors = medium.has_tensors();
-        let measured: Vec<_> = elements.into_par_iter().map(|it| Measured::of(space, it)).collect();
+        let measured =
+            parallel::from_fn(elements.len(), |at| Measured::of(space, elements.start + at));
         for measured in measured {
             let Measured { material, tensor } = measured?;
             own.materials.push(material);
@@ -140,8 +144,8 @@ impl Materials {
                 .map(|other| stiffness(self.of(other.element)) / stiffness(own))
                 .fold(within, f64::max)
         };
-        vector::reduce(
-            0..self.own.materials.len(),
+        vector::reduce_rows(
+            self.own.materials.len(),
             &|range| range.map(around).fold(1.0, f64::max),
             &f64::max,
         )

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use schwarz_mg_linalg::vector;
+
 use crate::assignment::{Assignment, Cells, Pin};
 use crate::equation::{Datum, Term};
 use crate::mesh::Slot;
@@ -72,10 +74,8 @@ impl Medium {
         let mut boundaries =
             Assignment::new(mesh, cells, GroupKind::Boundary, &Vec::from_iter(ids))?;
         if let Some(rest) = boundaries.everywhere.take() {
-            cells
-                .boundary(mesh)
-                .into_iter()
-                .for_each(|face| _ = boundaries.entry(face).get_or_insert(rest as u32));
+            // From the last, so that the list grows once.
+            cells.boundary(mesh).into_iter().rev().for_each(|face| _ = boundaries.give(face, rest));
         }
         let mut pinned = boundaries.pins.iter().map(|pin| &equation.boundaries[pin.condition]);
         if let Some(natural) = pinned.find(|it| !it.is_dirichlet()) {
@@ -216,7 +216,10 @@ impl Medium {
 
     /// The faces of cells that have a condition, rising.
     pub(crate) fn faces(&self) -> impl Iterator<Item = usize> {
-        (0..self.boundaries.by_member.len()).filter(|&face| self.boundary_index(face).is_some())
+        let faces = vector::indices(self.boundaries.by_member.len(), |face| {
+            self.boundary_index(face).is_some()
+        });
+        faces.into_iter().map(|face| face as usize)
     }
 
     pub(crate) fn pins(&self) -> &[Pin] {

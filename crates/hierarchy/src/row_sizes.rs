@@ -25,7 +25,7 @@ impl<T: Real> Laplacian<T> {
             let values = samples.map(|at| [self.conductance(own.start + (at << bits)); 2]);
             values.fold([f64::INFINITY, 0.0], merge)
         };
-        let [least, most] = vector::reduce(0..own.len().div_ceil(1 << bits), &leaf, &merge);
+        let [least, most] = vector::reduce_rows(own.len().div_ceil(1 << bits), &leaf, &merge);
         Ok([-space.communicator().largest(-least)?, space.communicator().largest(most)?])
     }
 

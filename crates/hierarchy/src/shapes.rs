@@ -119,8 +119,10 @@ impl Laplacian<f64> {
             };
             Tally(shapes, usize::from(counts))
         };
-        let leaf = |some: Range<usize>| some.map(of_one).fold(Tally::EMPTY, Tally::and);
-        let own = vector::reduce(measured, &leaf, &Tally::and);
+        let leaf = |some: Range<usize>| {
+            some.map(|at| of_one(measured.start + at)).fold(Tally::EMPTY, Tally::and)
+        };
+        let own = vector::reduce_rows(measured.len(), &leaf, &Tally::and);
         let Tally(shapes, count) =
             if has_tensors { own.on_all(space.communicator())? } else { own };
         Ok(Shapes { skew: (shapes.skew / count as f64).powf(0.125).max(1.0), ..shapes })

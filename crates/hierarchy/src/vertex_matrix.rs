@@ -3,12 +3,16 @@
 //! That is many times as fast as [assembly](crate::Laplacian::assemble), and keeps a fifth as much
 //! while the rows are summed.
 
-use schwarz_mg_linalg::{DistributedMatrix, Graph, Operator, SparseMatrix, Triplet, parallel};
+use std::ops::Range;
+
+use schwarz_mg_linalg::{
+    Bands, DistributedMatrix, Operator, SparseMatrix, Triplet, parallel, vector,
+};
 use schwarz_mg_tensor::{LANES, Row};
 
 use crate::{Error, FIXED, Laplacian, Real};
 
-const BATCHES_IN_A_PIECE: usize = 64;
+const BATCHES_IN_A_PIECE: usize = 8;
 /// Couplings below this multiple of the rounding of an element's largest would only fill the matrix.
 const NEGLIGIBLE: f64 = 8.0;
 
@@ -29,7 +33,8 @@ impl<T: Real> Elements<T> {
     fn of(operator: &Laplacian<T>) -> Result<Self, Error> {
         let (space, corners) = (operator.space(), operator.space().nodes_in_an_element());
         // Counted from 1, since a fixed node reads as 0.
-        let labels = Vec::from_iter(space.layout().own().map(|index| (index + 1) as f64));
+        let labels =
+            vector::from_fn(space.unknowns(), |at| (space.layout().own().start + at + 1) as f64);
         let ghosts = space.elements().fetch(&labels)?;
         let piece = |first: usize| {
             let batches = first..space.batch_count().min(first + BATCHES_IN_A_PIECE);
@@ -63,10 +68,14 @@ impl<T: Real> Elements<T> {
         Ok(Self { corners, pieces: parallel::map(firsts, piece) })
     }
 
-    /// Each corner that has an unknown: that, and its place among all corners and lanes.
-    fn incidences(&self) -> impl Iterator<Item = [u32; 2]> + Clone {
-        let unknowns = self.pieces.iter().flat_map(|piece| piece.unknowns.as_flattened());
-        unknowns.enumerate().filter(|it| *it.1 != FIXED).map(|(place, &it)| [it, place as u32])
+    /// Each corner in some `pieces` that has an unknown: that, and its place among all corners and lanes.
+    fn incidences(&self, pieces: Range<usize>) -> impl Iterator<Item = [u32; 2]> + Clone {
+        let first = pieces.start * BATCHES_IN_A_PIECE * self.corners * LANES;
+        let unknowns = self.pieces[pieces].iter().flat_map(|piece| piece.unknowns.as_flattened());
+        unknowns
+            .enumerate()
+            .filter(|it| *it.1 != FIXED)
+            .map(move |(at, &it)| [it, (first + at) as u32])
     }
 
     /// Visits one row of an element's matrix. Its diagonal makes it sum to zero in double precision.
@@ -99,18 +108,28 @@ impl<T: Real> Laplacian<T> {
         }
         let (elements, own, mut foreign) = (Elements::of(self)?, layout.own(), Vec::new());
         let is_own = |&[unknown, _]: &[u32; 2]| own.contains(&(unknown as usize));
-        for [row, place] in elements.incidences().filter(|it| !is_own(it)) {
+        let count = elements.pieces.len();
+        let shared = if space.communicator().is_single() { 0 } else { count };
+        for [row, place] in elements.incidences(0..shared).filter(|it| !is_own(it)) {
             elements.visit_row(place as usize, |column, value| {
                 foreign.push(Triplet { row, column, value })
             });
         }
         let received = layout.assemble(foreign)?;
-        let local = |[unknown, place]: [u32; 2]| [unknown - own.start as u32, place];
-        let places = Graph::grouping(own.len(), elements.incidences().filter(is_own).map(local));
+        let local = |[unknown, place]: [u32; 2]| Triplet {
+            row: unknown - own.start as u32,
+            column: place,
+            value: (),
+        };
+        let sources = Vec::from_iter(parallel::ranges(count, parallel::piece_length(count, 1)));
+        let list = |source: usize| {
+            elements.incidences(sources[source].clone()).filter(is_own).map(local).collect()
+        };
+        let places = Bands::scattered(own.len(), sources.len(), &list, |rows| rows);
         let first = own.start as u32;
         let rows = SparseMatrix::from_sums(own.len(), own.len(), &|row, sum, entries| {
-            for place in places.neighbours(row) {
-                elements.visit_row(place, |column, value| {
+            for &place in places.get(row).columns {
+                elements.visit_row(place as usize, |column, value| {
                     match column.wrapping_sub(first) as usize {
                         local if local < own.len() => sum.add(local, value),
                         _ => entries.push((column, value)),

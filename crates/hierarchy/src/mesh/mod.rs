@@ -240,10 +240,12 @@ impl Mesh {
 
     /// For each cell, the first cell of its connected piece.
     pub fn pieces(&self) -> &[u32] {
-        self.seams
-            .as_ref()
-            .map_or(&self.tensor().pieces, |it| &it.pieces)
-            .get_or_init(|| self.topology().pieces())
+        let known = self.seams.as_ref().map_or(&self.tensor().pieces, |it| &it.pieces);
+        known.get().unwrap_or_else(|| {
+            // Outside the lock, as in `split_simplices`.
+            let found = self.topology().pieces();
+            known.get_or_init(|| found)
+        })
     }
 }
 

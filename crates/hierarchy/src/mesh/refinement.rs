@@ -1,5 +1,9 @@
 //! The connections between elements, computed from those between cells.
 
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use schwarz_mg_linalg::vector;
+
 use super::link::Link;
 use super::topology::{Face, Slot};
 use super::{Mesh, ordering};
@@ -220,20 +224,22 @@ impl Mesh {
             let link = topology.owner(cell, slot);
             (link.cell as usize, 1 << link.slot(slot).index())
         };
-        let mut owned = vec![0u32; self.tensor().maps.len()];
-        for (cell, whole) in chosen {
-            for slot in Slot::all(dimension).filter(|slot| slot.lies_on(whole)) {
-                let (owner, bit) = in_owner(cell, slot);
-                owned[owner] |= bit;
+        let owned = vector::from_fn(self.tensor().maps.len(), |_| AtomicU32::new(0));
+        vector::update_rows(&mut Vec::from_iter(chosen), |_, chosen| {
+            for &(cell, whole) in &*chosen {
+                for slot in Slot::all(dimension).filter(|slot| slot.lies_on(whole)) {
+                    let (owner, bit) = in_owner(cell, slot);
+                    owned[owner].fetch_or(bit, Ordering::Relaxed);
+                }
             }
-        }
+        });
         let marked = |cell: usize| {
             Slot::all(dimension).fold(0, |bits, slot| {
                 let (owner, bit) = in_owner(cell, slot);
-                bits | u32::from(owned[owner] & bit != 0) << slot.index()
+                bits | u32::from(owned[owner].load(Ordering::Relaxed) & bit != 0) << slot.index()
             })
         };
-        (0..owned.len()).map(marked).collect()
+        vector::from_fn(owned.len(), marked)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Which cells share each vertex, edge and face.
 
 use rayon::prelude::*;
+use schwarz_mg_linalg::{Forest, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::link::Link;
@@ -248,19 +249,20 @@ impl Topology {
 
     /// The faces that have no neighbour, with their cells.
     pub fn boundary(&self) -> impl Iterator<Item = (usize, Face)> {
-        let faces = (0..).flat_map(|cell| Face::all(self.dimension).map(move |face| (cell, face)));
-        self.neighbours
-            .iter()
-            .zip(faces)
-            .filter_map(|(neighbour, face)| neighbour.is_none().then_some(face))
+        let faces = 2 * self.dimension.axes();
+        let open = vector::indices(self.neighbours.len(), |at| self.neighbours[at].is_none());
+        open.into_iter().map(move |at| (at as usize / faces, Face::numbered(at as usize % faces)))
     }
 
     /// For each cell, the first one that shared vertices connect it to.
     pub fn pieces(&self) -> Vec<u32> {
-        let slots = self.dimension.power(3);
-        let links =
-            self.owners.iter().enumerate().map(|(at, link)| [at / slots, link.cell as usize]);
-        connected_pieces(self.owners.len() / slots, links)
+        let forest = Forest::new(self.owners.len() / self.dimension.power(3), |cell| cell);
+        let corners =
+            Vec::from_iter(Slot::all(self.dimension).filter(|slot| slot.dimension() == 0));
+        forest.join_each(|cell| {
+            corners.iter().for_each(|&slot| forest.join(cell, self.owner(cell, slot).cell as usize))
+        });
+        forest.names()
     }
 
     #[inline]
@@ -276,17 +278,7 @@ impl Topology {
 
 /// For each of `count` cells, the first one that the links connect it to.
 pub fn connected_pieces(count: usize, links: impl Iterator<Item = [usize; 2]>) -> Vec<u32> {
-    let mut earlier: Vec<u32> = (0..count as u32).collect();
-    let first = |earlier: &mut [u32], mut cell: usize| {
-        while earlier[cell] as usize != cell {
-            earlier[cell] = earlier[earlier[cell] as usize];
-            cell = earlier[cell] as usize;
-        }
-        cell
-    };
-    for link in links {
-        let [a, b] = link.map(|cell| first(&mut earlier, cell));
-        earlier[a.max(b)] = a.min(b) as u32;
-    }
-    (0..count).map(|cell| first(&mut earlier, cell) as u32).collect()
+    let forest = Forest::new(count, |cell| cell);
+    links.for_each(|[a, b]| forest.join(a, b));
+    forest.names()
 }

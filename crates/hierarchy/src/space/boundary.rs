@@ -1,6 +1,6 @@
 //! Boundary conditions on a space: its fixed nodes, and integrals over faces.
 
-use schwarz_mg_linalg::Buffer;
+use schwarz_mg_linalg::{Buffer, in_marked_sets};
 
 use super::nodes::Add;
 use crate::medium::OnFace;
@@ -49,11 +49,7 @@ impl Space {
 
     /// Whether every connected piece of the mesh has a Dirichlet condition.
     pub fn is_fixed_everywhere(&self) -> bool {
-        let pieces = self.mesh().pieces();
-        let mut is_fixed = vec![false; pieces.len()];
-        (0..pieces.len())
-            .for_each(|cell| is_fixed[pieces[cell] as usize] |= self.has_fixed_nodes(cell));
-        pieces.iter().all(|&piece| is_fixed[piece as usize])
+        !in_marked_sets(self.mesh().pieces(), |cell| self.has_fixed_nodes(cell)).contains(&false)
     }
 
     pub fn beyond(&self, element: usize, face: Face) -> Beyond {

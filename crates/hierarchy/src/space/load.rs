@@ -153,7 +153,8 @@ impl Space {
             }
             steepest > STEEPEST * (most - least).max(0.0)
         };
-        let own = vector::reduce(self.own_elements(), &|mut all| all.any(jumps), &|a, b| a || b);
+        let elements = self.own_elements();
+        let own = vector::position(elements.len(), |at| jumps(elements.start + at)).is_some();
         Ok(!self.communicator().all(!own)?)
     }
 }

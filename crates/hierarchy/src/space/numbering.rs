@@ -8,8 +8,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::{Communicator, Layout};
+use schwarz_mg_linalg::{Communicator, Layout, parallel, vector};
 use schwarz_mg_tensor::LANES;
 
 use super::batches::Batches;
@@ -60,11 +59,16 @@ impl Numbering {
             count: 0,
             blocks: Vec::new(),
         };
-        let mut blocks = vec![Block::default(); batches.count() * slots.len()];
-        blocks
-            .par_chunks_mut(slots.len())
-            .enumerate()
-            .for_each(|(batch, blocks)| numbering.claim(batch, &slots, blocks));
+        let mut blocks = vector::from_fn(batches.count() * slots.len(), |_| Block::default());
+        parallel::for_each_piece(
+            &mut blocks,
+            slots.len() * parallel::piece_length(batches.count(), 2),
+            &|first, blocks| {
+                for (blocks, batch) in blocks.chunks_mut(slots.len()).zip(first / slots.len()..) {
+                    numbering.claim(batch, &slots, blocks);
+                }
+            },
+        );
         let sizes: Vec<usize> =
             slots.iter().map(|&slot| numbering.extents(slot).iter().product()).collect();
         let mut count = 0;

@@ -1,8 +1,7 @@
 //! The box that stands for each element, and its one-dimensional problems.
 
-use rayon::prelude::*;
 use schwarz_mg_hierarchy::{Beyond, CORNERS, Face, Materials, Neighbour, Shape, Space, grid};
-use schwarz_mg_linalg::vector;
+use schwarz_mg_linalg::{parallel, vector};
 use schwarz_mg_tensor::{Float, LANES, Row};
 
 use super::line_problem::{End, LineProblem};
@@ -112,9 +111,9 @@ impl Kinds {
 impl<'a> Boxes<'a> {
     pub fn new(space: &'a Space, materials: &Materials) -> Self {
         let (axes, kinds) = (space.mesh().dimension(), Kinds::new(space));
-        let models = || kinds.models.par_iter().copied();
+        let models = &kinds.models;
         let fit_anew = |element: usize| BoxFit::new(space, materials, element);
-        let fits: Vec<BoxFit> = models().map(fit_anew).collect();
+        let fits = parallel::from_fn(models.len(), |kind| fit_anew(models[kind]));
         let fit = |element: usize| {
             kinds.get(element).map_or_else(|| fit_anew(element), |kind| fits[kind])
         };
@@ -152,17 +151,18 @@ impl<'a> Boxes<'a> {
             }
             (problems, factors)
         };
-        let (problems, factors): (Vec<[LineProblem; 3]>, _) = models().map(of_element).unzip();
+        let (problems, factors): (Vec<[LineProblem; 3]>, _) =
+            parallel::from_fn(models.len(), |kind| of_element(models[kind])).into_iter().unzip();
         let mut lines = problems.concat();
         lines.dedup();
-        lines.par_sort_unstable();
+        lines.sort_unstable();
         lines.dedup();
         let position =
             |problem: LineProblem| lines.partition_point(|&other| other < problem) as u32;
         Self {
             space,
             kinds,
-            of_kinds: problems.par_iter().map(|problems| problems.map(position)).collect(),
+            of_kinds: parallel::from_fn(problems.len(), |kind| problems[kind].map(position)),
             lines,
             factors,
         }

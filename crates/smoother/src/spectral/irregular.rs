@@ -95,7 +95,7 @@ impl<T: Real> Search<'_, T> {
     /// Each is made of whole strands. One that begins on another rank is left to that rank.
     fn cores(&self) -> Vec<Vec<usize>> {
         let own = self.operator.space().own_elements();
-        let mut is_open = parallel::map(own.clone(), |element| self.is_irregular(element));
+        let mut is_open = parallel::from_fn(own.len(), |at| self.is_irregular(own.start + at));
         let mut strands = Vec::new();
         for start in own.clone() {
             if !is_open[start - own.start] {

@@ -39,8 +39,8 @@ pub fn on_ramps<T: Real>(
     skew: f64,
 ) -> Result<(Schwarz<T>, JoinedPatches), Error> {
     let (space, own) = (operator.space(), operator.space().own_elements());
-    let fits = parallel::map(own.clone(), |element| {
-        BoxFit::new(space, operator.materials(), element).factors
+    let fits = parallel::from_fn(own.len(), |at| {
+        BoxFit::new(space, operator.materials(), own.start + at).factors
     });
     let factors = |batch: usize| {
         let lanes = space.batch(batch).map(|element| fits[element - own.start]);

@@ -116,8 +116,10 @@ pub(super) fn find(space: &Space, materials: &Materials, skew: f64) -> Vec<Clust
     let mut clusters = Vec::new();
     for kind in [Kind::Chain, Kind::Sheet].into_iter().take(mesh.dimension() - 1) {
         let search = Search { space, materials, kind, tolerance: skew * skew };
-        let mut is_open = parallel::map(own.clone(), |element| {
-            search.candidate(element).is_some_and(|it| it.flatness >= search.least_to_start())
+        let mut is_open = parallel::from_fn(own.len(), |at| {
+            search
+                .candidate(own.start + at)
+                .is_some_and(|it| it.flatness >= search.least_to_start())
         });
         let mut firsts = Vec::new();
         for start in own.clone() {
