@@ -44,6 +44,9 @@ pub(super) struct Gmres<T: Scalar> {
     /// The basis times the inner product's weight, if it has one.
     weighted: Vec<Buffer<T>>,
     intermediate: Vec<Buffer<T>>,
+    /// In place of those, what a preconditioner in single precision has given in this pass, and the factor on each.
+    singles: Vec<Buffer<Single<T>>>,
+    factors: Vec<f64>,
     column: Vec<T>,
     products: Vec<T>,
     rounded_products: Vec<Single<T>>,
@@ -111,6 +114,11 @@ impl<T: Scalar> Gmres<T> {
             lengths: vec![0.0; restart + 1],
             weighted: vectors(system.inner_product.weight().map_or(0, |_| restart + 1)),
             intermediate: vectors(if form == Form::Flexible { restart } else { 1 }),
+            singles: (0..restart)
+                .filter(|_| form == Form::Flexible)
+                .map(|_| Buffer::reserved(system.a.size()))
+                .collect(),
+            factors: Vec::with_capacity(restart),
             column: vec![T::zero(); restart],
             products: vec![T::zero(); restart],
             rounded_products: vec![Default::default(); restart],
@@ -126,12 +134,20 @@ impl<T: Scalar> Gmres<T> {
     /// Applies the preconditioned operator to basis vector `j`, into the next one.
     fn extend(&mut self, system: &mut System<'_, T>, j: usize) -> Outcome<()> {
         let (known, next) = (self.slot(j), self.slot(j + 1));
-        let between = &mut self.intermediate[if self.form == Form::Flexible { j } else { 0 }];
+        let is_kept = self.form == Form::Flexible && self.factors.is_empty();
+        let between = &mut self.intermediate[if is_kept { j } else { 0 }];
         if self.form == Form::Left {
             system.apply(&self.basis[known], between)?;
             system.precondition(between, &mut self.basis[next])
         } else {
-            system.precondition(&self.basis[known], between)?;
+            match self.singles.get_mut(j) {
+                Some(single) => self.factors.extend(system.precondition_in_single(
+                    &self.basis[known],
+                    between,
+                    single,
+                )?),
+                None => system.precondition(&self.basis[known], between)?,
+            }
             system.apply(between, &mut self.basis[next])
         }
     }
@@ -218,7 +234,15 @@ impl<T: Scalar> Gmres<T> {
         y.iter_mut().zip(&self.lengths).for_each(|(y, length)| *y = y.times(1.0 / length));
         match self.form {
             Form::Left => _ = vector::add_combination(y, &self.basis, x),
-            Form::Flexible => _ = vector::add_combination(y, &self.intermediate, x),
+            Form::Flexible if self.factors.is_empty() => {
+                _ = vector::add_combination(y, &self.intermediate, x)
+            }
+            Form::Flexible => {
+                y.iter_mut()
+                    .zip(self.factors.drain(..))
+                    .for_each(|(y, factor)| *y = y.times(factor));
+                vector::add_combination(y, &self.singles, x);
+            }
             Form::Right => {
                 vector::clear(scratch);
                 vector::add_combination(y, &self.basis, scratch);
@@ -243,6 +267,7 @@ impl<T: Scalar> Iteration<T> for Gmres<T> {
         let beta = self.measure(system, 0, euclidean)?;
         self.problem.reset(beta);
         (self.loss, self.fall) = (0.0, 1.0);
+        self.factors.clear();
         Ok(beta)
     }
 

@@ -1,7 +1,7 @@
 //! All that a Krylov method sees.
 
 use schwarz_mg_linalg::{
-    Buffer, Communicator, InnerProduct, Operator, Preconditioner, Scalar, vector,
+    Buffer, Communicator, Double, InSingle, InnerProduct, Operator, Preconditioner, Scalar, vector,
 };
 
 use super::Outcome;
@@ -64,6 +64,22 @@ impl<'a, T: Scalar> System<'a, T> {
             self.m.apply(r, z)?;
         }
         self.ranks.checkpoint()
+    }
+
+    /// The same as a factor and a vector in `single` precision too, if that is how the preconditioner works.
+    pub fn precondition_in_single(
+        &mut self,
+        r: &[T],
+        z: &mut [T],
+        single: &mut [<T::Double as Double>::Single],
+    ) -> Outcome<Option<f64>> {
+        let found = if self.blend.is_none() { self.m.apply_in_single(r)? } else { None };
+        let Some(InSingle { factor, values }) = found else {
+            return self.precondition(r, z).map(|()| None);
+        };
+        vector::copy(values, single);
+        vector::map(values, z, |value, _| value.convert::<T>().times(factor));
+        self.ranks.checkpoint().map(|()| Some(factor))
     }
 }
 
