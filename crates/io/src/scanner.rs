@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use schwarz_mg_linalg::parallel;
+
 use crate::{Error, Fault};
 
 /// A position in the contents of a file.
@@ -33,6 +35,28 @@ impl<'a> Scanner<'a> {
     #[inline]
     pub fn rest(&self) -> &'a [u8] {
         &self.bytes[self.position..]
+    }
+
+    /// The rest in pieces of whole lines, one for each task. Their errors name the lines of the whole.
+    pub fn pieces(&self) -> Vec<Self> {
+        const FEWEST_BYTES: usize = 1 << 16;
+        let (length, mut position) =
+            (parallel::piece_length(self.rest().len(), FEWEST_BYTES), self.position);
+        let next = || {
+            let least = self.bytes.len().min(position + length);
+            let end = self.bytes[least..]
+                .iter()
+                .position(|&it| ends_line(it))
+                .map_or(self.bytes.len(), |at| least + at);
+            let start = std::mem::replace(&mut position, end);
+            (start < end).then(|| Self {
+                path: self.path,
+                bytes: &self.bytes[..end],
+                position: start,
+                item: start,
+            })
+        };
+        std::iter::from_fn(next).collect()
     }
 
     /// The offset of the item that was read last.
@@ -132,6 +156,21 @@ impl<'a> Scanner<'a> {
     /// A finite number, also with Fortran's exponents.
     #[inline]
     pub fn real(&mut self, what: &str) -> Result<f64, Error> {
+        self.skip_spaces();
+        match fast_float2::parse_partial::<f64, _>(self.rest()) {
+            Ok((value, end))
+                if value.is_finite()
+                    && self.rest().get(end).is_none_or(|&byte| separates(byte)) =>
+            {
+                (self.item, self.position) = (self.position, self.position + end);
+                Ok(value)
+            }
+            _ => self.unusual_real(what),
+        }
+    }
+
+    #[cold]
+    fn unusual_real(&mut self, what: &str) -> Result<f64, Error> {
         let text = std::str::from_utf8(self.word()).unwrap_or_default();
         match text.parse().ok().or_else(|| fortran_real(text)) {
             Some(value) if f64::is_finite(value) => Ok(value),

@@ -1,7 +1,9 @@
 //! The one place where files are loaded, unpacked and decoded.
 
 use std::borrow::Cow;
-use std::io::Read;
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
@@ -14,22 +16,52 @@ const STEP: u64 = 1 << 26;
 
 pub(crate) fn load(path: &Path) -> Result<Vec<u8>, Error> {
     let read = || {
-        let file = std::fs::File::open(path)?;
+        let mut file = File::open(path)?;
         let length = file.metadata()?.len();
-        read_to_end(file, length, Fault::Io)
+        require(length)?;
+        // A stream, and a file that is not as long as it says, are read as they come.
+        let known = read_range(&file, 0..length).unwrap_or_default();
+        if !known.is_empty() {
+            file.seek(SeekFrom::Start(length))?;
+        }
+        read_to_end(file, known, Fault::Io)
     };
     read().map_err(|fault: Fault| Error::new(path, None, fault))
 }
 
+/// Room for the text, for its growth, and for what is made of it.
+fn require(length: u64) -> Result<(), Fault> {
+    Ok(memory::require(3.0 * length as f64, || "reading the file".into())?)
+}
+
+/// Some bytes of a regular file, on all threads.
+#[cfg(unix)]
+pub(crate) fn read_range(file: &File, range: Range<u64>) -> std::io::Result<Vec<u8>> {
+    use schwarz_mg_linalg::parallel;
+    use std::os::unix::fs::FileExt;
+    const FEWEST_BYTES: usize = 1 << 18;
+    let mut bytes = vec![0; (range.end - range.start) as usize];
+    let length = parallel::piece_length(bytes.len(), FEWEST_BYTES);
+    let pieces = bytes.chunks_mut(length).zip((range.start..).step_by(length));
+    parallel::map(pieces, |(piece, offset)| file.read_exact_at(piece, offset))
+        .into_iter()
+        .try_for_each(|it| it)?;
+    Ok(bytes)
+}
+
+/// Some bytes of a regular file, which is then at its start again.
+#[cfg(not(unix))]
+pub(crate) fn read_range(mut file: &File, range: Range<u64>) -> std::io::Result<Vec<u8>> {
+    let mut bytes = vec![0; (range.end - range.start) as usize];
+    file.seek(SeekFrom::Start(range.start))?;
+    file.read_exact(&mut bytes).and(file.rewind()).map(|()| bytes)
+}
+
 fn read_to_end(
     mut reader: impl Read,
-    expected: u64,
+    mut bytes: Vec<u8>,
     blame: fn(std::io::Error) -> Fault,
 ) -> Result<Vec<u8>, Fault> {
-    // Room for the text, for its growth, and for what is made of it.
-    let require = |length: u64| memory::require(3.0 * length as f64, || "reading the file".into());
-    require(expected)?;
-    let mut bytes = Vec::with_capacity(expected as usize + 1);
     while reader.by_ref().take(STEP).read_to_end(&mut bytes).map_err(blame)? as u64 == STEP {
         require(bytes.len() as u64)?;
     }
@@ -43,7 +75,7 @@ pub(crate) fn decode<'a>(path: &Path, bytes: &'a [u8]) -> Result<Cow<'a, [u8]>, 
     if !bytes.starts_with(&[0x1f, 0x8b]) {
         return Ok(as_utf8(bytes));
     }
-    let unpacked = read_to_end(MultiGzDecoder::new(bytes), 0, Fault::Gzip)
+    let unpacked = read_to_end(MultiGzDecoder::new(bytes), Vec::new(), Fault::Gzip)
         .map_err(|fault| Error::new(path, None, fault))?;
     let decoded =
         Some(as_utf8(&unpacked)).filter(|text| text.len() != unpacked.len()).map(Cow::into_owned);

@@ -14,6 +14,7 @@ pub use writer::{write_array, write_matrix};
 use crate::scanner::Scanner;
 use crate::{Error, Fault, source};
 use header::{Field, Header, Symmetry};
+use reader::Piece;
 
 /// The rows, columns or dense entries that a size line may ask for beyond those that the entries
 /// in the file vouch for.
@@ -38,9 +39,7 @@ pub struct MatrixMarket {
     size_line: usize,
     shape: [usize; 2],
     header: Header,
-    /// As stored, with their real parts.
-    entries: Vec<Triplet<f64>>,
-    imaginary: Vec<f64>,
+    pieces: Vec<Piece>,
 }
 
 impl MatrixMarket {
@@ -107,11 +106,13 @@ impl MatrixMarket {
         let [rows, columns] = self.shape;
         self.check::<T>(
             rows.max(columns),
-            16.0 * rows as f64 + (self.entries.len() * 4 * (4 + size_of::<T>())) as f64,
+            16.0 * rows as f64 + (self.stored_count() * 4 * (4 + size_of::<T>())) as f64,
         )?;
-        SparseMatrix::from_triplets(rows, columns, self.triplets())
-            .checked()
-            .map_err(|error| Error::new(&self.path, None, error))
+        SparseMatrix::from_sources(self.shape, self.source_count(), &|source| {
+            self.source(source).collect()
+        })
+        .checked()
+        .map_err(|error| Error::new(&self.path, None, error))
     }
 
     /// The dense matrix, whose columns are contiguous.
@@ -135,12 +136,14 @@ impl MatrixMarket {
     }
 
     fn check<T: Scalar>(&self, claimed: usize, bytes: f64) -> Result<(), Error> {
-        if !T::IS_COMPLEX && self.imaginary.iter().any(|&part| part != 0.0) {
+        if !T::IS_COMPLEX
+            && self.pieces.iter().flat_map(|it| &it.imaginary).any(|&part| part != 0.0)
+        {
             return Err(Error::new(&self.path, None, Fault::Complex));
         }
-        if claimed > ON_TRUST + 2 * self.entries.len() {
+        if claimed > ON_TRUST + 2 * self.stored_count() {
             return Err(
-                self.fail(Fault::NearlyEmpty { size: claimed, entries: self.entries.len() })
+                self.fail(Fault::NearlyEmpty { size: claimed, entries: self.stored_count() })
             );
         }
         memory::require(bytes, || "the matrix".into()).map_err(|error| self.fail(error))
@@ -150,16 +153,30 @@ impl MatrixMarket {
         Error::new(&self.path, Some(self.size_line), fault)
     }
 
+    fn stored_count(&self) -> usize {
+        self.pieces.iter().map(|piece| piece.entries.len()).sum()
+    }
+
+    /// The pieces, and then the mirror image of each, if the symmetry implies those.
+    fn source_count(&self) -> usize {
+        self.pieces.len() * if self.header.symmetry == Symmetry::General { 1 } else { 2 }
+    }
+
     /// All entries, also those that the symmetry implies.
-    fn triplets<T: Scalar>(&self) -> impl Iterator<Item = Triplet<T>> + Clone {
-        let symmetry = self.header.symmetry;
+    fn triplets<T: Scalar>(&self) -> impl Iterator<Item = Triplet<T>> {
+        (0..self.source_count()).flat_map(|source| self.source(source))
+    }
+
+    fn source<T: Scalar>(&self, source: usize) -> impl Iterator<Item = Triplet<T>> {
+        let (symmetry, is_mirrored) = (self.header.symmetry, source >= self.pieces.len());
+        let Piece { entries, imaginary } = &self.pieces[source % self.pieces.len()];
         let stored =
-            self.entries.iter().enumerate().map(|(at, &Triplet { row, column, value })| Triplet {
+            entries.iter().enumerate().map(|(at, &Triplet { row, column, value })| Triplet {
                 row,
                 column,
                 value: T::from_complex(Complex64::new(
                     value,
-                    self.imaginary.get(at).copied().unwrap_or(0.0),
+                    imaginary.get(at).copied().unwrap_or(0.0),
                 )),
             });
         let mirror = move |Triplet { row, column, value }: Triplet<T>| Triplet {
@@ -171,9 +188,7 @@ impl MatrixMarket {
                 Symmetry::General | Symmetry::Symmetric => value,
             },
         };
-        let mirrored = if symmetry == Symmetry::General { 0 } else { self.entries.len() };
-        stored
-            .clone()
-            .chain(stored.take(mirrored).filter(|entry| entry.row != entry.column).map(mirror))
+        let kept = stored.filter(move |entry| !is_mirrored || entry.row != entry.column);
+        kept.map(move |entry| if is_mirrored { mirror(entry) } else { entry })
     }
 }
