@@ -135,8 +135,8 @@ fn the_functions_of_unity_span_the_near_null_vectors() {
     let p = decomposed(&MatrixSchwarz::new(4).overlap(2), &problem.matrix)
         .unity(&modes)
         .unwrap()
-        .own_rows()
-        .into_owned();
+        .into_own_rows()
+        .unwrap();
     assert_eq!(p.column_count(), 8);
     for mode in &modes.vectors {
         let (mut moments, mut projected) = (vec![0.0; 8], vec![0.0; 144]);

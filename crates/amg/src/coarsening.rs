@@ -3,7 +3,7 @@
 use schwarz_mg_hierarchy::{
     Aggregates, Classical, CoarseBasis, Elimination, Modes, Pace, Splitting,
 };
-use schwarz_mg_linalg::{Communicator, DistributedMatrix, Double, Error, Operator};
+use schwarz_mg_linalg::{DistributedMatrix, Double, Error, Migration, Operator};
 
 use crate::kept::{Choice, Kept};
 use crate::statistics::{has_hubs, is_convective};
@@ -52,11 +52,16 @@ impl<D: Double> Coarsening<D> {
         }
     }
 
-    pub(crate) fn gathered(&self, ranks: &Communicator) -> Result<Self, Error> {
+    pub(crate) fn moved(&self, migration: &Migration) -> Result<Self, Error> {
         Ok(match self {
-            Self::Aggregation(modes) => Self::Aggregation(modes.gathered(ranks)?),
+            Self::Aggregation(modes) => Self::Aggregation(modes.moved(migration)?),
+            Self::Classical { components, .. }
+                if migration.after().communicator().all(components.is_empty())? =>
+            {
+                self.clone()
+            }
             Self::Classical { components, settings } => {
-                Self::Classical { components: ranks.gather(components)?, settings: *settings }
+                Self::Classical { components: migration.forward(components)?, settings: *settings }
             }
         })
     }

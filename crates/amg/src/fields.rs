@@ -1,24 +1,24 @@
 //! Saddle points `[A B; C D]`, preconditioned by blocks (Murphy, Golub and Wathen, 2000).
 
 use schwarz_mg_linalg::{
-    Buffer, Communicator, DistributedMatrix, Error, Layout, Operator, PackedMatrix, Preconditioner,
-    Scalar, SparseMatrix, check_sizes, vector,
+    Buffer, DistributedMatrix, Error, Layout, Operator, PackedMatrix, Preconditioner, Scalar,
+    check_sizes, vector,
 };
 
 /// For each own row, whether it has a zero on the diagonal. `None` unless those are the constraints of a
 /// saddle point: no more than half of all, none empty, and not coupled to each other on any one rank.
-pub fn zero_block<T: Scalar>(
-    ranks: &Communicator,
-    rows: &SparseMatrix<T>,
-) -> Result<Option<Vec<bool>>, Error> {
-    let layout = Layout::new(ranks, rows.row_count())?;
-    let first = layout.own().start;
-    let is_zero = vector::from_fn(rows.row_count(), |row| rows.entry(row, first + row).is_zero());
+pub fn zero_block<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Option<Vec<bool>>, Error> {
+    let (layout, ranks, own) = (matrix.rows(), matrix.communicator(), matrix.own_block());
+    let is_zero = vector::from_fn(own.size(), |row| own.entry(row, row).is_zero());
     let constraints = || (0..is_zero.len()).filter(|&row| is_zero[row]);
     let is_constraint = |row: usize| {
-        let mut couplings = rows.row(row).entries().filter(|it| !it.1.is_zero()).peekable();
-        couplings.peek().is_some()
-            && couplings.all(|it| is_zero.get(it.0.wrapping_sub(first)) != Some(&true))
+        let mut couplings = own
+            .row(row)
+            .entries()
+            .chain(matrix.in_ghosts(row))
+            .filter(|it| !it.1.is_zero())
+            .peekable();
+        couplings.peek().is_some() && couplings.all(|it| is_zero.get(it.0) != Some(&true))
     };
     let has_enough = (1..=layout.total() / 2).contains(&ranks.count(constraints().count())?);
     Ok((has_enough && ranks.all(constraints().all(is_constraint))?).then_some(is_zero))
@@ -29,10 +29,10 @@ pub struct Fields<T> {
     /// The own rows of each field.
     rows: [Vec<u32>; 2],
     coupling: DistributedMatrix<T>,
-    /// The own rows of `A`.
-    pub first: SparseMatrix<T>,
-    /// The own rows of `D - C diag(A)⁻¹ B`, which stands for the Schur complement.
-    pub complement: SparseMatrix<T>,
+    /// `A`.
+    pub first: DistributedMatrix<T>,
+    /// `D - C diag(A)⁻¹ B`, which stands for the Schur complement.
+    pub complement: DistributedMatrix<T>,
 }
 
 impl<T: Scalar> Fields<T> {
@@ -42,59 +42,44 @@ impl<T: Scalar> Fields<T> {
         let rows = [false, true].map(|field| {
             Vec::from_iter((0..).zip(is_second).filter(|it| *it.1 == field).map(|it| it.0))
         });
-        let layouts = [Layout::new(&ranks, rows[0].len())?, Layout::new(&ranks, rows[1].len())?];
+        let layouts = [
+            Layout::of_unknowns(&ranks, rows[0].len())?,
+            Layout::of_unknowns(&ranks, rows[1].len())?,
+        ];
         // Twice the global index in its field, plus the field.
-        let mut codes = vec![0u32; matrix.size()];
+        let mut codes = vec![0; matrix.size()];
         for field in 0..2 {
             let indices = rows[field].iter().zip(layouts[field].own());
-            indices.for_each(|(&row, index): (&u32, _)| {
-                codes[row as usize] = (2 * index + field) as u32
-            });
+            indices.for_each(|(&row, index): (&u32, _)| codes[row as usize] = 2 * index + field);
         }
-        codes.extend(
-            columns.ghost_values(|own| f64::from(codes[own]))?.into_iter().map(|it| it as u32),
-        );
+        codes.extend(columns.ghost_values(|own| codes[own])?);
         let block = |of_rows: usize, of_columns: usize, factor: &(dyn Fn(usize) -> T + Sync)| {
-            SparseMatrix::from_rows(
-                rows[of_rows].len(),
-                layouts[of_columns].total(),
-                |at, entries| {
-                    let row = rows[of_rows][at] as usize;
-                    let (all, factor) = (
-                        matrix.own_block().row(row).entries().chain(matrix.in_ghosts(row)),
-                        factor(row),
-                    );
-                    let inside = all.filter(|it| codes[it.0] as usize % 2 == of_columns);
-                    inside.for_each(|(column, value)| {
-                        entries.push((codes[column] / 2, factor * value))
-                    });
-                },
-            )
-        };
-        let spread = |rows: SparseMatrix<T>, field: usize| {
-            DistributedMatrix::new(&ranks, rows, layouts[field].own().len())
+            DistributedMatrix::from_fn(rows[of_rows].len(), &layouts[of_columns], &|at, entries| {
+                let row = rows[of_rows][at] as usize;
+                let (all, factor) = (
+                    matrix.own_block().row(row).entries().chain(matrix.in_ghosts(row)),
+                    factor(row),
+                );
+                let inside = all.filter(|it| codes[it.0] % 2 == of_columns);
+                inside
+                    .for_each(|(column, value)| entries.push((codes[column] / 2, factor * value)));
+            })
         };
         let (one, inverse) =
             (|_| T::one(), |row: usize| -T::one() / matrix.own_block().entry(row, row));
-        let (product, own) = (
-            spread(block(1, 0, &one), 0)?.times(&spread(block(0, 1, &inverse), 1)?)?,
-            block(1, 1, &one),
-        );
-        let complement =
-            SparseMatrix::from_rows(own.row_count(), own.column_count(), |row, entries| {
-                entries.extend(
-                    product
-                        .entries(row)
-                        .chain(own.row(row).entries())
-                        .map(|it| (it.0 as u32, it.1)),
-                );
-            });
-        let complement =
-            complement.checked().map_err(|_| Error::NotFinite("the Schur complement"))?;
+        let (product, own) =
+            (block(1, 0, &one)?.times(&block(0, 1, &inverse)?)?, block(1, 1, &one)?);
+        let complement = DistributedMatrix::from_fn(own.size(), &layouts[1], &|row, entries| {
+            entries.extend(product.entries(row).chain(own.entries(row)));
+        })?;
+        complement
+            .own_block()
+            .check_finite()
+            .map_err(|_| Error::NotFinite("the Schur complement"))?;
         Ok(Self {
-            first: block(0, 0, &one),
-            coupling: spread(block(0, 1, &one), 1)?,
-            complement,
+            first: block(0, 0, &one)?.with_symmetry_found()?,
+            coupling: block(0, 1, &one)?,
+            complement: complement.with_symmetry_found()?,
             rows,
         })
     }
@@ -102,7 +87,7 @@ impl<T: Scalar> Fields<T> {
     /// The preconditioner `[A B; 0 S]⁻¹`, with the solvers that `make` builds from the two matrices.
     pub fn triangular<E>(
         self,
-        make: impl FnOnce([SparseMatrix<T>; 2]) -> Result<[Box<dyn Preconditioner<T>>; 2], E>,
+        make: impl FnOnce([DistributedMatrix<T>; 2]) -> Result<[Box<dyn Preconditioner<T>>; 2], E>,
     ) -> Result<BlockTriangular<T>, E> {
         let vectors = || self.rows.each_ref().map(|rows| Buffer::zeros(rows.len()));
         let (residuals, corrections) = (vectors(), vectors());

@@ -3,15 +3,19 @@
 use std::sync::Arc;
 
 use schwarz_mg_hierarchy::CoarseFunctions;
-use schwarz_mg_linalg::{DistributedMatrix, Double, Error, Operator};
+use schwarz_mg_linalg::{DistributedMatrix, Double, Error, Migration, Operator};
 
 use crate::coarsening::{Coarsening, Eliminating, Step};
 use crate::kept::Kept;
 
 /// Coarsening stops at this size, where a factorisation costs next to nothing.
 const SMALL_ENOUGH_TO_FACTORISE: usize = 600;
-/// A level of this size moves to every rank: its messages would cost more than its arithmetic.
+/// A level of this size belongs on one rank, and can be factorised if it does not coarsen.
 pub const SMALL_ENOUGH_TO_GATHER: usize = 4000;
+/// With fewer rows on a rank, some 100 messages of 2 µs cost more than the arithmetic of a level.
+const FEWEST_ROWS_ON_A_RANK: usize = 500;
+/// The ranks that become one. It bounds the messages of that one.
+const MERGED_RANKS: usize = 8;
 
 type Matrix<D> = Arc<DistributedMatrix<D>>;
 
@@ -24,13 +28,13 @@ pub struct Hierarchy<D> {
 }
 
 pub(crate) enum Below<D> {
-    /// The matrix is factorised.
+    /// The matrix lies on one rank, and is factorised.
     Factorised,
     /// Its unknowns are too weakly coupled to coarsen, so smoothing solves it.
     Smoothed,
     Coarser(Box<Coarser<D>>),
-    /// The same matrix, whole on every rank.
-    Gathered(Box<Hierarchy<D>>),
+    /// The same matrix on fewer ranks.
+    Moved(Box<Migration>, Box<Hierarchy<D>>),
 }
 
 pub(crate) struct Coarser<D> {
@@ -47,12 +51,15 @@ impl<D: Double> Hierarchy<D> {
         coarsening: Option<Coarsening<D>>,
         kept: &mut Kept,
     ) -> Result<Self, Error> {
-        let (ranks, size) = (matrix.communicator(), matrix.rows().total());
+        let (busy, size) = (matrix.rows().busy_ranks().count(), matrix.rows().total());
+        let is_spread_thin = size <= SMALL_ENOUGH_TO_GATHER.max(FEWEST_ROWS_ON_A_RANK * busy);
         let below = match coarsening {
-            _ if !ranks.is_single() && (size <= SMALL_ENOUGH_TO_GATHER || coarsening.is_none()) => {
-                let coarsening = coarsening.map(|it| it.gathered(&ranks)).transpose()?;
-                let whole = Arc::new(DistributedMatrix::whole(matrix.gathered()?));
-                Below::Gathered(Box::new(Self::new(whole, coarsening, kept.below())?))
+            _ if busy > 1 && (is_spread_thin || coarsening.is_none()) => {
+                let migration = Migration::merging(matrix.rows(), MERGED_RANKS)?;
+                let coarsening = coarsening.map(|it| it.moved(&migration)).transpose()?;
+                let levels =
+                    Self::new(Arc::new(migration.matrix(&matrix)?), coarsening, kept.below())?;
+                Below::Moved(Box::new(migration), Box::new(levels))
             }
             Some(coarsening) if size > SMALL_ENOUGH_TO_FACTORISE => {
                 match coarsening.step(&matrix, Eliminating::Allowed, kept)? {
@@ -124,7 +131,7 @@ impl<D: Double> Hierarchy<D> {
     pub fn least_quotient(&self) -> Result<f64, Error> {
         match &self.below {
             Below::Coarser(coarser) => Ok(coarser.levels.least_quotient()? / self.support),
-            Below::Gathered(whole) => whole.least_quotient(),
+            Below::Moved(_, levels) => levels.least_quotient(),
             Below::Factorised | Below::Smoothed => {
                 let diagonal = self.matrix.own_block().diagonal();
                 let least =

@@ -1,27 +1,26 @@
 //! Systems with several unknowns at each node: how many, and their rigid motions.
 
 use schwarz_mg_hierarchy::Point;
-use schwarz_mg_linalg::{Communicator, Error, Layout, Scalar, SparseMatrix};
+use schwarz_mg_linalg::{Communicator, DistributedMatrix, Error, Scalar};
 
 use crate::statistics::samples;
 
 /// Larger sizes first: the rows of a node of six also pass for two nodes of three.
 const BLOCK_SIZES: [usize; 5] = [6, 5, 4, 3, 2];
 
-/// The number of consecutive unknowns that are the coupled components of one node, or 1. Each rank gives
-/// its own `rows`, with global columns.
+/// The number of consecutive unknowns that are the coupled components of one node, or 1.
 ///
 /// A shift of one component alone costs no energy, so a row's entries for each other component sum to
 /// zero. Those of a scalar problem, in any such sets, do not.
-pub fn block_size_of<T: Scalar>(
-    ranks: &Communicator,
-    rows: &SparseMatrix<T>,
-) -> Result<usize, Error> {
+pub fn block_size_of<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<usize, Error> {
     const CANCELLED: f64 = 1e-3;
-    let own = Layout::new(ranks, rows.row_count())?.own();
+    let (ranks, own) = (matrix.rows().communicator(), matrix.rows().own_from_zero());
     let vote = |size: usize, row: usize| {
         let (mut sums, mut total) = ([T::zero(); BLOCK_SIZES[0]], 0.0);
-        let others = rows.row(row).entries().filter(|it| it.0 % size != (own.start + row) % size);
+        let others = matrix
+            .entries(row)
+            .map(|it| (it.0 - matrix.rows().origin(), it.1))
+            .filter(|it| it.0 % size != (own.start + row) % size);
         for (column, value) in others {
             sums[column % size] += value;
             total += value.modulus();

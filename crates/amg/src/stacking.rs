@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use schwarz_mg_cycle::{Additive, Cycle, Multigrid, MultigridBuilder};
 use schwarz_mg_linalg::{
-    Colouring, Diagonal, DistributedMatrix, Guard, Operator, PackedMatrix, Preconditioner,
-    Replicated, Scalar, SplitMatrix, vector,
+    Colouring, Diagonal, DistributedMatrix, Guard, Identity, Migrated, Operator, PackedMatrix,
+    Preconditioner, Scalar, SplitMatrix, vector,
 };
 use schwarz_mg_smoother::{
     Error, GaussSeidel, LocalSolver, Matrices, MatrixSchwarz, Polynomial, PostSmoothing,
@@ -85,7 +85,7 @@ pub struct Stacked<S: Scalar> {
     pub cycle: Multigrid<'static, S>,
     /// The levels.
     pub levels: Vec<LevelSummary>,
-    /// The first matrix, if Gauss-Seidel smooths it on these ranks.
+    /// The first matrix, if Gauss-Seidel smooths it.
     pub finest: Option<Arc<SplitMatrix<S>>>,
 }
 
@@ -127,8 +127,11 @@ impl Stacking {
         let Coarser { functions, inverse_pivots, levels: coarser } = match below {
             Below::Coarser(coarser) => *coarser,
             Below::Factorised => {
-                let whole = matrix.own_block().rounded(self.scale);
                 describe(Description::factorised());
+                if matrix.size() == 0 {
+                    return Ok(builder.build(Identity::new(0))?);
+                }
+                let whole = matrix.own_block().rounded(self.scale);
                 return Ok(builder.build(
                     LocalSolver::Exact.factorise::<S>(&whole, 1, &mut kept.analysis)?.solver,
                 )?);
@@ -143,10 +146,14 @@ impl Stacking {
                 describe(method);
                 return Ok(builder.build(schwarz)?);
             }
-            Below::Gathered(whole) => {
-                let rest = self.descend(self.builder(), *whole, finest, kept.below(), record)?;
-                record.finest.take_if(|_| is_first);
-                return Ok(builder.build(Replicated::new(matrix.rows(), rest))?);
+            Below::Moved(migration, levels) => {
+                let rest = self.descend(self.builder(), *levels, finest, kept.below(), record)?;
+                if is_first && record.finest.is_some() {
+                    let colouring = Colouring::new(matrix.own_block(), 1, 1);
+                    record.finest =
+                        Some(Arc::new(SplitMatrix::new(&matrix, &colouring, self.scale)));
+                }
+                return Ok(builder.build(Migrated::new(*migration, rest)?)?);
             }
         };
         let finest = match (finest, inverse_pivots, self.smoothing) {

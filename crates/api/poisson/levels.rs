@@ -10,7 +10,7 @@ use super::{MakeFromOperator, MakeTransfer, Smoothing};
 use crate::amg::{self, Coarsening, Finest, Hierarchy, Kept, Repeated, Stacked, Stacking};
 use crate::cycle::Multigrid;
 use crate::hierarchy::{Classical, Laplacian, Prolongation, Real, Space};
-use crate::linalg::{DistributedMatrix, FloatingPieces, MixedPrecision, Replicated};
+use crate::linalg::{DistributedMatrix, FloatingPieces, MixedPrecision};
 use crate::{Cycle, Error, Level, Operator, Precision, Preconditioner, Smoother, Transfer};
 
 const OWN: &str = "the user's own";
@@ -135,11 +135,6 @@ impl<T: Real> Descent<'_, T> {
     ) -> Result<Box<dyn Preconditioner<T>>, Error> {
         let (space, depth) = (operator.space().clone(), self.descriptions.len());
         let coarsening = match (next, self.coarse_solver) {
-            (Next::Gathered(whole), _) => {
-                let rest =
-                    Replicated::new(space.layout(), self.stack(Arc::new(operator.on(&whole)?))?);
-                return Ok(Box::new(rest.with_places(space.places_in(&whole)?)));
-            }
             _ if depth == 0 && self.plan.settings.smoothing != Smoothing::default() => {
                 return Err(Error::Inapplicable {
                     setting: "the smoothing settings",

@@ -2,7 +2,7 @@
 //! the order.
 
 use super::{Poisson, Smoothing};
-use crate::amg::SMALL_ENOUGH_TO_GATHER;
+
 use crate::cycle::Side;
 use crate::hierarchy::{Diffusion, Laplacian, Real, Shape, Shapes, Space};
 use crate::linalg::{Guard, memory, vector};
@@ -13,8 +13,7 @@ use crate::{Cycle, Error, Precision};
 const SMALL_ENOUGH_TO_STOP: usize = 1000;
 /// Up to these sizes, in two and three dimensions, a factorisation is as cheap as algebraic levels.
 const SMALL_ENOUGH_TO_FACTORISE: [usize; 2] = [30_000, 4000];
-/// A level whose mesh cannot coarsen on its ranks moves to every rank, unless it is larger than this.
-const LARGEST_GATHERED: usize = 200_000;
+
 /// Point smoothing fails on longer cells.
 const LONGEST_FOR_POINT_SMOOTHING: f64 = 8.0;
 /// Coarser meshes fail on greater jumps within an element.
@@ -43,8 +42,7 @@ const MILD_JUMP: f64 = 4.0;
 pub(super) enum Next {
     /// A smoother, and this coarser space.
     Space(Space),
-    /// The same level, whole on every rank.
-    Gathered(Space),
+
     Algebraic,
     Factorisation,
 }
@@ -241,17 +239,7 @@ impl<'a> Plan<'a> {
         {
             return Ok(self.last(space));
         }
-        let may_gather = !ranks.is_single() && self.settings.coarse_solver.is_none();
-        let coarser = if may_gather && size <= SMALL_ENOUGH_TO_GATHER {
-            None
-        } else {
-            space.on_coarser_mesh()?
-        };
-        Ok(match coarser {
-            Some(coarser) => unless_empty(coarser),
-            None if may_gather && size <= LARGEST_GATHERED => Next::Gathered(space.gathered()?),
-            None => self.last(space),
-        })
+        Ok(space.on_coarser_mesh()?.map_or_else(|| self.last(space), unless_empty))
     }
 
     fn last(&self, space: &Space) -> Next {

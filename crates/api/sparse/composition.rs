@@ -6,7 +6,8 @@ use super::{CoarseMode, CoarseSpace};
 use crate::amg::{Coarsening, Description, Finest, Hierarchy, Kept, Smoothing, Stacked, Stacking};
 use crate::hierarchy::Modes;
 use crate::linalg::{
-    Analysis, DistributedMatrix, Double, MixedPrecision, Replicated, Scalar, Scaled, check_sizes,
+    Analysis, DistributedMatrix, Double, Identity, Migrated, Migration, MixedPrecision, Scalar,
+    Scaled, check_sizes,
 };
 use crate::smoother::{Decomposition, Factorised, Matrices, Polynomial, PostSmoothing, Relaxation};
 use crate::{
@@ -184,11 +185,15 @@ impl<T: Double> System<T> {
         let matrices =
             Matrices { operator: matrix, local: local.as_ref().unwrap_or(matrix), scale };
         if recipe.is_gathered {
-            let whole = matrices.local.gathered()?.rounded(scale);
-            let Factorised { solver, shift } =
-                LocalSolver::Exact.factorise(&whole, 1, &mut Analysis::default())?;
-            let schwarz = Box::new(Replicated::new(matrix.rows(), solver));
-            return Ok(Solved { schwarz, mended: shift.map_or(vec![], |_| vec![0]) });
+            let (ranks, migration) =
+                (matrix.communicator(), Migration::merging(matrix.rows(), usize::MAX)?);
+            let whole = migration.matrix(matrices.local)?.own_block().rounded(scale);
+            let Factorised { solver, shift } = match whole.size() {
+                0 => Factorised { solver: Box::new(Identity::new(0)), shift: None },
+                _ => LocalSolver::Exact.factorise(&whole, 1, &mut Analysis::default())?,
+            };
+            let mended = if ranks.all(shift.is_none())? { vec![] } else { vec![0] };
+            return Ok(Solved { schwarz: Box::new(Migrated::new(migration, solver)?), mended });
         }
         let schwarz = recipe.schwarz.factorise::<S>(decomposition, &matrices)?;
         Ok(Solved { mended: schwarz.mended().to_vec(), schwarz: Box::new(schwarz) })

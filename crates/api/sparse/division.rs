@@ -4,8 +4,8 @@
 use super::{CoarseSpace, SparseSolverBuilder, Survey};
 use crate::amg;
 use crate::arrangement::Arrangement;
-use crate::linalg::{DistributedMatrix, Double, check_sizes, matching, vector};
-use crate::{Error, SparseMatrix, Subdomains};
+use crate::linalg::{DistributedMatrix, Double, Migration, check_sizes, matching, vector};
+use crate::{Error, Operator, SparseMatrix, Subdomains};
 
 impl Arrangement {
     /// The arrangement, if any is needed, and the settings in its terms.
@@ -68,6 +68,31 @@ impl Arrangement {
             _ => {}
         }
         Ok(settings)
+    }
+}
+
+impl<T: Double> SparseSolverBuilder<T> {
+    /// Moves rows that are scattered over the ranks to compact parts, and restates the settings to suit.
+    pub(super) fn compacted(
+        &mut self,
+        matrix: &mut DistributedMatrix<T>,
+    ) -> Result<Option<Migration>, Error> {
+        let is_free = self.allows_renumbering(matrix.size()) && self.energy.is_none();
+        if self.communicator.is_single() || !self.communicator.all(is_free)? {
+            return Ok(None);
+        }
+        let Some(migration) = matrix.compaction(self.node_size())? else { return Ok(None) };
+        for vector in self.near_null.iter_mut().chain(&mut self.null_space) {
+            check_sizes("a null or near-null vector", matrix.size(), &[vector.len()])?;
+            *vector = migration.forward(vector)?;
+        }
+        if let Some(fields) = &mut self.second_field {
+            check_sizes("the list of fields", matrix.size(), &[fields.len()])?;
+            let marks = migration.forward(&Vec::from_iter(fields.iter().copied().map(u8::from)))?;
+            *fields = marks.into_iter().map(|mark| mark > 0).collect();
+        }
+        *matrix = migration.matrix(matrix)?;
+        Ok(Some(migration))
     }
 }
 

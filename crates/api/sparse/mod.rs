@@ -232,6 +232,9 @@ impl<T: Double> SparseSolverBuilder<T> {
     /// 0 has the first rows, and so on. Vectors, and the matrices among the settings, then have the
     /// own rows too.
     ///
+    /// A `sprs` matrix by rows may have more than 2³¹ columns. Rows that are scattered over the ranks move
+    /// to compact parts inside, unless a setting depends on their order.
+    ///
     /// ```
     /// use schwarz_mg::{Communicator, SparseSolver, gallery};
     ///
@@ -242,7 +245,7 @@ impl<T: Double> SparseSolverBuilder<T> {
     /// # Ok::<(), schwarz_mg::Error>(())
     /// ```
     pub fn build_from_own_rows(&self, rows: impl IntoSparse<T>) -> Result<SparseSolver<T>, Error> {
-        let rows = rows.into_sparse();
+        let rows = rows.into_wide_rows();
         parallel::in_pool(|| self.communicator.together(|| SparseSolver::for_own_rows(self, rows?)))
     }
 }

@@ -53,7 +53,7 @@ pub(super) struct SchwarzRecipe {
     pub variant: Variant,
     pub local_solver: LocalSolver,
     pub coarse: Coarse,
-    /// Whether the one subdomain is the whole matrix of several ranks, which each of them factorises.
+    /// Whether the one subdomain is the whole matrix of several ranks, which one of them factorises.
     pub is_gathered: bool,
 }
 

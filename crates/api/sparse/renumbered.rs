@@ -1,10 +1,11 @@
 //! Shows the preconditioner of a renumbered matrix in the user's order.
 
 use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
 
 use crate::Preconditioner;
 use crate::arrangement::Arrangement;
-use crate::linalg::{Buffer, Direction, Double, Error, check_sizes, vector};
+use crate::linalg::{Buffer, Direction, Double, Error, Migration, check_sizes, vector};
 
 /// What holds a preconditioner.
 pub(super) trait Holder<T>: Send {
@@ -17,44 +18,72 @@ impl<T: Double> Holder<T> for Box<dyn Preconditioner<T>> {
     }
 }
 
+/// How the user's vectors become the solver's.
+enum Order {
+    /// The user's index of each unknown, and the inverse.
+    Local {
+        unknowns: Vec<u32>,
+        places: Vec<u32>,
+    },
+    Moved(Arc<Migration>),
+}
+
 /// Once it is given an order, this is the held preconditioner in that order.
 pub(super) struct Renumbered<T, H> {
     holder: H,
-    unknowns: Vec<u32>,
-    places: Vec<u32>,
-    vectors: Vec<Buffer<T>>,
+    order: Option<Order>,
+    vectors: [Buffer<T>; 2],
     is_symmetric: bool,
     is_linear: bool,
 }
 
 impl<T: Double, H: Holder<T>> Renumbered<T, H> {
     pub fn new(holder: H) -> Self {
-        let (unknowns, places, vectors, is_symmetric, is_linear) = Default::default();
-        Self { holder, unknowns, places, vectors, is_symmetric, is_linear }
+        Self {
+            holder,
+            order: None,
+            vectors: [0; 2].map(Buffer::reserved),
+            is_symmetric: false,
+            is_linear: false,
+        }
     }
 
     /// For the vectors that `arrangement` would renumber.
     pub fn set_order(&mut self, arrangement: &Arrangement) -> &mut Self {
-        if self.vectors.is_empty() {
+        self.set(|| Order::Local {
+            unknowns: arrangement.unknowns.clone(),
+            places: arrangement.places.clone(),
+        })
+    }
+
+    /// For the vectors that `migration` would move.
+    pub fn set_migration(&mut self, migration: &Arc<Migration>) -> &mut Self {
+        self.set(|| Order::Moved(migration.clone()))
+    }
+
+    fn set(&mut self, order: impl FnOnce() -> Order) -> &mut Self {
+        if self.order.is_none() {
             let inner = self.holder.held();
             (self.is_symmetric, self.is_linear) = (inner.is_symmetric(), inner.is_linear());
-            (self.unknowns, self.places) =
-                (arrangement.unknowns.clone(), arrangement.places.clone());
-            self.vectors = [self.places.len(); 2].map(Buffer::zeros).into();
+            (self.vectors, self.order) = ([inner.size(); 2].map(Buffer::zeros), Some(order()));
         }
         self
     }
 
     fn run(&mut self, direction: Direction, r: &[T], z: &mut [T]) -> Result<(), Error> {
         check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
-        let [residual, correction] = &mut self.vectors[..] else { return Ok(()) };
-        vector::pick(r, &self.unknowns, residual);
-        match direction {
-            Direction::Forward => self.holder.held().apply(residual, correction)?,
-            Direction::Adjoint => self.holder.held().apply_adjoint(residual, correction)?,
+        let mut apply = |r: &[T], z: &mut [T]| match direction {
+            Direction::Forward => self.holder.held().apply(r, z),
+            Direction::Adjoint => self.holder.held().apply_adjoint(r, z),
+        };
+        match (&self.order, &mut self.vectors) {
+            (Some(Order::Local { unknowns, places }), [residual, correction]) => {
+                vector::pick(r, unknowns, residual);
+                apply(residual, correction).map(|()| vector::pick(correction, places, z))
+            }
+            (Some(Order::Moved(migration)), scratch) => migration.around(r, z, scratch, apply),
+            (None, _) => Ok(()),
         }
-        vector::pick(correction, &self.places, z);
-        Ok(())
     }
 }
 
@@ -74,7 +103,10 @@ impl<T, H> DerefMut for Renumbered<T, H> {
 
 impl<T: Double, H: Holder<T>> Preconditioner<T> for Renumbered<T, H> {
     fn size(&self) -> usize {
-        self.places.len()
+        match &self.order {
+            Some(Order::Moved(migration)) => migration.before().own().len(),
+            _ => self.vectors[0].len(),
+        }
     }
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {

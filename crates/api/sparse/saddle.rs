@@ -7,8 +7,8 @@ use super::renumbered::Renumbered;
 use super::system::System;
 use crate::amg::Fields;
 use crate::arrangement::Arrangement;
-use crate::linalg::{Diagonal, Double, Layout};
-use crate::{Error, Level, Precision, SparseMatrix};
+use crate::linalg::{Diagonal, DistributedMatrix, Double};
+use crate::{Error, Level, Precision};
 
 impl<T: Double> System<T> {
     pub fn by_fields(&self, complement: Complement) -> Result<Composition<T>, Error> {
@@ -43,37 +43,39 @@ impl<T: Double> System<T> {
         })
     }
 
-    fn diagonal_of(&self, rows: &SparseMatrix<T>) -> Result<Composition<T>, Error> {
-        let layout = Layout::new(&self.settings.communicator, rows.row_count())?;
-        let inverse = |(row, column): (usize, usize)| {
-            Some(T::one() / rows.entry(row, column))
-                .filter(|it| it.to_complex().is_finite())
-                .unwrap_or_default()
+    fn diagonal_of(&self, matrix: &DistributedMatrix<T>) -> Result<Composition<T>, Error> {
+        let inverse = |entry: T| {
+            Some(T::one() / entry).filter(|it| it.to_complex().is_finite()).unwrap_or_default()
         };
         Ok(Composition {
-            preconditioner: Box::new(Diagonal(layout.own().enumerate().map(inverse).collect())),
-            levels: vec![Level::pointwise(layout.total(), "its diagonal")],
+            preconditioner: Box::new(Diagonal(
+                matrix.own_block().diagonal().into_iter().map(inverse).collect(),
+            )),
+            levels: vec![Level::pointwise(matrix.rows().total(), "its diagonal")],
             mended: Vec::new(),
             precision: Precision::Double,
         })
     }
 
-    fn of_field(&self, rows: SparseMatrix<T>) -> Result<Composition<T>, Error> {
+    fn of_field(&self, matrix: DistributedMatrix<T>) -> Result<Composition<T>, Error> {
         let ranks = &self.settings.communicator;
         let mut settings = SparseSolverBuilder::default().communicator(ranks.clone());
         settings.precision = self.settings.required_precision();
-        let settings =
-            SparseSolverBuilder { second_field: None, ..settings.completed(ranks, &rows)? };
-        let order = ranks.is_single().then(|| rows.local_order(settings.node_size())).flatten();
+        let settings = SparseSolverBuilder { second_field: None, ..settings.completed(&matrix)? };
+        let order = ranks
+            .is_single()
+            .then(|| matrix.own_block().local_order(settings.node_size()))
+            .flatten();
         let arrangement = order
             .map(|it| Arrangement::new(ranks, &vec![0; it.len()], Some(it), None))
             .transpose()?;
-        let rows = if let Some(arrangement) = &arrangement {
-            arrangement.own_rows(&{ rows })?
-        } else {
-            rows
+        let matrix = match &arrangement {
+            Some(arrangement) => {
+                DistributedMatrix::whole(arrangement.own_rows({ matrix }.own_block())?)
+            }
+            None => matrix,
         };
-        let system = System::new(settings, rows)?;
+        let system = System::new(settings, matrix)?;
         let mut composition =
             system.preconditioner(&mut system.symbolic(system.recipes()?.remove(0))?)?;
         if let Some(arrangement) = arrangement {

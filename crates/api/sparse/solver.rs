@@ -1,4 +1,5 @@
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 
@@ -10,10 +11,12 @@ use super::{SparseSolverBuilder, Survey};
 use crate::arrangement::Arrangement;
 use crate::cycle::{self, Progress};
 use crate::error::finished;
-use crate::linalg::{Double, check_sizes, parallel, vector};
+use crate::linalg::{
+    DistributedMatrix, Double, Migration, WideRows, check_sizes, parallel, vector,
+};
 use crate::{
-    Communicator, Error, IntoSparse, Level, Operator, Precision, Preconditioner, Reason, Report,
-    SparseMatrix, Spectrum, Subdomains, Warning,
+    Error, IntoSparse, Level, Operator, Precision, Preconditioner, Reason, Report, SparseMatrix,
+    Spectrum, Subdomains, Warning,
 };
 
 /// A solver of `A x = b` for a real or complex sparse matrix, set up for any number of solves.
@@ -35,6 +38,8 @@ use crate::{
 pub struct SparseSolver<T: Double> {
     system: System<T>,
     arrangement: Option<Arrangement>,
+    /// Where the rows have gone that each rank gave.
+    migration: Option<Arc<Migration>>,
     asked_subdomains: Option<usize>,
     symbolic: Symbolic,
     numeric: Renumbered<T, Numeric<T>>,
@@ -61,7 +66,8 @@ impl<T: Double> SparseSolver<T> {
         matrix: SparseMatrix<T>,
     ) -> Result<Self, Error> {
         matrix.check_square()?;
-        Self::arranged(&settings.completed(&Communicator::single(), &matrix)?, matrix)
+        let whole = DistributedMatrix::whole(matrix);
+        Self::arranged(&settings.completed(&whole)?, whole.into_own_rows()?)
     }
 
     fn arranged(settings: &SparseSolverBuilder<T>, matrix: SparseMatrix<T>) -> Result<Self, Error> {
@@ -71,7 +77,7 @@ impl<T: Double> SparseSolver<T> {
         } else {
             matrix
         };
-        let system = System::new(own, rows)?;
+        let system = System::new(own, DistributedMatrix::square(&settings.communicator, rows)?)?;
         let without_fields = settings
             .second_field
             .as_ref()
@@ -98,11 +104,14 @@ impl<T: Double> SparseSolver<T> {
 
     pub(super) fn for_own_rows(
         settings: &SparseSolverBuilder<T>,
-        rows: SparseMatrix<T>,
+        rows: WideRows<T>,
     ) -> Result<Self, Error> {
-        let system = System::new(settings.completed(&settings.communicator, &rows)?, rows)?;
+        let mut matrix = DistributedMatrix::square(&settings.communicator, rows)?;
+        let mut settings = settings.completed(&matrix)?;
+        let migration = settings.compacted(&mut matrix)?.map(Arc::new);
+        let system = System::new(settings, matrix)?;
         let first = Chain::begin(&system, Extent::All)?;
-        Ok(Self::with(system, first))
+        Ok(Self { migration, ..Self::with(system, first) })
     }
 
     fn with(system: System<T>, (chain, Link { symbolic, numeric }): (Chain, Link<T>)) -> Self {
@@ -110,6 +119,7 @@ impl<T: Double> SparseSolver<T> {
             asked_subdomains: system.settings.subdomains.as_ref().and_then(Subdomains::count),
             system,
             arrangement: None,
+            migration: None,
             symbolic,
             numeric: Renumbered::new(numeric),
             chain,
@@ -143,9 +153,18 @@ impl<T: Double> SparseSolver<T> {
         x: &mut [T],
         earlier: Option<Report>,
     ) -> Result<Report, Error> {
+        if self.arrangement.is_some() || self.migration.is_some() {
+            cycle::check_finite("the right-hand side", b)?;
+            cycle::check_finite("the initial guess", x)?;
+        }
+        if let Some(migration) = self.migration.clone() {
+            check_sizes("the right-hand side", migration.before().own().len(), &[b.len()])?;
+            check_sizes("the solution", b.len(), &[x.len()])?;
+            let mut moved = migration.forward(x)?;
+            let report = self.solve_own(&migration.forward(b)?, &mut moved, earlier)?;
+            return Ok(migration.backward(&moved, x).map(|()| report)?);
+        }
         let Some(arrangement) = &self.arrangement else { return self.solve_own(b, x, earlier) };
-        cycle::check_finite("the right-hand side", b)?;
-        cycle::check_finite("the initial guess", x)?;
         let (own_b, mut own_x) = (
             arrangement.own_equations("the right-hand side", b)?,
             arrangement.own_unknowns("the solution", x)?,
@@ -245,11 +264,13 @@ impl<T: Double> SparseSolver<T> {
             return Ok(());
         };
         let part = null_space.part_of(b)?;
-        let original =
-            |row: usize| self.arrangement.as_ref().map_or(row, |it| it.unknowns[row] as usize);
+        let original = |row: usize| match &self.migration {
+            Some(migration) => migration.origin_of(row),
+            None => Ok(self.arrangement.as_ref().map_or(row, |it| it.unknowns[row] as usize)),
+        };
         match part.length / self.system.matrix.communicator().norm(b)? {
             share if share > self.system.settings.krylov.tolerance_in_use().max(1e-13) => {
-                Err(Error::Incompatible { share, row: part.row.map(original) })
+                Err(Error::Incompatible { share, row: part.row.map(original).transpose()? })
             }
             _ => Ok(()),
         }
@@ -275,14 +296,17 @@ impl<T: Double> SparseSolver<T> {
     /// symbolic factors are kept, unless other rows now only fix a value or the method is by fields. After
     /// an error the solver still has the old matrix.
     pub fn update_values(&mut self, matrix: impl IntoSparse<T>) -> Result<(), Error> {
-        let matrix = matrix.into_sparse();
-        self.system.matrix.communicator().together(|| {
-            let rows = if let Some(arrangement) = &self.arrangement {
-                arrangement.own_rows(&matrix?)?
-            } else {
-                matrix?
+        let (rows, ranks) = (matrix.into_wide_rows(), self.system.matrix.communicator());
+        ranks.together(|| {
+            let rows = match &self.arrangement {
+                Some(arrangement) => arrangement.own_rows(&rows?.narrowed()?)?.into(),
+                None => rows?,
             };
-            let system = System::new(self.system.settings.clone(), rows)?;
+            let mut matrix = DistributedMatrix::square(&ranks, rows)?;
+            if let Some(migration) = &self.migration {
+                matrix = migration.matrix(&matrix)?;
+            }
+            let system = System::new(self.system.settings.clone(), matrix)?;
             if !system.matrix.has_pattern_of(&self.system.matrix) {
                 return Err(Error::PatternChanged);
             }
@@ -308,6 +332,9 @@ impl<T: Double> SparseSolver<T> {
     /// to a diagonal with zeros, or has divided a whole matrix among ranks.
     pub fn preconditioner(&mut self) -> Option<&mut dyn Preconditioner<T>> {
         match &self.arrangement {
+            None if let Some(migration) = &self.migration => {
+                Some(self.numeric.set_migration(migration))
+            }
             None => Some(self.numeric.krylov.preconditioner()),
             Some(order) if order.is_renumbering() => Some(self.numeric.set_order(order)),
             Some(_) => None,

@@ -11,7 +11,7 @@ use crate::linalg::{
     DistributedMatrix, Double, Energy, FixedRows, FloatingPieces, Guard, NullSpace, PackedMatrix,
     check_sizes,
 };
-use crate::{Error, Level, Operator, Precision, Preconditioner, SparseMatrix};
+use crate::{Error, Level, Operator, Precision, Preconditioner};
 
 pub(super) struct System<T: Double> {
     pub settings: SparseSolverBuilder<T>,
@@ -41,9 +41,12 @@ impl<T: Double> Holder<T> for Numeric<T> {
 }
 
 impl<T: Double> System<T> {
-    pub fn new(settings: SparseSolverBuilder<T>, rows: SparseMatrix<T>) -> Result<Self, Error> {
+    pub fn new(
+        settings: SparseSolverBuilder<T>,
+        matrix: DistributedMatrix<T>,
+    ) -> Result<Self, Error> {
         settings.check()?;
-        let matrix = Arc::new(DistributedMatrix::square(&settings.communicator, rows)?);
+        let matrix = Arc::new(matrix);
         for vector in settings.near_null.iter().chain(&settings.null_space) {
             check_sizes("a null or near-null vector", matrix.size(), &[vector.len()])?;
             cycle::check_finite("a null or near-null vector", vector)?;

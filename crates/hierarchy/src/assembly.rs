@@ -1,9 +1,8 @@
 //! The stiffness matrix entry by entry: the slow twin of the matrix-free operator.
 
 use crate::Shape;
-use std::ops::Range;
 
-use schwarz_mg_linalg::{SparseMatrix, Triplet, memory, parallel};
+use schwarz_mg_linalg::{Bands, DistributedMatrix, SparseMatrix, Triplet, memory, parallel};
 
 use crate::{Error, FIXED, Laplacian, Ramps, Real, absorption};
 
@@ -11,8 +10,10 @@ use crate::{Error, FIXED, Laplacian, Ramps, Real, absorption};
 const NEGLIGIBLE: f64 = 64.0 * f64::EPSILON;
 
 const ENTRIES_IN_A_PIECE: usize = 1 << 14;
+/// Their places must fit 32 bits.
+const MOST_ENTRIES_IN_A_PIECE: usize = 1 << 30;
 
-pub(crate) fn own_rows<T: Real>(operator: &Laplacian<T>) -> Result<SparseMatrix<f64>, Error> {
+pub(crate) fn matrix<T: Real>(operator: &Laplacian<T>) -> Result<DistributedMatrix<f64>, Error> {
     let space = operator.space();
     const BYTES_FOR_AN_ENTRY: f64 = 48.0;
     let (mesh, side) = (space.mesh(), space.order() + 1);
@@ -27,13 +28,9 @@ pub(crate) fn own_rows<T: Real>(operator: &Laplacian<T>) -> Result<SparseMatrix<
         format!("the assembled matrix of {} unknowns", space.unknowns())
     })?;
     let own: Vec<usize> = space.own_elements().collect();
-    let matrices = ElementMatrices::new(operator, &own, &|element| space.element_nodes(element));
-    let (layout, rows) = (space.layout(), space.layout().own());
-    let foreign = matrices.rows().filter(|row| !rows.contains(&(row.index as usize)));
-    let received = layout.assemble(foreign.flat_map(ElementRow::triplets).collect())?;
-    Ok(matrices.sum(rows, layout.total(), |row, entries| {
-        entries.extend(received.row(row).entries().map(|(column, value)| (column as u32, value)))
-    }))
+    let local = operator
+        .assemble_on(&own, space.unknowns_and_ghosts(), &|element| space.element_nodes(element));
+    Ok(DistributedMatrix::summed(local, space.layout(), &space.elements().ghost_indices)?)
 }
 
 /// The rows of the matrices of some elements, before they are added up.
@@ -47,29 +44,11 @@ struct Piece {
     values: Vec<f64>,
 }
 
-#[derive(Clone, Copy, Default)]
-struct ElementRow<'a> {
-    index: u32,
-    columns: &'a [u32],
-    values: &'a [f64],
-}
-
-impl ElementRow<'_> {
-    fn entries(self) -> impl Iterator<Item = (u32, f64)> {
-        self.columns.iter().copied().zip(self.values.iter().copied())
-    }
-
-    fn triplets(self) -> impl Iterator<Item = Triplet<f64>> {
-        self.entries().map(move |(column, value)| Triplet { row: self.index, column, value })
-    }
-}
-
 impl Piece {
-    fn row(&self, at: usize) -> ElementRow<'_> {
+    fn row(&self, at: usize) -> impl Iterator<Item = (u32, f64)> {
         let start = at.checked_sub(1).map_or(0, |before| self.rows[before][1] as usize);
-        let [index, end] = self.rows[at];
-        let entries = start..end as usize;
-        ElementRow { index, columns: &self.columns[entries.clone()], values: &self.values[entries] }
+        let entries = start..self.rows[at][1] as usize;
+        self.columns[entries.clone()].iter().copied().zip(self.values[entries].iter().copied())
     }
 
     /// Reads the lower triangle, so that the sum is symmetric to the last bit.
@@ -93,48 +72,37 @@ type Indices<'a> = dyn Fn(usize) -> Vec<u32> + Sync + 'a;
 impl ElementMatrices {
     fn new<T: Real>(operator: &Laplacian<T>, elements: &[usize], indices: &Indices<'_>) -> Self {
         let size = operator.space().nodes_in_an_element().pow(2);
-        Self(parallel::map(elements.chunks(ENTRIES_IN_A_PIECE.div_ceil(size)), |elements| {
-            let (mut piece, mut matrix) = (Piece::default(), vec![0.0; size]);
-            for &element in elements {
-                matrix.fill(0.0);
-                operator.add_nodal_matrix(element, &mut matrix);
-                operator.change_basis_of(&mut matrix);
-                piece.push(&matrix, &indices(element));
-            }
-            piece
-        }))
+        let length = parallel::piece_length(elements.len(), ENTRIES_IN_A_PIECE.div_ceil(size));
+        Self(parallel::map(
+            elements.chunks(length.min(MOST_ENTRIES_IN_A_PIECE.div_ceil(size))),
+            |elements| {
+                let (mut piece, mut matrix) = (Piece::default(), vec![0.0; size]);
+                for &element in elements {
+                    matrix.fill(0.0);
+                    operator.add_nodal_matrix(element, &mut matrix);
+                    operator.change_basis_of(&mut matrix);
+                    piece.push(&matrix, &indices(element));
+                }
+                piece
+            },
+        ))
     }
 
-    fn rows(&self) -> impl Iterator<Item = ElementRow<'_>> {
-        self.0.iter().flat_map(|piece| (0..piece.rows.len()).map(|at| piece.row(at)))
-    }
-
-    /// Some `rows` of the sum, with what `more` lists for each.
-    fn sum(
-        &self,
-        rows: Range<usize>,
-        columns: usize,
-        more: impl Fn(usize, &mut Vec<(u32, f64)>) + Sync,
-    ) -> SparseMatrix<f64> {
-        let mut starts = vec![0; rows.len() + 2];
-        let place =
-            |index: u32| (index as usize).checked_sub(rows.start).filter(|&it| it < rows.len());
-        self.rows().filter_map(|row| place(row.index)).for_each(|row| starts[row + 2] += 1);
-        (2..starts.len()).for_each(|row| starts[row] += starts[row - 1]);
-        let mut terms = vec![[0u32; 2]; starts[rows.len() + 1]];
-        for (piece, number) in self.0.iter().zip(0..) {
-            for (row, at) in
-                piece.rows.iter().zip(0..).filter_map(|(it, at)| Some((place(it[0])?, at)))
-            {
-                terms[starts[row + 1]] = [number, at];
-                starts[row + 1] += 1;
+    /// The sum, whose indices are below `size`.
+    fn sum(&self, size: usize) -> SparseMatrix<f64> {
+        let list = |piece: usize| {
+            let term = |(&[row, _], at): (&[u32; 2], u32)| Triplet {
+                row,
+                column: piece as u32,
+                value: at,
+            };
+            self.0[piece].rows.iter().zip(0..).map(term).collect()
+        };
+        let terms = Bands::scattered(size, self.0.len(), &list, |rows| rows);
+        SparseMatrix::from_rows(size, size, |row, entries| {
+            for (&piece, &at) in terms.get(row).columns.iter().zip(terms.get(row).values) {
+                entries.extend(self.0[piece as usize].row(at as usize));
             }
-        }
-        SparseMatrix::from_rows(rows.len(), columns, |row, entries| {
-            for &[piece, at] in &terms[starts[row]..starts[row + 1]] {
-                entries.extend(self.0[piece as usize].row(at as usize).entries());
-            }
-            more(row, entries);
         })
     }
 }
@@ -149,7 +117,7 @@ impl<T: Real> Laplacian<T> {
         size: usize,
         indices: &Indices<'_>,
     ) -> SparseMatrix<f64> {
-        ElementMatrices::new(self, elements, indices).sum(0..size, size, |_, _| ())
+        ElementMatrices::new(self, elements, indices).sum(size)
     }
 
     /// From the nodal basis to that of the space, on both sides.

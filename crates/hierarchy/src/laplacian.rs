@@ -91,7 +91,7 @@ impl<T: Real> Laplacian<T> {
     /// The same operator as a sparse matrix, for export and for exact solves. A row has up to
     /// `3 order²` entries on deformed hexahedra. On several ranks, each gets its own rows.
     pub fn assemble(&self) -> Result<SparseMatrix<f64>, Error> {
-        assembly::own_rows(self)
+        Ok(assembly::matrix(self)?.into_own_rows()?)
     }
 
     /// The diagonal of the matrix. It costs one product for each node of an element, so it is
@@ -203,16 +203,11 @@ impl<T: Real> Laplacian<T> {
 
     /// The operator on the next level's space, with the means of these coefficients.
     pub fn on(&self, coarse: &Space) -> Result<Self, Error> {
-        Self::of_materials(
-            coarse,
-            Arc::new(self.materials.on(coarse, self.space.communicator())?),
-            self.scale,
-        )
+        Self::of_materials(coarse, Arc::new(self.materials.on(coarse)), self.scale)
     }
 
     pub fn distributed_matrix(&self) -> Result<DistributedMatrix<f64>, Error> {
-        Ok(DistributedMatrix::new(self.space.communicator(), self.assemble()?, self.size())?
-            .declared_symmetric())
+        Ok(assembly::matrix(self)?.declared_symmetric())
     }
 }
 

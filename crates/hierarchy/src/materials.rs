@@ -101,21 +101,18 @@ impl Materials {
         })
     }
 
-    /// The materials of a space on the same mesh or the next coarser one, or on every rank whole.
-    pub(crate) fn on(&self, space: &Space, ranks: &Communicator) -> Result<Self, Error> {
+    /// The materials of a space on the same mesh or the next coarser one.
+    pub(crate) fn on(&self, space: &Space) -> Self {
         let children = self.mesh.element_count() / space.mesh().element_count();
-        let mut own = self.own.merged(children, &self.mesh);
-        if space.communicator().size() < ranks.size() {
-            own = own.gathered(ranks)?;
-        }
-        Ok(Self {
+        let own = self.own.merged(children, &self.mesh);
+        Self {
             finest: self.finest.clone(),
             shared: self.shared.clone(),
             mesh: space.mesh().clone(),
             first: space.own_elements().start,
             own,
             ..*self
-        })
+        }
     }
 
     /// Those of the own elements, or none if there are no coefficients.

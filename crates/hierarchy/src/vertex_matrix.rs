@@ -5,9 +5,7 @@
 
 use std::ops::Range;
 
-use schwarz_mg_linalg::{
-    Bands, DistributedMatrix, Operator, SparseMatrix, Triplet, parallel, vector,
-};
+use schwarz_mg_linalg::{Bands, DistributedMatrix, SparseMatrix, Triplet, parallel, vector};
 use schwarz_mg_tensor::{LANES, Row};
 
 use crate::{Error, FIXED, Laplacian, Real};
@@ -18,7 +16,7 @@ const NEGLIGIBLE: f64 = 8.0;
 
 /// The elements of some batches.
 struct Piece<T> {
-    /// For each batch and corner, the global unknown in each lane.
+    /// For each batch and corner, the unknown or the ghost in each lane.
     unknowns: Vec<[u32; LANES]>,
     /// For each batch, the entries below the diagonal, by rows.
     couplings: Vec<Row<T>>,
@@ -30,12 +28,11 @@ struct Elements<T> {
 }
 
 impl<T: Real> Elements<T> {
-    fn of(operator: &Laplacian<T>) -> Result<Self, Error> {
+    fn of(operator: &Laplacian<T>) -> Self {
         let (space, corners) = (operator.space(), operator.space().nodes_in_an_element());
         // Counted from 1, since a fixed node reads as 0.
-        let labels =
-            vector::from_fn(space.unknowns(), |at| (space.layout().own().start + at + 1) as f64);
-        let ghosts = space.elements().fetch(&labels)?;
+        let labels = vector::from_fn(space.unknowns_and_ghosts(), |index| (index + 1) as f64);
+        let (labels, ghosts) = labels.split_at(space.unknowns());
         let piece = |first: usize| {
             let batches = first..space.batch_count().min(first + BATCHES_IN_A_PIECE);
             let mut unknowns = Vec::with_capacity(batches.len() * corners);
@@ -43,7 +40,7 @@ impl<T: Real> Elements<T> {
             let mut scratch = vec![Row::default(); operator.scratch_rows()];
             for batch in batches {
                 let mut found = [Row::default(); 8];
-                space.elements().gather(space.simd(), batch, &labels, &ghosts, &mut found);
+                space.elements().gather(space.simd(), batch, labels, ghosts, &mut found);
                 let found = found.map(|row| row.map(|label| (label as u32).wrapping_sub(1)));
                 unknowns.extend_from_slice(&found[..corners]);
                 let (known, mut largest) = (couplings.len(), [0f64; LANES]);
@@ -65,7 +62,7 @@ impl<T: Real> Elements<T> {
             Piece { unknowns, couplings }
         };
         let firsts = (0..space.batch_count()).step_by(BATCHES_IN_A_PIECE);
-        Ok(Self { corners, pieces: parallel::map(firsts, piece) })
+        Self { corners, pieces: parallel::map(firsts, piece) }
     }
 
     /// Each corner in some `pieces` that has an unknown: that, and its place among all corners and lanes.
@@ -106,44 +103,26 @@ impl<T: Real> Laplacian<T> {
         if space.order() > 1 || u32::try_from(8 * LANES * space.batch_count()).is_err() {
             return self.distributed_matrix();
         }
-        let (elements, own, mut foreign) = (Elements::of(self)?, layout.own(), Vec::new());
-        let is_own = |&[unknown, _]: &[u32; 2]| own.contains(&(unknown as usize));
-        let count = elements.pieces.len();
-        let shared = if space.communicator().is_single() { 0 } else { count };
-        for [row, place] in elements.incidences(0..shared).filter(|it| !is_own(it)) {
-            elements.visit_row(place as usize, |column, value| {
-                foreign.push(Triplet { row, column, value })
-            });
-        }
-        let received = layout.assemble(foreign)?;
-        let local = |[unknown, place]: [u32; 2]| Triplet {
-            row: unknown - own.start as u32,
-            column: place,
-            value: (),
-        };
-        let sources = Vec::from_iter(parallel::ranges(count, parallel::piece_length(count, 1)));
-        let list = |source: usize| {
-            elements.incidences(sources[source].clone()).filter(is_own).map(local).collect()
-        };
-        let places = Bands::scattered(own.len(), sources.len(), &list, |rows| rows);
-        let first = own.start as u32;
-        let rows = SparseMatrix::from_sums(own.len(), own.len(), &|row, sum, entries| {
+        let (elements, size) = (Elements::of(self), space.unknowns_and_ghosts());
+        let sources = Vec::from_iter(parallel::ranges(
+            elements.pieces.len(),
+            parallel::piece_length(elements.pieces.len(), 1),
+        ));
+        let incidence = |[row, column]: [u32; 2]| Triplet { row, column, value: () };
+        let list =
+            |source: usize| elements.incidences(sources[source].clone()).map(incidence).collect();
+        let places = Bands::scattered(size, sources.len(), &list, |rows| rows);
+        let local = SparseMatrix::from_sums(size, size, &|row, sum, entries| {
             for &place in places.get(row).columns {
-                elements.visit_row(place as usize, |column, value| {
-                    match column.wrapping_sub(first) as usize {
-                        local if local < own.len() => sum.add(local, value),
-                        _ => entries.push((column, value)),
-                    }
-                });
+                elements.visit_row(place as usize, |column, value| sum.add(column as usize, value));
             }
-            let known = entries.len();
+            self.absorption()
+                .and_then(|it| it.get(row))
+                .into_iter()
+                .for_each(|&it| sum.add(row, it.into()));
             sum.move_sorted_to(entries);
-            entries[known..].iter_mut().for_each(|entry| entry.0 += first);
-            entries
-                .extend(received.row(row).entries().map(|(column, value)| (column as u32, value)));
-            entries.extend(self.absorption().map(|it| ((own.start + row) as u32, it[row].into())));
         });
-        let rows = rows.widened(layout.total());
-        Ok(DistributedMatrix::new(space.communicator(), rows, self.size())?.declared_symmetric())
+        Ok(DistributedMatrix::summed(local, layout, &space.elements().ghost_indices)?
+            .declared_symmetric())
     }
 }

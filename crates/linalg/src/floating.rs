@@ -50,7 +50,7 @@ impl<T: Scalar> FloatingPieces<T> {
         if ranks.all(!is_anchored.contains(&false))? {
             return Ok(None);
         }
-        let first = matrix.rows().own().start;
+        let first = matrix.rows().own_from_zero().start;
         let name = |row: usize| if is_anchored[row] { -1.0 } else { (first + row) as f64 };
         let (mut names, mut is_shared) = (Vec::from_iter((0..size).map(name)), vec![false; size]);
         if !ranks.is_single() {
@@ -127,7 +127,7 @@ impl<T: Scalar> FloatingPieces<T> {
     /// The matrix with the largest diagonal entry of each piece doubled, or like the others if that is zero.
     /// It is regular, and has a solution of the singular one wherever that has any.
     pub fn grounded(&self, matrix: &DistributedMatrix<T>) -> Result<DistributedMatrix<T>, Error> {
-        let (own, rows) = (matrix.own_block(), matrix.rows().own());
+        let (own, rows) = (matrix.own_block(), matrix.rows().own_from_zero());
         let mut anchors = vec![None::<(usize, T)>; self.firsts.len()];
         for (stretch, piece) in self.stretches.iter().filter(|it| rows.contains(&self.firsts[it.1]))
         {

@@ -70,8 +70,8 @@ pub use {
     operator::Adjoint,
     preconditioner::{Diagonal, InSingle, Scaled},
     ranks::{
-        DistributedMatrix, Exchange, Extension, Guard, Layout, PackedMatrix, ReachedRows,
-        Replicated,
+        DistributedMatrix, Exchange, Extension, GlobalEntry, Guard, Layout, Migrated, Migration,
+        PackedMatrix, ReachedRows, WideRows,
     },
     row_sizes::RowSizes,
     sparse::{Bands, ColumnNodes, Equilibration, RowSum, Rows, SparseRow, Triplet},

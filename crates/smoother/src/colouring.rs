@@ -11,7 +11,7 @@ pub(crate) fn colours<T: Scalar>(
     extension: &Extension,
     regions: &[Region],
 ) -> Result<Vec<u32>, Error> {
-    let members = extension.distribute(&SparseMatrix::from_rows(
+    let members = extension.distribute(SparseMatrix::from_rows(
         regions.len(),
         extension.size(),
         |index, entries| {
@@ -20,7 +20,7 @@ pub(crate) fn colours<T: Scalar>(
     ))?;
     let conflicts =
         members.times(&matrix.symmetric_pattern()?.times(&members.adjoint()?)?)?.gathered()?;
-    Ok(greedy(&Graph::of_matrix(&conflicts, 1))[members.rows().own()].to_vec())
+    Ok(greedy(&Graph::of_matrix(&conflicts, 1))[members.rows().own_from_zero()].to_vec())
 }
 
 /// Gives each vertex in turn the least colour that no earlier neighbour has.

@@ -153,7 +153,7 @@ impl Decomposition {
             support,
             &Modes::new(self.extension.size(), 1, vectors),
         )?;
-        self.extension.distribute(&functions.map(T::conjugate))?.adjoint()
+        self.extension.distribute(functions.map(T::conjugate))?.adjoint()
     }
 
     /// The regions with their weights, or with none if all are 1.

@@ -13,9 +13,9 @@ pub(crate) struct Region {
 }
 
 impl Region {
-    /// Turns global indices into those of this rank.
-    pub fn localise(&mut self, extension: &Extension) {
-        let local = self.unknowns.iter().filter_map(|&unknown| extension.local(unknown as usize));
+    /// Turns its unknowns, which stand for `global` indices, into those of this rank.
+    pub fn localise(&mut self, extension: &Extension, global: impl Fn(u32) -> usize) {
+        let local = self.unknowns.iter().filter_map(|&unknown| extension.local(global(unknown)));
         let mut claims: Vec<(u32, f64)> = local.zip(self.shares.iter().copied()).collect();
         claims.sort_by_key(|&(unknown, _)| unknown);
         (self.unknowns, self.shares) = claims.into_iter().unzip();

@@ -1,7 +1,7 @@
 //! Exact elimination of leaves, chains and other unknowns with few couplings, as in Livne and Brandt's
 //! multigrid for graphs (2012).
 
-use schwarz_mg_linalg::{DistributedMatrix, Error, Layout, Operator, Scalar, SparseMatrix, vector};
+use schwarz_mg_linalg::{DistributedMatrix, Error, Operator, Scalar, SparseMatrix, vector};
 
 /// Eliminating an unknown with no more couplings than this adds no more entries than it removes.
 const MOST_COUPLINGS: usize = 3;
@@ -62,12 +62,9 @@ impl Elimination {
         matrix: &DistributedMatrix<T>,
     ) -> Result<DistributedMatrix<T>, Error> {
         let (own, ranks) = (matrix.own_block(), matrix.communicator());
-        let layout = Layout::new(&ranks, self.is_eliminated.iter().filter(|&&is| !is).count())?;
-        let number =
-            |next: &mut u32, &is: &bool| Some(std::mem::replace(next, *next + u32::from(!is)));
-        let numbers =
-            Vec::from_iter(self.is_eliminated.iter().scan(layout.own().start as u32, number));
-        let rows = SparseMatrix::from_rows(own.size(), layout.total(), |row, entries| {
+        let remaining = vector::indices(own.size(), |row| !self.is_eliminated[row]);
+        let numbers = vector::places(own.size(), &remaining);
+        let rows = SparseMatrix::from_rows(own.size(), remaining.len(), |row, entries| {
             if !self.is_eliminated[row] {
                 return entries.push((numbers[row], T::one()));
             }
@@ -75,6 +72,6 @@ impl Elimination {
             let others = own.row(row).entries().filter(|it| !self.is_eliminated[it.0]);
             entries.extend(others.map(|(other, value)| (numbers[other], -value / pivot)));
         });
-        DistributedMatrix::new(&ranks, rows, layout.own().len())
+        DistributedMatrix::block_diagonal(&ranks, rows)
     }
 }

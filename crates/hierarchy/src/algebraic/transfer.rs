@@ -27,7 +27,7 @@ impl<T: Scalar> SparseTransfer<T> {
         matrix.check_square()?;
         let [prolongation, matrix] =
             [prolongation.clone(), matrix.clone()].map(DistributedMatrix::whole);
-        Ok(CoarseFunctions::with_galerkin(prolongation, &matrix, &[])?.1.own_rows().into_owned())
+        CoarseFunctions::with_galerkin(prolongation, &matrix, &[])?.1.into_own_rows()
     }
 }
 

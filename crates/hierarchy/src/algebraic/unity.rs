@@ -2,7 +2,7 @@
 
 use schwarz_mg_linalg::parallel;
 use schwarz_mg_linalg::{
-    Communicator, Error, Graph, Layout, Rows, Scalar, SparseMatrix, orthonormalise, vector,
+    Communicator, Error, Graph, Migration, Rows, Scalar, SparseMatrix, orthonormalise, vector,
 };
 
 /// The vectors that a matrix nearly annihilates, and the unknowns of each node.
@@ -28,21 +28,17 @@ impl<T: Scalar> Modes<T> {
         Self { vectors, nodes: vector::from_fn(size, |unknown| (unknown / block_size) as u32) }
     }
 
-    /// The modes of all ranks together.
-    pub fn gathered(&self, ranks: &Communicator) -> Result<Self, Error> {
-        let first = Layout::new(ranks, self.nodes.last().map_or(0, |&last| last as usize + 1))?
-            .own()
-            .start as u32;
-        let nodes =
-            ranks.gather(&self.nodes.iter().map(|node| first + node).collect::<Vec<_>>())?;
-        Ok(Self {
-            vectors: self
-                .vectors
-                .iter()
-                .map(|mode| ranks.gather(mode))
-                .collect::<Result<_, _>>()?,
-            nodes,
-        })
+    /// The modes after a `migration` that keeps the order.
+    pub fn moved(&self, migration: &Migration) -> Result<Self, Error> {
+        let begins_a_node = |at: usize| u8::from(at == 0 || self.nodes[at - 1] != self.nodes[at]);
+        let beginnings = migration.forward(&vector::from_fn(self.nodes.len(), begins_a_node))?;
+        let node = |count: &mut u32, begins: u8| {
+            *count += u32::from(begins);
+            Some(*count - 1)
+        };
+        let vectors =
+            self.vectors.iter().map(|mode| migration.forward(mode)).collect::<Result<_, _>>()?;
+        Ok(Self { vectors, nodes: beginnings.into_iter().scan(0, node).collect() })
     }
 
     pub(super) fn unknowns_of_nodes(&self) -> Graph {

@@ -49,9 +49,13 @@ impl Batches {
     /// The deepest families whose groups fit in the cache.
     pub fn new(mesh: &Mesh, order: usize, ranks: &Communicator) -> Self {
         let (axes, total) = (mesh.dimension() as u32, mesh.element_count());
+        // Order 1 needs a coarser mesh to smooth for, whatever that does to the balance.
         let balanced = (total / (FAMILIES_FOR_A_RANK * ranks.size())).max(1).ilog2() / axes;
-        let coarsenings =
-            if ranks.is_single() { mesh.refinements() } else { balanced.min(mesh.refinements()) };
+        let coarsenings = if ranks.is_single() {
+            mesh.refinements()
+        } else {
+            balanced.max(u32::from(order == 1)).min(mesh.refinements())
+        };
         // Ranks of an unrefined mesh begin with a whole batch, which keeps siblings in their lanes.
         let is_large = total >= FAMILIES_FOR_A_RANK * LANES * ranks.size();
         let unit =

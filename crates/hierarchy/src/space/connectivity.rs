@@ -1,7 +1,6 @@
-//! The global index of each node of an element, for assembled matrices and for output.
+//! The index of each node of an element, for assembled matrices and for output.
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::{DistributedMatrix, Extension, SparseMatrix};
+use schwarz_mg_linalg::{DistributedMatrix, Extension, parallel};
 
 use crate::mesh::Slot;
 use crate::{Error, Space, cube, flat, grid};
@@ -12,22 +11,22 @@ pub const FIXED: u32 = u32::MAX;
 /// The nodes of an element, first axis fastest.
 #[derive(Clone, Debug)]
 pub struct ElementNodes {
-    /// Their indices in a numbering that has the fixed nodes too.
-    pub nodes: Vec<u32>,
-    /// Their indices as unknowns, or [`FIXED`].
-    pub unknowns: Vec<u32>,
+    /// Their global indices in a numbering that has the fixed nodes too.
+    pub nodes: Vec<usize>,
+    /// Their global indices as unknowns.
+    pub unknowns: Vec<Option<usize>>,
 }
 
 #[doc(hidden)]
 impl Space {
-    /// The global index of each node of an own element, first axis fastest, or [`FIXED`].
+    /// The index of each node of an own element, first axis fastest, or [`FIXED`]. The ghosts follow the
+    /// own unknowns.
     pub fn element_nodes(&self, element: usize) -> Vec<u32> {
-        let (numbering, reach, first_own) =
-            (self.numbering(), self.elements(), self.layout().own().start as u32);
-        let global = |local: u32| {
-            (local as usize)
+        let (numbering, reach) = (self.numbering(), self.elements());
+        let settled = |index: u32| {
+            (index as usize)
                 .checked_sub(numbering.count)
-                .map_or(first_own + local, |place| reach.ghost_indices[place])
+                .map_or(index, |place| numbering.count as u32 + reach.ghost_positions[place])
         };
         let element = self.mesh().element(element);
         let mut nodes = vec![FIXED; self.nodes_in_an_element()];
@@ -44,10 +43,29 @@ impl Space {
                 nodes[flat(
                     std::array::from_fn(|axis| first[axis] + offset[axis]),
                     self.order() + 1,
-                )] = global(source.at(offset));
+                )] = settled(source.at(offset));
             }
         }
         nodes
+    }
+
+    /// The global index of an own unknown or a ghost.
+    pub fn global(&self, index: u32) -> usize {
+        let ghost = (index as usize).checked_sub(self.unknowns());
+        ghost.map_or(self.layout().own().start + index as usize, |at| {
+            self.elements().ghost_indices[at]
+        })
+    }
+
+    /// The own unknowns and the ghosts.
+    pub fn unknowns_and_ghosts(&self) -> usize {
+        self.unknowns() + self.elements().ghost_indices.len()
+    }
+
+    fn global_nodes(&self, element: usize) -> impl Iterator<Item = Option<usize>> {
+        self.element_nodes(element)
+            .into_iter()
+            .map(|node| (node != FIXED).then(|| self.global(node)))
     }
 
     /// The lanes of a batch whose elements have an unknown twice, each with its [nodes](Self::element_nodes).
@@ -76,53 +94,45 @@ impl Space {
     pub fn neighbourhood(&self, rings: usize) -> Result<Vec<ElementNodes>, Error> {
         let (ranks, all) = (self.communicator(), self.unconstrained(self.order())?);
         let of_element = |element: usize| ElementNodes {
-            nodes: all.element_nodes(element),
-            unknowns: self.element_nodes(element),
+            nodes: all.global_nodes(element).flatten().collect(),
+            unknowns: self.global_nodes(element).collect(),
         };
-        let mut found: Vec<ElementNodes> =
-            self.own_elements().into_par_iter().map(of_element).collect();
+        let own = self.own_elements();
+        let mut found = parallel::from_fn(own.len(), |at| of_element(own.start + at));
         if ranks.is_single() {
             return Ok(found);
         }
-        let (corners, own) = (self.unconstrained(1)?, self.own_elements());
-        let incidence =
-            SparseMatrix::from_rows(own.len(), corners.layout().total(), |element, entries| {
-                entries.extend(
-                    corners
-                        .element_nodes(own.start + element)
-                        .into_iter()
-                        .map(|corner| (corner, 1.0f32)),
-                );
-            });
-        let incidence = DistributedMatrix::new(ranks, incidence, corners.unknowns())?;
+        let corners = self.unconstrained(1)?;
+        let incidence = DistributedMatrix::from_fn(own.len(), corners.layout(), &|at, entries| {
+            entries.extend(
+                corners.global_nodes(own.start + at).flatten().map(|corner| (corner, 1.0f32)),
+            );
+        })?;
         let around = Extension::grow(&incidence.times(&incidence.adjoint()?)?, &[], rings, 1)?;
-        let wanted: Vec<u32> =
-            (own.len()..around.size()).map(|it| around.global(it) as u32).collect();
+        let wanted: Vec<u32> = (own.len()..around.size())
+            .map(|it| (around.global(it) - around.layout().origin()) as u32)
+            .collect();
         let answers = all.nodes_of(&wanted)?.into_iter().zip(self.nodes_of(&wanted)?);
-        found.extend(answers.map(|(nodes, unknowns)| ElementNodes { nodes, unknowns }));
+        found.extend(answers.map(|(nodes, unknowns)| ElementNodes {
+            nodes: nodes.into_iter().flatten().collect(),
+            unknowns,
+        }));
         Ok(found)
     }
 
-    /// The [nodes](Self::element_nodes) of any elements, which are given in the order of their ranks.
-    pub fn nodes_of(&self, elements: &[u32]) -> Result<Vec<Vec<u32>>, Error> {
-        let (ranks, questions) = (self.communicator(), elements.iter().map(|&it| (it, it)));
-        let asked = ranks.all_to_all(self.element_layout().by_owner(questions))?;
+    /// The global unknowns at the nodes of any elements, which are given in the order of their ranks.
+    pub fn nodes_of(&self, elements: &[u32]) -> Result<Vec<Vec<Option<usize>>>, Error> {
+        let (ranks, questions) =
+            (self.communicator(), elements.iter().map(|&it| (it as usize, it)));
+        let asked = ranks.deliver(self.element_layout().by_owner(questions))?;
         let answer = |elements: Vec<u32>| {
-            elements.into_iter().flat_map(|element| self.element_nodes(element as usize)).collect()
+            let nodes =
+                elements.into_iter().flat_map(|element| self.global_nodes(element as usize));
+            nodes.map(|node| node.unwrap_or(usize::MAX)).collect()
         };
-        let answers = ranks.all_to_all(asked.into_iter().map(answer).collect())?.concat();
-        Ok(answers.chunks(self.nodes_in_an_element()).map(<[u32]>::to_vec).collect())
-    }
-
-    /// For each unknown of all ranks, its index in the [gathered](Self::gathered) space.
-    pub fn places_in(&self, whole: &Self) -> Result<Vec<u32>, Error> {
-        let (own, mut places) = (self.layout().own(), vec![0; self.unknowns()]);
-        for element in self.own_elements() {
-            let pairs = self.element_nodes(element).into_iter().zip(whole.element_nodes(element));
-            pairs
-                .filter(|(index, _)| own.contains(&(*index as usize)))
-                .for_each(|(index, place)| places[index as usize - own.start] = place);
-        }
-        Ok(self.communicator().gather(&places)?)
+        let answers = ranks.deliver(asked.into_iter().map(answer).collect())?.concat();
+        let decoded =
+            |nodes: &[usize]| nodes.iter().map(|&it| (it != usize::MAX).then_some(it)).collect();
+        Ok(answers.chunks(self.nodes_in_an_element()).map(decoded).collect())
     }
 }

@@ -27,8 +27,8 @@ pub(super) struct Answers {
     pub exchange: Exchange,
     /// For each place, the position of its ghost in the exchange.
     pub positions: Vec<u32>,
-    /// For each place, the global index.
-    pub indices: Vec<u32>,
+    /// For each position, the global index.
+    pub indices: Vec<usize>,
 }
 
 fn extents(brick: &GhostBrick) -> [usize; 3] {
@@ -57,8 +57,10 @@ impl Ghosts {
             .map(|(&brick, &place)| (brick, place))
             .collect();
         bricks.sort_unstable();
-        let asked = ranks.all_to_all(
-            numbering.elements.by_owner(bricks.iter().map(|&(brick, _)| (brick[0], brick))),
+        let asked = ranks.deliver(
+            numbering
+                .elements
+                .by_owner(bricks.iter().map(|&(brick, _)| (brick[0] as usize, brick))),
         )?;
         let nodes = |brick: GhostBrick| {
             let source = numbering.locate(
@@ -70,23 +72,14 @@ impl Ghosts {
         };
         let shared: Vec<Vec<u32>> =
             asked.into_iter().map(|bricks| bricks.into_iter().flat_map(nodes).collect()).collect();
-        let first = numbering.unknowns.own().start as u32;
-        let received = ranks
-            .all_to_all(
-                shared
-                    .iter()
-                    .map(|list| list.iter().map(|index| first + index).collect())
-                    .collect(),
-            )?
-            .concat();
+        let exchange = Exchange::serving(ranks, shared)?;
+        let indices = exchange.ghost_values(|own| numbering.unknowns.own().start + own)?;
 
         let places = bricks
             .iter()
             .flat_map(|(brick, place)| *place..place + extents(brick).iter().product::<usize>());
-        let (mut positions, mut indices) = (vec![0; received.len()], vec![0; received.len()]);
-        places.zip(0..).for_each(|(place, position)| {
-            (positions[place], indices[place]) = (position, received[position as usize])
-        });
-        Ok(Answers { exchange: Exchange::serving(ranks, shared)?, positions, indices })
+        let mut positions = vec![0; indices.len()];
+        places.zip(0..).for_each(|(place, position)| positions[place] = position);
+        Ok(Answers { exchange, positions, indices })
     }
 }

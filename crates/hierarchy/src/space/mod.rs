@@ -66,7 +66,6 @@ struct Shared {
 enum Relative {
     OfOrder(usize),
     OnCoarserMesh,
-    Gathered,
     Unconstrained { order: usize },
     CutOpen,
 }
@@ -239,27 +238,21 @@ impl Space {
         self.ramps.as_ref()
     }
 
-    /// The same space, whole on every rank.
-    pub fn gathered(&self) -> Result<Self, Error> {
-        let ranks = Communicator::single();
-        let batches = Batches::new(self.mesh(), self.order(), &ranks);
-        self.relative(Relative::Gathered, |own| Recipe { batches, ranks, ..own })
-    }
-
     /// Checks the order and the limits of size, and estimates the number of unknowns on a rank.
     pub fn check_size(mesh: &Mesh, order: usize, ranks: &Communicator) -> Result<usize, Error> {
         const BYTES_FOR_A_SLOT: f64 = 2.0;
         Basis::new(order)?;
         let unknowns = mesh.element_count() as u128 * mesh.axes().power(order) as u128;
-        if unknowns > MAX_UNKNOWNS as u128 {
-            return Err(schwarz_mg_linalg::Error::TooManyUnknowns(unknowns).into());
+        let on_a_rank = unknowns / ranks.size() as u128;
+        if on_a_rank > MAX_UNKNOWNS as u128 {
+            return Err(schwarz_mg_linalg::Error::TooManyUnknowns(on_a_rank).into());
         }
         let bytes = BYTES_FOR_A_SLOT
             * (mesh.element_count() / ranks.size()) as f64
             * mesh.axes().power(3) as f64;
         memory::require(bytes, || format!("numbering {unknowns} unknowns"))?;
         mesh.split_simplices()?;
-        Ok(unknowns as usize / ranks.size())
+        Ok(on_a_rank as usize)
     }
 
     pub fn basis(&self) -> &Basis {

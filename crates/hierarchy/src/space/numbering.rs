@@ -76,7 +76,7 @@ impl Numbering {
             block.first = count as u32;
             count += size * block.lanes.count_ones() as usize;
         }
-        Ok(Self { unknowns: Layout::new(ranks, count)?, count, blocks, ..numbering })
+        Ok(Self { unknowns: Layout::of_unknowns(ranks, count)?, count, blocks, ..numbering })
     }
 
     /// Marks the lanes that own each slot of a batch.

@@ -16,8 +16,10 @@ pub struct Reach {
     footprint: Footprint,
     exchange: Exchange,
     pub(super) ghosts: Ghosts,
-    /// The global index of each ghost, by its place.
-    pub(super) ghost_indices: Vec<u32>,
+    /// The position of each ghost, by its place.
+    pub(super) ghost_positions: Vec<u32>,
+    /// The global index of each, by its position.
+    pub ghost_indices: Vec<usize>,
 }
 
 impl Reach {
@@ -33,6 +35,7 @@ impl Reach {
             footprint,
             exchange: answers.exchange,
             ghosts,
+            ghost_positions: answers.positions,
             ghost_indices: answers.indices,
         }))
     }
@@ -41,6 +44,14 @@ impl Reach {
     pub fn fetch<T: Real>(&self, values: &[T]) -> Result<Vec<T>, Error> {
         let mut ghosts = vec![T::zero(); self.exchange.ghost_count()];
         self.exchange.fetch(values, &mut ghosts, || ()).map(|()| ghosts)
+    }
+
+    /// The vectors at the ghosts, where each rank gives those at its `own` unknowns.
+    pub(crate) fn ghost_values(
+        &self,
+        own: impl Fn(usize) -> [f64; 3],
+    ) -> Result<Vec<[f64; 3]>, Error> {
+        self.exchange.ghost_values(own)
     }
 
     /// Fills the rows of a batch from a vector and its [ghosts](Self::fetch).

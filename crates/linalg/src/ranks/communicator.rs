@@ -1,9 +1,7 @@
 use std::fmt::{self, Display};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use bytemuck::Pod;
-
-use super::transport::{Message, Post, Reduction, Transport};
+use super::transport::{Reduction, Transport};
 use crate::{Error, Scalar, vector};
 
 /// The processes, or *ranks*, that solve a problem together. The default is this process alone.
@@ -28,6 +26,7 @@ struct State {
     /// Whether all ranks know of the failure that is unwinding.
     is_failure_known: bool,
     postponed: Option<Error>,
+    first_index: usize,
 }
 
 /// How the ranks learn that one of them has failed.
@@ -134,6 +133,24 @@ impl Communicator {
         self.0.is_none()
     }
 
+    /// Numbers the unknowns of later problems from `first` on. It lets a small test meet the indices of a
+    /// huge problem.
+    pub fn number_from(&self, first: usize) {
+        self.0.iter().for_each(|shared| shared.state().first_index = first);
+    }
+
+    pub(super) fn first_index(&self) -> usize {
+        self.0.as_ref().map_or(0, |shared| shared.state().first_index)
+    }
+
+    /// The transport for one operation, whose traffic is to be counted so. One process has none.
+    pub(super) fn transport(
+        &self,
+        count: impl FnOnce(&mut Traffic),
+    ) -> Result<Option<&dyn Transport>, Error> {
+        self.0.as_ref().map(|shared| shared.begin(count)).transpose()
+    }
+
     /// Runs `work` so that it fails on all ranks if it fails on one, at whatever point.
     ///
     /// Each operation inside begins with a poll. A rank that has failed skips to the poll at the
@@ -234,6 +251,11 @@ impl Communicator {
         self.reduce(Reduction::Largest, &mut values).map(|()| values[0])
     }
 
+    /// Replaces each value by the largest on any rank, in one reduction.
+    pub fn largest_each(&self, values: &mut [f64]) -> Result<(), Error> {
+        self.reduce(Reduction::Largest, values)
+    }
+
     pub fn all(&self, holds: bool) -> Result<bool, Error> {
         Ok(self.largest(f64::from(!holds))? == 0.0)
     }
@@ -258,94 +280,6 @@ impl Communicator {
     pub fn dot<T: Scalar>(&self, x: &[T], y: &[T]) -> Result<T, Error> {
         self.sum(vector::dot(x, y))
     }
-
-    /// Joins the ranks' items into `all`, where those of rank `i` begin at `starts[i]`.
-    pub(super) fn gather_into<V: Pod>(
-        &self,
-        starts: &[usize],
-        own: &[V],
-        all: &mut [V],
-    ) -> Result<(), Error> {
-        let Some(shared) = &self.0 else {
-            all.copy_from_slice(own);
-            return Ok(());
-        };
-        let count = |traffic: &mut Traffic| {
-            traffic.reductions += 1;
-            traffic.bytes += size_of_val(own) as u64;
-        };
-        shared.begin(count)?.gather(
-            size_of::<V>(),
-            starts,
-            bytemuck::cast_slice(own),
-            bytemuck::cast_slice_mut(all),
-        );
-        Ok(())
-    }
-
-    /// Each rank's number.
-    pub fn gather_counts(&self, own: usize) -> Result<Vec<usize>, Error> {
-        let mut counts = vec![0; self.size()];
-        self.gather_into(&(0..=self.size()).collect::<Vec<_>>(), &[own], &mut counts)?;
-        Ok(counts)
-    }
-
-    /// Sends a list to each rank, this one too, and returns the list from each.
-    pub fn all_to_all<V: Pod>(&self, mut lists: Vec<Vec<V>>) -> Result<Vec<Vec<V>>, Error> {
-        let Some(shared) = &self.0 else { return Ok(lists) };
-        let own = std::mem::take(&mut lists[shared.rank]);
-        let lengths: Vec<u64> = lists.iter().map(|list| list.len() as u64).collect();
-        let mut expected = vec![0; shared.size];
-        shared.begin(|traffic| traffic.reductions += 1)?.transpose(&lengths, &mut expected);
-        let [sends, receives] = [&lengths, &expected]
-            .map(|lengths| messages(lengths.iter().map(|&length| length as usize)));
-        let mut incoming = vec![V::zeroed(); expected.iter().sum::<u64>() as usize];
-        self.exchange(&sends, &lists.concat(), &receives, &mut incoming, || ())?;
-        lists = vec![Vec::new(); shared.size];
-        receives
-            .into_iter()
-            .for_each(|message| lists[message.rank] = incoming[message.items].to_vec());
-        lists[shared.rank] = own;
-        Ok(lists)
-    }
-
-    /// Sends and receives without blocking, and runs `meanwhile` before it waits.
-    pub(super) fn exchange<V: Pod>(
-        &self,
-        sends: &[Message],
-        outgoing: &[V],
-        receives: &[Message],
-        incoming: &mut [V],
-        meanwhile: impl FnOnce(),
-    ) -> Result<(), Error> {
-        let mut meanwhile = Some(meanwhile);
-        let mut once = || meanwhile.take().map_or((), |work| work());
-        let Some(shared) = &self.0 else {
-            once();
-            return Ok(());
-        };
-        let count = |traffic: &mut Traffic| {
-            traffic.messages += sends.len() as u64;
-            traffic.bytes += size_of_val(outgoing) as u64;
-        };
-        let (outgoing, incoming) =
-            (bytemuck::cast_slice(outgoing), bytemuck::cast_slice_mut(incoming));
-        shared.begin(count)?.exchange(
-            Post { item_size: size_of::<V>(), sends, outgoing, receives, incoming },
-            &mut once,
-        );
-        Ok(())
-    }
-}
-
-/// The messages that are not empty, from a length for each rank.
-pub(super) fn messages(lengths: impl Iterator<Item = usize>) -> Vec<Message> {
-    let mut next = 0;
-    let message = |(rank, length): (usize, usize)| {
-        next += length;
-        (length > 0).then(|| Message { rank, items: next - length..next })
-    };
-    lengths.enumerate().filter_map(message).collect()
 }
 
 impl fmt::Debug for Communicator {

@@ -1,6 +1,6 @@
 use bytemuck::Pod;
 
-use super::communicator::messages;
+use super::messages::messages;
 use super::transport::Message;
 use crate::pool::Pool;
 use crate::{Communicator, Error, Layout};
@@ -18,24 +18,24 @@ pub struct Exchange {
 
 impl Exchange {
     /// For the ghosts with these rising global indices.
-    pub fn new(layout: &Layout, ghosts: &[u32]) -> Result<Self, Error> {
-        let first = layout.own().start as u32;
+    pub fn new(layout: &Layout, ghosts: &[usize]) -> Result<Self, Error> {
+        let first = layout.own().start;
         let asked = layout
             .communicator()
-            .all_to_all(layout.by_owner(ghosts.iter().map(|&ghost| (ghost, ghost))))?;
-        let shared =
-            asked.into_iter().map(|list| list.into_iter().map(|index| index - first).collect());
+            .deliver(layout.by_owner(ghosts.iter().map(|&ghost| (ghost, ghost))))?;
+        let shared = asked
+            .into_iter()
+            .map(|list| list.into_iter().map(|index| (index - first) as u32).collect());
         Self::serving(layout.communicator(), shared.collect())
     }
 
     /// Gives each rank the own entries in its list. The ghosts are what arrives, rank by rank.
     pub fn serving(communicator: &Communicator, lists: Vec<Vec<u32>>) -> Result<Self, Error> {
-        let expected =
-            communicator.all_to_all(lists.iter().map(|list| vec![list.len()]).collect())?;
+        let readers = messages(lists.iter().map(Vec::len));
         Ok(Self {
             communicator: communicator.clone(),
-            readers: messages(lists.iter().map(Vec::len)),
-            owners: messages(expected.iter().map(|length| length[0])),
+            owners: communicator.expected(&readers)?,
+            readers,
             shared: lists.concat(),
             packed: Pool::default(),
         })
@@ -44,6 +44,37 @@ impl Exchange {
     /// The ranks.
     pub fn communicator(&self) -> &Communicator {
         &self.communicator
+    }
+
+    /// As [`fetch`](Self::fetch), where each entry is a list. Those of the ghosts have these `lengths`, and
+    /// follow one another in the result.
+    pub(super) fn fetch_lists<V: Pod>(
+        &self,
+        lengths: &[u32],
+        list: impl Fn(usize, &mut Vec<V>),
+    ) -> Result<Vec<V>, Error> {
+        let (mut outgoing, mut count) = (Vec::new(), 0);
+        let sends = Vec::from_iter(self.readers.iter().map(|Message { rank, items }| {
+            let first = outgoing.len();
+            self.shared[items.clone()].iter().for_each(|&own| list(own as usize, &mut outgoing));
+            Message { rank: *rank, items: first..outgoing.len() }
+        }));
+        let receives = Vec::from_iter(self.owners.iter().map(|Message { rank, items }| {
+            let first = count;
+            count += lengths[items.clone()].iter().map(|&length| length as usize).sum::<usize>();
+            Message { rank: *rank, items: first..count }
+        }));
+        let mut incoming = vec![V::zeroed(); count];
+        self.communicator.exchange(&sends, &outgoing, &receives, &mut incoming, || ())?;
+        Ok(incoming)
+    }
+
+    /// The values of the ghosts, where each rank gives those of its own entries.
+    pub fn ghost_values<V: Pod>(&self, own: impl Fn(usize) -> V) -> Result<Vec<V>, Error> {
+        let packed = Vec::from_iter(self.shared.iter().map(|&index| own(index as usize)));
+        let mut ghosts = vec![V::zeroed(); self.ghost_count()];
+        self.communicator.exchange(&self.readers, &packed, &self.owners, &mut ghosts, || ())?;
+        Ok(ghosts)
     }
 
     /// The number of ghosts.

@@ -6,20 +6,10 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use crate::{
-    DistributedMatrix, Error, Exchange, Layout, Operator, Scalar, SparseMatrix, SparseRow,
+    DistributedMatrix, Error, Exchange, Layout, Operator, Scalar, SparseMatrix, SparseRow, WideRows,
 };
 
 impl<T: Scalar> DistributedMatrix<T> {
-    /// The product with a matrix whose rows are divided as the columns of this one.
-    pub fn times(&self, other: &Self) -> Result<Self, Error> {
-        if self.border.is_none() {
-            return Ok(Self::whole(self.own.times(&other.own)));
-        }
-        let near = self.ghosted_columns()?;
-        let far = near.rows_of(other)?;
-        far.distribute(near.numbering.stacked(self, None).times(&far.rows))
-    }
-
     /// The own columns, and the others that the own rows reach.
     pub fn ghosted_columns(&self) -> Result<Extension, Error> {
         let Some(border) = &self.border else { return Extension::none(&self.columns) };
@@ -33,13 +23,13 @@ impl<T: Scalar> DistributedMatrix<T> {
 struct Numbering {
     layout: Layout,
     own: Range<usize>,
-    ghosts: Vec<u32>,
+    ghosts: Vec<usize>,
 }
 
 impl Numbering {
-    fn new(layout: &Layout, reached: impl Iterator<Item = u32>) -> Self {
-        let mut ghosts: Vec<u32> =
-            reached.filter(|&index| !layout.own().contains(&(index as usize))).collect();
+    fn new(layout: &Layout, reached: impl Iterator<Item = usize>) -> Self {
+        let mut ghosts: Vec<usize> =
+            reached.filter(|index| !layout.own().contains(index)).collect();
         ghosts.sort_unstable();
         ghosts.dedup();
         Self { layout: layout.clone(), own: layout.own(), ghosts }
@@ -47,44 +37,43 @@ impl Numbering {
 
     fn local(&self, global: usize) -> Option<u32> {
         let own = &self.own;
-        let ghost = || Some(own.len() + self.ghosts.binary_search(&(global as u32)).ok()?);
+        let ghost = || Some(own.len() + self.ghosts.binary_search(&global).ok()?);
         own.contains(&global).then(|| global - own.start).or_else(ghost).map(|local| local as u32)
     }
 
     #[inline]
-    fn global(&self, local: usize) -> u32 {
+    fn global(&self, local: usize) -> usize {
         let own = &self.own;
-        local.checked_sub(own.len()).map_or((own.start + local) as u32, |ghost| self.ghosts[ghost])
+        local.checked_sub(own.len()).map_or(own.start + local, |ghost| self.ghosts[ghost])
     }
 
     /// The own rows of `matrix` above some fetched ones, in local columns. Others are dropped.
     fn stacked<T: Scalar>(
         &self,
         matrix: &DistributedMatrix<T>,
-        below: Option<&SparseMatrix<T>>,
+        below: &WideRows<T>,
     ) -> SparseMatrix<T> {
-        let rows = matrix.size() + below.map_or(0, SparseMatrix::row_count);
+        let rows = matrix.size() + below.row_count();
         SparseMatrix::from_rows(
             rows,
             self.layout.own().len() + self.ghosts.len(),
             |row, entries| {
                 let local = |(column, value): (usize, T)| Some((self.local(column)?, value));
-                match below.zip(row.checked_sub(matrix.size())) {
-                    Some((below, row)) => {
-                        entries.extend(below.row(row).entries().filter_map(local))
+                match row.checked_sub(matrix.size()) {
+                    Some(row) => entries.extend(below.entries(row).filter_map(local)),
+                    None => {
+                        entries.extend(
+                            matrix
+                                .own
+                                .row(row)
+                                .entries()
+                                .map(|(column, value)| (column as u32, value)),
+                        );
+                        entries.extend(matrix.foreign(row).filter_map(local));
                     }
-                    None => entries.extend(matrix.entries(row).filter_map(local)),
                 }
             },
         )
-    }
-
-    fn with_global_columns<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> SparseMatrix<T> {
-        SparseMatrix::from_rows(matrix.row_count(), self.layout.total(), |row, entries| {
-            entries.extend(
-                matrix.row(row).entries().map(|(column, value)| (self.global(column), value)),
-            );
-        })
     }
 }
 
@@ -108,24 +97,22 @@ impl Extension {
     /// `block_size` unknowns stay whole.
     pub fn grow(
         pattern: &DistributedMatrix<f32>,
-        seeds: &[u32],
+        seeds: &[usize],
         layers: usize,
         block_size: usize,
     ) -> Result<Self, Error> {
-        let (layout, size) = (pattern.rows(), block_size as u32);
-        let whole_node = |index: u32| index / size * size..(index / size + 1) * size;
+        let (layout, size) = (pattern.rows(), block_size);
+        let first_of = |index: usize| index - (index - layout.origin()) % size;
+        let whole_node = |index: usize| first_of(index)..first_of(index) + size;
         let mut numbering = Numbering::new(layout, seeds.iter().copied().flat_map(whole_node));
         let mut front = numbering.ghosts.clone();
         for layer in 0..layers {
             let beside = pattern.border.iter().flat_map(|border| border.ghosts.iter().copied());
-            let fetched = pattern.fetch_rows(&front)?;
-            let reached =
-                fetched.triplets().map(|entry| entry.column).chain(beside.filter(|_| layer == 0));
+            let fetched = pattern.fetch_rows(&Exchange::new(layout, &front)?)?;
+            let reached = fetched.reached().chain(beside.filter(|_| layer == 0));
             front = Numbering::new(
                 layout,
-                reached
-                    .flat_map(whole_node)
-                    .filter(|&index| numbering.local(index as usize).is_none()),
+                reached.flat_map(whole_node).filter(|&index| numbering.local(index).is_none()),
             )
             .ghosts;
             numbering = Numbering::new(layout, numbering.ghosts.iter().chain(&front).copied());
@@ -154,15 +141,7 @@ impl Extension {
 
     /// The values of the ghosts, where each rank gives those of its own unknowns.
     pub fn ghost_values<T: Pod>(&self, own: impl Fn(usize) -> T) -> Result<Vec<T>, Error> {
-        let mut ghosts = vec![T::zeroed(); self.numbering.ghosts.len()];
-        if !self.layout().communicator().is_single() {
-            self.exchange.fetch(
-                &Vec::from_iter((0..self.own_count()).map(own)),
-                &mut ghosts,
-                || (),
-            )?;
-        }
-        Ok(ghosts)
+        self.exchange.ghost_values(own)
     }
 
     /// `own` with its ghosts at the end.
@@ -179,10 +158,10 @@ impl Extension {
             let columns = Numbering::new(&matrix.columns, [].into_iter());
             return Ok(ReachedRows { rows: matrix.own.clone(), columns });
         }
-        let fetched = matrix.fetch_rows(&self.numbering.ghosts)?;
-        let outside = matrix.ghosts().iter().copied().chain(fetched.triplets().map(|it| it.column));
+        let fetched = matrix.fetch_rows(&self.exchange)?;
+        let outside = matrix.ghosts().iter().copied().chain(fetched.reached());
         let columns = Numbering::new(&matrix.columns, outside);
-        Ok(ReachedRows { rows: Arc::new(columns.stacked(matrix, Some(&fetched))), columns })
+        Ok(ReachedRows { rows: Arc::new(columns.stacked(matrix, &fetched)), columns })
     }
 
     /// The messages for the ghosts.
@@ -198,7 +177,7 @@ impl Extension {
     /// The global index of a local one.
     #[inline]
     pub fn global(&self, local: usize) -> usize {
-        self.numbering.global(local) as usize
+        self.numbering.global(local)
     }
 
     /// The principal submatrix on these unknowns.
@@ -209,22 +188,16 @@ impl Extension {
         if self.layout().communicator().all(self.numbering.ghosts.is_empty())? {
             return Ok(matrix.own.clone());
         }
-        let local =
-            self.numbering.stacked(matrix, Some(&matrix.fetch_rows(&self.numbering.ghosts)?));
+        let local = self.numbering.stacked(matrix, &matrix.fetch_rows(&self.exchange)?);
         Ok(Arc::new(if matrix.is_symmetric() { local.declared_symmetric() } else { local }))
     }
 
     /// The matrix with these own rows, whose columns are local indices.
     pub fn distribute<T: Scalar>(
         &self,
-        own_rows: &SparseMatrix<T>,
+        own_rows: SparseMatrix<T>,
     ) -> Result<DistributedMatrix<T>, Error> {
-        let layout = self.layout();
-        DistributedMatrix::new(
-            layout.communicator(),
-            self.numbering.with_global_columns(own_rows),
-            layout.own().len(),
-        )
+        DistributedMatrix::from_local(own_rows, self.layout(), &self.numbering.ghosts)
     }
 }
 
@@ -252,8 +225,6 @@ impl<T: Scalar> ReachedRows<T> {
         &self,
         rows: SparseMatrix<U>,
     ) -> Result<DistributedMatrix<U>, Error> {
-        let ranks = self.columns.layout.communicator();
-        let rows = if ranks.is_single() { rows } else { self.columns.with_global_columns(&rows) };
-        DistributedMatrix::new(ranks, rows, self.columns.own.len())
+        DistributedMatrix::from_local(rows, &self.columns.layout, &self.columns.ghosts)
     }
 }

@@ -1,10 +1,10 @@
+//! Which rank has which global indices. Those have 64 bits, and a rank's own count has 32.
+
 use std::ops::Range;
 use std::sync::Arc;
 
-use bytemuck::Pod;
-
 use crate::memory::MAX_UNKNOWNS;
-use crate::{Communicator, Error, Preconditioner, Scalar, check_sizes};
+use crate::{Communicator, Error};
 
 /// Consecutive global indices for each rank.
 #[derive(Clone, Debug)]
@@ -14,17 +14,16 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// Gives this rank `count` indices.
+    /// Gives this rank `count` things, which are numbered from 0.
     pub fn new(communicator: &Communicator, count: usize) -> Result<Self, Error> {
-        let mut starts = vec![0];
-        for count in communicator.gather_counts(count)? {
-            starts.push(starts[starts.len() - 1] + count);
-        }
-        let layout = Self { communicator: communicator.clone(), starts: starts.into() };
-        match layout.total() {
-            total if total > MAX_UNKNOWNS => Err(Error::TooManyUnknowns(total as u128)),
-            _ => Ok(layout),
-        }
+        Self { communicator: communicator.clone(), starts: communicator.starts(count)?.into() }
+            .checked()
+    }
+
+    /// The same for unknowns, which are numbered from the [origin](Self::origin).
+    pub fn of_unknowns(communicator: &Communicator, count: usize) -> Result<Self, Error> {
+        let (layout, origin) = (Self::new(communicator, count)?, communicator.first_index());
+        Ok(Self { starts: layout.starts.iter().map(|start| origin + start).collect(), ..layout })
     }
 
     /// All indices on this process.
@@ -32,9 +31,31 @@ impl Layout {
         Self { communicator: Communicator::single(), starts: [0, count].into() }
     }
 
+    fn checked(self) -> Result<Self, Error> {
+        match self.starts.windows(2).map(|ends| ends[1] - ends[0]).max() {
+            Some(most) if most > MAX_UNKNOWNS => Err(Error::TooManyUnknowns(most as u128)),
+            _ => Ok(self),
+        }
+    }
+
+    /// The same indices, where the first of each `group` of busy ranks has those of all.
+    pub fn merged(&self, group: usize) -> Result<Self, Error> {
+        let (mut starts, busy) = (self.starts.to_vec(), Vec::from_iter(self.busy_ranks()));
+        for ranks in busy.chunks(group) {
+            let last = ranks[ranks.len() - 1];
+            starts[ranks[0] + 1..=last].fill(self.starts[last + 1]);
+        }
+        Self { communicator: self.communicator.clone(), starts: starts.into() }.checked()
+    }
+
     /// The ranks.
     pub fn communicator(&self) -> &Communicator {
         &self.communicator
+    }
+
+    /// Those that have any index.
+    pub fn busy_ranks(&self) -> impl Iterator<Item = usize> {
+        (0..self.communicator.size()).filter(|&rank| !self.of_rank(rank).is_empty())
     }
 
     /// The indices of a rank.
@@ -47,113 +68,35 @@ impl Layout {
         self.of_rank(self.communicator.rank())
     }
 
+    /// The same as users count, from 0.
+    pub fn own_from_zero(&self) -> Range<usize> {
+        self.own().start - self.origin()..self.own().end - self.origin()
+    }
+
+    /// The first index. It is 0 unless a test has [moved](Communicator::number_from) it.
+    pub fn origin(&self) -> usize {
+        self.starts[0]
+    }
+
     /// The number of indices.
     pub fn total(&self) -> usize {
-        self.starts[self.starts.len() - 1]
+        self.starts[self.starts.len() - 1] - self.origin()
+    }
+
+    /// The number of indices, if one process can count them.
+    pub fn narrow_total(&self) -> Result<usize, Error> {
+        Self::whole(self.total()).checked().map(|whole| whole.total())
+    }
+
+    /// The rank that has an index.
+    pub fn owner(&self, index: usize) -> usize {
+        self.starts.partition_point(|&start| start <= index) - 1
     }
 
     /// Sorts items to the ranks that own their indices.
-    pub fn by_owner<V: Clone>(&self, items: impl Iterator<Item = (u32, V)>) -> Vec<Vec<V>> {
+    pub fn by_owner<V: Clone>(&self, items: impl Iterator<Item = (usize, V)>) -> Vec<Vec<V>> {
         let mut lists = vec![Vec::new(); self.communicator.size()];
-        items.for_each(|(index, item)| {
-            lists[self.starts.partition_point(|&start| start <= index as usize) - 1].push(item)
-        });
+        items.for_each(|(index, item)| lists[self.owner(index)].push(item));
         lists
-    }
-
-    /// Joins each rank's own entries into `all`.
-    pub fn gather_into<V: Pod>(&self, own: &[V], all: &mut [V]) -> Result<(), Error> {
-        self.communicator.gather_into(&self.starts, own, all)
-    }
-}
-
-#[doc(hidden)]
-impl Communicator {
-    /// The items of all ranks on rank 0, and none on the others.
-    pub fn gather_on_first<V: Pod>(&self, own: Vec<V>) -> Result<Vec<V>, Error> {
-        if self.is_single() {
-            return Ok(own);
-        }
-        let mut lists = vec![Vec::new(); self.size()];
-        lists[0] = own;
-        Ok(self.all_to_all(lists)?.concat())
-    }
-
-    /// The items of all ranks, in the order of the ranks.
-    pub fn gather<V: Pod>(&self, own: &[V]) -> Result<Vec<V>, Error> {
-        let layout = Layout::new(self, own.len())?;
-        let mut all = vec![V::zeroed(); layout.total()];
-        layout.gather_into(own, &mut all).map(|()| all)
-    }
-}
-
-/// A solver of a small problem that every rank runs whole, on vectors that are divided.
-#[derive(Debug)]
-pub struct Replicated<T, M> {
-    layout: Layout,
-    whole: M,
-    /// The index that the solver has for each global one.
-    places: Vec<u32>,
-    rhs: Vec<T>,
-    solution: Vec<T>,
-}
-
-impl<T: Scalar, M: Preconditioner<T>> Replicated<T, M> {
-    /// Wraps a solver that has all unknowns of `layout`.
-    pub fn new(layout: &Layout, whole: M) -> Self {
-        let zeros = || vec![T::zero(); layout.total()];
-        Self {
-            layout: layout.clone(),
-            whole,
-            places: (0..layout.total() as u32).collect(),
-            rhs: zeros(),
-            solution: zeros(),
-        }
-    }
-
-    /// For a solver that has each unknown at another place.
-    pub fn with_places(self, places: Vec<u32>) -> Self {
-        Self { places, ..self }
-    }
-
-    fn run(
-        &mut self,
-        solve: impl Fn(&mut M, &[T], &mut [T]) -> Result<(), Error>,
-        r: &[T],
-        z: &mut [T],
-    ) -> Result<(), Error> {
-        check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
-        self.layout.gather_into(r, &mut self.solution)?;
-        self.places
-            .iter()
-            .zip(&self.solution)
-            .for_each(|(&place, &value)| self.rhs[place as usize] = value);
-        solve(&mut self.whole, &self.rhs, &mut self.solution)?;
-        z.iter_mut()
-            .zip(&self.places[self.layout.own()])
-            .for_each(|(z, &place)| *z = self.solution[place as usize]);
-        Ok(())
-    }
-}
-
-impl<T: Scalar, M: Preconditioner<T>> Preconditioner<T> for Replicated<T, M> {
-    fn size(&self) -> usize {
-        self.layout.own().len()
-    }
-
-    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
-        self.run(M::apply, r, z)
-    }
-
-    fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
-        self.run(M::apply_adjoint, r, z)
-    }
-
-    fn is_symmetric(&self) -> bool {
-        self.whole.is_symmetric()
-    }
-
-    fn is_linear(&self) -> bool {
-        self.whole.is_linear()
     }
 }

@@ -1,11 +1,10 @@
 use std::any::Any;
-use std::borrow::Cow;
+
 use std::sync::Arc;
 
-use crate::pool::Pool;
+use super::border::Border;
 use crate::{
-    Communicator, Error, Exchange, FixedRows, Layout, Operator, Scalar, SparseMatrix, SparseRow,
-    check_sizes,
+    Communicator, Error, FixedRows, Layout, Operator, Scalar, SparseMatrix, SparseRow, check_sizes,
 };
 
 /// A sparse matrix whose rows are divided among ranks.
@@ -17,19 +16,6 @@ pub struct DistributedMatrix<T> {
     pub(super) columns: Layout,
     pub(super) own: Arc<SparseMatrix<T>>,
     pub(super) border: Option<Border<T>>,
-}
-
-/// The entries in other ranks' columns.
-#[derive(Debug)]
-pub(crate) struct Border<T> {
-    /// The rows that have any, rising.
-    pub rows: Vec<u32>,
-    /// The global index of each column, rising.
-    pub ghosts: Vec<u32>,
-    pub entries: SparseMatrix<T>,
-    pub exchange: Arc<Exchange>,
-    is_symmetric: bool,
-    values: Pool<Vec<T>>,
 }
 
 impl<T: Scalar> DistributedMatrix<T> {
@@ -44,104 +30,11 @@ impl<T: Scalar> DistributedMatrix<T> {
         }
     }
 
-    /// From this rank's rows, with global column indices. It owns `own_columns` of the columns.
-    pub fn new(
-        communicator: &Communicator,
-        own_rows: SparseMatrix<T>,
-        own_columns: usize,
-    ) -> Result<Self, Error> {
-        let (rows, columns) = (
-            Layout::new(communicator, own_rows.row_count())?,
-            Layout::new(communicator, own_columns)?,
-        );
-        check_sizes("a row of the matrix", columns.total(), &[own_rows.column_count()])?;
-        if communicator.is_single() {
-            return Ok(Self::whole(own_rows));
-        }
-        let (own, first) = (columns.own(), columns.own().start);
-        let foreign =
-            |row: usize| own_rows.row(row).entries().filter(|(column, _)| !own.contains(column));
-        let border_rows: Vec<u32> = (0..own_rows.row_count() as u32)
-            .filter(|&row| foreign(row as usize).next().is_some())
-            .collect();
-        let mut ghosts: Vec<u32> = border_rows
-            .iter()
-            .flat_map(|&row| foreign(row as usize))
-            .map(|(column, _)| column as u32)
-            .collect();
-        ghosts.sort_unstable();
-        ghosts.dedup();
-        let position =
-            |column: usize| ghosts.partition_point(|&ghost| (ghost as usize) < column) as u32;
-        let entries = SparseMatrix::from_rows(border_rows.len(), ghosts.len(), |at, entries| {
-            entries.extend(
-                foreign(border_rows[at] as usize).map(|(column, value)| (position(column), value)),
-            );
-        });
-        let block = SparseMatrix::from_rows(own_rows.row_count(), own_columns, |row, entries| {
-            let inside = own_rows.row(row).entries().filter(|(column, _)| own.contains(column));
-            entries.extend(inside.map(|(column, value)| ((column - first) as u32, value)));
-        });
-        let exchange = Arc::new(Exchange::new(&columns, &ghosts)?);
-        let border = Border {
-            rows: border_rows,
-            ghosts,
-            entries,
-            exchange,
-            is_symmetric: false,
-            values: Pool::default(),
-        };
-        Ok(Self { rows, columns, own: Arc::new(block), border: Some(border) })
-    }
-
-    /// The matrix that has only each rank's own block.
-    pub fn block_diagonal(
-        communicator: &Communicator,
-        own: SparseMatrix<T>,
-    ) -> Result<Self, Error> {
-        if communicator.is_single() {
-            return Ok(Self::whole(own));
-        }
-        let columns = Layout::new(communicator, own.column_count())?;
-        let rows = SparseMatrix::from_rows(own.row_count(), columns.total(), |row, entries| {
-            entries.extend(
-                own.row(row)
-                    .entries()
-                    .map(|(column, value)| ((columns.own().start + column) as u32, value)),
-            );
-        });
-        Self::new(communicator, rows, own.column_count())
-    }
-
-    /// As [`new`](Self::new) for a square matrix, and finds whether it is symmetric.
-    pub fn square(communicator: &Communicator, own_rows: SparseMatrix<T>) -> Result<Self, Error> {
-        let (count, columns) = (own_rows.row_count(), own_rows.column_count());
-        match communicator.count(count)? {
-            rows if rows != columns => return Err(Error::NotSquare { rows, columns }),
-            _ if communicator.is_single() => return Ok(Self::whole(own_rows)),
-            _ => {}
-        }
-        let matrix = Self::new(communicator, own_rows, count)?;
-        let (rows, mirrored) = (matrix.own_rows(), matrix.adjoint()?.own_rows().into_owned());
-        let is_mirrored = |row: usize| {
-            let tolerance = 256.0 * T::EPSILON * rows.row(row).largest();
-            rows.row(row)
-                .entries()
-                .all(|(column, value)| (value - mirrored.entry(row, column)).modulus() <= tolerance)
-        };
-        let is_symmetric =
-            communicator.all(matrix.own.is_symmetric() && (0..count).all(is_mirrored))?;
-        Ok(if is_symmetric { matrix.declared_symmetric() } else { matrix })
-    }
-
     /// For a matrix that is symmetric by construction, whatever rounding has done to it.
-    pub fn declared_symmetric(self) -> Self {
+    pub fn declared_symmetric(mut self) -> Self {
+        self.border.iter_mut().for_each(|border| border.is_symmetric = true);
         let own = Arc::new(Arc::unwrap_or_clone(self.own).declared_symmetric());
-        Self {
-            own,
-            border: self.border.map(|border| Border { is_symmetric: true, ..border }),
-            ..self
-        }
+        Self { own, ..self }
     }
 
     /// Who has which rows.
@@ -163,23 +56,20 @@ impl<T: Scalar> DistributedMatrix<T> {
     #[inline]
     pub fn foreign(&self, row: usize) -> impl Iterator<Item = (usize, T)> {
         let (ghosts, own) = (self.ghosts(), self.own.column_count());
-        self.in_ghosts(row).map(move |(local, value)| (ghosts[local - own] as usize, value))
+        self.in_ghosts(row).map(move |(local, value)| (ghosts[local - own], value))
     }
 
-    pub(super) fn ghosts(&self) -> &[u32] {
+    /// The global indices of the other ranks' columns that the own rows reach, rising.
+    pub fn ghosts(&self) -> &[usize] {
         self.border.as_ref().map_or(&[], |border| &border.ghosts)
     }
 
     /// The same with the indices of [`ghosted_columns`](Self::ghosted_columns).
     #[inline]
     pub fn in_ghosts(&self, row: usize) -> impl Iterator<Item = (usize, T)> {
-        let found = self
-            .border
-            .as_ref()
-            .and_then(|border| Some((border, border.rows.binary_search(&(row as u32)).ok()?)));
         let none = SparseRow { columns: &[], values: &[] };
         let (row, own) =
-            (found.map_or(none, |(it, at)| it.entries.row(at)), self.own.column_count());
+            (self.border.as_ref().map_or(none, |it| it.row(row)), self.own.column_count());
         row.entries().map(move |(ghost, value)| (own + ghost, value))
     }
 
@@ -193,18 +83,16 @@ impl<T: Scalar> DistributedMatrix<T> {
             .chain(self.foreign(row))
     }
 
-    /// The own rows, with global column indices.
-    pub fn own_rows(&self) -> Cow<'_, SparseMatrix<T>> {
+    /// The own rows with the columns of all ranks, counted from 0, if 32 bits hold those.
+    pub fn into_own_rows(self) -> Result<SparseMatrix<T>, Error> {
         if self.border.is_none() {
-            return Cow::Borrowed(&self.own);
+            return Ok(Arc::unwrap_or_clone(self.own));
         }
-        Cow::Owned(SparseMatrix::from_rows(
-            self.own.row_count(),
-            self.columns.total(),
-            |row, entries| {
-                entries.extend(self.entries(row).map(|(column, value)| (column as u32, value)));
-            },
-        ))
+        let (width, origin) = (self.columns.narrow_total()?, self.columns.origin());
+        Ok(SparseMatrix::from_rows(self.size(), width, |row, entries| {
+            entries
+                .extend(self.entries(row).map(|(column, value)| ((column - origin) as u32, value)));
+        }))
     }
 
     /// The matrix with another own block, and each other entry changed by `change(row, value)`.
@@ -224,24 +112,20 @@ impl<T: Scalar> DistributedMatrix<T> {
 
     /// The square matrix without the couplings to and from the `fixed` rows, which get a diagonal like the others'.
     pub fn without(&self, fixed: &FixedRows<T>) -> Result<Self, Error> {
-        let (first, mut marks) = (self.columns.own().start, vec![0f32; self.size()]);
-        fixed.rows().iter().for_each(|row| marks[row.index] = 1.0);
-        let diagonal = self.typical_diagonal(&|row| marks[row] == 0.0)?;
+        let mut marks = vec![0u8; self.size()];
+        fixed.rows().iter().for_each(|row| marks[row.index] = 1);
+        let diagonal = self.typical_diagonal(&|row| marks[row] == 0)?;
         let columns = self.ghosted_columns()?;
         marks = columns.extended(&marks)?;
-        let rows = SparseMatrix::from_rows(self.size(), self.columns.total(), |row, entries| {
-            if marks[row] != 0.0 {
-                return entries.push(((first + row) as u32, diagonal));
+        let rows = SparseMatrix::from_rows(self.size(), columns.size(), |row, entries| {
+            if marks[row] != 0 {
+                return entries.push((row as u32, diagonal));
             }
             let kept = self.own.row(row).entries().chain(self.in_ghosts(row));
-            kept.filter(|it| marks[it.0] == 0.0)
-                .for_each(|it| entries.push((columns.global(it.0) as u32, it.1)));
+            kept.filter(|it| marks[it.0] == 0).for_each(|it| entries.push((it.0 as u32, it.1)));
         });
-        if self.is_symmetric() {
-            Ok(Self::new(self.rows.communicator(), rows, self.size())?.declared_symmetric())
-        } else {
-            Self::square(self.rows.communicator(), rows)
-        }
+        let rest = columns.distribute(rows)?;
+        if self.is_symmetric() { Ok(rest.declared_symmetric()) } else { rest.with_symmetry_found() }
     }
 
     /// The geometric mean of the moduli on the diagonal of some rows, with the sign that most have.
@@ -293,66 +177,15 @@ impl<T: Scalar> DistributedMatrix<T> {
 
     /// Whether this rank's entries stand where `other` has them.
     pub fn has_pattern_of(&self, other: &Self) -> bool {
-        self.own_rows().has_pattern_of(&other.own_rows())
+        let is_alike = |(own, others): (&Border<T>, &Border<T>)| {
+            own.rows == others.rows
+                && own.ghosts == others.ghosts
+                && own.entries.has_pattern_of(&others.entries)
+        };
+        self.own.has_pattern_of(&other.own)
+            && self.border.as_ref().zip(other.border.as_ref()).is_none_or(is_alike)
     }
 }
-
-impl<T: Scalar> Border<T> {
-    /// The same pattern, with what `change` makes of each row and value.
-    pub fn map<U: Scalar>(&self, change: &(dyn Fn(usize, T) -> U + Sync)) -> Border<U> {
-        let entries = SparseMatrix::from_rows(self.rows.len(), self.ghosts.len(), |at, entries| {
-            let row = self.rows[at] as usize;
-            entries.extend(
-                self.entries
-                    .row(at)
-                    .entries()
-                    .map(|(ghost, value)| (ghost as u32, change(row, value))),
-            );
-        });
-        Border {
-            entries,
-            rows: self.rows.clone(),
-            ghosts: self.ghosts.clone(),
-            exchange: self.exchange.clone(),
-            is_symmetric: false,
-            values: Pool::default(),
-        }
-    }
-
-    /// Lets `own_part` write `y` while the ghosts of `x` travel, and then adds `sign` times their terms.
-    pub fn around(
-        border: Option<&Self>,
-        sign: T,
-        x: &[T],
-        y: &mut [T],
-        own_part: &mut OwnPart<'_, T>,
-    ) -> Result<(), Error> {
-        let Some(border) = border else { return own_part(y) };
-        border.values.with(
-            || vec![T::zero(); border.ghosts.len()],
-            |ghosts| {
-                let mut outcome = Ok(());
-                border.exchange.fetch(x, ghosts, || outcome = own_part(y))?;
-                outcome?;
-                border.rows.iter().enumerate().for_each(|(at, &row)| {
-                    y[row as usize] += sign * border.entries.row(at).dot(ghosts)
-                });
-                Ok(())
-            },
-        )
-    }
-
-    pub fn add_adjoint_product(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
-        let mut ghosts = vec![T::zero(); self.ghosts.len()];
-        self.entries.apply_adjoint(
-            &self.rows.iter().map(|&row| x[row as usize]).collect::<Vec<T>>(),
-            &mut ghosts,
-        )?;
-        self.exchange.give_back(&ghosts, y, |a, b| a + b, |_| ())
-    }
-}
-
-type OwnPart<'a, T> = dyn FnMut(&mut [T]) -> Result<(), Error> + 'a;
 
 impl<T: Scalar> Operator<T> for DistributedMatrix<T> {
     fn size(&self) -> usize {

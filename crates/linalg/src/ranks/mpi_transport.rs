@@ -1,6 +1,7 @@
 //! The transport on the `mpi` crate.
 
 use std::mem::ManuallyDrop;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use mpi::collective::SystemOperation;
@@ -9,7 +10,7 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator as _, CommunicatorCollectives, Destination, Source};
 use mpi::{Count, Threading};
 
-use super::transport::{Post, Reduction, Transport};
+use super::transport::{Addressed, Notice, Post, Reduction, Transport};
 use crate::{Communicator, Error};
 
 /// MPI counts in 32 bits, so longer messages go in pieces.
@@ -44,6 +45,8 @@ unsafe impl Send for Handle {}
 struct Mpi {
     handle: Mutex<Handle>,
     level: Threading,
+    /// Of the round of notices. A fast rank may begin the next one before a slow rank has left the last.
+    is_odd: AtomicBool,
 }
 
 impl Drop for Mpi {
@@ -81,8 +84,11 @@ impl Communicator {
             return Ok(Self::single());
         }
         crate::memory::share_among(ranks.split_shared(0).size() as usize);
-        let transport =
-            Mpi { handle: Mutex::new(Handle(ManuallyDrop::new(ranks.duplicate()))), level };
+        let transport = Mpi {
+            handle: Mutex::new(Handle(ManuallyDrop::new(ranks.duplicate()))),
+            level,
+            is_odd: false.into(),
+        };
         Ok(Self::over(ranks.rank() as usize, ranks.size() as usize, Box::new(transport)))
     }
 }
@@ -125,32 +131,61 @@ impl Transport for Mpi {
         }
     }
 
-    fn transpose(&self, outgoing: &[u64], incoming: &mut [u64]) {
+    /// By non-blocking consensus (Hoefler, Siebert and Lumsdaine, 2010): a rank joins a barrier once its
+    /// notices have been taken, and takes those of others until the barrier ends.
+    fn notify(&self, outgoing: &[Notice]) -> Vec<Notice> {
         let (handle, _turn) = self.turn();
-        handle.0.all_to_all_into(outgoing, incoming);
+        let tag = 1 + Count::from(self.is_odd.fetch_not(Ordering::Relaxed));
+        let mut incoming = Vec::new();
+        mpi::request::scope(|scope| {
+            let mut unsent = Vec::from_iter(outgoing.iter().map(|Notice { rank, length }| {
+                handle
+                    .0
+                    .process_at_rank(*rank as Count)
+                    .immediate_synchronous_send_with_tag(scope, length, tag)
+            }));
+            let mut barrier = None;
+            loop {
+                while let Some((message, status)) =
+                    handle.0.any_process().immediate_matched_probe_with_tag(tag)
+                {
+                    incoming.push(Notice {
+                        rank: status.source_rank() as usize,
+                        length: message.matched_receive().0,
+                    });
+                }
+                if let Some(request) = unsent.pop() {
+                    unsent.extend(request.test().err());
+                    continue;
+                }
+                barrier = barrier.unwrap_or_else(|| handle.0.immediate_barrier()).test().err();
+                if barrier.is_none() {
+                    break;
+                }
+            }
+        });
+        incoming.sort_unstable();
+        incoming
     }
 
-    fn exchange(&self, post: Post<'_>, meanwhile: &mut dyn FnMut()) {
-        let Post { item_size, sends, outgoing, receives, mut incoming } = post;
+    fn exchange(&self, Post { sends, receives }: Post<'_>, meanwhile: &mut dyn FnMut()) {
         mpi::request::scope(|scope| {
             let mut requests = Vec::with_capacity(sends.len() + receives.len());
             let (handle, turn) = self.turn();
-            for message in receives {
-                let (source, buffer);
-                (buffer, incoming) = incoming.split_at_mut(message.items.len() * item_size);
-                source = handle.0.process_at_rank(message.rank as Count);
+            for Addressed { rank, bytes } in receives {
+                let source = handle.0.process_at_rank(rank as Count);
                 requests.extend(
-                    buffer
+                    bytes
                         .chunks_mut(LONGEST_MESSAGE)
-                        .map(|piece| source.immediate_receive_into(scope, piece)),
+                        .map(|piece| source.immediate_receive_into_with_tag(scope, piece, 0)),
                 );
             }
-            for message in sends {
-                let target = handle.0.process_at_rank(message.rank as Count);
-                let buffer =
-                    &outgoing[message.items.start * item_size..message.items.end * item_size];
+            for Addressed { rank, bytes } in sends {
+                let target = handle.0.process_at_rank(rank as Count);
                 requests.extend(
-                    buffer.chunks(LONGEST_MESSAGE).map(|piece| target.immediate_send(scope, piece)),
+                    bytes
+                        .chunks(LONGEST_MESSAGE)
+                        .map(|piece| target.immediate_send_with_tag(scope, piece, 0)),
                 );
             }
             drop((handle, turn));

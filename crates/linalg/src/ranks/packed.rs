@@ -1,6 +1,6 @@
 //! A matrix in the form that iterations multiply by.
 
-use super::matrix::Border;
+use super::border::Border;
 use crate::sparse::Sliced;
 use crate::{
     Buffer, Communicator, DistributedMatrix, Error, Operator, RowSizes, Scalar, check_sizes,

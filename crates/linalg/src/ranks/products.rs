@@ -2,70 +2,36 @@
 
 use std::sync::Arc;
 
-use crate::{DistributedMatrix, Error, Layout, Operator, Scalar, SparseMatrix, Triplet};
-
-/// Sends each entry to the rank that it is listed for.
-fn send<T: Scalar>(layout: &Layout, lists: Vec<Vec<Triplet<T>>>) -> Result<Vec<Triplet<T>>, Error> {
-    let positions =
-        lists.iter().map(|list| list.iter().map(|entry| [entry.row, entry.column]).collect());
-    let positions: Vec<Vec<[u32; 2]>> = layout.communicator().all_to_all(positions.collect())?;
-    let values = layout.communicator().all_to_all(
-        lists.iter().map(|list| list.iter().map(|entry| entry.value).collect()).collect(),
-    )?;
-    Ok(positions
-        .concat()
-        .into_iter()
-        .zip(values.concat())
-        .map(|([row, column], value)| Triplet { row, column, value })
-        .collect())
-}
-
-impl Layout {
-    /// This rank's rows of the square matrix that is the sum of all ranks' entries.
-    pub fn assemble<T: Scalar>(
-        &self,
-        mut entries: Vec<Triplet<T>>,
-    ) -> Result<SparseMatrix<T>, Error> {
-        let own = self.own();
-        let foreign: Vec<Triplet<T>> =
-            entries.extract_if(.., |entry| !own.contains(&(entry.row as usize))).collect();
-        entries.extend(send(
-            self,
-            self.by_owner(foreign.into_iter().map(|entry| (entry.row, entry))),
-        )?);
-        Ok(SparseMatrix::from_triplets(
-            own.len(),
-            self.total(),
-            entries.iter().map(|entry| Triplet { row: entry.row - own.start as u32, ..*entry }),
-        ))
-    }
-}
+use super::border::FarEntry;
+use crate::{DistributedMatrix, Error, Exchange, Operator, Scalar, SparseMatrix, WideRows};
 
 impl<T: Scalar> DistributedMatrix<T> {
-    fn triplets(&self, row: usize) -> impl Iterator<Item = Triplet<T>> {
-        let global = (self.rows.own().start + row) as u32;
-        self.entries(row).map(move |(column, value)| Triplet {
-            row: global,
-            column: column as u32,
-            value,
-        })
+    /// The rows that are the ghosts of an `exchange`, with the `global` index of each local column.
+    pub(super) fn fetch_lists(
+        &self,
+        exchange: &Exchange,
+        global: &dyn Fn(usize) -> usize,
+    ) -> Result<Lists<T>, Error> {
+        let entries = |row: usize| self.own.row(row).entries().chain(self.in_ghosts(row));
+        let lengths = exchange.ghost_values(|row| entries(row).count() as u32)?;
+        let columns = exchange
+            .fetch_lists(&lengths, |row, list| list.extend(entries(row).map(|it| global(it.0))))?;
+        let values =
+            exchange.fetch_lists(&lengths, |row, list| list.extend(entries(row).map(|it| it.1)))?;
+        let mut starts = vec![0];
+        lengths
+            .into_iter()
+            .for_each(|length| starts.push(starts[starts.len() - 1] + length as usize));
+        Ok(Lists { starts, columns, values })
     }
 
-    /// The rows with these rising global indices, with global columns.
-    pub(super) fn fetch_rows(&self, wanted: &[u32]) -> Result<SparseMatrix<T>, Error> {
-        let (layout, first) = (&self.rows, self.rows.own().start);
-        let asked = layout
-            .communicator()
-            .all_to_all(layout.by_owner(wanted.iter().map(|&row| (row, row))))?;
-        let answers = asked
-            .iter()
-            .map(|rows| rows.iter().flat_map(|&row| self.triplets(row as usize - first)).collect());
-        let entries = send(layout, answers.collect())?;
-        let placed = entries.iter().map(|entry| Triplet {
-            row: wanted.partition_point(|&row| row < entry.row) as u32,
-            ..*entry
-        });
-        Ok(SparseMatrix::from_triplets(wanted.len(), self.columns.total(), placed))
+    /// The same with their own global columns.
+    pub(super) fn fetch_rows(&self, exchange: &Exchange) -> Result<WideRows<T>, Error> {
+        let (own, ghosts) = (self.columns.own(), self.ghosts());
+        let global =
+            |local: usize| local.checked_sub(own.len()).map_or(own.start + local, |at| ghosts[at]);
+        let Lists { starts, columns, values } = self.fetch_lists(exchange, &global)?;
+        Ok(WideRows::new(usize::MAX, &starts, &columns, &values))
     }
 
     /// The whole matrix, on every rank.
@@ -73,7 +39,22 @@ impl<T: Scalar> DistributedMatrix<T> {
         if self.border.is_none() {
             return Ok(self.own.clone());
         }
-        let whole = self.fetch_rows(&(0..self.rows.total() as u32).collect::<Vec<_>>())?;
+        let (count, width) = (self.rows.narrow_total()?, self.columns.narrow_total()?);
+        let (ranks, rows) = (self.communicator(), 0..self.size());
+        let lengths =
+            ranks.gather(&Vec::from_iter(rows.clone().map(|row| self.entries(row).count())))?;
+        let entries = rows.flat_map(|row| self.entries(row));
+        let (columns, values): (Vec<_>, Vec<_>) =
+            entries.map(|it| (it.0 - self.columns.origin(), it.1)).unzip();
+        let mut starts = Vec::with_capacity(count + 1);
+        starts.push(0);
+        lengths.into_iter().for_each(|length| starts.push(starts[starts.len() - 1] + length));
+        let whole = SparseMatrix::from_csr(
+            width,
+            &starts,
+            &ranks.gather(&columns)?,
+            &ranks.gather(&values)?,
+        )?;
         Ok(Arc::new(if self.is_symmetric() { whole.declared_symmetric() } else { whole }))
     }
 
@@ -82,20 +63,37 @@ impl<T: Scalar> DistributedMatrix<T> {
         if self.border.is_none() {
             return Ok(Self::whole(self.own.adjoint()));
         }
-        let entries = (0..self.size()).flat_map(|row| self.triplets(row));
-        let entries =
-            send(&self.rows, self.columns.by_owner(entries.map(|entry| (entry.column, entry))))?;
-        let own = self.columns.own();
-        let mirrored = entries.iter().map(|entry| Triplet {
-            row: entry.column - own.start as u32,
-            column: entry.row,
-            value: entry.value.conjugate(),
-        });
-        Self::new(
-            self.rows.communicator(),
-            SparseMatrix::from_triplets(own.len(), self.rows.total(), mirrored),
-            self.size(),
+        let mirrored = self.mirrored_border()?;
+        let of_row = |row: usize| {
+            mirrored.entries(row).map(move |(column, value)| FarEntry {
+                row: row as u32,
+                column,
+                value,
+            })
+        };
+        Self::from_parts(
+            self.own.adjoint(),
+            &self.rows,
+            &Vec::from_iter((0..mirrored.row_count()).flat_map(of_row)),
         )
+    }
+
+    /// The product with a matrix whose rows are divided as the columns of this one.
+    pub fn times(&self, other: &Self) -> Result<Self, Error> {
+        if self.border.is_none() {
+            return Ok(Self::whole(self.own.times(&other.own)));
+        }
+        let reached = self.ghosted_columns()?.rows_of(other)?;
+        let rows = SparseMatrix::from_sums(self.size(), reached.width(), &|row, sum, entries| {
+            self.own
+                .row(row)
+                .entries()
+                .for_each(|(middle, factor)| sum.add_row(factor, reached.row(middle)));
+            self.in_ghosts(row)
+                .for_each(|(middle, factor)| sum.add_row(factor, reached.row(middle)));
+            sum.move_sorted_to(entries);
+        });
+        reached.distribute(rows)
     }
 
     /// `Pᴴ` and `Pᴴ A P`.
@@ -111,10 +109,16 @@ impl<T: Scalar> DistributedMatrix<T> {
     /// A matrix of ones with the pattern of `A + Aᴴ + I`.
     pub fn symmetric_pattern(&self) -> Result<DistributedMatrix<f32>, Error> {
         let (adjoint, first) = (self.adjoint()?, self.rows.own().start);
-        let rows = SparseMatrix::from_rows(self.size(), self.columns.total(), |row, entries| {
+        DistributedMatrix::from_fn(self.size(), &self.columns, &|row, entries| {
             let columns = self.entries(row).chain(adjoint.entries(row)).map(|(column, _)| column);
-            entries.extend(columns.chain([first + row]).map(|column| (column as u32, 1.0)));
-        });
-        DistributedMatrix::new(self.rows.communicator(), rows, self.size())
+            entries.extend(columns.chain([first + row]).map(|column| (column, 1.0)));
+        })
     }
+}
+
+/// Compressed rows as they arrive, with global columns in any order.
+pub(super) struct Lists<T> {
+    pub starts: Vec<usize>,
+    pub columns: Vec<usize>,
+    pub values: Vec<T>,
 }

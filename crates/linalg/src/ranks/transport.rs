@@ -15,14 +15,25 @@ pub(crate) enum Reduction {
     Largest,
 }
 
-/// The messages of one exchange. Within each list, they follow one another in their buffer.
+/// Bytes for another rank, or the room for its bytes.
+#[cfg_attr(not(feature = "mpi"), expect(dead_code, reason = "only MPI reads it"))]
+pub(crate) struct Addressed<B> {
+    pub rank: usize,
+    pub bytes: B,
+}
+
+/// The messages of one exchange.
 #[cfg_attr(not(feature = "mpi"), expect(dead_code, reason = "only MPI reads it"))]
 pub(crate) struct Post<'a> {
-    pub item_size: usize,
-    pub sends: &'a [Message],
-    pub outgoing: &'a [u8],
-    pub receives: &'a [Message],
-    pub incoming: &'a mut [u8],
+    pub sends: Vec<Addressed<&'a [u8]>>,
+    pub receives: Vec<Addressed<&'a mut [u8]>>,
+}
+
+/// The length of what one rank has for another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Notice {
+    pub rank: usize,
+    pub length: u64,
 }
 
 pub(crate) trait Transport: Send + Sync {
@@ -31,8 +42,9 @@ pub(crate) trait Transport: Send + Sync {
     /// Joins every rank's items. Those of rank `i` begin at `starts[i]`.
     fn gather(&self, item_size: usize, starts: &[usize], own: &[u8], all: &mut [u8]);
 
-    /// Sends one number to each rank.
-    fn transpose(&self, outgoing: &[u64], incoming: &mut [u64]);
+    /// Sends notices to some ranks, and returns those for this one with their senders, rising. No rank
+    /// needs to know who has one for it.
+    fn notify(&self, outgoing: &[Notice]) -> Vec<Notice>;
 
     /// Starts the messages, calls `meanwhile`, and waits for them.
     fn exchange(&self, post: Post<'_>, meanwhile: &mut dyn FnMut());

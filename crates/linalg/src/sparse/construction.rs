@@ -7,7 +7,7 @@ use sprs::{CsMatBase, SpIndex};
 use super::{Bands, Rows, SparseMatrix, Triplet};
 use crate::memory::MAX_UNKNOWNS;
 
-use crate::{Error, Scalar, check_sizes, vector};
+use crate::{Error, Scalar, WideRows, check_sizes, vector};
 
 type ListRow<'a, T> = dyn Fn(usize, &mut Vec<(u32, T)>) + Sync + 'a;
 
@@ -16,6 +16,16 @@ type ListRow<'a, T> = dyn Fn(usize, &mut Vec<(u32, T)>) + Sync + 'a;
 pub trait IntoSparse<T> {
     /// Converts, and checks that the entries are finite.
     fn into_sparse(self) -> Result<SparseMatrix<T>, Error>;
+
+    /// The same for one rank's rows, which may have any number of columns.
+    #[doc(hidden)]
+    fn into_wide_rows(self) -> Result<WideRows<T>, Error>
+    where
+        Self: Sized,
+        T: Scalar,
+    {
+        self.into_sparse().map(WideRows::from)
+    }
 }
 
 impl<T: Scalar> IntoSparse<T> for SparseMatrix<T> {
@@ -41,6 +51,15 @@ where
         let copy = SparseMatrix::from_lines(width, &starts, self.indices(), self.data())?;
         if self.is_csr() { copy } else { copy.transpose() }.checked()
     }
+
+    fn into_wide_rows(self) -> Result<WideRows<T>, Error> {
+        if self.cols() <= MAX_UNKNOWNS || self.is_csc() || self.rows() > MAX_UNKNOWNS {
+            return self.into_sparse().map(WideRows::from);
+        }
+        let starts = Vec::from_iter(self.proper_indptr().iter().map(|start| start.index()));
+        let columns = Vec::from_iter(self.indices().iter().map(|column| column.index()));
+        WideRows::new(self.cols(), &starts, &columns, self.data()).checked()
+    }
 }
 
 impl<T: Scalar, I: SpIndex, P: SpIndex, S, J, V> IntoSparse<T> for CsMatBase<T, I, S, J, V, P>
@@ -51,6 +70,10 @@ where
 {
     fn into_sparse(self) -> Result<SparseMatrix<T>, Error> {
         (&self).into_sparse()
+    }
+
+    fn into_wide_rows(self) -> Result<WideRows<T>, Error> {
+        (&self).into_wide_rows()
     }
 }
 

@@ -160,11 +160,6 @@ impl<T: Scalar> SparseMatrix<T> {
         Self { is_symmetric: true.into(), ..self }
     }
 
-    /// For rows that were listed with columns beyond those that were summed.
-    pub fn widened(self, column_count: usize) -> Self {
-        self.rows.into_matrix(column_count)
-    }
-
     pub fn has_pattern_of(&self, other: &Self) -> bool {
         self.has_rows_like(other, |own, others| own.columns == others.columns)
     }

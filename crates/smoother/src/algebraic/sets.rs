@@ -50,14 +50,15 @@ pub(super) fn place<T: Scalar>(
             return Err(Error::DividedNode(node(part[0])));
         }
     }
-    let (pattern, members) = (
-        matrix.symmetric_pattern()?,
-        regions.iter().flat_map(|region| region.unknowns.iter().copied()),
+    let global = |unknown: u32| matrix.rows().origin() + unknown as usize;
+    let members = Vec::from_iter(
+        regions.iter().flat_map(|region| region.unknowns.iter().copied().map(global)),
     );
-    let extension = Extension::grow(&pattern, &members.collect::<Vec<u32>>(), 1, block_size)?;
+    let pattern = matrix.symmetric_pattern()?;
+    let extension = Extension::grow(&pattern, &members, 1, block_size)?;
     let mut largest = vec![0.0f64; extension.size()];
     for region in &mut regions {
-        region.localise(&extension);
+        region.localise(&extension, global);
         if weights != Weights::Given {
             region.shares.fill(1.0);
         }
@@ -67,7 +68,7 @@ pub(super) fn place<T: Scalar>(
     }
     extension.exchange().reconcile(&mut largest, f64::max)?;
     if let Some(unknown) = largest.iter().position(|&share| share == 0.0) {
-        return Err(Error::Uncovered(extension.global(unknown)));
+        return Err(Error::Uncovered(extension.global(unknown) - matrix.rows().origin()));
     }
     // Relative to the unknown's largest, so that squares stay in range.
     for Region { unknowns, shares } in &mut regions {

@@ -119,7 +119,7 @@ impl Subdomains {
             Self::Sets(lists) => {
                 return sets::place(
                     matrix,
-                    sets::from_lists(lists, layout.total())?,
+                    sets::from_lists(lists, layout.narrow_total()?)?,
                     Growth { weights: Weights::Smooth, ..growth },
                 );
             }
@@ -210,9 +210,12 @@ fn share_of(count: usize, layout: &Layout, block_size: usize) -> usize {
     let all = spare_nodes(ranks.size(), layout.total());
     let spare = (count.saturating_sub(busy(ranks.size())) as u64).min(all);
     let before = |end: usize, unknowns: usize| {
-        busy(end) + (spare * spare_nodes(end, unknowns) / all.max(1)) as usize
+        busy(end)
+            + (u128::from(spare) * u128::from(spare_nodes(end, unknowns)) / u128::from(all.max(1)))
+                as usize
     };
-    before(ranks.rank() + 1, layout.own().end) - before(ranks.rank(), layout.own().start)
+    before(ranks.rank() + 1, layout.own_from_zero().end)
+        - before(ranks.rank(), layout.own_from_zero().start)
 }
 
 fn of_unknowns(Region { unknowns: nodes, shares }: Region, block_size: usize) -> Region {

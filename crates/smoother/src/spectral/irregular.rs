@@ -186,17 +186,27 @@ impl<T: Real> IrregularPatches<T> {
             return Ok(None);
         }
         let wanted = Graph::list_of(sets.iter().flatten().map(|&element| element as u32));
-        let known = space.nodes_of(&wanted)?;
+        let found = space.nodes_of(&wanted)?;
+        // The patches count their unknowns among these, in 32 bits.
+        let mut globals = Vec::from_iter(found.iter().flatten().flatten().copied());
+        globals.sort_unstable();
+        globals.dedup();
+        let counted = |node: &Option<usize>| {
+            node.map_or(FIXED, |it| globals.partition_point(|&other| other < it) as u32)
+        };
+        let known = parallel::map(found, |nodes| Vec::from_iter(nodes.iter().map(counted)));
         let nodes =
             |element: usize| &known[wanted.partition_point(|&it| (it as usize) < element)][..];
         let unknowns = parallel::map(&sets, |elements| inner_unknowns(space, elements, nodes));
         let own = space.layout().own();
-        let is_ghost = |unknown: &u32| !own.contains(&(*unknown as usize));
-        let ghosts = Graph::list_of(unknowns.iter().flatten().copied().filter(is_ghost));
+        let used = Graph::list_of(unknowns.iter().flatten().copied());
+        let ghosts = Vec::from_iter(
+            used.into_iter().map(|it| globals[it as usize]).filter(|it| !own.contains(it)),
+        );
         let exchange = Exchange::new(space.layout(), &ghosts)?;
-        let local = |unknown: &u32| match ghosts.binary_search(unknown) {
+        let local = |&unknown: &u32| match ghosts.binary_search(&globals[unknown as usize]) {
             Ok(ghost) => (own.len() + ghost) as u32,
-            Err(_) => unknown - own.start as u32,
+            Err(_) => (globals[unknown as usize] - own.start) as u32,
         };
         let patch = |(elements, global): (&BTreeSet<usize>, Vec<u32>)| {
             let (unknowns, size) = (Vec::from_iter(global.iter().map(local)), global.len());

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use rayon::prelude::*;
-use schwarz_mg_hierarchy::{ElementNodes, Error, FIXED, Space, cube, flat, grid};
+use schwarz_mg_hierarchy::{ElementNodes, Error, Space, cube, flat, grid};
 use schwarz_mg_linalg::{DistributedMatrix, Extension, memory};
 
 use super::line_problem::node_depth;
@@ -35,13 +35,16 @@ pub(super) fn grow(
         .map(|core| lattice.region(core, overlap, weights))
         .filter(|region| !region.unknowns.is_empty())
         .collect();
-    if space.communicator().is_single() {
-        return Ok((Extension::none(matrix.rows())?, regions));
-    }
-    let members: Vec<u32> =
-        regions.iter().flat_map(|region| region.unknowns.iter().copied()).collect();
-    let extension = Extension::grow(&matrix.symmetric_pattern()?, &members, 1, 1)?;
-    regions.par_iter_mut().for_each(|region| region.localise(&extension));
+    let global = |node: u32| lattice.unknowns[node as usize].unwrap_or(usize::MAX);
+    let extension = if space.communicator().is_single() {
+        Extension::none(matrix.rows())?
+    } else {
+        let members = Vec::from_iter(
+            regions.iter().flat_map(|region| region.unknowns.iter().copied().map(global)),
+        );
+        Extension::grow(&matrix.symmetric_pattern()?, &members, 1, 1)?
+    };
+    regions.par_iter_mut().for_each(|region| region.localise(&extension, global));
     Ok((extension, regions))
 }
 
@@ -80,7 +83,7 @@ fn blocks(space: &Space, side: usize) -> Vec<Vec<u32>> {
 /// One element's place for a node.
 #[derive(Clone, Copy)]
 struct Occurrence {
-    node: u32,
+    node: usize,
     element: u32,
     local: u32,
 }
@@ -92,8 +95,8 @@ struct Lattice<'a> {
     places: Vec<[usize; 3]>,
     /// Those of each element, counted from 0 on this rank.
     nodes: Vec<Vec<u32>>,
-    /// The global unknown of each node, or [`FIXED`].
-    unknowns: Vec<u32>,
+    /// The global unknown of each node that has one.
+    unknowns: Vec<Option<usize>>,
     /// Sorted by node.
     occurrences: Vec<Occurrence>,
     starts: Vec<usize>,
@@ -111,7 +114,7 @@ impl<'a> Lattice<'a> {
         let (mut starts, mut unknowns) = (vec![0], Vec::new());
         for same in occurrences.chunk_by(|a, b| a.node == b.node) {
             same.iter().for_each(|at| {
-                elements[at.element as usize].nodes[at.local as usize] = unknowns.len() as u32
+                elements[at.element as usize].nodes[at.local as usize] = unknowns.len()
             });
             unknowns.push(elements[same[0].element as usize].unknowns[same[0].local as usize]);
             starts.push(starts[starts.len() - 1] + same.len());
@@ -120,7 +123,10 @@ impl<'a> Lattice<'a> {
         Ok(Self {
             space,
             places,
-            nodes: elements.into_iter().map(|element| element.nodes).collect(),
+            nodes: elements
+                .into_iter()
+                .map(|element| element.nodes.iter().map(|&it| it as u32).collect())
+                .collect(),
             unknowns,
             occurrences,
             starts,
@@ -168,7 +174,7 @@ impl<'a> Lattice<'a> {
         let beyond = overlap as isize + 1;
         let mut nodes: Vec<u32> = own()
             .chain(layers.keys().copied())
-            .filter(|&node| self.unknowns[node as usize] != FIXED)
+            .filter(|&node| self.unknowns[node as usize].is_some())
             .collect();
         nodes.sort_unstable_by_key(|&node| self.unknowns[node as usize]);
         nodes.dedup();
@@ -179,9 +185,6 @@ impl<'a> Lattice<'a> {
                 fade(depth(layers.get(node).copied().unwrap_or(beyond)) / depth(beyond))
             }
         };
-        Region {
-            shares: nodes.iter().map(share).collect(),
-            unknowns: nodes.iter().map(|&node| self.unknowns[node as usize]).collect(),
-        }
+        Region { shares: nodes.iter().map(share).collect(), unknowns: nodes }
     }
 }

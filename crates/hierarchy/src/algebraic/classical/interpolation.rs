@@ -35,13 +35,12 @@ fn on_neighbours(dependence: &Dependence, roles: &[Role]) -> Result<DistributedM
     let (size, ranks) = (dependence.size(), dependence.unknowns.exchange().communicator());
     let is_coarse = |role: &Role| *role == Role::Coarse;
     let coarse = vector::indices(size, |row| is_coarse(&roles[row]));
-    let (layout, mut numbers) = (Layout::new(ranks, coarse.len())?, vector::places(size, &coarse));
-    let first = layout.own().start as u32;
-    vector::update(&mut numbers, |_, numbers| {
-        numbers.iter_mut().for_each(|it| *it = it.wrapping_add(first))
-    });
-    numbers.extend(dependence.unknowns.ghost_values(|own| numbers[own])?);
-    let rows = SparseMatrix::from_rows(size, layout.total(), |row, entries| {
+    let (layout, mut numbers) =
+        (Layout::of_unknowns(ranks, coarse.len())?, vector::places(size, &coarse));
+    let ghosts =
+        dependence.unknowns.ghost_values(|own| layout.own().start + numbers[own] as usize)?;
+    numbers.extend((coarse.len() as u32..).take(ghosts.len()));
+    let rows = SparseMatrix::from_rows(size, coarse.len() + ghosts.len(), |row, entries| {
         if is_coarse(&roles[row]) {
             return entries.push((numbers[row], 1.0));
         }
@@ -54,7 +53,7 @@ fn on_neighbours(dependence: &Dependence, roles: &[Role]) -> Result<DistributedM
         });
         entries.truncate(count);
     });
-    DistributedMatrix::new(ranks, rows, layout.own().len())
+    DistributedMatrix::from_local(rows, &layout, &ghosts)
 }
 
 /// A fine neighbour shares its weight between its coarse neighbours and the unknown itself. Each row

@@ -34,8 +34,8 @@ impl<T: Real> Sharing<T> {
             end = start + length(&clusters[at]) as u32;
             ranges.insert(name(at), start..end);
         }
-        let questions = followed.iter().map(|&at| (name(at)[0], name(at)));
-        let asked = ranks.all_to_all(space.element_layout().by_owner(questions))?;
+        let questions = followed.iter().map(|&at| (name(at)[0] as usize, name(at)));
+        let asked = ranks.deliver(space.element_layout().by_owner(questions))?;
         let answer =
             |names: Vec<[u32; 2]>| names.iter().flat_map(|it| ranges[it].clone()).collect();
         let exchange = Exchange::serving(ranks, asked.into_iter().map(answer).collect())?;
