@@ -4,8 +4,8 @@ use std::sync::Arc;
 use ndarray::{Array1, Array2, ArrayView1};
 
 use crate::hierarchy::{Field, Reading, Samples, Sampling, Space, SpectralField};
-use crate::io::PointData;
-use crate::{Adaptation, Communicator, Error, ErrorNorms, GroupId, Point, Report, Warning};
+use crate::io::{self, PointData};
+use crate::{Adaptation, Error, ErrorNorms, GroupId, Point, Report, Warning};
 
 /// The solution of a differential equation: a function on the mesh, and how it was found.
 ///
@@ -148,14 +148,18 @@ impl Solution {
 
     /// Writes the whole solution for ParaView, with cells of its own order. The point fields are `u`
     /// and `grad_u`, which is the mean of the cells around a point.
+    ///
+    /// If the name ends in `.pvtu`, each rank writes its own piece beside it, as `NAME_RANK.vtu`, and nothing
+    /// is gathered.
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let (ranks, samples) = (self.field.communicator(), self.samples()?);
-        let gradients = ranks.together(|| self.field.sampled_gradients())?;
+        let (ranks, sampling) = (self.field.communicator(), io::sampling_for(path.as_ref()));
+        let samples = ranks.together(|| self.field.samples(sampling))?;
+        let gradients = ranks.together(|| self.field.sampled_gradients(sampling))?;
         let fields = [
             PointData { name: "u", components: 1, values: &samples.values },
             PointData { name: "grad_u", components: 3, values: gradients.as_flattened() },
         ];
-        write_on_first(ranks, path.as_ref(), &samples, &fields)
+        io::write_vtu(ranks, path.as_ref(), &samples, &fields)
     }
 
     #[doc(hidden)]
@@ -186,16 +190,4 @@ pub(crate) fn readings(
     let points = Vec::from_iter(points.into_iter().map(Into::into));
     let found = field.communicator().together(|| field.probe(&points))?;
     found.into_iter().zip(points).map(|(it, point)| it.ok_or(Error::Outside(point))).collect()
-}
-
-pub(crate) fn write_on_first(
-    ranks: &Communicator,
-    path: &Path,
-    samples: &Samples,
-    fields: &[PointData<'_>],
-) -> Result<(), Error> {
-    ranks.together(|| match ranks.rank() {
-        0 => Ok(crate::io::write_vtu(path, samples, fields)?),
-        _ => Ok(()),
-    })
 }

@@ -10,7 +10,7 @@ use crate::cycle::{Eigenpairs, Goal, Lobpcg, guard_vectors};
 use crate::hierarchy::{Field, Forcing, Samples, Sampling, SpectralField};
 use crate::io::PointData;
 use crate::linalg::{memory, parallel, vector};
-use crate::solution::{readings, write_on_first};
+use crate::solution::readings;
 use crate::{Adaptation, Error, Point, PoissonSolver, Warning};
 
 /// An eigenvalue with its function, whose square has the integral 1.
@@ -102,11 +102,14 @@ impl Modes {
     }
 
     /// Writes the functions for ParaView, as the point fields `mode_1`, `mode_2` and so on. On several
-    /// ranks, all must call it.
+    /// ranks, all must call it. A name in `.pvtu` gives [a piece for each](crate::Solution::write_vtu).
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let (ranks, sampling) =
+            (self[0].field.communicator(), crate::io::sampling_for(path.as_ref()));
+        let samples = |mode: &Mode| ranks.together(|| mode.field.samples(sampling));
         let (cells, names) =
-            (self[0].samples()?, Vec::from_iter((1..=self.len()).map(|it| format!("mode_{it}"))));
-        let later = self[1..].iter().map(|mode| Ok(mode.samples()?.values));
+            (samples(&self[0])?, Vec::from_iter((1..=self.len()).map(|it| format!("mode_{it}"))));
+        let later = self[1..].iter().map(|mode| Ok(samples(mode)?.values));
         let later = later.collect::<Result<Vec<_>, Error>>()?;
         let values = std::iter::once(&cells.values).chain(&later);
         let fields = names.iter().zip(values).map(|(name, values)| PointData {
@@ -114,7 +117,7 @@ impl Modes {
             components: 1,
             values,
         });
-        write_on_first(self[0].field.communicator(), path.as_ref(), &cells, &Vec::from_iter(fields))
+        crate::io::write_vtu(ranks, path.as_ref(), &cells, &Vec::from_iter(fields))
     }
 
     /// The functions that the iteration worked on.

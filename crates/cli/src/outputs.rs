@@ -12,7 +12,7 @@ use crate::{Failure, Run};
 #[derive(Args)]
 #[command(next_help_heading = "Results")]
 pub struct Outputs {
-    /// Write the solution here, as a .vtu file for ParaView
+    /// Write the solution here, for ParaView: one .vtu file, or a .pvtu with a piece for each rank
     #[arg(long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Draw a two-dimensional solution into this SVG file
@@ -33,11 +33,11 @@ impl Outputs {
             });
         }
         if self.output.as_ref().and_then(|path| path.extension()).is_some_and(|ending| {
-            !["vtu", "gz"].iter().any(|known| ending.eq_ignore_ascii_case(known))
+            !["vtu", "pvtu", "gz"].iter().any(|known| ending.eq_ignore_ascii_case(known))
         }) {
             return Err(Failure::Inapplicable {
                 flag: "--output",
-                reason: "the solution is written as VTK, so the name must end in .vtu",
+                reason: "the solution is written as VTK, so the name must end in .vtu or .pvtu",
             });
         }
         run.check_outputs([&self.output, &self.picture, plot])

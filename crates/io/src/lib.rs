@@ -12,6 +12,7 @@ mod error;
 mod gmsh;
 mod market;
 mod partition;
+mod pieces;
 mod scanner;
 mod sink;
 mod source;
@@ -24,6 +25,7 @@ pub use partition::read_partition;
 #[doc(hidden)]
 pub use {
     any::{Contents, read_any},
+    pieces::{sampling_for, write_vtu},
     sink::{check_writable, write_whole},
-    vtk::{PointData, write_vtu},
+    vtk::PointData,
 };

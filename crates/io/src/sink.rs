@@ -10,7 +10,9 @@ use flate2::write::GzEncoder;
 use crate::Error;
 
 /// A file beside the target, which takes its place once it is complete.
-struct Draft {
+pub(crate) struct Draft {
+    /// The target as the user named it.
+    name: PathBuf,
     target: PathBuf,
     path: PathBuf,
     file: File,
@@ -34,17 +36,22 @@ impl Draft {
             None => {}
         }
         // A link keeps pointing where it did.
-        let target = fs::canonicalize(target).unwrap_or(target.into());
+        let (name, target) = (target.into(), fs::canonicalize(target).unwrap_or(target.into()));
         let path = target.with_file_name(format!(
             ".schwarz-mg-{}-{}",
             std::process::id(),
             COUNT.fetch_add(1, Ordering::Relaxed)
         ));
-        let draft = Self { file: File::create_new(&path)?, target, path };
+        let draft = Self { file: File::create_new(&path)?, name, target, path };
         if let Some(found) = existing {
             draft.file.set_permissions(found.permissions())?;
         }
         Ok(Some(draft))
+    }
+
+    /// Puts it in the target's place.
+    pub fn publish(self) -> Result<(), Error> {
+        fs::rename(&self.path, &self.target).map_err(|cause| Error::new(&self.name, None, cause))
     }
 }
 
@@ -66,7 +73,14 @@ pub fn write_whole(
     path: impl AsRef<Path>,
     contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<(), Error> {
-    let path = path.as_ref();
+    draft(path.as_ref(), contents)?.map_or(Ok(()), Draft::publish)
+}
+
+/// The same, up to the last step. A device or a pipe is written at once.
+pub(crate) fn draft(
+    path: &Path,
+    contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<Option<Draft>, Error> {
     let fill = |file: &File| {
         let write = |sink: &mut dyn Write| {
             let mut buffered = BufWriter::with_capacity(1 << 16, sink);
@@ -80,10 +94,8 @@ pub fn write_whole(
         }
     };
     let write = || match Draft::new(path)? {
-        Some(draft) => fill(&draft.file)
-            .and_then(|()| draft.file.sync_all())
-            .and_then(|()| fs::rename(&draft.path, &draft.target)),
-        None => fill(&File::options().write(true).open(path)?),
+        Some(draft) => fill(&draft.file).and_then(|()| draft.file.sync_all()).map(|()| Some(draft)),
+        None => fill(&File::options().write(true).open(path)?).map(|()| None),
     };
     write().map_err(|cause| Error::new(path, None, cause))
 }

@@ -1,13 +1,10 @@
 //! VTK's unstructured grids, with Lagrange cells of any order.
 
 use std::io::{self, Write};
-use std::path::Path;
 
 use base64::engine::general_purpose::STANDARD;
 use base64::write::EncoderWriter;
 use schwarz_mg_hierarchy::{CellKind, Samples, flat, grid};
-
-use crate::{Error, write_whole};
 
 /// Numbers at every point, under a name.
 #[derive(Clone, Copy, Debug)]
@@ -21,12 +18,11 @@ pub struct PointData<'a> {
 }
 
 /// Writes the cells of a function that was sampled at equally spaced nodes, with these `fields`.
-/// ParaView shows the first.
-pub fn write_vtu(
-    path: impl AsRef<Path>,
+pub(crate) fn write_grid(
+    file: &mut dyn Write,
     Samples { kind, order, points, cells, .. }: &Samples,
     fields: &[PointData<'_>],
-) -> Result<(), Error> {
+) -> io::Result<()> {
     let listing = listing(*kind, *order);
     let count = cells.len() / listing.len();
     let cell_type = match (kind, order) {
@@ -37,52 +33,46 @@ pub fn write_vtu(
         (_, 1) => 12,
         (_, _) => 72,
     };
-    write_whole(path, |file| {
-        writeln!(file, r#"<?xml version="1.0"?>"#)?;
-        // meshio reads no later version. VTK takes from it how the edges of a hexahedron are listed.
-        writeln!(
-            file,
-            r#"<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">"#
-        )?;
-        writeln!(
-            file,
-            "<UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{count}\">\n<PointData Scalars=\"{}\">",
-            points.len(),
-            fields.first().map_or("", |field| field.name)
-        )?;
-        for PointData { name, components, values } in fields {
-            let mut attributes = format!(r#"type="Float64" Name="{name}""#);
-            if *components > 1 {
-                attributes += &format!(r#" NumberOfComponents="{components}""#);
-            }
-            array(file, &attributes, values.len(), values.iter().map(|it| it.to_le_bytes()))?;
+
+    writeln!(file, r#"<?xml version="1.0"?>"#)?;
+    // meshio reads no later version. VTK takes from it how the edges of a hexahedron are listed.
+    writeln!(
+        file,
+        r#"<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">"#
+    )?;
+    writeln!(
+        file,
+        "<UnstructuredGrid>\n<Piece NumberOfPoints=\"{}\" NumberOfCells=\"{count}\">\n<PointData Scalars=\"{}\">",
+        points.len(),
+        fields.first().map_or("", |field| field.name)
+    )?;
+    for PointData { name, components, values } in fields {
+        let mut attributes = format!(r#"type="Float64" Name="{name}""#);
+        if *components > 1 {
+            attributes += &format!(r#" NumberOfComponents="{components}""#);
         }
-        writeln!(file, "</PointData>\n<Points>")?;
-        array(
-            file,
-            r#"type="Float64" Name="Points" NumberOfComponents="3""#,
-            3 * points.len(),
-            points.iter().flatten().map(|x| x.to_le_bytes()),
-        )?;
-        writeln!(file, "</Points>\n<Cells>")?;
-        let nodes = cells
-            .chunks(listing.len())
-            .flat_map(|cell| listing.iter().map(|&node| i64::from(cell[node]).to_le_bytes()));
-        array(file, r#"type="Int64" Name="connectivity""#, cells.len(), nodes)?;
-        array(
-            file,
-            r#"type="Int64" Name="offsets""#,
-            count,
-            (1..=count).map(|cell| ((cell * listing.len()) as i64).to_le_bytes()),
-        )?;
-        array(
-            file,
-            r#"type="UInt8" Name="types""#,
-            count,
-            std::iter::repeat_n([cell_type], count),
-        )?;
-        writeln!(file, "</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
-    })
+        array(file, &attributes, values.len(), values.iter().map(|it| it.to_le_bytes()))?;
+    }
+    writeln!(file, "</PointData>\n<Points>")?;
+    array(
+        file,
+        r#"type="Float64" Name="Points" NumberOfComponents="3""#,
+        3 * points.len(),
+        points.iter().flatten().map(|x| x.to_le_bytes()),
+    )?;
+    writeln!(file, "</Points>\n<Cells>")?;
+    let nodes = cells
+        .chunks(listing.len())
+        .flat_map(|cell| listing.iter().map(|&node| i64::from(cell[node]).to_le_bytes()));
+    array(file, r#"type="Int64" Name="connectivity""#, cells.len(), nodes)?;
+    array(
+        file,
+        r#"type="Int64" Name="offsets""#,
+        count,
+        (1..=count).map(|cell| ((cell * listing.len()) as i64).to_le_bytes()),
+    )?;
+    array(file, r#"type="UInt8" Name="types""#, count, std::iter::repeat_n([cell_type], count))?;
+    writeln!(file, "</Cells>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
 }
 
 fn array<const N: usize>(

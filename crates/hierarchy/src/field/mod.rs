@@ -46,6 +46,8 @@ pub enum Sampling {
     Nodes,
     /// At as many equally spaced ones, which VTK's cells assume.
     Even,
+    /// The same on each rank's own cells, which stay with it.
+    Piece,
 }
 
 /// A function at every node of a mesh, with the cells that join them.
@@ -98,9 +100,9 @@ pub trait Field: std::fmt::Debug + Send + Sync {
     /// The integral of `k ∂u/∂n` over a group, summed over both sides of what lies inside.
     fn flux(&self, group: &GroupId) -> Result<f64, Error>;
 
-    /// The whole function on rank 0, and nothing on the others.
+    /// The whole function on rank 0 and nothing on the others, or a piece on each.
     fn samples(&self, sampling: Sampling) -> Result<Samples, Error>;
 
     /// The gradient at the [evenly spaced](Sampling::Even) samples: the mean of the cells around each.
-    fn sampled_gradients(&self) -> Result<Vec<[f64; 3]>, Error>;
+    fn sampled_gradients(&self, sampling: Sampling) -> Result<Vec<[f64; 3]>, Error>;
 }

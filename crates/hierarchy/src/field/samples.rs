@@ -14,22 +14,21 @@ impl SpectralField {
         const BYTES_FOR_A_NODE: f64 = 80.0;
         let (mesh, order, ranks) = (self.space.mesh(), self.space.order(), self.communicator());
         let all = self.space.cut_open()?;
-        let held = if ranks.rank() == 0 { all.layout().total() } else { all.unknowns() };
+        let is_gathered = sampling != Sampling::Piece;
+        let total = is_gathered.then(|| all.layout().narrow_total()).transpose()?;
+        let held = total.filter(|_| ranks.rank() == 0).unwrap_or(all.unknowns());
         schwarz_mg_linalg::memory::require_alone(BYTES_FOR_A_NODE * held as f64, || {
             format!("the output of {held} nodes")
         })?;
         let abscissae = match sampling {
-            Sampling::Even => evenly_spaced(order),
+            Sampling::Even | Sampling::Piece => evenly_spaced(order),
             Sampling::Nodes => all.basis().points().to_vec(),
         };
-        let matrix = (sampling == Sampling::Even).then(|| self.interpolation(&abscissae));
-        let (own, first, length) =
-            (all.layout().own(), all.own_elements().start, all.nodes_in_an_element());
-        let (mut points, mut values, mut cells) = (
-            vec![[0.0; 3]; own.len()],
-            vec![0.0; own.len()],
-            vec![0; all.own_elements().len() * length],
-        );
+        let matrix = (sampling != Sampling::Nodes).then(|| self.interpolation(&abscissae));
+        let count = if is_gathered { all.unknowns() } else { all.unknowns_and_ghosts() };
+        let (first, length) = (all.own_elements().start, all.nodes_in_an_element());
+        let (mut points, mut values, mut cells) =
+            (vec![[0.0; 3]; count], vec![0.0; count], vec![0; all.own_elements().len() * length]);
         for batch in 0..all.batch_count() {
             let rows = self.on_batch(batch, matrix.as_ref());
             for (lane, element) in all.lanes(batch) {
@@ -37,9 +36,9 @@ impl SpectralField {
                 for ((place, row), &node) in grid(cube(mesh.axes(), order + 1))
                     .zip(&rows)
                     .zip(&nodes)
-                    .filter(|(_, node)| own.contains(&(**node as usize)))
+                    .filter(|(_, node)| (**node as usize) < count)
                 {
-                    (points[node as usize - own.start], values[node as usize - own.start]) =
+                    (points[node as usize], values[node as usize]) =
                         (map.position(place.map(|i| abscissae[i])), row[lane]);
                 }
                 if map.jacobian([0.0; 3]).determinant() < 0.0 {
@@ -50,6 +49,12 @@ impl SpectralField {
         }
         let kind =
             if mesh.dimension() == 2 { CellKind::Quadrilateral } else { CellKind::Hexahedron };
+        if !is_gathered {
+            return Ok(Samples { kind, order, points, values, cells });
+        }
+        cells
+            .iter_mut()
+            .for_each(|node| *node = (all.global(*node) - all.layout().origin()) as u32);
         Ok(Samples {
             kind,
             order,
@@ -59,7 +64,7 @@ impl SpectralField {
         })
     }
 
-    pub(super) fn mean_gradients(&self) -> Result<Vec<[f64; 3]>, Error> {
+    pub(super) fn mean_gradients(&self, sampling: Sampling) -> Result<Vec<[f64; 3]>, Error> {
         let (space, mesh, order) = (&self.space, self.space.mesh(), self.space.order());
         let (all, abscissae) = (space.cut_open()?, evenly_spaced(order));
         let to_even = self.interpolation(&abscissae);
@@ -88,6 +93,11 @@ impl SpectralField {
         })?;
         let sums = [sum_of(0)?, sum_of(1)?, sum_of(2)?];
         let mean = |node: usize| [0, 1, 2].map(|axis| sums[axis][node] / counts[node]);
-        Ok(self.communicator().gather_on_first((0..counts.len()).map(mean).collect())?)
+        let mut means = Vec::from_iter((0..counts.len()).map(mean));
+        if sampling != Sampling::Piece {
+            return Ok(self.communicator().gather_on_first(means)?);
+        }
+        means.extend(all.elements().ghost_values(|own| means[own])?);
+        Ok(means)
     }
 }

@@ -254,7 +254,7 @@ impl Field for SpectralField {
         self.sampled(sampling)
     }
 
-    fn sampled_gradients(&self) -> Result<Vec<[f64; 3]>, Error> {
-        self.mean_gradients()
+    fn sampled_gradients(&self, sampling: Sampling) -> Result<Vec<[f64; 3]>, Error> {
+        self.mean_gradients(sampling)
     }
 }

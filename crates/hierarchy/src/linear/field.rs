@@ -126,7 +126,7 @@ impl Field for LinearField {
         Ok(self.face_fluxes()?.through(&self.spaces.medium.carriers(&self.spaces.mesh, group)?))
     }
 
-    fn sampled_gradients(&self) -> Result<Vec<[f64; 3]>, Error> {
+    fn sampled_gradients(&self, _: Sampling) -> Result<Vec<[f64; 3]>, Error> {
         let grid = &self.spaces.levels()[0].grid;
         if self.ranks.rank() > 0 {
             return Ok(Vec::new());
