@@ -8,6 +8,7 @@ mod expression;
 mod failure;
 mod gallery;
 mod info;
+mod matrix_input;
 mod matrix_method;
 mod modes;
 mod options;

@@ -1,10 +1,12 @@
 //! The flags that choose a method for a matrix, shared by `solve` and `spectrum`.
 
+use std::ops::Range;
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 use schwarz_mg::io::{MatrixMarket, read_partition};
 use schwarz_mg::linalg::Double;
+use schwarz_mg::ndarray::s;
 use schwarz_mg::{
     CoarseMode, CoarseSpace, Cycle, LocalSolver, Point, SparseSolver, SparseSolverBuilder,
     Subdomains, Variant, Weights,
@@ -163,12 +165,36 @@ impl MatrixMethod {
         }))
     }
 
-    /// Reads the files that the flags name.
-    pub fn builder<T: Double>(&self, rows: usize) -> Result<SparseSolverBuilder<T>, Failure> {
+    /// Whether the method is the same however the rows are divided at first.
+    pub fn leaves_the_division_open(&self) -> bool {
+        let files =
+            [&self.partition_file, &self.subdomain_file, &self.local_file, &self.coarse_file];
+        files.iter().all(|file| file.is_none())
+            && (self.subdomains, self.overlap, self.schwarz, self.weights)
+                == (None, None, None, None)
+            && (self.local, self.coarse_mode, &self.fields_file) == (None, None, &None)
+            && self.block_size.is_none_or(|size| size <= 6)
+            && !matches!(self.coarse, Some(Coarse::None | Coarse::Unity))
+    }
+
+    /// Reads the files that the flags name, for the `own` rows among all.
+    pub fn builder<T: Double>(
+        &self,
+        rows: usize,
+        own: &Range<usize>,
+    ) -> Result<SparseSolverBuilder<T>, Failure> {
         let columns = |path: &Option<PathBuf>| -> Result<Option<Vec<Vec<T>>>, Failure> {
             let array = companion(path, rows)?.map(|file| file.to_array::<T>()).transpose()?;
-            Ok(array
-                .map(|array| array.columns().into_iter().map(|column| column.to_vec()).collect()))
+            Ok(array.map(|array| {
+                array
+                    .columns()
+                    .into_iter()
+                    .map(|column| column.slice_move(s![own.clone()]).to_vec())
+                    .collect()
+            }))
+        };
+        let own_points = |all: Vec<Point>| {
+            all[own.start * all.len() / rows.max(1)..own.end * all.len() / rows.max(1)].to_vec()
         };
         let given = companion(&self.coarse_file, rows)?
             .map(|file| file.to_sparse())
@@ -191,7 +217,7 @@ impl MatrixMethod {
             .given(self.local, SparseSolverBuilder::local_solver)
             .given(local_matrix, SparseSolverBuilder::local_matrix)
             .given(self.block_size, SparseSolverBuilder::block_size)
-            .given(self.solid(rows)?, SparseSolverBuilder::rigid_motions)
+            .given(self.solid(rows)?.map(own_points), SparseSolverBuilder::rigid_motions)
             .given(self.second_field()?, SparseSolverBuilder::second_field)
             .given(given.or(named), SparseSolverBuilder::coarse_space)
             .given(self.coarse_mode, SparseSolverBuilder::coarse_mode)

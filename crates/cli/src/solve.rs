@@ -5,10 +5,11 @@ use std::time::Instant;
 
 use clap::Args;
 use schwarz_mg::io::{MatrixMarket, write_array};
-use schwarz_mg::linalg::{Double, vector};
-use schwarz_mg::ndarray::{Array2, ShapeBuilder};
-use schwarz_mg::{Complex64, Operator, Precision, Report, SparseSolverBuilder};
+use schwarz_mg::linalg::Double;
+use schwarz_mg::ndarray::{Array2, ShapeBuilder, s};
+use schwarz_mg::{Complex64, Precision, Report, SparseSolverBuilder};
 
+use crate::matrix_input::MatrixFile;
 use crate::matrix_method::{MatrixMethod, companion, describe};
 use crate::options::{Configure, IterationOptions, Named};
 use crate::summary::finished;
@@ -43,7 +44,7 @@ pub struct Arguments {
 }
 
 struct Files {
-    matrix: MatrixMarket,
+    matrix: MatrixFile,
     rhs: Option<MatrixMarket>,
     guess: Option<MatrixMarket>,
 }
@@ -52,14 +53,22 @@ impl Arguments {
     pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
         let files = run.ranks.together(|| {
             run.check_outputs([&self.output, &self.iteration.plot])?;
-            let matrix = MatrixMarket::read(&self.matrix)?.expect_square()?;
+            let is_open = self.method.leaves_the_division_open()
+                && self.damping.is_none()
+                && self.energy_file.is_none();
+            let matrix = if is_open {
+                MatrixFile::shared(&self.matrix, &run.ranks)?
+            } else {
+                MatrixFile::whole(&self.matrix)?
+            };
             Ok::<_, Failure>(Files {
                 rhs: companion(&self.rhs, matrix.row_count())?,
                 guess: companion(&self.guess, matrix.row_count())?,
                 matrix,
             })
         })?;
-        if files.rhs.iter().chain(&files.guess).chain([&files.matrix]).any(MatrixMarket::is_complex)
+        if files.matrix.is_complex()
+            || files.rhs.iter().chain(&files.guess).any(MatrixMarket::is_complex)
         {
             self.solve::<Complex64>(files, run)
         } else {
@@ -69,18 +78,23 @@ impl Arguments {
 
     fn solve<T: Double>(&self, files: Files, run: &Run) -> Result<Summary, Failure> {
         let (builder, matrix, b, mut x) = run.ranks.together(|| {
-            let (rows, matrix) = (files.matrix.row_count(), { files.matrix }.to_sparse::<T>()?);
-            let mut b = files
-                .rhs
-                .as_ref()
-                .map_or(Ok(Array2::default((rows, 1).f())), MatrixMarket::to_array)?;
-            if let (None, Some(b)) = (files.rhs, b.as_slice_memory_order_mut()) {
-                matrix.apply(&vec![T::one(); rows], b)?;
+            let (rows, matrix) = (
+                files.matrix.row_count(),
+                files.matrix.into_matrix::<T>(&self.matrix, &run.ranks)?,
+            );
+            let (own, has_rhs) = (matrix.rows(), files.rhs.is_some());
+            let own_part = |file: Option<MatrixMarket>, columns: usize| {
+                let whole = file.map(|file| file.to_array::<T>()).transpose()?;
+                let mut part =
+                    Array2::default((own.len(), whole.as_ref().map_or(columns, Array2::ncols)).f());
+                whole.iter().for_each(|whole| part.assign(&whole.slice(s![own.clone(), ..])));
+                Ok::<_, Failure>(part)
+            };
+            let mut b = own_part(files.rhs, 1)?;
+            if let (false, Some(b)) = (has_rhs, b.as_slice_memory_order_mut()) {
+                matrix.sum_rows(b)?;
             }
-            let x = files
-                .guess
-                .as_ref()
-                .map_or(Ok(Array2::default(b.dim().f())), MatrixMarket::to_array)?;
+            let x = own_part(files.guess, b.ncols())?;
             if b.ncols() == 0 || x.ncols() != b.ncols() {
                 return Err(Failure::Columns { rhs: b.ncols(), guesses: x.ncols() });
             }
@@ -88,7 +102,7 @@ impl Arguments {
                 .map(|file| file.expect_square()?.to_sparse())
                 .transpose()?;
             Ok((
-                self.method.builder(rows)?.given(energy, SparseSolverBuilder::energy),
+                self.method.builder(rows, &own)?.given(energy, SparseSolverBuilder::energy),
                 matrix,
                 b,
                 x,
@@ -100,8 +114,8 @@ impl Arguments {
             .krylov(self.iteration.krylov())
             .communicator(run.ranks.clone());
 
-        let started = Instant::now();
-        let mut solver = builder.build(matrix)?;
+        let (holders, started) = (matrix.holders(&run.ranks), Instant::now());
+        let mut solver = matrix.solver(&builder)?;
         let setup = started.elapsed();
         let bar = progress::Bar::new(run);
         solver.observe(bar.observer());
@@ -130,9 +144,20 @@ impl Arguments {
         let mut report = reports.swap_remove(worst);
         report.time = time;
         summary.solve(&report, setup, None, run)?;
-        summary.field("solution_norm", vector::norm(x.as_slice_memory_order().unwrap_or_default()));
+        summary
+            .field("solution_norm", holders.norm(x.as_slice_memory_order().unwrap_or_default())?);
         self.iteration.plot(&report, run)?;
-        run.write(self.output.as_ref().filter(|_| report.converged), |path| write_array(path, &x))?;
+        let output = self.output.as_ref().filter(|_| report.converged);
+        if output.is_some() {
+            let columns =
+                x.columns().into_iter().map(|column| holders.gather_on_first(column.to_vec()));
+            let columns = columns.collect::<Result<Vec<_>, _>>()?;
+            let whole =
+                Array2::from_shape_fn((columns[0].len(), columns.len()).f(), |(row, at)| {
+                    columns[at][row]
+                });
+            run.write(output, |path| write_array(path, &whole))?;
+        }
         Ok(summary)
     }
 }

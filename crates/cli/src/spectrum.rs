@@ -44,7 +44,7 @@ impl Arguments {
     fn analyse<T: Double>(&self, file: &MatrixMarket, run: &Run) -> Result<Summary, Failure> {
         let mut solver = self
             .method
-            .builder::<T>(file.row_count())?
+            .builder::<T>(file.row_count(), &(0..file.row_count()))?
             .precision(Precision::Double)
             .build(file.to_sparse()?)?;
         let needs_all = self.all || self.plot.is_some() || self.output.is_some();

@@ -25,6 +25,7 @@ pub use partition::read_partition;
 #[doc(hidden)]
 pub use {
     any::{Contents, read_any},
+    market::{MatrixShare, OwnRows},
     pieces::{sampling_for, write_vtu},
     sink::{check_writable, write_whole},
     vtk::PointData,

@@ -2,6 +2,7 @@
 
 mod header;
 mod reader;
+mod share;
 mod writer;
 
 use std::path::{Path, PathBuf};
@@ -9,6 +10,7 @@ use std::path::{Path, PathBuf};
 use ndarray::{Array2, ShapeBuilder};
 use schwarz_mg_linalg::{Complex64, Scalar, SparseMatrix, Triplet, memory, vector};
 
+pub use share::{MatrixShare, OwnRows};
 pub use writer::{write_array, write_matrix};
 
 use crate::scanner::Scanner;
