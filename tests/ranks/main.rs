@@ -14,14 +14,19 @@ use schwarz_mg::{
     Subdomains, Update, Values, Variant, Warning, mpi,
 };
 
+use files::{each_rank_reads_a_share_of_a_matrix, each_rank_writes_its_piece};
+use moved_rows::scattered_rows_move_inside_and_keep_their_order_outside;
 use samples::{Listing, Place, Warp};
 
 #[expect(dead_code, reason = "the other tests use the rest")]
-#[path = "suite/samples.rs"]
+#[path = "../suite/samples.rs"]
 mod samples;
 
-#[path = "suite/matrices.rs"]
+#[path = "../suite/matrices.rs"]
 mod matrices;
+
+mod files;
+mod moved_rows;
 
 const SIDE: usize = 48;
 
@@ -31,6 +36,10 @@ fn main() {
     }
     let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
     let ranks = Communicator::from_mpi(&universe.world()).unwrap();
+    if ranks.size() == 3 {
+        // An index that passes through 32 bits is then wrong.
+        ranks.number_from((1 << 33) + 12_345);
+    }
     // A rank that unwinds would wait for the others in finalising.
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
@@ -54,6 +63,9 @@ fn main() {
         weak_overlap_and_cycles_give_the_answer_of_one_process,
         every_variant_and_coarse_space_is_that_of_one_process,
         hard_matrices_take_about_the_iterations_of_one_process,
+        scattered_rows_move_inside_and_keep_their_order_outside,
+        each_rank_reads_a_share_of_a_matrix,
+        each_rank_writes_its_piece,
         pieces_cross_ranks,
         a_rank_may_have_no_rows,
         ras_sends_half_the_bytes_of_as,
@@ -358,8 +370,7 @@ fn hard_matrices_take_about_the_iterations_of_one_process(ranks: &Communicator) 
             &part(&b),
             &part(&exact),
         );
-        // Ranges of a shuffled matrix cut most couplings.
-        assert!(2 * divided <= 3 * whole && by_rows <= 3 * whole, "{whole}, {divided}, {by_rows}");
+        assert!(2 * divided <= 3 * whole && by_rows <= 2 * whole, "{whole}, {divided}, {by_rows}");
     }
 }
 
