@@ -5,13 +5,6 @@ use crate::Scalar;
 
 type ListSum<'a, T> = dyn Fn(usize, &mut RowSum<T>, &mut Vec<(u32, T)>) + Sync + 'a;
 
-/// The order of a row's entries.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Columns {
-    Rising,
-    AsMet,
-}
-
 /// A sparse row while it is summed (Gustavson, 1978).
 pub struct RowSum<T> {
     is_reached: Vec<bool>,
@@ -21,7 +14,8 @@ pub struct RowSum<T> {
 }
 
 impl<T: Scalar> RowSum<T> {
-    fn new(width: usize) -> Self {
+    /// An empty row with this many columns.
+    pub fn new(width: usize) -> Self {
         let (is_reached, values) = (vec![false; width], vec![T::zero(); width]);
         Self { is_reached, values, columns: vec![0; width + 1], count: 0 }
     }
@@ -56,11 +50,16 @@ impl<T: Scalar> RowSum<T> {
     /// Lists the entries in the order in which they were met, and starts afresh.
     #[inline]
     pub fn move_to(&mut self, entries: &mut Vec<(u32, T)>) {
-        let columns = &self.columns[..std::mem::take(&mut self.count)];
-        entries.extend(columns.iter().map(|&column| {
+        entries.extend(self.drain());
+    }
+
+    /// The same one by one.
+    #[inline(always)]
+    pub fn drain(&mut self) -> impl Iterator<Item = (u32, T)> {
+        self.columns[..std::mem::take(&mut self.count)].iter().map(|&column| {
             self.is_reached[column as usize] = false;
             (column, std::mem::take(&mut self.values[column as usize]))
-        }));
+        })
     }
 
     /// The same by rising column.
@@ -70,13 +69,17 @@ impl<T: Scalar> RowSum<T> {
         self.move_to(entries);
     }
 
-    fn append_to(&mut self, rows: &mut Rows<T>) {
-        let columns = &self.columns[..std::mem::take(&mut self.count)];
-        rows.columns.extend_from_slice(columns);
-        rows.values.extend(columns.iter().map(|&column| {
-            self.is_reached[column as usize] = false;
-            std::mem::take(&mut self.values[column as usize])
-        }));
+    /// Adds the product of some entries with a matrix.
+    #[inline(always)]
+    fn add_product(&mut self, entries: impl Iterator<Item = (usize, T)>, matrix: &SparseMatrix<T>) {
+        self.add_rows(entries.map(|(middle, factor)| (factor, matrix.row(middle))));
+    }
+
+    /// Moves the entries to a new row, by rising column.
+    pub fn append_to(&mut self, rows: &mut Rows<T>) {
+        self.columns[..self.count].sort_unstable();
+        rows.columns.extend_from_slice(&self.columns[..self.count]);
+        rows.values.extend(self.drain().map(|entry| entry.1));
         rows.end_row();
     }
 }
@@ -95,31 +98,29 @@ impl<T: Scalar> SparseMatrix<T> {
 
     /// The product with a matrix that has a row for each column of this one.
     pub fn times(&self, other: &Self) -> Self {
-        self.times_rows(other.column_count, &other.rows, Columns::Rising)
-            .into_matrix(other.column_count)
-    }
-
-    fn times_rows(&self, width: usize, right: &Bands<T>, order: Columns) -> Bands<T> {
-        Bands::by_row(
+        let rows = Bands::by_row(
             self.row_count(),
-            || RowSum::new(width),
+            || RowSum::new(other.column_count),
             |sum, row, rows| {
-                sum.add_rows(
-                    self.row(row).entries().map(|(middle, factor)| (factor, right.get(middle))),
-                );
-                if order == Columns::Rising {
-                    sum.columns[..sum.count].sort_unstable();
-                }
+                sum.add_product(self.row(row).entries(), other);
                 sum.append_to(rows);
             },
-        )
+        );
+        rows.into_matrix(other.column_count)
     }
 
-    /// `Pᴴ` and `Pᴴ A P`. `A P`, the largest of them, is not sorted.
+    /// `Pᴴ` and `Pᴴ A P`. Each row of `Pᴴ A` is used at once, and never stored.
     pub fn galerkin(&self, prolongation: &Self) -> [Self; 2] {
         let (width, restriction) = (prolongation.column_count, prolongation.adjoint());
-        let images = self.times_rows(width, &prolongation.rows, Columns::AsMet);
-        let coarse = restriction.times_rows(width, &images, Columns::Rising).into_matrix(width);
-        [restriction, coarse]
+        let sums = || [self.column_count, width].map(RowSum::new);
+        let coarse = Bands::by_row(width, sums, |[fine, coarse], row, rows| {
+            fine.add_product(restriction.row(row).entries(), self);
+            coarse.add_product(
+                fine.drain().map(|(column, value)| (column as usize, value)),
+                prolongation,
+            );
+            coarse.append_to(rows);
+        });
+        [restriction, coarse.into_matrix(width)]
     }
 }
