@@ -4,7 +4,7 @@
 //! predictor. Sorted into levels of independent steps, and by shape within a level, they do neither.
 
 /// Steps move only within so many, which keeps their unknowns in the nearest cache.
-const WINDOW: usize = 4096;
+pub(crate) const WINDOW: usize = 4096;
 
 #[derive(Default)]
 pub(crate) struct Schedule {

@@ -98,6 +98,14 @@ impl<T: Copy + Send + Sync> Bands<T> {
         })
     }
 
+    /// Whether something `holds` for every value.
+    pub(super) fn all(&self, holds: impl Fn(T) -> bool + Sync) -> bool {
+        // Without an early end, the loop is vectorised.
+        let of_band =
+            |band: &Rows<T>| band.values.iter().fold(true, |all, &value| all & holds(value));
+        !parallel::map(&self.bands, of_band).contains(&false)
+    }
+
     /// The same pattern with `change` applied to each value.
     pub(super) fn map<U: Copy + Send + Sync>(&self, change: impl Fn(T) -> U + Sync) -> Bands<U> {
         let band = |Rows { starts, columns, values }: &Rows<T>| Rows {

@@ -20,7 +20,7 @@ pub use by_nodes::ColumnNodes;
 pub use construction::IntoSparse;
 pub use product::RowSum;
 pub use rows::{Rows, Triplet};
-pub(crate) use sliced::{PackedRows, Sliced};
+pub(crate) use sliced::{PackedRows, PlacedRow, Sliced};
 
 use crate::{Error, Operator, RowSizes, Scalar, check_sizes, random, vector};
 
@@ -64,16 +64,24 @@ impl<'a, T: Scalar> SparseRow<'a, T> {
         self.entries().fold(T::zero(), |sum, (column, value)| sum + value * x[column])
     }
 
+    /// The number of entries before a column.
+    #[inline(always)]
+    pub fn place_of(self, column: usize) -> usize {
+        /// Up to this length, a walk is faster than a search, whose steps wait for each other.
+        const SHORT: usize = 32;
+        let is_before = |other: &u32| *other < column as u32;
+        match self.columns.len() {
+            length @ ..=SHORT => {
+                self.columns.iter().position(|it| !is_before(it)).unwrap_or(length)
+            }
+            _ => self.columns.partition_point(is_before),
+        }
+    }
+
     /// The entry in a column, or zero.
     #[inline]
     pub fn at(self, column: usize) -> T {
-        /// Up to this length, counting is faster than a search, whose steps wait for each other.
-        const SHORT: usize = 32;
-        let is_before = |other: &u32| *other < column as u32;
-        let place = match self.columns.len() {
-            ..=SHORT => self.columns.iter().filter(|it| is_before(it)).count(),
-            _ => self.columns.partition_point(is_before),
-        };
+        let place = self.place_of(column);
         if self.columns.get(place) == Some(&(column as u32)) {
             self.values[place]
         } else {
@@ -148,6 +156,9 @@ impl<T: Scalar> SparseMatrix<T> {
     }
 
     pub fn check_finite(&self) -> Result<(), Error> {
+        if self.rows.all(|value| value.to_complex().is_finite()) {
+            return Ok(());
+        }
         let bad_entry =
             |row: usize| self.row(row).entries().find(|it| !it.1.to_complex().is_finite());
         let row = vector::position(self.row_count(), |row| bad_entry(row).is_some());
@@ -204,15 +215,28 @@ impl<T: Scalar> SparseMatrix<T> {
         let is_rounding = |gap: f64, size: f64| gap <= 256.0 * T::EPSILON * size;
         // Whether the entries on one side match theirs, and how many on the other side are left over.
         let compare = |side: Ordering| {
-            let is_checked = |a: &usize, b: &usize| a.cmp(b) == side;
             let leaf = |rows: Range<usize>| {
                 let mut unmatched = 0;
                 for (row, entries) in rows.clone().zip(self.rows.within(rows)) {
-                    unmatched +=
-                        entries.entries().filter(|it| is_checked(&row, &it.0)).count() as isize;
-                    for (column, value) in entries.entries().filter(|it| is_checked(&it.0, &row)) {
+                    let middle = entries.place_of(row);
+                    let upper = middle
+                        + usize::from(entries.columns.get(middle) == Some(&(row as u32)))
+                        ..entries.columns.len();
+                    let [checked, opposite] = if side == Ordering::Less {
+                        [0..middle, upper]
+                    } else {
+                        [upper, 0..middle]
+                    };
+                    unmatched += opposite.len() as isize;
+                    for at in checked {
+                        let (column, value) = (entries.columns[at] as usize, entries.values[at]);
                         let other = self.row(column);
-                        let found = other.columns.binary_search(&(row as u32));
+                        // That is where it lies if both rows have one stencil.
+                        let mirrored = other.columns.len().wrapping_sub(1 + at);
+                        let found = match other.columns.get(mirrored) == Some(&(row as u32)) {
+                            true => Ok(mirrored),
+                            false => other.columns.binary_search(&(row as u32)),
+                        };
                         let gap = (value
                             - found.map_or(T::zero(), |at| other.values[at]).conjugate())
                         .modulus();

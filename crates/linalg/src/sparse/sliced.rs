@@ -41,35 +41,48 @@ pub(crate) struct PackedRows<T> {
     width: usize,
 }
 
-fn is_shifted<U>(row: &SparseRow<'_, U>, next: &SparseRow<'_, U>) -> bool {
-    row.columns.len() == next.columns.len()
-        && row.columns.iter().zip(next.columns).all(|(&own, &other)| own + 1 == other)
+/// A row and its place among those that are packed together.
+#[derive(Clone, Copy)]
+pub(crate) struct PlacedRow<'a, U> {
+    pub place: u16,
+    pub entries: SparseRow<'a, U>,
+}
+
+fn is_shifted<U>(row: &PlacedRow<'_, U>, next: &PlacedRow<'_, U>) -> bool {
+    let [own, others] = [row, next].map(|it| it.entries.columns);
+    row.place + 1 == next.place
+        && own.len() == others.len()
+        && own.iter().zip(others).all(|(&own, &other)| own + 1 == other)
 }
 
 impl<T: Scalar> PackedRows<T> {
-    /// `scale` times the rows, in another type.
-    pub fn new<U: Scalar>(rows: &[SparseRow<'_, U>], scale: f64) -> Self {
+    /// `scale` times the rows, in another type. Their places rise, and may have gaps.
+    pub fn new<U: Scalar>(rows: &[PlacedRow<'_, U>], scale: f64) -> Self {
         let round = |value: &U| value.times(scale).convert::<T>();
-        let (mut slices, mut loose, mut top) = (Vec::new(), Vec::new(), 0);
+        let (mut tops, mut loose, mut top) = (Vec::new(), Vec::new(), 0);
         for alike in rows.chunk_by(is_shifted) {
-            let (length, end) = (alike[0].columns.len() as u32, top + alike.len() as u32);
-            if length > 0 {
+            let end = top + alike.len() as u32;
+            if !alike[0].entries.columns.is_empty() {
                 let rest = end - (alike.len() % HEIGHT) as u32;
-                slices.extend((top..rest).step_by(HEIGHT).map(|top| Slice { top, length }));
+                tops.extend((top..rest).step_by(HEIGHT));
                 loose.extend(rest..end);
             }
             top = end;
         }
-        let lengths = Vec::from_iter(rows.iter().map(|row| row.columns.len() as u32));
+        let lengths = Vec::from_iter(rows.iter().map(|row| row.entries.columns.len() as u32));
+        let slice = |&top: &u32| Slice {
+            top: rows[top as usize].place.into(),
+            length: lengths[top as usize],
+        };
+        let slices = Vec::from_iter(tops.iter().map(slice));
         let sliced = slices.iter().map(|slice| slice.length as usize).sum();
         let (mut slice_columns, mut slice_values) =
             (Vec::with_capacity(sliced), Vec::with_capacity(sliced));
-        for &Slice { top, length } in &slices {
-            let lanes = &rows[top as usize..][..HEIGHT];
-            slice_columns.extend_from_slice(lanes[0].columns);
+        for lanes in tops.into_iter().map(|top| &rows[top as usize..][..HEIGHT]) {
+            slice_columns.extend_from_slice(lanes[0].entries.columns);
             slice_values.extend(
-                (0..length as usize)
-                    .map(|at| std::array::from_fn(|lane| round(&lanes[lane].values[at]))),
+                (0..lanes[0].entries.columns.len())
+                    .map(|at| std::array::from_fn(|lane| round(&lanes[lane].entries.values[at]))),
             );
         }
         let order = sorted_by(&lengths, &loose);
@@ -80,13 +93,13 @@ impl<T: Scalar> PackedRows<T> {
         for alike in order.chunk_by(|&a, &b| lengths[a as usize] == lengths[b as usize]) {
             let length = lengths[alike[0] as usize] as usize;
             runs.push(Run { length: length as u32, rows: alike.len() as u32 });
-            unrolled!(length => for row in alike.iter().map(|&row| rows[row as usize]) {
+            unrolled!(length => for row in alike.iter().map(|&row| rows[row as usize].entries) {
                 columns[next..][..length].copy_from_slice(&row.columns[..length]);
                 values[next..][..length].iter_mut().zip(&row.values[..length]).for_each(|(to, from)| *to = round(from));
                 next += length;
             });
         }
-        let rows = order.iter().map(|&row| row as u16).collect();
+        let rows = order.iter().map(|&row| rows[row as usize].place).collect();
         let width = columns.iter().max().map_or(0, |&last| last as usize + 1);
         Self { width, slices, slice_columns, slice_values, runs, rows, columns, values }
     }
@@ -186,7 +199,10 @@ impl<T: Scalar> Sliced<T> {
             parallel::piece_length(count, fewest_rows.next_power_of_two()).min(MOST_ROWS);
         let band = |range: Range<usize>| {
             let mut rows = Vec::with_capacity(range.len());
-            matrix.rows.within(range).for_each(|row| rows.push(row));
+            matrix
+                .rows
+                .within(range)
+                .for_each(|entries| rows.push(PlacedRow { place: rows.len() as u16, entries }));
             PackedRows::new(&rows, scale)
         };
         Self { bands: parallel::map(parallel::ranges(count, band_length), band), band_length }

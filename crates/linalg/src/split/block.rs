@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Half;
 use super::colouring::Colouring;
 use super::triangle::Triangle;
-use crate::sparse::PackedRows;
+use crate::sparse::{PackedRows, PlacedRow};
 use crate::{Direction, DistributedMatrix, Rows, Scalar, SparseRow};
 
 /// Sweeps on a definite matrix converge if each pivot exceeds half the sum of its diagonal entry and its
@@ -27,6 +27,37 @@ pub(super) struct Block<T> {
     pub later: PackedRows<T>,
 }
 
+/// The few rows of a block that have couplings of one kind to other blocks.
+struct Outside<U> {
+    places: Vec<u16>,
+    rows: Rows<U>,
+}
+
+impl<U: Scalar> Outside<U> {
+    fn push(&mut self, place: usize, column: u32, value: U) {
+        if self.places.last() != Some(&(place as u16)) {
+            self.end_row();
+            self.places.push(place as u16);
+        }
+        self.rows.push(column, value);
+    }
+
+    fn end_row(&mut self) {
+        if !self.places.is_empty() {
+            self.rows.end_row();
+        }
+    }
+
+    fn packed<T: Scalar>(mut self, scale: f64) -> PackedRows<T> {
+        self.end_row();
+        let rows = self.rows.within(0..self.places.len()).zip(self.places);
+        PackedRows::new(
+            &Vec::from_iter(rows.map(|(entries, place)| PlacedRow { place, entries })),
+            scale,
+        )
+    }
+}
+
 impl<T: Scalar> Block<T> {
     /// `scale` times these `rows`, in another type.
     pub fn new<U: Scalar>(
@@ -37,50 +68,42 @@ impl<T: Scalar> Block<T> {
         scale: f64,
     ) -> Self {
         let (first, end, size) = (rows.start as u32, rows.end as u32, rows.len());
-        let (mut lower, mut upper) = (Vec::with_capacity(size), Vec::new());
-        let (mut pivots, colour) = (Vec::with_capacity(size), colouring.of_row(first));
-        let mut outside = [(); 3].map(|()| Rows::with_capacity(size, size));
-        for row in rows {
-            let SparseRow { columns, values } = matrix.own_block().row(row);
-            let part = |from: usize, to: usize| SparseRow {
-                columns: &columns[from..to],
-                values: &values[from..to],
-            };
-            let [start, middle, stop] =
-                columns.iter().fold([0; 3], |[start, middle, stop], &it| {
-                    [
-                        start + usize::from(it < first),
-                        middle + usize::from(it < row as u32),
-                        stop + usize::from(it < end),
-                    ]
-                });
+        let (own, colour) = (matrix.own_block(), colouring.of_row(first));
+        let (mut pivots, mut lower, mut upper) =
+            (Vec::with_capacity(size), Vec::with_capacity(size), Vec::new());
+        let mut outside = [(); 3].map(|()| Outside { places: Vec::new(), rows: Rows::default() });
+        for (place, row) in rows.clone().enumerate() {
+            let entries @ SparseRow { columns, values } = own.row(row);
+            let (start, middle) = (entries.place_of(rows.start), entries.place_of(row));
+            let stop = columns.len() - columns.iter().rev().take_while(|&&it| it >= end).count();
             let has_diagonal = columns.get(middle) == Some(&(row as u32));
-            let diagonal = if has_diagonal { values[middle] } else { U::zero() };
+            let mut pivot = if has_diagonal { values[middle] } else { U::zero() };
             let mut lagging: f64 = matrix.in_ghosts(row).map(|entry| entry.1.modulus()).sum();
             for at in (0..start).chain(stop..columns.len()) {
                 let side = (colouring.of_row(columns[at]).cmp(&colour) as isize + 1) as usize;
-                outside[side].push(columns[at], values[at]);
+                outside[side].push(place, columns[at], values[at]);
                 lagging += if side == 1 { values[at].modulus() } else { 0.0 };
             }
-            let (mut pivot, growth) = (diagonal, SAFE_SHARE * (1.0 + lagging / diagonal.modulus()));
-            if growth > 1.0 && growth.is_finite() {
-                pivot = diagonal.times(growth);
-                outside[1].push(row as u32, diagonal - pivot);
+            if lagging > 0.0
+                && let growth = SAFE_SHARE * (1.0 + lagging / pivot.modulus())
+                && growth > 1.0
+                && growth.is_finite()
+            {
+                outside[1].push(place, row as u32, pivot - pivot.times(growth));
+                pivot = pivot.times(growth);
             }
-            outside.iter_mut().for_each(Rows::end_row);
             pivots.push(pivot.times(scale).convert::<T>());
-            lower.push(part(start, middle));
-            upper.extend((!is_symmetric).then(|| part(middle + usize::from(has_diagonal), stop)));
+            lower.push(start as u32..middle as u32);
+            upper.extend(
+                (!is_symmetric).then(|| middle as u32 + u32::from(has_diagonal)..stop as u32),
+            );
         }
-        let inverse = |&pivot: &T| Some(T::one() / pivot).filter(|it| it.to_complex().is_finite());
-        let inverses = Vec::from_iter(pivots.iter().map(|it| inverse(it).unwrap_or_default()));
-        let lower = Triangle::new(&lower, first, |step| step, &inverses, scale);
-        let upper = (!is_symmetric)
-            .then(|| Triangle::new(&upper, first, |it| size - 1 - it, &inverses, scale));
-        let [earlier, beside, later] = outside.map(|rows| match rows.entry_count() {
-            0 => PackedRows::default(),
-            _ => PackedRows::new(&Vec::from_iter(rows.within(0..size)), scale),
-        });
+        let triangle = |half: Half, parts: &[Range<u32>]| {
+            Triangle::new(own, rows.start, half, parts, &pivots, scale)
+        };
+        let (lower, upper) =
+            (triangle(Half::Lower, &lower), (!is_symmetric).then(|| triangle(Half::Upper, &upper)));
+        let [earlier, beside, later] = outside.map(|it| it.packed(scale));
         Self { colour, lower, upper, pivots, earlier, beside, later }
     }
 

@@ -1,7 +1,10 @@
 //! The entries on one side of a block's diagonal, laid out for sweeps.
 
-use crate::schedule::{Schedule, unrolled};
-use crate::{Scalar, SparseRow};
+use std::ops::Range;
+
+use super::Half;
+use crate::schedule::{Schedule, WINDOW, unrolled};
+use crate::{Scalar, SparseMatrix, parallel};
 
 /// Indices have 16 bits, since sweeps are bound by memory.
 pub(super) const MOST_ROWS: usize = 1 << 16;
@@ -65,42 +68,55 @@ impl<'a, T: Scalar> Step<'a, T> {
 }
 
 impl<T: Scalar> Triangle<T> {
-    /// `order` lists the rows so that each comes after its columns, which count from `first`.
-    pub fn new<'a, U: Scalar>(
-        entries: &[SparseRow<'a, U>],
-        first: u32,
-        order: impl Fn(usize) -> usize,
-        inverse_pivots: &[T],
+    /// One `half` of the block that begins at row `first`. Each row has a range of its entries there.
+    pub fn new<U: Scalar>(
+        matrix: &SparseMatrix<U>,
+        first: usize,
+        half: Half,
+        parts: &[Range<u32>],
+        pivots: &[T],
         scale: f64,
     ) -> Self {
-        let (mut schedule, mut ready, mut total) = (Schedule::default(), vec![0; entries.len()], 0);
-        for row in (0..entries.len()).map(&order) {
-            let columns = entries[row].columns;
-            let earliest =
-                columns.iter().fold(0, |last, &it| ready[(it - first) as usize].max(last));
-            ready[row] = schedule.push(earliest, columns.len());
-            total += 1 + columns.len();
-        }
-        let (indices, values) = (Vec::with_capacity(total), Vec::with_capacity(total));
-        let mut triangle = Self { runs: Vec::new(), indices, values, size: entries.len() };
-        for row in schedule.order().into_iter().map(|step| order(step as usize)) {
-            match (entries[row].columns.len() as u32, triangle.runs.last_mut()) {
-                (length, Some(run)) if run.length == length => run.rows += 1,
-                (length, _) => triangle.runs.push(Run { length, rows: 1 }),
+        let (size, total) = (parts.len(), parts.iter().map(|it| 1 + it.len()).sum());
+        let row_at = |step: usize| if half == Half::Lower { step } else { size - 1 - step };
+        let (mut runs, mut indices, mut values) =
+            (Vec::new(), vec![0; total], vec![T::zero(); total]);
+        let (mut ready, mut entries, mut next) =
+            (vec![0; size], Vec::with_capacity(WINDOW.min(size)), 0);
+        // A window at a time, so that its rows are still in the cache when they are copied.
+        for window in parallel::ranges(size, WINDOW) {
+            let mut schedule = Schedule::default();
+            entries.clear();
+            for row in window.clone().map(row_at) {
+                let (whole, part) =
+                    (matrix.row(first + row), parts[row].start as usize..parts[row].end as usize);
+                let columns = &whole.columns[part.clone()];
+                let earliest =
+                    columns.iter().fold(0, |last, &it| ready[it as usize - first].max(last));
+                ready[row] = schedule.push(earliest, columns.len());
+                entries.push((columns, &whole.values[part]));
             }
-            triangle.indices.push(row as u16);
-            triangle.values.push(inverse_pivots[row]);
-            // Rows are too short for a call to copy them.
-            for (column, value) in entries[row].entries() {
-                triangle.indices.push((column as u32 - first) as u16);
-                triangle.values.push(value.times(scale).convert());
+            window.clone().for_each(|step| ready[row_at(step)] = 0);
+            let length_of = |step: &u32| entries[*step as usize].0.len();
+            for alike in schedule.order().chunk_by(|a, b| length_of(a) == length_of(b)) {
+                let length = length_of(&alike[0]);
+                runs.push(Run { length: length as u32, rows: alike.len() as u32 });
+                unrolled!(length => for &step in alike {
+                    let (row, (columns, given)) = (row_at(window.start + step as usize), entries[step as usize]);
+                    let (indices, values) = (&mut indices[next..][..=length], &mut values[next..][..=length]);
+                    let inverse = Some(T::one() / pivots[row]).filter(|it| it.to_complex().is_finite());
+                    (indices[0], values[0]) = (row as u16, inverse.unwrap_or_default());
+                    let (given, places) = (columns[..length].iter().zip(&given[..length]), indices[1..].iter_mut().zip(&mut values[1..]));
+                    for ((index, value), (column, given)) in places.zip(given) {
+                        (*index, *value) = ((column - first as u32) as u16, given.times(scale).convert());
+                    }
+                    next += 1 + length;
+                });
             }
         }
-        assert!(
-            triangle.indices.iter().max().is_none_or(|&last| usize::from(last) < triangle.size)
-        );
-        triangle.runs.shrink_to_fit();
-        triangle
+        assert!(size == 0 || usize::from(indices.iter().fold(0, |last, &it| it.max(last))) < size);
+        runs.shrink_to_fit();
+        Self { runs, indices, values, size }
     }
 
     #[inline(always)]
