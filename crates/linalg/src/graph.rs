@@ -9,7 +9,37 @@ pub struct Graph {
     targets: Vec<u32>,
 }
 
+impl Default for Graph {
+    fn default() -> Self {
+        Self { starts: vec![0], targets: Vec::new() }
+    }
+}
+
 impl Graph {
+    /// Adds a vertex with this list.
+    #[inline]
+    pub fn push_list(&mut self, list: impl Iterator<Item = u32>) {
+        list.for_each(|target| self.targets.push(target));
+        self.starts.push(self.targets.len());
+    }
+
+    /// Every edge turned round.
+    pub fn reversed(&self) -> Self {
+        // Counted one place late, so that filling moves each start to where it belongs.
+        let (count, mut targets) = (self.vertex_count(), vec![0; self.targets.len()]);
+        let mut starts = vec![0; count + 2];
+        self.targets.iter().for_each(|&target| starts[target as usize + 2] += 1);
+        (1..=count).for_each(|vertex| starts[vertex + 1] += starts[vertex]);
+        for (ends, vertex) in self.starts.windows(2).zip(0..) {
+            for &target in &self.targets[ends[0]..ends[1]] {
+                targets[starts[target as usize + 1]] = vertex;
+                starts[target as usize + 1] += 1;
+            }
+        }
+        starts.pop();
+        Self { starts, targets }
+    }
+
     /// The couplings between the nodes of a square matrix, in both directions and without loops. A
     /// node is `block_size` consecutive unknowns.
     pub fn of_matrix<T: Scalar>(matrix: &SparseMatrix<T>, block_size: usize) -> Self {
@@ -77,12 +107,7 @@ impl Graph {
         if vector::reduce(0..count, &|mut vertices| vertices.all(is_mirrored), &|a, b| a && b) {
             return self;
         }
-        let reversed = Self::grouping(
-            count,
-            (0..count).flat_map(|vertex| {
-                self.list(vertex).iter().map(move |&other| [other, vertex as u32])
-            }),
-        );
+        let reversed = self.reversed();
         Self::from_fn(count, |vertex, list| {
             list.extend(self.list(vertex).iter().chain(reversed.list(vertex)))
         })

@@ -76,6 +76,36 @@ impl<T> Rows<T> {
         self.starts.push(self.columns.len());
     }
 
+    /// Pushes the first `count` entries. Copying all and dropping the rest needs no loop.
+    #[inline(always)]
+    pub fn push_first<const N: usize>(&mut self, entries: [(u32, T); N], count: usize)
+    where
+        T: Copy,
+    {
+        let length = self.columns.len() + count;
+        self.columns.extend_from_slice(&entries.map(|entry| entry.0));
+        self.values.extend_from_slice(&entries.map(|entry| entry.1));
+        self.columns.truncate(length);
+        self.values.truncate(length);
+    }
+
+    /// Pushes the entries that are marked, without a branch, which could not be predicted.
+    #[inline(always)]
+    pub fn push_chosen(&mut self, entries: impl Iterator<Item = (u32, T, bool)>)
+    where
+        T: Copy,
+    {
+        for (column, value, is_chosen) in entries {
+            self.push_first([(column, value)], is_chosen.into());
+        }
+    }
+
+    /// The values of the row that has not been ended.
+    #[inline]
+    pub fn open_values(&mut self) -> &mut [T] {
+        &mut self.values[self.starts[self.starts.len() - 1]..]
+    }
+
     /// Appends a row whose entries are in any order, for a list that never becomes a matrix.
     #[inline]
     pub fn push_unsorted(&mut self, entries: impl Iterator<Item = (u32, T)> + Clone) {

@@ -3,8 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use schwarz_mg_linalg::{
-    Bands, DistributedMatrix, Error, Extension, Operator, Rows, Scalar, SparseMatrix, SparseRow,
-    parallel,
+    Bands, DistributedMatrix, Error, Extension, Operator, RowSum, Rows, Scalar, SparseRow, parallel,
 };
 
 /// A coupling against the diagonal's sign is strong from this fraction of the row's strongest.
@@ -28,24 +27,28 @@ impl Dependence {
         let is_scalar = matrix.communicator().all(components.is_empty())?;
         let components = if is_scalar { Vec::new() } else { unknowns.extended(components)? };
         let divisors = parallel::from_fn(matrix.size(), |_| AtomicU64::new(0));
-        let append = |couplings: &mut Vec<(u32, f64)>, row: usize, weights: &mut Rows<f32>| {
-            let own = matrix.own_block().row(row);
-            let diagonal = own.at(row);
-            let against = -diagonal.conjugate().times(diagonal.modulus().recip());
-            let coupling =
-                |(column, value): (usize, T)| (column as u32, (value * against).real_part());
-            couplings.clear();
-            couplings.extend(own.entries().map(coupling));
-            couplings.extend(matrix.in_ghosts(row).map(coupling));
-            if !is_scalar {
-                couplings.retain(|it| components[it.0 as usize] == components[row]);
+        let is_plain = is_scalar && matrix.ghosts().is_empty();
+        let append = |(columns, values): &mut (Vec<u32>, Vec<T>),
+                      row: usize,
+                      weights: &mut Rows<f32>| {
+            let mut entries = matrix.own_block().row(row);
+            let diagonal = entries.at(row);
+            if !is_plain {
+                let is_alike = |it: &(usize, T)| is_scalar || components[it.0] == components[row];
+                columns.clear();
+                values.clear();
+                for (column, value) in
+                    entries.entries().chain(matrix.in_ghosts(row)).filter(is_alike)
+                {
+                    columns.push(column as u32);
+                    values.push(value);
+                }
+                entries = SparseRow { columns, values };
             }
-            let divisor = keep_strong(diagonal.modulus(), couplings);
+            let divisor = append_strong(diagonal, entries, weights);
             divisors[row].store(divisor.to_bits(), Ordering::Relaxed);
-            let inverse = divisor.recip();
-            weights.push_unsorted(couplings.iter().map(|it| (it.0, (it.1 * inverse) as f32)));
         };
-        let weights = Bands::by_row(matrix.size(), Vec::new, append);
+        let weights = Bands::by_row(matrix.size(), Default::default, append);
         let mut divisors =
             Vec::from_iter(divisors.into_iter().map(|it| f64::from_bits(it.into_inner())));
         divisors.extend(unknowns.ghost_values(|own| divisors[own])?);
@@ -86,35 +89,49 @@ impl Dependence {
         interpolation: &DistributedMatrix<f64>,
     ) -> Result<DistributedMatrix<f64>, Error> {
         let reached = self.unknowns.rows_of(interpolation)?;
-        let rows = SparseMatrix::from_sums(coarse.len(), reached.width(), &|row, sum, entries| {
-            sum.add(row, 1.0);
-            for (neighbour, weight) in self.row(coarse[row] as usize).entries() {
-                sum.add_row(-f64::from(weight), reached.row(neighbour));
-            }
-            sum.move_to(entries);
-        });
-        reached.distribute(rows)
+        let rows = Bands::by_row(
+            coarse.len(),
+            || RowSum::new(reached.width()),
+            |sum, row, rows| {
+                sum.add(row, 1.0);
+                for (neighbour, weight) in self.row(coarse[row] as usize).entries() {
+                    sum.add_row(-f64::from(weight), reached.row(neighbour));
+                }
+                sum.append_to(rows);
+            },
+        );
+        reached.distribute(rows.into_matrix(reached.width()))
     }
 }
 
-/// Leaves the strong ones, and returns the diagonal with the others moved onto it. The row's own entry
-/// is among the `couplings`, as minus its modulus.
-#[inline]
-fn keep_strong(diagonal: f64, couplings: &mut Vec<(u32, f64)>) -> f64 {
-    let (mut most, mut total, mut strong, mut count) = (0.0, 0.0, 0.0, 0);
-    for &(_, size) in &*couplings {
+/// Appends the weights of a row's strong couplings, and returns what they were divided by: the diagonal with
+/// the other couplings moved onto it.
+#[inline(always)]
+fn append_strong<T: Scalar>(
+    diagonal: T,
+    entries: SparseRow<'_, T>,
+    weights: &mut Rows<f32>,
+) -> f64 {
+    let against = -diagonal.conjugate().times(diagonal.modulus().recip());
+    // The row's own entry counts as minus its modulus.
+    let couplings =
+        entries.entries().map(|(column, value)| (column as u32, (value * against).real_part()));
+    let (mut most, mut total, mut strong) = (0.0, 0.0, 0.0);
+    for (_, size) in couplings.clone() {
         most = if size > most { size } else { most };
         total += size;
     }
-    let is_coupled = most > 0.0 && total + diagonal > NEARLY_ISOLATED * diagonal;
-    let threshold = if is_coupled { STRONG * most } else { f64::INFINITY };
-    // Without a branch, which could not be predicted.
-    for at in 0..couplings.len() {
-        let (coupling, is_strong) = (couplings[at], couplings[at].1 >= threshold);
-        couplings[count] = coupling;
-        count += usize::from(is_strong);
-        strong += if is_strong { coupling.1 } else { 0.0 };
+    if !(most > 0.0 && total + diagonal.modulus() > NEARLY_ISOLATED * diagonal.modulus()) {
+        weights.end_row();
+        return f64::INFINITY;
     }
-    couplings.truncate(count);
-    if is_coupled { strong + (-total).max(0.0) } else { f64::INFINITY }
+    let unit = most.recip();
+    weights.push_chosen(
+        couplings.map(|(column, size)| (column, (size * unit) as f32, size >= STRONG * most)),
+    );
+    weights.open_values().iter().for_each(|&it| strong += f64::from(it));
+    let divisor = strong + (-total * unit).max(0.0);
+    weights.open_values().iter_mut().for_each(|it| *it *= divisor.recip() as f32);
+    weights.end_row();
+    divisor * most
 }

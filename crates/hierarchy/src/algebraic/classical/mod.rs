@@ -1,12 +1,15 @@
 //! Classical coarsening: some unknowns go on to the next level, and the others are interpolated.
 
+mod blocks;
 mod dependence;
 mod interpolation;
 mod splitting;
+mod truncation;
 
 use schwarz_mg_linalg::parallel::THREADS;
 use schwarz_mg_linalg::{DistributedMatrix, Error, Scalar, vector};
 
+use blocks::blocks;
 use dependence::Dependence;
 use splitting::Role;
 
@@ -32,7 +35,7 @@ pub struct Splitting(Vec<Vec<Role>>);
 pub struct Classical {
     /// How far it coarsens.
     pub pace: Pace,
-    /// The most weights in a row of the interpolation.
+    /// The most weights in a row of the interpolation, up to 4.
     pub width: usize,
 }
 
@@ -51,21 +54,13 @@ impl Splitting {
         &mut self,
         matrix: &DistributedMatrix<T>,
         components: &[f32],
-        settings: Classical,
-    ) -> Result<(DistributedMatrix<f64>, Vec<f32>), Error> {
-        self.on(Dependence::of(matrix, components)?, components, settings)
-    }
-
-    fn on(
-        &mut self,
-        dependence: Dependence,
-        components: &[f32],
         Classical { pace, width }: Classical,
     ) -> Result<(DistributedMatrix<f64>, Vec<f32>), Error> {
-        let blocks =
+        let dependence = Dependence::of(matrix, components)?;
+        let count =
             if pace == Pace::Standard && dependence.is_symmetric() { THREADS } else { FEW_BLOCKS };
         if self.0.is_empty() {
-            self.0.push(splitting::split(&dependence, blocks)?);
+            self.0.push(splitting::split(&dependence, blocks(matrix.own_block(), count))?);
         }
         let first = interpolation::extended(&dependence, &self.0[0], width)?;
         let components = of_coarse(&self.0[0], components);
@@ -76,7 +71,7 @@ impl Splitting {
         drop(dependence);
         let dependence = Dependence::of(&between, &components)?;
         if self.0.len() == 1 {
-            let mut roles = splitting::split(&dependence, blocks / 2)?;
+            let mut roles = splitting::split(&dependence, blocks(between.own_block(), count / 2))?;
             // No smoother sees this level, so what depends on nothing must stay.
             let is_alone = |row: usize| dependence.row(row).columns.is_empty();
             vector::indices(roles.len(), is_alone)

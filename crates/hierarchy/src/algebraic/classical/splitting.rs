@@ -8,8 +8,6 @@ use schwarz_mg_linalg::{Error, Graph, parallel, random, vector};
 
 use super::dependence::Dependence;
 
-/// Smaller blocks would be mostly border, where the coarse unknowns lie less regularly.
-const FEWEST_ROWS_IN_A_BLOCK: usize = 1 << 11;
 /// Higher measures count as this one.
 const HIGHEST_MEASURE: usize = 255;
 /// A fine unknown passes its interpolation on to all that depend on it. With more strong couplings than
@@ -75,16 +73,23 @@ fn first_pass(
     dependants: &[AtomicU32],
 ) {
     let (first, size) = (block.start as u32, block.len());
-    let columns = |row: usize| dependence.row(block.start + row).columns;
-    let is_inside = |column: u32| (column.wrapping_sub(first) as usize) < size;
-    let inside = |row: usize| {
-        columns(row).iter().filter(move |&&it| is_inside(it)).map(move |&it| (it - first) as usize)
-    };
-    let pairs = (0..size).flat_map(|row| inside(row).map(move |other| [other as u32, row as u32]));
-    let influenced = Graph::grouping(size, pairs);
+    let (mut inner, mut counts) = (Graph::default(), Vec::with_capacity(size));
+    for row in block.clone() {
+        let columns = dependence.row(row).columns;
+        inner.push_list(columns.iter().filter_map(|&column| {
+            let local = Some(column.wrapping_sub(first)).filter(|&it| (it as usize) < size);
+            if local.is_none() {
+                dependants[column as usize].fetch_add(1, Ordering::Relaxed);
+            }
+            local
+        }));
+        counts.push(columns.len() as u32);
+    }
+    let (inside, influenced) = (|row: usize| inner.neighbours(row), inner.reversed());
+    let is_inside = |row: usize| inner.list(row).len() == counts[row] as usize;
     let (lists, served) = (vec![Vec::new(); HIGHEST_MEASURE + 1], vec![0; HIGHEST_MEASURE + 1]);
     let mut queue = Queue { measures: vec![0; size], lists, served, highest: 0 };
-    let is_hub = |row: usize| columns(row).len() > MOST_DEPENDENCIES;
+    let is_hub = |row: usize| counts[row] as usize > MOST_DEPENDENCIES;
     let make_fine = |row: usize, roles: &mut [Role], queue: &mut Queue| {
         roles[row] = Role::Fine;
         inside(row).filter(|&it| roles[it] == Role::Open).for_each(|it| queue.change(it, 1));
@@ -95,7 +100,7 @@ fn first_pass(
         queue.change(row, (count + usize::from(is_hub(row)) * HIGHEST_MEASURE) as i32);
     }
     for row in 0..size {
-        if columns(row).is_empty() || queue.measures[row] == 0 {
+        if counts[row] == 0 || queue.measures[row] == 0 {
             make_fine(row, roles, &mut queue);
         }
     }
@@ -116,21 +121,15 @@ fn first_pass(
         }
     }
     for row in 0..size {
-        let outside = columns(row).iter().filter(|&&column| !is_inside(column));
-        let count =
-            outside.map(|&it| dependants[it as usize].fetch_add(1, Ordering::Relaxed)).count();
-        if count > 0 && roles[row] == Role::Coarse && !is_hub(row) {
+        if roles[row] == Role::Coarse && !is_inside(row) && !is_hub(row) {
             roles[row] = Role::Open;
         }
     }
     for row in 0..size {
         let has_coarse = |row: usize| inside(row).any(|other| roles[other] == Role::Coarse);
         // At a border, the neighbours that would pass their coarse unknowns on may not be seen.
-        let is_served = || {
-            has_coarse(row)
-                || columns(row).iter().all(|&it| is_inside(it)) && inside(row).any(has_coarse)
-        };
-        if roles[row] == Role::Fine && !columns(row).is_empty() && !is_served() {
+        let is_served = || has_coarse(row) || is_inside(row) && inside(row).any(has_coarse);
+        if roles[row] == Role::Fine && counts[row] > 0 && !is_served() {
             roles[row] = Role::Open;
         }
     }
@@ -138,14 +137,18 @@ fn first_pass(
 
 /// The role of each own unknown. Every fine one that depends on any has a coarse one within two steps,
 /// unless those between depend on none.
-pub(super) fn split(dependence: &Dependence, blocks: usize) -> Result<Vec<Role>, Error> {
+pub(super) fn split(
+    dependence: &Dependence,
+    blocks: Vec<Range<usize>>,
+) -> Result<Vec<Role>, Error> {
     let (size, unknowns) = (dependence.size(), &dependence.unknowns);
-    let length = size.div_ceil((size / FEWEST_ROWS_IN_A_BLOCK).clamp(1, blocks)).max(1);
+
     let mut roles = vec![Role::Open; size];
     let dependants = vector::from_fn(unknowns.size(), |_| AtomicU32::new(0));
-    parallel::for_each_piece(&mut roles, length, &|first, roles| {
-        first_pass(dependence, first..first + roles.len(), roles, &dependants)
-    });
+    let mut rest = &mut roles[..];
+    let pieces =
+        blocks.into_iter().filter_map(|block| Some((rest.split_off_mut(..block.len())?, block)));
+    parallel::map(pieces, |(roles, block)| first_pass(dependence, block, roles, &dependants));
     let mut dependants = Vec::from_iter(dependants.into_iter().map(AtomicU32::into_inner));
     unknowns.exchange().reconcile(&mut dependants, |a, b| a + b)?;
     let rank = |unknown: usize| {
