@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use schwarz_mg_cycle::{Additive, Cycle, Multigrid, MultigridBuilder};
+use schwarz_mg_linalg::parallel::THREADS;
 use schwarz_mg_linalg::{
     Colouring, Diagonal, DistributedMatrix, Guard, Identity, Migrated, Operator, PackedMatrix,
     Preconditioner, Scalar, SplitMatrix, vector,
@@ -16,6 +17,13 @@ use schwarz_mg_smoother::{
 use crate::kept::Kept;
 use crate::levels::{Below, Coarser, Hierarchy};
 use crate::statistics;
+
+/// A sweep carries a flow only as far as its block reaches: on a vortex, a block for each of 64 threads
+/// took a seventh more iterations, and a quarter more time.
+const TASKS_ALONG_A_FLOW: usize = 8;
+/// Under convection, a V cycle loses strength with each level. Wherever the unknowns have fallen by this
+/// factor, a second visit wins it back at little cost.
+const FALL_BETWEEN_REVISITS: usize = 12;
 
 /// The local solver on the blocks of a level, which do not overlap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,8 +51,8 @@ pub enum Finest<S> {
 pub struct Stacking {
     /// The factor on every matrix.
     pub scale: f64,
-    /// The cycle.
-    pub cycle: Cycle,
+    /// The cycle, or `None` for a V cycle with what second visits the matrix needs.
+    pub cycle: Option<Cycle>,
     /// The smoother.
     pub smoothing: Smoothing,
 }
@@ -93,6 +101,9 @@ pub struct Stacked<S: Scalar> {
 struct Record<S> {
     levels: Vec<LevelSummary>,
     finest: Option<Arc<SplitMatrix<S>>>,
+    is_convective: bool,
+    /// The unknowns of the first level, or of the latest that is visited twice.
+    revisited: usize,
 }
 
 impl Stacking {
@@ -103,14 +114,16 @@ impl Stacking {
         finest: Finest<S>,
         kept: &mut Kept,
     ) -> Result<Stacked<S>, Error> {
-        let mut record = Record { levels: Vec::new(), finest: None };
+        let (is_convective, revisited) =
+            (statistics::is_convective(&hierarchy.matrix)?, hierarchy.matrix.rows().total());
+        let mut record = Record { levels: Vec::new(), finest: None, is_convective, revisited };
         let cycle = self.descend(self.builder(), hierarchy, finest, kept, &mut record)?;
         Ok(Stacked { cycle, levels: record.levels, finest: record.finest })
     }
 
     /// The library's own parts need no polls for failures.
     fn builder<S: Scalar>(self) -> MultigridBuilder<'static, S> {
-        Multigrid::builder().cycle(self.cycle).guard(Guard::Postpones)
+        Multigrid::builder().cycle(self.cycle.unwrap_or_default()).guard(Guard::Postpones)
     }
 
     fn descend<S: Scalar>(
@@ -190,10 +203,13 @@ impl Stacking {
             }
             Finest::AsBelow | Finest::Sweeps(_) => {
                 let sweeps = if let Finest::Sweeps(count) = finest { count } else { 1 };
-                let colouring =
-                    Colouring::of(matrix.own_block(), statistics::tasks_of_a_sweep(&matrix)?);
-                let split = Arc::new(SplitMatrix::<S>::new(&matrix, &colouring, self.scale));
                 let ranks = matrix.communicator();
+                let on_all = if record.is_convective { TASKS_ALONG_A_FLOW } else { THREADS };
+                let colouring = Colouring::of(
+                    matrix.own_block(),
+                    on_all.div_ceil(ranks.size()).next_power_of_two(),
+                );
+                let split = Arc::new(SplitMatrix::<S>::new(&matrix, &colouring, self.scale));
                 let blocks = *kept.blocks.insert(ranks.count(colouring.block_count())?);
                 let variant = match ranks.largest(colouring.colour_count() as f64)? as usize {
                     1 => "AS".into(),
@@ -203,7 +219,17 @@ impl Stacking {
                 let method = format!(
                     "{variant} on ranges of rows, overlap 0, Gauss-Seidel ({blocks}); {sweeps} sweep{plural}"
                 );
-                describe(Description { method, tasks: ranks.count(colouring.tasks())? });
+                let mut description =
+                    Description { method, tasks: ranks.count(colouring.tasks())? };
+                let mut builder = builder;
+                if self.cycle.is_none()
+                    && record.is_convective
+                    && FALL_BETWEEN_REVISITS * unknowns <= record.revisited
+                {
+                    (builder, record.revisited) = (builder.revisiting(), unknowns);
+                    description = description.and("visited twice");
+                }
+                describe(description);
                 record.finest = record.finest.take().or(is_first.then(|| split.clone()));
                 builder.level(split.clone(), GaussSeidel::new(split, sweeps), transfer)
             }

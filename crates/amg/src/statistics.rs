@@ -46,14 +46,6 @@ pub(crate) fn is_convective<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<
     Ok(!matrix.is_symmetric() && sampled_ratio(matrix, parts)? > 0.15)
 }
 
-/// The blocks that a rank sweeps at a time. A sweep carries a flow only as far as its block reaches: on a
-/// vortex, a block for each of 64 threads took a seventh more iterations, and a quarter more time.
-pub(crate) fn tasks_of_a_sweep<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<usize, Error> {
-    const ALONG_A_FLOW: usize = 8;
-    let on_all = if is_convective(matrix)? { ALONG_A_FLOW } else { parallel::THREADS };
-    Ok(on_all.div_ceil(matrix.communicator().size()).next_power_of_two())
-}
-
 /// Blocks for a smoother without overlap: as many ranges of rows as cut few couplings or, where the
 /// numbering is scattered, parts from level sets. They do not depend on the number of threads.
 pub fn blocks<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Subdomains, Error> {

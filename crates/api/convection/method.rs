@@ -183,7 +183,8 @@ impl Convection {
             )?;
             hierarchy = hierarchy.under(matrix, CoarseFunctions::new(prolongation)?);
         }
-        let stacking = Stacking { scale: 1.0, cycle, smoothing: Smoothing::Incomplete };
+        let stacking =
+            Stacking { scale: 1.0, cycle: Some(cycle), smoothing: Smoothing::Incomplete };
         let Stacked { cycle: multigrid, levels: mut methods, .. } =
             stacking.stack::<f64>(hierarchy, Finest::AsBelow, kept)?;
         let aggregated = methods.split_off(levels.len());

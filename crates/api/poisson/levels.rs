@@ -168,7 +168,7 @@ impl<T: Real> Descent<'_, T> {
         coarsening: Option<Coarsening<f64>>,
     ) -> Result<Box<dyn Preconditioner<S>>, Error> {
         let stacking =
-            Stacking { scale: 1.0, cycle: Cycle::V, smoothing: amg::Smoothing::GaussSeidel };
+            Stacking { scale: 1.0, cycle: Some(Cycle::V), smoothing: amg::Smoothing::GaussSeidel };
         let pieces =
             self.plan.is_grounded.then(|| FloatingPieces::of(&matrix)).transpose()?.flatten();
         let grounded = pieces.map(|it| it.grounded(&matrix)).transpose()?;

@@ -156,9 +156,8 @@ impl<T: Double> System<T> {
                 Vec::new(),
             ),
         };
-        let usual =
-            if matches!(recipe.coarse(), Coarse::Classical(_)) { Cycle::V } else { Cycle::W };
-        let stacking = Stacking { scale, cycle: settings.cycle.unwrap_or(usual), smoothing };
+        let usual = (!matches!(recipe.coarse(), Coarse::Classical(_))).then_some(Cycle::W);
+        let stacking = Stacking { scale, cycle: settings.cycle.or(usual), smoothing };
         let Stacked { cycle, levels, .. } = stacking.stack(hierarchy, finest, kept)?;
         let damping = settings.damping.filter(|_| is_added).unwrap_or(1.0);
         let levels = levels.into_iter().map(Level::of).collect();

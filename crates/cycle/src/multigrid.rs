@@ -90,6 +90,8 @@ struct Level<'a, T: Scalar> {
     residual: Buffer<T>,
     coarse_rhs: Buffer<T>,
     correction: Buffer<T>,
+    /// Whether a V cycle visits the next level twice.
+    revisits: bool,
 }
 
 /// Stacks the levels of a [`Multigrid`] cycle, finest first.
@@ -116,6 +118,7 @@ impl<'a, T: Scalar> MultigridBuilder<'a, T> {
             operator: Box::new(operator),
             smoother: Box::new(smoother),
             transfer: Box::new(transfer),
+            revisits: false,
         });
         self
     }
@@ -123,6 +126,13 @@ impl<'a, T: Scalar> MultigridBuilder<'a, T> {
     /// Chooses the cycle. The default is V.
     pub fn cycle(self, cycle: Cycle) -> Self {
         Self { cycle, ..self }
+    }
+
+    /// Lets a V cycle visit the level that is added next twice.
+    #[doc(hidden)]
+    pub fn revisiting(mut self) -> Self {
+        self.levels.last_mut().into_iter().for_each(|level| level.revisits = true);
+        self
     }
 
     #[doc(hidden)]
@@ -166,9 +176,11 @@ impl<T: Scalar> Descent<'_, '_, T> {
     /// Improves `x` by one cycle.
     fn improve(&mut self, cycle: Cycle, guess: Guess, b: &[T], x: &mut [T]) -> Result<(), Error> {
         let [level, below @ ..] = &mut *self.levels else { return self.coarsest.apply(b, x) };
-        let Level { operator, smoother, transfer, residual, coarse_rhs, correction } = level;
+        let Level { operator, smoother, transfer, residual, coarse_rhs, correction, revisits } =
+            level;
         // The coarsest solver starts from zero, so a second visit would repeat the first.
-        let second_visit = cycle.second_visit().filter(|_| !below.is_empty());
+        let second_visit =
+            cycle.second_visit().or(revisits.then_some(cycle)).filter(|_| !below.is_empty());
         let mut coarser = Descent { levels: below, coarsest: self.coarsest };
 
         smoother.smooth_with_residual(&**operator, guess, b, x, residual)?;
@@ -186,8 +198,10 @@ impl<T: Scalar> Descent<'_, '_, T> {
         let [level, below @ ..] = &mut *self.levels else {
             return self.coarsest.apply_adjoint(b, x);
         };
-        let Level { operator, smoother, transfer, residual, coarse_rhs, correction } = level;
-        let second_visit = cycle.second_visit().filter(|_| !below.is_empty());
+        let Level { operator, smoother, transfer, residual, coarse_rhs, correction, revisits } =
+            level;
+        let second_visit =
+            cycle.second_visit().or(revisits.then_some(cycle)).filter(|_| !below.is_empty());
         let (mut coarser, adjoint) =
             (Descent { levels: below, coarsest: self.coarsest }, Adjoint(&**operator));
 
