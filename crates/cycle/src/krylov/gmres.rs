@@ -11,6 +11,10 @@ const TOLERABLE_LOSS: f64 = 1e-4;
 /// falls on, Gram-Schmidt runs twice; at the second, the pass ends.
 const FALL_FOR_TWO_PROJECTIONS: f64 = 300.0;
 const GREATEST_FALL: f64 = 1e6;
+/// The last of that fall comes slowly. A pass that has fallen this far in so few steps has nothing to lose
+/// by a restart.
+const FALL_OF_A_FAST_PASS: f64 = 3e4;
+const STEPS_OF_A_FAST_PASS: usize = 20;
 
 /// How the basis is stored.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -296,7 +300,8 @@ impl<T: Scalar> Iteration<T> for Gmres<T> {
                 }
                 _ => break,
             }
-            if !self.rounded.is_empty() && self.fall > GREATEST_FALL {
+            let enough = if j < STEPS_OF_A_FAST_PASS { FALL_OF_A_FAST_PASS } else { GREATEST_FALL };
+            if !self.rounded.is_empty() && self.fall > enough {
                 break;
             }
         }
