@@ -9,8 +9,9 @@ use crate::{Error, Method, Operator, Variant};
 
 const MOST_STEPS: usize = 16;
 const STEPS_FOR_JUMPS: usize = 3;
-/// In two and three dimensions. In three, that level is a smaller part of the whole.
+/// In two and three dimensions. In three, these levels are a smaller part of the whole.
 const STEPS_AT_ORDER_TWO: [usize; 2] = [4, 6];
+const MOST_STEPS_AT_ORDER_ONE: [usize; 2] = [4, 8];
 const STEPS_AT_ORDER_TWO_ON_TOP: [usize; 2] = [3, 4];
 /// Fewer would leave most of an iteration to the transfers and to CG.
 const FEWEST_STEPS_ON_RAMPS: usize = 3;
@@ -175,7 +176,8 @@ impl Plan<'_> {
         let on_finest_mesh = self
             .settings
             .finest_order()
-            .clamp(if self.has_jumps { 2 * STEPS_FOR_JUMPS } else { 2 }, MOST_STEPS / 2);
+            .min(MOST_STEPS_AT_ORDER_ONE[self.settings.mesh.dimension() - 2])
+            .max(if self.has_jumps { 2 * STEPS_FOR_JUMPS } else { 2 });
         let steps = match [order, self.settings.finest_order()] {
             [1, _] => on_finest_mesh << coarsenings,
             [_, 2] => STEPS_AT_ORDER_TWO_ON_TOP[self.settings.mesh.dimension() - 2],
