@@ -12,6 +12,7 @@ mod geometry;
 mod grading;
 mod grouping;
 mod groups;
+mod incidence;
 mod interpolant;
 mod jacobian;
 mod link;

@@ -2,8 +2,7 @@
 
 use std::sync::OnceLock;
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::memory;
+use schwarz_mg_linalg::{memory, parallel, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::geometry::CellMap;
@@ -45,7 +44,7 @@ impl TensorCells {
         families: Option<Vec<usize>>,
     ) -> Result<Self, Error> {
         let centres: Vec<Vector> =
-            maps.iter().map(|map| plane.components(map.whole().position([0.0; 3]))).collect();
+            vector::from_fn(maps.len(), |at| plane.components(maps[at].whole().position([0.0; 3])));
         let spacing =
             maps.first().map_or(1.0, |it| 2.0 * it.whole().jacobian([0.0; 3]).half_length(0));
         let (is_split, count) = (families.is_some(), maps.len());
@@ -111,7 +110,7 @@ impl Connected {
         let (mut outlines, mut maps) = (Vec::with_capacity(count), Vec::with_capacity(count));
         let mut vertices = Vertices::new(listing.points.len());
         for piece in listing.cells.chunks(PIECE) {
-            let checked: Vec<_> = piece.par_iter().map(check).collect();
+            let checked = parallel::from_fn(piece.len(), |at| check(&piece[at]));
             for (&ListedCell { label, .. }, parts) in piece.iter().zip(checked) {
                 for (handedness, Part { vertices: sets, map }) in parts? {
                     let corners = std::array::from_fn(|at| {

@@ -1,12 +1,12 @@
 //! Which cells share each vertex, edge and face.
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::{Forest, vector};
+use schwarz_mg_linalg::{Forest, parallel, vector};
 use schwarz_mg_tensor::Dimension;
 
+use super::incidence::Incidence;
 use super::link::Link;
 use super::validity::Handedness;
-use crate::{CellFault, Error, cube, flat, grid};
+use crate::{Error, cube, flat, grid};
 
 /// A vertex, edge, face or the interior of a cell or element.
 ///
@@ -124,80 +124,30 @@ pub(super) struct Topology {
     neighbours: Vec<Option<Link>>,
 }
 
-/// A slot of a cell under the name that all cells give it: its sorted vertices.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Incidence {
-    vertices: [u32; 4],
-    cell: u32,
-}
-
 impl Topology {
     pub fn new(dimension: Dimension, cells: &[CellOutline]) -> Result<Self, Error> {
-        let slots: Vec<Slot> = Slot::all(dimension).collect();
-        let interior = slots.len() / 2;
-        let mut incidences: Vec<(Incidence, u8)> = (cells.par_iter().enumerate())
-            .flat_map_iter(|(cell, outline)| {
-                slots.iter().filter(|slot| slot.index() != interior).map(move |slot| {
-                    let mut vertices = [u32::MAX; 4];
-                    vertices
-                        .iter_mut()
-                        .zip(slot.corners())
-                        .for_each(|(vertex, at)| *vertex = outline.corners[at]);
-                    vertices.sort_unstable();
-                    (Incidence { vertices, cell: cell as u32 }, slot.index() as u8)
+        let (slots, faces) = (dimension.power(3), 2 * dimension.axes());
+        let (incidence, length) =
+            (Incidence::new(dimension, cells), parallel::piece_length(cells.len(), 1 << 6));
+        let itself = |at: usize| Link::identity(at / slots, Slot::numbered(at % slots));
+        let (mut owners, mut neighbours) = (
+            vector::from_fn(cells.len() * slots, itself),
+            vector::from_fn(cells.len() * faces, |_| None),
+        );
+        let pieces = owners.chunks_mut(length * slots).zip(neighbours.chunks_mut(length * faces));
+        let outcomes =
+            parallel::map(pieces.zip((0..).step_by(length)), |((owners, neighbours), first)| {
+                let mut each =
+                    owners.chunks_mut(slots).zip(neighbours.chunks_mut(faces)).zip(first..);
+                each.try_for_each(|((owners, neighbours), cell)| {
+                    incidence.link(cell, owners, neighbours)
                 })
-            })
-            .collect();
-        incidences.par_sort_unstable();
-
-        let itself = |cell: usize| Link::identity(cell, slots[interior]);
-        let mut topology = Self {
+            });
+        outcomes.into_iter().collect::<Result<(), Error>>().map(|()| Self {
             dimension,
-            owners: (0..cells.len() * slots.len()).map(|at| itself(at / slots.len())).collect(),
-            neighbours: vec![None; cells.len() * 2 * dimension.axes()],
-        };
-        for sharing in incidences.chunk_by(|a, b| a.0.vertices == b.0.vertices) {
-            let members =
-                sharing.iter().map(|&(at, slot)| (at.cell as usize, slots[usize::from(slot)]));
-            topology.join(cells, members)?;
-        }
-        Ok(topology)
-    }
-
-    /// Links the cells that have one vertex, edge or face in common.
-    fn join(
-        &mut self,
-        cells: &[CellOutline],
-        members: impl Iterator<Item = (usize, Slot)> + Clone,
-    ) -> Result<(), Error> {
-        let dimension = self.dimension;
-        let fail = |cell: usize, fault: CellFault| Error::Cell { label: cells[cell].label, fault };
-        let link = |cell: usize, slot: Slot, other: usize| {
-            let image = |corner: usize| {
-                cells[other].vertices(dimension).position(|it| it == cells[cell].corners[corner])
-            };
-            Link::new(slot, other, image)
-                .ok_or_else(|| fail(cell, CellFault::MismatchedFace(cells[other].label)))
-        };
-        let mut others = members.clone();
-        let Some((owner, owner_slot)) = others.next() else { return Ok(()) };
-        for (cell, slot) in members {
-            self.owners[cell * dimension.power(3) + slot.index()] = link(cell, slot, owner)?;
-        }
-        let face = Face::all(dimension).find(|face| face.slot(dimension) == owner_slot);
-        let (Some(face), Some((cell, slot))) = (face, others.next()) else { return Ok(()) };
-        if let Some((third, _)) = others.next() {
-            return Err(fail(third, CellFault::CrowdedFace(cells[owner].label, cells[cell].label)));
-        }
-        let across = link(owner, owner_slot, cell)?;
-        if across.mirrors(dimension, face) == (cells[owner].handedness == cells[cell].handedness) {
-            return Err(fail(cell, CellFault::Folded(cells[owner].label)));
-        }
-        let faces = 2 * dimension.axes();
-        self.neighbours[owner * faces + face.index()] = Some(across);
-        self.neighbours[cell * faces + across.face(dimension, face).index()] =
-            Some(link(cell, slot, owner)?);
-        Ok(())
+            owners,
+            neighbours,
+        })
     }
 
     /// Makes neighbours of a boundary face and the one that `link` leads to. `None` if that would lay an edge
@@ -239,7 +189,8 @@ impl Topology {
     pub fn settle(&mut self) -> Option<()> {
         let slots = self.dimension.power(3);
         let root = |at: usize| self.root(at / slots, Slot::numbered(at % slots));
-        self.owners = (0..self.owners.len()).into_par_iter().map(root).collect::<Option<_>>()?;
+        self.owners =
+            vector::from_fn(self.owners.len(), root).into_iter().collect::<Option<_>>()?;
         Some(())
     }
 

@@ -1,0 +1,107 @@
+//! Finds the cells that share a vertex, an edge or a face, through the cells at each vertex.
+
+use schwarz_mg_linalg::Graph;
+use schwarz_mg_tensor::Dimension;
+
+use super::link::Link;
+use super::topology::{CellOutline, Face, Slot};
+use crate::{CellFault, Error};
+
+pub(super) struct Incidence<'a> {
+    dimension: Dimension,
+    cells: &'a [CellOutline],
+    /// Rising.
+    cells_at: Graph,
+    /// All but the interior.
+    slots: Vec<Outline>,
+}
+
+/// A slot with its corners, and the face that it is.
+struct Outline {
+    slot: Slot,
+    corners: Vec<usize>,
+    face: Option<Face>,
+}
+
+/// A cell that has a slot of another, and its corner for each of the slot's.
+#[derive(Clone, Copy)]
+struct Sharer {
+    cell: usize,
+    images: [usize; 8],
+}
+
+impl<'a> Incidence<'a> {
+    pub fn new(dimension: Dimension, cells: &'a [CellOutline]) -> Self {
+        let pairs = cells.iter().zip(0..cells.len() as u32).flat_map(|(outline, cell)| {
+            outline.corners[..dimension.power(2)].iter().map(move |&vertex| [vertex, cell])
+        });
+        let vertices = pairs.clone().map(|[vertex, _]| vertex as usize + 1).max().unwrap_or(0);
+        let outline = |slot: Slot| Outline {
+            slot,
+            corners: slot.corners().collect(),
+            face: Face::all(dimension).find(|face| face.slot(dimension) == slot),
+        };
+        let slots = Slot::all(dimension).filter(|slot| slot.dimension() < dimension.axes());
+        Self {
+            dimension,
+            cells,
+            cells_at: Graph::grouping(vertices, pairs),
+            slots: slots.map(outline).collect(),
+        }
+    }
+
+    /// The cells that have a slot on the same vertices as this one of `cell`, rising.
+    #[inline]
+    fn sharers(&self, cell: usize, outline: &Outline) -> impl Iterator<Item = Sharer> {
+        let (vertices, count) = (&self.cells[cell].corners, self.dimension.power(2));
+        let lists =
+            outline.corners.iter().map(|&corner| self.cells_at.list(vertices[corner] as usize));
+        lists.min_by_key(|list| list.len()).unwrap_or_default().iter().filter_map(move |&other| {
+            let (others, mut images) = (&self.cells[other as usize].corners[..count], [0; 8]);
+            let (mut in_all, mut in_any) = (usize::MAX, 0);
+            for &corner in &outline.corners {
+                images[corner] = others.iter().position(|&it| it == vertices[corner])?;
+                (in_all, in_any) = (in_all & images[corner], in_any | images[corner]);
+            }
+            let is_slot = 1 << (in_all ^ in_any).count_ones() == outline.corners.len();
+            is_slot.then_some(Sharer { cell: other as usize, images })
+        })
+    }
+
+    /// Sets the owner of each slot of a cell, and its neighbour across each face. A fault is that of the later cell.
+    pub fn link(
+        &self,
+        cell: usize,
+        owners: &mut [Link],
+        neighbours: &mut [Option<Link>],
+    ) -> Result<(), Error> {
+        let label = |other: Sharer| self.cells[other.cell].label;
+        let fail = |fault: CellFault| Error::Cell { label: self.cells[cell].label, fault };
+        for outline @ &Outline { slot, face, .. } in &self.slots {
+            let link_to =
+                |other: Sharer| Link::new(slot, other.cell, |corner| Some(other.images[corner]));
+            let mut sharers = self.sharers(cell, outline);
+            let Some(first) = sharers.next() else { continue };
+            let owner =
+                link_to(first).ok_or_else(|| fail(CellFault::MismatchedFace(label(first))))?;
+            owners[slot.index()] = owner;
+            let Some((face, second)) = face.and_then(|face| Some((face, sharers.next()?))) else {
+                continue;
+            };
+            if first.cell == cell {
+                neighbours[face.index()] = link_to(second);
+                continue;
+            }
+            if second.cell != cell {
+                return Err(fail(CellFault::CrowdedFace(label(first), label(second))));
+            }
+            let is_alike = self.cells[first.cell].handedness == self.cells[cell].handedness;
+            // With a third cell on this face, that is at fault.
+            if owner.mirrors(self.dimension, face) == is_alike && sharers.next().is_none() {
+                return Err(fail(CellFault::Folded(label(first))));
+            }
+            neighbours[face.index()] = Some(owner);
+        }
+        Ok(())
+    }
+}
