@@ -120,7 +120,7 @@ impl<T: Scalar> PackedRows<T> {
             (0..HEIGHT).for_each(|lane| y[lane] += factor * sums[lane]);
         }
         let x = &x[..self.width];
-        #[expect(unsafe_code, reason = "a check for each entry is a fifth of the product")]
+        #[expect(unsafe_code, reason = "a check for each entry slows the product")]
         // SAFETY: it is called only with items of `columns`, which `new` found to be below `width`, the length of `x`.
         let at = |column: u32| unsafe { *x.get_unchecked(column as usize) };
         let (mut all_rows, mut all_columns, mut all_values) =

@@ -13,6 +13,9 @@ use crate::{
     vector,
 };
 
+/// Takes a block, its first row, and its part of a vector.
+type BlockWork<'a, T> = dyn Fn(&Block<T>, usize, &mut [T]) + Sync + 'a;
+
 type OnBlock<'a, T> = dyn Fn(&Block<T>, usize, [&mut [T]; 2]) + Sync + 'a;
 
 /// `A = L + D + U + B`. The triangles are those of an order that takes the blocks colour by colour
@@ -101,7 +104,7 @@ impl<T: Scalar> SplitMatrix<T> {
         &self,
         x: &[T],
         r: &mut [T],
-        work: &(dyn Fn(&Block<T>, usize, &mut [T]) + Sync),
+        work: &BlockWork<'_, T>,
     ) -> Result<(), Error> {
         check_sizes("a vector", self.size, &[x.len(), r.len()])?;
         Border::around(self.border.as_ref(), -T::one(), x, r, &mut |r| {
@@ -171,7 +174,7 @@ impl<T: Scalar> SplitMatrix<T> {
             {
                 let couplings = if half == Half::Upper { &block.later } else { &block.earlier };
                 couplings.visit(|row, column, value| {
-                    r[column] = r[column] - value.conjugate() * r[first + row]
+                    r[column] -= value.conjugate() * r[first + row]
                 });
             }
         }

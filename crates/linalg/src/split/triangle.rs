@@ -38,7 +38,7 @@ pub(super) struct Step<'a, T> {
     size: usize,
 }
 
-#[expect(unsafe_code, reason = "a check for each entry is a fifth of a sweep")]
+#[expect(unsafe_code, reason = "a check for each entry slows the sweeps")]
 impl<'a, T: Scalar> Step<'a, T> {
     #[inline(always)]
     fn new(indices: &'a [u16], values: &'a [T], size: usize) -> Self {
@@ -50,8 +50,8 @@ impl<'a, T: Scalar> Step<'a, T> {
     #[inline(always)]
     pub fn rest(&self, start: T, x: &[T]) -> T {
         let (terms, x) = (self.columns.iter().zip(self.values), &x[..self.size]);
-        // SAFETY: `Triangle::new` has checked that all columns are below `size`, the length of `x`.
         terms.fold(start, |rest, (&column, &value)| {
+// SAFETY: `Triangle::new` has checked that all columns are below `size`, the length of `x`.
             rest - value * unsafe { *x.get_unchecked(usize::from(column)) }
         })
     }
