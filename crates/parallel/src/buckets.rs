@@ -57,7 +57,8 @@ mod tests {
     #[test]
     fn each_bucket_keeps_the_order_of_its_items() {
         let key = |item: &usize| item / 300 + item * item % 5;
-        let buckets = Buckets::new(ranges(1000, 70).chain(std::iter::once(0..0)), Vec::from_iter, key);
+        let buckets =
+            Buckets::new(ranges(1000, 70).chain(std::iter::once(0..0)), Vec::from_iter, key);
         for bucket in 0..10 {
             assert!(buckets.get(bucket).copied().eq((0..1000).filter(|it| key(it) == bucket)));
         }

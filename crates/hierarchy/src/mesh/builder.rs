@@ -4,7 +4,6 @@ use crate::Shape;
 use rayon::prelude::*;
 use schwarz_mg_tensor::Dimension;
 
-use super::cell_kind::NodeLayout;
 use super::conformity::{self, BoundaryFace};
 use super::grouping::{Entities, GroupListings, Tag};
 use super::listing::{ListedCell, Listing};
@@ -65,31 +64,11 @@ impl MeshBuilder {
         kind: CellKind,
         nodes: &[usize],
     ) -> Result<(), Error> {
-        let fail = |fault: CellFault| Error::Cell { label, fault };
-        if let Some(&node) =
-            nodes.iter().find(|&&node| node >= self.listing.points.len().min(i32::MAX as usize))
-        {
-            return Err(fail(CellFault::UnknownPoint(node)));
+        let known = self.listing.points.len().min(i32::MAX as usize);
+        if let Some(&node) = nodes.iter().find(|&&node| node >= known) {
+            return Err(Error::Cell { label, fault: CellFault::UnknownPoint(node) });
         }
-        let count = nodes.len();
-        let known = self
-            .listing
-            .layouts
-            .iter()
-            .position(|layout| layout.kind == kind && layout.places.len() == count);
-        if known.is_none() {
-            self.listing.layouts.push(
-                NodeLayout::new(kind, count).ok_or(fail(CellFault::NodeCount { kind, count }))?,
-            );
-        }
-        let first = self.listing.nodes.len();
-        self.listing.nodes.extend(nodes.iter().map(|&node| node as u32));
-        self.listing.cells.push(ListedCell {
-            label,
-            layout: known.unwrap_or(self.listing.layouts.len() - 1),
-            nodes: first..first + count,
-        });
-        Ok(())
+        self.listing.push(label, kind, nodes.iter().map(|&node| node as u32))
     }
 
     /// Puts the cell, face, edge or vertex with these corners, in any order, into the group that has this
@@ -129,9 +108,7 @@ impl MeshBuilder {
     /// Checks every cell and connects them. A cell that is listed twice counts once, whichever way
     /// it is turned. Two-dimensional cells may lie in any one plane.
     pub fn build(&self) -> Result<Mesh, Error> {
-        let dimensions = self.listing.layouts.iter().map(|layout| layout.kind.dimension());
-        let dimension =
-            dimensions.max_by_key(|dimension| dimension.axes()).ok_or(Error::NoCells)?;
+        let dimension = self.listing.dimension().ok_or(Error::NoCells)?;
         let mut listing = self.listing.distinct(dimension);
         let is_simplex = |cell: &ListedCell| self.listing.layout(cell).kind.is_simplex();
         let are_all_simplices = listing.cells.iter().all(is_simplex);

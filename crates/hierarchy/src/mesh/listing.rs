@@ -3,14 +3,16 @@
 use std::ops::{Range, RangeInclusive};
 
 use rayon::prelude::*;
+use schwarz_mg_linalg::{Forest, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::NodeLayout;
 use super::geometry::{CellMap, noise};
+use super::ordering;
 use super::plane::Plane;
 use super::splitting::{self, Corners};
 use crate::point::{Vector, cross, dot, length, plus};
-use crate::{CellFault, Error};
+use crate::{CellFault, CellKind, Error};
 
 /// Fourth powers of these sizes, which the metric passes through, are within double precision.
 const CELL_SIZES: RangeInclusive<f64> = 1e-60..=1e60;
@@ -43,7 +45,93 @@ pub(super) struct Part {
     pub map: CellMap,
 }
 
+/// How listed cells become quadrilaterals or hexahedra.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Parts {
+    /// Each is one.
+    Whole,
+    /// Each gives one at each corner.
+    AtCorners,
+}
+
 impl Listing {
+    /// Adds a cell on points that exist.
+    pub fn push(
+        &mut self,
+        label: u64,
+        kind: CellKind,
+        nodes: impl ExactSizeIterator<Item = u32>,
+    ) -> Result<(), Error> {
+        let (count, first) = (nodes.len(), self.nodes.len());
+        let known = self.layouts.iter().position(|it| it.kind == kind && it.places.len() == count);
+        if known.is_none() {
+            let fault = CellFault::NodeCount { kind, count };
+            self.layouts.push(NodeLayout::new(kind, count).ok_or(Error::Cell { label, fault })?);
+        }
+        self.nodes.extend(nodes);
+        let layout = known.unwrap_or(self.layouts.len() - 1);
+        self.cells.push(ListedCell { label, layout, nodes: first..first + count });
+        Ok(())
+    }
+
+    /// The highest of any cell.
+    pub fn dimension(&self) -> Option<Dimension> {
+        self.layouts.iter().map(|it| it.kind.dimension()).max_by_key(|it| it.axes())
+    }
+
+    /// If any cell is a simplex or a prism, all are split.
+    pub fn parts(&self) -> Parts {
+        let is_whole = |cell: &ListedCell| self.layout(cell).kind.is_tensor_product();
+        if self.cells.iter().all(is_whole) { Parts::Whole } else { Parts::AtCorners }
+    }
+
+    pub fn part_count(&self, cell: &ListedCell, parts: Parts) -> usize {
+        if parts == Parts::Whole { 1 } else { self.corners(cell).len() }
+    }
+
+    pub fn in_parts(&self, cell: &ListedCell, parts: Parts, plane: &Plane) -> Vec<Part> {
+        if parts == Parts::Whole { vec![self.whole(cell, plane)] } else { self.split(cell, plane) }
+    }
+
+    /// The cells along a space-filling curve.
+    pub fn along_the_curve(&self, parts: Parts, plane: &Plane) -> Vec<u32> {
+        let Some(first) = self.cells.first() else { return Vec::new() };
+        let centres = vector::from_fn(self.cells.len(), |at| {
+            let corners = self.corners(&self.cells[at]);
+            let add = |sum: Vector, &corner: &u32| {
+                plus(sum, 1.0 / corners.len() as f64, self.points[corner as usize])
+            };
+            plane.components(corners.iter().fold([0.0; 3], add))
+        });
+        let spacing = ordering::spacing(&self.in_parts(first, parts, plane)[0].map);
+        ordering::along_the_curve(self.layout(first).kind.dimension(), &centres, spacing)
+    }
+
+    /// The place along that curve of each part of each cell.
+    pub fn places(&self, parts: Parts, plane: &Plane) -> Vec<u32> {
+        let cells = self.along_the_curve(parts, plane);
+        let counts = self.cells.iter().map(|cell| self.part_count(cell, parts) as u32);
+        vector::inverse(&if parts == Parts::Whole {
+            cells
+        } else {
+            ordering::by_siblings(&cells, counts)
+        })
+    }
+
+    /// For each cell, the first one that shared vertices connect it to.
+    pub fn pieces(&self) -> Vec<u32> {
+        let (mut first_at, forest) =
+            (vec![u32::MAX; self.points.len()], Forest::new(self.cells.len(), |cell| cell));
+        for (at, cell) in self.cells.iter().enumerate() {
+            for &corner in self.corners(cell) {
+                let first = &mut first_at[corner as usize];
+                *first = (*first).min(at as u32);
+                forest.join(at, *first as usize);
+            }
+        }
+        forest.names()
+    }
+
     pub fn layout(&self, cell: &ListedCell) -> &NodeLayout {
         &self.layouts[cell.layout]
     }
@@ -118,7 +206,7 @@ impl Listing {
     }
 
     /// A quadrilateral or hexahedron as it is.
-    pub fn whole(&self, cell: &ListedCell, plane: &Plane) -> Part {
+    fn whole(&self, cell: &ListedCell, plane: &Plane) -> Part {
         let (layout, dimension) = (self.layout(cell), self.layout(cell).kind.dimension());
         let corners = &layout.corners(self.nodes(cell))[..dimension.power(2)];
         Part {

@@ -51,6 +51,7 @@ pub use topology::{Face, connected_pieces};
 
 use crate::Error;
 use geometry::CellMap;
+use listing::Parts;
 use periodic::Seams;
 use tensor_cells::{Connected, TensorCells};
 use topology::Topology;
@@ -155,7 +156,9 @@ impl Mesh {
 
     /// Whether every element has this slot in common with its siblings alone: the other parts of a split cell.
     pub(crate) fn is_among_siblings(&self, slot: Slot) -> bool {
-        self.refinements == 0 && self.tensor().is_split && !slot.0[..self.dimension()].contains(&0)
+        self.refinements == 0
+            && self.tensor().parts == Parts::AtCorners
+            && !slot.0[..self.dimension()].contains(&0)
     }
 
     /// The bits of an element's index that give its place in its cell.

@@ -2,9 +2,12 @@
 
 use std::ops::Range;
 
+use schwarz_mg_linalg::vector;
 use schwarz_mg_tensor::{Dimension, LANES};
 
-use crate::point::{Vector, plus};
+use super::geometry::CellMap;
+use crate::box_tree::Bounds;
+use crate::point::Vector;
 
 /// The bits of each coordinate that fit a code in any dimension.
 const BITS: u32 = 21;
@@ -67,16 +70,10 @@ pub(super) fn decode(dimension: Dimension, code: u64) -> [usize; 3] {
 ///
 /// Cells of the curve are `spacing` times a power of two wide, so that on a regular grid they hold
 /// whole blocks of cells, whose unknowns then move as whole SIMD rows.
-pub(super) fn along_the_curve(
-    dimension: Dimension,
-    centres: &[Vector],
-    spacing: f64,
-) -> Vec<usize> {
-    let bound = |axis: usize, pick: fn(f64, f64) -> f64| {
-        centres.iter().map(|c| c[axis]).fold(centres[0][axis], pick)
-    };
-    let lowest: Vector = std::array::from_fn(|axis| bound(axis, f64::min) - spacing / 2.0);
-    let extent = (0..3).map(|axis| bound(axis, f64::max) - lowest[axis]).fold(spacing, f64::max);
+pub(super) fn along_the_curve(dimension: Dimension, centres: &[Vector], spacing: f64) -> Vec<u32> {
+    let Bounds { low, high } = Bounds::around(centres.iter().copied());
+    let lowest = low.map(|it| it - spacing / 2.0);
+    let extent = (0..3).map(|axis| high[axis] - lowest[axis]).fold(spacing, f64::max);
     let width = spacing * 2f64.powf((extent / spacing).log2().floor() + 1.0);
     let quantised = |centre: &Vector| -> [usize; 3] {
         // The offset keeps rounding in the centres from deciding a comparison.
@@ -85,31 +82,29 @@ pub(super) fn along_the_curve(
                 .min((1 << BITS) - 1)
         })
     };
-    let mut order: Vec<usize> = (0..centres.len()).collect();
-    order.sort_by_cached_key(|&cell| encode(dimension, quantised(&centres[cell])));
-    order
+    let mut keyed = vector::from_fn(centres.len(), |at| {
+        (encode(dimension, quantised(&centres[at])), at as u32)
+    });
+    keyed.sort_unstable();
+    keyed.into_iter().map(|(_, cell)| cell).collect()
 }
 
-/// The same for the parts of cells that have these `counts` of them. Each batch takes the same part of
-/// its cells, so that what the parts of a cell share moves as whole rows.
-pub(super) fn by_siblings(
-    dimension: Dimension,
-    centres: &[Vector],
-    spacing: f64,
-    counts: impl Iterator<Item = usize>,
-) -> Vec<usize> {
-    let cells: Vec<Range<usize>> =
+/// The spacing of a regular grid that has this cell.
+pub(super) fn spacing(map: &CellMap) -> f64 {
+    2.0 * map.whole().jacobian([0.0; 3]).half_length(0)
+}
+
+/// The order of the parts of cells that have these `counts` of them, from the order of the `cells`. Each batch
+/// takes the same part of its cells, so that what the parts of a cell share moves as whole rows.
+pub(super) fn by_siblings(cells: &[u32], counts: impl Iterator<Item = u32>) -> Vec<u32> {
+    let parts: Vec<Range<u32>> =
         counts.scan(0, |next, count| Some(std::mem::replace(next, *next + count)..*next)).collect();
-    let mean = |parts: &Range<usize>| {
-        let share = 1.0 / parts.len() as f64;
-        centres[parts.clone()].iter().fold([0.0; 3], |sum, &centre| plus(sum, share, centre))
-    };
-    let (mut order, mut waiting) = (Vec::with_capacity(centres.len()), [const { Vec::new() }; 9]);
-    for cell in along_the_curve(dimension, &Vec::from_iter(cells.iter().map(mean)), spacing) {
-        let alike: &mut Vec<Range<usize>> = &mut waiting[cells[cell].len()];
-        alike.push(cells[cell].clone());
+    let (mut order, mut waiting) = (Vec::new(), [const { Vec::new() }; 9]);
+    for own in cells.iter().map(|&cell| &parts[cell as usize]) {
+        let alike: &mut Vec<Range<u32>> = &mut waiting[own.len()];
+        alike.push(own.clone());
         if alike.len() == LANES {
-            for part in 0..cells[cell].len() {
+            for part in 0..own.len() as u32 {
                 order.extend(alike.iter().map(|parts| parts.start + part));
             }
             alike.clear();

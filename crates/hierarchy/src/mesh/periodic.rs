@@ -206,7 +206,11 @@ impl Mesh {
 
     /// Without the centres that splitting has added.
     pub(super) fn listed_corners_of(&self, face: usize) -> impl Iterator<Item = Vector> {
-        self.corners_of(face).take(if self.tensor().is_split { 1 } else { 4 })
+        self.corners_of(face).take(if self.tensor().parts == super::Parts::AtCorners {
+            1
+        } else {
+            4
+        })
     }
 
     /// How far a node of a face may be from its partner, after the `motion`.

@@ -11,7 +11,7 @@ use super::conformity::{BoundaryFace, Surface};
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
 use super::splitting::Corners;
-use super::topology::{Face, Slot, connected_pieces};
+use super::topology::{Face, Slot};
 use super::validity::{FLAT, SignTest};
 use crate::box_tree::{Bounds, BoxTree};
 use crate::point::Vector;
@@ -234,15 +234,7 @@ impl Simplices {
 
     /// For each cell, the first one that shared vertices connect it to.
     pub fn pieces(&self) -> Vec<u32> {
-        let mut first_at = vec![u32::MAX; self.points().len()];
-        let corners =
-            (0..self.count()).flat_map(|cell| self.corners(cell).iter().map(move |&at| (cell, at)));
-        let links = corners.map(|(cell, corner)| {
-            let first = &mut first_at[corner as usize];
-            *first = (*first).min(cell as u32);
-            [cell, *first as usize]
-        });
-        connected_pieces(self.count(), links)
+        self.listing.pieces()
     }
 
     /// The cells that may hold a point, were they straight.

@@ -2,18 +2,17 @@
 
 use std::sync::OnceLock;
 
-use schwarz_mg_linalg::{memory, parallel, vector};
+use schwarz_mg_linalg::{memory, parallel};
 use schwarz_mg_tensor::Dimension;
 
+use super::conformity;
 use super::geometry::CellMap;
-use super::listing::{ListedCell, Listing, Part};
+use super::listing::{ListedCell, Listing, Part, Parts};
 use super::plane::Plane;
 use super::splitting::Vertices;
 use super::topology::{CellOutline, Topology};
 use super::validity::SignTest;
-use super::{conformity, ordering};
 use crate::box_tree::BoxTree;
-use crate::point::Vector;
 use crate::{CellFault, Error};
 
 /// The cells that are split at a time. The allocator would keep the memory of all their parts.
@@ -26,36 +25,25 @@ pub(super) struct TensorCells {
     pub places: Vec<u32>,
     /// The listed cell that each lies in.
     pub origins: Vec<u32>,
-    /// Whether they are parts, whose first corner is a corner of the listed cell.
-    pub is_split: bool,
+    /// The first corner of a part is a corner of the listed cell.
+    pub parts: Parts,
     /// Built when the first point is looked up.
     pub tree: OnceLock<BoxTree>,
     pub pieces: OnceLock<Vec<u32>>,
 }
 
 impl TensorCells {
-    /// Sorts the cells and connects them. If they are parts, `families` has the number of each listed cell's.
+    /// Moves the cells to their `places`, and connects them.
     pub fn new(
         dimension: Dimension,
-        plane: &Plane,
         outlines: &mut [CellOutline],
         mut maps: Vec<CellMap>,
         mut origins: Vec<u32>,
-        families: Option<Vec<usize>>,
+        places: Vec<u32>,
+        parts: Parts,
     ) -> Result<Self, Error> {
-        let centres: Vec<Vector> =
-            vector::from_fn(maps.len(), |at| plane.components(maps[at].whole().position([0.0; 3])));
-        let spacing =
-            maps.first().map_or(1.0, |it| 2.0 * it.whole().jacobian([0.0; 3]).half_length(0));
-        let (is_split, count) = (families.is_some(), maps.len());
-        let order = match families {
-            Some(sizes) => ordering::by_siblings(dimension, &centres, spacing, sizes.into_iter()),
-            None => ordering::along_the_curve(dimension, &centres, spacing),
-        };
-        let mut places = vec![0; order.len()];
-        order.iter().zip(0..).for_each(|(&listed, place)| places[listed] = place);
         let mut targets = places.clone();
-        for at in 0..count {
+        for at in 0..maps.len() {
             while targets[at] as usize != at {
                 let target = targets[at] as usize;
                 outlines.swap(at, target);
@@ -70,7 +58,7 @@ impl TensorCells {
             topology,
             places,
             origins,
-            is_split,
+            parts,
             tree: OnceLock::new(),
             pieces: OnceLock::new(),
         })
@@ -91,20 +79,17 @@ pub(super) struct Connected {
 }
 
 impl Connected {
-    /// If any cell is a simplex or a prism, all are split.
     pub fn new(listing: &Listing, dimension: Dimension, plane: &Plane) -> Result<Self, Error> {
-        let is_split = listing.cells.iter().any(|it| !listing.layout(it).kind.is_tensor_product());
-        let parts_of = |cell: &ListedCell| if is_split { listing.corners(cell).len() } else { 1 };
+        let parts = listing.parts();
+        let parts_of = |cell: &ListedCell| listing.part_count(cell, parts);
         let count = listing.cells.iter().map(parts_of).sum();
         require_memory(dimension, count)?;
         let test = SignTest::new(dimension);
         let check = |cell: &ListedCell| {
-            let parts = if is_split {
-                listing.split(cell, plane)
-            } else {
-                vec![listing.whole(cell, plane)]
-            };
-            let signed = parts.into_iter().map(|part| Some((test.handedness(&part.map)?, part)));
+            let signed = listing
+                .in_parts(cell, parts, plane)
+                .into_iter()
+                .map(|part| Some((test.handedness(&part.map)?, part)));
             signed.collect::<Option<Vec<_>>>().ok_or_else(|| cell.fault(CellFault::Tangled))
         };
         let (mut outlines, mut maps) = (Vec::with_capacity(count), Vec::with_capacity(count));
@@ -121,14 +106,14 @@ impl Connected {
                 }
             }
         }
-        let families = is_split.then(|| Vec::from_iter(listing.cells.iter().map(parts_of)));
+        let places = listing.places(parts, plane);
         let origins = listing
             .cells
             .iter()
             .zip(0..)
             .flat_map(|(cell, at)| std::iter::repeat_n(at, parts_of(cell)));
         let cells =
-            TensorCells::new(dimension, plane, &mut outlines, maps, origins.collect(), families)?;
+            TensorCells::new(dimension, &mut outlines, maps, origins.collect(), places, parts)?;
         conformity::check_curved_faces(dimension, &cells, &outlines)?;
         Ok(Self { cells, outlines, vertices })
     }

@@ -100,12 +100,7 @@ impl<T: Scalar> SplitMatrix<T> {
     }
 
     /// Lets `work` rewrite each block's part of `r`, and subtracts the terms of other ranks' `x`.
-    fn on_all(
-        &self,
-        x: &[T],
-        r: &mut [T],
-        work: &BlockWork<'_, T>,
-    ) -> Result<(), Error> {
+    fn on_all(&self, x: &[T], r: &mut [T], work: &BlockWork<'_, T>) -> Result<(), Error> {
         check_sizes("a vector", self.size, &[x.len(), r.len()])?;
         Border::around(self.border.as_ref(), -T::one(), x, r, &mut |r| {
             parallel::for_each_piece(r, self.block_length, &|first, r| {
@@ -173,9 +168,8 @@ impl<T: Scalar> SplitMatrix<T> {
                 .filter(|it| it.0.colour == colour)
             {
                 let couplings = if half == Half::Upper { &block.later } else { &block.earlier };
-                couplings.visit(|row, column, value| {
-                    r[column] -= value.conjugate() * r[first + row]
-                });
+                couplings
+                    .visit(|row, column, value| r[column] -= value.conjugate() * r[first + row]);
             }
         }
         Ok(())

@@ -51,7 +51,7 @@ impl<'a, T: Scalar> Step<'a, T> {
     pub fn rest(&self, start: T, x: &[T]) -> T {
         let (terms, x) = (self.columns.iter().zip(self.values), &x[..self.size]);
         terms.fold(start, |rest, (&column, &value)| {
-// SAFETY: `Triangle::new` has checked that all columns are below `size`, the length of `x`.
+            // SAFETY: `Triangle::new` has checked that all columns are below `size`, the length of `x`.
             rest - value * unsafe { *x.get_unchecked(usize::from(column)) }
         })
     }

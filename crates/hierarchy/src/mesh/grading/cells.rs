@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use schwarz_mg_linalg::parallel;
+use schwarz_mg_linalg::{parallel, vector};
 
 use super::Singularities;
 use super::layers::{Layered, Part};
@@ -14,7 +14,7 @@ use crate::mesh::splitting::blend;
 use crate::mesh::tensor_cells::{self, TensorCells};
 use crate::mesh::topology::{CellOutline, Slot};
 use crate::mesh::validity::{Handedness, SignTest};
-use crate::mesh::{Cells, geometry, ordering};
+use crate::mesh::{Cells, Parts, geometry, ordering};
 use crate::point::{cross, dot, length, plus};
 use crate::{CORNERS, Error, Face, Group, GroupKind, Mesh, Shape, cube, grid};
 
@@ -215,7 +215,16 @@ impl Singularities {
         };
         let mut outlines = Vec::from_iter(parts.iter().zip(&maps).map(outline));
         let origins = parts.iter().map(|it| mesh.listed_cell_of(it.element) as u32).collect();
-        let tensor = TensorCells::new(dimension, mesh.plane(), &mut outlines, maps, origins, None)?;
+        let centres = parallel::from_fn(maps.len(), |at| {
+            mesh.plane().components(maps[at].whole().position([0.0; 3]))
+        });
+        let places = vector::inverse(&ordering::along_the_curve(
+            dimension,
+            &centres,
+            ordering::spacing(&maps[0]),
+        ));
+        let tensor =
+            TensorCells::new(dimension, &mut outlines, maps, origins, places, Parts::Whole)?;
         let mut touches = vec![None; parts.len()];
         parts
             .iter()
