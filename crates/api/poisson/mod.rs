@@ -99,7 +99,7 @@ impl Poisson {
             krylov: Krylov::new(),
             simd: Simd::default(),
             equation: Equation::default(),
-            communicator: Communicator::single(),
+            communicator: mesh.communicator(),
             smoother: None,
             transfer: None,
             coarse_solver: None,
@@ -126,7 +126,8 @@ impl Poisson {
 
     equation_methods!();
 
-    /// Solves on these ranks. Each gives the whole unrefined mesh, and gets a share of the elements.
+    /// Solves on these ranks. Each gives the whole unrefined mesh, and gets a share of the elements. A
+    /// [divided](crate::MeshBuilder::build_from_own_cells) mesh brings its own ranks.
     pub fn communicator(self, communicator: Communicator) -> Self {
         Self { communicator, ..self }
     }

@@ -130,7 +130,7 @@ impl<'a> Plan<'a> {
         let [softest, stiffest] = [stiffness(0, shortest), stiffness(1, longest)];
 
         let has_own_parts = settings.has_own_parts();
-        let is_anchored = operator.space().is_fixed_everywhere();
+        let is_anchored = operator.space().is_fixed_everywhere()?;
         let absorption = operator.absorption_ratio()?;
         let range = (stiffest / softest).max(absorption);
         let span = (diffusion[1] / diffusion[0]).max(greatest_skew.powi(2)).max(range / 1e16);

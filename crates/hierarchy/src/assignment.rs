@@ -12,6 +12,8 @@ pub(crate) struct Assignment {
     pub by_member: Vec<Option<NonZeroU32>>,
     /// Rising.
     pub pins: Vec<Pin>,
+    /// Whether any rank has one.
+    pub has_pins: bool,
 }
 
 /// A vertex or an edge of a cell that has a Dirichlet condition of its own.
@@ -59,6 +61,7 @@ impl Assignment {
                 return Err(conflict(earlier, index));
             }
             for group in groups {
+                assignment.has_pins |= group.kind().is_pin();
                 for member in cells.members(mesh, group) {
                     if group.kind().is_pin() {
                         assignment.pins.push(Pin { member, condition: index });

@@ -34,6 +34,21 @@ pub enum Error {
         /// What is wrong with it.
         fault: CellFault,
     },
+    /// One number of a point was given with two positions.
+    #[error("point number {number} is given at {} and at {}; its positions must be equal to the last bit", .positions[0], .positions[1])]
+    #[non_exhaustive]
+    TwoPositions {
+        /// The number.
+        number: u64,
+        /// The positions.
+        positions: [Point; 2],
+    },
+    /// This was asked of a divided mesh.
+    #[error("{0} needs the whole mesh on every rank, and this one is divided")]
+    NeedsWholeMesh(&'static str),
+    /// A solver was given another communicator than its divided mesh.
+    #[error("the mesh is divided among other ranks than those that are to solve on it")]
+    OtherRanks,
     /// The mesh has no such group.
     #[error("the mesh has no {kind} group {asked}; it has {}", listed(.known))]
     #[non_exhaustive]

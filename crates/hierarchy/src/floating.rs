@@ -1,6 +1,6 @@
 //! Connected pieces of a mesh on which nothing, or next to nothing, fixes the solution's constant.
 
-use schwarz_mg_linalg::{Communicator, WeakAnchor, in_marked_sets, vector};
+use schwarz_mg_linalg::{Communicator, WeakAnchor, vector};
 
 use crate::{Error, Laplacian};
 
@@ -22,7 +22,6 @@ pub struct LoosePieces {
 /// What is known of a piece without a Dirichlet condition.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Loose {
-    /// Its first cell.
     pub name: usize,
     pub volume: f64,
     /// The integral of `k`.
@@ -32,14 +31,19 @@ pub(crate) struct Loose {
 }
 
 impl Loose {
-    /// Those of the `pieces` of the cells in which no cell `is_fixed`, by rising name.
-    pub fn among(pieces: &[u32], is_fixed: impl Fn(usize) -> bool + Sync) -> Vec<Self> {
-        let is_anchored = in_marked_sets(pieces, is_fixed);
-        let names = (0..pieces.len()).filter(|&cell| pieces[cell] as usize == cell);
-        names
-            .filter(|&name| !is_anchored[name])
-            .map(|name| Self { name, ..Self::default() })
-            .collect()
+    pub fn named(names: Vec<usize>) -> Vec<Self> {
+        names.into_iter().map(|name| Self { name, ..Self::default() }).collect()
+    }
+
+    /// Makes the integrals those over all ranks.
+    pub fn add_up(all: &mut [Self], ranks: &Communicator) -> Result<(), Error> {
+        let mut sums =
+            Vec::from_iter(all.iter().map(|it| [it.volume, it.diffusion, it.absorption]));
+        ranks.sum_each(sums.as_flattened_mut())?;
+        for (piece, sums) in all.iter_mut().zip(sums) {
+            [piece.volume, piece.diffusion, piece.absorption] = sums;
+        }
+        Ok(())
     }
 
     pub fn find(all: &mut [Self], name: u32) -> Option<&mut Self> {
@@ -83,7 +87,7 @@ impl Laplacian<f64> {
         let (space, mesh) = (self.space(), self.space().mesh());
         let (pieces, ranks) = (mesh.pieces(), space.communicator());
         let piece = |element: usize| pieces[mesh.cell_of(element)];
-        let mut loose = Loose::among(pieces, |cell| space.has_fixed_nodes(cell));
+        let mut loose = Loose::named(space.loose_pieces()?);
         if self.absorption().is_some() && !loose.is_empty() {
             for element in space.own_elements() {
                 let Some(loose) = Loose::find(&mut loose, piece(element)) else { continue };
@@ -98,15 +102,10 @@ impl Laplacian<f64> {
                     loose.absorption += term
                 })?;
             }
-            let mut sums: Vec<[f64; 3]> =
-                loose.iter().map(|it| [it.volume, it.diffusion, it.absorption]).collect();
-            ranks.sum_each(sums.as_flattened_mut())?;
-            for (piece, sums) in loose.iter_mut().zip(sums) {
-                [piece.volume, piece.diffusion, piece.absorption] = sums;
-            }
+            Loose::add_up(&mut loose, ranks)?;
         }
         LoosePieces::new(&loose, mesh.dimension(), ranks, self.absorption(), |name| {
-            if pieces.iter().all(|&piece| piece as usize == name) {
+            if ranks.all(pieces.iter().all(|&piece| piece as usize == name))? {
                 return Ok(vector::from_fn(space.unknowns(), |_| 1.0));
             }
             let counts = space.sum_elements(|element, add| {

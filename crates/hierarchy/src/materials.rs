@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use schwarz_mg_linalg::{Communicator, parallel, vector};
+use schwarz_mg_linalg::{parallel, vector};
 
 use crate::material::{self, Measured, NodalDiffusion};
 use crate::point::{Vector, times};
@@ -49,12 +49,18 @@ impl Measurements {
         Self { materials, tensors }
     }
 
-    /// Those of all ranks.
-    fn gathered(&self, ranks: &Communicator) -> Result<Self, Error> {
-        let materials =
-            ranks.gather(&Vec::from_iter(self.materials.iter().map(|it| it.to_array())))?;
-        let tensors: Vec<[f64; 6]> =
-            ranks.gather(&Vec::from_iter(self.tensors.iter().map(|&it| it.into())))?;
+    /// Those of all elements that this rank holds.
+    fn with_those_of_others(&self, space: &Space) -> Result<Self, Error> {
+        let (mesh, elements) = (space.mesh(), space.element_layout());
+        let materials = Vec::from_iter(self.materials.iter().map(|it| it.to_array()));
+        let materials = mesh.of_held_elements(elements, &materials)?;
+        let tensors: Vec<[f64; 6]> = match space.medium().has_tensors() {
+            true => mesh.of_held_elements(
+                elements,
+                &Vec::from_iter(self.tensors.iter().map(|&it| it.into())),
+            )?,
+            false => Vec::new(),
+        };
         Ok(Self {
             materials: materials.into_iter().map(Material::from_array).collect(),
             tensors: tensors.into_iter().map(SymmetricTensor::from).collect(),
@@ -70,7 +76,7 @@ pub struct Materials {
     mesh: Mesh,
     first: usize,
     own: Measurements,
-    /// Those of the finest level on all ranks, where a rank cannot measure the elements of another.
+    /// Those of all elements of the finest level that are held here, where a rank cannot measure the elements of another.
     shared: Option<Arc<Measurements>>,
     has_tensors: bool,
 }
@@ -89,10 +95,7 @@ impl Materials {
         }
         let is_shared = medium.has_tables() && !space.communicator().is_single();
         Ok(Self {
-            shared: is_shared
-                .then(|| own.gathered(space.communicator()))
-                .transpose()?
-                .map(Arc::new),
+            shared: is_shared.then(|| own.with_those_of_others(space)).transpose()?.map(Arc::new),
             finest: space.clone(),
             mesh: space.mesh().clone(),
             first: space.own_elements().start,

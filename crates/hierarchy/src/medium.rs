@@ -144,7 +144,7 @@ impl Medium {
 
     /// Whether a condition lies on points or curves.
     pub fn has_pins(&self) -> bool {
-        !self.pins().is_empty()
+        self.boundaries.has_pins
     }
 
     /// The conditions.

@@ -86,10 +86,7 @@ impl Laplacian<f64> {
         let has_tensors = space.medium().has_tensors();
         let (measured, size) = match has_tensors {
             true => (space.own_elements(), 1.0),
-            false => (
-                0..mesh.element_count() >> mesh.child_bits(),
-                0.5f64.powi(mesh.refinements() as i32),
-            ),
+            false => (mesh.own_cells(), 0.5f64.powi(mesh.refinements() as i32)),
         };
         let of_one = |at: usize| {
             let map = match has_tensors {
@@ -124,7 +121,7 @@ impl Laplacian<f64> {
         };
         let own = vector::reduce_rows(measured.len(), &leaf, &Tally::and);
         let Tally(shapes, count) =
-            if has_tensors { own.on_all(space.communicator())? } else { own };
+            if has_tensors || mesh.is_divided() { own.on_all(space.communicator())? } else { own };
         Ok(Shapes { skew: (shapes.skew / count as f64).powf(0.125).max(1.0), ..shapes })
     }
 }

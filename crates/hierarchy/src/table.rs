@@ -110,7 +110,7 @@ pub struct FaceTable {
     pub(crate) table: Table,
     order: usize,
     elements: usize,
-    /// For the other levels and ranks, each face as `6 element + face`, rising, with its mean.
+    /// For the other levels and ranks, each face as `6 global element + face`, rising, with its mean.
     means: Vec<(usize, f64)>,
 }
 
@@ -127,7 +127,7 @@ impl FaceTable {
                     [sum + it.area * table.at(element, it.node).unwrap_or(0.0), area + it.area]
                 };
                 let [sum, area] = space.face_nodes(element, face).fold([0.0; 2], add);
-                own.push([(6 * element + face.index()) as f64, sum / area]);
+                own.push([(6 * mesh.global_element(element) + face.index()) as f64, sum / area]);
             }
         }
         let means = space
@@ -141,7 +141,8 @@ impl FaceTable {
 
     fn mean(&self, space: &Space, element: usize, face: Face) -> f64 {
         let children = self.elements / space.mesh().element_count();
-        let [first, end] = [element, element + 1]
+        let global = space.mesh().global_element(element);
+        let [first, end] = [global, global + 1]
             .map(|it| self.means.partition_point(|mean| mean.0 / 6 < it * children));
         let parts = self.means[first..end].iter().filter(|it| it.0 % 6 == face.index());
         parts.clone().map(|it| it.1).sum::<f64>() / parts.count().max(1) as f64

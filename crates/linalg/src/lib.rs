@@ -59,6 +59,7 @@ pub use sparse::{IntoSparse, SparseMatrix};
 #[doc(hidden)]
 pub use {
     buffer::Buffer,
+    bytemuck::Pod,
     direct::Analysis,
     error::check_sizes,
     fixed_rows::{FixedRow, FixedRows},

@@ -75,6 +75,26 @@ pub struct Reading {
     pub gradient: [f64; 3],
 }
 
+impl Reading {
+    /// Those at `count` points, where each rank gives the ones that it has `found`, with their positions.
+    pub(crate) fn of_all_ranks(
+        count: usize,
+        found: impl Iterator<Item = (usize, Self)>,
+        ranks: &Communicator,
+    ) -> Result<Vec<Option<Self>>, Error> {
+        let mut sums = vec![[0.0; 5]; count];
+        found
+            .for_each(|(at, Self { value, gradient: [x, y, z] })| sums[at] = [1.0, value, x, y, z]);
+        ranks.sum_each(sums.as_flattened_mut())?;
+        // The two sides of a slit may both hold a point, and know nothing of each other.
+        let mean = |[finders, value, gradient @ ..]: [f64; 5]| {
+            (finders > 0.0)
+                .then(|| Self { value: value / finders, gradient: gradient.map(|it| it / finders) })
+        };
+        Ok(sums.into_iter().map(mean).collect())
+    }
+}
+
 /// What can be asked of a discrete function. On several ranks, all must ask.
 pub trait Field: std::fmt::Debug + Send + Sync {
     /// The values at this rank's unknowns.

@@ -42,14 +42,8 @@ impl SpectralField {
             }
             numbers
         });
-        let mut numbers = vec![[0.0; 4]; points.len()];
-        for (located, Reading { value, gradient: [x, y, z] }) in own.iter().zip(evaluated.concat())
-        {
-            numbers[located.index] = [value, x, y, z];
-        }
-        self.communicator().sum_each(numbers.as_flattened_mut())?;
-        let reading = |[value, gradient @ ..]: [f64; 4]| Reading { value, gradient };
-        Ok(places.iter().zip(numbers).map(|(place, it)| place.map(|_| reading(it))).collect())
+        let found = own.iter().map(|located| located.index).zip(evaluated.concat());
+        Reading::of_all_ranks(points.len(), found, self.communicator())
     }
 
     /// The largest modulus at the node that is nearest to a point, and at that node's neighbours.

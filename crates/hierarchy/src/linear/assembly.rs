@@ -187,7 +187,10 @@ impl NestedSpaces {
         let faces = self.medium.faces().filter(|&face| self.medium.is_dirichlet_on(face));
         faces.for_each(|face| is_fixed[face / 6] = true);
         self.medium.pins().iter().for_each(|pin| is_fixed[pin.member / 27] = true);
-        let mut loose = Loose::among(pieces, |cell| is_fixed[cell]);
+        let mut loose =
+            Loose::named(
+                self.mesh.loose_among(pieces, &Communicator::single(), |cell| is_fixed[cell])?,
+            );
         let mut add = |corners: &[u32], matrix: &[[f64; 4]; 4]| {
             for (i, &row) in corners.iter().enumerate() {
                 let (list, first) = (grid.edges.list(row as usize), grid.edges.start(row as usize));

@@ -142,7 +142,7 @@ impl NestedSpaces {
             levels
                 .insert(0, SimplexSpace::new(levels[0].grid.refined(flow), &medium, axes * level));
         }
-        Ok(Self { mesh: mesh.clone(), medium, levels, pieces: simplices.pieces() })
+        Ok(Self { mesh: mesh.clone(), medium, levels, pieces: mesh.pieces_of_simplices() })
     }
 
     /// The spaces, finest first.

@@ -5,13 +5,14 @@ use rayon::prelude::*;
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity::{self, BoundaryFace};
+use super::divided::Share;
 use super::grouping::{Entities, GroupListings, Tag};
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
 use super::simplices::Simplices;
 use super::splitting::Corners;
 use super::tensor_cells::Connected;
-use super::{Cells, GroupKind, Mesh, Omission, PairedNodes};
+use super::{Cells, Group, GroupKind, Mesh, Omission, PairedNodes};
 use crate::{CellFault, CellKind, Error, Point};
 
 /// Collects points, cells and groups, and checks that they form a [`Mesh`].
@@ -33,10 +34,10 @@ use crate::{CellFault, CellKind, Error, Point};
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct MeshBuilder {
-    listing: Listing,
-    groups: GroupListings,
+    pub(super) listing: Listing,
+    pub(super) groups: GroupListings,
     omissions: Vec<Omission>,
-    paired: Vec<PairedNodes>,
+    pub(super) paired: Vec<PairedNodes>,
 }
 
 impl MeshBuilder {
@@ -109,18 +110,34 @@ impl MeshBuilder {
     /// it is turned. Two-dimensional cells may lie in any one plane.
     pub fn build(&self) -> Result<Mesh, Error> {
         let dimension = self.listing.dimension().ok_or(Error::NoCells)?;
-        let mut listing = self.listing.distinct(dimension);
-        let is_simplex = |cell: &ListedCell| self.listing.layout(cell).kind.is_simplex();
-        let are_all_simplices = listing.cells.iter().all(is_simplex);
+        let listing = self.listing.distinct(dimension);
         listing.check()?;
-        let plane = if dimension == Dimension::Two { listing.flatten()? } else { Plane::SPACE };
+        self.connect(dimension, listing.plane(dimension), listing, &self.groups, None)
+    }
+
+    /// The mesh of checked cells, which are all of it or a rank's `share`.
+    pub(super) fn connect(
+        &self,
+        dimension: Dimension,
+        plane: Plane,
+        mut listing: Listing,
+        groups: &GroupListings,
+        share: Option<Share>,
+    ) -> Result<Mesh, Error> {
+        let ranks = share.as_ref().map(|it| it.ranks.clone()).unwrap_or_default();
+        if dimension == Dimension::Two {
+            listing.flatten(&plane)?;
+        }
+        let is_simplex = |cell: &ListedCell| listing.layout(cell).kind.is_simplex();
+        let are_all_simplices = ranks.all(listing.cells.iter().all(is_simplex))?;
         let simplices = listing.cells.par_iter().filter(|cell| is_simplex(cell));
         let aspects: Vec<f64> =
             simplices.map(|cell| listing.extents(cell, &plane).aspect_ratio()).collect();
         let mut cells = Cells {
             dimension,
             plane,
-            listed: listing.cells.len(),
+            listed: ranks
+                .count(share.as_ref().map_or(listing.cells.len(), |it| it.own_listed().len()))?,
             count: 0,
             aspect_ratio: aspects.iter().copied().fold(1.0, f64::max),
             is_curved: false,
@@ -129,11 +146,16 @@ impl MeshBuilder {
             omissions: self.omissions.clone(),
             simplices: None,
             tensor: OnceLock::new(),
+            share: share.map(Box::new),
         };
         let paired = match are_all_simplices {
-            true => self.add_simplices(&mut cells, listing, &aspects)?,
-            false => self.add_tensor_cells(&mut cells, &listing)?,
+            true => self.add_simplices(&mut cells, listing, groups, &aspects)?,
+            false => self.add_tensor_cells(&mut cells, &listing, groups)?,
         };
+        cells.count = ranks.count(cells.share.as_ref().map_or(cells.count, |it| it.own_count()))?;
+        cells.aspect_ratio = ranks.largest(cells.aspect_ratio)?;
+        cells.is_curved = !ranks.all(!cells.is_curved)?;
+        Group::add_up(&mut cells.groups, &ranks)?;
         let mesh = Mesh { cells: Arc::new(cells), refinements: 0, seams: None };
         if mesh.simplices().is_some_and(|it| it.has_unshared_nodes) || !self.paired.is_empty() {
             mesh.split_simplices()?;
@@ -160,13 +182,18 @@ impl MeshBuilder {
     }
 
     /// Returns the [paired faces](Self::paired_faces), as the next does.
-    fn add_tensor_cells(&self, cells: &mut Cells, listing: &Listing) -> Result<Vec<usize>, Error> {
-        let dimension = cells.dimension;
-        let connected = Connected::new(listing, dimension, &cells.plane)?;
+    fn add_tensor_cells(
+        &self,
+        cells: &mut Cells,
+        listing: &Listing,
+        groups: &GroupListings,
+    ) -> Result<Vec<usize>, Error> {
+        let (dimension, share) = (cells.dimension, cells.share.as_deref());
+        let connected = Connected::new(listing, dimension, &cells.plane, share)?;
         let tensor = &connected.cells;
-        cells.groups = self.groups.resolve(dimension, listing.points.len(), &connected);
+        cells.groups = groups.resolve(dimension, listing.points.len(), &connected);
         conformity::check_kinds_of_faces(dimension, &connected)?;
-        cells.slit = conformity::check_boundary(&BoundaryFace::all(dimension, &connected))?;
+        cells.slit = conformity::check_boundary(&BoundaryFace::all(dimension, &connected), share)?;
         cells.count = tensor.maps.len();
         cells.is_curved = tensor.maps.iter().any(|map| map.shape() == Shape::Pointwise);
         cells.aspect_ratio = cells.aspect_ratio.max(tensor.aspect_ratio(dimension));
@@ -179,11 +206,14 @@ impl MeshBuilder {
         &self,
         cells: &mut Cells,
         listing: Listing,
+        groups: &GroupListings,
         aspects: &[f64],
     ) -> Result<Vec<usize>, Error> {
-        let simplices = Simplices::new(listing, aspects, cells.dimension, &cells.plane)?;
-        cells.groups = self.groups.resolve(cells.dimension, simplices.points().len(), &simplices);
-        cells.slit = conformity::check_boundary(&simplices.boundary_faces(&cells.plane))?;
+        let mut simplices = Simplices::new(listing, aspects, cells.dimension, &cells.plane)?;
+        let share = cells.share.as_deref();
+        share.into_iter().for_each(|share| simplices.cut(share));
+        cells.groups = groups.resolve(cells.dimension, simplices.points().len(), &simplices);
+        cells.slit = conformity::check_boundary(&simplices.boundary_faces(&cells.plane), share)?;
         cells.count = simplices.count() * (cells.dimension.axes() + 1);
         cells.is_curved = simplices.is_curved.contains(&true);
         Ok(self.paired_faces(cells.simplices.insert(simplices)))

@@ -6,8 +6,10 @@ use std::collections::HashSet;
 
 use crate::Shape;
 use rayon::prelude::*;
+use schwarz_mg_linalg::Communicator;
 use schwarz_mg_tensor::Dimension;
 
+use super::divided::{Share, keeper};
 use super::geometry::CellMap;
 use super::splitting::Corners;
 use super::tensor_cells::{Connected, TensorCells};
@@ -164,31 +166,76 @@ fn distance_of_triangle([a, b, c]: [Vector; 3]) -> f64 {
 }
 
 /// A listed vertex on the boundary, and a cell that has it.
+#[derive(Clone, Copy)]
 struct Vertex {
-    index: u32,
+    /// Its number on all ranks.
+    number: u64,
     position: Vector,
     label: u64,
 }
 
+fn tree_of(vertices: &[Vertex]) -> BoxTree {
+    BoxTree::new(vertices.iter().map(|vertex| Bounds::around([vertex.position])))
+}
+
+/// The vertices of other ranks within these `bounds`.
+fn of_other_ranks(
+    own: &[Vertex],
+    bounds: Bounds,
+    ranks: &Communicator,
+) -> Result<Vec<Vertex>, Error> {
+    let tree = tree_of(own);
+    let words = |at: usize| {
+        let [x, y, z] = own[at].position.map(f64::to_bits);
+        [own[at].number, own[at].label, x, y, z]
+    };
+    let within = |[low, high]: [Vector; 2]| {
+        tree.meeting(Bounds { low, high }).into_iter().map(words).collect()
+    };
+    let lists = ranks.gather(&[[bounds.low, bounds.high]])?.into_iter().map(within).collect();
+    let vertex = |[number, label, position @ ..]: [u64; 5]| Vertex {
+        number,
+        label,
+        position: position.map(f64::from_bits),
+    };
+    Ok(ranks.deliver(lists)?.into_iter().flatten().map(vertex).collect())
+}
+
 /// Refuses a vertex inside a boundary face or edge of another cell, and finds those on its corners.
-pub(super) fn check_boundary(faces: &[BoundaryFace<'_>]) -> Result<Option<Slit>, Error> {
+pub(super) fn check_boundary(
+    faces: &[BoundaryFace<'_>],
+    share: Option<&Share>,
+) -> Result<Option<Slit>, Error> {
+    let ranks = share.map(|it| it.ranks.clone()).unwrap_or_default();
+    let number = |index: u32| share.map_or(index.into(), |it| it.numbers[index as usize]);
+    let surroundings = |face: &BoundaryFace<'_>| face.bounds().widened(TOUCHING * face.thickness);
+    let distinct = |mut vertices: Vec<Vertex>| {
+        vertices.sort_by_key(|vertex| vertex.number);
+        vertices.dedup_by_key(|vertex| vertex.number);
+        vertices
+    };
     let mut candidates = Vec::new();
     for &BoundaryFace { label, ref vertices, .. } in faces {
         candidates.extend(vertices.iter().map(|&(index, position)| Vertex {
-            index,
+            number: number(index),
             position,
             label,
         }));
     }
-    candidates.sort_by_key(|vertex| vertex.index);
-    candidates.dedup_by_key(|vertex| vertex.index);
-    let tree = BoxTree::new(candidates.iter().map(|vertex| Bounds::around([vertex.position])));
+    candidates = distinct(candidates);
+    if !ranks.is_single() {
+        let bounds =
+            Bounds::around(faces.iter().map(surroundings).flat_map(|it| [it.low, it.high]));
+        candidates.extend(of_other_ranks(&candidates, bounds, &ranks)?);
+        candidates = distinct(candidates);
+    }
+    let tree = tree_of(&candidates);
 
     let twins_on = |face: &BoundaryFace<'_>| {
         let (gap, mut twins) = (TOUCHING * face.thickness, Vec::new());
-        for at in tree.meeting(face.bounds().widened(gap)) {
-            let Vertex { index, position, label } = candidates[at];
-            if face.cell_corners.points().any(|corner| corner == index) {
+        for at in tree.meeting(surroundings(face)) {
+            let Vertex { position, label, .. } = candidates[at];
+            if face.cell_corners.points().any(|corner| number(corner) == candidates[at].number) {
                 continue;
             }
             if face.vertices.iter().any(|corner| length(plus(corner.1, -1.0, position)) <= gap) {
@@ -201,10 +248,13 @@ pub(super) fn check_boundary(faces: &[BoundaryFace<'_>]) -> Result<Option<Slit>,
         Ok(twins)
     };
     let found: Vec<Result<Vec<usize>, Error>> = faces.par_iter().map(twins_on).collect();
-    let mut twins = found.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
-    twins.sort_unstable();
-    twins.dedup();
-    Ok(twins
-        .first()
-        .map(|&first| Slit { vertices: twins.len(), point: candidates[first].position.into() }))
+    let twins = found.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
+    let (twins, mut lists) = (
+        distinct(twins.iter().map(|&at| candidates[at]).collect()),
+        vec![Vec::new(); ranks.size()],
+    );
+    twins.iter().for_each(|twin| lists[keeper(&ranks, twin.number)].push(twin.number));
+    let vertices = ranks.count(HashSet::<u64>::from_iter(ranks.deliver(lists)?.concat()).len())?;
+    let examples = ranks.gather(&Vec::from_iter(twins.first().map(|twin| twin.position)))?;
+    Ok(examples.first().map(|&point| Slit { vertices, point: point.into() }))
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use rayon::prelude::*;
+use schwarz_mg_linalg::{Communicator, Error};
 use schwarz_mg_tensor::Dimension;
 
 use super::groups::{Group, GroupKind};
@@ -22,6 +23,8 @@ pub(super) struct Tag {
 pub(super) struct GroupListings {
     pub members: BTreeMap<Tag, Vec<Corners>>,
     pub names: BTreeMap<Tag, String>,
+    /// The members, rising, that another rank counts.
+    pub counted_elsewhere: BTreeMap<Tag, Vec<Corners>>,
 }
 
 /// A possible member of a group: its listed corners, and its number in [`Group::members`].
@@ -129,7 +132,8 @@ impl GroupListings {
             let corners = listings.iter().flat_map(|it| it.1).flat_map(|corners| corners.points());
             let index = cells.among(kind, points, corners);
             for (tag, listed) in listings {
-                let mut group = Group::found_in(&index, kind, *tag, listed.clone());
+                let elsewhere = self.counted_elsewhere.get(tag).map_or(&[][..], Vec::as_slice);
+                let mut group = Group::found_in(&index, kind, *tag, listed.clone(), elsewhere);
                 let is_inner = |&face: &usize| !cells.is_on_boundary(face);
                 if kind == GroupKind::Boundary
                     && (group.detached > 0 || group.members.iter().any(is_inner))
@@ -144,7 +148,28 @@ impl GroupListings {
 }
 
 impl Group {
-    fn found_in(index: &[Entry], kind: GroupKind, tag: Tag, mut listed: Vec<Corners>) -> Self {
+    /// Makes the counts and the kinds those of the whole mesh.
+    pub(super) fn add_up(groups: &mut [Self], ranks: &Communicator) -> Result<(), Error> {
+        let counts =
+            |it: &Self| [it.listed, it.detached, usize::from(it.kind == GroupKind::Interface)];
+        let mut sums = Vec::from_iter(groups.iter().map(|group| counts(group).map(|it| it as f64)));
+        ranks.sum_each(sums.as_flattened_mut())?;
+        for (group, [listed, detached, inside]) in groups.iter_mut().zip(sums) {
+            (group.listed, group.detached) = (listed as usize, detached as usize);
+            if inside > 0.0 {
+                group.kind = GroupKind::Interface;
+            }
+        }
+        Ok(())
+    }
+
+    fn found_in(
+        index: &[Entry],
+        kind: GroupKind,
+        tag: Tag,
+        mut listed: Vec<Corners>,
+        elsewhere: &[Corners],
+    ) -> Self {
         listed.par_sort_unstable();
         listed.dedup();
         let (mut members, mut detached, mut rest) = (Vec::new(), 0, index);
@@ -158,9 +183,17 @@ impl Group {
             rest = &rest[rest[..reach.min(rest.len())].partition_point(is_before)..];
             let (found, known) = (rest.iter().take_while(|it| it.0 == *corners), members.len());
             members.extend(found.map(|entry| entry.1));
-            detached += usize::from(members.len() == known);
+            detached +=
+                usize::from(members.len() == known && elsewhere.binary_search(corners).is_err());
         }
         members.sort_unstable();
-        Self { kind, number: tag.number, name: None, members, listed: listed.len(), detached }
+        Self {
+            kind,
+            number: tag.number,
+            name: None,
+            members,
+            listed: listed.len() - elsewhere.len(),
+            detached,
+        }
     }
 }

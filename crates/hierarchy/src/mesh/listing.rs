@@ -189,9 +189,18 @@ impl Listing {
             .map_or(Ok(()), Err)
     }
 
-    /// Finds the plane of two-dimensional cells, and moves their nodes exactly into it.
-    pub fn flatten(&mut self) -> Result<Plane, Error> {
-        let plane = Plane::through(self.cells.iter().flat_map(|cell| self.positions(cell)));
+    /// The plane that two-dimensional cells span.
+    pub fn plane(&self, dimension: Dimension) -> Plane {
+        match dimension {
+            Dimension::Two => {
+                Plane::through(self.cells.iter().flat_map(|cell| self.positions(cell)))
+            }
+            Dimension::Three => Plane::SPACE,
+        }
+    }
+
+    /// Moves the nodes of two-dimensional cells exactly into their plane.
+    pub fn flatten(&mut self, plane: &Plane) -> Result<(), Error> {
         let is_outside =
             |cell: &&ListedCell| self.positions(cell).any(|at| plane.holding(at).is_none());
         if let Some(cell) = self.cells.iter().find(is_outside) {
@@ -202,7 +211,7 @@ impl Listing {
             return Err(self.cells.iter().find(leaves).unwrap_or(cell).fault(CellFault::NotPlanar));
         }
         self.points.iter_mut().for_each(|point| *point = plane.holding(*point).unwrap_or(*point));
-        Ok(plane)
+        Ok(())
     }
 
     /// A quadrilateral or hexahedron as it is.

@@ -7,6 +7,7 @@
 mod builder;
 mod cell_kind;
 mod conformity;
+mod divided;
 mod domains;
 mod geometry;
 mod grading;
@@ -32,6 +33,7 @@ mod validity;
 use std::sync::{Arc, OnceLock};
 
 use schwarz_mg_linalg::memory::MAX_UNKNOWNS;
+use schwarz_mg_linalg::vector;
 use schwarz_mg_tensor::Dimension;
 
 pub use builder::MeshBuilder;
@@ -50,6 +52,7 @@ pub(crate) use topology::Slot;
 pub use topology::{Face, connected_pieces};
 
 use crate::Error;
+use divided::Share;
 use geometry::CellMap;
 use listing::Parts;
 use periodic::Seams;
@@ -61,7 +64,8 @@ use topology::Topology;
 ///
 /// Any number of elements may meet at a vertex, and each may be turned or mirrored in any way.
 /// Cloning and refining cost no memory. A refined mesh carries its coarser meshes, which become
-/// multigrid levels.
+/// multigrid levels. Under MPI, each rank has the whole mesh before refinement, unless it is
+/// [divided](MeshBuilder::build_from_own_cells).
 ///
 /// ```
 /// use schwarz_mg_hierarchy::Mesh;
@@ -92,6 +96,8 @@ struct Cells {
     simplices: Option<Simplices>,
     /// Simplices are split only once spectral elements need that.
     tensor: OnceLock<TensorCells>,
+    /// `None` if every rank has all cells.
+    share: Option<Box<Share>>,
 }
 
 /// What a file describes and does not hold.
@@ -107,7 +113,8 @@ impl Mesh {
     /// Halves every element along each axis, `times` times. Curved geometry is kept exactly.
     pub fn refined(&self, times: usize) -> Result<Self, Error> {
         let bits = times.saturating_mul(self.dimension()).min(96);
-        check_element_count((self.element_count() as u128) << bits)?;
+        let on_a_rank = self.share().map_or(self.cells.count, |share| share.most_cells);
+        check_element_count((on_a_rank as u128) << self.child_bits() << bits)?;
         Ok(Self { refinements: self.refinements + times as u32, ..self.clone() })
     }
 
@@ -134,6 +141,12 @@ impl Mesh {
     /// The vertices that coincide without being merged, if there are any.
     pub fn slit(&self) -> Option<Slit> {
         self.cells.slit
+    }
+
+    /// The same as [`pieces`](Self::pieces) for the simplices, if it has them.
+    pub(crate) fn pieces_of_simplices(&self) -> Vec<u32> {
+        let of_whole = || self.simplices().map(|it| it.listing.pieces()).unwrap_or_default();
+        self.share().map_or_else(of_whole, |share| share.pieces.clone())
     }
 
     pub(crate) fn simplices(&self) -> Option<&Simplices> {
@@ -188,7 +201,11 @@ impl Mesh {
         let Cells { dimension, plane, simplices, tensor, .. } = &*self.cells;
         // Not `get_or_init`: a rayon thread that waits inside it could be handed a task that asks too.
         if let (None, Some(simplices)) = (tensor.get(), simplices) {
-            drop(tensor.set(Connected::new(&simplices.listing, *dimension, plane)?.cells));
+            drop(
+                tensor.set(
+                    Connected::new(&simplices.listing, *dimension, plane, self.share())?.cells,
+                ),
+            );
         }
         Ok(())
     }
@@ -234,7 +251,8 @@ impl Mesh {
 
     /// The position, among those that the mesh was built from, of the cell that an element lies in.
     pub fn listed_cell_of(&self, element: usize) -> usize {
-        self.tensor().origins[self.cell_of(element)] as usize
+        let origin = self.tensor().origins[self.cell_of(element)] as usize;
+        self.share().map_or(origin, |share| share.position_of(origin))
     }
 
     #[inline]
@@ -242,12 +260,13 @@ impl Mesh {
         self.tensor().maps[self.cell_of(element)].shape()
     }
 
-    /// For each cell, the first cell of its connected piece.
+    /// For each cell, the name of its connected piece. On a whole mesh, that is the first cell of the piece.
     pub fn pieces(&self) -> &[u32] {
         let known = self.seams.as_ref().map_or(&self.tensor().pieces, |it| &it.pieces);
         known.get().unwrap_or_else(|| {
             // Outside the lock, as in `split_simplices`.
-            let found = self.topology().pieces();
+            let of_share = |share: &Share| vector::picked(&share.pieces, &self.tensor().origins);
+            let found = self.share().map_or_else(|| self.topology().pieces(), of_share);
             known.get_or_init(|| found)
         })
     }

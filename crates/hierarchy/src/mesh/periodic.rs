@@ -114,6 +114,7 @@ impl Mesh {
 
     /// The faces of each, rising.
     fn sides(&self, ids: [GroupId; 2]) -> Result<[Vec<usize>; 2], Error> {
+        self.require_whole("joining periodic sides")?;
         self.split_simplices()?;
         let mut sides = [Vec::new(), Vec::new()];
         for (at, id) in ids.into_iter().enumerate() {

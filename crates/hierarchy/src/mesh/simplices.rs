@@ -8,6 +8,7 @@ use schwarz_mg_linalg::{Graph, parallel};
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity::{BoundaryFace, Surface};
+use super::divided::Share;
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
 use super::splitting::Corners;
@@ -76,6 +77,13 @@ impl Simplices {
             tree: OnceLock::new(),
         };
         simplices.connect(plane).map(|()| simplices)
+    }
+
+    /// Takes the facets where a rank's share ends out of the boundary.
+    pub(super) fn cut(&mut self, share: &Share) {
+        let open = std::mem::take(&mut self.boundary).into_iter();
+        self.boundary =
+            open.filter(|&facet| share.is_known(self.corners_of_facet(facet))).collect();
     }
 
     fn facet(&self, cell: usize, opposite: usize, is_right_handed: bool) -> Facet {
@@ -230,11 +238,6 @@ impl Simplices {
             }
         };
         self.boundary.par_iter().map(face).collect()
-    }
-
-    /// For each cell, the first one that shared vertices connect it to.
-    pub fn pieces(&self) -> Vec<u32> {
-        self.listing.pieces()
     }
 
     /// The cells that may hold a point, were they straight.

@@ -6,6 +6,7 @@ use schwarz_mg_linalg::{memory, parallel};
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity;
+use super::divided::Share;
 use super::geometry::CellMap;
 use super::listing::{ListedCell, Listing, Part, Parts};
 use super::plane::Plane;
@@ -79,8 +80,13 @@ pub(super) struct Connected {
 }
 
 impl Connected {
-    pub fn new(listing: &Listing, dimension: Dimension, plane: &Plane) -> Result<Self, Error> {
-        let parts = listing.parts();
+    pub fn new(
+        listing: &Listing,
+        dimension: Dimension,
+        plane: &Plane,
+        share: Option<&Share>,
+    ) -> Result<Self, Error> {
+        let parts = share.map_or_else(|| listing.parts(), |it| it.parts);
         let parts_of = |cell: &ListedCell| listing.part_count(cell, parts);
         let count = listing.cells.iter().map(parts_of).sum();
         require_memory(dimension, count)?;
@@ -106,14 +112,19 @@ impl Connected {
                 }
             }
         }
-        let places = listing.places(parts, plane);
+        let places = share.map_or_else(|| listing.places(parts, plane), |it| it.places.clone());
         let origins = listing
             .cells
             .iter()
             .zip(0..)
             .flat_map(|(cell, at)| std::iter::repeat_n(at, parts_of(cell)));
-        let cells =
+        let mut cells =
             TensorCells::new(dimension, &mut outlines, maps, origins.collect(), places, parts)?;
+        if let Some(share) = share {
+            cells
+                .topology
+                .cut(|cell, face| !share.is_known(outlines[cell].on_face(dimension, face)));
+        }
         conformity::check_curved_faces(dimension, &cells, &outlines)?;
         Ok(Self { cells, outlines, vertices })
     }

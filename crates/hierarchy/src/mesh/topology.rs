@@ -122,6 +122,8 @@ pub(super) struct Topology {
     /// For each slot of each cell, the first cell that has it, and its first slot there.
     owners: Vec<Link>,
     neighbours: Vec<Option<Link>>,
+    /// The places, rising, among those that lack a neighbour only because a rank's share ends there.
+    cuts: Vec<u32>,
 }
 
 impl Topology {
@@ -147,6 +149,7 @@ impl Topology {
             dimension,
             owners,
             neighbours,
+            cuts: Vec::new(),
         })
     }
 
@@ -198,10 +201,19 @@ impl Topology {
         self.dimension
     }
 
+    /// Takes the faces that are `chosen` out of the boundary.
+    pub fn cut(&mut self, chosen: impl Fn(usize, Face) -> bool) {
+        let place =
+            |(cell, face): (usize, Face)| (2 * self.dimension.axes() * cell + face.index()) as u32;
+        self.cuts = self.boundary().filter(|&(cell, face)| chosen(cell, face)).map(place).collect();
+    }
+
     /// The faces that have no neighbour, with their cells.
     pub fn boundary(&self) -> impl Iterator<Item = (usize, Face)> {
         let faces = 2 * self.dimension.axes();
-        let open = vector::indices(self.neighbours.len(), |at| self.neighbours[at].is_none());
+        let open = vector::indices(self.neighbours.len(), |at| {
+            self.neighbours[at].is_none() && self.cuts.binary_search(&(at as u32)).is_err()
+        });
         open.into_iter().map(move |at| (at as usize / faces, Face::numbered(at as usize % faces)))
     }
 

@@ -48,20 +48,13 @@ pub(crate) struct Seat {
 impl Batches {
     /// The deepest families whose groups fit in the cache.
     pub fn new(mesh: &Mesh, order: usize, ranks: &Communicator) -> Self {
-        let (axes, total) = (mesh.dimension() as u32, mesh.element_count());
-        // Order 1 needs a coarser mesh to smooth for, whatever that does to the balance.
-        let balanced = (total / (FAMILIES_FOR_A_RANK * ranks.size())).max(1).ilog2() / axes;
-        let coarsenings = if ranks.is_single() {
-            mesh.refinements()
+        let axes = mesh.dimension() as u32;
+        let (own, coarsenings) = if ranks.is_single() || mesh.is_divided() {
+            let cells = mesh.own_cells();
+            (cells.start << mesh.child_bits()..cells.end << mesh.child_bits(), mesh.refinements())
         } else {
-            balanced.max(u32::from(order == 1)).min(mesh.refinements())
+            Self::stretch(mesh, order, ranks)
         };
-        // Ranks of an unrefined mesh begin with a whole batch, which keeps siblings in their lanes.
-        let is_large = total >= FAMILIES_FOR_A_RANK * LANES * ranks.size();
-        let unit =
-            if mesh.refinements() == 0 && is_large { LANES } else { 1 << (axes * coarsenings) };
-        let first = |rank: usize| (total.div_ceil(unit) * rank / ranks.size() * unit).min(total);
-        let own = first(ranks.rank())..first(ranks.rank() + 1);
         let shallow = Self {
             dimension: mesh.axes(),
             first: own.start,
@@ -71,6 +64,20 @@ impl Batches {
         };
         let fitting = (shallow.elements_in_a_group(order) / LANES).ilog2() / axes;
         Self { depth: fitting.min(coarsenings), ..shallow }
+    }
+
+    /// This rank's elements of a whole mesh, and how often they can coarsen.
+    fn stretch(mesh: &Mesh, order: usize, ranks: &Communicator) -> (Range<usize>, u32) {
+        let (axes, total) = (mesh.dimension() as u32, mesh.element_count());
+        // Order 1 needs a coarser mesh to smooth for, whatever that does to the balance.
+        let balanced = (total / (FAMILIES_FOR_A_RANK * ranks.size())).max(1).ilog2() / axes;
+        let coarsenings = balanced.max(u32::from(order == 1)).min(mesh.refinements());
+        // Ranks of an unrefined mesh begin with a whole batch, which keeps siblings in their lanes.
+        let is_large = total >= FAMILIES_FOR_A_RANK * LANES * ranks.size();
+        let unit =
+            if mesh.refinements() == 0 && is_large { LANES } else { 1 << (axes * coarsenings) };
+        let first = |rank: usize| (total.div_ceil(unit) * rank / ranks.size() * unit).min(total);
+        (first(ranks.rank())..first(ranks.rank() + 1), coarsenings)
     }
 
     /// The assignment on the next coarser mesh that has the same families.

@@ -1,6 +1,6 @@
 //! Boundary conditions on a space: its fixed nodes, and integrals over faces.
 
-use schwarz_mg_linalg::{Buffer, in_marked_sets};
+use schwarz_mg_linalg::Buffer;
 
 use super::nodes::Add;
 use crate::medium::OnFace;
@@ -48,8 +48,14 @@ impl Space {
     }
 
     /// Whether every connected piece of the mesh has a Dirichlet condition.
-    pub fn is_fixed_everywhere(&self) -> bool {
-        !in_marked_sets(self.mesh().pieces(), |cell| self.has_fixed_nodes(cell)).contains(&false)
+    pub fn is_fixed_everywhere(&self) -> Result<bool, Error> {
+        Ok(self.loose_pieces()?.is_empty())
+    }
+
+    /// The names of those that have none.
+    pub(crate) fn loose_pieces(&self) -> Result<Vec<usize>, Error> {
+        let mesh = self.mesh();
+        mesh.loose_among(mesh.pieces(), self.communicator(), |cell| self.has_fixed_nodes(cell))
     }
 
     pub fn beyond(&self, element: usize, face: Face) -> Beyond {

@@ -109,9 +109,9 @@ impl Space {
             );
         })?;
         let around = Extension::grow(&incidence.times(&incidence.adjoint()?)?, &[], rings, 1)?;
-        let wanted: Vec<u32> = (own.len()..around.size())
-            .map(|it| (around.global(it) - around.layout().origin()) as u32)
-            .collect();
+        let wanted = Vec::from_iter(
+            (own.len()..around.size()).map(|it| around.global(it) - around.layout().origin()),
+        );
         let answers = all.nodes_of(&wanted)?.into_iter().zip(self.nodes_of(&wanted)?);
         found.extend(answers.map(|(nodes, unknowns)| ElementNodes {
             nodes: nodes.into_iter().flatten().collect(),
@@ -120,15 +120,15 @@ impl Space {
         Ok(found)
     }
 
-    /// The global unknowns at the nodes of any elements, which are given in the order of their ranks.
-    pub fn nodes_of(&self, elements: &[u32]) -> Result<Vec<Vec<Option<usize>>>, Error> {
-        let (ranks, questions) =
-            (self.communicator(), elements.iter().map(|&it| (it as usize, it)));
+    /// The global unknowns at the nodes of any elements, which are given by rising global indices.
+    pub fn nodes_of(&self, elements: &[usize]) -> Result<Vec<Vec<Option<usize>>>, Error> {
+        let (ranks, questions) = (self.communicator(), elements.iter().map(|&it| (it, it)));
         let asked = ranks.deliver(self.element_layout().by_owner(questions))?;
-        let answer = |elements: Vec<u32>| {
-            let nodes =
-                elements.into_iter().flat_map(|element| self.global_nodes(element as usize));
-            nodes.map(|node| node.unwrap_or(usize::MAX)).collect()
+        let answer = |elements: Vec<usize>| {
+            let own = elements.into_iter().filter_map(|global| self.own_element(global));
+            own.flat_map(|element| self.global_nodes(element))
+                .map(|node| node.unwrap_or(usize::MAX))
+                .collect()
         };
         let answers = ranks.deliver(asked.into_iter().map(answer).collect())?.concat();
         let decoded =

@@ -57,15 +57,18 @@ impl Ghosts {
             .map(|(&brick, &place)| (brick, place))
             .collect();
         bricks.sort_unstable();
-        let asked = ranks.deliver(
-            numbering
-                .elements
-                .by_owner(bricks.iter().map(|&(brick, _)| (brick[0] as usize, brick))),
-        )?;
+        // The owner counts its elements from its first.
+        let addressed = |&(mut brick, _): &(GhostBrick, usize)| {
+            let (global, all) =
+                (numbering.mesh.global_element(brick[0] as usize), &numbering.elements);
+            brick[0] = (global - all.of_rank(all.owner(global)).start) as u32;
+            (global, brick)
+        };
+        let asked = ranks.deliver(numbering.elements.by_owner(bricks.iter().map(addressed)))?;
         let nodes = |brick: GhostBrick| {
             let source = numbering.locate(
                 None,
-                numbering.mesh.element(brick[0] as usize),
+                numbering.mesh.element(numbering.batches.own().start + brick[0] as usize),
                 &numbering.sought([1, 2, 3].map(|at| brick[at] as usize), None),
             );
             grid(extents(&brick)).filter_map(move |offset| Some(source?.at(offset)))

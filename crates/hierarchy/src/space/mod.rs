@@ -106,12 +106,10 @@ impl Space {
     /// The space of an `order` from 1 to [`MAX_ORDER`](crate::MAX_ORDER) on `mesh`, with a Dirichlet
     /// condition on the whole boundary.
     pub fn new(mesh: &Mesh, order: usize) -> Result<Self, Error> {
-        Self::in_medium(
-            mesh,
-            order,
-            Medium::new(mesh, Equation::default())?,
-            &Communicator::single(),
-        )
+        let ranks = mesh.communicator();
+        ranks.together(|| {
+            Self::in_medium(mesh, order, Medium::new(mesh, Equation::default())?, &ranks)
+        })
     }
 
     /// The space of another order on the same mesh, laid out for fast transfers from this one.
@@ -215,6 +213,7 @@ impl Space {
         ranks: &Communicator,
     ) -> Result<Self, Error> {
         Self::check_size(mesh, order, ranks)?;
+        mesh.holders(ranks)?;
         let dirichlet = mesh
             .slots_on(medium.slots(mesh, |index| medium.boundaries()[index].is_dirichlet()))
             .into();
@@ -279,6 +278,13 @@ impl Space {
 
     pub fn communicator(&self) -> &Communicator {
         self.layout().communicator()
+    }
+
+    /// The own element with this global index, if it is one.
+    #[inline]
+    pub fn own_element(&self, global: usize) -> Option<usize> {
+        let own = self.element_layout().own();
+        own.contains(&global).then(|| global - own.start + self.own_elements().start)
     }
 
     pub fn own_elements(&self) -> Range<usize> {

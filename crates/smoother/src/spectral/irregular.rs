@@ -83,18 +83,21 @@ impl<T: Real> Search<'_, T> {
                 let is_large = jacobian.conductances()[face.axis] > LARGE_FACE.powi(2) * of_cube;
                 let beyond =
                     mesh.neighbour(element, face).filter(|_| is_large).map(|it| it.element);
-                strand.extend(
-                    beyond.filter(|&it| !is_taken(it) && self.is_irregular(it) && known.insert(it)),
-                );
+                strand.extend(beyond.filter(|&it| {
+                    !is_taken(it)
+                        && mesh.is_surrounded(it)
+                        && self.is_irregular(it)
+                        && known.insert(it)
+                }));
             }
             next += 1;
         }
         strand
     }
 
-    /// Each is made of whole strands. One that begins on another rank is left to that rank.
+    /// Each is made of whole strands. One that begins on another rank is left to that rank, if that sees all of it.
     fn cores(&self) -> Vec<Vec<usize>> {
-        let own = self.operator.space().own_elements();
+        let (own, mesh) = (self.operator.space().own_elements(), self.operator.space().mesh());
         let mut is_open = parallel::from_fn(own.len(), |at| self.is_irregular(own.start + at));
         let mut strands = Vec::new();
         for start in own.clone() {
@@ -104,8 +107,9 @@ impl<T: Real> Search<'_, T> {
             let strand = self.strand(start, &|it| own.contains(&it) && !is_open[it - own.start]);
             let reached = strand.iter().filter(|element| own.contains(element));
             reached.for_each(|element| is_open[element - own.start] = false);
-            let is_foreign =
-                |&it: &usize| it < own.start && self.strand(it, &|_| false).contains(&start);
+            let is_foreign = |&it: &usize| {
+                it < own.start && !mesh.is_divided() && self.strand(it, &|_| false).contains(&start)
+            };
             if strand.len() < self.most_elements && strand.iter().min().is_some_and(is_foreign) {
                 continue;
             }
@@ -136,7 +140,7 @@ impl<T: Real> Search<'_, T> {
             if Face::all(mesh.axes()).all(is_inside) {
                 continue;
             }
-            for other in mesh.touching(element) {
+            for other in mesh.touching(element).into_iter().filter(|&it| mesh.is_surrounded(it)) {
                 if elements.insert(other) && !bulk.contains(&other) && self.is_irregular(other) {
                     match self.strand(other, &|_| false) {
                         strand if strand.len() < self.most_elements => elements.extend(strand),
@@ -186,7 +190,9 @@ impl<T: Real> IrregularPatches<T> {
             return Ok(None);
         }
         let wanted = Graph::list_of(sets.iter().flatten().map(|&element| element as u32));
-        let found = space.nodes_of(&wanted)?;
+        let found = space.nodes_of(&Vec::from_iter(
+            wanted.iter().map(|&it| space.mesh().global_element(it as usize)),
+        ))?;
         // The patches count their unknowns among these, in 32 bits.
         let mut globals = Vec::from_iter(found.iter().flatten().flatten().copied());
         globals.sort_unstable();

@@ -241,6 +241,7 @@ impl Singularities {
                 .collect(),
             omissions: mesh.omissions().to_vec(),
             simplices: None,
+            share: None,
             tensor: tensor.into(),
             ..*mesh.cells
         };

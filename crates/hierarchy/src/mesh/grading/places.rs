@@ -86,6 +86,7 @@ fn strength_of(exponent: f64) -> Strength {
 impl Singularities {
     /// Those that the mesh and the equation have, and those that the `grading` names.
     pub fn find(mesh: &Mesh, medium: &Medium, grading: &Grading) -> Result<Self, Error> {
+        mesh.require_whole("grading, and so a requested accuracy,")?;
         let found = Self::on(mesh, medium, grading)?;
         if mesh.is_periodic() && !found.meeting_themselves().is_empty() {
             return Self::on(&mesh.refined(1)?, medium, grading);
