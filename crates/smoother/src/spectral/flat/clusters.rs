@@ -2,52 +2,15 @@
 
 use std::collections::{HashMap, HashSet};
 
-use schwarz_mg_hierarchy::{Face, Materials, Neighbour, Space};
-use schwarz_mg_linalg::parallel;
+use schwarz_mg_hierarchy::{Face, Materials, Space};
+use schwarz_mg_linalg::{Error, parallel};
 
-use crate::spectral::irregular::is_skewed;
+use super::candidates::{Candidate, Candidates, JOINS, Kind, Roles, Step};
 
-/// An element can join a cluster if its strong axes conduct this much better than its weak ones,
-/// which is the square of an aspect ratio. No regular mesh has just these ratios, so rounding decides
-/// nothing.
-const JOINS: f64 = 2.9;
 /// Boxes alone cope until a few elements in a row are this flat, or one has `VERY_FLAT`.
 const FLAT: f64 = 8.9;
 const FLAT_IN_A_ROW: usize = 3;
 const VERY_FLAT: f64 = 35.0;
-
-/// The kinds of cluster, by their number of strong axes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Kind {
-    /// Elements that are thin along one axis, stacked along it.
-    Chain = 1,
-    /// Needles, side by side.
-    Sheet = 2,
-}
-
-/// The axes of an element by their role.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Roles {
-    kind: Kind,
-    dimension: usize,
-    /// The strong ones and then the weak ones, each rising.
-    axes: [usize; 3],
-}
-
-impl Roles {
-    pub fn strong(&self) -> &[usize] {
-        &self.axes[..self.kind as usize]
-    }
-
-    pub fn weak(&self) -> &[usize] {
-        &self.axes[self.kind as usize..self.dimension]
-    }
-
-    /// The ends of the strong axes: 2 or 4, with one bit for each axis.
-    pub fn corners(&self) -> usize {
-        1 << self.kind as usize
-    }
-}
 
 /// How an element's weak axes lie in its cluster's.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,12 +25,12 @@ impl Frame {
         weak ^ usize::from(self.is_swapped)
     }
 
-    fn beyond(self, own: Roles, neighbour: &Neighbour, other: Roles) -> Self {
+    fn beyond(self, own: Roles, neighbour: &Step, other: Roles) -> Self {
         let mut frame = Self::default();
         for (weak, &axis) in own.weak().iter().enumerate() {
-            let there = usize::from(neighbour.axis_along(axis) != other.weak()[0]);
+            let there = usize::from(neighbour.axes[axis] != other.weak()[0]);
             frame.is_swapped = there != self.axis(weak);
-            frame.is_reversed[there] = self.is_reversed[weak] != neighbour.reverses(axis);
+            frame.is_reversed[there] = self.is_reversed[weak] != neighbour.is_reversed[axis];
         }
         frame
     }
@@ -75,6 +38,7 @@ impl Frame {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Member {
+    /// Its global index.
     pub element: usize,
     pub roles: Roles,
     pub frame: Frame,
@@ -94,16 +58,8 @@ pub(super) struct Cluster {
     pub valences: Vec<u32>,
 }
 
-/// An element that may join a cluster.
-#[derive(Clone, Copy)]
-struct Candidate {
-    roles: Roles,
-    flatness: f64,
-}
-
 struct Search<'a> {
-    space: &'a Space,
-    materials: &'a Materials,
+    candidates: Candidates<'a>,
     kind: Kind,
     /// The factor on [`FLAT`] and [`VERY_FLAT`].
     tolerance: f64,
@@ -111,15 +67,16 @@ struct Search<'a> {
 
 /// The clusters that have an element on this rank, by their first elements. The sweeps that a mesh's
 /// `skew` calls for also cope with flatter elements.
-pub(super) fn find(space: &Space, materials: &Materials, skew: f64) -> Vec<Cluster> {
-    let (mesh, own) = (space.mesh(), space.own_elements());
+pub(super) fn find(space: &Space, materials: &Materials, skew: f64) -> Result<Vec<Cluster>, Error> {
+    let (mesh, own, tolerance) = (space.mesh(), space.element_layout().own(), skew * skew);
+    // The flat members of a cluster may all be on other ranks.
+    let least_to_start = if space.communicator().is_single() { FLAT * tolerance } else { JOINS };
     let mut clusters = Vec::new();
     for kind in [Kind::Chain, Kind::Sheet].into_iter().take(mesh.dimension() - 1) {
-        let search = Search { space, materials, kind, tolerance: skew * skew };
+        let search =
+            Search { candidates: Candidates::new(space, materials, kind)?, kind, tolerance };
         let mut is_open = parallel::from_fn(own.len(), |at| {
-            search
-                .candidate(own.start + at)
-                .is_some_and(|it| it.flatness >= search.least_to_start())
+            search.candidates.get(own.start + at).is_some_and(|it| it.flatness >= least_to_start)
         });
         let mut firsts = Vec::new();
         for start in own.clone() {
@@ -133,48 +90,27 @@ pub(super) fn find(space: &Space, materials: &Materials, skew: f64) -> Vec<Clust
         clusters.extend(parallel::map(firsts, |first| search.cluster(first)).into_iter().flatten());
     }
     clusters.sort_by_key(|cluster| (cluster.members[0].element, cluster.kind));
-    clusters
+    Ok(clusters)
 }
 
 impl Search<'_> {
-    /// The flat members of a cluster may all be on other ranks.
-    fn least_to_start(&self) -> f64 {
-        if self.space.communicator().is_single() { FLAT * self.tolerance } else { JOINS }
-    }
-
-    /// Anisotropy counts as flatness.
-    fn candidate(&self, element: usize) -> Option<Candidate> {
-        let (mesh, kind) = (self.space.mesh(), self.kind);
-        let (map, dimension) = (self.materials.isotropic_map(element), mesh.dimension());
-        let (conductances, mut axes, strong) =
-            (map.jacobian([0.0; 3]).conductances(), [0, 1, 2], kind as usize);
-        axes[..dimension].sort_by(|&a, &b| conductances[b].total_cmp(&conductances[a]));
-        let flatness = conductances[axes[strong - 1]] / conductances[axes[strong]];
-        axes[..strong].sort_unstable();
-        axes[strong..dimension].sort_unstable();
-        (flatness >= JOINS && !is_skewed(dimension, &map))
-            .then_some(Candidate { roles: Roles { kind, dimension, axes }, flatness })
-    }
-
-    /// The neighbour across an end of a strong axis, if it has the same axes in the same roles.
-    fn across(&self, element: usize, roles: Roles, face: Face) -> Option<(Neighbour, Candidate)> {
-        let neighbour = self.space.mesh().neighbour(element, face)?;
-        let other = self.candidate(neighbour.element)?;
-        let is_weak = |&axis: &usize| other.roles.weak().contains(&neighbour.axis_along(axis));
-        roles.weak().iter().all(is_weak).then_some((neighbour, other))
+    /// Each strong axis by its position, with each side.
+    fn ends(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
+        (0..self.kind as usize).flat_map(|strong| [[strong, 0], [strong, 1]])
     }
 
     /// The elements that are joined to `start`, and whether they need more than boxes.
     fn flood(&self, start: usize) -> (HashSet<usize>, bool) {
         let mut reached = HashSet::from([start]);
-        let mut open = Vec::from_iter(self.candidate(start).map(|candidate| (start, candidate)));
+        let mut open =
+            Vec::from_iter(self.candidates.get(start).map(|candidate| (start, candidate)));
         let (mut flat, mut flattest) = (0, 0f64);
         while let Some((element, Candidate { roles, flatness })) = open.pop() {
             (flat, flattest) =
                 (flat + usize::from(flatness >= FLAT * self.tolerance), flattest.max(flatness));
-            let faces =
-                roles.strong().iter().flat_map(|&axis| [0, 1].map(|side| Face { axis, side }));
-            for (neighbour, other) in faces.filter_map(|face| self.across(element, roles, face)) {
+            let across =
+                |[strong, side]: [usize; 2]| self.candidates.across(element, roles, strong, side);
+            for (neighbour, other) in self.ends().filter_map(across) {
                 open.extend(
                     reached.insert(neighbour.element).then_some((neighbour.element, other)),
                 );
@@ -191,13 +127,16 @@ impl Search<'_> {
             is_joined: Default::default(),
             joints: [0; 4],
         };
-        let mut members = vec![member(first, self.candidate(first)?.roles, Frame::default())];
+        let mut members = vec![member(first, self.candidates.get(first)?.roles, Frame::default())];
         let (mut places, mut links, mut at) = (HashMap::from([(first, 0)]), Vec::new(), 0);
         let corners = members[0].roles.corners();
         while let Some(&Member { element, roles, frame, .. }) = members.get(at) {
-            for (strong, side) in (0..self.kind as usize).flat_map(|it| [(it, 0), (it, 1)]) {
-                let face = Face { axis: roles.strong()[strong], side };
-                let Some((neighbour, other)) = self.across(element, roles, face) else { continue };
+            for [strong, side] in self.ends() {
+                let Some((neighbour, other)) = self.candidates.across(element, roles, strong, side)
+                else {
+                    continue;
+                };
+                let face = roles.end(strong, side);
                 let beyond = frame.beyond(roles, &neighbour, other.roles);
                 let place = *places.entry(neighbour.element).or_insert_with(|| {
                     members.push(member(neighbour.element, other.roles, beyond));
@@ -230,21 +169,12 @@ impl Search<'_> {
 }
 
 /// The neighbour's name for a corner on `face`.
-fn corner_beyond(
-    corner: usize,
-    own: Roles,
-    face: Face,
-    neighbour: &Neighbour,
-    other: Roles,
-) -> usize {
+fn corner_beyond(corner: usize, own: Roles, face: Face, neighbour: &Step, other: Roles) -> usize {
     let bit = |(strong, &axis): (usize, &usize)| {
         let (there, side) = if axis == face.axis {
             (neighbour.face.axis, neighbour.face.side)
         } else {
-            (
-                neighbour.axis_along(axis),
-                corner >> strong & 1 ^ usize::from(neighbour.reverses(axis)),
-            )
+            (neighbour.axes[axis], corner >> strong & 1 ^ usize::from(neighbour.is_reversed[axis]))
         };
         side << usize::from(there != other.strong()[0])
     };

@@ -6,6 +6,7 @@
 //! leaves one small network for each mode. This is line and plane smoothing (Brandt, 1977) at the
 //! price of order 1.
 
+mod candidates;
 mod clusters;
 mod model;
 mod network;
@@ -23,7 +24,8 @@ use super::ramped_line::RampedLine;
 use crate::schwarz::PatchSet;
 use crate::variant::Sides;
 use crate::{Error, Variant};
-use clusters::{Cluster, Kind, Member};
+use candidates::Kind;
+use clusters::{Cluster, Member};
 use model::{Model, in_cluster, weak_slots};
 use network::Factors;
 use projection::{Lanes, Projection};
@@ -98,9 +100,9 @@ impl<T: Real> Group<T> {
 impl<T: Real> FlatPatches<T> {
     /// `None` if no rank has any.
     pub fn new(operator: &Laplacian<T>, skew: f64) -> Result<Option<Self>, Error> {
-        let (space, own) = (operator.space(), operator.space().own_elements());
+        let (space, own) = (operator.space(), operator.space().element_layout().own());
         let (clusters, ranks) =
-            (clusters::find(space, operator.materials(), skew), space.communicator());
+            (clusters::find(space, operator.materials(), skew)?, space.communicator());
         let count = |kind: Kind| {
             let is_led = |it: &&Cluster| it.kind == kind && own.contains(&it.members[0].element);
             ranks.count(clusters.iter().filter(is_led).count())
@@ -112,7 +114,7 @@ impl<T: Real> FlatPatches<T> {
         let ramps = space.ramps().cloned().unwrap_or_else(|| Ramps::nodal(space.basis()));
         let line = RampedLine::new(space, &ramps);
         let (table, side) = (line.modes(&ramps)?, space.order() + 1);
-        let model = Model::new(operator, &line, &table[side * side..]);
+        let model = Model::new(operator, &line, &table[side * side..], &clusters)?;
         let projection = Projection::new(space, &ramps, &table);
         let modes = |cluster: &Cluster| projection.modes(cluster.members[0].roles);
         let length = |cluster: &Cluster| cluster.valences.len() * modes(cluster);
@@ -220,17 +222,20 @@ fn seated<T: Real>(
     weights: &[[f64; 9]],
     solvers: &mut [Solver<T>],
 ) -> Vec<FlatBatch<T>> {
-    let mut by_batch = BTreeMap::<usize, Vec<(usize, &Member)>>::new();
+    let mut by_batch = BTreeMap::<usize, Vec<(usize, usize, &Member)>>::new();
     for (at, cluster) in clusters.iter().enumerate() {
-        for member in cluster.members.iter().filter(|it| space.own_elements().contains(&it.element))
-        {
-            by_batch.entry(space.seat(member.element)[0]).or_default().push((at, member));
+        for member in &cluster.members {
+            let Some([batch, lane]) = space.own_element(member.element).map(|it| space.seat(it))
+            else {
+                continue;
+            };
+            by_batch.entry(batch).or_default().push((at, lane, member));
         }
     }
-    let mut of_batch = |batch: u32, index: usize, members: Vec<(usize, &Member)>| {
+    let mut of_batch = |batch: u32, index: usize, members: Vec<(usize, usize, &Member)>| {
         let mut groups: Vec<Group<T>> = Vec::new();
-        for (at, member) in members {
-            let (roles, [_, lane]) = (member.roles, space.seat(member.element));
+        for (at, lane, member) in members {
+            let roles = member.roles;
             let group = groups.iter().position(|it| it.lanes.roles == roles).unwrap_or_else(|| {
                 groups.push(Group {
                     lanes: Lanes::new(roles),

@@ -1,10 +1,13 @@
 //! The problem of a cluster: linear along its strong axes, and diagonalised along its weak ones.
 
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use schwarz_mg_hierarchy::{Beyond, Face, Laplacian, Real, Space, flat, grid};
+use schwarz_mg_hierarchy::{Beyond, Face, Laplacian, Real, Space, cube, flat, grid};
+use schwarz_mg_linalg::{Error, Exchange};
 
-use super::clusters::{Cluster, Member, Roles};
+use super::candidates::Roles;
+use super::clusters::{Cluster, Member};
 use super::network::{Networks, WIDTH};
 use crate::spectral::box_fits::{BoxFit, ratio_along_face};
 use crate::spectral::ramped_line::RampedLine;
@@ -30,18 +33,102 @@ struct Outside {
     along: f64,
 }
 
+/// What another rank tells of a member.
+struct Told {
+    stiffness: Stiffness,
+    outside: [Outside; 6],
+    /// One bit for each slot.
+    fixed: u32,
+}
+
+impl Told {
+    fn from_numbers(numbers: [f64; 18]) -> Self {
+        let [x, y, z, absorption, diffusion, fixed, outside @ ..] = numbers;
+        Self {
+            stiffness: Stiffness { along: [x, y, z], absorption, diffusion },
+            outside: std::array::from_fn(|face| Outside {
+                across: outside[2 * face],
+                along: outside[2 * face + 1],
+            }),
+            fixed: fixed as u32,
+        }
+    }
+}
+
 pub(super) struct Model<'a, T: Real> {
     operator: &'a Laplacian<T>,
     line: &'a RampedLine,
     eigenvalues: &'a [f64],
     /// Of the own elements, once they are asked for.
     known: Vec<OnceLock<Stiffness>>,
+    foreign: BTreeMap<usize, Told>,
 }
 
 impl<'a, T: Real> Model<'a, T> {
-    pub fn new(operator: &'a Laplacian<T>, line: &'a RampedLine, eigenvalues: &'a [f64]) -> Self {
-        let known = vec![OnceLock::new(); operator.space().own_elements().len()];
-        Self { operator, line, eigenvalues, known }
+    pub fn new(
+        operator: &'a Laplacian<T>,
+        line: &'a RampedLine,
+        eigenvalues: &'a [f64],
+        clusters: &[Cluster],
+    ) -> Result<Self, Error> {
+        let (own, layout) = (operator.space().own_elements(), operator.space().element_layout());
+        let known = vec![OnceLock::new(); own.len()];
+        let model = Self { operator, line, eigenvalues, known, foreign: BTreeMap::new() };
+        let members = clusters.iter().flat_map(|it| &it.members).map(|member| member.element);
+        let mut others = Vec::from_iter(members.filter(|it| !layout.own().contains(it)));
+        others.sort_unstable();
+        others.dedup();
+        let told = Exchange::new(layout, &others)?.ghost_values(|at| model.tell(own.start + at))?;
+        Ok(Self {
+            foreign: others.into_iter().zip(told.into_iter().map(Told::from_numbers)).collect(),
+            ..model
+        })
+    }
+
+    /// What [`Told::from_numbers`] reads.
+    fn tell(&self, element: usize) -> [f64; 18] {
+        let (space, own @ Stiffness { along: [x, y, z], absorption, diffusion }) =
+            (self.space(), self.stiffness(element));
+        let fixed =
+            grid(cube(space.mesh().axes(), 3)).filter(|&slot| space.is_fixed_in(element, slot));
+        let mut numbers = [0.0; 18];
+        numbers[..6].copy_from_slice(&[
+            x,
+            y,
+            z,
+            absorption,
+            diffusion,
+            fixed.map(|slot| f64::from(1 << flat(slot, 3))).sum(),
+        ]);
+        for face in Face::all(space.mesh().axes()) {
+            let Outside { across, along } = self.beyond(element, own, face);
+            numbers[6 + 2 * face.index()..][..2].copy_from_slice(&[across, along]);
+        }
+        numbers
+    }
+
+    /// What is `measured` on a member here, or else `told` of it.
+    fn ask<R>(
+        &self,
+        member: &Member,
+        measured: impl FnOnce(usize) -> R,
+        told: impl FnOnce(&Told) -> R,
+    ) -> R {
+        self.space()
+            .own_element(member.element)
+            .map_or_else(|| told(&self.foreign[&member.element]), measured)
+    }
+
+    fn stiffness_of(&self, member: &Member) -> Stiffness {
+        self.ask(member, |element| self.stiffness(element), |told| told.stiffness)
+    }
+
+    fn outside(&self, member: &Member, own: Stiffness, face: Face) -> Outside {
+        self.ask(
+            member,
+            |element| self.beyond(element, own, face),
+            |told| told.outside[face.index()],
+        )
     }
 
     fn stiffness(&self, element: usize) -> Stiffness {
@@ -68,7 +155,7 @@ impl<'a, T: Real> Model<'a, T> {
         }
     }
 
-    fn outside(&self, element: usize, own: Stiffness, face: Face) -> Outside {
+    fn beyond(&self, element: usize, own: Stiffness, face: Face) -> Outside {
         let diagonals = &self.line.diagonals;
         match self.space().beyond(element, face) {
             Beyond::Dirichlet => Outside::default(),
@@ -110,7 +197,11 @@ impl<'a, T: Real> Model<'a, T> {
             .enumerate()
             .for_each(|(at, &axis)| slot[axis] = 2 * (corner >> at & 1));
         roles.weak().iter().zip(weak).for_each(|(&axis, digit)| slot[axis] = digit);
-        self.space().is_fixed_in(member.element, slot)
+        self.ask(
+            member,
+            |element| self.space().is_fixed_in(element, slot),
+            |told| told.fixed >> flat(slot, 3) & 1 == 1,
+        )
     }
 
     /// One network for each mode. Masses are lumped.
@@ -129,8 +220,7 @@ impl<'a, T: Real> Model<'a, T> {
     }
 
     fn add(&self, member: &Member, networks: &mut Networks) {
-        let (own, roles, side) =
-            (self.stiffness(member.element), member.roles, self.eigenvalues.len());
+        let (own, roles, side) = (self.stiffness_of(member), member.roles, self.eigenvalues.len());
         let of_mode = |mode: usize| {
             let terms = roles.weak().iter().enumerate().map(|(weak, &axis)| {
                 let index = [mode % side, mode / side][member.frame.axis(weak)];
@@ -147,7 +237,7 @@ impl<'a, T: Real> Model<'a, T> {
         let of_boxes = weakest * self.eigenvalues[0];
         let outside = |strong: usize, side: usize| match member.is_joined[strong][side] {
             true => Outside::default(),
-            false => self.outside(member.element, own, Face { axis: roles.strong()[strong], side }),
+            false => self.outside(member, own, roles.end(strong, side)),
         };
         for corner in 0..roles.corners() {
             let ends = || (0..roles.strong().len()).map(|at| outside(at, corner >> at & 1));
@@ -172,11 +262,10 @@ impl<'a, T: Real> Model<'a, T> {
         let (mut sides, mut is_free) = ([[1.0f64; 3]; 2], [true; 9]);
         for member in &cluster.members {
             let (own, roles, diagonals) =
-                (self.stiffness(member.element), member.roles, &self.line.diagonals);
+                (self.stiffness_of(member), member.roles, &self.line.diagonals);
             for (weak, &axis) in roles.weak().iter().enumerate() {
                 for side in 0..2 {
-                    let Outside { across, along } =
-                        self.outside(member.element, own, Face { axis, side });
+                    let Outside { across, along } = self.outside(member, own, Face { axis, side });
                     let ratio = (across / own.along[axis] / diagonals.stiffness[0])
                         .max(along / diagonals.mass[0]);
                     let end = 2 * (side ^ usize::from(member.frame.is_reversed[weak]));

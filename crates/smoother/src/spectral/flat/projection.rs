@@ -3,7 +3,8 @@
 use schwarz_mg_hierarchy::{Ramps, Real, Simd, Space};
 use schwarz_mg_tensor::{Interpolation, LANES, Row};
 
-use super::clusters::{Frame, Roles};
+use super::candidates::Roles;
+use super::clusters::Frame;
 use super::network::WIDTH;
 
 /// What all batches share.

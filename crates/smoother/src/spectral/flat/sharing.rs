@@ -21,23 +21,22 @@ impl<T: Real> Sharing<T> {
         clusters: &[Cluster],
         length: impl Fn(&Cluster) -> usize,
     ) -> Result<Self, Error> {
-        let (own, ranks) = (space.own_elements(), space.communicator());
+        let (own, ranks) = (space.element_layout().own(), space.communicator());
         let is_shared =
             |at: &usize| clusters[*at].members.iter().any(|it| !own.contains(&it.element));
-        let name = |at: usize| [clusters[at].members[0].element as u32, clusters[at].kind as u32];
-        let (led, followed): (Vec<usize>, Vec<usize>) = (0..clusters.len())
-            .filter(is_shared)
-            .partition(|&at| own.contains(&(name(at)[0] as usize)));
+        let name = |at: usize| [clusters[at].members[0].element, clusters[at].kind as usize];
+        let (led, followed): (Vec<usize>, Vec<usize>) =
+            (0..clusters.len()).filter(is_shared).partition(|&at| own.contains(&name(at)[0]));
         let (mut ranges, mut end) = (HashMap::new(), 0);
         for &at in &led {
             let start = end;
             end = start + length(&clusters[at]) as u32;
             ranges.insert(name(at), start..end);
         }
-        let questions = followed.iter().map(|&at| (name(at)[0] as usize, name(at)));
+        let questions = followed.iter().map(|&at| (name(at)[0], name(at)));
         let asked = ranks.deliver(space.element_layout().by_owner(questions))?;
         let answer =
-            |names: Vec<[u32; 2]>| names.iter().flat_map(|it| ranges[it].clone()).collect();
+            |names: Vec<[usize; 2]>| names.iter().flat_map(|it| ranges[it].clone()).collect();
         let exchange = Exchange::serving(ranks, asked.into_iter().map(answer).collect())?;
         let values = vec![T::zero(); end as usize + exchange.ghost_count()];
         Ok(Self { clusters: [led, followed].concat(), exchange, values })
