@@ -5,12 +5,13 @@ use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, ValueEnum};
 use schwarz_mg::{
-    Accuracy, Adaptation, Cycle, Grading, Level, Mesh, Poisson, PoissonSolver, Precision,
+    Accuracy, Adaptation, Communicator, Cycle, Grading, Level, Mesh, Poisson, PoissonSolver,
+    Precision,
 };
 
 use crate::equation::points;
 use crate::options::{Configure, Named, positive};
-use crate::{Failure, Summary};
+use crate::{Failure, Summary, mesh_input};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Domain {
@@ -79,7 +80,14 @@ pub struct Discretisation {
 }
 
 impl Discretisation {
-    pub fn mesh(&self) -> Result<Mesh, Failure> {
+    /// Grading and periodic sides look at all of the mesh.
+    fn needs_whole_mesh(&self) -> bool {
+        let is_graded =
+            self.grade.is_some() || !(self.grade_toward.is_empty() && self.grade_along.is_empty());
+        is_graded || self.accuracy.is_some() || !self.periodic.is_empty()
+    }
+
+    pub fn mesh(&self, ranks: &Communicator) -> Result<Mesh, Failure> {
         // With these, no element of a plane domain has two of its corners.
         let coarsest = if matches!(self.domain, Some(Domain::Kershaw)) { 6 } else { 4 };
         let elements = self.elements.unwrap_or(coarsest);
@@ -90,7 +98,8 @@ impl Discretisation {
                 let reason = "a built-in domain has no file; name its sides, as in left=right";
                 return Err(Failure::Inapplicable { flag: "--periodic file", reason });
             }
-            (Some(path), _) => schwarz_mg::io::read_gmsh(path)?,
+            (Some(path), _) if self.needs_whole_mesh() => schwarz_mg::io::read_gmsh(path)?,
+            (Some(path), _) => mesh_input::read_shared(path, ranks)?,
             (None, Some(Domain::Lshape) | None) => Mesh::l_shape(elements)?,
             (None, Some(Domain::Lshape3d)) => Mesh::l_shape_3d(elements)?,
             (None, Some(Domain::Square)) => Mesh::square(elements)?,

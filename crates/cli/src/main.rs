@@ -10,6 +10,7 @@ mod gallery;
 mod info;
 mod matrix_input;
 mod matrix_method;
+mod mesh_input;
 mod modes;
 mod options;
 mod outputs;

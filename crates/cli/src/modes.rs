@@ -40,7 +40,7 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
         let (mesh, settings, probes) = run.ranks.together(|| {
-            let mesh = self.discretisation.mesh()?;
+            let mesh = self.discretisation.mesh(&run.ranks)?;
             self.outputs.check(&mesh, &None, run)?;
             let settings =
                 self.discretisation.settings(&mesh)?.equation(self.terms.equation(&mesh)?);

@@ -28,7 +28,7 @@ pub struct Arguments {
 impl Arguments {
     pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
         let (settings, problem) = run.ranks.together(|| {
-            let mesh = self.discretisation.mesh()?;
+            let mesh = self.discretisation.mesh(&run.ranks)?;
             let problem = self.equation.problem(&mesh, &self.iteration.plot, run)?;
             Ok::<_, Failure>((self.discretisation.settings(&mesh)?, problem))
         })?;

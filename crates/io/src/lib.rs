@@ -19,7 +19,7 @@ mod source;
 mod vtk;
 
 pub use error::{Error, Fault};
-pub use gmsh::{parse_gmsh, parse_periodic_gmsh, read_gmsh, read_periodic_gmsh};
+pub use gmsh::{parse_gmsh, parse_periodic_gmsh, read_divided_gmsh, read_gmsh, read_periodic_gmsh};
 pub use market::{MatrixMarket, write_array, write_matrix};
 pub use partition::read_partition;
 #[doc(hidden)]

@@ -9,6 +9,7 @@ mod physical;
 use std::path::Path;
 
 use schwarz_mg_hierarchy::{Mesh, MeshBuilder};
+use schwarz_mg_linalg::Communicator;
 
 use crate::scanner::Scanner;
 use crate::{Error, Fault, source};
@@ -32,12 +33,36 @@ pub fn read_gmsh(path: impl AsRef<Path>) -> Result<Mesh, Error> {
 /// As [`read_gmsh`], and joins the sides that the file's `$Periodic` section pairs, by translations or
 /// rotations. The mesh is then as [`Mesh::periodic`] makes it. A file that pairs no sides is an error.
 pub fn read_periodic_gmsh(path: impl AsRef<Path>) -> Result<Mesh, Error> {
-    parse(path.as_ref(), &source::load(path.as_ref())?, Periodicity::Joined)
+    parse(path.as_ref(), &source::load(path.as_ref())?, Periodicity::Joined, &MeshBuilder::build)
+}
+
+/// As [`read_gmsh`], for a mesh that is [divided](MeshBuilder::build_from_own_cells) among the `ranks`. All must call
+/// this. Each reads the file, and keeps a stretch of the cells along a space-filling curve.
+///
+/// # Errors
+///
+/// As [`read_gmsh`], on all ranks if on any.
+pub fn read_divided_gmsh(path: impl AsRef<Path>, ranks: &Communicator) -> Result<Mesh, Error> {
+    #[derive(Debug, thiserror::Error)]
+    enum Failure {
+        #[error(transparent)]
+        Here(#[from] Error),
+        #[error(transparent)]
+        Elsewhere(#[from] schwarz_mg_linalg::Error),
+    }
+    let (path, build) = (path.as_ref(), |builder: &MeshBuilder| builder.build_divided(ranks));
+    let read = || Ok(parse(path, &source::load(path)?, Periodicity::PassedOver, &build)?);
+    ranks.together(read).map_err(|failure| match failure {
+        Failure::Here(error) => error,
+        Failure::Elsewhere(error) => {
+            Error::new(path, None, schwarz_mg_hierarchy::Error::from(error))
+        }
+    })
 }
 
 /// As [`read_periodic_gmsh`], from the contents of a file. Errors carry `name`.
 pub fn parse_periodic_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error> {
-    parse(name.as_ref(), contents, Periodicity::Joined)
+    parse(name.as_ref(), contents, Periodicity::Joined, &MeshBuilder::build)
 }
 
 /// As [`read_gmsh`], from the contents of a file. Errors carry `name`.
@@ -50,10 +75,17 @@ pub fn parse_periodic_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Me
 /// # Ok::<(), schwarz_mg_io::Error>(())
 /// ```
 pub fn parse_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error> {
-    parse(name.as_ref(), contents, Periodicity::PassedOver)
+    parse(name.as_ref(), contents, Periodicity::PassedOver, &MeshBuilder::build)
 }
 
-fn parse(name: &Path, contents: &[u8], periodicity: Periodicity) -> Result<Mesh, Error> {
+type Build<'a> = dyn Fn(&MeshBuilder) -> Result<Mesh, schwarz_mg_hierarchy::Error> + 'a;
+
+fn parse(
+    name: &Path,
+    contents: &[u8],
+    periodicity: Periodicity,
+    build: &Build<'_>,
+) -> Result<Mesh, Error> {
     let contents = source::decode(name, contents)?;
     let mut text = Scanner::new(name, &contents);
     loop {
@@ -79,7 +111,7 @@ fn parse(name: &Path, contents: &[u8], periodicity: Periodicity) -> Result<Mesh,
     };
     reader.end_section("MeshFormat")?;
     reader.sections()?;
-    reader.finish()
+    reader.finish(build)
 }
 
 /// The name of the next section, in lower case.
@@ -374,7 +406,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn finish(mut self) -> Result<Mesh, Error> {
+    fn finish(mut self, build: &Build<'_>) -> Result<Mesh, Error> {
         self.model.omissions(self.dimension).for_each(|omission| self.builder.note(omission));
         let text = &self.fields.text;
         if let Some((Entry { tag, offset }, element_type)) = self.refused {
@@ -386,7 +418,7 @@ impl Reader<'_> {
         if self.periodicity == Periodicity::Joined && !self.has_pairs {
             return Err(text.fail(schwarz_mg_hierarchy::Error::NoPeriodicSides));
         }
-        self.builder.build().map_err(|error| {
+        build(&self.builder).map_err(|error| {
             let culprit = |entry: &&Entry| matches!(error, schwarz_mg_hierarchy::Error::Cell { label, .. } if label == entry.tag);
             let offset = self.cells.iter().rfind(culprit).map_or(text.item_offset(), |entry| entry.offset);
             text.fail_at(offset, error)
