@@ -1,8 +1,8 @@
 //! Linear elements, and the weakly overlapping method on them.
 
-use schwarz_mg::hierarchy::{Equation, Flow, NestedSpaces, SparseTransfer};
+use schwarz_mg::hierarchy::{CoarseLevels, Equation, Flow, NestedSpaces, SparseTransfer};
 use schwarz_mg::linalg::{DistributedMatrix, random, vector};
-use schwarz_mg::smoother::{Factorised, WeakOverlap};
+use schwarz_mg::smoother::{Factorised, FlowParts, WeakOverlap};
 use schwarz_mg::{
     Communicator, Convection, Cycle, Error, Krylov, LocalSolver, Mesh, Method, Point, SparseMatrix,
     Streamline, Variant, gallery,
@@ -66,17 +66,25 @@ fn convergence_is_of_second_order_with_varying_data() {
     }
 }
 
-fn nested(mesh: &Mesh, velocity: [f64; 3]) -> (NestedSpaces, SparseMatrix<f64>) {
-    let spaces = NestedSpaces::new(mesh, Equation::default(), &|_| velocity).unwrap();
+fn nested(
+    mesh: &Mesh,
+    velocity: [f64; 3],
+    count: usize,
+) -> (NestedSpaces, FlowParts, DistributedMatrix<f64>) {
     let flow = Flow { velocity: Some(std::sync::Arc::new(move |_| velocity)), ..Flow::default() };
+    let coarse =
+        CoarseLevels::new(mesh, Equation::default(), &flow, &Communicator::single()).unwrap();
+    let parts = FlowParts::new(&coarse, &Flow::default(), count).unwrap();
+    let spaces = NestedSpaces::new(coarse, parts.homes(1)).unwrap();
     let matrix = spaces.operator(0, &flow).unwrap().matrix;
-    (spaces, matrix)
+    (spaces, parts, matrix)
 }
 
 #[test]
 fn each_local_matrix_is_the_galerkin_product_of_its_subspace() {
     for mesh in [channel(2), Listing::simplices(2, 4, 3, BENT).mesh().refined(3).unwrap()] {
-        let (spaces, matrix) = nested(&mesh, [30.0, -10.0, 5.0]);
+        let (spaces, parts, whole) = nested(&mesh, [30.0, -10.0, 5.0], 5);
+        let matrix = &**whole.own_block();
         let size = matrix.row_count();
         // Each level's hats as rows of values at the finest unknowns.
         let mut hats =
@@ -88,19 +96,13 @@ fn each_local_matrix_is_the_galerkin_product_of_its_subspace() {
         }
         let stack: Vec<_> =
             stack.iter().flat_map(|hats| (0..hats.row_count()).map(|row| hats.row(row))).collect();
-        let method = WeakOverlap::new(
-            &spaces,
-            &Flow::default(),
-            DistributedMatrix::whole(matrix.clone()),
-            5,
-        )
-        .unwrap();
+        let method = WeakOverlap::new(&spaces, parts, &whole).unwrap();
         for subspace in (0..5).map(|index| method.subspace(index)) {
             let basis = SparseMatrix::from_rows(subspace.hats.len(), size, |row, entries| {
                 let hat = stack[subspace.hats[row] as usize];
                 entries.extend(hat.entries().map(|(column, value)| (column as u32, value)));
             });
-            let product = SparseTransfer::coarse_matrix(&basis.transpose(), &matrix).unwrap();
+            let product = SparseTransfer::coarse_matrix(&basis.transpose(), matrix).unwrap();
             let x = random::vector(subspace.hats.len(), 1);
             assert!(gap(&times(&subspace.matrix, &x), &times(&product, &x)) < 1e-13);
             assert!(subspace.hats.len() < size / 2);
@@ -110,14 +112,13 @@ fn each_local_matrix_is_the_galerkin_product_of_its_subspace() {
 
 #[test]
 fn the_summed_form_is_symmetric() {
-    let (spaces, matrix) = nested(&channel(2), [0.0; 3]);
-    let [x, y] = [1, 2].map(|seed| random::vector::<f64>(matrix.row_count(), seed));
-    let method =
-        WeakOverlap::new(&spaces, &Flow::default(), DistributedMatrix::whole(matrix), 6).unwrap();
+    let (spaces, parts, matrix) = nested(&channel(2), [0.0; 3], 6);
+    let [x, y] = [1, 2].map(|seed| random::vector::<f64>(matrix.rows().total(), seed));
+    let method = WeakOverlap::new(&spaces, parts, &matrix).unwrap();
     let exactly = |local: SparseMatrix<f64>| {
         Ok(Factorised { solver: Box::new(schwarz_mg::linalg::Direct::new(&local)?), shift: None })
     };
-    let mut summed = method.build(Variant::As, &Communicator::single(), exactly).unwrap();
+    let mut summed = method.build(Variant::As, exactly).unwrap();
     let (one, other) =
         (vector::dot(&x, &solved(&mut summed, &y)), vector::dot(&y, &solved(&mut summed, &x)));
     assert!((one / other - 1.0).abs() < 1e-11);

@@ -5,11 +5,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::Convection;
 use crate::amg::{Coarsening, Description, Finest, Hierarchy, Kept, Smoothing, Stacked, Stacking};
-use crate::arrangement::Arrangement;
 use crate::cycle::Side;
-use crate::hierarchy::{CoarseFunctions, Flow, Modes, NestedSpaces};
+use crate::hierarchy::{CoarseFunctions, CoarseLevels, Flow, Modes, NestedSpaces};
 use crate::linalg::{self, Analysis, DistributedMatrix, PackedMatrix};
-use crate::smoother::{Factorised, WeakOverlap};
+use crate::smoother::{Factorised, FlowParts, WeakOverlap};
 use crate::{
     Cycle, Error, Krylov, Level, LocalSolver, Method, Operator, Preconditioner, SparseMatrix,
     Streamline, Variant, Warning,
@@ -21,12 +20,17 @@ const SMALL: [usize; 2] = [200_000, 2000];
 /// ILU leaves smooth errors, which the cut at the interface turns into large residuals. With `1e-2`,
 /// three million tetrahedra took 28 outer iterations in place of 6.
 const INNER_TOLERANCE: f64 = 1e-4;
+/// Under a cycle, ranks divide the first level that has this many cells for each, so that they differ by 3% at most.
+const CELLS_FOR_A_RANK: usize = 32;
 const MOST_INNER_ITERATIONS: usize = 400;
+
+pub(super) enum Plan {
+    Cycle(Cycle),
+    WeakOverlap(FlowParts),
+}
 
 /// A preconditioner on the unknowns of this rank.
 pub(super) struct Built {
-    pub arrangement: Option<Arrangement>,
-    pub operator: Arc<DistributedMatrix<f64>>,
     pub preconditioner: Box<dyn Preconditioner<f64>>,
     pub levels: Vec<Level>,
     pub subdomains: usize,
@@ -38,46 +42,45 @@ impl Convection {
         self.subdomains.is_some() || self.variant.is_some() || self.local_solver.is_some()
     }
 
-    /// Without a coarser mesh, each weakly overlapping subdomain would hold the whole problem.
-    pub(super) fn chosen_cycle(&self) -> Option<Cycle> {
-        let is_pointless = self.mesh.refinements() == 0 && !self.asks_for_subdomains();
-        self.cycle.or(is_pointless.then_some(Cycle::V))
-    }
-
-    fn divided(
-        &self,
-        matrix: &Arc<SparseMatrix<f64>>,
-        owners: &[usize],
-    ) -> Result<(Option<Arrangement>, Arc<DistributedMatrix<f64>>), Error> {
-        if self.communicator.is_single() {
-            return Ok((None, Arc::new(DistributedMatrix::whole(matrix.clone()))));
+    /// Each weakly overlapping subdomain holds the whole coarsest mesh. Without a finer one, that is the whole problem.
+    pub(super) fn plan(&self) -> Result<(NestedSpaces, Plan), Error> {
+        let (ranks, is_divided) = (&self.communicator, self.mesh.is_divided());
+        let is_pointless =
+            (is_divided || self.mesh.refinements() == 0) && !self.asks_for_subdomains();
+        let coarse = CoarseLevels::new(&self.mesh, self.equation.clone(), &self.flow, ranks)?;
+        let Some(cycle) = self.cycle.or(is_pointless.then_some(Cycle::V)) else {
+            self.mesh.require_whole("the weakly overlapping method")?;
+            let count = self.subdomains.unwrap_or(DEFAULT_SUBDOMAINS.max(ranks.size()));
+            let parts = FlowParts::new(&coarse, &self.flow, count)?;
+            return Ok((
+                NestedSpaces::new(coarse, parts.homes(ranks.size()))?,
+                Plan::WeakOverlap(parts),
+            ));
+        };
+        if is_divided || ranks.is_single() {
+            return Ok((NestedSpaces::new(coarse, Vec::new())?, Plan::Cycle(cycle)));
         }
-        let arrangement = Arrangement::new(&self.communicator, owners, None, None)?;
-        let operator =
-            DistributedMatrix::square(&self.communicator, arrangement.own_rows(matrix)?)?;
-        Ok((Some(arrangement), Arc::new(operator)))
+        let coarse = coarse.refined_to(CELLS_FOR_A_RANK * ranks.size());
+        let homes = FlowParts::new(&coarse, &self.flow, ranks.size())?.homes(ranks.size());
+        Ok((NestedSpaces::new(coarse, homes)?, Plan::Cycle(cycle)))
     }
 
     pub(super) fn weakly_overlapping(
         &self,
         spaces: &NestedSpaces,
-        matrix: Arc<SparseMatrix<f64>>,
+        matrix: &DistributedMatrix<f64>,
+        parts: FlowParts,
     ) -> Result<Built, Error> {
         let ranks = &self.communicator;
         self.local_solver.map_or(Ok(()), LocalSolver::check)?;
-        let method = WeakOverlap::new(
-            spaces,
-            &self.flow,
-            DistributedMatrix::whole(matrix.clone()),
-            self.subdomains.unwrap_or(DEFAULT_SUBDOMAINS.max(ranks.size())),
-        )?;
+        let method = WeakOverlap::new(spaces, parts, matrix)?;
         let variant = self.variant.unwrap_or(if self.krylov.chosen_method() == Some(Method::Cg) {
             Variant::As
         } else {
             Variant::Wras
         });
         let iterated = AtomicUsize::new(0);
-        let schwarz = method.build(variant, ranks, |local| {
+        let schwarz = method.build(variant, |local| {
             let is_exact = local.size() <= SMALL[self.mesh.dimension() - 2]
                 || self.krylov.chosen_side() == Some(Side::Left);
             let solver = self.local_solver.unwrap_or(if is_exact {
@@ -88,7 +91,6 @@ impl Convection {
             iterated.fetch_add(usize::from(solver != LocalSolver::Exact), Ordering::Relaxed);
             local_solver(local, solver)
         })?;
-        let (arrangement, operator) = self.divided(&matrix, &method.owners(ranks))?;
 
         let (used, form) =
             (method.count(), if variant == Variant::As { "summed" } else { "restricted" });
@@ -117,14 +119,7 @@ impl Convection {
                 (!schwarz.mended().is_empty()).then(|| Warning::Mended(schwarz.mended().to_vec())),
             )
             .collect();
-        Ok(Built {
-            arrangement,
-            operator,
-            preconditioner: Box::new(schwarz),
-            levels,
-            subdomains: used,
-            warnings,
-        })
+        Ok(Built { preconditioner: Box::new(schwarz), levels, subdomains: used, warnings })
     }
 
     /// Coarse levels are assembled with their own streamline diffusion: Galerkin products would
@@ -132,7 +127,7 @@ impl Convection {
     pub(super) fn multigrid(
         &self,
         spaces: &NestedSpaces,
-        matrix: Arc<SparseMatrix<f64>>,
+        operator: &Arc<DistributedMatrix<f64>>,
         cycle: Cycle,
     ) -> Result<Built, Error> {
         if self.asks_for_subdomains() {
@@ -141,31 +136,18 @@ impl Convection {
                 reason: "they belong to the weakly overlapping method, not to a cycle",
             });
         }
-        let (ranks, kept) = (&self.communicator, &mut Kept::default());
-        let own = |count: usize| {
-            count * ranks.rank() / ranks.size()..count * (ranks.rank() + 1) / ranks.size()
-        };
-        let own_rows = |matrix: &SparseMatrix<f64>| {
-            matrix.with_rows(&own(matrix.row_count()).map(|row| row as u32).collect::<Vec<_>>())
-        };
-        let owners: Vec<usize> =
-            (0..matrix.size()).map(|row| ((row + 1) * ranks.size() - 1) / matrix.size()).collect();
-        let (arrangement, operator) = self.divided(&matrix, &owners)?;
-
+        let kept = &mut Kept::default();
         let levels: Vec<_> = spaces
             .levels()
             .iter()
             .enumerate()
-            .take_while(|(level, space)| *level == 0 || space.size() > 0)
+            .take_while(|(level, space)| *level == 0 || space.numbers().layout().total() > 0)
             .map(|(_, space)| space)
             .collect();
         let (stable, mut matrices) =
             (Flow { streamline: Streamline::Auto, ..self.flow.clone() }, vec![operator.clone()]);
         for level in 1..levels.len() {
-            matrices.push(Arc::new(DistributedMatrix::square(
-                ranks,
-                own_rows(&spaces.operator(level, &stable)?.matrix),
-            )?));
+            matrices.push(Arc::new(spaces.operator(level, &stable)?.matrix));
         }
         let coarsest = matrices[levels.len() - 1].clone();
         let coarsening = (coarsest.rows().total() > SMALL[self.mesh.dimension() - 2])
@@ -176,11 +158,7 @@ impl Convection {
             (1..levels.len()).fold(&mut *kept, |kept, _| kept.below()),
         )?;
         for (pair, matrix) in levels.windows(2).zip(matrices).rev() {
-            let prolongation = DistributedMatrix::new(
-                ranks,
-                own_rows(&pair[0].prolongation(pair[1])),
-                own(pair[1].size()).len(),
-            )?;
+            let prolongation = pair[0].distributed_prolongation(pair[1])?;
             hierarchy = hierarchy.under(matrix, CoarseFunctions::new(prolongation)?);
         }
         let stacking =
@@ -193,8 +171,6 @@ impl Convection {
             .chain(aggregated.into_iter().map(Level::of))
             .collect();
         Ok(Built {
-            arrangement,
-            operator,
             preconditioner: Box::new(multigrid),
             levels,
             subdomains: kept.subdomain_count(),
@@ -210,7 +186,7 @@ fn described(spaces: &NestedSpaces, methods: impl Iterator<Item = Description>) 
         .zip(methods)
         .map(|(space, Description { method, tasks })| Level {
             tasks,
-            unknowns: space.size(),
+            unknowns: space.numbers().layout().total(),
             order: Some(1),
             elements: Some(space.cell_count()),
             method,

@@ -45,6 +45,14 @@ pub struct Convection {
     cycle: Option<Cycle>,
     krylov: Krylov,
     communicator: Communicator,
+    unknowns: Unknowns,
+}
+
+/// Which unknowns a rank's vectors have.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Unknowns {
+    All,
+    Own,
 }
 
 impl Convection {
@@ -59,7 +67,8 @@ impl Convection {
             local_solver: None,
             cycle: None,
             krylov: Krylov::new(),
-            communicator: Communicator::single(),
+            communicator: mesh.communicator(),
+            unknowns: if mesh.is_divided() { Unknowns::Own } else { Unknowns::All },
         }
     }
 
@@ -107,10 +116,17 @@ impl Convection {
         Self { krylov, ..self }
     }
 
-    /// Solves on these ranks. Each assembles the whole problem and gets the whole solution; the
-    /// subdomains and the iteration are divided.
+    /// Solves on these ranks. Each refines and assembles around its own cells, and gets the
+    /// [values](crate::Solution::values) of all unknowns. A [divided](crate::hierarchy::MeshBuilder::build_from_own_cells) mesh
+    /// brings its own ranks, and gets a cycle.
     pub fn communicator(self, communicator: Communicator) -> Self {
         Self { communicator, ..self }
+    }
+
+    /// Leaves each rank with its own unknowns, in the [points](ConvectionSolver::points), the guesses and the
+    /// values, so that nothing is gathered. On a divided mesh it is always so.
+    pub fn own_unknowns_only(self) -> Self {
+        Self { unknowns: Unknowns::Own, ..self }
     }
 
     /// Checks the settings, refines, assembles, and sets up the preconditioner.

@@ -3,18 +3,26 @@ use std::sync::Arc;
 
 use ndarray::AsArray;
 
-use super::Convection;
-use super::method::Built;
-use crate::arrangement::Arrangement;
+use super::method::{Built, Plan};
+use super::{Convection, Unknowns};
 use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
 use crate::floating::{Balanced, Floating};
-use crate::hierarchy::{Boundary, Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces};
+use crate::hierarchy::{
+    Boundary, Field, Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces,
+};
 use crate::linalg::{Guard, PackedMatrix, check_sizes, vector};
 use crate::{
     Communicator, Error, GroupId, Level, Operator, Point, Solution, SparseMatrix, Streamline,
     Warning,
 };
+
+/// All unknowns, for ranks that each give and get whole vectors.
+struct Gathering {
+    points: Vec<Point>,
+    /// The place among those of each global unknown.
+    places: Vec<u32>,
+}
 
 /// A convection solver that is set up, for any number of solves. [`Convection::build`] makes it.
 pub struct ConvectionSolver {
@@ -26,7 +34,7 @@ pub struct ConvectionSolver {
     floating: Floating,
     is_symmetric: bool,
     ranks: Communicator,
-    arrangement: Option<Arrangement>,
+    gathering: Option<Gathering>,
     krylov: KrylovSolver<'static, f64>,
     levels: Vec<Level>,
     subdomains: usize,
@@ -35,7 +43,7 @@ pub struct ConvectionSolver {
 
 impl ConvectionSolver {
     pub(super) fn new(settings: &Convection) -> Result<Self, Error> {
-        let Convection { mesh, equation, flow, communicator: ranks, .. } = settings;
+        let Convection { mesh, flow, communicator: ranks, .. } = settings;
         settings.krylov.check()?;
         if matches!(flow.streamline, Streamline::Fixed(tau) if !(0.0..f64::INFINITY).contains(&tau))
         {
@@ -50,31 +58,23 @@ impl ConvectionSolver {
                 reason: "only spectral elements join its sides",
             });
         }
-        let velocity =
-            |point: Point| flow.velocity.as_ref().map_or([0.0; 3], |velocity| velocity(point));
-        let spaces = NestedSpaces::new(mesh, equation.clone(), &velocity)?;
+        let (spaces, plan) = settings.plan()?;
         let LinearOperator { matrix, to_fixed, volumes, loose } = spaces.operator(0, flow)?;
-        let is_symmetric = matrix.is_symmetric();
-        let Built { arrangement, operator, preconditioner, levels, subdomains, mut warnings } =
-            match settings.chosen_cycle() {
-                Some(cycle) => settings.multigrid(&spaces, Arc::new(matrix), cycle)?,
-                None => settings.weakly_overlapping(&spaces, Arc::new(matrix))?,
-            };
-        let mut own = loose.clone();
-        if let Some(arrangement) = &arrangement {
-            let weak = own.weak.iter_mut().flat_map(|it| [&mut it.indicator, &mut it.absorption]);
-            for vector in own.floating.iter_mut().chain(weak) {
-                *vector = arrangement.own_unknowns("an indicator", vector)?;
-            }
-        }
-        let divided = Floating { ranks: ranks.clone(), pieces: own };
+        let (is_symmetric, operator) = (matrix.is_symmetric(), Arc::new(matrix));
+        let Built { preconditioner, levels, subdomains, mut warnings } = match plan {
+            Plan::Cycle(cycle) => settings.multigrid(&spaces, &operator, cycle)?,
+            Plan::WeakOverlap(parts) => settings.weakly_overlapping(&spaces, &operator, parts)?,
+        };
+        let floating = Floating { ranks: ranks.clone(), pieces: loose };
+        let is_gathered = settings.unknowns == Unknowns::All && !ranks.is_single();
+        let all = is_gathered.then(|| spaces.all_points()).transpose()?;
         warnings.extend(Warning::of_mesh(mesh));
         Ok(Self {
             krylov: settings.krylov.clone().guard(Guard::Postpones).build(
                 PackedMatrix::new(&operator, 1.0),
-                divided.deflate(preconditioner, is_symmetric)?,
+                floating.deflate(preconditioner, is_symmetric)?,
             )?,
-            floating: Floating { ranks: Communicator::single(), pieces: loose },
+            floating,
             conditions: spaces.medium().boundaries().to_vec(),
             spaces: Arc::new(spaces),
             flow: flow.clone(),
@@ -82,7 +82,7 @@ impl ConvectionSolver {
             to_fixed,
             volumes,
             is_symmetric,
-            arrangement,
+            gathering: all.map(|(points, places)| Gathering { points, places }),
             levels,
             subdomains,
             warnings,
@@ -91,7 +91,7 @@ impl ConvectionSolver {
 
     /// Solves for the source `f`, from a zero guess.
     pub fn solve(&mut self, source: impl Fn(Point) -> f64 + Sync) -> Result<Solution, Error> {
-        self.solve_from(&vec![0.0; self.levels[0].unknowns], source)
+        self.solve_from(&vec![0.0; self.unknown_count()], source)
     }
 
     /// Solves for the source `f`, from a guess at the [unknowns](Self::points), such as an earlier
@@ -122,7 +122,9 @@ impl ConvectionSolver {
 
     /// The position of each unknown. Nodes with a Dirichlet condition are not unknowns.
     pub fn points(&self) -> Vec<Point> {
-        self.spaces.levels()[0].points()
+        self.gathering
+            .as_ref()
+            .map_or_else(|| self.spaces.levels()[0].points(), |all| all.points.clone())
     }
 
     /// The levels, finest first.
@@ -138,6 +140,13 @@ impl ConvectionSolver {
 
 #[doc(hidden)]
 impl ConvectionSolver {
+    /// The length of a guess.
+    pub fn unknown_count(&self) -> usize {
+        self.gathering
+            .as_ref()
+            .map_or(self.spaces.levels()[0].numbers().own_count(), |all| all.points.len())
+    }
+
     /// The load on every vertex.
     pub fn load_buffer(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
         self.ranks.together(|| Ok(self.spaces.load(&self.flow, &self.conditions, &source)?))
@@ -151,8 +160,14 @@ impl ConvectionSolver {
     ) -> Result<Solution, Error> {
         let mass = self.spaces.levels()[0].at_unknowns(&self.volumes);
         self.ranks.clone().together(|| {
-            check_sizes("the initial guess", mass.len(), &[values.len()])?;
+            check_sizes("the initial guess", self.unknown_count(), &[values.len()])?;
             cycle::check_finite("the initial guess", &values)?;
+            if let Some(Gathering { places, .. }) = &self.gathering {
+                values = vector::picked(
+                    &values,
+                    &places[self.spaces.levels()[0].numbers().layout().own_from_zero()],
+                );
+            }
             let mut load = self.spaces.levels()[0].at_unknowns(&on_vertices);
             let fixed = self.spaces.fixed_values(&self.conditions)?;
             self.to_fixed.multiply(&fixed, &mut load, |_, product, load| load - product)?;
@@ -162,16 +177,7 @@ impl ConvectionSolver {
             } else {
                 Balanced { load: load.into(), warning: None, levels: Vec::new() }
             };
-            let report = match &self.arrangement {
-                Some(arrangement) => {
-                    let mut own = arrangement.own_unknowns("the initial guess", &values)?;
-                    let report = finished(
-                        self.krylov.solve(&arrangement.own_equations("the load", &load)?, &mut own),
-                    )?;
-                    arrangement.restore(&own, &mut values).map(|()| report)?
-                }
-                None => finished(self.krylov.solve(&load, &mut values))?,
-            };
+            let report = finished(self.krylov.solve(&load, &mut values))?;
             self.floating.centre(&mass, &levels, &mut values)?;
             let forcing = LinearForcing {
                 flow: self.flow.clone(),
@@ -179,10 +185,15 @@ impl ConvectionSolver {
                 load: on_vertices,
                 is_anchored: self.floating.pieces.floating.is_empty(),
             };
-            let field = LinearField::new(&self.spaces, &self.ranks, values, fixed, forcing);
+            let mut field = LinearField::new(&self.spaces, values, fixed, forcing)?;
+            if let Some(Gathering { places, .. }) = &self.gathering {
+                let all =
+                    vector::picked(&self.ranks.gather(field.values())?, &vector::inverse(places));
+                field = field.with_values(all);
+            }
             let warnings = self.warnings.iter().cloned().chain(warning).collect();
             Ok(Solution {
-                integral: vector::dot(&self.volumes, field.at_vertices()),
+                integral: field.integral(&self.volumes)?,
                 field: Arc::new(field),
                 report,
                 warnings,

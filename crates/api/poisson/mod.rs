@@ -127,7 +127,7 @@ impl Poisson {
     equation_methods!();
 
     /// Solves on these ranks. Each gives the whole unrefined mesh, and gets a share of the elements. A
-    /// [divided](crate::MeshBuilder::build_from_own_cells) mesh brings its own ranks.
+    /// [divided](crate::hierarchy::MeshBuilder::build_from_own_cells) mesh brings its own ranks.
     pub fn communicator(self, communicator: Communicator) -> Self {
         Self { communicator, ..self }
     }

@@ -21,7 +21,7 @@ impl PoissonSolver {
 
     /// For each of those elements, the cell that it lies in: its position among the
     /// [cells](crate::Mesh::cell_count) that the mesh was built or read from, counted from 0. Where each rank
-    /// has [given its own](crate::MeshBuilder::build_from_own_cells), it is the position among those.
+    /// has [given its own](crate::hierarchy::MeshBuilder::build_from_own_cells), it is the position among those.
     pub fn element_cells(&self) -> Vec<usize> {
         self.space()
             .own_elements()

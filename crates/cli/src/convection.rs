@@ -9,7 +9,7 @@ use schwarz_mg::{Convection, Cycle, LocalSolver, Mesh, Precision, Streamline, Va
 use crate::equation::{EquationOptions, blame};
 use crate::expression::{Expression, ParseError};
 use crate::options::{Configure, IterationOptions, Named, local_solver};
-use crate::{Failure, Run, Summary, progress};
+use crate::{Failure, Run, Summary, mesh_input, progress};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Domain {
@@ -81,12 +81,19 @@ impl Arguments {
         }
     }
 
+    /// A weakly overlapping subdomain needs the whole unrefined mesh.
+    fn runs_a_cycle(&self) -> bool {
+        let MethodOptions { subdomains, schwarz, local, cycle } = self.method;
+        cycle.is_some()
+            || self.refine == 0 && subdomains.is_none() && schwarz.is_none() && local.is_none()
+    }
+
     pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
         let (mesh, problem, velocity) = run.ranks.together(|| {
-            let mesh = if let Some(path) = &self.mesh {
-                schwarz_mg::io::read_gmsh(path)?
-            } else {
-                Mesh::channel()?
+            let mesh = match &self.mesh {
+                Some(path) if self.runs_a_cycle() => mesh_input::read_shared(path, &run.ranks)?,
+                Some(path) => schwarz_mg::io::read_gmsh(path)?,
+                None => Mesh::channel()?,
             }
             .refined(self.refine)?;
             let (problem, velocity) = (
@@ -110,10 +117,11 @@ impl Arguments {
             .given(self.method.cycle, Convection::cycle)
             .krylov(self.iteration.krylov())
             .communicator(run.ranks.clone())
+            .own_unknowns_only()
             .build()?;
         let load = solver.load_buffer(|point| problem.source.at(point))?;
         let (guess, bar, setup) =
-            (vec![0.0; solver.levels()[0].unknowns], progress::Bar::new(run), started.elapsed());
+            (vec![0.0; solver.unknown_count()], progress::Bar::new(run), started.elapsed());
         solver.observe(bar.observer());
         let solution = solver.attempt(load, guess)?;
         drop(bar);
@@ -125,7 +133,7 @@ impl Arguments {
         summary.entry("subdomains", solver.subdomain_count());
         summary.method(solver.levels(), Precision::Double, Vec::new());
         summary.solve(solution.report(), setup, None, run)?;
-        problem.conclude(&solution, false, &mut summary, run)?;
+        problem.conclude(&solution, &mut summary, run)?;
         self.iteration.plot(solution.report(), run).map(|()| summary)
     }
 }

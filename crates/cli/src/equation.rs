@@ -221,17 +221,13 @@ impl Problem<'_> {
     pub fn conclude(
         &self,
         solution: &Solution,
-        is_divided: bool,
         summary: &mut Summary,
         run: &Run,
     ) -> Result<(), Failure> {
         let own_norm = vector::norm(solution.values().as_slice().unwrap_or_default());
         solution.warnings().iter().for_each(|warning| summary.warn(warning));
         summary.entry("integral", solution.integral());
-        summary.field(
-            "solution_norm",
-            if is_divided { run.ranks.join_norms(own_norm)? } else { own_norm },
-        );
+        summary.field("solution_norm", run.ranks.join_norms(own_norm)?);
         if let Some(exact) = &self.exact {
             let error = solution.error(|point| exact.at(point))?;
             summary.entry("error_max", error.max);

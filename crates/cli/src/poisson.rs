@@ -39,7 +39,7 @@ impl Arguments {
             Some(accuracy) => self.solve_to(&settings, accuracy, &problem, started, run)?,
             None => self.solve(&settings, &problem, started, run)?,
         };
-        problem.conclude(&solution, true, &mut summary, run)?;
+        problem.conclude(&solution, &mut summary, run)?;
         self.iteration.plot(solution.report(), run).map(|()| summary)
     }
 

@@ -70,7 +70,8 @@ pub use {
     floating::LoosePieces,
     forecast::{Forecast, Resolution},
     linear::{
-        Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces, SimplexSpace, Velocity,
+        CoarseLevels, Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces, SimplexSpace,
+        Velocity,
     },
     material::Material,
     materials::Materials,

@@ -71,8 +71,8 @@ pub use {
     operator::Adjoint,
     preconditioner::{Diagonal, InSingle, Scaled},
     ranks::{
-        DistributedMatrix, Exchange, Extension, GlobalEntry, Guard, Layout, Migrated, Migration,
-        PackedMatrix, ReachedRows, WideRows,
+        DistributedMatrix, Exchange, Extension, GlobalEntry, Guard, Layout, LocalToGlobal,
+        Migrated, Migration, PackedMatrix, ReachedRows, WideRows,
     },
     row_sizes::RowSizes,
     sparse::{Bands, ColumnNodes, Equilibration, RowSum, Rows, SparseRow, Triplet},

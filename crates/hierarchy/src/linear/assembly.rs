@@ -1,73 +1,26 @@
 //! The matrix and the load of `-div(ε grad u) + b·grad u + c u = f`.
 
-use std::sync::Arc;
-
 use rayon::prelude::*;
-use schwarz_mg_linalg::{Communicator, Operator, SparseMatrix};
+use schwarz_mg_linalg::{DistributedMatrix, Operator, SparseMatrix};
 
+use super::cell::Cell;
 use super::element::{Hats, Simplex};
 use super::refinement::Facet;
-use super::{NestedSpaces, SimplexSpace};
+use super::{Flow, NestedSpaces, SimplexSpace};
 use crate::equation::{Datum, Term};
 use crate::floating::{Loose, LoosePieces};
-use crate::point::{Vector, dot, length, plus};
-use crate::{Boundary, Error, FIXED, Point, SymmetricTensor};
+use crate::point::{dot, plus};
+use crate::{Boundary, Error, FIXED, Point};
 
 /// The cells whose terms are computed together, in parallel, before they are added up in order.
 const PIECE: usize = 1 << 15;
-
-/// A vector field.
-pub type Velocity = Arc<dyn Fn(Point) -> [f64; 3] + Send + Sync>;
-
-/// The parameter `τ` of streamline diffusion, which tests with `v + τ b·grad v` in place of `v`.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub enum Streamline {
-    /// `h / (2|b|) (coth Pe - 1 / Pe)` on each cell, with `h` its length along the flow and
-    /// `Pe = |b| h / (2ε)`, for the `ε` along it. It vanishes fast as the mesh resolves the layers.
-    #[default]
-    Auto,
-    /// This value everywhere. Zero is the plain Galerkin method.
-    Fixed(f64),
-}
-
-/// The convective part of an equation.
-#[derive(Clone, Default)]
-pub struct Flow {
-    /// `b`, or `None` for zero.
-    pub velocity: Option<Velocity>,
-    /// Its stabilisation.
-    pub streamline: Streamline,
-}
-
-/// A cell with the coefficients at its quadrature points.
-struct Cell {
-    simplex: Simplex,
-    gradients: [Vector; 4],
-    velocities: [Vector; 4],
-    diffusions: [SymmetricTensor; 4],
-    /// Their sum.
-    diffusion: SymmetricTensor,
-    tau: f64,
-}
-
-impl Cell {
-    /// The test function of each corner at a quadrature point, times the point's weight.
-    #[inline]
-    fn tests(&self, point: usize, hats: Hats) -> [f64; 4] {
-        let weight = self.simplex.measure() / self.simplex.count as f64;
-        std::array::from_fn(|i| {
-            weight * (hats[i] + self.tau * dot(self.velocities[point], self.gradients[i]))
-        })
-    }
-}
 
 /// An assembled level.
 #[derive(Debug)]
 pub struct LinearOperator {
     /// On the unknowns.
-    pub matrix: SparseMatrix<f64>,
-    /// The columns of the fixed vertices, by vertex.
+    pub matrix: DistributedMatrix<f64>,
+    /// The columns of the fixed vertices in the own rows, by vertex.
     pub to_fixed: SparseMatrix<f64>,
     /// The integral of each vertex's hat.
     pub volumes: Vec<f64>,
@@ -85,44 +38,13 @@ pub(super) struct CellTerms {
 }
 
 impl NestedSpaces {
-    fn cell(&self, space: &SimplexSpace, flow: &Flow, cell: usize) -> Result<Cell, Error> {
-        let simplex = space.grid.cell(cell);
-        let (gradients, zero) = (simplex.gradients(), SymmetricTensor::default());
-        let (mut velocities, mut diffusions) = ([[0.0; 3]; 4], [zero; 4]);
-        for (at, point) in simplex.rule().map(|hats| simplex.position(hats)).enumerate() {
-            diffusions[at] = self.medium.diffusion_at(&self.mesh, space.ancestor(cell), point)?;
-            velocities[at] =
-                flow.velocity.as_ref().map_or([0.0; 3], |velocity| velocity(point.into()));
-            if space.grid.axes == 2 {
-                velocities[at] = space.grid.plane.tangential(velocities[at]);
-            }
-            Term::Velocity.checked(dot(velocities[at], velocities[at]), point.into())?;
-        }
-        let share = 1.0 / simplex.count as f64;
-        let mean = velocities.iter().fold([0.0; 3], |sum, &velocity| plus(sum, share, velocity));
-        let crossing: f64 = gradients.iter().map(|&gradient| dot(mean, gradient).abs()).sum();
-        let diffusion = diffusions.iter().fold(zero, |sum, &it| sum.plus(1.0, it));
-        let tau = match flow.streamline {
-            Streamline::Fixed(tau) => tau,
-            Streamline::Auto if crossing == 0.0 => 0.0,
-            // The length along the flow is 2|b| / crossing.
-            Streamline::Auto => {
-                match length(mean) * (length(mean) / crossing) / (share * diffusion.along(mean)) {
-                    peclet if peclet < 1e-3 => peclet / 3.0 / crossing,
-                    peclet => (1.0 / peclet.tanh() - 1.0 / peclet) / crossing,
-                }
-            }
-        };
-        Ok(Cell { simplex, gradients, velocities, diffusions, diffusion, tau })
-    }
-
     pub(super) fn cell_terms(
         &self,
         space: &SimplexSpace,
         flow: &Flow,
         index: usize,
     ) -> Result<CellTerms, Error> {
-        let cell = self.cell(space, flow, index)?;
+        let cell = Cell::new(&self.mesh, &self.medium, flow, &space.grid, index)?;
         let Cell { simplex, gradients, velocities, diffusions, diffusion, tau } = &cell;
         let (weight, reaction) =
             (simplex.measure() / simplex.count as f64, self.medium.reaction(space.ancestor(index)));
@@ -153,26 +75,6 @@ impl NestedSpaces {
         Ok(CellTerms { matrix, absorption, diffusion: weight * diffusion.along(gradients[0]) })
     }
 
-    /// The mean over the coarsest cells of the Péclet number `|b| h / (2ε)` along each axis.
-    pub fn peclet_numbers(&self, flow: &Flow) -> Result<Vector, Error> {
-        let space = &self.levels()[self.levels().len() - 1];
-        let mut sums = [0.0; 3];
-        for index in 0..space.cell_count() {
-            let Cell { gradients, velocities, diffusion, .. } = self.cell(space, flow, index)?;
-            for axis in (0..3).filter(|&axis| gradients.iter().any(|it| it[axis] != 0.0)) {
-                let total =
-                    |vectors: [Vector; 4]| vectors.iter().map(|v| v[axis].abs()).sum::<f64>();
-                // The length along the axis is 2 / total(gradients).
-                sums[axis] += total(velocities)
-                    / total(gradients)
-                    / diffusion
-                        .along([0, 1, 2].map(|it| f64::from(it == axis)))
-                        .max(f64::MIN_POSITIVE);
-            }
-        }
-        Ok(sums.map(|sum| sum / space.cell_count() as f64))
-    }
-
     /// Assembles one level.
     pub fn operator(&self, level: usize, flow: &Flow) -> Result<LinearOperator, Error> {
         let space = &self.levels()[level];
@@ -189,7 +91,7 @@ impl NestedSpaces {
         self.medium.pins().iter().for_each(|pin| is_fixed[pin.member / 27] = true);
         let mut loose =
             Loose::named(
-                self.mesh.loose_among(pieces, &Communicator::single(), |cell| is_fixed[cell])?,
+                self.mesh.loose_among(pieces, self.communicator(), |cell| is_fixed[cell])?,
             );
         let mut add = |corners: &[u32], matrix: &[[f64; 4]; 4]| {
             for (i, &row) in corners.iter().enumerate() {
@@ -215,9 +117,11 @@ impl NestedSpaces {
                         .iter()
                         .zip(absorption)
                         .for_each(|(&at, term)| absorbed[at as usize] += term);
-                    piece.volume += share * corners.len() as f64;
-                    piece.diffusion += diffusion;
-                    piece.absorption += absorption.iter().sum::<f64>();
+                    if space.is_own(cell) {
+                        piece.volume += share * corners.len() as f64;
+                        piece.diffusion += diffusion;
+                        piece.absorption += absorption.iter().sum::<f64>();
+                    }
                 }
                 add(corners, &matrix);
             },
@@ -237,7 +141,8 @@ impl NestedSpaces {
             if let Some(piece) = Loose::find(&mut loose, pieces[facet.face / 6]) {
                 for (&corner, row) in facet.corners[..grid.axes].iter().zip(matrix) {
                     absorbed[corner as usize] += row.iter().sum::<f64>();
-                    piece.absorption += row.iter().sum::<f64>();
+                    piece.absorption +=
+                        f64::from(space.owns_vertex(corner)) * row.iter().sum::<f64>();
                 }
             }
             add(&facet.corners[..grid.axes], &matrix);
@@ -258,13 +163,13 @@ impl NestedSpaces {
                 .chain(others.filter(move |&(other, _)| other > vertex))
         };
         let indicator = |piece: usize| {
-            let mut values = vec![0.0; space.size()];
+            let mut values = vec![0.0; grid.points.len()];
             let cells = (0..grid.cells.len())
                 .filter(|&cell| pieces[space.ancestor(cell)] as usize == piece);
             cells
                 .flat_map(|cell| grid.cells[cell])
-                .for_each(|vertex| values[space.unknowns[vertex as usize] as usize] = 1.0);
-            Ok(values)
+                .for_each(|vertex| values[vertex as usize] = 1.0);
+            Ok(space.at_unknowns(&values))
         };
         let matrix = SparseMatrix::from_rows(space.size(), space.size(), |unknown, entries| {
             entries.extend(
@@ -273,16 +178,25 @@ impl NestedSpaces {
                     .filter(|&(column, _)| column != FIXED),
             );
         });
+        let own = space.numbers();
         let to_fixed =
-            SparseMatrix::from_rows(space.size(), grid.points.len(), |unknown, entries| {
+            SparseMatrix::from_rows(own.own_count(), grid.points.len(), |at, entries| {
                 entries.extend(
-                    row(unknown).filter(|&(vertex, _)| space.unknowns[vertex as usize] == FIXED),
+                    row(own.local(at))
+                        .filter(|&(vertex, _)| space.unknowns[vertex as usize] == FIXED),
                 );
             });
+        let matrix = own.distribute(matrix.checked()?, own)?.with_symmetry_found()?;
         let absorption = matrix.is_symmetric().then(|| space.at_unknowns(&absorbed));
-        let alone = Communicator::single();
-        let loose = LoosePieces::new(&loose, grid.axes, &alone, absorption.as_deref(), indicator)?;
-        Ok(LinearOperator { matrix: matrix.checked()?, to_fixed, volumes, loose })
+        Loose::add_up(&mut loose, self.communicator())?;
+        let loose = LoosePieces::new(
+            &loose,
+            grid.axes,
+            self.communicator(),
+            absorption.as_deref(),
+            indicator,
+        )?;
+        Ok(LinearOperator { matrix, to_fixed, volumes, loose })
     }
 
     /// The Dirichlet data at each vertex of the finest level, and zero at the unknowns.
@@ -313,7 +227,8 @@ impl NestedSpaces {
         let (space, source) = (&self.levels()[0], Datum::borrowed(Term::Source, source));
         let mut load = vec![0.0; space.grid.points.len()];
         let of_cell = |index: usize| {
-            let (cell, mut sums) = (self.cell(space, flow, index)?, [0.0; 4]);
+            let (cell, mut sums) =
+                (Cell::new(&self.mesh, &self.medium, flow, &space.grid, index)?, [0.0; 4]);
             let regional = self.medium.source(space.ancestor(index));
             for (point, hats) in cell.simplex.rule().enumerate() {
                 let position = cell.simplex.position(hats);
@@ -349,7 +264,7 @@ pub(super) fn in_pieces<V: Send>(
     compute: impl Fn(usize) -> Result<V, Error> + Sync,
     mut add: impl FnMut(usize, V) + Send,
 ) -> Result<(), Error> {
-    let count = space.cell_count();
+    let count = space.grid.cells.len();
     let piece = |first: usize| -> Vec<Result<V, Error>> {
         (first.min(count)..count.min(first + PIECE))
             .into_par_iter()

@@ -1,7 +1,7 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use schwarz_mg_linalg::{Communicator, vector};
+use schwarz_mg_linalg::{Communicator, Pod, vector};
 
 use super::element::{Hats, fine_rule};
 use super::{LinearForcing, NestedSpaces, SimplexSpace};
@@ -10,11 +10,10 @@ use crate::field::Fluxes;
 use crate::point::{Vector, dot, plus, times};
 use crate::{CellKind, Error, ErrorNorms, Field, GroupId, Point, Reading, Samples, Sampling};
 
-/// A piecewise linear function on the finest level. Every rank has all of it.
+/// A piecewise linear function on the finest level.
 #[derive(Debug)]
 pub struct LinearField {
     pub(super) spaces: Arc<NestedSpaces>,
-    ranks: Communicator,
     values: Vec<f64>,
     at_vertices: Vec<f64>,
     pub(super) forcing: LinearForcing,
@@ -22,25 +21,41 @@ pub struct LinearField {
 }
 
 impl LinearField {
-    /// Adds the values of the unknowns to those of the [fixed vertices](NestedSpaces::fixed_values).
+    /// Adds the values of the `own` unknowns to those of the [fixed vertices](NestedSpaces::fixed_values).
     pub fn new(
         spaces: &Arc<NestedSpaces>,
-        ranks: &Communicator,
-        values: Vec<f64>,
+        own: Vec<f64>,
         mut at_vertices: Vec<f64>,
         forcing: LinearForcing,
-    ) -> Self {
-        spaces.levels()[0]
-            .vertices
-            .iter()
-            .zip(&values)
-            .for_each(|(&vertex, &value)| at_vertices[vertex as usize] = value);
-        let (spaces, ranks, fluxes) = (spaces.clone(), ranks.clone(), OnceLock::new());
-        Self { spaces, ranks, values, at_vertices, forcing, fluxes }
+    ) -> Result<Self, Error> {
+        let space = &spaces.levels()[0];
+        for (at, &value) in own.iter().enumerate() {
+            at_vertices[space.vertices[space.numbers().local(at)] as usize] = value;
+        }
+        space.numbering.vertices.fetch(&mut at_vertices)?;
+        Ok(Self {
+            spaces: spaces.clone(),
+            values: own,
+            at_vertices,
+            forcing,
+            fluxes: OnceLock::new(),
+        })
+    }
+
+    /// The same function, which gives these as its [values](Field::values).
+    pub fn with_values(self, values: Vec<f64>) -> Self {
+        Self { values, ..self }
+    }
+
+    /// The integral, from that of each vertex's hat.
+    pub fn integral(&self, volumes: &[f64]) -> Result<f64, Error> {
+        let vertices = &self.spaces.levels()[0].numbering.vertices;
+        let terms = vertices.own_values(|vertex| volumes[vertex] * self.at_vertices[vertex]);
+        Ok(self.communicator().sum(vector::sum(&terms))?)
     }
 
     /// The value at each vertex.
-    pub fn at_vertices(&self) -> &[f64] {
+    pub(super) fn at_vertices(&self) -> &[f64] {
         &self.at_vertices
     }
 
@@ -68,10 +83,12 @@ impl LinearField {
         let (coarsest, finer) = (&levels[levels.len() - 1], &levels[..levels.len() - 1]);
         let root = simplices.near(point).into_iter().find(|&cell| depth(coarsest, cell) >= -1e-9);
         let cell = root.and_then(|root| {
-            finer.iter().rev().try_fold(root, |parent, space| {
-                deepest(space, parent << axes..(parent + 1) << axes)
-            })
-        })?;
+            finer
+                .iter()
+                .rev()
+                .try_fold(root, |parent, space| deepest(space, space.grid.children(parent)))
+        });
+        let cell = cell.filter(|&cell| levels[0].is_own(cell))?;
         let value = between(self.at_corners(cell), hats(&levels[0], cell));
         Some(Reading { value, gradient: self.gradient(cell) })
     }
@@ -82,10 +99,24 @@ pub(super) fn between(at_corners: [f64; 4], hats: Hats) -> f64 {
     (0..4).map(|corner| hats[corner] * at_corners[corner]).sum()
 }
 
-impl SimplexSpace {
-    /// The entries at the unknowns of a vector that has one for each vertex.
-    pub fn at_unknowns(&self, at_vertices: &[f64]) -> Vec<f64> {
-        self.vertices.iter().map(|&vertex| at_vertices[vertex as usize]).collect()
+impl LinearField {
+    /// The vertices of the own cells, rising.
+    fn closure(&self) -> Vec<u32> {
+        let is_on = self.spaces.levels()[0].grid.closure_of(self.communicator().rank());
+        vector::indices(is_on.len(), |vertex| is_on[vertex])
+    }
+
+    /// The entries of a vector over the vertices, as they are sampled.
+    fn sampled<V: Pod + Send + Sync>(
+        &self,
+        sampling: Sampling,
+        values: &[V],
+    ) -> Result<Vec<V>, Error> {
+        if sampling == Sampling::Piece {
+            return Ok(vector::picked(values, &self.closure()));
+        }
+        let own = self.spaces.levels()[0].numbering.vertices.own_values(|vertex| values[vertex]);
+        Ok(self.communicator().gather_on_first(own)?)
     }
 }
 
@@ -95,11 +126,12 @@ impl Field for LinearField {
     }
 
     fn communicator(&self) -> &Communicator {
-        &self.ranks
+        self.spaces.communicator()
     }
 
     fn probe(&self, points: &[Point]) -> Result<Vec<Option<Reading>>, Error> {
-        Ok(vector::from_fn(points.len(), |at| self.reading(points[at])))
+        let own = vector::from_fn(points.len(), |at| Some((at, self.reading(points[at])?)));
+        Reading::of_all_ranks(points.len(), own.into_iter().flatten(), self.communicator())
     }
 
     fn energy(&self) -> Result<f64, Error> {
@@ -119,18 +151,20 @@ impl Field for LinearField {
             let sum = simplex.rule().map(density).sum::<Result<f64, Error>>()?;
             Ok(sum * simplex.measure() / simplex.count as f64)
         };
-        vector::reduce(0..space.cell_count(), &|all| all.map(of_cell).sum(), &|a, b| Ok(a? + b?))
+        let of_own = |cells: Range<usize>| cells.filter(|&it| space.is_own(it)).map(of_cell).sum();
+        let own: Result<f64, Error> =
+            vector::reduce(0..space.grid.cells.len(), &of_own, &|a, b| Ok(a? + b?));
+        Ok(self.communicator().sum(own?)?)
     }
 
     fn flux(&self, group: &GroupId) -> Result<f64, Error> {
-        Ok(self.face_fluxes()?.through(&self.spaces.medium.carriers(&self.spaces.mesh, group)?))
+        let own =
+            self.face_fluxes()?.through(&self.spaces.medium.carriers(&self.spaces.mesh, group)?);
+        Ok(self.communicator().sum(own)?)
     }
 
-    fn sampled_gradients(&self, _: Sampling) -> Result<Vec<[f64; 3]>, Error> {
+    fn sampled_gradients(&self, sampling: Sampling) -> Result<Vec<[f64; 3]>, Error> {
         let grid = &self.spaces.levels()[0].grid;
-        if self.ranks.rank() > 0 {
-            return Ok(Vec::new());
-        }
         let mut sums = vec![[0.0; 3]; grid.points.len()];
         let mut volumes = vec![f64::MIN_POSITIVE; sums.len()];
         for (cell, corners) in grid.cells.iter().enumerate() {
@@ -140,7 +174,8 @@ impl Field for LinearField {
                 volumes[corner] += volume;
             }
         }
-        Ok(sums.into_iter().zip(volumes).map(|(sum, volume)| times(volume.recip(), sum)).collect())
+        sums.iter_mut().zip(volumes).for_each(|(sum, volume)| *sum = times(volume.recip(), *sum));
+        self.sampled(sampling, &sums)
     }
 
     fn error(&self, exact: &(dyn Fn(Point) -> f64 + Sync)) -> Result<ErrorNorms, Error> {
@@ -159,7 +194,9 @@ impl Field for LinearField {
         };
         let on_cells = |cells: Range<usize>| {
             let mut gaps = Vec::with_capacity(cells.len() * rule.len());
-            for (cell, simplex) in cells.map(|cell| (cell, space.grid.cell(cell))) {
+            for (cell, simplex) in
+                cells.filter(|&it| space.is_own(it)).map(|cell| (cell, space.grid.cell(cell)))
+            {
                 let (root, values) = (simplex.measure().sqrt(), self.at_corners(cell));
                 for &(hats, root_of_weight) in &rule {
                     let gap = exact.at(simplex.position(hats))? - between(values, hats);
@@ -170,35 +207,36 @@ impl Field for LinearField {
         };
         merge(
             vector::reduce(0..space.grid.points.len(), &at_vertices, &merge),
-            vector::reduce(0..space.cell_count(), &on_cells, &merge),
-        )
+            vector::reduce(0..space.grid.cells.len(), &on_cells, &merge),
+        )?
+        .on_all(self.communicator())
     }
 
-    fn samples(&self, _: Sampling) -> Result<Samples, Error> {
+    fn samples(&self, sampling: Sampling) -> Result<Samples, Error> {
         let space = &self.spaces.levels()[0];
         let kind = if space.grid.axes == 2 { CellKind::Triangle } else { CellKind::Tetrahedron };
-        if self.ranks.rank() > 0 {
-            return Ok(Samples {
-                kind,
-                order: 1,
-                points: Vec::new(),
-                values: Vec::new(),
-                cells: Vec::new(),
-            });
-        }
         let right_handed = |cell: usize| {
             let [a, b, c, d] = space.grid.cells[cell];
             if space.grid.cell(cell).determinant() < 0.0 { [b, a, c, d] } else { [a, b, c, d] }
                 .into_iter()
                 .take(space.grid.axes + 1)
         };
-        let cells = (0..space.cell_count()).flat_map(right_handed).collect();
-        Ok(Samples {
-            kind,
-            order: 1,
-            points: space.grid.points.clone(),
-            values: self.at_vertices.clone(),
-            cells,
-        })
+        let own =
+            (0..space.grid.cells.len()).filter(|&cell| space.is_own(cell)).flat_map(right_handed);
+        let cells = if sampling == Sampling::Piece {
+            let places = vector::places(space.grid.points.len(), &self.closure());
+            own.map(|vertex| places[vertex as usize]).collect()
+        } else {
+            let vertices = &space.numbering.vertices;
+            vertices.layout().narrow_total()?;
+            self.communicator().gather_on_first(
+                own.map(|vertex| vertices.global(vertex as usize) as u32).collect(),
+            )?
+        };
+        let (points, values) = (
+            self.sampled(sampling, &space.grid.points)?,
+            self.sampled(sampling, &self.at_vertices)?,
+        );
+        Ok(Samples { kind, order: 1, points, values, cells })
     }
 }

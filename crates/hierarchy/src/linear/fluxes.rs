@@ -3,8 +3,6 @@
 
 use std::collections::HashMap;
 
-use schwarz_mg_linalg::Communicator;
-
 use super::assembly::{in_pieces, on_facet};
 use super::element::{Hats, Simplex};
 use super::field::between;
@@ -80,19 +78,24 @@ impl LinearField {
                 facet.corners[..grid.axes].iter().map(|&it| rest[it as usize] / areas[it as usize]);
             face.outward += share(facet) * densities.sum::<f64>();
         }
+        // A facet or a segment goes with its first vertex.
+        let mut is_own = grid.marked.facets.iter().map(|facet| space.owns_vertex(facet.corners[0]));
+        faces.retain(|_| is_own.next() == Some(true));
         let mut counts = vec![0.0; rest.len()];
         let ends = |segment: &Segment| {
             segment.ends.into_iter().map(|it| it as usize).filter(|&it| areas[it] == 0.0)
         };
         grid.marked.segments.iter().flat_map(ends).for_each(|end| counts[end] += 1.0);
-        faces.extend(grid.marked.segments.iter().map(|segment| FaceFlux {
+        let own = grid.marked.segments.iter().filter(|segment| space.owns_vertex(segment.ends[0]));
+        faces.extend(own.map(|segment| FaceFlux {
             carrier: Carrier::Pin(segment.pin.member),
             outward: ends(segment).map(|end| rest[end] / counts[end]).sum(),
             is_prescribed: false,
         }));
-        let unmet: f64 = space.vertices.iter().map(|&vertex| rest[vertex as usize]).sum();
+        let ranks = self.spaces.communicator();
+        let unmet: f64 = ranks.sum(space.at_unknowns(&rest).iter().sum())?;
         let surplus = if self.forcing.is_anchored { -unmet } else { 0.0 };
-        let fluxes = Fluxes::balanced(faces, surplus, &Communicator::single())?;
+        let fluxes = Fluxes::balanced(faces, surplus, ranks)?;
         Ok(self.fluxes.get_or_init(|| fluxes))
     }
 

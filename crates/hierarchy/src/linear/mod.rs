@@ -1,13 +1,18 @@
 //! Linear elements on nested triangles and tetrahedra, for convection and diffusion.
 
 mod assembly;
+mod cell;
+mod coarse;
 mod element;
 mod field;
 mod fluxes;
 mod nested;
+mod numbering;
 mod refinement;
 
-pub use assembly::{Flow, LinearOperator, Streamline, Velocity};
+pub use assembly::LinearOperator;
+pub use cell::{Flow, Streamline, Velocity};
+pub use coarse::CoarseLevels;
 pub use field::LinearField;
 pub use fluxes::LinearForcing;
 pub use nested::{NestedSpaces, SimplexSpace};

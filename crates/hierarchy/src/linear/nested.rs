@@ -1,12 +1,16 @@
 //! The spaces of linear elements on a mesh and on all its coarser meshes.
 
-use schwarz_mg_linalg::{Graph, SparseMatrix, memory};
+use schwarz_mg_linalg::{
+    Communicator, DistributedMatrix, Graph, LocalToGlobal, SparseMatrix, vector,
+};
 
-use super::refinement::Triangulation;
-use crate::point::{Vector, plus};
-use crate::{Equation, Error, FIXED, Medium, Mesh, Point};
+use super::CoarseLevels;
+use super::numbering::Numbering;
+use super::refinement::{Triangulation, sorted};
+use crate::point::Vector;
+use crate::{Error, FIXED, Medium, Mesh, Point};
 
-/// The hat functions of one level.
+/// The hat functions of one level that a rank holds: its own, and at least two rings around them.
 #[derive(Debug)]
 pub struct SimplexSpace {
     pub(super) grid: Triangulation,
@@ -14,55 +18,76 @@ pub struct SimplexSpace {
     pub(super) unknowns: Vec<u32>,
     /// The vertex of each unknown.
     pub(super) vertices: Vec<u32>,
-    /// The bits of a cell's index that give its place in its ancestor on the coarsest level.
-    pub(super) child_bits: usize,
+    pub(super) numbering: Numbering,
+    rank: usize,
+    cell_count: usize,
 }
 
 impl SimplexSpace {
-    fn new(grid: Triangulation, medium: &Medium, child_bits: usize) -> Self {
-        let mut unknowns = vec![0; grid.points.len()];
+    fn new(
+        grid: Triangulation,
+        coarse: &CoarseLevels,
+        below: Option<&Self>,
+    ) -> Result<Self, Error> {
+        let (CoarseLevels { mesh, medium, ranks, .. }, mut is_fixed) =
+            (coarse, vec![false; grid.points.len()]);
         grid.conditions(medium)
             .filter(|&(_, index)| medium.boundaries()[index].is_dirichlet())
             .flat_map(|(vertices, _)| vertices.iter().copied())
-            .for_each(|vertex| unknowns[vertex as usize] = FIXED);
-        let vertices: Vec<u32> = (0..unknowns.len() as u32)
-            .filter(|&vertex| unknowns[vertex as usize] != FIXED)
-            .collect();
-        vertices.iter().zip(0..).for_each(|(&vertex, unknown)| unknowns[vertex as usize] = unknown);
-        Self { grid, unknowns, vertices, child_bits }
+            .for_each(|vertex| is_fixed[vertex as usize] = true);
+        let parent = |parent: u32| match (below, mesh.share()) {
+            (Some(below), _) => below.numbering.vertices.global(parent as usize),
+            (None, Some(share)) => share.numbers[parent as usize] as usize,
+            (None, None) => parent as usize,
+        };
+        let name = |vertex: usize| {
+            let [a, b] = grid.parents[vertex].map(parent);
+            [a.min(b), a.max(b)]
+        };
+        let numbering = Numbering::new(&grid, ranks, name, &mut is_fixed)?;
+        let vertices = vector::indices(is_fixed.len(), |vertex| !is_fixed[vertex]);
+        let (unknowns, cell_count) = (
+            vector::places(is_fixed.len(), &vertices),
+            below.map_or(mesh.cell_count(), |it| it.cell_count << grid.axes),
+        );
+        Ok(Self { grid, unknowns, vertices, numbering, rank: ranks.rank(), cell_count })
     }
 
-    /// The simplex of the coarsest level that a cell lies in.
     pub(super) fn ancestor(&self, cell: usize) -> usize {
-        cell >> self.child_bits
+        self.grid.ancestor(cell)
     }
 
-    /// The number of unknowns.
+    pub(super) fn is_own(&self, cell: usize) -> bool {
+        self.grid.home(cell) == self.rank
+    }
+
+    pub(super) fn owns_vertex(&self, vertex: u32) -> bool {
+        self.numbering.vertices.is_own(vertex as usize)
+    }
+
+    /// The number of unknowns that are held.
     pub fn size(&self) -> usize {
         self.vertices.len()
     }
 
-    /// The number of cells.
+    /// Their global indices.
+    pub fn numbers(&self) -> &LocalToGlobal {
+        &self.numbering.unknowns
+    }
+
+    /// The number of cells on all ranks.
     pub fn cell_count(&self) -> usize {
-        self.grid.cells.len()
+        self.cell_count
     }
 
-    /// The position of each unknown.
+    /// The entries at the own unknowns of a vector that has one for each vertex.
+    pub fn at_unknowns<V: Copy + Send + Sync>(&self, at_vertices: &[V]) -> Vec<V> {
+        self.numbers().own_values(|unknown| at_vertices[self.vertices[unknown] as usize])
+    }
+
+    /// The position of each own unknown.
     pub fn points(&self) -> Vec<Point> {
-        self.vertices.iter().map(|&vertex| self.grid.points[vertex as usize].into()).collect()
-    }
-
-    /// The centre of each cell.
-    pub fn centres(&self) -> Vec<Vector> {
-        let (grid, share) = (&self.grid, 1.0 / (self.grid.axes + 1) as f64);
-        grid.cells
-            .iter()
-            .map(|corners| {
-                corners[..=grid.axes]
-                    .iter()
-                    .fold([0.0; 3], |sum, &corner| plus(sum, share, grid.points[corner as usize]))
-            })
-            .collect()
+        self.at_unknowns(&self.grid.points).into_iter().map(Point::from).collect()
     }
 
     /// The unknowns, rising, on some cells of the coarsest level, and those one edge beyond them.
@@ -70,8 +95,7 @@ impl SimplexSpace {
         let Triangulation { cells, edges, points, .. } = &self.grid;
         let (mut is_inside, mut inside) = (vec![false; points.len()], Vec::new());
         for &ancestor in ancestors {
-            let corners = cells[(ancestor as usize) << self.child_bits..][..1 << self.child_bits]
-                .as_flattened();
+            let corners = cells[self.grid.descendants(ancestor)].as_flattened();
             inside.extend(
                 corners
                     .iter()
@@ -94,6 +118,11 @@ impl SimplexSpace {
         })
     }
 
+    /// The own rows of the [prolongation](Self::prolongation).
+    pub fn distributed_prolongation(&self, coarse: &Self) -> Result<DistributedMatrix<f64>, Error> {
+        Ok(self.numbers().distribute(self.prolongation(coarse), coarse.numbers())?)
+    }
+
     /// Linear interpolation from the next coarser level.
     pub fn prolongation(&self, coarse: &Self) -> SparseMatrix<f64> {
         SparseMatrix::from_rows(self.size(), coarse.size(), |row, entries| {
@@ -114,35 +143,46 @@ pub struct NestedSpaces {
     pub(super) mesh: Mesh,
     pub(super) medium: Medium,
     levels: Vec<SimplexSpace>,
-    /// For each simplex of the coarsest level, the first of its connected piece.
+    /// For each simplex of the coarsest level, the name of its connected piece.
     pub(super) pieces: Vec<u32>,
+    drift: Vector,
 }
 
 impl NestedSpaces {
-    /// One level for each of the mesh's refinements, and one for the mesh before them. Unknowns are
-    /// numbered along the mean of `velocity`.
-    pub fn new(
-        mesh: &Mesh,
-        equation: Equation,
-        velocity: &dyn Fn(Point) -> [f64; 3],
-    ) -> Result<Self, Error> {
-        const BYTES_FOR_A_CELL: f64 = 400.0;
-        let (simplices, axes) = (mesh.simplices().ok_or(Error::NotSimplices)?, mesh.dimension());
-        let cells = simplices.count() << (axes * mesh.refinements() as usize);
-        memory::require(BYTES_FOR_A_CELL * cells as f64 * (5 - axes) as f64 / 2.0, || {
-            format!("a problem of {cells} cells and about a sixth as many unknowns or more")
-        })?;
-        let medium = Medium::on_simplices(mesh, equation)?;
-        let corners = (0..simplices.count())
-            .map(|cell| simplices.points()[simplices.corners(cell)[0] as usize]);
-        let flow = corners.fold([0.0; 3], |sum, corner| plus(sum, 1.0, velocity(corner.into())));
-        let mut levels =
-            vec![SimplexSpace::new(Triangulation::new(mesh, simplices, &medium, flow), &medium, 0)];
-        for level in 1..=mesh.refinements() as usize {
-            levels
-                .insert(0, SimplexSpace::new(levels[0].grid.refined(flow), &medium, axes * level));
+    /// Adds the other levels. `homes` has the rank of each cell on the last coarse one, unless the mesh is divided.
+    pub fn new(mut coarse: CoarseLevels, homes: Vec<u32>) -> Result<Self, Error> {
+        let (mut grids, is_single) = (std::mem::take(&mut coarse.grids), coarse.ranks.is_single());
+        let mut homes = coarse.mesh.share().map_or(homes, |share| share.homes.clone());
+        for grid in grids.iter_mut().rev().filter(|_| !is_single) {
+            let of_parents = homes.iter().step_by(1 << grid.axes).copied().collect();
+            grid.homes = std::mem::replace(&mut homes, of_parents);
         }
-        Ok(Self { mesh: mesh.clone(), medium, levels, pieces: mesh.pieces_of_simplices() })
+        let mut levels: Vec<SimplexSpace> = Vec::new();
+        for grid in grids {
+            levels.insert(0, SimplexSpace::new(grid, &coarse, levels.first())?);
+        }
+        while levels.len() <= coarse.mesh.refinements() as usize {
+            let grid = match is_single {
+                true => levels[0].grid.refined(coarse.drift),
+                false => levels[0].grid.refined_around(coarse.ranks.rank(), coarse.drift),
+            };
+            levels.insert(0, SimplexSpace::new(grid, &coarse, levels.first())?);
+        }
+        let CoarseLevels { mesh, medium, drift, .. } = coarse;
+        Ok(Self { pieces: mesh.pieces_of_simplices(), mesh, medium, levels, drift })
+    }
+
+    /// The ranks.
+    pub fn communicator(&self) -> &Communicator {
+        self.levels[0].numbers().layout().communicator()
+    }
+
+    /// The positions of the finest unknowns of all ranks, in the order that one process gives them, and the place
+    /// there of each global unknown.
+    pub fn all_points(&self) -> Result<(Vec<Point>, Vec<u32>), Error> {
+        let own = self.levels[0].at_unknowns(&self.levels[0].grid.points);
+        let (points, places) = sorted(self.communicator().gather(&own)?, self.drift);
+        Ok((points.into_iter().map(Point::from).collect(), places))
     }
 
     /// The spaces, finest first.

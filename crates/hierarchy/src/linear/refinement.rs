@@ -1,5 +1,7 @@
 //! One triangle into four, and one tetrahedron into eight.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 use schwarz_mg_linalg::{Graph, vector};
 
@@ -58,6 +60,14 @@ pub(super) struct Marked {
     pub segments: Vec<Segment>,
 }
 
+/// The children of one cell.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Family {
+    /// That cell, and the one of the coarsest level that it lies in.
+    pub parent: u32,
+    pub ancestor: u32,
+}
+
 /// The children of a cell are consecutive. Vertices are sorted along the flow, which suits ILU.
 #[derive(Debug)]
 pub(super) struct Triangulation {
@@ -68,7 +78,12 @@ pub(super) struct Triangulation {
     pub marked: Marked,
     pub edges: Graph,
     /// The two vertices of the coarser level, maybe the same, that each is the midpoint of.
+    /// On the coarsest level it is the point of the mesh, twice.
     pub parents: Vec<[u32; 2]>,
+    /// Rising, and empty on the coarsest level.
+    pub families: Vec<Family>,
+    /// The rank of each cell. Empty in one process.
+    pub homes: Vec<u32>,
 }
 
 impl Triangulation {
@@ -79,14 +94,11 @@ impl Triangulation {
         (0..simplices.count())
             .flat_map(corners)
             .for_each(|corner| indices[corner as usize] = Some(0));
-        let mut used = Vec::new();
-        for (index, &point) in
-            indices.iter_mut().zip(simplices.points()).filter(|it| it.0.is_some())
-        {
-            *index = Some(used.len());
-            used.push(point);
-        }
-        let (points, places) = sorted(used, flow);
+        let used = vector::indices(indices.len(), |point| indices[point].is_some());
+        used.iter().enumerate().for_each(|(at, &point)| indices[point as usize] = Some(at));
+        let (points, places) = sorted(vector::picked(simplices.points(), &used), flow);
+        let parents =
+            vector::inverse(&places).into_iter().map(|at| [used[at as usize]; 2]).collect();
         let renumbered = |corners: &mut dyn Iterator<Item = u32>| {
             let mut last = 0;
             [(); 4].map(|()| {
@@ -112,7 +124,7 @@ impl Triangulation {
         };
         let cell = |cell: usize| with_short_diagonal(axes, &points, renumbered(&mut corners(cell)));
         let cells = vector::from_fn(simplices.count(), cell);
-        Self::connected(axes, *mesh.plane(), points, cells, marked, Vec::new())
+        Self::connected(axes, *mesh.plane(), points, cells, marked, parents)
     }
 
     /// The vertices of each facet and segment, with the index of its condition.
@@ -124,6 +136,73 @@ impl Triangulation {
             |facet: &'a Facet| Some((&facet.corners[..], medium.boundary_index(facet.face)?));
         let segments = self.marked.segments.iter().map(|it| (&it.ends[..], it.pin.condition));
         self.marked.facets.iter().filter_map(of_facet).chain(segments)
+    }
+
+    /// The cell of the coarsest level that a cell lies in.
+    #[inline]
+    pub fn ancestor(&self, cell: usize) -> usize {
+        self.families.get(cell >> self.axes).map_or(cell, |family| family.ancestor as usize)
+    }
+
+    /// The cells that are held of one on the coarsest level.
+    pub fn descendants(&self, ancestor: u32) -> Range<usize> {
+        let first = |of: u32| match self.families.is_empty() {
+            true => self.cells.len().min(of as usize),
+            false => self.families.partition_point(|it| it.ancestor < of) << self.axes,
+        };
+        first(ancestor)..first(ancestor + 1)
+    }
+
+    /// The same of one on the next coarser level.
+    pub fn children(&self, parent: usize) -> Range<usize> {
+        let first =
+            |of: usize| self.families.partition_point(|it| (it.parent as usize) < of) << self.axes;
+        first(parent)..first(parent + 1)
+    }
+
+    #[inline]
+    pub fn home(&self, cell: usize) -> usize {
+        self.homes.get(cell).map_or(0, |&rank| rank as usize)
+    }
+
+    /// Whether each vertex lies on a cell of this rank.
+    pub fn closure_of(&self, rank: usize) -> Vec<bool> {
+        let mut is_on = vec![false; self.points.len()];
+        let own = (0..self.cells.len()).filter(|&cell| self.home(cell) == rank);
+        own.flat_map(|cell| self.cells[cell]).for_each(|corner| is_on[corner as usize] = true);
+        is_on
+    }
+
+    /// The children of the cells that touch those of a rank. They hold two rings of vertices around its own.
+    pub fn refined_around(&self, rank: usize, flow: Vector) -> Self {
+        let closure = self.closure_of(rank);
+        let touches = |corners: &[u32]| corners.iter().any(|&corner| closure[corner as usize]);
+        let kept = vector::indices(self.cells.len(), |cell| touches(&self.cells[cell]));
+        let vertices = Graph::list_of(kept.iter().flat_map(|&cell| self.cells[cell as usize]));
+        let places = vector::places(self.points.len(), &vertices);
+        let place = |corner: u32| places[corner as usize];
+        let Marked { facets, segments } = &self.marked;
+        let marked = Marked {
+            facets: (facets.iter().filter(|it| touches(&it.corners)))
+                .map(|&facet| Facet { corners: facet.corners.map(place), ..facet })
+                .collect(),
+            segments: (segments.iter().filter(|it| touches(&it.ends)))
+                .map(|&Segment { ends, pin }| Segment { ends: ends.map(place), pin })
+                .collect(),
+        };
+        let cells = kept.iter().map(|&cell| self.cells[cell as usize].map(place)).collect();
+        let points = vector::picked(&self.points, &vertices);
+        let mut fine =
+            Self::connected(self.axes, self.plane, points, cells, marked, Vec::new()).refined(flow);
+        fine.parents.as_flattened_mut().iter_mut().for_each(|it| *it = vertices[*it as usize]);
+        fine.families = kept.iter().map(|&parent| self.family(parent as usize)).collect();
+        fine.homes =
+            vector::from_fn(fine.cells.len(), |cell| self.homes[kept[cell >> self.axes] as usize]);
+        fine
+    }
+
+    fn family(&self, parent: usize) -> Family {
+        Family { parent: parent as u32, ancestor: self.ancestor(parent) as u32 }
     }
 
     #[inline]
@@ -151,7 +230,17 @@ impl Triangulation {
                 }
             }
         });
-        Self { axes, plane, points, cells, marked, edges, parents }
+        Self {
+            axes,
+            plane,
+            points,
+            cells,
+            marked,
+            edges,
+            parents,
+            families: Vec::new(),
+            homes: Vec::new(),
+        }
     }
 
     pub fn refined(&self, flow: Vector) -> Self {
@@ -202,12 +291,13 @@ impl Triangulation {
         let marked = Marked { facets: facets.collect(), segments: segments.collect() };
         let mut parents = vec![[0; 2]; pairs.len()];
         places.iter().zip(&pairs).for_each(|(&place, &pair)| parents[place as usize] = pair);
-        Self::connected(self.axes, self.plane, points, cells, marked, parents)
+        let families = vector::from_fn(self.cells.len(), |parent| self.family(parent));
+        Self { families, ..Self::connected(self.axes, self.plane, points, cells, marked, parents) }
     }
 }
 
 /// The points in the order of their coordinates, each taken downwind, and the new place of each.
-fn sorted(points: Vec<Vector>, flow: Vector) -> (Vec<Vector>, Vec<u32>) {
+pub(super) fn sorted(points: Vec<Vector>, flow: Vector) -> (Vec<Vector>, Vec<u32>) {
     let mut axes = [0, 1, 2];
     axes.sort_by(|&a, &b| flow[b].abs().total_cmp(&flow[a].abs()));
     let mut keyed: Vec<(Vector, u32)> = points

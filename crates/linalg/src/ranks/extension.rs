@@ -87,10 +87,13 @@ pub struct Extension {
 impl Extension {
     /// No ghosts.
     pub fn none(layout: &Layout) -> Result<Self, Error> {
-        Ok(Self {
-            numbering: Numbering::new(layout, [].into_iter()),
-            exchange: Arc::new(Exchange::new(layout, &[])?),
-        })
+        Self::reaching(layout, [].into_iter())
+    }
+
+    /// The ghosts are those of these global indices that are not own.
+    pub fn reaching(layout: &Layout, reached: impl Iterator<Item = usize>) -> Result<Self, Error> {
+        let numbering = Numbering::new(layout, reached);
+        Ok(Self { exchange: Arc::new(Exchange::new(layout, &numbering.ghosts)?), numbering })
     }
 
     /// The own unknowns and the global `seeds`, grown by `layers` of a symmetric pattern. Nodes of

@@ -3,8 +3,8 @@
 
 use schwarz_mg_hierarchy::SparseTransfer;
 use schwarz_mg_linalg::{
-    Communicator, Correction, Direction, DistributedMatrix, Error, Graph, Guess, Operator,
-    SparseMatrix, Transfer, vector,
+    Correction, Direction, DistributedMatrix, Error, Graph, Guess, Layout, Operator, SparseMatrix,
+    Transfer, vector,
 };
 
 use super::WeakOverlap;
@@ -33,17 +33,11 @@ impl StackedPatches {
     pub fn new(
         method: &WeakOverlap<'_>,
         variant: Variant,
-        ranks: &Communicator,
         mut parts: Vec<Part<f64>>,
     ) -> Result<Self, Error> {
         let position = |list: &[u32], item: u32| list.partition_point(|&other| other < item) as u32;
-        let mut nodes: Vec<u32> = method
-            .owners(ranks)
-            .into_iter()
-            .zip(0..)
-            .filter(|&(owner, _)| owner == ranks.rank())
-            .map(|(_, node)| node)
-            .collect();
+        let (ranks, finest) = (method.spaces.communicator(), method.spaces.levels()[0].numbers());
+        let mut nodes = finest.own_values(|node| node as u32);
         let (size, mut reached, mut transfers) = (nodes.len(), nodes.clone(), Vec::new());
         for (prolongation, &start) in method.prolongations.iter().zip(&method.starts[1..]) {
             let rows = prolongation.with_rows(&nodes);
@@ -73,23 +67,25 @@ impl StackedPatches {
                 .zip(&region.shares)
                 .for_each(|(&hat, &share)| is_returned[hat as usize] |= share > 0.0);
         }
-        let everywhere = ranks.gather(&reached)?;
-        let terms = Graph::grouping(
-            method.starts[method.starts.len() - 1],
-            everywhere.iter().zip(0..everywhere.len() as u32).map(|(&hat, at)| [hat, at]),
-        );
-        let sum_of = |is_chosen: &(dyn Fn(usize) -> bool + Sync)| {
-            let rows = SparseMatrix::from_rows(hats.len(), everywhere.len(), |row, entries| {
-                entries.extend(
-                    terms
-                        .list(hats[row] as usize)
-                        .iter()
-                        .filter(|_| is_chosen(row))
-                        .map(|&at| (at, 1.0)),
-                );
-            });
-            DistributedMatrix::new(ranks, rows, reached.len())
+        let layouts = || method.spaces.levels().iter().map(|space| space.numbers().layout());
+        let stacks = Layout::of_unknowns(ranks, layouts().map(|it| it.own().len()).sum())?;
+        // Each rank's own hats follow one another, level after level.
+        let global = |hat: u32| {
+            let (level, node) = method.level_and_node(hat);
+            let numbers = method.spaces.levels()[level].numbers();
+            let owner = numbers.layout().owner(numbers.global(node));
+            let before: usize = layouts().take(level).map(|it| it.of_rank(owner).len()).sum();
+            stacks.of_rank(owner).start + before + numbers.global(node)
+                - numbers.layout().of_rank(owner).start
         };
+        let picking = |hats: &[u32], is_chosen: &(dyn Fn(usize) -> bool + Sync)| {
+            DistributedMatrix::from_fn(hats.len(), &stacks, &|row, entries| {
+                entries.extend(is_chosen(row).then(|| (global(hats[row]), 1.0)));
+            })
+        };
+        let terms = picking(&reached, &|_| true)?.adjoint()?;
+        let sum_of =
+            |is_chosen: &(dyn Fn(usize) -> bool + Sync)| picking(&hats, is_chosen)?.times(&terms);
         let patches = SolvedPatches::new(hats.len(), parts);
         Ok(Self {
             collect: sum_of(&|_| true)?,

@@ -55,6 +55,12 @@ impl Expansion<'_> {
 }
 
 impl WeakOverlap<'_> {
+    /// What an index of the stack stands for.
+    pub(super) fn level_and_node(&self, hat: u32) -> (usize, usize) {
+        let level = self.starts.partition_point(|&start| start <= hat as usize) - 1;
+        (level, hat as usize - self.starts[level])
+    }
+
     /// The space of a subdomain. Two hats meet on the finer one's level, so no product with the
     /// finest matrix is needed.
     pub fn subspace(&self, index: usize) -> Subspace {
@@ -68,7 +74,7 @@ impl WeakOverlap<'_> {
         let mut hats: Vec<u32> = Vec::new();
         for (level, space) in levels.iter().enumerate() {
             let ([closure, rim], first) =
-                (space.closure_and_rim(&self.parts[index]), self.starts[level]);
+                (space.closure_and_rim(&self.parts.0[index]), self.starts[level]);
             closure.iter().for_each(|&node| expansion.is_inside[first + node as usize] = true);
             let outside = if level + 1 < levels.len() {
                 rim
@@ -89,12 +95,10 @@ impl WeakOverlap<'_> {
             .zip(0..)
             .for_each(|(&hat, position)| expansion.positions[hat as usize] = position);
 
-        let level_of = |hat: u32| self.starts.partition_point(|&start| start <= hat as usize) - 1;
         let mut between_levels = Vec::new();
         for (&hat, own) in hats.iter().zip(0..) {
-            let level = level_of(hat);
-            let (matrix, node) =
-                (self.matrices[level].own_block(), hat as usize - self.starts[level]);
+            let (level, node) = self.level_and_node(hat);
+            let matrix = &self.matrices[level];
             for (other, entry) in matrix.row(node).entries() {
                 for &(coarse, value) in expansion.coarser(level, other) {
                     let mirrored = Triplet {
@@ -112,11 +116,8 @@ impl WeakOverlap<'_> {
         let between_levels =
             SparseMatrix::from_triplets(hats.len(), hats.len(), between_levels.iter().copied());
         let matrix = SparseMatrix::from_rows(hats.len(), hats.len(), |row, entries| {
-            let level = level_of(hats[row]);
-            let within = self.matrices[level]
-                .own_block()
-                .row(hats[row] as usize - self.starts[level])
-                .entries();
+            let (level, node) = self.level_and_node(hats[row]);
+            let within = self.matrices[level].row(node).entries();
             entries.extend(
                 within
                     .map(|(other, value)| (expansion.positions[self.starts[level] + other], value))
