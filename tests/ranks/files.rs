@@ -6,6 +6,7 @@ use schwarz_mg::io::{self, MatrixShare};
 use schwarz_mg::{Communicator, Mesh, Poisson};
 
 use crate::matrices;
+use crate::samples::{BENT, Listing};
 
 /// An empty folder that all ranks see.
 fn folder(ranks: &Communicator, name: &str) -> PathBuf {
@@ -74,4 +75,47 @@ pub fn each_rank_writes_its_piece(ranks: &Communicator) {
     std::fs::create_dir_all(folder.join("blocked_1.vtu")).unwrap();
     assert!(solution.write_vtu(folder.join("blocked.pvtu")).is_err());
     assert!(!folder.join("blocked.pvtu").exists() && !folder.join("blocked_0.vtu").exists());
+}
+
+pub fn each_rank_keeps_a_share_of_a_mesh(ranks: &Communicator) {
+    let (folder, listing) = (folder(ranks, "mesh"), Listing::simplices(2, 10, 3, BENT));
+    let points =
+        listing.points.iter().zip(1..).map(|([x, y, z], tag)| format!("{tag} {x} {y} {z}\n"));
+    let cells = listing
+        .cells
+        .iter()
+        .zip(2..)
+        .map(|(at, tag)| format!("{tag} 2 2 5 1 {} {} {}\n", at[0] + 1, at[1] + 1, at[2] + 1));
+    // The line joins two far corners, and so is no edge.
+    let text = format!(
+        "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n121\n{}$EndNodes\n$Elements\n201\n1 1 2 9 1 1 121\n{}$EndElements\n",
+        points.collect::<String>(),
+        cells.collect::<String>()
+    );
+    let path = folder.join(format!("{}.msh", ranks.rank()));
+    std::fs::write(&path, &text).unwrap();
+    let (divided, whole) =
+        (io::read_divided_gmsh(&path, ranks).unwrap(), io::read_gmsh(&path).unwrap());
+    let counts = |mesh: &Mesh| Vec::from_iter(mesh.groups().iter().map(|it| it.member_count()));
+    assert_eq!([counts(&divided), counts(&whole)], [[1, 200], [1, 200]]);
+    assert!(
+        Poisson::on(&divided)
+            .dirichlet(9, |_| 0.0)
+            .build()
+            .unwrap_err()
+            .to_string()
+            .contains("1 members")
+    );
+
+    let [mut shared, mut alone] = [&divided, &whole].map(|mesh| Poisson::on(mesh).build().unwrap());
+    let mut cells = ranks.gather(&shared.element_cells()).unwrap();
+    cells.sort_unstable();
+    assert!(cells.into_iter().eq((0..600).map(|element| element / 3)));
+    let integrals = [&mut shared, &mut alone].map(|it| it.solve(|_| 1.0).unwrap().integral());
+    assert!((integrals[0] / integrals[1] - 1.0).abs() < 1e-7);
+
+    if ranks.rank() == 1 {
+        std::fs::write(&path, &text[..text.len() / 2]).unwrap();
+    }
+    assert!(io::read_divided_gmsh(&path, ranks).unwrap_err().to_string().contains("1.msh, line"));
 }

@@ -14,8 +14,16 @@ use schwarz_mg::{
     Subdomains, Update, Values, Variant, Warning, mpi,
 };
 
-use files::{each_rank_reads_a_share_of_a_matrix, each_rank_writes_its_piece};
+use files::{
+    each_rank_keeps_a_share_of_a_mesh, each_rank_reads_a_share_of_a_matrix,
+    each_rank_writes_its_piece,
+};
 use moved_rows::scattered_rows_move_inside_and_keep_their_order_outside;
+use own_cells::{
+    convection_is_assembled_around_own_cells, every_method_runs_on_own_cells,
+    faults_between_ranks_are_found_on_all, floating_pieces_cross_ranks,
+    joined_patches_reach_beyond_the_ghost_cells, own_cells_give_the_answer_of_the_whole_mesh,
+};
 use samples::{Listing, Place, Warp};
 
 #[expect(dead_code, reason = "the other tests use the rest")]
@@ -27,6 +35,7 @@ mod matrices;
 
 mod files;
 mod moved_rows;
+mod own_cells;
 
 const SIDE: usize = 48;
 
@@ -55,6 +64,13 @@ fn main() {
         )*};
     }
     run!(
+        each_rank_keeps_a_share_of_a_mesh,
+        own_cells_give_the_answer_of_the_whole_mesh,
+        every_method_runs_on_own_cells,
+        joined_patches_reach_beyond_the_ghost_cells,
+        floating_pieces_cross_ranks,
+        faults_between_ranks_are_found_on_all,
+        convection_is_assembled_around_own_cells,
         spectral_elements_give_the_answer_of_one_process,
         joined_patches_cross_ranks,
         tensors_seams_and_inner_conditions_cross_ranks,

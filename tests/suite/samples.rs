@@ -116,8 +116,12 @@ impl Listing {
         listing
     }
 
-    /// Puts what lies in each place into a group of that dimension and name, and then moves the points.
     pub fn grouped(&self, warp: Warp, groups: &[(usize, &str, Place)]) -> Mesh {
+        self.with_groups(warp, groups).build().unwrap()
+    }
+
+    /// Puts what lies in each place into a group of that dimension and name, and then moves the points.
+    pub fn with_groups(&self, warp: Warp, groups: &[(usize, &str, Place)]) -> MeshBuilder {
         let mut builder =
             Self { points: self.points.iter().map(|&it| warp(it)).collect(), ..self.clone() }
                 .builder();
@@ -139,7 +143,7 @@ impl Listing {
                 }
             }
         }
-        builder.build().unwrap()
+        builder
     }
 
     /// With the sides of the unit square or cube under the names that the built-in ones have.
