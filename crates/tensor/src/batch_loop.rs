@@ -80,7 +80,10 @@ impl Footprint {
         rows: usize,
         scratch_rows: usize,
     ) -> Workspace<T> {
-        drop(self.outboxes::<T>());
+        let mut outboxes = self.idle_outboxes().pop().unwrap_or_default();
+        outboxes.resize_with(self.runs.len(), Outbox::default);
+        parallel::for_each(&mut outboxes, |run, outbox| outbox.make_room::<T>(&self.plans[run]));
+        self.idle_outboxes().push(outboxes);
         Workspace {
             simd,
             row_counts: [rows, scratch_rows],
