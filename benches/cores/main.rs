@@ -8,6 +8,7 @@ mod recording;
 mod schedule;
 
 use std::collections::BTreeMap;
+use std::process::Command;
 use std::time::Instant;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -19,6 +20,8 @@ use schedule::Stretch;
 
 type Outcome<R> = Result<R, Box<dyn std::error::Error>>;
 
+/// The flag with which the benchmark starts itself.
+const RECORD: &str = "--record";
 const CORES: [usize; 3] = [2, 16, 64];
 
 #[derive(Clone)]
@@ -123,9 +126,11 @@ fn main() -> Outcome<()> {
     let (one, two) = (one?, two?);
     for name in names {
         let problem = Problem::named(&name)?;
-        // A mesh keeps some of what its first set-up finds.
-        let anew = || Problem::named(&name).expect("it was read before");
-        let stretches = one.install(|| recording::stretches(anew, Problem::solved));
+        if flags.iter().any(|flag| flag == RECORD) {
+            return Ok(one.install(|| recording::print_stretches(|| problem.solved()))?);
+        }
+        let stretches =
+            recording::medians(Command::new(std::env::current_exe()?).args([RECORD, &name]))?;
         let work: u64 = stretches.iter().map(|it| it.nanoseconds).sum();
         let gains = CORES.map(|cores| {
             let elapsed = schedule::ends(&stretches, cores)[stretches.len() - 1];
@@ -141,7 +146,8 @@ fn main() -> Outcome<()> {
             alone / shared
         );
         if flags.iter().any(|flag| flag == "--loops") {
-            let problem = anew();
+            // A mesh keeps some of what its first set-up finds.
+            let problem = Problem::named(&name)?;
             let callers = one.install(|| recording::callers(|| std::mem::forget(problem.solved())));
             list_loops(&stretches, callers);
         }

@@ -2,14 +2,18 @@
 
 use std::backtrace::Backtrace;
 use std::cell::RefCell;
+use std::io::{self, BufWriter, Write};
+use std::process::Command;
 use std::time::Instant;
 
 use schwarz_mg::linalg::parallel::{self, Event};
 
+use crate::Outcome;
 use crate::schedule::Stretch;
 
 /// The median of this many timings counts for each stretch, so that no interrupt lengthens the span.
-const RUNS: usize = 3;
+const RUNS: usize = 5;
+const USUAL_STRETCHES: usize = 1 << 20;
 
 thread_local! {
     static CLOCK: RefCell<(Instant, Vec<Stretch>)> = RefCell::new((Instant::now(), Vec::new()));
@@ -24,21 +28,41 @@ fn lap(end: Option<Event>) {
     });
 }
 
-/// The stretches of `work`, which gets a new `input` each time. Its result is dropped outside them.
-pub fn stretches<I: Send, R: Send>(
-    input: impl Fn() -> I,
-    work: impl Fn(I) -> R + Sync,
-) -> Vec<Stretch> {
-    let runs = [(); RUNS].map(|()| {
-        let input = input();
-        let run = || {
-            CLOCK.set((Instant::now(), Vec::new()));
-            let result = work(input);
-            lap(None);
-            (result, CLOCK.with_borrow_mut(|it| std::mem::take(&mut it.1)))
-        };
-        parallel::observed(|event| lap(Some(event)), run).1
-    });
+const EVENTS: [Option<Event>; 4] =
+    [None, Some(Event::Fork), Some(Event::Switch), Some(Event::Join)];
+
+/// Prints the stretches of `work`, for [`medians`] to read. Its result is dropped outside them.
+pub fn print_stretches<R: Send>(work: impl FnOnce() -> R + Send) -> io::Result<()> {
+    let run = || {
+        // Written once, so that no lap meets a fresh page.
+        let mut stretches = vec![Stretch { nanoseconds: 1, end: None }; USUAL_STRETCHES];
+        stretches.clear();
+        CLOCK.set((Instant::now(), stretches));
+        let result = work();
+        lap(None);
+        (result, CLOCK.with_borrow_mut(|it| std::mem::take(&mut it.1)))
+    };
+    let mut output = BufWriter::new(io::stdout());
+    for Stretch { nanoseconds, end } in parallel::observed(|event| lap(Some(event)), run).1 {
+        writeln!(output, "{nanoseconds} {}", EVENTS.iter().take_while(|&&it| it != end).count())?;
+    }
+    output.flush()
+}
+
+/// The stretches that a `command` prints. Each run is a fresh process: in a later run of one, the allocator
+/// would clear up after the run before.
+pub fn medians(command: &mut Command) -> Outcome<Vec<Stretch>> {
+    let stretch = |line: &str| {
+        let (nanoseconds, end) = line.split_once(' ').ok_or("a line has two numbers")?;
+        Ok(Stretch { nanoseconds: nanoseconds.parse()?, end: EVENTS[end.parse::<usize>()?] })
+    };
+    let mut runs: [Vec<Stretch>; RUNS] = Default::default();
+    for run in &mut runs {
+        *run = String::from_utf8(command.output()?.stdout)?
+            .lines()
+            .map(stretch)
+            .collect::<Outcome<_>>()?;
+    }
     assert!(
         runs.iter().all(|run| run.len() == runs[0].len()),
         "the tasks depend on the problem alone"
@@ -48,7 +72,7 @@ pub fn stretches<I: Send, R: Send>(
         timings.sort_by_key(|it| it.nanoseconds);
         timings[RUNS / 2]
     };
-    (0..runs[0].len()).map(median).collect()
+    Ok((0..runs[0].len()).map(median).collect())
 }
 
 /// The functions that each outermost loop of `work` was called from.
