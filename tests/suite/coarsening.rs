@@ -113,14 +113,21 @@ fn the_defaults_take_few_iterations_on_hard_scalar_problems_of_any_size() {
 #[test]
 fn the_cycle_is_symmetric_has_a_true_adjoint_and_is_the_same_on_any_threads() {
     for (matrix, cycle) in
-        [(rough(200, 2), Cycle::V), (slanted(200), Cycle::W), (vortex(200), Cycle::V)]
+        [(rough(200, 2), Some(Cycle::V)), (slanted(200), Some(Cycle::W)), (vortex(200), None)]
     {
-        let settings = classical().cycle(cycle).smoothing_steps(2).precision(Precision::Double);
+        let settings = cycle
+            .map_or(classical(), |it| classical().cycle(it))
+            .smoothing_steps(2)
+            .precision(Precision::Double);
         let [x, y] = [1, 2].map(|seed| random::vector::<f64>(matrix.size(), seed));
         let applied = || solved(settings.build(&matrix).unwrap().preconditioner().unwrap(), &x);
         let (of_x, mut of_y) = (on_threads(1, applied), vec![0.0; y.len()]);
         assert!(on_threads(3, applied) == of_x);
         let mut solver = settings.build(&matrix).unwrap();
+        assert_eq!(
+            solver.levels().iter().any(|it| it.method.contains("visited twice")),
+            cycle.is_none()
+        );
         assert_eq!(solver.preconditioner().unwrap().is_symmetric(), matrix.is_symmetric());
         solver.preconditioner().unwrap().apply_adjoint(&y, &mut of_y).unwrap();
         assert!(

@@ -33,3 +33,24 @@ fn first_rows_of_lines<T: Scalar>(matrix: &SparseMatrix<T>) -> Vec<u32> {
     let widest = gaps.iter().fold(0, |widest, &gap| gap.max(widest));
     vector::indices(gaps.len(), |row| gaps[row] > widest / 2)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn blocks_cover_a_grid_and_begin_at_even_lines() {
+        let (width, size) = (97, 97 * 211);
+        let grid = SparseMatrix::from_rows(size, size, |row, entries| {
+            let earlier = [row.checked_sub(width), row.checked_sub(1).filter(|_| row % width > 0)];
+            entries.extend(earlier.into_iter().flatten().chain([row]).map(|it| (it as u32, 1.0)));
+        });
+        let blocks = blocks(&grid, 8);
+        assert!(blocks.iter().cloned().flatten().eq(0..size) && blocks.len() == 8);
+        assert!(
+            blocks
+                .iter()
+                .all(|it| it.start % (2 * width) == 0 && it.len().abs_diff(size / 8) <= 2 * width)
+        );
+    }
+}

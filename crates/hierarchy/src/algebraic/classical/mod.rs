@@ -14,7 +14,7 @@ use dependence::Dependence;
 use splitting::Role;
 
 /// The blocks of a splitting that is aggressive or follows a flow. Their borders are coarsened less
-/// regularly: with 64, slanted anisotropy and discontinuous elements took a seventh more iterations.
+/// regularly: with 64, discontinuous elements took a seventh more iterations, and slanted anisotropy one more.
 const FEW_BLOCKS: usize = 16;
 
 /// How far one level coarsens.
