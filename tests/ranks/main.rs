@@ -18,7 +18,10 @@ use files::{
     each_rank_keeps_a_share_of_a_mesh, each_rank_reads_a_share_of_a_matrix,
     each_rank_writes_its_piece,
 };
-use moved_rows::scattered_rows_move_inside_and_keep_their_order_outside;
+use moved_rows::{
+    rows_without_an_own_neighbour_are_aggregated,
+    scattered_rows_move_inside_and_keep_their_order_outside,
+};
 use own_cells::{
     convection_is_assembled_around_own_cells, every_method_runs_on_own_cells,
     faults_between_ranks_are_found_on_all, floating_pieces_cross_ranks,
@@ -80,6 +83,7 @@ fn main() {
         every_variant_and_coarse_space_is_that_of_one_process,
         hard_matrices_take_about_the_iterations_of_one_process,
         scattered_rows_move_inside_and_keep_their_order_outside,
+        rows_without_an_own_neighbour_are_aggregated,
         each_rank_reads_a_share_of_a_matrix,
         each_rank_writes_its_piece,
         pieces_cross_ranks,

@@ -1,7 +1,8 @@
 //! Own rows in a numbering that scatters neighbours over the ranks.
 
+use schwarz_mg::gallery::FivePoint;
 use schwarz_mg::linalg::random;
-use schwarz_mg::{Communicator, Error, SparseMatrix, SparseSolver};
+use schwarz_mg::{CoarseSpace, Communicator, Error, SparseMatrix, SparseSolver};
 
 use crate::{from_own_rows, matrices, samples, share};
 
@@ -39,4 +40,23 @@ pub fn scattered_rows_move_inside_and_keep_their_order_outside(ranks: &Communica
     let (mut solver, b) = from_own_rows(SparseSolver::builder(), &without, ranks);
     let refusal = solver.solve(&b, &mut vec![0.0; b.len()]).unwrap_err();
     assert!(matches!(refusal, Error::Incompatible { row, .. } if row == Some(lonely)), "{refusal}");
+}
+
+pub fn rows_without_an_own_neighbour_are_aggregated(ranks: &Communicator) {
+    let grid = FivePoint::new(90).problem().unwrap().matrix;
+    // The first rank gets lone nodes from all over the grid.
+    let mut order = Vec::from_iter(0..grid.row_count());
+    order.sort_by_key(|row| row % 90 % 9 != 4 || row / 90 % 9 != 4);
+    let mut places = vec![0; order.len()];
+    order.iter().zip(0..).for_each(|(&row, place)| places[row] = place);
+    let matrix = SparseMatrix::from_rows(order.len(), order.len(), |row, entries| {
+        entries
+            .extend(grid.row(order[row]).entries().map(|(column, value)| (places[column], value)));
+    });
+    let settings = SparseSolver::builder().coarse_space(CoarseSpace::Aggregation);
+    let [divided, whole] = [ranks.clone(), Communicator::single()].map(|ranks| {
+        let (mut solver, b) = from_own_rows(settings.clone(), &matrix, &ranks);
+        solver.solve(&b, &mut vec![0.0; b.len()]).unwrap().iterations
+    });
+    assert!(divided <= whole + 3, "{divided} against {whole}");
 }

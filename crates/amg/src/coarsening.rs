@@ -78,7 +78,7 @@ impl<D: Double> Coarsening<D> {
     ) -> Result<Choice, Error> {
         let settings = match self {
             Self::Aggregation(modes) => {
-                return Ok(Choice::Aggregates(Aggregates::new(matrix.own_block(), modes)));
+                return Ok(Choice::Aggregates(Aggregates::new(matrix, modes)));
             }
             Self::Classical { settings, .. } => *settings,
         };

@@ -6,7 +6,7 @@ use schwarz_mg_linalg::{
 };
 
 use super::roots::{FREE, take_neighbours};
-use super::strength::strong_couplings;
+use super::strength::{NEARLY_ISOLATED, foreign_couplings, strong_couplings};
 use super::{Modes, partition_of_unity, unity::Support};
 
 const ARNOLDI_STEPS: usize = 6;
@@ -39,9 +39,10 @@ pub enum CoarseBasis {
 }
 
 impl Aggregates {
-    /// Aggregates the nodes of `matrix`.
-    pub fn new<T: Scalar>(matrix: &SparseMatrix<T>, modes: &Modes<T>) -> Self {
-        let strong = strong_couplings(matrix, modes);
+    /// Aggregates the own nodes of `matrix`.
+    pub fn new<T: Scalar>(matrix: &DistributedMatrix<T>, modes: &Modes<T>) -> Self {
+        let foreign = foreign_couplings(matrix, modes);
+        let strong = strong_couplings(matrix.own_block(), modes, &foreign);
         let mut owners = take_neighbours(&strong);
         // Where two ranges of nodes meet, their aggregates leave gaps that have room for smaller ones.
         let share = if modes.vectors.len() > 1 { FREE_SHARE_WITH_MODES } else { FREE_SHARE };
@@ -58,6 +59,14 @@ impl Aggregates {
         vector::update(&mut owners, |nodes, owners| {
             owners.iter_mut().zip(&gaps[nodes]).for_each(|(own, &gap)| *own = gap.min(*own))
         });
+        // A node that only other ranks hold would otherwise be missing from the coarse functions.
+        let is_cut_off = |node: usize| {
+            foreign.get(node).is_some_and(|&sum| sum > NEARLY_ISOLATED)
+                && strong.list(node).is_empty()
+        };
+        (0..foreign.len())
+            .filter(|&node| is_cut_off(node))
+            .for_each(|node| owners[node] = node as u32);
         let roots = vector::indices(owners.len(), |node| owners[node] == node as u32);
         let (count, numbers) = (roots.len(), vector::places(owners.len(), &roots));
         let of_nodes = vector::from_fn(owners.len(), |node| {

@@ -2,17 +2,39 @@
 
 use std::borrow::Cow;
 
-use schwarz_mg_linalg::{Graph, Operator, Scalar, SparseMatrix, vector};
+use schwarz_mg_linalg::{DistributedMatrix, Graph, Operator, Scalar, SparseMatrix, vector};
 
 use super::Modes;
 
 /// A coupling is strong from this fraction of the strongest one of both its nodes.
 const STRONG: f64 = 0.2;
 /// A node whose couplings sum to less than this, relative to the diagonal, is left to the smoother.
-const NEARLY_ISOLATED: f64 = 0.2;
+pub(super) const NEARLY_ISOLATED: f64 = 0.2;
 
-/// Compares the couplings between nodes, each relative to the diagonal entries that it joins.
-pub(super) fn strong_couplings<T: Scalar>(matrix: &SparseMatrix<T>, modes: &Modes<T>) -> Graph {
+/// For each node, the couplings to other ranks relative to the diagonal. Empty if there are none.
+pub(super) fn foreign_couplings<T: Scalar>(
+    matrix: &DistributedMatrix<T>,
+    modes: &Modes<T>,
+) -> Vec<f64> {
+    if matrix.ghosts().is_empty() {
+        return Vec::new();
+    }
+    let mut sums = vec![0.0; modes.nodes.last().map_or(0, |&last| last as usize + 1)];
+    for (row, &node) in modes.nodes.iter().enumerate() {
+        let sum: f64 = matrix.in_ghosts(row).map(|(_, value)| value.modulus()).sum();
+        if sum > 0.0 {
+            sums[node as usize] += sum / matrix.own_block().entry(row, row).modulus();
+        }
+    }
+    sums
+}
+
+/// Compares the couplings between own nodes, each relative to the diagonal entries that it joins.
+pub(super) fn strong_couplings<T: Scalar>(
+    matrix: &SparseMatrix<T>,
+    modes: &Modes<T>,
+    foreign: &[f64],
+) -> Graph {
     let nodes = between_nodes(matrix, modes);
     let count = nodes.size();
     let scales = scales(&nodes);
@@ -24,6 +46,7 @@ pub(super) fn strong_couplings<T: Scalar>(matrix: &SparseMatrix<T>, modes: &Mode
     let thresholds = vector::from_fn(count, |node| {
         let [total, most] = couplings(node)
             .fold([0.0; 2], |[total, most], (_, size)| [total + size, size.max(most)]);
+        let total = total + foreign.get(node).unwrap_or(&0.0);
         if total > NEARLY_ISOLATED { (STRONG * most).sqrt() } else { f64::INFINITY }
     });
     let strong = Graph::from_fn(count, |node, list| {
