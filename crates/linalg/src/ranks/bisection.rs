@@ -12,6 +12,8 @@ use crate::{DistributedMatrix, Error, Migration, Operator, Scalar};
 const SCATTERED: f64 = 0.6;
 /// Smaller parts are mostly surface however they are cut.
 const FEWEST_ROWS: usize = 1 << 11;
+/// Cuts along level sets leave islands and spurs, of which each pass takes one layer.
+const SMOOTHING_PASSES: usize = 3;
 /// A level and a node must fit into the 53 bits that a reduction keeps.
 const NODE_BITS: u32 = 38;
 const UNREACHED: u32 = (1 << (f64::MANTISSA_DIGITS - NODE_BITS)) - 1;
@@ -45,6 +47,7 @@ impl<T: Scalar> DistributedMatrix<T> {
             let halves = groups.iter().flat_map(|it| [it.start..middle(it), middle(it)..it.end]);
             groups = halves.filter(|half| !half.is_empty()).collect();
         }
+        (0..SMOOTHING_PASSES).try_for_each(|_| nodes.smooth())?;
         let migration = Migration::new(&self.rows, |row| nodes.parts[row / block_size])?;
         let moved = migration.matrix(self)?;
         // In a network everything is near everything, and moving gains nothing.
@@ -118,6 +121,24 @@ impl<T: Scalar> Nodes<'_, T> {
             if ranks.all(front.is_empty())? {
                 break;
             }
+        }
+        Ok(())
+    }
+
+    /// Moves each node to the part that has over twice as many of its neighbours as its own does.
+    fn smooth(&mut self) -> Result<(), Error> {
+        let own = Vec::from_iter((0..self.matrix.size()).map(|row| self.parts[row / self.size]));
+        let (parts, mut around) = (self.matrix.ghosted_columns()?.extended(&own)?, Vec::new());
+        for (part, row) in self.parts.iter_mut().zip((0..).step_by(self.size)) {
+            let others = self.matrix.own.row(row).entries().chain(self.matrix.in_ghosts(row));
+            around.clear();
+            around.extend(
+                others.filter(|it| it.0 / self.size != row / self.size).map(|it| parts[it.0]),
+            );
+            around.sort_unstable();
+            let at_home = around.iter().filter(|&other| other == part).count();
+            let most = around.chunk_by(|a, b| a == b).max_by_key(|same| same.len());
+            *part = most.filter(|same| same.len() > 2 * at_home).map_or(*part, |same| same[0]);
         }
         Ok(())
     }
