@@ -10,6 +10,8 @@ use crate::Mesh;
 
 /// Smaller runs spend too much on their surfaces, and on being handed to a thread.
 const FEWEST_NODES_IN_A_RUN: usize = 1 << 12;
+/// Ranks divide the threads of a large machine among them, but each keeps work for this many.
+const FEWEST_THREADS: usize = 16;
 /// The unknowns of a run, and those of a group, should stay in the second-level cache.
 const MOST_UNKNOWNS_IN_CACHE: usize = 1 << 17;
 /// The elements after the last whole group are in shallower families, and should be few.
@@ -36,6 +38,8 @@ pub(crate) struct Batches {
     depth: u32,
     /// How often the mesh can coarsen before an element lies on two ranks.
     coarsenings: u32,
+    /// The threads that this rank has work for.
+    threads: usize,
 }
 
 /// The batch and the lane of an element.
@@ -61,6 +65,7 @@ impl Batches {
             elements: own.len(),
             depth: 0,
             coarsenings,
+            threads: THREADS.div_ceil(ranks.size()).next_power_of_two().max(FEWEST_THREADS),
         };
         let fitting = (shallow.elements_in_a_group(order) / LANES).ilog2() / axes;
         Self { depth: fitting.min(coarsenings), ..shallow }
@@ -139,9 +144,9 @@ impl Batches {
     pub fn runs(self, order: usize) -> impl Iterator<Item = Range<usize>> {
         let (batches, nodes) = (self.count(), self.elements * self.dimension.power(order + 1));
         let rounds = (self.elements * self.dimension.power(order))
-            .div_ceil(THREADS * MOST_UNKNOWNS_IN_CACHE);
+            .div_ceil(self.threads * MOST_UNKNOWNS_IN_CACHE);
 
-        let count = (rounds * THREADS)
+        let count = (rounds * self.threads)
             .min(1 << (nodes / FEWEST_NODES_IN_A_RUN).max(1).ilog2())
             .min(batches);
         // A cut through a group crosses all its families. So where there are any, runs are blocks of the
@@ -172,7 +177,8 @@ mod tests {
         for (dimension, elements) in
             [(Dimension::Two, 27 << 6), (Dimension::Three, 3 << 9), (Dimension::Two, 5)]
         {
-            let batches = Batches { dimension, first: 1024, elements, depth: 3, coarsenings: 3 };
+            let batches =
+                Batches { dimension, first: 1024, elements, depth: 3, coarsenings: 3, threads: 1 };
             let mut seated = 0;
             for batch in 0..batches.count() {
                 for (lane, element) in batches.elements(batch).into_iter().enumerate() {
