@@ -36,7 +36,6 @@ impl Communicator {
         })?;
         let Some(transport) = transport else { return Ok(own.to_vec()) };
         let mut all = vec![V::zeroed(); starts[self.size()]];
-        // Open MPI takes the address of an empty list of bytes for `MPI_IN_PLACE`, and refuses it.
         if !all.is_empty() {
             transport.gather(size_of::<V>(), starts, cast_slice(own), cast_slice_mut(&mut all));
         }

@@ -112,6 +112,8 @@ impl Transport for Mpi {
 
     fn gather(&self, item_size: usize, starts: &[usize], own: &[u8], all: &mut [u8]) {
         let (handle, _turn) = self.turn();
+        // Open MPI would take the address of an empty list of bytes for `MPI_IN_PLACE`.
+        let own = if own.is_empty() { &[0][..0] } else { own };
         let bytes = |ends: &[usize]| ends[0] * item_size..ends[1] * item_size;
         if all.len() <= LONGEST_MESSAGE {
             let (offsets, counts): (Vec<Count>, Vec<Count>) = starts
