@@ -11,7 +11,7 @@ use super::geometry::CellMap;
 use super::listing::{ListedCell, Listing, Part, Parts};
 use super::plane::Plane;
 use super::splitting::Vertices;
-use super::topology::{CellOutline, Topology};
+use super::topology::{CellOutline, Face, Topology};
 use super::validity::SignTest;
 use crate::box_tree::BoxTree;
 use crate::{CellFault, Error};
@@ -121,9 +121,10 @@ impl Connected {
         let mut cells =
             TensorCells::new(dimension, &mut outlines, maps, origins.collect(), places, parts)?;
         if let Some(share) = share {
-            cells
-                .topology
-                .cut(|cell, face| !share.is_known(outlines[cell].on_face(dimension, face)));
+            // The parts of a listed face are all known or none, as a group has all of them.
+            let listed =
+                |cell: usize, face: Face| vertices.spanned(outlines[cell].on_face(dimension, face));
+            cells.topology.cut(|cell, face| !share.is_known(listed(cell, face).points()));
         }
         conformity::check_curved_faces(dimension, &cells, &outlines)?;
         Ok(Self { cells, outlines, vertices })

@@ -56,7 +56,7 @@ impl Share {
 
     /// Whether a face with these vertices and no neighbour here has none anywhere.
     pub(super) fn is_known(&self, mut vertices: impl Iterator<Item = u32>) -> bool {
-        vertices.any(|vertex| self.is_surrounded.get(vertex as usize) == Some(&true))
+        vertices.any(|vertex| self.is_surrounded[vertex as usize])
     }
 
     pub(super) fn position_of(&self, own: usize) -> usize {
