@@ -90,7 +90,7 @@ impl Solution {
         Ok(self.values_at([point])?[0])
     }
 
-    /// The values at many points, on all threads. On several ranks, all give the same points.
+    /// The values at many points, on all threads. On several ranks, it is fastest if all give the same points.
     pub fn values_at(
         &self,
         points: impl IntoIterator<Item = impl Into<Point>>,
@@ -188,6 +188,6 @@ pub(crate) fn readings(
     points: impl IntoIterator<Item = impl Into<Point>>,
 ) -> Result<Vec<Reading>, Error> {
     let points = Vec::from_iter(points.into_iter().map(Into::into));
-    let found = field.communicator().together(|| field.probe(&points))?;
+    let found = field.communicator().together(|| field.probe_own(&points))?;
     found.into_iter().zip(points).map(|(it, point)| it.ok_or(Error::Outside(point))).collect()
 }

@@ -7,7 +7,7 @@ use schwarz_mg::{
     Values, Variant,
 };
 
-use crate::samples::{BENT, FLAT, Listing, Place, Warp};
+use crate::samples::{BENT, FLAT, Listing, Place, Warp, gap};
 use crate::{assert_alike, assert_fluxes_alike};
 
 type Groups<'a> = &'a [(usize, &'a str, Place)];
@@ -46,21 +46,23 @@ fn both(
     [builder.build_from_own_cells(&numbers(listing), ranks).unwrap(), listing.grouped(warp, groups)]
 }
 
-fn plane_groups() -> [(usize, &'static str, Place); 4] {
+fn plane_groups() -> [(usize, &'static str, Place); 5] {
     [
         (1, "left", |at| at[0] == 0.0),
         (1, "sheet", |at| at[0] == 0.5 && at[1] >= 0.25),
         (0, "pin", |at| at[0] == 1.0 && at[1] == 0.5),
         (2, "core", |at| at[0] <= 0.5),
+        (1, "right", |at| at[0] == 1.0),
     ]
 }
 
-fn solid_groups() -> [(usize, &'static str, Place); 4] {
+fn solid_groups() -> [(usize, &'static str, Place); 5] {
     [
         (2, "left", |at| at[0] == 0.0),
         (2, "sheet", |at| at[0] == 0.5 && at[1] >= 0.25),
         (1, "pin", |at| at[0] == 1.0 && at[1] == 1.0),
         (3, "core", |at| at[0] <= 0.5),
+        (2, "right", |at| at[0] == 1.0),
     ]
 }
 
@@ -71,6 +73,7 @@ pub fn own_cells_give_the_answer_of_the_whole_mesh(ranks: &Communicator) {
         (Listing::turned(2, 8, 9, FLAT, 2, |_| true), &plane, SCATTERED, 2, 3),
         (Listing::turned(2, 12, 4, FLAT, 3, |_| true), &plane, LAST_IDLE, 1, 1),
         (Listing::simplices(2, 12, 6, FLAT), &plane, SCATTERED, 0, 3),
+        (Listing::simplices(2, 12, 3, FLAT), &plane, IN_SLICES, 1, 2),
         (Listing::turned(3, 8, 8, FLAT, 4, |_| true), &solid, IN_SLICES, 0, 2),
         (Listing::simplices(3, 4, 4, FLAT), &solid, LAST_IDLE, 0, 2),
         (Listing::prisms(4, 6), &solid, IN_SLICES, 0, 2),
@@ -92,7 +95,7 @@ pub fn own_cells_give_the_answer_of_the_whole_mesh(ranks: &Communicator) {
             let settings = settings.robin("sheet", |_| 3.0, |p| p.y).diffusion_in("core", |_| 4.0);
             settings.build().unwrap().solve(|p| 1.0 + p.x).unwrap()
         });
-        assert_fluxes_alike(&solutions, &["left", "sheet", "pin", "all"], ranks);
+        assert_fluxes_alike(&solutions, &["left", "sheet", "pin", "right", "all"], ranks);
         assert!(matches!(solutions[0].value_at([5.0, 0.0, 0.0]), Err(Error::Outside(_))));
     }
 }
@@ -221,11 +224,15 @@ fn assert_all_alike(both: &[Solution; 2], ranks: &Communicator) {
     close(|it| it.flux("left").unwrap());
     close(|it| it.flux("sheet").unwrap());
     close(|it| it.flux("pin").unwrap());
-    let [found, expected] = both.each_ref().map(|it| it.nodes().unwrap().values);
-    assert!(
-        ranks.rank() > 0
-            || found.len() == expected.len() && (found.sum() - expected.sum()).abs() < 1e-4
-    );
+    let own = [0.1 + 0.2 * ranks.rank() as f64, 0.3, 0.0];
+    assert!((both[0].value_at(own).unwrap() - both[1].value_at(own).unwrap()).abs() < 1e-6);
+    let [found, expected] = both.each_ref().map(|it| it.samples().unwrap());
+    if ranks.rank() == 0 {
+        assert!(found.points == expected.points && gap(&found.values, &expected.values) < 1e-7);
+        let [found, expected] =
+            [found, expected].map(|it| it.cells.into_iter().map(u64::from).sum::<u64>());
+        assert_eq!(found, expected);
+    }
 }
 
 pub fn convection_is_assembled_around_own_cells(ranks: &Communicator) {

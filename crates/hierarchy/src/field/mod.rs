@@ -10,7 +10,9 @@ mod spectral_fluxes;
 mod tails;
 mod transfer;
 
-use schwarz_mg_linalg::Communicator;
+use std::hash::{DefaultHasher, Hasher};
+
+use schwarz_mg_linalg::{Communicator, Layout};
 
 pub(crate) use fluxes::{FaceFlux, Fluxes};
 pub use spectral::SpectralField;
@@ -108,8 +110,25 @@ pub trait Field: std::fmt::Debug + Send + Sync {
     /// The ranks.
     fn communicator(&self) -> &Communicator;
 
-    /// The function at each point, or `None` outside the mesh.
+    /// The function at each point, or `None` outside the mesh. All ranks give the same points.
     fn probe(&self, points: &[Point]) -> Result<Vec<Option<Reading>>, Error>;
+
+    /// The same where each rank may give others.
+    fn probe_own(&self, points: &[Point]) -> Result<Vec<Option<Reading>>, Error> {
+        let ranks = self.communicator();
+        if ranks.is_single() {
+            return self.probe(points);
+        }
+        let own = Vec::from_iter(points.iter().map(|&point| <[f64; 3]>::from(point)));
+        let mut hasher = DefaultHasher::new();
+        own.as_flattened().iter().for_each(|it| hasher.write_u64(it.to_bits()));
+        let fingerprint = (hasher.finish() >> (u64::BITS - f64::MANTISSA_DIGITS)) as f64;
+        if ranks.all(ranks.largest(fingerprint)? == fingerprint)? {
+            return self.probe(points);
+        }
+        let all = Vec::from_iter(ranks.gather(&own)?.into_iter().map(Point::from));
+        Ok(self.probe(&all)?[Layout::new(ranks, own.len())?.own()].to_vec())
+    }
 
     /// The distance from `exact`.
     fn error(&self, exact: &(dyn Fn(Point) -> f64 + Sync)) -> Result<ErrorNorms, Error>;

@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 use schwarz_mg_linalg::{Communicator, Pod, vector};
 
 use super::element::{Hats, fine_rule};
+use super::refinement::sorted;
 use super::{LinearForcing, NestedSpaces, SimplexSpace};
 use crate::equation::{Datum, Term};
 use crate::field::Fluxes;
@@ -106,17 +107,32 @@ impl LinearField {
         vector::indices(is_on.len(), |vertex| is_on[vertex])
     }
 
+    fn gathered<V: Pod + Send + Sync>(&self, at_vertices: &[V]) -> Result<Vec<V>, Error> {
+        let own =
+            self.spaces.levels()[0].numbering.vertices.own_values(|vertex| at_vertices[vertex]);
+        Ok(self.communicator().gather_on_first(own)?)
+    }
+
+    /// On rank 0, the place of each global vertex in the order that one process gives them.
+    fn places(&self) -> Result<Vec<u32>, Error> {
+        let space = &self.spaces.levels()[0];
+        space.numbering.vertices.layout().narrow_total()?;
+        Ok(sorted(self.gathered(&space.grid.points)?, self.spaces.drift).1)
+    }
+
     /// The entries of a vector over the vertices, as they are sampled.
     fn sampled<V: Pod + Send + Sync>(
         &self,
         sampling: Sampling,
-        values: &[V],
+        at_vertices: &[V],
     ) -> Result<Vec<V>, Error> {
-        if sampling == Sampling::Piece {
-            return Ok(vector::picked(values, &self.closure()));
-        }
-        let own = self.spaces.levels()[0].numbering.vertices.own_values(|vertex| values[vertex]);
-        Ok(self.communicator().gather_on_first(own)?)
+        Ok(match sampling {
+            _ if self.communicator().is_single() => at_vertices.to_vec(),
+            Sampling::Piece => vector::picked(at_vertices, &self.closure()),
+            Sampling::Nodes | Sampling::Even => {
+                vector::picked(&self.gathered(at_vertices)?, &vector::inverse(&self.places()?))
+            }
+        })
     }
 }
 
@@ -223,15 +239,13 @@ impl Field for LinearField {
         };
         let own =
             (0..space.grid.cells.len()).filter(|&cell| space.is_own(cell)).flat_map(right_handed);
-        let cells = if sampling == Sampling::Piece {
+        let cells = if sampling == Sampling::Piece || self.communicator().is_single() {
             let places = vector::places(space.grid.points.len(), &self.closure());
             own.map(|vertex| places[vertex as usize]).collect()
         } else {
-            let vertices = &space.numbering.vertices;
-            vertices.layout().narrow_total()?;
-            self.communicator().gather_on_first(
-                own.map(|vertex| vertices.global(vertex as usize) as u32).collect(),
-            )?
+            let (places, vertices) = (self.places()?, &space.numbering.vertices);
+            let globals = own.map(|vertex| vertices.global(vertex as usize) as u32).collect();
+            vector::picked(&places, &self.communicator().gather_on_first(globals)?)
         };
         let (points, values) = (
             self.sampled(sampling, &space.grid.points)?,

@@ -145,7 +145,7 @@ pub struct NestedSpaces {
     levels: Vec<SimplexSpace>,
     /// For each simplex of the coarsest level, the name of its connected piece.
     pub(super) pieces: Vec<u32>,
-    drift: Vector,
+    pub(super) drift: Vector,
 }
 
 impl NestedSpaces {
