@@ -1,6 +1,7 @@
 //! The few operations that a communicator needs from MPI.
 
 use std::ops::Range;
+use std::panic::RefUnwindSafe;
 
 /// The part of a buffer, in items, that goes to another rank or comes from it.
 #[derive(Clone, Debug)]
@@ -36,7 +37,8 @@ pub(crate) struct Notice {
     pub length: u64,
 }
 
-pub(crate) trait Transport: Send + Sync {
+/// A divided mesh holds one, and meshes may cross `catch_unwind`.
+pub(crate) trait Transport: Send + Sync + RefUnwindSafe {
     fn reduce(&self, reduction: Reduction, values: &mut [f64]);
 
     /// Joins every rank's items. Those of rank `i` begin at `starts[i]`.
