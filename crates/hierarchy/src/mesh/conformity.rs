@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::Communicator;
 use schwarz_mg_tensor::Dimension;
 
-use super::divided::{Share, keeper};
+use super::divided::{Share, at_keepers};
 use super::geometry::CellMap;
 use super::splitting::Corners;
 use super::tensor_cells::{Connected, TensorCells};
@@ -249,12 +249,9 @@ pub(super) fn check_boundary(
     };
     let found: Vec<Result<Vec<usize>, Error>> = faces.par_iter().map(twins_on).collect();
     let twins = found.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
-    let (twins, mut lists) = (
-        distinct(twins.iter().map(|&at| candidates[at]).collect()),
-        vec![Vec::new(); ranks.size()],
-    );
-    twins.iter().for_each(|twin| lists[keeper(&ranks, twin.number)].push(twin.number));
-    let vertices = ranks.count(HashSet::<u64>::from_iter(ranks.deliver(lists)?.concat()).len())?;
+    let twins = distinct(twins.iter().map(|&at| candidates[at]).collect());
+    let kept = at_keepers(&ranks, twins.iter().map(|twin| twin.number))?;
+    let vertices = ranks.count(HashSet::<u64>::from_iter(kept.concat()).len())?;
     let examples = ranks.gather(&Vec::from_iter(twins.first().map(|twin| twin.position)))?;
     Ok(examples.first().map(|&point| Slit { vertices, point: point.into() }))
 }

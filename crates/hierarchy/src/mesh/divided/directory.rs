@@ -7,7 +7,7 @@ use schwarz_mg_linalg::{Communicator, Error};
 const BLOCK: u64 = 1 << 10;
 
 /// The rank that keeps what is known of a number.
-pub(in crate::mesh) fn keeper(ranks: &Communicator, number: u64) -> usize {
+fn keeper(ranks: &Communicator, number: u64) -> usize {
     (number / BLOCK % ranks.size() as u64) as usize
 }
 
@@ -18,7 +18,7 @@ pub(super) struct Directory<'a> {
 }
 
 /// The numbers that each rank has brought to this keeper.
-fn at_keepers(
+pub(in crate::mesh) fn at_keepers(
     ranks: &Communicator,
     numbers: impl Iterator<Item = u64>,
 ) -> Result<Vec<Vec<u64>>, Error> {

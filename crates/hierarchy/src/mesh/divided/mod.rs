@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use schwarz_mg_linalg::{Communicator, Layout};
 
-pub(super) use directory::keeper;
+pub(super) use directory::at_keepers;
 
 use super::Mesh;
 use super::listing::Parts;
