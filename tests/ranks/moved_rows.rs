@@ -4,7 +4,8 @@ use schwarz_mg::gallery::FivePoint;
 use schwarz_mg::linalg::random;
 use schwarz_mg::{CoarseSpace, Communicator, Error, SparseMatrix, SparseSolver};
 
-use crate::{from_own_rows, matrices, samples, share};
+use crate::systems::{from_own_rows, share};
+use crate::{matrices, samples};
 
 pub fn scattered_rows_move_inside_and_keep_their_order_outside(ranks: &Communicator) {
     let matrix = matrices::shuffled(&matrices::rough(150, 1));

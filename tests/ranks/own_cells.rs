@@ -7,8 +7,8 @@ use schwarz_mg::{
     Values, Variant,
 };
 
+use crate::equations::{assert_alike, assert_fluxes_alike};
 use crate::samples::{BENT, FLAT, Listing, Place, Warp, gap};
-use crate::{assert_alike, assert_fluxes_alike};
 
 type Groups<'a> = &'a [(usize, &'a str, Place)];
 /// The rank of a cell among this many, from its position and its centre.
