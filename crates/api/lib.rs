@@ -1,5 +1,6 @@
 #![doc = include_str!("../../README.md")]
 
+mod adaptation;
 mod arrangement;
 mod convection;
 mod equation;
@@ -13,10 +14,11 @@ mod solution;
 mod sparse;
 mod warning;
 
+pub use adaptation::Adaptation;
 pub use convection::{Convection, ConvectionSolver};
 pub use error::Error;
 pub use level::Level;
-pub use poisson::{Accuracy, Adaptation, Mode, Modes, Obstacle, Poisson, PoissonSolver, Shortfall};
+pub use poisson::{Accuracy, Mode, Modes, Obstacle, Poisson, PoissonSolver, Shortfall};
 pub use precision::Precision;
 pub use solution::{Nodes, Solution};
 pub use sparse::{CoarseMode, CoarseSpace, SparseSolver, SparseSolverBuilder, Survey};

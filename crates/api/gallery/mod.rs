@@ -21,7 +21,7 @@ pub use helmholtz::helmholtz;
 pub use two_level::{cai_sarkis, cai_sarkis_helmholtz, sarkis_szyld};
 pub use weighted::{WeightedExample, weighted_example};
 
-use crate::linalg::{Double, memory};
+use crate::linalg::{Double, MAX_UNKNOWNS, memory};
 use crate::{
     CoarseMode, CoarseSpace, Error, LocalSolver, Point, SparseMatrix, SparseSolver,
     SparseSolverBuilder, Subdomains,
@@ -84,7 +84,7 @@ fn node_count(side: usize, axes: u32) -> Result<usize, Error> {
             setting: "the size",
             reason: "a grid needs at least one node",
         }),
-        count if count > memory::MAX_UNKNOWNS as u128 => {
+        count if count > MAX_UNKNOWNS as u128 => {
             Err(crate::linalg::Error::TooManyUnknowns(count).into())
         }
         count => Ok(memory::require(BYTES_FOR_A_NODE * count as f64, || {

@@ -13,7 +13,7 @@ mod solver;
 mod standing;
 mod update;
 
-pub use accuracy::{Accuracy, Adaptation, Obstacle, Shortfall};
+pub use accuracy::{Accuracy, Obstacle, Shortfall};
 pub use modes::{Mode, Modes};
 pub use solver::PoissonSolver;
 

@@ -31,6 +31,7 @@ mod additive;
 mod error;
 mod krylov;
 mod lobpcg;
+mod method;
 mod multigrid;
 mod report;
 mod spectrum;
@@ -39,9 +40,10 @@ pub use additive::Additive;
 pub use error::Error;
 #[doc(hidden)]
 pub use krylov::{Basis, Patience, check_finite};
-pub use krylov::{Krylov, KrylovSolver, Method, Side};
+pub use krylov::{Krylov, KrylovSolver};
 #[doc(hidden)]
 pub use lobpcg::{Eigenpairs, Goal, Lobpcg, guard_vectors};
+pub use method::{Method, Side};
 pub use multigrid::{Cycle, Multigrid, MultigridBuilder};
 pub use report::{Norm, Progress, Reason, Report};
 pub use spectrum::Spectrum;

@@ -139,7 +139,7 @@ pub enum Error {
         point: Point,
     },
     /// Too many unconnected pieces of the mesh have no condition that fixes their constant.
-    #[error("{0} unconnected pieces of the mesh have no Dirichlet or Robin condition and no reaction, and the limit is {most}; are its vertices merged?", most = crate::floating::MOST_PIECES)]
+    #[error("{0} unconnected pieces of the mesh have no Dirichlet or Robin condition and no reaction, and the limit is {most}; are its vertices merged?", most = crate::MOST_PIECES)]
     FloatingPieces(usize),
     /// A point that a mesh is to be graded toward is none of its vertices.
     #[error("the mesh has no vertex at {point} to be graded toward; the nearest is {nearest}")]

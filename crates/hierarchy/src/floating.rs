@@ -2,10 +2,8 @@
 
 use schwarz_mg_linalg::{Communicator, WeakAnchor, vector};
 
-use crate::{Error, Laplacian};
+use crate::{Error, Laplacian, MOST_PIECES};
 
-/// Each takes a vector of memory, and a product in every iteration.
-pub(crate) const MOST_PIECES: usize = 64;
 /// Below this share of a piece's conductance, absorption leaves a constant so large that its rounding
 /// shows in the residual of a fine mesh.
 const WEAK: f64 = 1e-3;

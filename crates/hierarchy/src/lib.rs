@@ -19,8 +19,10 @@ mod assembly;
 mod assignment;
 mod basis;
 mod box_tree;
+mod datum;
 mod equation;
 mod error;
+mod face_table;
 mod field;
 mod floating;
 mod forecast;
@@ -65,7 +67,8 @@ pub use {
         Support, partition_of_unity,
     },
     basis::Basis,
-    equation::{Boundary, Condition, Diffusion, Equation, Function, TensorFunction},
+    datum::Function,
+    equation::{Boundary, Condition, Diffusion, Equation, TensorFunction},
     field::{Field, FixedSource, Forcing, Reading, Samples, Sampling, SpectralField, Tail},
     floating::LoosePieces,
     forecast::{Forecast, Resolution},
@@ -145,3 +148,6 @@ pub fn cube(dimension: schwarz_mg_tensor::Dimension, side: usize) -> [usize; 3] 
 pub fn flat([i, j, k]: [usize; 3], side: usize) -> usize {
     i + side * (j + side * k)
 }
+
+/// The most pieces with a free constant. Each takes a vector of memory, and a product in every iteration.
+const MOST_PIECES: usize = 64;

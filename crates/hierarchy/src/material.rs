@@ -1,6 +1,6 @@
 //! The coefficients of one element, in a few numbers.
 
-use crate::equation::{Datum, Term};
+use crate::datum::{Datum, Term};
 use crate::medium::DiffusionTable;
 use crate::one_sided::Inside;
 use crate::point::{Vector, times};

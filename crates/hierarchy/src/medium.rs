@@ -5,7 +5,7 @@ use std::sync::Arc;
 use schwarz_mg_linalg::vector;
 
 use crate::assignment::{Assignment, Cells, Pin};
-use crate::equation::{Datum, Term};
+use crate::datum::{Datum, Term};
 use crate::mesh::Slot;
 use crate::point::Vector;
 use crate::{

@@ -1,6 +1,6 @@
 //! Data as an element sees them from its own side, so that they may jump along its faces.
 
-use crate::equation::{Datum, Term};
+use crate::datum::{Datum, Term};
 use crate::point::{Vector, length};
 use crate::{Diffusion, ElementMap, Error, Mesh, SymmetricTensor};
 

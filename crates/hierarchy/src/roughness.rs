@@ -7,7 +7,7 @@
 use schwarz_mg_linalg::{Communicator, parallel};
 use schwarz_mg_tensor::{Float, Interpolation, Row};
 
-use crate::equation::{Datum, Term};
+use crate::datum::{Datum, Term};
 use crate::one_sided::Inside;
 use crate::point::length;
 use crate::{

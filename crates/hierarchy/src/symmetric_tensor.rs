@@ -1,7 +1,7 @@
 //! The values of a diffusion coefficient that depends on the direction.
 
 use crate::point::{Vector, dot, times};
-use crate::{Error, Jacobian, Mesh};
+use crate::{Jacobian, Mesh};
 
 /// A pivot below this share of its diagonal entry is rounding.
 const SINGULAR: f64 = 16.0 * f64::EPSILON;
@@ -107,17 +107,6 @@ impl SymmetricTensor {
         };
         let lower = [a, b, coupling / second];
         pivots.into_iter().zip([xx, yy, zz]).all(is_fit).then_some(Factors { lower, pivots })
-    }
-
-    /// Fails unless it has [`factors`](Self::factors).
-    pub(crate) fn checked(
-        self,
-        mesh: &Mesh,
-        point: impl FnOnce() -> Vector,
-    ) -> Result<Self, Error> {
-        self.factors(mesh)
-            .map(|_| self)
-            .ok_or_else(|| Error::NotPositiveDefinite { tensor: self, point: point().into() })
     }
 }
 

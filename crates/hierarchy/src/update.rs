@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::equation::{Datum, Term};
+use crate::datum::{Datum, Term};
+use crate::face_table::FaceTable;
 use crate::material::{NodalDiffusion, sample};
 use crate::medium::DiffusionTable;
-use crate::table::{FaceTable, Given, Table};
+use crate::table::{Given, Table};
 use crate::{
     Boundary, Condition, Diffusion, Error, Function, GroupId, Space, SymmetricTensor,
     TensorFunction, Values,

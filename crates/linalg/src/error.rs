@@ -52,7 +52,7 @@ pub enum Error {
     #[error("the operator offers no adjoint; implement `apply_adjoint` or declare it symmetric")]
     NoAdjoint,
     /// There are more rows than 32-bit indices can count.
-    #[error("{0} unknowns are more than the limit of {limit}", limit = crate::memory::MAX_UNKNOWNS)]
+    #[error("{0} unknowns are more than the limit of {limit}", limit = crate::MAX_UNKNOWNS)]
     TooManyUnknowns(u128),
     /// The work would not fit in the memory that this process may use.
     #[error(

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::{
-    Buffer, Direction, DistributedMatrix, Error, Operator, Preconditioner, Scalar, check_sizes,
-    vector,
+    Buffer, Direction, DistributedMatrix, Error, Operator, Preconditioner, Scalar, SparseMatrix,
+    check_sizes, vector,
 };
 
 /// A row whose diagonal outweighs all its couplings.
@@ -141,5 +141,25 @@ impl<T: Scalar> Preconditioner<T> for Decoupled<T> {
 
     fn is_linear(&self) -> bool {
         self.rest.is_linear()
+    }
+}
+
+impl<T: Scalar> DistributedMatrix<T> {
+    /// The square matrix without the couplings to and from the `fixed` rows, which get a diagonal like the others'.
+    pub fn without(&self, fixed: &FixedRows<T>) -> Result<Self, Error> {
+        let mut marks = vec![0u8; self.size()];
+        fixed.rows().iter().for_each(|row| marks[row.index] = 1);
+        let diagonal = self.typical_diagonal(&|row| marks[row] == 0)?;
+        let columns = self.ghosted_columns()?;
+        marks = columns.extended(&marks)?;
+        let rows = SparseMatrix::from_rows(self.size(), columns.size(), |row, entries| {
+            if marks[row] != 0 {
+                return entries.push((row as u32, diagonal));
+            }
+            let kept = self.own_block().row(row).entries().chain(self.in_ghosts(row));
+            kept.filter(|it| marks[it.0] == 0).for_each(|it| entries.push((it.0 as u32, it.1)));
+        });
+        let rest = columns.distribute(rows)?;
+        if self.is_symmetric() { Ok(rest.declared_symmetric()) } else { rest.with_symmetry_found() }
     }
 }

@@ -79,3 +79,7 @@ pub use {
     split::{Colouring, Half, SplitMatrix},
     weak_anchor::WeakAnchor,
 };
+
+/// Indices are 32 bits wide, and some of them carry a sign.
+#[doc(hidden)]
+pub const MAX_UNKNOWNS: usize = i32::MAX as usize;

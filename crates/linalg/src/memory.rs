@@ -6,9 +6,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::Error;
 
-/// Indices are 32 bits wide, and some of them carry a sign.
-pub const MAX_UNKNOWNS: usize = i32::MAX as usize;
-
 /// Requests below this size are granted without asking the system.
 const ALWAYS_GRANTED: f64 = (64 << 20) as f64;
 

@@ -2,11 +2,12 @@
 
 use fearless_simd::{Select, Simd as Token, SimdFloat};
 
+use crate::lane::Lane;
 use crate::orientation::{Toward, orient};
 use crate::outbox::Posted;
 use crate::prefetch::{prefetch, prefetch_all};
 use crate::segment::{BrickRows, Indices, Interleaved, LONGEST_SMALL_EDGE, Masked, RunPlan, Walk};
-use crate::simd::{Kernel, Lane, Part, run_with};
+use crate::simd::{Kernel, Part, run_with};
 use crate::transposes::{InRegisters, Sums, add_rows, fill_rows};
 use crate::{LANES, Row};
 

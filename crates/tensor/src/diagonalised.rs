@@ -2,8 +2,9 @@
 
 use fearless_simd::{Simd as Token, SimdFloat};
 
+use crate::lane::{Lane, Register};
 use crate::line::fold;
-use crate::simd::{Kernel, Lane, Part, Register, nodes, run_with_size};
+use crate::simd::{Kernel, Part, nodes, run_with_size};
 use crate::{Dimension, Row, Simd};
 
 /// The solutions `K s = λ M s` with `sᵀ M s = 1` along one axis, for each lane.

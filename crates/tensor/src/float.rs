@@ -1,18 +1,17 @@
 use std::fmt::Debug;
 
 use crate::copies::{Gather, Scatter};
-use crate::simd::Lane;
+use crate::lane::Lane;
 use crate::transposes::{FromLanes, ToLanes};
-use crate::{BoxInverse, Interpolation, LANES, Metric, Ramping, ReferenceElement, Row, Simd};
-use crate::{diagonalised, interpolation, laplacian, ramp};
+use crate::{
+    BoxInverse, Interpolation, LANES, Metric, Ramping, ReferenceElement, Row, Simd, diagonalised,
+    interpolation, laplacian, ramp,
+};
 
 /// `f32` or `f64`, with its kernels.
 ///
 /// The methods are not generic, so every instance of a kernel is compiled once, in this crate.
-pub trait Float: Lane + Into<f64> + PartialEq + Debug + Send + Sync + 'static {
-    /// Rounds a double to this type.
-    fn narrow(value: f64) -> Self;
-
+pub trait Float: Lane + Debug + Send + Sync + 'static {
     /// Multiplies the values of a batch by each element's stiffness matrix.
     fn laplacian(
         simd: Simd,
@@ -51,10 +50,7 @@ pub trait Float: Lane + Into<f64> + PartialEq + Debug + Send + Sync + 'static {
 macro_rules! instantiate_kernels {
     ($($float:ty),*) => {$(
         impl Float for $float {
-            #[inline(always)]
-            fn narrow(value: f64) -> Self {
-                value as $float
-            }
+
             #[inline(never)]
             fn laplacian(
                 simd: Simd,

@@ -2,8 +2,9 @@
 
 use fearless_simd::{Simd as Token, SimdFloat};
 
-use crate::simd::{Kernel, Lane, Part, nodes, run_with_size};
-use crate::{Float, Row, Simd};
+use crate::lane::Lane;
+use crate::simd::{Kernel, Part, nodes, run_with_size};
+use crate::{Row, Simd};
 
 /// A rectangular matrix that is applied along every axis.
 #[derive(Clone, Debug)]
@@ -14,7 +15,7 @@ pub struct Interpolation<T> {
     entries: Vec<T>,
 }
 
-impl<T: Float> Interpolation<T> {
+impl<T: Lane> Interpolation<T> {
     /// The matrix whose `entry(i, j)` takes input node `j` to output node `i`, for a grid with 1 to 3 `axes`.
     pub fn new(
         axes: usize,
@@ -27,7 +28,7 @@ impl<T: Float> Interpolation<T> {
         Self { axes, inputs, outputs, entries }
     }
 
-    /// The rows that both the values and the scratch space of [`Float::interpolate`] need.
+    /// The rows that both the values and the scratch space of [`interpolate`](crate::Float::interpolate) need.
     pub fn rows(&self) -> usize {
         self.inputs.max(self.outputs).pow(self.axes as u32)
     }

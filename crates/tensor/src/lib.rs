@@ -19,6 +19,7 @@ mod diagonalised;
 mod float;
 mod footprint;
 mod interpolation;
+mod lane;
 mod laplacian;
 mod line;
 mod metric;
@@ -27,6 +28,7 @@ mod outbox;
 mod planner;
 mod prefetch;
 mod ramp;
+mod reference_element;
 mod row;
 mod segment;
 mod simd;
@@ -41,10 +43,10 @@ pub use {
     float::Float,
     footprint::Footprint,
     interpolation::Interpolation,
-    laplacian::ReferenceElement,
     metric::{Metric, Storage},
     prefetch::prefetch_all,
     ramp::{Change, Ramping},
+    reference_element::ReferenceElement,
     row::{LANES, Row, RowStore},
 };
 

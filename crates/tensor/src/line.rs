@@ -2,8 +2,8 @@
 
 use fearless_simd::{Simd as Token, SimdFloat};
 
-use crate::Float;
-use crate::simd::{Lane, Register, nodes};
+use crate::lane::{Lane, Register};
+use crate::simd::nodes;
 
 /// How a matrix changes when its rows and columns are both reversed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,7 +24,7 @@ pub(crate) struct Folded<T> {
     entries: Vec<T>,
 }
 
-impl<T: Float> Folded<T> {
+impl<T: Lane> Folded<T> {
     pub fn new(size: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
         let folded = |i: usize, j: usize| {
             let mirror = size - 1 - j;

@@ -2,7 +2,8 @@
 
 use fearless_simd::{Simd as Token, SimdFloat};
 
-use crate::simd::{Kernel, Lane, Part, Register};
+use crate::lane::{Lane, Register};
+use crate::simd::{Kernel, Part};
 use crate::{Dimension, ReferenceElement, Row};
 
 /// How the metric `G = |det J| J⁻¹ J⁻ᵀ` of a batch is stored.

@@ -3,8 +3,9 @@
 use fearless_simd::{Select, Simd as Token};
 
 use crate::Row;
+use crate::lane::{Lane, Mask, Register};
 use crate::segment::{BrickRows, Orientation};
-use crate::simd::{Lane, Mask, Part, Register};
+use crate::simd::Part;
 
 /// Whose orientation the rows get.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,9 +1,9 @@
 //! What a run adds to the unknowns of other runs and ranks.
 
 use crate::LANES;
+use crate::lane::Lane;
 use crate::prefetch::prefetch_all;
 use crate::segment::RunPlan;
-use crate::simd::Lane;
 
 /// Fewer consecutive values are added faster one by one.
 const SHORTEST_STRETCH: usize = 8;

@@ -2,7 +2,8 @@
 
 use fearless_simd::{Simd as Token, SimdFloat};
 
-use crate::simd::{Kernel, Lane, Part, nodes, run_with_size};
+use crate::lane::Lane;
+use crate::simd::{Kernel, Part, nodes, run_with_size};
 use crate::{Dimension, Row, Simd};
 
 /// One of the two maps between a ramped basis and the nodal one, along every axis of a batch.

@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 use std::ops::{Deref, DerefMut};
 
-use crate::Float;
+use crate::lane::Lane;
 
 /// The number of elements in a batch. It is the same for every precision and instruction set, so
 /// that they all share one numbering of the unknowns.
@@ -39,7 +39,7 @@ pub struct RowStore<T> {
     records: Vec<u32>,
 }
 
-impl<T: Float> RowStore<T> {
+impl<T: Lane> RowStore<T> {
     /// Appends a record.
     pub fn push(&mut self, rows: &[Row<T>]) {
         let latest = self.records.last().copied().filter(|&position| self.holds(position, rows));
@@ -93,7 +93,7 @@ impl<T: Float> RowStore<T> {
     }
 }
 
-fn hash<T: Float>(rows: &[Row<T>]) -> u64 {
+fn hash<T: Lane>(rows: &[Row<T>]) -> u64 {
     let mut states = [0u64; LANES];
     for row in rows {
         for lane in 0..LANES {

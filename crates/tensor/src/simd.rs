@@ -1,8 +1,9 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use fearless_simd::{Level, Simd as Token, SimdBase, SimdFloat, SimdFloatElement, SimdMask};
+use fearless_simd::{Level, Simd as Token, SimdBase, SimdMask};
 
+use crate::lane::{Lane, Mask, Register};
 use crate::{LANES, Row};
 
 /// An instruction set that this CPU has, for the kernels to run on.
@@ -139,30 +140,6 @@ pub(crate) fn run_with<S: Token>(token: S, kernel: impl Kernel) {
         || kernel.run(token),
     );
 }
-
-/// A number type with a register type on each instruction set.
-pub trait Lane:
-    SimdFloatElement + bytemuck::Pod + Default + std::ops::Mul<Output = Self> + std::ops::AddAssign
-{
-    type Register<S: Token>: SimdFloat<S, Element = Self>;
-    type Quad<S: Token>: SimdFloat<S, Element = Self>;
-    const ONE: Self;
-}
-
-impl Lane for f32 {
-    type Register<S: Token> = S::f32s;
-    type Quad<S: Token> = fearless_simd::f32x4<S>;
-    const ONE: Self = 1.0;
-}
-
-impl Lane for f64 {
-    type Register<S: Token> = S::f64s;
-    type Quad<S: Token> = fearless_simd::f64x4<S>;
-    const ONE: Self = 1.0;
-}
-
-pub(crate) type Register<S, T> = <T as Lane>::Register<S>;
-pub(crate) type Mask<S, T> = <Register<S, T> as SimdBase<S>>::Mask;
 
 /// The lanes of a row that fit one register.
 #[derive(Clone, Copy)]

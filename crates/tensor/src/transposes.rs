@@ -2,8 +2,9 @@
 
 use fearless_simd::{Select, Simd as Token, SimdBase, SimdMask};
 
+use crate::lane::Lane;
 use crate::segment::{Indices, Small};
-use crate::simd::{Kernel, Lane};
+use crate::simd::Kernel;
 use crate::{LANES, Row};
 
 type Quad<S, T> = <T as Lane>::Quad<S>;

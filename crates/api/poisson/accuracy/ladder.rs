@@ -2,13 +2,13 @@
 
 use super::estimate::{Change, Estimate, STAGNANT};
 use super::rung::{LEAST_ERROR, Problem, Rung};
-use super::{Accuracy, Adaptation, Obstacle, Shortfall};
+use super::{Accuracy, Obstacle, Shortfall};
 use crate::hierarchy::{
     DataIntegrals, Forecast, MAX_ORDER, Medium, Resolution, Singularities, Strength,
 };
-use crate::linalg::{self, memory, parallel};
+use crate::linalg::{self, MAX_UNKNOWNS, memory, parallel};
 use crate::poisson::plan;
-use crate::{Error, Poisson, PoissonSolver, Solution};
+use crate::{Adaptation, Error, Poisson, PoissonSolver, Solution};
 
 /// Symmetry can make every other degree idle, so the order rises by at least this.
 const ORDER_STEP: usize = 2;
@@ -202,7 +202,7 @@ impl<P: Problem> Ladder<'_, P> {
     }
 
     pub fn require_memory(&self, unknowns: f64) -> Result<(), linalg::Error> {
-        if unknowns > memory::MAX_UNKNOWNS as f64 {
+        if unknowns > MAX_UNKNOWNS as f64 {
             return Err(linalg::Error::TooManyUnknowns(unknowns as u128));
         }
         let bytes = unknowns * self.problem.bytes_for_an_unknown()

@@ -1,9 +1,8 @@
 //! One solve on the way to an accuracy.
 
-use super::Adaptation;
 use super::estimate::{Change, Estimate};
 use crate::hierarchy::{Forecast, Tail};
-use crate::{Error, Point, PoissonSolver};
+use crate::{Adaptation, Error, Point, PoissonSolver};
 
 /// The sums that make a result round by about this, whatever else is seen.
 pub(super) const LEAST_ERROR: f64 = 3e-14;

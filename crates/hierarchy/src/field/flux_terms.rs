@@ -4,12 +4,11 @@ use schwarz_mg_linalg::Buffer;
 use schwarz_mg_tensor::Row;
 
 use super::SpectralField;
+use crate::face_table::{FaceData, FaceNode};
 use crate::medium::{Carrier, OnFace};
 use crate::mesh::Slot;
 use crate::one_sided::Inside;
 use crate::point::{dot, length};
-use crate::space::FaceNode;
-use crate::table::FaceData;
 use crate::{Condition, Error, Face, GroupKind, Space, flat};
 
 /// The kinds of carrier, in the order in which they take what is left of a node's residual.

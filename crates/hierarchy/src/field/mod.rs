@@ -3,6 +3,7 @@
 mod by_element;
 mod flux_terms;
 mod fluxes;
+mod forcing;
 mod probes;
 mod samples;
 mod spectral;
@@ -15,8 +16,8 @@ use std::hash::{DefaultHasher, Hasher};
 use schwarz_mg_linalg::{Communicator, Layout};
 
 pub(crate) use fluxes::{FaceFlux, Fluxes};
+pub use forcing::{FixedSource, Forcing};
 pub use spectral::SpectralField;
-pub use spectral_fluxes::{FixedSource, Forcing};
 pub use tails::Tail;
 
 use crate::{CellKind, Error, GroupId, Point};

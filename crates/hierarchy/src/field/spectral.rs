@@ -7,7 +7,7 @@ use schwarz_mg_linalg::{Buffer, Communicator, parallel};
 use schwarz_mg_tensor::{Float, Interpolation, Row};
 
 use super::{ErrorNorms, Field, Fluxes, Forcing, Reading, Samples, Sampling};
-use crate::equation::{Datum, Term};
+use crate::datum::{Datum, Term};
 use crate::{Basis, Error, GroupId, Laplacian, Lifting, Point, Space, cube, grid};
 
 /// A function in a [`Space`], plus its Dirichlet data.

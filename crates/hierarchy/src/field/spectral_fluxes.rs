@@ -4,56 +4,13 @@
 //! is divided between its faces by area, so that a corner does not smear one side's flux into the other.
 //! A periodic side is treated alike, with the residual of the elements on its own side.
 
-use std::sync::Arc;
-
 use schwarz_mg_linalg::{Buffer, parallel, vector};
 use schwarz_mg_tensor::Row;
 
 use super::flux_terms::{Densities, Share, Tier};
 use super::{FaceFlux, Field, Fluxes, SpectralField};
-use crate::equation::{Datum, Term};
 use crate::medium::Carrier;
-use crate::one_sided::Inside;
-use crate::{Boundary, Error, GroupId, Lifting, Point, Space, Table, flat};
-
-/// A source at the fixed and the periodic nodes of each batch's elements, which the load does not keep.
-#[derive(Debug)]
-pub struct FixedSource(Vec<Vec<f64>>);
-
-/// The data that a function is the solution for.
-#[derive(Clone, Debug, Default)]
-pub struct Forcing {
-    /// The conditions, with the data of this solve.
-    pub conditions: Vec<Boundary>,
-    /// Their Dirichlet data.
-    pub lifting: Option<Arc<Lifting>>,
-    /// Without it, fixed nodes have no known residual.
-    pub source: Option<Arc<FixedSource>>,
-    /// What an update has added to that.
-    pub added_source: Option<Arc<Table>>,
-    /// The sum of this rank's load, unless some of it was shifted to make the problem solvable.
-    pub own_load: Option<f64>,
-}
-
-impl Space {
-    /// A node where the source has a pole counts as zero: no solve has ever needed it.
-    #[doc(hidden)]
-    pub fn source_at_fixed_nodes(&self, source: &(dyn Fn(Point) -> f64 + Sync)) -> FixedSource {
-        let datum = Datum::borrowed(Term::Source, source);
-        FixedSource(parallel::map(0..self.batch_count(), |batch| {
-            self.lanes(batch).flat_map(|(_, element)| self.at_fixed_nodes(element, datum)).collect()
-        }))
-    }
-
-    fn at_fixed_nodes(&self, element: usize, datum: Datum<'_>) -> impl Iterator<Item = f64> {
-        let mut inside = None;
-        self.flux_nodes(element).map(move |place| {
-            let inside =
-                inside.get_or_insert_with(|| Inside::new(self.mesh().element_map(element)));
-            inside.limit(datum, place.map(|i| self.basis().points()[i])).unwrap_or(0.0)
-        })
-    }
-}
+use crate::{Error, GroupId, Space, flat};
 
 impl SpectralField {
     /// For each node of `all`, its weight in the carriers of a `tier` that are `chosen`.

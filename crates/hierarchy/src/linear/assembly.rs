@@ -4,10 +4,10 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::{DistributedMatrix, Operator, SparseMatrix};
 
 use super::cell::Cell;
-use super::element::{Hats, Simplex};
+use super::element::Hats;
 use super::refinement::Facet;
 use super::{Flow, NestedSpaces, SimplexSpace};
-use crate::equation::{Datum, Term};
+use crate::datum::{Datum, Term};
 use crate::floating::{Loose, LoosePieces};
 use crate::point::{dot, plus};
 use crate::{Boundary, Error, FIXED, Point};
@@ -296,7 +296,7 @@ pub(super) fn on_facet(
     mut visit: impl FnMut(Hats, f64),
 ) -> Result<(), Error> {
     let Some(datum) = datum else { return Ok(()) };
-    let simplex = Simplex::new(space.grid.axes - 1, &space.grid, facet.corners);
+    let simplex = space.grid.simplex(space.grid.axes - 1, facet.corners);
     simplex.rule().try_for_each(|hats| {
         datum.at(simplex.position(hats)).map(|value| {
             visit(hats, facet.share * value * simplex.measure() / simplex.count as f64)

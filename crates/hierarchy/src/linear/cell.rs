@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::element::{Hats, Simplex};
 use super::refinement::Triangulation;
-use crate::equation::Term;
+use crate::datum::Term;
 use crate::point::{Vector, dot, length, plus};
 use crate::{Error, Medium, Mesh, Point, SymmetricTensor};
 

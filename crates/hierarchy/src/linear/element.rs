@@ -1,6 +1,5 @@
 //! The geometry of one simplex, and quadrature on it.
 
-use super::refinement::{Corners, Triangulation};
 use crate::Jacobian;
 use crate::point::{Vector, cross, dot, length, plus, times};
 
@@ -11,18 +10,12 @@ pub(super) type Hats = [f64; 4];
 pub(super) struct Simplex {
     /// One more than its dimension.
     pub count: usize,
-    corners: [Vector; 4],
+    pub corners: [Vector; 4],
     /// That of a two-dimensional mesh.
-    normal: Vector,
+    pub normal: Vector,
 }
 
 impl Simplex {
-    #[inline]
-    pub fn new(dimension: usize, grid: &Triangulation, corners: Corners) -> Self {
-        let corners = corners.map(|corner| grid.points[corner as usize]);
-        Self { count: dimension + 1, corners, normal: grid.plane.normal() }
-    }
-
     #[inline]
     fn edge(&self, to: usize) -> Vector {
         if to < self.count { plus(self.corners[to], -1.0, self.corners[0]) } else { self.normal }

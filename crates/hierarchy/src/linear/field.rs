@@ -5,11 +5,33 @@ use schwarz_mg_linalg::{Communicator, Pod, vector};
 
 use super::element::{Hats, fine_rule};
 use super::refinement::sorted;
-use super::{LinearForcing, NestedSpaces, SimplexSpace};
-use crate::equation::{Datum, Term};
+use super::{Flow, NestedSpaces, SimplexSpace};
+use crate::datum::{Datum, Term};
 use crate::field::Fluxes;
 use crate::point::{Vector, dot, plus, times};
-use crate::{CellKind, Error, ErrorNorms, Field, GroupId, Point, Reading, Samples, Sampling};
+use crate::{
+    Boundary, CellKind, Error, ErrorNorms, Field, GroupId, Point, Reading, Samples, Sampling,
+};
+
+/// The data that a function is the solution for.
+pub struct LinearForcing {
+    /// The convection.
+    pub flow: Flow,
+    /// The conditions, with the data of this solve.
+    pub conditions: Vec<Boundary>,
+    /// The [load](super::NestedSpaces::load) on every vertex.
+    pub load: Vec<f64>,
+    /// Whether the load was left as it is, since no piece of the mesh floats.
+    pub is_anchored: bool,
+}
+
+impl std::fmt::Debug for LinearForcing {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("LinearForcing")
+            .field("conditions", &self.conditions)
+            .finish_non_exhaustive()
+    }
+}
 
 /// A piecewise linear function on the finest level.
 #[derive(Debug)]

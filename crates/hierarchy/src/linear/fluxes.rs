@@ -3,35 +3,15 @@
 
 use std::collections::HashMap;
 
+use super::LinearField;
 use super::assembly::{in_pieces, on_facet};
-use super::element::{Hats, Simplex};
+use super::element::Hats;
 use super::field::between;
 use super::refinement::{Corners, Facet, Segment};
-use super::{Flow, LinearField};
 use crate::field::{FaceFlux, Fluxes};
 use crate::medium::Carrier;
 use crate::point::dot;
 use crate::{Boundary, Condition, Error, FIXED};
-
-/// The data that a function is the solution for.
-pub struct LinearForcing {
-    /// The convection.
-    pub flow: Flow,
-    /// The conditions, with the data of this solve.
-    pub conditions: Vec<Boundary>,
-    /// The [load](super::NestedSpaces::load) on every vertex.
-    pub load: Vec<f64>,
-    /// Whether the load was left as it is, since no piece of the mesh floats.
-    pub is_anchored: bool,
-}
-
-impl std::fmt::Debug for LinearForcing {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("LinearForcing")
-            .field("conditions", &self.conditions)
-            .finish_non_exhaustive()
-    }
-}
 
 impl LinearField {
     pub(super) fn face_fluxes(&self) -> Result<&Fluxes, Error> {
@@ -43,7 +23,7 @@ impl LinearField {
         let (of_gradients, mut areas) = (self.fluxes_of_gradients()?, vec![0.0; rest.len()]);
         let share = |facet: &Facet| {
             let is_fixed = medium.is_dirichlet_on(facet.face);
-            f64::from(is_fixed) * Simplex::new(grid.axes - 1, grid, facet.corners).measure()
+            f64::from(is_fixed) * grid.simplex(grid.axes - 1, facet.corners).measure()
                 / grid.axes as f64
         };
         let mut faces = Vec::new();

@@ -14,5 +14,5 @@ pub use assembly::LinearOperator;
 pub use cell::{Flow, Streamline, Velocity};
 pub use coarse::CoarseLevels;
 pub use field::LinearField;
-pub use fluxes::LinearForcing;
+pub use field::LinearForcing;
 pub use nested::{NestedSpaces, SimplexSpace};

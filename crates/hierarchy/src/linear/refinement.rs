@@ -207,7 +207,13 @@ impl Triangulation {
 
     #[inline]
     pub fn cell(&self, cell: usize) -> Simplex {
-        Simplex::new(self.axes, self, self.cells[cell])
+        self.simplex(self.axes, self.cells[cell])
+    }
+
+    #[inline]
+    pub fn simplex(&self, dimension: usize, corners: Corners) -> Simplex {
+        let corners = corners.map(|corner| self.points[corner as usize]);
+        Simplex { count: dimension + 1, corners, normal: self.plane.normal() }
     }
 
     fn connected(

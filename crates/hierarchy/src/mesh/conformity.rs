@@ -4,19 +4,19 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 
-use crate::Shape;
+use crate::{CellFault, Error, Point, Shape, cube, grid};
 use rayon::prelude::*;
 use schwarz_mg_linalg::Communicator;
 use schwarz_mg_tensor::Dimension;
 
 use super::divided::{Share, at_keepers};
+use super::entity::Face;
 use super::geometry::CellMap;
+use super::incidence::CellOutline;
 use super::splitting::Corners;
 use super::tensor_cells::{Connected, TensorCells};
-use super::topology::{CellOutline, Face};
 use crate::box_tree::{Bounds, BoxTree};
 use crate::point::{Vector, cross, dot, length, plus};
-use crate::{CellFault, Error, Point, cube, grid};
 
 /// The gap, relative to a cell's size, up to which two positions are the same.
 const SAME_POSITION: f64 = 1e-6;

@@ -6,11 +6,12 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::{Communicator, Error};
 use schwarz_mg_tensor::Dimension;
 
-use super::groups::{Group, GroupKind};
+use super::entity::{Face, Slot};
+use super::group_id::GroupKind;
+use super::groups::Group;
 use super::simplices::Simplices;
 use super::splitting::Corners;
 use super::tensor_cells::Connected;
-use super::topology::{Face, Slot};
 
 /// A group as a file knows it, before the mesh's dimension is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

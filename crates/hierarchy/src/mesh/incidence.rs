@@ -3,9 +3,30 @@
 use schwarz_mg_linalg::Graph;
 use schwarz_mg_tensor::Dimension;
 
+use super::entity::{Face, Slot};
 use super::link::Link;
-use super::topology::{CellOutline, Face, Slot};
+
+use super::validity::Handedness;
 use crate::{CellFault, Error};
+
+/// What the topology needs to know of a cell.
+pub(super) struct CellOutline {
+    pub label: u64,
+    /// The vertices, first axis fastest.
+    pub corners: [u32; 8],
+    pub handedness: Handedness,
+}
+
+impl CellOutline {
+    pub fn vertices(&self, dimension: Dimension) -> impl Iterator<Item = u32> {
+        self.corners[..dimension.power(2)].iter().copied()
+    }
+
+    /// The vertices of a face, first axis fastest.
+    pub fn on_face(&self, dimension: Dimension, face: Face) -> impl Iterator<Item = u32> {
+        face.slot(dimension).corners().map(|corner| self.corners[corner])
+    }
+}
 
 pub(super) struct Incidence<'a> {
     dimension: Dimension,

@@ -4,7 +4,7 @@ use std::num::NonZeroU8;
 
 use schwarz_mg_tensor::Dimension;
 
-use super::topology::{Face, Slot};
+use super::entity::{Face, Slot};
 use crate::flat;
 
 /// How a slot of one cell lies in another cell. A hexahedron has 33 of these, so they are packed.

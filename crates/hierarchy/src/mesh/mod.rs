@@ -9,8 +9,10 @@ mod cell_kind;
 mod conformity;
 mod divided;
 mod domains;
+mod entity;
 mod geometry;
 mod grading;
+mod group_id;
 mod grouping;
 mod groups;
 mod incidence;
@@ -32,24 +34,25 @@ mod validity;
 
 use std::sync::{Arc, OnceLock};
 
-use schwarz_mg_linalg::memory::MAX_UNKNOWNS;
-use schwarz_mg_linalg::vector;
+use schwarz_mg_linalg::{MAX_UNKNOWNS, vector};
 use schwarz_mg_tensor::Dimension;
 
 pub use builder::MeshBuilder;
 pub use cell_kind::CellKind;
 pub use conformity::Slit;
+pub use entity::Face;
+pub(crate) use entity::Slot;
 pub use geometry::{ElementMap, Shape};
 pub use grading::{GradedMesh, Grading, LAYER_RATIO, Place, Singularities, Strength};
-pub use groups::{Group, GroupId, GroupKind};
+pub use group_id::{GroupId, GroupKind};
+pub use groups::Group;
 pub use jacobian::Jacobian;
 pub use pairing::PairedNodes;
 pub use plane::Plane;
 pub use refinement::Neighbour;
 pub(crate) use refinement::{Element, Owner};
 pub(crate) use simplices::Simplices;
-pub(crate) use topology::Slot;
-pub use topology::{Face, connected_pieces};
+pub use topology::connected_pieces;
 
 use crate::Error;
 use divided::Share;

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use schwarz_mg_linalg::vector;
 
+use super::entity::{Face, Slot};
 use super::link::Link;
-use super::topology::{Face, Slot};
 use super::{Mesh, ordering};
 
 /// An element as its cell and its place in the cell's grid of elements.

@@ -9,10 +9,10 @@ use schwarz_mg_tensor::Dimension;
 
 use super::conformity::{BoundaryFace, Surface};
 use super::divided::Share;
+use super::entity::{Face, Slot};
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
 use super::splitting::Corners;
-use super::topology::{Face, Slot};
 use super::validity::{FLAT, SignTest};
 use crate::box_tree::{Bounds, BoxTree};
 use crate::point::Vector;

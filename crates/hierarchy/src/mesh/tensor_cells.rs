@@ -7,11 +7,13 @@ use schwarz_mg_tensor::Dimension;
 
 use super::conformity;
 use super::divided::Share;
+use super::entity::Face;
 use super::geometry::CellMap;
+use super::incidence::CellOutline;
 use super::listing::{ListedCell, Listing, Part, Parts};
 use super::plane::Plane;
 use super::splitting::Vertices;
-use super::topology::{CellOutline, Face, Topology};
+use super::topology::Topology;
 use super::validity::SignTest;
 use crate::box_tree::BoxTree;
 use crate::{CellFault, Error};

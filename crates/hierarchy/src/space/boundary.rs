@@ -3,11 +3,11 @@
 use schwarz_mg_linalg::Buffer;
 
 use super::nodes::Add;
+use crate::face_table::{FaceData, FaceNode};
 use crate::medium::OnFace;
 use crate::mesh::Slot;
 use crate::one_sided::Inside;
 use crate::point::length;
-use crate::table::FaceData;
 use crate::{Boundary, Error, Face, Neighbour, Space, cube, flat, grid};
 
 /// What lies beyond a face of an element.
@@ -19,15 +19,6 @@ pub enum Beyond {
     Dirichlet,
     /// A boundary whose nodes are unknowns, with the Robin coefficient at the face's centre.
     Natural(f64),
-}
-
-/// A node of an element on one of its faces.
-#[derive(Clone, Copy)]
-pub(crate) struct FaceNode {
-    pub node: usize,
-    pub reference: [f64; 3],
-    /// Its quadrature weight there.
-    pub area: f64,
 }
 
 #[doc(hidden)]

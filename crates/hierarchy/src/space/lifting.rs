@@ -3,9 +3,9 @@
 use schwarz_mg_linalg::{Buffer, vector};
 use schwarz_mg_tensor::{LANES, Row, RowStore};
 
-use crate::equation::Datum;
+use crate::datum::Datum;
+use crate::face_table::FaceData;
 use crate::mesh::Slot;
-use crate::table::FaceData;
 use crate::{Boundary, Error, Space, Table, flat};
 
 /// The function that has the Dirichlet data at the fixed nodes and is zero at all others, batch by batch.

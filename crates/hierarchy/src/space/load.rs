@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use schwarz_mg_linalg::{Buffer, vector};
 
 use super::volumes::Volumes;
-use crate::equation::{Datum, Term};
+use crate::datum::{Datum, Term};
 use crate::mesh::Slot;
 use crate::one_sided::Inside;
 use crate::{Error, Face, Point, Space, Table, cube, flat, grid};

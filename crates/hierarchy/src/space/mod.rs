@@ -17,13 +17,11 @@ mod volumes;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::Shape;
-use schwarz_mg_linalg::memory::{self, MAX_UNKNOWNS};
-use schwarz_mg_linalg::{Communicator, Layout, parallel};
+use crate::{Basis, Equation, Error, Medium, Mesh, Ramps, Real, Shape, cube, grid};
+use schwarz_mg_linalg::{Communicator, Layout, MAX_UNKNOWNS, memory, parallel};
 use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Simd};
 
 pub use boundary::Beyond;
-pub(crate) use boundary::FaceNode;
 pub use connectivity::{ElementNodes, FIXED};
 pub use footprints::Halo;
 pub use lifting::Lifting;
@@ -32,7 +30,6 @@ pub use reach::{BatchLoop, Reach};
 pub use schwarz_mg_tensor::Output;
 
 use crate::mesh::Slot;
-use crate::{Basis, Equation, Error, Medium, Mesh, Ramps, Real, cube, grid};
 use batches::Batches;
 use derived::Derived;
 use numbering::Numbering;

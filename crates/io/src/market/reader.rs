@@ -1,7 +1,6 @@
 //! The size line and the entries of a Matrix Market file.
 
-use schwarz_mg_linalg::memory::MAX_UNKNOWNS;
-use schwarz_mg_linalg::{Complex64, Triplet, parallel};
+use schwarz_mg_linalg::{Complex64, MAX_UNKNOWNS, Triplet, parallel};
 
 use super::MatrixMarket;
 use super::header::{Field, Header, Layout, Object, Symmetry};

@@ -5,7 +5,7 @@ use faer::sparse::linalg::lu::SymbolicLu;
 
 use super::dominant::Elimination;
 use crate::incomplete::Fill;
-use crate::{Error, Scalar, SparseMatrix};
+use crate::{Double, Error, Scalar, SparseMatrix};
 
 /// The orderings and symbolic factors of one pattern, for matrices with other values to reuse.
 #[derive(Clone, Debug, Default)]
@@ -14,7 +14,7 @@ pub struct Analysis {
     pub(super) cholesky: Option<Arc<SymbolicCholesky<usize>>>,
     pub(super) lu: Option<Arc<SymbolicLu<usize>>>,
     /// That of a dominant matrix, if LU without pivoting pays.
-    pub(super) elimination: Option<Option<Arc<Elimination>>>,
+    elimination: Option<Option<Arc<Elimination>>>,
     fill: Option<Arc<Fill>>,
     /// How many symbolic factorisations have been computed.
     pub count: usize,
@@ -27,6 +27,17 @@ impl Analysis {
         if self.pattern != pattern {
             *self = Self { pattern, count: self.count, ..Self::default() };
         }
+    }
+
+    pub(super) fn elimination<D: Double>(
+        &mut self,
+        matrix: &SparseMatrix<D>,
+    ) -> Result<Option<&Elimination>, Error> {
+        if self.elimination.is_none() {
+            self.count += 1;
+            self.elimination = Some(Elimination::of(matrix)?.map(Arc::new));
+        }
+        Ok(self.elimination.as_ref().and_then(Option::as_deref))
     }
 
     pub(crate) fn fill<T: Scalar>(

@@ -3,14 +3,12 @@
 //! Its pivots stay on the diagonal, so `L` and `Uᵀ` share the pattern of a Cholesky factor. One walk
 //! up the elimination tree then finds a row of `L` and a column of `U` together, with no search.
 
-use std::sync::Arc;
-
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 
 use super::triangles::{Triangle, Triangles};
-use super::{Analysis, Lines, too_large};
+use super::{Lines, too_large};
 use crate::{Double, Error, Graph, SparseMatrix, memory};
 
 /// With denser factors, the dense kernels that only the general LU has are faster.
@@ -29,23 +27,6 @@ pub(super) struct Elimination {
     starts: Vec<usize>,
 }
 
-/// `None` if the general LU would be faster, or if a pivot is zero.
-pub(super) fn factorise<D: Double>(
-    matrix: &SparseMatrix<D>,
-    analysis: &mut Analysis,
-) -> Result<Option<Triangles<D>>, Error> {
-    if analysis.elimination.is_none() {
-        analysis.count += 1;
-        let order = minimum_degree(Lines::new(matrix, |_, _, entry| Some(entry)).pattern())?;
-        let eliminate = |order: Vec<u32>| Elimination::new(&Graph::of_matrix(matrix, 1), order);
-        analysis.elimination = Some(order.map(eliminate).map(Arc::new));
-    }
-    let Some(Some(elimination)) = &analysis.elimination else { return Ok(None) };
-    let bytes = elimination.entry_count() as f64 * (4 * size_of::<D>() + 4) as f64;
-    memory::require(bytes, || format!("the LU factors of {} unknowns", matrix.row_count()))?;
-    Ok(elimination.factorise(matrix))
-}
-
 fn minimum_degree(pattern: SymbolicSparseColMatRef<'_, usize>) -> Result<Option<Vec<u32>>, Error> {
     let size = pattern.nrows();
     let (mut order, mut places) = (vec![0; size], vec![0; size]);
@@ -58,6 +39,22 @@ fn minimum_degree(pattern: SymbolicSparseColMatRef<'_, usize>) -> Result<Option<
 }
 
 impl Elimination {
+    /// `None` if the general LU would be faster.
+    pub fn of<D: Double>(matrix: &SparseMatrix<D>) -> Result<Option<Self>, Error> {
+        let order = minimum_degree(Lines::new(matrix, |_, _, entry| Some(entry)).pattern())?;
+        Ok(order.map(|order| Self::new(&Graph::of_matrix(matrix, 1), order)))
+    }
+
+    /// `None` if a pivot is zero.
+    pub fn factors<D: Double>(
+        &self,
+        matrix: &SparseMatrix<D>,
+    ) -> Result<Option<Triangles<D>>, Error> {
+        let bytes = self.entry_count() as f64 * (4 * size_of::<D>() + 4) as f64;
+        memory::require(bytes, || format!("the LU factors of {} unknowns", matrix.row_count()))?;
+        Ok(self.factorise(matrix))
+    }
+
     fn new(graph: &Graph, order: Vec<u32>) -> Self {
         let size = order.len();
         let (mut places, mut parents) = (vec![0; size], vec![ROOT; size]);

@@ -18,8 +18,10 @@ use triangles::{Triangles, Workspace};
 pub use analysis::Analysis;
 pub use faer_kernels::Factorise;
 
-use crate::{Direction, Double, Error, Operator, Preconditioner, Scalar, SparseMatrix};
-use crate::{Equilibration, check_sizes, memory, random, vector};
+use crate::{
+    Direction, Double, Equilibration, Error, Operator, Preconditioner, Scalar, SparseMatrix,
+    check_sizes, memory, random, vector,
+};
 
 /// A solve that misses a known solution by this fraction has met a matrix that is singular to
 /// working precision.
@@ -116,8 +118,11 @@ impl<T: Scalar> Direct<T> {
         if is_symmetric && diagonal.iter().all(|entry| entry.real_part() > 0.0) {
             let sizes = diagonal.iter().map(|entry| entry.modulus().sqrt().recip());
             compact = cholesky(matrix, analysis)?.map(|triangles| (triangles, sizes.collect()));
-        } else if is_dominant() {
-            compact = dominant::factorise(matrix, analysis)?
+        } else if is_dominant()
+            && let Some(elimination) = analysis.elimination(matrix)?
+        {
+            compact = elimination
+                .factors(matrix)?
                 .map(|triangles| (triangles, vec![1.0; diagonal.len()]));
         }
         let factors = if let Some((triangles, sizes)) = compact {

@@ -3,8 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::memory::MAX_UNKNOWNS;
-use crate::{Communicator, Error};
+use crate::{Communicator, Error, MAX_UNKNOWNS};
 
 /// Consecutive global indices for each rank.
 #[derive(Clone, Debug)]

@@ -3,9 +3,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::border::Border;
-use crate::{
-    Communicator, Error, FixedRows, Layout, Operator, Scalar, SparseMatrix, SparseRow, check_sizes,
-};
+use crate::{Communicator, Error, Layout, Operator, Scalar, SparseMatrix, SparseRow, check_sizes};
 
 /// A sparse matrix whose rows are divided among ranks.
 ///
@@ -108,24 +106,6 @@ impl<T: Scalar> DistributedMatrix<T> {
             own: Arc::new(own),
             border,
         }
-    }
-
-    /// The square matrix without the couplings to and from the `fixed` rows, which get a diagonal like the others'.
-    pub fn without(&self, fixed: &FixedRows<T>) -> Result<Self, Error> {
-        let mut marks = vec![0u8; self.size()];
-        fixed.rows().iter().for_each(|row| marks[row.index] = 1);
-        let diagonal = self.typical_diagonal(&|row| marks[row] == 0)?;
-        let columns = self.ghosted_columns()?;
-        marks = columns.extended(&marks)?;
-        let rows = SparseMatrix::from_rows(self.size(), columns.size(), |row, entries| {
-            if marks[row] != 0 {
-                return entries.push((row as u32, diagonal));
-            }
-            let kept = self.own.row(row).entries().chain(self.in_ghosts(row));
-            kept.filter(|it| marks[it.0] == 0).for_each(|it| entries.push((it.0 as u32, it.1)));
-        });
-        let rest = columns.distribute(rows)?;
-        if self.is_symmetric() { Ok(rest.declared_symmetric()) } else { rest.with_symmetry_found() }
     }
 
     /// The geometric mean of the moduli on the diagonal of some rows, with the sign that most have.

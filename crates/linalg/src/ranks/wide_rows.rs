@@ -1,6 +1,6 @@
 //! Rows whose columns need more than 32 bits.
 
-use crate::{Error, IntoSparse, Layout, Scalar, SparseMatrix};
+use crate::{Error, Layout, Scalar, SparseMatrix};
 
 /// Some rows of a matrix that may be wider than one process can count.
 #[derive(Clone, Debug)]
@@ -14,16 +14,6 @@ pub struct WideRows<T> {
 impl<T: Scalar> From<SparseMatrix<T>> for WideRows<T> {
     fn from(rows: SparseMatrix<T>) -> Self {
         Self { width: rows.column_count(), rows, columns: None }
-    }
-}
-
-impl<T: Scalar> IntoSparse<T> for WideRows<T> {
-    fn into_sparse(self) -> Result<SparseMatrix<T>, Error> {
-        self.narrowed()?.checked()
-    }
-
-    fn into_wide_rows(self) -> Result<Self, Error> {
-        self.checked()
     }
 }
 

@@ -177,3 +177,11 @@ impl<T: Copy + Default + Send + Sync> Bands<T> {
         })
     }
 }
+
+#[doc(hidden)]
+impl<T> Rows<T> {
+    /// The columns of each row must rise.
+    pub fn into_matrix(self, column_count: usize) -> SparseMatrix<T> {
+        Bands::from(self).into_matrix(column_count)
+    }
+}

@@ -5,9 +5,7 @@ use std::ops::Deref;
 use sprs::{CsMatBase, SpIndex};
 
 use super::{Bands, Rows, SparseMatrix, Triplet};
-use crate::memory::MAX_UNKNOWNS;
-
-use crate::{Error, Scalar, WideRows, check_sizes, vector};
+use crate::{Error, MAX_UNKNOWNS, Scalar, WideRows, check_sizes, vector};
 
 type ListRow<'a, T> = dyn Fn(usize, &mut Vec<(u32, T)>) + Sync + 'a;
 
@@ -37,6 +35,16 @@ impl<T: Scalar> IntoSparse<T> for SparseMatrix<T> {
 impl<T: Scalar> IntoSparse<T> for &SparseMatrix<T> {
     fn into_sparse(self) -> Result<SparseMatrix<T>, Error> {
         Ok(self.clone())
+    }
+}
+
+impl<T: Scalar> IntoSparse<T> for WideRows<T> {
+    fn into_sparse(self) -> Result<SparseMatrix<T>, Error> {
+        self.narrowed()?.checked()
+    }
+
+    fn into_wide_rows(self) -> Result<Self, Error> {
+        self.checked()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Bands, SparseMatrix, SparseRow};
+use super::SparseRow;
 use crate::Scalar;
 
 /// One entry of a matrix.
@@ -119,11 +119,6 @@ impl<T> Rows<T> {
         self.starts.truncate(1);
         self.columns.clear();
         self.values.clear();
-    }
-
-    /// The columns of each row must rise.
-    pub fn into_matrix(self, column_count: usize) -> SparseMatrix<T> {
-        Bands::from(self).into_matrix(column_count)
     }
 }
 
