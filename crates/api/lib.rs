@@ -1,11 +1,9 @@
 #![doc = include_str!("../../README.md")]
 
 mod adaptation;
-mod arrangement;
 mod convection;
 mod equation;
 mod error;
-mod floating;
 pub mod gallery;
 mod level;
 mod poisson;

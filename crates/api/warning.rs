@@ -1,7 +1,7 @@
 use std::fmt;
 
 use crate::hierarchy::{Omission, Slit};
-use crate::{Mesh, Report};
+use crate::{Error, Mesh, Report};
 
 /// Something that a solver worked around, and that its user may want to know.
 #[derive(Clone, Debug, PartialEq)]
@@ -55,6 +55,18 @@ impl Warning {
             Omission::OtherPartitions => Self::OnePartition,
         });
         omitted.chain(mesh.slit().map(Self::Slit)).collect()
+    }
+
+    /// What is to be said of a singular problem whose load was shifted by this `share`.
+    pub(crate) fn of_imbalance(share: f64) -> Result<Option<Self>, Error> {
+        /// Quadrature makes compatible data a little incompatible. Beyond this share, the data are at fault.
+        const TOLERABLE: f64 = 1e-2;
+        /// Below this share it is not worth a word.
+        const NEGLIGIBLE: f64 = 1e-8;
+        if share > TOLERABLE {
+            return Err(Error::Incompatible { share, row: None });
+        }
+        Ok((share > NEGLIGIBLE).then_some(Self::Rebalanced { share }))
     }
 }
 

@@ -3,6 +3,7 @@
 //!
 //! This crate imports `linalg`, `hierarchy`, `smoother` and `cycle`.
 
+mod census;
 mod coarsening;
 mod fields;
 mod kept;
@@ -14,6 +15,7 @@ mod statistics;
 
 #[doc(hidden)]
 pub use {
+    census::Census,
     coarsening::Coarsening,
     fields::{BlockTriangular, Fields, zero_block},
     kept::Kept,

@@ -1,6 +1,8 @@
 //! What a matrix is like, as far as that decides how its levels are made.
 
-use schwarz_mg_linalg::{DistributedMatrix, Error, Operator, Scalar, parallel, random, vector};
+use schwarz_mg_linalg::{
+    DistributedMatrix, Error, Operator, Scalar, is_dominant_row, parallel, random, vector,
+};
 use schwarz_mg_smoother::Subdomains;
 
 /// The rows that a statistic looks at.
@@ -71,7 +73,7 @@ pub(crate) fn is_dominant<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bo
     let holds = |row: usize| {
         let foreign: f64 = matrix.in_ghosts(row).map(|entry| entry.1.modulus()).sum();
         let own = matrix.own_block();
-        own.row(row).total() + foreign <= (2.0 + 1e-9) * own.entry(row, row).modulus()
+        is_dominant_row(own.row(row).total() + foreign, own.entry(row, row).modulus())
     };
     matrix.communicator().all(vector::position(matrix.size(), |row| !holds(row)).is_none())
 }

@@ -7,9 +7,9 @@ use super::method::{Built, Plan};
 use super::{Convection, Unknowns};
 use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
-use crate::floating::{Balanced, Floating};
 use crate::hierarchy::{
-    Boundary, Field, Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces,
+    Balanced, Boundary, Field, Floating, Flow, LinearField, LinearForcing, LinearOperator,
+    NestedSpaces,
 };
 use crate::linalg::{Guard, PackedMatrix, check_sizes, vector};
 use crate::{
@@ -172,11 +172,12 @@ impl ConvectionSolver {
             let fixed = self.spaces.fixed_values(&self.conditions)?;
             self.to_fixed.multiply(&fixed, &mut load, |_, product, load| load - product)?;
             // With convection, compatible data are not those of zero sum. Others fail to converge.
-            let Balanced { load, warning, levels } = if self.is_symmetric {
+            let Balanced { load, imbalance, levels } = if self.is_symmetric {
                 self.floating.balance(&mass, &load, &mut values)?
             } else {
-                Balanced { load: load.into(), warning: None, levels: Vec::new() }
+                Balanced { load: load.into(), imbalance: 0.0, levels: Vec::new() }
             };
+            let warning = Warning::of_imbalance(imbalance)?;
             let report = finished(self.krylov.solve(&load, &mut values))?;
             self.floating.centre(&mass, &levels, &mut values)?;
             let forcing = LinearForcing {

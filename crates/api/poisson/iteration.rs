@@ -6,8 +6,7 @@ use super::Poisson;
 use super::levels::Levels;
 use super::plan::Plan;
 use crate::cycle::KrylovSolver;
-use crate::floating::Floating;
-use crate::hierarchy::{Laplacian, Space};
+use crate::hierarchy::{Floating, Laplacian, Space};
 use crate::linalg::FixedRows;
 use crate::{Cycle, Error, Level, Precision};
 

@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use super::in_double::InDouble;
 use super::plan::{Next, Plan};
-use super::ramped::InRampedBasis;
 use super::smoothing::Chosen;
 use super::{MakeFromOperator, MakeTransfer, Smoothing};
 use crate::amg::{self, Coarsening, Finest, Hierarchy, Kept, Repeated, Stacked, Stacking};
 use crate::cycle::Multigrid;
-use crate::hierarchy::{Classical, Laplacian, Prolongation, Real, Space};
-use crate::linalg::{DistributedMatrix, FloatingPieces, MixedPrecision};
+use crate::hierarchy::{Classical, InRampedBasis, Laplacian, Prolongation, Real, Space};
+use crate::linalg::{DistributedMatrix, FloatingPieces, InDouble, MixedPrecision};
 use crate::{Cycle, Error, Level, Operator, Precision, Preconditioner, Smoother, Transfer};
 
 const OWN: &str = "the user's own";

@@ -2,15 +2,12 @@
 //! in `plan` and `smoothing`, the cycle in `levels`, and solving in `solver`.
 
 mod accuracy;
-mod in_double;
 mod iteration;
 mod levels;
 mod modes;
 mod plan;
-mod ramped;
 mod smoothing;
 mod solver;
-mod standing;
 mod update;
 
 pub use accuracy::{Accuracy, Obstacle, Shortfall};

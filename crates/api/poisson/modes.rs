@@ -7,9 +7,9 @@ use std::time::{Duration, Instant};
 use ndarray::{Array1, ArrayView1};
 
 use crate::cycle::{Eigenpairs, Goal, Lobpcg, guard_vectors};
-use crate::hierarchy::{Field, Forcing, Samples, Sampling, SpectralField};
+use crate::hierarchy::{Field, Samples, Sampling, SpectralField};
 use crate::io::PointData;
-use crate::linalg::{memory, parallel, vector};
+use crate::linalg::{memory, parallel};
 use crate::solution::readings;
 use crate::{Adaptation, Error, Point, PoissonSolver, Warning};
 
@@ -188,16 +188,9 @@ impl PoissonSolver {
         }
         let (error, functions) =
             (pairs.eigenvalue_error(residual), null_vectors.iter().cloned().chain(pairs.vectors));
-        let mode = |mut values: Vec<f64>| {
-            let skewness =
-                ranks.sum(values.iter().zip(&mass).map(|(u, w)| u.powi(3) * w).sum::<f64>())?;
-            vector::scale(1f64.copysign(skewness), &mut values);
-            let field =
-                SpectralField::new(&operator, values.into_iter().collect(), Forcing::default())?;
-            // Unlike a product with the operator, this does not round by the size of a constant.
-            let absorbed = operator.absorption().unwrap_or_default().iter().zip(field.values());
-            let absorbed = ranks.sum(absorbed.map(|(term, u)| term * u * u).sum::<f64>())?;
-            Ok(Mode { eigenvalue: field.stiffness_energy()? + absorbed, field: Arc::new(field) })
+        let mode = |values: Vec<f64>| {
+            let field = Arc::new(SpectralField::eigenfunction(&operator, &mass, values)?);
+            Ok(Mode { eigenvalue: field.rayleigh_quotient(&operator)?, field })
         };
         let mut all = functions.map(mode).collect::<Result<Vec<Mode>, Error>>()?;
         // Rounding may have swapped those that are repeated.

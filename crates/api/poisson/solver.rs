@@ -3,15 +3,13 @@ use std::sync::Arc;
 
 use ndarray::AsArray;
 
-use super::Poisson;
 use super::iteration::Iteration;
-use super::plan;
-use super::standing::StandingTerms;
+use super::{Poisson, plan};
 use crate::cycle::{self, Progress};
 use crate::error::finished;
-use crate::floating::Balanced;
 use crate::hierarchy::{
-    Continuity, Field, FixedSource, Forcing, Laplacian, Medium, Space, SpectralField,
+    Balanced, CommonLoad, Continuity, Field, FixedSource, Forcing, Laplacian, Medium, Space,
+    SpectralField,
 };
 use crate::linalg::{Buffer, check_sizes, vector};
 use crate::{
@@ -23,7 +21,7 @@ use crate::{
 pub struct PoissonSolver {
     pub(super) settings: Poisson,
     pub(super) operator: Arc<Laplacian<f64>>,
-    pub(super) standing: StandingTerms,
+    pub(super) common: CommonLoad,
     pub(super) iteration: Iteration,
     mass: Buffer<f64>,
     warnings: Vec<Warning>,
@@ -40,7 +38,7 @@ impl PoissonSolver {
         let operator = Arc::new(Laplacian::new(&space)?);
         Ok(Self {
             settings: settings.clone(),
-            standing: StandingTerms::new(&operator, space.medium().boundaries().to_vec(), None)?,
+            common: CommonLoad::new(&operator, space.medium().boundaries().to_vec(), None)?,
             mass: space.mass_buffer()?,
             iteration: Iteration::new(settings, &operator)?,
             operator,
@@ -87,7 +85,7 @@ impl PoissonSolver {
             Ok::<_, Error>(cycle::check_finite("the source", &load)?)
         })?;
         vector::map(&self.mass, &mut load, |mass, source| mass * source);
-        self.standing.load.iter().for_each(|rest| vector::add_scaled(1.0, rest, &mut load));
+        self.common.load.iter().for_each(|rest| vector::add_scaled(1.0, rest, &mut load));
         self.attempt(load, None, guess.into().iter().copied().collect())?.converged()
     }
 
@@ -107,15 +105,18 @@ impl PoissonSolver {
     /// The report, whether or not the solve converged.
     fn iterate(&mut self, load: &[f64], values: &mut [f64]) -> Result<Report, Error> {
         self.warnings = Warning::of_mesh(self.space().mesh());
-        let Balanced { load, warning, levels } = self.space().communicator().together(|| {
-            check_sizes("the right-hand side", self.mass.len(), &[load.len()])?;
-            check_sizes("the solution", self.mass.len(), &[values.len()])?;
-            self.iteration.floating.balance(&self.mass, load, values)
-        })?;
+        let (Balanced { load, levels, .. }, warning) =
+            self.space().communicator().together(|| {
+                check_sizes("the right-hand side", self.mass.len(), &[load.len()])?;
+                check_sizes("the solution", self.mass.len(), &[values.len()])?;
+                let balanced = self.iteration.floating.balance(&self.mass, load, values)?;
+                Warning::of_imbalance(balanced.imbalance).map(|warning| (balanced, warning))
+            })?;
         self.warnings.extend(warning);
         self.iteration.fixed.impose(&load, values);
         let report = finished(self.iteration.krylov.solve(&load, values))?;
-        self.iteration.floating.centre(&self.mass, &levels, values).map(|()| report)
+        self.iteration.floating.centre(&self.mass, &levels, values)?;
+        Ok(report)
     }
 
     /// What set-up and the latest solve have worked around.
@@ -178,7 +179,7 @@ impl PoissonSolver {
         continuity: Continuity,
     ) -> Result<Buffer<f64>, Error> {
         Ok(self.space().communicator().together(|| {
-            self.space().load(source, continuity, &self.mass, self.standing.load.as_deref())
+            self.space().load(source, continuity, &self.mass, self.common.load.as_deref())
         })?)
     }
 
@@ -203,10 +204,10 @@ impl PoissonSolver {
         values: Buffer<f64>,
     ) -> Result<SpectralField, Error> {
         let forcing = Forcing {
-            conditions: self.standing.conditions.clone(),
-            lifting: self.standing.lifting.clone(),
+            conditions: self.common.conditions.clone(),
+            lifting: self.common.lifting.clone(),
             source,
-            added_source: self.standing.source.clone(),
+            added_source: self.common.source.clone(),
             own_load: self.floating_pieces().is_empty().then(|| vector::sum(load)),
         };
         Ok(SpectralField::new(&self.operator, values, forcing)?)
@@ -217,8 +218,7 @@ impl PoissonSolver {
         field: Arc<SpectralField>,
         report: Report,
     ) -> Result<Solution, Error> {
-        let integral =
-            field.communicator().dot(&self.mass, field.values())? + self.standing.integral;
+        let integral = field.communicator().dot(&self.mass, field.values())? + self.common.integral;
         Ok(Solution { field, integral, report, warnings: self.warnings.clone(), adaptation: None })
     }
 
@@ -240,7 +240,7 @@ impl PoissonSolver {
         Ok(self
             .space()
             .communicator()
-            .all(self.standing.load.as_deref().is_none_or(vector::is_zero))?)
+            .all(self.common.load.as_deref().is_none_or(vector::is_zero))?)
     }
 
     pub(super) fn stopping(&self) -> &Krylov {

@@ -6,8 +6,7 @@ use ndarray::Array2;
 
 use super::PoissonSolver;
 use super::iteration::Iteration;
-use super::standing::StandingTerms;
-use crate::hierarchy::{Laplacian, Updated};
+use crate::hierarchy::{CommonLoad, Laplacian, Updated};
 use crate::linalg::parallel;
 use crate::solution::by_element;
 use crate::{Error, GroupId, Point, Update};
@@ -47,21 +46,21 @@ impl PoissonSolver {
     /// # Ok::<(), schwarz_mg::Error>(())
     /// ```
     pub fn update(&mut self, update: Update) -> Result<(), Error> {
-        let (settings, old, standing) = (&self.settings, &self.operator, &self.standing);
+        let (settings, old, common) = (&self.settings, &self.operator, &self.common);
         let prepare = || {
             let Updated { space, conditions, source } =
-                update.apply(old.space(), &standing.conditions)?;
+                update.apply(old.space(), &common.conditions)?;
             let new = space.map(|space| Laplacian::new(&space)).transpose()?.map(Arc::new);
-            let standing = StandingTerms::new(
+            let common = CommonLoad::new(
                 new.as_ref().unwrap_or(old),
                 conditions,
-                source.or(standing.source.clone()),
+                source.or(common.source.clone()),
             )?;
             let iteration = new.as_ref().map(|it| Iteration::new(settings, it)).transpose()?;
-            Ok::<_, Error>((standing, new.zip(iteration)))
+            Ok::<_, Error>((common, new.zip(iteration)))
         };
-        let (standing, numeric) = parallel::in_pool(|| settings.communicator.together(prepare))?;
-        self.standing = standing;
+        let (common, numeric) = parallel::in_pool(|| settings.communicator.together(prepare))?;
+        self.common = common;
         if let Some((operator, mut iteration)) = numeric {
             iteration.krylov.succeed(&mut self.iteration.krylov);
             (self.operator, self.iteration) = (operator, iteration);
@@ -75,10 +74,15 @@ impl PoissonSolver {
         group: impl Into<GroupId>,
         g: impl Fn(Point) -> f64 + Send + Sync + 'static,
     ) -> Result<(), Error> {
-        let conditions = crate::equation::with_data(&self.standing.conditions, group.into(), g);
-        let standing =
-            || StandingTerms::new(&self.operator, conditions?, self.standing.source.clone());
-        self.standing = self.space().communicator().together(standing)?;
+        let conditions = crate::equation::with_data(&self.common.conditions, group.into(), g);
+        let common = || {
+            Ok::<_, Error>(CommonLoad::new(
+                &self.operator,
+                conditions?,
+                self.common.source.clone(),
+            )?)
+        };
+        self.common = self.space().communicator().together(common)?;
         Ok(())
     }
 }

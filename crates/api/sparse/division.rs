@@ -2,76 +2,74 @@
 //! settings to suit.
 
 use super::{CoarseSpace, SparseSolverBuilder, Survey};
-use crate::amg;
-use crate::arrangement::Arrangement;
-use crate::linalg::{DistributedMatrix, Double, Migration, check_sizes, matching, vector};
-use crate::{Error, Operator, SparseMatrix, Subdomains};
+use crate::linalg::{
+    DistributedMatrix, Double, Migration, Reordering, check_sizes, matching, vector,
+};
+use crate::smoother::{MatrixSchwarz, RankDivision};
+use crate::{Error, Operator, SparseMatrix, Subdomains, amg};
 
-impl Arrangement {
-    /// The arrangement, if any is needed, and the settings in its terms.
-    pub(super) fn for_matrix<T: Double>(
-        settings: &SparseSolverBuilder<T>,
+impl<T: Double> SparseSolverBuilder<T> {
+    /// The reordering, if any is needed, and the settings in its terms.
+    pub(super) fn reordering(
+        &self,
         matrix: &SparseMatrix<T>,
-    ) -> Result<(Option<Self>, SparseSolverBuilder<T>), Error> {
-        let (ranks, size) = (&settings.communicator, matrix.row_count());
+    ) -> Result<(Option<Reordering>, Self), Error> {
+        let (ranks, size) = (&self.communicator, matrix.row_count());
         // An empty row has no match, and may stand in a Laplacian.
         let lacks_diagonal =
             |row: usize| matrix.entry(row, row).is_zero() && matrix.row(row).largest() > 0.0;
         let has_zeros = vector::position(size, lacks_diagonal).is_some();
-        let needs_matching = has_zeros && settings.allows_matching();
+        let needs_matching = has_zeros && self.allows_matching();
         let matched = needs_matching.then(|| matching::largest_diagonal(matrix)).flatten();
-        let may_renumber = !has_zeros && settings.allows_renumbering(size);
-        let order = may_renumber.then(|| matrix.local_order(settings.node_size())).flatten();
+        let may_renumber = !has_zeros && self.allows_renumbering(size);
+        let order = may_renumber.then(|| matrix.local_order(self.node_size())).flatten();
         if matched.is_none() && order.is_none() && ranks.is_single() {
-            return Ok((None, settings.clone()));
+            return Ok((None, self.clone()));
         }
-        let (mut own, mut owners) = (settings.clone(), vec![0; size]);
+        let (mut own, mut owners) = (self.clone(), vec![0; size]);
         if !ranks.is_single() {
             let permuted = matched.as_ref().map(|rows| matrix.with_rows(rows));
-            (owners, own.subdomains) = divide(settings, permuted.as_ref().unwrap_or(matrix))?;
+            (owners, own.subdomains) = self.divide(permuted.as_ref().unwrap_or(matrix))?;
         }
-        let arrangement = Self::new(ranks, &owners, order, matched.as_deref())?;
-        let own = arrangement.translate(own)?;
-        Ok((Some(arrangement), own))
+        let reordering = Reordering::new(ranks, &owners, order, matched.as_deref())?;
+        let own = own.translated(&reordering)?;
+        Ok((Some(reordering), own))
     }
 
-    fn translate<T: Double>(
-        &self,
-        mut settings: SparseSolverBuilder<T>,
-    ) -> Result<SparseSolverBuilder<T>, Error> {
-        for vector in settings.near_null.iter_mut().chain(&mut settings.null_space) {
-            *vector = self.own_unknowns("a null or near-null vector", vector)?;
+    fn translated(mut self, reordering: &Reordering) -> Result<Self, Error> {
+        for vector in self.near_null.iter_mut().chain(&mut self.null_space) {
+            *vector = reordering.own_unknowns("a null or near-null vector", vector)?;
         }
-        if let Some(fields) = &mut settings.second_field {
-            *fields = self.own_unknowns("the list of fields", fields)?;
+        if let Some(fields) = &mut self.second_field {
+            *fields = reordering.own_unknowns("the list of fields", fields)?;
         }
-        for matrix in settings.local_matrix.iter_mut().chain(&mut settings.energy) {
-            *matrix = self.own_rows(matrix)?;
+        for matrix in self.local_matrix.iter_mut().chain(&mut self.energy) {
+            *matrix = reordering.own_rows(matrix)?;
         }
-        if let Some(CoarseSpace::Given(prolongation)) = &mut settings.coarse {
+        if let Some(CoarseSpace::Given(prolongation)) = &mut self.coarse {
             check_sizes(
                 "a column of the prolongation",
-                self.places.len(),
+                reordering.places.len(),
                 &[prolongation.row_count()],
             )?;
-            *prolongation = prolongation.with_rows(&self.equations);
+            *prolongation = prolongation.with_rows(&reordering.equations);
         }
-        match &mut settings.subdomains {
+        match &mut self.subdomains {
             Some(Subdomains::Partition(numbers)) => {
-                *numbers = self.own_unknowns("the partition", numbers)?
+                *numbers = reordering.own_unknowns("the partition", numbers)?
             }
             Some(Subdomains::Sets(sets)) => sets
                 .iter_mut()
                 .flatten()
-                .for_each(|unknown| *unknown = self.places[*unknown] as usize),
-            Some(Subdomains::WeightedSets(columns)) => *columns = columns.with_rows(&self.unknowns),
+                .for_each(|unknown| *unknown = reordering.places[*unknown] as usize),
+            Some(Subdomains::WeightedSets(columns)) => {
+                *columns = columns.with_rows(&reordering.unknowns)
+            }
             _ => {}
         }
-        Ok(settings)
+        Ok(self)
     }
-}
 
-impl<T: Double> SparseSolverBuilder<T> {
     /// Moves rows that are scattered over the ranks to compact parts, and restates the settings to suit.
     pub(super) fn compacted(
         &mut self,
@@ -94,44 +92,19 @@ impl<T: Double> SparseSolverBuilder<T> {
         *matrix = migration.matrix(matrix)?;
         Ok(Some(migration))
     }
-}
 
-/// The rank of each unknown, and this rank's subdomains. Those that are asked for are found as one
-/// process would find them, and go to the ranks whole, so that the method stays the same.
-fn divide<T: Double>(
-    settings: &SparseSolverBuilder<T>,
-    matrix: &SparseMatrix<T>,
-) -> Result<(Vec<usize>, Option<Subdomains>), Error> {
-    let (rank, ranks) = (settings.communicator.rank(), settings.communicator.size());
-    crate::smoother::MatrixSchwarz::new(1)
-        .block_size(settings.node_size())
-        .check(matrix.row_count())?;
-    let Some(subdomains) = &settings.subdomains else {
+    /// The rank of each unknown, and this rank's subdomains if any are asked for.
+    fn divide(&self, matrix: &SparseMatrix<T>) -> Result<(Vec<usize>, Option<Subdomains>), Error> {
+        let (ranks, node_size) = (&self.communicator, self.node_size());
+        MatrixSchwarz::new(1).block_size(node_size).check(matrix.row_count())?;
+        if let Some(subdomains) = &self.subdomains {
+            let RankDivision { owners, own } = subdomains.among_ranks(matrix, node_size, ranks)?;
+            return Ok((owners, Some(own)));
+        }
         let whole = DistributedMatrix::whole(matrix.clone());
         let is_in_order = Survey::of(&whole)?.is_elliptic
             && matches!(amg::blocks(&whole)?, Subdomains::Consecutive(_));
-        let parts =
-            if is_in_order { Subdomains::Consecutive(ranks) } else { Subdomains::Metis(ranks) };
-        return Ok((parts.part_numbers(matrix, settings.node_size())?, None));
-    };
-    let numbers = subdomains.part_numbers(matrix, settings.node_size())?;
-    let count = match subdomains {
-        Subdomains::Sets(sets) => sets.len(),
-        Subdomains::WeightedSets(columns) => columns.column_count(),
-        _ => numbers.iter().max().map_or(0, |last| last + 1),
-    };
-    let rank_of = |part: usize| part * ranks / count.max(1);
-    let own = (0..count).filter(|&part| rank_of(part) == rank);
-    let owners = numbers.iter().map(|&part| rank_of(part)).collect();
-    let own = match subdomains {
-        Subdomains::Sets(sets) => Subdomains::Sets(own.map(|part| sets[part].clone()).collect()),
-        Subdomains::WeightedSets(columns) => Subdomains::WeightedSets(
-            columns
-                .transpose()
-                .with_rows(&own.map(|part| part as u32).collect::<Vec<_>>())
-                .transpose(),
-        ),
-        _ => Subdomains::Partition(numbers),
-    };
-    Ok((owners, Some(own)))
+        let parts = if is_in_order { Subdomains::Consecutive } else { Subdomains::Metis };
+        Ok((parts(ranks.size()).part_numbers(matrix, node_size)?, None))
+    }
 }

@@ -8,7 +8,6 @@ mod composition;
 mod division;
 mod hints;
 mod recipe;
-mod renumbered;
 mod saddle;
 mod solver;
 mod survey;
@@ -17,8 +16,7 @@ mod system;
 pub use solver::SparseSolver;
 pub use survey::Survey;
 
-use crate::linalg::Double;
-use crate::linalg::parallel;
+use crate::linalg::{Double, parallel};
 use crate::{
     Communicator, Cycle, Error, IntoSparse, Krylov, LocalSolver, Point, Precision, SparseMatrix,
     Subdomains, Variant, Weights,

@@ -3,11 +3,9 @@
 use super::SparseSolverBuilder;
 use super::composition::Composition;
 use super::recipe::Complement;
-use super::renumbered::Renumbered;
 use super::system::System;
 use crate::amg::Fields;
-use crate::arrangement::Arrangement;
-use crate::linalg::{Diagonal, DistributedMatrix, Double};
+use crate::linalg::{Diagonal, DistributedMatrix, Double, Renumbered, Reordering};
 use crate::{Error, Level, Precision};
 
 impl<T: Double> System<T> {
@@ -44,13 +42,8 @@ impl<T: Double> System<T> {
     }
 
     fn diagonal_of(&self, matrix: &DistributedMatrix<T>) -> Result<Composition<T>, Error> {
-        let inverse = |entry: T| {
-            Some(T::one() / entry).filter(|it| it.to_complex().is_finite()).unwrap_or_default()
-        };
         Ok(Composition {
-            preconditioner: Box::new(Diagonal(
-                matrix.own_block().diagonal().into_iter().map(inverse).collect(),
-            )),
+            preconditioner: Box::new(Diagonal::pseudo_inverse(matrix.own_block().diagonal())),
             levels: vec![Level::pointwise(matrix.rows().total(), "its diagonal")],
             mended: Vec::new(),
             precision: Precision::Double,
@@ -66,21 +59,21 @@ impl<T: Double> System<T> {
             .is_single()
             .then(|| matrix.own_block().local_order(settings.node_size()))
             .flatten();
-        let arrangement = order
-            .map(|it| Arrangement::new(ranks, &vec![0; it.len()], Some(it), None))
+        let reordering = order
+            .map(|it| Reordering::new(ranks, &vec![0; it.len()], Some(it), None))
             .transpose()?;
-        let matrix = match &arrangement {
-            Some(arrangement) => {
-                DistributedMatrix::whole(arrangement.own_rows({ matrix }.own_block())?)
+        let matrix = match &reordering {
+            Some(reordering) => {
+                DistributedMatrix::whole(reordering.own_rows({ matrix }.own_block())?)
             }
             None => matrix,
         };
         let system = System::new(settings, matrix)?;
         let mut composition =
             system.preconditioner(&mut system.symbolic(system.recipes()?.remove(0))?)?;
-        if let Some(arrangement) = arrangement {
+        if let Some(reordering) = reordering {
             let mut renumbered = Renumbered::new(composition.preconditioner);
-            renumbered.set_order(&arrangement);
+            renumbered.set_order(&reordering);
             composition.preconditioner = Box::new(renumbered);
         }
         Ok(composition)

@@ -5,14 +5,13 @@ use ndarray::{ArrayView2, ArrayViewMut2};
 
 use super::chain::{Chain, Extent, Link, is_breakdown};
 use super::composition::Symbolic;
-use super::renumbered::Renumbered;
 use super::system::{Numeric, System};
 use super::{SparseSolverBuilder, Survey};
-use crate::arrangement::Arrangement;
 use crate::cycle::{self, Progress};
 use crate::error::finished;
 use crate::linalg::{
-    DistributedMatrix, Double, Migration, WideRows, check_sizes, parallel, vector,
+    DistributedMatrix, Double, Migration, Renumbered, Reordering, WideRows, check_sizes, parallel,
+    vector,
 };
 use crate::{
     Error, IntoSparse, Level, Operator, Precision, Preconditioner, Reason, Report, SparseMatrix,
@@ -37,7 +36,7 @@ use crate::{
 /// not converge, a stronger one takes over, with a [warning](Self::warnings).
 pub struct SparseSolver<T: Double> {
     system: System<T>,
-    arrangement: Option<Arrangement>,
+    reordering: Option<Reordering>,
     /// Where the rows have gone that each rank gave.
     migration: Option<Arc<Migration>>,
     asked_subdomains: Option<usize>,
@@ -67,13 +66,16 @@ impl<T: Double> SparseSolver<T> {
     ) -> Result<Self, Error> {
         matrix.check_square()?;
         let whole = DistributedMatrix::whole(matrix);
-        Self::arranged(&settings.completed(&whole)?, whole.into_own_rows()?)
+        Self::reordered(&settings.completed(&whole)?, whole.into_own_rows()?)
     }
 
-    fn arranged(settings: &SparseSolverBuilder<T>, matrix: SparseMatrix<T>) -> Result<Self, Error> {
-        let (arrangement, own) = Arrangement::for_matrix(settings, &matrix)?;
-        let rows = if let Some(arrangement) = &arrangement {
-            arrangement.own_rows(&{ matrix })?
+    fn reordered(
+        settings: &SparseSolverBuilder<T>,
+        matrix: SparseMatrix<T>,
+    ) -> Result<Self, Error> {
+        let (reordering, own) = settings.reordering(&matrix)?;
+        let rows = if let Some(reordering) = &reordering {
+            reordering.own_rows(&{ matrix })?
         } else {
             matrix
         };
@@ -87,14 +89,14 @@ impl<T: Double> SparseSolver<T> {
             (Ok(first), without_fields) => {
                 let asked_subdomains = settings.subdomains.as_ref().and_then(Subdomains::count);
                 Ok(Self {
-                    arrangement,
+                    reordering,
                     asked_subdomains,
                     without_fields,
                     ..Self::with(system, first)
                 })
             }
             (Err(error), Some(settings)) if settings.communicator.all(is_breakdown(&error))? => {
-                let mut solver = Self::arranged(&settings, whole_matrix(&system, &arrangement)?)?;
+                let mut solver = Self::reordered(&settings, whole_matrix(&system, &reordering)?)?;
                 solver.chain.warnings.insert(0, Warning::SetUpFailed { cause: error.to_string() });
                 Ok(solver)
             }
@@ -118,7 +120,7 @@ impl<T: Double> SparseSolver<T> {
         Self {
             asked_subdomains: system.settings.subdomains.as_ref().and_then(Subdomains::count),
             system,
-            arrangement: None,
+            reordering: None,
             migration: None,
             symbolic,
             numeric: Renumbered::new(numeric),
@@ -135,25 +137,25 @@ impl<T: Double> SparseSolver<T> {
     pub fn solve(&mut self, b: &[T], x: &mut [T]) -> Result<Report, Error> {
         let ranks = self.system.matrix.communicator();
         let report = ranks.together(|| {
-            let report = self.solve_arranged(b, x, None)?;
+            let report = self.solve_reordered(b, x, None)?;
             if self.dead_end.is_none() || !self.match_rows(&report)? {
                 return Ok::<_, Error>(report);
             }
             if report.worst_residual() >= 1.0 {
                 vector::clear(x);
             }
-            self.solve_arranged(b, x, Some(report))
+            self.solve_reordered(b, x, Some(report))
         })?;
         if report.converged { Ok(report) } else { Err(Error::NotConverged(Box::new(report))) }
     }
 
-    fn solve_arranged(
+    fn solve_reordered(
         &mut self,
         b: &[T],
         x: &mut [T],
         earlier: Option<Report>,
     ) -> Result<Report, Error> {
-        if self.arrangement.is_some() || self.migration.is_some() {
+        if self.reordering.is_some() || self.migration.is_some() {
             cycle::check_finite("the right-hand side", b)?;
             cycle::check_finite("the initial guess", x)?;
         }
@@ -164,21 +166,21 @@ impl<T: Double> SparseSolver<T> {
             let report = self.solve_own(&migration.forward(b)?, &mut moved, earlier)?;
             return Ok(migration.backward(&moved, x).map(|()| report)?);
         }
-        let Some(arrangement) = &self.arrangement else { return self.solve_own(b, x, earlier) };
+        let Some(reordering) = &self.reordering else { return self.solve_own(b, x, earlier) };
         let (own_b, mut own_x) = (
-            arrangement.own_equations("the right-hand side", b)?,
-            arrangement.own_unknowns("the solution", x)?,
+            reordering.own_equations("the right-hand side", b)?,
+            reordering.own_unknowns("the solution", x)?,
         );
         let report = self.solve_own(&own_b, &mut own_x, earlier)?;
-        self.arrangement.iter().try_for_each(|arrangement| arrangement.restore(&own_x, x))?;
+        self.reordering.iter().try_for_each(|reordering| reordering.restore(&own_x, x))?;
         Ok(report)
     }
 
     /// Starts again without the fields that gave this report, and says whether it could.
     fn match_rows(&mut self, report: &Report) -> Result<bool, Error> {
         let Some(settings) = self.without_fields.take() else { return Ok(false) };
-        let whole = whole_matrix(&self.system, &self.arrangement)?;
-        let attempt = || settings.communicator.attempt(|| Self::arranged(&settings, whole));
+        let whole = whole_matrix(&self.system, &self.reordering)?;
+        let attempt = || settings.communicator.attempt(|| Self::reordered(&settings, whole));
         let mut solver = match parallel::in_pool(attempt) {
             Ok(solver) => solver,
             Err(error) => {
@@ -266,7 +268,7 @@ impl<T: Double> SparseSolver<T> {
         let part = null_space.part_of(b)?;
         let original = |row: usize| match &self.migration {
             Some(migration) => migration.origin_of(row),
-            None => Ok(self.arrangement.as_ref().map_or(row, |it| it.unknowns[row] as usize)),
+            None => Ok(self.reordering.as_ref().map_or(row, |it| it.unknowns[row] as usize)),
         };
         match part.length / self.system.matrix.communicator().norm(b)? {
             share if share > self.system.settings.krylov.tolerance_in_use().max(1e-13) => {
@@ -298,8 +300,8 @@ impl<T: Double> SparseSolver<T> {
     pub fn update_values(&mut self, matrix: impl IntoSparse<T>) -> Result<(), Error> {
         let (rows, ranks) = (matrix.into_wide_rows(), self.system.matrix.communicator());
         ranks.together(|| {
-            let rows = match &self.arrangement {
-                Some(arrangement) => arrangement.own_rows(&rows?.narrowed()?)?.into(),
+            let rows = match &self.reordering {
+                Some(reordering) => reordering.own_rows(&rows?.narrowed()?)?.into(),
                 None => rows?,
             };
             let mut matrix = DistributedMatrix::square(&ranks, rows)?;
@@ -331,7 +333,7 @@ impl<T: Double> SparseSolver<T> {
     /// The preconditioner, for use in another iteration. There is none if set-up has matched the rows
     /// to a diagonal with zeros, or has divided a whole matrix among ranks.
     pub fn preconditioner(&mut self) -> Option<&mut dyn Preconditioner<T>> {
-        match &self.arrangement {
+        match &self.reordering {
             None if let Some(migration) = &self.migration => {
                 Some(self.numeric.set_migration(migration))
             }
@@ -358,7 +360,7 @@ impl<T: Double> SparseSolver<T> {
 
     /// Whether the rows were permuted to bring large entries to a diagonal that had zeros.
     pub fn has_matched_rows(&self) -> bool {
-        self.arrangement.as_ref().is_some_and(|arrangement| arrangement.is_matched)
+        self.reordering.as_ref().is_some_and(|reordering| reordering.is_matched)
     }
 
     /// The levels of the preconditioner, finest first.
@@ -397,10 +399,10 @@ impl<T: Double> SparseSolver<T> {
 /// The matrix that a system was made from, on every rank.
 fn whole_matrix<T: Double>(
     system: &System<T>,
-    arrangement: &Option<Arrangement>,
+    reordering: &Option<Reordering>,
 ) -> Result<SparseMatrix<T>, Error> {
     let whole = system.matrix.gathered()?;
-    Ok(arrangement.as_ref().map_or_else(|| (*whole).clone(), |it| it.original(&whole)))
+    Ok(reordering.as_ref().map_or_else(|| (*whole).clone(), |it| it.original(&whole)))
 }
 
 impl<T: Double> std::fmt::Debug for SparseSolver<T> {

@@ -1,9 +1,9 @@
 //! What set-up sees in a matrix.
 
 use std::fmt;
-use std::ops::Range;
 
-use crate::linalg::{DistributedMatrix, FixedRow, RowSizes, Scalar, vector};
+use crate::amg::Census;
+use crate::linalg::{DistributedMatrix, RowSizes, Scalar, vector};
 use crate::{Error, Operator};
 
 /// The properties of a matrix that decide the defaults.
@@ -34,51 +34,18 @@ pub struct Survey {
 
 impl Survey {
     pub(crate) fn of<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Self, Error> {
-        #[derive(Clone, Copy, Default)]
-        struct Tally {
-            /// Rows with a zero, positive and negative diagonal; dominant, balanced, elliptic and fixed ones.
-            counts: [f64; 7],
-            inverse_least: f64,
-            greatest: f64,
-        }
-        let merge = |a: Tally, b: Tally| Tally {
-            counts: std::array::from_fn(|i| a.counts[i] + b.counts[i]),
-            inverse_least: a.inverse_least.max(b.inverse_least),
-            greatest: a.greatest.max(b.greatest),
-        };
-        let of_row = |row: usize| {
-            let (mut diagonal, mut sum, mut total) = (T::zero(), T::zero(), 0.0);
-            for (column, value) in matrix.own_block().row(row).entries() {
-                (sum, total) = (sum + value, total + value.modulus());
-                diagonal = if column == row { value } else { diagonal };
-            }
-            matrix
-                .in_ghosts(row)
-                .for_each(|(_, value)| (sum, total) = (sum + value, total + value.modulus()));
-            let (size, real) = (diagonal.modulus(), diagonal.real_part());
-            // A row sum against the diagonal's sign is the mark of a wave equation.
-            let is_elliptic =
-                total <= 4.0 * size && sum.real_part() * real.signum() >= -1e-3 * size;
-            let facts = [
-                size == 0.0,
-                real > 0.9 * size,
-                real < -0.9 * size,
-                total <= (2.0 + 1e-9) * size,
-                sum.modulus() <= 64.0 * T::EPSILON * total,
-                is_elliptic,
-                FixedRow::new(row, diagonal, total - size).is_some(),
-            ];
-            Tally { counts: facts.map(f64::from), inverse_least: size.recip(), greatest: size }
-        };
-        let mut tally = vector::reduce_rows(
-            matrix.size(),
-            &|rows: Range<usize>| rows.map(of_row).fold(Tally::default(), merge),
-            &merge,
-        );
-        let (ranks, rows) = (matrix.communicator(), matrix.rows().total());
-        ranks.sum_each(&mut tally.counts)?;
-        let [zero, positive, negative, dominant, balanced, elliptic, fixed_rows] =
-            tally.counts.map(|count| count as usize);
+        let rows = matrix.rows().total();
+        let Census {
+            zero,
+            positive,
+            negative,
+            dominant,
+            balanced,
+            elliptic,
+            fixed: fixed_rows,
+            least_diagonal,
+            greatest_diagonal,
+        } = Census::of(matrix)?;
         let has_definite_diagonal = positive.max(negative) == rows;
         Ok(Self {
             rows,
@@ -87,8 +54,8 @@ impl Survey {
             has_definite_diagonal,
             is_dominant: dominant == rows,
             annihilates_constants: rows > 0 && balanced == rows,
-            least_diagonal: ranks.largest(tally.inverse_least)?.recip(),
-            greatest_diagonal: ranks.largest(tally.greatest)?,
+            least_diagonal,
+            greatest_diagonal,
             is_elliptic: has_definite_diagonal && elliptic >= rows - rows / 10,
             fixed_rows,
         })

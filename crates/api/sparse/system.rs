@@ -4,12 +4,11 @@ use std::sync::Arc;
 
 use super::composition::{Composition, Symbolic};
 use super::recipe::{Coarse, Recipe};
-use super::renumbered::Holder;
 use super::{SparseSolverBuilder, Survey};
 use crate::cycle::{self, KrylovSolver, Side};
 use crate::linalg::{
-    DistributedMatrix, Double, Energy, FixedRows, FloatingPieces, Guard, NullSpace, PackedMatrix,
-    check_sizes,
+    DistributedMatrix, Double, Energy, FixedRows, FloatingPieces, Guard, Holder, NullSpace,
+    PackedMatrix, check_sizes,
 };
 use crate::{Error, Level, Operator, Precision, Preconditioner};
 

@@ -19,9 +19,12 @@ mod assembly;
 mod assignment;
 mod basis;
 mod box_tree;
+mod common_load;
+mod compatibility;
 mod datum;
 mod equation;
 mod error;
+mod estimate;
 mod face_table;
 mod field;
 mod floating;
@@ -36,6 +39,8 @@ mod metrics;
 mod one_sided;
 mod point;
 mod prolongation;
+mod quantities;
+mod ramped_basis;
 mod ramps;
 mod roughness;
 mod row_sizes;
@@ -67,8 +72,11 @@ pub use {
         Support, partition_of_unity,
     },
     basis::Basis,
+    common_load::CommonLoad,
+    compatibility::{Balanced, Floating},
     datum::Function,
     equation::{Boundary, Condition, Diffusion, Equation, TensorFunction},
+    estimate::{Change, ErrorEstimate},
     field::{Field, FixedSource, Forcing, Reading, Samples, Sampling, SpectralField, Tail},
     floating::LoosePieces,
     forecast::{Forecast, Resolution},
@@ -83,6 +91,8 @@ pub use {
         ElementMap, Face, GradedMesh, Jacobian, LAYER_RATIO, Neighbour, Omission, PairedNodes,
         Place, Plane, Shape, Singularities, Strength, connected_pieces,
     },
+    quantities::Quantities,
+    ramped_basis::InRampedBasis,
     ramps::Ramps,
     roughness::DataIntegrals,
     shapes::Shapes,

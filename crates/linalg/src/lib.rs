@@ -12,6 +12,7 @@ mod fixed_rows;
 mod floating;
 mod forest;
 mod graph;
+mod in_double;
 mod incomplete;
 mod inner_product;
 mod mixed_precision;
@@ -20,6 +21,7 @@ mod null_space;
 mod operator;
 mod preconditioner;
 mod ranks;
+mod renumbered;
 mod row_sizes;
 mod scalar;
 mod schedule;
@@ -66,15 +68,18 @@ pub use {
     floating::FloatingPieces,
     forest::{Forest, in_marked_sets},
     graph::Graph,
+    in_double::InDouble,
     incomplete::{BlockIlu, Ilu},
     null_space::{NullPart, NullSpace, orthonormalise},
     operator::Adjoint,
     preconditioner::{Diagonal, InSingle, Scaled},
+    ranks::Reordering,
     ranks::{
         DistributedMatrix, Exchange, Extension, GlobalEntry, Guard, Layout, LocalToGlobal,
         Migrated, Migration, PackedMatrix, ReachedRows, WideRows,
     },
-    row_sizes::RowSizes,
+    renumbered::{Holder, Renumbered},
+    row_sizes::{RowSizes, is_dominant_row},
     sparse::{Bands, ColumnNodes, Equilibration, RowSum, Rows, SparseRow, Triplet},
     split::{Colouring, Half, SplitMatrix},
     weak_anchor::WeakAnchor,

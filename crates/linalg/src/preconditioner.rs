@@ -142,6 +142,16 @@ impl<T: Scalar> Preconditioner<T> for Identity {
 pub struct Diagonal<T>(pub Vec<T>);
 
 impl<T: Scalar> Diagonal<T> {
+    /// Inverts the entries that can be, and leaves zero for the others.
+    pub fn pseudo_inverse(entries: Vec<T>) -> Self {
+        let inverse = |entry: T| {
+            Some(T::one() / entry).filter(|it| it.to_complex().is_finite()).unwrap_or_default()
+        };
+        Self(entries.into_iter().map(inverse).collect())
+    }
+}
+
+impl<T: Scalar> Diagonal<T> {
     fn multiply(&self, change: impl Fn(T) -> T + Sync, r: &[T], z: &mut [T]) -> Result<(), Error> {
         check_sizes("a vector", self.0.len(), &[r.len(), z.len()])?;
         vector::update(z, |rows, z| {

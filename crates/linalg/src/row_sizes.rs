@@ -26,3 +26,9 @@ impl RowSizes {
         Self::Known(sizes)
     }
 }
+
+/// Whether the other entries of a row do not outweigh its `diagonal`, to rounding. `total` is the sum of all moduli.
+#[inline]
+pub fn is_dominant_row(total: f64, diagonal: f64) -> bool {
+    total <= (2.0 + 1e-9) * diagonal
+}

@@ -46,6 +46,7 @@ pub use variant::{Variant, Weights};
 
 #[doc(hidden)]
 pub use {
+    algebraic::RankDivision,
     decomposition::{Decomposition, Matrices},
     gauss_seidel::GaussSeidel,
     local_solver::Factorised,

@@ -1,10 +1,10 @@
 //! Raises the order, the layers and the refinement until the estimate is below the tolerance.
 
-use super::estimate::{Change, Estimate, STAGNANT};
 use super::rung::{LEAST_ERROR, Problem, Rung};
 use super::{Accuracy, Obstacle, Shortfall};
 use crate::hierarchy::{
-    DataIntegrals, Forecast, MAX_ORDER, Medium, Resolution, Singularities, Strength,
+    Change, DataIntegrals, ErrorEstimate, Forecast, MAX_ORDER, Medium, Resolution, Singularities,
+    Strength,
 };
 use crate::linalg::{self, MAX_UNKNOWNS, memory, parallel};
 use crate::poisson::plan;
@@ -228,14 +228,18 @@ impl<P: Problem> Ladder<'_, P> {
         };
         let mut solver = PoissonSolver::new(&settings)?;
         let before = earlier.map(|it| &it.solved.outcome);
-        let amplification = earlier.and_then(|it| it.estimate).map_or(1.0, Estimate::amplification);
+        let amplification =
+            earlier.and_then(|it| it.estimate).map_or(1.0, ErrorEstimate::amplification);
         let tolerance = (self.tolerance.min(LOOSEST_ITERATION) / amplification).max(LEAST_ERROR);
         let solved = self.problem.solve(&mut solver, tolerance, before)?;
         let forecast =
             Forecast::new(solver.space(), &solved.tails, self.singularities, &graded, resolution)?;
         let estimate = earlier.zip(solved.change).map(|(earlier, change)| {
             let hidden = earlier.solved.algebraic_error + solved.algebraic_error;
-            Estimate::new(change, hidden, self.rate(earlier, &forecast, change), earlier.estimate)
+            let floor = self.tolerance.clamp(LEAST_ERROR, LOOSEST_ITERATION).powi(2);
+            let fall = earlier.estimate.map_or(1.0, |it| change.in_energy / it.change.in_energy);
+            let rate = earlier.forecast.rate_to(&forecast, self.singularities, floor, fall);
+            ErrorEstimate::new(change, hidden, rate, earlier.estimate)
         });
         let data =
             estimate.map(|_| solver.space().data_integrals(self.problem.source())).transpose()?;
@@ -253,21 +257,5 @@ impl<P: Problem> Ladder<'_, P> {
             mesh,
         };
         Ok(Rung { solved, forecast, quadrature_error, estimate, adaptation })
-    }
-
-    /// The factor on the error in this step: what the tails show, and no less than the exponents allow.
-    fn rate(&self, earlier: &Rung<P::Outcome>, forecast: &Forecast, change: Change) -> f64 {
-        // Below the square of the tolerance, a tail may be all the iteration's error.
-        let before = earlier
-            .forecast
-            .error()
-            .max(self.tolerance.clamp(LEAST_ERROR, LOOSEST_ITERATION).powi(2));
-        let seen = match forecast.resolution.order {
-            1 => earlier.estimate.map_or(1.0, |it| change.in_energy / it.change.in_energy),
-            _ => forecast.error() / before,
-        };
-        let least =
-            earlier.forecast.singular_error(self.singularities, &forecast.resolution) / before;
-        seen.min(STAGNANT).max(if least < 1.0 { least } else { STAGNANT })
     }
 }

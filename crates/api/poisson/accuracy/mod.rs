@@ -1,8 +1,7 @@
 //! Solving to a requested accuracy: what is asked and told here, the sequence of solves in `ladder`, one
-//! of them in `rung` with its `estimate`, giving up in `obstacles`, and the two kinds of problem in `source`
+//! of them in `rung`, giving up in `obstacles`, and the two kinds of problem in `source`
 //! and `spectrum`.
 
-mod estimate;
 mod ladder;
 mod obstacles;
 mod rung;

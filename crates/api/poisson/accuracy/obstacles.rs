@@ -1,10 +1,10 @@
 //! Tells when an accuracy is out of reach, before the memory is.
 
 use super::Obstacle;
-use super::estimate::Estimate;
 use super::ladder::Ladder;
 use super::rung::{LOUDEST_NOISE, Problem, Rung};
 use crate::Error;
+use crate::hierarchy::ErrorEstimate;
 
 /// Smaller solves cost too little to give up on a rate, and with more error in the energy than this the
 /// solution is not resolved enough to have one.
@@ -63,7 +63,7 @@ impl<P: Problem> Ladder<'_, P> {
         Ok((!self.settings.communicator.all(fits)?).then(|| self.cause_of_slowness(rung, estimate)))
     }
 
-    pub fn cause_of_slowness(&self, rung: &Rung<P::Outcome>, estimate: Estimate) -> Obstacle {
+    pub fn cause_of_slowness(&self, rung: &Rung<P::Outcome>, estimate: ErrorEstimate) -> Obstacle {
         // Halving the elements of a smooth solution divides the error by four for each order.
         let is_smooth = match self.given_order {
             Some(order) => estimate.rate <= 2.0 / 4f64.powi(order.min(3) as i32),

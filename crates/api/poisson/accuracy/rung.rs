@@ -1,7 +1,6 @@
 //! One solve on the way to an accuracy.
 
-use super::estimate::{Change, Estimate};
-use crate::hierarchy::{Forecast, Tail};
+use crate::hierarchy::{Change, ErrorEstimate, Forecast, Tail};
 use crate::{Adaptation, Error, Point, PoissonSolver};
 
 /// The sums that make a result round by about this, whatever else is seen.
@@ -60,7 +59,7 @@ pub(super) struct Rung<O> {
     /// What the quadrature makes of the data, if there is an estimate.
     pub quadrature_error: f64,
     /// The first has none.
-    pub estimate: Option<Estimate>,
+    pub estimate: Option<ErrorEstimate>,
     pub adaptation: Adaptation,
 }
 

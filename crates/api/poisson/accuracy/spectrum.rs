@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use super::Accuracy;
-use super::estimate::Change;
 use super::ladder::climb;
 use super::rung::{ALGEBRAIC_SHARE, BYTES_FOR_AN_UNKNOWN, FEWEST_UNKNOWNS, Problem, Solved};
 use crate::cycle::Goal;
-use crate::hierarchy::Tail;
+use crate::hierarchy::{Change, Tail};
 use crate::{Error, Modes, Poisson, PoissonSolver};
 
 impl Poisson {

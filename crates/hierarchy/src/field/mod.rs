@@ -1,6 +1,7 @@
 //! Discrete functions with their boundary values: what a solution is asked.
 
 mod by_element;
+mod eigenfunction;
 mod flux_terms;
 mod fluxes;
 mod forcing;

@@ -20,7 +20,7 @@ pub use faer_kernels::Factorise;
 
 use crate::{
     Direction, Double, Equilibration, Error, Operator, Preconditioner, Scalar, SparseMatrix,
-    check_sizes, memory, random, vector,
+    check_sizes, is_dominant_row, memory, random, vector,
 };
 
 /// A solve that misses a known solution by this fraction has met a matrix that is singular to
@@ -112,7 +112,7 @@ impl<T: Scalar> Direct<T> {
             diagonal
                 .iter()
                 .enumerate()
-                .all(|(row, entry)| matrix.row(row).total() <= (2.0 + 1e-9) * entry.modulus())
+                .all(|(row, entry)| is_dominant_row(matrix.row(row).total(), entry.modulus()))
         };
         let mut compact: Option<(_, Vec<f64>)> = None;
         if is_symmetric && diagonal.iter().all(|entry| entry.real_part() > 0.0) {

@@ -15,6 +15,7 @@ mod migration;
 mod mpi_transport;
 mod packed;
 mod products;
+mod reordering;
 mod transport;
 mod wide_rows;
 
@@ -28,4 +29,5 @@ pub use local_to_global::LocalToGlobal;
 pub use matrix::DistributedMatrix;
 pub use migration::{Migrated, Migration};
 pub use packed::PackedMatrix;
+pub use reordering::Reordering;
 pub use wide_rows::WideRows;

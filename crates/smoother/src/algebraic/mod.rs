@@ -1,5 +1,6 @@
 //! Schwarz operators on the subdomains of a sparse matrix.
 
+mod among_ranks;
 mod level_sets;
 mod multilevel;
 mod overlap;
@@ -11,6 +12,7 @@ use std::fmt;
 
 use schwarz_mg_linalg::{DistributedMatrix, Preconditioner, Scalar, SparseMatrix};
 
+pub use among_ranks::RankDivision;
 pub use subdomains::Subdomains;
 
 use crate::local_solver::Factorised;

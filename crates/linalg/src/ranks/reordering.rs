@@ -1,11 +1,11 @@
 //! The order in which a whole system is solved: rows matched to large diagonal entries, coupled unknowns
 //! near each other, and those grouped by rank.
 
-use crate::linalg::{Layout, Scalar, check_sizes, vector};
-use crate::{Communicator, Error, SparseMatrix};
+use crate::{Communicator, Error, Layout, Scalar, SparseMatrix, check_sizes, vector};
 
+/// A permutation of the unknowns and the equations, and their division among ranks.
 #[derive(Debug)]
-pub(crate) struct Arrangement {
+pub struct Reordering {
     layout: Layout,
     /// The original index of each unknown, of all ranks.
     pub unknowns: Vec<u32>,
@@ -13,10 +13,11 @@ pub(crate) struct Arrangement {
     pub places: Vec<u32>,
     /// The original index of each own equation.
     pub equations: Vec<u32>,
+    /// Whether the equations have another order than the unknowns.
     pub is_matched: bool,
 }
 
-impl Arrangement {
+impl Reordering {
     /// From the rank of each unknown, their `order` within a rank unless it stays and, if they are matched,
     /// the row that goes with each.
     pub fn new(
@@ -38,6 +39,7 @@ impl Arrangement {
         Ok(Self { layout, unknowns, places, equations, is_matched: matched.is_some() })
     }
 
+    /// This rank's rows of a whole matrix, in this order.
     pub fn own_rows<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> Result<SparseMatrix<T>, Error> {
         check_sizes(
             "the matrix",
@@ -57,6 +59,7 @@ impl Arrangement {
         self.layout.communicator().is_single() && !self.is_matched
     }
 
+    /// This rank's entries of a vector over the equations.
     pub fn own_equations<V: Copy + Send + Sync>(
         &self,
         what: &'static str,
@@ -66,6 +69,7 @@ impl Arrangement {
         Ok(vector::picked(whole, &self.equations))
     }
 
+    /// The same over the unknowns.
     pub fn own_unknowns<V: Copy + Send + Sync>(
         &self,
         what: &'static str,

@@ -3,12 +3,13 @@
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
-use crate::Preconditioner;
-use crate::arrangement::Arrangement;
-use crate::linalg::{Buffer, Direction, Double, Error, Migration, check_sizes, vector};
+use crate::{
+    Buffer, Direction, Double, Error, Migration, Preconditioner, Reordering, check_sizes, vector,
+};
 
 /// What holds a preconditioner.
-pub(super) trait Holder<T>: Send {
+pub trait Holder<T>: Send {
+    /// The preconditioner.
     fn held(&mut self) -> &mut dyn Preconditioner<T>;
 }
 
@@ -29,7 +30,7 @@ enum Order {
 }
 
 /// Once it is given an order, this is the held preconditioner in that order.
-pub(super) struct Renumbered<T, H> {
+pub struct Renumbered<T, H> {
     holder: H,
     order: Option<Order>,
     vectors: [Buffer<T>; 2],
@@ -38,6 +39,7 @@ pub(super) struct Renumbered<T, H> {
 }
 
 impl<T: Double, H: Holder<T>> Renumbered<T, H> {
+    /// Without an order yet.
     pub fn new(holder: H) -> Self {
         Self {
             holder,
@@ -48,11 +50,11 @@ impl<T: Double, H: Holder<T>> Renumbered<T, H> {
         }
     }
 
-    /// For the vectors that `arrangement` would renumber.
-    pub fn set_order(&mut self, arrangement: &Arrangement) -> &mut Self {
+    /// For the vectors that `reordering` would renumber.
+    pub fn set_order(&mut self, reordering: &Reordering) -> &mut Self {
         self.set(|| Order::Local {
-            unknowns: arrangement.unknowns.clone(),
-            places: arrangement.places.clone(),
+            unknowns: reordering.unknowns.clone(),
+            places: reordering.places.clone(),
         })
     }
 

@@ -2,20 +2,26 @@
 
 use std::sync::Arc;
 
-use crate::Error;
-use crate::hierarchy::{Boundary, Laplacian, Lifting, Table};
-use crate::linalg::{Buffer, vector};
+use schwarz_mg_linalg::{Buffer, vector};
+
+use crate::{Boundary, Error, Laplacian, Lifting, Table};
 
 /// What the boundary data and the sources of regions and of updates contribute.
-pub(super) struct StandingTerms {
+pub struct CommonLoad {
+    /// With their latest data.
     pub conditions: Vec<Boundary>,
+    /// What an update has added to the source.
     pub source: Option<Arc<Table>>,
+    /// The Dirichlet data.
     pub lifting: Option<Arc<Lifting>>,
+    /// The sum of all terms, if there are any.
     pub load: Option<Buffer<f64>>,
+    /// That of the lifting.
     pub integral: f64,
 }
 
-impl StandingTerms {
+impl CommonLoad {
+    /// Integrates the data, and moves the lifting to the right-hand side.
     pub fn new(
         operator: &Laplacian<f64>,
         conditions: Vec<Boundary>,

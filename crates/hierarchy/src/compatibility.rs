@@ -2,30 +2,31 @@
 
 use std::borrow::Cow;
 
-use crate::hierarchy::LoosePieces;
-use crate::linalg::{NullSpace, vector};
-use crate::{Communicator, Error, Preconditioner, Warning};
+use schwarz_mg_linalg::{Communicator, Error, NullSpace, Preconditioner, vector};
 
-/// Quadrature makes compatible data a little incompatible. Beyond this share, the data are at fault.
-const TOLERABLE: f64 = 1e-2;
-/// Below this share it is not worth a word.
-const NEGLIGIBLE: f64 = 1e-8;
+use crate::LoosePieces;
 
+/// Makes such a problem solvable, and its solution unique.
 #[derive(Debug)]
-pub(crate) struct Floating {
+pub struct Floating {
+    /// Those that the vectors are divided among.
     pub ranks: Communicator,
+    /// The pieces.
     pub pieces: LoosePieces,
 }
 
 /// A load that sums to zero on every loose piece.
-pub(crate) struct Balanced<'a> {
+pub struct Balanced<'a> {
+    /// The load.
     pub load: Cow<'a, [f64]>,
-    pub warning: Option<Warning>,
+    /// The largest share of a piece's load that had to be shifted.
+    pub imbalance: f64,
     /// The constant that was taken from each weakly anchored piece.
     pub levels: Vec<f64>,
 }
 
 impl Floating {
+    /// Keeps the constants out of the corrections of a preconditioner.
     pub fn deflate(
         &self,
         inner: Box<dyn Preconditioner<f64>>,
@@ -69,20 +70,11 @@ impl Floating {
                 vector::from_fn(load.len(), |at| balanced[at] - shift * indicator[at] * mass[at])
                     .into();
         }
-        if worst > TOLERABLE {
-            Err(Error::Incompatible { share: worst, row: None })
-        } else {
-            let warning = (worst > NEGLIGIBLE).then_some(Warning::Rebalanced { share: worst });
-            Ok(Balanced { load: balanced, warning, levels })
-        }
+        Ok(Balanced { load: balanced, imbalance: worst, levels })
     }
 
     fn sum(&self, count: usize, term: &(impl Fn(usize) -> f64 + Sync)) -> Result<f64, Error> {
-        Ok(self.ranks.sum(vector::reduce(
-            0..count,
-            &|some| some.map(term).sum(),
-            &|a: f64, b| a + b,
-        ))?)
+        self.ranks.sum(vector::reduce(0..count, &|some| some.map(term).sum(), &|a: f64, b| a + b))
     }
 
     /// Makes the mean zero on each floating piece, and gives the others their `levels` back.

@@ -1,10 +1,9 @@
 //! Lets a cycle in double precision serve below levels in any precision.
 
-use crate::Preconditioner;
-use crate::hierarchy::Real;
-use crate::linalg::{self, Buffer, vector};
+use crate::{Buffer, Error, Preconditioner, Scalar, vector};
 
-pub(super) struct InDouble {
+/// Widens the residual, and rounds the correction.
+pub struct InDouble {
     cycle: Box<dyn Preconditioner<f64>>,
     residual: Buffer<f64>,
     correction: Buffer<f64>,
@@ -18,15 +17,15 @@ impl InDouble {
     }
 }
 
-impl<T: Real> Preconditioner<T> for InDouble {
+impl<T: Scalar<Double = f64>> Preconditioner<T> for InDouble {
     fn size(&self) -> usize {
         self.residual.len()
     }
 
-    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), linalg::Error> {
-        vector::map(r, &mut self.residual, |entry, _| entry.into());
+    fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
+        vector::map(r, &mut self.residual, |entry, _| entry.real_part());
         self.cycle.apply(&self.residual, &mut self.correction)?;
-        vector::map(&self.correction, z, |entry, _| T::narrow(entry));
+        vector::map(&self.correction, z, |entry, _| T::from_real(entry));
         Ok(())
     }
 
