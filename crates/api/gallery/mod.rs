@@ -61,12 +61,10 @@ impl<T: Double> Problem<T> {
 
     /// The paper's method: exact solves on its subdomains, and its coarse space, added.
     pub fn solver(&self) -> SparseSolverBuilder<T> {
-        let builder = self
-            .subdomains
-            .clone()
-            .into_iter()
-            .fold(SparseSolver::builder(), SparseSolverBuilder::subdomains)
-            .local_solver(LocalSolver::Exact);
+        let mut builder = SparseSolver::builder().local_solver(LocalSolver::Exact);
+        if let Some(subdomains) = &self.subdomains {
+            builder = builder.subdomains(subdomains.clone());
+        }
         match self.prolongation.clone() {
             Some(prolongation) => builder
                 .coarse_space(CoarseSpace::Given(prolongation))

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::plan::{Next, Plan};
+use super::coarsening::Next;
+use super::plan::Plan;
 use super::smoothing::Chosen;
 use super::{MakeFromOperator, MakeTransfer, Smoothing};
 use crate::amg::{self, Coarsening, Finest, Hierarchy, Kept, Repeated, Stacked, Stacking};

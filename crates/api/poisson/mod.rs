@@ -1,10 +1,13 @@
 //! The Poisson problem on spectral elements: its settings here, the choices that they leave open
-//! in `plan` and `smoothing`, the cycle in `levels`, and solving in `solver`.
+//! in `plan`, `orders`, `coarsening` and `smoothing`, the cycle in `levels`, and solving in `solver`.
 
 mod accuracy;
+mod coarsening;
 mod iteration;
 mod levels;
+mod limits;
 mod modes;
+mod orders;
 mod plan;
 mod smoothing;
 mod solver;
@@ -272,7 +275,7 @@ impl Poisson {
     /// The same problem with its grading carried out.
     fn on_graded_mesh(&self) -> Result<Self, Error> {
         let Some(grading) = &self.grading else { return Ok(self.clone()) };
-        plan::check(self)?;
+        limits::check(self)?;
         let medium = Medium::new(&self.mesh, self.equation.clone())?;
         let mesh = grading.apply(&self.mesh, &medium, self.finest_order())?.mesh;
         Ok(Self { mesh, grading: None, ..self.clone() })

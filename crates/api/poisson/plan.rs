@@ -3,21 +3,15 @@
 
 use super::{Poisson, Smoothing};
 
+use super::orders::{OrderSteps, coarse_orders};
 use crate::cycle::Side;
-use crate::hierarchy::{Diffusion, Laplacian, Real, Shape, Shapes, Space};
-use crate::linalg::{Guard, memory, vector};
+use crate::hierarchy::{CoefficientRanges, Laplacian, Shapes};
+use crate::linalg::{Guard, vector};
 use crate::smoother::{is_skewed, may_need_exact_patches};
 use crate::{Cycle, Error, Precision};
 
-/// The mesh is not coarsened further once a level is this small: solving it costs next to nothing.
-const SMALL_ENOUGH_TO_STOP: usize = 1000;
-/// Up to these sizes, in two and three dimensions, a factorisation is as cheap as algebraic levels.
-const SMALL_ENOUGH_TO_FACTORISE: [usize; 2] = [30_000, 4000];
-
 /// Point smoothing fails on longer cells.
 const LONGEST_FOR_POINT_SMOOTHING: f64 = 8.0;
-/// Coarser meshes fail on greater jumps within an element.
-const GREATEST_HIDDEN_CONTRAST: f64 = 8.0;
 /// Up to this ratio of an element's lengths, point smoothing loses nothing.
 const NEARLY_CUBIC: f64 = 1.25;
 /// Beyond this ratio of stiffnesses, single precision costs iterations.
@@ -29,28 +23,16 @@ const FLATTEST_IN_SINGLE: f64 = 1e5;
 const GREATEST_ROBIN_ON_RAMPS: f64 = 1.0;
 /// From here on most neighbours share a lane, and a halo on boxes costs less than the sweeps it saves.
 const REFINEMENTS_FOR_A_HALO: u32 = 2;
-/// On ramps, without jumps, the next order is 1, or from these orders on a third, in two and three dimensions. Between 2
-/// and 12, a further level saves less than it costs.
-const NEEDS_A_MIDDLE_ORDER: [usize; 2] = [9, 6];
 
 /// From this ratio of `k + c h²` between neighbours on, the cycle is built for jumps.
 const GREAT_JUMP: f64 = 50.0;
 /// Up to this one, boxes with the mean `c` fit well enough for an undamped sweep. In a deep well it diverges.
 const MILD_JUMP: f64 = 4.0;
 
-/// What follows a level.
-pub(super) enum Next {
-    /// A smoother, and this coarser space.
-    Space(Space),
-
-    Algebraic,
-    Factorisation,
-}
-
 /// The decisions about the whole cycle.
 pub(super) struct Plan<'a> {
     pub settings: &'a Poisson,
-    orders: Vec<usize>,
+    pub orders: Vec<usize>,
     pub precision: Precision,
     /// The factor that brings the operator's entries near 1.
     pub scale: f64,
@@ -77,52 +59,13 @@ impl Poisson {
     }
 }
 
-/// Refuses what is wrong or too large, before anything is allocated.
-pub(super) fn check(settings: &Poisson) -> Result<(), Error> {
-    const VECTORS: f64 = 8.0;
-    settings.krylov.check()?;
-    let (mesh, order, ranks) = (&settings.mesh, settings.finest_order(), &settings.communicator);
-    let unknowns = Space::check_size(mesh, order, ranks)?;
-    let nodes = mesh.axes().power(order + 1);
-    let has_tensors =
-        settings.equation.diffusion.iter().any(|it| matches!(it.1, Diffusion::Tensor(_)));
-    let geometry = match if has_tensors { Shape::Pointwise } else { mesh.shape() } {
-        Shape::Pointwise => 3 * (mesh.dimension() - 1) * nodes,
-        _ if !settings.equation.diffusion.is_empty() => nodes,
-        Shape::Multilinear => mesh.dimension() * mesh.axes().power(2),
-        Shape::Box | Shape::Affine => 1,
-    };
-    let width = if settings.precision == Some(Precision::Double) { 8.0 } else { 4.0 };
-    let bytes = (unknowns as f64 * VECTORS
-        + (mesh.element_count() / ranks.size() * geometry) as f64)
-        * (8.0 + width);
-    Ok(memory::require(bytes, || {
-        format!("a problem of about {} unknowns", unknowns * ranks.size())
-    })?)
-}
-
 impl<'a> Plan<'a> {
     pub fn new(settings: &'a Poisson, operator: &Laplacian<f64>) -> Result<Self, Error> {
         const REGULAR_RATIO: f64 = 2.5;
-        let (mesh, ranks, materials) =
-            (&settings.mesh, &settings.communicator, operator.materials().own());
+        let (mesh, ranks) = (&settings.mesh, &settings.communicator);
         let shapes = operator.shapes(&|map| is_skewed(mesh.dimension(), map))?;
         let Shapes { shortest, longest, aspect, greatest_skew, .. } = shapes;
-        let on_all = |[least, most]: [f64; 2]| {
-            Ok::<_, Error>([-ranks.largest(-least)?, ranks.largest(most)?])
-        };
-        let diffusions =
-            materials.iter().flat_map(|it| [it.least_diffusion, it.greatest_diffusion]);
-        let diffusion = if operator.space().medium().has_coefficients() {
-            on_all(extremes(diffusions))?
-        } else {
-            [1.0; 2]
-        };
-        let reaction = if operator.space().medium().has_coefficients() {
-            on_all(extremes(materials.iter().map(|material| material.reaction)))?
-        } else {
-            [0.0; 2]
-        };
+        let CoefficientRanges { diffusion, reaction } = operator.coefficient_ranges()?;
         let stiffness = |end: usize, length: f64| {
             (diffusion[end] + reaction[end] * length * length)
                 * length.powi(mesh.dimension() as i32 - 2)
@@ -187,7 +130,10 @@ impl<'a> Plan<'a> {
             has_jumps,
             // Where stiff blocks touch at a point, each level overrates the contact. A V cycle multiplies those errors.
             cycle: settings.cycle.unwrap_or(if has_jumps { Cycle::W } else { Cycle::V }),
-            orders: orders(settings, has_ramps && !has_jumps)?,
+            orders: coarse_orders(
+                settings,
+                if has_ramps && !has_jumps { OrderSteps::Long } else { OrderSteps::Halving },
+            )?,
             precision: settings.precision.unwrap_or(if is_single {
                 Precision::Single
             } else {
@@ -209,78 +155,4 @@ impl<'a> Plan<'a> {
     pub fn is_too_flat_to_round(&self) -> bool {
         self.shapes.aspect.powi(2) > WIDEST_SINGLE_SPAN
     }
-
-    /// What follows the level that has this operator and this many levels above it.
-    pub fn next<T: Real>(&self, operator: &Laplacian<T>, depth: usize) -> Result<Next, Error> {
-        let (space, is_limited) =
-            (operator.space(), self.settings.max_levels.is_some_and(|most| depth + 1 >= most));
-        let (ranks, size) = (space.communicator(), space.layout().total());
-        let unless_empty = |coarser: Space| {
-            if coarser.layout().total() > 0 { Next::Space(coarser) } else { self.last(space) }
-        };
-        if is_limited {
-            return Ok(Next::Factorisation);
-        }
-        // On a mesh that is one element thick, order 1 has no unknowns.
-        if let Some(&order) = self.orders.iter().find(|&&order| order < space.order()) {
-            let lower = space.with_order(order)?;
-            return Ok(unless_empty(if space.ramps().is_some() {
-                lower.with_ramps(self.shapes.skew)
-            } else {
-                lower
-            }));
-        }
-        let is_smooth = ranks.largest(operator.materials().contrast_after_coarsening())?
-            <= GREATEST_HIDDEN_CONTRAST;
-        let is_forced = depth == 0 && self.settings.smoothing != Smoothing::default();
-        if space.mesh().refinements() == 0
-            || !(is_smooth || is_forced)
-            || size <= SMALL_ENOUGH_TO_STOP && depth > 0
-        {
-            return Ok(self.last(space));
-        }
-        Ok(space.on_coarser_mesh()?.map_or_else(|| self.last(space), unless_empty))
-    }
-
-    fn last(&self, space: &Space) -> Next {
-        let is_small =
-            space.layout().total() <= SMALL_ENOUGH_TO_FACTORISE[space.mesh().dimension() - 2];
-        if is_small || self.settings.max_levels.is_some() {
-            Next::Factorisation
-        } else {
-            Next::Algebraic
-        }
-    }
-}
-
-fn orders(settings: &Poisson, takes_long_steps: bool) -> Result<Vec<usize>, Error> {
-    let lower = |&order: &usize| match order {
-        1 => None,
-        _ if !takes_long_steps => Some(order.div_ceil(2)),
-        _ if order < NEEDS_A_MIDDLE_ORDER[settings.mesh.dimension() - 2] => Some(1),
-        _ => Some(order.div_ceil(3)),
-    };
-    let chosen = || std::iter::successors(lower(&settings.finest_order()), lower).collect();
-    let orders = settings.coarse_orders.clone().unwrap_or_else(chosen);
-    if settings
-        .max_levels
-        .is_some_and(|most| most == 0 || settings.coarse_orders.is_some() && orders.len() >= most)
-    {
-        return Err(Error::Inapplicable {
-            setting: "the limit on the levels",
-            reason: "it is below the number of orders",
-        });
-    }
-    let mut previous = settings.finest_order();
-    for &found in &orders {
-        if !(1..previous).contains(&found) {
-            return Err(Error::CoarseOrders { previous, found });
-        }
-        previous = found;
-    }
-    Ok(orders)
-}
-
-fn extremes(values: impl Iterator<Item = f64>) -> [f64; 2] {
-    values.fold([f64::INFINITY, 0.0], |[least, most], value| [value.min(least), value.max(most)])
 }

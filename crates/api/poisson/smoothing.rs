@@ -3,8 +3,10 @@
 use super::Smoothing;
 use super::plan::Plan;
 use crate::hierarchy::{Laplacian, Ramps, Real, Shapes};
-use crate::smoother::{ElementSchwarz, Jacobi, Patches, Polynomial, PostSmoothing, Relaxation};
-use crate::smoother::{JoinedPatches, largest_eigenvalue, on_ramps, rough_largest_eigenvalue};
+use crate::smoother::{
+    ElementSchwarz, Jacobi, JoinedPatches, Patches, Polynomial, PostSmoothing, Relaxation,
+    largest_eigenvalue, on_ramps, rough_largest_eigenvalue,
+};
 use crate::{Error, Method, Operator, Variant};
 
 const MOST_STEPS: usize = 16;
@@ -115,9 +117,15 @@ impl Plan<'_> {
             Variant::Wras
         });
         let mut settings = ElementSchwarz::new().variant(variant);
-        settings = given.weights.into_iter().fold(settings, ElementSchwarz::weights);
-        settings = patches.into_iter().fold(settings, ElementSchwarz::patches);
-        settings = given.local_solver.into_iter().fold(settings, ElementSchwarz::local_solver);
+        if let Some(weights) = given.weights {
+            settings = settings.weights(weights);
+        }
+        if let Some(patches) = patches {
+            settings = settings.patches(patches);
+        }
+        if let Some(local_solver) = given.local_solver {
+            settings = settings.local_solver(local_solver);
+        }
         let mut schwarz = settings.build(operator)?;
         let joined = match self.is_regular || given.asks_for_schwarz() {
             true => JoinedPatches::default(),

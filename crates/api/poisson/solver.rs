@@ -4,7 +4,7 @@ use std::sync::Arc;
 use ndarray::AsArray;
 
 use super::iteration::Iteration;
-use super::{Poisson, plan};
+use super::{Poisson, limits};
 use crate::cycle::{self, Progress};
 use crate::error::finished;
 use crate::hierarchy::{
@@ -29,7 +29,7 @@ pub struct PoissonSolver {
 
 impl PoissonSolver {
     pub(super) fn new(settings: &Poisson) -> Result<Self, Error> {
-        plan::check(settings)?;
+        limits::check(settings)?;
         let (Poisson { mesh, equation, communicator, .. }, order) =
             (settings, settings.finest_order());
         let space =

@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 
 use super::composition::Symbolic;
+use super::numeric::Numeric;
 use super::recipe::Recipe;
-use super::system::{Numeric, System};
+use super::system::System;
 use crate::cycle::Patience;
 use crate::linalg::{self, Double};
 use crate::{Error, Operator, Report, Warning, smoother};

@@ -1,15 +1,21 @@
-//! The solver for any sparse matrix: its settings here, what it sees in a matrix in `survey`, the
-//! choices that follow in `recipe`, the preconditioner in `composition`, the iteration in `system`,
-//! the stronger methods in `chain`, and solving in `solver`. `hints` finds the nodes and the fields,
-//! `division` the order of the unknowns, and `saddle` preconditions by fields.
+//! The solver for any sparse matrix, and its settings.
+//!
+//! `setup` completes the settings by `hints` and orders the unknowns in `division`. From the `survey` of the
+//! `system`, `defaults` lists a `chain` of methods within the `constraints`. `composition` and `saddle` build the
+//! preconditioner of one, `numeric` its iteration, and `solving` runs it.
 
 mod chain;
 mod composition;
+mod constraints;
+mod defaults;
 mod division;
 mod hints;
+mod numeric;
 mod recipe;
 mod saddle;
+mod setup;
 mod solver;
+mod solving;
 mod survey;
 mod system;
 

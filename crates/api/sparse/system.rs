@@ -1,16 +1,12 @@
-//! A matrix with its settings, and the iteration that a recipe makes of them.
+//! A matrix with its settings, and the part of it that decides the method.
 
 use std::sync::Arc;
 
-use super::composition::{Composition, Symbolic};
-use super::recipe::{Coarse, Recipe};
+use super::recipe::Recipe;
 use super::{SparseSolverBuilder, Survey};
-use crate::cycle::{self, KrylovSolver, Side};
-use crate::linalg::{
-    DistributedMatrix, Double, Energy, FixedRows, FloatingPieces, Guard, Holder, NullSpace,
-    PackedMatrix, check_sizes,
-};
-use crate::{Error, Level, Operator, Precision, Preconditioner};
+use crate::cycle::{self};
+use crate::linalg::{DistributedMatrix, Double, FixedRows, FloatingPieces, check_sizes};
+use crate::{Error, Operator, Precision};
 
 pub(super) struct System<T: Double> {
     pub settings: SparseSolverBuilder<T>,
@@ -19,24 +15,9 @@ pub(super) struct System<T: Double> {
     /// The rows that only fix a value, if they could sway the choice of method.
     pub fixed: FixedRows<T>,
     /// Unless a null space is given.
-    floating: Option<FloatingPieces<T>>,
+    pub floating: Option<FloatingPieces<T>>,
     /// The system without those rows, and with those pieces grounded.
     rest: Option<Box<Self>>,
-}
-
-/// What depends on the matrix's values.
-pub(super) struct Numeric<T: Double> {
-    pub krylov: KrylovSolver<'static, T>,
-    pub null_space: Option<NullSpace<T>>,
-    pub levels: Vec<Level>,
-    pub mended: Vec<usize>,
-    pub precision: Precision,
-}
-
-impl<T: Double> Holder<T> for Numeric<T> {
-    fn held(&mut self) -> &mut dyn Preconditioner<T> {
-        self.krylov.preconditioner()
-    }
 }
 
 impl<T: Double> System<T> {
@@ -106,98 +87,13 @@ impl<T: Double> System<T> {
     }
 
     /// Only multigrid needs the rest. Exact local solves do not mind fixed rows, and mend singular ones.
-    fn rest_for(&self, recipe: &Recipe) -> Option<&Self> {
+    pub fn rest_for(&self, recipe: &Recipe) -> Option<&Self> {
         self.rest.as_deref().filter(|_| recipe.coarse().is_multilevel())
-    }
-
-    pub fn symbolic(&self, recipe: Recipe) -> Result<Symbolic, Error> {
-        let matrix = &self.rest_for(&recipe).unwrap_or(self).matrix;
-        Symbolic::new(recipe, matrix)
     }
 
     /// Whether the same rows are fixed, on all ranks.
     pub fn fixes_the_rows_of(&self, other: &Self) -> Result<bool, Error> {
         let [own, others] = [self, other].map(|it| it.fixed.rows().iter().map(|row| row.index));
         Ok(self.matrix.communicator().all(own.eq(others))?)
-    }
-
-    fn null_space(&self) -> Result<Option<NullSpace<T>>, Error> {
-        if self.settings.null_space.is_empty() {
-            let ranks = &self.settings.communicator;
-            return Ok(self.floating.clone().map(|pieces| NullSpace::of_pieces(ranks, pieces)));
-        }
-        let (ranks, mut image) = (self.matrix.communicator(), vec![T::zero(); self.matrix.size()]);
-        let null_space = NullSpace::new(&ranks, self.settings.null_space.clone())?;
-        for vector in null_space.basis() {
-            self.matrix.apply(vector, &mut image)?;
-            if ranks.norm(&image)? > 1e-8 * self.survey.greatest_diagonal {
-                return Err(Error::Inapplicable {
-                    setting: "the null space",
-                    reason: "the matrix does not annihilate it",
-                });
-            }
-        }
-        Ok(Some(null_space))
-    }
-
-    /// The preconditioner of the whole system.
-    pub fn preconditioner(&self, symbolic: &mut Symbolic) -> Result<Composition<T>, Error> {
-        let rest = self.rest_for(&symbolic.recipe);
-        let mut composition = rest.unwrap_or(self).compose(symbolic)?;
-        if rest.is_some() {
-            composition.preconditioner = self.fixed.decouple(composition.preconditioner);
-        }
-        if let Some(null_space) = self.null_space()? {
-            let deflated = null_space.deflate(composition.preconditioner, self.survey.is_symmetric);
-            composition.preconditioner = Box::new(deflated);
-            composition.mended.retain(|_| symbolic.subdomain_count() > 1);
-        }
-        Ok(composition)
-    }
-
-    pub fn numeric(&self, symbolic: &mut Symbolic) -> Result<Numeric<T>, Error> {
-        let Self { settings, matrix, .. } = self;
-        let Composition { preconditioner, levels, mended, precision } =
-            self.preconditioner(symbolic)?;
-        let (null_space, mut operator) = (self.null_space()?, PackedMatrix::new(matrix, 1.0));
-        // Once identity rows are met, the iteration no longer sees them or their columns.
-        if self.rest_for(&symbolic.recipe).is_some_and(|rest| rest.survey.is_symmetric)
-            && matrix.communicator().all(self.fixed.are_exact())?
-        {
-            operator = operator.declared_symmetric();
-        }
-        let is_long = matches!(symbolic.recipe.coarse(), Coarse::None | Coarse::Classical(_));
-        let restart = match &symbolic.recipe {
-            Recipe::Fields(_) => 100,
-            recipe if recipe.coarse().is_multilevel() => 30,
-            _ => 300,
-        };
-        let krylov =
-            settings.krylov.clone().guard(Guard::Postpones).default_restart(restart).basis(
-                if is_long && precision == Precision::Single {
-                    cycle::Basis::Rounded
-                } else {
-                    cycle::Basis::Full
-                },
-            );
-        let krylov = match settings.energy.clone() {
-            Some(energy) => {
-                let energy = Energy(DistributedMatrix::square(&settings.communicator, energy)?);
-                if let Some(method) =
-                    krylov.chosen_method().filter(|&method| method != crate::Method::Gmres)
-                {
-                    return Err(
-                        cycle::Error::OnlyForGmres { setting: "an energy norm", method }.into()
-                    );
-                }
-                krylov.side(Side::Left).build_with_inner_product(
-                    operator,
-                    preconditioner,
-                    energy,
-                )?
-            }
-            None => krylov.build(operator, preconditioner)?,
-        };
-        Ok(Numeric { krylov, null_space, levels, mended, precision })
     }
 }

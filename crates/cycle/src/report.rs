@@ -43,15 +43,16 @@ impl Report {
         self.relative_residual.max(self.scaled_residual.unwrap_or(0.0))
     }
 
-    /// The report of this solve and of one that went on from it.
+    /// The report of this solve together with the `earlier` one that it went on from, if any.
     #[doc(hidden)]
-    pub fn followed_by(mut self, later: Self) -> Self {
-        self.history.extend(&later.history[1..]);
+    pub fn after(self, earlier: Option<Self>) -> Self {
+        let Some(mut earlier) = earlier else { return self };
+        earlier.history.extend(&self.history[1..]);
         Self {
-            iterations: self.iterations + later.iterations,
-            history: self.history,
-            time: self.time + later.time,
-            ..later
+            iterations: earlier.iterations + self.iterations,
+            history: earlier.history,
+            time: earlier.time + self.time,
+            ..self
         }
     }
 }

@@ -19,6 +19,7 @@ mod assembly;
 mod assignment;
 mod basis;
 mod box_tree;
+mod coefficient_ranges;
 mod common_load;
 mod compatibility;
 mod datum;
@@ -72,6 +73,7 @@ pub use {
         Support, partition_of_unity,
     },
     basis::Basis,
+    coefficient_ranges::CoefficientRanges,
     common_load::CommonLoad,
     compatibility::{Balanced, Floating},
     datum::Function,

@@ -7,7 +7,7 @@ use crate::hierarchy::{
     Strength,
 };
 use crate::linalg::{self, MAX_UNKNOWNS, memory, parallel};
-use crate::poisson::plan;
+use crate::poisson::limits;
 use crate::{Adaptation, Error, Poisson, PoissonSolver, Solution};
 
 /// Symmetry can make every other degree idle, so the order rises by at least this.
@@ -79,7 +79,7 @@ fn climb_in_pool<P: Problem>(
             reason: "it must lie between 0 and 1",
         });
     }
-    plan::check(settings)?;
+    limits::check(settings)?;
     let (mesh, grading) = (&settings.mesh, settings.grading.clone().unwrap_or_default());
     let singularities =
         &Singularities::find(mesh, &Medium::new(mesh, settings.equation.clone())?, &grading)?;

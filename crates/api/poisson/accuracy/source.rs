@@ -146,7 +146,7 @@ impl Problem for WithSource<'_> {
             let latest = self.iterate(solver, &load, &mut values)?;
             let is_final = latest.reason != Reason::Converged
                 || solver.stopping().chosen_tolerance().is_some();
-            let whole = report.take().into_iter().fold(latest, |later, it| it.followed_by(later));
+            let whole = latest.after(report.take());
             let field = Arc::new(solver.field(&load, Some(at_fixed.clone()), values.clone())?);
             let solution = solver.solution(field.clone(), whole.clone())?;
             let own = MeasuredSolution { quantities: self.quantities(&solution, field)?, solution };

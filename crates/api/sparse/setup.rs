@@ -1,0 +1,147 @@
+//! Sets a solver up for a matrix, for new values, or again without its fields.
+
+use std::sync::Arc;
+
+use super::chain::{Chain, Extent, Link, is_breakdown};
+use super::numeric::Numeric;
+use super::system::System;
+use super::{SparseSolver, SparseSolverBuilder};
+use crate::linalg::{DistributedMatrix, Double, Renumbered, Reordering, WideRows, parallel};
+use crate::{Error, IntoSparse, Operator, Report, SparseMatrix, Subdomains, Warning};
+
+impl<T: Double> SparseSolver<T> {
+    pub(super) fn for_whole(
+        settings: &SparseSolverBuilder<T>,
+        matrix: SparseMatrix<T>,
+    ) -> Result<Self, Error> {
+        matrix.check_square()?;
+        let whole = DistributedMatrix::whole(matrix);
+        Self::reordered(&settings.completed(&whole)?, whole.into_own_rows()?)
+    }
+
+    fn reordered(
+        settings: &SparseSolverBuilder<T>,
+        matrix: SparseMatrix<T>,
+    ) -> Result<Self, Error> {
+        let (reordering, own) = settings.reordering(&matrix)?;
+        let rows = if let Some(reordering) = &reordering {
+            reordering.own_rows(&{ matrix })?
+        } else {
+            matrix
+        };
+        let system = System::new(own, DistributedMatrix::square(&settings.communicator, rows)?)?;
+        let without_fields = settings
+            .second_field
+            .as_ref()
+            .map(|_| SparseSolverBuilder { second_field: None, ..settings.clone() });
+        let extent = if without_fields.is_some() { Extent::Fields } else { Extent::All };
+        match (Chain::begin(&system, extent), without_fields) {
+            (Ok(first), without_fields) => {
+                let asked_subdomains = settings.subdomains.as_ref().and_then(Subdomains::count);
+                Ok(Self {
+                    reordering,
+                    asked_subdomains,
+                    without_fields,
+                    ..Self::with(system, first)
+                })
+            }
+            (Err(error), Some(settings)) if settings.communicator.all(is_breakdown(&error))? => {
+                let mut solver = Self::reordered(&settings, whole_matrix(&system, &reordering)?)?;
+                solver.chain.warnings.insert(0, Warning::SetUpFailed { cause: error.to_string() });
+                Ok(solver)
+            }
+            (Err(error), _) => Err(error),
+        }
+    }
+
+    pub(super) fn for_own_rows(
+        settings: &SparseSolverBuilder<T>,
+        rows: WideRows<T>,
+    ) -> Result<Self, Error> {
+        let mut matrix = DistributedMatrix::square(&settings.communicator, rows)?;
+        let mut settings = settings.completed(&matrix)?;
+        let migration = settings.compacted(&mut matrix)?.map(Arc::new);
+        let system = System::new(settings, matrix)?;
+        let first = Chain::begin(&system, Extent::All)?;
+        Ok(Self { migration, ..Self::with(system, first) })
+    }
+
+    fn with(system: System<T>, (chain, Link { symbolic, numeric }): (Chain, Link<T>)) -> Self {
+        Self {
+            asked_subdomains: system.settings.subdomains.as_ref().and_then(Subdomains::count),
+            system,
+            reordering: None,
+            migration: None,
+            symbolic,
+            numeric: Renumbered::new(numeric),
+            chain,
+            without_fields: None,
+            dead_end: None,
+        }
+    }
+
+    /// Starts again without the fields that gave this report, and says whether it could.
+    pub(super) fn match_rows(&mut self, report: &Report) -> Result<bool, Error> {
+        let Some(settings) = self.without_fields.take() else { return Ok(false) };
+        let whole = whole_matrix(&self.system, &self.reordering)?;
+        let attempt = || settings.communicator.attempt(|| Self::reordered(&settings, whole));
+        let mut solver = match parallel::in_pool(attempt) {
+            Ok(solver) => solver,
+            Err(error) => {
+                self.chain.warnings.push(Warning::SetUpFailed { cause: error.to_string() });
+                return Ok(false);
+            }
+        };
+        let earlier =
+            self.chain.warnings.drain(..).chain([Warning::Escalated(Box::new(report.clone()))]);
+        solver.chain.warnings.splice(0..0, earlier);
+        solver.numeric.krylov.succeed(&mut self.numeric.krylov);
+        *self = solver;
+        Ok(true)
+    }
+
+    pub(super) fn adopt(&mut self, mut numeric: Numeric<T>) {
+        numeric.krylov.succeed(&mut self.numeric.krylov);
+        self.numeric = Renumbered::new(numeric);
+    }
+
+    /// Replaces the matrix by one with the same pattern. The subdomains, the coarse unknowns and the
+    /// symbolic factors are kept, unless other rows now only fix a value or the method is by fields. After
+    /// an error the solver still has the old matrix.
+    pub fn update_values(&mut self, matrix: impl IntoSparse<T>) -> Result<(), Error> {
+        let (rows, ranks) = (matrix.into_wide_rows(), self.system.matrix.communicator());
+        ranks.together(|| {
+            let rows = match &self.reordering {
+                Some(reordering) => reordering.own_rows(&rows?.narrowed()?)?.into(),
+                None => rows?,
+            };
+            let mut matrix = DistributedMatrix::square(&ranks, rows)?;
+            if let Some(migration) = &self.migration {
+                matrix = migration.matrix(&matrix)?;
+            }
+            let system = System::new(self.system.settings.clone(), matrix)?;
+            if !system.matrix.has_pattern_of(&self.system.matrix) {
+                return Err(Error::PatternChanged);
+            }
+            let numeric = parallel::in_pool(|| {
+                if system.fixes_the_rows_of(&self.system)? {
+                    return system.numeric(&mut self.symbolic);
+                }
+                let mut symbolic = system.symbolic(self.symbolic.recipe.clone())?;
+                system.numeric(&mut symbolic).inspect(|_| self.symbolic = symbolic)
+            })?;
+            self.system = system;
+            self.adopt(numeric);
+            Ok(())
+        })
+    }
+}
+
+/// The matrix that a system was made from, on every rank.
+fn whole_matrix<T: Double>(
+    system: &System<T>,
+    reordering: &Option<Reordering>,
+) -> Result<SparseMatrix<T>, Error> {
+    let whole = system.matrix.gathered()?;
+    Ok(reordering.as_ref().map_or_else(|| (*whole).clone(), |it| it.original(&whole)))
+}
