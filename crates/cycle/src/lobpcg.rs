@@ -4,7 +4,9 @@
 //! orthonormal in `A + σ M`, and residuals are measured through the preconditioner.
 
 use schwarz_mg_linalg::eigenvalues::symmetric;
-use schwarz_mg_linalg::{Communicator, Error, Operator, Preconditioner, random, vector};
+use schwarz_mg_linalg::{
+    Communicator, Error, Operator, Preconditioner, gram_schmidt, random, vector,
+};
 
 /// A direction is dropped if the others make up all but this of its squared length.
 const DEPENDENT: f64 = 1e-11;
@@ -143,17 +145,14 @@ impl Lobpcg<'_> {
         if block.is_empty() || against.is_empty() {
             return Ok(());
         }
-        let negated = |it: &Vec<f64>| vector::from_fn(it.len(), |at| -self.mass[at] * it[at]);
-        let parts = products(
-            &self.operator.communicator(),
-            block,
-            &Block::from_iter(against.iter().map(negated)),
-        )?;
-        block
-            .iter_mut()
-            .zip(parts)
-            .for_each(|(x, parts)| _ = vector::add_combination(&parts, against, x));
-        Ok(())
+        let (ranks, mut scratch) = (self.operator.communicator(), vec![0.0; against.len()]);
+        let tests = Block::from_iter(against.iter().map(|it| self.weighted(it)));
+        block.iter_mut().try_for_each(|x| {
+            gram_schmidt::project(&ranks, [against, &tests], x, &mut scratch, &mut |_, product| {
+                product
+            })
+            .map(drop)
+        })
     }
 
     /// Replaces the vectors of `pairs` by the best `count` in their span with the `directions`, and returns

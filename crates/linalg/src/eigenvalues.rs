@@ -2,6 +2,7 @@
 
 use faer::Mat;
 
+use crate::gram_schmidt::project_on_orthonormal;
 use crate::{
     Buffer, Communicator, Complex64, Error, Operator, Preconditioner, RowSizes, Scalar, random,
     vector,
@@ -167,11 +168,11 @@ impl<T: Scalar> Arnoldi<T> {
             basis.push(std::mem::replace(next, Buffer::zeros(size)));
             map(&basis[basis.len() - 1], next)?;
             let mut column = vec![T::zero(); basis.len()];
-            *length = project(ranks, basis, next, &mut column)?;
+            *length = project_on_orthonormal(ranks, basis, next, &mut column)?;
             let projected = vector::norm(&column);
             match self.loss * (projected / *length).max(1.0) {
                 loss if loss < self.tolerable_loss => self.loss = loss,
-                _ => *length = project(ranks, basis, next, &mut column)?,
+                _ => *length = project_on_orthonormal(ranks, basis, next, &mut column)?,
             }
             column.push(T::from_real(*length));
             self.columns.push(column);
@@ -187,22 +188,4 @@ impl<T: Scalar> Arnoldi<T> {
         let columns = &self.columns;
         general(columns.len(), &|i, j| columns[j].get(i).map_or(0.0.into(), |h| h.to_complex()))
     }
-}
-
-/// Removes the orthonormal `basis` from `next`, adds the amounts to `column`, and returns the norm
-/// of the rest.
-fn project<T: Scalar>(
-    ranks: &Communicator,
-    basis: &[Buffer<T>],
-    next: &mut [T],
-    column: &mut [T],
-) -> Result<f64, Error> {
-    let mut amounts = vec![T::zero(); basis.len()];
-    vector::dots(basis, next, &mut amounts);
-    ranks.sum_each(&mut amounts)?;
-    for (total, amount) in column.iter_mut().zip(&mut amounts) {
-        *total += *amount;
-        *amount = -*amount;
-    }
-    ranks.join_norms(vector::add_combination(&amounts, basis, next))
 }

@@ -32,6 +32,8 @@ mod weak_anchor;
 #[doc(hidden)]
 pub mod eigenvalues;
 #[doc(hidden)]
+pub mod gram_schmidt;
+#[doc(hidden)]
 pub mod matching;
 #[doc(hidden)]
 pub mod memory;
@@ -70,7 +72,7 @@ pub use {
     graph::Graph,
     in_double::InDouble,
     incomplete::{BlockIlu, Ilu},
-    null_space::{NullPart, NullSpace, orthonormalise},
+    null_space::{NullPart, NullSpace},
     operator::Adjoint,
     preconditioner::{Diagonal, InSingle, Scaled},
     ranks::Reordering,

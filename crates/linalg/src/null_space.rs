@@ -1,38 +1,8 @@
+use crate::gram_schmidt::orthonormalise;
 use crate::{
     Buffer, Communicator, Direction, Error, FloatingPieces, Preconditioner, Scalar, check_sizes,
     vector,
 };
-
-/// A vector that keeps less than this of its length under Gram-Schmidt depends on the others.
-const DEPENDENT: f64 = 1e-10;
-
-/// Makes `vectors` orthonormal and drops those that depend on earlier ones. Returns, for each
-/// original vector, its coordinates in the result.
-pub fn orthonormalise<T: Scalar>(
-    ranks: &Communicator,
-    vectors: &mut Vec<Vec<T>>,
-) -> Result<Vec<Vec<T>>, Error> {
-    let mut coordinates = Vec::with_capacity(vectors.len());
-    for mut next in std::mem::take(vectors) {
-        let original = ranks.norm(&next)?;
-        let mut amounts = vec![T::zero(); vectors.len()];
-        for _ in 0..2 {
-            for (amount, known) in amounts.iter_mut().zip(&*vectors) {
-                let along = ranks.dot(known, &next)?;
-                vector::add_scaled(-along, known, &mut next);
-                *amount += along;
-            }
-        }
-        let rest = ranks.norm(&next)?;
-        if rest > DEPENDENT * original && rest.recip().is_finite() {
-            vector::scale(1.0 / rest, &mut next);
-            vectors.push(next);
-            amounts.push(T::from_real(rest));
-        }
-        coordinates.push(amounts);
-    }
-    Ok(coordinates)
-}
 
 /// An operator's null space: the span of an orthonormal basis, or the constants on some pieces.
 #[derive(Clone, Debug)]

@@ -1,4 +1,4 @@
-use schwarz_mg_linalg::{Buffer, Double, Scalar, vector};
+use schwarz_mg_linalg::{Buffer, Double, Scalar, gram_schmidt, vector};
 
 use super::least_squares::LeastSquares;
 use super::{Iteration, Monitor, Outcome, Residual, Side, System, bring_into_range};
@@ -67,7 +67,7 @@ fn round<T: Scalar>(vector: &[T], rounded: &mut [Single<T>]) {
     vector::map(vector, rounded, |entry, _| entry.convert());
 }
 
-/// One pass of Gram-Schmidt, in the precision of the basis.
+/// A basis that is not normalised, in its own precision.
 struct Projection<'a, U: Scalar> {
     /// The `known` vectors times the inner product's weight.
     tests: &'a [Buffer<U>],
@@ -83,15 +83,18 @@ impl<U: Scalar> Projection<'_, U> {
         products: &mut [U],
         column: &mut [T],
     ) -> Outcome<f64> {
-        vector::dots(self.tests, next, products);
-        system.ranks.sum_each(products)?;
         let latest = self.lengths[self.lengths.len() - 1];
-        for ((product, entry), length) in products.iter_mut().zip(column).zip(self.lengths) {
-            let along = product.convert::<T>().times(1.0 / length);
-            *entry += along.times(1.0 / latest);
-            *product = along.times(-1.0 / length).convert();
-        }
-        system.ranks.join_norms(vector::add_combination(products, self.known, next))
+        gram_schmidt::project(
+            &system.ranks,
+            [self.known, self.tests],
+            next,
+            products,
+            &mut |at, product| {
+                let along = product.convert::<T>().times(1.0 / self.lengths[at]);
+                column[at] += along.times(1.0 / latest);
+                along.times(1.0 / self.lengths[at]).convert()
+            },
+        )
     }
 }
 

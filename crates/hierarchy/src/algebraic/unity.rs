@@ -1,8 +1,8 @@
 //! Coarse functions that are the low-energy modes, cut into pieces by a partition of unity.
 
-use schwarz_mg_linalg::parallel;
+use schwarz_mg_linalg::gram_schmidt::orthonormalise;
 use schwarz_mg_linalg::{
-    Communicator, Error, Graph, Migration, Rows, Scalar, SparseMatrix, orthonormalise, vector,
+    Communicator, Error, Graph, Migration, Rows, Scalar, SparseMatrix, parallel, vector,
 };
 
 /// The vectors that a matrix nearly annihilates, and the unknowns of each node.
