@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::border::{Border, FarEntry};
+use crate::sparse::is_mirror_image;
 use crate::{
     Bands, Communicator, DistributedMatrix, Error, Layout, Operator, Scalar, SparseMatrix,
     WideRows, check_sizes,
@@ -186,14 +187,16 @@ impl<T: Scalar> DistributedMatrix<T> {
     pub fn with_symmetry_found(self) -> Result<Self, Error> {
         let Some(border) = &self.border else { return Ok(self) };
         let mirrored = self.mirrored_border()?;
+        let roots = Vec::from_iter(self.own.diagonal().iter().map(|entry| entry.modulus().sqrt()));
+        let roots = self.ghosted_columns()?.extended(&roots)?;
         let is_mirrored = |row: usize| {
-            let (own, images) = (border.row(row), Vec::from_iter(mirrored.entries(row)));
-            let tolerance = 256.0 * T::EPSILON * self.own.row(row).largest().max(own.largest());
+            let images = Vec::from_iter(mirrored.entries(row));
             let image = |column: usize| {
                 images.binary_search_by_key(&column, |it| it.0).map_or(T::zero(), |at| images[at].1)
             };
-            own.entries()
-                .all(|(ghost, value)| (value - image(border.ghosts[ghost])).modulus() <= tolerance)
+            self.foreign(row).zip(self.in_ghosts(row)).all(|((column, value), (ghost, _))| {
+                is_mirror_image(value, image(column), || roots[row] * roots[ghost])
+            })
         };
         let holds =
             self.own.is_symmetric() && border.rows.iter().all(|&row| is_mirrored(row as usize));

@@ -9,9 +9,8 @@ mod product;
 mod renumbering;
 mod rows;
 mod sliced;
+mod symmetry;
 
-use std::cmp::Ordering;
-use std::ops::Range;
 use std::sync::OnceLock;
 
 pub use algebra::Equilibration;
@@ -21,6 +20,7 @@ pub use construction::IntoSparse;
 pub use product::RowSum;
 pub use rows::{Rows, Triplet};
 pub(crate) use sliced::{PackedRows, PlacedRow, Sliced};
+pub(crate) use symmetry::is_mirror_image;
 
 use crate::{Error, Operator, RowSizes, Scalar, check_sizes, random, vector};
 
@@ -207,58 +207,6 @@ impl<T: Scalar> SparseMatrix<T> {
             });
         });
         Ok(())
-    }
-
-    /// Compares the entries, allowing for rounding relative to the two diagonal entries.
-    fn equals_its_adjoint(&self) -> bool {
-        let root = |row: usize| self.entry(row, row).modulus().sqrt();
-        let is_rounding = |gap: f64, size: f64| gap <= 256.0 * T::EPSILON * size;
-        // Whether the entries on one side match theirs, and how many on the other side are left over.
-        let compare = |side: Ordering| {
-            let leaf = |rows: Range<usize>| {
-                let mut unmatched = 0;
-                for (row, entries) in rows.clone().zip(self.rows.within(rows)) {
-                    let middle = entries.place_of(row);
-                    let upper = middle
-                        + usize::from(entries.columns.get(middle) == Some(&(row as u32)))
-                        ..entries.columns.len();
-                    let [checked, opposite] = if side == Ordering::Less {
-                        [0..middle, upper]
-                    } else {
-                        [upper, 0..middle]
-                    };
-                    unmatched += opposite.len() as isize;
-                    for at in checked {
-                        let (column, value) = (entries.columns[at] as usize, entries.values[at]);
-                        let other = self.row(column);
-                        // That is where it lies if both rows have one stencil.
-                        let mirrored = other.columns.len().wrapping_sub(1 + at);
-                        let found = match other.columns.get(mirrored) == Some(&(row as u32)) {
-                            true => Ok(mirrored),
-                            false => other.columns.binary_search(&(row as u32)),
-                        };
-                        let gap = (value
-                            - found.map_or(T::zero(), |at| other.values[at]).conjugate())
-                        .modulus();
-                        unmatched -= isize::from(found.is_ok());
-                        if !is_rounding(gap, value.modulus())
-                            && !is_rounding(gap, root(row) * root(column))
-                        {
-                            return None;
-                        }
-                    }
-                }
-                Some(unmatched)
-            };
-            vector::reduce_rows(self.row_count(), &leaf, &|a, b| Some(a? + b?))
-        };
-        let is_real = |row: usize| {
-            is_rounding(2.0 * self.entry(row, row).to_complex().im.abs(), root(row).powi(2))
-        };
-        self.check_square().is_ok()
-            && (!T::IS_COMPLEX || (0..self.row_count()).all(is_real))
-            && compare(Ordering::Less)
-                .is_some_and(|unmatched| unmatched == 0 || compare(Ordering::Greater).is_some())
     }
 }
 

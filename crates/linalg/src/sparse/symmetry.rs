@@ -1,0 +1,67 @@
+//! The test of symmetry.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use crate::{Scalar, SparseMatrix, vector};
+
+/// Whether an entry equals that of the adjoint, to the rounding of either itself or the geometric mean of its two
+/// `diagonals`.
+#[inline(always)]
+pub(crate) fn is_mirror_image<T: Scalar>(
+    value: T,
+    image: T,
+    diagonals: impl FnOnce() -> f64,
+) -> bool {
+    let (gap, rounding) = ((value - image).modulus(), 256.0 * T::EPSILON);
+    gap <= rounding * value.modulus() || gap <= rounding * diagonals()
+}
+
+impl<T: Scalar> SparseMatrix<T> {
+    pub(super) fn equals_its_adjoint(&self) -> bool {
+        let root = |row: usize| self.entry(row, row).modulus().sqrt();
+        // Whether the entries on one side match theirs, and how many on the other side are left over.
+        let compare = |side: Ordering| {
+            let leaf = |rows: Range<usize>| {
+                let mut unmatched = 0;
+                for (row, entries) in rows.clone().zip(self.rows.within(rows)) {
+                    let middle = entries.place_of(row);
+                    let upper = middle
+                        + usize::from(entries.columns.get(middle) == Some(&(row as u32)))
+                        ..entries.columns.len();
+                    let [checked, opposite] = if side == Ordering::Less {
+                        [0..middle, upper]
+                    } else {
+                        [upper, 0..middle]
+                    };
+                    unmatched += opposite.len() as isize;
+                    for at in checked {
+                        let (column, value) = (entries.columns[at] as usize, entries.values[at]);
+                        let other = self.row(column);
+                        // That is where it lies if both rows have one stencil.
+                        let mirrored = other.columns.len().wrapping_sub(1 + at);
+                        let found = match other.columns.get(mirrored) == Some(&(row as u32)) {
+                            true => Ok(mirrored),
+                            false => other.columns.binary_search(&(row as u32)),
+                        };
+                        let image = found.map_or(T::zero(), |at| other.values[at]).conjugate();
+                        unmatched -= isize::from(found.is_ok());
+                        if !is_mirror_image(value, image, || root(row) * root(column)) {
+                            return None;
+                        }
+                    }
+                }
+                Some(unmatched)
+            };
+            vector::reduce_rows(self.row_count(), &leaf, &|a, b| Some(a? + b?))
+        };
+        let is_real = |row: usize| {
+            let entry = self.entry(row, row);
+            is_mirror_image(entry, entry.conjugate(), || 0.0)
+        };
+        self.check_square().is_ok()
+            && (!T::IS_COMPLEX || (0..self.row_count()).all(is_real))
+            && compare(Ordering::Less)
+                .is_some_and(|unmatched| unmatched == 0 || compare(Ordering::Greater).is_some())
+    }
+}
