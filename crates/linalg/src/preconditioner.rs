@@ -30,11 +30,7 @@ pub trait Preconditioner<T: Scalar>: Send {
             Direction::Forward => self.apply(r, scratch)?,
             Direction::Adjoint => self.apply_adjoint(r, scratch)?,
         }
-        let weight = T::from_real(correction.weight);
-        match correction.guess {
-            Guess::Zero => vector::copy_scaled(weight, scratch, x),
-            Guess::Given => vector::add_scaled(weight, scratch, x),
-        }
+        correction.add_to(scratch, x);
         Ok(())
     }
 
@@ -86,6 +82,15 @@ impl Correction {
     /// Describes an update.
     pub fn new(weight: f64, guess: Guess, direction: Direction) -> Self {
         Self { weight, guess, direction }
+    }
+
+    /// Adds the weighted `update` to `x`, or to zero.
+    #[doc(hidden)]
+    pub fn add_to<T: Scalar>(self, update: &[T], x: &mut [T]) {
+        match self.guess {
+            Guess::Zero => vector::copy_scaled(T::from_real(self.weight), update, x),
+            Guess::Given => vector::add_scaled(T::from_real(self.weight), update, x),
+        }
     }
 }
 

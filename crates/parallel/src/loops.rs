@@ -46,6 +46,23 @@ pub fn for_each_piece<V: Send>(
     }
 }
 
+/// The same for two lists that are equally long.
+pub fn for_each_pair_of_pieces<U: Send, V: Send>(
+    first: &mut [U],
+    second: &mut [V],
+    length: usize,
+    work: &(impl Fn(&mut [U], &mut [V]) + Sync),
+) {
+    if first.len() <= length {
+        return work(first, second);
+    }
+    let half = (first.len() / 2).next_multiple_of(length);
+    let (first, second) = (first.split_at_mut(half), second.split_at_mut(half));
+    join_tasks(&mut || for_each_pair_of_pieces(first.0, second.0, length, work), &mut || {
+        for_each_pair_of_pieces(first.1, second.1, length, work)
+    });
+}
+
 /// Calls `work` on each item, with its index.
 pub fn for_each<V: Send>(items: &mut [V], work: impl Fn(usize, &mut V) + Sync) {
     for_each_piece(items, piece_length(items.len(), 1), &|first, piece| {

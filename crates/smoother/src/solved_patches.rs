@@ -1,6 +1,6 @@
 //! Patches that are any sets of unknowns, each with a local solver of its own.
 
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::OnceLock;
 
 use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_linalg::{Correction, Direction, Error, Guess, Preconditioner, Scalar, parallel};
@@ -18,8 +18,6 @@ pub(crate) struct Part<T> {
 }
 
 struct Patch<T> {
-    /// The lock is never taken. It lets the sums share the patches, although a solver is not `Sync`.
-    solver: Mutex<Box<dyn Preconditioner<T>>>,
     unknowns: Vec<u32>,
     spans: Vec<Span>,
     /// The positions whose weight is not 1, which are few.
@@ -28,18 +26,19 @@ struct Patch<T> {
 }
 
 impl<T: Scalar> Patch<T> {
-    fn new(Part { region: Region { unknowns, shares }, solver }: Part<T>) -> Self {
+    fn new(Region { unknowns, shares }: Region) -> Self {
         let weights = (0..)
             .zip(shares)
             .filter(|&(_, share)| share != 1.0)
             .map(|(at, share)| (at, T::from_real(share)))
             .collect();
         let (spans, solution) = (Span::all(&unknowns), vec![T::zero(); unknowns.len()]);
-        Self { solver: Mutex::new(solver), unknowns, spans, weights, solution }
+        Self { unknowns, spans, weights, solution }
     }
 
     fn solve(
         &mut self,
+        solver: &mut dyn Preconditioner<T>,
         direction: Direction,
         sides: Sides,
         residual: impl Fn(usize) -> T,
@@ -61,7 +60,7 @@ impl<T: Scalar> Patch<T> {
         if sides.before {
             weigh(rhs);
         }
-        let solver = self.solver.get_mut().unwrap_or_else(PoisonError::into_inner);
+
         match direction {
             Direction::Forward => solver.apply(rhs, &mut self.solution)?,
             Direction::Adjoint => solver.apply_adjoint(rhs, &mut self.solution)?,
@@ -84,19 +83,19 @@ struct Overlap {
 pub(crate) struct SolvedPatches<T: Scalar> {
     size: usize,
     patches: Vec<Patch<T>>,
+    /// Apart from the patches, which the sums share, since a solver is not `Sync`.
+    solvers: Vec<Box<dyn Preconditioner<T>>>,
     /// One for each thread, so that it stays in cache.
     right_hand_sides: Pool<Vec<T>>,
     largest: usize,
     chunks: Vec<Vec<Overlap>>,
-    are_solvers_symmetric: bool,
-    is_linear: bool,
 }
 
 impl<T: Scalar> SolvedPatches<T> {
     pub fn new(size: usize, parts: Vec<Part<T>>) -> Self {
-        let are_solvers_symmetric = parts.iter().all(|part| part.solver.is_symmetric());
-        let is_linear = parts.iter().all(|part| part.solver.is_linear());
-        let patches = parallel::map(parts, Patch::new);
+        let (regions, solvers): (Vec<_>, _) =
+            parts.into_iter().map(|it| (it.region, it.solver)).unzip();
+        let patches = parallel::map(regions, Patch::<T>::new);
         let mut chunks = vec![Vec::new(); size.div_ceil(CHUNK)];
         for (Patch { spans, .. }, patch) in patches.iter().zip(0..) {
             spans.iter().for_each(|&span| {
@@ -106,7 +105,7 @@ impl<T: Scalar> SolvedPatches<T> {
         let largest = patches.iter().map(|patch| patch.unknowns.len()).max().unwrap_or(0);
         let threads = 0..rayon::current_num_threads().min(patches.len());
         let right_hand_sides = threads.map(|_| vec![T::zero(); largest]).collect();
-        Self { size, patches, right_hand_sides, largest, chunks, are_solvers_symmetric, is_linear }
+        Self { size, patches, solvers, right_hand_sides, largest, chunks }
     }
 
     /// Solves on each patch for the right-hand side whose entries `residual` gives.
@@ -118,16 +117,21 @@ impl<T: Scalar> SolvedPatches<T> {
     ) -> Result<(), Error> {
         // Enough tasks to balance any machine, and few enough that they seldom meet at the pool.
         const MOST_TASKS: usize = 256;
-        let Self { patches, right_hand_sides, largest, .. } = self;
+        let Self { patches, solvers, right_hand_sides, largest, .. } = self;
         let (failure, length) = (OnceLock::new(), patches.len().div_ceil(MOST_TASKS));
-        let solve_each = |patches: &mut [Patch<T>], rhs: &mut [T]| {
-            patches.iter_mut().try_for_each(|patch| {
-                patch.solve(direction, sides, &residual, &mut rhs[..patch.unknowns.len()])
-            })
-        };
-        parallel::for_each_piece(patches, length, &|_, patches| {
-            let outcome =
-                right_hand_sides.with(|| vec![T::zero(); *largest], |rhs| solve_each(patches, rhs));
+        parallel::for_each_pair_of_pieces(patches, solvers, length, &|patches, solvers| {
+            let solve_each = |rhs: &mut Vec<T>| {
+                patches.iter_mut().zip(solvers).try_for_each(|(patch, solver)| {
+                    patch.solve(
+                        &mut **solver,
+                        direction,
+                        sides,
+                        &residual,
+                        &mut rhs[..patch.unknowns.len()],
+                    )
+                })
+            };
+            let outcome = right_hand_sides.with(|| vec![T::zero(); *largest], solve_each);
             drop(outcome.map_err(|error| failure.set(error)));
         });
         failure.into_inner().map_or(Ok(()), Err)
@@ -182,10 +186,10 @@ impl<T: Scalar> PatchSet<T> for SolvedPatches<T> {
 
     fn is_symmetric(&self, variant: Variant) -> bool {
         let is_unweighted = self.patches.iter().all(|patch| patch.weights.is_empty());
-        (variant.is_symmetric() || is_unweighted) && self.are_solvers_symmetric
+        (variant.is_symmetric() || is_unweighted) && self.solvers.iter().all(|it| it.is_symmetric())
     }
 
     fn is_linear(&self) -> bool {
-        self.is_linear
+        self.solvers.iter().all(|it| it.is_linear())
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use schwarz_mg_linalg::{
     Buffer, Correction, Direction, Error, Exchange, Extension, Guess, Operator, Scalar,
-    SparseMatrix, vector,
+    SparseMatrix,
 };
 
 use crate::Variant;
@@ -153,10 +153,7 @@ impl<T: Scalar> PatchSet<T> for ColouredSweep<T> {
                 exchange.give_back(ghosts, sum, |a, b| a + b, add_interior)?;
             }
         }
-        match correction.guess {
-            Guess::Zero => vector::copy_scaled(T::from_real(correction.weight), update, x),
-            Guess::Given => vector::add_scaled(T::from_real(correction.weight), update, x),
-        }
+        correction.add_to(update, x);
         exchange.communicator().postpone(outcome, x)
     }
 

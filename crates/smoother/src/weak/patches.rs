@@ -126,7 +126,7 @@ impl PatchSet<f64> for StackedPatches {
         }
         collect.apply(stack, local)?;
         let outcome = patches.solve(correction.direction, sides, |hat| local[hat]);
-        patches.add_to(correction.weight, Guess::Zero, local);
+        patches.add_to(1.0, Guess::Zero, local);
         share.apply(local, stack)?;
         // The restricted form has nothing on the coarse levels.
         for transfer in transfers.iter_mut().rev().filter(|_| !sides.after) {
@@ -134,10 +134,7 @@ impl PatchSet<f64> for StackedPatches {
             let (fine, coarser) = stack[first..].split_at_mut(transfer.fine_size());
             transfer.prolong_and_add(&coarser[..transfer.coarse_size()], fine)?;
         }
-        match correction.guess {
-            Guess::Zero => vector::copy(stack, x),
-            Guess::Given => vector::add_scaled(1.0, stack, x),
-        }
+        correction.add_to(stack, x);
         collect.communicator().postpone(outcome, x)
     }
 
