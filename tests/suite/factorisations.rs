@@ -133,3 +133,28 @@ fn packed_products_match_those_by_rows() {
         assert!(gap(&found, &times(&matrix.adjoint(), &x)) < 1e-14);
     }
 }
+
+#[test]
+fn triplets_in_any_order_give_the_rows_of_their_sums() {
+    use schwarz_mg::SparseMatrix;
+    use schwarz_mg::linalg::Error;
+    let (size, count) = (50, 40_000);
+    let (rows, columns): (Vec<usize>, Vec<usize>) =
+        (0..count).map(|at| (at * 7 % (size - 1), at * at % 31)).unzip();
+    let values = Vec::from_iter((0..count).map(|at| (at % 5) as f64));
+    let mut dense = vec![[0.0; 31]; size];
+    (0..count).for_each(|at| dense[rows[at]][columns[at]] += values[at]);
+    let matrix = SparseMatrix::from_triplets(size, 31, &rows, &columns, &values).unwrap();
+    assert_eq!(matrix.rows().len(), size);
+    for (row, expected) in matrix.rows().zip(dense) {
+        let mut found = [0.0; 31];
+        row.columns.iter().zip(row.values).for_each(|(&at, &value)| found[at as usize] = value);
+        assert!(found == expected && row.columns.is_sorted_by(|a, b| a < b));
+    }
+    let of =
+        |row: usize, values: &[f64]| SparseMatrix::from_triplets(2, 2, &[0, row], &[0, 0], values);
+    assert!(matches!(of(2, &[1.0; 2]), Err(Error::IndexOutOfRange { index: 2, size: 2 })));
+    assert!(matches!(of(0, &[f64::MAX; 2]), Err(Error::EntryNotFinite { .. })));
+    assert!(of(1, &[1.0]).is_err());
+    assert_eq!(SparseMatrix::<f64>::from_triplets(3, 2, &[], &[], &[]).unwrap().rows().len(), 3);
+}

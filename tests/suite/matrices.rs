@@ -9,7 +9,7 @@ pub type Edge = (usize, usize, f64);
 pub fn summed(size: usize, entries: impl IntoIterator<Item = Edge>) -> Matrix {
     let triplet =
         |(row, column, value): Edge| Triplet { row: row as u32, column: column as u32, value };
-    Matrix::from_triplets(size, size, Vec::from_iter(entries.into_iter().map(triplet)).into_iter())
+    Matrix::from_entries(size, size, Vec::from_iter(entries.into_iter().map(triplet)).into_iter())
 }
 
 /// With a leak of 1 at the `grounded` nodes.

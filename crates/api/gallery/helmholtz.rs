@@ -39,7 +39,7 @@ pub fn helmholtz(cells: usize, wave_number: f64) -> Result<Problem<Complex64>, E
         .map(|node| Point::from([(node % side) as f64 * h, (node / side) as f64 * h]))
         .collect();
     let mut problem = Problem::new(
-        SparseMatrix::from_triplets(side * side, side * side, triplets.iter().copied()),
+        SparseMatrix::from_entries(side * side, side * side, triplets.iter().copied()),
         points,
     )?;
     let wave: Vec<Complex64> = problem

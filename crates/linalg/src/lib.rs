@@ -50,6 +50,7 @@ pub use schwarz_mg_parallel as parallel;
 
 pub use direct::Direct;
 pub use error::Error;
+pub use incomplete::Ilu;
 pub use inner_product::{Energy, Euclidean, InnerProduct};
 pub use mixed_precision::MixedPrecision;
 pub use multilevel::{Smoother, Stage, Transfer};
@@ -58,7 +59,7 @@ pub use operator::Operator;
 pub use preconditioner::{Correction, Direction, Guess, Identity, Preconditioner};
 pub use ranks::{Communicator, Traffic};
 pub use scalar::{Double, Scalar};
-pub use sparse::{IntoSparse, SparseMatrix};
+pub use sparse::{IntoSparse, SparseMatrix, SparseRow};
 
 #[doc(hidden)]
 pub use {
@@ -71,7 +72,7 @@ pub use {
     forest::{Forest, in_marked_sets},
     graph::Graph,
     in_double::InDouble,
-    incomplete::{BlockIlu, Ilu},
+    incomplete::BlockIlu,
     null_space::{NullPart, NullSpace},
     operator::Adjoint,
     preconditioner::{Diagonal, InSingle, Scaled},
@@ -82,7 +83,7 @@ pub use {
     },
     renumbered::{Holder, Renumbered},
     row_sizes::{RowSizes, is_dominant_row},
-    sparse::{Bands, ColumnNodes, Equilibration, RowSum, Rows, SparseRow, Triplet},
+    sparse::{Bands, ColumnNodes, Equilibration, RowSum, Rows, Triplet},
     split::{Colouring, Half, SplitMatrix},
     weak_anchor::WeakAnchor,
 };

@@ -7,7 +7,18 @@ use super::substitution::Substitution;
 use super::{ZERO_PIVOT, probed};
 use crate::{Analysis, Error, Operator, Preconditioner, Rows, Scalar, SparseMatrix, check_sizes};
 
-/// An incomplete factorisation `L D U` with unit triangles, without pivoting.
+/// An incomplete factorisation `L D U` with unit triangles, without pivoting, as a [`Preconditioner`]. It is applied
+/// on one thread.
+///
+/// ```
+/// use schwarz_mg_linalg::{Ilu, Preconditioner, SparseMatrix};
+///
+/// let matrix = SparseMatrix::from_csr(2, &[0, 2, 4], &[0, 1, 0, 1], &[2.0, -1.0, -1.0, 2.0])?;
+/// let mut z = [0.0; 2];
+/// Ilu::<f64>::new(&matrix, 0)?.apply(&[1.0, 1.0], &mut z)?;
+/// assert!((z[0] - 1.0).abs() < 1e-15);
+/// # Ok::<(), schwarz_mg_linalg::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Ilu<T> {
     lower: Substitution<T>,
@@ -25,7 +36,17 @@ struct Factors<T> {
 }
 
 impl<T: Scalar> Ilu<T> {
-    /// ILU(k): keeps the fill up to this `level`.
+    /// ILU(k) (Meijerink and van der Vorst, 1977): keeps the fill up to this `level`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotSquare`], or [`Error::Singular`] if a pivot vanishes or the factors are unstable.
+    pub fn new(matrix: &SparseMatrix<T::Double>, level: usize) -> Result<Self, Error> {
+        Self::with_level(matrix, level, &mut Analysis::default())
+    }
+
+    /// The same, keeping the symbolic work in `analysis` and using what is there.
+    #[doc(hidden)]
     pub fn with_level(
         matrix: &SparseMatrix<T::Double>,
         level: usize,
@@ -60,8 +81,12 @@ impl<T: Scalar> Ilu<T> {
         factors.finish(upper)
     }
 
-    /// ILUT: drops entries below `tolerance` times their row's largest, and keeps at most `extra` more
+    /// ILUT (Saad, 1994): drops entries below `tolerance` times their row's largest, and keeps at most `extra` more
     /// in each triangle than the row has.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`new`](Self::new).
     pub fn with_threshold(
         matrix: &SparseMatrix<T::Double>,
         tolerance: f64,

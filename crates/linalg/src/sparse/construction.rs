@@ -5,7 +5,7 @@ use std::ops::Deref;
 use sprs::{CsMatBase, SpIndex};
 
 use super::{Bands, Rows, SparseMatrix, Triplet};
-use crate::{Error, MAX_UNKNOWNS, Scalar, WideRows, check_sizes, vector};
+use crate::{Error, MAX_UNKNOWNS, Scalar, WideRows, check_sizes, memory, parallel, vector};
 
 type ListRow<'a, T> = dyn Fn(usize, &mut Vec<(u32, T)>) + Sync + 'a;
 
@@ -97,6 +97,52 @@ impl<T: Scalar> SparseMatrix<T> {
         Self::from_lines(column_count, row_starts, columns, values)?.checked()
     }
 
+    /// Copies a list of entries, in any order: entry `i` is `values[i]`, at `rows[i]` and `columns[i]`. Those of one
+    /// position are summed.
+    ///
+    /// ```
+    /// use schwarz_mg_linalg::SparseMatrix;
+    ///
+    /// let matrix = SparseMatrix::from_triplets(2, 2, &[1, 0, 1], &[1, 0, 1], &[1.0, 2.0, 3.0])?;
+    /// assert_eq!(matrix.diagonal(), [2.0, 4.0]);
+    /// # Ok::<(), schwarz_mg_linalg::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The lists must be equally long, the indices in range, the sums finite, and both counts below 2³¹.
+    pub fn from_triplets(
+        row_count: usize,
+        column_count: usize,
+        rows: &[usize],
+        columns: &[usize],
+        values: &[T],
+    ) -> Result<Self, Error> {
+        /// Enough entries to pay for a task.
+        const FEWEST_IN_A_PIECE: usize = 1 << 14;
+        check_sizes("a list of indices", values.len(), &[rows.len(), columns.len()])?;
+        for (indices, size) in [(rows, row_count), (columns, column_count)] {
+            if size > MAX_UNKNOWNS {
+                return Err(Error::TooManyUnknowns(size as u128));
+            }
+            if let Some(at) = vector::position(indices.len(), |at| indices[at] >= size) {
+                return Err(Error::IndexOutOfRange { index: indices[at], size });
+            }
+        }
+        memory::require(16.0 * row_count as f64, || format!("a matrix of {row_count} rows"))?;
+        let length = parallel::piece_length(values.len(), FEWEST_IN_A_PIECE);
+        let pieces = Vec::from_iter(parallel::ranges(values.len(), length));
+        let triplet = |at: usize| Triplet {
+            row: rows[at] as u32,
+            column: columns[at] as u32,
+            value: values[at],
+        };
+        Self::from_sources([row_count, column_count], pieces.len(), &|piece| {
+            pieces[piece].clone().map(triplet).collect()
+        })
+        .checked()
+    }
+
     fn from_lines<P: SpIndex, I: SpIndex>(
         width: usize,
         starts: &[P],
@@ -128,7 +174,7 @@ impl<T: Scalar> SparseMatrix<T> {
 #[doc(hidden)]
 impl<T: Scalar> SparseMatrix<T> {
     /// Sums the entries of each position, in the order given.
-    pub fn from_triplets(
+    pub fn from_entries(
         row_count: usize,
         column_count: usize,
         triplets: impl Iterator<Item = Triplet<T>> + Clone,

@@ -45,10 +45,11 @@ pub struct SparseMatrix<T> {
 }
 
 /// The entries of one row, by rising column.
-#[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
 pub struct SparseRow<'a, T> {
+    /// The column of each.
     pub columns: &'a [u32],
+    /// The value of each.
     pub values: &'a [T],
 }
 
@@ -114,6 +115,11 @@ impl<T: Scalar> SparseMatrix<T> {
     /// The number of stored entries.
     pub fn entry_count(&self) -> usize {
         self.rows.entry_count()
+    }
+
+    /// Each row in turn, without a copy.
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = SparseRow<'_, T>> + DoubleEndedIterator {
+        (0..self.row_count()).map(|row| self.row(row))
     }
 
     /// A copy as a `sprs` matrix.

@@ -114,7 +114,7 @@ impl WeakOverlap<'_> {
             }
         }
         let between_levels =
-            SparseMatrix::from_triplets(hats.len(), hats.len(), between_levels.iter().copied());
+            SparseMatrix::from_entries(hats.len(), hats.len(), between_levels.iter().copied());
         let matrix = SparseMatrix::from_rows(hats.len(), hats.len(), |row, entries| {
             let (level, node) = self.level_and_node(hats[row]);
             let within = self.matrices[level].row(node).entries();
