@@ -162,18 +162,17 @@ impl Solution {
         io::write_vtu(ranks, path.as_ref(), &samples, &fields)
     }
 
-    #[doc(hidden)]
-    pub fn samples(&self) -> Result<Samples, Error> {
-        Ok(self.field.communicator().together(|| self.field.samples(Sampling::Even))?)
+    /// Itself, if it has converged. Otherwise it becomes the `last_iterate` of its solver.
+    pub(crate) fn accepted(self, last_iterate: &mut Option<Self>) -> Result<Self, Error> {
+        if self.report.converged {
+            return Ok(self);
+        }
+        Err(Error::NotConverged(Box::new(last_iterate.insert(self).report.clone())))
     }
 
     #[doc(hidden)]
-    pub fn converged(self) -> Result<Self, Error> {
-        if self.report.converged {
-            Ok(self)
-        } else {
-            Err(Error::NotConverged(Box::new(self.report)))
-        }
+    pub fn samples(&self) -> Result<Samples, Error> {
+        Ok(self.field.communicator().together(|| self.field.samples(Sampling::Even))?)
     }
 }
 

@@ -38,5 +38,6 @@ mod schwarz;
 mod simplices;
 mod sources;
 mod sparse_solver;
+mod stopping;
 mod tensors;
 mod updates;

@@ -39,6 +39,7 @@ pub struct ConvectionSolver {
     levels: Vec<Level>,
     subdomains: usize,
     warnings: Vec<Warning>,
+    last_iterate: Option<Solution>,
 }
 
 impl ConvectionSolver {
@@ -86,6 +87,7 @@ impl ConvectionSolver {
             levels,
             subdomains,
             warnings,
+            last_iterate: None,
         })
     }
 
@@ -101,8 +103,10 @@ impl ConvectionSolver {
         guess: impl AsArray<'a, f64>,
         source: impl Fn(Point) -> f64 + Sync,
     ) -> Result<Solution, Error> {
-        let load = self.load_buffer(source)?;
-        self.attempt(load, guess.into().to_vec())?.converged()
+        let load =
+            self.ranks.together(|| self.spaces.load(&self.flow, &self.conditions, &source))?;
+        self.last_iterate = None;
+        self.iterate(load, guess.into().to_vec())?.accepted(&mut self.last_iterate)
     }
 
     /// Replaces the data `g` of the condition on a group, for the solves that follow.
@@ -115,6 +119,11 @@ impl ConvectionSolver {
         Ok(())
     }
 
+    /// What the latest iteration has left, if it ended in [`Error::NotConverged`]. It is no solution, but it can show
+    /// where the trouble lies, or serve as the next guess.
+    pub fn last_iterate(&self) -> Option<&Solution> {
+        self.last_iterate.as_ref()
+    }
     /// Calls `observer` after every iteration. It can stop a solve by returning `Break`.
     pub fn observe(&mut self, observer: impl FnMut(Progress) -> ControlFlow<()> + Send + 'static) {
         self.krylov.observe(observer);
@@ -136,28 +145,16 @@ impl ConvectionSolver {
     pub fn subdomain_count(&self) -> usize {
         self.subdomains
     }
-}
 
-#[doc(hidden)]
-impl ConvectionSolver {
     /// The length of a guess.
-    pub fn unknown_count(&self) -> usize {
+    fn unknown_count(&self) -> usize {
         self.gathering
             .as_ref()
             .map_or(self.spaces.levels()[0].numbers().own_count(), |all| all.points.len())
     }
 
-    /// The load on every vertex.
-    pub fn load_buffer(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
-        self.ranks.together(|| Ok(self.spaces.load(&self.flow, &self.conditions, &source)?))
-    }
-
     /// The last iterate, whether or not it converged.
-    pub fn attempt(
-        &mut self,
-        on_vertices: Vec<f64>,
-        mut values: Vec<f64>,
-    ) -> Result<Solution, Error> {
+    fn iterate(&mut self, on_vertices: Vec<f64>, mut values: Vec<f64>) -> Result<Solution, Error> {
         let mass = self.spaces.levels()[0].at_unknowns(&self.volumes);
         self.ranks.clone().together(|| {
             check_sizes("the initial guess", self.unknown_count(), &[values.len()])?;

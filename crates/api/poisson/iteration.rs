@@ -30,8 +30,11 @@ impl Iteration {
         let fixed = operator.fixed_rows()?;
         let cycle = fixed.decouple(cycle);
         let cycle = if plan.is_grounded { cycle } else { floating.deflate(cycle, true)? };
-        let krylov =
+        let mut krylov =
             settings.krylov.clone().guard(settings.guard()).build(operator.clone(), cycle)?;
+        if let Some(observer) = settings.observer.clone() {
+            krylov.observe(move |progress| observer(progress));
+        }
         Ok(Self {
             floating,
             fixed,

@@ -17,8 +17,10 @@ pub use accuracy::{Accuracy, Obstacle, Shortfall};
 pub use modes::{Mode, Modes};
 pub use solver::PoissonSolver;
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use crate::cycle::Progress;
 use crate::equation::equation_methods;
 use crate::hierarchy::{
     Condition, Diffusion, Equation, Laplacian, Medium, Simd, Space, SymmetricTensor,
@@ -33,6 +35,7 @@ use crate::{
 const DEFAULT_ORDER: usize = 4;
 
 type MakeFromOperator<T, P> = dyn Fn(&Laplacian<T>) -> Result<Box<P>, Error> + Send + Sync;
+type Observer = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
 type MakeTransfer<T> = dyn Fn(&Space, &Space) -> Result<Box<dyn Transfer<T>>, Error> + Send + Sync;
 
 /// The settings of a solver for `-div(k grad u) + c u = f` with spectral elements.
@@ -65,6 +68,7 @@ pub struct Poisson {
     cycle: Option<Cycle>,
     precision: Option<Precision>,
     krylov: Krylov,
+    observer: Option<Arc<Observer>>,
     simd: Simd,
     equation: Equation,
     communicator: Communicator,
@@ -97,6 +101,7 @@ impl Poisson {
             cycle: None,
             precision: None,
             krylov: Krylov::new(),
+            observer: None,
             simd: Simd::default(),
             equation: Equation::default(),
             communicator: mesh.communicator(),
@@ -199,6 +204,15 @@ impl Poisson {
     /// Sets the Krylov method and its stopping rules.
     pub fn krylov(self, krylov: Krylov) -> Self {
         Self { krylov, ..self }
+    }
+
+    /// Calls `observer` after every iteration of every solve, also in [`solve_to`](Self::solve_to) and for
+    /// [modes](PoissonSolver::modes). It can stop them by returning `Break`, which it must then do on all ranks.
+    pub fn observer(
+        self,
+        observer: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        Self { observer: Some(Arc::new(observer)), ..self }
     }
 
     /// Chooses the instruction set. The default is the widest that the CPU has.

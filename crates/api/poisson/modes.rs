@@ -177,9 +177,17 @@ impl PoissonSolver {
         let (null, limit) = (null_vectors.len(), self.stopping().iteration_limit());
         // The cycle leaves out the constant of a weakly held piece, so the search would never find it.
         start.extend(self.weak_indicators().map(<[f64]>::to_vec));
-        let preconditioner = self.preconditioner();
-        let mut lobpcg =
-            Lobpcg { operator: &*operator, mass: &mass, preconditioner, null_vectors, goal, limit };
+        let observer = self.settings.observer.clone();
+        let (observer, preconditioner) = (observer.as_deref(), self.preconditioner());
+        let mut lobpcg = Lobpcg {
+            operator: &*operator,
+            mass: &mass,
+            preconditioner,
+            null_vectors,
+            goal,
+            limit,
+            observer,
+        };
         let pairs =
             if count > null { lobpcg.solve(count - null, start)? } else { Eigenpairs::default() };
         let Eigenpairs { iterations, residual, .. } = pairs;

@@ -25,6 +25,7 @@ pub struct PoissonSolver {
     pub(super) iteration: Iteration,
     mass: Buffer<f64>,
     warnings: Vec<Warning>,
+    last_iterate: Option<Solution>,
 }
 
 impl PoissonSolver {
@@ -43,6 +44,7 @@ impl PoissonSolver {
             iteration: Iteration::new(settings, &operator)?,
             operator,
             warnings: Warning::of_mesh(mesh),
+            last_iterate: None,
         })
     }
 
@@ -50,6 +52,16 @@ impl PoissonSolver {
     /// reads it from its own side.
     pub fn solve(&mut self, source: impl Fn(Point) -> f64 + Sync) -> Result<Solution, Error> {
         self.solve_for(source, Buffer::reserved(self.mass.len()))
+    }
+
+    /// The same for a source that is one number, which takes less time to read.
+    pub fn solve_constant(&mut self, source: f64) -> Result<Solution, Error> {
+        let load = self.load_buffer(|_| source, Continuity::Continuous)?;
+        self.solve_load(
+            load,
+            Some(FixedSource::Constant(source)),
+            Buffer::reserved(self.mass.len()),
+        )
     }
 
     /// Solves for the source `f`, from a guess at the [unknowns](Self::points), such as an earlier
@@ -69,7 +81,7 @@ impl PoissonSolver {
     ) -> Result<Solution, Error> {
         let load = self.load_buffer(&source, Continuity::Unknown)?;
         let at_fixed = self.space().source_at_fixed_nodes(&source);
-        self.attempt(load, Some(at_fixed), guess)?.converged()
+        self.solve_load(load, Some(at_fixed), guess)
     }
 
     /// As [`solve_from`](Self::solve_from), with the source given by its values at the unknowns, as
@@ -86,7 +98,7 @@ impl PoissonSolver {
         })?;
         vector::map(&self.mass, &mut load, |mass, source| mass * source);
         self.common.load.iter().for_each(|rest| vector::add_scaled(1.0, rest, &mut load));
-        self.attempt(load, None, guess.into().iter().copied().collect())?.converged()
+        self.solve_load(load, None, guess.into().iter().copied().collect())
     }
 
     /// The right-hand side of the linear system for the source `f` and the boundary data.
@@ -104,7 +116,7 @@ impl PoissonSolver {
 
     /// The report, whether or not the solve converged.
     fn iterate(&mut self, load: &[f64], values: &mut [f64]) -> Result<Report, Error> {
-        self.warnings = Warning::of_mesh(self.space().mesh());
+        (self.warnings, self.last_iterate) = (Warning::of_mesh(self.space().mesh()), None);
         let (Balanced { load, levels, .. }, warning) =
             self.space().communicator().together(|| {
                 check_sizes("the right-hand side", self.mass.len(), &[load.len()])?;
@@ -119,6 +131,11 @@ impl PoissonSolver {
         Ok(report)
     }
 
+    /// What the latest iteration has left, if it ended in [`Error::NotConverged`]. It is no solution, but it can show
+    /// where the trouble lies, or serve as the next guess.
+    pub fn last_iterate(&self) -> Option<&Solution> {
+        self.last_iterate.as_ref()
+    }
     /// What set-up and the latest solve have worked around.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
@@ -171,9 +188,8 @@ impl PoissonSolver {
     }
 }
 
-#[doc(hidden)]
 impl PoissonSolver {
-    pub fn load_buffer(
+    pub(super) fn load_buffer(
         &self,
         source: impl Fn(Point) -> f64 + Sync,
         continuity: Continuity,
@@ -183,19 +199,17 @@ impl PoissonSolver {
         })?)
     }
 
-    /// The last iterate, whether or not it converged.
-    pub fn attempt(
+    fn solve_load(
         &mut self,
         load: Buffer<f64>,
         source: Option<FixedSource>,
         mut values: Buffer<f64>,
     ) -> Result<Solution, Error> {
         let report = self.iterate(&load, &mut values)?;
-        self.solution(Arc::new(self.field(&load, source.map(Arc::new), values)?), report)
+        self.solution(Arc::new(self.field(&load, source.map(Arc::new), values)?), report)?
+            .accepted(&mut self.last_iterate)
     }
-}
 
-impl PoissonSolver {
     /// The function that has these `values`, as the solution for a `load`.
     pub(super) fn field(
         &self,

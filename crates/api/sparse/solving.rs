@@ -7,7 +7,7 @@ use super::chain::Link;
 use crate::cycle::{self};
 use crate::error::finished;
 use crate::linalg::{Double, check_sizes, vector};
-use crate::{Error, Operator, Reason, Report};
+use crate::{Error, Krylov, Operator, Reason, Report};
 
 impl<T: Double> SparseSolver<T> {
     /// Solves `A x = b`, starting from the given `x`.
@@ -44,6 +44,27 @@ impl<T: Double> SparseSolver<T> {
             outcome
         };
         (0..b.ncols()).map(solve).collect()
+    }
+
+    /// Changes the [tolerance](Krylov::tolerance) and the [limit](Krylov::max_iterations) for the solves that follow.
+    /// `None` stands for the default.
+    ///
+    /// # Errors
+    ///
+    /// The tolerance must lie between 0 and 1.
+    pub fn set_stopping(
+        &mut self,
+        tolerance: Option<f64>,
+        max_iterations: Option<usize>,
+    ) -> Result<(), Error> {
+        let krylov: Krylov =
+            self.system.settings.krylov.clone().stopping(tolerance, max_iterations);
+        krylov.check()?;
+        if let Some(settings) = &mut self.without_fields {
+            settings.krylov = krylov.clone();
+        }
+        self.system.settings.krylov = krylov;
+        Ok(())
     }
 
     fn solve_reordered(
@@ -94,6 +115,7 @@ impl<T: Double> SparseSolver<T> {
                 .patience(&self.symbolic.recipe)
                 .filter(|_| settings.chosen_limit().is_none());
             self.numeric.krylov.limit_iterations(settings.iteration_limit() - spent, patience);
+            self.numeric.krylov.set_tolerance(settings.chosen_tolerance());
             self.system.fixed.impose(b, x);
             let report = finished(self.numeric.krylov.solve(b, x))?;
             let report = report.after(earlier.take());

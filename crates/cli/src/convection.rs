@@ -9,6 +9,7 @@ use schwarz_mg::{Convection, Cycle, LocalSolver, Mesh, Precision, Streamline, Va
 use crate::equation::{EquationOptions, blame};
 use crate::expression::{Expression, ParseError};
 use crate::options::{Configure, IterationOptions, Named, local_solver};
+use crate::summary::reached;
 use crate::{Failure, Run, Summary, mesh_input, progress};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -119,11 +120,11 @@ impl Arguments {
             .communicator(run.ranks.clone())
             .own_unknowns_only()
             .build()?;
-        let load = solver.load_buffer(|point| problem.source.at(point))?;
-        let (guess, bar, setup) =
-            (vec![0.0; solver.unknown_count()], progress::Bar::new(run), started.elapsed());
+        let bar = progress::Bar::new(run);
         solver.observe(bar.observer());
-        let solution = solver.attempt(load, guess)?;
+        let solution =
+            reached(solver.solve(|point| problem.source.at(point)), solver.last_iterate())?;
+        let setup = started.elapsed().saturating_sub(solution.report().time);
         drop(bar);
 
         let mut summary = Summary::default();

@@ -3,14 +3,13 @@
 use std::time::Instant;
 
 use clap::Args;
-use schwarz_mg::hierarchy::Continuity;
-use schwarz_mg::linalg::Buffer;
 use schwarz_mg::{Accuracy, Error, Poisson, Solution};
 
 use crate::discretisation::Discretisation;
 use crate::equation::{EquationOptions, Problem};
 use crate::options::IterationOptions;
 use crate::spectral_method::MethodOptions;
+use crate::summary::reached;
 use crate::{Failure, Run, Summary, progress};
 
 #[derive(Args)]
@@ -35,10 +34,13 @@ impl Arguments {
         let started = Instant::now();
         let settings = self.method.configure(settings).equation(problem.equation.clone());
         let settings = settings.krylov(self.iteration.krylov()).communicator(run.ranks.clone());
+        let bar = progress::Bar::new(run);
+        let settings = settings.observer(bar.observer());
         let (solution, mut summary) = match self.discretisation.accuracy() {
             Some(accuracy) => self.solve_to(&settings, accuracy, &problem, started, run)?,
             None => self.solve(&settings, &problem, started, run)?,
         };
+        drop(bar);
         problem.conclude(&solution, &mut summary, run)?;
         self.iteration.plot(solution.report(), run).map(|()| summary)
     }
@@ -51,21 +53,12 @@ impl Arguments {
         run: &Run,
     ) -> Result<(Solution, Summary), Failure> {
         let mut solver = settings.build()?;
-        let source = &problem.source;
-        let continuity =
-            if source.may_jump() { Continuity::Unknown } else { Continuity::Continuous };
-        let load = match source.constant() {
-            Some(value) => solver.load_buffer(|_| value, continuity)?,
-            None => solver.load_buffer(|point| source.at(point), continuity)?,
+        let outcome = match problem.source.constant() {
+            Some(value) => solver.solve_constant(value),
+            None => solver.solve(|point| problem.source.at(point)),
         };
-        let at_fixed = (!problem.fluxes().is_empty())
-            .then(|| solver.space().source_at_fixed_nodes(&|point| source.at(point)));
-        let (guess, bar, setup) =
-            (Buffer::zeros(load.len()), progress::Bar::new(run), started.elapsed());
-        solver.observe(bar.observer());
-        let solution = solver.attempt(load, at_fixed, guess)?;
-        drop(bar);
-
+        let solution = reached(outcome, solver.last_iterate())?;
+        let setup = started.elapsed().saturating_sub(solution.report().time);
         let mut summary = Summary::of_solver(&solver);
         summary.solve(solution.report(), setup, self.method.simd, run)?;
         Ok((solution, summary))

@@ -21,7 +21,7 @@ impl Bar {
         Self(bar.with_style(style))
     }
 
-    pub fn observer(&self) -> impl FnMut(Progress) -> ControlFlow<()> + Send + use<> {
+    pub fn observer(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync + use<> {
         let bar = self.0.clone();
         move |Progress { iterations, relative_residual, tolerance, .. }| {
             if !bar.is_hidden() {

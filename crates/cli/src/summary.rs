@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use schwarz_mg::hierarchy::Simd;
 use schwarz_mg::linalg::memory;
-use schwarz_mg::{Error, Level, Precision, Reason, Report, Warning};
+use schwarz_mg::{Error, Level, Precision, Reason, Report, Solution, Warning};
 use serde_json::{Map, Value, json};
 
 use crate::options::{MethodChoice, Named};
@@ -27,6 +27,17 @@ pub fn finished(outcome: Result<Report, Error>) -> Result<Report, Failure> {
     match outcome {
         Err(Error::NotConverged(report)) => Ok(*report),
         outcome => Ok(outcome?),
+    }
+}
+
+/// The solution or, if it did not converge, the solver's `last_iterate`.
+pub fn reached(
+    outcome: Result<Solution, Error>,
+    last_iterate: Option<&Solution>,
+) -> Result<Solution, Failure> {
+    match (outcome, last_iterate) {
+        (Err(Error::NotConverged(_)), Some(iterate)) => Ok(iterate.clone()),
+        (outcome, _) => Ok(outcome?),
     }
 }
 

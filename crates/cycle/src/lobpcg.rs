@@ -3,10 +3,14 @@
 //! On a graded mesh the entries of `M` span twenty orders of magnitude. Bases are therefore made
 //! orthonormal in `A + σ M`, and residuals are measured through the preconditioner.
 
+use std::ops::ControlFlow;
+
 use schwarz_mg_linalg::eigenvalues::symmetric;
 use schwarz_mg_linalg::{
     Communicator, Error, Operator, Preconditioner, gram_schmidt, random, vector,
 };
+
+use crate::Progress;
 
 /// A direction is dropped if the others make up all but this of its squared length.
 const DEPENDENT: f64 = 1e-11;
@@ -42,6 +46,8 @@ pub struct Lobpcg<'a> {
     pub goal: Goal,
     /// The most iterations.
     pub limit: usize,
+    /// It is told of each, and can stop them.
+    pub observer: Option<&'a (dyn Fn(Progress) -> ControlFlow<()> + Send + Sync)>,
 }
 
 /// The outcome, whether or not it converged.
@@ -228,7 +234,14 @@ impl Lobpcg<'_> {
             if worst < least[0] || sum < least[1] * (1.0 - NEARLY_ZERO) {
                 (least, last_gain) = ([worst.min(least[0]), sum.min(least[1])], done);
             }
-            if pairs.has_converged || done >= self.limit || done >= last_gain + PATIENCE {
+            let (Goal::Residual(tolerance) | Goal::Eigenvalue(tolerance)) = self.goal;
+            let progress = Progress { iterations: done, relative_residual: worst, tolerance };
+            let is_stopped = self.observer.is_some_and(|observer| observer(progress).is_break());
+            if pairs.has_converged
+                || is_stopped
+                || done >= self.limit
+                || done >= last_gain + PATIENCE
+            {
                 return Ok(pairs);
             }
             steps = self.improve(&mut pairs, directions, count)?;

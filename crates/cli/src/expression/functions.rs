@@ -23,14 +23,14 @@ pub(super) const NAMES: &[(&str, Step)] = &[
     ("log10", Step::Unary(f64::log10)),
     ("sqrt", Step::Unary(f64::sqrt)),
     ("abs", Step::Unary(f64::abs)),
-    ("floor", Step::UnaryJump(f64::floor)),
-    ("ceil", Step::UnaryJump(f64::ceil)),
-    ("round", Step::UnaryJump(f64::round)),
-    ("sign", Step::UnaryJump(|x| if x == 0.0 { 0.0 } else { x.signum() })),
-    ("atan2", Step::BinaryJump(f64::atan2)),
+    ("floor", Step::Unary(f64::floor)),
+    ("ceil", Step::Unary(f64::ceil)),
+    ("round", Step::Unary(f64::round)),
+    ("sign", Step::Unary(|x| if x == 0.0 { 0.0 } else { x.signum() })),
+    ("atan2", Step::Binary(f64::atan2)),
     ("hypot", Step::Binary(f64::hypot)),
     ("pow", POWER),
-    ("mod", Step::BinaryJump(f64::rem_euclid)),
+    ("mod", Step::Binary(f64::rem_euclid)),
     ("min", Step::Binary(|a, b| unless_nan(a, b, a.min(b)))),
     ("max", Step::Binary(|a, b| unless_nan(a, b, a.max(b)))),
     ("if", Step::Choose),
@@ -41,12 +41,12 @@ pub(super) const POWER: Step =
 
 /// Each gives 1 or 0.
 pub(super) const COMPARISONS: &[(&str, Step)] = &[
-    ("<=", Step::BinaryJump(|a, b| unless_nan(a, b, a <= b))),
-    (">=", Step::BinaryJump(|a, b| unless_nan(a, b, a >= b))),
-    ("==", Step::BinaryJump(|a, b| unless_nan(a, b, a == b))),
-    ("!=", Step::BinaryJump(|a, b| unless_nan(a, b, a != b))),
-    ("<", Step::BinaryJump(|a, b| unless_nan(a, b, a < b))),
-    (">", Step::BinaryJump(|a, b| unless_nan(a, b, a > b))),
+    ("<=", Step::Binary(|a, b| unless_nan(a, b, a <= b))),
+    (">=", Step::Binary(|a, b| unless_nan(a, b, a >= b))),
+    ("==", Step::Binary(|a, b| unless_nan(a, b, a == b))),
+    ("!=", Step::Binary(|a, b| unless_nan(a, b, a != b))),
+    ("<", Step::Binary(|a, b| unless_nan(a, b, a < b))),
+    (">", Step::Binary(|a, b| unless_nan(a, b, a > b))),
 ];
 
 fn unless_nan(a: f64, b: f64, result: impl Into<f64>) -> f64 {

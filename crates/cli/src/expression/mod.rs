@@ -21,9 +21,7 @@ enum Step {
     Divide,
     Unary(fn(f64) -> f64),
     Binary(fn(f64, f64) -> f64),
-    /// As the two above, for functions that jump.
-    UnaryJump(fn(f64) -> f64),
-    BinaryJump(fn(f64, f64) -> f64),
+
     /// `if(condition, then, otherwise)`.
     Choose,
 }
@@ -32,7 +30,7 @@ impl Step {
     fn operands(self) -> usize {
         match self {
             Self::Number(_) | Self::Coordinate(_) => 0,
-            Self::Unary(_) | Self::UnaryJump(_) => 1,
+            Self::Unary(_) => 1,
             Self::Choose => 3,
             _ => 2,
         }
@@ -49,16 +47,6 @@ pub struct Expression {
 impl Expression {
     pub fn number(value: f64) -> Self {
         Self { steps: vec![Step::Number(value)], deepest: 1 }
-    }
-
-    /// Whether it has a comparison, a rounding or a quotient such as `abs(x)/x`.
-    pub fn may_jump(&self) -> bool {
-        let may_jump = |pair: &[Step]| match pair {
-            [Step::Number(_), Step::Divide] => false,
-            [_, Step::Divide | Step::Choose | Step::UnaryJump(_) | Step::BinaryJump(_)] => true,
-            _ => false,
-        };
-        self.steps.windows(2).any(may_jump)
     }
 
     /// The value, if it is the same everywhere.
@@ -126,8 +114,8 @@ fn run(steps: &[Step], position: [f64; 3], stack: &mut [f64]) -> f64 {
             Step::Subtract => stack[depth] - top,
             Step::Multiply => stack[depth] * top,
             Step::Divide => stack[depth] / top,
-            Step::Unary(function) | Step::UnaryJump(function) => function(top),
-            Step::Binary(function) | Step::BinaryJump(function) => function(stack[depth], top),
+            Step::Unary(function) => function(top),
+            Step::Binary(function) => function(stack[depth], top),
             Step::Choose if stack[depth].is_nan() => f64::NAN,
             Step::Choose if stack[depth] != 0.0 => stack[depth + 1],
             Step::Choose => top,

@@ -237,6 +237,11 @@ impl Krylov {
         self.max_iterations.unwrap_or(1000)
     }
 
+    /// With these rules in the place of those that were set.
+    pub fn stopping(self, tolerance: Option<f64>, max_iterations: Option<usize>) -> Self {
+        Self { tolerance, max_iterations, ..self }
+    }
+
     /// Changes the restart length that applies when none is set.
     pub fn default_restart(self, length: usize) -> Self {
         Self { default_restart: Some(length), ..self }

@@ -117,6 +117,12 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
         self.monitor.default_tolerance = tolerance;
     }
 
+    /// Changes the one that is set.
+    #[doc(hidden)]
+    pub fn set_tolerance(&mut self, tolerance: Option<f64>) {
+        self.monitor.given_tolerance = tolerance;
+    }
+
     /// Calls `observer` after every iteration. It can stop a solve by returning `Break`, which it
     /// must then do on all ranks.
     pub fn observe(&mut self, observer: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a) {

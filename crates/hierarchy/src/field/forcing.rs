@@ -10,7 +10,22 @@ use crate::{Boundary, Lifting, Point, Space, Table};
 
 /// A source at the fixed and the periodic nodes of each batch's elements, which the load does not keep.
 #[derive(Debug)]
-pub struct FixedSource(pub(super) Vec<Vec<f64>>);
+pub enum FixedSource {
+    /// The same at all.
+    Constant(f64),
+    /// The values of each batch.
+    ByBatch(Vec<Vec<f64>>),
+}
+
+impl FixedSource {
+    pub(super) fn of_batch(&self, batch: usize) -> impl Iterator<Item = &f64> {
+        let (listed, constant) = match self {
+            Self::Constant(value) => (&[][..], Some(value)),
+            Self::ByBatch(values) => (&values[batch][..], None),
+        };
+        listed.iter().chain(constant.into_iter().cycle())
+    }
+}
 
 /// The data that a function is the solution for.
 #[derive(Clone, Debug, Default)]
@@ -32,7 +47,7 @@ impl Space {
     #[doc(hidden)]
     pub fn source_at_fixed_nodes(&self, source: &(dyn Fn(Point) -> f64 + Sync)) -> FixedSource {
         let datum = Datum::borrowed(Term::Source, source);
-        FixedSource(parallel::map(0..self.batch_count(), |batch| {
+        FixedSource::ByBatch(parallel::map(0..self.batch_count(), |batch| {
             self.lanes(batch).flat_map(|(_, element)| self.at_fixed_nodes(element, datum)).collect()
         }))
     }

@@ -123,7 +123,7 @@ impl SpectralField {
     fn fixed_residuals(&self, batch: usize, rows: &mut [Row<f64>]) -> Result<(), Error> {
         let (space, values) = (&self.space, self.on_batch(batch, None));
         rows.copy_from_slice(&self.stiffness_times(batch, &mut values.clone()));
-        let mut given = self.forcing.source.iter().flat_map(|source| &source.0[batch]);
+        let mut given = self.forcing.source.iter().flat_map(|source| source.of_batch(batch));
         for (lane, element) in space.lanes(batch) {
             let (map, cell) = (space.mesh().element_map(element), space.mesh().cell_of(element));
             if space.flux_nodes(element).next().is_none() {
