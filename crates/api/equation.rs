@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::hierarchy::Boundary;
+use crate::hierarchy::{Boundary, Condition, Diffusion, EquationTerms, Function, SymmetricTensor};
 use crate::{Error, GroupId, Point};
 
 /// Adds the methods to a builder that has an `equation`.
@@ -78,7 +78,12 @@ macro_rules! equation_methods {
             group: impl Into<GroupId>,
             g: impl Fn(Point) -> f64 + Send + Sync + 'static,
         ) -> Self {
-            self.condition(group.into(), Condition::Dirichlet, Arc::new(g))
+            self.condition(group.into(), Condition::Dirichlet, Some(Arc::new(g)))
+        }
+
+        /// Prescribes `u = 0`, which spares reading a function.
+        pub fn homogeneous_dirichlet(self, group: impl Into<GroupId>) -> Self {
+            self.condition(group.into(), Condition::Dirichlet, None)
         }
 
         /// Prescribes `k ∂u/∂n = g`, with `n` pointing outward. `g` may jump between faces. Inside the
@@ -89,7 +94,7 @@ macro_rules! equation_methods {
             group: impl Into<GroupId>,
             g: impl Fn(Point) -> f64 + Send + Sync + 'static,
         ) -> Self {
-            self.condition(group.into(), Condition::Neumann, Arc::new(g))
+            self.condition(group.into(), Condition::Neumann, Some(Arc::new(g)))
         }
 
         /// Prescribes `k ∂u/∂n + α u = g`, where `α` must not be negative. Inside the mesh, the flux is
@@ -100,31 +105,56 @@ macro_rules! equation_methods {
             alpha: impl Fn(Point) -> f64 + Send + Sync + 'static,
             g: impl Fn(Point) -> f64 + Send + Sync + 'static,
         ) -> Self {
-            self.condition(group.into(), Condition::Robin(Arc::new(alpha)), Arc::new(g))
+            self.condition(group.into(), Condition::Robin(Arc::new(alpha)), Some(Arc::new(g)))
         }
 
         fn condition(
             mut self,
             group: GroupId,
             condition: Condition,
-            data: crate::hierarchy::Function,
+            data: Option<Function>,
         ) -> Self {
-            self.equation.boundaries.push(crate::hierarchy::Boundary::new(
-                group,
-                condition,
-                Some(data),
-            ));
+            self.equation.boundaries.push(Boundary::new(group, condition, data));
             self
-        }
-
-        #[doc(hidden)]
-        pub fn equation(self, equation: Equation) -> Self {
-            Self { equation, ..self }
         }
     };
 }
 
 pub(crate) use equation_methods;
+
+/// Coefficients, sources in regions, and conditions, apart from any mesh or method.
+///
+/// ```
+/// use schwarz_mg::{Convection, Equation, Mesh, Poisson};
+///
+/// let (mesh, equation) = (Mesh::channel()?, Equation::new().dirichlet("all", |point| point.x));
+/// let spectral = Poisson::on(&mesh).order(2).equation(equation.clone()).build()?.solve(|_| 0.0)?;
+/// let linear = Convection::on(&mesh).equation(equation).build()?.solve(|_| 0.0)?;
+/// assert!((spectral.integral() - linear.integral()).abs() < 1e-6);
+/// # Ok::<(), schwarz_mg::Error>(())
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Equation {
+    pub(crate) equation: EquationTerms,
+}
+
+impl Equation {
+    /// `-Δu`, with `u = 0` on the whole boundary.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    equation_methods!();
+}
+
+impl std::fmt::Debug for Equation {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Equation")
+            .field("conditions", &self.equation.boundaries)
+            .finish_non_exhaustive()
+    }
+}
 
 /// The conditions with other data on one group.
 pub(crate) fn with_data(

@@ -6,6 +6,7 @@ mod equation;
 mod error;
 pub mod gallery;
 mod level;
+mod picture;
 mod poisson;
 mod precision;
 mod solution;
@@ -14,6 +15,7 @@ mod warning;
 
 pub use adaptation::Adaptation;
 pub use convection::{Convection, ConvectionSolver};
+pub use equation::Equation;
 pub use error::Error;
 pub use level::Level;
 pub use poisson::{Accuracy, Mode, Modes, Obstacle, Poisson, PoissonSolver, Shortfall};
@@ -39,6 +41,7 @@ pub use {
     hierarchy::{
         ErrorNorms, Grading, GroupId, Mesh, Point, Streamline, SymmetricTensor, Update, Values,
     },
+    io::ElementEdges,
     linalg::{
         Communicator, Complex64, IntoSparse, Operator, Preconditioner, Smoother, SparseMatrix,
         Transfer,

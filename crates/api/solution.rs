@@ -5,7 +5,8 @@ use ndarray::{Array1, Array2, ArrayView1};
 
 use crate::hierarchy::{Field, Reading, Samples, Sampling, Space, SpectralField};
 use crate::io::{self, PointData};
-use crate::{Adaptation, Error, ErrorNorms, GroupId, Point, Report, Warning};
+use crate::picture::{Titled, draw};
+use crate::{Adaptation, ElementEdges, Error, ErrorNorms, GroupId, Point, Report, Warning};
 
 /// The solution of a differential equation: a function on the mesh, and how it was found.
 ///
@@ -170,9 +171,13 @@ impl Solution {
         Err(Error::NotConverged(Box::new(last_iterate.insert(self).report.clone())))
     }
 
-    #[doc(hidden)]
-    pub fn samples(&self) -> Result<Samples, Error> {
-        Ok(self.field.communicator().together(|| self.field.samples(Sampling::Even))?)
+    /// Draws a two-dimensional solution as filled contours.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Inapplicable`] in three dimensions, and [`Error::Io`] if the file cannot be written.
+    pub fn write_svg(&self, path: impl AsRef<Path>, edges: ElementEdges) -> Result<(), Error> {
+        draw(path.as_ref(), &[Titled { title: None, field: &*self.field }], edges)
     }
 }
 

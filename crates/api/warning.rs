@@ -47,8 +47,7 @@ pub enum Warning {
 }
 
 impl Warning {
-    /// What was noticed when the mesh was built.
-    #[doc(hidden)]
+    /// What was noticed when the mesh was built. Every solver on it repeats these.
     pub fn of_mesh(mesh: &Mesh) -> Vec<Self> {
         let omitted = mesh.omissions().iter().map(|omission| match omission {
             Omission::Volume => Self::MissingVolume,

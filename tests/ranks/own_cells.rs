@@ -226,13 +226,20 @@ fn assert_all_alike(both: &[Solution; 2], ranks: &Communicator) {
     close(|it| it.flux("pin").unwrap());
     let own = [0.1 + 0.2 * ranks.rank() as f64, 0.3, 0.0];
     assert!((both[0].value_at(own).unwrap() - both[1].value_at(own).unwrap()).abs() < 1e-6);
-    let [found, expected] = both.each_ref().map(|it| it.samples().unwrap());
+    let [found, expected] = both.each_ref().map(|it| it.nodes().unwrap());
     if ranks.rank() == 0 {
-        assert!(found.points == expected.points && gap(&found.values, &expected.values) < 1e-7);
-        let [found, expected] =
-            [found, expected].map(|it| it.cells.into_iter().map(u64::from).sum::<u64>());
-        assert_eq!(found, expected);
+        assert_eq!(found.coordinates, expected.coordinates);
+        assert!(gap(&found.values.to_vec(), &expected.values.to_vec()) < 1e-7);
     }
+    let folder = tempfile::tempdir().unwrap();
+    let [found, expected] = [0, 1].map(|at| {
+        let path = folder.path().join(format!("{at}.svg"));
+        both[at].write_svg(&path, schwarz_mg::ElementEdges::Shown).unwrap();
+        let text = std::fs::read_to_string(path).unwrap_or_default();
+        let edges = text.lines().find(|line| line.contains("elements")).unwrap_or_default();
+        edges.split(|it: char| !it.is_ascii_digit()).flat_map(str::parse::<u64>).sum::<u64>()
+    });
+    assert!(found == expected && (found > 0) == (ranks.rank() == 0));
 }
 
 pub fn convection_is_assembled_around_own_cells(ranks: &Communicator) {

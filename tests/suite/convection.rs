@@ -1,6 +1,6 @@
 //! Linear elements, and the weakly overlapping method on them.
 
-use schwarz_mg::hierarchy::{CoarseLevels, Equation, Flow, NestedSpaces, SparseTransfer};
+use schwarz_mg::hierarchy::{CoarseLevels, EquationTerms, Flow, NestedSpaces, SparseTransfer};
 use schwarz_mg::linalg::{DistributedMatrix, random, vector};
 use schwarz_mg::smoother::{Factorised, FlowParts, WeakOverlap};
 use schwarz_mg::{
@@ -73,7 +73,7 @@ fn nested(
 ) -> (NestedSpaces, FlowParts, DistributedMatrix<f64>) {
     let flow = Flow { velocity: Some(std::sync::Arc::new(move |_| velocity)), ..Flow::default() };
     let coarse =
-        CoarseLevels::new(mesh, Equation::default(), &flow, &Communicator::single()).unwrap();
+        CoarseLevels::new(mesh, EquationTerms::default(), &flow, &Communicator::single()).unwrap();
     let parts = FlowParts::new(&coarse, &Flow::default(), count).unwrap();
     let spaces = NestedSpaces::new(coarse, parts.homes(1)).unwrap();
     let matrix = spaces.operator(0, &flow).unwrap().matrix;

@@ -9,10 +9,13 @@ use std::sync::Arc;
 pub use solver::ConvectionSolver;
 
 use crate::equation::equation_methods;
-use crate::hierarchy::{Condition, Diffusion, Equation, Flow, SymmetricTensor};
+use crate::hierarchy::{
+    Boundary, Condition, Diffusion, EquationTerms, Flow, Function, SymmetricTensor,
+};
 use crate::linalg::parallel;
 use crate::{
-    Communicator, Cycle, Error, GroupId, Krylov, LocalSolver, Mesh, Point, Streamline, Variant,
+    Communicator, Cycle, Equation, Error, GroupId, Krylov, LocalSolver, Mesh, Point, Streamline,
+    Variant,
 };
 
 /// The settings of a solver for `-div(k grad u) + b·grad u + c u = f` with linear elements.
@@ -37,7 +40,7 @@ use crate::{
 #[must_use]
 pub struct Convection {
     mesh: Mesh,
-    equation: Equation,
+    equation: EquationTerms,
     flow: Flow,
     subdomains: Option<usize>,
     variant: Option<Variant>,
@@ -60,7 +63,7 @@ impl Convection {
     pub fn on(mesh: &Mesh) -> Self {
         Self {
             mesh: mesh.clone(),
-            equation: Equation::default(),
+            equation: EquationTerms::default(),
             flow: Flow::default(),
             subdomains: None,
             variant: None,
@@ -85,6 +88,11 @@ impl Convection {
     }
 
     equation_methods!();
+
+    /// Replaces all coefficients, sources in regions, and conditions.
+    pub fn equation(self, equation: Equation) -> Self {
+        Self { equation: equation.equation, ..self }
+    }
 
     /// Sets the number of subdomains, which bisect the unrefined mesh. The default is 16, or one for
     /// each rank if they are more.

@@ -23,13 +23,14 @@ use std::sync::Arc;
 use crate::cycle::Progress;
 use crate::equation::equation_methods;
 use crate::hierarchy::{
-    Condition, Diffusion, Equation, Laplacian, Medium, Simd, Space, SymmetricTensor,
+    Boundary, Condition, Diffusion, EquationTerms, Function, Laplacian, Medium, Simd, Space,
+    SymmetricTensor,
 };
 use crate::linalg::parallel;
 use crate::smoother::{Patches, Polynomial, PostSmoothing};
 use crate::{
-    Communicator, Cycle, Error, Grading, GroupId, Krylov, LocalSolver, Mesh, Point, Precision,
-    Preconditioner, Smoother, Transfer, Variant, Weights,
+    Communicator, Cycle, Equation, Error, Grading, GroupId, Krylov, LocalSolver, Mesh, Point,
+    Precision, Preconditioner, Smoother, Transfer, Variant, Weights,
 };
 
 const DEFAULT_ORDER: usize = 4;
@@ -70,7 +71,7 @@ pub struct Poisson {
     krylov: Krylov,
     observer: Option<Arc<Observer>>,
     simd: Simd,
-    equation: Equation,
+    equation: EquationTerms,
     communicator: Communicator,
     smoother: Option<Arc<MakeFromOperator<f64, dyn Smoother<f64>>>>,
     transfer: Option<Arc<MakeTransfer<f64>>>,
@@ -103,7 +104,7 @@ impl Poisson {
             krylov: Krylov::new(),
             observer: None,
             simd: Simd::default(),
-            equation: Equation::default(),
+            equation: EquationTerms::default(),
             communicator: mesh.communicator(),
             smoother: None,
             transfer: None,
@@ -130,6 +131,11 @@ impl Poisson {
     }
 
     equation_methods!();
+
+    /// Replaces all coefficients, sources in regions, and conditions.
+    pub fn equation(self, equation: Equation) -> Self {
+        Self { equation: equation.equation, ..self }
+    }
 
     /// Solves on these ranks. Each gives the whole unrefined mesh, and gets a share of the elements. A
     /// [divided](crate::hierarchy::MeshBuilder::build_from_own_cells) mesh brings its own ranks.

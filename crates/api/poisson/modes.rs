@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 use ndarray::{Array1, ArrayView1};
 
 use crate::cycle::{Eigenpairs, Goal, Lobpcg, guard_vectors};
-use crate::hierarchy::{Field, Samples, Sampling, SpectralField};
+use crate::hierarchy::{Field, SpectralField};
 use crate::io::PointData;
 use crate::linalg::{memory, parallel};
+use crate::picture::{Titled, draw};
 use crate::solution::readings;
-use crate::{Adaptation, Error, Point, PoissonSolver, Warning};
+use crate::{Adaptation, ElementEdges, Error, Point, PoissonSolver, Warning};
 
 /// An eigenvalue with its function, whose square has the integral 1.
 #[derive(Clone, Debug)]
@@ -37,11 +38,6 @@ impl Mode {
         points: impl IntoIterator<Item = impl Into<Point>>,
     ) -> Result<Array1<f64>, Error> {
         Ok(readings(&*self.field, points)?.iter().map(|reading| reading.value).collect())
-    }
-
-    #[doc(hidden)]
-    pub fn samples(&self) -> Result<Samples, Error> {
-        Ok(self.field.communicator().together(|| self.field.samples(Sampling::Even))?)
     }
 }
 
@@ -118,6 +114,19 @@ impl Modes {
             values,
         });
         crate::io::write_vtu(ranks, path.as_ref(), &cells, &Vec::from_iter(fields))
+    }
+
+    /// Draws the functions of a two-dimensional mesh side by side, under their eigenvalues.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Solution::write_svg`](crate::Solution::write_svg).
+    pub fn write_svg(&self, path: impl AsRef<Path>, edges: ElementEdges) -> Result<(), Error> {
+        let titled = self.iter().map(|mode| Titled {
+            title: Some(format!("λ = {:.6e}", mode.eigenvalue)),
+            field: &*mode.field,
+        });
+        draw(path.as_ref(), &Vec::from_iter(titled), edges)
     }
 
     /// The functions that the iteration worked on.

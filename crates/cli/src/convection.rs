@@ -72,7 +72,7 @@ fn streamline(word: &str) -> Result<Streamline, &'static str> {
 impl Arguments {
     fn velocity(&self, mesh: &Mesh) -> Result<Option<Vec<Expression>>, ParseError> {
         let components = self.velocity.as_deref().map(Expression::list).transpose()?;
-        let expected = if mesh.plane().is_horizontal() { mesh.dimension() } else { 3 };
+        let expected = mesh.coordinate_count();
         match components.as_deref() {
             Some([_, _, across]) if across.constant() == Some(0.0) => Ok(components),
             Some(list) if list.len() != expected => {

@@ -2,17 +2,14 @@
 //! `convection`.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use clap::Args;
-use schwarz_mg::hierarchy::{Boundary, Condition, Diffusion, Equation, Function, Plane};
-use schwarz_mg::linalg::vector;
-use schwarz_mg::{GroupId, Mesh, Point, Solution, SymmetricTensor};
+use schwarz_mg::{Equation, GroupId, Mesh, Point, Solution, SymmetricTensor};
 use serde_json::Map;
 
 use crate::expression::{Expression, ParseError};
 use crate::outputs::Outputs;
-use crate::picture::Panel;
+
 use crate::{Failure, Run, Summary};
 
 #[derive(Args)]
@@ -67,7 +64,6 @@ pub struct Problem<'a> {
     exact: Option<Expression>,
     pub probes: Vec<Point>,
     coordinates: usize,
-    plane: Plane,
 }
 
 pub fn blame(flag: &'static str) -> impl Fn(ParseError) -> Failure {
@@ -93,34 +89,26 @@ fn on_group<const N: usize>(
     Ok((group, Expression::array(rest).map_err(blame(flag))?))
 }
 
-fn function(expression: Expression) -> Function {
-    Arc::new(move |point| expression.at(point))
+fn function(expression: Expression) -> impl Fn(Point) -> f64 + Send + Sync {
+    move |point| expression.at(point)
 }
 
-fn by_region(flag: &'static str, texts: &[String]) -> Result<Vec<(GroupId, Function)>, Failure> {
-    let parsed =
-        |text: &String| on_group(flag, text).map(|(group, [value])| (group, function(value)));
-    texts.iter().map(parsed).collect()
-}
-
-fn tensor(text: &str, mesh: &Mesh) -> Result<(GroupId, Diffusion), Failure> {
-    fn of<const N: usize>(entries: [Expression; N]) -> Diffusion
+fn with_tensor(equation: Equation, text: &str, mesh: &Mesh) -> Result<Equation, ParseError> {
+    fn with<const N: usize>(
+        equation: Equation,
+        group: GroupId,
+        entries: [Expression; N],
+    ) -> Equation
     where
         SymmetricTensor: From<[f64; N]>,
     {
-        Diffusion::Tensor(Arc::new(move |point| entries.each_ref().map(|it| it.at(point)).into()))
+        equation.diffusion_tensor_in(group, move |point| entries.each_ref().map(|it| it.at(point)))
     }
     let (group, rest) = split_group(text);
-    let tensor = match (Expression::array::<6>(rest), coordinates(mesh)) {
-        (Err(_), 2) => Expression::array::<3>(rest).map(of),
-        (entries, _) => entries.map(of),
-    };
-    Ok((group, tensor.map_err(blame("--tensor"))?))
-}
-
-/// How many a point or a gradient is written with.
-fn coordinates(mesh: &Mesh) -> usize {
-    if mesh.plane().is_horizontal() { mesh.dimension() } else { 3 }
+    Ok(match (Expression::array::<6>(rest), mesh.coordinate_count()) {
+        (Err(_), 2) => with(equation, group, Expression::array::<3>(rest)?),
+        (entries, _) => with(equation, group, entries?),
+    })
 }
 
 /// The coordinates of `N` points in turn.
@@ -129,7 +117,7 @@ pub fn points<const N: usize>(
     text: &str,
     mesh: &Mesh,
 ) -> Result<[Point; N], Failure> {
-    let (list, count) = (Expression::list(text).map_err(blame(flag))?, coordinates(mesh));
+    let (list, count) = (Expression::list(text).map_err(blame(flag))?, mesh.coordinate_count());
     let numbers: Option<Vec<f64>> = list.iter().map(Expression::constant).collect();
     let numbers =
         numbers.filter(|numbers| numbers.len() == N * count).ok_or(Failure::Inapplicable {
@@ -145,32 +133,31 @@ pub fn points<const N: usize>(
 impl Terms {
     /// Without sources.
     pub fn equation(&self, mesh: &Mesh) -> Result<Equation, Failure> {
-        let data = |value: Expression| (value.constant() != Some(0.0)).then(|| function(value));
-        let scalars = by_region("--coefficient", &self.coefficient)?.into_iter();
-        let scalars = scalars.map(|(group, k)| Ok((group, Diffusion::Scalar(k))));
-        let mut equation = Equation {
-            diffusion: scalars
-                .chain(self.tensor.iter().map(|text| tensor(text, mesh)))
-                .collect::<Result<_, _>>()?,
-            reaction: by_region("--reaction", &self.reaction)?,
-            ..Equation::default()
-        };
-        for (flag, texts, condition) in [
-            ("--dirichlet", &self.dirichlet, Condition::Dirichlet),
-            ("--neumann", &self.neumann, Condition::Neumann),
-        ] {
-            for text in texts {
-                let (group, [value]) = on_group(flag, text)?;
-                equation.boundaries.push(Boundary::new(group, condition.clone(), data(value)));
-            }
+        let mut equation = Equation::new();
+        for text in &self.coefficient {
+            let (region, [k]) = on_group("--coefficient", text)?;
+            equation = equation.diffusion_in(region, function(k));
+        }
+        for text in &self.tensor {
+            equation = with_tensor(equation, text, mesh).map_err(blame("--tensor"))?;
+        }
+        for text in &self.reaction {
+            let (region, [c]) = on_group("--reaction", text)?;
+            equation = equation.reaction_in(region, function(c));
+        }
+        for text in &self.dirichlet {
+            equation = match on_group("--dirichlet", text)? {
+                (group, [g]) if g.constant() == Some(0.0) => equation.homogeneous_dirichlet(group),
+                (group, [g]) => equation.dirichlet(group, function(g)),
+            };
+        }
+        for text in &self.neumann {
+            let (group, [g]) = on_group("--neumann", text)?;
+            equation = equation.neumann(group, function(g));
         }
         for text in &self.robin {
-            let (group, [alpha, value]) = on_group("--robin", text)?;
-            equation.boundaries.push(Boundary::new(
-                group,
-                Condition::Robin(function(alpha)),
-                data(value),
-            ));
+            let (group, [alpha, g]) = on_group("--robin", text)?;
+            equation = equation.robin(group, function(alpha), function(g));
         }
         Ok(equation)
     }
@@ -183,26 +170,22 @@ impl EquationOptions {
         plot: &Option<PathBuf>,
         run: &Run,
     ) -> Result<Problem<'_>, Failure> {
-        let mut equation = Equation {
-            sources: by_region("--source", &self.source)?,
-            ..self.terms.equation(mesh)?
-        };
-        // One source for the whole mesh is read once at each node, where it does not jump.
-        let source = match (&self.source[..], &equation.sources[..]) {
-            ([], _) => Expression::number(1.0),
-            ([only], [(GroupId::All, _)]) => {
-                equation.sources.clear();
-                only.parse().map_err(blame("--source"))?
+        let mut equation = self.terms.equation(mesh)?;
+        let mut source = Expression::number(if self.source.is_empty() { 1.0 } else { 0.0 });
+        for text in &self.source {
+            match on_group("--source", text)? {
+                // One source for the whole mesh is read once at each node, where it does not jump.
+                (GroupId::All, [f]) if self.source.len() == 1 => source = f,
+                (region, [f]) => equation = equation.source_in(region, function(f)),
             }
-            _ => Expression::number(0.0),
-        };
+        }
         let probe = |text: &String| points("--probe", text, mesh).map(|[point]| point);
-        self.flux.iter().try_for_each(|name| mesh.check_boundary_group(&name.trim().into()))?;
+        self.flux.iter().try_for_each(|name| mesh.check_boundary_group(name.trim()))?;
         self.outputs.check(mesh, plot, run)?;
         Ok(Problem {
             options: self,
-            coordinates: coordinates(mesh),
-            plane: *mesh.plane(),
+            coordinates: mesh.coordinate_count(),
+
             equation,
             source,
             exact: self.exact.as_deref().map(str::parse).transpose().map_err(blame("--exact"))?,
@@ -216,18 +199,19 @@ impl Problem<'_> {
         &self.options.flux
     }
 
-    /// Adds what was asked about the solution, and writes it if it has converged. `is_divided` says
-    /// whether each rank has only its own values.
+    /// Adds what was asked about the solution, and writes it if it has converged.
     pub fn conclude(
         &self,
         solution: &Solution,
         summary: &mut Summary,
         run: &Run,
     ) -> Result<(), Failure> {
-        let own_norm = vector::norm(solution.values().as_slice().unwrap_or_default());
         solution.warnings().iter().for_each(|warning| summary.warn(warning));
         summary.entry("integral", solution.integral());
-        summary.field("solution_norm", run.ranks.join_norms(own_norm)?);
+        summary.field(
+            "solution_norm",
+            run.ranks.norm(solution.values().as_slice().unwrap_or_default())?,
+        );
         if let Some(exact) = &self.exact {
             let error = solution.error(|point| exact.at(point))?;
             summary.entry("error_max", error.max);
@@ -246,12 +230,9 @@ impl Problem<'_> {
             summary.entry("fluxes", fluxes);
         }
         if summary.is_success() {
-            let panels = || Ok(vec![Panel { title: None, samples: solution.samples()? }]);
             self.options.outputs.write(
-                &self.plane,
-                panels,
+                |path, edges| solution.write_svg(path, edges),
                 |path| solution.write_vtu(path),
-                run,
             )?;
         }
         Ok(())

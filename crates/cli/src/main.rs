@@ -14,7 +14,6 @@ mod mesh_input;
 mod modes;
 mod options;
 mod outputs;
-mod picture;
 mod poisson;
 mod progress;
 mod run;

@@ -9,7 +9,7 @@ use crate::discretisation::Discretisation;
 use crate::equation::{Terms, points};
 use crate::options::Configure;
 use crate::outputs::Outputs;
-use crate::picture::Panel;
+
 use crate::spectral_method::MethodOptions;
 use crate::{Failure, Run, Summary};
 
@@ -39,7 +39,7 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
-        let (mesh, settings, probes) = run.ranks.together(|| {
+        let (settings, probes) = run.ranks.together(|| {
             let mesh = self.discretisation.mesh(&run.ranks)?;
             self.outputs.check(&mesh, &None, run)?;
             let settings =
@@ -47,7 +47,7 @@ impl Arguments {
             let probes =
                 self.probe.iter().map(|text| points("--probe", text, &mesh).map(|[it]| it));
             let probes = probes.collect::<Result<Vec<_>, _>>()?;
-            Ok::<_, Failure>((mesh, settings, probes))
+            Ok::<_, Failure>((settings, probes))
         })?;
         let started = Instant::now();
         let krylov = Krylov::new()
@@ -77,18 +77,8 @@ impl Arguments {
             summary
                 .entry("probes", modes.iter().map(at_probes).collect::<Result<Vec<_>, Failure>>()?);
         }
-        let panel = |mode: &Mode| {
-            Ok(Panel {
-                title: Some(format!("λ = {:.6e}", mode.eigenvalue())),
-                samples: mode.samples()?,
-            })
-        };
-        self.outputs.write(
-            mesh.plane(),
-            || modes.iter().map(panel).collect(),
-            |path| modes.write_vtu(path),
-            run,
-        )?;
+        self.outputs
+            .write(|path, edges| modes.write_svg(path, edges), |path| modes.write_vtu(path))?;
         Ok(summary)
     }
 }

@@ -3,10 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use schwarz_mg::hierarchy::Plane;
-use schwarz_mg::{Error, Mesh};
+use schwarz_mg::{ElementEdges, Error, Mesh};
 
-use crate::picture::{self, Elements, Panel};
 use crate::{Failure, Run};
 
 #[derive(Args)]
@@ -45,14 +43,15 @@ impl Outputs {
 
     pub fn write(
         &self,
-        plane: &Plane,
-        panels: impl FnOnce() -> Result<Vec<Panel>, Error>,
+        write_svg: impl FnOnce(&Path, ElementEdges) -> Result<(), Error>,
         write_vtu: impl FnOnce(&Path) -> Result<(), Error>,
-        run: &Run,
-    ) -> Result<(), Failure> {
-        let panels = if self.picture.is_some() { panels()? } else { Vec::new() };
-        let elements = if self.show_elements { Elements::Shown } else { Elements::Hidden };
-        run.write(self.picture.as_ref(), |path| picture::write(path, &panels, plane, elements))?;
-        Ok(self.output.as_deref().map_or(Ok(()), write_vtu)?)
+    ) -> Result<(), Error> {
+        if let Some(path) = &self.picture {
+            write_svg(
+                path,
+                if self.show_elements { ElementEdges::Shown } else { ElementEdges::Hidden },
+            )?;
+        }
+        self.output.as_deref().map_or(Ok(()), write_vtu)
     }
 }

@@ -60,7 +60,7 @@ pub struct Boundary {
 
 /// The terms of `-div(k grad u) + c u`, by groups that are not yet looked up.
 #[derive(Clone, Default)]
-pub struct Equation {
+pub struct EquationTerms {
     /// `k`, which is 1 where none is given.
     pub diffusion: Vec<(GroupId, Diffusion)>,
     /// `c`, which is 0 where none is given.

@@ -77,7 +77,7 @@ pub use {
     common_load::CommonLoad,
     compatibility::{Balanced, Floating},
     datum::Function,
-    equation::{Boundary, Condition, Diffusion, Equation, TensorFunction},
+    equation::{Boundary, Condition, Diffusion, EquationTerms, TensorFunction},
     estimate::{Change, ErrorEstimate},
     field::{Field, FixedSource, Forcing, Reading, Samples, Sampling, SpectralField, Tail},
     floating::LoosePieces,

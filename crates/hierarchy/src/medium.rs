@@ -9,7 +9,7 @@ use crate::datum::{Datum, Term};
 use crate::mesh::Slot;
 use crate::point::Vector;
 use crate::{
-    Boundary, Condition, Diffusion, Equation, Error, Face, GroupId, GroupKind, Mesh,
+    Boundary, Condition, Diffusion, EquationTerms, Error, Face, GroupId, GroupKind, Mesh,
     SymmetricTensor, Table,
 };
 
@@ -41,7 +41,7 @@ pub(crate) struct Tables {
 /// An equation on the cells of a mesh, and so on all its refinements.
 #[derive(Clone)]
 pub struct Medium {
-    equation: Equation,
+    equation: EquationTerms,
     cells: Cells,
     diffusion: Assignment,
     reaction: Assignment,
@@ -52,17 +52,17 @@ pub struct Medium {
 
 impl Medium {
     /// Looks up the groups, for spectral elements.
-    pub fn new(mesh: &Mesh, equation: Equation) -> Result<Self, Error> {
+    pub fn new(mesh: &Mesh, equation: EquationTerms) -> Result<Self, Error> {
         mesh.split_simplices()?;
         Self::on(mesh, Cells::TensorProducts, equation)
     }
 
     /// The same for linear elements, whose cells are the simplices.
-    pub(crate) fn on_simplices(mesh: &Mesh, equation: Equation) -> Result<Self, Error> {
+    pub(crate) fn on_simplices(mesh: &Mesh, equation: EquationTerms) -> Result<Self, Error> {
         Self::on(mesh, Cells::Simplices, equation)
     }
 
-    fn on(mesh: &Mesh, cells: Cells, mut equation: Equation) -> Result<Self, Error> {
+    fn on(mesh: &Mesh, cells: Cells, mut equation: EquationTerms) -> Result<Self, Error> {
         if equation.boundaries.is_empty() {
             equation.boundaries.push(Boundary::new(GroupId::All, Condition::Dirichlet, None));
         }

@@ -11,7 +11,7 @@ use crate::datum::{Datum, Term};
 use crate::one_sided::Inside;
 use crate::point::length;
 use crate::{
-    Basis, Diffusion, Equation, Error, Face, Medium, Mesh, Point, Shape, Space, cube, grid,
+    Basis, Diffusion, EquationTerms, Error, Face, Medium, Mesh, Point, Shape, Space, cube, grid,
 };
 
 /// Lower orders have too few coefficients to fall.
@@ -44,7 +44,7 @@ impl DataIntegrals {
     /// By a fine quadrature, unless the `mesh` has so many elements that any solve's is one.
     pub fn of_a_coarse_mesh(
         mesh: &Mesh,
-        equation: &Equation,
+        equation: &EquationTerms,
         source: Option<&(dyn Fn(Point) -> f64 + Sync)>,
         ranks: &Communicator,
     ) -> Result<Option<Self>, Error> {

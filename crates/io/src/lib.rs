@@ -1,4 +1,4 @@
-//! Files: Gmsh meshes and partitions in, Matrix Market in and out, VTK out.
+//! Files: Gmsh meshes and partitions in, Matrix Market in and out, VTK and SVG out.
 //!
 //! Files may be gzipped, have a byte-order mark, be in UTF-16, and end their lines in any way. A
 //! broken file gives an [`Error`] with its name, the line and the cause. No count in a file is
@@ -16,17 +16,20 @@ mod pieces;
 mod scanner;
 mod sink;
 mod source;
+mod svg;
 mod vtk;
 
 pub use error::{Error, Fault};
 pub use gmsh::{parse_gmsh, parse_periodic_gmsh, read_divided_gmsh, read_gmsh, read_periodic_gmsh};
 pub use market::{MatrixMarket, write_array, write_matrix};
 pub use partition::read_partition;
+pub use svg::ElementEdges;
 #[doc(hidden)]
 pub use {
     any::{Contents, read_any},
     market::{MatrixShare, OwnRows},
     pieces::{sampling_for, write_vtu},
     sink::{check_writable, write_whole},
+    svg::{Panel, write_svg},
     vtk::PointData,
 };

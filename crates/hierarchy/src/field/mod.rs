@@ -21,7 +21,7 @@ pub use forcing::{FixedSource, Forcing};
 pub use spectral::SpectralField;
 pub use tails::Tail;
 
-use crate::{CellKind, Error, GroupId, Point};
+use crate::{CellKind, Error, GroupId, Plane, Point};
 
 /// How far a function is from another.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -57,6 +57,8 @@ pub enum Sampling {
 /// A function at every node of a mesh, with the cells that join them.
 #[derive(Clone, Debug)]
 pub struct Samples {
+    /// Where a two-dimensional mesh lies.
+    pub plane: Plane,
     /// The shape of the cells.
     pub kind: CellKind,
     /// Their polynomial degree.

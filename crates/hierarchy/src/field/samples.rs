@@ -50,12 +50,13 @@ impl SpectralField {
         let kind =
             if mesh.dimension() == 2 { CellKind::Quadrilateral } else { CellKind::Hexahedron };
         if !is_gathered {
-            return Ok(Samples { kind, order, points, values, cells });
+            return Ok(Samples { plane: *mesh.plane(), kind, order, points, values, cells });
         }
         cells
             .iter_mut()
             .for_each(|node| *node = (all.global(*node) - all.layout().origin()) as u32);
         Ok(Samples {
+            plane: *mesh.plane(),
             kind,
             order,
             points: ranks.gather_on_first(points)?,

@@ -6,7 +6,7 @@ use super::Flow;
 use super::cell::Cell;
 use super::refinement::Triangulation;
 use crate::point::{Vector, plus};
-use crate::{Equation, Error, Medium, Mesh};
+use crate::{EquationTerms, Error, Medium, Mesh};
 
 /// The levels of which every rank has all, or all that it holds of a divided mesh.
 pub struct CoarseLevels {
@@ -23,7 +23,7 @@ impl CoarseLevels {
     /// The mesh before its refinements.
     pub fn new(
         mesh: &Mesh,
-        equation: Equation,
+        equation: EquationTerms,
         flow: &Flow,
         ranks: &Communicator,
     ) -> Result<Self, Error> {

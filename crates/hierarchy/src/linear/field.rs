@@ -273,6 +273,13 @@ impl Field for LinearField {
             self.sampled(sampling, &space.grid.points)?,
             self.sampled(sampling, &self.at_vertices)?,
         );
-        Ok(Samples { kind, order: 1, points, values, cells })
+        Ok(Samples {
+            plane: self.spaces.levels()[0].grid.plane,
+            kind,
+            order: 1,
+            points,
+            values,
+            cells,
+        })
     }
 }

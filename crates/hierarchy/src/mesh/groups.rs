@@ -55,10 +55,13 @@ impl Mesh {
         &self.cells.groups
     }
 
-    /// Fails unless `id` names a group that can have a condition.
-    #[doc(hidden)]
-    pub fn check_boundary_group(&self, id: &GroupId) -> Result<(), Error> {
-        self.find_groups(GroupKind::Boundary, id).map(drop)
+    /// Looks up a group for a condition or a flux, so that a wrong name shows before long work.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::UnknownGroup`] lists those that there are. [`Error::DetachedGroup`] if it does not lie on the cells.
+    pub fn check_boundary_group(&self, group: impl Into<GroupId>) -> Result<(), Error> {
+        self.find_groups(GroupKind::Boundary, &group.into()).map(drop)
     }
 
     /// The quadrilaterals or hexahedra of a group, or their slots.

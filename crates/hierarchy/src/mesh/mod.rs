@@ -146,6 +146,40 @@ impl Mesh {
         self.cells.slit
     }
 
+    /// The coordinates that a point needs: 2 on a flat mesh with a constant `z`, and 3 on any other.
+    pub fn coordinate_count(&self) -> usize {
+        if self.plane().is_horizontal() { self.dimension() } else { 3 }
+    }
+
+    /// Splits triangles or tetrahedra into elements now, which the first spectral solver on the mesh or on any
+    /// of its refinements would otherwise do.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cell`] if a part of a curved cell is tangled.
+    pub fn split_simplices(&self) -> Result<(), Error> {
+        let Cells { dimension, plane, simplices, tensor, .. } = &*self.cells;
+        // Not `get_or_init`: a rayon thread that waits inside it could be handed a task that asks too.
+        if let (None, Some(simplices)) = (tensor.get(), simplices) {
+            drop(
+                tensor.set(
+                    Connected::new(&simplices.listing, *dimension, plane, self.share())?.cells,
+                ),
+            );
+        }
+        Ok(())
+    }
+
+    /// Whether any cell has an edge or a face that is not straight.
+    pub fn is_curved(&self) -> bool {
+        self.cells.is_curved
+    }
+
+    /// The greatest ratio of a cell's lengths or, on a simplex, of its longest edge to its least height.
+    pub fn aspect_ratio(&self) -> f64 {
+        self.cells.aspect_ratio
+    }
+
     /// The same as [`pieces`](Self::pieces) for the simplices, if it has them.
     pub(crate) fn pieces_of_simplices(&self) -> Vec<u32> {
         let of_whole = || self.simplices().map(|it| it.listing.pieces()).unwrap_or_default();
@@ -199,35 +233,12 @@ impl Mesh {
         self.cells.dimension
     }
 
-    /// Makes the elements of a mesh of simplices, unless that is done. Every space does so first.
-    pub fn split_simplices(&self) -> Result<(), Error> {
-        let Cells { dimension, plane, simplices, tensor, .. } = &*self.cells;
-        // Not `get_or_init`: a rayon thread that waits inside it could be handed a task that asks too.
-        if let (None, Some(simplices)) = (tensor.get(), simplices) {
-            drop(
-                tensor.set(
-                    Connected::new(&simplices.listing, *dimension, plane, self.share())?.cells,
-                ),
-            );
-        }
-        Ok(())
-    }
-
     pub fn plane(&self) -> &Plane {
         &self.cells.plane
     }
 
     pub fn omissions(&self) -> &[Omission] {
         &self.cells.omissions
-    }
-
-    pub fn is_curved(&self) -> bool {
-        self.cells.is_curved
-    }
-
-    /// The greatest ratio of a cell's lengths or, on a simplex, of its longest edge to its least height.
-    pub fn aspect_ratio(&self) -> f64 {
-        self.cells.aspect_ratio
     }
 
     pub fn refinements(&self) -> u32 {

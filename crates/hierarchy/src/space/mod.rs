@@ -17,7 +17,7 @@ mod volumes;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::{Basis, Equation, Error, Medium, Mesh, Ramps, Real, Shape, cube, grid};
+use crate::{Basis, EquationTerms, Error, Medium, Mesh, Ramps, Real, Shape, cube, grid};
 use schwarz_mg_linalg::{Communicator, Layout, MAX_UNKNOWNS, memory, parallel};
 use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Simd};
 
@@ -105,7 +105,7 @@ impl Space {
     pub fn new(mesh: &Mesh, order: usize) -> Result<Self, Error> {
         let ranks = mesh.communicator();
         ranks.together(|| {
-            Self::in_medium(mesh, order, Medium::new(mesh, Equation::default())?, &ranks)
+            Self::in_medium(mesh, order, Medium::new(mesh, EquationTerms::default())?, &ranks)
         })
     }
 

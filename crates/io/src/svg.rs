@@ -5,9 +5,9 @@ use std::fmt::Write;
 use std::io;
 use std::path::Path;
 
-use schwarz_mg::hierarchy::{CellKind, Plane, Samples};
+use schwarz_mg_hierarchy::{CellKind, Plane, Samples};
 
-use crate::Failure;
+use crate::{Error, write_whole};
 
 /// The longer side of the mesh, in pixels, and the margin around it.
 const SIZE: f64 = 560.0;
@@ -28,14 +28,20 @@ const LEGEND: f64 = 110.0;
 
 /// One function of a picture.
 pub struct Panel {
+    /// What stands above it.
     pub title: Option<String>,
+    /// The function.
     pub samples: Samples,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Elements {
-    Shown,
+/// Whether a picture shows the mesh.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ElementEdges {
+    /// The function alone.
     Hidden,
+    /// White lines around each element.
+    Shown,
 }
 
 /// A position in tenths of a pixel.
@@ -129,7 +135,8 @@ struct View<'a> {
 }
 
 impl<'a> View<'a> {
-    fn of(samples: &Samples, plane: &'a Plane) -> Self {
+    fn of(samples: &'a Samples) -> Self {
+        let plane = &samples.plane;
         let [[left, right], [bottom, top]] = [0, 1]
             .map(|axis| range(samples.points.iter().map(|&point| plane.components(point)[axis])));
         let scale = SIZE / (right - left).max(top - bottom);
@@ -221,7 +228,7 @@ impl<'a> View<'a> {
         &self,
         file: &mut dyn io::Write,
         samples: &Samples,
-        elements: Elements,
+        elements: ElementEdges,
     ) -> io::Result<()> {
         let (Self { bar, tall, .. }, [least, most]) =
             (*self, range(samples.values.iter().copied()));
@@ -248,7 +255,7 @@ impl<'a> View<'a> {
                 least + share * (most - least)
             )?;
         }
-        if elements == Elements::Shown {
+        if elements == ElementEdges::Shown {
             writeln!(
                 file,
                 r#"<path class="elements" transform="scale(0.1)" fill="none" stroke="white" stroke-width="6" d="{}"/>"#,
@@ -260,18 +267,13 @@ impl<'a> View<'a> {
 }
 
 /// Draws functions on one mesh, in rows of about as many as there are rows.
-pub fn write(
-    path: &Path,
-    panels: &[Panel],
-    plane: &Plane,
-    elements: Elements,
-) -> Result<(), Failure> {
+pub fn write_svg(path: &Path, panels: &[Panel], elements: ElementEdges) -> Result<(), Error> {
     let (view, columns) =
-        (View::of(&panels[0].samples, plane), (panels.len() as f64).sqrt().ceil() as usize);
+        (View::of(&panels[0].samples), (panels.len() as f64).sqrt().ceil() as usize);
     let above = if panels[0].title.is_some() { TITLE } else { 0.0 };
     let [across, down] = [view.bar + LEGEND, view.tall + 2.0 * MARGIN + above].map(f64::ceil);
     let [width, height] = [across * columns as f64, down * panels.len().div_ceil(columns) as f64];
-    Ok(schwarz_mg::io::write_whole(path, |file| {
+    write_whole(path, |file| {
         writeln!(
             file,
             r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="14">"#
@@ -287,5 +289,5 @@ pub fn write(
             writeln!(file, "</g>")?;
         }
         writeln!(file, "</svg>")
-    })?)
+    })
 }
