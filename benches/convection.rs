@@ -1,9 +1,8 @@
-//! Time and memory of the weakly overlapping method on the two largest meshes of Jimack and Nadeem.
+//! Time of the weakly overlapping method on the two largest meshes of Jimack and Nadeem.
 
 use std::time::Instant;
 
 use schwarz_mg::gallery::BoundaryLayer;
-use schwarz_mg::linalg::memory;
 use schwarz_mg::{Error, Krylov, Mesh};
 
 const ROUNDS: usize = 3;
@@ -25,8 +24,6 @@ fn main() -> Result<(), Error> {
         }
         println!("{diffusion:<9}  {small:11.3} s  {large:13.3} s  {:5.1}", large / small);
     }
-    if let Some(bytes) = memory::peak() {
-        println!("{} MiB at the peak", bytes >> 20);
-    }
+
     Ok(())
 }

@@ -44,10 +44,10 @@ pub fn each_rank_reads_a_share_of_a_matrix(ranks: &Communicator) {
         if let Some(share) = share {
             let own = share.into_own_rows::<f64>(ranks).unwrap();
             let whole = io::MatrixMarket::read(&path).unwrap().to_sparse::<f64>().unwrap();
-            assert_eq!(ranks.count(own.range.len()).unwrap(), size);
-            assert!(own.range.len().abs_diff(size / ranks.size()) <= size / 10);
-            for (at, row) in own.range.enumerate() {
-                assert!(own.rows.entries(at).eq(whole.row(row).entries()), "row {row}");
+            assert_eq!(ranks.count(own.range().len()).unwrap(), size);
+            assert!(own.range().len().abs_diff(size / ranks.size()) <= size / 10);
+            for (entries, row) in own.rows().zip(own.range()) {
+                assert!(entries.eq(whole.row(row).entries()), "row {row}");
             }
         }
         meet(ranks);

@@ -22,6 +22,12 @@ impl Arguments {
         match read_any(&self.file)? {
             Contents::Matrix(file) => describe_matrix(&file, &mut summary)?,
             Contents::Mesh(mesh) => describe_mesh(&mesh, &mut summary),
+            _ => {
+                return Err(Failure::Inapplicable {
+                    flag: "info",
+                    reason: "it describes matrices and meshes",
+                });
+            }
         }
         Ok(summary)
     }

@@ -29,7 +29,7 @@ impl MatrixFile {
 
     /// A share of it, where the file allows that.
     pub fn shared(path: &Path, ranks: &Communicator) -> Result<Self, Failure> {
-        let share = if ranks.is_single() { None } else { MatrixShare::read(path, ranks)? };
+        let share = if ranks.size() == 1 { None } else { MatrixShare::read(path, ranks)? };
         share
             .filter(|it| it.row_count() >= FEWEST_ROWS_IN_SHARES)
             .map_or_else(|| Self::whole(path), |it| Ok(Self::Share(it)))
@@ -59,11 +59,11 @@ impl MatrixFile {
             Self::Share(share) => share.into_own_rows::<T>(ranks)?,
         };
         // Matching rows to a diagonal with zeros needs the whole, and so does naming an entry at fault.
-        let is_plain = |(at, row): (usize, usize)| {
-            own.rows.entries(at).any(|it| it.0 == row && !it.1.is_zero())
-                && own.rows.entries(at).all(|it| it.1.modulus().is_finite())
-        };
-        if ranks.all(own.range.clone().enumerate().all(is_plain))? {
+        let has_diagonal = own.rows().zip(own.range()).all(|(mut entries, row)| {
+            entries.any(|(column, value)| column == row && !value.is_zero())
+        });
+        let is_finite = own.rows().flatten().all(|(_, value)| value.modulus().is_finite());
+        if ranks.all(has_diagonal && is_finite)? {
             return Ok(Matrix::Own(own));
         }
         drop(own);
@@ -76,7 +76,7 @@ impl<T: Double> Matrix<T> {
     pub fn rows(&self) -> Range<usize> {
         match self {
             Self::Whole(matrix) => 0..matrix.row_count(),
-            Self::Own(own) => own.range.clone(),
+            Self::Own(own) => own.range(),
         }
     }
 
@@ -91,8 +91,8 @@ impl<T: Double> Matrix<T> {
             Self::Whole(matrix) => matrix.apply(&vec![T::one(); sums.len()], sums)?,
             Self::Own(own) => sums
                 .iter_mut()
-                .enumerate()
-                .for_each(|(row, sum)| *sum = own.rows.entries(row).map(|it| it.1).sum()),
+                .zip(own.rows())
+                .for_each(|(sum, row)| *sum = row.map(|(_, value)| value).sum()),
         }
         Ok(())
     }
@@ -100,7 +100,7 @@ impl<T: Double> Matrix<T> {
     pub fn solver(self, settings: &SparseSolverBuilder<T>) -> Result<SparseSolver<T>, Failure> {
         Ok(match self {
             Self::Whole(matrix) => settings.build(matrix)?,
-            Self::Own(own) => settings.build_from_own_rows(own.rows)?,
+            Self::Own(own) => settings.build_from_own_rows(own)?,
         })
     }
 }

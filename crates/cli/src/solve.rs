@@ -150,7 +150,7 @@ impl Arguments {
         let output = self.output.as_ref().filter(|_| report.converged);
         if output.is_some() {
             let columns =
-                x.columns().into_iter().map(|column| holders.gather_on_first(column.to_vec()));
+                x.columns().into_iter().map(|column| holders.gather_vector(column.to_vec()));
             let columns = columns.collect::<Result<Vec<_>, _>>()?;
             let whole =
                 Array2::from_shape_fn((columns[0].len(), columns.len()).f(), |(row, at)| {

@@ -6,7 +6,6 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use schwarz_mg::hierarchy::Simd;
-use schwarz_mg::linalg::memory;
 use schwarz_mg::{Error, Level, Precision, Reason, Report, Solution, Warning};
 use serde_json::{Map, Value, json};
 
@@ -134,7 +133,7 @@ impl Summary {
     ) -> Result<(), Failure> {
         let (threads, ranks, simd) =
             (rayon::current_num_threads(), run.ranks.size(), simd.unwrap_or_default());
-        let peak = run.ranks.largest(memory::peak().unwrap_or(0) as f64)? as u64;
+        let peak = run.ranks.largest(peak_memory().unwrap_or(0) as f64)? as u64;
         let peak = Some(peak).filter(|&bytes| bytes > 0);
         self.line("set-up", format_args!("{:.3} s", setup.as_secs_f64()));
         let plural = if threads == 1 { "" } else { "s" };
@@ -185,4 +184,11 @@ impl Summary {
         self.shortfall.iter().for_each(|reason| tell(format_args!("error: {reason}")));
         Ok(code)
     }
+}
+
+/// The largest resident size that this process has had, where the system tells.
+fn peak_memory() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+    Some(line.split_whitespace().next()?.parse::<u64>().ok()? << 10)
 }

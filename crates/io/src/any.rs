@@ -6,6 +6,7 @@ use crate::{Error, MatrixMarket, parse_gmsh, source};
 
 /// A file of either kind.
 #[derive(Debug)]
+#[non_exhaustive]
 pub enum Contents {
     /// A Matrix Market file.
     Matrix(MatrixMarket),
@@ -14,7 +15,8 @@ pub enum Contents {
 }
 
 /// Reads a Gmsh file if the text begins with a section or the name says so, and otherwise a matrix.
-pub fn read_any(path: &Path) -> Result<Contents, Error> {
+pub fn read_any(path: impl AsRef<Path>) -> Result<Contents, Error> {
+    let path = path.as_ref();
     let bytes = source::load(path)?;
     let text = source::decode(path, &bytes)?;
     let first = text.trim_ascii_start().first();

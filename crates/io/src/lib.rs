@@ -19,17 +19,17 @@ mod source;
 mod svg;
 mod vtk;
 
+pub use any::{Contents, read_any};
 pub use error::{Error, Fault};
 pub use gmsh::{parse_gmsh, parse_periodic_gmsh, read_divided_gmsh, read_gmsh, read_periodic_gmsh};
 pub use market::{MatrixMarket, write_array, write_matrix};
+pub use market::{MatrixShare, OwnRows};
 pub use partition::read_partition;
+pub use sink::{check_writable, write_whole};
 pub use svg::ElementEdges;
 #[doc(hidden)]
 pub use {
-    any::{Contents, read_any},
-    market::{MatrixShare, OwnRows},
     pieces::{sampling_for, write_vtu},
-    sink::{check_writable, write_whole},
     svg::{Panel, write_svg},
     vtk::PointData,
 };

@@ -41,11 +41,6 @@ fn require_among(ranks: u64, bytes: f64, what: impl FnOnce() -> String) -> Resul
     }
 }
 
-/// The largest resident size that this process has had, where the system tells.
-pub fn peak() -> Option<u64> {
-    kibibytes(Path::new("/proc/self/status"), "VmHWM:")
-}
-
 /// The memory of the machine, or of a control group.
 struct Budget {
     total: u64,

@@ -71,7 +71,6 @@ impl MatrixMarket {
     }
 
     /// Fails, naming the size line, unless there are this many rows.
-    #[doc(hidden)]
     pub fn expect_rows(self, count: usize) -> Result<Self, Error> {
         if self.row_count() == count {
             Ok(self)
@@ -81,7 +80,6 @@ impl MatrixMarket {
     }
 
     /// Fails, naming the size line, unless there are as many columns as rows.
-    #[doc(hidden)]
     pub fn expect_square(self) -> Result<Self, Error> {
         let [rows, columns] = self.shape;
         if rows == columns {

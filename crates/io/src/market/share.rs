@@ -4,7 +4,9 @@ use std::fs::File;
 use std::ops::Range;
 use std::path::Path;
 
-use schwarz_mg_linalg::{Communicator, Error, GlobalEntry, Layout, Scalar, Triplet, WideRows};
+use schwarz_mg_linalg::{
+    Communicator, Error, GlobalEntry, IntoSparse, Layout, Scalar, SparseMatrix, Triplet, WideRows,
+};
 
 use super::MatrixMarket;
 use super::header::Layout as Listing;
@@ -21,24 +23,56 @@ const WHOLE_NODES: usize = 60;
 /// The entries are counted in this many ranges of rows for each rank, which bounds the imbalance.
 const BINS_FOR_A_RANK: usize = 64;
 
-/// The entries in one rank's share of the lines of a square matrix.
+/// The entries in one rank's share of the lines of a Matrix Market file with a square matrix. With it, no rank
+/// reads or holds the whole. All ranks must make the same calls.
+///
+/// ```no_run
+/// use schwarz_mg_io::MatrixShare;
+/// # let ranks = schwarz_mg_linalg::Communicator::single();
+///
+/// if let Some(share) = MatrixShare::read("A.mtx", &ranks)? {
+///     let own = share.into_own_rows::<f64>(&ranks)?;
+///     println!("rank {} has the rows {:?}", ranks.rank(), own.range());
+/// }
+/// # Ok::<(), schwarz_mg_linalg::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct MatrixShare(MatrixMarket);
 
-/// Consecutive rows of a matrix.
+/// Consecutive rows of a matrix, with global columns, for a solver that takes each rank's own.
 #[derive(Debug)]
 pub struct OwnRows<T> {
+    range: Range<usize>,
+    rows: WideRows<T>,
+}
+
+impl<T: Scalar> OwnRows<T> {
     /// Their place among all.
-    pub range: Range<usize>,
-    /// Their entries.
-    pub rows: WideRows<T>,
+    pub fn range(&self) -> Range<usize> {
+        self.range.clone()
+    }
+
+    /// Each in turn, as its columns with their values.
+    pub fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = (usize, T)>> {
+        (0..self.range.len()).map(|row| self.rows.entries(row))
+    }
+}
+
+impl<T: Scalar> IntoSparse<T> for OwnRows<T> {
+    fn into_sparse(self) -> Result<SparseMatrix<T>, Error> {
+        self.rows.into_sparse()
+    }
+
+    fn into_wide_rows(self) -> Result<WideRows<T>, Error> {
+        self.rows.into_wide_rows()
+    }
 }
 
 impl MatrixShare {
     /// `None` on all ranks unless it is a plain file of coordinates that shows no fault. A reader of the
     /// whole copes with the others, or names the line.
-    pub fn read(path: &Path, ranks: &Communicator) -> Result<Option<Self>, Error> {
-        let found = Self::own_lines(path, ranks);
+    pub fn read(path: impl AsRef<Path>, ranks: &Communicator) -> Result<Option<Self>, Error> {
+        let found = Self::own_lines(path.as_ref(), ranks);
         let (true, Some((preamble, file))) = (ranks.all(found.is_some())?, found) else {
             return Ok(None);
         };
@@ -85,7 +119,7 @@ impl MatrixShare {
         self.0.is_complex()
     }
 
-    /// This rank's rows. All ranks get about equally many entries.
+    /// This rank's rows. All ranks get about equally many entries. A real type keeps the real parts.
     pub fn into_own_rows<T: Scalar>(mut self, ranks: &Communicator) -> Result<OwnRows<T>, Error> {
         let size = self.row_count();
         let width =

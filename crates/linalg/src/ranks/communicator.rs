@@ -88,6 +88,61 @@ impl Communicator {
     pub fn traffic(&self) -> Traffic {
         self.0.as_ref().map_or(Traffic::default(), |shared| shared.state().traffic)
     }
+
+    /// Runs `work` on every rank, so that it fails on all if it fails on one, at whatever point between its calls of
+    /// this library. No rank is left waiting.
+    ///
+    /// # Errors
+    ///
+    /// That of `work` where it has failed, and [`Error::OnRank`] with its message on the others.
+    pub fn together<R, E: Display + From<Error>>(
+        &self,
+        work: impl FnOnce() -> Result<R, E>,
+    ) -> Result<R, E> {
+        // Each operation inside begins with a poll. A rank that has failed skips to the poll at the end, which
+        // meets the others' next one.
+        if self.0.as_ref().is_none_or(|shared| shared.state().guard.is_some()) {
+            return work();
+        }
+        self.attempt(work)
+    }
+
+    /// The largest `value` on any rank.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OnRank`] if another rank has failed within [`together`](Self::together).
+    pub fn largest(&self, value: f64) -> Result<f64, Error> {
+        let mut values = [value];
+        self.reduce(Reduction::Largest, &mut values).map(|()| values[0])
+    }
+
+    /// Whether something `holds` on all ranks.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OnRank`] if another rank has failed within [`together`](Self::together).
+    pub fn all(&self, holds: bool) -> Result<bool, Error> {
+        Ok(self.largest(f64::from(!holds))? == 0.0)
+    }
+
+    /// The Euclidean norm of a vector, of which each rank gives its part.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OnRank`] if another rank has failed within [`together`](Self::together).
+    pub fn norm<T: Scalar>(&self, x: &[T]) -> Result<f64, Error> {
+        self.join_norms(vector::norm(x))
+    }
+
+    /// The parts of a vector one after another on rank 0, and nothing on the others.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OnRank`] if another rank has failed within [`together`](Self::together).
+    pub fn gather_vector<T: Scalar>(&self, own: Vec<T>) -> Result<Vec<T>, Error> {
+        self.gather_on_first(own)
+    }
 }
 
 impl Shared {
@@ -149,20 +204,6 @@ impl Communicator {
         count: impl FnOnce(&mut Traffic),
     ) -> Result<Option<&dyn Transport>, Error> {
         self.0.as_ref().map(|shared| shared.begin(count)).transpose()
-    }
-
-    /// Runs `work` so that it fails on all ranks if it fails on one, at whatever point.
-    ///
-    /// Each operation inside begins with a poll. A rank that has failed skips to the poll at the
-    /// end, which meets the others' next one.
-    pub fn together<R, E: Display + From<Error>>(
-        &self,
-        work: impl FnOnce() -> Result<R, E>,
-    ) -> Result<R, E> {
-        if self.0.as_ref().is_none_or(|shared| shared.state().guard.is_some()) {
-            return work();
-        }
-        self.attempt(work)
     }
 
     /// As [`together`](Self::together), and the ranks may go on after a failure, even within another.
@@ -246,18 +287,9 @@ impl Communicator {
         Ok(self.sum(own as f64)? as usize)
     }
 
-    pub fn largest(&self, value: f64) -> Result<f64, Error> {
-        let mut values = [value];
-        self.reduce(Reduction::Largest, &mut values).map(|()| values[0])
-    }
-
     /// Replaces each value by the largest on any rank, in one reduction.
     pub fn largest_each(&self, values: &mut [f64]) -> Result<(), Error> {
         self.reduce(Reduction::Largest, values)
-    }
-
-    pub fn all(&self, holds: bool) -> Result<bool, Error> {
-        Ok(self.largest(f64::from(!holds))? == 0.0)
     }
 
     /// The norm of a vector, from the norm of each rank's part.
@@ -271,10 +303,6 @@ impl Communicator {
         self.reduce(Reduction::Sum, &mut squares)?;
         let chosen = usize::from(squares[0] < 1e-250) + 2 * usize::from(squares[0].is_infinite());
         Ok(squares[chosen].sqrt() / SCALES[chosen])
-    }
-
-    pub fn norm<T: Scalar>(&self, x: &[T]) -> Result<f64, Error> {
-        self.join_norms(vector::norm(x))
     }
 
     pub fn dot<T: Scalar>(&self, x: &[T], y: &[T]) -> Result<T, Error> {
