@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use schwarz_mg::Variant::*;
 use schwarz_mg::gallery::{self, FivePoint};
-use schwarz_mg::hierarchy::{CoarseGrid, Modes};
+use schwarz_mg::hierarchy::{CoarseGrid, NearNullSpace};
 use schwarz_mg::linalg::{Direct, DistributedMatrix, random, vector};
 use schwarz_mg::smoother::{Decomposition, MatrixSchwarz};
 use schwarz_mg::*;
@@ -131,7 +131,7 @@ fn the_adjoint_of_every_variant_is_its_transpose() {
 fn the_functions_of_unity_span_the_near_null_vectors() {
     let problem = FivePoint::new(12).problem().unwrap();
     let slope: Vec<f64> = problem.points.iter().map(|point| point.x).collect();
-    let modes = Modes::new(144, 1, vec![vec![1.0; 144], slope]);
+    let modes = NearNullSpace::new(144, 1, vec![vec![1.0; 144], slope]);
     let p = decomposed(&MatrixSchwarz::new(4).overlap(2), &problem.matrix)
         .unity(&modes)
         .unwrap()

@@ -1,7 +1,7 @@
 //! One step from a matrix to its coarse functions.
 
 use schwarz_mg_hierarchy::{
-    Aggregates, Classical, CoarseBasis, Elimination, Modes, Pace, Splitting,
+    Aggregates, Classical, CoarseBasis, Elimination, NearNullSpace, Pace, Splitting,
 };
 use schwarz_mg_linalg::{DistributedMatrix, Double, Error, Migration, Operator};
 
@@ -18,7 +18,7 @@ const WIDTH_WITH_HUBS: usize = 1;
 #[derive(Clone, Debug)]
 pub enum Coarsening<D> {
     /// Smoothed aggregation, whose coarse functions hold these modes.
-    Aggregation(Modes<D>),
+    Aggregation(NearNullSpace<D>),
     /// Classical coarsening.
     Classical {
         /// The component of each unknown, if there are several. Each is interpolated from its own.
@@ -28,7 +28,7 @@ pub enum Coarsening<D> {
     },
 }
 
-pub(crate) struct Step<D> {
+pub(crate) struct CoarseningStep<D> {
     pub prolongation: DistributedMatrix<D>,
     /// If the step is exact, those of the unknowns that it eliminates.
     pub inverse_pivots: Option<Vec<D>>,
@@ -98,7 +98,7 @@ impl<D: Double> Coarsening<D> {
         matrix: &DistributedMatrix<D>,
         eliminating: Eliminating,
         kept: &mut Kept,
-    ) -> Result<Option<Step<D>>, Error> {
+    ) -> Result<Option<CoarseningStep<D>>, Error> {
         if kept.choice.is_none() {
             kept.choice = Some(self.choose(matrix, eliminating)?);
         }
@@ -107,7 +107,11 @@ impl<D: Double> Coarsening<D> {
                 let basis =
                     if is_convective(matrix)? { CoarseBasis::Plain } else { CoarseBasis::Smoothed };
                 let (prolongation, modes) = aggregates.prolongation(matrix, modes, basis)?;
-                Step { prolongation, inverse_pivots: None, next: Self::Aggregation(modes) }
+                CoarseningStep {
+                    prolongation,
+                    inverse_pivots: None,
+                    next: Self::Aggregation(modes),
+                }
             }
             (
                 Self::Classical { components, settings: asked },
@@ -119,10 +123,10 @@ impl<D: Double> Coarsening<D> {
                     components,
                     settings: Classical { pace: Pace::Standard, ..*asked },
                 };
-                Step { prolongation: weights.converted(), inverse_pivots: None, next }
+                CoarseningStep { prolongation: weights.converted(), inverse_pivots: None, next }
             }
             (Self::Classical { components, settings }, Some(Choice::Elimination(elimination))) => {
-                Step {
+                CoarseningStep {
                     prolongation: elimination.prolongation(matrix)?,
                     inverse_pivots: Some(elimination.inverse_pivots(matrix.own_block())),
                     next: Self::Classical {

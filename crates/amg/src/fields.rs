@@ -25,7 +25,7 @@ pub fn zero_block<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Option<Vec
 }
 
 /// A matrix, cut into the blocks of two fields.
-pub struct Fields<T> {
+pub struct FieldSplit<T> {
     /// The own rows of each field.
     rows: [Vec<u32>; 2],
     coupling: DistributedMatrix<T>,
@@ -35,7 +35,7 @@ pub struct Fields<T> {
     pub complement: DistributedMatrix<T>,
 }
 
-impl<T: Scalar> Fields<T> {
+impl<T: Scalar> FieldSplit<T> {
     /// `is_second` tells the field of each own row.
     pub fn new(matrix: &DistributedMatrix<T>, is_second: &[bool]) -> Result<Self, Error> {
         let (ranks, columns) = (matrix.communicator(), matrix.ghosted_columns()?);

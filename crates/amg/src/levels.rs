@@ -5,7 +5,7 @@ use std::sync::Arc;
 use schwarz_mg_hierarchy::CoarseFunctions;
 use schwarz_mg_linalg::{DistributedMatrix, Double, Error, Migration, Operator};
 
-use crate::coarsening::{Coarsening, Eliminating, Step};
+use crate::coarsening::{Coarsening, CoarseningStep, Eliminating};
 use crate::kept::Kept;
 
 /// Coarsening stops at this size, where a factorisation costs next to nothing.
@@ -17,11 +17,11 @@ const FEWEST_ROWS_ON_A_RANK: usize = 500;
 /// The ranks that become one. It bounds the messages of that one.
 const MERGED_RANKS: usize = 8;
 
-type Matrix<D> = Arc<DistributedMatrix<D>>;
+type LevelMatrix<D> = Arc<DistributedMatrix<D>>;
 
 /// A matrix, and the coarser ones below it.
 pub struct Hierarchy<D> {
-    pub(crate) matrix: Matrix<D>,
+    pub(crate) matrix: LevelMatrix<D>,
     pub(crate) below: Below<D>,
     /// The squared length of a coarse function, where that is not 1.
     support: f64,
@@ -47,7 +47,7 @@ pub(crate) struct Coarser<D> {
 impl<D: Double> Hierarchy<D> {
     /// Coarsens until a level is small. Without a `coarsening`, there is only one level.
     pub fn new(
-        matrix: Matrix<D>,
+        matrix: LevelMatrix<D>,
         coarsening: Option<Coarsening<D>>,
         kept: &mut Kept,
     ) -> Result<Self, Error> {
@@ -75,7 +75,7 @@ impl<D: Double> Hierarchy<D> {
 
     /// The same with a smoothed first level, however small the matrix is.
     pub fn smoothed(
-        matrix: Matrix<D>,
+        matrix: LevelMatrix<D>,
         coarsening: &Coarsening<D>,
         kept: &mut Kept,
     ) -> Result<Self, Error> {
@@ -86,13 +86,13 @@ impl<D: Double> Hierarchy<D> {
     }
 
     /// A smoothed level with nothing below it.
-    pub fn alone(matrix: Matrix<D>) -> Self {
+    pub fn alone(matrix: LevelMatrix<D>) -> Self {
         Self { matrix, below: Below::Smoothed, support: 1.0 }
     }
 
     /// Two levels, of which the second is the Galerkin product with `prolongation`.
     pub fn with_given(
-        matrix: Matrix<D>,
+        matrix: LevelMatrix<D>,
         prolongation: DistributedMatrix<D>,
         kept: &mut Kept,
     ) -> Result<Self, Error> {
@@ -100,8 +100,12 @@ impl<D: Double> Hierarchy<D> {
         Ok(Self::new(Arc::new(coarse), None, kept.below())?.under(matrix, functions))
     }
 
-    fn above(matrix: Matrix<D>, step: Step<D>, kept: &mut Kept) -> Result<Self, Error> {
-        let Step { prolongation, inverse_pivots, next } = step;
+    fn above(
+        matrix: LevelMatrix<D>,
+        step: CoarseningStep<D>,
+        kept: &mut Kept,
+    ) -> Result<Self, Error> {
+        let CoarseningStep { prolongation, inverse_pivots, next } = step;
         let (functions, coarse) =
             CoarseFunctions::with_galerkin(prolongation, &matrix, next.nodes())?;
         let support = match next {
@@ -116,7 +120,7 @@ impl<D: Double> Hierarchy<D> {
     }
 
     /// Puts a finer matrix on top.
-    pub fn under(self, matrix: Matrix<D>, functions: CoarseFunctions<D>) -> Self {
+    pub fn under(self, matrix: LevelMatrix<D>, functions: CoarseFunctions<D>) -> Self {
         let coarser = Coarser { functions, inverse_pivots: None, levels: self };
         Self { matrix, below: Below::Coarser(Box::new(coarser)), support: 1.0 }
     }

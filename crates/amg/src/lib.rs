@@ -17,11 +17,11 @@ mod statistics;
 pub use {
     census::Census,
     coarsening::Coarsening,
-    fields::{BlockTriangular, Fields, zero_block},
+    fields::{BlockTriangular, FieldSplit, zero_block},
     kept::Kept,
     levels::{Hierarchy, SMALL_ENOUGH_TO_GATHER},
     nodes::{block_size_of, rigid_motions},
     repeated::Repeated,
-    stacking::{Description, Finest, LevelSummary, Smoothing, Stacked, Stacking},
+    stacking::{BlockSmoother, Description, Finest, LevelSummary, Stacked, Stacking},
     statistics::{Couplings, blocks, has_great_row_sums},
 };

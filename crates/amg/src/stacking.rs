@@ -27,7 +27,7 @@ const FALL_BETWEEN_REVISITS: usize = 12;
 
 /// The local solver on the blocks of a level, which do not overlap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Smoothing {
+pub enum BlockSmoother {
     /// The cheapest to set up and to apply.
     GaussSeidel,
     /// ILU(0), which copes with more.
@@ -54,7 +54,7 @@ pub struct Stacking {
     /// The cycle, or `None` for a V cycle with what second visits the matrix needs.
     pub cycle: Option<Cycle>,
     /// The smoother.
-    pub smoothing: Smoothing,
+    pub smoothing: BlockSmoother,
 }
 
 /// The smoother or the solver of a level.
@@ -98,7 +98,7 @@ pub struct Stacked<S: Scalar> {
 }
 
 /// What is known of the levels so far.
-struct Record<S> {
+struct StackedSoFar<S> {
     levels: Vec<LevelSummary>,
     finest: Option<Arc<SplitMatrix<S>>>,
     is_convective: bool,
@@ -116,7 +116,8 @@ impl Stacking {
     ) -> Result<Stacked<S>, Error> {
         let (is_convective, revisited) =
             (statistics::is_convective(&hierarchy.matrix)?, hierarchy.matrix.rows().total());
-        let mut record = Record { levels: Vec::new(), finest: None, is_convective, revisited };
+        let mut record =
+            StackedSoFar { levels: Vec::new(), finest: None, is_convective, revisited };
         let cycle = self.descend(self.builder(), hierarchy, finest, kept, &mut record)?;
         Ok(Stacked { cycle, levels: record.levels, finest: record.finest })
     }
@@ -132,7 +133,7 @@ impl Stacking {
         Hierarchy { matrix, below, .. }: Hierarchy<S::Double>,
         finest: Finest<S>,
         kept: &mut Kept,
-        record: &mut Record<S>,
+        record: &mut StackedSoFar<S>,
     ) -> Result<Multigrid<'static, S>, Error> {
         let (unknowns, is_first) = (matrix.rows().total(), record.levels.is_empty());
         let mut describe =
@@ -180,7 +181,7 @@ impl Stacking {
                     Description { method: "elimination of short rows".into(), tasks },
                 )
             }
-            (Finest::AsBelow, _, Smoothing::Incomplete) => {
+            (Finest::AsBelow, _, BlockSmoother::Incomplete) => {
                 let (schwarz, method) = self.incomplete(&matrix, kept)?;
                 Finest::Around(schwarz, method, sweep_for(&matrix)?)
             }

@@ -4,9 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::Convection;
-use crate::amg::{Coarsening, Description, Finest, Hierarchy, Kept, Smoothing, Stacked, Stacking};
+use crate::amg::{
+    BlockSmoother, Coarsening, Description, Finest, Hierarchy, Kept, Stacked, Stacking,
+};
 use crate::cycle::Side;
-use crate::hierarchy::{CoarseFunctions, CoarseLevels, Flow, Modes, NestedSpaces};
+use crate::hierarchy::{CoarseFunctions, CoarseLevels, Flow, NearNullSpace, NestedSpaces};
 use crate::linalg::{self, Analysis, DistributedMatrix, PackedMatrix};
 use crate::smoother::{Factorised, FlowParts, WeakOverlap};
 use crate::{
@@ -24,7 +26,7 @@ const INNER_TOLERANCE: f64 = 1e-4;
 const CELLS_FOR_A_RANK: usize = 32;
 const MOST_INNER_ITERATIONS: usize = 400;
 
-pub(super) enum Plan {
+pub(super) enum ConvectionPlan {
     Cycle(Cycle),
     WeakOverlap(FlowParts),
 }
@@ -43,7 +45,7 @@ impl Convection {
     }
 
     /// Each weakly overlapping subdomain holds the whole coarsest mesh. Without a finer one, that is the whole problem.
-    pub(super) fn plan(&self) -> Result<(NestedSpaces, Plan), Error> {
+    pub(super) fn plan(&self) -> Result<(NestedSpaces, ConvectionPlan), Error> {
         let (ranks, is_divided) = (&self.communicator, self.mesh.is_divided());
         let is_pointless =
             (is_divided || self.mesh.refinements() == 0) && !self.asks_for_subdomains();
@@ -54,15 +56,15 @@ impl Convection {
             let parts = FlowParts::new(&coarse, &self.flow, count)?;
             return Ok((
                 NestedSpaces::new(coarse, parts.homes(ranks.size()))?,
-                Plan::WeakOverlap(parts),
+                ConvectionPlan::WeakOverlap(parts),
             ));
         };
         if is_divided || ranks.is_single() {
-            return Ok((NestedSpaces::new(coarse, Vec::new())?, Plan::Cycle(cycle)));
+            return Ok((NestedSpaces::new(coarse, Vec::new())?, ConvectionPlan::Cycle(cycle)));
         }
         let coarse = coarse.refined_to(CELLS_FOR_A_RANK * ranks.size());
         let homes = FlowParts::new(&coarse, &self.flow, ranks.size())?.homes(ranks.size());
-        Ok((NestedSpaces::new(coarse, homes)?, Plan::Cycle(cycle)))
+        Ok((NestedSpaces::new(coarse, homes)?, ConvectionPlan::Cycle(cycle)))
     }
 
     pub(super) fn weakly_overlapping(
@@ -151,7 +153,7 @@ impl Convection {
         }
         let coarsest = matrices[levels.len() - 1].clone();
         let coarsening = (coarsest.rows().total() > SMALL[self.mesh.dimension() - 2])
-            .then(|| Coarsening::Aggregation(Modes::new(coarsest.size(), 1, Vec::new())));
+            .then(|| Coarsening::Aggregation(NearNullSpace::new(coarsest.size(), 1, Vec::new())));
         let mut hierarchy = Hierarchy::new(
             coarsest,
             coarsening,
@@ -162,7 +164,7 @@ impl Convection {
             hierarchy = hierarchy.under(matrix, CoarseFunctions::new(prolongation)?);
         }
         let stacking =
-            Stacking { scale: 1.0, cycle: Some(cycle), smoothing: Smoothing::Incomplete };
+            Stacking { scale: 1.0, cycle: Some(cycle), smoothing: BlockSmoother::Incomplete };
         let Stacked { cycle: multigrid, levels: mut methods, .. } =
             stacking.stack::<f64>(hierarchy, Finest::AsBelow, kept)?;
         let aggregated = methods.split_off(levels.len());

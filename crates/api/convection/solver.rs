@@ -3,7 +3,7 @@ use std::sync::Arc;
 
 use ndarray::AsArray;
 
-use super::method::{Built, Plan};
+use super::method::{Built, ConvectionPlan};
 use super::{Convection, Unknowns};
 use crate::cycle::{self, KrylovSolver, Progress};
 use crate::error::finished;
@@ -63,8 +63,10 @@ impl ConvectionSolver {
         let LinearOperator { matrix, to_fixed, volumes, loose } = spaces.operator(0, flow)?;
         let (is_symmetric, operator) = (matrix.is_symmetric(), Arc::new(matrix));
         let Built { preconditioner, levels, subdomains, mut warnings } = match plan {
-            Plan::Cycle(cycle) => settings.multigrid(&spaces, &operator, cycle)?,
-            Plan::WeakOverlap(parts) => settings.weakly_overlapping(&spaces, &operator, parts)?,
+            ConvectionPlan::Cycle(cycle) => settings.multigrid(&spaces, &operator, cycle)?,
+            ConvectionPlan::WeakOverlap(parts) => {
+                settings.weakly_overlapping(&spaces, &operator, parts)?
+            }
         };
         let floating = Floating { ranks: ranks.clone(), pieces: loose };
         let is_gathered = settings.unknowns == Unknowns::All && !ranks.is_single();

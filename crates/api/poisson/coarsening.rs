@@ -1,7 +1,7 @@
 //! What follows each level.
 
-use super::Smoothing;
-use super::plan::Plan;
+use super::SmootherSettings;
+use super::plan::CyclePlan;
 use crate::Error;
 use crate::hierarchy::{Laplacian, Real, Space};
 
@@ -20,7 +20,7 @@ pub(super) enum Next {
     Factorisation,
 }
 
-impl Plan<'_> {
+impl CyclePlan<'_> {
     /// What follows the level that has this operator and this many levels above it.
     pub fn next<T: Real>(&self, operator: &Laplacian<T>, depth: usize) -> Result<Next, Error> {
         let (space, is_limited) =
@@ -43,7 +43,7 @@ impl Plan<'_> {
         }
         let is_smooth = ranks.largest(operator.materials().contrast_after_coarsening())?
             <= GREATEST_HIDDEN_CONTRAST;
-        let is_forced = depth == 0 && self.settings.smoothing != Smoothing::default();
+        let is_forced = depth == 0 && self.settings.smoothing != SmootherSettings::default();
         if space.mesh().refinements() == 0
             || !(is_smooth || is_forced)
             || size <= SMALL_ENOUGH_TO_STOP && depth > 0

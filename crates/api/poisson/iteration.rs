@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use super::Poisson;
 use super::levels::Levels;
-use super::plan::Plan;
+use super::plan::CyclePlan;
 use crate::cycle::KrylovSolver;
 use crate::hierarchy::{Floating, Laplacian, Space};
 use crate::linalg::FixedRows;
 use crate::{Cycle, Error, Level, Precision};
 
-pub(super) struct Iteration {
+pub(super) struct PreparedIteration {
     pub floating: Floating,
     pub fixed: FixedRows<f64>,
     pub krylov: KrylovSolver<'static, f64>,
@@ -21,11 +21,11 @@ pub(super) struct Iteration {
     _spaces: Vec<Space>,
 }
 
-impl Iteration {
+impl PreparedIteration {
     pub fn new(settings: &Poisson, operator: &Arc<Laplacian<f64>>) -> Result<Self, Error> {
         let floating =
             Floating { ranks: settings.communicator.clone(), pieces: operator.loose_pieces()? };
-        let plan = Plan::new(settings, operator)?;
+        let plan = CyclePlan::new(settings, operator)?;
         let Levels { cycle, descriptions: levels, spaces } = Levels::new(&plan, operator)?;
         let fixed = operator.fixed_rows()?;
         let cycle = fixed.decouple(cycle);

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::coarsening::Next;
-use super::plan::Plan;
+use super::plan::CyclePlan;
 use super::smoothing::Chosen;
-use super::{MakeFromOperator, MakeTransfer, Smoothing};
+use super::{MakeFromOperator, MakeTransfer, SmootherSettings};
 use crate::amg::{self, Coarsening, Finest, Hierarchy, Kept, Repeated, Stacked, Stacking};
 use crate::cycle::Multigrid;
 use crate::hierarchy::{Classical, InRampedBasis, Laplacian, Prolongation, Real, Space};
@@ -26,8 +26,8 @@ pub(super) struct Levels {
 }
 
 /// The user's own parts, and the levels so far.
-struct Descent<'a, T: Real> {
-    plan: &'a Plan<'a>,
+struct LevelBuilder<'a, T: Real> {
+    plan: &'a CyclePlan<'a>,
     smoother: Option<&'a MakeFromOperator<T, dyn Smoother<T>>>,
     transfer: Option<&'a MakeTransfer<T>>,
     coarse_solver: Option<&'a MakeFromOperator<T, dyn Preconditioner<T>>>,
@@ -36,7 +36,7 @@ struct Descent<'a, T: Real> {
 }
 
 impl Levels {
-    pub fn new(plan: &Plan<'_>, operator: &Arc<Laplacian<f64>>) -> Result<Self, Error> {
+    pub fn new(plan: &CyclePlan<'_>, operator: &Arc<Laplacian<f64>>) -> Result<Self, Error> {
         let (settings, mut levels) = (plan.settings, Vec::new());
         let mut numbered = Vec::new();
         let (descriptions, spaces, nodal) = (&mut levels, &mut numbered, operator.space());
@@ -52,11 +52,11 @@ impl Levels {
                     Some(space) => Arc::new(operator.rounded(space, 1.0)?),
                     None => operator.clone(),
                 };
-                Descent { plan, smoother, transfer, coarse_solver, descriptions, spaces }
+                LevelBuilder { plan, smoother, transfer, coarse_solver, descriptions, spaces }
                     .cycle(nodal, finest)?
             }
             Precision::Single => {
-                let mut descent = Descent {
+                let mut descent = LevelBuilder {
                     plan,
                     smoother: None,
                     transfer: None,
@@ -76,7 +76,7 @@ impl Levels {
     }
 }
 
-impl<T: Real> Descent<'_, T> {
+impl<T: Real> LevelBuilder<'_, T> {
     /// The cycle from `operator` down, for vectors of the `nodal` space.
     fn cycle(
         &mut self,
@@ -134,7 +134,7 @@ impl<T: Real> Descent<'_, T> {
     ) -> Result<Box<dyn Preconditioner<T>>, Error> {
         let (space, depth) = (operator.space().clone(), self.descriptions.len());
         let coarsening = match (next, self.coarse_solver) {
-            _ if depth == 0 && self.plan.settings.smoothing != Smoothing::default() => {
+            _ if depth == 0 && self.plan.settings.smoothing != SmootherSettings::default() => {
                 return Err(Error::Inapplicable {
                     setting: "the smoothing settings",
                     reason: "the finest level has no coarser space to smooth for",
@@ -166,8 +166,11 @@ impl<T: Real> Descent<'_, T> {
         matrix: DistributedMatrix<f64>,
         coarsening: Option<Coarsening<f64>>,
     ) -> Result<Box<dyn Preconditioner<S>>, Error> {
-        let stacking =
-            Stacking { scale: 1.0, cycle: Some(Cycle::V), smoothing: amg::Smoothing::GaussSeidel };
+        let stacking = Stacking {
+            scale: 1.0,
+            cycle: Some(Cycle::V),
+            smoothing: amg::BlockSmoother::GaussSeidel,
+        };
         let pieces =
             self.plan.is_grounded.then(|| FloatingPieces::of(&matrix)).transpose()?.flatten();
         let grounded = pieces.map(|it| it.grounded(&matrix)).transpose()?;

@@ -65,7 +65,7 @@ pub struct Poisson {
     grading: Option<Grading>,
     coarse_orders: Option<Vec<usize>>,
     max_levels: Option<usize>,
-    smoothing: Smoothing,
+    smoothing: SmootherSettings,
     cycle: Option<Cycle>,
     precision: Option<Precision>,
     krylov: Krylov,
@@ -79,7 +79,7 @@ pub struct Poisson {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-struct Smoothing {
+struct SmootherSettings {
     variant: Option<Variant>,
     weights: Option<Weights>,
     patches: Option<Patches>,
@@ -98,7 +98,7 @@ impl Poisson {
             grading: None,
             coarse_orders: None,
             max_levels: None,
-            smoothing: Smoothing::default(),
+            smoothing: SmootherSettings::default(),
             cycle: None,
             precision: None,
             krylov: Krylov::new(),

@@ -1,7 +1,7 @@
 //! The choices that the settings leave open. They follow from the geometry, the coefficients and
 //! the order.
 
-use super::{Poisson, Smoothing};
+use super::{Poisson, SmootherSettings};
 
 use super::orders::{OrderSteps, coarse_orders};
 use crate::cycle::Side;
@@ -30,7 +30,7 @@ const GREAT_JUMP: f64 = 50.0;
 const MILD_JUMP: f64 = 4.0;
 
 /// The decisions about the whole cycle.
-pub(super) struct Plan<'a> {
+pub(super) struct CyclePlan<'a> {
     pub settings: &'a Poisson,
     pub orders: Vec<usize>,
     pub precision: Precision,
@@ -59,7 +59,7 @@ impl Poisson {
     }
 }
 
-impl<'a> Plan<'a> {
+impl<'a> CyclePlan<'a> {
     pub fn new(settings: &'a Poisson, operator: &Laplacian<f64>) -> Result<Self, Error> {
         const REGULAR_RATIO: f64 = 2.5;
         let (mesh, ranks) = (&settings.mesh, &settings.communicator);
@@ -95,7 +95,7 @@ impl<'a> Plan<'a> {
             && (is_anchored
                 || is_grounded
                 || reaction[0] * shortest * shortest > 1e-3 * diffusion[1]);
-        if settings.smoothing != Smoothing::default() && settings.smoother.is_some() {
+        if settings.smoothing != SmootherSettings::default() && settings.smoother.is_some() {
             return Err(Error::Inapplicable {
                 setting: "the smoothing settings",
                 reason: "the smoother is replaced",

@@ -1,7 +1,7 @@
 //! The smoother of each level.
 
-use super::Smoothing;
-use super::plan::Plan;
+use super::SmootherSettings;
+use super::plan::CyclePlan;
 use crate::hierarchy::{Laplacian, Ramps, Real, Shapes};
 use crate::smoother::{
     ElementSchwarz, Jacobi, JoinedPatches, Patches, Polynomial, PostSmoothing, Relaxation,
@@ -33,7 +33,7 @@ pub(super) struct Chosen<T: Real> {
     pub method: String,
 }
 
-impl Smoothing {
+impl SmootherSettings {
     pub(super) fn asks_for_schwarz(self) -> bool {
         self.variant.is_some()
             || self.weights.is_some()
@@ -42,7 +42,7 @@ impl Smoothing {
     }
 }
 
-impl Plan<'_> {
+impl CyclePlan<'_> {
     pub fn smoother<T: Real>(&self, operator: &Laplacian<T>) -> Result<Chosen<T>, Error> {
         if let Some(ramps) = operator.space().ramps() {
             return self.ramped(operator, ramps);
@@ -51,7 +51,7 @@ impl Plan<'_> {
         // A patch of order 2 has five nodes along an axis for two unknowns, which only pays on a hard mesh.
         let is_easy = self.is_regular
             && (self.settings.finest_order() > 2
-                || self.has_cubes() && given == Smoothing::default());
+                || self.has_cubes() && given == SmootherSettings::default());
         let is_low = order == 1 || order == 2 && is_easy;
         if !is_low || given.asks_for_schwarz() {
             self.schwarz(operator, given)
@@ -95,15 +95,15 @@ impl Plan<'_> {
     }
 
     /// The user's settings do not reach order 1 below a higher order.
-    fn given<T: Real>(&self, operator: &Laplacian<T>) -> Smoothing {
+    fn given<T: Real>(&self, operator: &Laplacian<T>) -> SmootherSettings {
         let is_reached = operator.space().order() > 1 || self.settings.finest_order() == 1;
-        if is_reached { self.settings.smoothing } else { Smoothing::default() }
+        if is_reached { self.settings.smoothing } else { SmootherSettings::default() }
     }
 
     fn schwarz<T: Real>(
         &self,
         operator: &Laplacian<T>,
-        given: Smoothing,
+        given: SmootherSettings,
     ) -> Result<Chosen<T>, Error> {
         let drops_halo = self.shapes.skew > GREATEST_SKEW_FOR_A_HALO
             && given.patches.is_none()
@@ -177,7 +177,7 @@ impl Plan<'_> {
     fn jacobi<T: Real>(
         &self,
         operator: &Laplacian<T>,
-        given: Smoothing,
+        given: SmootherSettings,
     ) -> Result<Chosen<T>, Error> {
         let coarsenings = self.settings.mesh.refinements() - operator.space().mesh().refinements();
         let order = operator.space().order();

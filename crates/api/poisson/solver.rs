@@ -3,7 +3,7 @@ use std::sync::Arc;
 
 use ndarray::AsArray;
 
-use super::iteration::Iteration;
+use super::iteration::PreparedIteration;
 use super::{Poisson, limits};
 use crate::cycle::{self, Progress};
 use crate::error::finished;
@@ -22,7 +22,7 @@ pub struct PoissonSolver {
     pub(super) settings: Poisson,
     pub(super) operator: Arc<Laplacian<f64>>,
     pub(super) common: CommonLoad,
-    pub(super) iteration: Iteration,
+    pub(super) iteration: PreparedIteration,
     mass: Buffer<f64>,
     warnings: Vec<Warning>,
     last_iterate: Option<Solution>,
@@ -41,7 +41,7 @@ impl PoissonSolver {
             settings: settings.clone(),
             common: CommonLoad::new(&operator, space.medium().boundaries().to_vec(), None)?,
             mass: space.mass_buffer()?,
-            iteration: Iteration::new(settings, &operator)?,
+            iteration: PreparedIteration::new(settings, &operator)?,
             operator,
             warnings: Warning::of_mesh(mesh),
             last_iterate: None,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 use super::PoissonSolver;
-use super::iteration::Iteration;
+use super::iteration::PreparedIteration;
 use crate::hierarchy::{CommonLoad, Laplacian, Updated};
 use crate::linalg::parallel;
 use crate::solution::by_element;
@@ -56,7 +56,8 @@ impl PoissonSolver {
                 conditions,
                 source.or(common.source.clone()),
             )?;
-            let iteration = new.as_ref().map(|it| Iteration::new(settings, it)).transpose()?;
+            let iteration =
+                new.as_ref().map(|it| PreparedIteration::new(settings, it)).transpose()?;
             Ok::<_, Error>((common, new.zip(iteration)))
         };
         let (common, numeric) = parallel::in_pool(|| settings.communicator.together(prepare))?;

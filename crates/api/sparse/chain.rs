@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::composition::Symbolic;
 use super::numeric::Numeric;
 use super::recipe::Recipe;
-use super::system::System;
+use super::system::SparseSystem;
 use crate::cycle::Patience;
 use crate::linalg::{self, Double};
 use crate::{Error, Operator, Report, Warning, smoother};
@@ -34,14 +34,14 @@ pub(super) struct Chain {
 }
 
 /// A method that is set up.
-pub(super) struct Link<T: Double> {
+pub(super) struct BuiltMethod<T: Double> {
     pub symbolic: Symbolic,
     pub numeric: Numeric<T>,
 }
 
-impl<T: Double> Link<T> {
+impl<T: Double> BuiltMethod<T> {
     /// After an error, all ranks have one, and can go on.
-    fn new(system: &System<T>, recipe: Recipe) -> Result<Self, Error> {
+    fn new(system: &SparseSystem<T>, recipe: Recipe) -> Result<Self, Error> {
         system.matrix.communicator().attempt(|| {
             let mut symbolic = system.symbolic(recipe)?;
             Ok(Self { numeric: system.numeric(&mut symbolic)?, symbolic })
@@ -70,7 +70,10 @@ pub(super) fn is_breakdown(error: &Error) -> bool {
 
 impl Chain {
     /// The chain, and its first method that can be set up.
-    pub fn begin<T: Double>(system: &System<T>, extent: Extent) -> Result<(Self, Link<T>), Error> {
+    pub fn begin<T: Double>(
+        system: &SparseSystem<T>,
+        extent: Extent,
+    ) -> Result<(Self, BuiltMethod<T>), Error> {
         let is_tried =
             |recipe: &Recipe| extent == Extent::All || matches!(recipe, Recipe::Fields(_));
         let mut chain = Self {
@@ -81,7 +84,7 @@ impl Chain {
         };
         let mut first_error = None;
         while let Some(recipe) = chain.stronger.pop_front() {
-            let error = match Link::new(system, recipe) {
+            let error = match BuiltMethod::new(system, recipe) {
                 Ok(link) => return Ok((chain, link)),
                 Err(error) => error,
             };
@@ -110,10 +113,14 @@ impl Chain {
     }
 
     /// The next method that can be set up, after one that gave this report.
-    pub fn advance<T: Double>(&mut self, system: &System<T>, report: &Report) -> Option<Link<T>> {
+    pub fn advance<T: Double>(
+        &mut self,
+        system: &SparseSystem<T>,
+        report: &Report,
+    ) -> Option<BuiltMethod<T>> {
         let earlier = self.warnings.len();
         while let Some(recipe) = self.stronger.pop_front() {
-            let built = Link::new(system, recipe);
+            let built = BuiltMethod::new(system, recipe);
             self.has_last_failed = built.is_err();
             match built {
                 Ok(link) => {
@@ -127,7 +134,7 @@ impl Chain {
     }
 
     /// Why nothing follows.
-    pub fn dead_end<T: Double>(&self, system: &System<T>) -> Warning {
+    pub fn dead_end<T: Double>(&self, system: &SparseSystem<T>) -> Warning {
         let reason = if self.has_last_failed {
             "it could not be set up"
         } else if system.settings.allows_whole_factors() {

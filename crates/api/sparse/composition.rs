@@ -1,10 +1,12 @@
 //! Builds the preconditioner that a recipe describes.
 
-use super::recipe::{Coarse, Recipe, SchwarzRecipe};
-use super::system::System;
+use super::recipe::{CoarseKind, Recipe, SchwarzRecipe};
+use super::system::SparseSystem;
 use super::{CoarseMode, CoarseSpace};
-use crate::amg::{Coarsening, Description, Finest, Hierarchy, Kept, Smoothing, Stacked, Stacking};
-use crate::hierarchy::Modes;
+use crate::amg::{
+    BlockSmoother, Coarsening, Description, Finest, Hierarchy, Kept, Stacked, Stacking,
+};
+use crate::hierarchy::NearNullSpace;
 use crate::linalg::{
     Analysis, DistributedMatrix, Double, Identity, Migrated, Migration, MixedPrecision, Scalar,
     Scaled, check_sizes,
@@ -32,7 +34,7 @@ pub(super) struct Composition<T> {
 }
 
 /// The Schwarz operator of the finest level.
-struct Solved<S> {
+struct FinestSchwarz<S> {
     schwarz: Box<dyn Preconditioner<S>>,
     mended: Vec<usize>,
 }
@@ -59,7 +61,7 @@ impl Symbolic {
     }
 }
 
-impl<T: Double> System<T> {
+impl<T: Double> SparseSystem<T> {
     pub fn compose(&self, symbolic: &mut Symbolic) -> Result<Composition<T>, Error> {
         if let Recipe::Fields(complement) = symbolic.recipe {
             return self.by_fields(complement);
@@ -67,7 +69,7 @@ impl<T: Double> System<T> {
         let hierarchy = self.hierarchy(symbolic)?;
         let (coarse, count) = (symbolic.recipe.coarse(), symbolic.subdomain_count());
         let least =
-            if coarse == Coarse::None { f64::INFINITY } else { hierarchy.least_quotient()? };
+            if coarse == CoarseKind::None { f64::INFINITY } else { hierarchy.least_quotient()? };
         if self.settings.chosen_precision(&symbolic.recipe, count, &self.survey, least)
             == Precision::Double
         {
@@ -82,11 +84,11 @@ impl<T: Double> System<T> {
         Ok(Composition { preconditioner, levels, mended, precision: Precision::Single })
     }
 
-    fn modes(&self) -> Modes<T> {
+    fn modes(&self) -> NearNullSpace<T> {
         let Self { settings, matrix, .. } = self;
         let vectors =
             if settings.near_null.is_empty() { &settings.null_space } else { &settings.near_null };
-        Modes::new(matrix.size(), settings.node_size(), vectors.clone())
+        NearNullSpace::new(matrix.size(), settings.node_size(), vectors.clone())
     }
 
     fn hierarchy(&self, symbolic: &mut Symbolic) -> Result<Hierarchy<T>, Error> {
@@ -105,11 +107,11 @@ impl<T: Double> System<T> {
                     DistributedMatrix::new(&ranks, prolongation.clone(), own_columns)?;
                 return Ok(Hierarchy::with_given(matrix, prolongation, kept)?);
             }
-            (Coarse::Unity, _, Some(parts)) => {
+            (CoarseKind::Unity, _, Some(parts)) => {
                 return Ok(Hierarchy::with_given(matrix, parts.unity(&self.modes())?, kept)?);
             }
-            (Coarse::Aggregation, ..) => Coarsening::Aggregation(self.modes()),
-            (Coarse::Classical(settings), ..) => {
+            (CoarseKind::Aggregation, ..) => Coarsening::Aggregation(self.modes()),
+            (CoarseKind::Classical(settings), ..) => {
                 Coarsening::classical(matrix.size(), self.settings.node_size(), settings)
             }
             _ => return Ok(Hierarchy::alone(matrix)),
@@ -135,7 +137,8 @@ impl<T: Double> System<T> {
             settings.coarse_mode == Some(CoarseMode::Additive) || !hierarchy.has_coarser_levels();
         let (finest, smoothing, mended) = match (&*recipe, decomposition) {
             (Recipe::Schwarz(recipe), Some(decomposition)) => {
-                let Solved { schwarz, mended } = self.schwarz::<S>(recipe, decomposition, scale)?;
+                let FinestSchwarz { schwarz, mended } =
+                    self.schwarz::<S>(recipe, decomposition, scale)?;
                 let is_direct = count == 1 && recipe.local_solver == LocalSolver::Exact;
                 let method = match is_direct {
                     true => Description::factorised(),
@@ -148,15 +151,15 @@ impl<T: Double> System<T> {
                     true => Finest::Beside(schwarz, method),
                     false => Finest::Around(schwarz, method, self.sweeps(recipe)),
                 };
-                (finest, Smoothing::Incomplete, mended)
+                (finest, BlockSmoother::Incomplete, mended)
             }
             _ => (
                 Finest::Sweeps(settings.smoothing_steps.unwrap_or(1)),
-                Smoothing::GaussSeidel,
+                BlockSmoother::GaussSeidel,
                 Vec::new(),
             ),
         };
-        let usual = (!matches!(recipe.coarse(), Coarse::Classical(_))).then_some(Cycle::W);
+        let usual = (!matches!(recipe.coarse(), CoarseKind::Classical(_))).then_some(Cycle::W);
         let stacking = Stacking { scale, cycle: settings.cycle.or(usual), smoothing };
         let Stacked { cycle, levels, .. } = stacking.stack(hierarchy, finest, kept)?;
         let damping = settings.damping.filter(|_| is_added).unwrap_or(1.0);
@@ -174,7 +177,7 @@ impl<T: Double> System<T> {
         recipe: &SchwarzRecipe,
         decomposition: &mut Decomposition,
         scale: f64,
-    ) -> Result<Solved<S>, Error> {
+    ) -> Result<FinestSchwarz<S>, Error> {
         let Self { settings, matrix, .. } = self;
         let local = settings
             .local_matrix
@@ -192,10 +195,13 @@ impl<T: Double> System<T> {
                 _ => LocalSolver::Exact.factorise(&whole, 1, &mut Analysis::default())?,
             };
             let mended = if ranks.all(shift.is_none())? { vec![] } else { vec![0] };
-            return Ok(Solved { schwarz: Box::new(Migrated::new(migration, solver)?), mended });
+            return Ok(FinestSchwarz {
+                schwarz: Box::new(Migrated::new(migration, solver)?),
+                mended,
+            });
         }
         let schwarz = recipe.schwarz.factorise::<S>(decomposition, &matrices)?;
-        Ok(Solved { mended: schwarz.mended().to_vec(), schwarz: Box::new(schwarz) })
+        Ok(FinestSchwarz { mended: schwarz.mended().to_vec(), schwarz: Box::new(schwarz) })
     }
 
     /// The sweeps around a multiplicative coarse correction.

@@ -1,6 +1,6 @@
 //! What the settings ask for, forbid and leave open.
 
-use super::recipe::Coarse;
+use super::recipe::CoarseKind;
 use super::{CoarseMode, CoarseSpace, SparseSolverBuilder};
 use crate::cycle::Side;
 use crate::hierarchy::Classical;
@@ -18,14 +18,14 @@ impl<T: Double> SparseSolverBuilder<T> {
         self.krylov.check()?;
         self.damping.map_or(Ok(()), |factor| crate::smoother::Polynomial::Fixed(factor).check())?;
         match self.chosen_coarse() {
-            Some(Coarse::None) if self.coarse_mode.is_some() => {
+            Some(CoarseKind::None) if self.coarse_mode.is_some() => {
                 refuse("the coarse mode", "there is no coarse space")
             }
             _ if self.second_field.is_some() && !self.allows_fields() => refuse(
                 "the fields",
                 "each gets a method of its own, so only the precision and the iteration can be set",
             ),
-            Some(Coarse::None | Coarse::Given | Coarse::Classical(_))
+            Some(CoarseKind::None | CoarseKind::Given | CoarseKind::Classical(_))
                 if !self.near_null.is_empty() =>
             {
                 refuse("the near-null space", "it serves the coarse spaces unity and aggregation")
@@ -35,7 +35,7 @@ impl<T: Double> SparseSolverBuilder<T> {
                 "only aggregation and classical coarsening have more than two levels",
             ),
             kind if self.smoothing_steps.is_some()
-                && (kind == Some(Coarse::None)
+                && (kind == Some(CoarseKind::None)
                     || self.coarse_mode == Some(CoarseMode::Additive)) =>
             {
                 refuse("the smoothing steps", "there is no multiplicative coarse correction")
@@ -52,8 +52,8 @@ impl<T: Double> SparseSolverBuilder<T> {
     }
 
     /// The coarse space to begin with. A near-null space is a hint, and binds no later method.
-    pub(super) fn chosen_coarse(&self) -> Option<Coarse> {
-        self.required_coarse().or((!self.near_null.is_empty()).then_some(Coarse::Aggregation))
+    pub(super) fn chosen_coarse(&self) -> Option<CoarseKind> {
+        self.required_coarse().or((!self.near_null.is_empty()).then_some(CoarseKind::Aggregation))
     }
 
     /// Whether the settings leave room for a factorisation of the whole.
@@ -62,16 +62,16 @@ impl<T: Double> SparseSolverBuilder<T> {
     }
 
     /// The coarse space that is asked for, outright or by a setting that needs one.
-    pub(super) fn required_coarse(&self) -> Option<Coarse> {
+    pub(super) fn required_coarse(&self) -> Option<CoarseKind> {
         let needs_one =
             self.coarse_mode.is_some() || self.cycle.is_some() || self.smoothing_steps.is_some();
         match &self.coarse {
-            Some(CoarseSpace::None) => Some(Coarse::None),
-            Some(CoarseSpace::Unity) => Some(Coarse::Unity),
-            Some(CoarseSpace::Given(_)) => Some(Coarse::Given),
-            Some(CoarseSpace::Aggregation) => Some(Coarse::Aggregation),
-            Some(CoarseSpace::Classical) => Some(Coarse::Classical(Classical::WIDE)),
-            None => needs_one.then_some(Coarse::Aggregation),
+            Some(CoarseSpace::None) => Some(CoarseKind::None),
+            Some(CoarseSpace::Unity) => Some(CoarseKind::Unity),
+            Some(CoarseSpace::Given(_)) => Some(CoarseKind::Given),
+            Some(CoarseSpace::Aggregation) => Some(CoarseKind::Aggregation),
+            Some(CoarseSpace::Classical) => Some(CoarseKind::Classical(Classical::WIDE)),
+            None => needs_one.then_some(CoarseKind::Aggregation),
         }
     }
 
@@ -87,7 +87,7 @@ impl<T: Double> SparseSolverBuilder<T> {
     pub(super) fn allows_matching(&self) -> bool {
         self.subdomains.as_ref().is_none_or(|subdomains| {
             matches!(subdomains, Subdomains::Metis(_) | Subdomains::LevelSets(_))
-        }) && matches!(self.chosen_coarse(), None | Some(Coarse::None))
+        }) && matches!(self.chosen_coarse(), None | Some(CoarseKind::None))
             && self.second_field.is_none()
             && self.krylov.chosen_method() != Some(Method::Cg)
             && (self.node_size() == 1 && self.local_matrix.is_none() && self.energy.is_none())
@@ -100,7 +100,7 @@ impl<T: Double> SparseSolverBuilder<T> {
             && self.damping.is_none()
             && self.coarse_mode != Some(CoarseMode::Additive)
             && self.smoothing_steps.is_none_or(|count| (1..=MOST_SWEEPS).contains(&count))
-            && self.chosen_coarse().is_none_or(Coarse::is_multilevel)
+            && self.chosen_coarse().is_none_or(CoarseKind::is_multilevel)
     }
 
     /// Whether no setting depends on the order of the unknowns.

@@ -1,6 +1,6 @@
 //! The choices that the settings leave open.
 
-use super::recipe::{Coarse, Complement, Recipe, SchwarzRecipe};
+use super::recipe::{CoarseKind, Complement, Recipe, SchwarzRecipe};
 use super::{CoarseMode, CoarseSpace, SparseSolverBuilder, Survey};
 use crate::amg::{self, Couplings};
 use crate::hierarchy::Classical;
@@ -35,17 +35,17 @@ impl<T: Double> SparseSolverBuilder<T> {
     }
 
     /// The coarsenings to try with Gauss-Seidel. Only aggregation can hold other modes than a constant.
-    fn coarsenings(&self, matrix: &DistributedMatrix<T>) -> Result<Vec<Coarse>, Error> {
+    fn coarsenings(&self, matrix: &DistributedMatrix<T>) -> Result<Vec<CoarseKind>, Error> {
         let is_scalar =
             self.node_size() == 1 && self.near_null.is_empty() && self.null_space.is_empty();
         let is_asked_for = self.coarse == Some(CoarseSpace::Classical);
         if !(is_asked_for || self.coarse.is_none() && is_scalar && !T::IS_COMPLEX) {
-            return Ok(vec![Coarse::Aggregation]);
+            return Ok(vec![CoarseKind::Aggregation]);
         }
         let [aggressive, narrow, wide] =
-            [Classical::AGGRESSIVE, Classical::NARROW, Classical::WIDE].map(Coarse::Classical);
+            [Classical::AGGRESSIVE, Classical::NARROW, Classical::WIDE].map(CoarseKind::Classical);
         Ok(match Couplings::of(matrix)? {
-            Couplings::Even if !is_asked_for => vec![Coarse::Aggregation, wide],
+            Couplings::Even if !is_asked_for => vec![CoarseKind::Aggregation, wide],
             Couplings::Even | Couplings::Signed => vec![aggressive, wide],
             Couplings::Uneven => vec![narrow],
         })
@@ -64,13 +64,13 @@ impl<T: Double> SparseSolverBuilder<T> {
         let (chosen, required) = (self.chosen_coarse(), self.required_coarse());
         let may_be_direct = self.subdomains.is_none()
             && !self.has_schwarz_settings()
-            && matches!(required, None | Some(Coarse::None));
+            && matches!(required, None | Some(CoarseKind::None));
         let for_sweep = if self.variant.is_some_and(Variant::is_multiplicative) {
             SUBDOMAINS_FOR_A_SWEEP * ranks
         } else {
             4.max(ranks)
         };
-        let exact = |overlap: usize, coarse: Coarse| {
+        let exact = |overlap: usize, coarse: CoarseKind| {
             self.recipe(
                 Subdomains::Metis(rows.div_ceil(SUBDOMAIN_SIZE).max(for_sweep)),
                 overlap,
@@ -87,11 +87,11 @@ impl<T: Double> SparseSolverBuilder<T> {
                 self.second_field.as_deref().unwrap_or_default(),
             )?));
             recipes.extend(both.map(Recipe::Fields));
-        } else if chosen.map_or(suits_multigrid, Coarse::is_multilevel) {
+        } else if chosen.map_or(suits_multigrid, CoarseKind::is_multilevel) {
             if self.allows_sweeps() {
                 recipes.extend(self.coarsenings(matrix)?.into_iter().map(Recipe::Sweeps));
             }
-            let coarse = chosen.unwrap_or(Coarse::Aggregation);
+            let coarse = chosen.unwrap_or(CoarseKind::Aggregation);
             let incomplete = |parts: Subdomains, overlap: usize| {
                 self.recipe(parts, overlap, LocalSolver::Ilu(0), coarse)
             };
@@ -103,11 +103,11 @@ impl<T: Double> SparseSolverBuilder<T> {
         }
         if !(may_be_direct && ranks == 1 && rows <= SMALL_WITHOUT_MULTIGRID) {
             recipes.extend(
-                [1, 4].map(|overlap| exact(overlap, chosen.unwrap_or(Coarse::None)).into()),
+                [1, 4].map(|overlap| exact(overlap, chosen.unwrap_or(CoarseKind::None)).into()),
             );
         }
         if self.allows_whole_factors() {
-            let coarse = required.unwrap_or(Coarse::None);
+            let coarse = required.unwrap_or(CoarseKind::None);
             let whole = self.recipe(Subdomains::Metis(1), 0, LocalSolver::Exact, coarse);
             recipes.push(SchwarzRecipe { is_gathered: ranks > 1, ..whole }.into());
         }
@@ -121,11 +121,11 @@ impl<T: Double> SparseSolverBuilder<T> {
         subdomains: Subdomains,
         overlap: usize,
         local_solver: LocalSolver,
-        coarse: Coarse,
+        coarse: CoarseKind,
     ) -> SchwarzRecipe {
         let subdomains = self.subdomains.clone().unwrap_or(subdomains);
         let overlap = self.overlap.or((!subdomains.include_overlap()).then_some(overlap));
-        let is_added = coarse == Coarse::None || self.coarse_mode == Some(CoarseMode::Additive);
+        let is_added = coarse == CoarseKind::None || self.coarse_mode == Some(CoarseMode::Additive);
         let must_be_symmetric = is_added && self.krylov.chosen_method() == Some(Method::Cg);
         let variant =
             self.variant.unwrap_or(match (self.weights, must_be_symmetric || overlap == Some(0)) {

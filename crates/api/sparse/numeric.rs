@@ -1,8 +1,8 @@
 //! The iteration that a method makes of a system.
 
 use super::composition::{Composition, Symbolic};
-use super::recipe::{Coarse, Recipe};
-use super::system::System;
+use super::recipe::{CoarseKind, Recipe};
+use super::system::SparseSystem;
 use crate::cycle::{self, KrylovSolver, Side};
 use crate::linalg::{DistributedMatrix, Double, Energy, Guard, Holder, NullSpace, PackedMatrix};
 use crate::{Error, Level, Operator, Precision, Preconditioner};
@@ -22,7 +22,7 @@ impl<T: Double> Holder<T> for Numeric<T> {
     }
 }
 
-impl<T: Double> System<T> {
+impl<T: Double> SparseSystem<T> {
     pub fn symbolic(&self, recipe: Recipe) -> Result<Symbolic, Error> {
         let matrix = &self.rest_for(&recipe).unwrap_or(self).matrix;
         Symbolic::new(recipe, matrix)
@@ -73,7 +73,8 @@ impl<T: Double> System<T> {
         {
             operator = operator.declared_symmetric();
         }
-        let is_long = matches!(symbolic.recipe.coarse(), Coarse::None | Coarse::Classical(_));
+        let is_long =
+            matches!(symbolic.recipe.coarse(), CoarseKind::None | CoarseKind::Classical(_));
         let restart = match &symbolic.recipe {
             Recipe::Fields(_) => 100,
             recipe if recipe.coarse().is_multilevel() => 30,
@@ -82,9 +83,9 @@ impl<T: Double> System<T> {
         let krylov =
             settings.krylov.clone().guard(Guard::Postpones).default_restart(restart).basis(
                 if is_long && precision == Precision::Single {
-                    cycle::Basis::Rounded
+                    cycle::BasisPrecision::Rounded
                 } else {
-                    cycle::Basis::Full
+                    cycle::BasisPrecision::Full
                 },
             );
         let krylov = match settings.energy.clone() {

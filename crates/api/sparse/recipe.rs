@@ -6,7 +6,7 @@ use crate::{LocalSolver, Variant};
 
 /// The kinds of [`CoarseSpace`](crate::CoarseSpace).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Coarse {
+pub(super) enum CoarseKind {
     None,
     Unity,
     Aggregation,
@@ -14,7 +14,7 @@ pub(super) enum Coarse {
     Given,
 }
 
-impl Coarse {
+impl CoarseKind {
     pub fn is_multilevel(self) -> bool {
         matches!(self, Self::Aggregation | Self::Classical(_))
     }
@@ -26,7 +26,7 @@ pub(super) enum Recipe {
     /// A Schwarz operator, with the levels below it smoothed by ILU.
     Schwarz(Box<SchwarzRecipe>),
     /// Multigrid with Gauss-Seidel on every level.
-    Sweeps(Coarse),
+    Sweeps(CoarseKind),
     /// By the blocks of a saddle point.
     Fields(Complement),
 }
@@ -36,7 +36,7 @@ pub(super) struct SchwarzRecipe {
     pub schwarz: MatrixSchwarz,
     pub variant: Variant,
     pub local_solver: LocalSolver,
-    pub coarse: Coarse,
+    pub coarse: CoarseKind,
     /// Whether the one subdomain is the whole matrix of several ranks, which one of them factorises.
     pub is_gathered: bool,
 }
@@ -51,11 +51,11 @@ pub(super) enum Complement {
 }
 
 impl Recipe {
-    pub fn coarse(&self) -> Coarse {
+    pub fn coarse(&self) -> CoarseKind {
         match self {
             Self::Schwarz(recipe) => recipe.coarse,
             Self::Sweeps(coarse) => *coarse,
-            Self::Fields(_) => Coarse::None,
+            Self::Fields(_) => CoarseKind::None,
         }
     }
 }

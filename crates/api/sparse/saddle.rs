@@ -3,15 +3,17 @@
 use super::SparseSolverBuilder;
 use super::composition::Composition;
 use super::recipe::Complement;
-use super::system::System;
-use crate::amg::Fields;
+use super::system::SparseSystem;
+use crate::amg::FieldSplit;
 use crate::linalg::{Diagonal, DistributedMatrix, Double, Renumbered, Reordering};
 use crate::{Error, Level, Precision};
 
-impl<T: Double> System<T> {
+impl<T: Double> SparseSystem<T> {
     pub fn by_fields(&self, complement: Complement) -> Result<Composition<T>, Error> {
-        let fields =
-            Fields::new(&self.matrix, self.settings.second_field.as_deref().unwrap_or_default())?;
+        let fields = FieldSplit::new(
+            &self.matrix,
+            self.settings.second_field.as_deref().unwrap_or_default(),
+        )?;
         let mut levels =
             vec![Level::pointwise(self.survey.rows, "two fields, upper block triangular")];
         let mut precision = Precision::Double;
@@ -68,7 +70,7 @@ impl<T: Double> System<T> {
             }
             None => matrix,
         };
-        let system = System::new(settings, matrix)?;
+        let system = SparseSystem::new(settings, matrix)?;
         let mut composition =
             system.preconditioner(&mut system.symbolic(system.recipes()?.remove(0))?)?;
         if let Some(reordering) = reordering {

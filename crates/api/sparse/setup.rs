@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::chain::{Chain, Extent, Link, is_breakdown};
+use super::chain::{BuiltMethod, Chain, Extent, is_breakdown};
 use super::numeric::Numeric;
-use super::system::System;
+use super::system::SparseSystem;
 use super::{SparseSolver, SparseSolverBuilder};
 use crate::linalg::{DistributedMatrix, Double, Renumbered, Reordering, WideRows, parallel};
 use crate::{Error, IntoSparse, Operator, Report, SparseMatrix, Subdomains, Warning};
@@ -29,7 +29,8 @@ impl<T: Double> SparseSolver<T> {
         } else {
             matrix
         };
-        let system = System::new(own, DistributedMatrix::square(&settings.communicator, rows)?)?;
+        let system =
+            SparseSystem::new(own, DistributedMatrix::square(&settings.communicator, rows)?)?;
         let without_fields = settings
             .second_field
             .as_ref()
@@ -61,12 +62,15 @@ impl<T: Double> SparseSolver<T> {
         let mut matrix = DistributedMatrix::square(&settings.communicator, rows)?;
         let mut settings = settings.completed(&matrix)?;
         let migration = settings.compacted(&mut matrix)?.map(Arc::new);
-        let system = System::new(settings, matrix)?;
+        let system = SparseSystem::new(settings, matrix)?;
         let first = Chain::begin(&system, Extent::All)?;
         Ok(Self { migration, ..Self::with(system, first) })
     }
 
-    fn with(system: System<T>, (chain, Link { symbolic, numeric }): (Chain, Link<T>)) -> Self {
+    fn with(
+        system: SparseSystem<T>,
+        (chain, BuiltMethod { symbolic, numeric }): (Chain, BuiltMethod<T>),
+    ) -> Self {
         Self {
             asked_subdomains: system.settings.subdomains.as_ref().and_then(Subdomains::count),
             system,
@@ -119,7 +123,7 @@ impl<T: Double> SparseSolver<T> {
             if let Some(migration) = &self.migration {
                 matrix = migration.matrix(&matrix)?;
             }
-            let system = System::new(self.system.settings.clone(), matrix)?;
+            let system = SparseSystem::new(self.system.settings.clone(), matrix)?;
             if !system.matrix.has_pattern_of(&self.system.matrix) {
                 return Err(Error::PatternChanged);
             }
@@ -139,7 +143,7 @@ impl<T: Double> SparseSolver<T> {
 
 /// The matrix that a system was made from, on every rank.
 fn whole_matrix<T: Double>(
-    system: &System<T>,
+    system: &SparseSystem<T>,
     reordering: &Option<Reordering>,
 ) -> Result<SparseMatrix<T>, Error> {
     let whole = system.matrix.gathered()?;

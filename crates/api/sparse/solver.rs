@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::chain::Chain;
 use super::composition::Symbolic;
 use super::numeric::Numeric;
-use super::system::System;
+use super::system::SparseSystem;
 use super::{SparseSolverBuilder, Survey};
 use crate::cycle::Progress;
 use crate::linalg::{Double, Migration, Renumbered, Reordering};
@@ -29,7 +29,7 @@ use crate::{Error, IntoSparse, Level, Precision, Preconditioner, Spectrum, Warni
 /// GMRES(300), after a row matching if its diagonal has zeros. If such a choice cannot be set up or does
 /// not converge, a stronger one takes over, with a [warning](Self::warnings).
 pub struct SparseSolver<T: Double> {
-    pub(super) system: System<T>,
+    pub(super) system: SparseSystem<T>,
     pub(super) reordering: Option<Reordering>,
     /// Where the rows have gone that each rank gave.
     pub(super) migration: Option<Arc<Migration>>,

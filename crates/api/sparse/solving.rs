@@ -3,11 +3,10 @@
 use ndarray::{ArrayView2, ArrayViewMut2};
 
 use super::SparseSolver;
-use super::chain::Link;
-use crate::cycle::{self};
+use super::chain::BuiltMethod;
 use crate::error::finished;
 use crate::linalg::{Double, check_sizes, vector};
-use crate::{Error, Krylov, Operator, Reason, Report};
+use crate::{Error, Krylov, Operator, Reason, Report, cycle};
 
 impl<T: Double> SparseSolver<T> {
     /// Solves `A x = b`, starting from the given `x`.
@@ -159,7 +158,8 @@ impl<T: Double> SparseSolver<T> {
 
     /// Moves to the next method, and says whether there was one.
     fn escalate(&mut self, report: &Report) -> bool {
-        let Some(Link { symbolic, numeric }) = self.chain.advance(&self.system, report) else {
+        let Some(BuiltMethod { symbolic, numeric }) = self.chain.advance(&self.system, report)
+        else {
             self.dead_end = Some(self.chain.dead_end(&self.system));
             return false;
         };

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use super::recipe::Recipe;
 use super::{SparseSolverBuilder, Survey};
-use crate::cycle::{self};
 use crate::linalg::{DistributedMatrix, Double, FixedRows, FloatingPieces, check_sizes};
-use crate::{Error, Operator, Precision};
+use crate::{Error, Operator, Precision, cycle};
 
-pub(super) struct System<T: Double> {
+pub(super) struct SparseSystem<T: Double> {
     pub settings: SparseSolverBuilder<T>,
     pub matrix: Arc<DistributedMatrix<T>>,
     pub survey: Survey,
@@ -20,7 +19,7 @@ pub(super) struct System<T: Double> {
     rest: Option<Box<Self>>,
 }
 
-impl<T: Double> System<T> {
+impl<T: Double> SparseSystem<T> {
     pub fn new(
         settings: SparseSolverBuilder<T>,
         matrix: DistributedMatrix<T>,

@@ -10,10 +10,10 @@ use crate::equation::{EquationOptions, blame};
 use crate::expression::{Expression, ParseError};
 use crate::options::{Configure, IterationOptions, Named, local_solver};
 use crate::summary::reached;
-use crate::{Failure, Run, Summary, mesh_input, progress};
+use crate::{Failure, Job, Summary, mesh_input, progress};
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Domain {
+enum ConvectionDomain {
     /// (0,2) x (0,1) x (0,1) in 768 tetrahedra
     Channel,
 }
@@ -23,7 +23,7 @@ enum Domain {
 pub struct Arguments {
     /// A built-in domain
     #[arg(long)]
-    domain: Option<Domain>,
+    domain: Option<ConvectionDomain>,
     /// A Gmsh file of triangles or tetrahedra
     #[arg(long, value_name = "FILE")]
     mesh: Option<PathBuf>,
@@ -39,14 +39,14 @@ pub struct Arguments {
     #[command(flatten)]
     equation: EquationOptions,
     #[command(flatten)]
-    method: MethodOptions,
+    method: ConvectionMethod,
     #[command(flatten)]
     iteration: IterationOptions,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Method")]
-struct MethodOptions {
+struct ConvectionMethod {
     /// The subdomains of the weakly overlapping method [default: 16]
     #[arg(long, value_name = "K")]
     subdomains: Option<usize>,
@@ -84,12 +84,12 @@ impl Arguments {
 
     /// A weakly overlapping subdomain needs the whole unrefined mesh.
     fn runs_a_cycle(&self) -> bool {
-        let MethodOptions { subdomains, schwarz, local, cycle } = self.method;
+        let ConvectionMethod { subdomains, schwarz, local, cycle } = self.method;
         cycle.is_some()
             || self.refine == 0 && subdomains.is_none() && schwarz.is_none() && local.is_none()
     }
 
-    pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
+    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
         let (mesh, problem, velocity) = run.ranks.together(|| {
             let mesh = match &self.mesh {
                 Some(path) if self.runs_a_cycle() => mesh_input::read_shared(path, &run.ranks)?,

@@ -14,7 +14,7 @@ use crate::options::{Configure, Named, positive};
 use crate::{Failure, Summary, mesh_input};
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Domain {
+enum SpectralDomain {
     /// The unit square less its upper right quarter
     Lshape,
     /// That L times [0, 1/2]
@@ -48,7 +48,7 @@ fn periodic(text: &str) -> Result<Periodic, &'static str> {
 pub struct Discretisation {
     /// A built-in domain
     #[arg(long, requires = "size")]
-    domain: Option<Domain>,
+    domain: Option<SpectralDomain>,
     /// Elements along a unit length: even for the Ls, a multiple of 6 for kershaw
     #[arg(long, value_name = "N", conflicts_with = "mesh")]
     elements: Option<usize>,
@@ -89,7 +89,7 @@ impl Discretisation {
 
     pub fn mesh(&self, ranks: &Communicator) -> Result<Mesh, Failure> {
         // With these, no element of a plane domain has two of its corners.
-        let coarsest = if matches!(self.domain, Some(Domain::Kershaw)) { 6 } else { 4 };
+        let coarsest = if matches!(self.domain, Some(SpectralDomain::Kershaw)) { 6 } else { 4 };
         let elements = self.elements.unwrap_or(coarsest);
         let is_as_in_file = self.periodic.contains(&Periodic::AsInFile);
         let mut mesh = match (&self.mesh, self.domain) {
@@ -100,11 +100,11 @@ impl Discretisation {
             }
             (Some(path), _) if self.needs_whole_mesh() => schwarz_mg::io::read_gmsh(path)?,
             (Some(path), _) => mesh_input::read_shared(path, ranks)?,
-            (None, Some(Domain::Lshape) | None) => Mesh::l_shape(elements)?,
-            (None, Some(Domain::Lshape3d)) => Mesh::l_shape_3d(elements)?,
-            (None, Some(Domain::Square)) => Mesh::square(elements)?,
-            (None, Some(Domain::Cube)) => Mesh::cube(elements)?,
-            (None, Some(Domain::Kershaw)) => Mesh::kershaw(elements)?,
+            (None, Some(SpectralDomain::Lshape) | None) => Mesh::l_shape(elements)?,
+            (None, Some(SpectralDomain::Lshape3d)) => Mesh::l_shape_3d(elements)?,
+            (None, Some(SpectralDomain::Square)) => Mesh::square(elements)?,
+            (None, Some(SpectralDomain::Cube)) => Mesh::cube(elements)?,
+            (None, Some(SpectralDomain::Kershaw)) => Mesh::kershaw(elements)?,
         };
         mesh.split_simplices()?;
         for periodic in &self.periodic {

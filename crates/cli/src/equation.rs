@@ -10,7 +10,7 @@ use serde_json::Map;
 use crate::expression::{Expression, ParseError};
 use crate::outputs::Outputs;
 
-use crate::{Failure, Run, Summary};
+use crate::{Failure, Job, Summary};
 
 #[derive(Args)]
 #[command(next_help_heading = "Equation (E is an expression in x, y and z)")]
@@ -19,7 +19,7 @@ pub struct EquationOptions {
     #[arg(long, value_name = "[GROUP=]E", allow_hyphen_values = true)]
     source: Vec<String>,
     #[command(flatten)]
-    terms: Terms,
+    terms: TermOptions,
     /// Report the error against this solution
     #[arg(long, value_name = "E", allow_hyphen_values = true, help_heading = "Results")]
     exact: Option<String>,
@@ -35,7 +35,7 @@ pub struct EquationOptions {
 
 #[derive(Args)]
 #[command(next_help_heading = "Equation (E is an expression in x, y and z)")]
-pub struct Terms {
+pub struct TermOptions {
     /// The positive k of -div(k grad u), everywhere or in a region [default: 1]
     #[arg(long, visible_alias = "diffusion", value_name = "[GROUP=]E", allow_hyphen_values = true)]
     coefficient: Vec<String>,
@@ -57,7 +57,7 @@ pub struct Terms {
 }
 
 /// The flags, parsed and checked before any long work.
-pub struct Problem<'a> {
+pub struct ParsedProblem<'a> {
     options: &'a EquationOptions,
     pub equation: Equation,
     pub source: Expression,
@@ -130,7 +130,7 @@ pub fn points<const N: usize>(
     Ok(std::array::from_fn(|at| point(at).into()))
 }
 
-impl Terms {
+impl TermOptions {
     /// Without sources.
     pub fn equation(&self, mesh: &Mesh) -> Result<Equation, Failure> {
         let mut equation = Equation::new();
@@ -168,8 +168,8 @@ impl EquationOptions {
         &self,
         mesh: &Mesh,
         plot: &Option<PathBuf>,
-        run: &Run,
-    ) -> Result<Problem<'_>, Failure> {
+        run: &Job,
+    ) -> Result<ParsedProblem<'_>, Failure> {
         let mut equation = self.terms.equation(mesh)?;
         let mut source = Expression::number(if self.source.is_empty() { 1.0 } else { 0.0 });
         for text in &self.source {
@@ -182,7 +182,7 @@ impl EquationOptions {
         let probe = |text: &String| points("--probe", text, mesh).map(|[point]| point);
         self.flux.iter().try_for_each(|name| mesh.check_boundary_group(name.trim()))?;
         self.outputs.check(mesh, plot, run)?;
-        Ok(Problem {
+        Ok(ParsedProblem {
             options: self,
             coordinates: mesh.coordinate_count(),
 
@@ -194,7 +194,7 @@ impl EquationOptions {
     }
 }
 
-impl Problem<'_> {
+impl ParsedProblem<'_> {
     pub fn fluxes(&self) -> &[String] {
         &self.options.flux
     }
@@ -204,7 +204,7 @@ impl Problem<'_> {
         &self,
         solution: &Solution,
         summary: &mut Summary,
-        run: &Run,
+        run: &Job,
     ) -> Result<(), Failure> {
         solution.warnings().iter().for_each(|warning| summary.warn(warning));
         summary.entry("integral", solution.integral());

@@ -10,10 +10,10 @@ use schwarz_mg::linalg::Double;
 use schwarz_mg::ndarray::Array2;
 
 use crate::options::Configure;
-use crate::{Failure, Run, Summary};
+use crate::{Failure, Job, Summary};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Name {
+enum ProblemName {
     /// The five-point Laplacian, with any --wind and --reaction
     #[value(name = "poisson2d")]
     Poisson2d,
@@ -43,7 +43,7 @@ enum Name {
 
 #[derive(Args)]
 pub struct Arguments {
-    name: Name,
+    name: ProblemName,
     /// Write the matrix here
     #[arg(long, value_name = "FILE")]
     output: PathBuf,
@@ -98,8 +98,8 @@ fn only_if<V>(applies: bool, flag: &'static str, value: &Option<V>) -> Result<()
 }
 
 impl Arguments {
-    pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
-        use Name::*;
+    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
+        use ProblemName::*;
         let has_boxes = matches!(self.name, CaiSarkis | SarkisSzyld);
         let is_five_point = has_boxes || matches!(self.name, Poisson2d | Convdiff2d);
         only_if(is_five_point, "--wind", &self.wind)?;
@@ -145,7 +145,7 @@ impl Arguments {
         self.write(&problem?, run)
     }
 
-    fn write<T: Double>(&self, problem: &Problem<T>, run: &Run) -> Result<Summary, Failure> {
+    fn write<T: Double>(&self, problem: &Problem<T>, run: &Job) -> Result<Summary, Failure> {
         let sets = if let Some(Subdomains::WeightedSets(sets)) = &problem.subdomains {
             Some(sets)
         } else {

@@ -28,7 +28,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use failure::Failure;
-use run::Run;
+use run::Job;
 use summary::Summary;
 
 /// More threads than any machine has cores for, and few enough to start quickly.
@@ -69,7 +69,7 @@ enum Command {
 }
 
 impl Arguments {
-    fn run(&self, run: &Run) -> Result<Summary, Failure> {
+    fn run(&self, run: &Job) -> Result<Summary, Failure> {
         // Ranks usually fill the cores already.
         let threads = self.threads.map_or(usize::from(run.ranks.size() > 1), usize::from);
         let pool = run.ranks.together(|| {
@@ -88,8 +88,8 @@ impl Arguments {
 }
 
 fn main() -> ExitCode {
-    Run::launch(|run| {
-        let is_first = run.as_ref().map_or(true, Run::is_first);
+    Job::launch(|run| {
+        let is_first = run.as_ref().map_or(true, Job::is_first);
         let arguments = match Arguments::try_parse() {
             Ok(arguments) => arguments,
             Err(usage) => {

@@ -17,7 +17,7 @@ pub enum MatrixFile {
     Share(MatrixShare),
 }
 
-pub enum Matrix<T> {
+pub enum InputMatrix<T> {
     Whole(SparseMatrix<T>),
     Own(OwnRows<T>),
 }
@@ -53,9 +53,9 @@ impl MatrixFile {
         self,
         path: &Path,
         ranks: &Communicator,
-    ) -> Result<Matrix<T>, Failure> {
+    ) -> Result<InputMatrix<T>, Failure> {
         let own = match self {
-            Self::Whole(file) => return Ok(Matrix::Whole(file.to_sparse()?)),
+            Self::Whole(file) => return Ok(InputMatrix::Whole(file.to_sparse()?)),
             Self::Share(share) => share.into_own_rows::<T>(ranks)?,
         };
         // Matching rows to a diagonal with zeros needs the whole, and so does naming an entry at fault.
@@ -64,14 +64,14 @@ impl MatrixFile {
         });
         let is_finite = own.rows().flatten().all(|(_, value)| value.modulus().is_finite());
         if ranks.all(has_diagonal && is_finite)? {
-            return Ok(Matrix::Own(own));
+            return Ok(InputMatrix::Own(own));
         }
         drop(own);
         Self::whole(path)?.into_matrix(path, ranks)
     }
 }
 
-impl<T: Double> Matrix<T> {
+impl<T: Double> InputMatrix<T> {
     /// The rows that this rank's vectors have.
     pub fn rows(&self) -> Range<usize> {
         match self {

@@ -25,7 +25,7 @@ enum Partitioner {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Coarse {
+enum CoarseName {
     None,
     /// A partition of unity on the subdomains
     Unity,
@@ -77,7 +77,7 @@ pub struct MatrixMethod {
     fields_file: Option<PathBuf>,
     /// The coarse space
     #[arg(long)]
-    coarse: Option<Coarse>,
+    coarse: Option<CoarseName>,
     /// A prolongation, with a column for each coarse unknown
     #[arg(long, value_name = "FILE", conflicts_with = "coarse")]
     coarse_file: Option<PathBuf>,
@@ -115,9 +115,10 @@ impl MatrixMethod {
     /// The nodes of a solid, unless the points only serve to divide it.
     fn solid(&self, rows: usize) -> Result<Option<Vec<Point>>, Failure> {
         let Some(path) = &self.points else { return Ok(None) };
-        let takes_motions = matches!(self.coarse, Some(Coarse::Unity | Coarse::Aggregation))
-            && matches!(self.block_size, Some(2 | 3))
-            && self.near_null_file.is_none();
+        let takes_motions =
+            matches!(self.coarse, Some(CoarseName::Unity | CoarseName::Aggregation))
+                && matches!(self.block_size, Some(2 | 3))
+                && self.near_null_file.is_none();
         if self.subdomains.is_some() && !takes_motions {
             return Ok(None);
         }
@@ -174,7 +175,7 @@ impl MatrixMethod {
                 == (None, None, None, None)
             && (self.local, self.coarse_mode, &self.fields_file) == (None, None, &None)
             && self.block_size.is_none_or(|size| size <= 6)
-            && !matches!(self.coarse, Some(Coarse::None | Coarse::Unity))
+            && !matches!(self.coarse, Some(CoarseName::None | CoarseName::Unity))
     }
 
     /// Reads the files that the flags name, for the `own` rows among all.
@@ -201,10 +202,10 @@ impl MatrixMethod {
             .transpose()?
             .map(CoarseSpace::Given);
         let named = self.coarse.map(|coarse| match coarse {
-            Coarse::None => CoarseSpace::None,
-            Coarse::Unity => CoarseSpace::Unity,
-            Coarse::Aggregation => CoarseSpace::Aggregation,
-            Coarse::Classical => CoarseSpace::Classical,
+            CoarseName::None => CoarseSpace::None,
+            CoarseName::Unity => CoarseSpace::Unity,
+            CoarseName::Aggregation => CoarseSpace::Aggregation,
+            CoarseName::Classical => CoarseSpace::Classical,
         });
         let local_matrix = companion(&self.local_file, rows)?
             .map(|file| file.expect_square()?.to_sparse())

@@ -6,12 +6,12 @@ use clap::Args;
 use schwarz_mg::{Krylov, Mode, Modes};
 
 use crate::discretisation::Discretisation;
-use crate::equation::{Terms, points};
+use crate::equation::{TermOptions, points};
 use crate::options::Configure;
 use crate::outputs::Outputs;
 
-use crate::spectral_method::MethodOptions;
-use crate::{Failure, Run, Summary};
+use crate::spectral_method::SpectralMethod;
+use crate::{Failure, Job, Summary};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -21,14 +21,14 @@ pub struct Arguments {
     #[command(flatten)]
     discretisation: Discretisation,
     #[command(flatten)]
-    terms: Terms,
+    terms: TermOptions,
     /// Report each function at this point
     #[arg(long, value_name = "X,Y[,Z]", allow_hyphen_values = true, help_heading = "Results")]
     probe: Vec<String>,
     #[command(flatten)]
     outputs: Outputs,
     #[command(flatten)]
-    method: MethodOptions,
+    method: SpectralMethod,
     /// Stop at this relative residual; an eigenvalue's error is about its square [default: 1e-8]
     #[arg(long, allow_negative_numbers = true, help_heading = "Iteration")]
     rtol: Option<f64>,
@@ -38,7 +38,7 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
+    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
         let (settings, probes) = run.ranks.together(|| {
             let mesh = self.discretisation.mesh(&run.ranks)?;
             self.outputs.check(&mesh, &None, run)?;

@@ -8,7 +8,7 @@ use schwarz_mg::cycle::Side;
 use schwarz_mg::smoother::{LocalSolver, PostSmoothing};
 use schwarz_mg::{CoarseMode, Cycle, Krylov, Method, Precision, Reason, Report, Variant, Weights};
 
-use crate::{Failure, Run, chart};
+use crate::{Failure, Job, chart};
 
 /// A choice with one word for each of its values, in flags and in JSON.
 pub trait Named: Copy + PartialEq + Send + Sync + 'static {
@@ -136,7 +136,7 @@ impl IterationOptions {
             .given(self.side, Krylov::side)
     }
 
-    pub fn plot(&self, report: &Report, run: &Run) -> Result<(), Failure> {
+    pub fn plot(&self, report: &Report, run: &Job) -> Result<(), Failure> {
         run.write(self.plot.as_ref(), |path| chart::history(path, report))
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use schwarz_mg::{ElementEdges, Error, Mesh};
 
-use crate::{Failure, Run};
+use crate::{Failure, Job};
 
 #[derive(Args)]
 #[command(next_help_heading = "Results")]
@@ -23,7 +23,7 @@ pub struct Outputs {
 
 impl Outputs {
     /// Fails before the work, not after it.
-    pub fn check(&self, mesh: &Mesh, plot: &Option<PathBuf>, run: &Run) -> Result<(), Failure> {
+    pub fn check(&self, mesh: &Mesh, plot: &Option<PathBuf>, run: &Job) -> Result<(), Failure> {
         if self.picture.is_some() && mesh.dimension() != 2 {
             return Err(Failure::Inapplicable {
                 flag: "--picture",

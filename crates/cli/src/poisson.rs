@@ -6,11 +6,11 @@ use clap::Args;
 use schwarz_mg::{Accuracy, Error, Poisson, Solution};
 
 use crate::discretisation::Discretisation;
-use crate::equation::{EquationOptions, Problem};
+use crate::equation::{EquationOptions, ParsedProblem};
 use crate::options::IterationOptions;
-use crate::spectral_method::MethodOptions;
+use crate::spectral_method::SpectralMethod;
 use crate::summary::reached;
-use crate::{Failure, Run, Summary, progress};
+use crate::{Failure, Job, Summary, progress};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -19,13 +19,13 @@ pub struct Arguments {
     #[command(flatten)]
     equation: EquationOptions,
     #[command(flatten)]
-    method: MethodOptions,
+    method: SpectralMethod,
     #[command(flatten)]
     iteration: IterationOptions,
 }
 
 impl Arguments {
-    pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
+    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
         let (settings, problem) = run.ranks.together(|| {
             let mesh = self.discretisation.mesh(&run.ranks)?;
             let problem = self.equation.problem(&mesh, &self.iteration.plot, run)?;
@@ -48,9 +48,9 @@ impl Arguments {
     fn solve(
         &self,
         settings: &Poisson,
-        problem: &Problem<'_>,
+        problem: &ParsedProblem<'_>,
         started: Instant,
-        run: &Run,
+        run: &Job,
     ) -> Result<(Solution, Summary), Failure> {
         let mut solver = settings.build()?;
         let outcome = match problem.source.constant() {
@@ -68,9 +68,9 @@ impl Arguments {
         &self,
         settings: &Poisson,
         accuracy: Accuracy,
-        problem: &Problem<'_>,
+        problem: &ParsedProblem<'_>,
         started: Instant,
-        run: &Run,
+        run: &Job,
     ) -> Result<(Solution, Summary), Failure> {
         let accuracy = problem.probes.iter().copied().fold(accuracy, Accuracy::probe);
         let accuracy =

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use indicatif::{ProgressBar, ProgressStyle};
 use schwarz_mg::cycle::Progress;
 
-use crate::Run;
+use crate::Job;
 
 const STEPS: f64 = 100.0;
 
@@ -13,7 +13,7 @@ const STEPS: f64 = 100.0;
 pub struct Bar(ProgressBar);
 
 impl Bar {
-    pub fn new(run: &Run) -> Self {
+    pub fn new(run: &Job) -> Self {
         let bar =
             if run.is_first() { ProgressBar::new(STEPS as u64) } else { ProgressBar::hidden() };
         let style = ProgressStyle::with_template("{bar:32} {msg}")

@@ -6,11 +6,11 @@ use schwarz_mg::Communicator;
 
 use crate::Failure;
 
-pub struct Run {
+pub struct Job {
     pub ranks: Communicator,
 }
 
-impl Run {
+impl Job {
     /// Calls `work` on this process, or on all of an MPI job.
     #[cfg(feature = "mpi")]
     pub fn launch<R>(work: impl FnOnce(Result<Self, Failure>) -> R) -> R {

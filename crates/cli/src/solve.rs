@@ -13,7 +13,7 @@ use crate::matrix_input::MatrixFile;
 use crate::matrix_method::{MatrixMethod, companion, describe};
 use crate::options::{Configure, IterationOptions, Named};
 use crate::summary::finished;
-use crate::{Failure, Run, Summary, progress};
+use crate::{Failure, Job, Summary, progress};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -50,7 +50,7 @@ struct Files {
 }
 
 impl Arguments {
-    pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
+    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
         let files = run.ranks.together(|| {
             run.check_outputs([&self.output, &self.iteration.plot])?;
             let is_open = self.method.leaves_the_division_open()
@@ -76,7 +76,7 @@ impl Arguments {
         }
     }
 
-    fn solve<T: Double>(&self, files: Files, run: &Run) -> Result<Summary, Failure> {
+    fn solve<T: Double>(&self, files: Files, run: &Job) -> Result<Summary, Failure> {
         let (builder, matrix, b, mut x) = run.ranks.together(|| {
             let (rows, matrix) = (
                 files.matrix.row_count(),

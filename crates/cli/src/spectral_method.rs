@@ -9,7 +9,7 @@ use crate::options::{Configure, Named};
 
 #[derive(Args)]
 #[command(next_help_heading = "Method (chosen from the mesh unless given)")]
-pub struct MethodOptions {
+pub struct SpectralMethod {
     /// The Schwarz variant
     #[arg(long, value_name = "VARIANT", value_parser = Variant::parser())]
     schwarz: Option<Variant>,
@@ -80,7 +80,7 @@ fn simd(word: &str) -> Result<Simd, String> {
     Ok(Simd::available()[position])
 }
 
-impl MethodOptions {
+impl SpectralMethod {
     pub fn configure(&self, poisson: Poisson) -> Poisson {
         let patches = match self.block {
             Some(side) => Some(Patches::Blocks { side, overlap: self.overlap.unwrap_or(1) }),

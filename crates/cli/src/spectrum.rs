@@ -8,7 +8,7 @@ use schwarz_mg::linalg::Double;
 use schwarz_mg::{Complex64, Precision};
 
 use crate::matrix_method::{MatrixMethod, describe};
-use crate::{Failure, Run, Summary, chart};
+use crate::{Failure, Job, Summary, chart};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -31,7 +31,7 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(&self, run: &Run) -> Result<Summary, Failure> {
+    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
         run.check_outputs([&self.output, &self.plot])?;
         let file = MatrixMarket::read(&self.matrix)?.expect_square()?;
         if file.is_complex() {
@@ -41,7 +41,7 @@ impl Arguments {
         }
     }
 
-    fn analyse<T: Double>(&self, file: &MatrixMarket, run: &Run) -> Result<Summary, Failure> {
+    fn analyse<T: Double>(&self, file: &MatrixMarket, run: &Job) -> Result<Summary, Failure> {
         let mut solver = self
             .method
             .builder::<T>(file.row_count(), &(0..file.row_count()))?

@@ -10,7 +10,7 @@ use schwarz_mg::{Error, Level, Precision, Reason, Report, Solution, Warning};
 use serde_json::{Map, Value, json};
 
 use crate::options::{MethodChoice, Named};
-use crate::{Failure, Run, tell};
+use crate::{Failure, Job, tell};
 
 #[derive(Default)]
 pub struct Summary {
@@ -80,7 +80,7 @@ impl Summary {
         report: &Report,
         setup: Duration,
         simd: Option<Simd>,
-        run: &Run,
+        run: &Job,
     ) -> Result<(), Failure> {
         let largest = |own: u64| run.ranks.largest(own as f64).map(|largest| largest as u64);
         let [messages, bytes] = [largest(report.traffic.messages)?, largest(report.traffic.bytes)?];
@@ -129,7 +129,7 @@ impl Summary {
         setup: Duration,
         solve: Duration,
         simd: Option<Simd>,
-        run: &Run,
+        run: &Job,
     ) -> Result<(), Failure> {
         let (threads, ranks, simd) =
             (rayon::current_num_threads(), run.ranks.size(), simd.unwrap_or_default());

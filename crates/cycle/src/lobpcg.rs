@@ -21,7 +21,7 @@ const PATIENCE: usize = 30;
 /// The distance to the eigenvalues beyond the block is unknown, and taken as this share of its spread.
 const GAP_IN_SPREADS: f64 = 0.1;
 
-type Block = Vec<Vec<f64>>;
+type VectorBlock = Vec<Vec<f64>>;
 
 /// When a pair has converged.
 #[derive(Clone, Copy, Debug)]
@@ -56,7 +56,7 @@ pub struct Eigenpairs {
     /// Rising. Those beyond the wanted ones are rough.
     pub values: Vec<f64>,
     /// Orthonormal in `M`.
-    pub vectors: Block,
+    pub vectors: VectorBlock,
     /// The number of iterations.
     pub iterations: usize,
     /// The largest relative residual of a wanted pair.
@@ -92,7 +92,11 @@ pub fn guard_vectors(wanted: usize) -> usize {
 }
 
 /// The products of each of `left` with each of `right`, on all ranks. Both pass through the cache once.
-fn products(ranks: &Communicator, left: &[Vec<f64>], right: &[Vec<f64>]) -> Result<Block, Error> {
+fn products(
+    ranks: &Communicator,
+    left: &[Vec<f64>],
+    right: &[Vec<f64>],
+) -> Result<VectorBlock, Error> {
     let leaf = |range: std::ops::Range<usize>| {
         let pieces = Vec::from_iter(right.iter().map(|it| &it[range.clone()]));
         let mut sums = vec![0.0; left.len() * right.len()];
@@ -114,7 +118,11 @@ fn combination(weights: &[f64], block: &[Vec<f64>]) -> Vec<f64> {
 }
 
 /// The coefficients of the Ritz vectors of a basis with these Gram matrices, by rising value.
-fn ritz_vectors(stiffness: &Block, mass: &Block, shift: f64) -> Result<Block, Error> {
+fn ritz_vectors(
+    stiffness: &VectorBlock,
+    mass: &VectorBlock,
+    shift: f64,
+) -> Result<VectorBlock, Error> {
     let size = stiffness.len();
     let shifted = |i: usize, j: usize| stiffness[i][j] + shift * mass[i][j];
     let scale = |i: usize| if shifted(i, i) > 0.0 { shifted(i, i).sqrt().recip() } else { 0.0 };
@@ -124,8 +132,8 @@ fn ritz_vectors(stiffness: &Block, mass: &Block, shift: f64) -> Result<Block, Er
     let normalised = |(value, vector): (&f64, &Vec<f64>)| {
         Vec::from_iter(vector.iter().zip(&scales).map(|(it, scale)| it * scale / value.sqrt()))
     };
-    let basis = Block::from_iter(independent.map(normalised));
-    let weighted = Block::from_iter(basis.iter().map(|it| combination(it, mass)));
+    let basis = VectorBlock::from_iter(independent.map(normalised));
+    let weighted = VectorBlock::from_iter(basis.iter().map(|it| combination(it, mass)));
     // The inverses of the shifted values, of which the largest are the accurate ones.
     let inverses = symmetric(basis.len(), &|i, j| vector::dot(&basis[i], &weighted[j]))?;
     Ok(inverses.vectors.iter().rev().map(|it| combination(it, &basis)).collect())
@@ -152,7 +160,7 @@ impl Lobpcg<'_> {
             return Ok(());
         }
         let (ranks, mut scratch) = (self.operator.communicator(), vec![0.0; against.len()]);
-        let tests = Block::from_iter(against.iter().map(|it| self.weighted(it)));
+        let tests = VectorBlock::from_iter(against.iter().map(|it| self.weighted(it)));
         block.iter_mut().try_for_each(|x| {
             gram_schmidt::project(&ranks, [against, &tests], x, &mut scratch, &mut |_, product| {
                 product
@@ -166,23 +174,26 @@ impl Lobpcg<'_> {
     fn improve(
         &self,
         pairs: &mut Eigenpairs,
-        mut directions: Block,
+        mut directions: VectorBlock,
         count: usize,
-    ) -> Result<Block, Error> {
+    ) -> Result<VectorBlock, Error> {
         let (ranks, known) = (self.operator.communicator(), pairs.vectors.len());
         self.orthogonalise(&mut directions, self.null_vectors)?;
         self.orthogonalise(&mut directions, &pairs.vectors)?;
         let mut basis = std::mem::take(&mut pairs.vectors);
         basis.extend(directions);
-        let images = basis.iter().map(|it| self.times(it)).collect::<Result<Block, _>>()?;
+        let images = basis.iter().map(|it| self.times(it)).collect::<Result<VectorBlock, _>>()?;
         let stiffness = products(&ranks, &basis, &images)?;
         drop(images);
-        let mass =
-            products(&ranks, &basis, &Block::from_iter(basis.iter().map(|it| self.weighted(it))))?;
-        let quadratic = |gram: &Block, it: &[f64]| vector::dot(it, &combination(it, gram));
+        let mass = products(
+            &ranks,
+            &basis,
+            &VectorBlock::from_iter(basis.iter().map(|it| self.weighted(it))),
+        )?;
+        let quadratic = |gram: &VectorBlock, it: &[f64]| vector::dot(it, &combination(it, gram));
         let first = || stiffness[0][0] / mass[0][0];
         let shift = pairs.values.last().copied().unwrap_or_else(first).abs();
-        let (mut steps, mut values) = (Block::new(), Vec::new());
+        let (mut steps, mut values) = (VectorBlock::new(), Vec::new());
         for mut weights in ritz_vectors(&stiffness, &mass, shift)?.into_iter().take(count) {
             vector::scale(quadratic(&mass, &weights).sqrt().recip(), &mut weights);
             values.push(quadratic(&stiffness, &weights));
@@ -197,7 +208,7 @@ impl Lobpcg<'_> {
 
     /// Finds the `wanted` least pairs from the vectors of `start`, and from random ones for the rest. There
     /// must be as many unknowns as wanted pairs and null vectors, and at least one of those pairs.
-    pub fn solve(&mut self, wanted: usize, mut start: Block) -> Result<Eigenpairs, Error> {
+    pub fn solve(&mut self, wanted: usize, mut start: VectorBlock) -> Result<Eigenpairs, Error> {
         let (ranks, size) = (self.operator.communicator(), self.mass.len());
         let count =
             (wanted + guard_vectors(wanted)).min(ranks.count(size)? - self.null_vectors.len());
@@ -206,12 +217,12 @@ impl Lobpcg<'_> {
         }
         let mut pairs = Eigenpairs::default();
         self.improve(&mut pairs, start, count)?;
-        let (mut steps, mut least, mut last_gain) = (Block::new(), [f64::INFINITY; 2], 0);
+        let (mut steps, mut least, mut last_gain) = (VectorBlock::new(), [f64::INFINITY; 2], 0);
         loop {
             if pairs.vectors.len() < wanted {
                 return Err(Error::NotFinite("an eigenvalue"));
             }
-            let (mut directions, mut worst) = (Block::new(), 0f64);
+            let (mut directions, mut worst) = (VectorBlock::new(), 0f64);
             for (at, (x, &value)) in pairs.vectors.iter().zip(&pairs.values).enumerate() {
                 let mut residual = self.times(x)?;
                 vector::add_scaled(-value, &self.weighted(x), &mut residual);

@@ -76,14 +76,14 @@ impl fmt::Display for Cycle {
 /// # Ok::<(), Error>(())
 /// ```
 pub struct Multigrid<'a, T: Scalar> {
-    levels: Vec<Level<'a, T>>,
+    levels: Vec<CycleLevel<'a, T>>,
     coarsest: Box<dyn Preconditioner<T> + 'a>,
     cycle: Cycle,
     /// The ranks that must hear of a part's failure, unless the parts see to that.
     polled: Communicator,
 }
 
-struct Level<'a, T: Scalar> {
+struct CycleLevel<'a, T: Scalar> {
     operator: Box<dyn Operator<T> + 'a>,
     smoother: Box<dyn Smoother<T> + 'a>,
     transfer: Box<dyn Transfer<T> + 'a>,
@@ -97,7 +97,7 @@ struct Level<'a, T: Scalar> {
 /// Stacks the levels of a [`Multigrid`] cycle, finest first.
 #[must_use]
 pub struct MultigridBuilder<'a, T: Scalar> {
-    levels: Vec<Level<'a, T>>,
+    levels: Vec<CycleLevel<'a, T>>,
     cycle: Cycle,
     guard: Guard,
 }
@@ -111,7 +111,7 @@ impl<'a, T: Scalar> MultigridBuilder<'a, T> {
         smoother: impl Smoother<T> + 'a,
         transfer: impl Transfer<T> + 'a,
     ) -> Self {
-        self.levels.push(Level {
+        self.levels.push(CycleLevel {
             residual: Buffer::zeros(operator.size()),
             coarse_rhs: Buffer::zeros(transfer.coarse_size()),
             correction: Buffer::zeros(transfer.coarse_size()),
@@ -167,21 +167,21 @@ impl<'a, T: Scalar> Multigrid<'a, T> {
 }
 
 /// The levels from one of them down.
-struct Descent<'s, 'a, T: Scalar> {
-    levels: &'s mut [Level<'a, T>],
+struct Subcycle<'s, 'a, T: Scalar> {
+    levels: &'s mut [CycleLevel<'a, T>],
     coarsest: &'s mut dyn Preconditioner<T>,
 }
 
-impl<T: Scalar> Descent<'_, '_, T> {
+impl<T: Scalar> Subcycle<'_, '_, T> {
     /// Improves `x` by one cycle.
     fn improve(&mut self, cycle: Cycle, guess: Guess, b: &[T], x: &mut [T]) -> Result<(), Error> {
         let [level, below @ ..] = &mut *self.levels else { return self.coarsest.apply(b, x) };
-        let Level { operator, smoother, transfer, residual, coarse_rhs, correction, revisits } =
+        let CycleLevel { operator, smoother, transfer, residual, coarse_rhs, correction, revisits } =
             level;
         // The coarsest solver starts from zero, so a second visit would repeat the first.
         let second_visit =
             cycle.second_visit().or(revisits.then_some(cycle)).filter(|_| !below.is_empty());
-        let mut coarser = Descent { levels: below, coarsest: self.coarsest };
+        let mut coarser = Subcycle { levels: below, coarsest: self.coarsest };
 
         smoother.smooth_with_residual(&**operator, guess, b, x, residual)?;
         transfer.restrict(residual, coarse_rhs)?;
@@ -198,12 +198,12 @@ impl<T: Scalar> Descent<'_, '_, T> {
         let [level, below @ ..] = &mut *self.levels else {
             return self.coarsest.apply_adjoint(b, x);
         };
-        let Level { operator, smoother, transfer, residual, coarse_rhs, correction, revisits } =
+        let CycleLevel { operator, smoother, transfer, residual, coarse_rhs, correction, revisits } =
             level;
         let second_visit =
             cycle.second_visit().or(revisits.then_some(cycle)).filter(|_| !below.is_empty());
         let (mut coarser, adjoint) =
-            (Descent { levels: below, coarsest: self.coarsest }, Adjoint(&**operator));
+            (Subcycle { levels: below, coarsest: self.coarsest }, Adjoint(&**operator));
 
         smoother.smooth_adjoint(Stage::After, &adjoint, b, x, residual)?;
         adjoint.residual(b, x, residual)?;
@@ -225,7 +225,7 @@ impl<T: Scalar> Preconditioner<T> for Multigrid<'_, T> {
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
         self.polled.clone().together(|| {
             check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
-            let mut all = Descent { levels: &mut self.levels, coarsest: &mut *self.coarsest };
+            let mut all = Subcycle { levels: &mut self.levels, coarsest: &mut *self.coarsest };
             all.improve(self.cycle, Guess::Zero, r, z)
         })
     }
@@ -237,7 +237,7 @@ impl<T: Scalar> Preconditioner<T> for Multigrid<'_, T> {
         self.polled.clone().together(|| {
             check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
             vector::clear(z);
-            let mut all = Descent { levels: &mut self.levels, coarsest: &mut *self.coarsest };
+            let mut all = Subcycle { levels: &mut self.levels, coarsest: &mut *self.coarsest };
             all.improve_adjoint(self.cycle, r, z)
         })
     }

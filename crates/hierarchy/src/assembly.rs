@@ -1,10 +1,8 @@
 //! The stiffness matrix entry by entry: the slow twin of the matrix-free operator.
 
-use crate::Shape;
+use crate::{Error, FIXED, Laplacian, Ramps, Real, Shape, absorption};
 
 use schwarz_mg_linalg::{Bands, DistributedMatrix, SparseMatrix, Triplet, memory, parallel};
-
-use crate::{Error, FIXED, Laplacian, Ramps, Real, absorption};
 
 /// Cross terms below this fraction of the diagonal ones are rounding, and would only fill the matrix.
 const NEGLIGIBLE: f64 = 64.0 * f64::EPSILON;
@@ -34,17 +32,17 @@ pub(crate) fn matrix<T: Real>(operator: &Laplacian<T>) -> Result<DistributedMatr
 }
 
 /// The rows of the matrices of some elements, before they are added up.
-struct ElementMatrices(Vec<Piece>);
+struct ElementMatrices(Vec<AssembledRows>);
 
 #[derive(Default)]
-struct Piece {
+struct AssembledRows {
     /// The index of each row, and where its entries end.
     rows: Vec<[u32; 2]>,
     columns: Vec<u32>,
     values: Vec<f64>,
 }
 
-impl Piece {
+impl AssembledRows {
     fn row(&self, at: usize) -> impl Iterator<Item = (u32, f64)> {
         let start = at.checked_sub(1).map_or(0, |before| self.rows[before][1] as usize);
         let entries = start..self.rows[at][1] as usize;
@@ -67,16 +65,20 @@ impl Piece {
     }
 }
 
-type Indices<'a> = dyn Fn(usize) -> Vec<u32> + Sync + 'a;
+type ListIndices<'a> = dyn Fn(usize) -> Vec<u32> + Sync + 'a;
 
 impl ElementMatrices {
-    fn new<T: Real>(operator: &Laplacian<T>, elements: &[usize], indices: &Indices<'_>) -> Self {
+    fn new<T: Real>(
+        operator: &Laplacian<T>,
+        elements: &[usize],
+        indices: &ListIndices<'_>,
+    ) -> Self {
         let size = operator.space().nodes_in_an_element().pow(2);
         let length = parallel::piece_length(elements.len(), ENTRIES_IN_A_PIECE.div_ceil(size));
         Self(parallel::map(
             elements.chunks(length.min(MOST_ENTRIES_IN_A_PIECE.div_ceil(size))),
             |elements| {
-                let (mut piece, mut matrix) = (Piece::default(), vec![0.0; size]);
+                let (mut piece, mut matrix) = (AssembledRows::default(), vec![0.0; size]);
                 for &element in elements {
                     matrix.fill(0.0);
                     operator.add_nodal_matrix(element, &mut matrix);
@@ -115,7 +117,7 @@ impl<T: Real> Laplacian<T> {
         &self,
         elements: &[usize],
         size: usize,
-        indices: &Indices<'_>,
+        indices: &ListIndices<'_>,
     ) -> SparseMatrix<f64> {
         ElementMatrices::new(self, elements, indices).sum(size)
     }

@@ -26,12 +26,12 @@ pub(crate) struct Pin {
 
 /// The cells of a mesh that elements of one kind lie on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Cells {
+pub(crate) enum AssignedCells {
     TensorProducts,
     Simplices,
 }
 
-impl Cells {
+impl AssignedCells {
     pub fn members(self, mesh: &Mesh, group: &Group) -> Vec<usize> {
         if self == Self::Simplices { group.members.clone() } else { mesh.tensor_members(group) }
     }
@@ -46,7 +46,7 @@ impl Cells {
 impl Assignment {
     pub fn new(
         mesh: &Mesh,
-        cells: Cells,
+        cells: AssignedCells,
         kind: GroupKind,
         ids: &[&GroupId],
     ) -> Result<Self, Error> {

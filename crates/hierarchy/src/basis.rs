@@ -7,7 +7,7 @@ use schwarz_mg_tensor::{Interpolation, Row};
 use crate::{Error, MAX_ORDER};
 
 /// A number for each polynomial of a basis, and then zeros.
-pub(crate) type Factors = [f64; MAX_ORDER + 1];
+pub(crate) type PerPolynomial = [f64; MAX_ORDER + 1];
 
 /// The nodes, quadrature weights and derivatives of one order.
 #[derive(Clone, Debug)]
@@ -99,8 +99,8 @@ impl Basis {
 
     /// The value of every polynomial at `x`, from products that run in from both ends.
     #[inline]
-    pub(crate) fn values_at(&self, x: f64) -> Factors {
-        let (mut values, mut from_below, mut from_above) = (Factors::default(), 1.0, 1.0);
+    pub(crate) fn values_at(&self, x: f64) -> PerPolynomial {
+        let (mut values, mut from_below, mut from_above) = (PerPolynomial::default(), 1.0, 1.0);
         for ((value, point), leading) in values.iter_mut().zip(&self.points).zip(&self.leading) {
             *value = leading * from_below;
             from_below *= x - point;
@@ -113,8 +113,8 @@ impl Basis {
     }
 
     /// The slope of every polynomial at the point where they have these `values`.
-    pub(crate) fn slopes_from(&self, values: &Factors) -> Factors {
-        let mut slopes = Factors::default();
+    pub(crate) fn slopes_from(&self, values: &PerPolynomial) -> PerPolynomial {
+        let mut slopes = PerPolynomial::default();
         for (node, value) in values[..self.points.len()].iter().enumerate() {
             slopes
                 .iter_mut()
@@ -126,7 +126,7 @@ impl Basis {
 
     /// The sum of an element's nodal `values` times one factor for each axis.
     #[inline]
-    pub(crate) fn combine(&self, [x, y, z]: [&Factors; 3], values: &[f64]) -> f64 {
+    pub(crate) fn combine(&self, [x, y, z]: [&PerPolynomial; 3], values: &[f64]) -> f64 {
         let side = self.points.len();
         let on_line = |line: &[f64]| line.iter().zip(x).map(|(u, x)| u * x).sum::<f64>();
         let on_plane = |plane: &[f64]| {

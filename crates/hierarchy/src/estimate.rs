@@ -18,14 +18,14 @@ const STAGNANT: f64 = 0.9;
 
 /// The largest relative changes from one solve to the next, in measures that do not cancel by chance.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Change {
+pub struct SolutionChange {
     /// Of what converges as the energy does.
     pub in_energy: f64,
     /// Of values and fluxes, which may converge as its root.
     pub pointwise: f64,
 }
 
-impl Change {
+impl SolutionChange {
     /// The larger of the two.
     pub fn largest(self) -> f64 {
         self.in_energy.max(self.pointwise)
@@ -38,14 +38,14 @@ pub struct ErrorEstimate {
     /// The largest relative one.
     pub error: f64,
     /// From the solve before.
-    pub change: Change,
+    pub change: SolutionChange,
     /// The factor on the error in energy in this step, below 1.
     pub rate: f64,
 }
 
 impl ErrorEstimate {
     /// The iterations of both solves may have hidden this much of the `change`.
-    pub fn new(change: Change, hidden: f64, rate: f64, earlier: Option<Self>) -> Self {
+    pub fn new(change: SolutionChange, hidden: f64, rate: f64, earlier: Option<Self>) -> Self {
         let mut estimate = Self { error: f64::INFINITY, change, rate };
         if !estimate.is_slow() {
             let in_energy = change.in_energy * (CREDIT * rate.sqrt()).min(1.0);

@@ -7,7 +7,9 @@ use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_linalg::{
     Buffer, Communicator, DistributedMatrix, Operator, RowSizes, SparseMatrix, check_sizes,
 };
-use schwarz_mg_tensor::{Change, Ramping, ReferenceElement, Row, RowStore, Rows, Start};
+use schwarz_mg_tensor::{
+    BasisChange, KernelResult, Ramping, ReferenceElement, Row, RowStore, Start,
+};
 
 use crate::{BatchLoop, Error, Lifting, Materials, Output, Real, Space, absorption, assembly};
 
@@ -134,12 +136,12 @@ impl<T: Real> Laplacian<T> {
     pub(crate) fn multiply_batch(&self, batch: usize, rows: &mut [Row<T>], scratch: &mut [Row<T>]) {
         let metric = self.metrics.of(batch);
         let (simd, dimension) = (self.space.simd(), self.space.mesh().axes());
-        let change_basis = |change: Change, rows: &mut [Row<T>]| {
+        let change_basis = |change: BasisChange, rows: &mut [Row<T>]| {
             if let Some(ramp) = &self.ramp {
                 T::ramp(simd, Ramping { dimension, ramp, change }, rows);
             }
         };
-        change_basis(Change::ToValues, rows);
+        change_basis(BasisChange::ToValues, rows);
         let entries = self.absorption_by_batch.as_ref().map_or(&[][..], |store| store.get(batch));
         let (absorbed, scratch) = scratch.split_at_mut(entries.len());
         for ((term, entry), value) in absorbed.iter_mut().zip(entries).zip(&*rows) {
@@ -149,7 +151,7 @@ impl<T: Real> Laplacian<T> {
         for (sum, term) in rows.iter_mut().zip(absorbed) {
             *sum = Row(std::array::from_fn(|lane| sum[lane] + term[lane]));
         }
-        change_basis(Change::ToMoments, rows);
+        change_basis(BasisChange::ToMoments, rows);
     }
 
     /// Sets `y = base + sign A x`.
@@ -221,11 +223,11 @@ impl Laplacian<f64> {
             output,
             &|batch, rows, scratch| {
                 if lifting.of_batch(batch).is_empty() {
-                    return Rows::Unused;
+                    return KernelResult::Unused;
                 }
                 rows.copy_from_slice(lifting.of_batch(batch));
                 self.multiply_batch(batch, rows, scratch);
-                Rows::Filled
+                KernelResult::Filled
             },
         )
     }

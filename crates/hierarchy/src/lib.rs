@@ -69,8 +69,8 @@ pub use update::Update;
 #[doc(hidden)]
 pub use {
     algebraic::{
-        Aggregates, Classical, CoarseBasis, CoarseFunctions, Elimination, Modes, Pace, Splitting,
-        Support, partition_of_unity,
+        Aggregates, Classical, CoarseBasis, CoarseFunctions, Elimination, NearNullSpace, Pace,
+        Splitting, Support, partition_of_unity,
     },
     basis::Basis,
     coefficient_ranges::CoefficientRanges,
@@ -78,7 +78,7 @@ pub use {
     compatibility::{Balanced, Floating},
     datum::Function,
     equation::{Boundary, Condition, Diffusion, EquationTerms, TensorFunction},
-    estimate::{Change, ErrorEstimate},
+    estimate::{ErrorEstimate, SolutionChange},
     field::{Field, FixedSource, Forcing, Reading, Samples, Sampling, SpectralField, Tail},
     floating::LoosePieces,
     forecast::{Forecast, Resolution},

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use schwarz_mg_linalg::vector;
 
-use crate::assignment::{Assignment, Cells, Pin};
+use crate::assignment::{AssignedCells, Assignment, Pin};
 use crate::datum::{Datum, Term};
 use crate::mesh::Slot;
 use crate::point::Vector;
@@ -42,7 +42,7 @@ pub(crate) struct Tables {
 #[derive(Clone)]
 pub struct Medium {
     equation: EquationTerms,
-    cells: Cells,
+    cells: AssignedCells,
     diffusion: Assignment,
     reaction: Assignment,
     sources: Assignment,
@@ -54,15 +54,15 @@ impl Medium {
     /// Looks up the groups, for spectral elements.
     pub fn new(mesh: &Mesh, equation: EquationTerms) -> Result<Self, Error> {
         mesh.split_simplices()?;
-        Self::on(mesh, Cells::TensorProducts, equation)
+        Self::on(mesh, AssignedCells::TensorProducts, equation)
     }
 
     /// The same for linear elements, whose cells are the simplices.
     pub(crate) fn on_simplices(mesh: &Mesh, equation: EquationTerms) -> Result<Self, Error> {
-        Self::on(mesh, Cells::Simplices, equation)
+        Self::on(mesh, AssignedCells::Simplices, equation)
     }
 
-    fn on(mesh: &Mesh, cells: Cells, mut equation: EquationTerms) -> Result<Self, Error> {
+    fn on(mesh: &Mesh, cells: AssignedCells, mut equation: EquationTerms) -> Result<Self, Error> {
         if equation.boundaries.is_empty() {
             equation.boundaries.push(Boundary::new(GroupId::All, Condition::Dirichlet, None));
         }

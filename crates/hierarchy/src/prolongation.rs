@@ -24,13 +24,13 @@ use crate::{BatchLoop, Error, Output, Real, Space};
 #[derive(Debug)]
 pub struct Prolongation<T: Real> {
     simd: Simd,
-    fine: End<T>,
-    coarse: End<T>,
+    fine: TransferEnd<T>,
+    coarse: TransferEnd<T>,
 }
 
 /// One of the two spaces, as the batches of the coarse one see it.
 #[derive(Debug)]
-struct End<T> {
+struct TransferEnd<T> {
     size: usize,
     /// The matrix and the loop that lead here from the other space.
     matrix: Interpolation<T>,
@@ -65,12 +65,12 @@ impl<T: Real> Prolongation<T> {
         let (on_fine, rows) = (fine.reach_on(coarse)?, [up.rows(); 2]);
         Ok(Self {
             simd,
-            fine: End {
+            fine: TransferEnd {
                 size: fine.unknowns(),
                 matrix: up,
                 batches: BatchLoop::new(simd, coarse.elements(), &on_fine, rows),
             },
-            coarse: End {
+            coarse: TransferEnd {
                 size: coarse.unknowns(),
                 matrix: down,
                 batches: BatchLoop::new(simd, &on_fine, coarse.elements(), rows),
@@ -106,7 +106,7 @@ fn embedded(fine: &Space, coarse: &Space, splits: usize, index: usize) -> Vec<f6
     coefficients
 }
 
-impl<T: Real> End<T> {
+impl<T: Real> TransferEnd<T> {
     fn receive(
         &mut self,
         simd: Simd,

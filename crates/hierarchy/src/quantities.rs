@@ -5,7 +5,7 @@ use std::sync::Arc;
 use schwarz_mg_linalg::{Buffer, vector};
 
 use crate::estimate::relative;
-use crate::{Change, Error, Field, Forcing, GroupId, Laplacian, Point, SpectralField};
+use crate::{Error, Field, Forcing, GroupId, Laplacian, Point, SolutionChange, SpectralField};
 
 /// A value or a flux that was asked for counts as zero only below this share of its scale, however loose
 /// the tolerance.
@@ -54,7 +54,7 @@ impl Quantities {
         mut carried: Buffer<f64>,
         operator: &Arc<Laplacian<f64>>,
         mass: &[f64],
-    ) -> Result<Change, Error> {
+    ) -> Result<SolutionChange, Error> {
         let (ranks, values) = (operator.space().communicator(), self.field.values());
         let absolute_integral = |values: &[f64]| {
             ranks.sum(values.iter().zip(mass).map(|(u, w)| u.abs() * w).sum::<f64>())
@@ -63,8 +63,10 @@ impl Quantities {
         let difference = SpectralField::new(operator, carried, Forcing::default())?;
         let size = absolute_integral(values)?;
         let of_integral = |error: f64| relative(error, self.integral, size, self.tolerance);
-        let mut change =
-            Change { in_energy: of_integral(self.integral - other.integral), pointwise: 0.0 };
+        let mut change = SolutionChange {
+            in_energy: of_integral(self.integral - other.integral),
+            pointwise: 0.0,
+        };
         for (&(point, value), (_, before)) in self.probes.iter().zip(&other.probes) {
             let error = difference.largest_around(point)?.max((value - before).abs());
             change.pointwise = change.pointwise.max(self.pointwise(error, value, self.largest()));
@@ -84,7 +86,7 @@ impl Quantities {
     }
 
     /// The error of dividing a node between two groups is erratic, so it counts whether or not it has changed.
-    pub fn add_doubts(&self, change: &mut Change) -> Result<(), Error> {
+    pub fn add_doubts(&self, change: &mut SolutionChange) -> Result<(), Error> {
         let Some(scale) = self.flux_scale() else { return Ok(()) };
         for (group, flux) in &self.fluxes {
             let doubt = 2.0 * self.field.divided_flux(group)?;

@@ -26,7 +26,7 @@ const SEARCH_ORDER: usize = 8;
 
 /// The kinds of data, each of which is measured against its own integral.
 #[derive(Clone, Copy)]
-enum Kind {
+enum DataKind {
     Source,
     Diffusion,
     Reaction,
@@ -34,7 +34,7 @@ enum Kind {
     Transfer,
 }
 
-const KINDS: usize = Kind::Transfer as usize + 1;
+const KINDS: usize = DataKind::Transfer as usize + 1;
 
 /// For each kind of data: its integral, the estimated error of that, and about the integral of its modulus.
 #[derive(Clone, Copy, Debug, Default)]
@@ -88,7 +88,7 @@ enum Data<'a> {
 
 /// A datum on an element, or on one of its faces.
 struct Sample<'a> {
-    kind: Kind,
+    kind: DataKind,
     data: Data<'a>,
     element: usize,
     face: Option<Face>,
@@ -199,22 +199,22 @@ impl Space {
         };
         let entries = entries.iter().filter_map(move |&at| {
             Some(Sample {
-                kind: Kind::Diffusion,
+                kind: DataKind::Diffusion,
                 data: Data::Entry(medium.diffusion(cell)?, at),
                 element,
                 face: None,
             })
         });
         let inside = [
-            (Kind::Source, source),
-            (Kind::Source, medium.source(cell)),
-            (Kind::Diffusion, scalar),
-            (Kind::Reaction, medium.reaction(cell)),
+            (DataKind::Source, source),
+            (DataKind::Source, medium.source(cell)),
+            (DataKind::Diffusion, scalar),
+            (DataKind::Reaction, medium.reaction(cell)),
         ];
         let on_faces = Face::all(mesh.axes()).filter_map(move |face| {
             let boundary = &medium.boundaries()[medium.on_face(mesh, element, face)?.index];
             Some(
-                [(Kind::Boundary, boundary.datum()), (Kind::Transfer, boundary.transfer())]
+                [(DataKind::Boundary, boundary.datum()), (DataKind::Transfer, boundary.transfer())]
                     .map(|it| (it, Some(face))),
             )
         });

@@ -3,10 +3,10 @@
 //! With `K = k S⁻¹ S⁻ᵀ` and `det S = 1`, an element with the tensor `K` has the stiffness of its image under
 //! `S` with the scalar `k`. So anisotropy is flatness or skew, for the kernels and the smoothers alike.
 
-use schwarz_mg_tensor::Storage;
+use schwarz_mg_tensor::MetricStorage;
 
 use crate::point::{Vector, dot, length, plus, times};
-use crate::symmetric_tensor::Factors;
+use crate::symmetric_tensor::TensorFactors;
 use crate::{ElementMap, Jacobian, Mesh, Shape, SymmetricTensor};
 
 /// Edges whose cosine is below this are at a right angle.
@@ -25,7 +25,7 @@ pub(crate) struct Stretch {
 impl Stretch {
     /// `None` unless the tensor is positive definite.
     pub fn of(tensor: SymmetricTensor, mesh: &Mesh) -> Option<Self> {
-        let (Factors { lower: [a, b, c], pivots }, axes) =
+        let (TensorFactors { lower: [a, b, c], pivots }, axes) =
             (tensor.factors(mesh)?, mesh.dimension());
         let product: f64 = pivots.iter().product();
         let diffusion = if axes == 2 { product.sqrt() } else { product.cbrt() };
@@ -123,13 +123,15 @@ impl IsotropicMap<'_> {
     }
 
     /// As [`ElementMap::storage`].
-    pub(crate) fn storage(&self) -> Storage {
+    pub(crate) fn storage(&self) -> MetricStorage {
         let is_upright = || {
             let [[a, b, along], [c, d, _]] = [[0.0; 3], [1.0; 3]].map(|at| self.jacobian(at).0);
             [a, b, c, d].into_iter().all(|edge| are_at_a_right_angle(edge, along))
         };
         match self.map.storage() {
-            Storage::Extruded if self.is_stretched() && !is_upright() => Storage::Multilinear,
+            MetricStorage::Extruded if self.is_stretched() && !is_upright() => {
+                MetricStorage::Multilinear
+            }
             storage => storage,
         }
     }

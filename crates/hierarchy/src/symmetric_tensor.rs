@@ -30,7 +30,7 @@ impl From<SymmetricTensor> for [f64; 6] {
 }
 
 /// `L D Lᵀ`, in the frame of a mesh. In two dimensions, the last pivot is 1.
-pub(crate) struct Factors {
+pub(crate) struct TensorFactors {
     /// The entries of `L` at 10, 20 and 21.
     pub lower: [f64; 3],
     pub pivots: [f64; 3],
@@ -96,7 +96,7 @@ impl SymmetricTensor {
     }
 
     /// `None` unless it is positive definite in the space or the plane of the mesh.
-    pub(crate) fn factors(self, mesh: &Mesh) -> Option<Factors> {
+    pub(crate) fn factors(self, mesh: &Mesh) -> Option<TensorFactors> {
         let [[xx, xy, xz], [_, yy, yz], [_, _, zz]] = self.between(mesh.plane().frame());
         let [xz, yz, zz] = if mesh.dimension() == 2 { [0.0, 0.0, 1.0] } else { [xz, yz, zz] };
         let [a, b] = [xy / xx, xz / xx];
@@ -106,7 +106,7 @@ impl SymmetricTensor {
             (1e-100..=1e100).contains(&pivot) && pivot > SINGULAR * entry
         };
         let lower = [a, b, coupling / second];
-        pivots.into_iter().zip([xx, yy, zz]).all(is_fit).then_some(Factors { lower, pivots })
+        pivots.into_iter().zip([xx, yy, zz]).all(is_fit).then_some(TensorFactors { lower, pivots })
     }
 }
 

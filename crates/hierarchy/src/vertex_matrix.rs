@@ -15,19 +15,19 @@ const BATCHES_IN_A_PIECE: usize = 8;
 const NEGLIGIBLE: f64 = 8.0;
 
 /// The elements of some batches.
-struct Piece<T> {
+struct BatchRange<T> {
     /// For each batch and corner, the unknown or the ghost in each lane.
     unknowns: Vec<[u32; LANES]>,
     /// For each batch, the entries below the diagonal, by rows.
     couplings: Vec<Row<T>>,
 }
 
-struct Elements<T> {
+struct VertexElements<T> {
     corners: usize,
-    pieces: Vec<Piece<T>>,
+    pieces: Vec<BatchRange<T>>,
 }
 
-impl<T: Real> Elements<T> {
+impl<T: Real> VertexElements<T> {
     fn of(operator: &Laplacian<T>) -> Self {
         let (space, corners) = (operator.space(), operator.space().nodes_in_an_element());
         // Counted from 1, since a fixed node reads as 0.
@@ -59,7 +59,7 @@ impl<T: Real> Elements<T> {
                     }
                 }
             }
-            Piece { unknowns, couplings }
+            BatchRange { unknowns, couplings }
         };
         let firsts = (0..space.batch_count()).step_by(BATCHES_IN_A_PIECE);
         Self { corners, pieces: parallel::map(firsts, piece) }
@@ -103,7 +103,7 @@ impl<T: Real> Laplacian<T> {
         if space.order() > 1 || u32::try_from(8 * LANES * space.batch_count()).is_err() {
             return self.distributed_matrix();
         }
-        let (elements, size) = (Elements::of(self), space.unknowns_and_ghosts());
+        let (elements, size) = (VertexElements::of(self), space.unknowns_and_ghosts());
         let sources = Vec::from_iter(parallel::ranges(
             elements.pieces.len(),
             parallel::piece_length(elements.pieces.len(), 1),

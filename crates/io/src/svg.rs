@@ -49,9 +49,9 @@ type Spot = [i32; 2];
 
 /// The outline of a union of polygons that all turn the same way: edges that two of them share cancel.
 #[derive(Default)]
-struct Outline(HashMap<[Spot; 2], i32>);
+struct Contour(HashMap<[Spot; 2], i32>);
 
-impl Outline {
+impl Contour {
     fn add(&mut self, polygon: &[Spot]) {
         for (&from, &to) in
             polygon.iter().zip(polygon.iter().cycle().skip(1)).filter(|(from, to)| from != to)
@@ -154,7 +154,7 @@ impl<'a> View<'a> {
             .map(|length| (10.0 * (length * self.scale + MARGIN)).round() as i32)
     }
 
-    fn bands(&self, samples: &Samples, [least, most]: [f64; 2]) -> Vec<Outline> {
+    fn bands(&self, samples: &Samples, [least, most]: [f64; 2]) -> Vec<Contour> {
         let (spot, position) =
             (|at: [f64; 2]| self.spot(at), |node: u32| self.position(samples, node));
         let height = |node: u32| {
@@ -164,7 +164,7 @@ impl<'a> View<'a> {
                 0.0
             }
         };
-        let mut bands: Vec<Outline> = (0..BANDS).map(|_| Outline::default()).collect();
+        let mut bands: Vec<Contour> = (0..BANDS).map(|_| Contour::default()).collect();
         for corners in triangles(samples) {
             let [low, high] = range(corners.into_iter().map(height))
                 .map(|height| (height as usize).min(BANDS - 1));

@@ -22,10 +22,10 @@ const CACHE_PERIOD: usize = 64 << 10;
 /// A large one is mapped straight from the system. Unlike memory from the allocator, it then costs
 /// nothing until it is written, goes back when it is dropped, and can lie in huge pages.
 #[derive(Debug)]
-pub struct Buffer<T>(Storage<T>);
+pub struct Buffer<T>(BufferMemory<T>);
 
 #[derive(Debug)]
-enum Storage<T> {
+enum BufferMemory<T> {
     Allocated { values: Vec<T>, range: Range<usize> },
     Mapped { pages: MmapMut, bytes: Range<usize> },
 }
@@ -45,7 +45,7 @@ impl<T: Scalar> Buffer<T> {
                     T::zero()
                 });
             let first = values.as_ptr().align_offset(CACHE_LINE).min(room - length);
-            return Self(Storage::Allocated { values, range: first..first + length });
+            return Self(BufferMemory::Allocated { values, range: first..first + length });
         }
         let mut buffer = Self::reserved(length);
         if !buffer.populate() {
@@ -57,7 +57,7 @@ impl<T: Scalar> Buffer<T> {
     /// Asks for all pages at once, which is cheaper than a fault on each. Older kernels refuse.
     fn populate(&self) -> bool {
         #[cfg(target_os = "linux")]
-        if let Storage::Mapped { pages, bytes } = &self.0 {
+        if let BufferMemory::Mapped { pages, bytes } = &self.0 {
             // A smaller call would cost more than its pages.
             let length = if bytes.len() >= HUGE_BYTES {
                 HUGE_PAGE
@@ -77,7 +77,7 @@ impl<T: Scalar> Buffer<T> {
     }
 }
 
-fn map<T>(length: usize) -> Option<Storage<T>> {
+fn map<T>(length: usize) -> Option<BufferMemory<T>> {
     if length < MAPPED_BYTES {
         return None;
     }
@@ -92,7 +92,7 @@ fn map<T>(length: usize) -> Option<Storage<T>> {
     // Vectors that are read side by side would otherwise compete for the same cache sets.
     let stagger =
         random::bits(0, pages.as_ptr().addr()) as usize % (CACHE_PERIOD / CACHE_LINE) * CACHE_LINE;
-    Some(Storage::Mapped { pages, bytes: aligned + stagger..aligned + stagger + length })
+    Some(BufferMemory::Mapped { pages, bytes: aligned + stagger..aligned + stagger + length })
 }
 
 impl<T: Scalar> Deref for Buffer<T> {
@@ -101,8 +101,8 @@ impl<T: Scalar> Deref for Buffer<T> {
     #[inline]
     fn deref(&self) -> &[T] {
         match &self.0 {
-            Storage::Allocated { values, range } => &values[range.clone()],
-            Storage::Mapped { pages, bytes } => bytemuck::cast_slice(&pages[bytes.clone()]),
+            BufferMemory::Allocated { values, range } => &values[range.clone()],
+            BufferMemory::Mapped { pages, bytes } => bytemuck::cast_slice(&pages[bytes.clone()]),
         }
     }
 }
@@ -111,8 +111,10 @@ impl<T: Scalar> DerefMut for Buffer<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
         match &mut self.0 {
-            Storage::Allocated { values, range } => &mut values[range.clone()],
-            Storage::Mapped { pages, bytes } => bytemuck::cast_slice_mut(&mut pages[bytes.clone()]),
+            BufferMemory::Allocated { values, range } => &mut values[range.clone()],
+            BufferMemory::Mapped { pages, bytes } => {
+                bytemuck::cast_slice_mut(&mut pages[bytes.clone()])
+            }
         }
     }
 }
@@ -139,6 +141,6 @@ impl<T: Scalar> FromIterator<T> for Buffer<T> {
 
 impl<T> From<Vec<T>> for Buffer<T> {
     fn from(values: Vec<T>) -> Self {
-        Self(Storage::Allocated { range: 0..values.len(), values })
+        Self(BufferMemory::Allocated { range: 0..values.len(), values })
     }
 }

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::{
-    Communicator, DistributedMatrix, Error, Forest, Operator, Scalar, SparseMatrix, in_marked_sets,
-    vector,
+    Communicator, DisjointSets, DistributedMatrix, Error, Operator, Scalar, SparseMatrix,
+    in_marked_sets, vector,
 };
 
 /// The floating pieces that have rows on this rank, after those that several ranks share.
@@ -34,7 +34,7 @@ impl<T: Scalar> FloatingPieces<T> {
         // Mostly the first coupling of each row leads to an anchor, and the others need not be read.
         let couplings =
             |row: usize| own.row(row).entries().filter(|it| !it.1.is_zero()).map(|it| it.0);
-        let forest = Forest::new(size, |row| couplings(row).next().unwrap_or(row));
+        let forest = DisjointSets::new(size, |row| couplings(row).next().unwrap_or(row));
         let is_anchored = in_marked_sets(&forest.names(), is_anchor);
         if ranks.all(!is_anchored.contains(&false))? {
             return Ok(None);

@@ -6,9 +6,9 @@ use crate::vector;
 
 /// Disjoint sets of indices, each named by its least, in whatever order they were joined.
 #[derive(Debug)]
-pub struct Forest(Vec<AtomicU32>);
+pub struct DisjointSets(Vec<AtomicU32>);
 
-impl Forest {
+impl DisjointSets {
     /// Each index is joined to `first_link` of it, unless that is a later one.
     pub fn new(count: usize, first_link: impl Fn(usize) -> usize + Sync) -> Self {
         Self(vector::from_fn(count, |index| AtomicU32::new(first_link(index).min(index) as u32)))
@@ -79,7 +79,7 @@ mod tests {
 
     #[test]
     fn each_set_is_named_by_its_least_index() {
-        let (count, forest) = (50_000, Forest::new(50_000, |index| index));
+        let (count, forest) = (50_000, DisjointSets::new(50_000, |index| index));
         forest.join_each(|index| forest.join(index, (index * 7 + 15) % count / 5 * 5 + index % 5));
         forest.join_each(|index| forest.join(index, (index + 5) % count));
         let names = forest.names();

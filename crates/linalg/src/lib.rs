@@ -69,7 +69,7 @@ pub use {
     error::check_sizes,
     fixed_rows::{FixedRow, FixedRows},
     floating::FloatingPieces,
-    forest::{Forest, in_marked_sets},
+    forest::{DisjointSets, in_marked_sets},
     graph::Graph,
     in_double::InDouble,
     incomplete::BlockIlu,

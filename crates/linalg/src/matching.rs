@@ -13,7 +13,7 @@ const NONE: u32 = u32::MAX;
 /// augmenting paths. `None` if every permutation leaves a zero, so that the matrix is singular.
 pub fn largest_diagonal<T: Scalar>(matrix: &SparseMatrix<T>) -> Option<Vec<u32>> {
     let size = matrix.row_count();
-    let mut search = Search {
+    let mut search = PartialMatching {
         costs: matrix.map(|value| -value.modulus().ln()),
         row_prices: (0..size).map(|row| -matrix.row(row).largest().ln()).collect(),
         column_prices: vec![0.0; size],
@@ -46,7 +46,7 @@ pub fn largest_diagonal<T: Scalar>(matrix: &SparseMatrix<T>) -> Option<Vec<u32>>
 }
 
 /// A partial matching, with prices under which its entries cost nothing and no entry costs less.
-struct Search {
+struct PartialMatching {
     /// Infinite where the matrix stores a zero.
     costs: SparseMatrix<f64>,
     row_prices: Vec<f64>,
@@ -58,7 +58,7 @@ struct Search {
     is_settled: Vec<bool>,
 }
 
-impl Search {
+impl PartialMatching {
     /// Matches one more row, by Dijkstra's search for the nearest free column.
     fn augment(&mut self, start: usize) -> Option<()> {
         // The bits of floats that are not negative sort as the floats do. Of equally near

@@ -26,11 +26,11 @@ impl<V> Room<'_, V> {
     }
 }
 
-type Fill<'a, V> = dyn Fn(usize, &mut Room<'_, V>) + Sync + 'a;
+type FillRoom<'a, V> = dyn Fn(usize, &mut Room<'_, V>) + Sync + 'a;
 
 /// `fill` gets the index of each piece's first item, and its room.
 #[expect(unsafe_code, reason = "a vector of defaults would be written by one thread first")]
-fn filled<V: Send>(count: usize, length: usize, fill: &Fill<'_, V>) -> Vec<V> {
+fn filled<V: Send>(count: usize, length: usize, fill: &FillRoom<'_, V>) -> Vec<V> {
     let mut items = Vec::with_capacity(count);
     for_each_piece(&mut items.spare_capacity_mut()[..count], length, &|first, slots| {
         let mut room = Room { slots, filled: 0 };

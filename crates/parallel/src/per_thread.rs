@@ -4,18 +4,18 @@ use std::sync::Mutex;
 
 /// One workspace for each thread of the pool that it was made in.
 #[derive(Debug)]
-pub struct PerThread<W>(Vec<Slot<W>>);
+pub struct PerThread<W>(Vec<CachePadded<W>>);
 
 /// Apart, so that no two threads write one cache line.
 #[derive(Debug)]
 #[repr(align(128))]
-struct Slot<W>(Mutex<W>);
+struct CachePadded<W>(Mutex<W>);
 
 impl<W> PerThread<W> {
     /// For loops with at most this many `tasks`.
     pub fn new(tasks: usize, make: impl Fn() -> W) -> Self {
         let count = rayon::current_num_threads().min(tasks).max(1);
-        Self((0..count).map(|_| Slot(Mutex::new(make()))).collect())
+        Self((0..count).map(|_| CachePadded(Mutex::new(make()))).collect())
     }
 
     /// Runs `work` on this thread's workspace, or on any that is idle, or on a new one from `make`.

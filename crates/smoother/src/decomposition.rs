@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use schwarz_mg_hierarchy::{Modes, Support, partition_of_unity};
+use schwarz_mg_hierarchy::{NearNullSpace, Support, partition_of_unity};
 use schwarz_mg_linalg::{
     Analysis, DistributedMatrix, Extension, Layout, Operator, Scalar, SparseMatrix, parallel,
 };
 
 use crate::local_solver::Factorised;
 use crate::region::{Region, normalise};
-use crate::solved_patches::{Part, SolvedPatches};
+use crate::solved_patches::{FactorisedPatch, SolvedPatches};
 use crate::sweep::ColouredSweep;
 use crate::variant::Normalisation;
 use crate::{Error, Schwarz, Variant, Weights, colouring};
@@ -117,7 +117,7 @@ impl Decomposition {
             let Factorised { solver, shift } =
                 outcome.map_err(|cause| Error::Subdomain { index, cause })?;
             mended.extend(shift.map(|_| index));
-            parts.push(Part { region, solver });
+            parts.push(FactorisedPatch { region, solver });
         }
         let schwarz = if self.variant.is_multiplicative() || !ranks.is_single() {
             let coupling = self
@@ -137,7 +137,7 @@ impl Decomposition {
     }
 
     /// The prolongation whose columns are the `modes` times the subdomains' weights.
-    pub fn unity<T: Scalar>(&self, modes: &Modes<T>) -> Outcome<DistributedMatrix<T>> {
+    pub fn unity<T: Scalar>(&self, modes: &NearNullSpace<T>) -> Outcome<DistributedMatrix<T>> {
         let regions = self.weighted(Some(Normalisation::Sum))?;
         let support = |index: usize| {
             let Region { unknowns, shares } = &regions[index];
@@ -151,7 +151,7 @@ impl Decomposition {
         let (functions, _) = partition_of_unity(
             regions.len(),
             support,
-            &Modes::new(self.extension.size(), 1, vectors),
+            &NearNullSpace::new(self.extension.size(), 1, vectors),
         )?;
         self.extension.distribute(functions.map(T::conjugate))?.adjoint()
     }

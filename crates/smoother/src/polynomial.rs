@@ -16,14 +16,14 @@ const SAFETY: f64 = 1.1;
 
 /// What is known of the largest eigenvalue.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Largest {
+pub(crate) enum LargestEigenvalue {
     /// It is at most this.
     Bound(f64),
     /// It is a little above this.
     Estimate(f64),
 }
 
-impl Largest {
+impl LargestEigenvalue {
     pub fn value(self) -> f64 {
         let (Self::Bound(value) | Self::Estimate(value)) = self;
         value
@@ -75,7 +75,7 @@ impl Polynomial {
         }
     }
 
-    pub(crate) fn weights(self, steps: usize, known: Largest) -> Vec<f64> {
+    pub(crate) fn weights(self, steps: usize, known: LargestEigenvalue) -> Vec<f64> {
         let (degree, largest, top) = (steps as f64, known.value(), known.top());
         let root = |j: f64| match self {
             Self::Damped => (largest / DAMPED_LARGEST).max(1.0),
@@ -126,18 +126,21 @@ mod tests {
 
     #[test]
     fn an_exact_bound_is_used_as_it_is() {
-        let weights = Polynomial::Chebyshev { range: 4.0 }.weights(3, Largest::Bound(2.0));
+        let weights =
+            Polynomial::Chebyshev { range: 4.0 }.weights(3, LargestEigenvalue::Bound(2.0));
         assert!((error_factor(&weights, 0.5) + error_factor(&weights, 2.0)).abs() < 1e-14);
-        assert!((Polynomial::Damped.weights(1, Largest::Bound(2.8))[0] - 0.5).abs() < 1e-15);
+        assert!(
+            (Polynomial::Damped.weights(1, LargestEigenvalue::Bound(2.8))[0] - 0.5).abs() < 1e-15
+        );
     }
 
     #[test]
     fn steps_multiply_to_the_chebyshev_polynomials() {
         let (largest, steps) = (3.0, 7);
         let (bottom, top) = (largest / 10.0, SAFETY * largest);
-        let first =
-            Polynomial::Chebyshev { range: 10.0 }.weights(steps, Largest::Estimate(largest));
-        let fourth = Polynomial::FourthKind.weights(steps, Largest::Estimate(largest));
+        let first = Polynomial::Chebyshev { range: 10.0 }
+            .weights(steps, LargestEigenvalue::Estimate(largest));
+        let fourth = Polynomial::FourthKind.weights(steps, LargestEigenvalue::Estimate(largest));
         for angle in [0.3f64, 1.1, 2.9] {
             let at_zero = (7.0 * ((top + bottom) / (top - bottom)).acosh()).cosh();
             let found = error_factor(&first, (top + bottom - (top - bottom) * angle.cos()) / 2.0);

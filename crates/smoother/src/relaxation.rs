@@ -2,10 +2,10 @@ use std::marker::PhantomData;
 
 use schwarz_mg_linalg::{
     Buffer, Correction, Direction, Guess, Operator, Preconditioner, Scalar, Smoother, Stage,
+    check_sizes, eigenvalues, vector,
 };
-use schwarz_mg_linalg::{check_sizes, eigenvalues, vector};
 
-use crate::polynomial::Largest;
+use crate::polynomial::LargestEigenvalue;
 use crate::{Error, Polynomial};
 
 /// Enough for the largest eigenvalue to within a few percent.
@@ -68,7 +68,7 @@ pub struct RelaxationBuilder<T> {
     after: usize,
     polynomial: Polynomial,
     post_smoothing: PostSmoothing,
-    largest: Option<Largest>,
+    largest: Option<LargestEigenvalue>,
     scalar: PhantomData<T>,
 }
 
@@ -95,13 +95,13 @@ impl<T: Scalar> RelaxationBuilder<T> {
 
     /// Gives an upper bound on the eigenvalues of `M⁻¹ A`, so that none is estimated.
     pub fn eigenvalue_bound(self, bound: f64) -> Self {
-        Self { largest: Some(Largest::Bound(bound)), ..self }
+        Self { largest: Some(LargestEigenvalue::Bound(bound)), ..self }
     }
 
     /// Gives the result of [`largest_eigenvalue`], so that it is not computed again.
     #[doc(hidden)]
     pub fn eigenvalue_estimate(self, largest: f64) -> Self {
-        Self { largest: Some(Largest::Estimate(largest)), ..self }
+        Self { largest: Some(LargestEigenvalue::Estimate(largest)), ..self }
     }
 
     /// Builds the smoother for `operator`. Estimating the eigenvalue applies it and the
@@ -125,9 +125,9 @@ impl<T: Scalar> RelaxationBuilder<T> {
             None if matches!(self.polynomial, Polynomial::Fixed(_))
                 || operator.communicator().count(operator.size())? == 0 =>
             {
-                Largest::Bound(1.0)
+                LargestEigenvalue::Bound(1.0)
             }
-            None => Largest::Estimate(largest_eigenvalue(operator, &mut preconditioner)?),
+            None => LargestEigenvalue::Estimate(largest_eigenvalue(operator, &mut preconditioner)?),
         };
         let bound = largest.value();
         Error::unless(

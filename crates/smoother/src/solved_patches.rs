@@ -12,7 +12,7 @@ use crate::spans::{CHUNK, Span};
 use crate::variant::Sides;
 
 /// A region whose shares are weights already, and its solver.
-pub(crate) struct Part<T> {
+pub(crate) struct FactorisedPatch<T> {
     pub region: Region,
     pub solver: Box<dyn Preconditioner<T>>,
 }
@@ -92,7 +92,7 @@ pub(crate) struct SolvedPatches<T: Scalar> {
 }
 
 impl<T: Scalar> SolvedPatches<T> {
-    pub fn new(size: usize, parts: Vec<Part<T>>) -> Self {
+    pub fn new(size: usize, parts: Vec<FactorisedPatch<T>>) -> Self {
         let (regions, solvers): (Vec<_>, _) =
             parts.into_iter().map(|it| (it.region, it.solver)).unzip();
         let patches = parallel::map(regions, Patch::<T>::new);

@@ -10,7 +10,7 @@ use schwarz_mg_linalg::{
 
 use crate::Variant;
 use crate::schwarz::PatchSet;
-use crate::solved_patches::{Part, SolvedPatches};
+use crate::solved_patches::{FactorisedPatch, SolvedPatches};
 use crate::variant::Sides;
 
 pub(crate) struct ColouredSweep<T: Scalar> {
@@ -42,14 +42,14 @@ impl<T: Scalar> ColouredSweep<T> {
         variant: Variant,
         extension: &Extension,
         matrix: Option<SparseMatrix<T>>,
-        parts: Vec<Part<T>>,
+        parts: Vec<FactorisedPatch<T>>,
         colours: &[u32],
     ) -> Result<Self, Error> {
         let (ranks, own, size) =
             (extension.layout().communicator(), extension.layout().own().len(), extension.size());
         let count =
             ranks.largest(colours.iter().max().map_or(0, |&last| last).into())? as usize + 1;
-        let is_weightless = |Part { region, .. }: &Part<T>| {
+        let is_weightless = |FactorisedPatch { region, .. }: &FactorisedPatch<T>| {
             let first_ghost = region.unknowns.partition_point(|&unknown| (unknown as usize) < own);
             (first_ghost..region.unknowns.len()).all(|at| region.shares.get(at) == Some(&0.0))
         };
@@ -71,13 +71,14 @@ impl<T: Scalar> ColouredSweep<T> {
         {
             (reads_ghosts[entry.row as usize], reads_ghosts[entry.column as usize]) = (true, true);
         }
-        let mut groups: Vec<[Vec<Part<T>>; 2]> = (0..count).map(|_| Default::default()).collect();
+        let mut groups: Vec<[Vec<FactorisedPatch<T>>; 2]> =
+            (0..count).map(|_| Default::default()).collect();
         for (part, &colour) in parts.into_iter().zip(colours) {
             let is_on_border =
                 part.region.unknowns.iter().any(|&unknown| reads_ghosts[unknown as usize]);
             groups[colour as usize][usize::from(is_on_border)].push(part);
         }
-        let colour = |[interior, border]: [Vec<Part<T>>; 2]| Colour {
+        let colour = |[interior, border]: [Vec<FactorisedPatch<T>>; 2]| Colour {
             interior: SolvedPatches::new(size, interior),
             border: SolvedPatches::new(size, border),
         };

@@ -42,7 +42,7 @@ pub struct Output<'a, T> {
 
 /// What a kernel has made of a batch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Rows {
+pub enum KernelResult {
     /// They hold what the batch adds.
     Filled,
     /// It adds nothing.
@@ -133,7 +133,7 @@ impl Footprint {
         outboxes: &mut Outboxes<'_, T>,
         is_due: &(dyn Fn(&Range<usize>) -> bool + Sync),
         Output { start, scale, values: output }: Output<'_, T>,
-        kernel: &(impl Fn(usize, &mut [Row<T>], &mut [Row<T>]) -> Rows + Sync),
+        kernel: &(impl Fn(usize, &mut [Row<T>], &mut [Row<T>]) -> KernelResult + Sync),
     ) {
         let Workspace { simd, row_counts: [count, scratch_count], rows } = workspace;
         let work = |run: usize, outbox: &mut Outbox, share: &mut [T], all: &mut Vec<Row<T>>| {
@@ -143,7 +143,7 @@ impl Footprint {
             for batch in self.runs[run].batches.clone() {
                 let copies = self.copies(batch);
                 let outbox = outbox.of_batch::<T>(copies.run, copies.batch);
-                if kernel(batch, rows, scratch) == Rows::Unused {
+                if kernel(batch, rows, scratch) == KernelResult::Unused {
                     outbox.rows.as_flattened_mut().fill(T::default());
                     outbox.values.fill(T::default());
                     continue;

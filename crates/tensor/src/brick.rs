@@ -36,14 +36,14 @@ impl Brick {
 
 /// Where a brick of one element lies in the vector.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Source {
+pub struct StridedIndex {
     /// The index of the first node.
     pub first: u32,
     /// How the index changes along each axis.
     pub steps: [i16; 3],
 }
 
-impl Source {
+impl StridedIndex {
     /// The index of the node at this offset in the brick.
     #[inline]
     pub fn at(self, offset: [usize; 3]) -> u32 {
@@ -60,9 +60,9 @@ pub enum Placement {
     /// No lane has a source.
     Absent,
     /// This is the source of lane 0, and each later lane's is one further on. All lie in one run.
-    Adjacent(Source),
+    Adjacent(StridedIndex),
     /// Each lane has its own.
-    Scattered([Option<Source>; LANES]),
+    Scattered([Option<StridedIndex>; LANES]),
 }
 
 /// Consecutive batches that one thread works through, and the unknowns that only it writes.

@@ -6,8 +6,10 @@ use crate::lane::Lane;
 use crate::orientation::{Toward, orient};
 use crate::outbox::Posted;
 use crate::prefetch::{prefetch, prefetch_all};
-use crate::segment::{BrickRows, Indices, Interleaved, LONGEST_SMALL_EDGE, Masked, RunPlan, Walk};
-use crate::simd::{Kernel, Part, run_with};
+use crate::segment::{
+    BrickRows, Interleaved, LONGEST_SMALL_EDGE, LaneIndices, Masked, RunPlan, Walk,
+};
+use crate::simd::{Kernel, RowPart, run_with};
 use crate::transposes::{InRegisters, Sums, add_rows, fill_rows};
 use crate::{LANES, Row};
 
@@ -43,8 +45,8 @@ impl Copies<'_> {
         for &Masked { brick, lanes } in masked {
             for &row in &self.bricks[usize::from(brick)].rows {
                 let row = &mut rows[row as usize];
-                for index in 0..Part::<S, T>::COUNT {
-                    let part = Part::<S, T>::new(token, index);
+                for index in 0..RowPart::<S, T>::COUNT {
+                    let part = RowPart::<S, T>::new(token, index);
                     let kept = part.mask(lanes).select(part.load(row), part.zero());
                     // As in `orient`, this keeps it from becoming a masked store.
                     part.store(std::hint::black_box(&mut *row), kept);
@@ -148,7 +150,7 @@ macro_rules! for_each_quad {
 }
 
 #[inline(always)]
-fn advance(indices: &mut Indices, steps: &[i16; LANES]) {
+fn advance(indices: &mut LaneIndices, steps: &[i16; LANES]) {
     for lane in 0..LANES {
         indices[lane] = indices[lane].wrapping_add_signed(steps[lane].into());
     }
@@ -183,8 +185,8 @@ impl<T: Lane> Kernel for Gather<'_, T> {
             for segment in list.of(batch) {
                 for_each_row!(segment, 0, |row, at| {
                     let (values, row) = (&vector[at..at + LANES].as_chunks().0[0], &mut rows[row]);
-                    for index in 0..Part::<S, T>::COUNT {
-                        let part = Part::new(token, index);
+                    for index in 0..RowPart::<S, T>::COUNT {
+                        let part = RowPart::new(token, index);
                         part.store(row, part.load(values));
                     }
                 });
@@ -239,15 +241,15 @@ impl<T: Lane> Kernel for Scatter<'_, T> {
         for segment in run.interleaved.of(batch) {
             for_each_row!(segment, origin, |row, at| {
                 let sums = &mut share[at..at + LANES].as_chunks_mut().0[0];
-                for index in 0..Part::<S, T>::COUNT {
-                    let part = Part::new(token, index);
+                for index in 0..RowPart::<S, T>::COUNT {
+                    let part = RowPart::new(token, index);
                     part.store(sums, part.load(&rows[row]).mul_add(scale, part.load(sums)));
                 }
             });
         }
         for (entry, &row) in outbox.rows.iter_mut().zip(run.posted_rows.of(batch)) {
-            for index in 0..Part::<S, T>::COUNT {
-                let part = Part::<S, T>::new(token, index);
+            for index in 0..RowPart::<S, T>::COUNT {
+                let part = RowPart::<S, T>::new(token, index);
                 part.store(entry, part.load(&rows[usize::from(row)]) * scale);
             }
         }

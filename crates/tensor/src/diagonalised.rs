@@ -4,7 +4,7 @@ use fearless_simd::{Simd as Token, SimdFloat};
 
 use crate::lane::{Lane, Register};
 use crate::line::fold;
-use crate::simd::{Kernel, Part, nodes, run_with_size};
+use crate::simd::{Kernel, RowPart, nodes, run_with_size};
 use crate::{Dimension, Row, Simd};
 
 /// The solutions `K s = λ M s` with `sᵀ M s = 1` along one axis, for each lane.
@@ -57,7 +57,7 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
         let planes = if is_solid { n } else { 1 };
         let factors = &inverse.factors[..4];
         for plane in 0..planes {
-            for part in Part::all(token, n) {
+            for part in RowPart::all(token, n) {
                 for first in (0..n).map(|j| (plane * n + j) * n) {
                     let line = part.load_line(&values[first..], 1);
                     let line = weighted::<S, T, N>(part, inverse.before, first, line);
@@ -76,7 +76,7 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
             }
         }
         for first in 0..if is_solid { n * n } else { 0 } {
-            for part in Part::all(token, n) {
+            for part in RowPart::all(token, n) {
                 let shift =
                     x.add_eigenvalue::<S, N>(part, first % n, &factors[0], part.load(&factors[3]));
                 let shift = y.add_eigenvalue::<S, N>(part, first / n, &factors[1], shift);
@@ -86,7 +86,7 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
             }
         }
         for plane in 0..planes {
-            for part in Part::all(token, n) {
+            for part in RowPart::all(token, n) {
                 for i in 0..n {
                     let rows = &mut values[plane * n * n + i..];
                     let line = y.synthesise::<S, N>(part, part.load_line(rows, n));
@@ -104,7 +104,7 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
 
 #[inline(always)]
 fn weighted<S: Token, T: Lane, const N: usize>(
-    part: Part<S, T>,
+    part: RowPart<S, T>,
     weights: Option<&[Row<T>]>,
     first: usize,
     mut line: [Register<S, T>; N],
@@ -124,7 +124,7 @@ impl<T: Lane> AxisModes<'_, T> {
     #[inline(always)]
     fn add_eigenvalue<S: Token, const N: usize>(
         self,
-        part: Part<S, T>,
+        part: RowPart<S, T>,
         mode: usize,
         factor: &Row<T>,
         sum: Register<S, T>,
@@ -137,7 +137,7 @@ impl<T: Lane> AxisModes<'_, T> {
     #[inline(always)]
     fn divided<S: Token, const N: usize>(
         self,
-        part: Part<S, T>,
+        part: RowPart<S, T>,
         mut line: [Register<S, T>; N],
         factor: &Row<T>,
         shift: Register<S, T>,
@@ -152,7 +152,7 @@ impl<T: Lane> AxisModes<'_, T> {
     #[inline(always)]
     fn analyse<S: Token, const N: usize>(
         self,
-        part: Part<S, T>,
+        part: RowPart<S, T>,
         line: [Register<S, T>; N],
     ) -> [Register<S, T>; N] {
         if self.is_mirrored {
@@ -168,7 +168,7 @@ impl<T: Lane> AxisModes<'_, T> {
     #[inline(always)]
     fn synthesise<S: Token, const N: usize>(
         self,
-        part: Part<S, T>,
+        part: RowPart<S, T>,
         line: [Register<S, T>; N],
     ) -> [Register<S, T>; N] {
         if self.is_mirrored {
@@ -182,7 +182,7 @@ impl<T: Lane> AxisModes<'_, T> {
     #[inline(always)]
     fn product<S: Token, const N: usize, const HALVED: bool, const TRANSPOSED: bool>(
         self,
-        part: Part<S, T>,
+        part: RowPart<S, T>,
         line: [Register<S, T>; N],
     ) -> [Register<S, T>; N] {
         let n = part.nodes::<N>();

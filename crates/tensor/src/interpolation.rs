@@ -3,7 +3,7 @@
 use fearless_simd::{Simd as Token, SimdFloat};
 
 use crate::lane::Lane;
-use crate::simd::{Kernel, Part, nodes, run_with_size};
+use crate::simd::{Kernel, RowPart, nodes, run_with_size};
 use crate::{Row, Simd};
 
 /// A rectangular matrix that is applied along every axis.
@@ -44,17 +44,17 @@ pub(crate) fn apply<T: Lane>(
         simd,
         matrix.inputs,
         [2 3 4 5 6 7 8 9 10 11 12 13],
-        N => Sweeps::<T, N> { matrix, values, scratch }
+        N => InterpolationKernel::<T, N> { matrix, values, scratch }
     );
 }
 
-struct Sweeps<'a, T, const N: usize> {
+struct InterpolationKernel<'a, T, const N: usize> {
     matrix: &'a Interpolation<T>,
     values: &'a mut [Row<T>],
     scratch: &'a mut [Row<T>],
 }
 
-impl<T: Lane, const N: usize> Kernel for Sweeps<'_, T, N> {
+impl<T: Lane, const N: usize> Kernel for InterpolationKernel<'_, T, N> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
         let Self { matrix, values: mut from, scratch: mut to } = self;
@@ -64,8 +64,8 @@ impl<T: Lane, const N: usize> Kernel for Sweeps<'_, T, N> {
         for _ in 0..matrix.axes {
             let lines = length / inputs;
             for (at, line) in from[..length].chunks_exact(inputs).enumerate() {
-                for index in 0..Part::<S, T>::COUNT {
-                    let part = Part::new(token, index);
+                for index in 0..RowPart::<S, T>::COUNT {
+                    let part = RowPart::new(token, index);
                     for (output, weights) in matrix.entries.chunks_exact(inputs).enumerate() {
                         let mut sum = part.load(&line[0]) * weights[0];
                         for j in 1..inputs {

@@ -37,15 +37,15 @@ mod transposes;
 pub use simd::Simd;
 #[doc(hidden)]
 pub use {
-    batch_loop::{Outboxes, Output, Rows, Start, Workspace},
-    brick::{Brick, Placement, Run, Source},
+    batch_loop::{KernelResult, Outboxes, Output, Start, Workspace},
+    brick::{Brick, Placement, Run, StridedIndex},
     diagonalised::{AxisModes, BoxInverse},
     float::Float,
     footprint::Footprint,
     interpolation::Interpolation,
-    metric::{Metric, Storage},
+    metric::{Metric, MetricStorage},
     prefetch::prefetch_all,
-    ramp::{Change, Ramping},
+    ramp::{BasisChange, Ramping},
     reference_element::ReferenceElement,
     row::{LANES, Row, RowStore},
 };

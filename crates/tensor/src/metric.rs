@@ -3,12 +3,12 @@
 use fearless_simd::{Simd as Token, SimdFloat};
 
 use crate::lane::{Lane, Register};
-use crate::simd::{Kernel, Part};
+use crate::simd::{Kernel, RowPart};
 use crate::{Dimension, ReferenceElement, Row};
 
 /// How the metric `G = |det J| J⁻¹ J⁻ᵀ` of a batch is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Storage {
+pub enum MetricStorage {
     /// Rectangular elements: one row for each diagonal entry of the constant `G`.
     Box,
     /// Parallelograms and parallelepipeds: the upper triangle of the constant `G`, by rows.
@@ -31,10 +31,10 @@ pub enum Storage {
 #[derive(Clone, Copy, Debug)]
 pub struct Metric<'a, T> {
     /// How to read the rows.
-    pub storage: Storage,
+    pub storage: MetricStorage,
     /// The values.
     pub rows: &'a [Row<T>],
-    /// A factor on `G` at each node, or none. [`Storage::Box`] takes none.
+    /// A factor on `G` at each node, or none. [`MetricStorage::Box`] takes none.
     pub factors: &'a [Row<T>],
 }
 
@@ -55,13 +55,13 @@ impl<T: Lane> Kernel for Flux<'_, T> {
         if !self.metric.factors.is_empty() {
             self.scale(token);
         }
-        for index in 0..Part::<S, T>::COUNT {
-            let part = Part::new(token, index);
+        for index in 0..RowPart::<S, T>::COUNT {
+            let part = RowPart::new(token, index);
             match (self.metric.storage, self.element.dimension) {
-                (Storage::Multilinear, Dimension::Two) => self.bilinear(part),
-                (Storage::Multilinear, Dimension::Three) => self.trilinear(part),
-                (Storage::Extruded, _) => self.extruded(part),
-                (Storage::SplitTetrahedron, _) => self.split_tetrahedron(part),
+                (MetricStorage::Multilinear, Dimension::Two) => self.bilinear(part),
+                (MetricStorage::Multilinear, Dimension::Three) => self.trilinear(part),
+                (MetricStorage::Extruded, _) => self.extruded(part),
+                (MetricStorage::SplitTetrahedron, _) => self.split_tetrahedron(part),
                 (_, Dimension::Two) => self.stored::<S, 2, 3>(part),
                 (_, Dimension::Three) => self.stored::<S, 3, 6>(part),
             }
@@ -75,8 +75,8 @@ impl<T: Lane> Flux<'_, T> {
         let factors = &self.metric.factors[self.plane * self.element.plane_weights.len()..];
         for along_axis in &mut self.gradient {
             for (slope, factor) in along_axis.iter_mut().zip(factors) {
-                for index in 0..Part::<S, T>::COUNT {
-                    let part = Part::new(token, index);
+                for index in 0..RowPart::<S, T>::COUNT {
+                    let part = RowPart::new(token, index);
                     let scaled = part.load(slope) * part.load(factor);
                     part.store(slope, scaled);
                 }
@@ -85,7 +85,11 @@ impl<T: Lane> Flux<'_, T> {
     }
 
     #[inline(always)]
-    fn load<S: Token, const D: usize>(&self, part: Part<S, T>, node: usize) -> [Register<S, T>; D] {
+    fn load<S: Token, const D: usize>(
+        &self,
+        part: RowPart<S, T>,
+        node: usize,
+    ) -> [Register<S, T>; D] {
         let mut gradient = [part.zero(); D];
         for axis in 0..D {
             gradient[axis] = part.load(&self.gradient[axis][node]);
@@ -96,7 +100,7 @@ impl<T: Lane> Flux<'_, T> {
     #[inline(always)]
     fn store<S: Token, const D: usize>(
         &mut self,
-        part: Part<S, T>,
+        part: RowPart<S, T>,
         node: usize,
         flux: [Register<S, T>; D],
     ) {
@@ -106,10 +110,10 @@ impl<T: Lane> Flux<'_, T> {
     }
 
     #[inline(always)]
-    fn stored<S: Token, const D: usize, const ENTRIES: usize>(&mut self, part: Part<S, T>) {
+    fn stored<S: Token, const D: usize, const ENTRIES: usize>(&mut self, part: RowPart<S, T>) {
         let weights = &self.element.plane_weights;
         let tensors = self.metric.rows.as_chunks::<ENTRIES>().0;
-        if self.metric.storage == Storage::Pointwise {
+        if self.metric.storage == MetricStorage::Pointwise {
             let tensors = &tensors[self.plane * weights.len()..][..weights.len()];
             for (node, tensor) in tensors.iter().enumerate() {
                 let flux = symmetric_product::<S, T, D, ENTRIES>(
@@ -134,7 +138,7 @@ impl<T: Lane> Flux<'_, T> {
     }
 
     #[inline(always)]
-    fn bilinear<S: Token>(&mut self, part: Part<S, T>) {
+    fn bilinear<S: Token>(&mut self, part: RowPart<S, T>) {
         let [factor, xi_x, xi_y, eta_x, eta_y, twist_x, twist_y] =
             part.load_line(self.metric.rows, 1);
         let ReferenceElement { points, weights, .. } = self.element;
@@ -157,7 +161,7 @@ impl<T: Lane> Flux<'_, T> {
     }
 
     #[inline(always)]
-    fn extruded<S: Token>(&mut self, part: Part<S, T>) {
+    fn extruded<S: Token>(&mut self, part: RowPart<S, T>) {
         let ReferenceElement { points, weights, plane_weights, .. } = self.element;
         let (count, kept) = (plane_weights.len(), self.kept.as_chunks_mut::<4>().0);
         if self.plane == 0 {
@@ -191,7 +195,7 @@ impl<T: Lane> Flux<'_, T> {
     }
 
     #[inline(always)]
-    fn split_tetrahedron<S: Token>(&mut self, part: Part<S, T>) {
+    fn split_tetrahedron<S: Token>(&mut self, part: RowPart<S, T>) {
         let count = self.element.plane_weights.len();
         let tensor = part.load_line::<6>(self.metric.rows, 1);
         let changes = &self.element.to_first_corner[self.plane * count..][..count];
@@ -215,7 +219,7 @@ impl<T: Lane> Flux<'_, T> {
     }
 
     #[inline(always)]
-    fn trilinear<S: Token>(&mut self, part: Part<S, T>) {
+    fn trilinear<S: Token>(&mut self, part: RowPart<S, T>) {
         let ReferenceElement { points, weights, .. } = self.element;
         let factor = part.load(&self.metric.rows[0]) * weights[self.plane];
         let mut terms = [Triple::<S, T>([part.zero(); 3]); 7];
@@ -260,7 +264,7 @@ impl<T: Lane> Flux<'_, T> {
 
 #[inline(always)]
 fn symmetric_product<S: Token, T: Lane, const D: usize, const ENTRIES: usize>(
-    part: Part<S, T>,
+    part: RowPart<S, T>,
     upper: [Register<S, T>; ENTRIES],
     x: [Register<S, T>; D],
 ) -> [Register<S, T>; D] {

@@ -5,7 +5,7 @@ use fearless_simd::{Select, Simd as Token};
 use crate::Row;
 use crate::lane::{Lane, Mask, Register};
 use crate::segment::{BrickRows, Orientation};
-use crate::simd::Part;
+use crate::simd::RowPart;
 
 /// Whose orientation the rows get.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,10 +24,10 @@ pub(crate) fn orient<S: Token, T: Lane>(
 ) {
     let BrickRows { brick, rows: of_nodes } = &bricks[usize::from(orientation.brick)];
     let side = brick.extents[0];
-    for index in 0..Part::<S, T>::COUNT {
-        let part = Part::<S, T>::new(token, index);
+    for index in 0..RowPart::<S, T>::COUNT {
+        let part = RowPart::<S, T>::new(token, index);
         let [first, second] = orientation.reversed;
-        let turn = Turn {
+        let turn = TurnKernel {
             part,
             toward,
             swapped: part.mask(orientation.swapped),
@@ -61,14 +61,14 @@ fn mirrors(rows: &[u32], side: usize, i: usize, j: usize) -> [u32; 4] {
     [rows[i + line], rows[far_i + line], rows[i + far_line], rows[far_i + far_line]]
 }
 
-struct Turn<S: Token, T: Lane> {
-    part: Part<S, T>,
+struct TurnKernel<S: Token, T: Lane> {
+    part: RowPart<S, T>,
     toward: Toward,
     swapped: Mask<S, T>,
     reversed: [Mask<S, T>; 2],
 }
 
-impl<S: Token, T: Lane> Turn<S, T> {
+impl<S: Token, T: Lane> TurnKernel<S, T> {
     #[inline(always)]
     fn load<const N: usize>(&self, orbit: [u32; N], rows: &[Row<T>]) -> [Register<S, T>; N] {
         let mut values = [self.part.zero(); N];

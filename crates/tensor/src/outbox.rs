@@ -46,7 +46,7 @@ pub(crate) struct Export {
 
 /// The first of some consecutive values, and their number.
 #[derive(Clone, Copy, Debug)]
-struct Stretch {
+struct ExportRange {
     first: Export,
     length: u32,
 }
@@ -56,7 +56,7 @@ struct Stretch {
 pub(crate) struct Consignment {
     pub sender: usize,
     singles: Vec<Export>,
-    stretches: Vec<Stretch>,
+    stretches: Vec<ExportRange>,
     pub rows: Vec<Export>,
 }
 
@@ -64,7 +64,7 @@ impl Consignment {
     /// Adds this many values that are consecutive on both sides.
     pub fn push(&mut self, first @ Export { offset, target }: Export, length: usize) {
         if length >= SHORTEST_STRETCH {
-            return self.stretches.push(Stretch { first, length: length as u32 });
+            return self.stretches.push(ExportRange { first, length: length as u32 });
         }
         self.singles.extend(
             (0..length as u32).map(|at| Export { offset: offset + at, target: target + at }),
@@ -97,7 +97,7 @@ impl Consignment {
             let (sums, row) = (&mut sums[target as usize..][..LANES], &rows[offset as usize]);
             (0..LANES).for_each(|lane| sums[lane] += row[lane]);
         }
-        for (at, &Stretch { first: Export { offset, target }, length }) in
+        for (at, &ExportRange { first: Export { offset, target }, length }) in
             self.stretches.iter().enumerate()
         {
             if let Some(later) = self.stretches.get(at + AHEAD) {

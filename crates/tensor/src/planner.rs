@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::LANES;
-use crate::brick::{Brick, Placement, Run, Source};
+use crate::brick::{Brick, Placement, Run, StridedIndex};
 use crate::outbox::{Consignment, Export};
 use crate::segment::{
     BrickRows, ByBatch, Import, Indexed, Interleaved, LONGEST_SMALL_EDGE, Masked, Orientation,
@@ -31,7 +31,7 @@ pub(crate) struct Planner<'a> {
 }
 
 /// The lanes of one brick.
-struct Lanes {
+struct BrickLanes {
     walk: Walk,
     present: u16,
     /// The first and the last index of each.
@@ -48,11 +48,12 @@ fn each_of(lanes: u16) -> impl Iterator<Item = usize> {
     masks.map(|lanes| lanes.trailing_zeros() as usize)
 }
 
-impl Lanes {
-    fn new(brick: &Brick, sources: &[Option<Source>; LANES]) -> Self {
+impl BrickLanes {
+    fn new(brick: &Brick, sources: &[Option<StridedIndex>; LANES]) -> Self {
         let (axes, mut walk) = (brick.loop_order(), Walk::default());
         for (lane, source) in sources.iter().enumerate() {
-            let Source { first, steps } = source.unwrap_or(Source { first: 0, steps: [0; 3] });
+            let StridedIndex { first, steps } =
+                source.unwrap_or(StridedIndex { first: 0, steps: [0; 3] });
             walk.firsts[lane] = first;
             (0..3).for_each(|at| walk.steps[at][lane] = steps[axes[at]]);
         }
@@ -85,8 +86,10 @@ impl Lanes {
 
     /// The value of the rows and the index for each node of a lane.
     fn nodes(&self, brick: &BrickRows, lane: usize, mut visit: impl FnMut(u32, u32)) {
-        let source =
-            Source { first: self.walk.firsts[lane], steps: self.walk.steps.map(|it| it[lane]) };
+        let source = StridedIndex {
+            first: self.walk.firsts[lane],
+            steps: self.walk.steps.map(|it| it[lane]),
+        };
         brick.nodes(source, |row, index| visit(row * LANES as u32 + lane as u32, index));
     }
 }
@@ -112,7 +115,7 @@ impl<'a> Planner<'a> {
                     self.interleave(brick, first)
                 }
                 Placement::Scattered(sources) => {
-                    self.index(brick, Lanes::new(&self.given[brick], &sources));
+                    self.index(brick, BrickLanes::new(&self.given[brick], &sources));
                     is_indexed = true;
                 }
             }
@@ -124,10 +127,10 @@ impl<'a> Planner<'a> {
     }
 
     /// The source of the first lane, if the others follow it within one run.
-    fn adjacent(&self, sources: &[Option<Source>; LANES]) -> Option<Source> {
-        let Source { first, steps } = sources[0]?;
+    fn adjacent(&self, sources: &[Option<StridedIndex>; LANES]) -> Option<StridedIndex> {
+        let StridedIndex { first, steps } = sources[0]?;
         let follows =
-            |lane: usize| sources[lane] == Some(Source { first: first + lane as u32, steps });
+            |lane: usize| sources[lane] == Some(StridedIndex { first: first + lane as u32, steps });
         let fits = || {
             self.runs
                 .get(self.run_of(first as usize))
@@ -141,7 +144,7 @@ impl<'a> Planner<'a> {
         self.runs.partition_point(|run| run.unknowns.end <= index)
     }
 
-    fn interleave(&mut self, brick: usize, source: Source) {
+    fn interleave(&mut self, brick: usize, source: StridedIndex) {
         let shape = self.given[brick];
         let last =
             [0, 1, 2].map(|axis| (shape.extents[axis] - 1) * usize::from(source.steps[axis] > 0));
@@ -164,16 +167,17 @@ impl<'a> Planner<'a> {
         let (origin, consignment) =
             (self.runs[receiver].unknowns.start as u32, self.exports.entry(receiver).or_default());
         let posted = &mut self.plan.posted_rows.items;
-        self.bricks[brick].nodes(Source { first: source.first, steps }, |row, index| {
+        self.bricks[brick].nodes(StridedIndex { first: source.first, steps }, |row, index| {
             consignment.rows.push(Export { offset: posted.len() as u32, target: index - origin });
             posted.push(row as u16);
             self.lines.push(index & !15);
         });
     }
 
-    fn index(&mut self, brick: usize, mut lanes: Lanes) {
+    fn index(&mut self, brick: usize, mut lanes: BrickLanes) {
         let BrickRows { brick: Brick { first_row, extents, strides }, rows } = &self.bricks[brick];
-        let (Lanes { present, spans: [firsts, lasts], .. }, count) = (&lanes, rows.len() as u32);
+        let (BrickLanes { present, spans: [firsts, lasts], .. }, count) =
+            (&lanes, rows.len() as u32);
         let (present, firsts, lasts) = (*present, *firsts, *lasts);
         let is_packed = (*extents == [extents[0], 1, 1] || *extents == [extents[0], extents[0], 1])
             && present & !lanes_where(|lane| lasts[lane] - firsts[lane] + 1 == count) == 0;
@@ -244,7 +248,7 @@ impl<'a> Planner<'a> {
     }
 
     /// Plans a lane whose brick lies in another run, or among the ghosts.
-    fn export(&mut self, brick: usize, lanes: &Lanes, lane: usize) {
+    fn export(&mut self, brick: usize, lanes: &BrickLanes, lane: usize) {
         let first = lanes.spans[0][lane] as usize;
         let receiver = self.run_of(first);
         let origin = self.runs.get(receiver).map_or(self.first_ghost, |run| run.unknowns.start);

@@ -3,7 +3,7 @@
 use fearless_simd::{Simd as Token, SimdFloat};
 
 use crate::lane::Lane;
-use crate::simd::{Kernel, Part, nodes, run_with_size};
+use crate::simd::{Kernel, RowPart, nodes, run_with_size};
 use crate::{Dimension, Row, Simd};
 
 /// One of the two maps between a ramped basis and the nodal one, along every axis of a batch.
@@ -14,12 +14,12 @@ pub struct Ramping<'a, T> {
     /// The first end's function at each node of a line. The last end's is its mirror image.
     pub ramp: &'a [T],
     /// Which map it is.
-    pub change: Change,
+    pub change: BasisChange,
 }
 
 /// What a [`Ramping`] makes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Change {
+pub enum BasisChange {
     /// Nodal values from coefficients.
     ToValues,
     /// The transpose: products with the ramped functions from those with the nodal ones.
@@ -31,16 +31,16 @@ pub(crate) fn apply<T: Lane>(simd: Simd, ramping: Ramping<'_, T>, values: &mut [
         simd,
         ramping.ramp.len(),
         [3 4 5 6 7 8 9 10 11 12 13],
-        N => Sweeps::<T, N> { ramping, values }
+        N => RampKernel::<T, N> { ramping, values }
     );
 }
 
-struct Sweeps<'a, T, const N: usize> {
+struct RampKernel<'a, T, const N: usize> {
     ramping: Ramping<'a, T>,
     values: &'a mut [Row<T>],
 }
 
-impl<T: Lane, const N: usize> Kernel for Sweeps<'_, T, N> {
+impl<T: Lane, const N: usize> Kernel for RampKernel<'_, T, N> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
         let Self { ramping: Ramping { dimension, ramp, change }, values } = self;
@@ -64,16 +64,16 @@ impl<T: Lane, const N: usize> Kernel for Sweeps<'_, T, N> {
 fn change_line<S: Token, T: Lane>(
     token: S,
     ramp: &[T],
-    change: Change,
+    change: BasisChange,
     rows: &mut [Row<T>],
     stride: usize,
 ) {
     let last = ramp.len() - 1;
     let rows = &mut rows[..last * stride + 1];
-    for index in 0..Part::<S, T>::COUNT {
-        let part = Part::new(token, index);
+    for index in 0..RowPart::<S, T>::COUNT {
+        let part = RowPart::new(token, index);
         let (mut low, mut high) = (part.load(&rows[0]), part.load(&rows[last * stride]));
-        if change == Change::ToValues {
+        if change == BasisChange::ToValues {
             for i in 1..last {
                 let value = low.mul_add(ramp[i], part.load(&rows[i * stride]));
                 part.store(&mut rows[i * stride], high.mul_add(ramp[last - i], value));

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use crate::{Brick, LANES, Source};
+use crate::{Brick, LANES, StridedIndex};
 
 /// An index for each lane.
-pub(crate) type Indices = [u32; LANES];
+pub(crate) type LaneIndices = [u32; LANES];
 
 /// A brick whose lanes lie side by side in the vector, and move as whole rows.
 #[derive(Clone, Copy, Debug)]
@@ -65,7 +65,7 @@ pub(crate) struct Orientation {
 /// The index of each lane's first node, and how it changes along each axis of a brick.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Walk {
-    pub firsts: Indices,
+    pub firsts: LaneIndices,
     pub steps: [[i16; LANES]; 3],
 }
 
@@ -93,7 +93,7 @@ impl BrickRows {
 
     /// Visits the row and the index of each node, for a `source` whose steps are along these axes.
     #[inline]
-    pub fn nodes(&self, source: Source, mut visit: impl FnMut(u32, u32)) {
+    pub fn nodes(&self, source: StridedIndex, mut visit: impl FnMut(u32, u32)) {
         let [along, across, _] = self.brick.extents;
         for (k, plane) in self.rows.chunks(along * across).enumerate() {
             for (j, line) in plane.chunks(along).enumerate() {
@@ -164,7 +164,7 @@ pub(crate) struct RunPlan {
     pub is_indexed: Vec<bool>,
     pub reads: IndexedCopies,
     pub writes: IndexedCopies,
-    pub firsts: ByBatch<Indices>,
+    pub firsts: ByBatch<LaneIndices>,
     pub walks: ByBatch<Walk>,
     pub orientations: ByBatch<Orientation>,
     pub imports: ByBatch<Import>,

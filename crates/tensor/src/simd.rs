@@ -143,7 +143,7 @@ pub(crate) fn run_with<S: Token>(token: S, kernel: impl Kernel) {
 
 /// The lanes of a row that fit one register.
 #[derive(Clone, Copy)]
-pub(crate) struct Part<S, T> {
+pub(crate) struct RowPart<S, T> {
     pub token: S,
     index: usize,
     /// The nodes along a line, where those are not compiled in.
@@ -151,7 +151,7 @@ pub(crate) struct Part<S, T> {
     number: PhantomData<T>,
 }
 
-impl<S: Token, T: Lane> Part<S, T> {
+impl<S: Token, T: Lane> RowPart<S, T> {
     const WIDTH: usize = Register::<S, T>::LEN;
     pub const COUNT: usize = LANES / Self::WIDTH;
 

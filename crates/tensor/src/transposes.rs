@@ -3,7 +3,7 @@
 use fearless_simd::{Select, Simd as Token, SimdBase, SimdMask};
 
 use crate::lane::Lane;
-use crate::segment::{Indices, Small};
+use crate::segment::{LaneIndices, Small};
 use crate::simd::Kernel;
 use crate::{LANES, Row};
 
@@ -98,7 +98,7 @@ fn add_to<S: Token, T: Lane>(token: S, sums: &mut [T], terms: Quad<S, T>, first:
 pub(crate) fn fill_rows<S: Token, T: Lane, const N: usize>(
     token: S,
     vector: &[T],
-    firsts: &Indices,
+    firsts: &LaneIndices,
     targets: [u32; N],
     rows: &mut [Row<T>],
 ) {
@@ -115,7 +115,7 @@ pub(crate) fn fill_rows<S: Token, T: Lane, const N: usize>(
 pub(crate) fn add_rows<S: Token, T: Lane, const N: usize>(
     token: S,
     sums: &mut Sums<'_, T>,
-    firsts: &Indices,
+    firsts: &LaneIndices,
     sources: [u32; N],
     rows: &[Row<T>],
 ) {
@@ -251,7 +251,7 @@ impl<const N: usize, const IS_SQUARE: bool> InRegisters<N, IS_SQUARE> {
     pub fn gather<S: Token, T: Lane>(
         token: S,
         bricks: &[Small],
-        table: &[Indices],
+        table: &[LaneIndices],
         vector: &[T],
         rows: &mut [Row<T>],
     ) {
@@ -280,7 +280,7 @@ impl<const N: usize, const IS_SQUARE: bool> InRegisters<N, IS_SQUARE> {
     pub fn scatter<S: Token, T: Lane>(
         token: S,
         bricks: &[Small],
-        table: &[Indices],
+        table: &[LaneIndices],
         sums: &mut Sums<'_, T>,
         rows: &[Row<T>],
     ) {

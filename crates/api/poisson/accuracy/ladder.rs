@@ -1,10 +1,10 @@
 //! Raises the order, the layers and the refinement until the estimate is below the tolerance.
 
-use super::rung::{LEAST_ERROR, Problem, Rung};
+use super::rung::{AdaptiveProblem, LEAST_ERROR, Rung};
 use super::{Accuracy, Obstacle, Shortfall};
 use crate::hierarchy::{
-    Change, DataIntegrals, ErrorEstimate, Forecast, MAX_ORDER, Medium, Resolution, Singularities,
-    Strength,
+    DataIntegrals, ErrorEstimate, Forecast, MAX_ORDER, Medium, Resolution, Singularities,
+    SolutionChange, Strength,
 };
 use crate::linalg::{self, MAX_UNKNOWNS, memory, parallel};
 use crate::poisson::limits;
@@ -57,7 +57,7 @@ pub(super) struct Ladder<'a, P> {
 }
 
 /// Solves `problem` to the `accuracy`, or as near to it as can be.
-pub(super) fn climb<P: Problem>(
+pub(super) fn climb<P: AdaptiveProblem>(
     settings: &Poisson,
     accuracy: &Accuracy,
     problem: &P,
@@ -67,7 +67,7 @@ pub(super) fn climb<P: Problem>(
     })
 }
 
-fn climb_in_pool<P: Problem>(
+fn climb_in_pool<P: AdaptiveProblem>(
     settings: &Poisson,
     accuracy: &Accuracy,
     problem: &P,
@@ -107,7 +107,7 @@ fn climb_in_pool<P: Problem>(
     }
 }
 
-impl<P: Problem> Ladder<'_, P> {
+impl<P: AdaptiveProblem> Ladder<'_, P> {
     /// It ends, since the orders do, and each refinement multiplies the unknowns.
     fn ascend(&self) -> Result<Climbed<P::Outcome>, Error> {
         let mut rung = self.solve(self.first(), None)?;
@@ -154,7 +154,7 @@ impl<P: Problem> Ladder<'_, P> {
         };
         let mut rung =
             self.solve(Resolution { order, layers, refinements: 0 }, Some(&reference))?;
-        let distance = rung.solved.change.map_or(f64::INFINITY, Change::largest);
+        let distance = rung.solved.change.map_or(f64::INFINITY, SolutionChange::largest);
         rung.adaptation.error_estimate = distance + reference.adaptation.error_estimate;
         let is_short = rung.adaptation.error_estimate > self.tolerance;
         Ok(Climbed { rung, obstacle: is_short.then_some(obstacle.unwrap_or(Obstacle::Settings)) })

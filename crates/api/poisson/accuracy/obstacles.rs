@@ -2,7 +2,7 @@
 
 use super::Obstacle;
 use super::ladder::Ladder;
-use super::rung::{LOUDEST_NOISE, Problem, Rung};
+use super::rung::{AdaptiveProblem, LOUDEST_NOISE, Rung};
 use crate::Error;
 use crate::hierarchy::ErrorEstimate;
 
@@ -15,7 +15,7 @@ const LARGE: usize = 2_000_000;
 /// Below this exponent, even the smallest layers leave more than the arithmetic does.
 const NEEDS_MORE_LAYERS_THAN_FIT: f64 = 0.5;
 
-impl<P: Problem> Ladder<'_, P> {
+impl<P: AdaptiveProblem> Ladder<'_, P> {
     /// Why no step after `rung` will meet the tolerance, if that shows.
     pub fn obstacle(
         &self,

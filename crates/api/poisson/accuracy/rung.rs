@@ -1,6 +1,6 @@
 //! One solve on the way to an accuracy.
 
-use crate::hierarchy::{Change, ErrorEstimate, Forecast, Tail};
+use crate::hierarchy::{ErrorEstimate, Forecast, SolutionChange, Tail};
 use crate::{Adaptation, Error, Point, PoissonSolver};
 
 /// The sums that make a result round by about this, whatever else is seen.
@@ -16,7 +16,7 @@ pub(super) const BYTES_FOR_AN_UNKNOWN: f64 = 500.0;
 pub(super) const FEWEST_UNKNOWNS: usize = 64;
 
 /// What is solved at each step.
-pub(super) trait Problem: Sync {
+pub(super) trait AdaptiveProblem: Sync {
     type Outcome: Send;
 
     fn bytes_for_an_unknown(&self) -> f64 {
@@ -37,16 +37,16 @@ pub(super) trait Problem: Sync {
         solver: &mut PoissonSolver,
         tolerance: f64,
         earlier: Option<&Self::Outcome>,
-    ) -> Result<Solved<Self::Outcome>, Error>;
+    ) -> Result<StepResult<Self::Outcome>, Error>;
 }
 
 /// Errors are relative, and the largest among what is asked for.
-pub(super) struct Solved<O> {
+pub(super) struct StepResult<O> {
     pub outcome: O,
     /// Of each own element, as shares of the energy.
     pub tails: Vec<Tail>,
     /// From the earlier outcome.
-    pub change: Option<Change>,
+    pub change: Option<SolutionChange>,
     /// What the iteration has left, or rounding.
     pub algebraic_error: f64,
     /// The share of the flux that Dirichlet points and curves take.
@@ -54,7 +54,7 @@ pub(super) struct Solved<O> {
 }
 
 pub(super) struct Rung<O> {
-    pub solved: Solved<O>,
+    pub solved: StepResult<O>,
     pub forecast: Forecast,
     /// What the quadrature makes of the data, if there is an estimate.
     pub quadrature_error: f64,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Accuracy;
 use super::ladder::climb;
-use super::rung::{ALGEBRAIC_SHARE, LOUDEST_NOISE, Problem, Solved};
+use super::rung::{ALGEBRAIC_SHARE, AdaptiveProblem, LOUDEST_NOISE, StepResult};
 use crate::hierarchy::{Continuity, Field, Quantities, SpectralField, Tail};
 use crate::linalg::{Buffer, vector};
 use crate::{Error, GroupId, Operator, Point, Poisson, PoissonSolver, Reason, Report, Solution};
@@ -121,7 +121,7 @@ impl WithSource<'_> {
     }
 }
 
-impl Problem for WithSource<'_> {
+impl AdaptiveProblem for WithSource<'_> {
     type Outcome = MeasuredSolution;
 
     fn source(&self) -> Option<&(dyn Fn(Point) -> f64 + Sync)> {
@@ -133,7 +133,7 @@ impl Problem for WithSource<'_> {
         solver: &mut PoissonSolver,
         tolerance: f64,
         earlier: Option<&MeasuredSolution>,
-    ) -> Result<Solved<MeasuredSolution>, Error> {
+    ) -> Result<StepResult<MeasuredSolution>, Error> {
         let load = solver.load_buffer(self.source, Continuity::Unknown)?;
         let at_fixed = Arc::new(solver.space().source_at_fixed_nodes(self.source));
         let carried =
@@ -171,6 +171,6 @@ impl Problem for WithSource<'_> {
         let pinned_flux = own
             .flux_scale()
             .map_or(Ok(0.0), |scale| own.field.pinned_flux().map(|it| it / scale))?;
-        Ok(Solved { change, outcome, tails, algebraic_error, pinned_flux })
+        Ok(StepResult { change, outcome, tails, algebraic_error, pinned_flux })
     }
 }

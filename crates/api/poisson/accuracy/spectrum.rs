@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use super::Accuracy;
 use super::ladder::climb;
-use super::rung::{ALGEBRAIC_SHARE, BYTES_FOR_AN_UNKNOWN, FEWEST_UNKNOWNS, Problem, Solved};
+use super::rung::{
+    ALGEBRAIC_SHARE, AdaptiveProblem, BYTES_FOR_AN_UNKNOWN, FEWEST_UNKNOWNS, StepResult,
+};
 use crate::cycle::Goal;
-use crate::hierarchy::{Change, Tail};
+use crate::hierarchy::{SolutionChange, Tail};
 use crate::{Error, Modes, Poisson, PoissonSolver};
 
 impl Poisson {
@@ -46,7 +48,7 @@ struct Found {
     error: f64,
 }
 
-impl Problem for Least {
+impl AdaptiveProblem for Least {
     type Outcome = Found;
 
     fn bytes_for_an_unknown(&self) -> f64 {
@@ -62,7 +64,7 @@ impl Problem for Least {
         solver: &mut PoissonSolver,
         tolerance: f64,
         earlier: Option<&Found>,
-    ) -> Result<Solved<Found>, Error> {
+    ) -> Result<StepResult<Found>, Error> {
         if solver.space().medium().has_pins() {
             return Err(Error::Inapplicable {
                 setting: "an accuracy",
@@ -94,10 +96,13 @@ impl Problem for Least {
             let pairs = modes.iter().zip(earlier.modes.iter()).filter(|it| it.0.eigenvalue() > 0.0);
             let changes =
                 pairs.map(|(own, other)| (other.eigenvalue() / own.eigenvalue() - 1.0).abs());
-            Change { in_energy: changes.fold(earlier.error, f64::max), ..Change::default() }
+            SolutionChange {
+                in_energy: changes.fold(earlier.error, f64::max),
+                ..SolutionChange::default()
+            }
         });
         let algebraic_error = modes.error;
-        Ok(Solved {
+        Ok(StepResult {
             algebraic_error,
             outcome: Found { modes, error },
             tails,

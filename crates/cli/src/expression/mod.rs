@@ -12,7 +12,7 @@ const SHALLOW: usize = 12;
 
 /// One step of a stack machine.
 #[derive(Clone, Copy, Debug)]
-enum Step {
+enum Instruction {
     Number(f64),
     Coordinate(usize),
     Add,
@@ -26,7 +26,7 @@ enum Step {
     Choose,
 }
 
-impl Step {
+impl Instruction {
     fn operands(self) -> usize {
         match self {
             Self::Number(_) | Self::Coordinate(_) => 0,
@@ -40,18 +40,18 @@ impl Step {
 /// A function of position, compiled from text.
 #[derive(Clone, Debug, Default)]
 pub struct Expression {
-    steps: Vec<Step>,
+    steps: Vec<Instruction>,
     deepest: usize,
 }
 
 impl Expression {
     pub fn number(value: f64) -> Self {
-        Self { steps: vec![Step::Number(value)], deepest: 1 }
+        Self { steps: vec![Instruction::Number(value)], deepest: 1 }
     }
 
     /// The value, if it is the same everywhere.
     pub fn constant(&self) -> Option<f64> {
-        if let [Step::Number(value)] = self.steps[..] { Some(value) } else { None }
+        if let [Instruction::Number(value)] = self.steps[..] { Some(value) } else { None }
     }
 
     #[inline]
@@ -66,15 +66,15 @@ impl Expression {
     }
 
     /// Appends a step, or its result if its operands are numbers.
-    fn push(&mut self, step: Step) {
+    fn push(&mut self, step: Instruction) {
         let first = self.steps.len() - step.operands();
         let is_constant = step.operands() > 0
-            && self.steps[first..].iter().all(|step| matches!(step, Step::Number(_)));
+            && self.steps[first..].iter().all(|step| matches!(step, Instruction::Number(_)));
         self.steps.push(step);
         if is_constant {
             let value = run(&self.steps[first..], [0.0; 3], &mut [0.0; 3]);
             self.steps.truncate(first);
-            self.steps.push(Step::Number(value));
+            self.steps.push(Instruction::Number(value));
         }
     }
 
@@ -100,7 +100,7 @@ impl Expression {
 }
 
 /// The top of the stack stays in a register.
-fn run(steps: &[Step], position: [f64; 3], stack: &mut [f64]) -> f64 {
+fn run(steps: &[Instruction], position: [f64; 3], stack: &mut [f64]) -> f64 {
     let (mut top, mut depth) = (0.0, 0);
     for &step in steps {
         if step.operands() == 0 {
@@ -108,17 +108,17 @@ fn run(steps: &[Step], position: [f64; 3], stack: &mut [f64]) -> f64 {
         }
         depth = depth + 1 - step.operands();
         top = match step {
-            Step::Number(value) => value,
-            Step::Coordinate(axis) => position[axis],
-            Step::Add => stack[depth] + top,
-            Step::Subtract => stack[depth] - top,
-            Step::Multiply => stack[depth] * top,
-            Step::Divide => stack[depth] / top,
-            Step::Unary(function) => function(top),
-            Step::Binary(function) => function(stack[depth], top),
-            Step::Choose if stack[depth].is_nan() => f64::NAN,
-            Step::Choose if stack[depth] != 0.0 => stack[depth + 1],
-            Step::Choose => top,
+            Instruction::Number(value) => value,
+            Instruction::Coordinate(axis) => position[axis],
+            Instruction::Add => stack[depth] + top,
+            Instruction::Subtract => stack[depth] - top,
+            Instruction::Multiply => stack[depth] * top,
+            Instruction::Divide => stack[depth] / top,
+            Instruction::Unary(function) => function(top),
+            Instruction::Binary(function) => function(stack[depth], top),
+            Instruction::Choose if stack[depth].is_nan() => f64::NAN,
+            Instruction::Choose if stack[depth] != 0.0 => stack[depth + 1],
+            Instruction::Choose => top,
         };
     }
     top

@@ -1,7 +1,7 @@
 //! Recursive descent, from the loosest operators to the tightest.
 
 use super::functions::{COMPARISONS, NAMES, POWER};
-use super::{Expression, Step};
+use super::{Expression, Instruction};
 
 /// Far above real use, and far below what the stack can hold.
 const MAX_NESTING: usize = 200;
@@ -60,11 +60,15 @@ impl Parser<'_> {
         if self.take(symbol) { Ok(()) } else { Err(self.expected(expected)) }
     }
 
-    fn operator(&mut self, choices: &[(&str, Step)]) -> Option<Step> {
+    fn operator(&mut self, choices: &[(&str, Instruction)]) -> Option<Instruction> {
         choices.iter().find(|(symbol, _)| self.take(symbol)).map(|&(_, step)| step)
     }
 
-    fn chain(&mut self, choices: &[(&str, Step)], operand: fn(&mut Self) -> Parsed) -> Parsed {
+    fn chain(
+        &mut self,
+        choices: &[(&str, Instruction)],
+        operand: fn(&mut Self) -> Parsed,
+    ) -> Parsed {
         operand(self)?;
         while let Some(step) = self.operator(choices) {
             operand(self)?;
@@ -86,8 +90,8 @@ impl Parser<'_> {
     }
 
     fn sum(&mut self) -> Parsed {
-        self.chain(&[("+", Step::Add), ("-", Step::Subtract)], |parser| {
-            parser.chain(&[("*", Step::Multiply), ("/", Step::Divide)], Self::signed)
+        self.chain(&[("+", Instruction::Add), ("-", Instruction::Subtract)], |parser| {
+            parser.chain(&[("*", Instruction::Multiply), ("/", Instruction::Divide)], Self::signed)
         })
     }
 
@@ -97,7 +101,8 @@ impl Parser<'_> {
         if self.nesting > MAX_NESTING {
             return Err(ParseError::Nesting);
         }
-        if let Some(sign) = self.operator(&[("-", Step::Unary(|x| -x)), ("+", Step::Unary(|x| x))])
+        if let Some(sign) =
+            self.operator(&[("-", Instruction::Unary(|x| -x)), ("+", Instruction::Unary(|x| x))])
         {
             self.signed()?;
             self.output.push(sign);
@@ -136,7 +141,7 @@ impl Parser<'_> {
                     .ok()
                     .filter(|value: &f64| value.is_finite())
                     .ok_or_else(|| self.expected("a finite number"))?;
-                self.output.push(Step::Number(value));
+                self.output.push(Instruction::Number(value));
                 self.expect(&rest[..end], "a number")
             }
             Some(first) if first.is_ascii_alphabetic() => {

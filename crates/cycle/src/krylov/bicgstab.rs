@@ -1,6 +1,6 @@
 use schwarz_mg_linalg::{Buffer, Scalar, vector};
 
-use super::{Iteration, Monitor, Outcome, Residual, System, bring_into_range};
+use super::{KrylovMethod, KrylovSystem, Monitor, Outcome, Residual, bring_into_range};
 use crate::Reason;
 
 /// BiCGSTAB, preconditioned on the right. A breakdown ends the pass, and the next one starts with
@@ -19,10 +19,10 @@ impl<T: Scalar> Bicgstab<T> {
     }
 }
 
-impl<T: Scalar> Iteration<T> for Bicgstab<T> {
+impl<T: Scalar> KrylovMethod<T> for Bicgstab<T> {
     fn pass(
         &mut self,
-        system: &mut System<'_, T>,
+        system: &mut KrylovSystem<'_, T>,
         monitor: &mut Monitor<'_>,
         residual: &mut Residual<T>,
         _b: &[T],

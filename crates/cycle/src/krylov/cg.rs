@@ -1,6 +1,6 @@
 use schwarz_mg_linalg::{Buffer, Communicator, InSingle, Scalar, vector};
 
-use super::{Iteration, Monitor, Outcome, Residual, System, bring_into_range};
+use super::{KrylovMethod, KrylovSystem, Monitor, Outcome, Residual, bring_into_range};
 use crate::Reason;
 
 /// Preconditioned conjugate gradients.
@@ -21,10 +21,10 @@ impl<T: Scalar> Cg<T> {
     }
 }
 
-impl<T: Scalar> Iteration<T> for Cg<T> {
+impl<T: Scalar> KrylovMethod<T> for Cg<T> {
     fn pass(
         &mut self,
-        system: &mut System<'_, T>,
+        system: &mut KrylovSystem<'_, T>,
         monitor: &mut Monitor<'_>,
         residual: &mut Residual<T>,
         _b: &[T],
@@ -56,7 +56,7 @@ impl<T: Scalar> Iteration<T> for Cg<T> {
                 vector::add_scaled(T::from_real(step / scale), p, x);
                 return Ok(None);
             }
-            let last = Step {
+            let last = PendingStep {
                 ranks: &system.ranks,
                 r,
                 q,
@@ -74,7 +74,7 @@ impl<T: Scalar> Iteration<T> for Cg<T> {
 }
 
 /// A step that `r` has taken and `x` has not. It waits for the pass that reads the direction anyway.
-struct Step<'a, T> {
+struct PendingStep<'a, T> {
     ranks: &'a Communicator,
     r: &'a [T],
     q: &'a [T],
@@ -84,7 +84,7 @@ struct Step<'a, T> {
     is_linear: bool,
 }
 
-impl<T: Scalar> Step<'_, T> {
+impl<T: Scalar> PendingStep<'_, T> {
     /// Moves `x`, turns `p` toward the preconditioned residual `factor z`, and returns the next `rho`.
     fn finish<U: Scalar>(&self, factor: f64, z: &[U], [x, p]: [&mut [T]; 2]) -> Outcome<f64> {
         let (mut products, count) = ([T::zero(); 2], if self.is_linear { 1 } else { 2 });

@@ -1,7 +1,7 @@
 use schwarz_mg_linalg::{Buffer, Double, Scalar, gram_schmidt, vector};
 
 use super::least_squares::LeastSquares;
-use super::{Iteration, Monitor, Outcome, Residual, Side, System, bring_into_range};
+use super::{KrylovMethod, KrylovSystem, Monitor, Outcome, Residual, Side, bring_into_range};
 use crate::Reason;
 
 /// Gram-Schmidt runs twice once the basis may have lost this much of its orthogonality.
@@ -18,7 +18,7 @@ const STEPS_OF_A_FAST_PASS: usize = 20;
 
 /// How the basis is stored.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Basis {
+pub enum BasisPrecision {
     /// In the precision of the system.
     #[default]
     Full,
@@ -68,17 +68,17 @@ fn round<T: Scalar>(vector: &[T], rounded: &mut [Single<T>]) {
 }
 
 /// A basis that is not normalised, in its own precision.
-struct Projection<'a, U: Scalar> {
+struct KnownBasis<'a, U: Scalar> {
     /// The `known` vectors times the inner product's weight.
     tests: &'a [Buffer<U>],
     known: &'a [Buffer<U>],
     lengths: &'a [f64],
 }
 
-impl<U: Scalar> Projection<'_, U> {
+impl<U: Scalar> KnownBasis<'_, U> {
     fn remove<T: Scalar>(
         self,
-        system: &System<'_, T>,
+        system: &KrylovSystem<'_, T>,
         next: &mut [U],
         products: &mut [U],
         column: &mut [T],
@@ -99,7 +99,12 @@ impl<U: Scalar> Projection<'_, U> {
 }
 
 impl<T: Scalar> Gmres<T> {
-    pub fn new(system: &System<'_, T>, side: Side, restart: usize, storage: Basis) -> Self {
+    pub fn new(
+        system: &KrylovSystem<'_, T>,
+        side: Side,
+        restart: usize,
+        storage: BasisPrecision,
+    ) -> Self {
         let form = match side {
             Side::Left => Form::Left,
             Side::Right if system.m.is_linear() => Form::Right,
@@ -107,7 +112,7 @@ impl<T: Scalar> Gmres<T> {
         };
         let vectors =
             |count: usize| (0..count).map(|_| Buffer::reserved(system.a.size())).collect();
-        let is_rounded = storage == Basis::Rounded
+        let is_rounded = storage == BasisPrecision::Rounded
             && form == Form::Flexible
             && system.inner_product.weight().is_none();
         Self {
@@ -139,7 +144,7 @@ impl<T: Scalar> Gmres<T> {
     }
 
     /// Applies the preconditioned operator to basis vector `j`, into the next one.
-    fn extend(&mut self, system: &mut System<'_, T>, j: usize) -> Outcome<()> {
+    fn extend(&mut self, system: &mut KrylovSystem<'_, T>, j: usize) -> Outcome<()> {
         let (known, next) = (self.slot(j), self.slot(j + 1));
         let is_kept = self.form == Form::Flexible && self.factors.is_empty();
         let between = &mut self.intermediate[if is_kept { j } else { 0 }];
@@ -161,12 +166,12 @@ impl<T: Scalar> Gmres<T> {
 
     /// Removes the earlier directions from basis vector `j + 1`, and adds what it removed to the
     /// Hessenberg column. Returns the Euclidean norm of the rest.
-    fn project(&mut self, system: &System<'_, T>, j: usize) -> Outcome<f64> {
+    fn project(&mut self, system: &KrylovSystem<'_, T>, j: usize) -> Outcome<f64> {
         let (column, lengths) = (&mut self.column[..=j], &self.lengths[..=j]);
         if self.rounded.is_empty() {
             let (known, next) = self.basis.split_at_mut(j + 1);
             let tests = self.weighted.get(..=j).unwrap_or(known);
-            Projection { tests, known, lengths }.remove(
+            KnownBasis { tests, known, lengths }.remove(
                 system,
                 &mut next[0],
                 &mut self.products[..=j],
@@ -174,7 +179,7 @@ impl<T: Scalar> Gmres<T> {
             )
         } else {
             let (known, next) = self.rounded.split_at_mut(j + 1);
-            Projection { tests: known, known, lengths }.remove(
+            KnownBasis { tests: known, known, lengths }.remove(
                 system,
                 &mut next[0],
                 &mut self.rounded_products[..=j],
@@ -184,7 +189,7 @@ impl<T: Scalar> Gmres<T> {
     }
 
     /// Records the length of basis vector `j`, and returns the length that it had on entry.
-    fn measure(&mut self, system: &System<'_, T>, j: usize, euclidean: f64) -> Outcome<f64> {
+    fn measure(&mut self, system: &KrylovSystem<'_, T>, j: usize, euclidean: f64) -> Outcome<f64> {
         let slot = self.slot(j);
         let scale = match self.rounded.get_mut(j) {
             Some(rounded) if j > 0 => {
@@ -210,7 +215,7 @@ impl<T: Scalar> Gmres<T> {
     }
 
     /// Fills column `j` of the Hessenberg matrix, and returns the entry below its diagonal.
-    fn orthogonalise(&mut self, system: &System<'_, T>, j: usize) -> Outcome<f64> {
+    fn orthogonalise(&mut self, system: &KrylovSystem<'_, T>, j: usize) -> Outcome<f64> {
         self.column[..=j].fill(T::zero());
         let slot = self.slot(j + 1);
         self.rounded.get_mut(j + 1).into_iter().for_each(|next| round(&self.basis[slot], next));
@@ -233,7 +238,7 @@ impl<T: Scalar> Gmres<T> {
 
     fn update(
         &mut self,
-        system: &mut System<'_, T>,
+        system: &mut KrylovSystem<'_, T>,
         scratch: &mut [T],
         x: &mut [T],
     ) -> Outcome<()> {
@@ -261,8 +266,12 @@ impl<T: Scalar> Gmres<T> {
     }
 }
 
-impl<T: Scalar> Iteration<T> for Gmres<T> {
-    fn start(&mut self, system: &mut System<'_, T>, residual: &mut Residual<T>) -> Outcome<f64> {
+impl<T: Scalar> KrylovMethod<T> for Gmres<T> {
+    fn start(
+        &mut self,
+        system: &mut KrylovSystem<'_, T>,
+        residual: &mut Residual<T>,
+    ) -> Outcome<f64> {
         let euclidean = if self.form == Form::Left {
             system.precondition(&residual.values, &mut self.basis[0])?;
             system.ranks.norm(&self.basis[0])?
@@ -280,7 +289,7 @@ impl<T: Scalar> Iteration<T> for Gmres<T> {
 
     fn pass(
         &mut self,
-        system: &mut System<'_, T>,
+        system: &mut KrylovSystem<'_, T>,
         monitor: &mut Monitor<'_>,
         residual: &mut Residual<T>,
         _b: &[T],

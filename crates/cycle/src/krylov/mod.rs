@@ -14,13 +14,13 @@ use schwarz_mg_linalg::{
     Euclidean, Guard, InnerProduct, Operator, Preconditioner, Scalar, check_sizes, memory,
 };
 
-pub use gmres::Basis;
+pub use gmres::BasisPrecision;
 pub use solver::{KrylovSolver, check_finite};
 
 use crate::{Error, Method, Norm, Reason, Side};
 use monitor::Monitor;
 pub use monitor::Patience;
-use system::{Residual, System};
+use system::{KrylovSystem, Residual};
 
 /// The settings of a Krylov iteration.
 ///
@@ -49,7 +49,7 @@ pub struct Krylov {
     restart: Option<usize>,
     side: Option<Side>,
     default_restart: Option<usize>,
-    basis: Basis,
+    basis: BasisPrecision,
     guard: Guard,
 }
 
@@ -104,12 +104,18 @@ impl Krylov {
         preconditioner: impl Preconditioner<T> + 'a,
         inner_product: impl InnerProduct<T> + 'a,
     ) -> Result<KrylovSolver<'a, T>, Error> {
-        let system =
-            System::new(Box::new(operator), Box::new(preconditioner), Box::new(inner_product));
+        let system = KrylovSystem::new(
+            Box::new(operator),
+            Box::new(preconditioner),
+            Box::new(inner_product),
+        );
         system.ranks.clone().together(|| self.allocate(system))
     }
 
-    fn allocate<'a, T: Scalar>(&self, system: System<'a, T>) -> Result<KrylovSolver<'a, T>, Error> {
+    fn allocate<'a, T: Scalar>(
+        &self,
+        system: KrylovSystem<'a, T>,
+    ) -> Result<KrylovSolver<'a, T>, Error> {
         let size = system.a.size();
         check_sizes("the preconditioner", size, &[system.m.size()])?;
         check_sizes(
@@ -118,7 +124,7 @@ impl Krylov {
             &[system.inner_product.weight().map_or(size, Operator::size)],
         )?;
         let method = self.method_for(&system)?;
-        let iteration: Box<dyn Iteration<T>> = match method {
+        let iteration: Box<dyn KrylovMethod<T>> = match method {
             Method::Cg => Box::new(cg::Cg::new(size)),
             Method::Gmres => self.gmres(&system)?,
             Method::Bicgstab => Box::new(bicgstab::Bicgstab::new(size)),
@@ -139,7 +145,7 @@ impl Krylov {
         })
     }
 
-    fn gmres<T: Scalar>(&self, system: &System<'_, T>) -> Outcome<Box<dyn Iteration<T>>> {
+    fn gmres<T: Scalar>(&self, system: &KrylovSystem<'_, T>) -> Outcome<Box<dyn KrylovMethod<T>>> {
         let restart = self.restart_for(system)?;
         Ok(Box::new(gmres::Gmres::new(
             system,
@@ -149,7 +155,7 @@ impl Krylov {
         )))
     }
 
-    fn method_for<T: Scalar>(&self, system: &System<'_, T>) -> Result<Method, Error> {
+    fn method_for<T: Scalar>(&self, system: &KrylovSystem<'_, T>) -> Result<Method, Error> {
         self.check()?;
         let is_weighted = system.inner_product.weight().is_some();
         if self.side == Some(Side::Left) && !system.m.is_linear() {
@@ -169,7 +175,7 @@ impl Krylov {
         }
     }
 
-    fn restart_for<T: Scalar>(&self, system: &System<'_, T>) -> Outcome<usize> {
+    fn restart_for<T: Scalar>(&self, system: &KrylovSystem<'_, T>) -> Outcome<usize> {
         const SHORTEST_DEFAULT: usize = 8;
         let (size, ranks) = (system.a.size(), &system.ranks);
         let mut length = self
@@ -251,7 +257,7 @@ impl Krylov {
         Self { guard, ..self }
     }
 
-    pub fn basis(self, basis: Basis) -> Self {
+    pub fn basis(self, basis: BasisPrecision) -> Self {
         Self { basis, ..self }
     }
 }
@@ -259,9 +265,13 @@ impl Krylov {
 type Outcome<R> = Result<R, schwarz_mg_linalg::Error>;
 
 /// A method, as passes that each start from the true residual.
-trait Iteration<T: Scalar>: Send {
+trait KrylovMethod<T: Scalar>: Send {
     /// Takes the residual for the next pass, and returns the norm that this method reduces.
-    fn start(&mut self, _system: &mut System<'_, T>, residual: &mut Residual<T>) -> Outcome<f64> {
+    fn start(
+        &mut self,
+        _system: &mut KrylovSystem<'_, T>,
+        residual: &mut Residual<T>,
+    ) -> Outcome<f64> {
         Ok(residual.norm)
     }
 
@@ -269,7 +279,7 @@ trait Iteration<T: Scalar>: Send {
     /// would be of no use.
     fn pass(
         &mut self,
-        system: &mut System<'_, T>,
+        system: &mut KrylovSystem<'_, T>,
         monitor: &mut Monitor<'_>,
         residual: &mut Residual<T>,
         b: &[T],

@@ -1,6 +1,6 @@
 use schwarz_mg_linalg::{Buffer, Correction, Direction, Guess, Scalar};
 
-use super::{Iteration, Monitor, Outcome, Residual, System};
+use super::{KrylovMethod, KrylovSystem, Monitor, Outcome, Residual};
 use crate::Reason;
 
 /// `x ← x + M⁻¹ (b - A x)`, one step to a pass.
@@ -14,10 +14,10 @@ impl<T: Scalar> Richardson<T> {
     }
 }
 
-impl<T: Scalar> Iteration<T> for Richardson<T> {
+impl<T: Scalar> KrylovMethod<T> for Richardson<T> {
     fn pass(
         &mut self,
-        system: &mut System<'_, T>,
+        system: &mut KrylovSystem<'_, T>,
         monitor: &mut Monitor<'_>,
         residual: &mut Residual<T>,
         b: &[T],

@@ -9,7 +9,7 @@ use schwarz_mg_linalg::{
 };
 
 use super::row_scales::{Blend, RowScales};
-use super::{Iteration, Monitor, Outcome, Patience, Residual, System};
+use super::{KrylovMethod, KrylovSystem, Monitor, Outcome, Patience, Residual};
 use crate::{Error, Krylov, Method, Norm, Progress, Reason, Report};
 
 /// A stall at rounding level is a success under the default tolerance if it is below this.
@@ -29,9 +29,9 @@ const FRUITLESS_PASSES: usize = 3;
 /// It allocates nothing while it iterates, runs in the caller's rayon pool, and gives the same
 /// bits on any number of threads.
 pub struct KrylovSolver<'a, T: Scalar> {
-    system: System<'a, T>,
+    system: KrylovSystem<'a, T>,
     method: Method,
-    iteration: Box<dyn Iteration<T>>,
+    iteration: Box<dyn KrylovMethod<T>>,
     /// The settings for GMRES, if it may take over from CG.
     fallback: Option<Krylov>,
     norm: Norm,
@@ -58,9 +58,9 @@ impl Ending {
 
 impl<'a, T: Scalar> KrylovSolver<'a, T> {
     pub(super) fn new(
-        mut system: System<'a, T>,
+        mut system: KrylovSystem<'a, T>,
         method: Method,
-        iteration: Box<dyn Iteration<T>>,
+        iteration: Box<dyn KrylovMethod<T>>,
         norm: Norm,
         monitor: Monitor<'a>,
         guard: Guard,

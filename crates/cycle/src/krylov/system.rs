@@ -8,7 +8,7 @@ use super::Outcome;
 use super::row_scales::{Blend, RowScales, drop_noise};
 
 /// The system `A x = b` or, while there is a `blend` of weights, `W A x = W b`.
-pub(super) struct System<'a, T: Scalar> {
+pub(super) struct KrylovSystem<'a, T: Scalar> {
     pub ranks: Communicator,
     pub a: Box<dyn Operator<T> + 'a>,
     pub m: Box<dyn Preconditioner<T> + 'a>,
@@ -20,7 +20,7 @@ pub(super) struct System<'a, T: Scalar> {
     unweighted: Buffer<T>,
 }
 
-impl<'a, T: Scalar> System<'a, T> {
+impl<'a, T: Scalar> KrylovSystem<'a, T> {
     pub fn new(
         a: Box<dyn Operator<T> + 'a>,
         m: Box<dyn Preconditioner<T> + 'a>,
@@ -98,7 +98,7 @@ pub(super) struct Residual<T> {
 }
 
 impl<T: Scalar> Residual<T> {
-    pub fn recompute(&mut self, system: &System<'_, T>, b: &[T], x: &[T]) -> Outcome<()> {
+    pub fn recompute(&mut self, system: &KrylovSystem<'_, T>, b: &[T], x: &[T]) -> Outcome<()> {
         system.a.residual(b, x, &mut self.values)?;
         self.plain = system.ranks.norm(&self.values)?;
         self.scaled = system.scaled_norm(&self.values)?;

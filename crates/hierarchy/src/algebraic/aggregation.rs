@@ -7,7 +7,7 @@ use schwarz_mg_linalg::{
 
 use super::roots::{FREE, take_neighbours};
 use super::strength::{NEARLY_ISOLATED, foreign_couplings, strong_couplings};
-use super::{Modes, partition_of_unity, unity::Support};
+use super::{NearNullSpace, partition_of_unity, unity::Support};
 
 const ARNOLDI_STEPS: usize = 6;
 const LANCZOS_STEPS: usize = 4;
@@ -40,7 +40,7 @@ pub enum CoarseBasis {
 
 impl Aggregates {
     /// Aggregates the own nodes of `matrix`.
-    pub fn new<T: Scalar>(matrix: &DistributedMatrix<T>, modes: &Modes<T>) -> Self {
+    pub fn new<T: Scalar>(matrix: &DistributedMatrix<T>, modes: &NearNullSpace<T>) -> Self {
         let foreign = foreign_couplings(matrix, modes);
         let strong = strong_couplings(matrix.own_block(), modes, &foreign);
         let mut owners = take_neighbours(&strong);
@@ -93,9 +93,9 @@ impl Aggregates {
     pub fn prolongation<T: Scalar>(
         &self,
         matrix: &DistributedMatrix<T>,
-        modes: &Modes<T>,
+        modes: &NearNullSpace<T>,
         basis: CoarseBasis,
-    ) -> Result<(DistributedMatrix<T>, Modes<T>), Error> {
+    ) -> Result<(DistributedMatrix<T>, NearNullSpace<T>), Error> {
         let ranks = matrix.communicator();
         let (plain, coarse_modes) = self.plain_functions(modes)?;
         let plain = DistributedMatrix::block_diagonal(&ranks, plain)?;
@@ -125,8 +125,8 @@ impl Aggregates {
 
     fn plain_functions<T: Scalar>(
         &self,
-        modes: &Modes<T>,
-    ) -> Result<(SparseMatrix<T>, Modes<T>), Error> {
+        modes: &NearNullSpace<T>,
+    ) -> Result<(SparseMatrix<T>, NearNullSpace<T>), Error> {
         let size = modes.nodes.len();
         let aggregate = |unknown: usize| {
             Some(self.of_nodes[modes.nodes[unknown] as usize]).filter(|&found| found != FREE)
@@ -144,7 +144,7 @@ impl Aggregates {
                 let functions = SparseMatrix::from_rows(size, self.count, |row, entries| {
                     entries.extend(aggregate(row).map(|at| (at, mode[row] / lengths[at as usize])));
                 });
-                return Ok((functions, Modes::new(self.count, 1, vec![lengths])));
+                return Ok((functions, NearNullSpace::new(self.count, 1, vec![lengths])));
             }
         }
         let members =
@@ -161,7 +161,7 @@ impl Aggregates {
     fn inverse_diagonal<T: Scalar>(
         &self,
         matrix: &DistributedMatrix<T>,
-        modes: &Modes<T>,
+        modes: &NearNullSpace<T>,
     ) -> Vec<T> {
         let longest = HUB * matrix.own_block().entry_count().div_ceil(matrix.size().max(1));
         vector::from_fn(matrix.size(), |row| {
@@ -177,7 +177,7 @@ impl Aggregates {
     fn jacobi<T: Scalar>(
         &self,
         matrix: &DistributedMatrix<T>,
-        modes: &Modes<T>,
+        modes: &NearNullSpace<T>,
         inverses: &[T],
         b: f64,
     ) -> DistributedMatrix<T> {
@@ -199,7 +199,7 @@ impl Aggregates {
     fn visit_filtered<T: Scalar>(
         &self,
         matrix: &SparseMatrix<T>,
-        modes: &Modes<T>,
+        modes: &NearNullSpace<T>,
         row: usize,
         b: T,
         mut visit: impl FnMut(usize, T),

@@ -22,12 +22,12 @@ use crate::{CellFault, Error, Jacobian, Point, flat, grid};
 pub struct CoarseGrid {
     axes: usize,
     vertices: Vec<Vector>,
-    simplices: Vec<Simplex>,
+    simplices: Vec<GridCell>,
     has_function: Vec<bool>,
 }
 
 #[derive(Clone, Debug)]
-struct Simplex {
+struct GridCell {
     corners: Vec<usize>,
     /// The gradients of the hats of all corners but the first.
     gradients: [Vector; 3],
@@ -111,12 +111,12 @@ impl CoarseGrid {
             let gradients =
                 jacobian.cofactors().map(|row| row.map(|entry| entry / jacobian.determinant()));
             if gradients.iter().flatten().all(|entry| entry.is_finite()) {
-                Ok(Simplex { corners, gradients })
+                Ok(GridCell { corners, gradients })
             } else {
                 fail(CellFault::Tangled)
             }
         };
-        let simplices: Vec<Simplex> =
+        let simplices: Vec<GridCell> =
             (0..).zip(simplices).map(simplex).collect::<Result<_, _>>()?;
         if simplices.is_empty() {
             return Err(Error::NoCells);
@@ -189,7 +189,7 @@ impl CoarseGrid {
     }
 
     fn hats(&self, simplex: usize, point: Vector) -> [f64; 4] {
-        let Simplex { corners, gradients } = &self.simplices[simplex];
+        let GridCell { corners, gradients } = &self.simplices[simplex];
         let offset = plus(point, -1.0, self.vertices[corners[0]]);
         let [a, b, c] =
             [0, 1, 2].map(|axis| if axis < self.axes { dot(gradients[axis], offset) } else { 0.0 });

@@ -14,4 +14,4 @@ pub use classical::{Classical, Pace, Splitting};
 pub use coarse_grid::CoarseGrid;
 pub use elimination::Elimination;
 pub use transfer::{CoarseFunctions, SparseTransfer};
-pub use unity::{Modes, Support, partition_of_unity};
+pub use unity::{NearNullSpace, Support, partition_of_unity};

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use schwarz_mg_linalg::{DistributedMatrix, Graph, Operator, Scalar, SparseMatrix, vector};
 
-use super::Modes;
+use super::NearNullSpace;
 
 /// A coupling is strong from this fraction of the strongest one of both its nodes.
 const STRONG: f64 = 0.2;
@@ -14,7 +14,7 @@ pub(super) const NEARLY_ISOLATED: f64 = 0.2;
 /// For each node, the couplings to other ranks relative to the diagonal. Empty if there are none.
 pub(super) fn foreign_couplings<T: Scalar>(
     matrix: &DistributedMatrix<T>,
-    modes: &Modes<T>,
+    modes: &NearNullSpace<T>,
 ) -> Vec<f64> {
     if matrix.ghosts().is_empty() {
         return Vec::new();
@@ -32,7 +32,7 @@ pub(super) fn foreign_couplings<T: Scalar>(
 /// Compares the couplings between own nodes, each relative to the diagonal entries that it joins.
 pub(super) fn strong_couplings<T: Scalar>(
     matrix: &SparseMatrix<T>,
-    modes: &Modes<T>,
+    modes: &NearNullSpace<T>,
     foreign: &[f64],
 ) -> Graph {
     let nodes = between_nodes(matrix, modes);
@@ -70,7 +70,7 @@ fn scales<T: Scalar>(matrix: &SparseMatrix<T>) -> Vec<f64> {
 /// The sum of the moduli in each block, after scaling to a unit diagonal.
 fn between_nodes<'a, T: Scalar>(
     matrix: &'a SparseMatrix<T>,
-    modes: &Modes<T>,
+    modes: &NearNullSpace<T>,
 ) -> Cow<'a, SparseMatrix<T>> {
     if modes.nodes.last().is_none_or(|&last| last as usize + 1 == modes.nodes.len()) {
         return Cow::Borrowed(matrix);

@@ -7,14 +7,14 @@ use schwarz_mg_linalg::{
 
 /// The vectors that a matrix nearly annihilates, and the unknowns of each node.
 #[derive(Clone, Debug)]
-pub struct Modes<T> {
+pub struct NearNullSpace<T> {
     /// The near-null vectors.
     pub vectors: Vec<Vec<T>>,
     /// The node of each unknown, rising from 0.
     pub nodes: Vec<u32>,
 }
 
-impl<T: Scalar> Modes<T> {
+impl<T: Scalar> NearNullSpace<T> {
     /// The given vectors or, if there are none, a constant for each unknown of a node.
     pub fn new(size: usize, block_size: usize, mut vectors: Vec<Vec<T>>) -> Self {
         if vectors.is_empty() {
@@ -67,8 +67,8 @@ pub struct Support<'a> {
 pub fn partition_of_unity<'a, T: Scalar>(
     count: usize,
     support: impl Fn(usize) -> Support<'a> + Sync,
-    modes: &Modes<T>,
-) -> Result<(SparseMatrix<T>, Modes<T>), Error> {
+    modes: &NearNullSpace<T>,
+) -> Result<(SparseMatrix<T>, NearNullSpace<T>), Error> {
     let local = |function: usize| {
         let Support { unknowns, weights } = support(function);
         let weighted = |mode: &Vec<T>| {
@@ -83,7 +83,8 @@ pub fn partition_of_unity<'a, T: Scalar>(
         Ok([basis, coordinates])
     };
     let mut columns = Rows::default();
-    let mut coarse = Modes { vectors: vec![Vec::new(); modes.vectors.len()], nodes: Vec::new() };
+    let mut coarse =
+        NearNullSpace { vectors: vec![Vec::new(); modes.vectors.len()], nodes: Vec::new() };
     // In pieces, so that the small bases are used while they are in cache.
     const PIECE: usize = 1 << 12;
     for first in (0..count).step_by(PIECE) {

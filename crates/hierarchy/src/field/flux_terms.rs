@@ -29,16 +29,16 @@ pub(super) struct Densities {
 }
 
 /// One element's part of a carrier.
-pub(super) struct Share {
+pub(super) struct CarrierShare {
     pub lane: usize,
     pub carrier: Carrier,
     pub tier: Tier,
     pub is_prescribed: bool,
-    pub terms: Vec<Term>,
+    pub terms: Vec<NodeTerm>,
 }
 
 /// What it has at one of its nodes.
-pub(super) struct Term {
+pub(super) struct NodeTerm {
     pub node: usize,
     /// The flux of the condition or, on a Dirichlet face, of the gradient.
     pub outward: f64,
@@ -48,7 +48,11 @@ pub(super) struct Term {
 
 impl SpectralField {
     /// Those of a batch, with their parts of the `known` densities.
-    pub(super) fn shares(&self, batch: usize, known: &[Densities]) -> Result<Vec<Share>, Error> {
+    pub(super) fn shares(
+        &self,
+        batch: usize,
+        known: &[Densities],
+    ) -> Result<Vec<CarrierShare>, Error> {
         let (space, mesh) = (&self.space, self.space.mesh());
         let (mut shares, mut rows) = (Vec::new(), None);
         for (lane, element) in space.lanes(batch) {
@@ -61,7 +65,7 @@ impl SpectralField {
                 let rows = rows.get_or_insert_with(|| self.on_batch(batch, None));
                 let values = Vec::from_iter(rows.iter().map(|row| row[lane]));
                 let boundary = |it: OnFace| &self.forcing.conditions[it.index];
-                shares.push(Share {
+                shares.push(CarrierShare {
                     lane,
                     carrier: Carrier::Face(in_cell),
                     tier: on_face.map_or(Tier::Seams, |_| Tier::Faces),
@@ -78,7 +82,8 @@ impl SpectralField {
         for Densities { tier, all, values, ghosts } in known {
             let mut rows = vec![Row::default(); all.nodes_in_an_element()];
             all.elements().gather(space.simd(), batch, values, ghosts, &mut rows);
-            for Share { lane, terms, .. } in shares.iter_mut().filter(|it| it.tier == *tier) {
+            for CarrierShare { lane, terms, .. } in shares.iter_mut().filter(|it| it.tier == *tier)
+            {
                 terms
                     .iter_mut()
                     .for_each(|term| term.outward += term.weight * rows[term.node][*lane]);
@@ -87,7 +92,7 @@ impl SpectralField {
         Ok(shares)
     }
 
-    fn of_pins(&self, lane: usize, element: usize) -> impl Iterator<Item = Share> {
+    fn of_pins(&self, lane: usize, element: usize) -> impl Iterator<Item = CarrierShare> {
         let (space, mesh, pins) = (&self.space, self.space.mesh(), self.space.medium().pins());
         let element = mesh.element(element);
         let [first, end] =
@@ -96,13 +101,13 @@ impl SpectralField {
             let (_, whole) = GroupKind::Point.slot_of(mesh.axes(), pin.member);
             let slots = Slot::all(mesh.axes())
                 .filter(|&slot| mesh.slot_in_cell(element, slot).lies_on(whole));
-            let term = |place: [usize; 3]| Term {
+            let term = |place: [usize; 3]| NodeTerm {
                 node: flat(place, space.order() + 1),
                 outward: 0.0,
                 weight: 1.0,
             };
             let terms = slots.flat_map(|slot| space.nodes_in(slot)).map(term).collect();
-            Share {
+            CarrierShare {
                 lane,
                 carrier: Carrier::Pin(pin.member),
                 tier: Tier::Pins,
@@ -118,14 +123,14 @@ impl SpectralField {
         face: Face,
         on_face: OnFace,
         values: &[f64],
-    ) -> Result<Vec<Term>, Error> {
+    ) -> Result<Vec<NodeTerm>, Error> {
         let boundary = &self.forcing.conditions[on_face.index];
         let inside = Inside::new(self.space.mesh().element_map(element)).on_face(face.axis);
         let term = |on @ FaceNode { node, area, .. }: FaceNode| {
             let read = |data: FaceData<'_>| data.at(&self.space, element, face, &inside, &on);
             let given = boundary.nodal_flux().map_or(Ok(0.0), read)?;
             let transfer = boundary.nodal_transfer().map_or(Ok(0.0), read)?;
-            Ok(Term {
+            Ok(NodeTerm {
                 node,
                 outward: on_face.share * area * (given - transfer * values[node]),
                 weight: 0.0,
@@ -134,7 +139,12 @@ impl SpectralField {
         self.space.face_nodes(element, face).map(term).collect()
     }
 
-    fn of_gradient(&self, element: usize, face: Face, values: &[f64]) -> Result<Vec<Term>, Error> {
+    fn of_gradient(
+        &self,
+        element: usize,
+        face: Face,
+        values: &[f64],
+    ) -> Result<Vec<NodeTerm>, Error> {
         let (space, materials) = (&self.space, self.operator.materials());
         let (map, side) = (space.mesh().element_map(element), space.order() + 1);
         let (mean, nodal) = (materials.tensor(element), materials.nodal_diffusion(space, element)?);
@@ -150,7 +160,7 @@ impl SpectralField {
             let normal = jacobian.cofactors()[face.axis];
             let sense = jacobian.determinant().signum() * (2.0 * face.side as f64 - 1.0);
             let across = sense * dot(k.times(jacobian.gradient(slopes)), normal) / length(normal);
-            Term { node, outward: area * across, weight: area }
+            NodeTerm { node, outward: area * across, weight: area }
         };
         Ok(space.face_nodes(element, face).map(term).collect())
     }

@@ -7,7 +7,7 @@
 use schwarz_mg_linalg::{Buffer, parallel, vector};
 use schwarz_mg_tensor::Row;
 
-use super::flux_terms::{Densities, Share, Tier};
+use super::flux_terms::{CarrierShare, Densities, Tier};
 use super::{FaceFlux, Field, Fluxes, SpectralField};
 use crate::medium::Carrier;
 use crate::{Error, GroupId, Space, flat};
@@ -23,7 +23,7 @@ impl SpectralField {
         all.sum_batches(&|batch, rows| {
             rows.fill(Row::default());
             let shares = self.shares(batch, &[])?;
-            for Share { lane, terms, .. } in
+            for CarrierShare { lane, terms, .. } in
                 shares.iter().filter(|it| it.tier == tier && chosen(it.carrier))
             {
                 terms.iter().for_each(|term| rows[term.node][*lane] += term.weight);
@@ -40,7 +40,7 @@ impl SpectralField {
         };
         let mut values = all.sum_batches(&|batch, rows| {
             self.fixed_residuals(batch, rows)?;
-            for Share { lane, terms, .. } in
+            for CarrierShare { lane, terms, .. } in
                 self.shares(batch, earlier)?.iter().filter(|it| it.tier <= tier)
             {
                 terms.iter().for_each(|term| rows[term.node][*lane] -= term.outward);
@@ -88,7 +88,7 @@ impl SpectralField {
         if self.space.mesh().is_periodic() {
             densities.push(self.densities(Tier::Seams, &densities)?);
         }
-        let flux = |Share { carrier, is_prescribed, terms, .. }: Share| FaceFlux {
+        let flux = |CarrierShare { carrier, is_prescribed, terms, .. }: CarrierShare| FaceFlux {
             carrier,
             is_prescribed,
             outward: terms.iter().map(|term| term.outward).sum(),

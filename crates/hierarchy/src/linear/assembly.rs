@@ -5,7 +5,7 @@ use schwarz_mg_linalg::{DistributedMatrix, Operator, SparseMatrix};
 
 use super::cell::Cell;
 use super::element::Hats;
-use super::refinement::Facet;
+use super::refinement::ConditionFacet;
 use super::{Flow, NestedSpaces, SimplexSpace};
 use crate::datum::{Datum, Term};
 use crate::floating::{Loose, LoosePieces};
@@ -291,7 +291,7 @@ pub(super) fn in_pieces<V: Send>(
 /// Visits the quadrature points of a facet with the datum, if there is one, times their weight.
 pub(super) fn on_facet(
     space: &SimplexSpace,
-    facet: &Facet,
+    facet: &ConditionFacet,
     datum: Option<Datum<'_>>,
     mut visit: impl FnMut(Hats, f64),
 ) -> Result<(), Error> {

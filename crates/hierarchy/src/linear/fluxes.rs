@@ -7,7 +7,7 @@ use super::LinearField;
 use super::assembly::{in_pieces, on_facet};
 use super::element::Hats;
 use super::field::between;
-use super::refinement::{Corners, Facet, Segment};
+use super::refinement::{ConditionFacet, Segment, SimplexCorners};
 use crate::field::{FaceFlux, Fluxes};
 use crate::medium::Carrier;
 use crate::point::dot;
@@ -21,7 +21,7 @@ impl LinearField {
         let (space, medium) = (&self.spaces.levels()[0], self.spaces.medium());
         let (grid, mut rest) = (&space.grid, self.residuals_of_cells()?);
         let (of_gradients, mut areas) = (self.fluxes_of_gradients()?, vec![0.0; rest.len()]);
-        let share = |facet: &Facet| {
+        let share = |facet: &ConditionFacet| {
             let is_fixed = medium.is_dirichlet_on(facet.face);
             f64::from(is_fixed) * grid.simplex(grid.axes - 1, facet.corners).measure()
                 / grid.axes as f64
@@ -95,7 +95,7 @@ impl LinearField {
     }
 
     /// Through each Dirichlet facet from all sides, by its sorted corners.
-    fn fluxes_of_gradients(&self) -> Result<HashMap<Corners, f64>, Error> {
+    fn fluxes_of_gradients(&self) -> Result<HashMap<SimplexCorners, f64>, Error> {
         let (space, medium) = (&self.spaces.levels()[0], self.spaces.medium());
         let (grid, axes) = (&space.grid, space.grid.axes);
         let fixed = grid.marked.facets.iter().filter(|facet| medium.is_dirichlet_on(facet.face));
@@ -120,7 +120,7 @@ impl LinearField {
     }
 }
 
-fn sorted(corners: &[u32]) -> Corners {
+fn sorted(corners: &[u32]) -> SimplexCorners {
     let mut all = [u32::MAX; 4];
     all[..corners.len()].copy_from_slice(corners);
     all.sort_unstable();

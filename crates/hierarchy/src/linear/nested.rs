@@ -5,7 +5,7 @@ use schwarz_mg_linalg::{
 };
 
 use super::CoarseLevels;
-use super::numbering::Numbering;
+use super::numbering::VertexNumbering;
 use super::refinement::{Triangulation, sorted};
 use crate::point::Vector;
 use crate::{Error, FIXED, Medium, Mesh, Point};
@@ -18,7 +18,7 @@ pub struct SimplexSpace {
     pub(super) unknowns: Vec<u32>,
     /// The vertex of each unknown.
     pub(super) vertices: Vec<u32>,
-    pub(super) numbering: Numbering,
+    pub(super) numbering: VertexNumbering,
     rank: usize,
     cell_count: usize,
 }
@@ -44,7 +44,7 @@ impl SimplexSpace {
             let [a, b] = grid.parents[vertex].map(parent);
             [a.min(b), a.max(b)]
         };
-        let numbering = Numbering::new(&grid, ranks, name, &mut is_fixed)?;
+        let numbering = VertexNumbering::new(&grid, ranks, name, &mut is_fixed)?;
         let vertices = vector::indices(is_fixed.len(), |vertex| !is_fixed[vertex]);
         let (unknowns, cell_count) = (
             vector::places(is_fixed.len(), &vertices),

@@ -8,12 +8,12 @@ use super::refinement::Triangulation;
 const NONE: usize = usize::MAX;
 
 #[derive(Debug)]
-pub(super) struct Numbering {
+pub(super) struct VertexNumbering {
     pub vertices: LocalToGlobal,
     pub unknowns: LocalToGlobal,
 }
 
-impl Numbering {
+impl VertexNumbering {
     /// All ranks have the same `name` for a vertex. They mend `is_fixed` far from their cells, where they lack
     /// the facets that tell.
     pub fn new(

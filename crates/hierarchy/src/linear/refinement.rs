@@ -34,12 +34,12 @@ const CHILDREN: [&[[[usize; 2]; 4]]; 3] = [
 ];
 
 /// A simplex with fewer than four corners repeats its last.
-pub(super) type Corners = [u32; 4];
+pub(super) type SimplexCorners = [u32; 4];
 
 /// A part of a face that has a condition.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Facet {
-    pub corners: Corners,
+pub(super) struct ConditionFacet {
+    pub corners: SimplexCorners,
     /// `6 cell + opposite corner` on the coarsest level.
     pub face: usize,
     /// Inside the mesh, a facet is listed for both sides, and each takes half of its terms.
@@ -56,13 +56,13 @@ pub(super) struct Segment {
 /// Where the conditions hold.
 #[derive(Debug)]
 pub(super) struct Marked {
-    pub facets: Vec<Facet>,
+    pub facets: Vec<ConditionFacet>,
     pub segments: Vec<Segment>,
 }
 
 /// The children of one cell.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Family {
+pub(super) struct Children {
     /// That cell, and the one of the coarsest level that it lies in.
     pub parent: u32,
     pub ancestor: u32,
@@ -74,14 +74,14 @@ pub(super) struct Triangulation {
     pub axes: usize,
     pub plane: Plane,
     pub points: Vec<Vector>,
-    pub cells: Vec<Corners>,
+    pub cells: Vec<SimplexCorners>,
     pub marked: Marked,
     pub edges: Graph,
     /// The two vertices of the coarser level, maybe the same, that each is the midpoint of.
     /// On the coarsest level it is the point of the mesh, twice.
     pub parents: Vec<[u32; 2]>,
     /// Rising, and empty on the coarsest level.
-    pub families: Vec<Family>,
+    pub families: Vec<Children>,
     /// The rank of each cell. Empty in one process.
     pub homes: Vec<u32>,
 }
@@ -109,7 +109,7 @@ impl Triangulation {
                 last
             })
         };
-        let facet = |face: usize| Facet {
+        let facet = |face: usize| ConditionFacet {
             face,
             corners: renumbered(&mut simplices.corners_of_facet(face)),
             share: if simplices.boundary.binary_search(&face).is_ok() { 1.0 } else { 0.5 },
@@ -132,8 +132,9 @@ impl Triangulation {
         &'a self,
         medium: &'a Medium,
     ) -> impl Iterator<Item = (&'a [u32], usize)> {
-        let of_facet =
-            |facet: &'a Facet| Some((&facet.corners[..], medium.boundary_index(facet.face)?));
+        let of_facet = |facet: &'a ConditionFacet| {
+            Some((&facet.corners[..], medium.boundary_index(facet.face)?))
+        };
         let segments = self.marked.segments.iter().map(|it| (&it.ends[..], it.pin.condition));
         self.marked.facets.iter().filter_map(of_facet).chain(segments)
     }
@@ -184,7 +185,7 @@ impl Triangulation {
         let Marked { facets, segments } = &self.marked;
         let marked = Marked {
             facets: (facets.iter().filter(|it| touches(&it.corners)))
-                .map(|&facet| Facet { corners: facet.corners.map(place), ..facet })
+                .map(|&facet| ConditionFacet { corners: facet.corners.map(place), ..facet })
                 .collect(),
             segments: (segments.iter().filter(|it| touches(&it.ends)))
                 .map(|&Segment { ends, pin }| Segment { ends: ends.map(place), pin })
@@ -201,8 +202,8 @@ impl Triangulation {
         fine
     }
 
-    fn family(&self, parent: usize) -> Family {
-        Family { parent: parent as u32, ancestor: self.ancestor(parent) as u32 }
+    fn family(&self, parent: usize) -> Children {
+        Children { parent: parent as u32, ancestor: self.ancestor(parent) as u32 }
     }
 
     #[inline]
@@ -211,7 +212,7 @@ impl Triangulation {
     }
 
     #[inline]
-    pub fn simplex(&self, dimension: usize, corners: Corners) -> Simplex {
+    pub fn simplex(&self, dimension: usize, corners: SimplexCorners) -> Simplex {
         let corners = corners.map(|corner| self.points[corner as usize]);
         Simplex { count: dimension + 1, corners, normal: self.plane.normal() }
     }
@@ -220,7 +221,7 @@ impl Triangulation {
         axes: usize,
         plane: Plane,
         points: Vec<Vector>,
-        cells: Vec<Corners>,
+        cells: Vec<SimplexCorners>,
         marked: Marked,
         parents: Vec<[u32; 2]>,
     ) -> Self {
@@ -272,7 +273,7 @@ impl Triangulation {
             places[starts[a.min(b) as usize]
                 + higher(a.min(b) as usize).partition_point(|&other| other <= a.max(b))]
         };
-        let children = |axes: usize, corners: Corners| {
+        let children = |axes: usize, corners: SimplexCorners| {
             let between = corners.map(|a| corners.map(|b| if a <= b { midpoint(a, b) } else { 0 }));
             CHILDREN[axes - 1]
                 .iter()
@@ -288,7 +289,8 @@ impl Triangulation {
             },
         );
         let facets = self.marked.facets.iter().flat_map(|&facet| {
-            children(self.axes - 1, facet.corners).map(move |corners| Facet { corners, ..facet })
+            children(self.axes - 1, facet.corners)
+                .map(move |corners| ConditionFacet { corners, ..facet })
         });
         let segments = self.marked.segments.iter().flat_map(|&Segment { ends: [a, b], pin }| {
             let halves = children(1, [a, b, b, b]).take(1 + usize::from(a != b));
@@ -318,8 +320,12 @@ pub(super) fn sorted(points: Vec<Vector>, flow: Vector) -> (Vec<Vector>, Vec<u32
 }
 
 /// Refinement cuts between the midpoints of edges 02 and 13, and the shortest cut gives the best shapes.
-fn with_short_diagonal(axes: usize, points: &[Vector], [a, b, c, d]: Corners) -> Corners {
-    let diagonal = |corners: Corners| {
+fn with_short_diagonal(
+    axes: usize,
+    points: &[Vector],
+    [a, b, c, d]: SimplexCorners,
+) -> SimplexCorners {
+    let diagonal = |corners: SimplexCorners| {
         length(
             corners
                 .iter()
@@ -327,7 +333,7 @@ fn with_short_diagonal(axes: usize, points: &[Vector], [a, b, c, d]: Corners) ->
                 .fold([0.0; 3], |sum, (&corner, sign)| plus(sum, sign, points[corner as usize])),
         )
     };
-    let shorter = |best: Corners, other: Corners| {
+    let shorter = |best: SimplexCorners, other: SimplexCorners| {
         if axes == 3 && diagonal(other) < 0.999 * diagonal(best) { other } else { best }
     };
     [[a, c, b, d], [a, b, d, c]].into_iter().fold([a, b, c, d], shorter)

@@ -1,19 +1,18 @@
 use std::sync::{Arc, OnceLock};
 
-use crate::Shape;
+use crate::{CellFault, CellKind, Error, Point, Shape};
 use rayon::prelude::*;
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity::{self, BoundaryFace};
-use super::divided::Share;
-use super::grouping::{Entities, GroupListings, Tag};
+use super::divided::MeshShare;
+use super::grouping::{GroupListings, ListedCorners, Tag};
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
 use super::simplices::Simplices;
-use super::splitting::Corners;
+use super::splitting::CornerSet;
 use super::tensor_cells::Connected;
-use super::{Cells, Group, GroupKind, Mesh, Omission, PairedNodes};
-use crate::{CellFault, CellKind, Error, Point};
+use super::{CoarseMesh, Group, GroupKind, Mesh, Omission, PairedNodes};
 
 /// Collects points, cells and groups, and checks that they form a [`Mesh`].
 ///
@@ -80,7 +79,7 @@ impl MeshBuilder {
             .members
             .entry(Tag { dimension, number })
             .or_default()
-            .push(Corners::new(corners.iter().map(|&corner| corner as u32)));
+            .push(CornerSet::new(corners.iter().map(|&corner| corner as u32)));
     }
 
     /// Names the group that has this dimension and number.
@@ -122,7 +121,7 @@ impl MeshBuilder {
         plane: Plane,
         mut listing: Listing,
         groups: &GroupListings,
-        share: Option<Share>,
+        share: Option<MeshShare>,
     ) -> Result<Mesh, Error> {
         let ranks = share.as_ref().map(|it| it.ranks.clone()).unwrap_or_default();
         if dimension == Dimension::Two {
@@ -133,7 +132,7 @@ impl MeshBuilder {
         let simplices = listing.cells.par_iter().filter(|cell| is_simplex(cell));
         let aspects: Vec<f64> =
             simplices.map(|cell| listing.extents(cell, &plane).aspect_ratio()).collect();
-        let mut cells = Cells {
+        let mut cells = CoarseMesh {
             dimension,
             plane,
             listed: ranks
@@ -171,7 +170,7 @@ impl MeshBuilder {
     }
 
     /// The boundary faces whose corners are all paired.
-    fn paired_faces(&self, cells: &impl Entities) -> Vec<usize> {
+    fn paired_faces(&self, cells: &impl ListedCorners) -> Vec<usize> {
         if self.paired.is_empty() {
             return Vec::new();
         }
@@ -184,7 +183,7 @@ impl MeshBuilder {
     /// Returns the [paired faces](Self::paired_faces), as the next does.
     fn add_tensor_cells(
         &self,
-        cells: &mut Cells,
+        cells: &mut CoarseMesh,
         listing: &Listing,
         groups: &GroupListings,
     ) -> Result<Vec<usize>, Error> {
@@ -204,7 +203,7 @@ impl MeshBuilder {
 
     fn add_simplices(
         &self,
-        cells: &mut Cells,
+        cells: &mut CoarseMesh,
         listing: Listing,
         groups: &GroupListings,
         aspects: &[f64],

@@ -9,11 +9,11 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::Communicator;
 use schwarz_mg_tensor::Dimension;
 
-use super::divided::{Share, at_keepers};
+use super::divided::{MeshShare, at_keepers};
 use super::entity::Face;
 use super::geometry::CellMap;
 use super::incidence::CellOutline;
-use super::splitting::Corners;
+use super::splitting::CornerSet;
 use super::tensor_cells::{Connected, TensorCells};
 use crate::box_tree::{Bounds, BoxTree};
 use crate::point::{Vector, cross, dot, length, plus};
@@ -77,10 +77,10 @@ pub(super) fn check_kinds_of_faces(
         (cell, vertices.spanned(outlines[cell].on_face(dimension, face)))
     };
     let faces = || cells.topology.boundary().map(listed);
-    let triangles: HashSet<Corners> =
+    let triangles: HashSet<CornerSet> =
         faces().map(|it| it.1).filter(|it| it.points().count() == 3).collect();
-    let is_covered = |(_, corners): &(usize, Corners)| {
-        let without = |left_out: u32| Corners::new(corners.points().filter(|&it| it != left_out));
+    let is_covered = |(_, corners): &(usize, CornerSet)| {
+        let without = |left_out: u32| CornerSet::new(corners.points().filter(|&it| it != left_out));
         corners.points().filter(|&it| triangles.contains(&without(it))).count() > 1
     };
     faces().find(is_covered).map_or(Ok(()), |(cell, _)| {
@@ -92,7 +92,7 @@ pub(super) fn check_kinds_of_faces(
 pub(super) struct BoundaryFace<'a> {
     pub label: u64,
     /// The listed corners of the whole cell.
-    pub cell_corners: Corners,
+    pub cell_corners: CornerSet,
     /// The listed vertices on the face, and where they are.
     pub vertices: Vec<(u32, Vector)>,
     /// About half the cell's least extent.
@@ -167,23 +167,23 @@ fn distance_of_triangle([a, b, c]: [Vector; 3]) -> f64 {
 
 /// A listed vertex on the boundary, and a cell that has it.
 #[derive(Clone, Copy)]
-struct Vertex {
+struct BoundaryVertex {
     /// Its number on all ranks.
     number: u64,
     position: Vector,
     label: u64,
 }
 
-fn tree_of(vertices: &[Vertex]) -> BoxTree {
+fn tree_of(vertices: &[BoundaryVertex]) -> BoxTree {
     BoxTree::new(vertices.iter().map(|vertex| Bounds::around([vertex.position])))
 }
 
 /// The vertices of other ranks within these `bounds`.
 fn of_other_ranks(
-    own: &[Vertex],
+    own: &[BoundaryVertex],
     bounds: Bounds,
     ranks: &Communicator,
-) -> Result<Vec<Vertex>, Error> {
+) -> Result<Vec<BoundaryVertex>, Error> {
     let tree = tree_of(own);
     let words = |at: usize| {
         let [x, y, z] = own[at].position.map(f64::to_bits);
@@ -193,7 +193,7 @@ fn of_other_ranks(
         tree.meeting(Bounds { low, high }).into_iter().map(words).collect()
     };
     let lists = ranks.gather(&[[bounds.low, bounds.high]])?.into_iter().map(within).collect();
-    let vertex = |[number, label, position @ ..]: [u64; 5]| Vertex {
+    let vertex = |[number, label, position @ ..]: [u64; 5]| BoundaryVertex {
         number,
         label,
         position: position.map(f64::from_bits),
@@ -204,19 +204,19 @@ fn of_other_ranks(
 /// Refuses a vertex inside a boundary face or edge of another cell, and finds those on its corners.
 pub(super) fn check_boundary(
     faces: &[BoundaryFace<'_>],
-    share: Option<&Share>,
+    share: Option<&MeshShare>,
 ) -> Result<Option<Slit>, Error> {
     let ranks = share.map(|it| it.ranks.clone()).unwrap_or_default();
     let number = |index: u32| share.map_or(index.into(), |it| it.numbers[index as usize]);
     let surroundings = |face: &BoundaryFace<'_>| face.bounds().widened(TOUCHING * face.thickness);
-    let distinct = |mut vertices: Vec<Vertex>| {
+    let distinct = |mut vertices: Vec<BoundaryVertex>| {
         vertices.sort_by_key(|vertex| vertex.number);
         vertices.dedup_by_key(|vertex| vertex.number);
         vertices
     };
     let mut candidates = Vec::new();
     for &BoundaryFace { label, ref vertices, .. } in faces {
-        candidates.extend(vertices.iter().map(|&(index, position)| Vertex {
+        candidates.extend(vertices.iter().map(|&(index, position)| BoundaryVertex {
             number: number(index),
             position,
             label,
@@ -234,7 +234,7 @@ pub(super) fn check_boundary(
     let twins_on = |face: &BoundaryFace<'_>| {
         let (gap, mut twins) = (TOUCHING * face.thickness, Vec::new());
         for at in tree.meeting(surroundings(face)) {
-            let Vertex { position, label, .. } = candidates[at];
+            let BoundaryVertex { position, label, .. } = candidates[at];
             if face.cell_corners.points().any(|corner| number(corner) == candidates[at].number) {
                 continue;
             }

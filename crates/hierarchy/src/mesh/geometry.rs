@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use schwarz_mg_tensor::{Dimension, Storage};
+use schwarz_mg_tensor::{Dimension, MetricStorage};
 
 use super::cell_kind::MAX_DEGREE;
 use super::jacobian::Jacobian;
@@ -85,12 +85,12 @@ pub enum Shape {
 
 /// Those of a straight cell lie in it: set-up reads them many times, in the order of the cells.
 #[derive(Clone, Debug)]
-enum Terms {
+enum MapTerms {
     Straight([Vector; 8]),
     Curved(Box<[Vector]>),
 }
 
-impl std::ops::Deref for Terms {
+impl std::ops::Deref for MapTerms {
     type Target = [Vector];
 
     #[inline(always)]
@@ -109,9 +109,9 @@ pub(super) struct CellMap {
     shape: Shape,
     degree: u8,
     /// In two dimensions, the normal of the plane comes last.
-    terms: Terms,
+    terms: MapTerms,
     /// The cheapest that holds its metric, but for those of affine cells.
-    storage: Storage,
+    storage: MetricStorage,
 }
 
 impl CellMap {
@@ -145,8 +145,8 @@ impl CellMap {
                 dimension,
                 shape: Shape::Pointwise,
                 degree: degree as u8,
-                terms: Terms::Curved(terms.into()),
-                storage: Storage::Pointwise,
+                terms: MapTerms::Curved(terms.into()),
+                storage: MetricStorage::Pointwise,
             };
         }
         let is_affine = lacks(|power| power.iter().sum::<usize>() > 1);
@@ -175,11 +175,13 @@ impl CellMap {
             (false, _) => Shape::Multilinear,
         };
         let storage = match dimension {
-            Dimension::Three if is_extruded(&terms, noise) => Storage::Extruded,
-            Dimension::Three if is_split_tetrahedron(&terms, noise) => Storage::SplitTetrahedron,
-            _ => Storage::Multilinear,
+            Dimension::Three if is_extruded(&terms, noise) => MetricStorage::Extruded,
+            Dimension::Three if is_split_tetrahedron(&terms, noise) => {
+                MetricStorage::SplitTetrahedron
+            }
+            _ => MetricStorage::Multilinear,
         };
-        Self { dimension, shape, degree: 1, terms: Terms::Straight(terms), storage }
+        Self { dimension, shape, degree: 1, terms: MapTerms::Straight(terms), storage }
     }
 
     pub fn shape(&self) -> Shape {
@@ -269,13 +271,13 @@ impl<'a> Multilinear<'a> {
 }
 
 /// The coefficients of the powers of `ξ`.
-type Polynomial = [Vector; HIGHEST_DEGREE + 1];
+type PowerCoefficients = [Vector; HIGHEST_DEGREE + 1];
 
 /// The map and its derivatives along one line of constant `η` and `ζ`.
 struct LineMap {
-    position: Polynomial,
-    along_eta: Polynomial,
-    along_zeta: Polynomial,
+    position: PowerCoefficients,
+    along_eta: PowerCoefficients,
+    along_zeta: PowerCoefficients,
 }
 
 /// The powers of `x` and their derivatives.
@@ -335,9 +337,9 @@ impl ElementMap<'_> {
     }
 
     /// The cheapest storage for a batch of such elements that are not all affine.
-    pub(crate) fn storage(&self) -> Storage {
+    pub(crate) fn storage(&self) -> MetricStorage {
         match self.cell.storage {
-            Storage::SplitTetrahedron if self.size < 1.0 => Storage::Multilinear,
+            MetricStorage::SplitTetrahedron if self.size < 1.0 => MetricStorage::Multilinear,
             storage => storage,
         }
     }
@@ -419,9 +421,9 @@ impl ElementMap<'_> {
         let [of_eta, eta_slopes] = powers(self.in_cell(1, eta));
         let [of_zeta, zeta_slopes] = powers(self.in_cell(2, zeta));
         let mut line = LineMap {
-            position: Polynomial::default(),
-            along_eta: Polynomial::default(),
-            along_zeta: Polynomial::default(),
+            position: PowerCoefficients::default(),
+            along_eta: PowerCoefficients::default(),
+            along_zeta: PowerCoefficients::default(),
         };
         for (k, plane) in
             self.cell.terms[..self.cell.dimension.power(side)].chunks_exact(side * side).enumerate()
@@ -438,7 +440,7 @@ impl ElementMap<'_> {
     }
 
     #[inline]
-    fn combine(&self, terms: &Polynomial, factors: Powers) -> Vector {
+    fn combine(&self, terms: &PowerCoefficients, factors: Powers) -> Vector {
         (0..=self.cell.degree()).fold([0.0; 3], |sum, i| plus(sum, factors[i], terms[i]))
     }
 

@@ -10,7 +10,7 @@ use super::entity::{Face, Slot};
 use super::group_id::GroupKind;
 use super::groups::Group;
 use super::simplices::Simplices;
-use super::splitting::Corners;
+use super::splitting::CornerSet;
 use super::tensor_cells::Connected;
 
 /// A group as a file knows it, before the mesh's dimension is known.
@@ -22,19 +22,19 @@ pub(super) struct Tag {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct GroupListings {
-    pub members: BTreeMap<Tag, Vec<Corners>>,
+    pub members: BTreeMap<Tag, Vec<CornerSet>>,
     pub names: BTreeMap<Tag, String>,
     /// The members, rising, that another rank counts.
-    pub counted_elsewhere: BTreeMap<Tag, Vec<Corners>>,
+    pub counted_elsewhere: BTreeMap<Tag, Vec<CornerSet>>,
 }
 
 /// A possible member of a group: its listed corners, and its number in [`Group::members`].
-type Entry = (Corners, usize);
+type GroupCandidate = (CornerSet, usize);
 
 /// Cells whose listed corners are known.
-pub(super) trait Entities {
+pub(super) trait ListedCorners {
     /// Those of a `kind` in the cells that have a marked corner.
-    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<Entry>;
+    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<GroupCandidate>;
 
     fn is_on_boundary(&self, face: usize) -> bool;
 
@@ -44,7 +44,7 @@ pub(super) trait Entities {
         kind: GroupKind,
         count: usize,
         points: impl Iterator<Item = u32>,
-    ) -> Vec<Entry> {
+    ) -> Vec<GroupCandidate> {
         let mut is_marked = vec![false; count];
         points
             .filter(|&point| (point as usize) < count)
@@ -56,8 +56,8 @@ pub(super) trait Entities {
     }
 }
 
-impl Entities for Connected {
-    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<Entry> {
+impl ListedCorners for Connected {
+    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<GroupCandidate> {
         let (dimension, mut entries) = (self.cells.topology.dimension(), Vec::new());
         let slots = Vec::from_iter(
             Slot::all(dimension).filter(|it| it.dimension() == kind.dimension(dimension)),
@@ -78,21 +78,21 @@ impl Entities for Connected {
     }
 }
 
-impl Entities for Simplices {
-    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<Entry> {
+impl ListedCorners for Simplices {
+    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<GroupCandidate> {
         let mut entries = Vec::new();
         for cell in (0..self.count())
             .filter(|&it| self.corners(it).iter().any(|&at| is_marked[at as usize]))
         {
             let count = self.corners(cell).len();
-            let facet = |facet: usize| (Corners::new(self.corners_of_facet(facet)), facet);
+            let facet = |facet: usize| (CornerSet::new(self.corners_of_facet(facet)), facet);
             let edge = |ends: [usize; 2]| {
                 let edge = Self::edge(cell, ends);
-                (Corners::new(self.ends_of_edge(edge)), edge)
+                (CornerSet::new(self.ends_of_edge(edge)), edge)
             };
             match kind {
                 GroupKind::Region => {
-                    entries.push((Corners::new(self.corners(cell).iter().copied()), cell))
+                    entries.push((CornerSet::new(self.corners(cell).iter().copied()), cell))
                 }
                 GroupKind::Boundary | GroupKind::Interface => {
                     entries.extend((6 * cell..).take(count).map(facet))
@@ -117,7 +117,7 @@ impl GroupListings {
         &self,
         dimension: Dimension,
         points: usize,
-        cells: &impl Entities,
+        cells: &impl ListedCorners,
     ) -> Vec<Group> {
         let mut groups = Vec::new();
         let kinds = [GroupKind::Boundary, GroupKind::Region, GroupKind::Curve, GroupKind::Point];
@@ -165,18 +165,18 @@ impl Group {
     }
 
     fn found_in(
-        index: &[Entry],
+        index: &[GroupCandidate],
         kind: GroupKind,
         tag: Tag,
-        mut listed: Vec<Corners>,
-        elsewhere: &[Corners],
+        mut listed: Vec<CornerSet>,
+        elsewhere: &[CornerSet],
     ) -> Self {
         listed.par_sort_unstable();
         listed.dedup();
         let (mut members, mut detached, mut rest) = (Vec::new(), 0, index);
         for corners in &listed {
             // Both lists rise, so the next one is seldom far.
-            let is_before = |entry: &Entry| entry.0 < *corners;
+            let is_before = |entry: &GroupCandidate| entry.0 < *corners;
             let mut reach = 1;
             while rest.get(reach).is_some_and(is_before) {
                 reach *= 2;

@@ -4,7 +4,7 @@ use schwarz_mg_linalg::Graph;
 use schwarz_mg_tensor::Dimension;
 
 use super::entity::{Face, Slot};
-use super::link::Link;
+use super::link::CellLink;
 
 use super::validity::Handedness;
 use crate::{CellFault, Error};
@@ -34,11 +34,11 @@ pub(super) struct Incidence<'a> {
     /// Rising.
     cells_at: Graph,
     /// All but the interior.
-    slots: Vec<Outline>,
+    slots: Vec<EntityCorners>,
 }
 
 /// A slot with its corners, and the face that it is.
-struct Outline {
+struct EntityCorners {
     slot: Slot,
     corners: Vec<usize>,
     face: Option<Face>,
@@ -57,7 +57,7 @@ impl<'a> Incidence<'a> {
             outline.corners[..dimension.power(2)].iter().map(move |&vertex| [vertex, cell])
         });
         let vertices = pairs.clone().map(|[vertex, _]| vertex as usize + 1).max().unwrap_or(0);
-        let outline = |slot: Slot| Outline {
+        let outline = |slot: Slot| EntityCorners {
             slot,
             corners: slot.corners().collect(),
             face: Face::all(dimension).find(|face| face.slot(dimension) == slot),
@@ -73,7 +73,7 @@ impl<'a> Incidence<'a> {
 
     /// The cells that have a slot on the same vertices as this one of `cell`, rising.
     #[inline]
-    fn sharers(&self, cell: usize, outline: &Outline) -> impl Iterator<Item = Sharer> {
+    fn sharers(&self, cell: usize, outline: &EntityCorners) -> impl Iterator<Item = Sharer> {
         let (vertices, count) = (&self.cells[cell].corners, self.dimension.power(2));
         let lists =
             outline.corners.iter().map(|&corner| self.cells_at.list(vertices[corner] as usize));
@@ -93,14 +93,15 @@ impl<'a> Incidence<'a> {
     pub fn link(
         &self,
         cell: usize,
-        owners: &mut [Link],
-        neighbours: &mut [Option<Link>],
+        owners: &mut [CellLink],
+        neighbours: &mut [Option<CellLink>],
     ) -> Result<(), Error> {
         let label = |other: Sharer| self.cells[other.cell].label;
         let fail = |fault: CellFault| Error::Cell { label: self.cells[cell].label, fault };
-        for outline @ &Outline { slot, face, .. } in &self.slots {
-            let link_to =
-                |other: Sharer| Link::new(slot, other.cell, |corner| Some(other.images[corner]));
+        for outline @ &EntityCorners { slot, face, .. } in &self.slots {
+            let link_to = |other: Sharer| {
+                CellLink::new(slot, other.cell, |corner| Some(other.images[corner]))
+            };
             let mut sharers = self.sharers(cell, outline);
             let Some(first) = sharers.next() else { continue };
             let owner =

@@ -10,7 +10,7 @@ use crate::flat;
 /// How a slot of one cell lies in another cell. A hexahedron has 33 of these, so they are packed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C, packed(2))]
-pub(super) struct Link {
+pub(super) struct CellLink {
     pub cell: u32,
     /// The other cell's corner at which the slot begins.
     origin: u8,
@@ -24,7 +24,7 @@ const fn packed([x, y, z]: [u8; 3]) -> NonZeroU8 {
 
 const UNTURNED: NonZeroU8 = packed([0, 1, 2]);
 
-impl Link {
+impl CellLink {
     /// The link that takes each corner of `slot` to its `image` in `cell`, if edges go to edges.
     pub fn new(slot: Slot, cell: usize, image: impl Fn(usize) -> Option<usize>) -> Option<Self> {
         let origin = image(slot.origin())?;

@@ -3,14 +3,14 @@
 use std::ops::{Range, RangeInclusive};
 
 use rayon::prelude::*;
-use schwarz_mg_linalg::{Forest, vector};
+use schwarz_mg_linalg::{DisjointSets, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::NodeLayout;
 use super::geometry::{CellMap, noise};
 use super::ordering;
 use super::plane::Plane;
-use super::splitting::{self, Corners};
+use super::splitting::{self, CornerSet};
 use crate::point::{Vector, cross, dot, length, plus};
 use crate::{CellFault, CellKind, Error};
 
@@ -39,9 +39,9 @@ impl ListedCell {
 }
 
 /// A quadrilateral or hexahedron: a listed cell, or a part of one.
-pub(super) struct Part {
+pub(super) struct CellPart {
     /// For each vertex, first axis fastest, the listed corners whose centre it is.
-    pub vertices: Vec<Corners>,
+    pub vertices: Vec<CornerSet>,
     pub map: CellMap,
 }
 
@@ -89,7 +89,7 @@ impl Listing {
         if parts == Parts::Whole { 1 } else { self.corners(cell).len() }
     }
 
-    pub fn in_parts(&self, cell: &ListedCell, parts: Parts, plane: &Plane) -> Vec<Part> {
+    pub fn in_parts(&self, cell: &ListedCell, parts: Parts, plane: &Plane) -> Vec<CellPart> {
         if parts == Parts::Whole { vec![self.whole(cell, plane)] } else { self.split(cell, plane) }
     }
 
@@ -121,7 +121,7 @@ impl Listing {
     /// For each cell, the first one that shared vertices connect it to.
     pub fn pieces(&self) -> Vec<u32> {
         let (mut first_at, forest) =
-            (vec![u32::MAX; self.points.len()], Forest::new(self.cells.len(), |cell| cell));
+            (vec![u32::MAX; self.points.len()], DisjointSets::new(self.cells.len(), |cell| cell));
         for (at, cell) in self.cells.iter().enumerate() {
             for &corner in self.corners(cell) {
                 let first = &mut first_at[corner as usize];
@@ -215,11 +215,11 @@ impl Listing {
     }
 
     /// A quadrilateral or hexahedron as it is.
-    fn whole(&self, cell: &ListedCell, plane: &Plane) -> Part {
+    fn whole(&self, cell: &ListedCell, plane: &Plane) -> CellPart {
         let (layout, dimension) = (self.layout(cell), self.layout(cell).kind.dimension());
         let corners = &layout.corners(self.nodes(cell))[..dimension.power(2)];
-        Part {
-            vertices: corners.iter().map(|&corner| Corners::new([corner])).collect(),
+        CellPart {
+            vertices: corners.iter().map(|&corner| CornerSet::new([corner])).collect(),
             map: CellMap::through(
                 dimension,
                 layout.degree,
@@ -230,7 +230,7 @@ impl Listing {
     }
 
     /// One part at each corner.
-    pub fn split(&self, cell: &ListedCell, plane: &Plane) -> Vec<Part> {
+    pub fn split(&self, cell: &ListedCell, plane: &Plane) -> Vec<CellPart> {
         let positions: Vec<Vector> = self.positions(cell).collect();
         splitting::split(self.layout(cell), self.nodes(cell), &positions, plane)
     }

@@ -55,7 +55,7 @@ pub(crate) use simplices::Simplices;
 pub use topology::connected_pieces;
 
 use crate::Error;
-use divided::Share;
+use divided::MeshShare;
 use geometry::CellMap;
 use listing::Parts;
 use periodic::Seams;
@@ -79,13 +79,13 @@ use topology::Topology;
 /// ```
 #[derive(Clone)]
 pub struct Mesh {
-    cells: Arc<Cells>,
+    cells: Arc<CoarseMesh>,
     refinements: u32,
     seams: Option<Arc<Seams>>,
 }
 
 /// The mesh before refinement.
-struct Cells {
+struct CoarseMesh {
     dimension: Dimension,
     plane: Plane,
     /// The number of cells before any was split, and after.
@@ -100,7 +100,7 @@ struct Cells {
     /// Simplices are split only once spectral elements need that.
     tensor: OnceLock<TensorCells>,
     /// `None` if every rank has all cells.
-    share: Option<Box<Share>>,
+    share: Option<Box<MeshShare>>,
 }
 
 /// What a file describes and does not hold.
@@ -158,7 +158,7 @@ impl Mesh {
     ///
     /// [`Error::Cell`] if a part of a curved cell is tangled.
     pub fn split_simplices(&self) -> Result<(), Error> {
-        let Cells { dimension, plane, simplices, tensor, .. } = &*self.cells;
+        let CoarseMesh { dimension, plane, simplices, tensor, .. } = &*self.cells;
         // Not `get_or_init`: a rayon thread that waits inside it could be handed a task that asks too.
         if let (None, Some(simplices)) = (tensor.get(), simplices) {
             drop(
@@ -279,7 +279,8 @@ impl Mesh {
         let known = self.seams.as_ref().map_or(&self.tensor().pieces, |it| &it.pieces);
         known.get().unwrap_or_else(|| {
             // Outside the lock, as in `split_simplices`.
-            let of_share = |share: &Share| vector::picked(&share.pieces, &self.tensor().origins);
+            let of_share =
+                |share: &MeshShare| vector::picked(&share.pieces, &self.tensor().origins);
             let found = self.share().map_or_else(|| self.topology().pieces(), of_share);
             known.get_or_init(|| found)
         })

@@ -6,7 +6,7 @@
 use rayon::prelude::*;
 
 use super::Mesh;
-use super::periodic::{Motion, Seam, Side};
+use super::periodic::{Motion, PeriodicSide, Seam};
 use crate::Error;
 use crate::box_tree::{Bounds, BoxTree};
 use crate::point::{Vector, cross, dot, length, plus, times};
@@ -98,7 +98,7 @@ impl Mesh {
         {
             motions.extend((!motions.contains(&motion)).then_some(motion));
         }
-        let (side, mut seams) = (Side::new(self, faces), Vec::new());
+        let (side, mut seams) = (PeriodicSide::new(self, faces), Vec::new());
         let mut is_joined = vec![false; 6 * self.tensor().maps.len()];
         for motion in &motions {
             let (open, motion) =

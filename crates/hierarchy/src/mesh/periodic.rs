@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use super::link::Link;
+use super::link::CellLink;
 use super::topology::Topology;
 use super::{Face, Mesh};
 use crate::box_tree::{Bounds, BoxTree};
@@ -28,19 +28,19 @@ pub(super) struct Seams {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Seam {
     pub face: usize,
-    pub link: Link,
+    pub link: CellLink,
 }
 
 pub(super) type Motion<'a> = dyn Fn(Vector) -> Vector + Sync + 'a;
 
 /// Faces of a mesh's cells, among which partners are sought.
-pub(super) struct Side<'a> {
+pub(super) struct PeriodicSide<'a> {
     mesh: &'a Mesh,
     faces: &'a [usize],
     centres: BoxTree,
 }
 
-impl<'a> Side<'a> {
+impl<'a> PeriodicSide<'a> {
     pub fn new(mesh: &'a Mesh, faces: &'a [usize]) -> Self {
         let centres =
             BoxTree::new(faces.iter().map(|&face| Bounds::around([mesh.centre_of(face)])));
@@ -59,7 +59,7 @@ impl<'a> Side<'a> {
         };
         let onto = |other: usize| {
             let corners = || Face::numbered(other % 6).slot(mesh.axes()).corners();
-            let link = Link::new(slot, other / 6, |own| {
+            let link = CellLink::new(slot, other / 6, |own| {
                 corners().find(|&it| meets(CORNERS[own], other, CORNERS[it]))
             })?;
             let reference = |at: [usize; 3]| at.map(|i| 2.0 * i as f64 / STEPS as f64 - 1.0);
@@ -141,7 +141,7 @@ impl Mesh {
         sides @ [from, to]: &[Vec<usize>; 2],
         motion: &Motion<'_>,
     ) -> Result<Self, Error> {
-        let side = Side::new(self, to);
+        let side = PeriodicSide::new(self, to);
         let seams: Vec<Seam> =
             from.par_iter().filter_map(|&face| side.partner(face, motion)).collect();
         let mut met = Vec::from_iter(seams.iter().flat_map(|seam| [seam.face, self.beyond(*seam)]));

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use schwarz_mg_linalg::vector;
 
 use super::entity::{Face, Slot};
-use super::link::Link;
+use super::link::CellLink;
 use super::{Mesh, ordering};
 
 /// An element as its cell and its place in the cell's grid of elements.
@@ -17,16 +17,16 @@ pub(crate) struct Element {
 
 /// How the axes of one element lie in another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Turn {
+pub(crate) struct RelativeAxes {
     pub axes: [usize; 3],
     pub reversed: [bool; 3],
 }
 
-impl Turn {
+impl RelativeAxes {
     const NONE: Self = Self { axes: [0, 1, 2], reversed: [false; 3] };
 
     #[inline]
-    fn of(link: Link) -> Self {
+    fn of(link: CellLink) -> Self {
         Self {
             axes: [0, 1, 2].map(|axis| link.axis(axis)),
             reversed: [0, 1, 2].map(|axis| link.reverses(axis)),
@@ -40,7 +40,7 @@ pub(crate) struct Owner {
     pub element: usize,
     pub slot: Slot,
     /// Meaningful for the axes along the slot.
-    pub turn: Turn,
+    pub turn: RelativeAxes,
 }
 
 /// The element across a face.
@@ -51,7 +51,7 @@ pub struct Neighbour {
     /// The shared face, as the neighbour names it.
     pub face: Face,
     /// Meaningful for the axes along the face.
-    pub(crate) turn: Turn,
+    pub(crate) turn: RelativeAxes,
 }
 
 impl Neighbour {
@@ -108,21 +108,23 @@ impl Mesh {
     pub(crate) fn owns(&self, element: Element, slot: Slot) -> bool {
         (0..3).all(|axis| slot.0[axis] > 0 || element.place[axis] == 0) && {
             let in_cell = self.slot_in_cell(element, slot);
-            self.topology().owner(element.cell, in_cell) == Link::identity(element.cell, in_cell)
+            self.topology().owner(element.cell, in_cell)
+                == CellLink::identity(element.cell, in_cell)
         }
     }
 
     /// The one element, among all that have a slot, that numbers its nodes.
     #[inline]
     pub(crate) fn owner(&self, element: Element, slot: Slot) -> Owner {
-        let (mut cell, mut point, mut turn) = (element.cell, doubled(element, slot), Turn::NONE);
+        let (mut cell, mut point, mut turn) =
+            (element.cell, doubled(element, slot), RelativeAxes::NONE);
         let in_cell = self.slot_in_cell(element, slot);
         let link = self.topology().owner(cell, in_cell);
-        if link != Link::identity(cell, in_cell) {
+        if link != CellLink::identity(cell, in_cell) {
             (cell, point, turn) = (
                 link.cell as usize,
                 link.carry(in_cell, point, 2 << self.refinements),
-                Turn::of(link),
+                RelativeAxes::of(link),
             );
         }
         self.first_at(cell, point, turn)
@@ -133,7 +135,7 @@ impl Mesh {
     pub(crate) fn owner_of_cell(&self, cell: usize, slot: Slot) -> Owner {
         let link = self.topology().owner(cell, slot);
         let slot = link.slot(slot);
-        Owner { element: link.cell as usize, slot, turn: Turn::of(link) }
+        Owner { element: link.cell as usize, slot, turn: RelativeAxes::of(link) }
     }
 
     /// The [`owner`](Self::owner) at less cost, unless it may be turned.
@@ -145,12 +147,12 @@ impl Mesh {
             return None;
         }
         let point = link.shift(in_cell, doubled(element, slot), 2 << self.refinements);
-        Some(self.first_at(link.cell as usize, point, Turn::NONE))
+        Some(self.first_at(link.cell as usize, point, RelativeAxes::NONE))
     }
 
     /// The first element of a cell that has a point of its [`doubled`] lattice.
     #[inline(always)]
-    fn first_at(&self, cell: usize, point: [usize; 3], turn: Turn) -> Owner {
+    fn first_at(&self, cell: usize, point: [usize; 3], turn: RelativeAxes) -> Owner {
         let place = point.map(|i| i.saturating_sub(1) / 2);
         let slot = Slot([0, 1, 2].map(|axis| point[axis] - 2 * place[axis]));
         Owner { element: self.index_of(Element { cell, place }), slot, turn }
@@ -167,7 +169,7 @@ impl Mesh {
             return Some(Neighbour {
                 element: self.index_of(Element { cell, place }),
                 face,
-                turn: Turn::NONE,
+                turn: RelativeAxes::NONE,
             });
         }
         let link = self.topology().neighbour(cell, face)?;
@@ -175,7 +177,7 @@ impl Mesh {
         Some(Neighbour {
             element: self.index_of(Element { cell: link.cell as usize, place }),
             face: link.face(self.axes(), face),
-            turn: Turn::of(link),
+            turn: RelativeAxes::of(link),
         })
     }
 

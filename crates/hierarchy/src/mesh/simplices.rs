@@ -8,11 +8,11 @@ use schwarz_mg_linalg::{Graph, parallel};
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity::{BoundaryFace, Surface};
-use super::divided::Share;
+use super::divided::MeshShare;
 use super::entity::{Face, Slot};
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
-use super::splitting::Corners;
+use super::splitting::CornerSet;
 use super::validity::{FLAT, SignTest};
 use crate::box_tree::{Bounds, BoxTree};
 use crate::point::Vector;
@@ -34,7 +34,7 @@ pub(crate) struct Simplices {
 
 /// A facet of a cell under the name that both of its cells give it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Facet {
+struct NamedFacet {
     corners: [u32; 3],
     cell: u32,
     opposite: u8,
@@ -61,7 +61,7 @@ impl Simplices {
             listing.cells.par_iter().map(|cell| listing.is_curved_simplex(cell, plane)).collect();
         let test = SignTest::new(dimension);
         let is_tangled = |&at: &usize| {
-            let is_folded = |part: &super::listing::Part| test.handedness(&part.map).is_none();
+            let is_folded = |part: &super::listing::CellPart| test.handedness(&part.map).is_none();
             aspects[at].is_nan()
                 || aspects[at] * FLAT > 1.0
                 || is_curved[at] && listing.split(&listing.cells[at], plane).iter().any(is_folded)
@@ -80,13 +80,13 @@ impl Simplices {
     }
 
     /// Takes the facets where a rank's share ends out of the boundary.
-    pub(super) fn cut(&mut self, share: &Share) {
+    pub(super) fn cut(&mut self, share: &MeshShare) {
         let open = std::mem::take(&mut self.boundary).into_iter();
         self.boundary =
             open.filter(|&facet| share.is_known(self.corners_of_facet(facet))).collect();
     }
 
-    fn facet(&self, cell: usize, opposite: usize, is_right_handed: bool) -> Facet {
+    fn facet(&self, cell: usize, opposite: usize, is_right_handed: bool) -> NamedFacet {
         let all = self.corners(cell);
         let corner = |at: usize| all.get(at + usize::from(at >= opposite)).copied();
         let mut corners = [0, 1, 2].map(|at| corner(at).unwrap_or(u32::MAX));
@@ -94,7 +94,7 @@ impl Simplices {
         let swaps = opposite + usize::from(a > b) + usize::from(a > c) + usize::from(b > c);
         corners.sort_unstable();
         let is_above = is_right_handed == swaps.is_multiple_of(2);
-        Facet { corners, cell: cell as u32, opposite: opposite as u8, is_above }
+        NamedFacet { corners, cell: cell as u32, opposite: opposite as u8, is_above }
     }
 
     /// Pairs the facets, and keeps those that have no partner. They meet at their least corner, which
@@ -134,8 +134,8 @@ impl Simplices {
         Ok(())
     }
 
-    fn pair(&self, sorted: &[Facet], unpaired: &mut Unpaired) -> Result<(), Error> {
-        let cell = |facet: &Facet| &self.listing.cells[facet.cell as usize];
+    fn pair(&self, sorted: &[NamedFacet], unpaired: &mut Unpaired) -> Result<(), Error> {
+        let cell = |facet: &NamedFacet| &self.listing.cells[facet.cell as usize];
         for sharing in sorted.chunk_by(|a, b| a.corners == b.corners) {
             match sharing {
                 [alone] => {
@@ -157,7 +157,7 @@ impl Simplices {
         Ok(())
     }
 
-    fn nodes_on(&self, facet: &Facet) -> Vec<u32> {
+    fn nodes_on(&self, facet: &NamedFacet) -> Vec<u32> {
         let cell = &self.listing.cells[facet.cell as usize];
         let layout = self.listing.layout(cell);
         let is_on = |&[i, j, k]: &[usize; 3]| {
@@ -231,7 +231,7 @@ impl Simplices {
             };
             BoundaryFace {
                 label: cell.label,
-                cell_corners: Corners::new(self.corners(facet / 6).iter().copied()),
+                cell_corners: CornerSet::new(self.corners(facet / 6).iter().copied()),
                 vertices: self.corners_of_facet(facet).map(located).collect(),
                 thickness: self.listing.extents(cell, plane).thinnest / 4.0,
                 surface,

@@ -10,16 +10,16 @@ use schwarz_mg_tensor::Dimension;
 use super::cell_kind::{CellKind, NodeLayout};
 use super::geometry::CellMap;
 use super::interpolant::Interpolant;
-use super::listing::Part;
+use super::listing::CellPart;
 use super::plane::Plane;
 use crate::point::{Vector, plus};
 use crate::{cube, grid};
 
 /// A set of points, sorted, and filled up with `u32::MAX`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Corners([u32; 8]);
+pub(super) struct CornerSet([u32; 8]);
 
-impl Corners {
+impl CornerSet {
     pub fn new(points: impl IntoIterator<Item = u32>) -> Self {
         let (mut set, mut count) = ([u32::MAX; 8], 0);
         for point in points {
@@ -39,8 +39,8 @@ impl Corners {
 /// The listed points, and after them the centres that splitting adds.
 pub(super) struct Vertices {
     listed: u32,
-    centres: Vec<Corners>,
-    known: HashMap<Corners, u32>,
+    centres: Vec<CornerSet>,
+    known: HashMap<CornerSet, u32>,
 }
 
 impl Vertices {
@@ -52,7 +52,7 @@ impl Vertices {
         vertex < self.listed
     }
 
-    pub fn centre_of(&mut self, corners: Corners) -> u32 {
+    pub fn centre_of(&mut self, corners: CornerSet) -> u32 {
         if let [point, u32::MAX, ..] = corners.0 {
             return point;
         }
@@ -63,14 +63,14 @@ impl Vertices {
     }
 
     /// The corners of the listed cell or facet that holds these vertices.
-    pub fn spanned(&self, vertices: impl Iterator<Item = u32>) -> Corners {
+    pub fn spanned(&self, vertices: impl Iterator<Item = u32>) -> CornerSet {
         let corners = |vertex: u32| {
             vertex
                 .checked_sub(self.listed)
-                .map_or(Corners::new([vertex]), |centre| self.centres[centre as usize])
+                .map_or(CornerSet::new([vertex]), |centre| self.centres[centre as usize])
                 .points()
         };
-        Corners::new(vertices.flat_map(corners))
+        CornerSet::new(vertices.flat_map(corners))
     }
 }
 
@@ -80,7 +80,7 @@ pub(super) fn split(
     nodes: &[u32],
     positions: &[Vector],
     plane: &Plane,
-) -> Vec<Part> {
+) -> Vec<CellPart> {
     let (dimension, degree, count) =
         (layout.kind.dimension(), layout.degree, layout.kind.corner_count());
     let interpolant = Interpolant::new(layout, positions, plane);
@@ -96,10 +96,10 @@ pub(super) fn split(
         let node = |place: [usize; 3]| {
             interpolant.at(blend(dimension, &centres, place.map(|i| i as f64 / degree as f64)))
         };
-        Part {
+        CellPart {
             vertices: sets
                 .iter()
-                .map(|set| Corners::new(set.iter().map(|&at| nodes[at])))
+                .map(|set| CornerSet::new(set.iter().map(|&at| nodes[at])))
                 .collect(),
             map: CellMap::through(
                 dimension,

@@ -6,11 +6,11 @@ use schwarz_mg_linalg::{memory, parallel};
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity;
-use super::divided::Share;
+use super::divided::MeshShare;
 use super::entity::Face;
 use super::geometry::CellMap;
 use super::incidence::CellOutline;
-use super::listing::{ListedCell, Listing, Part, Parts};
+use super::listing::{CellPart, ListedCell, Listing, Parts};
 use super::plane::Plane;
 use super::splitting::Vertices;
 use super::topology::Topology;
@@ -86,7 +86,7 @@ impl Connected {
         listing: &Listing,
         dimension: Dimension,
         plane: &Plane,
-        share: Option<&Share>,
+        share: Option<&MeshShare>,
     ) -> Result<Self, Error> {
         let parts = share.map_or_else(|| listing.parts(), |it| it.parts);
         let parts_of = |cell: &ListedCell| listing.part_count(cell, parts);
@@ -105,7 +105,7 @@ impl Connected {
         for piece in listing.cells.chunks(PIECE) {
             let checked = parallel::from_fn(piece.len(), |at| check(&piece[at]));
             for (&ListedCell { label, .. }, parts) in piece.iter().zip(checked) {
-                for (handedness, Part { vertices: sets, map }) in parts? {
+                for (handedness, CellPart { vertices: sets, map }) in parts? {
                     let corners = std::array::from_fn(|at| {
                         sets.get(at).map_or(0, |&set| vertices.centre_of(set))
                     });

@@ -1,11 +1,11 @@
 //! Which cells share each vertex, edge and face.
 
-use schwarz_mg_linalg::{Forest, parallel, vector};
+use schwarz_mg_linalg::{DisjointSets, parallel, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::entity::{Face, Slot};
 use super::incidence::{CellOutline, Incidence};
-use super::link::Link;
+use super::link::CellLink;
 use crate::Error;
 
 /// The connections between cells.
@@ -13,8 +13,8 @@ use crate::Error;
 pub(super) struct Topology {
     dimension: Dimension,
     /// For each slot of each cell, the first cell that has it, and its first slot there.
-    owners: Vec<Link>,
-    neighbours: Vec<Option<Link>>,
+    owners: Vec<CellLink>,
+    neighbours: Vec<Option<CellLink>>,
     /// The places, rising, among those that lack a neighbour only because a rank's share ends there.
     cuts: Vec<u32>,
 }
@@ -24,7 +24,7 @@ impl Topology {
         let (slots, faces) = (dimension.power(3), 2 * dimension.axes());
         let (incidence, length) =
             (Incidence::new(dimension, cells), parallel::piece_length(cells.len(), 1 << 6));
-        let itself = |at: usize| Link::identity(at / slots, Slot::numbered(at % slots));
+        let itself = |at: usize| CellLink::identity(at / slots, Slot::numbered(at % slots));
         let (mut owners, mut neighbours) = (
             vector::from_fn(cells.len() * slots, itself),
             vector::from_fn(cells.len() * faces, |_| None),
@@ -48,7 +48,7 @@ impl Topology {
 
     /// Makes neighbours of a boundary face and the one that `link` leads to. `None` if that would lay an edge
     /// or a face onto itself, turned. The owners are right again after [`settle`](Self::settle).
-    pub fn sew(&mut self, cell: usize, face: Face, link: Link) -> Option<()> {
+    pub fn sew(&mut self, cell: usize, face: Face, link: CellLink) -> Option<()> {
         let (dimension, whole, other) =
             (self.dimension, face.slot(self.dimension), link.cell as usize);
         let faces = 2 * dimension.axes();
@@ -60,7 +60,7 @@ impl Topology {
             let mut roots =
                 [self.root(cell, slot)?, across.then(slot, self.root(other, across.slot(slot))?)?];
             let place =
-                |root: &Link| root.cell as usize * dimension.power(3) + root.slot(slot).index();
+                |root: &CellLink| root.cell as usize * dimension.power(3) + root.slot(slot).index();
             roots.sort_by_key(place);
             let [first, later] = roots;
             if place(&first) == place(&later) && first != later {
@@ -73,10 +73,10 @@ impl Topology {
     }
 
     /// Follows the owners to one that owns itself.
-    fn root(&self, cell: usize, slot: Slot) -> Option<Link> {
+    fn root(&self, cell: usize, slot: Slot) -> Option<CellLink> {
         let link = self.owner(cell, slot);
         let (other, there) = (link.cell as usize, link.slot(slot));
-        if self.owner(other, there) == Link::identity(other, there) {
+        if self.owner(other, there) == CellLink::identity(other, there) {
             return Some(link);
         }
         link.then(slot, self.root(other, there)?)
@@ -112,7 +112,7 @@ impl Topology {
 
     /// For each cell, the first one that shared vertices connect it to.
     pub fn pieces(&self) -> Vec<u32> {
-        let forest = Forest::new(self.owners.len() / self.dimension.power(3), |cell| cell);
+        let forest = DisjointSets::new(self.owners.len() / self.dimension.power(3), |cell| cell);
         let corners =
             Vec::from_iter(Slot::all(self.dimension).filter(|slot| slot.dimension() == 0));
         forest.join_each(|cell| {
@@ -122,19 +122,19 @@ impl Topology {
     }
 
     #[inline]
-    pub fn owner(&self, cell: usize, slot: Slot) -> Link {
+    pub fn owner(&self, cell: usize, slot: Slot) -> CellLink {
         self.owners[cell * self.dimension.power(3) + slot.index()]
     }
 
     #[inline]
-    pub fn neighbour(&self, cell: usize, face: Face) -> Option<Link> {
+    pub fn neighbour(&self, cell: usize, face: Face) -> Option<CellLink> {
         self.neighbours[cell * 2 * self.dimension.axes() + face.index()]
     }
 }
 
 /// For each of `count` cells, the first one that the links connect it to.
 pub fn connected_pieces(count: usize, links: impl Iterator<Item = [usize; 2]>) -> Vec<u32> {
-    let forest = Forest::new(count, |cell| cell);
+    let forest = DisjointSets::new(count, |cell| cell);
     links.for_each(|[a, b]| forest.join(a, b));
     forest.names()
 }

@@ -44,7 +44,7 @@ pub(crate) struct Batches {
 
 /// The batch and the lane of an element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Seat {
+pub(crate) struct BatchLane {
     pub batch: usize,
     pub lane: usize,
 }
@@ -132,11 +132,11 @@ impl Batches {
     }
 
     #[inline]
-    pub fn seat(self, element: usize) -> Seat {
+    pub fn seat(self, element: usize) -> BatchLane {
         let element = element - self.first;
         let bits = self.bits(self.depth_of(element / LANES));
         let (family, member) = (element >> bits, element & ((1 << bits) - 1));
-        Seat { batch: (family / LANES) << bits | member, lane: family % LANES }
+        BatchLane { batch: (family / LANES) << bits | member, lane: family % LANES }
     }
 
     /// The batches of each run: one run for each thread of a large machine, or several. They depend on
@@ -183,7 +183,7 @@ mod tests {
             for batch in 0..batches.count() {
                 for (lane, element) in batches.elements(batch).into_iter().enumerate() {
                     if let Some(element) = element {
-                        assert_eq!(batches.seat(element), Seat { batch, lane });
+                        assert_eq!(batches.seat(element), BatchLane { batch, lane });
                         seated += 1;
                     }
                 }

@@ -2,11 +2,11 @@
 
 use std::cell::OnceCell;
 
-use schwarz_mg_tensor::{Brick, Footprint, LANES, Placement, Run, Source};
+use schwarz_mg_tensor::{Brick, Footprint, LANES, Placement, Run, StridedIndex};
 
 use super::ghosts::Ghosts;
 use super::lookup::Sought;
-use super::numbering::Numbering;
+use super::numbering::DofNumbering;
 use crate::mesh::{Element, Neighbour, Slot};
 use crate::{Face, cube, flat, grid};
 
@@ -28,7 +28,7 @@ impl Halo {
 
 /// What a brick of a patch is.
 #[derive(Clone, Copy)]
-enum Piece {
+enum BrickRole {
     /// A slot of the element, by its first node.
     Own(Sought),
     /// The layer beyond a slot on a face, by its first node in a neighbour that is not turned.
@@ -44,7 +44,7 @@ struct Adjoining {
     turned: Option<Neighbour>,
 }
 
-impl Numbering {
+impl DofNumbering {
     /// The threads' runs over the batches of `looped`, each with the unknowns that this numbering
     /// has on the same ground.
     fn runs_over(&self, looped: &Self) -> Vec<Run> {
@@ -84,14 +84,14 @@ impl Numbering {
             let nearest = node.map(|i| i.clamp(0, order as isize) as usize);
             let mut crossed = (0..3).filter(|&axis| node[axis] != nearest[axis] as isize);
             let piece = match [crossed.next(), crossed.next()] {
-                [None, _] => Piece::Own(self.sought(nearest, None)),
+                [None, _] => BrickRole::Own(self.sought(nearest, None)),
                 [Some(axis), None] => {
                     let (face, mut beyond) =
                         (Face { axis, side: usize::from(node[axis] > 0) }, nearest);
                     beyond[axis] = if face.side == 1 { 1 } else { order - 1 };
-                    Piece::Across(face, self.sought(beyond, Some(axis)))
+                    BrickRole::Across(face, self.sought(beyond, Some(axis)))
                 }
-                _ => Piece::Absent,
+                _ => BrickRole::Absent,
             };
             pieces.push((node, piece));
         }
@@ -102,23 +102,23 @@ impl Numbering {
             // Each serves all nine bricks of its face.
             let neighbours: [OnceCell<[Option<Adjoining>; LANES]>; 6] = Default::default();
             move |brick: usize| match &pieces[brick] {
-                (at, Piece::Own(sought)) => for_all_lanes(inside.holds(*at), |lane| {
+                (at, BrickRole::Own(sought)) => for_all_lanes(inside.holds(*at), |lane| {
                     self.locate(Some(ghosts), elements[lane]?, sought)
                 }),
-                &(at, Piece::Across(face, ref sought)) if inside.holds(at) => {
+                &(at, BrickRole::Across(face, ref sought)) if inside.holds(at) => {
                     let adjoining = indices[0].and_then(|index| self.adjoining(index, face));
                     adjoining
                         .and_then(|adjoining| self.across(ghosts, &adjoining, face, sought))
                         .map_or(Placement::Absent, Placement::Adjacent)
                 }
-                &(_, Piece::Across(face, ref sought)) => {
+                &(_, BrickRole::Across(face, ref sought)) => {
                     let neighbours = neighbours[face.index()]
                         .get_or_init(|| indices.map(|index| self.adjoining(index?, face)));
                     for_all_lanes(false, |lane| {
                         self.across(ghosts, neighbours[lane].as_ref()?, face, sought)
                     })
                 }
-                (_, Piece::Absent) => Placement::Absent,
+                (_, BrickRole::Absent) => Placement::Absent,
             }
         })
     }
@@ -139,7 +139,7 @@ impl Numbering {
         adjoining: &Adjoining,
         face: Face,
         sought: &Sought,
-    ) -> Option<Source> {
+    ) -> Option<StridedIndex> {
         match &adjoining.turned {
             None => self.locate(Some(ghosts), adjoining.element, sought),
             Some(neighbour) => {
@@ -156,7 +156,7 @@ impl Numbering {
         element: Element,
         face: Face,
         node: [usize; 3],
-    ) -> Option<Source> {
+    ) -> Option<StridedIndex> {
         let along_face = || (0..self.mesh.dimension()).filter(|&axis| axis != face.axis);
         let turn = neighbour.turn;
         let mut beyond = [0; 3];
@@ -171,7 +171,7 @@ impl Numbering {
         for axis in along_face() {
             steps[axis] = found.steps[turn.axes[axis]] * if turn.reversed[axis] { -1 } else { 1 };
         }
-        Some(Source { first: found.first, steps })
+        Some(StridedIndex { first: found.first, steps })
     }
 
     /// This numbering's nodes on each element of `coarse`, whose mesh is the same or one
@@ -229,7 +229,10 @@ impl Numbering {
 
 /// Locates a brick in each lane; inside the families, in the first lane for all.
 #[inline(always)]
-fn for_all_lanes(is_inside_family: bool, locate: impl Fn(usize) -> Option<Source>) -> Placement {
+fn for_all_lanes(
+    is_inside_family: bool,
+    locate: impl Fn(usize) -> Option<StridedIndex>,
+) -> Placement {
     // One call for both cases, so that it is inlined.
     let mut sources = [None; LANES];
     for lane in 0..if is_inside_family { 1 } else { LANES } {

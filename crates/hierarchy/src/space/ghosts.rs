@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use schwarz_mg_linalg::{Error, Exchange};
 
-use super::numbering::Numbering;
+use super::numbering::DofNumbering;
 use crate::grid;
 
 /// A box of nodes, as the element that numbers them sees it: the element, the first node, and the
@@ -46,7 +46,7 @@ impl Ghosts {
     }
 
     /// Asks the owners for all bricks so far.
-    pub fn ask(&self, numbering: &Numbering) -> Result<Answers, Error> {
+    pub fn ask(&self, numbering: &DofNumbering) -> Result<Answers, Error> {
         let ranks = numbering.elements.communicator();
         let mut bricks: Vec<(GhostBrick, usize)> = self
             .0

@@ -27,10 +27,10 @@ impl Lifting {
 struct Fixing<'a> {
     /// For each cell, one bit for each slot that has it.
     slots: Vec<u32>,
-    values: Option<Source<'a>>,
+    values: Option<DirichletData<'a>>,
 }
 
-enum Source<'a> {
+enum DirichletData<'a> {
     Function(Datum<'a>),
     /// At each node of the space without conditions.
     Means {
@@ -56,7 +56,7 @@ impl Space {
                     index,
                     &given.table,
                 )?),
-                Some(FaceData::Function(datum)) => Some(Source::Function(datum)),
+                Some(FaceData::Function(datum)) => Some(DirichletData::Function(datum)),
                 None => None,
             };
             conditions.push(Fixing {
@@ -69,7 +69,12 @@ impl Space {
     }
 
     /// Of the elements that have the condition with this `index` themselves.
-    fn means<'a>(&self, all: &Space, index: usize, table: &Table) -> Result<Source<'a>, Error> {
+    fn means<'a>(
+        &self,
+        all: &Space,
+        index: usize,
+        table: &Table,
+    ) -> Result<DirichletData<'a>, Error> {
         let mesh = self.mesh();
         let mut bits = vec![0u32; self.numbering().dirichlet.len()];
         for (cell, whole) in self.medium().slots(mesh, |it| it == index) {
@@ -88,7 +93,11 @@ impl Space {
         };
         let mut values = sum(&|element, node| table.at(element, node).unwrap_or(0.0))?;
         vector::map(&sum(&|_, _| 1.0)?, &mut values, |count, sum| sum / count.max(1.0));
-        Ok(Source::Means { ghosts: all.elements().fetch(&values)?, values, all: all.clone() })
+        Ok(DirichletData::Means {
+            ghosts: all.elements().fetch(&values)?,
+            values,
+            all: all.clone(),
+        })
     }
 
     fn lift(
@@ -109,7 +118,9 @@ impl Space {
                     .zip(&mut gathered)
                     .find(|it| it.0.slots[element.cell] >> bit & 1 == 1);
                 let Some((Fixing { values: Some(source), .. }, means)) = holding else { continue };
-                if let (Source::Means { all, values, ghosts }, true) = (source, means.is_empty()) {
+                if let (DirichletData::Means { all, values, ghosts }, true) =
+                    (source, means.is_empty())
+                {
                     means.resize(count, Row::default());
                     all.elements().gather(self.simd(), batch, values, ghosts, means);
                 }
@@ -120,10 +131,10 @@ impl Space {
                     let reference =
                         numbering.in_owner(owner, slot, place).map(|i| self.basis().points()[i]);
                     rows[node][lane] = match source {
-                        Source::Function(datum) => {
+                        DirichletData::Function(datum) => {
                             datum.at(mesh.element_map(owner.element).position(reference))?
                         }
-                        Source::Means { .. } => means[node][lane],
+                        DirichletData::Means { .. } => means[node][lane],
                     };
                 }
             }

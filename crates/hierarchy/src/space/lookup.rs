@@ -1,10 +1,10 @@
 //! Finds an element's nodes in the numbering. Set-up does that for every slot of every element.
 
-use schwarz_mg_tensor::{LANES, Placement, Source};
+use schwarz_mg_tensor::{LANES, Placement, StridedIndex};
 
-use super::batches::Seat;
+use super::batches::BatchLane;
 use super::ghosts::Ghosts;
-use super::numbering::{Block, Numbering};
+use super::numbering::{DofNumbering, UnknownBlock};
 use crate::mesh::{Element, Owner, Slot};
 
 /// A node of an element, with all that follows from it whichever the element.
@@ -22,7 +22,7 @@ pub(super) struct Sought {
 }
 
 /// The index of a slot's first node, and the distance to its next.
-struct Span {
+struct EntityStride {
     first: usize,
     width: usize,
 }
@@ -33,7 +33,7 @@ impl Sought {
     }
 }
 
-impl Numbering {
+impl DofNumbering {
     pub fn sought(&self, node: [usize; 3], across: Option<usize>) -> Sought {
         let slot = Slot::holding(node, self.order);
         let size = self.extents(slot).iter().product();
@@ -54,7 +54,7 @@ impl Numbering {
         ghosts: Option<&Ghosts>,
         element: Element,
         sought: &Sought,
-    ) -> Option<Source> {
+    ) -> Option<StridedIndex> {
         if self.is_fixed(element, sought.slot) {
             return None;
         }
@@ -66,27 +66,27 @@ impl Numbering {
         }
         match self.mesh.aligned_owner(element, sought.slot) {
             Some(owner) if self.batches.own().contains(&owner.element) => {
-                let Span { first, width } = self.span(owner, sought.size);
+                let EntityStride { first, width } = self.span(owner, sought.size);
                 let steps = sought.steps.map(|step| step * width as i16);
-                Some(Source { first: (first + width * sought.offset) as u32, steps })
+                Some(StridedIndex { first: (first + width * sought.offset) as u32, steps })
             }
             _ => self.locate_anywhere(ghosts, element, sought),
         }
     }
 
     #[inline(always)]
-    fn span(&self, owner: Owner, size: usize) -> Span {
-        let Seat { batch, lane } = self.batches.seat(owner.element);
-        let Block { first, lanes, is_interleaved } = self.block(batch, owner.slot);
+    fn span(&self, owner: Owner, size: usize) -> EntityStride {
+        let BatchLane { batch, lane } = self.batches.seat(owner.element);
+        let UnknownBlock { first, lanes, is_interleaved } = self.block(batch, owner.slot);
         let rank = (lanes & ((1 << lane) - 1)).count_ones() as usize;
         let (spacing, width) = if is_interleaved { (1, LANES) } else { (size, 1) };
-        Span { first: first as usize + rank * spacing, width }
+        EntityStride { first: first as usize + rank * spacing, width }
     }
 
     /// Finds a node of a slot that this rank numbers, without a branch on how its owner is turned.
     #[inline(always)]
-    fn in_own_slot(&self, owner: Owner, sought: &Sought) -> Source {
-        let Span { mut first, width } = self.span(owner, sought.size);
+    fn in_own_slot(&self, owner: Owner, sought: &Sought) -> StridedIndex {
+        let EntityStride { mut first, width } = self.span(owner, sought.size);
         let (strides, mut steps) = (strides(self.extents(owner.slot)), [0; 3]);
         for axis in (0..3).filter(|&axis| sought.slot.extends_along(axis)) {
             let (stride, place) = (width * strides[owner.turn.axes[axis]], sought.node[axis]);
@@ -94,18 +94,18 @@ impl Numbering {
             first += stride * if is_reversed { self.order - 1 - place } else { place - 1 };
             steps[axis] = stride as i16 * (1 - 2 * i16::from(is_reversed));
         }
-        Source { first: first as u32, steps }
+        StridedIndex { first: first as u32, steps }
     }
 
     /// A slot of a batch, in the lanes that number it.
     pub fn owned(&self, batch: usize, sought: &Sought) -> Placement {
-        let Block { mut first, lanes, is_interleaved } = self.block(batch, sought.slot);
+        let UnknownBlock { mut first, lanes, is_interleaved } = self.block(batch, sought.slot);
         if is_interleaved && lanes != 0 {
             let steps = sought.steps.map(|step| step * LANES as i16);
-            return Placement::Adjacent(Source { first, steps });
+            return Placement::Adjacent(StridedIndex { first, steps });
         }
         Placement::Scattered(std::array::from_fn(|lane| {
-            let (source, owns) = (Source { first, steps: sought.steps }, lanes >> lane & 1);
+            let (source, owns) = (StridedIndex { first, steps: sought.steps }, lanes >> lane & 1);
             first += u32::from(owns) * sought.size as u32;
             (owns == 1).then_some(source)
         }))
@@ -117,12 +117,12 @@ impl Numbering {
         ghosts: Option<&Ghosts>,
         element: Element,
         sought: &Sought,
-    ) -> Option<Source> {
+    ) -> Option<StridedIndex> {
         let &Sought { node, across, slot, .. } = sought;
         let owner = self.mesh.owner(element, slot);
         let (mut extents, is_own) =
             (self.extents(owner.slot), self.batches.own().contains(&owner.element));
-        let Span { mut first, width } = if is_own {
+        let EntityStride { mut first, width } = if is_own {
             self.span(owner, sought.size)
         } else {
             let mut low = self.first_node(owner.slot);
@@ -133,7 +133,7 @@ impl Numbering {
             }
             let ([i, j, k], [nx, ny, nz]) = (low, extents);
             let brick = [owner.element, i, j, k, nx, ny, nz].map(|number| number as u32);
-            Span { first: self.count + ghosts?.place(brick), width: 1 }
+            EntityStride { first: self.count + ghosts?.place(brick), width: 1 }
         };
         let mut steps = [0; 3];
         for axis in
@@ -147,7 +147,7 @@ impl Numbering {
                 steps[axis] = if is_reversed { -(stride as i16) } else { stride as i16 };
             }
         }
-        Some(Source { first: first as u32, steps })
+        Some(StridedIndex { first: first as u32, steps })
     }
 }
 

@@ -32,7 +32,7 @@ pub use schwarz_mg_tensor::Output;
 use crate::mesh::Slot;
 use batches::Batches;
 use derived::Derived;
-use numbering::Numbering;
+use numbering::DofNumbering;
 
 /// The continuous functions that are polynomials of one order on each element of a mesh, and zero
 /// on its Dirichlet boundary.
@@ -43,18 +43,18 @@ use numbering::Numbering;
 /// several ranks, each has the unknowns of its own elements. Cloning is cheap.
 #[derive(Clone)]
 pub struct Space {
-    shared: Arc<Shared>,
+    shared: Arc<SpaceData>,
     medium: Arc<Medium>,
     simd: Simd,
     ramps: Option<Ramps>,
 }
 
-struct Shared {
+struct SpaceData {
     basis: Basis,
     node_weights: Vec<f64>,
-    numbering: Numbering,
+    numbering: DofNumbering,
     elements: Arc<Reach>,
-    relatives: Derived<Relative, Shared>,
+    relatives: Derived<Relative, SpaceData>,
     reaches: Derived<Loop, Reach>,
 }
 
@@ -75,7 +75,7 @@ enum Loop {
 }
 
 /// All that a numbering follows from.
-struct Recipe {
+struct NumberingKey {
     mesh: Mesh,
     order: usize,
     batches: Batches,
@@ -83,19 +83,19 @@ struct Recipe {
     ranks: Communicator,
 }
 
-impl Recipe {
-    fn numbered(self) -> Result<Arc<Shared>, Error> {
+impl NumberingKey {
+    fn numbered(self) -> Result<Arc<SpaceData>, Error> {
         let Self { mesh, order, batches, dirichlet, ranks } = self;
         let basis = Basis::new(order)?;
         let weight = |node: [usize; 3]| {
             node[..mesh.dimension()].iter().map(|&i| basis.weights()[i]).product()
         };
         let node_weights = grid(cube(mesh.axes(), order + 1)).map(weight).collect();
-        let numbering = Numbering::new(mesh, order, batches, dirichlet, &ranks)?;
+        let numbering = DofNumbering::new(mesh, order, batches, dirichlet, &ranks)?;
         let elements =
             Reach::new(&numbering, |ghosts| numbering.patch_footprint(ghosts, Halo::None))?;
         let (relatives, reaches) = Default::default();
-        Ok(Arc::new(Shared { basis, node_weights, numbering, elements, relatives, reaches }))
+        Ok(Arc::new(SpaceData { basis, node_weights, numbering, elements, relatives, reaches }))
     }
 }
 
@@ -112,7 +112,7 @@ impl Space {
     /// The space of another order on the same mesh, laid out for fast transfers from this one.
     pub fn with_order(&self, order: usize) -> Result<Self, Error> {
         Self::check_size(self.mesh(), order, self.communicator())?;
-        self.relative(Relative::OfOrder(order), |own| Recipe { order, ..own })
+        self.relative(Relative::OfOrder(order), |own| NumberingKey { order, ..own })
     }
 
     /// The space of the same order on the [coarser mesh](Mesh::coarser), if there is one and each
@@ -121,7 +121,7 @@ impl Space {
         let coarser = self.mesh().coarser().zip(self.numbering().batches.coarser());
         coarser
             .map(|(mesh, batches)| {
-                self.relative(Relative::OnCoarserMesh, |own| Recipe { mesh, batches, ..own })
+                self.relative(Relative::OnCoarserMesh, |own| NumberingKey { mesh, batches, ..own })
             })
             .transpose()
     }
@@ -151,7 +151,7 @@ impl Space {
         self.simd
     }
 
-    fn numbering(&self) -> &Numbering {
+    fn numbering(&self) -> &DofNumbering {
         &self.shared.numbering
     }
 
@@ -159,11 +159,11 @@ impl Space {
     fn relative(
         &self,
         relative: Relative,
-        change: impl FnOnce(Recipe) -> Recipe,
+        change: impl FnOnce(NumberingKey) -> NumberingKey,
     ) -> Result<Self, Error> {
-        let (Numbering { mesh, order, batches, dirichlet, .. }, ranks) =
+        let (DofNumbering { mesh, order, batches, dirichlet, .. }, ranks) =
             (self.numbering(), self.communicator());
-        let own = Recipe {
+        let own = NumberingKey {
             mesh: mesh.clone(),
             order: *order,
             batches: *batches,
@@ -177,13 +177,21 @@ impl Space {
     /// The same nodes, all of them unknowns.
     pub(crate) fn unconstrained(&self, order: usize) -> Result<Self, Error> {
         let dirichlet = vec![0; self.numbering().dirichlet.len()].into();
-        self.relative(Relative::Unconstrained { order }, |own| Recipe { order, dirichlet, ..own })
+        self.relative(Relative::Unconstrained { order }, |own| NumberingKey {
+            order,
+            dirichlet,
+            ..own
+        })
     }
 
     /// The same where periodic sides have nodes of their own, as a picture needs.
     pub(crate) fn cut_open(&self) -> Result<Self, Error> {
         let dirichlet = vec![0; self.numbering().dirichlet.len()].into();
-        self.relative(Relative::CutOpen, |own| Recipe { mesh: own.mesh.cut(), dirichlet, ..own })
+        self.relative(Relative::CutOpen, |own| NumberingKey {
+            mesh: own.mesh.cut(),
+            dirichlet,
+            ..own
+        })
     }
 
     /// The same unknowns under other coefficients.
@@ -215,8 +223,9 @@ impl Space {
             .slots_on(medium.slots(mesh, |index| medium.boundaries()[index].is_dirichlet()))
             .into();
         let batches = Batches::new(mesh, order, ranks);
-        let shared = Recipe { mesh: mesh.clone(), order, batches, dirichlet, ranks: ranks.clone() }
-            .numbered()?;
+        let shared =
+            NumberingKey { mesh: mesh.clone(), order, batches, dirichlet, ranks: ranks.clone() }
+                .numbered()?;
         Ok(Self { shared, medium: Arc::new(medium), simd: Simd::default(), ramps: None })
     }
 

@@ -2,9 +2,8 @@
 
 use std::sync::OnceLock;
 
-use schwarz_mg_linalg::Buffer;
-use schwarz_mg_linalg::parallel;
-use schwarz_mg_tensor::{LANES, Row, Rows, Start};
+use schwarz_mg_linalg::{Buffer, parallel};
+use schwarz_mg_tensor::{KernelResult, LANES, Row, Start};
 
 use super::volumes::Volumes;
 use super::{BatchLoop, Output};
@@ -102,10 +101,13 @@ impl Space {
         let (output, failure) =
             (Output { start: Start::Unchanged, scale: 1.0, values: sum }, OnceLock::new());
         self.loop_over_elements(0).run_on_some(None, output, &|batch, rows, _| {
-            let mut state = Rows::Unused;
+            let mut state = KernelResult::Unused;
             for (lane, element) in self.lanes(batch) {
                 let outcome = visit(element, &mut |node, value| {
-                    if matches!(std::mem::replace(&mut state, Rows::Filled), Rows::Unused) {
+                    if matches!(
+                        std::mem::replace(&mut state, KernelResult::Filled),
+                        KernelResult::Unused
+                    ) {
                         rows.fill(Row::default());
                     }
                     rows[node][lane] += value;

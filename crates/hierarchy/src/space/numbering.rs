@@ -17,7 +17,7 @@ use crate::{Error, Mesh};
 
 /// The unknowns that a batch owns on one slot.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Block {
+pub(super) struct UnknownBlock {
     pub first: u32,
     pub lanes: u16,
     /// Whether the lanes are fastest.
@@ -25,7 +25,7 @@ pub(super) struct Block {
 }
 
 #[derive(Debug)]
-pub(super) struct Numbering {
+pub(super) struct DofNumbering {
     pub mesh: Mesh,
     pub order: usize,
     pub batches: Batches,
@@ -36,10 +36,10 @@ pub(super) struct Numbering {
     /// The number of own unknowns.
     pub count: usize,
     /// For each slot of each batch.
-    blocks: Vec<Block>,
+    blocks: Vec<UnknownBlock>,
 }
 
-impl Numbering {
+impl DofNumbering {
     pub fn new(
         mesh: Mesh,
         order: usize,
@@ -59,7 +59,8 @@ impl Numbering {
             count: 0,
             blocks: Vec::new(),
         };
-        let mut blocks = vector::from_fn(batches.count() * slots.len(), |_| Block::default());
+        let mut blocks =
+            vector::from_fn(batches.count() * slots.len(), |_| UnknownBlock::default());
         parallel::for_each_piece(
             &mut blocks,
             slots.len() * parallel::piece_length(batches.count(), 2),
@@ -80,7 +81,7 @@ impl Numbering {
     }
 
     /// Marks the lanes that own each slot of a batch.
-    fn claim(&self, batch: usize, slots: &[Slot], blocks: &mut [Block]) {
+    fn claim(&self, batch: usize, slots: &[Slot], blocks: &mut [UnknownBlock]) {
         let inside = self.inside_family(batch);
         let mut elements = None;
         for (&slot, block) in
@@ -140,7 +141,7 @@ impl Numbering {
     }
 
     #[inline]
-    pub fn block(&self, batch: usize, slot: Slot) -> Block {
+    pub fn block(&self, batch: usize, slot: Slot) -> UnknownBlock {
         self.blocks[batch * self.mesh.axes().power(3) + slot.index()]
     }
 

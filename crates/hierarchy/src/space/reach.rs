@@ -4,10 +4,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use schwarz_mg_linalg::{Error, Exchange};
-use schwarz_mg_tensor::{Footprint, Output, Row, Rows, Simd, Workspace};
+use schwarz_mg_tensor::{Footprint, KernelResult, Output, Row, Simd, Workspace};
 
 use super::ghosts::Ghosts;
-use super::numbering::Numbering;
+use super::numbering::DofNumbering;
 use crate::Real;
 
 /// The nodes that the batches of one kind of loop touch, on this rank and on others.
@@ -24,7 +24,7 @@ pub struct Reach {
 
 impl Reach {
     pub(super) fn new(
-        numbering: &Numbering,
+        numbering: &DofNumbering,
         plan: impl FnOnce(&Ghosts) -> Footprint,
     ) -> Result<Arc<Self>, Error> {
         let ghosts = Ghosts::default();
@@ -111,7 +111,7 @@ impl<T: Real> BatchLoop<T> {
     ) -> Result<(), Error> {
         self.run_on_some(input, output, &|batch, rows, scratch| {
             kernel(batch, rows, scratch);
-            Rows::Filled
+            KernelResult::Filled
         })
     }
 
@@ -126,7 +126,7 @@ impl<T: Real> BatchLoop<T> {
         &mut self,
         input: Option<&[T]>,
         output: Output<'_, T>,
-        kernel: &BatchKernel<'_, T, Rows>,
+        kernel: &BatchKernel<'_, T, KernelResult>,
     ) -> Result<(), Error> {
         let (
             Self { simd, source, target, workspace, incoming, outgoing },

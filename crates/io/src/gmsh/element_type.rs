@@ -3,7 +3,7 @@
 use schwarz_mg_hierarchy::CellKind;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Family {
+enum ElementFamily {
     Point,
     Line,
     Triangle,
@@ -17,7 +17,7 @@ enum Family {
 /// One type of element.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ElementType {
-    family: Family,
+    family: ElementFamily,
     order: usize,
     pub corners: usize,
     pub nodes: usize,
@@ -25,7 +25,7 @@ pub(super) struct ElementType {
 
 /// The types of one family.
 struct Types {
-    family: Family,
+    family: ElementFamily,
     corners: usize,
     edges: usize,
     /// The numbers of those with all nodes, from the first order on.
@@ -34,23 +34,27 @@ struct Types {
     on_edges: &'static [u8],
 }
 
-const fn types(family: Family, [corners, edges]: [usize; 2], numbers: [&'static [u8]; 2]) -> Types {
+const fn types(
+    family: ElementFamily,
+    [corners, edges]: [usize; 2],
+    numbers: [&'static [u8]; 2],
+) -> Types {
     Types { family, corners, edges, complete: numbers[0], on_edges: numbers[1] }
 }
 
 #[rustfmt::skip]
 const TYPES: [Types; 8] = [
-    types(Family::Point, [1, 0], [&[15], &[]]),
-    types(Family::Line, [2, 1], [&[1, 8, 26, 27, 28, 62, 63, 64, 65, 66], &[]]),
-    types(Family::Triangle, [3, 3], [&[2, 9, 21, 23, 25, 42, 43, 44, 45, 46], &[0, 20, 22, 24, 52, 53, 54, 55, 56]]),
-    types(Family::Quadrilateral, [4, 4], [&[3, 10, 36, 37, 38, 47, 48, 49, 50, 51], &[16, 39, 40, 41, 57, 58, 59, 60, 61]]),
-    types(Family::Tetrahedron, [4, 6], [&[4, 11, 29, 30, 31, 71, 72, 73, 74, 75], &[0, 137, 32, 33, 79, 80, 81, 82, 83]]),
-    types(Family::Hexahedron, [8, 12], [&[5, 12, 92, 93, 94, 95, 96, 97, 98], &[17, 99, 100, 101, 102, 103, 104, 105]]),
-    types(Family::Prism, [6, 9], [&[6, 13, 90, 91, 106, 107, 108, 109, 110], &[18, 111, 112, 113, 114, 115, 116, 117]]),
-    types(Family::Pyramid, [5, 8], [&[7, 14, 118, 119, 120, 121, 122, 123, 124], &[19, 125, 126, 127, 128, 129, 130, 131]]),
+    types(ElementFamily::Point, [1, 0], [&[15], &[]]),
+    types(ElementFamily::Line, [2, 1], [&[1, 8, 26, 27, 28, 62, 63, 64, 65, 66], &[]]),
+    types(ElementFamily::Triangle, [3, 3], [&[2, 9, 21, 23, 25, 42, 43, 44, 45, 46], &[0, 20, 22, 24, 52, 53, 54, 55, 56]]),
+    types(ElementFamily::Quadrilateral, [4, 4], [&[3, 10, 36, 37, 38, 47, 48, 49, 50, 51], &[16, 39, 40, 41, 57, 58, 59, 60, 61]]),
+    types(ElementFamily::Tetrahedron, [4, 6], [&[4, 11, 29, 30, 31, 71, 72, 73, 74, 75], &[0, 137, 32, 33, 79, 80, 81, 82, 83]]),
+    types(ElementFamily::Hexahedron, [8, 12], [&[5, 12, 92, 93, 94, 95, 96, 97, 98], &[17, 99, 100, 101, 102, 103, 104, 105]]),
+    types(ElementFamily::Prism, [6, 9], [&[6, 13, 90, 91, 106, 107, 108, 109, 110], &[18, 111, 112, 113, 114, 115, 116, 117]]),
+    types(ElementFamily::Pyramid, [5, 8], [&[7, 14, 118, 119, 120, 121, 122, 123, 124], &[19, 125, 126, 127, 128, 129, 130, 131]]),
 ];
 
-impl Family {
+impl ElementFamily {
     fn node_count(self, order: usize) -> usize {
         let (side, triangle) = (order + 1, (order + 1) * (order + 2) / 2);
         match self {
@@ -81,9 +85,9 @@ impl ElementType {
 
     pub fn dimension(self) -> usize {
         match self.family {
-            Family::Point => 0,
-            Family::Line => 1,
-            Family::Triangle | Family::Quadrilateral => 2,
+            ElementFamily::Point => 0,
+            ElementFamily::Line => 1,
+            ElementFamily::Triangle | ElementFamily::Quadrilateral => 2,
             _ => 3,
         }
     }
@@ -92,11 +96,11 @@ impl ElementType {
     pub fn kind(self) -> Option<CellKind> {
         match self.family {
             _ if self.order > 3 => None,
-            Family::Quadrilateral => Some(CellKind::Quadrilateral),
-            Family::Hexahedron => Some(CellKind::Hexahedron),
-            Family::Triangle => Some(CellKind::Triangle),
-            Family::Tetrahedron => Some(CellKind::Tetrahedron),
-            Family::Prism => Some(CellKind::Prism),
+            ElementFamily::Quadrilateral => Some(CellKind::Quadrilateral),
+            ElementFamily::Hexahedron => Some(CellKind::Hexahedron),
+            ElementFamily::Triangle => Some(CellKind::Triangle),
+            ElementFamily::Tetrahedron => Some(CellKind::Tetrahedron),
+            ElementFamily::Prism => Some(CellKind::Prism),
             _ => None,
         }
     }

@@ -17,7 +17,7 @@ enum ByteOrder {
 
 /// A scanner that knows the file's `$MeshFormat`.
 #[derive(Clone)]
-pub(super) struct Fields<'a> {
+pub(super) struct FormatScanner<'a> {
     pub text: Scanner<'a>,
     pub version: Version,
     /// `None` in an ASCII file.
@@ -25,7 +25,7 @@ pub(super) struct Fields<'a> {
     has_wide_sizes: bool,
 }
 
-impl<'a> Fields<'a> {
+impl<'a> FormatScanner<'a> {
     /// Reads the contents of the `$MeshFormat` section.
     pub fn after_format(mut text: Scanner<'a>) -> Result<Self, Error> {
         text.skip_blanks();

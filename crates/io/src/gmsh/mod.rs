@@ -14,10 +14,10 @@ use schwarz_mg_linalg::Communicator;
 use crate::scanner::Scanner;
 use crate::{Error, Fault, source};
 use element_type::ElementType;
-use fields::{Fields, Version};
+use fields::{FormatScanner, Version};
 use node_tags::NodeTags;
 use periodic::Periodicity;
-use physical::Model;
+use physical::GeometryModel;
 
 /// Reads a mesh in Gmsh's format 2.x or 4.1, ASCII or binary.
 ///
@@ -97,11 +97,11 @@ fn parse(
         }
     }
     let mut reader = Reader {
-        fields: Fields::after_format(text)?,
+        fields: FormatScanner::after_format(text)?,
         builder: MeshBuilder::new(),
         points: NodeTags::for_file_of(contents.len()),
         earlier_points: 0,
-        model: Model::default(),
+        model: GeometryModel::default(),
         cells: Vec::new(),
         nodes: Vec::new(),
         dimension: 0,
@@ -140,24 +140,24 @@ fn skip_section(text: &mut Scanner<'_>, name: &str) -> Result<(), Error> {
 
 /// Where an element stands in the file.
 #[derive(Clone, Copy)]
-struct Entry {
+struct ElementPosition {
     tag: u64,
     offset: usize,
 }
 
 struct Reader<'a> {
-    fields: Fields<'a>,
+    fields: FormatScanner<'a>,
     builder: MeshBuilder,
     points: NodeTags,
     /// The points of the sections before this one. An appended view lists them again.
     earlier_points: usize,
-    model: Model,
-    cells: Vec<Entry>,
+    model: GeometryModel,
+    cells: Vec<ElementPosition>,
     nodes: Vec<usize>,
     /// The highest dimension of an element so far.
     dimension: usize,
     /// The first element of that dimension that a mesh cannot hold.
-    refused: Option<(Entry, ElementType)>,
+    refused: Option<(ElementPosition, ElementType)>,
     periodicity: Periodicity,
     has_pairs: bool,
 }
@@ -182,7 +182,7 @@ impl Reader<'_> {
                 (other, version) => {
                     match (other, version) {
                         ("meshformat", _) => {
-                            self.fields = Fields::after_format(self.fields.text.clone())?;
+                            self.fields = FormatScanner::after_format(self.fields.text.clone())?;
                             self.end_section("MeshFormat")?
                         }
                         ("physicalnames", _) => self.physical_names()?,
@@ -341,9 +341,9 @@ impl Reader<'_> {
         Ok(count)
     }
 
-    fn entry(&mut self) -> Result<Entry, Error> {
+    fn entry(&mut self) -> Result<ElementPosition, Error> {
         self.fields.begin_record();
-        Ok(Entry {
+        Ok(ElementPosition {
             tag: self.fields.size("an element's tag")?,
             offset: self.fields.text.item_offset(),
         })
@@ -358,7 +358,11 @@ impl Reader<'_> {
         ElementType::numbered(number).ok_or_else(|| self.fields.text.fail(unknown()))
     }
 
-    fn read_nodes(&mut self, entry: Entry, element_type: ElementType) -> Result<(), Error> {
+    fn read_nodes(
+        &mut self,
+        entry: ElementPosition,
+        element_type: ElementType,
+    ) -> Result<(), Error> {
         self.nodes.clear();
         for _ in 0..element_type.nodes {
             let node = self.fields.size("a node of an element")?;
@@ -370,7 +374,7 @@ impl Reader<'_> {
 
     fn element(
         &mut self,
-        entry: Entry,
+        entry: ElementPosition,
         element_type: ElementType,
         tags: u64,
         groups: &[i64],
@@ -409,7 +413,7 @@ impl Reader<'_> {
     fn finish(mut self, build: &Build<'_>) -> Result<Mesh, Error> {
         self.model.omissions(self.dimension).for_each(|omission| self.builder.note(omission));
         let text = &self.fields.text;
-        if let Some((Entry { tag, offset }, element_type)) = self.refused {
+        if let Some((ElementPosition { tag, offset }, element_type)) = self.refused {
             return Err(text.fail_at(
                 offset,
                 Fault::UnsupportedElement { element: tag, kind: element_type.in_words() },
@@ -419,7 +423,7 @@ impl Reader<'_> {
             return Err(text.fail(schwarz_mg_hierarchy::Error::NoPeriodicSides));
         }
         build(&self.builder).map_err(|error| {
-            let culprit = |entry: &&Entry| matches!(error, schwarz_mg_hierarchy::Error::Cell { label, .. } if label == entry.tag);
+            let culprit = |entry: &&ElementPosition| matches!(error, schwarz_mg_hierarchy::Error::Cell { label, .. } if label == entry.tag);
             let offset = self.cells.iter().rfind(culprit).map_or(text.item_offset(), |entry| entry.offset);
             text.fail_at(offset, error)
         })

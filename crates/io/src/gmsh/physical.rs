@@ -8,12 +8,12 @@ use super::Reader;
 use crate::Error;
 
 /// The dimension and the tag of an entity.
-type Name = [i64; 2];
+type EntityName = [i64; 2];
 
 /// What format 4 says of the geometry.
 #[derive(Default)]
-pub(super) struct Model {
-    entities: HashMap<Name, Entity>,
+pub(super) struct GeometryModel {
+    entities: HashMap<EntityName, ModelEntity>,
     ghost_tags: HashSet<i64>,
     partition_count: u64,
     /// The partitions that have elements of each dimension in this file.
@@ -21,7 +21,7 @@ pub(super) struct Model {
 }
 
 #[derive(Default)]
-struct Entity {
+struct ModelEntity {
     groups: Vec<i64>,
     partitions: Vec<i64>,
 }
@@ -32,16 +32,16 @@ struct Parent {
     partitions: Vec<i64>,
 }
 
-impl Model {
+impl GeometryModel {
     /// Notes that an entity has elements, and returns its physical tags.
-    pub fn meet(&mut self, name: Name) -> Vec<i64> {
+    pub fn meet(&mut self, name: EntityName) -> Vec<i64> {
         let Some(entity) = self.entities.get(&name) else { return Vec::new() };
         self.present.entry(name[0]).or_default().extend(&entity.partitions);
         entity.groups.clone()
     }
 
     /// Ghost entities come without a dimension, and entities of lower ones may have the same tags.
-    pub fn is_ghost(&self, name: Name) -> bool {
+    pub fn is_ghost(&self, name: EntityName) -> bool {
         self.ghost_tags.contains(&name[1]) && !self.entities.contains_key(&name)
     }
 
@@ -126,7 +126,7 @@ impl Reader<'_> {
                 if dimension > 0 {
                     self.tags("bounding entities")?;
                 }
-                let entity = Entity {
+                let entity = ModelEntity {
                     groups: if is_interface { Vec::new() } else { groups },
                     partitions: parent.map(|parent| parent.partitions).unwrap_or_default(),
                 };

@@ -10,13 +10,13 @@ pub(super) enum Object {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Layout {
+pub(super) enum MarketFormat {
     Coordinate,
     Array,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Field {
+pub(super) enum NumberField {
     Real,
     Complex,
     Pattern,
@@ -33,8 +33,8 @@ pub(super) enum Symmetry {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Header {
     pub object: Object,
-    pub layout: Layout,
-    pub field: Field,
+    pub layout: MarketFormat,
+    pub field: NumberField,
     pub symmetry: Symmetry,
 }
 
@@ -60,21 +60,21 @@ impl Header {
         let layout = choose(
             text,
             "'coordinate' or 'array'",
-            &[("coordinate", Layout::Coordinate), ("array", Layout::Array)],
+            &[("coordinate", MarketFormat::Coordinate), ("array", MarketFormat::Array)],
         )?;
         let fields = [
-            ("real", Field::Real),
-            ("double", Field::Real),
-            ("integer", Field::Real),
-            ("unsigned-integer", Field::Real),
-            ("complex", Field::Complex),
-            ("pattern", Field::Pattern),
+            ("real", NumberField::Real),
+            ("double", NumberField::Real),
+            ("integer", NumberField::Real),
+            ("unsigned-integer", NumberField::Real),
+            ("complex", NumberField::Complex),
+            ("pattern", NumberField::Pattern),
         ];
         let field = match layout {
-            Layout::Coordinate => {
+            MarketFormat::Coordinate => {
                 choose(text, "'real', 'integer', 'complex' or 'pattern'", &fields)?
             }
-            Layout::Array => choose(text, "'real', 'integer' or 'complex'", &fields[..5])?,
+            MarketFormat::Array => choose(text, "'real', 'integer' or 'complex'", &fields[..5])?,
         };
         let symmetries = [
             ("general", Symmetry::General),

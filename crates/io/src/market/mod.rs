@@ -15,8 +15,8 @@ pub use writer::{write_array, write_matrix};
 
 use crate::scanner::Scanner;
 use crate::{Error, Fault, source};
-use header::{Field, Header, Symmetry};
-use reader::Piece;
+use header::{Header, NumberField, Symmetry};
+use reader::EntryChunk;
 
 /// The rows, columns or dense entries that a size line may ask for beyond those that the entries
 /// in the file vouch for.
@@ -41,7 +41,7 @@ pub struct MatrixMarket {
     size_line: usize,
     shape: [usize; 2],
     header: Header,
-    pieces: Vec<Piece>,
+    pieces: Vec<EntryChunk>,
 }
 
 impl MatrixMarket {
@@ -67,7 +67,7 @@ impl MatrixMarket {
 
     /// Whether the banner says `complex`.
     pub fn is_complex(&self) -> bool {
-        self.header.field == Field::Complex
+        self.header.field == NumberField::Complex
     }
 
     /// Fails, naming the size line, unless there are this many rows.
@@ -169,7 +169,7 @@ impl MatrixMarket {
 
     fn source<T: Scalar>(&self, source: usize) -> impl Iterator<Item = Triplet<T>> {
         let (symmetry, is_mirrored) = (self.header.symmetry, source >= self.pieces.len());
-        let Piece { entries, imaginary } = &self.pieces[source % self.pieces.len()];
+        let EntryChunk { entries, imaginary } = &self.pieces[source % self.pieces.len()];
         let stored =
             entries.iter().enumerate().map(|(at, &Triplet { row, column, value })| Triplet {
                 row,

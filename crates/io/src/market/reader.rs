@@ -3,7 +3,7 @@
 use schwarz_mg_linalg::{Complex64, MAX_UNKNOWNS, Triplet, parallel};
 
 use super::MatrixMarket;
-use super::header::{Field, Header, Layout, Object, Symmetry};
+use super::header::{Header, MarketFormat, NumberField, Object, Symmetry};
 use crate::scanner::Scanner;
 use crate::{Error, Fault};
 
@@ -44,7 +44,7 @@ pub(super) struct Preamble {
 
 /// Some consecutive entries, as they are stored.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Piece {
+pub(super) struct EntryChunk {
     /// With their real parts.
     pub entries: Vec<Triplet<f64>>,
     pub imaginary: Vec<f64>,
@@ -52,7 +52,7 @@ pub(super) struct Piece {
 
 pub(super) fn read(mut text: Scanner<'_>) -> Result<MatrixMarket, Error> {
     let preamble = Preamble::read(&mut text)?;
-    let is_complete = |pieces: &Vec<Piece>| {
+    let is_complete = |pieces: &Vec<EntryChunk>| {
         pieces.iter().map(|it| it.entries.len() as u64).sum::<u64>() == preamble.announced
     };
     // Only a reader that has counted all entries before a fault can name it.
@@ -82,10 +82,10 @@ impl Preamble {
         let columns =
             if header.object == Object::Matrix { size(text, "the number of columns")? } else { 1 };
         let announced = match (header.layout, header.symmetry) {
-            (Layout::Coordinate, _) => text.count("the number of entries")?,
-            (Layout::Array, Symmetry::General) => rows * columns,
-            (Layout::Array, Symmetry::Skew) => rows * rows.saturating_sub(1) / 2,
-            (Layout::Array, _) => rows * (rows + 1) / 2,
+            (MarketFormat::Coordinate, _) => text.count("the number of entries")?,
+            (MarketFormat::Array, Symmetry::General) => rows * columns,
+            (MarketFormat::Array, Symmetry::Skew) => rows * rows.saturating_sub(1) / 2,
+            (MarketFormat::Array, _) => rows * (rows + 1) / 2,
         };
         end_record(text)?;
         if header.symmetry != Symmetry::General && rows != columns {
@@ -98,7 +98,7 @@ impl Preamble {
     }
 
     /// The file that has these `pieces`, and whose `text` begins with this preamble.
-    pub fn file(self, text: &Scanner<'_>, pieces: Vec<Piece>) -> MatrixMarket {
+    pub fn file(self, text: &Scanner<'_>, pieces: Vec<EntryChunk>) -> MatrixMarket {
         let (path, size_line) = (text.path().into(), text.line_at(self.size_line));
         MatrixMarket {
             path,
@@ -111,13 +111,13 @@ impl Preamble {
 
     /// The entries of the rest of a `text`, on all threads. `None` if any is at fault, or if their meaning
     /// depends on those before them.
-    pub fn pieces(self, text: &Scanner<'_>) -> Option<Vec<Piece>> {
-        let is_array = self.header.layout == Layout::Array;
+    pub fn pieces(self, text: &Scanner<'_>) -> Option<Vec<EntryChunk>> {
+        let is_array = self.header.layout == MarketFormat::Array;
         if is_array && self.header.symmetry != Symmetry::General {
             return None;
         }
         let pieces = parallel::map(text.pieces(), |text| self.piece(text).ok());
-        let mut pieces: Vec<Piece> = pieces.into_iter().collect::<Option<_>>()?;
+        let mut pieces: Vec<EntryChunk> = pieces.into_iter().collect::<Option<_>>()?;
         let (mut next, rows) = (0, self.shape[0].max(1));
         let placed = pieces.iter_mut().filter(|_| is_array).map(|piece| {
             next += piece.entries.len() as u64;
@@ -132,9 +132,9 @@ impl Preamble {
     }
 
     /// The entries of the rest of a `text`, as if they were the first.
-    fn piece(self, mut text: Scanner<'_>) -> Result<Piece, Error> {
+    fn piece(self, mut text: Scanner<'_>) -> Result<EntryChunk, Error> {
         let (Self { header, shape: [rows, columns], announced, .. }, mut piece) =
-            (self, Piece::default());
+            (self, EntryChunk::default());
         // The length of the text bounds the entries, whatever the size line says.
         piece.entries.reserve_exact(
             (announced as usize).min(text.rest().iter().filter(|&&it| it == b'\n').count() + 1),
@@ -152,7 +152,7 @@ impl Preamble {
                     found: announced + surplus,
                 }));
             }
-            if header.layout == Layout::Coordinate {
+            if header.layout == MarketFormat::Coordinate {
                 place[0] = index(&mut text, "row", rows)?;
                 place[1] = if header.object == Object::Matrix {
                     index(&mut text, "column", columns)?
@@ -198,7 +198,7 @@ fn blame_entry(mut text: Scanner<'_>, entry: usize, fault: Fault) -> Error {
     text.fail(fault)
 }
 
-impl Piece {
+impl EntryChunk {
     #[inline]
     fn read_value(
         &mut self,
@@ -206,12 +206,12 @@ impl Piece {
         text: &mut Scanner<'_>,
         [row, column]: [u64; 2],
     ) -> Result<(), Error> {
-        let mut value = Complex64::from(if header.field == Field::Pattern {
+        let mut value = Complex64::from(if header.field == NumberField::Pattern {
             1.0
         } else {
             text.real("a value")?
         });
-        if header.field == Field::Complex {
+        if header.field == NumberField::Complex {
             value.im = text.real("an imaginary part")?;
             self.imaginary.push(value.im);
         }

@@ -9,7 +9,7 @@ use schwarz_mg_linalg::{
 };
 
 use super::MatrixMarket;
-use super::header::Layout as Listing;
+use super::header::MarketFormat;
 use super::reader::Preamble;
 use crate::scanner::{Scanner, ends_line};
 use crate::source::read_range;
@@ -91,7 +91,7 @@ impl MatrixShare {
         let mut text = Scanner::new(path, &head);
         let preamble = Preamble::read(&mut text)
             .ok()
-            .filter(|it| it.header.layout == Listing::Coordinate && !text.rest().is_empty())?;
+            .filter(|it| it.header.layout == MarketFormat::Coordinate && !text.rest().is_empty())?;
         let body = (head.len() - text.rest().len()) as u64;
         let cut = |rank: usize| {
             body + (u128::from(length - body) * rank as u128 / ranks.size() as u128) as u64

@@ -3,8 +3,8 @@ use std::sync::Arc;
 use faer::sparse::linalg::cholesky::SymbolicCholesky;
 use faer::sparse::linalg::lu::SymbolicLu;
 
-use super::dominant::Elimination;
-use crate::incomplete::Fill;
+use super::dominant::PivotOrder;
+use crate::incomplete::FillPattern;
 use crate::{Double, Error, Scalar, SparseMatrix};
 
 /// The orderings and symbolic factors of one pattern, for matrices with other values to reuse.
@@ -14,8 +14,8 @@ pub struct Analysis {
     pub(super) cholesky: Option<Arc<SymbolicCholesky<usize>>>,
     pub(super) lu: Option<Arc<SymbolicLu<usize>>>,
     /// That of a dominant matrix, if LU without pivoting pays.
-    elimination: Option<Option<Arc<Elimination>>>,
-    fill: Option<Arc<Fill>>,
+    elimination: Option<Option<Arc<PivotOrder>>>,
+    fill: Option<Arc<FillPattern>>,
     /// How many symbolic factorisations have been computed.
     pub count: usize,
 }
@@ -32,10 +32,10 @@ impl Analysis {
     pub(super) fn elimination<D: Double>(
         &mut self,
         matrix: &SparseMatrix<D>,
-    ) -> Result<Option<&Elimination>, Error> {
+    ) -> Result<Option<&PivotOrder>, Error> {
         if self.elimination.is_none() {
             self.count += 1;
-            self.elimination = Some(Elimination::of(matrix)?.map(Arc::new));
+            self.elimination = Some(PivotOrder::of(matrix)?.map(Arc::new));
         }
         Ok(self.elimination.as_ref().and_then(Option::as_deref))
     }
@@ -45,7 +45,7 @@ impl Analysis {
         matrix: &SparseMatrix<T>,
         block_size: usize,
         level: usize,
-    ) -> Result<Arc<Fill>, Error> {
+    ) -> Result<Arc<FillPattern>, Error> {
         self.adopt(matrix);
         if let Some(known) =
             self.fill.clone().filter(|fill| (fill.block_size, fill.level) == (block_size, level))
@@ -53,6 +53,6 @@ impl Analysis {
             return Ok(known);
         }
         self.count += 1;
-        Ok(self.fill.insert(Arc::new(Fill::new(matrix, block_size, level)?)).clone())
+        Ok(self.fill.insert(Arc::new(FillPattern::new(matrix, block_size, level)?)).clone())
     }
 }

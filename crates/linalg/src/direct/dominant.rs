@@ -7,7 +7,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 
-use super::triangles::{Triangle, Triangles};
+use super::triangles::{SupernodalTriangle, Triangles};
 use super::{Lines, too_large};
 use crate::{Double, Error, Graph, SparseMatrix, memory};
 
@@ -18,7 +18,7 @@ const ROOT: u32 = u32::MAX;
 
 /// The order of the pivots, and the shape of the factors. Indices count pivots.
 #[derive(Debug)]
-pub(super) struct Elimination {
+pub(super) struct PivotOrder {
     /// The matrix's row for each pivot, and the inverse of that.
     order: Vec<u32>,
     places: Vec<u32>,
@@ -38,7 +38,7 @@ fn minimum_degree(pattern: SymbolicSparseColMatRef<'_, usize>) -> Result<Option<
     Ok(pays.then(|| order.into_iter().map(|row| row as u32).collect()))
 }
 
-impl Elimination {
+impl PivotOrder {
     /// `None` if the general LU would be faster.
     pub fn of<D: Double>(matrix: &SparseMatrix<D>) -> Result<Option<Self>, Error> {
         let order = minimum_degree(Lines::new(matrix, |_, _, entry| Some(entry)).pattern())?;
@@ -125,7 +125,7 @@ impl Elimination {
             );
         }
         let triangle = |side: usize| {
-            Triangle::new(size, rows.len(), &mut |column, entries| {
+            SupernodalTriangle::new(size, rows.len(), &mut |column, entries| {
                 let all = (starts[column]..ends[column]).map(|at| (rows[at], pairs[at][side]));
                 entries.extend(all.filter(|entry| !entry.1.is_zero()));
             })

@@ -3,7 +3,7 @@
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLltRef;
 use faer::sparse::linalg::cholesky::{SymbolicCholesky, SymbolicCholeskyRaw};
 
-use super::triangles::{Triangle, Triangles};
+use super::triangles::{SupernodalTriangle, Triangles};
 use crate::Double;
 
 pub(super) fn of_cholesky<D: Double>(
@@ -11,7 +11,7 @@ pub(super) fn of_cholesky<D: Double>(
     values: &[D],
 ) -> Triangles<D> {
     let (size, mut inverse_pivots, mut supernode) = (symbolic.nrows(), Vec::new(), 0);
-    let lower = Triangle::new(size, values.len(), &mut |column, entries| {
+    let lower = SupernodalTriangle::new(size, values.len(), &mut |column, entries| {
         match symbolic.raw() {
             SymbolicCholeskyRaw::Simplicial(factor) => {
                 let range = factor.col_ptr()[column]..factor.col_ptr()[column + 1];

@@ -13,7 +13,7 @@ use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::cholesky::factorize_symbolic_cholesky;
 use faer::sparse::linalg::lu::{NumericLu, SymbolicLu, factorize_symbolic_lu};
 use faer::sparse::linalg::qr::factorize_symbolic_qr;
-use triangles::{Triangles, Workspace};
+use triangles::{TriangleWorkspace, Triangles};
 
 pub use analysis::Analysis;
 pub use faer_kernels::Factorise;
@@ -43,12 +43,12 @@ const SINGULAR_ERROR: f64 = 1e-2;
 /// # Ok::<(), schwarz_mg_linalg::Error>(())
 /// ```
 pub struct Direct<T: Scalar> {
-    factors: Factors<T>,
+    factors: ExactFactors<T>,
     is_symmetric: bool,
 }
 
-enum Factors<T: Scalar> {
-    Compact { triangles: Box<Triangles<T>>, work: Workspace<T> },
+enum ExactFactors<T: Scalar> {
+    Compact { triangles: Box<Triangles<T>>, work: TriangleWorkspace<T> },
     General(Box<GeneralLu<T::Double>>),
 }
 
@@ -131,13 +131,13 @@ impl<T: Scalar> Direct<T> {
                 triangles.solve(Direction::Forward, r, z, &mut work)
             })?;
             let triangles = Box::new(triangles.rounded());
-            Factors::Compact { work: triangles.workspace(), triangles }
+            ExactFactors::Compact { work: triangles.workspace(), triangles }
         } else {
             let mut factors = GeneralLu::new(matrix, analysis)?.ok_or(Error::Singular)?;
             probe(matrix, &factors.scaling.columns.clone(), &mut |r, z| {
                 factors.solve(Direction::Forward, r, z)
             })?;
-            Factors::General(Box::new(factors))
+            ExactFactors::General(Box::new(factors))
         };
         Ok(Self { factors, is_symmetric })
     }
@@ -145,8 +145,8 @@ impl<T: Scalar> Direct<T> {
     fn run(&mut self, direction: Direction, r: &[T], z: &mut [T]) -> Result<(), Error> {
         check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
         match &mut self.factors {
-            Factors::Compact { triangles, work } => triangles.solve(direction, r, z, work),
-            Factors::General(factors) => factors.solve(direction, r, z),
+            ExactFactors::Compact { triangles, work } => triangles.solve(direction, r, z, work),
+            ExactFactors::General(factors) => factors.solve(direction, r, z),
         }
         Ok(())
     }
@@ -154,7 +154,7 @@ impl<T: Scalar> Direct<T> {
     /// The entries of the factors, if the matrix is definite or dominant.
     #[doc(hidden)]
     pub fn entry_count(&self) -> Option<usize> {
-        if let Factors::Compact { triangles, .. } = &self.factors {
+        if let ExactFactors::Compact { triangles, .. } = &self.factors {
             Some(triangles.entry_count())
         } else {
             None
@@ -276,8 +276,8 @@ impl<T: Scalar> std::fmt::Debug for Direct<T> {
 impl<T: Scalar> Preconditioner<T> for Direct<T> {
     fn size(&self) -> usize {
         match &self.factors {
-            Factors::Compact { triangles, .. } => triangles.order.len(),
-            Factors::General(factors) => factors.solution.len(),
+            ExactFactors::Compact { triangles, .. } => triangles.order.len(),
+            ExactFactors::General(factors) => factors.solution.len(),
         }
     }
 

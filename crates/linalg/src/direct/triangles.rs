@@ -13,13 +13,13 @@ const LANES: usize = 4;
 
 /// Consecutive columns whose entries below them lie in the same rows.
 #[derive(Clone, Copy)]
-struct Panel {
+struct Supernode {
     first: u32,
     width: u32,
     below: u32,
 }
 
-impl Panel {
+impl Supernode {
     fn columns(self) -> std::ops::Range<usize> {
         self.first as usize..(self.first + self.width) as usize
     }
@@ -32,13 +32,13 @@ impl Panel {
 
 /// A lower triangle with a unit diagonal, in panels whose row indices are stored once. A panel's values
 /// are its own triangle by columns, and then the rest: [`LANES`] rows at a time, column by column.
-pub(super) struct Triangle<T> {
-    panels: Vec<Panel>,
+pub(super) struct SupernodalTriangle<T> {
+    panels: Vec<Supernode>,
     rows: Vec<u32>,
     values: Vec<T>,
 }
 
-impl<T: Scalar> Triangle<T> {
+impl<T: Scalar> SupernodalTriangle<T> {
     /// `fill` lists each column's entries below the diagonal, by rising row.
     pub fn new(size: usize, entries: usize, fill: &mut ListColumn<'_, T>) -> Self {
         let mut triangle = Self {
@@ -70,7 +70,7 @@ impl<T: Scalar> Triangle<T> {
     fn push(&mut self, width: usize, rows: &[u32], mut values: &[T]) {
         let below = if width == 1 { rows.len() } else { rows.len().next_multiple_of(LANES) };
         let first = self.panels.last().map_or(0, |last| last.first + last.width);
-        self.panels.push(Panel { first, width: width as u32, below: below as u32 });
+        self.panels.push(Supernode { first, width: width as u32, below: below as u32 });
         self.rows.extend(rows.iter().chain(rows.last().into_iter().cycle()).take(below));
         if width == 1 {
             return self.values.extend_from_slice(values);
@@ -89,7 +89,7 @@ impl<T: Scalar> Triangle<T> {
     }
 
     /// The triangle in another precision, with its panels in the order of a [`Schedule`].
-    fn rounded<U: Scalar>(self, size: usize) -> Triangle<U> {
+    fn rounded<U: Scalar>(self, size: usize) -> SupernodalTriangle<U> {
         const SHAPES: u32 = 32;
         let (mut schedule, mut ready) = (Schedule::default(), vec![0; size]);
         let (mut rows, mut values, mut pieces) = (&self.rows[..], &self.values[..], Vec::new());
@@ -103,7 +103,7 @@ impl<T: Scalar> Triangle<T> {
         }
         let least = if U::EPSILON > T::EPSILON { NEGLIGIBLE } else { 0.0 };
         let round = |value: &T| if value.modulus() < least { U::zero() } else { value.convert() };
-        let mut triangle = Triangle {
+        let mut triangle = SupernodalTriangle {
             panels: Vec::with_capacity(self.panels.len()),
             rows: Vec::with_capacity(self.rows.len()),
             values: Vec::with_capacity(self.values.len()),
@@ -220,7 +220,7 @@ fn take_last<'a, V>(items: &mut &'a [V], count: usize) -> &'a [V] {
     last
 }
 
-pub(super) struct Workspace<T> {
+pub(super) struct TriangleWorkspace<T> {
     work: Vec<T>,
     /// Zero between panels.
     sums: Vec<[T; LANES]>,
@@ -228,9 +228,9 @@ pub(super) struct Workspace<T> {
 
 /// `L D U` of a permuted matrix.
 pub(super) struct Triangles<T> {
-    pub lower: Triangle<T>,
+    pub lower: SupernodalTriangle<T>,
     /// The transpose of `U`, unless `U` is the adjoint of `L`.
-    pub upper: Option<Triangle<T>>,
+    pub upper: Option<SupernodalTriangle<T>>,
     pub inverse_pivots: Vec<T>,
     /// The matrix's row and column for each pivot.
     pub order: Vec<u32>,
@@ -257,11 +257,11 @@ impl<T: Scalar> Triangles<T> {
                 .sum::<usize>()
     }
 
-    pub fn workspace(&self) -> Workspace<T> {
+    pub fn workspace(&self) -> TriangleWorkspace<T> {
         let panels =
             [&self.lower].into_iter().chain(&self.upper).flat_map(|triangle| &triangle.panels);
         let widest = panels.map(|panel| panel.width as usize).max().unwrap_or(0);
-        Workspace {
+        TriangleWorkspace {
             work: vec![T::zero(); self.order.len()],
             sums: vec![[T::zero(); LANES]; widest],
         }
@@ -272,7 +272,7 @@ impl<T: Scalar> Triangles<T> {
         direction: Direction,
         r: &[T],
         z: &mut [T],
-        Workspace { work, sums }: &mut Workspace<T>,
+        TriangleWorkspace { work, sums }: &mut TriangleWorkspace<T>,
     ) {
         let Self { lower, upper, inverse_pivots, order } = self;
         let adjoint = upper.as_ref().filter(|_| direction == Direction::Adjoint);

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{Fill, ZERO_PIVOT, probed};
+use super::{FillPattern, ZERO_PIVOT, probed};
 use crate::{Analysis, Error, Operator, Preconditioner, Scalar, SparseMatrix, check_sizes, memory};
 
 /// An incomplete factorisation `L U` by blocks. It pivots within the diagonal blocks, so single
 /// diagonal entries may be zero.
 #[derive(Clone, Debug)]
 pub struct BlockIlu<T> {
-    fill: Arc<Fill>,
+    fill: Arc<FillPattern>,
     /// For each node, its blocks in the order of the pattern and by rows. The diagonal one is inverted.
     blocks: Vec<Vec<T>>,
     sums: Vec<T>,

@@ -8,13 +8,13 @@ use crate::{Error, Rows, Scalar, SparseMatrix, memory};
 /// For each node, the nodes that its row of the factors may reach, rising and with itself, and the
 /// level of fill of each.
 #[derive(Debug)]
-pub(crate) struct Fill {
+pub(crate) struct FillPattern {
     pub level: usize,
     pub block_size: usize,
     rows: Rows<u32>,
 }
 
-impl Fill {
+impl FillPattern {
     /// Entries of the matrix have level 0, and eliminating with levels `a` and `b` gives `a + b + 1`.
     pub fn new<T: Scalar>(
         matrix: &SparseMatrix<T>,

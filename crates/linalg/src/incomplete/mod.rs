@@ -6,7 +6,7 @@ mod scalar;
 mod substitution;
 
 pub use block::BlockIlu;
-pub(crate) use fill::Fill;
+pub(crate) use fill::FillPattern;
 pub use scalar::Ilu;
 
 use crate::{Error, Preconditioner, Scalar, random, vector};

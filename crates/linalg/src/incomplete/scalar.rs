@@ -28,7 +28,7 @@ pub struct Ilu<T> {
 }
 
 /// The rows of the factors so far.
-struct Factors<T> {
+struct IluFactors<T> {
     lower: Rows<T>,
     /// By falling column, so that the unknowns that were found first come first.
     upper: Rows<T>,
@@ -52,7 +52,7 @@ impl<T: Scalar> Ilu<T> {
         level: usize,
         analysis: &mut Analysis,
     ) -> Result<Self, Error> {
-        let mut factors = Factors::empty(matrix)?;
+        let mut factors = IluFactors::empty(matrix)?;
         let fill = (level > 0).then(|| analysis.fill(matrix, 1, level)).transpose()?;
         // Places outside the pattern collect rubbish, and are cleared before they count.
         let mut work = vec![T::zero(); matrix.row_count()];
@@ -92,7 +92,7 @@ impl<T: Scalar> Ilu<T> {
         tolerance: f64,
         extra: usize,
     ) -> Result<Self, Error> {
-        let mut factors = Factors::empty(matrix)?;
+        let mut factors = IluFactors::empty(matrix)?;
         let size = matrix.row_count();
         let (mut work, mut is_present) = (vec![T::zero(); size], vec![false; size]);
         let (mut pending, mut before, mut after) = (BinaryHeap::new(), Vec::new(), Vec::new());
@@ -134,7 +134,7 @@ impl<T: Scalar> Ilu<T> {
     }
 }
 
-impl<T: Scalar> Factors<T> {
+impl<T: Scalar> IluFactors<T> {
     fn empty(matrix: &SparseMatrix<T::Double>) -> Result<Self, Error> {
         matrix.check_square()?;
         let size = matrix.row_count();

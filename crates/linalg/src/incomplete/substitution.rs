@@ -5,7 +5,7 @@ use crate::{Rows, Scalar};
 
 /// Consecutive steps with equally many entries.
 #[derive(Clone, Copy, Debug)]
-struct Run {
+struct SubstitutionGroup {
     length: u32,
     rows: u32,
 }
@@ -13,7 +13,7 @@ struct Run {
 /// The rows that have entries off the diagonal, in the order of a [`Schedule`].
 #[derive(Clone, Debug)]
 pub(super) struct Substitution<T> {
-    runs: Vec<Run>,
+    runs: Vec<SubstitutionGroup>,
     /// Each row's index, and then its columns.
     indices: Vec<u32>,
     values: Vec<T>,
@@ -40,7 +40,7 @@ impl<T: Scalar> Substitution<T> {
             match (row.columns.len() as u32, triangle.runs.last_mut()) {
                 (0, _) => continue,
                 (length, Some(run)) if run.length == length => run.rows += 1,
-                (length, _) => triangle.runs.push(Run { length, rows: 1 }),
+                (length, _) => triangle.runs.push(SubstitutionGroup { length, rows: 1 }),
             }
             triangle.indices.push(index as u32);
             // Rows are too short for a call to copy them.

@@ -19,7 +19,7 @@ const NODE_BITS: u32 = 38;
 const UNREACHED: u32 = (1 << (f64::MANTISSA_DIGITS - NODE_BITS)) - 1;
 
 /// The own nodes of a matrix, each `size` consecutive rows.
-struct Nodes<'a, T> {
+struct OwnNodes<'a, T> {
     matrix: &'a DistributedMatrix<T>,
     size: usize,
     /// The first of the ranks that each is bound for.
@@ -37,8 +37,12 @@ impl<T: Scalar> DistributedMatrix<T> {
             return Ok(None);
         }
         let count = self.size() / block_size;
-        let mut nodes =
-            Nodes { matrix: self, size: block_size, parts: vec![0; count], levels: vec![0; count] };
+        let mut nodes = OwnNodes {
+            matrix: self,
+            size: block_size,
+            parts: vec![0; count],
+            levels: vec![0; count],
+        };
         let mut groups = Vec::from_iter(std::iter::once(0..ranks.size()));
         nodes.search()?;
         while groups.len() < ranks.size() {
@@ -65,7 +69,7 @@ fn middle(ranks: &Range<usize>) -> usize {
     ranks.start + ranks.len().div_ceil(2)
 }
 
-impl<T: Scalar> Nodes<'_, T> {
+impl<T: Scalar> OwnNodes<'_, T> {
     /// Orders the nodes by level, and then as they are numbered.
     fn key(&self, node: usize) -> u64 {
         u64::from(self.levels[node]) << NODE_BITS

@@ -9,9 +9,9 @@ use crate::{Error, Scalar, vector};
 /// With the feature `mpi`, `Communicator::from_mpi` makes one from MPI's. Every rank must then make
 /// the same calls in the same order. Cloning is cheap.
 #[derive(Clone, Default)]
-pub struct Communicator(Option<Arc<Shared>>);
+pub struct Communicator(Option<Arc<Connection>>);
 
-struct Shared {
+struct Connection {
     rank: usize,
     size: usize,
     transport: Box<dyn Transport>,
@@ -71,7 +71,7 @@ impl Communicator {
 
     #[cfg(feature = "mpi")]
     pub(super) fn over(rank: usize, size: usize, transport: Box<dyn Transport>) -> Self {
-        Self(Some(Arc::new(Shared { rank, size, transport, state: Mutex::default() })))
+        Self(Some(Arc::new(Connection { rank, size, transport, state: Mutex::default() })))
     }
 
     /// This process's number, from 0.
@@ -145,7 +145,7 @@ impl Communicator {
     }
 }
 
-impl Shared {
+impl Connection {
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }

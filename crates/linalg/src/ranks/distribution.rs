@@ -9,7 +9,7 @@ use crate::{
     WideRows, check_sizes,
 };
 
-type ListRow<'a, T> = dyn Fn(usize, &mut Vec<(usize, T)>) + Sync + 'a;
+type ListWideRow<'a, T> = dyn Fn(usize, &mut Vec<(usize, T)>) + Sync + 'a;
 
 /// An entry on its way to the rank that has its row.
 #[derive(Clone, Copy, Debug)]
@@ -56,7 +56,11 @@ impl Layout {
 impl<T: Scalar> DistributedMatrix<T> {
     /// The matrix of which this rank has `count` rows, whose entries `list` gives with their global
     /// `columns`. Those of one position are summed.
-    pub fn from_fn(count: usize, columns: &Layout, list: &ListRow<'_, T>) -> Result<Self, Error> {
+    pub fn from_fn(
+        count: usize,
+        columns: &Layout,
+        list: &ListWideRow<'_, T>,
+    ) -> Result<Self, Error> {
         let (own, far) = (columns.own(), Mutex::new(Vec::new()));
         let block = Bands::by_row(
             count,

@@ -13,20 +13,20 @@ impl<T: Scalar> DistributedMatrix<T> {
     /// The own columns, and the others that the own rows reach.
     pub fn ghosted_columns(&self) -> Result<Extension, Error> {
         let Some(border) = &self.border else { return Extension::none(&self.columns) };
-        let numbering = Numbering::new(&self.columns, border.ghosts.iter().copied());
+        let numbering = LocalNumbering::new(&self.columns, border.ghosts.iter().copied());
         Ok(Extension { numbering, exchange: border.exchange.clone() })
     }
 }
 
 /// Local indices: a rank's own, and then its ghosts.
 #[derive(Debug)]
-struct Numbering {
+struct LocalNumbering {
     layout: Layout,
     own: Range<usize>,
     ghosts: Vec<usize>,
 }
 
-impl Numbering {
+impl LocalNumbering {
     fn new(layout: &Layout, reached: impl Iterator<Item = usize>) -> Self {
         let mut ghosts: Vec<usize> =
             reached.filter(|index| !layout.own().contains(index)).collect();
@@ -80,7 +80,7 @@ impl Numbering {
 /// A rank's unknowns and, after them, some layers of other ranks' around them.
 #[derive(Debug)]
 pub struct Extension {
-    numbering: Numbering,
+    numbering: LocalNumbering,
     exchange: Arc<Exchange>,
 }
 
@@ -92,7 +92,7 @@ impl Extension {
 
     /// The ghosts are those of these global indices that are not own.
     pub fn reaching(layout: &Layout, reached: impl Iterator<Item = usize>) -> Result<Self, Error> {
-        let numbering = Numbering::new(layout, reached);
+        let numbering = LocalNumbering::new(layout, reached);
         Ok(Self { exchange: Arc::new(Exchange::new(layout, &numbering.ghosts)?), numbering })
     }
 
@@ -107,18 +107,18 @@ impl Extension {
         let (layout, size) = (pattern.rows(), block_size);
         let first_of = |index: usize| index - (index - layout.origin()) % size;
         let whole_node = |index: usize| first_of(index)..first_of(index) + size;
-        let mut numbering = Numbering::new(layout, seeds.iter().copied().flat_map(whole_node));
+        let mut numbering = LocalNumbering::new(layout, seeds.iter().copied().flat_map(whole_node));
         let mut front = numbering.ghosts.clone();
         for layer in 0..layers {
             let beside = pattern.border.iter().flat_map(|border| border.ghosts.iter().copied());
             let fetched = pattern.fetch_rows(&Exchange::new(layout, &front)?)?;
             let reached = fetched.reached().chain(beside.filter(|_| layer == 0));
-            front = Numbering::new(
+            front = LocalNumbering::new(
                 layout,
                 reached.flat_map(whole_node).filter(|&index| numbering.local(index).is_none()),
             )
             .ghosts;
-            numbering = Numbering::new(layout, numbering.ghosts.iter().chain(&front).copied());
+            numbering = LocalNumbering::new(layout, numbering.ghosts.iter().chain(&front).copied());
             if layout.communicator().all(front.is_empty())? {
                 break;
             }
@@ -158,12 +158,12 @@ impl Extension {
         matrix: &DistributedMatrix<T>,
     ) -> Result<ReachedRows<T>, Error> {
         if matrix.border.is_none() {
-            let columns = Numbering::new(&matrix.columns, [].into_iter());
+            let columns = LocalNumbering::new(&matrix.columns, [].into_iter());
             return Ok(ReachedRows { rows: matrix.own.clone(), columns });
         }
         let fetched = matrix.fetch_rows(&self.exchange)?;
         let outside = matrix.ghosts().iter().copied().chain(fetched.reached());
-        let columns = Numbering::new(&matrix.columns, outside);
+        let columns = LocalNumbering::new(&matrix.columns, outside);
         Ok(ReachedRows { rows: Arc::new(columns.stacked(matrix, &fetched)), columns })
     }
 
@@ -208,7 +208,7 @@ impl Extension {
 #[derive(Debug)]
 pub struct ReachedRows<T> {
     rows: Arc<SparseMatrix<T>>,
-    columns: Numbering,
+    columns: LocalNumbering,
 }
 
 impl<T: Scalar> ReachedRows<T> {

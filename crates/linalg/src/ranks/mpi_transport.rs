@@ -22,11 +22,11 @@ static PROCESS: Mutex<()> = Mutex::new(());
 
 /// The right to call MPI. At the level `Multiple` all threads have it, and must: two solvers that
 /// waited for each other's turn on different ranks would never end.
-struct Turn {
+struct CallPermit {
     _held: Option<MutexGuard<'static, ()>>,
 }
 
-impl Turn {
+impl CallPermit {
     fn take(level: Threading) -> Self {
         let wait = || PROCESS.lock().unwrap_or_else(PoisonError::into_inner);
         Self { _held: (level < Threading::Multiple).then(wait) }
@@ -38,7 +38,7 @@ struct Handle(ManuallyDrop<SimpleCommunicator>);
 #[expect(unsafe_code, reason = "the mpi crate ties its handles to one thread")]
 // SAFETY: a handle is a plain identifier, which from the thread level `Serialized` on any thread may
 // use. `from_mpi` checks that level. Every call that this library makes on one, the freeing too, is
-// made during a `Turn`. Keeping its own calls apart from those is what a program promises to MPI by
+// made during a `CallPermit`. Keeping its own calls apart from those is what a program promises to MPI by
 // asking for `Serialized`.
 unsafe impl Send for Handle {}
 
@@ -73,13 +73,13 @@ impl Communicator {
     /// # Ok::<(), schwarz_mg_linalg::Error>(())
     /// ```
     pub fn from_mpi(ranks: &impl mpi::traits::Communicator) -> Result<Self, Error> {
-        let turn = Turn::take(Threading::Serialized);
+        let turn = CallPermit::take(Threading::Serialized);
         let level = mpi::environment::threading_support();
         drop(turn);
         if level < Threading::Serialized {
             return Err(Error::ThreadLevel);
         }
-        let _turn = Turn::take(level);
+        let _turn = CallPermit::take(level);
         if ranks.size() == 1 {
             return Ok(Self::single());
         }
@@ -94,8 +94,8 @@ impl Communicator {
 }
 
 impl Mpi {
-    fn turn(&self) -> (MutexGuard<'_, Handle>, Turn) {
-        (self.handle.lock().unwrap_or_else(PoisonError::into_inner), Turn::take(self.level))
+    fn turn(&self) -> (MutexGuard<'_, Handle>, CallPermit) {
+        (self.handle.lock().unwrap_or_else(PoisonError::into_inner), CallPermit::take(self.level))
     }
 }
 

@@ -22,7 +22,7 @@ struct Slice {
 
 /// Rows with equally many entries, over which a branch is predicted.
 #[derive(Clone, Copy, Debug)]
-struct Run {
+struct RowGroup {
     length: u32,
     rows: u32,
 }
@@ -33,7 +33,7 @@ pub(crate) struct PackedRows<T> {
     slices: Vec<Slice>,
     slice_columns: Vec<u32>,
     slice_values: Vec<[T; HEIGHT]>,
-    runs: Vec<Run>,
+    runs: Vec<RowGroup>,
     rows: Vec<u16>,
     columns: Vec<u32>,
     values: Vec<T>,
@@ -92,7 +92,7 @@ impl<T: Scalar> PackedRows<T> {
         let mut next = 0;
         for alike in order.chunk_by(|&a, &b| lengths[a as usize] == lengths[b as usize]) {
             let length = lengths[alike[0] as usize] as usize;
-            runs.push(Run { length: length as u32, rows: alike.len() as u32 });
+            runs.push(RowGroup { length: length as u32, rows: alike.len() as u32 });
             unrolled!(length => for row in alike.iter().map(|&row| rows[row as usize].entries) {
                 columns[next..][..length].copy_from_slice(&row.columns[..length]);
                 values[next..][..length].iter_mut().zip(&row.values[..length]).for_each(|(to, from)| *to = round(from));

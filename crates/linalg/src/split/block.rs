@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Half;
 use super::colouring::Colouring;
-use super::triangle::Triangle;
+use super::triangle::SweepTriangle;
 use crate::sparse::{PackedRows, PlacedRow};
 use crate::{Direction, DistributedMatrix, Rows, Scalar, SparseRow};
 
@@ -14,11 +14,11 @@ use crate::{Direction, DistributedMatrix, Rows, Scalar, SparseRow};
 const SAFE_SHARE: f64 = 0.6;
 
 #[derive(Debug)]
-pub(super) struct Block<T> {
+pub(super) struct SweepBlock<T> {
     pub colour: usize,
-    lower: Triangle<T>,
+    lower: SweepTriangle<T>,
     /// `None` if it is the adjoint of `lower`.
-    upper: Option<Triangle<T>>,
+    upper: Option<SweepTriangle<T>>,
     pivots: Vec<T>,
     /// The couplings to the blocks of earlier colours.
     pub earlier: PackedRows<T>,
@@ -28,12 +28,12 @@ pub(super) struct Block<T> {
 }
 
 /// The few rows of a block that have couplings of one kind to other blocks.
-struct Outside<U> {
+struct OffBlock<U> {
     places: Vec<u16>,
     rows: Rows<U>,
 }
 
-impl<U: Scalar> Outside<U> {
+impl<U: Scalar> OffBlock<U> {
     fn push(&mut self, place: usize, column: u32, value: U) {
         if self.places.last() != Some(&(place as u16)) {
             self.end_row();
@@ -58,7 +58,7 @@ impl<U: Scalar> Outside<U> {
     }
 }
 
-impl<T: Scalar> Block<T> {
+impl<T: Scalar> SweepBlock<T> {
     /// `scale` times these `rows`, in another type.
     pub fn new<U: Scalar>(
         matrix: &DistributedMatrix<U>,
@@ -71,7 +71,7 @@ impl<T: Scalar> Block<T> {
         let (own, colour) = (matrix.own_block(), colouring.of_row(first));
         let (mut pivots, mut lower, mut upper) =
             (Vec::with_capacity(size), Vec::with_capacity(size), Vec::new());
-        let mut outside = [(); 3].map(|()| Outside { places: Vec::new(), rows: Rows::default() });
+        let mut outside = [(); 3].map(|()| OffBlock { places: Vec::new(), rows: Rows::default() });
         for (place, row) in rows.clone().enumerate() {
             let entries @ SparseRow { columns, values } = own.row(row);
             let (start, middle) = (entries.place_of(rows.start), entries.place_of(row));
@@ -99,7 +99,7 @@ impl<T: Scalar> Block<T> {
             );
         }
         let triangle = |half: Half, parts: &[Range<u32>]| {
-            Triangle::new(own, rows.start, half, parts, &pivots, scale)
+            SweepTriangle::new(own, rows.start, half, parts, &pivots, scale)
         };
         let (lower, upper) =
             (triangle(Half::Lower, &lower), (!is_symmetric).then(|| triangle(Half::Upper, &upper)));

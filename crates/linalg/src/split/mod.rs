@@ -4,7 +4,7 @@ mod block;
 mod colouring;
 mod triangle;
 
-use block::Block;
+use block::SweepBlock;
 pub use colouring::Colouring;
 
 use crate::ranks::Border;
@@ -14,9 +14,9 @@ use crate::{
 };
 
 /// Takes a block, its first row, and its part of a vector.
-type BlockWork<'a, T> = dyn Fn(&Block<T>, usize, &mut [T]) + Sync + 'a;
+type BlockWork<'a, T> = dyn Fn(&SweepBlock<T>, usize, &mut [T]) + Sync + 'a;
 
-type OnBlock<'a, T> = dyn Fn(&Block<T>, usize, [&mut [T]; 2]) + Sync + 'a;
+type OnBlock<'a, T> = dyn Fn(&SweepBlock<T>, usize, [&mut [T]; 2]) + Sync + 'a;
 
 /// `A = L + D + U + B`. The triangles are those of an order that takes the blocks colour by colour
 /// (Iwashita, Nakashima and Takahashi, 2012). `B` couples blocks of one colour, and ranks.
@@ -24,7 +24,7 @@ type OnBlock<'a, T> = dyn Fn(&Block<T>, usize, [&mut [T]; 2]) + Sync + 'a;
 /// A sweep reads each entry once, and yields the residual too. Of a symmetric block it reads only half.
 #[derive(Debug)]
 pub struct SplitMatrix<T> {
-    blocks: Vec<Block<T>>,
+    blocks: Vec<SweepBlock<T>>,
     block_length: usize,
     colours: usize,
     size: usize,
@@ -52,7 +52,7 @@ impl<T: Scalar> SplitMatrix<T> {
         let (size, is_symmetric, block_length) =
             (matrix.size(), matrix.is_symmetric(), colouring.block_length());
         let blocks = parallel::map(parallel::ranges(size, block_length), |rows| {
-            Block::new(matrix, rows, colouring, is_symmetric, scale)
+            SweepBlock::new(matrix, rows, colouring, is_symmetric, scale)
         });
         let (colours, border) = (colouring.colour_count(), matrix.rounded_border(scale));
         Self {

@@ -11,15 +11,15 @@ pub(super) const MOST_ROWS: usize = 1 << 16;
 
 /// Consecutive steps with equally many entries.
 #[derive(Clone, Copy, Debug)]
-struct Run {
+struct SweepGroup {
     length: u32,
     rows: u32,
 }
 
 /// Every row, in the order of a [`Schedule`]: each comes after its columns.
 #[derive(Debug)]
-pub(super) struct Triangle<T> {
-    runs: Vec<Run>,
+pub(super) struct SweepTriangle<T> {
+    runs: Vec<SweepGroup>,
     /// Each row's index, and then its columns.
     indices: Vec<u16>,
     /// Each row's inverse pivot, and then its entries.
@@ -29,7 +29,7 @@ pub(super) struct Triangle<T> {
 }
 
 /// One row of a triangle.
-pub(super) struct Step<'a, T> {
+pub(super) struct SweepRow<'a, T> {
     pub row: usize,
     pub inverse_pivot: T,
     columns: &'a [u16],
@@ -39,7 +39,7 @@ pub(super) struct Step<'a, T> {
 }
 
 #[expect(unsafe_code, reason = "a check for each entry slows the sweeps")]
-impl<'a, T: Scalar> Step<'a, T> {
+impl<'a, T: Scalar> SweepRow<'a, T> {
     #[inline(always)]
     fn new(indices: &'a [u16], values: &'a [T], size: usize) -> Self {
         let (row, inverse_pivot) = (indices[0] as usize, values[0]);
@@ -51,7 +51,7 @@ impl<'a, T: Scalar> Step<'a, T> {
     pub fn rest(&self, start: T, x: &[T]) -> T {
         let (terms, x) = (self.columns.iter().zip(self.values), &x[..self.size]);
         terms.fold(start, |rest, (&column, &value)| {
-            // SAFETY: `Triangle::new` has checked that all columns are below `size`, the length of `x`.
+            // SAFETY: `SweepTriangle::new` has checked that all columns are below `size`, the length of `x`.
             rest - value * unsafe { *x.get_unchecked(usize::from(column)) }
         })
     }
@@ -67,7 +67,7 @@ impl<'a, T: Scalar> Step<'a, T> {
     }
 }
 
-impl<T: Scalar> Triangle<T> {
+impl<T: Scalar> SweepTriangle<T> {
     /// One `half` of the block that begins at row `first`. Each row has a range of its entries there.
     pub fn new<U: Scalar>(
         matrix: &SparseMatrix<U>,
@@ -100,7 +100,7 @@ impl<T: Scalar> Triangle<T> {
             let length_of = |step: &u32| entries[*step as usize].0.len();
             for alike in schedule.order().chunk_by(|a, b| length_of(a) == length_of(b)) {
                 let length = length_of(&alike[0]);
-                runs.push(Run { length: length as u32, rows: alike.len() as u32 });
+                runs.push(SweepGroup { length: length as u32, rows: alike.len() as u32 });
                 unrolled!(length => for &step in alike {
                     let (row, (columns, given)) = (row_at(window.start + step as usize), entries[step as usize]);
                     let (indices, values) = (&mut indices[next..][..=length], &mut values[next..][..=length]);
@@ -120,7 +120,7 @@ impl<T: Scalar> Triangle<T> {
     }
 
     #[inline(always)]
-    pub fn forward(&self, mut visit: impl FnMut(Step<'_, T>)) {
+    pub fn forward(&self, mut visit: impl FnMut(SweepRow<'_, T>)) {
         let (mut all_indices, mut all_values) = (&self.indices[..], &self.values[..]);
         for run in &self.runs {
             let (length, indices, values);
@@ -129,14 +129,14 @@ impl<T: Scalar> Triangle<T> {
             (values, all_values) = all_values.split_at(indices.len());
             unrolled!(length => {
                 for (row, values) in indices.chunks_exact(length + 1).zip(values.chunks_exact(length + 1)) {
-                    visit(Step::new(row, values, self.size));
+                    visit(SweepRow::new(row, values, self.size));
                 }
             });
         }
     }
 
     #[inline(always)]
-    pub fn backward(&self, mut visit: impl FnMut(Step<'_, T>)) {
+    pub fn backward(&self, mut visit: impl FnMut(SweepRow<'_, T>)) {
         let (mut all_indices, mut all_values) = (&self.indices[..], &self.values[..]);
         for run in self.runs.iter().rev() {
             let (length, indices, values);
@@ -146,7 +146,7 @@ impl<T: Scalar> Triangle<T> {
             (all_values, values) = all_values.split_at(first);
             unrolled!(length => {
                 for (row, values) in indices.rchunks_exact(length + 1).zip(values.rchunks_exact(length + 1)) {
-                    visit(Step::new(row, values, self.size));
+                    visit(SweepRow::new(row, values, self.size));
                 }
             });
         }

@@ -4,7 +4,7 @@ use schwarz_mg_hierarchy::{Beyond, CORNERS, Face, Materials, Neighbour, Shape, S
 use schwarz_mg_linalg::{parallel, vector};
 use schwarz_mg_tensor::{Float, LANES, Row};
 
-use super::line_problem::{End, LineProblem};
+use super::line_problem::{LineEnd, LineProblem};
 
 /// The shift, relative to the least conductance, that makes a box without any anchor invertible.
 const FLOATING_SHIFT: f64 = 1e-2;
@@ -120,8 +120,8 @@ impl<'a> Boxes<'a> {
         let of_element = |element: usize| {
             let BoxFit { half_lengths, mut factors, diffusion, is_stretched, .. } = fit(element);
             let end = |axis: usize, side: usize| match space.beyond(element, Face { axis, side }) {
-                Beyond::Dirichlet => End::Dirichlet,
-                Beyond::Natural(transfer) => End::robin(
+                Beyond::Dirichlet => LineEnd::Dirichlet,
+                Beyond::Natural(transfer) => LineEnd::robin(
                     transfer
                         * materials.isotropic_map(element).area_ratio(axis)
                         * half_lengths[axis]
@@ -134,9 +134,12 @@ impl<'a> Boxes<'a> {
                         let across = beyond.factors[other.face.axis] / factors[axis];
                         let along =
                             ratio_along_face(axes, axis, &other, [&factors, &beyond.factors]);
-                        return End::neighbour((along / across).sqrt(), (along * across).sqrt());
+                        return LineEnd::neighbour(
+                            (along / across).sqrt(),
+                            (along * across).sqrt(),
+                        );
                     }
-                    End::neighbour(
+                    LineEnd::neighbour(
                         beyond.half_lengths[other.face.axis] / half_lengths[axis],
                         beyond.diffusion / diffusion,
                     )

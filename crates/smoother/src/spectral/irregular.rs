@@ -42,13 +42,13 @@ pub fn may_need_exact_patches(shapes: &Shapes, contrast: f64) -> bool {
 
 pub(super) struct IrregularPatches<T: Real> {
     size: usize,
-    patches: Vec<Patch<T>>,
+    patches: Vec<ExactPatch<T>>,
     exchange: Exchange,
     ghosts: Vec<T>,
     pub count: usize,
 }
 
-struct Patch<T: Real> {
+struct ExactPatch<T: Real> {
     /// Ghosts come after the own unknowns.
     unknowns: Vec<u32>,
     solver: Box<dyn Preconditioner<T>>,
@@ -57,12 +57,12 @@ struct Patch<T: Real> {
     outcome: Result<(), schwarz_mg_linalg::Error>,
 }
 
-struct Search<'a, T: Real> {
+struct PatchSearch<'a, T: Real> {
     operator: &'a Laplacian<T>,
     most_elements: usize,
 }
 
-impl<T: Real> Search<'_, T> {
+impl<T: Real> PatchSearch<'_, T> {
     fn is_irregular(&self, element: usize) -> bool {
         let (space, materials) = (self.operator.space(), self.operator.materials());
         is_skewed(space.mesh().dimension(), &materials.isotropic_map(element))
@@ -180,7 +180,7 @@ impl<T: Real> IrregularPatches<T> {
     pub fn new(operator: &Laplacian<T>) -> Result<Option<Self>, Error> {
         let (space, ranks) = (operator.space(), operator.space().communicator());
         let most_elements = CORE.div_ceil(space.mesh().axes().power(space.order()));
-        let search = Search { operator, most_elements };
+        let search = PatchSearch { operator, most_elements };
         let sets = parallel::map(search.cores(), |core| search.with_overlap(core));
         let entries =
             sets.iter().map(BTreeSet::len).sum::<usize>() * space.nodes_in_an_element().pow(2);
@@ -222,7 +222,7 @@ impl<T: Real> IrregularPatches<T> {
                 operator.assemble_on(&Vec::from_iter(elements.iter().copied()), size, &places);
             let solver = LocalSolver::Exact.factorise(&matrix, 1, &mut Analysis::default())?.solver;
             let [residual, correction] = [(); 2].map(|()| vec![T::zero(); size]);
-            Ok(Patch { unknowns, solver, residual, correction, outcome: Ok(()) })
+            Ok(ExactPatch { unknowns, solver, residual, correction, outcome: Ok(()) })
         };
         let patches = parallel::map(sets.iter().zip(unknowns).filter(|it| !it.1.is_empty()), patch);
         let patches = patches.into_iter().collect::<Result<_, schwarz_mg_linalg::Error>>()?;
@@ -247,7 +247,7 @@ impl<T: Real> PatchSet<T> for IrregularPatches<T> {
         exchange.fetch(r, ghosts, || ())?;
         parallel::for_each(
             patches,
-            |_, Patch { unknowns, solver, residual, correction, outcome }| {
+            |_, ExactPatch { unknowns, solver, residual, correction, outcome }| {
                 for (entry, &unknown) in residual.iter_mut().zip(&*unknowns) {
                     *entry = *r
                         .get(unknown as usize)

@@ -18,7 +18,7 @@ const MOST_COEFFICIENT_OCTAVES: f64 = 24.0;
 
 /// What an element meets at one end of an axis. Ratios are kept as rounded logarithms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) enum End {
+pub(super) enum LineEnd {
     Dirichlet,
     Natural,
     /// With `α` times the half length over `k`.
@@ -38,7 +38,7 @@ fn coefficient(steps: i16) -> f64 {
     (f64::from(steps) / COEFFICIENT_STEPS).exp2()
 }
 
-impl End {
+impl LineEnd {
     pub fn neighbour(length_ratio: f64, contrast: f64) -> Self {
         let exact = |ratio: f64, steps: f64, most: f64| {
             if ratio == 1.0 { 0 } else { rounded(ratio, steps, most) }
@@ -82,7 +82,7 @@ impl Diagonals {
 
 /// An element of length 2 between its two ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct LineProblem(pub [End; 2]);
+pub(super) struct LineProblem(pub [LineEnd; 2]);
 
 impl LineProblem {
     pub fn is_mirrored(self) -> bool {
@@ -90,17 +90,17 @@ impl LineProblem {
     }
 
     pub fn is_floating(self) -> bool {
-        self.0 == [End::Natural; 2]
+        self.0 == [LineEnd::Natural; 2]
     }
 
     /// Whether a neighbour's coefficient differs by more than a factor of two.
     pub fn has_contrast(self) -> bool {
-        self.0.iter().any(|end| matches!(end, End::Neighbour { contrast, .. } if f64::from(contrast.abs()) > COEFFICIENT_STEPS))
+        self.0.iter().any(|end| matches!(end, LineEnd::Neighbour { contrast, .. } if f64::from(contrast.abs()) > COEFFICIENT_STEPS))
     }
 
     /// The element without its neighbours.
     pub fn alone(self) -> Self {
-        Self(self.0.map(|end| if end.beyond().is_some() { End::Natural } else { end }))
+        Self(self.0.map(|end| if end.beyond().is_some() { LineEnd::Natural } else { end }))
     }
 
     fn matrices(self, basis: &Basis, halo: Halo) -> LineMatrices {
@@ -134,11 +134,11 @@ impl LineProblem {
         }
         for (end, node) in self.0.into_iter().zip([layers, layers + order]) {
             match end {
-                End::Dirichlet => line.mass[node as usize] = 0.0,
-                End::Robin(transfer) => {
+                LineEnd::Dirichlet => line.mass[node as usize] = 0.0,
+                LineEnd::Robin(transfer) => {
                     line.stiffness[node as usize][node as usize] += coefficient(transfer)
                 }
-                End::Natural | End::Neighbour { .. } => {}
+                LineEnd::Natural | LineEnd::Neighbour { .. } => {}
             }
         }
         line
@@ -178,7 +178,7 @@ impl LineProblem {
                 .0
                 .into_iter()
                 .zip([node, order - node])
-                .any(|it| it.0 == End::Dirichlet && it.1 < 0)
+                .any(|it| it.0 == LineEnd::Dirichlet && it.1 < 0)
             {
                 return 0.0;
             }

@@ -17,7 +17,7 @@ pub use parts::FlowParts;
 pub use subspace::Subspace;
 
 use crate::region::Region;
-use crate::solved_patches::Part;
+use crate::solved_patches::FactorisedPatch;
 use crate::{Error, Factorised, Schwarz, Variant};
 
 /// The subdomains of the weakly overlapping method, and the Galerkin matrices of all levels on the unknowns
@@ -94,13 +94,16 @@ impl<'a> WeakOverlap<'a> {
                 if variant == Variant::As { Vec::new() } else { hats.iter().map(share).collect() };
             let Factorised { solver, shift } =
                 make(matrix).map_err(|cause| Error::Subdomain { index, cause })?;
-            Ok((Part { region: Region { unknowns: hats, shares }, solver }, shift.map(|_| index)))
+            Ok((
+                FactorisedPatch { region: Region { unknowns: hats, shares }, solver },
+                shift.map(|_| index),
+            ))
         };
         let own: Vec<usize> = (0..self.count())
             .filter(|&index| self.parts.rank_of(index, ranks.size()) == ranks.rank())
             .collect();
         let outcomes: Vec<Result<_, Error>> = parallel::map(own, part);
-        let (parts, mended): (Vec<Part<f64>>, Vec<Option<usize>>) =
+        let (parts, mended): (Vec<FactorisedPatch<f64>>, Vec<Option<usize>>) =
             outcomes.into_iter().collect::<Result<_, _>>()?;
         let mended = ranks.gather(&mended.into_iter().flatten().collect::<Vec<usize>>())?;
         Ok(Schwarz::new(variant, patches::StackedPatches::new(self, variant, parts)?)

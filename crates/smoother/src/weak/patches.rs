@@ -10,7 +10,7 @@ use schwarz_mg_linalg::{
 use super::WeakOverlap;
 use crate::Variant;
 use crate::schwarz::PatchSet;
-use crate::solved_patches::{Part, SolvedPatches};
+use crate::solved_patches::{FactorisedPatch, SolvedPatches};
 use crate::variant::Sides;
 
 pub(super) struct StackedPatches {
@@ -33,7 +33,7 @@ impl StackedPatches {
     pub fn new(
         method: &WeakOverlap<'_>,
         variant: Variant,
-        mut parts: Vec<Part<f64>>,
+        mut parts: Vec<FactorisedPatch<f64>>,
     ) -> Result<Self, Error> {
         let position = |list: &[u32], item: u32| list.partition_point(|&other| other < item) as u32;
         let (ranks, finest) = (method.spaces.communicator(), method.spaces.levels()[0].numbers());
@@ -59,7 +59,7 @@ impl StackedPatches {
         let hats =
             Graph::list_of(parts.iter().flat_map(|part| part.region.unknowns.iter().copied()));
         let mut is_returned = vec![variant == Variant::As; hats.len()];
-        for Part { region, .. } in &mut parts {
+        for FactorisedPatch { region, .. } in &mut parts {
             region.unknowns.iter_mut().for_each(|hat| *hat = position(&hats, *hat));
             region
                 .unknowns

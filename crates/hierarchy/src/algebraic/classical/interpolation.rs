@@ -4,7 +4,7 @@ use schwarz_mg_linalg::{Bands, DistributedMatrix, Error, Layout, RowSum, Rows, v
 
 use super::dependence::Dependence;
 use super::splitting::{Role, with_ghosts};
-use super::truncation::{Largest, ROUNDING};
+use super::truncation::{LargestWeights, ROUNDING};
 
 /// The weights on the coarse neighbours alone. A coarse unknown has 1 on itself.
 fn on_neighbours(dependence: &Dependence, roles: &[Role]) -> Result<DistributedMatrix<f32>, Error> {
@@ -54,7 +54,7 @@ pub(super) fn extended(
         if own.columns.len() == strong.columns.len() {
             let total = own.values.iter().copied().map(f64::from).sum();
             let weights = own.columns.iter().copied().zip(own.values.iter().copied());
-            return Largest::of(weights).append_to(rows, most, total);
+            return LargestWeights::of(weights).append_to(rows, most, total);
         }
         let (mut passed_on, mut leak) = (0.0, 1.0);
         for (other, weight) in strong.entries() {
@@ -72,7 +72,7 @@ pub(super) fn extended(
             leak -= f64::from(weight) * f64::from(!is_held);
         }
         let total = if leak < ROUNDING { 1.0 } else { passed_on / (passed_on + leak) };
-        Largest::of(sum.drain()).append_to(rows, most, total);
+        LargestWeights::of(sum.drain()).append_to(rows, most, total);
     };
     reached.distribute(
         Bands::by_row(size, || RowSum::new(reached.width()), append).into_matrix(reached.width()),
@@ -96,7 +96,7 @@ pub(super) fn composed(
         let mut add = |(middle, weight): (usize, f64)| sum.add_row(weight, reached.row(middle));
         own.entries().for_each(&mut add);
         fine.in_ghosts(row).for_each(add);
-        let largest = Largest::of(sum.drain().map(|(column, weight)| {
+        let largest = LargestWeights::of(sum.drain().map(|(column, weight)| {
             total += weight;
             (column, weight as f32)
         }));

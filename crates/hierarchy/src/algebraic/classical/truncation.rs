@@ -10,13 +10,13 @@ const NEGLIGIBLE: f32 = 0.1;
 pub(super) const ROUNDING: f64 = 2e-6;
 
 /// Falling. Each has a weight's bits above its column, so that comparing them needs no branch.
-pub(super) struct Largest([u64; MOST_WEIGHTS]);
+pub(super) struct LargestWeights([u64; MOST_WEIGHTS]);
 
 fn weight_of(key: u64) -> f32 {
     f32::from_bits((key >> 32) as u32)
 }
 
-impl Largest {
+impl LargestWeights {
     /// Among some columns with their weights, which are not negative.
     #[inline(always)]
     pub fn of(weights: impl Iterator<Item = (u32, f32)>) -> Self {
@@ -63,7 +63,7 @@ mod tests {
             let mut weights =
                 Vec::from_iter((0..seed as u32 % 9).map(|at| (at * 7 % 11, weight(at))));
             let mut rows = Rows::default();
-            Largest::of(weights.iter().copied()).append_to(&mut rows, most, 0.5);
+            LargestWeights::of(weights.iter().copied()).append_to(&mut rows, most, 0.5);
 
             weights.sort_by(|a, b| b.1.total_cmp(&a.1).then(b.0.cmp(&a.0)));
             weights.truncate(most);

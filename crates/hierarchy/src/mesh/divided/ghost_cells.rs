@@ -8,7 +8,7 @@ use schwarz_mg_linalg::{Communicator, Graph};
 use super::directory::Directory;
 use crate::mesh::grouping::{GroupListings, Tag};
 use crate::mesh::listing::{Listing, Parts};
-use crate::mesh::splitting::Corners;
+use crate::mesh::splitting::CornerSet;
 use crate::point::Vector;
 use crate::{CellKind, Error};
 
@@ -42,7 +42,7 @@ pub(super) struct Holdings {
     pub numbers: Vec<u64>,
     pub is_surrounded: Vec<bool>,
     /// With the first rank that has listed each.
-    pub members: BTreeMap<(Tag, Corners), usize>,
+    pub members: BTreeMap<(Tag, CornerSet), usize>,
     points: HashMap<u64, u32>,
     arrived: HashSet<[u32; 2]>,
 }
@@ -146,7 +146,7 @@ impl Holdings {
         }
         for (&tag, members) in &groups.members {
             for member in members {
-                let corners = Corners::new(renumbered(self, &mut member.points())?);
+                let corners = CornerSet::new(renumbered(self, &mut member.points())?);
                 self.members.insert((tag, corners), rank);
             }
         }
@@ -169,7 +169,7 @@ impl Holdings {
         words.extend(places.map(u64::from));
     }
 
-    fn pack_member(&self, (tag, corners): (Tag, Corners), words: &mut Vec<u64>) {
+    fn pack_member(&self, (tag, corners): (Tag, CornerSet), words: &mut Vec<u64>) {
         self.pack_points(&Vec::from_iter(corners.points()), words);
         words.extend([MEMBER, tag.dimension as u64, tag.number.cast_unsigned()]);
     }
@@ -182,7 +182,7 @@ impl Holdings {
             let points = (0..count).map(point).collect::<Result<Vec<u32>, Error>>()?;
             let Some(&kind) = KINDS.get(next() as usize) else {
                 let tag = Tag { dimension: next() as usize, number: next().cast_signed() };
-                let first = self.members.entry((tag, Corners::new(points))).or_insert(rank);
+                let first = self.members.entry((tag, CornerSet::new(points))).or_insert(rank);
                 *first = rank.min(*first);
                 continue;
             };

@@ -19,7 +19,7 @@ use super::listing::Parts;
 use crate::Error;
 
 /// Where the cells and points that a rank holds stand in the whole mesh.
-pub(crate) struct Share {
+pub(crate) struct MeshShare {
     pub(super) ranks: Communicator,
     /// The number that all ranks know each point by.
     pub numbers: Vec<u64>,
@@ -44,7 +44,7 @@ pub(crate) struct Share {
     pub(super) most_cells: usize,
 }
 
-impl Share {
+impl MeshShare {
     pub(super) fn own_listed(&self) -> Range<usize> {
         let before = |rank: usize| self.homes.partition_point(|&home| (home as usize) < rank);
         before(self.ranks.rank())..before(self.ranks.rank() + 1)
@@ -96,7 +96,7 @@ impl Mesh {
 
 impl Mesh {
     #[inline]
-    pub(crate) fn share(&self) -> Option<&Share> {
+    pub(crate) fn share(&self) -> Option<&MeshShare> {
         self.cells.share.as_deref()
     }
 

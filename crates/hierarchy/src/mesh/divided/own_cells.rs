@@ -4,10 +4,10 @@ use schwarz_mg_linalg::{Communicator, Layout, check_sizes, parallel, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::ghost_cells::{Holdings, Own};
-use super::{Share, pieces};
+use super::{MeshShare, pieces};
 use crate::mesh::grouping::{GroupListings, Tag};
 use crate::mesh::listing::{Listing, Parts};
-use crate::mesh::splitting::Corners;
+use crate::mesh::splitting::CornerSet;
 use crate::mesh::{MeshBuilder, Plane};
 use crate::point::Vector;
 use crate::{Error, Mesh};
@@ -74,14 +74,15 @@ impl MeshBuilder {
             .iter()
             .flat_map(|cell| own.corners(cell))
             .for_each(|&at| is_corner[at as usize] = true);
-        let is_own =
-            |member: &Corners| member.points().all(|at| is_corner.get(at as usize) == Some(&true));
+        let is_own = |member: &CornerSet| {
+            member.points().all(|at| is_corner.get(at as usize) == Some(&true))
+        };
         let mut groups =
             GroupListings { names: self.groups.names.clone(), ..GroupListings::default() };
         for (&tag, members) in &self.groups.members {
             let mut takers = Vec::from_iter(members.iter().map(|member| f64::from(is_own(member))));
             ranks.largest_each(&mut takers)?;
-            let is_taken = |&(member, takers): &(&Corners, f64)| {
+            let is_taken = |&(member, takers): &(&CornerSet, f64)| {
                 is_own(member) || takers == 0.0 && ranks.rank() == 0
             };
             groups
@@ -133,7 +134,7 @@ impl MeshBuilder {
         let pieces =
             pieces::join(&listing.pieces(), &homes, &Layout::new(ranks, own.cells.len())?)?;
         let is_inner = |cell| listing.corners(cell).iter().all(|&at| is_surrounded[at as usize]);
-        let share = Share {
+        let share = MeshShare {
             ranks: ranks.clone(),
             is_inner: listing.cells.iter().map(is_inner).collect(),
             homes: homes.iter().map(|home| home.rank).collect(),

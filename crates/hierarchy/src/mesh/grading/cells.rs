@@ -6,7 +6,7 @@ use std::sync::Arc;
 use schwarz_mg_linalg::{parallel, vector};
 
 use super::Singularities;
-use super::layers::{Layered, Part};
+use super::layers::{LayerCell, Layered};
 use super::places::Locus;
 use crate::mesh::entity::Slot;
 use crate::mesh::geometry::{CellMap, HIGHEST_DEGREE};
@@ -15,7 +15,7 @@ use crate::mesh::periodic::Seam;
 use crate::mesh::splitting::blend;
 use crate::mesh::tensor_cells::{self, TensorCells};
 use crate::mesh::validity::{Handedness, SignTest};
-use crate::mesh::{Cells, Parts, geometry, ordering};
+use crate::mesh::{CoarseMesh, Parts, geometry, ordering};
 use crate::point::{cross, dot, length, plus};
 use crate::{CORNERS, Error, Face, Group, GroupKind, Mesh, Shape, cube, grid};
 
@@ -53,7 +53,7 @@ impl GradedMesh {
     }
 }
 
-impl Part {
+impl LayerCell {
     fn is_whole(&self) -> bool {
         self.corners == CORNERS
     }
@@ -116,10 +116,10 @@ fn is_polyhedral(mesh: &Mesh, element: usize) -> bool {
 }
 
 /// Straight cells are the fastest. They serve for all parts or for none, since neighbours must agree.
-fn maps(mesh: &Mesh, parts: &[Part]) -> Vec<CellMap> {
-    let all = |degree: &(dyn Fn(&Part) -> usize + Sync)| {
+fn maps(mesh: &Mesh, parts: &[LayerCell]) -> Vec<CellMap> {
+    let all = |degree: &(dyn Fn(&LayerCell) -> usize + Sync)| {
         let of_piece =
-            |piece: &[Part]| Vec::from_iter(piece.iter().map(|it| it.map(mesh, degree(it))));
+            |piece: &[LayerCell]| Vec::from_iter(piece.iter().map(|it| it.map(mesh, degree(it))));
         Vec::from_iter(parallel::map(parts.chunks(PIECE), of_piece).into_iter().flatten())
     };
     let mut cut = parts.chunk_by(|a, b| a.element == b.element).filter(|it| it.len() > 1);
@@ -138,7 +138,7 @@ fn maps(mesh: &Mesh, parts: &[Part]) -> Vec<CellMap> {
 }
 
 /// The group's members among the `parts`, which have become these `cells`.
-fn inherited(mesh: &Mesh, group: &Group, parts: &[Part], cells: &[u32]) -> Group {
+fn inherited(mesh: &Mesh, group: &Group, parts: &[LayerCell], cells: &[u32]) -> Group {
     let mut members = Vec::new();
     for member in mesh.tensor_members(group) {
         let (cell, slot) = group.kind.slot_of(mesh.axes(), member);
@@ -150,7 +150,7 @@ fn inherited(mesh: &Mesh, group: &Group, parts: &[Part], cells: &[u32]) -> Group
 }
 
 /// The seams between the `parts`, which have become these `cells`. Both sides were cut alike.
-fn inherited_seams(mesh: &Mesh, parts: &[Part], cells: &[u32]) -> Result<Vec<Seam>, Error> {
+fn inherited_seams(mesh: &Mesh, parts: &[LayerCell], cells: &[u32]) -> Result<Vec<Seam>, Error> {
     let mut seams = Vec::new();
     for (part, &cell) in parts.iter().zip(cells).filter(|_| mesh.is_periodic()) {
         for face in Face::all(mesh.axes()) {
@@ -159,7 +159,7 @@ fn inherited_seams(mesh: &Mesh, parts: &[Part], cells: &[u32]) -> Result<Vec<Sea
                 mesh.neighbour(part.element, face).zip(mesh.topology().neighbour(whole, face));
             let is_seam = mesh.is_seam(6 * whole + face.index()) && part.reaches(mesh, slot);
             let Some((neighbour, link)) = beyond.filter(|_| is_seam) else { continue };
-            let meets = |other: &Part, corner: usize| {
+            let meets = |other: &LayerCell, corner: usize| {
                 let (here, there) =
                     (part.corners[corner], other.corners[link.corner(slot, corner)]);
                 let sense = |axis: usize| if link.reverses(axis) { -1.0 } else { 1.0 };
@@ -167,7 +167,7 @@ fn inherited_seams(mesh: &Mesh, parts: &[Part], cells: &[u32]) -> Result<Vec<Sea
                     !slot.extends_along(axis) || there[link.axis(axis)] == sense(axis) * here[axis]
                 })
             };
-            let is_partner = |it: &Part| {
+            let is_partner = |it: &LayerCell| {
                 it.reaches(mesh, link.slot(slot)) && slot.corners().all(|at| meets(it, at))
             };
             let first = |element: usize| parts.partition_point(|it| it.element < element);
@@ -195,13 +195,13 @@ impl Singularities {
         for (element, &vertices) in self.corners.iter().enumerate() {
             let known = parts.len();
             parts.extend(std::iter::from_fn(|| near.next_if(|part| part.element == element)));
-            parts.extend((parts.len() == known).then_some(Part {
+            parts.extend((parts.len() == known).then_some(LayerCell {
                 element,
                 vertices,
                 corners: CORNERS,
             }));
         }
-        let touch = |part: &Part| self.touch(part, &places);
+        let touch = |part: &LayerCell| self.touch(part, &places);
         if parts.len() == self.corners.len() {
             return Ok(GradedMesh {
                 mesh: mesh.clone(),
@@ -209,7 +209,7 @@ impl Singularities {
             });
         }
         let maps = maps(mesh, &parts);
-        let outline = |(part, map): (&Part, &CellMap)| {
+        let outline = |(part, map): (&LayerCell, &CellMap)| {
             let is_right = map.whole().jacobian([0.0; 3]).determinant() > 0.0;
             let handedness = if is_right { Handedness::Right } else { Handedness::Left };
             CellOutline { label: part.element as u64, corners: part.vertices, handedness }
@@ -232,7 +232,7 @@ impl Singularities {
             .zip(&tensor.places)
             .for_each(|(part, &cell)| touches[cell as usize] = touch(part));
         let seams = inherited_seams(mesh, &parts, &tensor.places)?;
-        let cells = Cells {
+        let cells = CoarseMesh {
             count: parts.len(),
             aspect_ratio: tensor.aspect_ratio(dimension),
             groups: mesh
@@ -250,7 +250,7 @@ impl Singularities {
         Ok(GradedMesh { mesh: cut.sewn(&seams)?, touches })
     }
 
-    fn touch(&self, part: &Part, places: &HashMap<u32, usize>) -> Option<Touch> {
+    fn touch(&self, part: &LayerCell, places: &HashMap<u32, usize>) -> Option<Touch> {
         let of_corner = |corner: u8| places.get(&part.vertices[usize::from(corner)]).copied();
         let corners = 0..self.mesh.axes().power(2) as u8;
         let rank = |&at: &usize| {

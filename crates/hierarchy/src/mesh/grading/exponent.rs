@@ -14,12 +14,12 @@ pub(super) struct Sector {
 
 /// What holds on a side of a corner.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Side {
+pub(super) enum CornerSide {
     Fixed,
     Free,
 }
 
-impl Side {
+impl CornerSide {
     fn phase(self) -> f64 {
         if self == Self::Fixed { 0.0 } else { FRAC_PI_2 }
     }
@@ -48,7 +48,7 @@ fn trace(sectors: &[Sector], power: f64) -> f64 {
 }
 
 /// For `sectors` between two `sides`, or without those all around. It is [`MILDEST`] at most.
-pub(super) fn least_exponent(sectors: &[Sector], sides: Option<[Side; 2]>) -> f64 {
+pub(super) fn least_exponent(sectors: &[Sector], sides: Option<[CornerSide; 2]>) -> f64 {
     const HALVINGS: usize = 30;
     let needed = match sides {
         Some([first, last]) if first == last => PI,
@@ -81,7 +81,8 @@ mod tests {
 
     #[test]
     fn exponents_are_the_published_ones() {
-        let (fixed, mixed) = (Some([Side::Fixed; 2]), Some([Side::Free, Side::Fixed]));
+        let (fixed, mixed) =
+            (Some([CornerSide::Fixed; 2]), Some([CornerSide::Free, CornerSide::Fixed]));
         let near = |found: f64, expected: f64| assert!((found - expected).abs() < 1e-7, "{found}");
         near(least_exponent(&quadrants([1.0; 3]), fixed), 2.0 / 3.0);
         near(least_exponent(&quadrants([1.0; 2]), mixed), 0.5);

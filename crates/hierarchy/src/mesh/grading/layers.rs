@@ -15,7 +15,7 @@ use crate::point::{Vector, plus};
 
 /// A cell within an element. Its axes run as those of the element do.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Part {
+pub(super) struct LayerCell {
     pub element: usize,
     pub vertices: [u32; 8],
     /// Its corners in the element's reference cube.
@@ -24,14 +24,14 @@ pub(super) struct Part {
 
 /// The elements at the places, and those places' layers in them.
 pub(super) struct Layered {
-    pub parts: Vec<Part>,
+    pub parts: Vec<LayerCell>,
     /// The place that each vertex lies on, if any.
     pub places: HashMap<u32, usize>,
 }
 
 /// One layer at one place. All cells take the steps in rising order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Step {
+struct LayerCut {
     layer: usize,
     place: usize,
 }
@@ -51,11 +51,11 @@ type Marks = HashMap<u32, usize>;
 
 impl Cutter<'_> {
     /// The corners of a part that lie on a place.
-    fn touching(&self, part: &Part, marks: &Marks, place: usize) -> Vec<usize> {
+    fn touching(&self, part: &LayerCell, marks: &Marks, place: usize) -> Vec<usize> {
         (0..1 << self.axes).filter(|&at| marks.get(&part.vertices[at]) == Some(&place)).collect()
     }
 
-    fn places_of(&self, part: &Part, marks: &Marks) -> impl Iterator<Item = usize> {
+    fn places_of(&self, part: &LayerCell, marks: &Marks) -> impl Iterator<Item = usize> {
         part.vertices[..1 << self.axes].iter().filter_map(|vertex| marks.get(vertex).copied())
     }
 
@@ -69,10 +69,16 @@ impl Cutter<'_> {
     }
 
     /// Takes all the steps toward the marked vertices that come after those that are `done`.
-    fn cut(&mut self, part: Part, done: Option<Step>, marks: &Marks, parts: &mut Vec<Part>) {
+    fn cut(
+        &mut self,
+        part: LayerCell,
+        done: Option<LayerCut>,
+        marks: &Marks,
+        parts: &mut Vec<LayerCell>,
+    ) {
         let next = |place: usize| {
             let layer = done.map_or(0, |done| done.layer + usize::from(place <= done.place));
-            (layer < self.layers[place]).then_some(Step { layer, place })
+            (layer < self.layers[place]).then_some(LayerCut { layer, place })
         };
         let Some(step) = self.places_of(&part, marks).filter_map(next).min() else {
             return parts.push(part);
@@ -98,7 +104,7 @@ impl Cutter<'_> {
         self.cut(shrunk, Some(step), marks, parts);
     }
 
-    fn cut_all(&mut self, parts: Vec<Part>, marks: &Marks) -> Vec<Part> {
+    fn cut_all(&mut self, parts: Vec<LayerCell>, marks: &Marks) -> Vec<LayerCell> {
         let mut cut = Vec::new();
         parts.into_iter().for_each(|part| self.cut(part, None, marks, &mut cut));
         cut
@@ -113,7 +119,7 @@ impl Cutter<'_> {
     }
 
     /// Unmarks the vertices of a chain in each part that has more of it than one vertex or one edge.
-    fn spare_tangles(&self, parts: &[Part], edges: &HashSet<[u32; 2]>, marks: &mut Marks) {
+    fn spare_tangles(&self, parts: &[LayerCell], edges: &HashSet<[u32; 2]>, marks: &mut Marks) {
         let mut spared = HashSet::new();
         for part in parts {
             for place in self.places_of(part, marks) {
@@ -175,8 +181,11 @@ impl Singularities {
         let on_chains = self
             .with_partners(chains.iter().flat_map(|&(ends, at)| ends.map(|it| (it, at))).collect());
         let on_places = on_chains.into_keys().chain(corners.keys().copied()).collect();
-        let whole =
-            |element: usize| Part { element, vertices: self.corners[element], corners: CORNERS };
+        let whole = |element: usize| LayerCell {
+            element,
+            vertices: self.corners[element],
+            corners: CORNERS,
+        };
         let near = (0..self.corners.len()).filter(|element| is_near(element, &on_places));
         let parts = cutter.cut_all(near.map(whole).collect(), &corners);
 

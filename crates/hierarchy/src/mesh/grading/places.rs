@@ -28,7 +28,7 @@ pub enum Strength {
 
 #[derive(Clone, Debug)]
 pub(super) enum Locus {
-    /// By its [class](Vertex::class). In three dimensions, with the chain of each edge that ends there.
+    /// By its [class](SingularVertex::class). In three dimensions, with the chain of each edge that ends there.
     Vertex {
         vertex: u32,
         chains: Vec<usize>,
@@ -56,12 +56,12 @@ pub struct Singularities {
     pub(super) mesh: Mesh,
     /// The vertices of each element.
     pub(super) corners: Vec<[u32; 8]>,
-    pub(super) vertices: Vec<Vertex>,
+    pub(super) vertices: Vec<SingularVertex>,
     pub(super) places: Vec<Place>,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Vertex {
+pub(super) struct SingularVertex {
     position: Vector,
     /// The least length of an element there.
     spacing: f64,
@@ -70,7 +70,7 @@ pub(super) struct Vertex {
 }
 
 /// A singular edge, with the unit tangent that leaves each of its ends.
-struct Edge {
+struct SingularEdge {
     /// Their classes.
     ends: [u32; 2],
     /// Its vertices on each periodic side that it lies on.
@@ -148,7 +148,7 @@ impl Singularities {
     }
 
     fn without_places(mesh: &Mesh) -> Self {
-        let (mut corners, mut vertices) = (Vec::<[u32; 8]>::new(), Vec::<Vertex>::new());
+        let (mut corners, mut vertices) = (Vec::<[u32; 8]>::new(), Vec::<SingularVertex>::new());
         let (cut, mut classes) = (mesh.cut(), HashMap::new());
         for element in 0..mesh.element_count() {
             let (map, mut own) = (mesh.element_map(element), [0; 8]);
@@ -168,7 +168,7 @@ impl Singularities {
                         let class = first.map_or(own[at], |it| {
                             *classes.entry([it.element, it.slot.index()]).or_insert(own[at])
                         });
-                        vertices.push(Vertex {
+                        vertices.push(SingularVertex {
                             position: map.position(CORNERS[at]),
                             spacing,
                             class,
@@ -193,7 +193,7 @@ impl Singularities {
         let nearest = (0..self.vertices.len())
             .min_by(|a, b| distance(a).total_cmp(&distance(b)))
             .unwrap_or(0);
-        let Vertex { position, spacing, .. } = self.vertices[nearest];
+        let SingularVertex { position, spacing, .. } = self.vertices[nearest];
         let refusal = Error::NoVertex { point, nearest: position.into() };
         (distance(&nearest) <= NEAR * spacing).then_some(nearest as u32).ok_or(refusal)
     }
@@ -201,7 +201,7 @@ impl Singularities {
     fn ridges_along(&self, [from, to]: [Point; 2]) -> Result<Vec<Ridge>, Error> {
         let (mesh, span) = (&self.mesh, plus(to.into(), -1.0, from.into()));
         let is_on = |vertex: u32| {
-            let Vertex { position, spacing, .. } = self.vertices[vertex as usize];
+            let SingularVertex { position, spacing, .. } = self.vertices[vertex as usize];
             let offset = plus(position, -1.0, from.into());
             let along = (dot(offset, span) / dot(span, span)).clamp(0.0, 1.0);
             length(plus(offset, -along, span)) <= NEAR * spacing
@@ -229,7 +229,7 @@ impl Singularities {
         };
         let rounding = f64::EPSILON * ROUNDINGS_ACROSS[usize::from(self.mesh.is_curved())];
         let room = |&vertex: &u32| {
-            let Vertex { position, spacing, .. } = self.vertices[vertex as usize];
+            let SingularVertex { position, spacing, .. } = self.vertices[vertex as usize];
             (rounding * (length(position) + spacing) / spacing).log(LAYER_RATIO)
         };
         let most_layers =
@@ -254,8 +254,8 @@ impl Singularities {
         }
     }
 
-    fn edges(&self, ridges: &[Ridge]) -> Vec<Edge> {
-        let (mut edges, mut known) = (Vec::<Edge>::new(), HashMap::new());
+    fn edges(&self, ridges: &[Ridge]) -> Vec<SingularEdge> {
+        let (mut edges, mut known) = (Vec::<SingularEdge>::new(), HashMap::new());
         for &Ridge { wedge, exponent, .. } in ridges {
             let (slot, ends, count) = (wedge.slot(&self.mesh), self.ends(wedge), edges.len());
             let axis = (0..3).find(|&axis| slot.extends_along(axis)).unwrap_or(0);
@@ -277,7 +277,7 @@ impl Singularities {
                                 .then_some([a, b]),
                         );
                     }
-                    edges.push(Edge {
+                    edges.push(SingularEdge {
                         ends: ends.map(|it| self.class(it)),
                         copies,
                         tangents,
@@ -301,7 +301,7 @@ impl Singularities {
             _ => None,
         };
         let firsts = connected_pieces(edges.len(), around.values().filter_map(joined));
-        let mut chains = BTreeMap::<u32, Vec<&Edge>>::new();
+        let mut chains = BTreeMap::<u32, Vec<&SingularEdge>>::new();
         firsts
             .iter()
             .zip(&edges)

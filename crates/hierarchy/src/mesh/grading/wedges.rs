@@ -6,7 +6,7 @@ use std::f64::consts::PI;
 
 use schwarz_mg_linalg::vector;
 
-use super::exponent::{MILDEST, Sector, Side, least_exponent};
+use super::exponent::{CornerSide, MILDEST, Sector, least_exponent};
 use crate::mesh::Slot;
 use crate::one_sided::Inside;
 use crate::point::{cross, dot, length};
@@ -161,8 +161,9 @@ fn examine_between(
     let sectors =
         Vec::from_iter(fan.iter().zip(&tensors).map(|(wedge, &tensor)| wedge.sector(mesh, tensor)));
     let is_fixed = |index: usize| medium.boundaries()[index].is_dirichlet();
-    let sides = ends
-        .map(|ends| ends.map(|it| if it.is_some_and(is_fixed) { Side::Fixed } else { Side::Free }));
+    let sides = ends.map(|ends| {
+        ends.map(|it| if it.is_some_and(is_fixed) { CornerSide::Fixed } else { CornerSide::Free })
+    });
     // The angles at which sides and interfaces leave the ridge, and their conditions.
     let (mut rays, mut angle) = (Vec::from_iter(ends.map(|[first, _]| (0.0, first))), 0.0);
     for (at, wedge) in fan.iter().enumerate() {

@@ -7,14 +7,14 @@ const STALLED: f64 = 0.9;
 const NONE: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
-pub(super) struct Edge {
+pub(super) struct WeightedEdge {
     pub to: u32,
     pub weight: u32,
 }
 
 pub(super) struct WeightedGraph {
     starts: Vec<usize>,
-    edges: Vec<Edge>,
+    edges: Vec<WeightedEdge>,
     /// The number of original vertices in each.
     pub sizes: Vec<u32>,
 }
@@ -35,7 +35,7 @@ impl WeightedGraph {
     pub fn unit(graph: &Graph) -> Self {
         let mut unit = Self::with_capacity(graph.vertex_count(), graph.entry_count());
         for vertex in 0..graph.vertex_count() {
-            unit.edges.extend(graph.list(vertex).iter().map(|&to| Edge { to, weight: 1 }));
+            unit.edges.extend(graph.list(vertex).iter().map(|&to| WeightedEdge { to, weight: 1 }));
             unit.end_vertex(1);
         }
         unit
@@ -50,7 +50,7 @@ impl WeightedGraph {
     }
 
     #[inline]
-    pub fn edges(&self, vertex: usize) -> &[Edge] {
+    pub fn edges(&self, vertex: usize) -> &[WeightedEdge] {
         &self.edges[self.starts[vertex]..self.starts[vertex + 1]]
     }
 
@@ -60,8 +60,10 @@ impl WeightedGraph {
         let (mut places, mut inner) = (vec![NONE; parts.len()], Self::with_capacity(0, 0));
         members().zip(0..).for_each(|(vertex, place)| places[vertex] = place);
         for vertex in members() {
-            let moved =
-                self.edges(vertex).iter().map(|&it| Edge { to: places[it.to as usize], ..it });
+            let moved = self
+                .edges(vertex)
+                .iter()
+                .map(|&it| WeightedEdge { to: places[it.to as usize], ..it });
             inner.edges.extend(moved.filter(|edge| edge.to != NONE));
             inner.end_vertex(self.sizes[vertex]);
         }
@@ -81,7 +83,7 @@ impl WeightedGraph {
                 continue;
             }
             let (mut partner, mut best) = (vertex, 0.0);
-            for &Edge { to, weight } in
+            for &WeightedEdge { to, weight } in
                 self.edges(vertex).iter().filter(|it| places[it.to as usize] == NONE)
             {
                 let size = self.sizes[to as usize];
@@ -105,14 +107,14 @@ impl WeightedGraph {
             let (members, first) =
                 (&pair[..1 + usize::from(pair[0] != pair[1])], coarse.edges.len());
             for &member in members {
-                for &Edge { to, weight } in self.edges(member as usize) {
+                for &WeightedEdge { to, weight } in self.edges(member as usize) {
                     let to = places[to as usize];
                     let end = &mut ends[to as usize];
                     if *end > first {
                         let known = &mut coarse.edges[*end - 1].weight;
                         *known = known.saturating_add(weight);
                     } else if to != place {
-                        coarse.edges.push(Edge { to, weight });
+                        coarse.edges.push(WeightedEdge { to, weight });
                         *end = coarse.edges.len();
                     }
                 }

@@ -12,13 +12,13 @@ use crate::spectral::irregular::is_skewed;
 /// which is the square of an aspect ratio. No regular mesh has just these ratios, so rounding decides
 /// nothing.
 pub(super) const JOINS: f64 = 2.9;
-/// The length of a [`Step`] in a message, and of a [`Record`].
+/// The length of a [`NextInCluster`] in a message, and of a [`CandidateMessage`].
 const STEP_WORDS: usize = 9;
 const RECORD_WORDS: usize = 5 + 4 * STEP_WORDS;
 
 /// The kinds of cluster, by their number of strong axes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Kind {
+pub(super) enum ClusterKind {
     /// Elements that are thin along one axis, stacked along it.
     Chain = 1,
     /// Needles, side by side.
@@ -28,7 +28,7 @@ pub(super) enum Kind {
 /// The axes of an element by their role.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Roles {
-    kind: Kind,
+    kind: ClusterKind,
     dimension: usize,
     /// The strong ones and then the weak ones, each rising.
     axes: [usize; 3],
@@ -62,7 +62,7 @@ pub(super) struct Candidate {
 
 /// The neighbour across an end of a strong axis, which has the same axes in the same roles.
 #[derive(Clone, Copy)]
-pub(super) struct Step {
+pub(super) struct NextInCluster {
     pub element: usize,
     /// The shared face, as the neighbour names it.
     pub face: Face,
@@ -72,22 +72,26 @@ pub(super) struct Step {
 }
 
 /// What a rank tells of a candidate.
-struct Record {
+struct CandidateMessage {
     candidate: Candidate,
     /// Across the low and the high end of each strong axis in turn.
-    steps: [Option<Step>; 4],
+    steps: [Option<NextInCluster>; 4],
 }
 
 pub(super) struct Candidates<'a> {
     space: &'a Space,
     materials: &'a Materials,
-    kind: Kind,
-    foreign: HashMap<usize, Record>,
+    kind: ClusterKind,
+    foreign: HashMap<usize, CandidateMessage>,
 }
 
 impl<'a> Candidates<'a> {
     /// Asks for all that steps lead to from the own elements. Each round reaches one rank further.
-    pub fn new(space: &'a Space, materials: &'a Materials, kind: Kind) -> Result<Self, Error> {
+    pub fn new(
+        space: &'a Space,
+        materials: &'a Materials,
+        kind: ClusterKind,
+    ) -> Result<Self, Error> {
         let (mut all, ranks) =
             (Self { space, materials, kind, foreign: HashMap::new() }, space.communicator());
         if ranks.is_single() {
@@ -133,7 +137,7 @@ impl<'a> Candidates<'a> {
         roles: Roles,
         strong: usize,
         side: usize,
-    ) -> Option<(Step, Candidate)> {
+    ) -> Option<(NextInCluster, Candidate)> {
         let told = || {
             let step = self.foreign.get(&element)?.steps[2 * strong + side]?;
             Some((step, self.get(step.element)?))
@@ -157,10 +161,10 @@ impl<'a> Candidates<'a> {
             .then_some(Candidate { roles: Roles { kind, dimension, axes }, flatness })
     }
 
-    fn step(&self, own: usize, roles: Roles, face: Face) -> Option<(Step, Candidate)> {
+    fn step(&self, own: usize, roles: Roles, face: Face) -> Option<(NextInCluster, Candidate)> {
         let neighbour = self.space.mesh().neighbour(own, face)?;
         let other = self.measure(neighbour.element)?;
-        let step = Step {
+        let step = NextInCluster {
             element: self.space.mesh().global_element(neighbour.element),
             face: neighbour.face,
             axes: [0, 1, 2].map(|axis| neighbour.axis_along(axis)),
@@ -173,13 +177,13 @@ impl<'a> Candidates<'a> {
             .then_some((step, other))
     }
 
-    fn record(&self, own: usize) -> Option<Record> {
+    fn record(&self, own: usize) -> Option<CandidateMessage> {
         let candidate @ Candidate { roles, .. } = self.measure(own)?;
         let step = |end: usize| Some(self.step(own, roles, roles.end(end / 2, end % 2))?.0);
         let steps = std::array::from_fn(|end| {
             Some(end).filter(|it| it / 2 < self.kind as usize).and_then(step)
         });
-        Some(Record { candidate, steps })
+        Some(CandidateMessage { candidate, steps })
     }
 
     /// The message that tells of these own elements, and of the own ones that steps lead to.
@@ -187,13 +191,14 @@ impl<'a> Candidates<'a> {
         let (mut told, mut words) = (HashSet::new(), Vec::new());
         while let Some(element) = open.pop() {
             let own = self.space.own_element(element).filter(|_| told.insert(element));
-            let Some(Record { candidate, steps }) = own.and_then(|own| self.record(own)) else {
+            let Some(CandidateMessage { candidate, steps }) = own.and_then(|own| self.record(own))
+            else {
                 continue;
             };
             words.extend([element, candidate.flatness.to_bits() as usize]);
             words.extend(candidate.roles.axes);
             for step in steps {
-                let Some(Step { element, face, axes, is_reversed }) = step else {
+                let Some(NextInCluster { element, face, axes, is_reversed }) = step else {
                     words.extend([usize::MAX; STEP_WORDS]);
                     continue;
                 };
@@ -207,16 +212,16 @@ impl<'a> Candidates<'a> {
         words
     }
 
-    fn unpacked(&self, words: &[usize]) -> Record {
+    fn unpacked(&self, words: &[usize]) -> CandidateMessage {
         let triples = words[1..].as_chunks::<3>().0;
         let step = |end: usize| {
             let [[element, axis, side], axes, reversed] = [1, 2, 3].map(|at| triples[3 * end + at]);
             let (face, is_reversed) = (Face { axis, side }, reversed.map(|it| it == 1));
-            (element != usize::MAX).then_some(Step { element, face, axes, is_reversed })
+            (element != usize::MAX).then_some(NextInCluster { element, face, axes, is_reversed })
         };
         let roles =
             Roles { kind: self.kind, dimension: self.space.mesh().dimension(), axes: triples[0] };
         let candidate = Candidate { roles, flatness: f64::from_bits(words[0] as u64) };
-        Record { candidate, steps: std::array::from_fn(step) }
+        CandidateMessage { candidate, steps: std::array::from_fn(step) }
     }
 }

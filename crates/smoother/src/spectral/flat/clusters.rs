@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use schwarz_mg_hierarchy::{Face, Materials, Space};
 use schwarz_mg_linalg::{Error, parallel};
 
-use super::candidates::{Candidate, Candidates, JOINS, Kind, Roles, Step};
+use super::candidates::{Candidate, Candidates, ClusterKind, JOINS, NextInCluster, Roles};
 
 /// Boxes alone cope until a few elements in a row are this flat, or one has `VERY_FLAT`.
 const FLAT: f64 = 8.9;
@@ -25,7 +25,7 @@ impl Frame {
         weak ^ usize::from(self.is_swapped)
     }
 
-    fn beyond(self, own: Roles, neighbour: &Step, other: Roles) -> Self {
+    fn beyond(self, own: Roles, neighbour: &NextInCluster, other: Roles) -> Self {
         let mut frame = Self::default();
         for (weak, &axis) in own.weak().iter().enumerate() {
             let there = usize::from(neighbour.axes[axis] != other.weak()[0]);
@@ -51,16 +51,16 @@ pub(super) struct Member {
 /// Members meet at *joints*: the large faces of a chain, and the long edges of a sheet. Every rank
 /// that has a member finds the same cluster.
 pub(super) struct Cluster {
-    pub kind: Kind,
+    pub kind: ClusterKind,
     /// The first has the least index.
     pub members: Vec<Member>,
     /// The number of members at each joint.
     pub valences: Vec<u32>,
 }
 
-struct Search<'a> {
+struct ClusterSearch<'a> {
     candidates: Candidates<'a>,
-    kind: Kind,
+    kind: ClusterKind,
     /// The factor on [`FLAT`] and [`VERY_FLAT`].
     tolerance: f64,
 }
@@ -72,9 +72,9 @@ pub(super) fn find(space: &Space, materials: &Materials, skew: f64) -> Result<Ve
     // The flat members of a cluster may all be on other ranks.
     let least_to_start = if space.communicator().is_single() { FLAT * tolerance } else { JOINS };
     let mut clusters = Vec::new();
-    for kind in [Kind::Chain, Kind::Sheet].into_iter().take(mesh.dimension() - 1) {
+    for kind in [ClusterKind::Chain, ClusterKind::Sheet].into_iter().take(mesh.dimension() - 1) {
         let search =
-            Search { candidates: Candidates::new(space, materials, kind)?, kind, tolerance };
+            ClusterSearch { candidates: Candidates::new(space, materials, kind)?, kind, tolerance };
         let mut is_open = parallel::from_fn(own.len(), |at| {
             search.candidates.get(own.start + at).is_some_and(|it| it.flatness >= least_to_start)
         });
@@ -93,7 +93,7 @@ pub(super) fn find(space: &Space, materials: &Materials, skew: f64) -> Result<Ve
     Ok(clusters)
 }
 
-impl Search<'_> {
+impl ClusterSearch<'_> {
     /// Each strong axis by its position, with each side.
     fn ends(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
         (0..self.kind as usize).flat_map(|strong| [[strong, 0], [strong, 1]])
@@ -169,7 +169,13 @@ impl Search<'_> {
 }
 
 /// The neighbour's name for a corner on `face`.
-fn corner_beyond(corner: usize, own: Roles, face: Face, neighbour: &Step, other: Roles) -> usize {
+fn corner_beyond(
+    corner: usize,
+    own: Roles,
+    face: Face,
+    neighbour: &NextInCluster,
+    other: Roles,
+) -> usize {
     let bit = |(strong, &axis): (usize, &usize)| {
         let (there, side) = if axis == face.axis {
             (neighbour.face.axis, neighbour.face.side)

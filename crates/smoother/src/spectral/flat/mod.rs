@@ -18,17 +18,17 @@ use std::collections::BTreeMap;
 use schwarz_mg_hierarchy::{BatchLoop, Laplacian, Output, Ramps, Real, Space};
 use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_linalg::{Correction, parallel};
-use schwarz_mg_tensor::{LANES, Row, Rows, Start};
+use schwarz_mg_tensor::{KernelResult, LANES, Row, Start};
 
 use super::ramped_line::RampedLine;
 use crate::schwarz::PatchSet;
 use crate::variant::Sides;
 use crate::{Error, Variant};
-use candidates::Kind;
+use candidates::ClusterKind;
 use clusters::{Cluster, Member};
-use model::{Model, in_cluster, weak_slots};
-use network::Factors;
-use projection::{Lanes, Projection};
+use model::{BoxModel, in_cluster, weak_slots};
+use network::NetworkFactors;
+use projection::{MomentProjection, ProjectedLanes};
 use sharing::Sharing;
 
 /// The factor on the clusters' corrections. They need only lift their errors to where the boxes have
@@ -37,7 +37,7 @@ const DAMPING: f64 = 0.6;
 
 pub(super) struct FlatPatches<T: Real> {
     space: Space,
-    projection: Projection<T>,
+    projection: MomentProjection<T>,
     /// Those that have members, rising.
     batches: Vec<FlatBatch<T>>,
     solvers: Vec<Solver<T>>,
@@ -50,39 +50,39 @@ pub(super) struct FlatPatches<T: Real> {
 
 struct FlatBatch<T> {
     index: usize,
-    groups: Vec<Group<T>>,
+    groups: Vec<LaneGroup<T>>,
 }
 
-struct Group<T> {
-    lanes: Lanes<T>,
+struct LaneGroup<T> {
+    lanes: ProjectedLanes<T>,
     /// The cluster of each lane, and its joint at each corner. Other lanes repeat a member's.
     places: [(u32, [u32; 4]); LANES],
     moments: Vec<T>,
 }
 
 /// Where the moments of an own member are.
-struct Seat {
+struct MemberLane {
     batch: u32,
     group: u8,
     lane: u8,
 }
 
 struct Solver<T> {
-    seats: Vec<Seat>,
+    seats: Vec<MemberLane>,
     modes: usize,
-    factors: Factors<T>,
+    factors: NetworkFactors<T>,
     /// Joint by joint: the load, and then the solution.
     values: Vec<T>,
 }
 
-impl<T: Real> Group<T> {
+impl<T: Real> LaneGroup<T> {
     fn seat(&mut self, lane: usize, member: &Member, cluster: &Cluster, weights: &[f64; 9]) {
         self.lanes.set_frame(lane, member.frame);
-        let Lanes { roles, shares, weights: rows, .. } = &mut self.lanes;
+        let ProjectedLanes { roles, shares, weights: rows, .. } = &mut self.lanes;
         for (row, slot) in rows.iter_mut().zip(weak_slots(*roles)) {
             row[lane] = T::narrow(DAMPING.sqrt() * weights[in_cluster(member, slot)]);
         }
-        let is_sheet = cluster.kind == Kind::Sheet;
+        let is_sheet = cluster.kind == ClusterKind::Sheet;
         let on_face =
             |strong: usize, digit: usize| 1 + u32::from(member.is_joined[strong][digit / 2]);
         for (slot, row) in shares.iter_mut().enumerate().take(if is_sheet { 9 } else { 3 }) {
@@ -103,19 +103,19 @@ impl<T: Real> FlatPatches<T> {
         let (space, own) = (operator.space(), operator.space().element_layout().own());
         let (clusters, ranks) =
             (clusters::find(space, operator.materials(), skew)?, space.communicator());
-        let count = |kind: Kind| {
+        let count = |kind: ClusterKind| {
             let is_led = |it: &&Cluster| it.kind == kind && own.contains(&it.members[0].element);
             ranks.count(clusters.iter().filter(is_led).count())
         };
-        let (chains, sheets) = (count(Kind::Chain)?, count(Kind::Sheet)?);
+        let (chains, sheets) = (count(ClusterKind::Chain)?, count(ClusterKind::Sheet)?);
         if chains + sheets == 0 {
             return Ok(None);
         }
         let ramps = space.ramps().cloned().unwrap_or_else(|| Ramps::nodal(space.basis()));
         let line = RampedLine::new(space, &ramps);
         let (table, side) = (line.modes(&ramps)?, space.order() + 1);
-        let model = Model::new(operator, &line, &table[side * side..], &clusters)?;
-        let projection = Projection::new(space, &ramps, &table);
+        let model = BoxModel::new(operator, &line, &table[side * side..], &clusters)?;
+        let projection = MomentProjection::new(space, &ramps, &table);
         let modes = |cluster: &Cluster| projection.modes(cluster.members[0].roles);
         let length = |cluster: &Cluster| cluster.valences.len() * modes(cluster);
         let mut solvers = parallel::map(&clusters, |cluster| Solver {
@@ -171,14 +171,14 @@ impl<T: Real> FlatPatches<T> {
             spare_rows.with(make, |rows| {
                 let (rows, scratch) = rows.split_at_mut(nodes);
                 space.elements().gather(space.simd(), *index, r, ghosts, rows);
-                for Group { lanes, moments, .. } in groups {
+                for LaneGroup { lanes, moments, .. } in groups {
                     projection.restrict(lanes, rows, scratch, moments);
                 }
             });
         });
         parallel::for_each(&mut self.solvers, |_, Solver { seats, modes, values, .. }| {
             values.fill(T::zero());
-            for &Seat { batch, group, lane } in &*seats {
+            for &MemberLane { batch, group, lane } in &*seats {
                 let (group, lane) =
                     (&batches[batch as usize].groups[usize::from(group)], usize::from(lane));
                 let corners = group.moments.chunks(LANES * *modes);
@@ -193,18 +193,18 @@ impl<T: Real> FlatPatches<T> {
     }
 }
 
-fn groups_of<T>(batches: &[FlatBatch<T>], batch: usize) -> &[Group<T>] {
+fn groups_of<T>(batches: &[FlatBatch<T>], batch: usize) -> &[LaneGroup<T>] {
     batches.binary_search_by_key(&batch, |it| it.index).map_or(&[], |at| &batches[at].groups)
 }
 
 fn add_solutions<T: Real>(
-    projection: &Projection<T>,
+    projection: &MomentProjection<T>,
     solvers: &[Solver<T>],
-    groups: &[Group<T>],
+    groups: &[LaneGroup<T>],
     rows: &mut [Row<T>],
     scratch: &mut [Row<T>],
 ) {
-    for Group { lanes, places, .. } in groups {
+    for LaneGroup { lanes, places, .. } in groups {
         let amplitudes = |corner: usize| {
             places.map(|(cluster, joints)| {
                 let Solver { values, modes, .. } = &solvers[cluster as usize];
@@ -233,12 +233,12 @@ fn seated<T: Real>(
         }
     }
     let mut of_batch = |batch: u32, index: usize, members: Vec<(usize, usize, &Member)>| {
-        let mut groups: Vec<Group<T>> = Vec::new();
+        let mut groups: Vec<LaneGroup<T>> = Vec::new();
         for (at, lane, member) in members {
             let roles = member.roles;
             let group = groups.iter().position(|it| it.lanes.roles == roles).unwrap_or_else(|| {
-                groups.push(Group {
-                    lanes: Lanes::new(roles),
+                groups.push(LaneGroup {
+                    lanes: ProjectedLanes::new(roles),
                     places: [(at as u32, member.joints); LANES],
                     moments: vec![T::zero(); LANES * roles.corners() * solvers[at].modes],
                 });
@@ -246,7 +246,7 @@ fn seated<T: Real>(
             });
             groups[group].seat(lane, member, &clusters[at], &weights[at]);
             groups[group].places[lane] = (at as u32, member.joints);
-            solvers[at].seats.push(Seat { batch, group: group as u8, lane: lane as u8 });
+            solvers[at].seats.push(MemberLane { batch, group: group as u8, lane: lane as u8 });
         }
         groups.shrink_to_fit();
         FlatBatch { index, groups }
@@ -277,11 +277,11 @@ impl<T: Real> PatchSet<T> for FlatPatches<T> {
         scatter.run_on_some(None, output, &|batch, rows, scratch| {
             let groups = groups_of(batches, batch);
             if groups.is_empty() {
-                return Rows::Unused;
+                return KernelResult::Unused;
             }
             rows.fill(Row::default());
             add_solutions(projection, solvers, groups, rows, scratch);
-            Rows::Filled
+            KernelResult::Filled
         })
     }
 

@@ -18,7 +18,7 @@ const SMOOTHEST: f64 = 1e-2;
 
 /// The factors on a box's stiffness along each axis, and on its mass.
 #[derive(Clone, Copy)]
-struct Stiffness {
+struct BoxFactors {
     along: [f64; 3],
     absorption: f64,
     diffusion: f64,
@@ -26,7 +26,7 @@ struct Stiffness {
 
 /// The ramp of an element's function in what lies beyond a face.
 #[derive(Clone, Copy, Default)]
-struct Outside {
+struct OuterRamp {
     /// Its stiffness across the face.
     across: f64,
     /// Its mass, in units of the element's own factors.
@@ -35,8 +35,8 @@ struct Outside {
 
 /// What another rank tells of a member.
 struct Told {
-    stiffness: Stiffness,
-    outside: [Outside; 6],
+    stiffness: BoxFactors,
+    outside: [OuterRamp; 6],
     /// One bit for each slot.
     fixed: u32,
 }
@@ -45,8 +45,8 @@ impl Told {
     fn from_numbers(numbers: [f64; 18]) -> Self {
         let [x, y, z, absorption, diffusion, fixed, outside @ ..] = numbers;
         Self {
-            stiffness: Stiffness { along: [x, y, z], absorption, diffusion },
-            outside: std::array::from_fn(|face| Outside {
+            stiffness: BoxFactors { along: [x, y, z], absorption, diffusion },
+            outside: std::array::from_fn(|face| OuterRamp {
                 across: outside[2 * face],
                 along: outside[2 * face + 1],
             }),
@@ -55,16 +55,16 @@ impl Told {
     }
 }
 
-pub(super) struct Model<'a, T: Real> {
+pub(super) struct BoxModel<'a, T: Real> {
     operator: &'a Laplacian<T>,
     line: &'a RampedLine,
     eigenvalues: &'a [f64],
     /// Of the own elements, once they are asked for.
-    known: Vec<OnceLock<Stiffness>>,
+    known: Vec<OnceLock<BoxFactors>>,
     foreign: BTreeMap<usize, Told>,
 }
 
-impl<'a, T: Real> Model<'a, T> {
+impl<'a, T: Real> BoxModel<'a, T> {
     pub fn new(
         operator: &'a Laplacian<T>,
         line: &'a RampedLine,
@@ -87,7 +87,7 @@ impl<'a, T: Real> Model<'a, T> {
 
     /// What [`Told::from_numbers`] reads.
     fn tell(&self, element: usize) -> [f64; 18] {
-        let (space, own @ Stiffness { along: [x, y, z], absorption, diffusion }) =
+        let (space, own @ BoxFactors { along: [x, y, z], absorption, diffusion }) =
             (self.space(), self.stiffness(element));
         let fixed =
             grid(cube(space.mesh().axes(), 3)).filter(|&slot| space.is_fixed_in(element, slot));
@@ -101,7 +101,7 @@ impl<'a, T: Real> Model<'a, T> {
             fixed.map(|slot| f64::from(1 << flat(slot, 3))).sum(),
         ]);
         for face in Face::all(space.mesh().axes()) {
-            let Outside { across, along } = self.beyond(element, own, face);
+            let OuterRamp { across, along } = self.beyond(element, own, face);
             numbers[6 + 2 * face.index()..][..2].copy_from_slice(&[across, along]);
         }
         numbers
@@ -119,11 +119,11 @@ impl<'a, T: Real> Model<'a, T> {
             .map_or_else(|| told(&self.foreign[&member.element]), measured)
     }
 
-    fn stiffness_of(&self, member: &Member) -> Stiffness {
+    fn stiffness_of(&self, member: &Member) -> BoxFactors {
         self.ask(member, |element| self.stiffness(element), |told| told.stiffness)
     }
 
-    fn outside(&self, member: &Member, own: Stiffness, face: Face) -> Outside {
+    fn outside(&self, member: &Member, own: BoxFactors, face: Face) -> OuterRamp {
         self.ask(
             member,
             |element| self.beyond(element, own, face),
@@ -131,7 +131,7 @@ impl<'a, T: Real> Model<'a, T> {
         )
     }
 
-    fn stiffness(&self, element: usize) -> Stiffness {
+    fn stiffness(&self, element: usize) -> BoxFactors {
         match self.known.get(element.wrapping_sub(self.space().own_elements().start)) {
             Some(known) => *known.get_or_init(|| self.measure(element)),
             None => self.measure(element),
@@ -143,27 +143,27 @@ impl<'a, T: Real> Model<'a, T> {
     }
 
     /// With the greatest `k`, so that no correction overshoots.
-    fn measure(&self, element: usize) -> Stiffness {
+    fn measure(&self, element: usize) -> BoxFactors {
         let (materials, scale) = (self.operator.materials(), self.operator.scale());
         let (fit, material) =
             (BoxFit::new(self.space(), materials, element), materials.of(element));
         let factor = scale * material.greatest_diffusion / material.diffusion;
-        Stiffness {
+        BoxFactors {
             along: [0, 1, 2].map(|axis| factor * fit.factors[axis]),
             absorption: scale * material.reaction * fit.volume,
             diffusion: material.greatest_diffusion,
         }
     }
 
-    fn beyond(&self, element: usize, own: Stiffness, face: Face) -> Outside {
+    fn beyond(&self, element: usize, own: BoxFactors, face: Face) -> OuterRamp {
         let diagonals = &self.line.diagonals;
         match self.space().beyond(element, face) {
-            Beyond::Dirichlet => Outside::default(),
+            Beyond::Dirichlet => OuterRamp::default(),
             Beyond::Natural(transfer) => {
                 let map = self.operator.materials().isotropic_map(element);
                 let length = map.jacobian([0.0; 3]).half_length(face.axis);
                 let ratio = transfer * map.area_ratio(face.axis) * length / own.diffusion;
-                Outside { across: ratio * own.along[face.axis], along: 0.0 }
+                OuterRamp { across: ratio * own.along[face.axis], along: 0.0 }
             }
             Beyond::Element(neighbour) => {
                 let other = self.stiffness(neighbour.element);
@@ -179,7 +179,7 @@ impl<'a, T: Real> Model<'a, T> {
                         (other.diffusion / own.diffusion).powi(2) * own.along[face.axis] / across
                     }
                 };
-                Outside {
+                OuterRamp {
                     across: across * diagonals.stiffness[0],
                     along: ratio * diagonals.mass[0],
                 }
@@ -236,7 +236,7 @@ impl<'a, T: Real> Model<'a, T> {
         let weakest = roles.strong().iter().map(|&axis| own.along[axis]).fold(f64::MAX, f64::min);
         let of_boxes = weakest * self.eigenvalues[0];
         let outside = |strong: usize, side: usize| match member.is_joined[strong][side] {
-            true => Outside::default(),
+            true => OuterRamp::default(),
             false => self.outside(member, own, roles.end(strong, side)),
         };
         for corner in 0..roles.corners() {
@@ -265,7 +265,8 @@ impl<'a, T: Real> Model<'a, T> {
                 (self.stiffness_of(member), member.roles, &self.line.diagonals);
             for (weak, &axis) in roles.weak().iter().enumerate() {
                 for side in 0..2 {
-                    let Outside { across, along } = self.outside(member, own, Face { axis, side });
+                    let OuterRamp { across, along } =
+                        self.outside(member, own, Face { axis, side });
                     let ratio = (across / own.along[axis] / diagonals.stiffness[0])
                         .max(along / diagonals.mass[0]);
                     let end = 2 * (side ^ usize::from(member.frame.is_reversed[weak]));

@@ -13,7 +13,7 @@ pub(super) const WIDTH: usize = 4;
 
 /// An edge, as one of its ends sees it.
 #[derive(Clone, Copy)]
-struct Link {
+struct NetworkEdge {
     node: u32,
     edge: u32,
 }
@@ -22,14 +22,14 @@ struct Link {
 /// with the network fastest.
 pub(super) struct Networks {
     count: usize,
-    links: Vec<Vec<Link>>,
+    links: Vec<Vec<NetworkEdge>>,
     conductances: Vec<f64>,
     leaks: Vec<f64>,
     is_grounded: Vec<bool>,
 }
 
 /// The factors `L D Lᵀ`, in the order of least degree.
-pub(super) struct Factors<T> {
+pub(super) struct NetworkFactors<T> {
     count: usize,
     /// Each node, and where its later neighbours end.
     steps: Vec<[u32; 2]>,
@@ -64,7 +64,8 @@ impl Networks {
 
     /// Finds the edge, or makes it.
     fn edge(&mut self, [a, b]: [u32; 2]) -> usize {
-        let place = |links: &[Link], node: u32| links.binary_search_by_key(&node, |link| link.node);
+        let place =
+            |links: &[NetworkEdge], node: u32| links.binary_search_by_key(&node, |link| link.node);
         if let Ok(known) = place(&self.links[a as usize], b) {
             return self.links[a as usize][known].edge as usize;
         }
@@ -74,22 +75,23 @@ impl Networks {
             let links = &mut self.links[from as usize];
             links.insert(
                 place(links, node).unwrap_or_else(|at| at),
-                Link { node, edge: edge as u32 },
+                NetworkEdge { node, edge: edge as u32 },
             );
         }
         edge
     }
 
-    pub fn factorise<T: Real>(mut self) -> Factors<T> {
+    pub fn factorise<T: Real>(mut self) -> NetworkFactors<T> {
         let (count, nodes) = (self.count, self.links.len());
-        let mut factors = Factors {
+        let mut factors = NetworkFactors {
             count,
             steps: Vec::with_capacity(nodes),
             neighbours: Vec::new(),
             shares: Vec::new(),
             resistances: vec![T::zero(); nodes * count],
         };
-        let degree = |links: &[Vec<Link>], node: u32| Reverse((links[node as usize].len(), node));
+        let degree =
+            |links: &[Vec<NetworkEdge>], node: u32| Reverse((links[node as usize].len(), node));
         let mut is_done = self.is_grounded.clone();
         let mut queue: BinaryHeap<_> =
             (0..nodes as u32).map(|it| degree(&self.links, it)).collect();
@@ -105,9 +107,14 @@ impl Networks {
     }
 
     /// Replaces a node by edges between its neighbours, and returns those.
-    fn eliminate<T: Real>(&mut self, node: u32, factors: &mut Factors<T>) -> Vec<Link> {
+    fn eliminate<T: Real>(
+        &mut self,
+        node: u32,
+        factors: &mut NetworkFactors<T>,
+    ) -> Vec<NetworkEdge> {
         let (count, links) = (self.count, std::mem::take(&mut self.links[node as usize]));
-        let of_link = |link: &Link| &self.conductances[link.edge as usize * count..][..count];
+        let of_link =
+            |link: &NetworkEdge| &self.conductances[link.edge as usize * count..][..count];
         let star: Vec<f64> = links.iter().flat_map(of_link).copied().collect();
         let leaks = self.leaks[node as usize * count..][..count].to_vec();
         let total = |at: usize| leaks[at] + star.iter().skip(at).step_by(count).sum::<f64>();
@@ -129,7 +136,7 @@ impl Networks {
     }
 }
 
-impl<T: Real> Factors<T> {
+impl<T: Real> NetworkFactors<T> {
     /// Replaces the currents into the nodes by their potentials.
     pub fn solve(&self, values: &mut [T]) {
         let (values, shares) =

@@ -8,7 +8,7 @@ use super::clusters::Frame;
 use super::network::WIDTH;
 
 /// What all batches share.
-pub(super) struct Projection<T> {
+pub(super) struct MomentProjection<T> {
     simd: Simd,
     side: usize,
     /// The coefficients of the two linear functions of a line.
@@ -18,7 +18,7 @@ pub(super) struct Projection<T> {
 }
 
 /// The lanes of a batch whose axes have the same roles. All weights are zero in the others.
-pub(super) struct Lanes<T> {
+pub(super) struct ProjectedLanes<T> {
     pub roles: Roles,
     /// The sign, in the cluster's frame, of a mode that is odd along the first weak axis or the second.
     signs: [Row<T>; 2],
@@ -45,7 +45,7 @@ fn product<T: Real>(a: &Row<T>, b: &Row<T>) -> Row<T> {
     row
 }
 
-impl<T: Real> Projection<T> {
+impl<T: Real> MomentProjection<T> {
     /// The first half of the `modes`, rounded up, is even.
     pub fn new(space: &Space, ramps: &Ramps, modes: &[f64]) -> Self {
         let side = space.order() + 1;
@@ -105,7 +105,10 @@ impl<T: Real> Projection<T> {
     /// The first node of each line along the first strong axis, its shares, and the linear functions of
     /// the second strong axis there.
     #[inline(always)]
-    fn lines<'a>(&self, lanes: &'a Lanes<T>) -> impl Iterator<Item = (usize, &'a [Row<T>], &[T])> {
+    fn lines<'a>(
+        &self,
+        lanes: &'a ProjectedLanes<T>,
+    ) -> impl Iterator<Item = (usize, &'a [Row<T>], &[T])> {
         let [_, across] = self.strides(lanes.roles.strong());
         let (count, corners) = if across == 0 { (1, 1) } else { (self.side, 2) };
         (0..count).map(move |j| {
@@ -116,7 +119,7 @@ impl<T: Real> Projection<T> {
     /// Sets `moments`, corner by corner and lane by lane, to the products of the modes with `rows`.
     pub fn restrict(
         &self,
-        lanes: &Lanes<T>,
+        lanes: &ProjectedLanes<T>,
         rows: &[Row<T>],
         scratch: &mut [Row<T>],
         moments: &mut [T],
@@ -130,7 +133,7 @@ impl<T: Real> Projection<T> {
     /// The transpose: adds to `rows` the function whose modes `amplitudes(corner)` gives for each lane.
     pub fn prolong<'a>(
         &self,
-        lanes: &Lanes<T>,
+        lanes: &ProjectedLanes<T>,
         amplitudes: &dyn Fn(usize) -> [&'a [T]; LANES],
         scratch: &mut [Row<T>],
         rows: &mut [Row<T>],
@@ -143,7 +146,7 @@ impl<T: Real> Projection<T> {
 
     /// Gives the odd modes their signs in the other frame.
     #[inline(always)]
-    fn reverse(&self, lanes: &Lanes<T>, modes: &mut [Row<T>]) {
+    fn reverse(&self, lanes: &ProjectedLanes<T>, modes: &mut [Row<T>]) {
         let (side, evens) = (self.side, self.side.div_ceil(2));
         let lines = if lanes.roles.weak().len() == 2 { side } else { 1 };
         for (j, line) in modes.chunks_exact_mut(side).take(lines).enumerate() {
@@ -157,7 +160,7 @@ impl<T: Real> Projection<T> {
     }
 
     #[inline(always)]
-    fn swap_axes(&self, lanes: &Lanes<T>, modes: &mut [Row<T>]) {
+    fn swap_axes(&self, lanes: &ProjectedLanes<T>, modes: &mut [Row<T>]) {
         let either = |kept: Row<T>, other: Row<T>| {
             Row(std::array::from_fn(|at| if lanes.is_swapped[at] { other[at] } else { kept[at] }))
         };
@@ -173,7 +176,7 @@ impl<T: Real> Projection<T> {
     #[inline(always)]
     fn to_moments(
         &self,
-        lanes: &Lanes<T>,
+        lanes: &ProjectedLanes<T>,
         rows: &[Row<T>],
         scratch: &mut [Row<T>],
         moments: &mut [T],
@@ -213,7 +216,7 @@ impl<T: Real> Projection<T> {
     #[inline(always)]
     fn add_function<'a>(
         &self,
-        lanes: &Lanes<T>,
+        lanes: &ProjectedLanes<T>,
         amplitudes: &dyn Fn(usize) -> [&'a [T]; LANES],
         scratch: &mut [Row<T>],
         rows: &mut [Row<T>],
@@ -254,7 +257,7 @@ impl<T: Real> Projection<T> {
     }
 }
 
-impl<T: Real> Lanes<T> {
+impl<T: Real> ProjectedLanes<T> {
     /// Without members.
     pub fn new(roles: Roles) -> Self {
         let (signs, is_swapped, shares, weights) = Default::default();
