@@ -5,8 +5,8 @@ use schwarz_mg_hierarchy::{
 };
 use schwarz_mg_linalg::{DistributedMatrix, Double, Error, Migration, Operator};
 
-use crate::kept::{Choice, Kept};
 use crate::statistics::{has_hubs, is_convective};
+use crate::structure::{Choice, LevelStructure};
 
 /// Coarsening that keeps more of the unknowns than this has stalled.
 const STALLED: f64 = 0.85;
@@ -97,12 +97,12 @@ impl<D: Double> Coarsening<D> {
         &self,
         matrix: &DistributedMatrix<D>,
         eliminating: Eliminating,
-        kept: &mut Kept,
+        structure: &mut LevelStructure,
     ) -> Result<Option<CoarseningStep<D>>, Error> {
-        if kept.choice.is_none() {
-            kept.choice = Some(self.choose(matrix, eliminating)?);
+        if structure.choice.is_none() {
+            structure.choice = Some(self.choose(matrix, eliminating)?);
         }
-        let step = match (self, &mut kept.choice) {
+        let step = match (self, &mut structure.choice) {
             (Self::Aggregation(modes), Some(Choice::Aggregates(aggregates))) => {
                 let basis =
                     if is_convective(matrix)? { CoarseBasis::Plain } else { CoarseBasis::Smoothed };

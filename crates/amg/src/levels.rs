@@ -6,7 +6,7 @@ use schwarz_mg_hierarchy::CoarseFunctions;
 use schwarz_mg_linalg::{DistributedMatrix, Double, Error, Migration, Operator};
 
 use crate::coarsening::{Coarsening, CoarseningStep, Eliminating};
-use crate::kept::Kept;
+use crate::structure::LevelStructure;
 
 /// Coarsening stops at this size, where a factorisation costs next to nothing.
 const SMALL_ENOUGH_TO_FACTORISE: usize = 600;
@@ -49,7 +49,7 @@ impl<D: Double> Hierarchy<D> {
     pub fn new(
         matrix: LevelMatrix<D>,
         coarsening: Option<Coarsening<D>>,
-        kept: &mut Kept,
+        structure: &mut LevelStructure,
     ) -> Result<Self, Error> {
         let (busy, size) = (matrix.rows().busy_ranks().count(), matrix.rows().total());
         let is_spread_thin = size <= SMALL_ENOUGH_TO_GATHER.max(FEWEST_ROWS_ON_A_RANK * busy);
@@ -58,12 +58,12 @@ impl<D: Double> Hierarchy<D> {
                 let migration = Migration::merging(matrix.rows(), MERGED_RANKS)?;
                 let coarsening = coarsening.map(|it| it.moved(&migration)).transpose()?;
                 let levels =
-                    Self::new(Arc::new(migration.matrix(&matrix)?), coarsening, kept.below())?;
+                    Self::new(Arc::new(migration.matrix(&matrix)?), coarsening, structure.below())?;
                 Below::Moved(Box::new(migration), Box::new(levels))
             }
             Some(coarsening) if size > SMALL_ENOUGH_TO_FACTORISE => {
-                match coarsening.step(&matrix, Eliminating::Allowed, kept)? {
-                    Some(step) => return Self::above(matrix, step, kept),
+                match coarsening.step(&matrix, Eliminating::Allowed, structure)? {
+                    Some(step) => return Self::above(matrix, step, structure),
                     None if size <= SMALL_ENOUGH_TO_GATHER => Below::Factorised,
                     None => Below::Smoothed,
                 }
@@ -77,10 +77,10 @@ impl<D: Double> Hierarchy<D> {
     pub fn smoothed(
         matrix: LevelMatrix<D>,
         coarsening: &Coarsening<D>,
-        kept: &mut Kept,
+        structure: &mut LevelStructure,
     ) -> Result<Self, Error> {
-        match coarsening.step(&matrix, Eliminating::Barred, kept)? {
-            Some(step) => Self::above(matrix, step, kept),
+        match coarsening.step(&matrix, Eliminating::Barred, structure)? {
+            Some(step) => Self::above(matrix, step, structure),
             None => Ok(Self::alone(matrix)),
         }
     }
@@ -94,16 +94,16 @@ impl<D: Double> Hierarchy<D> {
     pub fn with_given(
         matrix: LevelMatrix<D>,
         prolongation: DistributedMatrix<D>,
-        kept: &mut Kept,
+        structure: &mut LevelStructure,
     ) -> Result<Self, Error> {
         let (functions, coarse) = CoarseFunctions::with_galerkin(prolongation, &matrix, &[])?;
-        Ok(Self::new(Arc::new(coarse), None, kept.below())?.under(matrix, functions))
+        Ok(Self::new(Arc::new(coarse), None, structure.below())?.under(matrix, functions))
     }
 
     fn above(
         matrix: LevelMatrix<D>,
         step: CoarseningStep<D>,
-        kept: &mut Kept,
+        structure: &mut LevelStructure,
     ) -> Result<Self, Error> {
         let CoarseningStep { prolongation, inverse_pivots, next } = step;
         let (functions, coarse) =
@@ -114,7 +114,7 @@ impl<D: Double> Hierarchy<D> {
                 matrix.rows().total() as f64 / coarse.rows().total() as f64
             }
         };
-        let levels = Self::new(Arc::new(coarse), Some(next), kept.below())?;
+        let levels = Self::new(Arc::new(coarse), Some(next), structure.below())?;
         let below = Below::Coarser(Box::new(Coarser { functions, inverse_pivots, levels }));
         Ok(Self { matrix, below, support })
     }

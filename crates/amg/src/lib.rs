@@ -6,22 +6,22 @@
 mod census;
 mod coarsening;
 mod fields;
-mod kept;
 mod levels;
 mod nodes;
 mod repeated;
 mod stacking;
 mod statistics;
+mod structure;
 
 #[doc(hidden)]
 pub use {
     census::Census,
     coarsening::Coarsening,
     fields::{BlockTriangular, FieldSplit, zero_block},
-    kept::Kept,
     levels::{Hierarchy, SMALL_ENOUGH_TO_GATHER},
     nodes::{block_size_of, rigid_motions},
     repeated::Repeated,
     stacking::{BlockSmoother, Description, Finest, LevelSummary, Stacked, Stacking},
     statistics::{Couplings, blocks, has_great_row_sums},
+    structure::LevelStructure,
 };

@@ -14,9 +14,9 @@ use schwarz_mg_smoother::{
     Relaxation, RelaxationBuilder, Variant,
 };
 
-use crate::kept::Kept;
 use crate::levels::{Below, Coarser, Hierarchy};
 use crate::statistics;
+use crate::structure::LevelStructure;
 
 /// A sweep carries a flow only as far as its block reaches: on a vortex, a block for each of 64 threads
 /// took a seventh more iterations, and a quarter more time.
@@ -112,13 +112,13 @@ impl Stacking {
         self,
         hierarchy: Hierarchy<S::Double>,
         finest: Finest<S>,
-        kept: &mut Kept,
+        structure: &mut LevelStructure,
     ) -> Result<Stacked<S>, Error> {
         let (is_convective, revisited) =
             (statistics::is_convective(&hierarchy.matrix)?, hierarchy.matrix.rows().total());
         let mut record =
             StackedSoFar { levels: Vec::new(), finest: None, is_convective, revisited };
-        let cycle = self.descend(self.builder(), hierarchy, finest, kept, &mut record)?;
+        let cycle = self.descend(self.builder(), hierarchy, finest, structure, &mut record)?;
         Ok(Stacked { cycle, levels: record.levels, finest: record.finest })
     }
 
@@ -132,7 +132,7 @@ impl Stacking {
         builder: MultigridBuilder<'static, S>,
         Hierarchy { matrix, below, .. }: Hierarchy<S::Double>,
         finest: Finest<S>,
-        kept: &mut Kept,
+        structure: &mut LevelStructure,
         record: &mut StackedSoFar<S>,
     ) -> Result<Multigrid<'static, S>, Error> {
         let (unknowns, is_first) = (matrix.rows().total(), record.levels.is_empty());
@@ -147,7 +147,7 @@ impl Stacking {
                 }
                 let whole = matrix.own_block().rounded(self.scale);
                 return Ok(builder.build(
-                    LocalSolver::Exact.factorise::<S>(&whole, 1, &mut kept.analysis)?.solver,
+                    LocalSolver::Exact.factorise::<S>(&whole, 1, &mut structure.analysis)?.solver,
                 )?);
             }
             Below::Smoothed => {
@@ -155,13 +155,14 @@ impl Stacking {
                     Finest::Around(schwarz, method, _) | Finest::Beside(schwarz, method) => {
                         (schwarz, method)
                     }
-                    Finest::AsBelow | Finest::Sweeps(_) => self.incomplete(&matrix, kept)?,
+                    Finest::AsBelow | Finest::Sweeps(_) => self.incomplete(&matrix, structure)?,
                 };
                 describe(method);
                 return Ok(builder.build(schwarz)?);
             }
             Below::Moved(migration, levels) => {
-                let rest = self.descend(self.builder(), *levels, finest, kept.below(), record)?;
+                let rest =
+                    self.descend(self.builder(), *levels, finest, structure.below(), record)?;
                 if is_first && record.finest.is_some() {
                     let colouring = Colouring::new(matrix.own_block(), 1, 1);
                     record.finest =
@@ -182,7 +183,7 @@ impl Stacking {
                 )
             }
             (Finest::AsBelow, _, BlockSmoother::Incomplete) => {
-                let (schwarz, method) = self.incomplete(&matrix, kept)?;
+                let (schwarz, method) = self.incomplete(&matrix, structure)?;
                 Finest::Around(schwarz, method, sweep_for(&matrix)?)
             }
             (finest, ..) => finest,
@@ -192,8 +193,13 @@ impl Stacking {
             Finest::Beside(schwarz, method) => {
                 describe(method.and("the coarse correction is added"));
                 drop(matrix);
-                let rest =
-                    self.descend(self.builder(), coarser, Finest::AsBelow, kept.below(), record)?;
+                let rest = self.descend(
+                    self.builder(),
+                    coarser,
+                    Finest::AsBelow,
+                    structure.below(),
+                    record,
+                )?;
                 return Ok(builder.build(Additive::new(schwarz, transfer, rest)?)?);
             }
             Finest::Around(schwarz, method, sweeps) => {
@@ -211,7 +217,7 @@ impl Stacking {
                     on_all.div_ceil(ranks.size()).next_power_of_two(),
                 );
                 let split = Arc::new(SplitMatrix::<S>::new(&matrix, &colouring, self.scale));
-                let blocks = *kept.blocks.insert(ranks.count(colouring.block_count())?);
+                let blocks = *structure.blocks.insert(ranks.count(colouring.block_count())?);
                 let variant = match ranks.largest(colouring.colour_count() as f64)? as usize {
                     1 => "AS".into(),
                     colours => format!("multiplicative in {colours} colours"),
@@ -236,15 +242,15 @@ impl Stacking {
             }
         };
         drop(matrix);
-        self.descend(builder, coarser, Finest::AsBelow, kept.below(), record)
+        self.descend(builder, coarser, Finest::AsBelow, structure.below(), record)
     }
 
     fn incomplete<S: Scalar>(
         self,
         matrix: &DistributedMatrix<S::Double>,
-        kept: &mut Kept,
+        structure: &mut LevelStructure,
     ) -> Result<(Box<dyn Preconditioner<S>>, Description), Error> {
-        let (settings, decomposition) = match &mut kept.schwarz {
+        let (settings, decomposition) = match &mut structure.schwarz {
             Some(known) => known,
             slot => {
                 let settings = MatrixSchwarz::new(statistics::blocks(matrix)?).variant(Variant::As);
@@ -253,7 +259,7 @@ impl Stacking {
                 slot.insert((settings, decomposition))
             }
         };
-        kept.blocks = Some(decomposition.count());
+        structure.blocks = Some(decomposition.count());
         let schwarz = settings.factorise::<S>(decomposition, &Matrices::of(matrix, self.scale))?;
         let tasks = decomposition.count();
         Ok((Box::new(schwarz), Description { method: format!("{settings} ({tasks})"), tasks }))

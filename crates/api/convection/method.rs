@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::Convection;
 use crate::amg::{
-    BlockSmoother, Coarsening, Description, Finest, Hierarchy, Kept, Stacked, Stacking,
+    BlockSmoother, Coarsening, Description, Finest, Hierarchy, LevelStructure, Stacked, Stacking,
 };
 use crate::cycle::Side;
 use crate::hierarchy::{CoarseFunctions, CoarseLevels, Flow, NearNullSpace, NestedSpaces};
@@ -138,7 +138,7 @@ impl Convection {
                 reason: "they belong to the weakly overlapping method, not to a cycle",
             });
         }
-        let kept = &mut Kept::default();
+        let structure = &mut LevelStructure::default();
         let levels: Vec<_> = spaces
             .levels()
             .iter()
@@ -157,7 +157,7 @@ impl Convection {
         let mut hierarchy = Hierarchy::new(
             coarsest,
             coarsening,
-            (1..levels.len()).fold(&mut *kept, |kept, _| kept.below()),
+            (1..levels.len()).fold(&mut *structure, |structure, _| structure.below()),
         )?;
         for (pair, matrix) in levels.windows(2).zip(matrices).rev() {
             let prolongation = pair[0].distributed_prolongation(pair[1])?;
@@ -166,7 +166,7 @@ impl Convection {
         let stacking =
             Stacking { scale: 1.0, cycle: Some(cycle), smoothing: BlockSmoother::Incomplete };
         let Stacked { cycle: multigrid, levels: mut methods, .. } =
-            stacking.stack::<f64>(hierarchy, Finest::AsBelow, kept)?;
+            stacking.stack::<f64>(hierarchy, Finest::AsBelow, structure)?;
         let aggregated = methods.split_off(levels.len());
         let levels = described(spaces, methods.into_iter().map(|level| level.description))
             .into_iter()
@@ -175,7 +175,7 @@ impl Convection {
         Ok(Built {
             preconditioner: Box::new(multigrid),
             levels,
-            subdomains: kept.subdomain_count(),
+            subdomains: structure.subdomain_count(),
             warnings: Vec::new(),
         })
     }

@@ -78,7 +78,7 @@ impl ConvectionSolver {
                 floating.deflate(preconditioner, is_symmetric)?,
             )?,
             floating,
-            conditions: spaces.medium().boundaries().to_vec(),
+            conditions: spaces.problem_data().boundaries().to_vec(),
             spaces: Arc::new(spaces),
             flow: flow.clone(),
             ranks: ranks.clone(),

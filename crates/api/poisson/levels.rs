@@ -6,7 +6,9 @@ use super::coarsening::Next;
 use super::plan::CyclePlan;
 use super::smoothing::Chosen;
 use super::{MakeFromOperator, MakeTransfer, SmootherSettings};
-use crate::amg::{self, Coarsening, Finest, Hierarchy, Kept, Repeated, Stacked, Stacking};
+use crate::amg::{
+    self, Coarsening, Finest, Hierarchy, LevelStructure, Repeated, Stacked, Stacking,
+};
 use crate::cycle::Multigrid;
 use crate::hierarchy::{Classical, InRampedBasis, Laplacian, Prolongation, Real, Space};
 use crate::linalg::{DistributedMatrix, FloatingPieces, InDouble, MixedPrecision};
@@ -175,10 +177,10 @@ impl<T: Real> LevelBuilder<'_, T> {
             self.plan.is_grounded.then(|| FloatingPieces::of(&matrix)).transpose()?.flatten();
         let grounded = pieces.map(|it| it.grounded(&matrix)).transpose()?;
         let matrix = grounded.map_or(matrix, DistributedMatrix::declared_symmetric);
-        let kept = &mut Kept::default();
-        let hierarchy = Hierarchy::new(Arc::new(matrix), coarsening, kept)?;
+        let structure = &mut LevelStructure::default();
+        let hierarchy = Hierarchy::new(Arc::new(matrix), coarsening, structure)?;
         let Stacked { cycle, mut levels, finest } =
-            stacking.stack::<S>(hierarchy, Finest::AsBelow, kept)?;
+            stacking.stack::<S>(hierarchy, Finest::AsBelow, structure)?;
         // Other cycles than V come here several times anyway.
         let is_repeated = !self.descriptions.is_empty() && self.plan.cycle == Cycle::V;
         let solver: Box<dyn Preconditioner<S>> = match finest.filter(|_| is_repeated) {

@@ -23,7 +23,7 @@ use std::sync::Arc;
 use crate::cycle::Progress;
 use crate::equation::equation_methods;
 use crate::hierarchy::{
-    Boundary, Condition, Diffusion, EquationTerms, Function, Laplacian, Medium, Simd, Space,
+    Boundary, Condition, Diffusion, EquationTerms, Function, Laplacian, ProblemData, Simd, Space,
     SymmetricTensor,
 };
 use crate::linalg::parallel;
@@ -296,8 +296,8 @@ impl Poisson {
     fn on_graded_mesh(&self) -> Result<Self, Error> {
         let Some(grading) = &self.grading else { return Ok(self.clone()) };
         limits::check(self)?;
-        let medium = Medium::new(&self.mesh, self.equation.clone())?;
-        let mesh = grading.apply(&self.mesh, &medium, self.finest_order())?.mesh;
+        let problem_data = ProblemData::new(&self.mesh, self.equation.clone())?;
+        let mesh = grading.apply(&self.mesh, &problem_data, self.finest_order())?.mesh;
         Ok(Self { mesh, grading: None, ..self.clone() })
     }
 }

@@ -86,7 +86,8 @@ impl<'a> CyclePlan<'a> {
         }
         let is_prescribed =
             settings.smoothing.asks_for_schwarz() || has_own_parts || settings.max_levels.is_some();
-        let is_floating = !(is_anchored || operator.space().medium().has_terms_of_order_zero());
+        let is_floating =
+            !(is_anchored || operator.space().problem_data().has_terms_of_order_zero());
         let has_exact_patches = may_need_exact_patches(&shapes, diffusion[1] / diffusion[0]);
         let is_grounded = is_floating && !(is_prescribed || has_exact_patches);
         let is_single = !needs_double
@@ -114,8 +115,8 @@ impl<'a> CyclePlan<'a> {
         let has_jumps = greatest_term > GREAT_JUMP * diffusion[0] && jump > GREAT_JUMP;
         let is_regular = may_be_regular && jump <= MILD_JUMP;
         let has_reaction_jumps = has_jumps && reaction[1] * longest * longest > diffusion[0];
-        let has_great_robin =
-            operator.space().medium().has_robin_terms() && absorption > GREATEST_ROBIN_ON_RAMPS;
+        let has_great_robin = operator.space().problem_data().has_robin_terms()
+            && absorption > GREATEST_ROBIN_ON_RAMPS;
         let suits_a_halo = is_regular && mesh.refinements() >= REFINEMENTS_FOR_A_HALO;
         let has_ramps = !(suits_a_halo || has_reaction_jumps || has_great_robin || is_prescribed)
             && settings.coarse_orders.as_ref().is_none_or(|orders| orders.last() == Some(&1))

@@ -8,7 +8,7 @@ use super::{Poisson, limits};
 use crate::cycle::{self, Progress};
 use crate::error::finished;
 use crate::hierarchy::{
-    Balanced, CommonLoad, Continuity, Field, FixedSource, Forcing, Laplacian, Medium, Space,
+    Balanced, CommonLoad, Continuity, Field, FixedSource, Forcing, Laplacian, ProblemData, Space,
     SpectralField,
 };
 use crate::linalg::{Buffer, check_sizes, vector};
@@ -33,13 +33,17 @@ impl PoissonSolver {
         limits::check(settings)?;
         let (Poisson { mesh, equation, communicator, .. }, order) =
             (settings, settings.finest_order());
-        let space =
-            Space::in_medium(mesh, order, Medium::new(mesh, equation.clone())?, communicator)?
-                .with_simd(settings.simd);
+        let space = Space::for_problem(
+            mesh,
+            order,
+            ProblemData::new(mesh, equation.clone())?,
+            communicator,
+        )?
+        .with_simd(settings.simd);
         let operator = Arc::new(Laplacian::new(&space)?);
         Ok(Self {
             settings: settings.clone(),
-            common: CommonLoad::new(&operator, space.medium().boundaries().to_vec(), None)?,
+            common: CommonLoad::new(&operator, space.problem_data().boundaries().to_vec(), None)?,
             mass: space.mass_buffer()?,
             iteration: PreparedIteration::new(settings, &operator)?,
             operator,

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::composition::Symbolic;
 use super::numeric::Numeric;
-use super::recipe::Recipe;
+use super::strategy::Strategy;
 use super::system::SparseSystem;
 use crate::cycle::Patience;
 use crate::linalg::{self, Double};
@@ -27,7 +27,7 @@ pub(super) enum Extent {
 
 pub(super) struct Chain {
     extent: Extent,
-    stronger: VecDeque<Recipe>,
+    stronger: VecDeque<Strategy>,
     /// What has become of the methods before.
     pub warnings: Vec<Warning>,
     has_last_failed: bool,
@@ -41,9 +41,9 @@ pub(super) struct BuiltMethod<T: Double> {
 
 impl<T: Double> BuiltMethod<T> {
     /// After an error, all ranks have one, and can go on.
-    fn new(system: &SparseSystem<T>, recipe: Recipe) -> Result<Self, Error> {
+    fn new(system: &SparseSystem<T>, strategy: Strategy) -> Result<Self, Error> {
         system.matrix.communicator().attempt(|| {
-            let mut symbolic = system.symbolic(recipe)?;
+            let mut symbolic = system.symbolic(strategy)?;
             Ok(Self { numeric: system.numeric(&mut symbolic)?, symbolic })
         })
     }
@@ -75,16 +75,16 @@ impl Chain {
         extent: Extent,
     ) -> Result<(Self, BuiltMethod<T>), Error> {
         let is_tried =
-            |recipe: &Recipe| extent == Extent::All || matches!(recipe, Recipe::Fields(_));
+            |strategy: &Strategy| extent == Extent::All || matches!(strategy, Strategy::Fields(_));
         let mut chain = Self {
             extent,
-            stronger: system.recipes()?.into_iter().filter(is_tried).collect(),
+            stronger: system.strategies()?.into_iter().filter(is_tried).collect(),
             warnings: Vec::new(),
             has_last_failed: false,
         };
         let mut first_error = None;
-        while let Some(recipe) = chain.stronger.pop_front() {
-            let error = match BuiltMethod::new(system, recipe) {
+        while let Some(strategy) = chain.stronger.pop_front() {
+            let error = match BuiltMethod::new(system, strategy) {
                 Ok(link) => return Ok((chain, link)),
                 Err(error) => error,
             };
@@ -102,12 +102,12 @@ impl Chain {
     }
 
     /// How long the `current` method is waited for, if not to the limit.
-    pub fn patience(&self, current: &Recipe) -> Option<Patience> {
+    pub fn patience(&self, current: &Strategy) -> Option<Patience> {
         match (current, self.stronger.front()) {
-            (_, Some(Recipe::Sweeps(_))) => Some(BEFORE_OTHER_COARSENING),
-            (Recipe::Sweeps(_), Some(_)) => Some(BEFORE_OTHER_SMOOTHER),
+            (_, Some(Strategy::Sweeps(_))) => Some(BEFORE_OTHER_COARSENING),
+            (Strategy::Sweeps(_), Some(_)) => Some(BEFORE_OTHER_SMOOTHER),
             (_, None) if self.extent == Extent::All => None,
-            (Recipe::Fields(_), _) => Some(BEFORE_FACTORS),
+            (Strategy::Fields(_), _) => Some(BEFORE_FACTORS),
             _ => current.coarse().is_multilevel().then_some(BEFORE_FACTORS),
         }
     }
@@ -119,8 +119,8 @@ impl Chain {
         report: &Report,
     ) -> Option<BuiltMethod<T>> {
         let earlier = self.warnings.len();
-        while let Some(recipe) = self.stronger.pop_front() {
-            let built = BuiltMethod::new(system, recipe);
+        while let Some(strategy) = self.stronger.pop_front() {
+            let built = BuiltMethod::new(system, strategy);
             self.has_last_failed = built.is_err();
             match built {
                 Ok(link) => {

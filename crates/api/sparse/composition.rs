@@ -1,10 +1,10 @@
-//! Builds the preconditioner that a recipe describes.
+//! Builds the preconditioner that a strategy describes.
 
-use super::recipe::{CoarseKind, Recipe, SchwarzRecipe};
+use super::strategy::{CoarseKind, SchwarzStrategy, Strategy};
 use super::system::SparseSystem;
 use super::{CoarseMode, CoarseSpace};
 use crate::amg::{
-    BlockSmoother, Coarsening, Description, Finest, Hierarchy, Kept, Stacked, Stacking,
+    BlockSmoother, Coarsening, Description, Finest, Hierarchy, LevelStructure, Stacked, Stacking,
 };
 use crate::hierarchy::NearNullSpace;
 use crate::linalg::{
@@ -19,10 +19,10 @@ use crate::{
 /// All that set-up keeps for matrices of the same pattern.
 #[derive(Debug)]
 pub(super) struct Symbolic {
-    pub recipe: Recipe,
-    /// That of a Schwarz recipe.
+    pub strategy: Strategy,
+    /// That of a Schwarz strategy.
     decomposition: Option<Decomposition>,
-    kept: Kept,
+    structure: LevelStructure,
 }
 
 /// A preconditioner, and what it is made of.
@@ -40,37 +40,40 @@ struct FinestSchwarz<S> {
 }
 
 impl Symbolic {
-    pub fn new<T: Double>(recipe: Recipe, matrix: &DistributedMatrix<T>) -> Result<Self, Error> {
-        let decomposition = match &recipe {
-            Recipe::Schwarz(recipe) => Some(recipe.schwarz.decompose(matrix)?),
-            Recipe::Sweeps(_) | Recipe::Fields(_) => None,
+    pub fn new<T: Double>(
+        strategy: Strategy,
+        matrix: &DistributedMatrix<T>,
+    ) -> Result<Self, Error> {
+        let decomposition = match &strategy {
+            Strategy::Schwarz(strategy) => Some(strategy.schwarz.decompose(matrix)?),
+            Strategy::Sweeps(_) | Strategy::Fields(_) => None,
         };
-        Ok(Self { recipe, decomposition, kept: Kept::default() })
+        Ok(Self { strategy, decomposition, structure: LevelStructure::default() })
     }
 
     pub fn subdomain_count(&self) -> usize {
-        match (&self.recipe, &self.decomposition) {
-            (Recipe::Schwarz(recipe), Some(parts)) if !recipe.is_gathered => parts.count(),
-            _ => self.kept.subdomain_count(),
+        match (&self.strategy, &self.decomposition) {
+            (Strategy::Schwarz(strategy), Some(parts)) if !strategy.is_gathered => parts.count(),
+            _ => self.structure.subdomain_count(),
         }
     }
 
     pub fn analysis_count(&self) -> usize {
         self.decomposition.as_ref().map_or(0, Decomposition::analysis_count)
-            + self.kept.analysis_count()
+            + self.structure.analysis_count()
     }
 }
 
 impl<T: Double> SparseSystem<T> {
     pub fn compose(&self, symbolic: &mut Symbolic) -> Result<Composition<T>, Error> {
-        if let Recipe::Fields(complement) = symbolic.recipe {
+        if let Strategy::Fields(complement) = symbolic.strategy {
             return self.by_fields(complement);
         }
         let hierarchy = self.hierarchy(symbolic)?;
-        let (coarse, count) = (symbolic.recipe.coarse(), symbolic.subdomain_count());
+        let (coarse, count) = (symbolic.strategy.coarse(), symbolic.subdomain_count());
         let least =
             if coarse == CoarseKind::None { f64::INFINITY } else { hierarchy.least_quotient()? };
-        if self.settings.chosen_precision(&symbolic.recipe, count, &self.survey, least)
+        if self.settings.chosen_precision(&symbolic.strategy, count, &self.survey, least)
             == Precision::Double
         {
             return self.compose_in::<T>(symbolic, hierarchy, 1.0);
@@ -93,8 +96,8 @@ impl<T: Double> SparseSystem<T> {
 
     fn hierarchy(&self, symbolic: &mut Symbolic) -> Result<Hierarchy<T>, Error> {
         let (matrix, ranks) = (self.matrix.clone(), self.matrix.communicator());
-        let Symbolic { recipe, decomposition, kept } = symbolic;
-        let coarsening = match (recipe.coarse(), &self.settings.coarse, decomposition) {
+        let Symbolic { strategy, decomposition, structure } = symbolic;
+        let coarsening = match (strategy.coarse(), &self.settings.coarse, decomposition) {
             (_, Some(CoarseSpace::Given(prolongation)), _) => {
                 check_sizes(
                     "a column of the prolongation",
@@ -105,10 +108,10 @@ impl<T: Double> SparseSystem<T> {
                 let own_columns = first(ranks.rank() + 1) - first(ranks.rank());
                 let prolongation =
                     DistributedMatrix::new(&ranks, prolongation.clone(), own_columns)?;
-                return Ok(Hierarchy::with_given(matrix, prolongation, kept)?);
+                return Ok(Hierarchy::with_given(matrix, prolongation, structure)?);
             }
             (CoarseKind::Unity, _, Some(parts)) => {
-                return Ok(Hierarchy::with_given(matrix, parts.unity(&self.modes())?, kept)?);
+                return Ok(Hierarchy::with_given(matrix, parts.unity(&self.modes())?, structure)?);
             }
             (CoarseKind::Aggregation, ..) => Coarsening::Aggregation(self.modes()),
             (CoarseKind::Classical(settings), ..) => {
@@ -117,11 +120,11 @@ impl<T: Double> SparseSystem<T> {
             _ => return Ok(Hierarchy::alone(matrix)),
         };
         // What is asked of the finest level needs a smoother there.
-        let is_free = matches!(recipe, Recipe::Sweeps(_))
+        let is_free = matches!(strategy, Strategy::Sweeps(_))
             && self.settings.leaves_levels_open(self.survey.rows);
         Ok(match is_free {
-            true => Hierarchy::new(matrix, Some(coarsening), kept)?,
-            false => Hierarchy::smoothed(matrix, &coarsening, kept)?,
+            true => Hierarchy::new(matrix, Some(coarsening), structure)?,
+            false => Hierarchy::smoothed(matrix, &coarsening, structure)?,
         })
     }
 
@@ -132,24 +135,24 @@ impl<T: Double> SparseSystem<T> {
         scale: f64,
     ) -> Result<Composition<S>, Error> {
         let (settings, count) = (&self.settings, symbolic.subdomain_count());
-        let Symbolic { recipe, decomposition, kept } = symbolic;
+        let Symbolic { strategy, decomposition, structure } = symbolic;
         let is_added =
             settings.coarse_mode == Some(CoarseMode::Additive) || !hierarchy.has_coarser_levels();
-        let (finest, smoothing, mended) = match (&*recipe, decomposition) {
-            (Recipe::Schwarz(recipe), Some(decomposition)) => {
+        let (finest, smoothing, mended) = match (&*strategy, decomposition) {
+            (Strategy::Schwarz(strategy), Some(decomposition)) => {
                 let FinestSchwarz { schwarz, mended } =
-                    self.schwarz::<S>(recipe, decomposition, scale)?;
-                let is_direct = count == 1 && recipe.local_solver == LocalSolver::Exact;
+                    self.schwarz::<S>(strategy, decomposition, scale)?;
+                let is_direct = count == 1 && strategy.local_solver == LocalSolver::Exact;
                 let method = match is_direct {
                     true => Description::factorised(),
                     false => Description {
-                        method: format!("{} ({count})", recipe.schwarz),
+                        method: format!("{} ({count})", strategy.schwarz),
                         tasks: decomposition.tasks(),
                     },
                 };
                 let finest = match is_added {
                     true => Finest::Beside(schwarz, method),
-                    false => Finest::Around(schwarz, method, self.sweeps(recipe)),
+                    false => Finest::Around(schwarz, method, self.sweeps(strategy)),
                 };
                 (finest, BlockSmoother::Incomplete, mended)
             }
@@ -159,9 +162,9 @@ impl<T: Double> SparseSystem<T> {
                 Vec::new(),
             ),
         };
-        let usual = (!matches!(recipe.coarse(), CoarseKind::Classical(_))).then_some(Cycle::W);
+        let usual = (!matches!(strategy.coarse(), CoarseKind::Classical(_))).then_some(Cycle::W);
         let stacking = Stacking { scale, cycle: settings.cycle.or(usual), smoothing };
-        let Stacked { cycle, levels, .. } = stacking.stack(hierarchy, finest, kept)?;
+        let Stacked { cycle, levels, .. } = stacking.stack(hierarchy, finest, structure)?;
         let damping = settings.damping.filter(|_| is_added).unwrap_or(1.0);
         let levels = levels.into_iter().map(Level::of).collect();
         Ok(Composition {
@@ -174,7 +177,7 @@ impl<T: Double> SparseSystem<T> {
 
     fn schwarz<S: Scalar<Double = T>>(
         &self,
-        recipe: &SchwarzRecipe,
+        strategy: &SchwarzStrategy,
         decomposition: &mut Decomposition,
         scale: f64,
     ) -> Result<FinestSchwarz<S>, Error> {
@@ -186,7 +189,7 @@ impl<T: Double> SparseSystem<T> {
             .transpose()?;
         let matrices =
             Matrices { operator: matrix, local: local.as_ref().unwrap_or(matrix), scale };
-        if recipe.is_gathered {
+        if strategy.is_gathered {
             let (ranks, migration) =
                 (matrix.communicator(), Migration::merging(matrix.rows(), usize::MAX)?);
             let whole = migration.matrix(matrices.local)?.own_block().rounded(scale);
@@ -200,12 +203,15 @@ impl<T: Double> SparseSystem<T> {
                 mended,
             });
         }
-        let schwarz = recipe.schwarz.factorise::<S>(decomposition, &matrices)?;
+        let schwarz = strategy.schwarz.factorise::<S>(decomposition, &matrices)?;
         Ok(FinestSchwarz { mended: schwarz.mended().to_vec(), schwarz: Box::new(schwarz) })
     }
 
     /// The sweeps around a multiplicative coarse correction.
-    fn sweeps<S: Scalar>(&self, recipe: &SchwarzRecipe) -> crate::smoother::RelaxationBuilder<S> {
+    fn sweeps<S: Scalar>(
+        &self,
+        strategy: &SchwarzStrategy,
+    ) -> crate::smoother::RelaxationBuilder<S> {
         let Self { settings, survey, .. } = self;
         let is_cg = match settings.krylov.chosen_method() {
             Some(method) => method == Method::Cg,
@@ -213,12 +219,13 @@ impl<T: Double> SparseSystem<T> {
                 survey.is_symmetric
                     && survey.has_definite_diagonal
                     && settings.energy.is_none()
-                    && (settings.variant.is_none() || recipe.variant.is_symmetric())
+                    && (settings.variant.is_none() || strategy.variant.is_symmetric())
             }
         };
         let is_two_sided =
-            is_cg || recipe.coarse.is_multilevel() || settings.smoothing_steps.is_some();
-        let counts_overlap_twice = recipe.variant == Variant::As && recipe.schwarz.has_overlap();
+            is_cg || strategy.coarse.is_multilevel() || settings.smoothing_steps.is_some();
+        let counts_overlap_twice =
+            strategy.variant == Variant::As && strategy.schwarz.has_overlap();
         let polynomial = match settings.damping {
             Some(factor) => Polynomial::Fixed(factor),
             None if is_two_sided && (counts_overlap_twice || !survey.is_dominant) => {

@@ -1,6 +1,6 @@
 //! What the settings ask for, forbid and leave open.
 
-use super::recipe::CoarseKind;
+use super::strategy::CoarseKind;
 use super::{CoarseMode, CoarseSpace, SparseSolverBuilder};
 use crate::cycle::Side;
 use crate::hierarchy::Classical;

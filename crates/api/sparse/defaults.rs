@@ -1,6 +1,6 @@
 //! The choices that the settings leave open.
 
-use super::recipe::{CoarseKind, Complement, Recipe, SchwarzRecipe};
+use super::strategy::{CoarseKind, Complement, SchwarzStrategy, Strategy};
 use super::{CoarseMode, CoarseSpace, SparseSolverBuilder, Survey};
 use crate::amg::{self, Couplings};
 use crate::hierarchy::Classical;
@@ -52,11 +52,11 @@ impl<T: Double> SparseSolverBuilder<T> {
     }
 
     /// The methods to try in turn. Each is stronger and dearer than the one before.
-    pub(super) fn recipes(
+    pub(super) fn strategies(
         &self,
         matrix: &DistributedMatrix<T>,
         survey: &Survey,
-    ) -> Result<Vec<Recipe>, Error> {
+    ) -> Result<Vec<Strategy>, Error> {
         let (rows, ranks) = (survey.rows, matrix.communicator().size());
         let is_large_and_definite =
             survey.is_symmetric && survey.has_definite_diagonal && rows > SMALL_WITHOUT_MULTIGRID;
@@ -71,7 +71,7 @@ impl<T: Double> SparseSolverBuilder<T> {
             4.max(ranks)
         };
         let exact = |overlap: usize, coarse: CoarseKind| {
-            self.recipe(
+            self.strategy(
                 Subdomains::Metis(rows.div_ceil(SUBDOMAIN_SIZE).max(for_sweep)),
                 overlap,
                 LocalSolver::Exact,
@@ -79,50 +79,50 @@ impl<T: Double> SparseSolverBuilder<T> {
             )
         };
 
-        let mut recipes = Vec::new();
+        let mut strategies = Vec::new();
         if self.second_field.is_some() {
             let mut both = [Complement::Diagonal, Complement::Whole];
             both.rotate_left(usize::from(amg::has_great_row_sums(
                 matrix,
                 self.second_field.as_deref().unwrap_or_default(),
             )?));
-            recipes.extend(both.map(Recipe::Fields));
+            strategies.extend(both.map(Strategy::Fields));
         } else if chosen.map_or(suits_multigrid, CoarseKind::is_multilevel) {
             if self.allows_sweeps() {
-                recipes.extend(self.coarsenings(matrix)?.into_iter().map(Recipe::Sweeps));
+                strategies.extend(self.coarsenings(matrix)?.into_iter().map(Strategy::Sweeps));
             }
             let coarse = chosen.unwrap_or(CoarseKind::Aggregation);
             let incomplete = |parts: Subdomains, overlap: usize| {
-                self.recipe(parts, overlap, LocalSolver::Ilu(0), coarse)
+                self.strategy(parts, overlap, LocalSolver::Ilu(0), coarse)
             };
-            recipes.push(Recipe::from(match (self.local_solver, self.variant) {
+            strategies.push(Strategy::from(match (self.local_solver, self.variant) {
                 (Some(LocalSolver::Exact), _) => exact(1, coarse),
                 (_, None) if self.weights.is_none() => incomplete(amg::blocks(matrix)?, 0),
                 _ => incomplete(Subdomains::Metis(for_sweep), 1),
             }));
         }
         if !(may_be_direct && ranks == 1 && rows <= SMALL_WITHOUT_MULTIGRID) {
-            recipes.extend(
+            strategies.extend(
                 [1, 4].map(|overlap| exact(overlap, chosen.unwrap_or(CoarseKind::None)).into()),
             );
         }
         if self.allows_whole_factors() {
             let coarse = required.unwrap_or(CoarseKind::None);
-            let whole = self.recipe(Subdomains::Metis(1), 0, LocalSolver::Exact, coarse);
-            recipes.push(SchwarzRecipe { is_gathered: ranks > 1, ..whole }.into());
+            let whole = self.strategy(Subdomains::Metis(1), 0, LocalSolver::Exact, coarse);
+            strategies.push(SchwarzStrategy { is_gathered: ranks > 1, ..whole }.into());
         }
-        recipes.dedup();
-        Ok(recipes)
+        strategies.dedup();
+        Ok(strategies)
     }
 
     /// These choices, where the settings make none.
-    fn recipe(
+    fn strategy(
         &self,
         subdomains: Subdomains,
         overlap: usize,
         local_solver: LocalSolver,
         coarse: CoarseKind,
-    ) -> SchwarzRecipe {
+    ) -> SchwarzStrategy {
         let subdomains = self.subdomains.clone().unwrap_or(subdomains);
         let overlap = self.overlap.or((!subdomains.include_overlap()).then_some(overlap));
         let is_added = coarse == CoarseKind::None || self.coarse_mode == Some(CoarseMode::Additive);
@@ -145,14 +145,14 @@ impl<T: Double> SparseSolverBuilder<T> {
         if let Some(weights) = self.weights {
             schwarz = schwarz.weights(weights);
         }
-        SchwarzRecipe { schwarz, variant, local_solver, coarse, is_gathered: false }
+        SchwarzStrategy { schwarz, variant, local_solver, coarse, is_gathered: false }
     }
 
     /// Single precision pays in a multilevel cycle and on a large matrix. It costs no iterations while the
     /// eigenvalues that are smoothed, down to the `least`, span few enough orders of magnitude.
     pub(super) fn chosen_precision(
         &self,
-        recipe: &Recipe,
+        strategy: &Strategy,
         subdomains: usize,
         survey: &Survey,
         least: f64,
@@ -161,7 +161,7 @@ impl<T: Double> SparseSolverBuilder<T> {
         const BEYOND_THE_CACHE: usize = 200_000;
         let is_singular = survey.annihilates_constants || !self.null_space.is_empty();
         let least = least.min(survey.least_diagonal);
-        let is_definite = matches!(recipe, Recipe::Sweeps(_))
+        let is_definite = matches!(strategy, Strategy::Sweeps(_))
             && survey.is_symmetric
             && survey.has_definite_diagonal;
         let is_narrow =
@@ -169,7 +169,7 @@ impl<T: Double> SparseSolverBuilder<T> {
         // Exact solves on one subdomain would finish in one step, were they in double precision.
         let is_bound_by_memory =
             survey.rows > BEYOND_THE_CACHE && survey.is_dominant && subdomains > 1;
-        let pays = (recipe.coarse().is_multilevel() && survey.rows > SMALL || is_bound_by_memory)
+        let pays = (strategy.coarse().is_multilevel() && survey.rows > SMALL || is_bound_by_memory)
             && is_narrow
             && !is_singular;
         self.required_precision().unwrap_or(if pays {

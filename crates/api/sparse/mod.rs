@@ -11,11 +11,11 @@ mod defaults;
 mod division;
 mod hints;
 mod numeric;
-mod recipe;
 mod saddle;
 mod setup;
 mod solver;
 mod solving;
+mod strategy;
 mod survey;
 mod system;
 

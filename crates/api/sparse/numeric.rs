@@ -1,7 +1,7 @@
 //! The iteration that a method makes of a system.
 
 use super::composition::{Composition, Symbolic};
-use super::recipe::{CoarseKind, Recipe};
+use super::strategy::{CoarseKind, Strategy};
 use super::system::SparseSystem;
 use crate::cycle::{self, KrylovSolver, Side};
 use crate::linalg::{DistributedMatrix, Double, Energy, Guard, Holder, NullSpace, PackedMatrix};
@@ -23,9 +23,9 @@ impl<T: Double> Holder<T> for Numeric<T> {
 }
 
 impl<T: Double> SparseSystem<T> {
-    pub fn symbolic(&self, recipe: Recipe) -> Result<Symbolic, Error> {
-        let matrix = &self.rest_for(&recipe).unwrap_or(self).matrix;
-        Symbolic::new(recipe, matrix)
+    pub fn symbolic(&self, strategy: Strategy) -> Result<Symbolic, Error> {
+        let matrix = &self.rest_for(&strategy).unwrap_or(self).matrix;
+        Symbolic::new(strategy, matrix)
     }
 
     fn null_space(&self) -> Result<Option<NullSpace<T>>, Error> {
@@ -49,7 +49,7 @@ impl<T: Double> SparseSystem<T> {
 
     /// The preconditioner of the whole system.
     pub fn preconditioner(&self, symbolic: &mut Symbolic) -> Result<Composition<T>, Error> {
-        let rest = self.rest_for(&symbolic.recipe);
+        let rest = self.rest_for(&symbolic.strategy);
         let mut composition = rest.unwrap_or(self).compose(symbolic)?;
         if rest.is_some() {
             composition.preconditioner = self.fixed.decouple(composition.preconditioner);
@@ -68,16 +68,16 @@ impl<T: Double> SparseSystem<T> {
             self.preconditioner(symbolic)?;
         let (null_space, mut operator) = (self.null_space()?, PackedMatrix::new(matrix, 1.0));
         // Once identity rows are met, the iteration no longer sees them or their columns.
-        if self.rest_for(&symbolic.recipe).is_some_and(|rest| rest.survey.is_symmetric)
+        if self.rest_for(&symbolic.strategy).is_some_and(|rest| rest.survey.is_symmetric)
             && matrix.communicator().all(self.fixed.are_exact())?
         {
             operator = operator.declared_symmetric();
         }
         let is_long =
-            matches!(symbolic.recipe.coarse(), CoarseKind::None | CoarseKind::Classical(_));
-        let restart = match &symbolic.recipe {
-            Recipe::Fields(_) => 100,
-            recipe if recipe.coarse().is_multilevel() => 30,
+            matches!(symbolic.strategy.coarse(), CoarseKind::None | CoarseKind::Classical(_));
+        let restart = match &symbolic.strategy {
+            Strategy::Fields(_) => 100,
+            strategy if strategy.coarse().is_multilevel() => 30,
             _ => 300,
         };
         let krylov =

@@ -2,7 +2,7 @@
 
 use super::SparseSolverBuilder;
 use super::composition::Composition;
-use super::recipe::Complement;
+use super::strategy::Complement;
 use super::system::SparseSystem;
 use crate::amg::FieldSplit;
 use crate::linalg::{Diagonal, DistributedMatrix, Double, Renumbered, Reordering};
@@ -72,7 +72,7 @@ impl<T: Double> SparseSystem<T> {
         };
         let system = SparseSystem::new(settings, matrix)?;
         let mut composition =
-            system.preconditioner(&mut system.symbolic(system.recipes()?.remove(0))?)?;
+            system.preconditioner(&mut system.symbolic(system.strategies()?.remove(0))?)?;
         if let Some(reordering) = reordering {
             let mut renumbered = Renumbered::new(composition.preconditioner);
             renumbered.set_order(&reordering);

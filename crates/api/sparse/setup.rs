@@ -131,7 +131,7 @@ impl<T: Double> SparseSolver<T> {
                 if system.fixes_the_rows_of(&self.system)? {
                     return system.numeric(&mut self.symbolic);
                 }
-                let mut symbolic = system.symbolic(self.symbolic.recipe.clone())?;
+                let mut symbolic = system.symbolic(self.symbolic.strategy.clone())?;
                 system.numeric(&mut symbolic).inspect(|_| self.symbolic = symbolic)
             })?;
             self.system = system;

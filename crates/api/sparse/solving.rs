@@ -111,7 +111,7 @@ impl<T: Double> SparseSolver<T> {
                 .map_or(0, |report| report.iterations);
             let patience = self
                 .chain
-                .patience(&self.symbolic.recipe)
+                .patience(&self.symbolic.strategy)
                 .filter(|_| settings.chosen_limit().is_none());
             self.numeric.krylov.limit_iterations(settings.iteration_limit() - spent, patience);
             self.numeric.krylov.set_tolerance(settings.chosen_tolerance());

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::recipe::Recipe;
+use super::strategy::Strategy;
 use super::{SparseSolverBuilder, Survey};
 use crate::linalg::{DistributedMatrix, Double, FixedRows, FloatingPieces, check_sizes};
 use crate::{Error, Operator, Precision, cycle};
@@ -80,14 +80,14 @@ impl<T: Double> SparseSystem<T> {
     }
 
     /// The methods to try in turn.
-    pub fn recipes(&self) -> Result<Vec<Recipe>, Error> {
+    pub fn strategies(&self) -> Result<Vec<Strategy>, Error> {
         let Self { matrix, survey, .. } = self.rest.as_deref().unwrap_or(self);
-        self.settings.recipes(matrix, survey)
+        self.settings.strategies(matrix, survey)
     }
 
     /// Only multigrid needs the rest. Exact local solves do not mind fixed rows, and mend singular ones.
-    pub fn rest_for(&self, recipe: &Recipe) -> Option<&Self> {
-        self.rest.as_deref().filter(|_| recipe.coarse().is_multilevel())
+    pub fn rest_for(&self, strategy: &Strategy) -> Option<&Self> {
+        self.rest.as_deref().filter(|_| strategy.coarse().is_multilevel())
     }
 
     /// Whether the same rows are fixed, on all ranks.

@@ -89,16 +89,16 @@ impl Arguments {
             || self.refine == 0 && subdomains.is_none() && schwarz.is_none() && local.is_none()
     }
 
-    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
-        let (mesh, problem, velocity) = run.ranks.together(|| {
+    pub fn run(&self, job: &Job) -> Result<Summary, Failure> {
+        let (mesh, problem, velocity) = job.ranks.together(|| {
             let mesh = match &self.mesh {
-                Some(path) if self.runs_a_cycle() => mesh_input::read_shared(path, &run.ranks)?,
+                Some(path) if self.runs_a_cycle() => mesh_input::read_shared(path, &job.ranks)?,
                 Some(path) => schwarz_mg::io::read_gmsh(path)?,
                 None => Mesh::channel()?,
             }
             .refined(self.refine)?;
             let (problem, velocity) = (
-                self.equation.problem(&mesh, &self.iteration.plot, run)?,
+                self.equation.problem(&mesh, &self.iteration.plot, job)?,
                 self.velocity(&mesh).map_err(blame("--velocity"))?,
             );
             Ok::<_, Failure>((mesh, problem, velocity))
@@ -117,10 +117,10 @@ impl Arguments {
             .given(self.method.local, Convection::local_solver)
             .given(self.method.cycle, Convection::cycle)
             .krylov(self.iteration.krylov())
-            .communicator(run.ranks.clone())
+            .communicator(job.ranks.clone())
             .own_unknowns_only()
             .build()?;
-        let bar = progress::Bar::new(run);
+        let bar = progress::Bar::new(job);
         solver.observe(bar.observer());
         let solution =
             reached(solver.solve(|point| problem.source.at(point)), solver.last_iterate())?;
@@ -133,8 +133,8 @@ impl Arguments {
         summary.field("elements", solver.levels()[0].elements);
         summary.entry("subdomains", solver.subdomain_count());
         summary.method(solver.levels(), Precision::Double, Vec::new());
-        summary.solve(solution.report(), setup, None, run)?;
-        problem.conclude(&solution, &mut summary, run)?;
-        self.iteration.plot(solution.report(), run).map(|()| summary)
+        summary.solve(solution.report(), setup, None, job)?;
+        problem.conclude(&solution, &mut summary, job)?;
+        self.iteration.plot(solution.report(), job).map(|()| summary)
     }
 }

@@ -168,7 +168,7 @@ impl EquationOptions {
         &self,
         mesh: &Mesh,
         plot: &Option<PathBuf>,
-        run: &Job,
+        job: &Job,
     ) -> Result<ParsedProblem<'_>, Failure> {
         let mut equation = self.terms.equation(mesh)?;
         let mut source = Expression::number(if self.source.is_empty() { 1.0 } else { 0.0 });
@@ -181,7 +181,7 @@ impl EquationOptions {
         }
         let probe = |text: &String| points("--probe", text, mesh).map(|[point]| point);
         self.flux.iter().try_for_each(|name| mesh.check_boundary_group(name.trim()))?;
-        self.outputs.check(mesh, plot, run)?;
+        self.outputs.check(mesh, plot, job)?;
         Ok(ParsedProblem {
             options: self,
             coordinates: mesh.coordinate_count(),
@@ -204,13 +204,13 @@ impl ParsedProblem<'_> {
         &self,
         solution: &Solution,
         summary: &mut Summary,
-        run: &Job,
+        job: &Job,
     ) -> Result<(), Failure> {
         solution.warnings().iter().for_each(|warning| summary.warn(warning));
         summary.entry("integral", solution.integral());
         summary.field(
             "solution_norm",
-            run.ranks.norm(solution.values().as_slice().unwrap_or_default())?,
+            job.ranks.norm(solution.values().as_slice().unwrap_or_default())?,
         );
         if let Some(exact) = &self.exact {
             let error = solution.error(|point| exact.at(point))?;

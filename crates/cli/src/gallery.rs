@@ -98,7 +98,7 @@ fn only_if<V>(applies: bool, flag: &'static str, value: &Option<V>) -> Result<()
 }
 
 impl Arguments {
-    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
+    pub fn run(&self, job: &Job) -> Result<Summary, Failure> {
         use ProblemName::*;
         let has_boxes = matches!(self.name, CaiSarkis | SarkisSzyld);
         let is_five_point = has_boxes || matches!(self.name, Poisson2d | Convdiff2d);
@@ -138,14 +138,14 @@ impl Arguments {
                         self.size.unwrap_or(128),
                         self.wave_number.unwrap_or(10.0),
                     )?,
-                    run,
+                    job,
                 );
             }
         };
-        self.write(&problem?, run)
+        self.write(&problem?, job)
     }
 
-    fn write<T: Double>(&self, problem: &Problem<T>, run: &Job) -> Result<Summary, Failure> {
+    fn write<T: Double>(&self, problem: &Problem<T>, job: &Job) -> Result<Summary, Failure> {
         let sets = if let Some(Subdomains::WeightedSets(sets)) = &problem.subdomains {
             Some(sets)
         } else {
@@ -155,7 +155,7 @@ impl Arguments {
         only_if(problem.prolongation.is_some(), "--coarse-file", &self.coarse_file)?;
         only_if(problem.energy.is_some(), "--energy-file", &self.energy_file)?;
         only_if(!problem.points.is_empty(), "--points", &self.points)?;
-        run.check_outputs([
+        job.check_outputs([
             &Some(self.output.clone()),
             &self.rhs,
             &self.points,
@@ -164,20 +164,20 @@ impl Arguments {
             &self.energy_file,
         ])?;
 
-        run.write(Some(&self.output), |path| write_matrix(path, &problem.matrix))?;
-        run.write(self.rhs.as_ref(), |path| write_array(path, &problem.rhs))?;
+        job.write(Some(&self.output), |path| write_matrix(path, &problem.matrix))?;
+        job.write(self.rhs.as_ref(), |path| write_array(path, &problem.rhs))?;
         let coordinate =
             |(node, axis): (usize, usize)| <[f64; 3]>::from(problem.points[node])[axis];
-        run.write(self.points.as_ref(), |path| {
+        job.write(self.points.as_ref(), |path| {
             write_array(path, &Array2::from_shape_fn((problem.points.len(), 3), coordinate))
         })?;
-        run.write(self.subdomain_file.as_ref(), |path| {
+        job.write(self.subdomain_file.as_ref(), |path| {
             sets.into_iter().try_for_each(|sets| write_matrix(path, sets))
         })?;
         for (path, matrix) in
             [(&self.coarse_file, &problem.prolongation), (&self.energy_file, &problem.energy)]
         {
-            run.write(path.as_ref(), |path| {
+            job.write(path.as_ref(), |path| {
                 matrix.iter().try_for_each(|matrix| write_matrix(path, matrix))
             })?;
         }

@@ -8,6 +8,7 @@ mod expression;
 mod failure;
 mod gallery;
 mod info;
+mod job;
 mod matrix_input;
 mod matrix_method;
 mod mesh_input;
@@ -16,7 +17,6 @@ mod options;
 mod outputs;
 mod poisson;
 mod progress;
-mod run;
 mod solve;
 mod spectral_method;
 mod spectrum;
@@ -28,7 +28,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use failure::Failure;
-use run::Job;
+use job::Job;
 use summary::Summary;
 
 /// More threads than any machine has cores for, and few enough to start quickly.
@@ -69,27 +69,27 @@ enum Command {
 }
 
 impl Arguments {
-    fn run(&self, run: &Job) -> Result<Summary, Failure> {
+    fn run(&self, job: &Job) -> Result<Summary, Failure> {
         // Ranks usually fill the cores already.
-        let threads = self.threads.map_or(usize::from(run.ranks.size() > 1), usize::from);
-        let pool = run.ranks.together(|| {
+        let threads = self.threads.map_or(usize::from(job.ranks.size() > 1), usize::from);
+        let pool = job.ranks.together(|| {
             rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(Failure::from)
         })?;
         pool.install(|| match &self.command {
-            Command::Poisson(arguments) => arguments.run(run),
-            Command::Modes(arguments) => arguments.run(run),
-            Command::Convection(arguments) => arguments.run(run),
-            Command::Solve(arguments) => arguments.run(run),
-            Command::Spectrum(arguments) => run.ranks.together(|| arguments.run(run)),
-            Command::Gallery(arguments) => run.ranks.together(|| arguments.run(run)),
-            Command::Info(arguments) => run.ranks.together(|| arguments.run()),
+            Command::Poisson(arguments) => arguments.run(job),
+            Command::Modes(arguments) => arguments.run(job),
+            Command::Convection(arguments) => arguments.run(job),
+            Command::Solve(arguments) => arguments.run(job),
+            Command::Spectrum(arguments) => job.ranks.together(|| arguments.run(job)),
+            Command::Gallery(arguments) => job.ranks.together(|| arguments.run(job)),
+            Command::Info(arguments) => job.ranks.together(|| arguments.run()),
         })
     }
 }
 
 fn main() -> ExitCode {
-    Job::launch(|run| {
-        let is_first = run.as_ref().map_or(true, Job::is_first);
+    Job::launch(|job| {
+        let is_first = job.as_ref().map_or(true, Job::is_first);
         let arguments = match Arguments::try_parse() {
             Ok(arguments) => arguments,
             Err(usage) => {
@@ -97,7 +97,7 @@ fn main() -> ExitCode {
                 return ExitCode::from(if usage.use_stderr() { 2 } else { 0 });
             }
         };
-        let summary = run.and_then(|run| arguments.run(&run));
+        let summary = job.and_then(|job| arguments.run(&job));
         let code = summary.and_then(|summary| {
             if is_first { summary.print(arguments.json) } else { Ok(summary.exit_code()) }
         });

@@ -38,10 +38,10 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
-        let (settings, probes) = run.ranks.together(|| {
-            let mesh = self.discretisation.mesh(&run.ranks)?;
-            self.outputs.check(&mesh, &None, run)?;
+    pub fn run(&self, job: &Job) -> Result<Summary, Failure> {
+        let (settings, probes) = job.ranks.together(|| {
+            let mesh = self.discretisation.mesh(&job.ranks)?;
+            self.outputs.check(&mesh, &None, job)?;
             let settings =
                 self.discretisation.settings(&mesh)?.equation(self.terms.equation(&mesh)?);
             let probes =
@@ -54,7 +54,7 @@ impl Arguments {
             .given(self.rtol, Krylov::tolerance)
             .given(self.max_iterations, Krylov::max_iterations);
         let settings =
-            self.method.configure(settings).krylov(krylov).communicator(run.ranks.clone());
+            self.method.configure(settings).krylov(krylov).communicator(job.ranks.clone());
         let (mut summary, modes) = match self.discretisation.accuracy() {
             Some(accuracy) => {
                 let modes = settings.modes_to(accuracy, self.count)?;
@@ -67,7 +67,7 @@ impl Arguments {
         };
         let setup = started.elapsed().saturating_sub(modes.time());
         describe(&modes, &mut summary);
-        summary.costs(setup, modes.time(), self.method.simd, run)?;
+        summary.costs(setup, modes.time(), self.method.simd, job)?;
         modes.iter().zip(1..).for_each(|(mode, at)| {
             summary.line(&format!("mode {at}"), format_args!("{:?}", mode.eigenvalue()))
         });

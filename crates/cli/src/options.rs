@@ -136,7 +136,7 @@ impl IterationOptions {
             .given(self.side, Krylov::side)
     }
 
-    pub fn plot(&self, report: &Report, run: &Job) -> Result<(), Failure> {
-        run.write(self.plot.as_ref(), |path| chart::history(path, report))
+    pub fn plot(&self, report: &Report, job: &Job) -> Result<(), Failure> {
+        job.write(self.plot.as_ref(), |path| chart::history(path, report))
     }
 }

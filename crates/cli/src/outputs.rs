@@ -23,7 +23,7 @@ pub struct Outputs {
 
 impl Outputs {
     /// Fails before the work, not after it.
-    pub fn check(&self, mesh: &Mesh, plot: &Option<PathBuf>, run: &Job) -> Result<(), Failure> {
+    pub fn check(&self, mesh: &Mesh, plot: &Option<PathBuf>, job: &Job) -> Result<(), Failure> {
         if self.picture.is_some() && mesh.dimension() != 2 {
             return Err(Failure::Inapplicable {
                 flag: "--picture",
@@ -38,7 +38,7 @@ impl Outputs {
                 reason: "the solution is written as VTK, so the name must end in .vtu or .pvtu",
             });
         }
-        run.check_outputs([&self.output, &self.picture, plot])
+        job.check_outputs([&self.output, &self.picture, plot])
     }
 
     pub fn write(

@@ -25,24 +25,24 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
-        let (settings, problem) = run.ranks.together(|| {
-            let mesh = self.discretisation.mesh(&run.ranks)?;
-            let problem = self.equation.problem(&mesh, &self.iteration.plot, run)?;
+    pub fn run(&self, job: &Job) -> Result<Summary, Failure> {
+        let (settings, problem) = job.ranks.together(|| {
+            let mesh = self.discretisation.mesh(&job.ranks)?;
+            let problem = self.equation.problem(&mesh, &self.iteration.plot, job)?;
             Ok::<_, Failure>((self.discretisation.settings(&mesh)?, problem))
         })?;
         let started = Instant::now();
         let settings = self.method.configure(settings).equation(problem.equation.clone());
-        let settings = settings.krylov(self.iteration.krylov()).communicator(run.ranks.clone());
-        let bar = progress::Bar::new(run);
+        let settings = settings.krylov(self.iteration.krylov()).communicator(job.ranks.clone());
+        let bar = progress::Bar::new(job);
         let settings = settings.observer(bar.observer());
         let (solution, mut summary) = match self.discretisation.accuracy() {
-            Some(accuracy) => self.solve_to(&settings, accuracy, &problem, started, run)?,
-            None => self.solve(&settings, &problem, started, run)?,
+            Some(accuracy) => self.solve_to(&settings, accuracy, &problem, started, job)?,
+            None => self.solve(&settings, &problem, started, job)?,
         };
         drop(bar);
-        problem.conclude(&solution, &mut summary, run)?;
-        self.iteration.plot(solution.report(), run).map(|()| summary)
+        problem.conclude(&solution, &mut summary, job)?;
+        self.iteration.plot(solution.report(), job).map(|()| summary)
     }
 
     fn solve(
@@ -50,7 +50,7 @@ impl Arguments {
         settings: &Poisson,
         problem: &ParsedProblem<'_>,
         started: Instant,
-        run: &Job,
+        job: &Job,
     ) -> Result<(Solution, Summary), Failure> {
         let mut solver = settings.build()?;
         let outcome = match problem.source.constant() {
@@ -60,7 +60,7 @@ impl Arguments {
         let solution = reached(outcome, solver.last_iterate())?;
         let setup = started.elapsed().saturating_sub(solution.report().time);
         let mut summary = Summary::of_solver(&solver);
-        summary.solve(solution.report(), setup, self.method.simd, run)?;
+        summary.solve(solution.report(), setup, self.method.simd, job)?;
         Ok((solution, summary))
     }
 
@@ -70,7 +70,7 @@ impl Arguments {
         accuracy: Accuracy,
         problem: &ParsedProblem<'_>,
         started: Instant,
-        run: &Job,
+        job: &Job,
     ) -> Result<(Solution, Summary), Failure> {
         let accuracy = problem.probes.iter().copied().fold(accuracy, Accuracy::probe);
         let accuracy =
@@ -87,7 +87,7 @@ impl Arguments {
         let mut summary = solution.adaptation().map(Summary::of_adaptation).unwrap_or_default();
         // The earlier solves count as set-up.
         let report = solution.report();
-        summary.solve(report, elapsed.saturating_sub(report.time), self.method.simd, run)?;
+        summary.solve(report, elapsed.saturating_sub(report.time), self.method.simd, job)?;
         shortfall.into_iter().for_each(|shortfall| summary.fall_short(shortfall));
         Ok((solution, summary))
     }

@@ -13,9 +13,9 @@ const STEPS: f64 = 100.0;
 pub struct Bar(ProgressBar);
 
 impl Bar {
-    pub fn new(run: &Job) -> Self {
+    pub fn new(job: &Job) -> Self {
         let bar =
-            if run.is_first() { ProgressBar::new(STEPS as u64) } else { ProgressBar::hidden() };
+            if job.is_first() { ProgressBar::new(STEPS as u64) } else { ProgressBar::hidden() };
         let style = ProgressStyle::with_template("{bar:32} {msg}")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
         Self(bar.with_style(style))

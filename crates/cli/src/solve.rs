@@ -50,14 +50,14 @@ struct Files {
 }
 
 impl Arguments {
-    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
-        let files = run.ranks.together(|| {
-            run.check_outputs([&self.output, &self.iteration.plot])?;
+    pub fn run(&self, job: &Job) -> Result<Summary, Failure> {
+        let files = job.ranks.together(|| {
+            job.check_outputs([&self.output, &self.iteration.plot])?;
             let is_open = self.method.leaves_the_division_open()
                 && self.damping.is_none()
                 && self.energy_file.is_none();
             let matrix = if is_open {
-                MatrixFile::shared(&self.matrix, &run.ranks)?
+                MatrixFile::shared(&self.matrix, &job.ranks)?
             } else {
                 MatrixFile::whole(&self.matrix)?
             };
@@ -70,17 +70,17 @@ impl Arguments {
         if files.matrix.is_complex()
             || files.rhs.iter().chain(&files.guess).any(MatrixMarket::is_complex)
         {
-            self.solve::<Complex64>(files, run)
+            self.solve::<Complex64>(files, job)
         } else {
-            self.solve::<f64>(files, run)
+            self.solve::<f64>(files, job)
         }
     }
 
-    fn solve<T: Double>(&self, files: Files, run: &Job) -> Result<Summary, Failure> {
-        let (builder, matrix, b, mut x) = run.ranks.together(|| {
+    fn solve<T: Double>(&self, files: Files, job: &Job) -> Result<Summary, Failure> {
+        let (builder, matrix, b, mut x) = job.ranks.together(|| {
             let (rows, matrix) = (
                 files.matrix.row_count(),
-                files.matrix.into_matrix::<T>(&self.matrix, &run.ranks)?,
+                files.matrix.into_matrix::<T>(&self.matrix, &job.ranks)?,
             );
             let (own, has_rhs) = (matrix.rows(), files.rhs.is_some());
             let own_part = |file: Option<MatrixMarket>, columns: usize| {
@@ -112,12 +112,12 @@ impl Arguments {
             .given(self.damping, SparseSolverBuilder::damping)
             .given(self.precision, SparseSolverBuilder::precision)
             .krylov(self.iteration.krylov())
-            .communicator(run.ranks.clone());
+            .communicator(job.ranks.clone());
 
-        let (holders, started) = (matrix.holders(&run.ranks), Instant::now());
+        let (holders, started) = (matrix.holders(&job.ranks), Instant::now());
         let mut solver = matrix.solver(&builder)?;
         let setup = started.elapsed();
-        let bar = progress::Bar::new(run);
+        let bar = progress::Bar::new(job);
         solver.observe(bar.observer());
         let mut reports: Vec<Report> = Vec::new();
         for (b, mut x) in b.columns().into_iter().zip(x.columns_mut()) {
@@ -143,10 +143,10 @@ impl Arguments {
         }
         let mut report = reports.swap_remove(worst);
         report.time = time;
-        summary.solve(&report, setup, None, run)?;
+        summary.solve(&report, setup, None, job)?;
         summary
             .field("solution_norm", holders.norm(x.as_slice_memory_order().unwrap_or_default())?);
-        self.iteration.plot(&report, run)?;
+        self.iteration.plot(&report, job)?;
         let output = self.output.as_ref().filter(|_| report.converged);
         if output.is_some() {
             let columns =
@@ -156,7 +156,7 @@ impl Arguments {
                 Array2::from_shape_fn((columns[0].len(), columns.len()).f(), |(row, at)| {
                     columns[at][row]
                 });
-            run.write(output, |path| write_array(path, &whole))?;
+            job.write(output, |path| write_array(path, &whole))?;
         }
         Ok(summary)
     }

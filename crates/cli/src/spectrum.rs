@@ -31,17 +31,17 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    pub fn run(&self, run: &Job) -> Result<Summary, Failure> {
-        run.check_outputs([&self.output, &self.plot])?;
+    pub fn run(&self, job: &Job) -> Result<Summary, Failure> {
+        job.check_outputs([&self.output, &self.plot])?;
         let file = MatrixMarket::read(&self.matrix)?.expect_square()?;
         if file.is_complex() {
-            self.analyse::<Complex64>(&file, run)
+            self.analyse::<Complex64>(&file, job)
         } else {
-            self.analyse::<f64>(&file, run)
+            self.analyse::<f64>(&file, job)
         }
     }
 
-    fn analyse<T: Double>(&self, file: &MatrixMarket, run: &Job) -> Result<Summary, Failure> {
+    fn analyse<T: Double>(&self, file: &MatrixMarket, job: &Job) -> Result<Summary, Failure> {
         let mut solver = self
             .method
             .builder::<T>(file.row_count(), &(0..file.row_count()))?
@@ -68,8 +68,8 @@ impl Arguments {
             .iter()
             .filter(|_| self.all)
             .for_each(|value| summary.line("eigenvalue", format_args!("{value:.9}")));
-        run.write(self.plot.as_ref(), |path| chart::eigenvalues(path, &self.matrix, values))?;
-        run.write(self.output.as_ref(), |path| schwarz_mg::io::write_array(path, values))?;
+        job.write(self.plot.as_ref(), |path| chart::eigenvalues(path, &self.matrix, values))?;
+        job.write(self.output.as_ref(), |path| schwarz_mg::io::write_array(path, values))?;
         Ok(summary)
     }
 }

@@ -80,9 +80,9 @@ impl Summary {
         report: &Report,
         setup: Duration,
         simd: Option<Simd>,
-        run: &Job,
+        job: &Job,
     ) -> Result<(), Failure> {
-        let largest = |own: u64| run.ranks.largest(own as f64).map(|largest| largest as u64);
+        let largest = |own: u64| job.ranks.largest(own as f64).map(|largest| largest as u64);
         let [messages, bytes] = [largest(report.traffic.messages)?, largest(report.traffic.bytes)?];
         self.line(
             "iterations",
@@ -97,8 +97,8 @@ impl Summary {
         {
             self.line("tested", format_args!("{tested:.2e}, the {}", report.norm));
         }
-        self.costs(setup, report.time, simd, run)?;
-        let ranks = run.ranks.size();
+        self.costs(setup, report.time, simd, job)?;
+        let ranks = job.ranks.size();
         if ranks > 1 {
             self.line("ranks", format_args!("{ranks}; the busiest sent {messages} messages and {bytes} bytes, with {} reductions", report.traffic.reductions));
         }
@@ -129,11 +129,11 @@ impl Summary {
         setup: Duration,
         solve: Duration,
         simd: Option<Simd>,
-        run: &Job,
+        job: &Job,
     ) -> Result<(), Failure> {
         let (threads, ranks, simd) =
-            (rayon::current_num_threads(), run.ranks.size(), simd.unwrap_or_default());
-        let peak = run.ranks.largest(peak_memory().unwrap_or(0) as f64)? as u64;
+            (rayon::current_num_threads(), job.ranks.size(), simd.unwrap_or_default());
+        let peak = job.ranks.largest(peak_memory().unwrap_or(0) as f64)? as u64;
         let peak = Some(peak).filter(|&bytes| bytes > 0);
         self.line("set-up", format_args!("{:.3} s", setup.as_secs_f64()));
         let plural = if threads == 1 { "" } else { "s" };

@@ -15,7 +15,7 @@ pub(crate) fn of_element(
     reaction(space, materials, element, add)?;
     space.integrate_on_faces(
         element,
-        |index| space.medium().boundaries()[index].nodal_transfer(),
+        |index| space.problem_data().boundaries()[index].nodal_transfer(),
         add,
     )
 }

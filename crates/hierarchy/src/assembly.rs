@@ -15,7 +15,7 @@ pub(crate) fn matrix<T: Real>(operator: &Laplacian<T>) -> Result<DistributedMatr
     let space = operator.space();
     const BYTES_FOR_AN_ENTRY: f64 = 48.0;
     let (mesh, side) = (space.mesh(), space.order() + 1);
-    let in_a_row = if mesh.shape() == Shape::Box && !space.medium().has_tensors() {
+    let in_a_row = if mesh.shape() == Shape::Box && !space.problem_data().has_tensors() {
         mesh.dimension() * side
     } else {
         (3 * side * side).min(space.nodes_in_an_element())

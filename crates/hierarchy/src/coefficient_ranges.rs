@@ -16,7 +16,7 @@ pub struct CoefficientRanges {
 impl Laplacian<f64> {
     #[doc(hidden)]
     pub fn coefficient_ranges(&self) -> Result<CoefficientRanges, Error> {
-        if !self.space().medium().has_coefficients() {
+        if !self.space().problem_data().has_coefficients() {
             return Ok(CoefficientRanges { diffusion: [1.0; 2], reaction: [0.0; 2] });
         }
         let (ranks, materials) = (self.space().communicator(), self.materials().own());

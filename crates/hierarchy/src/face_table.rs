@@ -29,7 +29,10 @@ impl FaceTable {
         let (mesh, mut own) = (space.mesh(), Vec::new());
         for element in space.own_elements() {
             let has_it = |&face: &Face| {
-                space.medium().on_face(mesh, element, face).is_some_and(|it| it.index == condition)
+                space
+                    .problem_data()
+                    .on_face(mesh, element, face)
+                    .is_some_and(|it| it.index == condition)
             };
             for face in Face::all(mesh.axes()).filter(has_it) {
                 let add = |[sum, area]: [f64; 2], it: FaceNode| {
@@ -92,7 +95,7 @@ impl FaceData<'_> {
             Self::Function(datum) => datum.at(space
                 .mesh()
                 .element_map(element)
-                .position(face.slot(space.mesh().axes()).centre())),
+                .position(face.entity(space.mesh().axes()).centre())),
             Self::Table(given) => Ok(given.mean(space, element, face)),
         }
     }

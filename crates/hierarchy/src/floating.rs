@@ -95,7 +95,8 @@ impl Laplacian<f64> {
                 loose.volume += volume;
                 loose.diffusion += volume * material.diffusion;
                 loose.absorption += volume * material.reaction;
-                let transfer = |index: usize| space.medium().boundaries()[index].nodal_transfer();
+                let transfer =
+                    |index: usize| space.problem_data().boundaries()[index].nodal_transfer();
                 space.integrate_on_faces(element, transfer, &mut |_, term| {
                     loose.absorption += term
                 })?;

@@ -54,7 +54,7 @@ impl<T: Real> Laplacian<T> {
                 basis.derivative(i, j)
             });
         let metrics = Metrics::new(space, &materials, scale)?;
-        let has_absorption = space.medium().has_terms_of_order_zero();
+        let has_absorption = space.problem_data().has_terms_of_order_zero();
         let (mut absorption, mut absorption_by_batch) = (None, None);
         if has_absorption && space.ramps().is_some() {
             absorption_by_batch = Some(absorption::by_batch(space, &materials, scale)?);

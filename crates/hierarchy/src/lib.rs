@@ -34,11 +34,11 @@ mod laplacian;
 mod linear;
 mod material;
 mod materials;
-mod medium;
 mod mesh;
 mod metrics;
 mod one_sided;
 mod point;
+mod problem_data;
 mod prolongation;
 mod quantities;
 mod ramped_basis;
@@ -88,17 +88,20 @@ pub use {
     },
     material::Material,
     materials::Materials,
-    medium::Medium,
     mesh::{
         ElementMap, Face, GradedMesh, Jacobian, LAYER_RATIO, Neighbour, Omission, PairedNodes,
         Place, Plane, Shape, Singularities, Strength, connected_pieces,
     },
+    problem_data::ProblemData,
     quantities::Quantities,
     ramped_basis::InRampedBasis,
     ramps::Ramps,
     roughness::DataIntegrals,
     shapes::Shapes,
-    space::{BatchLoop, Beyond, Continuity, ElementNodes, FIXED, Halo, Lifting, Output, Reach},
+    space::{
+        BatchLoop, Beyond, Continuity, ElementNodes, FIXED, GhostedRestriction, Halo, Lifting,
+        Output,
+    },
     stretch::IsotropicMap,
     table::Table,
     update::Updated,

@@ -1,9 +1,9 @@
 //! The coefficients of one element, in a few numbers.
 
 use crate::datum::{Datum, Term};
-use crate::medium::DiffusionTable;
 use crate::one_sided::Inside;
 use crate::point::{Vector, times};
+use crate::problem_data::DiffusionTable;
 use crate::stretch::Stretch;
 use crate::{Diffusion, Error, Jacobian, Mesh, Space, SymmetricTensor, cube, grid};
 
@@ -140,7 +140,7 @@ pub(crate) enum NodalDiffusion {
 impl NodalDiffusion {
     /// `None` where it is not given, or is in another rank's table.
     pub fn of(space: &Space, element: usize) -> Result<Option<Self>, Error> {
-        match space.medium().tables.diffusion.as_deref() {
+        match space.problem_data().tables.diffusion.as_deref() {
             Some(DiffusionTable::Scalars(table)) => {
                 return Ok(table.at_nodes(space, element).map(Self::Scalars));
             }
@@ -155,7 +155,7 @@ impl NodalDiffusion {
             }
             Diffusion::Tensor(_) => Self::tensors(space, element, diffusion).map(Self::Tensors),
         };
-        space.medium().diffusion(space.mesh().cell_of(element)).map(read).transpose()
+        space.problem_data().diffusion(space.mesh().cell_of(element)).map(read).transpose()
     }
 
     pub fn tensors(
@@ -188,10 +188,10 @@ impl NodalDiffusion {
 
 /// `c` at each node of an element, if it is given.
 pub(crate) fn nodal_reaction(space: &Space, element: usize) -> Result<Option<Vec<f64>>, Error> {
-    if let Some(table) = &space.medium().tables.reaction {
+    if let Some(table) = &space.problem_data().tables.reaction {
         return Ok(table.at_nodes(space, element));
     }
-    let datum = space.medium().reaction(space.mesh().cell_of(element));
+    let datum = space.problem_data().reaction(space.mesh().cell_of(element));
     datum.map(|datum| sample(space, element, datum)).transpose()
 }
 

@@ -54,7 +54,7 @@ impl Measurements {
         let (mesh, elements) = (space.mesh(), space.element_layout());
         let materials = Vec::from_iter(self.materials.iter().map(|it| it.to_array()));
         let materials = mesh.of_held_elements(elements, &materials)?;
-        let tensors: Vec<[f64; 6]> = match space.medium().has_tensors() {
+        let tensors: Vec<[f64; 6]> = match space.problem_data().has_tensors() {
             true => mesh.of_held_elements(
                 elements,
                 &Vec::from_iter(self.tensors.iter().map(|&it| it.into())),
@@ -83,9 +83,9 @@ pub struct Materials {
 
 impl Materials {
     pub(crate) fn new(space: &Space) -> Result<Self, Error> {
-        let (medium, mut own) = (space.medium(), Measurements::default());
-        let elements = if medium.has_coefficients() { space.own_elements() } else { 0..0 };
-        let has_tensors = medium.has_tensors();
+        let (problem_data, mut own) = (space.problem_data(), Measurements::default());
+        let elements = if problem_data.has_coefficients() { space.own_elements() } else { 0..0 };
+        let has_tensors = problem_data.has_tensors();
         let measured =
             parallel::from_fn(elements.len(), |at| Measured::of(space, elements.start + at));
         for measured in measured {
@@ -93,7 +93,7 @@ impl Materials {
             own.materials.push(material);
             own.tensors.extend(has_tensors.then_some(tensor));
         }
-        let is_shared = medium.has_tables() && !space.communicator().is_single();
+        let is_shared = problem_data.has_tables() && !space.communicator().is_single();
         Ok(Self {
             shared: is_shared.then(|| own.with_those_of_others(space)).transpose()?.map(Arc::new),
             finest: space.clone(),
@@ -156,7 +156,7 @@ impl Materials {
     pub fn of(&self, element: usize) -> Material {
         match self.own.materials.get(element.wrapping_sub(self.first)) {
             Some(&material) => material,
-            None if !self.finest.medium().has_coefficients() => Material::UNIT,
+            None if !self.finest.problem_data().has_coefficients() => Material::UNIT,
             None => self.of_another_rank(element).material,
         }
     }
@@ -245,9 +245,9 @@ impl Materials {
         {
             return Ok(Some(values));
         }
-        let medium = space.medium();
-        let is_given = medium.tables.reaction.is_some()
-            || medium.reaction(space.mesh().cell_of(element)).is_some();
+        let problem_data = space.problem_data();
+        let is_given = problem_data.tables.reaction.is_some()
+            || problem_data.reaction(space.mesh().cell_of(element)).is_some();
         Ok(is_given.then(|| vec![self.of(element).reaction; space.nodes_in_an_element()]))
     }
 }

@@ -80,7 +80,7 @@ impl MetricLayout {
             space.batch(batch).into_iter().filter(|&it| materials.varies(space, it)).peekable();
         match (varying.peek().is_some(), storage) {
             (false, _) | (_, MetricStorage::Pointwise) => Self { storage, factors: 0 },
-            _ if varying.any(|it| space.medium().is_tensor_in(space.mesh().cell_of(it))) => {
+            _ if varying.any(|it| space.problem_data().is_tensor_in(space.mesh().cell_of(it))) => {
                 Self { storage: MetricStorage::Pointwise, factors: 0 }
             }
             (true, MetricStorage::Box) => Self { storage: MetricStorage::Affine, factors: nodes },

@@ -62,7 +62,7 @@ impl<T: Real> Prolongation<T> {
             Interpolation::new(dimension, fine_side, coarse_side, entry),
             Interpolation::new(dimension, coarse_side, fine_side, |j, i| entry(i, j)),
         );
-        let (on_fine, rows) = (fine.reach_on(coarse)?, [up.rows(); 2]);
+        let (on_fine, rows) = (fine.restriction_on(coarse)?, [up.rows(); 2]);
         Ok(Self {
             simd,
             fine: TransferEnd {

@@ -11,7 +11,8 @@ use crate::datum::{Datum, Term};
 use crate::one_sided::Inside;
 use crate::point::length;
 use crate::{
-    Basis, Diffusion, EquationTerms, Error, Face, Medium, Mesh, Point, Shape, Space, cube, grid,
+    Basis, Diffusion, EquationTerms, Error, Face, Mesh, Point, ProblemData, Shape, Space, cube,
+    grid,
 };
 
 /// Lower orders have too few coefficients to fall.
@@ -59,10 +60,10 @@ impl DataIntegrals {
             mesh.refined((lacking(SEARCH_ORDER).log2() / mesh.dimension() as f64).ceil() as usize)?;
         let halvings = fine.refinements() - mesh.refinements();
         let order = (LEAST_ORDER..SEARCH_ORDER).find(|order| lacking(order << halvings) <= 1.0);
-        let space = Space::in_medium(
+        let space = Space::for_problem(
             &fine,
             order.unwrap_or(SEARCH_ORDER),
-            Medium::new(&fine, equation.clone())?,
+            ProblemData::new(&fine, equation.clone())?,
             ranks,
         )?;
         space.data_integrals(source).map(Some)
@@ -189,8 +190,9 @@ impl Space {
         element: usize,
         source: Option<Datum<'a>>,
     ) -> impl Iterator<Item = Sample<'a>> {
-        let (mesh, medium, cell) = (self.mesh(), self.medium(), self.mesh().cell_of(element));
-        let (scalar, entries): (_, &[usize]) = match medium.diffusion(cell) {
+        let (mesh, problem_data, cell) =
+            (self.mesh(), self.problem_data(), self.mesh().cell_of(element));
+        let (scalar, entries): (_, &[usize]) = match problem_data.diffusion(cell) {
             Some(Diffusion::Scalar(function)) => (Some(Datum::new(Term::Diffusion, function)), &[]),
             Some(Diffusion::Tensor(_)) if mesh.dimension() == 2 && mesh.plane().is_horizontal() => {
                 (None, &[0, 1, 3])
@@ -200,19 +202,20 @@ impl Space {
         let entries = entries.iter().filter_map(move |&at| {
             Some(Sample {
                 kind: DataKind::Diffusion,
-                data: Data::Entry(medium.diffusion(cell)?, at),
+                data: Data::Entry(problem_data.diffusion(cell)?, at),
                 element,
                 face: None,
             })
         });
         let inside = [
             (DataKind::Source, source),
-            (DataKind::Source, medium.source(cell)),
+            (DataKind::Source, problem_data.source(cell)),
             (DataKind::Diffusion, scalar),
-            (DataKind::Reaction, medium.reaction(cell)),
+            (DataKind::Reaction, problem_data.reaction(cell)),
         ];
         let on_faces = Face::all(mesh.axes()).filter_map(move |face| {
-            let boundary = &medium.boundaries()[medium.on_face(mesh, element, face)?.index];
+            let boundary =
+                &problem_data.boundaries()[problem_data.on_face(mesh, element, face)?.index];
             Some(
                 [(DataKind::Boundary, boundary.datum()), (DataKind::Transfer, boundary.transfer())]
                     .map(|it| (it, Some(face))),

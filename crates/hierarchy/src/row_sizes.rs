@@ -19,7 +19,8 @@ impl<T: Real> Laplacian<T> {
     fn conductance_range(&self) -> Result<[f64; 2], Error> {
         let (space, own) = (self.space(), self.space().own_elements());
         // Without coefficients, one element speaks for its cell.
-        let bits = if space.medium().has_coefficients() { 0 } else { space.mesh().child_bits() };
+        let bits =
+            if space.problem_data().has_coefficients() { 0 } else { space.mesh().child_bits() };
         let merge = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].max(b[1])];
         let leaf = |samples: std::ops::Range<usize>| {
             let values = samples.map(|at| [self.conductance(own.start + (at << bits)); 2]);

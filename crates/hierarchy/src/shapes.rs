@@ -83,7 +83,7 @@ impl Laplacian<f64> {
     ) -> Result<Shapes, Error> {
         let (space, mesh, axes) =
             (self.space(), self.space().mesh(), self.space().mesh().dimension());
-        let has_tensors = space.medium().has_tensors();
+        let has_tensors = space.problem_data().has_tensors();
         let (measured, size) = match has_tensors {
             true => (space.own_elements(), 1.0),
             false => (mesh.own_cells(), 0.5f64.powi(mesh.refinements() as i32)),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::datum::{Datum, Term};
 use crate::face_table::FaceTable;
 use crate::material::{NodalDiffusion, sample};
-use crate::medium::DiffusionTable;
+use crate::problem_data::DiffusionTable;
 use crate::table::{Given, Table};
 use crate::{
     Boundary, Condition, Diffusion, Error, Function, GroupId, Space, SymmetricTensor,
@@ -120,8 +120,9 @@ impl Update {
         }
         let diffusion = diffusion.map(|it| it.table(space)).transpose()?;
         let reaction = reaction.map(|it| scalars(space, Term::Reaction, it)).transpose()?;
-        let medium = space.medium().with_tables(diffusion, reaction, conditions.clone());
-        Ok(Updated { space: Some(space.with_medium(medium)), conditions, source })
+        let problem_data =
+            space.problem_data().with_tables(diffusion, reaction, conditions.clone());
+        Ok(Updated { space: Some(space.with_problem_data(problem_data)), conditions, source })
     }
 }
 

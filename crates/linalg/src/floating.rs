@@ -34,18 +34,18 @@ impl<T: Scalar> FloatingPieces<T> {
         // Mostly the first coupling of each row leads to an anchor, and the others need not be read.
         let couplings =
             |row: usize| own.row(row).entries().filter(|it| !it.1.is_zero()).map(|it| it.0);
-        let forest = DisjointSets::new(size, |row| couplings(row).next().unwrap_or(row));
-        let is_anchored = in_marked_sets(&forest.names(), is_anchor);
+        let disjoint_sets = DisjointSets::new(size, |row| couplings(row).next().unwrap_or(row));
+        let is_anchored = in_marked_sets(&disjoint_sets.names(), is_anchor);
         if ranks.all(!is_anchored.contains(&false))? {
             return Ok(None);
         }
         let is_symmetric = matrix.is_symmetric();
-        forest.join_each(|row| {
+        disjoint_sets.join_each(|row| {
             if !(is_symmetric && is_anchored[row]) {
-                couplings(row).for_each(|other| forest.join(row, other));
+                couplings(row).for_each(|other| disjoint_sets.join(row, other));
             }
         });
-        let roots = forest.names();
+        let roots = disjoint_sets.names();
         let is_anchored = in_marked_sets(&roots, |row| is_anchored[row]);
         if ranks.all(!is_anchored.contains(&false))? {
             return Ok(None);

@@ -7,10 +7,10 @@
 
 mod buffer;
 mod direct;
+mod disjoint_sets;
 mod error;
 mod fixed_rows;
 mod floating;
-mod forest;
 mod graph;
 mod in_double;
 mod incomplete;
@@ -66,10 +66,10 @@ pub use {
     buffer::Buffer,
     bytemuck::Pod,
     direct::Analysis,
+    disjoint_sets::{DisjointSets, in_marked_sets},
     error::check_sizes,
     fixed_rows::{FixedRow, FixedRows},
     floating::FloatingPieces,
-    forest::{DisjointSets, in_marked_sets},
     graph::Graph,
     in_double::InDouble,
     incomplete::BlockIlu,

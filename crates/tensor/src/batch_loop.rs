@@ -7,10 +7,10 @@ use std::sync::{MutexGuard, PoisonError};
 use schwarz_mg_parallel::{self as parallel, PerThread};
 
 use crate::copies::{Gather, Scatter};
-use crate::outbox::{Consignment, Outbox};
+use crate::export_buffer::{ExportBuffer, ExportList};
 use crate::prefetch::prefetch_all;
 
-use crate::{Float, Footprint, Row, Simd};
+use crate::{ElementRestriction, Float, Row, Simd};
 
 /// The values that are started at a time: enough to stream, and few enough for the nearest cache.
 const LEAST_STARTED: usize = 1 << 10;
@@ -49,7 +49,7 @@ pub enum KernelResult {
     Unused,
 }
 
-/// The memory that one loop over a [`Footprint`] needs.
+/// The memory that one loop over a [`ElementRestriction`] needs.
 #[derive(Debug)]
 pub struct Workspace<T> {
     simd: Simd,
@@ -57,22 +57,22 @@ pub struct Workspace<T> {
     rows: PerThread<Vec<Row<T>>>,
 }
 
-/// The outboxes of one loop, which go back to their [`Footprint`] afterwards. All its loops share them,
+/// The export buffers of one loop, which go back to their [`ElementRestriction`] afterwards. All its loops share them,
 /// which saves memory and keeps them in the cache.
 #[derive(Debug)]
-pub struct Outboxes<'a, T> {
-    footprint: &'a Footprint,
-    of_runs: Vec<Outbox>,
+pub struct ExportBuffers<'a, T> {
+    restriction: &'a ElementRestriction,
+    of_runs: Vec<ExportBuffer>,
     number: PhantomData<T>,
 }
 
-impl<T> Drop for Outboxes<'_, T> {
+impl<T> Drop for ExportBuffers<'_, T> {
     fn drop(&mut self) {
-        self.footprint.idle_outboxes().push(std::mem::take(&mut self.of_runs));
+        self.restriction.idle_export_buffers().push(std::mem::take(&mut self.of_runs));
     }
 }
 
-impl Footprint {
+impl ElementRestriction {
     /// Allocates for loops whose kernel uses `rows` rows of values and `scratch_rows` more.
     pub fn workspace<T: Float>(
         &self,
@@ -80,10 +80,12 @@ impl Footprint {
         rows: usize,
         scratch_rows: usize,
     ) -> Workspace<T> {
-        let mut outboxes = self.idle_outboxes().pop().unwrap_or_default();
-        outboxes.resize_with(self.runs.len(), Outbox::default);
-        parallel::for_each(&mut outboxes, |run, outbox| outbox.make_room::<T>(&self.plans[run]));
-        self.idle_outboxes().push(outboxes);
+        let mut export_buffers = self.idle_export_buffers().pop().unwrap_or_default();
+        export_buffers.resize_with(self.runs.len(), ExportBuffer::default);
+        parallel::for_each(&mut export_buffers, |run, export_buffer| {
+            export_buffer.make_room::<T>(&self.plans[run])
+        });
+        self.idle_export_buffers().push(export_buffers);
         Workspace {
             simd,
             row_counts: [rows, scratch_rows],
@@ -92,16 +94,19 @@ impl Footprint {
         }
     }
 
-    fn idle_outboxes(&self) -> MutexGuard<'_, Vec<Vec<Outbox>>> {
-        self.outboxes.lock().unwrap_or_else(PoisonError::into_inner)
+    fn idle_export_buffers(&self) -> MutexGuard<'_, Vec<Vec<ExportBuffer>>> {
+        self.export_buffers.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Those for one loop. They allocate only while another loop has the first.
-    pub fn outboxes<T: Float>(&self) -> Outboxes<'_, T> {
-        let mut of_runs = self.idle_outboxes().pop().unwrap_or_default();
-        of_runs.resize_with(self.runs.len(), Outbox::default);
-        of_runs.iter_mut().zip(&self.plans).for_each(|(outbox, plan)| outbox.make_room::<T>(plan));
-        Outboxes { footprint: self, of_runs, number: PhantomData }
+    pub fn export_buffers<T: Float>(&self) -> ExportBuffers<'_, T> {
+        let mut of_runs = self.idle_export_buffers().pop().unwrap_or_default();
+        of_runs.resize_with(self.runs.len(), ExportBuffer::default);
+        of_runs
+            .iter_mut()
+            .zip(&self.plans)
+            .for_each(|(export_buffer, plan)| export_buffer.make_room::<T>(plan));
+        ExportBuffers { restriction: self, of_runs, number: PhantomData }
     }
 
     /// Fills the bricks of `rows` with the values that `vector` and its `ghosts` have on a batch.
@@ -119,7 +124,7 @@ impl Footprint {
 
     /// Whether any of these batches may touch another rank's unknowns.
     pub fn has_ghosts(&self, batches: &Range<usize>) -> bool {
-        let of = |consignment: &Consignment| &self.runs[consignment.sender].batches;
+        let of = |export_list: &ExportList| &self.runs[export_list.sender].batches;
         let first = self.for_ghosts.partition_point(|it| of(it).end <= batches.start);
         self.for_ghosts.get(first).is_some_and(|it| of(it).start < batches.end)
     }
@@ -130,22 +135,25 @@ impl Footprint {
     pub fn sweep<T: Float>(
         &self,
         workspace: &Workspace<T>,
-        outboxes: &mut Outboxes<'_, T>,
+        export_buffers: &mut ExportBuffers<'_, T>,
         is_due: &(dyn Fn(&Range<usize>) -> bool + Sync),
         Output { start, scale, values: output }: Output<'_, T>,
         kernel: &(impl Fn(usize, &mut [Row<T>], &mut [Row<T>]) -> KernelResult + Sync),
     ) {
         let Workspace { simd, row_counts: [count, scratch_count], rows } = workspace;
-        let work = |run: usize, outbox: &mut Outbox, share: &mut [T], all: &mut Vec<Row<T>>| {
+        let work = |run: usize,
+                    export_buffer: &mut ExportBuffer,
+                    share: &mut [T],
+                    all: &mut Vec<Row<T>>| {
             all.resize(*count + *scratch_count, Row::default());
             let (rows, scratch) = all.split_at_mut(*count);
             let (origin, mut started) = (self.runs[run].unknowns.start, 0);
             for batch in self.runs[run].batches.clone() {
                 let copies = self.copies(batch);
-                let outbox = outbox.of_batch::<T>(copies.run, copies.batch);
+                let export_buffer = export_buffer.of_batch::<T>(copies.run, copies.batch);
                 if kernel(batch, rows, scratch) == KernelResult::Unused {
-                    outbox.rows.as_flattened_mut().fill(T::default());
-                    outbox.values.fill(T::default());
+                    export_buffer.rows.as_flattened_mut().fill(T::default());
+                    export_buffer.values.fill(T::default());
                     continue;
                 }
                 let reach = copies.run.reaches[copies.batch] as usize - origin;
@@ -158,23 +166,28 @@ impl Footprint {
                     let before = copies.run.reaches[copies.batch.saturating_sub(1)];
                     prefetch_all(&vector[ahead(before)..ahead((origin + reach) as u32)]);
                 }
-                T::scatter(*simd, Scatter { copies, share, outbox, scale, rows });
+                T::scatter(*simd, Scatter { copies, share, export_buffer, scale, rows });
             }
             start.write(origin, started..share.len(), share);
         };
-        self.for_each_run(0, &mut outboxes.of_runs, output, &|run, outbox, share| {
+        self.for_each_run(0, &mut export_buffers.of_runs, output, &|run, export_buffer, share| {
             if is_due(&self.runs[run].batches) {
-                rows.with(Vec::new, |all| work(run, outbox, share, all));
+                rows.with(Vec::new, |all| work(run, export_buffer, share, all));
             }
         });
     }
 
     /// Adds what the runs have for each other.
-    pub fn deliver<T: Float>(&self, simd: Simd, outboxes: &Outboxes<'_, T>, output: &mut [T]) {
-        if self.inboxes.iter().any(|inbox| !inbox.is_empty()) {
+    pub fn deliver<T: Float>(
+        &self,
+        simd: Simd,
+        export_buffers: &ExportBuffers<'_, T>,
+        output: &mut [T],
+    ) {
+        if self.incoming_lists.iter().any(|incoming_list| !incoming_list.is_empty()) {
             // A vector of units takes no memory.
             self.for_each_run(0, &mut vec![(); self.runs.len()], output, &|run, (), share| {
-                outboxes.empty(simd, &self.inboxes[run], share);
+                export_buffers.empty(simd, &self.incoming_lists[run], share);
             });
         }
     }
@@ -183,11 +196,11 @@ impl Footprint {
     pub fn deliver_to_ghosts<T: Float>(
         &self,
         simd: Simd,
-        outboxes: &Outboxes<'_, T>,
+        export_buffers: &ExportBuffers<'_, T>,
         ghosts: &mut [T],
     ) {
         ghosts.fill(T::default());
-        outboxes.empty(simd, &self.for_ghosts, ghosts);
+        export_buffers.empty(simd, &self.for_ghosts, ghosts);
     }
 
     /// Calls `work` in parallel with each run from `first` on, its state and its share of `output`.
@@ -216,15 +229,15 @@ impl Footprint {
     }
 }
 
-impl<T: Float> Outboxes<'_, T> {
-    fn empty(&self, simd: Simd, inbox: &[Consignment], sums: &mut [T]) {
+impl<T: Float> ExportBuffers<'_, T> {
+    fn empty(&self, simd: Simd, incoming_list: &[ExportList], sums: &mut [T]) {
         simd.vectorise(
             #[inline(always)]
             || {
-                for consignment in inbox {
-                    consignment.add(
-                        &self.footprint.plans[consignment.sender],
-                        &self.of_runs[consignment.sender],
+                for export_list in incoming_list {
+                    export_list.add(
+                        &self.restriction.plans[export_list.sender],
+                        &self.of_runs[export_list.sender],
                         sums,
                     );
                 }

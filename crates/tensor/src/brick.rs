@@ -1,4 +1,4 @@
-//! What a footprint is made from.
+//! What a restriction is made from.
 
 use std::ops::Range;
 

@@ -2,9 +2,9 @@
 
 use fearless_simd::{Select, Simd as Token, SimdFloat};
 
+use crate::export_buffer::Exported;
 use crate::lane::Lane;
 use crate::orientation::{Toward, orient};
-use crate::outbox::Posted;
 use crate::prefetch::{prefetch, prefetch_all};
 use crate::segment::{
     BrickRows, Interleaved, LONGEST_SMALL_EDGE, LaneIndices, Masked, RunPlan, Walk,
@@ -64,12 +64,12 @@ pub struct Gather<'a, T> {
     pub(crate) rows: &'a mut [Row<T>],
 }
 
-/// Adds `scale` times the rows of a batch to its run's `share` of a vector, and to its outbox. The
+/// Adds `scale` times the rows of a batch to its run's `share` of a vector, and to its export buffer. The
 /// rows are spoilt.
 pub struct Scatter<'a, T> {
     pub(crate) copies: Copies<'a>,
     pub(crate) share: &'a mut [T],
-    pub(crate) outbox: Posted<'a, T>,
+    pub(crate) export_buffer: Exported<'a, T>,
     pub(crate) scale: T,
     pub(crate) rows: &'a mut [Row<T>],
 }
@@ -236,8 +236,13 @@ impl<T: Lane> Kernel for GatherIndexed<'_, T> {
 impl<T: Lane> Kernel for Scatter<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
-        let Self { copies: copies @ Copies { run, batch, origin, .. }, share, outbox, scale, rows } =
-            self;
+        let Self {
+            copies: copies @ Copies { run, batch, origin, .. },
+            share,
+            export_buffer,
+            scale,
+            rows,
+        } = self;
         for segment in run.interleaved.of(batch) {
             for_each_row!(segment, origin, |row, at| {
                 let sums = &mut share[at..at + LANES].as_chunks_mut().0[0];
@@ -247,14 +252,14 @@ impl<T: Lane> Kernel for Scatter<'_, T> {
                 }
             });
         }
-        for (entry, &row) in outbox.rows.iter_mut().zip(run.posted_rows.of(batch)) {
+        for (entry, &row) in export_buffer.rows.iter_mut().zip(run.exported_rows.of(batch)) {
             for index in 0..RowPart::<S, T>::COUNT {
                 let part = RowPart::<S, T>::new(token, index);
                 part.store(entry, part.load(&rows[usize::from(row)]) * scale);
             }
         }
         if run.is_indexed[batch] {
-            run_with(token, ScatterIndexed(Scatter { copies, share, outbox, scale, rows }));
+            run_with(token, ScatterIndexed(Scatter { copies, share, export_buffer, scale, rows }));
         }
         copies.prefetch(origin, share);
     }
@@ -268,12 +273,12 @@ impl<T: Lane> Kernel for ScatterIndexed<'_, T> {
         let Scatter {
             copies: copies @ Copies { bricks, run, batch, .. },
             share,
-            outbox,
+            export_buffer,
             scale,
             rows,
         } = self.0;
         let origin = copies.origin as u32;
-        for (entry, &value) in outbox.values.iter_mut().zip(run.posted.of(batch)) {
+        for (entry, &value) in export_buffer.values.iter_mut().zip(run.exported.of(batch)) {
             *entry = scale * rows[value as usize / LANES][value as usize % LANES];
         }
         for &orientation in run.orientations.of(batch) {

@@ -3,7 +3,7 @@
 //!
 //! A *batch* is [`LANES`] elements that are processed together, one in each SIMD lane. A [`Row`]
 //! holds one node's value for each element of a batch, and a batch's nodes are stored with the
-//! first axis fastest. A [`Footprint`] moves values between a vector of unknowns and the rows of
+//! first axis fastest. A [`ElementRestriction`] moves values between a vector of unknowns and the rows of
 //! a batch, and runs the threaded loop over all batches.
 //!
 //! Each kernel is compiled for every size and instruction set, and is reached through [`Float`].
@@ -16,19 +16,19 @@ mod batch_loop;
 mod brick;
 mod copies;
 mod diagonalised;
+mod export_buffer;
 mod float;
-mod footprint;
 mod interpolation;
 mod lane;
 mod laplacian;
 mod line;
 mod metric;
 mod orientation;
-mod outbox;
 mod planner;
 mod prefetch;
 mod ramp;
 mod reference_element;
+mod restriction;
 mod row;
 mod segment;
 mod simd;
@@ -37,16 +37,16 @@ mod transposes;
 pub use simd::Simd;
 #[doc(hidden)]
 pub use {
-    batch_loop::{KernelResult, Outboxes, Output, Start, Workspace},
+    batch_loop::{ExportBuffers, KernelResult, Output, Start, Workspace},
     brick::{Brick, Placement, Run, StridedIndex},
     diagonalised::{AxisModes, BoxInverse},
     float::Float,
-    footprint::Footprint,
     interpolation::Interpolation,
     metric::{Metric, MetricStorage},
     prefetch::prefetch_all,
     ramp::{BasisChange, Ramping},
     reference_element::ReferenceElement,
+    restriction::ElementRestriction,
     row::{LANES, Row, RowStore},
 };
 

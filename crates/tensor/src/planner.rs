@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::LANES;
 use crate::brick::{Brick, Placement, Run, StridedIndex};
-use crate::outbox::{Consignment, Export};
+use crate::export_buffer::{Export, ExportList};
 use crate::segment::{
     BrickRows, ByBatch, Import, Indexed, Interleaved, LONGEST_SMALL_EDGE, Masked, Orientation,
     RunPlan, Small, Walk,
@@ -27,7 +27,7 @@ pub(crate) struct Planner<'a> {
     lines: Vec<u32>,
     pub plan: RunPlan,
     /// By the run that they are for. Those for ghosts come last.
-    pub exports: BTreeMap<usize, Consignment>,
+    pub exports: BTreeMap<usize, ExportList>,
 }
 
 /// The lanes of one brick.
@@ -164,12 +164,12 @@ impl<'a> Planner<'a> {
         }
         self.plan.borrowed.items.push(segment);
         let receiver = self.run_of(source.first as usize);
-        let (origin, consignment) =
+        let (origin, export_list) =
             (self.runs[receiver].unknowns.start as u32, self.exports.entry(receiver).or_default());
-        let posted = &mut self.plan.posted_rows.items;
+        let exported = &mut self.plan.exported_rows.items;
         self.bricks[brick].nodes(StridedIndex { first: source.first, steps }, |row, index| {
-            consignment.rows.push(Export { offset: posted.len() as u32, target: index - origin });
-            posted.push(row as u16);
+            export_list.rows.push(Export { offset: exported.len() as u32, target: index - origin });
+            exported.push(row as u16);
             self.lines.push(index & !15);
         });
     }
@@ -252,22 +252,22 @@ impl<'a> Planner<'a> {
         let first = lanes.spans[0][lane] as usize;
         let receiver = self.run_of(first);
         let origin = self.runs.get(receiver).map_or(self.first_ghost, |run| run.unknowns.start);
-        let (RunPlan { imports, posted, .. }, exports) =
+        let (RunPlan { imports, exported, .. }, exports) =
             (&mut self.plan, self.exports.entry(receiver).or_default());
-        let (known, count) = (posted.items.len(), self.bricks[brick].rows.len());
+        let (known, count) = (exported.items.len(), self.bricks[brick].rows.len());
         // Consecutive nodes wait in the order of their storage.
         let is_packed = lanes.spans[1][lane] as usize + 1 - first == count;
         if is_packed {
-            posted.items.resize(known + count, 0);
+            exported.items.resize(known + count, 0);
             exports.push(Export { offset: known as u32, target: (first - origin) as u32 }, count);
         }
         lanes.nodes(&self.bricks[brick], lane, |value, index| {
             let target = index - origin as u32;
             if is_packed {
-                posted.items[known + index as usize - first] = value;
+                exported.items[known + index as usize - first] = value;
             } else {
-                exports.push(Export { offset: posted.items.len() as u32, target }, 1);
-                posted.items.push(value);
+                exports.push(Export { offset: exported.items.len() as u32, target }, 1);
+                exported.items.push(value);
             }
             imports
                 .items

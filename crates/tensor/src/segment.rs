@@ -156,8 +156,8 @@ pub(crate) struct RunPlan {
     pub interleaved: ByBatch<Interleaved>,
     /// The same in other runs, which are only read.
     pub borrowed: ByBatch<Interleaved>,
-    /// The rows that go back to those through the outbox.
-    pub posted_rows: ByBatch<u16>,
+    /// The rows that go back to those through the export buffer.
+    pub exported_rows: ByBatch<u16>,
     /// The rows that no lane reads from the vector.
     pub cleared: ByBatch<u16>,
     /// For each batch, whether it has any of the copies below.
@@ -168,8 +168,8 @@ pub(crate) struct RunPlan {
     pub walks: ByBatch<Walk>,
     pub orientations: ByBatch<Orientation>,
     pub imports: ByBatch<Import>,
-    /// The value of the rows that each entry of the outbox takes.
-    pub posted: ByBatch<u32>,
+    /// The value of the rows that each entry of the export buffer takes.
+    pub exported: ByBatch<u32>,
     /// Unknowns that a batch shares with one so long before it that they have left the cache.
     pub distant: ByBatch<u32>,
     /// For each batch, the run's unknowns below this index have been touched once it is done.
@@ -184,8 +184,8 @@ impl RunPlan {
         }
         self.interleaved.shrink();
         self.firsts.shrink();
-        self.posted.shrink();
-        self.posted_rows.shrink();
+        self.exported.shrink();
+        self.exported_rows.shrink();
         self.walks.shrink();
         self.distant.shrink();
     }
@@ -202,13 +202,13 @@ impl RunPlan {
         }
         self.interleaved.end_batch();
         self.borrowed.end_batch();
-        self.posted_rows.end_batch();
+        self.exported_rows.end_batch();
         self.cleared.end_batch();
         self.firsts.end_batch();
         self.walks.end_batch();
         self.orientations.end_batch();
         self.imports.end_batch();
-        self.posted.end_batch();
+        self.exported.end_batch();
         self.distant.end_batch();
         self.reaches.push(reach as u32);
     }

@@ -1,12 +1,12 @@
-//! Solving to a requested accuracy: what is asked and told here, the sequence of solves in `ladder`, one
-//! of them in `rung`, giving up in `obstacles`, and the two kinds of problem in `source`
+//! Solving to a requested accuracy: what is asked and told here, the sequence of solves in `adaptive_loop`, one
+//! of them in `step`, giving up in `obstacles`, and the two kinds of problem in `source`
 //! and `spectrum`.
 
-mod ladder;
+mod adaptive_loop;
 mod obstacles;
-mod rung;
 mod source;
 mod spectrum;
+mod step;
 
 use std::fmt;
 

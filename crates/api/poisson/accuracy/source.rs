@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Accuracy;
-use super::ladder::climb;
-use super::rung::{ALGEBRAIC_SHARE, AdaptiveProblem, LOUDEST_NOISE, StepResult};
+use super::adaptive_loop::adapt;
+use super::step::{ALGEBRAIC_SHARE, AdaptiveProblem, LOUDEST_NOISE, StepResult};
 use crate::hierarchy::{Continuity, Field, Quantities, SpectralField, Tail};
 use crate::linalg::{Buffer, vector};
 use crate::{Error, GroupId, Operator, Point, Poisson, PoissonSolver, Reason, Report, Solution};
@@ -43,10 +43,10 @@ impl Poisson {
         accuracy: &Accuracy,
         source: &(dyn Fn(Point) -> f64 + Sync),
     ) -> Result<Solution, Error> {
-        let climbed = climb(self, accuracy, &WithSource { accuracy, source })?;
-        let adaptation = Some(Arc::new(climbed.rung.adaptation.clone()));
-        let solution = Solution { adaptation, ..climbed.rung.solved.outcome.solution.clone() };
-        climbed.check(accuracy, Some(&solution)).map(|()| solution)
+        let adapted = adapt(self, accuracy, &WithSource { accuracy, source })?;
+        let adaptation = Some(Arc::new(adapted.step.adaptation.clone()));
+        let solution = Solution { adaptation, ..adapted.step.solved.outcome.solution.clone() };
+        adapted.check(accuracy, Some(&solution)).map(|()| solution)
     }
 }
 

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Accuracy;
-use super::ladder::climb;
-use super::rung::{
+use super::adaptive_loop::adapt;
+use super::step::{
     ALGEBRAIC_SHARE, AdaptiveProblem, BYTES_FOR_AN_UNKNOWN, FEWEST_UNKNOWNS, StepResult,
 };
 use crate::cycle::Goal;
@@ -29,11 +29,11 @@ impl Poisson {
                 reason: "the accuracy of modes is that of their eigenvalues",
             });
         }
-        let climbed = climb(self, accuracy, &Least { count })?;
-        climbed.check(accuracy, None)?;
+        let adapted = adapt(self, accuracy, &Least { count })?;
+        adapted.check(accuracy, None)?;
         Ok(Modes {
-            adaptation: Some(Arc::new(climbed.rung.adaptation)),
-            ..climbed.rung.solved.outcome.modes
+            adaptation: Some(Arc::new(adapted.step.adaptation)),
+            ..adapted.step.solved.outcome.modes
         })
     }
 }
@@ -65,7 +65,7 @@ impl AdaptiveProblem for Least {
         tolerance: f64,
         earlier: Option<&Found>,
     ) -> Result<StepResult<Found>, Error> {
-        if solver.space().medium().has_pins() {
+        if solver.space().problem_data().has_pins() {
             return Err(Error::Inapplicable {
                 setting: "an accuracy",
                 reason: "with Dirichlet points or curves, eigenvalues depend on the mesh however fine it is",

@@ -16,7 +16,7 @@ impl SpectralField {
         let mut values = vec![V::default(); space.own_elements().len() * nodes];
         let mut batches = Vec::from_iter((0..space.batch_count()).map(|_| [const { None }; LANES]));
         for (element, entries) in space.own_elements().zip(values.chunks_mut(nodes)) {
-            let [batch, lane] = space.seat(element);
+            let [batch, lane] = space.batch_lane(element);
             batches[batch][lane] = Some((element, entries));
         }
         parallel::for_each(&mut batches, |batch, lanes| fill(&self.on_batch(batch, None), lanes));

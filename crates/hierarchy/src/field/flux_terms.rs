@@ -5,10 +5,10 @@ use schwarz_mg_tensor::Row;
 
 use super::SpectralField;
 use crate::face_table::{FaceData, FaceNode};
-use crate::medium::{Carrier, OnFace};
-use crate::mesh::Slot;
+use crate::mesh::Entity;
 use crate::one_sided::Inside;
 use crate::point::{dot, length};
+use crate::problem_data::{Carrier, OnFace};
 use crate::{Condition, Error, Face, GroupKind, Space, flat};
 
 /// The kinds of carrier, in the order in which they take what is left of a node's residual.
@@ -58,7 +58,7 @@ impl SpectralField {
         for (lane, element) in space.lanes(batch) {
             for face in Face::all(mesh.axes()) {
                 let Some(in_cell) = mesh.face_in_cell(element, face) else { continue };
-                let on_face = space.medium().on_face(mesh, element, face);
+                let on_face = space.problem_data().on_face(mesh, element, face);
                 if on_face.is_none() && !mesh.is_seam(in_cell) {
                     continue;
                 }
@@ -93,20 +93,21 @@ impl SpectralField {
     }
 
     fn of_pins(&self, lane: usize, element: usize) -> impl Iterator<Item = CarrierShare> {
-        let (space, mesh, pins) = (&self.space, self.space.mesh(), self.space.medium().pins());
+        let (space, mesh, pins) =
+            (&self.space, self.space.mesh(), self.space.problem_data().pins());
         let element = mesh.element(element);
         let [first, end] =
             [0, 1].map(|next| pins.partition_point(|pin| pin.member / 27 < element.cell + next));
         pins[first..end].iter().map(move |pin| {
-            let (_, whole) = GroupKind::Point.slot_of(mesh.axes(), pin.member);
-            let slots = Slot::all(mesh.axes())
-                .filter(|&slot| mesh.slot_in_cell(element, slot).lies_on(whole));
+            let (_, whole) = GroupKind::Point.entity_of(mesh.axes(), pin.member);
+            let entities = Entity::all(mesh.axes())
+                .filter(|&entity| mesh.entity_in_cell(element, entity).lies_on(whole));
             let term = |place: [usize; 3]| NodeTerm {
                 node: flat(place, space.order() + 1),
                 outward: 0.0,
                 weight: 1.0,
             };
-            let terms = slots.flat_map(|slot| space.nodes_in(slot)).map(term).collect();
+            let terms = entities.flat_map(|entity| space.nodes_in(entity)).map(term).collect();
             CarrierShare {
                 lane,
                 carrier: Carrier::Pin(pin.member),

@@ -3,7 +3,7 @@
 use schwarz_mg_linalg::Communicator;
 
 use crate::Error;
-use crate::medium::Carrier;
+use crate::problem_data::Carrier;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FaceFlux {

@@ -27,7 +27,7 @@ impl SpectralField {
         let places = parallel::map(points.chunks(PIECE), locate).concat();
         let own = places.iter().enumerate().filter_map(|(index, place)| {
             let element = place.map(|it| it.0).filter(|it| space.own_elements().contains(it))?;
-            let [batch, lane] = space.seat(element);
+            let [batch, lane] = space.batch_lane(element);
             Some(Located { batch, lane, index })
         });
         let mut own = Vec::from_iter(own);
@@ -56,7 +56,7 @@ impl SpectralField {
             let is_near = |place: &[usize; 3]| {
                 (0..space.mesh().dimension()).all(|axis| place[axis].abs_diff(nearest[axis]) <= 1)
             };
-            let [batch, lane] = space.seat(element);
+            let [batch, lane] = space.batch_lane(element);
             let near = grid(cube(space.mesh().axes(), nodes.len())).zip(self.on_batch(batch, None));
             near.filter(|it| is_near(&it.0)).fold(0.0, |most, (_, row)| row[lane].abs().max(most))
         });

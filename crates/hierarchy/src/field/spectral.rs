@@ -200,13 +200,14 @@ impl Field for SpectralField {
             }
             Ok(sum)
         };
-        let has_reaction = self.space.medium().has_terms_of_order_zero();
+        let has_reaction = self.space.problem_data().has_terms_of_order_zero();
         Ok(self.stiffness_energy()? + if has_reaction { self.total(&of_reaction)? } else { 0.0 })
     }
 
     fn flux(&self, group: &GroupId) -> Result<f64, Error> {
-        let own =
-            self.face_fluxes()?.through(&self.space.medium().carriers(self.space.mesh(), group)?);
+        let own = self
+            .face_fluxes()?
+            .through(&self.space.problem_data().carriers(self.space.mesh(), group)?);
         Ok(self.communicator().sum(own)?)
     }
 

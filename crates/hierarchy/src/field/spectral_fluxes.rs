@@ -9,7 +9,7 @@ use schwarz_mg_tensor::Row;
 
 use super::flux_terms::{CarrierShare, Densities, Tier};
 use super::{FaceFlux, Field, Fluxes, SpectralField};
-use crate::medium::Carrier;
+use crate::problem_data::Carrier;
 use crate::{Error, GroupId, Space, flat};
 
 impl SpectralField {
@@ -59,7 +59,7 @@ impl SpectralField {
     /// How much flux is divided between a group and the rest by area alone. That is about the error of
     /// dividing it.
     pub fn divided_flux(&self, group: &GroupId) -> Result<f64, Error> {
-        let carriers = self.space.medium().carriers(self.space.mesh(), group)?;
+        let carriers = self.space.problem_data().carriers(self.space.mesh(), group)?;
         let is_in = |carrier: Carrier| carriers.binary_search(&carrier).is_ok();
         let Densities { all, values, tier, .. } = self.densities(Tier::Faces, &[])?;
         let mut shared = self.weights(&all, tier, &|carrier| !is_in(carrier))?;
@@ -71,7 +71,7 @@ impl SpectralField {
     /// The flux that points and curves take, whatever its sign. Unless it vanishes, the solution has no
     /// limit on finer meshes.
     pub fn pinned_flux(&self) -> Result<f64, Error> {
-        if !self.space.medium().has_pins() {
+        if !self.space.problem_data().has_pins() {
             return Ok(0.0);
         }
         Ok(self.communicator().sum(self.face_fluxes()?.through_pins())?)
@@ -82,7 +82,7 @@ impl SpectralField {
             return Ok(known);
         }
         let mut densities = vec![self.densities(Tier::Faces, &[])?];
-        if self.space.medium().has_pins() {
+        if self.space.problem_data().has_pins() {
             densities.push(self.densities(Tier::Pins, &densities)?);
         }
         if self.space.mesh().is_periodic() {
@@ -132,7 +132,7 @@ impl SpectralField {
             self.for_each_reaction(element, |node, term| {
                 rows[node][lane] += term * values[node][lane]
             })?;
-            let regional = space.medium().source(cell).into_iter();
+            let regional = space.problem_data().source(cell).into_iter();
             let mut regional = regional.flat_map(|datum| space.at_fixed_nodes(element, datum));
             for place in space.flux_nodes(element) {
                 let source = given.next().ok_or(Error::SourceUnknownOnBoundary)?

@@ -44,10 +44,12 @@ impl NestedSpaces {
         flow: &Flow,
         index: usize,
     ) -> Result<CellTerms, Error> {
-        let cell = Cell::new(&self.mesh, &self.medium, flow, &space.grid, index)?;
+        let cell = Cell::new(&self.mesh, &self.problem_data, flow, &space.grid, index)?;
         let Cell { simplex, gradients, velocities, diffusions, diffusion, tau } = &cell;
-        let (weight, reaction) =
-            (simplex.measure() / simplex.count as f64, self.medium.reaction(space.ancestor(index)));
+        let (weight, reaction) = (
+            simplex.measure() / simplex.count as f64,
+            self.problem_data.reaction(space.ancestor(index)),
+        );
         let divergence = (1..simplex.count).fold([0.0; 3], |sum, at| {
             plus(
                 sum,
@@ -86,9 +88,10 @@ impl NestedSpaces {
         );
         let (mut is_fixed, mut absorbed) =
             (vec![false; pieces.len()], vec![0.0; grid.points.len()]);
-        let faces = self.medium.faces().filter(|&face| self.medium.is_dirichlet_on(face));
+        let faces =
+            self.problem_data.faces().filter(|&face| self.problem_data.is_dirichlet_on(face));
         faces.for_each(|face| is_fixed[face / 6] = true);
-        self.medium.pins().iter().for_each(|pin| is_fixed[pin.member / 27] = true);
+        self.problem_data.pins().iter().for_each(|pin| is_fixed[pin.member / 27] = true);
         let mut loose =
             Loose::named(
                 self.mesh.loose_among(pieces, self.communicator(), |cell| is_fixed[cell])?,
@@ -128,9 +131,9 @@ impl NestedSpaces {
         )?;
         for facet in &grid.marked.facets {
             let Some(boundary) = self
-                .medium
+                .problem_data
                 .boundary_index(facet.face)
-                .map(|index| &self.medium.boundaries()[index])
+                .map(|index| &self.problem_data.boundaries()[index])
             else {
                 continue;
             };
@@ -207,7 +210,7 @@ impl NestedSpaces {
             boundaries.iter().enumerate().filter(|(_, boundary)| boundary.is_dirichlet())
         {
             for &vertex in
-                grid.conditions(&self.medium).filter(|it| it.1 == index).flat_map(|it| it.0)
+                grid.conditions(&self.problem_data).filter(|it| it.1 == index).flat_map(|it| it.0)
             {
                 values[vertex as usize] = boundary
                     .datum()
@@ -228,8 +231,8 @@ impl NestedSpaces {
         let mut load = vec![0.0; space.grid.points.len()];
         let of_cell = |index: usize| {
             let (cell, mut sums) =
-                (Cell::new(&self.mesh, &self.medium, flow, &space.grid, index)?, [0.0; 4]);
-            let regional = self.medium.source(space.ancestor(index));
+                (Cell::new(&self.mesh, &self.problem_data, flow, &space.grid, index)?, [0.0; 4]);
+            let regional = self.problem_data.source(space.ancestor(index));
             for (point, hats) in cell.simplex.rule().enumerate() {
                 let position = cell.simplex.position(hats);
                 let value =
@@ -248,8 +251,10 @@ impl NestedSpaces {
         };
         in_pieces(space, of_cell, |cell, sums| add(space.grid.cells[cell], sums))?;
         for facet in &space.grid.marked.facets {
-            let flux =
-                self.medium.boundary_index(facet.face).and_then(|index| boundaries[index].flux());
+            let flux = self
+                .problem_data
+                .boundary_index(facet.face)
+                .and_then(|index| boundaries[index].flux());
             on_facet(space, facet, flux, |hats, value| {
                 add(facet.corners, hats.map(|hat| hat * value))
             })?;

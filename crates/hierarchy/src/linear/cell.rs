@@ -6,7 +6,7 @@ use super::element::{Hats, Simplex};
 use super::refinement::Triangulation;
 use crate::datum::Term;
 use crate::point::{Vector, dot, length, plus};
-use crate::{Error, Medium, Mesh, Point, SymmetricTensor};
+use crate::{Error, Mesh, Point, ProblemData, SymmetricTensor};
 
 /// A vector field.
 pub type Velocity = Arc<dyn Fn(Point) -> [f64; 3] + Send + Sync>;
@@ -53,7 +53,7 @@ pub(super) struct Cell {
 impl Cell {
     pub fn new(
         mesh: &Mesh,
-        medium: &Medium,
+        problem_data: &ProblemData,
         flow: &Flow,
         grid: &Triangulation,
         cell: usize,
@@ -62,7 +62,7 @@ impl Cell {
         let (gradients, zero) = (simplex.gradients(), SymmetricTensor::default());
         let (mut velocities, mut diffusions) = ([[0.0; 3]; 4], [zero; 4]);
         for (at, point) in simplex.rule().map(|hats| simplex.position(hats)).enumerate() {
-            diffusions[at] = medium.diffusion_at(mesh, grid.ancestor(cell), point)?;
+            diffusions[at] = problem_data.diffusion_at(mesh, grid.ancestor(cell), point)?;
             velocities[at] = flow.at(point);
             if grid.axes == 2 {
                 velocities[at] = grid.plane.tangential(velocities[at]);

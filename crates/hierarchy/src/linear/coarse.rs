@@ -6,12 +6,12 @@ use super::Flow;
 use super::cell::Cell;
 use super::refinement::Triangulation;
 use crate::point::{Vector, plus};
-use crate::{EquationTerms, Error, Medium, Mesh};
+use crate::{EquationTerms, Error, Mesh, ProblemData};
 
 /// The levels of which every rank has all, or all that it holds of a divided mesh.
 pub struct CoarseLevels {
     pub(super) mesh: Mesh,
-    pub(super) medium: Medium,
+    pub(super) problem_data: ProblemData,
     pub(super) ranks: Communicator,
     /// Coarsest first.
     pub(super) grids: Vec<Triangulation>,
@@ -34,13 +34,13 @@ impl CoarseLevels {
             BYTES_FOR_A_CELL * (cells / ranks.size()) as f64 * (5 - axes) as f64 / 2.0,
             || format!("a problem of {cells} cells and about a sixth as many unknowns or more"),
         )?;
-        let medium = Medium::on_simplices(mesh, equation)?;
+        let problem_data = ProblemData::on_simplices(mesh, equation)?;
         let corners = (0..simplices.count())
             .map(|cell| simplices.points()[simplices.corners(cell)[0] as usize]);
         let mut drift = corners.fold([0.0; 3], |sum, corner| plus(sum, 1.0, flow.at(corner)));
         mesh.holders(ranks)?.sum_each(&mut drift)?;
-        let grids = vec![Triangulation::new(mesh, simplices, &medium, drift)];
-        Ok(Self { mesh: mesh.clone(), medium, ranks: ranks.clone(), grids, drift })
+        let grids = vec![Triangulation::new(mesh, simplices, &problem_data, drift)];
+        Ok(Self { mesh: mesh.clone(), problem_data, ranks: ranks.clone(), grids, drift })
     }
 
     fn finest(&self) -> &Triangulation {
@@ -69,7 +69,7 @@ impl CoarseLevels {
         let (grid, mut sums) = (self.finest(), [0.0; 3]);
         for index in 0..grid.cells.len() {
             let Cell { gradients, velocities, diffusion, .. } =
-                Cell::new(&self.mesh, &self.medium, flow, grid, index)?;
+                Cell::new(&self.mesh, &self.problem_data, flow, grid, index)?;
             for axis in (0..3).filter(|&axis| gradients.iter().any(|it| it[axis] != 0.0)) {
                 let total =
                     |vectors: [Vector; 4]| vectors.iter().map(|v| v[axis].abs()).sum::<f64>();

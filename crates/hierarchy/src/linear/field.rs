@@ -173,17 +173,17 @@ impl Field for LinearField {
     }
 
     fn energy(&self) -> Result<f64, Error> {
-        let (space, medium) = (&self.spaces.levels()[0], self.spaces.medium());
+        let (space, problem_data) = (&self.spaces.levels()[0], self.spaces.problem_data());
         let of_cell = |cell: usize| {
             let (simplex, slope) = (space.grid.cell(cell), self.gradient(cell));
             let density = |hats: Hats| {
                 let at = |datum: Datum<'_>| datum.at(simplex.position(hats));
-                let k = medium.diffusion_at(
+                let k = problem_data.diffusion_at(
                     &self.spaces.mesh,
                     space.ancestor(cell),
                     simplex.position(hats),
                 )?;
-                let c = medium.reaction(space.ancestor(cell)).map_or(Ok(0.0), at)?;
+                let c = problem_data.reaction(space.ancestor(cell)).map_or(Ok(0.0), at)?;
                 Ok(dot(k.times(slope), slope) + c * between(self.at_corners(cell), hats).powi(2))
             };
             let sum = simplex.rule().map(density).sum::<Result<f64, Error>>()?;
@@ -196,8 +196,9 @@ impl Field for LinearField {
     }
 
     fn flux(&self, group: &GroupId) -> Result<f64, Error> {
-        let own =
-            self.face_fluxes()?.through(&self.spaces.medium.carriers(&self.spaces.mesh, group)?);
+        let own = self
+            .face_fluxes()?
+            .through(&self.spaces.problem_data.carriers(&self.spaces.mesh, group)?);
         Ok(self.communicator().sum(own)?)
     }
 

@@ -9,8 +9,8 @@ use super::element::Hats;
 use super::field::between;
 use super::refinement::{ConditionFacet, Segment, SimplexCorners};
 use crate::field::{FaceFlux, Fluxes};
-use crate::medium::Carrier;
 use crate::point::dot;
+use crate::problem_data::Carrier;
 use crate::{Boundary, Condition, Error, FIXED};
 
 impl LinearField {
@@ -18,17 +18,18 @@ impl LinearField {
         if let Some(known) = self.fluxes.get() {
             return Ok(known);
         }
-        let (space, medium) = (&self.spaces.levels()[0], self.spaces.medium());
+        let (space, problem_data) = (&self.spaces.levels()[0], self.spaces.problem_data());
         let (grid, mut rest) = (&space.grid, self.residuals_of_cells()?);
         let (of_gradients, mut areas) = (self.fluxes_of_gradients()?, vec![0.0; rest.len()]);
         let share = |facet: &ConditionFacet| {
-            let is_fixed = medium.is_dirichlet_on(facet.face);
+            let is_fixed = problem_data.is_dirichlet_on(facet.face);
             f64::from(is_fixed) * grid.simplex(grid.axes - 1, facet.corners).measure()
                 / grid.axes as f64
         };
         let mut faces = Vec::new();
         for facet in &grid.marked.facets {
-            let boundary = medium.boundary_index(facet.face).map(|it| &self.forcing.conditions[it]);
+            let boundary =
+                problem_data.boundary_index(facet.face).map(|it| &self.forcing.conditions[it]);
             let corners = facet.corners.map(|corner| corner as usize);
             let mut outward = facet.share
                 * of_gradients.get(&sorted(&facet.corners[..grid.axes])).copied().unwrap_or(0.0);
@@ -96,9 +97,10 @@ impl LinearField {
 
     /// Through each Dirichlet facet from all sides, by its sorted corners.
     fn fluxes_of_gradients(&self) -> Result<HashMap<SimplexCorners, f64>, Error> {
-        let (space, medium) = (&self.spaces.levels()[0], self.spaces.medium());
+        let (space, problem_data) = (&self.spaces.levels()[0], self.spaces.problem_data());
         let (grid, axes) = (&space.grid, space.grid.axes);
-        let fixed = grid.marked.facets.iter().filter(|facet| medium.is_dirichlet_on(facet.face));
+        let fixed =
+            grid.marked.facets.iter().filter(|facet| problem_data.is_dirichlet_on(facet.face));
         let mut fluxes = HashMap::from_iter(fixed.map(|it| (sorted(&it.corners[..axes]), 0.0)));
         for (cell, corners) in grid.cells.iter().enumerate() {
             let is_fixed = |corner: &&u32| space.unknowns[**corner as usize] == FIXED;
@@ -110,7 +112,8 @@ impl LinearField {
                 let Some(flux) = fluxes.get_mut(&sorted(&facet)) else { continue };
                 let simplex = grid.cell(cell);
                 let centre = simplex.position([1.0 / simplex.count as f64; 4]);
-                let k = medium.diffusion_at(&self.spaces.mesh, space.ancestor(cell), centre)?;
+                let k =
+                    problem_data.diffusion_at(&self.spaces.mesh, space.ancestor(cell), centre)?;
                 // The opposite hat falls across the facet, by its area over `axes` times the volume.
                 let across = -dot(k.times(self.gradient(cell)), simplex.gradients()[opposite]);
                 *flux += across * axes as f64 * simplex.measure();

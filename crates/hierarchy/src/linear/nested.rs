@@ -8,7 +8,7 @@ use super::CoarseLevels;
 use super::numbering::VertexNumbering;
 use super::refinement::{Triangulation, sorted};
 use crate::point::Vector;
-use crate::{Error, FIXED, Medium, Mesh, Point};
+use crate::{Error, FIXED, Mesh, Point, ProblemData};
 
 /// The hat functions of one level that a rank holds: its own, and at least two rings around them.
 #[derive(Debug)]
@@ -29,10 +29,10 @@ impl SimplexSpace {
         coarse: &CoarseLevels,
         below: Option<&Self>,
     ) -> Result<Self, Error> {
-        let (CoarseLevels { mesh, medium, ranks, .. }, mut is_fixed) =
+        let (CoarseLevels { mesh, problem_data, ranks, .. }, mut is_fixed) =
             (coarse, vec![false; grid.points.len()]);
-        grid.conditions(medium)
-            .filter(|&(_, index)| medium.boundaries()[index].is_dirichlet())
+        grid.conditions(problem_data)
+            .filter(|&(_, index)| problem_data.boundaries()[index].is_dirichlet())
             .flat_map(|(vertices, _)| vertices.iter().copied())
             .for_each(|vertex| is_fixed[vertex as usize] = true);
         let parent = |parent: u32| match (below, mesh.share()) {
@@ -141,7 +141,7 @@ impl SimplexSpace {
 /// The levels of a mesh of simplices, finest first. Curved cells count as straight.
 pub struct NestedSpaces {
     pub(super) mesh: Mesh,
-    pub(super) medium: Medium,
+    pub(super) problem_data: ProblemData,
     levels: Vec<SimplexSpace>,
     /// For each simplex of the coarsest level, the name of its connected piece.
     pub(super) pieces: Vec<u32>,
@@ -168,8 +168,8 @@ impl NestedSpaces {
             };
             levels.insert(0, SimplexSpace::new(grid, &coarse, levels.first())?);
         }
-        let CoarseLevels { mesh, medium, drift, .. } = coarse;
-        Ok(Self { pieces: mesh.pieces_of_simplices(), mesh, medium, levels, drift })
+        let CoarseLevels { mesh, problem_data, drift, .. } = coarse;
+        Ok(Self { pieces: mesh.pieces_of_simplices(), mesh, problem_data, levels, drift })
     }
 
     /// The ranks.
@@ -191,8 +191,8 @@ impl NestedSpaces {
     }
 
     /// The equation.
-    pub fn medium(&self) -> &Medium {
-        &self.medium
+    pub fn problem_data(&self) -> &ProblemData {
+        &self.problem_data
     }
 }
 

@@ -9,7 +9,7 @@ use super::element::Simplex;
 use crate::assignment::Pin;
 use crate::mesh::Simplices;
 use crate::point::{Vector, length, plus};
-use crate::{Medium, Mesh, Plane};
+use crate::{Mesh, Plane, ProblemData};
 
 /// Each corner of a child is the midpoint of two corners of its parent. For tetrahedra this is Bey's
 /// order, under which all descendants have one of three shapes, and those of a cube's six have theirs.
@@ -88,7 +88,12 @@ pub(super) struct Triangulation {
 
 impl Triangulation {
     /// `flow` is a typical velocity.
-    pub fn new(mesh: &Mesh, simplices: &Simplices, medium: &Medium, flow: Vector) -> Self {
+    pub fn new(
+        mesh: &Mesh,
+        simplices: &Simplices,
+        problem_data: &ProblemData,
+        flow: Vector,
+    ) -> Self {
         let (axes, mut indices) = (mesh.dimension(), vec![None; simplices.points().len()]);
         let corners = |cell: usize| simplices.corners(cell).iter().copied();
         (0..simplices.count())
@@ -119,8 +124,8 @@ impl Triangulation {
             Segment { ends: [a, b], pin }
         };
         let marked = Marked {
-            facets: medium.faces().map(facet).collect(),
-            segments: medium.pins().iter().map(segment).collect(),
+            facets: problem_data.faces().map(facet).collect(),
+            segments: problem_data.pins().iter().map(segment).collect(),
         };
         let cell = |cell: usize| with_short_diagonal(axes, &points, renumbered(&mut corners(cell)));
         let cells = vector::from_fn(simplices.count(), cell);
@@ -130,10 +135,10 @@ impl Triangulation {
     /// The vertices of each facet and segment, with the index of its condition.
     pub fn conditions<'a>(
         &'a self,
-        medium: &'a Medium,
+        problem_data: &'a ProblemData,
     ) -> impl Iterator<Item = (&'a [u32], usize)> {
         let of_facet = |facet: &'a ConditionFacet| {
-            Some((&facet.corners[..], medium.boundary_index(facet.face)?))
+            Some((&facet.corners[..], problem_data.boundary_index(facet.face)?))
         };
         let segments = self.marked.segments.iter().map(|it| (&it.ends[..], it.pin.condition));
         self.marked.facets.iter().filter_map(of_facet).chain(segments)
@@ -281,11 +286,11 @@ impl Triangulation {
         };
         let mut cells = vec![[0; 4]; self.cells.len() << self.axes];
         cells.par_chunks_mut(1 << self.axes).zip(&self.cells).with_min_len(1 << 10).for_each(
-            |(slots, &corners)| {
-                slots
+            |(entities, &corners)| {
+                entities
                     .iter_mut()
                     .zip(children(self.axes, corners))
-                    .for_each(|(slot, child)| *slot = child);
+                    .for_each(|(entity, child)| *entity = child);
             },
         );
         let facets = self.marked.facets.iter().flat_map(|&facet| {

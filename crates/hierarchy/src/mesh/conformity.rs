@@ -53,7 +53,7 @@ pub(super) fn check_curved_faces(
             let mut on_face =
                 grid(cube(dimension, STEPS + 1)).filter(|at| at[face.axis] == face.side * STEPS);
             let other = |at: [usize; 3]| {
-                position(link.cell as usize, link.carry(face.slot(dimension), at, STEPS))
+                position(link.cell as usize, link.carry(face.entity(dimension), at, STEPS))
             };
             let fault = CellFault::MismatchedFace(outlines[link.cell as usize].label);
             on_face

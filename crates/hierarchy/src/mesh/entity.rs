@@ -8,14 +8,14 @@ use crate::{cube, flat, grid};
 ///
 /// Along each axis it lies at the low end (0), in between (1) or at the high end (2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Slot(pub [usize; 3]);
+pub(crate) struct Entity(pub [usize; 3]);
 
-impl Slot {
+impl Entity {
     pub fn all(dimension: Dimension) -> impl Iterator<Item = Self> + Clone {
         grid(cube(dimension, 3)).map(Self)
     }
 
-    /// The slot with this [index](Self::index).
+    /// The entity with this [index](Self::index).
     pub fn numbered(index: usize) -> Self {
         Self([index % 3, index / 3 % 3, index / 9])
     }
@@ -25,7 +25,7 @@ impl Slot {
         (0..3).filter(|&axis| self.extends_along(axis)).count()
     }
 
-    /// The slot that holds a point of the lattice from 0 to `last`.
+    /// The entity that holds a point of the lattice from 0 to `last`.
     #[inline]
     pub fn holding(point: [usize; 3], last: usize) -> Self {
         Self(point.map(|i| usize::from(i > 0) + usize::from(i == last)))
@@ -41,12 +41,12 @@ impl Slot {
         self.0[axis] == 1
     }
 
-    /// Whether it is another slot, or on its rim.
+    /// Whether it is another entity, or on its rim.
     pub fn lies_on(self, other: Self) -> bool {
         (0..3).all(|axis| other.extends_along(axis) || self.0[axis] == other.0[axis])
     }
 
-    /// The corner where the slot begins, with one bit for each axis.
+    /// The corner where the entity begins, with one bit for each axis.
     pub fn origin(self) -> usize {
         flat(self.0.map(|digit| digit / 2), 2)
     }
@@ -85,9 +85,9 @@ impl Face {
         2 * self.axis + self.side
     }
 
-    pub(crate) fn slot(self, dimension: Dimension) -> Slot {
+    pub(crate) fn entity(self, dimension: Dimension) -> Entity {
         let mut digits = cube(dimension, 3).map(|extent| extent / 2);
         digits[self.axis] = 2 * self.side;
-        Slot(digits)
+        Entity(digits)
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use schwarz_mg_tensor::Dimension;
 
-use super::entity::{Face, Slot};
+use super::entity::{Entity, Face};
 
 /// A way to name a [`Group`](crate::Group). Strings and integers convert to it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -84,26 +84,26 @@ impl GroupKind {
         matches!(self, Self::Curve | Self::Point)
     }
 
-    /// The number of a slot of a quadrilateral or hexahedron in [`Group::members`].
-    pub(crate) fn member(self, cell: usize, slot: Slot) -> usize {
+    /// The number of an entity of a quadrilateral or hexahedron in [`Group::members`].
+    pub(crate) fn member(self, cell: usize, entity: Entity) -> usize {
         match self {
             Self::Region => cell,
             Self::Boundary | Self::Interface => {
-                let axis = (0..3).find(|&axis| !slot.extends_along(axis)).unwrap_or(0);
-                6 * cell + Face { axis, side: slot.0[axis] / 2 }.index()
+                let axis = (0..3).find(|&axis| !entity.extends_along(axis)).unwrap_or(0);
+                6 * cell + Face { axis, side: entity.0[axis] / 2 }.index()
             }
-            Self::Curve | Self::Point => 27 * cell + slot.index(),
+            Self::Curve | Self::Point => 27 * cell + entity.index(),
         }
     }
 
-    /// The cell and the slot of a [member](Self::member).
-    pub(crate) fn slot_of(self, dimension: Dimension, member: usize) -> (usize, Slot) {
+    /// The cell and the entity of a [member](Self::member).
+    pub(crate) fn entity_of(self, dimension: Dimension, member: usize) -> (usize, Entity) {
         match self {
-            Self::Region => (member, Slot::numbered(dimension.power(3) / 2)),
+            Self::Region => (member, Entity::numbered(dimension.power(3) / 2)),
             Self::Boundary | Self::Interface => {
-                (member / 6, Face::numbered(member % 6).slot(dimension))
+                (member / 6, Face::numbered(member % 6).entity(dimension))
             }
-            Self::Curve | Self::Point => (member / 27, Slot::numbered(member % 27)),
+            Self::Curve | Self::Point => (member / 27, Entity::numbered(member % 27)),
         }
     }
 }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::{Communicator, Error};
 use schwarz_mg_tensor::Dimension;
 
-use super::entity::{Face, Slot};
+use super::entity::{Entity, Face};
 use super::group_id::GroupKind;
 use super::groups::Group;
 use super::simplices::Simplices;
@@ -59,15 +59,17 @@ pub(super) trait ListedCorners {
 impl ListedCorners for Connected {
     fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<GroupCandidate> {
         let (dimension, mut entries) = (self.cells.topology.dimension(), Vec::new());
-        let slots = Vec::from_iter(
-            Slot::all(dimension).filter(|it| it.dimension() == kind.dimension(dimension)),
+        let entities = Vec::from_iter(
+            Entity::all(dimension).filter(|it| it.dimension() == kind.dimension(dimension)),
         );
         for (cell, outline) in self.outlines.iter().enumerate() {
             if outline.vertices(dimension).any(|it| is_marked.get(it as usize) == Some(&true)) {
-                let corners = |slot: Slot| {
-                    self.vertices.spanned(slot.corners().map(|it| outline.corners[it]))
+                let corners = |entity: Entity| {
+                    self.vertices.spanned(entity.corners().map(|it| outline.corners[it]))
                 };
-                entries.extend(slots.iter().map(|&slot| (corners(slot), kind.member(cell, slot))));
+                entries.extend(
+                    entities.iter().map(|&entity| (corners(entity), kind.member(cell, entity))),
+                );
             }
         }
         entries

@@ -64,7 +64,7 @@ impl Mesh {
         self.find_groups(GroupKind::Boundary, &group.into()).map(drop)
     }
 
-    /// The quadrilaterals or hexahedra of a group, or their slots.
+    /// The quadrilaterals or hexahedra of a group, or their entities.
     pub(crate) fn tensor_members(&self, group: &Group) -> Vec<usize> {
         self.in_tensor_cells(group.kind, &group.members)
     }
@@ -85,10 +85,11 @@ impl Mesh {
                     );
                 }
                 GroupKind::Curve | GroupKind::Point => {
-                    let slots = simplices.parts_of_edge(member);
-                    members.extend(
-                        slots.map(|(corner, slot)| kind.member(part(member / 27, corner), slot)),
-                    );
+                    let entities = simplices.parts_of_edge(member);
+                    members
+                        .extend(entities.map(|(corner, entity)| {
+                            kind.member(part(member / 27, corner), entity)
+                        }));
                 }
             }
         }

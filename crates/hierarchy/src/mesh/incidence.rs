@@ -3,7 +3,7 @@
 use schwarz_mg_linalg::Graph;
 use schwarz_mg_tensor::Dimension;
 
-use super::entity::{Face, Slot};
+use super::entity::{Entity, Face};
 use super::link::CellLink;
 
 use super::validity::Handedness;
@@ -24,7 +24,7 @@ impl CellOutline {
 
     /// The vertices of a face, first axis fastest.
     pub fn on_face(&self, dimension: Dimension, face: Face) -> impl Iterator<Item = u32> {
-        face.slot(dimension).corners().map(|corner| self.corners[corner])
+        face.entity(dimension).corners().map(|corner| self.corners[corner])
     }
 }
 
@@ -34,17 +34,17 @@ pub(super) struct Incidence<'a> {
     /// Rising.
     cells_at: Graph,
     /// All but the interior.
-    slots: Vec<EntityCorners>,
+    entities: Vec<EntityCorners>,
 }
 
-/// A slot with its corners, and the face that it is.
+/// An entity with its corners, and the face that it is.
 struct EntityCorners {
-    slot: Slot,
+    entity: Entity,
     corners: Vec<usize>,
     face: Option<Face>,
 }
 
-/// A cell that has a slot of another, and its corner for each of the slot's.
+/// A cell that has an entity of another, and its corner for each of the entity's.
 #[derive(Clone, Copy)]
 struct Sharer {
     cell: usize,
@@ -57,21 +57,22 @@ impl<'a> Incidence<'a> {
             outline.corners[..dimension.power(2)].iter().map(move |&vertex| [vertex, cell])
         });
         let vertices = pairs.clone().map(|[vertex, _]| vertex as usize + 1).max().unwrap_or(0);
-        let outline = |slot: Slot| EntityCorners {
-            slot,
-            corners: slot.corners().collect(),
-            face: Face::all(dimension).find(|face| face.slot(dimension) == slot),
+        let outline = |entity: Entity| EntityCorners {
+            entity,
+            corners: entity.corners().collect(),
+            face: Face::all(dimension).find(|face| face.entity(dimension) == entity),
         };
-        let slots = Slot::all(dimension).filter(|slot| slot.dimension() < dimension.axes());
+        let entities =
+            Entity::all(dimension).filter(|entity| entity.dimension() < dimension.axes());
         Self {
             dimension,
             cells,
             cells_at: Graph::grouping(vertices, pairs),
-            slots: slots.map(outline).collect(),
+            entities: entities.map(outline).collect(),
         }
     }
 
-    /// The cells that have a slot on the same vertices as this one of `cell`, rising.
+    /// The cells that have an entity on the same vertices as this one of `cell`, rising.
     #[inline]
     fn sharers(&self, cell: usize, outline: &EntityCorners) -> impl Iterator<Item = Sharer> {
         let (vertices, count) = (&self.cells[cell].corners, self.dimension.power(2));
@@ -84,12 +85,12 @@ impl<'a> Incidence<'a> {
                 images[corner] = others.iter().position(|&it| it == vertices[corner])?;
                 (in_all, in_any) = (in_all & images[corner], in_any | images[corner]);
             }
-            let is_slot = 1 << (in_all ^ in_any).count_ones() == outline.corners.len();
-            is_slot.then_some(Sharer { cell: other as usize, images })
+            let is_entity = 1 << (in_all ^ in_any).count_ones() == outline.corners.len();
+            is_entity.then_some(Sharer { cell: other as usize, images })
         })
     }
 
-    /// Sets the owner of each slot of a cell, and its neighbour across each face. A fault is that of the later cell.
+    /// Sets the owner of each entity of a cell, and its neighbour across each face. A fault is that of the later cell.
     pub fn link(
         &self,
         cell: usize,
@@ -98,15 +99,15 @@ impl<'a> Incidence<'a> {
     ) -> Result<(), Error> {
         let label = |other: Sharer| self.cells[other.cell].label;
         let fail = |fault: CellFault| Error::Cell { label: self.cells[cell].label, fault };
-        for outline @ &EntityCorners { slot, face, .. } in &self.slots {
+        for outline @ &EntityCorners { entity, face, .. } in &self.entities {
             let link_to = |other: Sharer| {
-                CellLink::new(slot, other.cell, |corner| Some(other.images[corner]))
+                CellLink::new(entity, other.cell, |corner| Some(other.images[corner]))
             };
             let mut sharers = self.sharers(cell, outline);
             let Some(first) = sharers.next() else { continue };
             let owner =
                 link_to(first).ok_or_else(|| fail(CellFault::MismatchedFace(label(first))))?;
-            owners[slot.index()] = owner;
+            owners[entity.index()] = owner;
             let Some((face, second)) = face.and_then(|face| Some((face, sharers.next()?))) else {
                 continue;
             };

@@ -4,17 +4,17 @@ use std::num::NonZeroU8;
 
 use schwarz_mg_tensor::Dimension;
 
-use super::entity::{Face, Slot};
+use super::entity::{Entity, Face};
 use crate::flat;
 
-/// How a slot of one cell lies in another cell. A hexahedron has 33 of these, so they are packed.
+/// How an entity of one cell lies in another cell. A hexahedron has 33 of these, so they are packed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C, packed(2))]
 pub(super) struct CellLink {
     pub cell: u32,
-    /// The other cell's corner at which the slot begins.
+    /// The other cell's corner at which the entity begins.
     origin: u8,
-    /// The other cell's axis for each axis along the slot, in two bits each.
+    /// The other cell's axis for each axis along the entity, in two bits each.
     axes: NonZeroU8,
 }
 
@@ -25,50 +25,54 @@ const fn packed([x, y, z]: [u8; 3]) -> NonZeroU8 {
 const UNTURNED: NonZeroU8 = packed([0, 1, 2]);
 
 impl CellLink {
-    /// The link that takes each corner of `slot` to its `image` in `cell`, if edges go to edges.
-    pub fn new(slot: Slot, cell: usize, image: impl Fn(usize) -> Option<usize>) -> Option<Self> {
-        let origin = image(slot.origin())?;
+    /// The link that takes each corner of `entity` to its `image` in `cell`, if edges go to edges.
+    pub fn new(
+        entity: Entity,
+        cell: usize,
+        image: impl Fn(usize) -> Option<usize>,
+    ) -> Option<Self> {
+        let origin = image(entity.origin())?;
         let mut axes = [0, 1, 2];
-        for axis in (0..3).filter(|&axis| slot.extends_along(axis)) {
-            let step = origin ^ image(slot.origin() | 1 << axis)?;
+        for axis in (0..3).filter(|&axis| entity.extends_along(axis)) {
+            let step = origin ^ image(entity.origin() | 1 << axis)?;
             axes[axis] = step.is_power_of_two().then_some(step.trailing_zeros() as u8)?;
         }
         Some(Self { cell: cell as u32, origin: origin as u8, axes: packed(axes) })
     }
 
-    /// From a slot to itself.
+    /// From an entity to itself.
     #[inline]
-    pub fn identity(cell: usize, slot: Slot) -> Self {
-        Self { cell: cell as u32, origin: slot.origin() as u8, axes: UNTURNED }
+    pub fn identity(cell: usize, entity: Entity) -> Self {
+        Self { cell: cell as u32, origin: entity.origin() as u8, axes: UNTURNED }
     }
 
-    /// The other cell's name for `slot`.
+    /// The other cell's name for `entity`.
     #[inline]
-    pub fn slot(self, slot: Slot) -> Slot {
-        Slot(self.carry(slot, slot.0, 2))
+    pub fn entity(self, entity: Entity) -> Entity {
+        Entity(self.carry(entity, entity.0, 2))
     }
 
-    /// The other cell's name for a corner of `slot`.
-    pub fn corner(self, slot: Slot, corner: usize) -> usize {
-        flat(self.carry(slot, [0, 1, 2].map(|axis| corner >> axis & 1), 1), 2)
+    /// The other cell's name for a corner of `entity`.
+    pub fn corner(self, entity: Entity, corner: usize) -> usize {
+        flat(self.carry(entity, [0, 1, 2].map(|axis| corner >> axis & 1), 1), 2)
     }
 
-    /// The link of a `part` of `slot`.
-    pub fn on_part(self, slot: Slot, part: Slot) -> Option<Self> {
-        Self::new(part, self.cell as usize, |corner| Some(self.corner(slot, corner)))
+    /// The link of a `part` of `entity`.
+    pub fn on_part(self, entity: Entity, part: Entity) -> Option<Self> {
+        Self::new(part, self.cell as usize, |corner| Some(self.corner(entity, corner)))
     }
 
-    /// This link of `slot`, and then the `next` from where it leads.
-    pub fn then(self, slot: Slot, next: Self) -> Option<Self> {
-        Self::new(slot, next.cell as usize, |it| {
-            Some(next.corner(self.slot(slot), self.corner(slot, it)))
+    /// This link of `entity`, and then the `next` from where it leads.
+    pub fn then(self, entity: Entity, next: Self) -> Option<Self> {
+        Self::new(entity, next.cell as usize, |it| {
+            Some(next.corner(self.entity(entity), self.corner(entity, it)))
         })
     }
 
-    /// The way back to `slot` of `cell`.
-    pub fn reversed(self, cell: usize, slot: Slot) -> Option<Self> {
-        Self::new(self.slot(slot), cell, |there| {
-            slot.corners().find(|&it| self.corner(slot, it) == there)
+    /// The way back to `entity` of `cell`.
+    pub fn reversed(self, cell: usize, entity: Entity) -> Option<Self> {
+        Self::new(self.entity(entity), cell, |there| {
+            entity.corners().find(|&it| self.corner(entity, it) == there)
         })
     }
 
@@ -89,29 +93,29 @@ impl CellLink {
         self.origin >> self.axis(axis) & 1 == 1
     }
 
-    /// The other cell's coordinates of a point on `slot`, in a lattice from 0 to `last`.
+    /// The other cell's coordinates of a point on `entity`, in a lattice from 0 to `last`.
     #[inline]
-    pub fn carry(self, slot: Slot, point: [usize; 3], last: usize) -> [usize; 3] {
+    pub fn carry(self, entity: Entity, point: [usize; 3], last: usize) -> [usize; 3] {
         let mut carried = [0, 1, 2].map(|axis| usize::from(self.origin >> axis & 1) * last);
-        for axis in (0..3).filter(|&axis| slot.extends_along(axis)) {
+        for axis in (0..3).filter(|&axis| entity.extends_along(axis)) {
             carried[self.axis(axis)] =
                 if self.reverses(axis) { last - point[axis] } else { point[axis] };
         }
         carried
     }
 
-    /// Whether the axes along `slot` run the same way in both cells.
+    /// Whether the axes along `entity` run the same way in both cells.
     #[inline(always)]
-    pub fn is_aligned(self, slot: Slot) -> bool {
-        let along = flat(slot.0.map(|digit| digit % 2), 2);
+    pub fn is_aligned(self, entity: Entity) -> bool {
+        let along = flat(entity.0.map(|digit| digit % 2), 2);
         (self.axes == UNTURNED) & (usize::from(self.origin) & along == 0)
     }
 
     /// As [`carry`](Self::carry), if the cells are [aligned](Self::is_aligned).
     #[inline(always)]
-    pub fn shift(self, slot: Slot, point: [usize; 3], last: usize) -> [usize; 3] {
+    pub fn shift(self, entity: Entity, point: [usize; 3], last: usize) -> [usize; 3] {
         let side = |axis: usize| usize::from(self.origin >> axis & 1) * last;
-        let along = |axis: usize| if slot.extends_along(axis) { point[axis] } else { side(axis) };
+        let along = |axis: usize| if entity.extends_along(axis) { point[axis] } else { side(axis) };
         [along(0), along(1), along(2)]
     }
 

@@ -120,16 +120,16 @@ impl Listing {
 
     /// For each cell, the first one that shared vertices connect it to.
     pub fn pieces(&self) -> Vec<u32> {
-        let (mut first_at, forest) =
+        let (mut first_at, disjoint_sets) =
             (vec![u32::MAX; self.points.len()], DisjointSets::new(self.cells.len(), |cell| cell));
         for (at, cell) in self.cells.iter().enumerate() {
             for &corner in self.corners(cell) {
                 let first = &mut first_at[corner as usize];
                 *first = (*first).min(at as u32);
-                forest.join(at, *first as usize);
+                disjoint_sets.join(at, *first as usize);
             }
         }
-        forest.names()
+        disjoint_sets.names()
     }
 
     pub fn layout(&self, cell: &ListedCell) -> &NodeLayout {

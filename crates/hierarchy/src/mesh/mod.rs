@@ -40,8 +40,8 @@ use schwarz_mg_tensor::Dimension;
 pub use builder::MeshBuilder;
 pub use cell_kind::CellKind;
 pub use conformity::Slit;
+pub(crate) use entity::Entity;
 pub use entity::Face;
-pub(crate) use entity::Slot;
 pub use geometry::{ElementMap, Shape};
 pub use grading::{GradedMesh, Grading, LAYER_RATIO, Place, Singularities, Strength};
 pub use group_id::{GroupId, GroupKind};
@@ -204,11 +204,11 @@ impl Mesh {
         self.tensor().maps[cell].whole()
     }
 
-    /// Whether every element has this slot in common with its siblings alone: the other parts of a split cell.
-    pub(crate) fn is_among_siblings(&self, slot: Slot) -> bool {
+    /// Whether every element has this entity in common with its siblings alone: the other parts of a split cell.
+    pub(crate) fn is_among_siblings(&self, entity: Entity) -> bool {
         self.refinements == 0
             && self.tensor().parts == Parts::AtCorners
-            && !slot.0[..self.dimension()].contains(&0)
+            && !entity.0[..self.dimension()].contains(&0)
     }
 
     /// The bits of an element's index that give its place in its cell.

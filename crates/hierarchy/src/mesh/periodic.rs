@@ -20,8 +20,8 @@ const ROUNDING: f64 = 64.0 * f64::EPSILON;
 pub(super) struct Seams {
     pub topology: Topology,
     pub pieces: OnceLock<Vec<u32>>,
-    /// For each cell, one bit for each slot on a seam.
-    slots: OnceLock<Vec<u32>>,
+    /// For each cell, one bit for each entity on a seam.
+    entities: OnceLock<Vec<u32>>,
 }
 
 /// A face, as `6 cell + face`, and the way to its partner.
@@ -52,21 +52,21 @@ impl<'a> PeriodicSide<'a> {
         // As many points as fix a cubic face.
         const STEPS: usize = 3;
         let (mesh, gap, own) = (self.mesh, self.mesh.gap(face, motion), Face::numbered(face % 6));
-        let (slot, position) =
-            (own.slot(mesh.axes()), |cell: usize, at: Vector| mesh.cell_map(cell).position(at));
+        let (entity, position) =
+            (own.entity(mesh.axes()), |cell: usize, at: Vector| mesh.cell_map(cell).position(at));
         let meets = |here: Vector, other: usize, there: Vector| {
             length(plus(motion(position(face / 6, here)), -1.0, position(other / 6, there))) <= gap
         };
         let onto = |other: usize| {
-            let corners = || Face::numbered(other % 6).slot(mesh.axes()).corners();
-            let link = CellLink::new(slot, other / 6, |own| {
+            let corners = || Face::numbered(other % 6).entity(mesh.axes()).corners();
+            let link = CellLink::new(entity, other / 6, |own| {
                 corners().find(|&it| meets(CORNERS[own], other, CORNERS[it]))
             })?;
             let reference = |at: [usize; 3]| at.map(|i| 2.0 * i as f64 / STEPS as f64 - 1.0);
             let mut points =
                 grid(cube(mesh.axes(), STEPS + 1)).filter(|at| at[own.axis] == own.side * STEPS);
             points
-                .all(|at| meets(reference(at), other, reference(link.carry(slot, at, STEPS))))
+                .all(|at| meets(reference(at), other, reference(link.carry(entity, at, STEPS))))
                 .then_some(Seam { face, link })
         };
         let near =
@@ -185,7 +185,7 @@ impl Mesh {
                 .ok_or_else(|| twisted(seam))?;
         }
         topology.settle().ok_or_else(|| twisted(first))?;
-        let seams = Seams { topology, pieces: OnceLock::new(), slots: OnceLock::new() };
+        let seams = Seams { topology, pieces: OnceLock::new(), entities: OnceLock::new() };
         Ok(Self { seams: Some(Arc::new(seams)), ..self.clone() })
     }
 
@@ -197,12 +197,12 @@ impl Mesh {
     pub(super) fn centre_of(&self, face: usize) -> Vector {
         self.tensor().maps[face / 6]
             .whole()
-            .position(Face::numbered(face % 6).slot(self.axes()).centre())
+            .position(Face::numbered(face % 6).entity(self.axes()).centre())
     }
 
     pub(super) fn corners_of(&self, face: usize) -> impl Iterator<Item = Vector> {
-        let (map, slot) = (self.cell_map(face / 6), Face::numbered(face % 6).slot(self.axes()));
-        slot.corners().map(move |corner| map.position(CORNERS[corner]))
+        let (map, entity) = (self.cell_map(face / 6), Face::numbered(face % 6).entity(self.axes()));
+        entity.corners().map(move |corner| map.position(CORNERS[corner]))
     }
 
     /// Without the centres that splitting has added.
@@ -231,13 +231,13 @@ impl Mesh {
             && !has_neighbour(&self.tensor().topology)
     }
 
-    /// One bit for each slot of a cell that lies on a seam.
-    pub(crate) fn slots_on_seams(&self, cell: usize) -> u32 {
+    /// One bit for each entity of a cell that lies on a seam.
+    pub(crate) fn entities_on_seams(&self, cell: usize) -> u32 {
         let find = || {
             let faces = self.cut().boundary().into_iter().filter(|&face| self.is_seam(face));
-            self.slots_on(faces.map(|face| GroupKind::Boundary.slot_of(self.axes(), face)))
+            self.entities_on(faces.map(|face| GroupKind::Boundary.entity_of(self.axes(), face)))
         };
-        self.seams.as_ref().map_or(0, |seams| seams.slots.get_or_init(find)[cell])
+        self.seams.as_ref().map_or(0, |seams| seams.entities.get_or_init(find)[cell])
     }
 
     /// The same mesh with its seams open.

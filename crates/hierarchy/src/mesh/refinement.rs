@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use schwarz_mg_linalg::vector;
 
-use super::entity::{Face, Slot};
+use super::entity::{Entity, Face};
 use super::link::CellLink;
 use super::{Mesh, ordering};
 
@@ -34,12 +34,12 @@ impl RelativeAxes {
     }
 }
 
-/// The first element that has a given slot of another.
+/// The first element that has a given entity of another.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Owner {
     pub element: usize,
-    pub slot: Slot,
-    /// Meaningful for the axes along the slot.
+    pub entity: Entity,
+    /// Meaningful for the axes along the entity.
     pub turn: RelativeAxes,
 }
 
@@ -89,10 +89,10 @@ impl Mesh {
         cell << self.child_bits() | ordering::encode(self.axes(), place) as usize
     }
 
-    /// The slot of the cell in which a slot of an element lies.
+    /// The entity of the cell in which an entity of an element lies.
     #[inline]
-    pub(crate) fn slot_in_cell(&self, element: Element, slot: Slot) -> Slot {
-        Slot::holding(doubled(element, slot), 2 << self.refinements)
+    pub(crate) fn entity_in_cell(&self, element: Element, entity: Entity) -> Entity {
+        Entity::holding(doubled(element, entity), 2 << self.refinements)
     }
 
     /// The first element of the same cell that touches the same sides of it.
@@ -103,22 +103,22 @@ impl Mesh {
         self.index_of(Element { cell, place: place.map(|i| if i == last { i } else { i.min(1) }) })
     }
 
-    /// Whether this element numbers the nodes of a slot, under this name.
+    /// Whether this element numbers the nodes of an entity, under this name.
     #[inline]
-    pub(crate) fn owns(&self, element: Element, slot: Slot) -> bool {
-        (0..3).all(|axis| slot.0[axis] > 0 || element.place[axis] == 0) && {
-            let in_cell = self.slot_in_cell(element, slot);
+    pub(crate) fn owns(&self, element: Element, entity: Entity) -> bool {
+        (0..3).all(|axis| entity.0[axis] > 0 || element.place[axis] == 0) && {
+            let in_cell = self.entity_in_cell(element, entity);
             self.topology().owner(element.cell, in_cell)
                 == CellLink::identity(element.cell, in_cell)
         }
     }
 
-    /// The one element, among all that have a slot, that numbers its nodes.
+    /// The one element, among all that have an entity, that numbers its nodes.
     #[inline]
-    pub(crate) fn owner(&self, element: Element, slot: Slot) -> Owner {
+    pub(crate) fn owner(&self, element: Element, entity: Entity) -> Owner {
         let (mut cell, mut point, mut turn) =
-            (element.cell, doubled(element, slot), RelativeAxes::NONE);
-        let in_cell = self.slot_in_cell(element, slot);
+            (element.cell, doubled(element, entity), RelativeAxes::NONE);
+        let in_cell = self.entity_in_cell(element, entity);
         let link = self.topology().owner(cell, in_cell);
         if link != CellLink::identity(cell, in_cell) {
             (cell, point, turn) = (
@@ -132,21 +132,21 @@ impl Mesh {
 
     /// The [`owner`](Self::owner) on a mesh that is not refined.
     #[inline(always)]
-    pub(crate) fn owner_of_cell(&self, cell: usize, slot: Slot) -> Owner {
-        let link = self.topology().owner(cell, slot);
-        let slot = link.slot(slot);
-        Owner { element: link.cell as usize, slot, turn: RelativeAxes::of(link) }
+    pub(crate) fn owner_of_cell(&self, cell: usize, entity: Entity) -> Owner {
+        let link = self.topology().owner(cell, entity);
+        let entity = link.entity(entity);
+        Owner { element: link.cell as usize, entity, turn: RelativeAxes::of(link) }
     }
 
     /// The [`owner`](Self::owner) at less cost, unless it may be turned.
     #[inline(always)]
-    pub(crate) fn aligned_owner(&self, element: Element, slot: Slot) -> Option<Owner> {
-        let in_cell = self.slot_in_cell(element, slot);
+    pub(crate) fn aligned_owner(&self, element: Element, entity: Entity) -> Option<Owner> {
+        let in_cell = self.entity_in_cell(element, entity);
         let link = self.topology().owner(element.cell, in_cell);
         if !link.is_aligned(in_cell) {
             return None;
         }
-        let point = link.shift(in_cell, doubled(element, slot), 2 << self.refinements);
+        let point = link.shift(in_cell, doubled(element, entity), 2 << self.refinements);
         Some(self.first_at(link.cell as usize, point, RelativeAxes::NONE))
     }
 
@@ -154,8 +154,8 @@ impl Mesh {
     #[inline(always)]
     fn first_at(&self, cell: usize, point: [usize; 3], turn: RelativeAxes) -> Owner {
         let place = point.map(|i| i.saturating_sub(1) / 2);
-        let slot = Slot([0, 1, 2].map(|axis| point[axis] - 2 * place[axis]));
-        Owner { element: self.index_of(Element { cell, place }), slot, turn }
+        let entity = Entity([0, 1, 2].map(|axis| point[axis] - 2 * place[axis]));
+        Owner { element: self.index_of(Element { cell, place }), entity, turn }
     }
 
     /// The element across a face, or `None` on the boundary.
@@ -173,7 +173,7 @@ impl Mesh {
             });
         }
         let link = self.topology().neighbour(cell, face)?;
-        let place = link.carry(face.slot(self.axes()), place, last);
+        let place = link.carry(face.entity(self.axes()), place, last);
         Some(Neighbour {
             element: self.index_of(Element { cell: link.cell as usize, place }),
             face: link.face(self.axes(), face),
@@ -219,34 +219,34 @@ impl Mesh {
         self.topology().boundary().map(|(cell, face)| 6 * cell + face.index()).collect()
     }
 
-    /// For each cell, one bit for each slot that lies on a `chosen` one, be it of this cell or of another.
-    pub(crate) fn slots_on(&self, chosen: impl Iterator<Item = (usize, Slot)>) -> Vec<u32> {
+    /// For each cell, one bit for each entity that lies on a `chosen` one, be it of this cell or of another.
+    pub(crate) fn entities_on(&self, chosen: impl Iterator<Item = (usize, Entity)>) -> Vec<u32> {
         let (dimension, topology) = (self.axes(), self.topology());
-        let in_owner = |cell: usize, slot: Slot| {
-            let link = topology.owner(cell, slot);
-            (link.cell as usize, 1 << link.slot(slot).index())
+        let in_owner = |cell: usize, entity: Entity| {
+            let link = topology.owner(cell, entity);
+            (link.cell as usize, 1 << link.entity(entity).index())
         };
         let owned = vector::from_fn(self.tensor().maps.len(), |_| AtomicU32::new(0));
         vector::update_rows(&mut Vec::from_iter(chosen), |_, chosen| {
             for &(cell, whole) in &*chosen {
-                for slot in Slot::all(dimension).filter(|slot| slot.lies_on(whole)) {
-                    let (owner, bit) = in_owner(cell, slot);
+                for entity in Entity::all(dimension).filter(|entity| entity.lies_on(whole)) {
+                    let (owner, bit) = in_owner(cell, entity);
                     owned[owner].fetch_or(bit, Ordering::Relaxed);
                 }
             }
         });
         let marked = |cell: usize| {
-            Slot::all(dimension).fold(0, |bits, slot| {
-                let (owner, bit) = in_owner(cell, slot);
-                bits | u32::from(owned[owner].load(Ordering::Relaxed) & bit != 0) << slot.index()
+            Entity::all(dimension).fold(0, |bits, entity| {
+                let (owner, bit) = in_owner(cell, entity);
+                bits | u32::from(owned[owner].load(Ordering::Relaxed) & bit != 0) << entity.index()
             })
         };
         vector::from_fn(owned.len(), marked)
     }
 }
 
-/// A slot's point in the cell's lattice of twice as many steps as elements.
+/// An entity's point in the cell's lattice of twice as many steps as elements.
 #[inline]
-fn doubled(element: Element, slot: Slot) -> [usize; 3] {
-    [0, 1, 2].map(|axis| 2 * element.place[axis] + slot.0[axis])
+fn doubled(element: Element, entity: Entity) -> [usize; 3] {
+    [0, 1, 2].map(|axis| 2 * element.place[axis] + entity.0[axis])
 }

@@ -9,7 +9,7 @@ use schwarz_mg_tensor::Dimension;
 
 use super::conformity::{BoundaryFace, Surface};
 use super::divided::MeshShare;
-use super::entity::{Face, Slot};
+use super::entity::{Entity, Face};
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
 use super::splitting::CornerSet;
@@ -208,11 +208,14 @@ impl Simplices {
         [edge % 27 / 4, edge % 27 % 4].map(|corner| self.corners(edge / 27)[corner])
     }
 
-    /// The slots of a split simplex that make up an [edge](Self::edge), each with the corner of its part.
-    pub(super) fn parts_of_edge(&self, edge: usize) -> impl Iterator<Item = (usize, Slot)> + use<> {
+    /// The entities of a split simplex that make up an [edge](Self::edge), each with the corner of its part.
+    pub(super) fn parts_of_edge(
+        &self,
+        edge: usize,
+    ) -> impl Iterator<Item = (usize, Entity)> + use<> {
         let (count, [a, b]) = (self.corners(edge / 27).len(), [edge % 27 / 4, edge % 27 % 4]);
         let toward = move |[from, to]: [usize; 2]| {
-            (from, Slot([1, 2, 3].map(|step| usize::from(step == (to + count - from) % count))))
+            (from, Entity([1, 2, 3].map(|step| usize::from(step == (to + count - from) % count))))
         };
         [[a, b], [b, a]].into_iter().take(1 + usize::from(a != b)).map(toward)
     }

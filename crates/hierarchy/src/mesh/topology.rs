@@ -3,7 +3,7 @@
 use schwarz_mg_linalg::{DisjointSets, parallel, vector};
 use schwarz_mg_tensor::Dimension;
 
-use super::entity::{Face, Slot};
+use super::entity::{Entity, Face};
 use super::incidence::{CellOutline, Incidence};
 use super::link::CellLink;
 use crate::Error;
@@ -12,7 +12,7 @@ use crate::Error;
 #[derive(Clone, Debug)]
 pub(super) struct Topology {
     dimension: Dimension,
-    /// For each slot of each cell, the first cell that has it, and its first slot there.
+    /// For each entity of each cell, the first cell that has it, and its first entity there.
     owners: Vec<CellLink>,
     neighbours: Vec<Option<CellLink>>,
     /// The places, rising, among those that lack a neighbour only because a rank's share ends there.
@@ -21,19 +21,20 @@ pub(super) struct Topology {
 
 impl Topology {
     pub fn new(dimension: Dimension, cells: &[CellOutline]) -> Result<Self, Error> {
-        let (slots, faces) = (dimension.power(3), 2 * dimension.axes());
+        let (entities, faces) = (dimension.power(3), 2 * dimension.axes());
         let (incidence, length) =
             (Incidence::new(dimension, cells), parallel::piece_length(cells.len(), 1 << 6));
-        let itself = |at: usize| CellLink::identity(at / slots, Slot::numbered(at % slots));
+        let itself = |at: usize| CellLink::identity(at / entities, Entity::numbered(at % entities));
         let (mut owners, mut neighbours) = (
-            vector::from_fn(cells.len() * slots, itself),
+            vector::from_fn(cells.len() * entities, itself),
             vector::from_fn(cells.len() * faces, |_| None),
         );
-        let pieces = owners.chunks_mut(length * slots).zip(neighbours.chunks_mut(length * faces));
+        let pieces =
+            owners.chunks_mut(length * entities).zip(neighbours.chunks_mut(length * faces));
         let outcomes =
             parallel::map(pieces.zip((0..).step_by(length)), |((owners, neighbours), first)| {
                 let mut each =
-                    owners.chunks_mut(slots).zip(neighbours.chunks_mut(faces)).zip(first..);
+                    owners.chunks_mut(entities).zip(neighbours.chunks_mut(faces)).zip(first..);
                 each.try_for_each(|((owners, neighbours), cell)| {
                     incidence.link(cell, owners, neighbours)
                 })
@@ -50,41 +51,44 @@ impl Topology {
     /// or a face onto itself, turned. The owners are right again after [`settle`](Self::settle).
     pub fn sew(&mut self, cell: usize, face: Face, link: CellLink) -> Option<()> {
         let (dimension, whole, other) =
-            (self.dimension, face.slot(self.dimension), link.cell as usize);
+            (self.dimension, face.entity(self.dimension), link.cell as usize);
         let faces = 2 * dimension.axes();
         self.neighbours[cell * faces + face.index()] = Some(link);
         self.neighbours[other * faces + link.face(dimension, face).index()] =
             Some(link.reversed(cell, whole)?);
-        for slot in Slot::all(dimension).filter(|slot| slot.lies_on(whole)) {
-            let across = link.on_part(whole, slot)?;
-            let mut roots =
-                [self.root(cell, slot)?, across.then(slot, self.root(other, across.slot(slot))?)?];
-            let place =
-                |root: &CellLink| root.cell as usize * dimension.power(3) + root.slot(slot).index();
+        for entity in Entity::all(dimension).filter(|entity| entity.lies_on(whole)) {
+            let across = link.on_part(whole, entity)?;
+            let mut roots = [
+                self.root(cell, entity)?,
+                across.then(entity, self.root(other, across.entity(entity))?)?,
+            ];
+            let place = |root: &CellLink| {
+                root.cell as usize * dimension.power(3) + root.entity(entity).index()
+            };
             roots.sort_by_key(place);
             let [first, later] = roots;
             if place(&first) == place(&later) && first != later {
                 return None;
             }
             self.owners[place(&later)] =
-                later.reversed(cell, slot)?.then(later.slot(slot), first)?;
+                later.reversed(cell, entity)?.then(later.entity(entity), first)?;
         }
         Some(())
     }
 
     /// Follows the owners to one that owns itself.
-    fn root(&self, cell: usize, slot: Slot) -> Option<CellLink> {
-        let link = self.owner(cell, slot);
-        let (other, there) = (link.cell as usize, link.slot(slot));
+    fn root(&self, cell: usize, entity: Entity) -> Option<CellLink> {
+        let link = self.owner(cell, entity);
+        let (other, there) = (link.cell as usize, link.entity(entity));
         if self.owner(other, there) == CellLink::identity(other, there) {
             return Some(link);
         }
-        link.then(slot, self.root(other, there)?)
+        link.then(entity, self.root(other, there)?)
     }
 
     pub fn settle(&mut self) -> Option<()> {
-        let slots = self.dimension.power(3);
-        let root = |at: usize| self.root(at / slots, Slot::numbered(at % slots));
+        let entities = self.dimension.power(3);
+        let root = |at: usize| self.root(at / entities, Entity::numbered(at % entities));
         self.owners =
             vector::from_fn(self.owners.len(), root).into_iter().collect::<Option<_>>()?;
         Some(())
@@ -112,18 +116,21 @@ impl Topology {
 
     /// For each cell, the first one that shared vertices connect it to.
     pub fn pieces(&self) -> Vec<u32> {
-        let forest = DisjointSets::new(self.owners.len() / self.dimension.power(3), |cell| cell);
+        let disjoint_sets =
+            DisjointSets::new(self.owners.len() / self.dimension.power(3), |cell| cell);
         let corners =
-            Vec::from_iter(Slot::all(self.dimension).filter(|slot| slot.dimension() == 0));
-        forest.join_each(|cell| {
-            corners.iter().for_each(|&slot| forest.join(cell, self.owner(cell, slot).cell as usize))
+            Vec::from_iter(Entity::all(self.dimension).filter(|entity| entity.dimension() == 0));
+        disjoint_sets.join_each(|cell| {
+            corners.iter().for_each(|&entity| {
+                disjoint_sets.join(cell, self.owner(cell, entity).cell as usize)
+            })
         });
-        forest.names()
+        disjoint_sets.names()
     }
 
     #[inline]
-    pub fn owner(&self, cell: usize, slot: Slot) -> CellLink {
-        self.owners[cell * self.dimension.power(3) + slot.index()]
+    pub fn owner(&self, cell: usize, entity: Entity) -> CellLink {
+        self.owners[cell * self.dimension.power(3) + entity.index()]
     }
 
     #[inline]
@@ -134,7 +141,7 @@ impl Topology {
 
 /// For each of `count` cells, the first one that the links connect it to.
 pub fn connected_pieces(count: usize, links: impl Iterator<Item = [usize; 2]>) -> Vec<u32> {
-    let forest = DisjointSets::new(count, |cell| cell);
-    links.for_each(|[a, b]| forest.join(a, b));
-    forest.names()
+    let disjoint_sets = DisjointSets::new(count, |cell| cell);
+    links.for_each(|[a, b]| disjoint_sets.join(a, b));
+    disjoint_sets.names()
 }

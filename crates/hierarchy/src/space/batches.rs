@@ -132,7 +132,7 @@ impl Batches {
     }
 
     #[inline]
-    pub fn seat(self, element: usize) -> BatchLane {
+    pub fn batch_lane(self, element: usize) -> BatchLane {
         let element = element - self.first;
         let bits = self.bits(self.depth_of(element / LANES));
         let (family, member) = (element >> bits, element & ((1 << bits) - 1));
@@ -173,7 +173,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_element_has_one_seat() {
+    fn every_element_has_one_batch_lane() {
         for (dimension, elements) in
             [(Dimension::Two, 27 << 6), (Dimension::Three, 3 << 9), (Dimension::Two, 5)]
         {
@@ -183,7 +183,7 @@ mod tests {
             for batch in 0..batches.count() {
                 for (lane, element) in batches.elements(batch).into_iter().enumerate() {
                     if let Some(element) = element {
-                        assert_eq!(batches.seat(element), BatchLane { batch, lane });
+                        assert_eq!(batches.batch_lane(element), BatchLane { batch, lane });
                         seated += 1;
                     }
                 }

@@ -4,10 +4,10 @@ use schwarz_mg_linalg::Buffer;
 
 use super::nodes::Add;
 use crate::face_table::{FaceData, FaceNode};
-use crate::medium::OnFace;
-use crate::mesh::Slot;
+use crate::mesh::Entity;
 use crate::one_sided::Inside;
 use crate::point::length;
+use crate::problem_data::OnFace;
 use crate::{Boundary, Error, Face, Neighbour, Space, cube, flat, grid};
 
 /// What lies beyond a face of an element.
@@ -27,15 +27,16 @@ impl Space {
         self.numbering().dirichlet[cell] != 0
     }
 
-    /// Whether a slot of any element is fixed. Along each axis, its digit is 0 or 2 at the ends.
-    pub fn is_fixed_in(&self, element: usize, slot: [usize; 3]) -> bool {
-        self.numbering().is_fixed(self.mesh().element(element), Slot(slot))
+    /// Whether an entity of any element is fixed. Along each axis, its digit is 0 or 2 at the ends.
+    pub fn is_fixed_in(&self, element: usize, entity: [usize; 3]) -> bool {
+        self.numbering().is_fixed(self.mesh().element(element), Entity(entity))
     }
 
     /// Whether order 1 has an unknown on this rank. On a mesh one element thick it has none.
     pub fn has_free_vertex(&self) -> bool {
         let corners = || grid(cube(self.mesh().axes(), 2)).map(|corner| corner.map(|bit| 2 * bit));
-        self.own_elements().any(|element| corners().any(|slot| !self.is_fixed_in(element, slot)))
+        self.own_elements()
+            .any(|element| corners().any(|entity| !self.is_fixed_in(element, entity)))
     }
 
     /// Whether every connected piece of the mesh has a Dirichlet condition.
@@ -51,13 +52,13 @@ impl Space {
 
     pub fn beyond(&self, element: usize, face: Face) -> Beyond {
         let mesh = self.mesh();
-        if self.numbering().is_fixed(mesh.element(element), face.slot(mesh.axes())) {
+        if self.numbering().is_fixed(mesh.element(element), face.entity(mesh.axes())) {
             return Beyond::Dirichlet;
         }
         let natural = || {
-            let on_face = self.medium().on_face(mesh, element, face);
+            let on_face = self.problem_data().on_face(mesh, element, face);
             let transfer = on_face.and_then(|it| {
-                self.medium().boundaries()[it.index]
+                self.problem_data().boundaries()[it.index]
                     .nodal_transfer()?
                     .typical(self, element, face)
                     .ok()
@@ -102,22 +103,26 @@ impl Space {
     /// Those, and the nodes on periodic sides: all whose residual is a flux.
     pub(crate) fn flux_nodes(&self, element: usize) -> impl Iterator<Item = [usize; 3]> {
         let cell = self.mesh().cell_of(element);
-        self.nodes_on(element, self.numbering().dirichlet[cell] | self.mesh().slots_on_seams(cell))
+        self.nodes_on(
+            element,
+            self.numbering().dirichlet[cell] | self.mesh().entities_on_seams(cell),
+        )
     }
 
-    /// The places of an element's nodes on the slots of its cell that have these `bits`.
+    /// The places of an element's nodes on the entities of its cell that have these `bits`.
     pub(super) fn nodes_on(&self, element: usize, bits: u32) -> impl Iterator<Item = [usize; 3]> {
         let (mesh, element) = (self.mesh(), self.mesh().element(element));
         let is_at_rim = |&place: &usize| place == 0 || place == (1 << mesh.refinements()) - 1;
         let may_have_any = bits != 0 && element.place[..mesh.dimension()].iter().any(is_at_rim);
-        let slots = may_have_any.then(|| Slot::all(mesh.axes())).into_iter().flatten();
-        let chosen =
-            slots.filter(move |&slot| bits >> mesh.slot_in_cell(element, slot).index() & 1 == 1);
-        chosen.flat_map(|slot| self.nodes_in(slot))
+        let entities = may_have_any.then(|| Entity::all(mesh.axes())).into_iter().flatten();
+        let chosen = entities
+            .filter(move |&entity| bits >> mesh.entity_in_cell(element, entity).index() & 1 == 1);
+        chosen.flat_map(|entity| self.nodes_in(entity))
     }
 
-    pub(crate) fn nodes_in(&self, slot: Slot) -> impl Iterator<Item = [usize; 3]> {
-        let (first, extents) = (self.numbering().first_node(slot), self.numbering().extents(slot));
+    pub(crate) fn nodes_in(&self, entity: Entity) -> impl Iterator<Item = [usize; 3]> {
+        let (first, extents) =
+            (self.numbering().first_node(entity), self.numbering().extents(entity));
         grid(extents).map(move |offset| [0, 1, 2].map(|axis| first[axis] + offset[axis]))
     }
 
@@ -130,7 +135,8 @@ impl Space {
     ) -> Result<(), Error> {
         let mesh = self.mesh();
         for face in Face::all(mesh.axes()) {
-            let Some(OnFace { index, share }) = self.medium().on_face(mesh, element, face) else {
+            let Some(OnFace { index, share }) = self.problem_data().on_face(mesh, element, face)
+            else {
                 continue;
             };
             let Some(datum) = datum(index) else { continue };

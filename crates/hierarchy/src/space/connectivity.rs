@@ -2,7 +2,7 @@
 
 use schwarz_mg_linalg::{DistributedMatrix, Extension, parallel};
 
-use crate::mesh::Slot;
+use crate::mesh::Entity;
 use crate::{Error, Space, cube, flat, grid};
 
 /// Stands for a node with a Dirichlet condition, which has no index.
@@ -22,24 +22,26 @@ impl Space {
     /// The index of each node of an own element, first axis fastest, or [`FIXED`]. The ghosts follow the
     /// own unknowns.
     pub fn element_nodes(&self, element: usize) -> Vec<u32> {
-        let (numbering, reach) = (self.numbering(), self.elements());
+        let (numbering, restriction) = (self.numbering(), self.elements());
         let settled = |index: u32| {
             (index as usize)
                 .checked_sub(numbering.count)
-                .map_or(index, |place| numbering.count as u32 + reach.ghost_positions[place])
+                .map_or(index, |place| numbering.count as u32 + restriction.ghost_positions[place])
         };
         let element = self.mesh().element(element);
         let mut nodes = vec![FIXED; self.nodes_in_an_element()];
-        for slot in
-            Slot::all(self.mesh().axes()).filter(|&slot| !numbering.extents(slot).contains(&0))
+        for entity in Entity::all(self.mesh().axes())
+            .filter(|&entity| !numbering.extents(entity).contains(&0))
         {
-            let first = numbering.first_node(slot);
-            let Some(source) =
-                numbering.locate(Some(&reach.ghosts), element, &numbering.sought(first, None))
-            else {
+            let first = numbering.first_node(entity);
+            let Some(source) = numbering.locate(
+                Some(&restriction.ghosts),
+                element,
+                &numbering.sought(first, None),
+            ) else {
                 continue;
             };
-            for offset in grid(numbering.extents(slot)) {
+            for offset in grid(numbering.extents(entity)) {
                 nodes[flat(
                     std::array::from_fn(|axis| first[axis] + offset[axis]),
                     self.order() + 1,
@@ -72,10 +74,11 @@ impl Space {
     pub(crate) fn elements_that_meet_themselves(&self, batch: usize) -> Vec<(usize, Vec<u32>)> {
         let mesh = self.mesh();
         let has_a_vertex_twice = |&(_, element): &(usize, usize)| {
-            let owner =
-                |bits: [usize; 3]| mesh.owner(mesh.element(element), Slot(bits.map(|bit| 2 * bit)));
+            let owner = |bits: [usize; 3]| {
+                mesh.owner(mesh.element(element), Entity(bits.map(|bit| 2 * bit)))
+            };
             let owners =
-                grid(cube(mesh.axes(), 2)).map(owner).map(|it| [it.element, it.slot.index()]);
+                grid(cube(mesh.axes(), 2)).map(owner).map(|it| [it.element, it.entity.index()]);
             owners
                 .clone()
                 .enumerate()

@@ -5,7 +5,7 @@ use schwarz_mg_tensor::{LANES, Row, RowStore};
 
 use crate::datum::Datum;
 use crate::face_table::FaceData;
-use crate::mesh::Slot;
+use crate::mesh::Entity;
 use crate::{Boundary, Error, Space, Table, flat};
 
 /// The function that has the Dirichlet data at the fixed nodes and is zero at all others, batch by batch.
@@ -25,8 +25,8 @@ impl Lifting {
 
 /// A Dirichlet condition.
 struct Fixing<'a> {
-    /// For each cell, one bit for each slot that has it.
-    slots: Vec<u32>,
+    /// For each cell, one bit for each entity that has it.
+    entities: Vec<u32>,
     values: Option<DirichletData<'a>>,
 }
 
@@ -60,7 +60,7 @@ impl Space {
                 None => None,
             };
             conditions.push(Fixing {
-                slots: mesh.slots_on(self.medium().slots(mesh, |it| it == index)),
+                entities: mesh.entities_on(self.problem_data().entities(mesh, |it| it == index)),
                 values,
             });
         }
@@ -77,8 +77,8 @@ impl Space {
     ) -> Result<DirichletData<'a>, Error> {
         let mesh = self.mesh();
         let mut bits = vec![0u32; self.numbering().dirichlet.len()];
-        for (cell, whole) in self.medium().slots(mesh, |it| it == index) {
-            Slot::all(mesh.axes())
+        for (cell, whole) in self.problem_data().entities(mesh, |it| it == index) {
+            Entity::all(mesh.axes())
                 .filter(|it| it.lies_on(whole))
                 .for_each(|it| bits[cell] |= 1 << it.index());
         }
@@ -111,12 +111,14 @@ impl Space {
         for lane in (0..LANES).filter(|&lane| self.fixed_nodes(elements[lane]).next().is_some()) {
             let element = mesh.element(elements[lane]);
             rows.resize(count, Row::default());
-            for slot in Slot::all(mesh.axes()).filter(|&slot| numbering.is_fixed(element, slot)) {
-                let bit = mesh.slot_in_cell(element, slot).index();
+            for entity in
+                Entity::all(mesh.axes()).filter(|&entity| numbering.is_fixed(element, entity))
+            {
+                let bit = mesh.entity_in_cell(element, entity).index();
                 let holding = conditions
                     .iter()
                     .zip(&mut gathered)
-                    .find(|it| it.0.slots[element.cell] >> bit & 1 == 1);
+                    .find(|it| it.0.entities[element.cell] >> bit & 1 == 1);
                 let Some((Fixing { values: Some(source), .. }, means)) = holding else { continue };
                 if let (DirichletData::Means { all, values, ghosts }, true) =
                     (source, means.is_empty())
@@ -125,11 +127,11 @@ impl Space {
                     all.elements().gather(self.simd(), batch, values, ghosts, means);
                 }
                 // All elements take the owner's position, so that they agree even where the data jump.
-                let owner = mesh.owner(element, slot);
-                for place in self.nodes_in(slot) {
+                let owner = mesh.owner(element, entity);
+                for place in self.nodes_in(entity) {
                     let node = flat(place, self.order() + 1);
                     let reference =
-                        numbering.in_owner(owner, slot, place).map(|i| self.basis().points()[i]);
+                        numbering.in_owner(owner, entity, place).map(|i| self.basis().points()[i]);
                     rows[node][lane] = match source {
                         DirichletData::Function(datum) => {
                             datum.at(mesh.element_map(owner.element).position(reference))?

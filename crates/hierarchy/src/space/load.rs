@@ -6,7 +6,7 @@ use schwarz_mg_linalg::{Buffer, vector};
 
 use super::volumes::Volumes;
 use crate::datum::{Datum, Term};
-use crate::mesh::Slot;
+use crate::mesh::Entity;
 use crate::one_sided::Inside;
 use crate::{Error, Face, Point, Space, Table, cube, flat, grid};
 
@@ -64,14 +64,14 @@ impl Space {
             let (element, map) = (mesh.element(index), mesh.element_map(index));
             for place in self.nodes_on(
                 index,
-                mesh.slots_on_seams(element.cell) & !numbering.dirichlet[element.cell],
+                mesh.entities_on_seams(element.cell) & !numbering.dirichlet[element.cell],
             ) {
-                let (slot, node) = (Slot::holding(place, order), flat(place, order + 1));
-                if !mesh.owns(element, slot) {
-                    let owner = mesh.owner(element, slot);
+                let (entity, node) = (Entity::holding(place, order), flat(place, order + 1));
+                if !mesh.owns(element, entity) {
+                    let owner = mesh.owner(element, entity);
                     let there = mesh
                         .element_map(owner.element)
-                        .position(reference(numbering.in_owner(owner, slot, place)));
+                        .position(reference(numbering.in_owner(owner, entity, place)));
                     let jump = source.at(map.position(reference(place)))? - source.at(there)?;
                     add(
                         node,
@@ -86,8 +86,11 @@ impl Space {
 
     /// The load of the sources that the equation has in its regions, if it has any.
     pub fn load_of_regions(&self) -> Result<Option<Buffer<f64>>, Error> {
-        let medium = self.medium();
-        medium.has_sources().then(|| self.load_by_elements(&|cell| medium.source(cell))).transpose()
+        let problem_data = self.problem_data();
+        problem_data
+            .has_sources()
+            .then(|| self.load_by_elements(&|cell| problem_data.source(cell)))
+            .transpose()
     }
 
     /// The load of a source that is given as an array.
@@ -114,7 +117,7 @@ impl Space {
             let Some(datum) = source(element.cell) else { return Ok(()) };
             let inside = Inside::new(map);
             let value = |place: [usize; 3]| {
-                if self.numbering().is_fixed(element, Slot::holding(place, order)) {
+                if self.numbering().is_fixed(element, Entity::holding(place, order)) {
                     return Ok(0.0);
                 }
                 inside.limit(datum, place.map(|i| basis.points()[i]))
@@ -138,7 +141,7 @@ impl Space {
                 let mut reference = OFF_CENTRE;
                 reference[face.axis] = 2.0 * face.side as f64 - 1.0;
                 let at = |steps: f64| source.at(inside.position(reference, steps)).ok();
-                let is_free = !self.numbering().is_fixed(element, face.slot(mesh.axes()));
+                let is_free = !self.numbering().is_fixed(element, face.entity(mesh.axes()));
                 let values =
                     at(1.0).and_then(|near| Some([near, if is_free { at(0.0)? } else { near }]));
                 match values {

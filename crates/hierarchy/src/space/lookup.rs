@@ -1,27 +1,27 @@
-//! Finds an element's nodes in the numbering. Set-up does that for every slot of every element.
+//! Finds an element's nodes in the numbering. Set-up does that for every entity of every element.
 
 use schwarz_mg_tensor::{LANES, Placement, StridedIndex};
 
 use super::batches::BatchLane;
 use super::ghosts::Ghosts;
 use super::numbering::{DofNumbering, UnknownBlock};
-use crate::mesh::{Element, Owner, Slot};
+use crate::mesh::{Element, Entity, Owner};
 
 /// A node of an element, with all that follows from it whichever the element.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sought {
     pub node: [usize; 3],
-    /// The rest of its slot comes with it, except along this axis.
+    /// The rest of its entity comes with it, except along this axis.
     across: Option<usize>,
-    slot: Slot,
-    /// The number of nodes in the slot.
+    entity: Entity,
+    /// The number of nodes in the entity.
     size: usize,
-    /// Its rank in the slot, and how that changes along each axis.
+    /// Its rank in the entity, and how that changes along each axis.
     offset: usize,
     steps: [i16; 3],
 }
 
-/// The index of a slot's first node, and the distance to its next.
+/// The index of an entity's first node, and the distance to its next.
 struct EntityStride {
     first: usize,
     width: usize,
@@ -29,17 +29,17 @@ struct EntityStride {
 
 impl Sought {
     fn runs_along(&self, axis: usize) -> bool {
-        self.slot.extends_along(axis) && Some(axis) != self.across
+        self.entity.extends_along(axis) && Some(axis) != self.across
     }
 }
 
 impl DofNumbering {
     pub fn sought(&self, node: [usize; 3], across: Option<usize>) -> Sought {
-        let slot = Slot::holding(node, self.order);
-        let size = self.extents(slot).iter().product();
-        let mut sought = Sought { node, across, slot, size, offset: 0, steps: [0; 3] };
-        for axis in (0..3).filter(|&axis| slot.extends_along(axis)) {
-            let stride = strides(self.extents(slot))[axis];
+        let entity = Entity::holding(node, self.order);
+        let size = self.extents(entity).iter().product();
+        let mut sought = Sought { node, across, entity, size, offset: 0, steps: [0; 3] };
+        for axis in (0..3).filter(|&axis| entity.extends_along(axis)) {
+            let stride = strides(self.extents(entity))[axis];
             sought.offset += stride * (node[axis] - 1);
             sought.steps[axis] = if sought.runs_along(axis) { stride as i16 } else { 0 };
         }
@@ -55,16 +55,16 @@ impl DofNumbering {
         element: Element,
         sought: &Sought,
     ) -> Option<StridedIndex> {
-        if self.is_fixed(element, sought.slot) {
+        if self.is_fixed(element, sought.entity) {
             return None;
         }
         if self.mesh.refinements() == 0 && sought.across.is_none() {
-            let owner = self.mesh.owner_of_cell(element.cell, sought.slot);
+            let owner = self.mesh.owner_of_cell(element.cell, sought.entity);
             if self.batches.own().contains(&owner.element) {
-                return Some(self.in_own_slot(owner, sought));
+                return Some(self.in_own_entity(owner, sought));
             }
         }
-        match self.mesh.aligned_owner(element, sought.slot) {
+        match self.mesh.aligned_owner(element, sought.entity) {
             Some(owner) if self.batches.own().contains(&owner.element) => {
                 let EntityStride { first, width } = self.span(owner, sought.size);
                 let steps = sought.steps.map(|step| step * width as i16);
@@ -76,19 +76,19 @@ impl DofNumbering {
 
     #[inline(always)]
     fn span(&self, owner: Owner, size: usize) -> EntityStride {
-        let BatchLane { batch, lane } = self.batches.seat(owner.element);
-        let UnknownBlock { first, lanes, is_interleaved } = self.block(batch, owner.slot);
+        let BatchLane { batch, lane } = self.batches.batch_lane(owner.element);
+        let UnknownBlock { first, lanes, is_interleaved } = self.block(batch, owner.entity);
         let rank = (lanes & ((1 << lane) - 1)).count_ones() as usize;
         let (spacing, width) = if is_interleaved { (1, LANES) } else { (size, 1) };
         EntityStride { first: first as usize + rank * spacing, width }
     }
 
-    /// Finds a node of a slot that this rank numbers, without a branch on how its owner is turned.
+    /// Finds a node of an entity that this rank numbers, without a branch on how its owner is turned.
     #[inline(always)]
-    fn in_own_slot(&self, owner: Owner, sought: &Sought) -> StridedIndex {
+    fn in_own_entity(&self, owner: Owner, sought: &Sought) -> StridedIndex {
         let EntityStride { mut first, width } = self.span(owner, sought.size);
-        let (strides, mut steps) = (strides(self.extents(owner.slot)), [0; 3]);
-        for axis in (0..3).filter(|&axis| sought.slot.extends_along(axis)) {
+        let (strides, mut steps) = (strides(self.extents(owner.entity)), [0; 3]);
+        for axis in (0..3).filter(|&axis| sought.entity.extends_along(axis)) {
             let (stride, place) = (width * strides[owner.turn.axes[axis]], sought.node[axis]);
             let is_reversed = owner.turn.reversed[axis];
             first += stride * if is_reversed { self.order - 1 - place } else { place - 1 };
@@ -97,9 +97,9 @@ impl DofNumbering {
         StridedIndex { first: first as u32, steps }
     }
 
-    /// A slot of a batch, in the lanes that number it.
+    /// An entity of a batch, in the lanes that number it.
     pub fn owned(&self, batch: usize, sought: &Sought) -> Placement {
-        let UnknownBlock { mut first, lanes, is_interleaved } = self.block(batch, sought.slot);
+        let UnknownBlock { mut first, lanes, is_interleaved } = self.block(batch, sought.entity);
         if is_interleaved && lanes != 0 {
             let steps = sought.steps.map(|step| step * LANES as i16);
             return Placement::Adjacent(StridedIndex { first, steps });
@@ -118,18 +118,18 @@ impl DofNumbering {
         element: Element,
         sought: &Sought,
     ) -> Option<StridedIndex> {
-        let &Sought { node, across, slot, .. } = sought;
-        let owner = self.mesh.owner(element, slot);
+        let &Sought { node, across, entity, .. } = sought;
+        let owner = self.mesh.owner(element, entity);
         let (mut extents, is_own) =
-            (self.extents(owner.slot), self.batches.own().contains(&owner.element));
+            (self.extents(owner.entity), self.batches.own().contains(&owner.element));
         let EntityStride { mut first, width } = if is_own {
             self.span(owner, sought.size)
         } else {
-            let mut low = self.first_node(owner.slot);
+            let mut low = self.first_node(owner.entity);
             if let Some(axis) =
-                across.filter(|&axis| slot.extends_along(axis)).map(|axis| owner.turn.axes[axis])
+                across.filter(|&axis| entity.extends_along(axis)).map(|axis| owner.turn.axes[axis])
             {
-                (low[axis], extents[axis]) = (self.in_owner(owner, slot, node)[axis], 1);
+                (low[axis], extents[axis]) = (self.in_owner(owner, entity, node)[axis], 1);
             }
             let ([i, j, k], [nx, ny, nz]) = (low, extents);
             let brick = [owner.element, i, j, k, nx, ny, nz].map(|number| number as u32);
@@ -137,7 +137,7 @@ impl DofNumbering {
         };
         let mut steps = [0; 3];
         for axis in
-            (0..3).filter(|&axis| is_own && slot.extends_along(axis) || sought.runs_along(axis))
+            (0..3).filter(|&axis| is_own && entity.extends_along(axis) || sought.runs_along(axis))
         {
             let stride = width * strides(extents)[owner.turn.axes[axis]];
             let is_reversed = owner.turn.reversed[axis];

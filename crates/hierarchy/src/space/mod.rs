@@ -4,32 +4,32 @@ mod batches;
 mod boundary;
 mod connectivity;
 mod derived;
-mod footprints;
+mod ghosted_restriction;
 mod ghosts;
 mod lifting;
 mod load;
 mod lookup;
 mod nodes;
 mod numbering;
-mod reach;
+mod restrictions;
 mod volumes;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::{Basis, EquationTerms, Error, Medium, Mesh, Ramps, Real, Shape, cube, grid};
+use crate::{Basis, EquationTerms, Error, Mesh, ProblemData, Ramps, Real, Shape, cube, grid};
 use schwarz_mg_linalg::{Communicator, Layout, MAX_UNKNOWNS, memory, parallel};
 use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Simd};
 
 pub use boundary::Beyond;
 pub use connectivity::{ElementNodes, FIXED};
-pub use footprints::Halo;
+pub use ghosted_restriction::{BatchLoop, GhostedRestriction};
 pub use lifting::Lifting;
 pub use load::Continuity;
-pub use reach::{BatchLoop, Reach};
+pub use restrictions::Halo;
 pub use schwarz_mg_tensor::Output;
 
-use crate::mesh::Slot;
+use crate::mesh::Entity;
 use batches::Batches;
 use derived::Derived;
 use numbering::DofNumbering;
@@ -44,7 +44,7 @@ use numbering::DofNumbering;
 #[derive(Clone)]
 pub struct Space {
     shared: Arc<SpaceData>,
-    medium: Arc<Medium>,
+    problem_data: Arc<ProblemData>,
     simd: Simd,
     ramps: Option<Ramps>,
 }
@@ -53,9 +53,9 @@ struct SpaceData {
     basis: Basis,
     node_weights: Vec<f64>,
     numbering: DofNumbering,
-    elements: Arc<Reach>,
+    elements: Arc<GhostedRestriction>,
     relatives: Derived<Relative, SpaceData>,
-    reaches: Derived<Loop, Reach>,
+    restrictions: Derived<Loop, GhostedRestriction>,
 }
 
 /// How a numbering follows from another.
@@ -92,10 +92,18 @@ impl NumberingKey {
         };
         let node_weights = grid(cube(mesh.axes(), order + 1)).map(weight).collect();
         let numbering = DofNumbering::new(mesh, order, batches, dirichlet, &ranks)?;
-        let elements =
-            Reach::new(&numbering, |ghosts| numbering.patch_footprint(ghosts, Halo::None))?;
-        let (relatives, reaches) = Default::default();
-        Ok(Arc::new(SpaceData { basis, node_weights, numbering, elements, relatives, reaches }))
+        let elements = GhostedRestriction::new(&numbering, |ghosts| {
+            numbering.patch_restriction(ghosts, Halo::None)
+        })?;
+        let (relatives, restrictions) = Default::default();
+        Ok(Arc::new(SpaceData {
+            basis,
+            node_weights,
+            numbering,
+            elements,
+            relatives,
+            restrictions,
+        }))
     }
 }
 
@@ -105,7 +113,12 @@ impl Space {
     pub fn new(mesh: &Mesh, order: usize) -> Result<Self, Error> {
         let ranks = mesh.communicator();
         ranks.together(|| {
-            Self::in_medium(mesh, order, Medium::new(mesh, EquationTerms::default())?, &ranks)
+            Self::for_problem(
+                mesh,
+                order,
+                ProblemData::new(mesh, EquationTerms::default())?,
+                &ranks,
+            )
         })
     }
 
@@ -155,7 +168,7 @@ impl Space {
         &self.shared.numbering
     }
 
-    /// The space whose recipe is this one's after a `change`.
+    /// The space whose strategy is this one's after a `change`.
     fn relative(
         &self,
         relative: Relative,
@@ -195,38 +208,46 @@ impl Space {
     }
 
     /// The same unknowns under other coefficients.
-    pub(crate) fn with_medium(&self, medium: Medium) -> Self {
-        Self { medium: Arc::new(medium), ..self.clone() }
+    pub(crate) fn with_problem_data(&self, problem_data: ProblemData) -> Self {
+        Self { problem_data: Arc::new(problem_data), ..self.clone() }
     }
 
     /// This space's nodes on the elements of `coarse`, each node once.
-    pub(crate) fn reach_on(&self, coarse: &Self) -> Result<Arc<Reach>, Error> {
+    pub(crate) fn restriction_on(&self, coarse: &Self) -> Result<Arc<GhostedRestriction>, Error> {
         let (own, coarse) = (self.numbering(), coarse.numbering());
         let over = Loop::Over(coarse.batches);
-        self.shared
-            .reaches
-            .get(over, self.communicator(), || Ok(Reach::new(own, |_| own.footprint_on(coarse))?))
+        self.shared.restrictions.get(over, self.communicator(), || {
+            Ok(GhostedRestriction::new(own, |_| own.restriction_on(coarse))?)
+        })
     }
 }
 
 #[doc(hidden)]
 impl Space {
-    pub fn in_medium(
+    pub fn for_problem(
         mesh: &Mesh,
         order: usize,
-        medium: Medium,
+        problem_data: ProblemData,
         ranks: &Communicator,
     ) -> Result<Self, Error> {
         Self::check_size(mesh, order, ranks)?;
         mesh.holders(ranks)?;
         let dirichlet = mesh
-            .slots_on(medium.slots(mesh, |index| medium.boundaries()[index].is_dirichlet()))
+            .entities_on(
+                problem_data
+                    .entities(mesh, |index| problem_data.boundaries()[index].is_dirichlet()),
+            )
             .into();
         let batches = Batches::new(mesh, order, ranks);
         let shared =
             NumberingKey { mesh: mesh.clone(), order, batches, dirichlet, ranks: ranks.clone() }
                 .numbered()?;
-        Ok(Self { shared, medium: Arc::new(medium), simd: Simd::default(), ramps: None })
+        Ok(Self {
+            shared,
+            problem_data: Arc::new(problem_data),
+            simd: Simd::default(),
+            ramps: None,
+        })
     }
 
     /// The same space, whose vectors hold coefficients in the [ramped basis](Ramps). Only the
@@ -269,8 +290,8 @@ impl Space {
         &self.shared.node_weights
     }
 
-    pub fn medium(&self) -> &Medium {
-        &self.medium
+    pub fn problem_data(&self) -> &ProblemData {
+        &self.problem_data
     }
 
     /// Which rank has which unknowns.
@@ -303,7 +324,7 @@ impl Space {
 
     /// Whether an element is the first that has one of its nodes.
     pub fn owns(&self, element: usize, node: [usize; 3]) -> bool {
-        self.mesh().owns(self.mesh().element(element), Slot::holding(node, self.order()))
+        self.mesh().owns(self.mesh().element(element), Entity::holding(node, self.order()))
     }
 
     pub fn batch_count(&self) -> usize {
@@ -326,14 +347,14 @@ impl Space {
     pub fn uniform_cells(&self, batch: usize) -> Option<[usize; LANES]> {
         let (mesh, elements) = (self.mesh(), self.batch(batch));
         let is_affine = |&element: &usize| mesh.element_shape(element) <= Shape::Affine;
-        (!self.medium().has_coefficients() && elements.iter().all(is_affine))
+        (!self.problem_data().has_coefficients() && elements.iter().all(is_affine))
             .then(|| elements.map(|element| mesh.cell_of(element)))
     }
 
     /// The batch and the lane of an own element.
-    pub fn seat(&self, element: usize) -> [usize; 2] {
-        let seat = self.numbering().batches.seat(element);
-        [seat.batch, seat.lane]
+    pub fn batch_lane(&self, element: usize) -> [usize; 2] {
+        let batch_lane = self.numbering().batches.batch_lane(element);
+        [batch_lane.batch, batch_lane.lane]
     }
 
     /// One record of rows for each batch, which `fill` appends to an empty list.
@@ -370,7 +391,7 @@ impl Space {
     }
 
     /// The nodes of each element.
-    pub fn elements(&self) -> &Arc<Reach> {
+    pub fn elements(&self) -> &Arc<GhostedRestriction> {
         &self.shared.elements
     }
 
@@ -381,13 +402,13 @@ impl Space {
     }
 
     /// The nodes of each element and its halo.
-    pub fn reach(&self, halo: Halo) -> Result<Arc<Reach>, Error> {
+    pub fn restriction(&self, halo: Halo) -> Result<Arc<GhostedRestriction>, Error> {
         match halo {
             Halo::None => Ok(self.elements().clone()),
             Halo::AcrossFaces => {
-                self.shared.reaches.get(Loop::WithHalo, self.communicator(), || {
-                    Ok(Reach::new(self.numbering(), |ghosts| {
-                        self.numbering().patch_footprint(ghosts, halo)
+                self.shared.restrictions.get(Loop::WithHalo, self.communicator(), || {
+                    Ok(GhostedRestriction::new(self.numbering(), |ghosts| {
+                        self.numbering().patch_restriction(ghosts, halo)
                     })?)
                 })
             }

@@ -7,7 +7,7 @@ use schwarz_mg_tensor::{KernelResult, LANES, Row, Start};
 
 use super::volumes::Volumes;
 use super::{BatchLoop, Output};
-use crate::mesh::Slot;
+use crate::mesh::Entity;
 use crate::{Error, Point, Space, grid};
 
 type FillRows<'a> = dyn Fn(usize, &mut [Row<f64>]) -> Result<(), Error> + Sync + 'a;
@@ -126,15 +126,16 @@ impl Space {
         visit: impl Fn(usize, Point, &mut V) + Sync,
     ) {
         let numbering = self.numbering();
-        let slots: Vec<Slot> = Slot::all(self.mesh().axes())
-            .filter(|&slot| !numbering.extents(slot).contains(&0))
+        let entities: Vec<Entity> = Entity::all(self.mesh().axes())
+            .filter(|&entity| !numbering.extents(entity).contains(&0))
             .collect();
-        let of_slot = |slot: Slot| {
-            let (first, points) = (numbering.first_node(slot), self.basis().points());
+        let of_entity = |entity: Entity| {
+            let (first, points) = (numbering.first_node(entity), self.basis().points());
             let reference = |offset: [usize; 3]| [0, 1, 2].map(|a| points[first[a] + offset[a]]);
-            grid(numbering.extents(slot)).map(reference).collect()
+            grid(numbering.extents(entity)).map(reference).collect()
         };
-        let references: Vec<Vec<[f64; 3]>> = Slot::all(self.mesh().axes()).map(of_slot).collect();
+        let references: Vec<Vec<[f64; 3]>> =
+            Entity::all(self.mesh().axes()).map(of_entity).collect();
         let (mut rest, mut shares) = (entries, Vec::new());
         for batches in numbering.batches.runs(self.order()) {
             let (share, later) = rest.split_at_mut(
@@ -148,9 +149,9 @@ impl Space {
             let mut next = origin;
             for batch in batches {
                 let maps = self.batch(batch).map(|element| self.mesh().element_map(element));
-                for &slot in &slots {
-                    let block = numbering.block(batch, slot);
-                    let (nodes, owners) = (&references[slot.index()], block.lanes.count_ones());
+                for &entity in &entities {
+                    let block = numbering.block(batch, entity);
+                    let (nodes, owners) = (&references[entity.index()], block.lanes.count_ones());
                     let count = nodes.len() * owners as usize;
                     let (start, share) = (next, &mut share[next - origin..][..count]);
                     let (spacing, width) =

@@ -1,7 +1,7 @@
 //! The index of every unknown.
 //!
 //! Each vertex, edge and face belongs to the first element that has it, and so to that element's
-//! rank. The nodes of a batch are numbered slot by slot. Inside its families and split cells the
+//! rank. The nodes of a batch are numbered entity by entity. Inside its families and split cells the
 //! lanes are fastest, so that a row is contiguous in a vector. On their surfaces, where the neighbours
 //! of different lanes have nothing in common, the nodes of each edge and face are.
 
@@ -12,10 +12,10 @@ use schwarz_mg_linalg::{Communicator, Layout, parallel, vector};
 use schwarz_mg_tensor::LANES;
 
 use super::batches::Batches;
-use crate::mesh::{Element, Owner, Slot};
+use crate::mesh::{Element, Entity, Owner};
 use crate::{Error, Mesh};
 
-/// The unknowns that a batch owns on one slot.
+/// The unknowns that a batch owns on one entity.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct UnknownBlock {
     pub first: u32,
@@ -29,13 +29,13 @@ pub(super) struct DofNumbering {
     pub mesh: Mesh,
     pub order: usize,
     pub batches: Batches,
-    /// For each cell, one bit for each slot with a Dirichlet condition.
+    /// For each cell, one bit for each entity with a Dirichlet condition.
     pub dirichlet: Arc<[u32]>,
     pub elements: Layout,
     pub unknowns: Layout,
     /// The number of own unknowns.
     pub count: usize,
-    /// For each slot of each batch.
+    /// For each entity of each batch.
     blocks: Vec<UnknownBlock>,
 }
 
@@ -47,7 +47,7 @@ impl DofNumbering {
         dirichlet: Arc<[u32]>,
         ranks: &Communicator,
     ) -> Result<Self, Error> {
-        let slots: Vec<Slot> = Slot::all(mesh.axes()).collect();
+        let entities: Vec<Entity> = Entity::all(mesh.axes()).collect();
         let elements = Layout::new(ranks, batches.own().len())?;
         let numbering = Self {
             mesh,
@@ -60,18 +60,20 @@ impl DofNumbering {
             blocks: Vec::new(),
         };
         let mut blocks =
-            vector::from_fn(batches.count() * slots.len(), |_| UnknownBlock::default());
+            vector::from_fn(batches.count() * entities.len(), |_| UnknownBlock::default());
         parallel::for_each_piece(
             &mut blocks,
-            slots.len() * parallel::piece_length(batches.count(), 2),
+            entities.len() * parallel::piece_length(batches.count(), 2),
             &|first, blocks| {
-                for (blocks, batch) in blocks.chunks_mut(slots.len()).zip(first / slots.len()..) {
-                    numbering.claim(batch, &slots, blocks);
+                for (blocks, batch) in
+                    blocks.chunks_mut(entities.len()).zip(first / entities.len()..)
+                {
+                    numbering.claim(batch, &entities, blocks);
                 }
             },
         );
         let sizes: Vec<usize> =
-            slots.iter().map(|&slot| numbering.extents(slot).iter().product()).collect();
+            entities.iter().map(|&entity| numbering.extents(entity).iter().product()).collect();
         let mut count = 0;
         for (block, size) in blocks.iter_mut().zip(sizes.iter().cycle()) {
             block.first = count as u32;
@@ -80,16 +82,16 @@ impl DofNumbering {
         Ok(Self { unknowns: Layout::of_unknowns(ranks, count)?, count, blocks, ..numbering })
     }
 
-    /// Marks the lanes that own each slot of a batch.
-    fn claim(&self, batch: usize, slots: &[Slot], blocks: &mut [UnknownBlock]) {
+    /// Marks the lanes that own each entity of a batch.
+    fn claim(&self, batch: usize, entities: &[Entity], blocks: &mut [UnknownBlock]) {
         let inside = self.inside_family(batch);
         let mut elements = None;
-        for (&slot, block) in
-            slots.iter().zip(blocks).filter(|(slot, _)| !self.extents(**slot).contains(&0))
+        for (&entity, block) in
+            entities.iter().zip(blocks).filter(|(entity, _)| !self.extents(**entity).contains(&0))
         {
-            if inside.holds(self.first_node(slot).map(|i| i as isize)) {
+            if inside.holds(self.first_node(entity).map(|i| i as isize)) {
                 block.lanes =
-                    if slot.0[..self.mesh.dimension()].contains(&0) { 0 } else { u16::MAX };
+                    if entity.0[..self.mesh.dimension()].contains(&0) { 0 } else { u16::MAX };
                 block.is_interleaved = true;
                 continue;
             }
@@ -98,10 +100,10 @@ impl DofNumbering {
             });
             for (lane, &element) in elements.iter().flatten().enumerate() {
                 block.lanes |=
-                    u16::from(self.mesh.owns(element, slot) && !self.is_fixed(element, slot))
+                    u16::from(self.mesh.owns(element, entity) && !self.is_fixed(element, entity))
                         << lane;
             }
-            block.is_interleaved = block.lanes == u16::MAX && self.mesh.is_among_siblings(slot);
+            block.is_interleaved = block.lanes == u16::MAX && self.mesh.is_among_siblings(entity);
         }
     }
 
@@ -122,42 +124,42 @@ impl DofNumbering {
         }))
     }
 
-    /// Whether a slot has a Dirichlet condition.
+    /// Whether an entity has a Dirichlet condition.
     #[inline]
-    pub fn is_fixed(&self, element: Element, slot: Slot) -> bool {
+    pub fn is_fixed(&self, element: Element, entity: Entity) -> bool {
         let bits = self.dirichlet[element.cell];
-        bits != 0 && bits >> self.mesh.slot_in_cell(element, slot).index() & 1 == 1
+        bits != 0 && bits >> self.mesh.entity_in_cell(element, entity).index() & 1 == 1
     }
 
-    /// The number of nodes of a slot along each axis.
+    /// The number of nodes of an entity along each axis.
     #[inline]
-    pub fn extents(&self, slot: Slot) -> [usize; 3] {
-        slot.0.map(|digit| if digit == 1 { self.order - 1 } else { 1 })
-    }
-
-    #[inline]
-    pub fn first_node(&self, slot: Slot) -> [usize; 3] {
-        slot.0.map(|digit| if digit == 2 { self.order } else { digit })
+    pub fn extents(&self, entity: Entity) -> [usize; 3] {
+        entity.0.map(|digit| if digit == 1 { self.order - 1 } else { 1 })
     }
 
     #[inline]
-    pub fn block(&self, batch: usize, slot: Slot) -> UnknownBlock {
-        self.blocks[batch * self.mesh.axes().power(3) + slot.index()]
+    pub fn first_node(&self, entity: Entity) -> [usize; 3] {
+        entity.0.map(|digit| if digit == 2 { self.order } else { digit })
+    }
+
+    #[inline]
+    pub fn block(&self, batch: usize, entity: Entity) -> UnknownBlock {
+        self.blocks[batch * self.mesh.axes().power(3) + entity.index()]
     }
 
     /// The first index that `batch` or a later one numbers.
     pub fn first_from(&self, batch: usize) -> usize {
         if batch < self.batches.count() {
-            self.block(batch, Slot([0; 3])).first as usize
+            self.block(batch, Entity([0; 3])).first as usize
         } else {
             self.count
         }
     }
 
-    /// A node on `slot`, as its owner counts.
-    pub fn in_owner(&self, owner: Owner, slot: Slot, node: [usize; 3]) -> [usize; 3] {
-        let mut carried = self.first_node(owner.slot);
-        for axis in (0..3).filter(|&axis| slot.extends_along(axis)) {
+    /// A node on `entity`, as its owner counts.
+    pub fn in_owner(&self, owner: Owner, entity: Entity, node: [usize; 3]) -> [usize; 3] {
+        let mut carried = self.first_node(owner.entity);
+        for axis in (0..3).filter(|&axis| entity.extends_along(axis)) {
             carried[owner.turn.axes[axis]] =
                 if owner.turn.reversed[axis] { self.order - node[axis] } else { node[axis] };
         }

@@ -82,9 +82,9 @@ struct Kinds {
 
 impl Kinds {
     fn new(space: &Space) -> Self {
-        let (mesh, medium, own) = (space.mesh(), space.medium(), space.own_elements());
+        let (mesh, problem_data, own) = (space.mesh(), space.problem_data(), space.own_elements());
         let are_cells_uniform = mesh.shape() <= Shape::Affine
-            && !(medium.has_coefficients() || medium.has_terms_of_order_zero());
+            && !(problem_data.has_coefficients() || problem_data.has_terms_of_order_zero());
         let mut of_elements = vector::from_fn(own.len(), |at| {
             let alike = are_cells_uniform.then(|| mesh.first_alike(own.start + at));
             alike.and_then(|alike| alike.checked_sub(own.start)).unwrap_or(at) as u32

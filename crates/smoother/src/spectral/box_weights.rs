@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use schwarz_mg_hierarchy::{
-    BatchLoop, Error, Halo, Laplacian, Output, Reach, Real, cube, flat, grid,
+    BatchLoop, Error, GhostedRestriction, Halo, Laplacian, Output, Real, cube, flat, grid,
 };
 use schwarz_mg_linalg::pool::Pool;
 use schwarz_mg_linalg::{Buffer, vector};
@@ -25,7 +25,7 @@ struct Totals {
 
 pub(super) struct Weighing<'a> {
     boxes: &'a Boxes<'a>,
-    reach: &'a Arc<Reach>,
+    restriction: &'a Arc<GhostedRestriction>,
     halo: Halo,
     nodes: usize,
     /// The diagonal of the boxes' own problems, and of the sum of their elements.
@@ -40,13 +40,13 @@ impl<'a> Weighing<'a> {
     pub fn new<T: Real>(
         operator: &Laplacian<T>,
         boxes: &'a Boxes<'a>,
-        reach: &'a Arc<Reach>,
+        restriction: &'a Arc<GhostedRestriction>,
         halo: Halo,
     ) -> Result<Self, Error> {
         let (space, basis) = (boxes.space, boxes.space.basis());
         let nodes = space.mesh().axes().power(space.order() + 1 + 2 * halo.layers());
         let weighing =
-            Self { boxes, reach, halo, nodes, softness: None, spare_rows: Pool::default() };
+            Self { boxes, restriction, halo, nodes, softness: None, spare_rows: Pool::default() };
         let has_contrast = boxes.lines.iter().any(|line| line.has_contrast());
         let is_absorbing = operator.absorption_ratio()? > TOLERABLE_SOFTNESS;
         if !is_absorbing && space.communicator().all(!has_contrast)? {
@@ -58,7 +58,7 @@ impl<'a> Weighing<'a> {
         if let Some(absorption) = operator.absorption() {
             let unscaled = |entry: T| entry.real_part() / operator.scale();
             vector::map(absorption, &mut totals.values, |entry, total| total.max(unscaled(entry)));
-            totals.ghosts = reach.fetch(&totals.values)?;
+            totals.ghosts = restriction.fetch(&totals.values)?;
         }
         Ok(Self {
             softness: Some((Diagonals::of(boxes.lines.iter().copied(), basis, halo), totals)),
@@ -68,14 +68,18 @@ impl<'a> Weighing<'a> {
 
     fn totals(&self, fill: &(dyn Fn(usize, &mut [Row<f64>]) + Sync)) -> Result<Totals, Error> {
         let mut values = Buffer::zeros(self.boxes.space.unknowns());
-        let mut batches =
-            BatchLoop::new(self.boxes.space.simd(), self.reach, self.reach, [self.nodes, 0]);
+        let mut batches = BatchLoop::new(
+            self.boxes.space.simd(),
+            self.restriction,
+            self.restriction,
+            [self.nodes, 0],
+        );
         batches.run(
             None,
             Output { start: Start::Zero, scale: 1.0, values: &mut values },
             &|batch, rows, _| fill(batch, rows),
         )?;
-        Ok(Totals { ghosts: self.reach.fetch(&values)?, values })
+        Ok(Totals { ghosts: self.restriction.fetch(&values)?, values })
     }
 
     /// Replaces each entry of `rows` by what `merge` makes of it and its unknown's total.
@@ -88,7 +92,7 @@ impl<'a> Weighing<'a> {
     ) {
         self.with_rows(|gathered| {
             let simd = self.boxes.space.simd();
-            self.reach.gather(simd, batch, &totals.values, &totals.ghosts, gathered);
+            self.restriction.gather(simd, batch, &totals.values, &totals.ghosts, gathered);
             combine(rows, gathered, |_, entry, total| merge(entry, total));
         });
     }

@@ -57,8 +57,8 @@ impl<T: Real> BoxPatches<T> {
             );
             Ok(())
         })?;
-        let (side, reach) = (space.order() + 1 + 2 * halo.layers(), space.reach(halo)?);
-        let weighing = Weighing::new(operator, &boxes, &reach, halo)?;
+        let (side, restriction) = (space.order() + 1 + 2 * halo.layers(), space.restriction(halo)?);
+        let weighing = Weighing::new(operator, &boxes, &restriction, halo)?;
         Ok(Self {
             space: space.clone(),
             side,
@@ -70,8 +70,8 @@ impl<T: Real> BoxPatches<T> {
             unweighted: weighing.unweighted()?,
             batches: BatchLoop::new(
                 space.simd(),
-                &reach,
-                &reach,
+                &restriction,
+                &restriction,
                 [space.mesh().axes().power(side), 0],
             ),
         })

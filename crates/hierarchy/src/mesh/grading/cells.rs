@@ -8,7 +8,7 @@ use schwarz_mg_linalg::{parallel, vector};
 use super::Singularities;
 use super::layers::{LayerCell, Layered};
 use super::places::Locus;
-use crate::mesh::entity::Slot;
+use crate::mesh::entity::Entity;
 use crate::mesh::geometry::{CellMap, HIGHEST_DEGREE};
 use crate::mesh::incidence::CellOutline;
 use crate::mesh::periodic::Seam;
@@ -58,14 +58,15 @@ impl LayerCell {
         self.corners == CORNERS
     }
 
-    /// Whether this slot of it lies in the same slot of its element's cell.
-    fn reaches(&self, mesh: &Mesh, slot: Slot) -> bool {
+    /// Whether this entity of it lies in the same entity of its element's cell.
+    fn reaches(&self, mesh: &Mesh, entity: Entity) -> bool {
         let is_at_end = |corner: usize| {
             (0..3).all(|axis| {
-                slot.extends_along(axis) || self.corners[corner][axis] == slot.centre()[axis]
+                entity.extends_along(axis) || self.corners[corner][axis] == entity.centre()[axis]
             })
         };
-        mesh.slot_in_cell(mesh.element(self.element), slot) == slot && slot.corners().all(is_at_end)
+        mesh.entity_in_cell(mesh.element(self.element), entity) == entity
+            && entity.corners().all(is_at_end)
     }
 
     /// Interpolates the element's geometry with this degree.
@@ -105,7 +106,7 @@ fn is_polyhedral(mesh: &Mesh, element: usize) -> bool {
     );
     let is_plane = |face: Face| {
         let corners =
-            Vec::from_iter(face.slot(mesh.axes()).corners().map(|at| map.position(CORNERS[at])));
+            Vec::from_iter(face.entity(mesh.axes()).corners().map(|at| map.position(CORNERS[at])));
         let [a, b, c] = [1, 2, 3].map(|at| plus(corners[at], -1.0, corners[0]));
         let noise = geometry::noise(corners.into_iter(), 1, mesh.plane());
         dot(cross(a, b), c).abs() <= 4.0 * noise * length(cross(a, b))
@@ -141,10 +142,10 @@ fn maps(mesh: &Mesh, parts: &[LayerCell]) -> Vec<CellMap> {
 fn inherited(mesh: &Mesh, group: &Group, parts: &[LayerCell], cells: &[u32]) -> Group {
     let mut members = Vec::new();
     for member in mesh.tensor_members(group) {
-        let (cell, slot) = group.kind.slot_of(mesh.axes(), member);
+        let (cell, entity) = group.kind.entity_of(mesh.axes(), member);
         let first = |cell: usize| parts.partition_point(|part| mesh.cell_of(part.element) < cell);
-        let reaching = (first(cell)..first(cell + 1)).filter(|&at| parts[at].reaches(mesh, slot));
-        members.extend(reaching.map(|at| group.kind.member(cells[at] as usize, slot)));
+        let reaching = (first(cell)..first(cell + 1)).filter(|&at| parts[at].reaches(mesh, entity));
+        members.extend(reaching.map(|at| group.kind.member(cells[at] as usize, entity)));
     }
     Group { members, name: group.name.clone(), ..*group }
 }
@@ -154,28 +155,29 @@ fn inherited_seams(mesh: &Mesh, parts: &[LayerCell], cells: &[u32]) -> Result<Ve
     let mut seams = Vec::new();
     for (part, &cell) in parts.iter().zip(cells).filter(|_| mesh.is_periodic()) {
         for face in Face::all(mesh.axes()) {
-            let (slot, whole) = (face.slot(mesh.axes()), mesh.cell_of(part.element));
+            let (entity, whole) = (face.entity(mesh.axes()), mesh.cell_of(part.element));
             let beyond =
                 mesh.neighbour(part.element, face).zip(mesh.topology().neighbour(whole, face));
-            let is_seam = mesh.is_seam(6 * whole + face.index()) && part.reaches(mesh, slot);
+            let is_seam = mesh.is_seam(6 * whole + face.index()) && part.reaches(mesh, entity);
             let Some((neighbour, link)) = beyond.filter(|_| is_seam) else { continue };
             let meets = |other: &LayerCell, corner: usize| {
                 let (here, there) =
-                    (part.corners[corner], other.corners[link.corner(slot, corner)]);
+                    (part.corners[corner], other.corners[link.corner(entity, corner)]);
                 let sense = |axis: usize| if link.reverses(axis) { -1.0 } else { 1.0 };
                 (0..3).all(|axis| {
-                    !slot.extends_along(axis) || there[link.axis(axis)] == sense(axis) * here[axis]
+                    !entity.extends_along(axis)
+                        || there[link.axis(axis)] == sense(axis) * here[axis]
                 })
             };
             let is_partner = |it: &LayerCell| {
-                it.reaches(mesh, link.slot(slot)) && slot.corners().all(|at| meets(it, at))
+                it.reaches(mesh, link.entity(entity)) && entity.corners().all(|at| meets(it, at))
             };
             let first = |element: usize| parts.partition_point(|it| it.element < element);
             let partner = (first(neighbour.element)..first(neighbour.element + 1))
                 .find(|&at| is_partner(&parts[at]));
             let lone = || {
                 Error::NoPartner(
-                    mesh.element_map(part.element).position(part.corners[slot.origin()]).into(),
+                    mesh.element_map(part.element).position(part.corners[entity.origin()]).into(),
                 )
             };
             let link = link.into_cell(cells[partner.ok_or_else(lone)?] as usize);

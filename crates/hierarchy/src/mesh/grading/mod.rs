@@ -11,7 +11,7 @@ mod wedges;
 pub use cells::GradedMesh;
 pub use places::{Place, Singularities, Strength};
 
-use crate::{Error, Medium, Mesh, Point};
+use crate::{Error, Mesh, Point, ProblemData};
 
 /// The size of a layer over that of the one before it. The theory's best is 0.17; this one is nearly as
 /// good, skews the cells less, and is exact in binary.
@@ -64,8 +64,13 @@ impl Grading {
     }
 
     /// The `mesh` graded for a solve at this `order`.
-    pub fn apply(&self, mesh: &Mesh, medium: &Medium, order: usize) -> Result<GradedMesh, Error> {
-        let singularities = Singularities::find(mesh, medium, self)?;
+    pub fn apply(
+        &self,
+        mesh: &Mesh,
+        problem_data: &ProblemData,
+        order: usize,
+    ) -> Result<GradedMesh, Error> {
+        let singularities = Singularities::find(mesh, problem_data, self)?;
         let count = match self.layers {
             Some(count) => singularities.check_layers(count).map(|()| count)?,
             None => order,

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::wedges::{FEATURE_ANGLE, Ridge, Wedge, ridges};
 use super::{Grading, LAYER_RATIO};
-use crate::mesh::{Slot, connected_pieces, tensor_cells};
+use crate::mesh::{Entity, connected_pieces, tensor_cells};
 use crate::point::{Vector, dot, length, plus, times};
-use crate::{CORNERS, Error, Face, Medium, Mesh, Point, grid};
+use crate::{CORNERS, Error, Face, Mesh, Point, ProblemData, grid};
 
 /// What is assumed of a place that the user names: that of a slit's tip.
 const NAMED_EXPONENT: f64 = 0.5;
@@ -85,11 +85,11 @@ fn strength_of(exponent: f64) -> Strength {
 
 impl Singularities {
     /// Those that the mesh and the equation have, and those that the `grading` names.
-    pub fn find(mesh: &Mesh, medium: &Medium, grading: &Grading) -> Result<Self, Error> {
+    pub fn find(mesh: &Mesh, problem_data: &ProblemData, grading: &Grading) -> Result<Self, Error> {
         mesh.require_whole("grading, and so a requested accuracy,")?;
-        let found = Self::on(mesh, medium, grading)?;
+        let found = Self::on(mesh, problem_data, grading)?;
         if mesh.is_periodic() && !found.meeting_themselves().is_empty() {
-            return Self::on(&mesh.refined(1)?, medium, grading);
+            return Self::on(&mesh.refined(1)?, problem_data, grading);
         }
         Ok(found)
     }
@@ -123,12 +123,12 @@ impl Singularities {
         self.vertices[vertex as usize].class
     }
 
-    fn on(mesh: &Mesh, medium: &Medium, grading: &Grading) -> Result<Self, Error> {
+    fn on(mesh: &Mesh, problem_data: &ProblemData, grading: &Grading) -> Result<Self, Error> {
         tensor_cells::require_memory(mesh.axes(), mesh.element_count())?;
         let mut found = Self::without_places(mesh);
         let named = grading.points.iter().map(|&point| found.vertex_at(point));
         let named = named.collect::<Result<Vec<u32>, Error>>()?;
-        let mut ridges = ridges(mesh, medium)?;
+        let mut ridges = ridges(mesh, problem_data)?;
         for &segment in &grading.segments {
             ridges.extend(found.ridges_along(segment)?);
         }
@@ -156,17 +156,17 @@ impl Singularities {
                 (0..mesh.dimension()).map(|axis| map.jacobian([0.0; 3]).half_length(axis));
             let spacing = 2.0 * lengths.fold(f64::INFINITY, f64::min);
             for (at, bits) in grid(crate::cube(mesh.axes(), 2)).enumerate() {
-                let (element, slot) = (mesh.element(element), Slot(bits.map(|bit| 2 * bit)));
-                let owner = cut.owner(element, slot);
+                let (element, entity) = (mesh.element(element), Entity(bits.map(|bit| 2 * bit)));
+                let owner = cut.owner(element, entity);
                 own[at] = corners
                     .get(owner.element)
-                    .map_or(vertices.len() as u32, |it| it[owner.slot.origin()]);
+                    .map_or(vertices.len() as u32, |it| it[owner.entity.origin()]);
                 match vertices.get_mut(own[at] as usize) {
                     Some(vertex) => vertex.spacing = vertex.spacing.min(spacing),
                     None => {
-                        let first = mesh.is_periodic().then(|| mesh.owner(element, slot));
+                        let first = mesh.is_periodic().then(|| mesh.owner(element, entity));
                         let class = first.map_or(own[at], |it| {
-                            *classes.entry([it.element, it.slot.index()]).or_insert(own[at])
+                            *classes.entry([it.element, it.entity.index()]).or_insert(own[at])
                         });
                         vertices.push(SingularVertex {
                             position: map.position(CORNERS[at]),
@@ -183,7 +183,7 @@ impl Singularities {
 
     /// In two dimensions they are the same.
     fn ends(&self, wedge: Wedge) -> [u32; 2] {
-        let corners = Vec::from_iter(wedge.slot(&self.mesh).corners());
+        let corners = Vec::from_iter(wedge.entity(&self.mesh).corners());
         [corners[0], corners[corners.len() - 1]].map(|at| self.corners[wedge.element][at])
     }
 
@@ -257,16 +257,17 @@ impl Singularities {
     fn edges(&self, ridges: &[Ridge]) -> Vec<SingularEdge> {
         let (mut edges, mut known) = (Vec::<SingularEdge>::new(), HashMap::new());
         for &Ridge { wedge, exponent, .. } in ridges {
-            let (slot, ends, count) = (wedge.slot(&self.mesh), self.ends(wedge), edges.len());
-            let axis = (0..3).find(|&axis| slot.extends_along(axis)).unwrap_or(0);
+            let (entity, ends, count) = (wedge.entity(&self.mesh), self.ends(wedge), edges.len());
+            let axis = (0..3).find(|&axis| entity.extends_along(axis)).unwrap_or(0);
             let tangents = [-1.0, 1.0].map(|end| {
-                let mut reference = slot.centre();
+                let mut reference = entity.centre();
                 reference[axis] = end;
                 let along = self.mesh.element_map(wedge.element).jacobian(reference).0[axis];
                 times(-end / length(along), along)
             });
-            let owner = self.mesh.owner(self.mesh.element(wedge.element), slot);
-            match edges.get_mut(*known.entry([owner.element, owner.slot.index()]).or_insert(count))
+            let owner = self.mesh.owner(self.mesh.element(wedge.element), entity);
+            match edges
+                .get_mut(*known.entry([owner.element, owner.entity.index()]).or_insert(count))
             {
                 Some(edge) => edge.exponent = edge.exponent.min(exponent),
                 None => {

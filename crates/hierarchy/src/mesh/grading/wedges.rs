@@ -7,11 +7,11 @@ use std::f64::consts::PI;
 use schwarz_mg_linalg::vector;
 
 use super::exponent::{CornerSide, MILDEST, Sector, least_exponent};
-use crate::mesh::Slot;
+use crate::mesh::Entity;
 use crate::one_sided::Inside;
 use crate::point::{cross, dot, length};
 use crate::stretch::Stretch;
-use crate::{Error, Face, Jacobian, Medium, Mesh, SymmetricTensor};
+use crate::{Error, Face, Jacobian, Mesh, ProblemData, SymmetricTensor};
 
 /// A line or a surface that turns by less is taken for the facets of a smooth one. Gmsh gives a circle
 /// twelve segments or more where its size follows the curvature.
@@ -43,10 +43,10 @@ impl Wedge {
         exits.map(move |exit| Self { element, entry, exit })
     }
 
-    pub fn slot(self, mesh: &Mesh) -> Slot {
-        let mut slot = self.entry.slot(mesh.axes());
-        slot.0[self.exit.axis] = 2 * self.exit.side;
-        slot
+    pub fn entity(self, mesh: &Mesh) -> Entity {
+        let mut entity = self.entry.entity(mesh.axes());
+        entity.0[self.exit.axis] = 2 * self.exit.side;
+        entity
     }
 
     fn next(self, mesh: &Mesh) -> Option<Self> {
@@ -74,7 +74,7 @@ impl Wedge {
     }
 
     fn jacobian(self, mesh: &Mesh) -> Jacobian {
-        mesh.element_map(self.element).jacobian(self.slot(mesh).centre())
+        mesh.element_map(self.element).jacobian(self.entity(mesh).centre())
     }
 
     /// In the coordinates in which its `tensor` is a scalar.
@@ -92,14 +92,14 @@ impl Wedge {
 
 fn diffusion_at(
     mesh: &Mesh,
-    medium: &Medium,
+    problem_data: &ProblemData,
     element: usize,
-    slot: Slot,
+    entity: Entity,
 ) -> Result<SymmetricTensor, Error> {
     let limit = |it| {
-        Inside::new(mesh.element_map(element)).tensor_limit(mesh, it, slot.centre(), &mut None)
+        Inside::new(mesh.element_map(element)).tensor_limit(mesh, it, entity.centre(), &mut None)
     };
-    medium.diffusion(mesh.cell_of(element)).map_or(Ok(SymmetricTensor::isotropic(1.0)), limit)
+    problem_data.diffusion(mesh.cell_of(element)).map_or(Ok(SymmetricTensor::isotropic(1.0)), limit)
 }
 
 fn differ(a: f64, b: f64) -> bool {
@@ -107,30 +107,37 @@ fn differ(a: f64, b: f64) -> bool {
 }
 
 /// The index of the condition on a face of an element.
-fn condition(mesh: &Mesh, medium: &Medium, element: usize, face: Face) -> Option<usize> {
-    medium.on_face(mesh, element, face).map(|it| it.index)
+fn condition(mesh: &Mesh, problem_data: &ProblemData, element: usize, face: Face) -> Option<usize> {
+    problem_data.on_face(mesh, element, face).map(|it| it.index)
 }
 
 /// Whether a face is on the boundary, has a condition, or lies between different materials or sources.
-fn is_feature(mesh: &Mesh, medium: &Medium, element: usize, face: Face) -> Result<bool, Error> {
-    let other =
-        mesh.neighbour(element, face).filter(|_| condition(mesh, medium, element, face).is_none());
+fn is_feature(
+    mesh: &Mesh,
+    problem_data: &ProblemData,
+    element: usize,
+    face: Face,
+) -> Result<bool, Error> {
+    let other = mesh
+        .neighbour(element, face)
+        .filter(|_| condition(mesh, problem_data, element, face).is_none());
     let Some(other) = other else { return Ok(true) };
-    let on =
-        |element: usize, face: Face| diffusion_at(mesh, medium, element, face.slot(mesh.axes()));
+    let on = |element: usize, face: Face| {
+        diffusion_at(mesh, problem_data, element, face.entity(mesh.axes()))
+    };
     let cells = [element, other.element].map(|it| mesh.cell_of(it));
     Ok(element <= other.element
-        && (medium.has_other_terms(cells)
+        && (problem_data.has_other_terms(cells)
             || on(element, face)?.differs_from(on(other.element, other.face)?, UNCERTAINTY)))
 }
 
 /// `None` where the solution is smooth. Dirichlet faces inside the mesh part the fan, and its worst part counts.
-fn examine(mesh: &Mesh, medium: &Medium, wedge: Wedge) -> Result<Option<Ridge>, Error> {
+fn examine(mesh: &Mesh, problem_data: &ProblemData, wedge: Wedge) -> Result<Option<Ridge>, Error> {
     let mut fan = wedge.fan(mesh);
     let is_wall = |it: &Wedge| {
-        let index = condition(mesh, medium, it.element, it.exit);
+        let index = condition(mesh, problem_data, it.element, it.exit);
         it.next(mesh).is_none()
-            || index.is_some_and(|index| medium.boundaries()[index].is_dirichlet())
+            || index.is_some_and(|index| problem_data.boundaries()[index].is_dirichlet())
     };
     let last_wall = fan.iter().rposition(is_wall);
     fan.rotate_left(last_wall.map_or(0, |at| at + 1));
@@ -138,9 +145,9 @@ fn examine(mesh: &Mesh, medium: &Medium, wedge: Wedge) -> Result<Option<Ridge>, 
     for part in fan.split_inclusive(is_wall) {
         let (first, last) = (part[0], part[part.len() - 1]);
         let ends = [(first.element, first.entry), (last.element, last.exit)];
-        let ends =
-            last_wall.map(|_| ends.map(|(element, face)| condition(mesh, medium, element, face)));
-        ridges.extend(examine_between(mesh, medium, part, ends)?);
+        let ends = last_wall
+            .map(|_| ends.map(|(element, face)| condition(mesh, problem_data, element, face)));
+        ridges.extend(examine_between(mesh, problem_data, part, ends)?);
     }
     let is_kink = ridges.iter().all(|it| it.is_kink);
     Ok(ridges
@@ -152,15 +159,16 @@ fn examine(mesh: &Mesh, medium: &Medium, wedge: Wedge) -> Result<Option<Ridge>, 
 /// For a `fan` that has the conditions with these indices at its `ends`, or goes all around.
 fn examine_between(
     mesh: &Mesh,
-    medium: &Medium,
+    problem_data: &ProblemData,
     fan: &[Wedge],
     ends: Option<[Option<usize>; 2]>,
 ) -> Result<Option<Ridge>, Error> {
-    let tensors = fan.iter().map(|it| diffusion_at(mesh, medium, it.element, it.slot(mesh)));
+    let tensors =
+        fan.iter().map(|it| diffusion_at(mesh, problem_data, it.element, it.entity(mesh)));
     let tensors = tensors.collect::<Result<Vec<_>, _>>()?;
     let sectors =
         Vec::from_iter(fan.iter().zip(&tensors).map(|(wedge, &tensor)| wedge.sector(mesh, tensor)));
-    let is_fixed = |index: usize| medium.boundaries()[index].is_dirichlet();
+    let is_fixed = |index: usize| problem_data.boundaries()[index].is_dirichlet();
     let sides = ends.map(|ends| {
         ends.map(|it| if it.is_some_and(is_fixed) { CornerSide::Fixed } else { CornerSide::Free })
     });
@@ -168,12 +176,12 @@ fn examine_between(
     let (mut rays, mut angle) = (Vec::from_iter(ends.map(|[first, _]| (0.0, first))), 0.0);
     for (at, wedge) in fan.iter().enumerate() {
         let (next, index) =
-            ((at + 1) % fan.len(), condition(mesh, medium, wedge.element, wedge.exit));
+            ((at + 1) % fan.len(), condition(mesh, problem_data, wedge.element, wedge.exit));
         angle += wedge.angle(&wedge.jacobian(mesh));
         if next == 0 && sides.is_some()
             || index.is_some()
             || tensors[at].differs_from(tensors[next], UNCERTAINTY)
-            || medium.has_other_terms([at, next].map(|it| mesh.cell_of(fan[it].element)))
+            || problem_data.has_other_terms([at, next].map(|it| mesh.cell_of(fan[it].element)))
         {
             rays.push((angle, index));
         }
@@ -195,23 +203,25 @@ fn examine_between(
 }
 
 /// Every ridge where the solution may be singular, once.
-pub(super) fn ridges(mesh: &Mesh, medium: &Medium) -> Result<Vec<Ridge>, Error> {
+pub(super) fn ridges(mesh: &Mesh, problem_data: &ProblemData) -> Result<Vec<Ridge>, Error> {
     let faces = |element: usize| Face::all(mesh.axes()).map(move |face| (element, face));
     let features = collect(mesh.element_count(), &|element, found| {
         faces(element).try_for_each(|(element, face)| {
-            let wedges =
-                is_feature(mesh, medium, element, face)?.then(|| Wedge::on(mesh, element, face));
+            let wedges = is_feature(mesh, problem_data, element, face)?
+                .then(|| Wedge::on(mesh, element, face));
             found.extend(wedges.into_iter().flatten());
             Ok(())
         })
     })?;
     let mut seen = HashSet::new();
     let is_new = |wedge: &Wedge| {
-        let owner = mesh.owner(mesh.element(wedge.element), wedge.slot(mesh));
-        seen.insert([owner.element, owner.slot.index()])
+        let owner = mesh.owner(mesh.element(wedge.element), wedge.entity(mesh));
+        seen.insert([owner.element, owner.entity.index()])
     };
     let wedges = Vec::from_iter(features.into_iter().filter(is_new));
-    collect(wedges.len(), &|at, found| examine(mesh, medium, wedges[at]).map(|it| found.extend(it)))
+    collect(wedges.len(), &|at, found| {
+        examine(mesh, problem_data, wedges[at]).map(|it| found.extend(it))
+    })
 }
 
 type Find<'a, V> = dyn Fn(usize, &mut Vec<V>) -> Result<(), Error> + Sync + 'a;

@@ -26,7 +26,7 @@ use crate::variant::Sides;
 use crate::{Error, Variant};
 use candidates::ClusterKind;
 use clusters::{Cluster, Member};
-use model::{BoxModel, in_cluster, weak_slots};
+use model::{BoxModel, in_cluster, weak_entities};
 use network::NetworkFactors;
 use projection::{MomentProjection, ProjectedLanes};
 use sharing::Sharing;
@@ -68,7 +68,7 @@ struct MemberLane {
 }
 
 struct Solver<T> {
-    seats: Vec<MemberLane>,
+    member_lanes: Vec<MemberLane>,
     modes: usize,
     factors: NetworkFactors<T>,
     /// Joint by joint: the load, and then the solution.
@@ -76,17 +76,17 @@ struct Solver<T> {
 }
 
 impl<T: Real> LaneGroup<T> {
-    fn seat(&mut self, lane: usize, member: &Member, cluster: &Cluster, weights: &[f64; 9]) {
+    fn assign_lane(&mut self, lane: usize, member: &Member, cluster: &Cluster, weights: &[f64; 9]) {
         self.lanes.set_frame(lane, member.frame);
         let ProjectedLanes { roles, shares, weights: rows, .. } = &mut self.lanes;
-        for (row, slot) in rows.iter_mut().zip(weak_slots(*roles)) {
-            row[lane] = T::narrow(DAMPING.sqrt() * weights[in_cluster(member, slot)]);
+        for (row, entity) in rows.iter_mut().zip(weak_entities(*roles)) {
+            row[lane] = T::narrow(DAMPING.sqrt() * weights[in_cluster(member, entity)]);
         }
         let is_sheet = cluster.kind == ClusterKind::Sheet;
         let on_face =
             |strong: usize, digit: usize| 1 + u32::from(member.is_joined[strong][digit / 2]);
-        for (slot, row) in shares.iter_mut().enumerate().take(if is_sheet { 9 } else { 3 }) {
-            let members = match [slot % 3, if is_sheet { slot / 3 } else { 1 }] {
+        for (entity, row) in shares.iter_mut().enumerate().take(if is_sheet { 9 } else { 3 }) {
+            let members = match [entity % 3, if is_sheet { entity / 3 } else { 1 }] {
                 [1, 1] => 1,
                 [i, 1] => on_face(0, i),
                 [1, j] => on_face(1, j),
@@ -119,7 +119,7 @@ impl<T: Real> FlatPatches<T> {
         let modes = |cluster: &Cluster| projection.modes(cluster.members[0].roles);
         let length = |cluster: &Cluster| cluster.valences.len() * modes(cluster);
         let mut solvers = parallel::map(&clusters, |cluster| Solver {
-            seats: Vec::new(),
+            member_lanes: Vec::new(),
             modes: modes(cluster),
             factors: model.networks(cluster).factorise(),
             values: vec![T::zero(); length(cluster)],
@@ -176,9 +176,9 @@ impl<T: Real> FlatPatches<T> {
                 }
             });
         });
-        parallel::for_each(&mut self.solvers, |_, Solver { seats, modes, values, .. }| {
+        parallel::for_each(&mut self.solvers, |_, Solver { member_lanes, modes, values, .. }| {
             values.fill(T::zero());
-            for &MemberLane { batch, group, lane } in &*seats {
+            for &MemberLane { batch, group, lane } in &*member_lanes {
                 let (group, lane) =
                     (&batches[batch as usize].groups[usize::from(group)], usize::from(lane));
                 let corners = group.moments.chunks(LANES * *modes);
@@ -225,7 +225,8 @@ fn seated<T: Real>(
     let mut by_batch = BTreeMap::<usize, Vec<(usize, usize, &Member)>>::new();
     for (at, cluster) in clusters.iter().enumerate() {
         for member in &cluster.members {
-            let Some([batch, lane]) = space.own_element(member.element).map(|it| space.seat(it))
+            let Some([batch, lane]) =
+                space.own_element(member.element).map(|it| space.batch_lane(it))
             else {
                 continue;
             };
@@ -244,9 +245,13 @@ fn seated<T: Real>(
                 });
                 groups.len() - 1
             });
-            groups[group].seat(lane, member, &clusters[at], &weights[at]);
+            groups[group].assign_lane(lane, member, &clusters[at], &weights[at]);
             groups[group].places[lane] = (at as u32, member.joints);
-            solvers[at].seats.push(MemberLane { batch, group: group as u8, lane: lane as u8 });
+            solvers[at].member_lanes.push(MemberLane {
+                batch,
+                group: group as u8,
+                lane: lane as u8,
+            });
         }
         groups.shrink_to_fit();
         FlatBatch { index, groups }

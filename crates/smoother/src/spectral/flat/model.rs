@@ -37,7 +37,7 @@ struct OuterRamp {
 struct Told {
     stiffness: BoxFactors,
     outside: [OuterRamp; 6],
-    /// One bit for each slot.
+    /// One bit for each entity.
     fixed: u32,
 }
 
@@ -90,7 +90,7 @@ impl<'a, T: Real> BoxModel<'a, T> {
         let (space, own @ BoxFactors { along: [x, y, z], absorption, diffusion }) =
             (self.space(), self.stiffness(element));
         let fixed =
-            grid(cube(space.mesh().axes(), 3)).filter(|&slot| space.is_fixed_in(element, slot));
+            grid(cube(space.mesh().axes(), 3)).filter(|&entity| space.is_fixed_in(element, entity));
         let mut numbers = [0.0; 18];
         numbers[..6].copy_from_slice(&[
             x,
@@ -98,7 +98,7 @@ impl<'a, T: Real> BoxModel<'a, T> {
             z,
             absorption,
             diffusion,
-            fixed.map(|slot| f64::from(1 << flat(slot, 3))).sum(),
+            fixed.map(|entity| f64::from(1 << flat(entity, 3))).sum(),
         ]);
         for face in Face::all(space.mesh().axes()) {
             let OuterRamp { across, along } = self.beyond(element, own, face);
@@ -168,7 +168,7 @@ impl<'a, T: Real> BoxModel<'a, T> {
             Beyond::Element(neighbour) => {
                 let other = self.stiffness(neighbour.element);
                 let across = other.along[neighbour.face.axis];
-                let ratio = match self.space().medium().has_tensors() {
+                let ratio = match self.space().problem_data().has_tensors() {
                     true => ratio_along_face(
                         self.space().mesh().dimension(),
                         face.axis,
@@ -187,20 +187,20 @@ impl<'a, T: Real> BoxModel<'a, T> {
         }
     }
 
-    /// Whether the nodes at a corner are given, in the slot that `weak` names along the weak axes.
+    /// Whether the nodes at a corner are given, in the entity that `weak` names along the weak axes.
     fn is_fixed(&self, member: &Member, corner: usize, weak: [usize; 3]) -> bool {
-        let mut slot = [0; 3];
+        let mut entity = [0; 3];
         let roles = member.roles;
         roles
             .strong()
             .iter()
             .enumerate()
-            .for_each(|(at, &axis)| slot[axis] = 2 * (corner >> at & 1));
-        roles.weak().iter().zip(weak).for_each(|(&axis, digit)| slot[axis] = digit);
+            .for_each(|(at, &axis)| entity[axis] = 2 * (corner >> at & 1));
+        roles.weak().iter().zip(weak).for_each(|(&axis, digit)| entity[axis] = digit);
         self.ask(
             member,
-            |element| self.space().is_fixed_in(element, slot),
-            |told| told.fixed >> flat(slot, 3) & 1 == 1,
+            |element| self.space().is_fixed_in(element, entity),
+            |told| told.fixed >> flat(entity, 3) & 1 == 1,
         )
     }
 
@@ -256,7 +256,7 @@ impl<'a, T: Real> BoxModel<'a, T> {
         }
     }
 
-    /// The weight of each slot along the cluster's weak axes. It is the same in all members, since a
+    /// The weight of each entity along the cluster's weak axes. It is the same in all members, since a
     /// step in it would cost the strong stiffness. Equal neighbours share a side by `√½` each.
     pub fn weights(&self, cluster: &Cluster) -> [f64; 9] {
         let (mut sides, mut is_free) = ([[1.0f64; 3]; 2], [true; 9]);
@@ -275,28 +275,32 @@ impl<'a, T: Real> BoxModel<'a, T> {
                 }
             }
             for corner in (0..roles.corners()).filter(|&it| !self.is_fixed(member, it, [1; 3])) {
-                for slot in weak_slots(roles).filter(|&slot| self.is_fixed(member, corner, slot)) {
-                    is_free[in_cluster(member, slot)] = false;
+                for entity in
+                    weak_entities(roles).filter(|&entity| self.is_fixed(member, corner, entity))
+                {
+                    is_free[in_cluster(member, entity)] = false;
                 }
             }
         }
         let has_two = cluster.members[0].roles.weak().len() == 2;
-        let second = |slot: usize| if has_two { sides[1][slot / 3] } else { 1.0 };
-        std::array::from_fn(|slot| f64::from(is_free[slot]) * sides[0][slot % 3] * second(slot))
+        let second = |entity: usize| if has_two { sides[1][entity / 3] } else { 1.0 };
+        std::array::from_fn(|entity| {
+            f64::from(is_free[entity]) * sides[0][entity % 3] * second(entity)
+        })
     }
 }
 
 /// The ends and the inside along each weak axis, as digits from 0 to 2.
-pub(super) fn weak_slots(roles: Roles) -> impl Iterator<Item = [usize; 3]> {
+pub(super) fn weak_entities(roles: Roles) -> impl Iterator<Item = [usize; 3]> {
     grid([3, if roles.weak().len() == 2 { 3 } else { 1 }, 1])
 }
 
-/// The index in its cluster of one of a member's [`weak_slots`].
-pub(super) fn in_cluster(member: &Member, slot: [usize; 3]) -> usize {
+/// The index in its cluster of one of a member's [`weak_entities`].
+pub(super) fn in_cluster(member: &Member, entity: [usize; 3]) -> usize {
     let mut digits = [0; 3];
     for weak in 0..member.roles.weak().len() {
         let is_reversed = member.frame.is_reversed[weak];
-        digits[member.frame.axis(weak)] = if is_reversed { 2 - slot[weak] } else { slot[weak] };
+        digits[member.frame.axis(weak)] = if is_reversed { 2 - entity[weak] } else { entity[weak] };
     }
     flat(digits, 3)
 }

@@ -23,9 +23,9 @@ pub(super) struct ProjectedLanes<T> {
     /// The sign, in the cluster's frame, of a mode that is odd along the first weak axis or the second.
     signs: [Row<T>; 2],
     is_swapped: [bool; LANES],
-    /// For each slot along the strong axes, one over the number of members that have it.
+    /// For each entity along the strong axes, one over the number of members that have it.
     pub shares: [Row<T>; 9],
-    /// For each slot along the weak axes.
+    /// For each entity along the weak axes.
     pub weights: [Row<T>; 9],
 }
 
@@ -78,11 +78,11 @@ impl<T: Real> MomentProjection<T> {
 
     /// 0 and 2 at the ends of a line, and 1 between them.
     #[inline(always)]
-    fn slot(&self, node: usize) -> usize {
+    fn entity(&self, node: usize) -> usize {
         usize::from(node > 0) + usize::from(node == self.side - 1)
     }
 
-    /// For each node along the weak axes, its row at the first corner, and its slot.
+    /// For each node along the weak axes, its row at the first corner, and its entity.
     #[inline(always)]
     fn weak_nodes(&self, roles: Roles) -> impl Iterator<Item = [usize; 2]> {
         let ([along, across], mut next) = (self.strides(roles.weak()), [0, 0]);
@@ -91,7 +91,7 @@ impl<T: Real> MomentProjection<T> {
             move |_| {
                 let [i, j] = next;
                 next = if i + 1 == self.side { [0, j + 1] } else { [i + 1, j] };
-                [i * along + j * across, self.slot(i) + 3 * self.slot(j)]
+                [i * along + j * across, self.entity(i) + 3 * self.entity(j)]
             },
         )
     }
@@ -112,7 +112,7 @@ impl<T: Real> MomentProjection<T> {
         let [_, across] = self.strides(lanes.roles.strong());
         let (count, corners) = if across == 0 { (1, 1) } else { (self.side, 2) };
         (0..count).map(move |j| {
-            (j * across, &lanes.shares[3 * self.slot(j)..][..3], &self.linear[j][..corners])
+            (j * across, &lanes.shares[3 * self.entity(j)..][..3], &self.linear[j][..corners])
         })
     }
 
@@ -184,7 +184,7 @@ impl<T: Real> MomentProjection<T> {
         let (roles, last) = (lanes.roles, self.side - 1);
         let (modes, [along, _]) = (self.modes(roles), self.strides(roles.strong()));
         let (corners, scratch) = scratch.split_at_mut(roles.corners() * modes);
-        for (node, [first, slot]) in self.weak_nodes(roles).enumerate() {
+        for (node, [first, entity]) in self.weak_nodes(roles).enumerate() {
             let mut sums = [Row::default(); 4];
             for (offset, shares, across) in self.lines(lanes) {
                 let (line, mut inner) = (&rows[first + offset..], [Row::default(); 2]);
@@ -201,7 +201,7 @@ impl<T: Real> MomentProjection<T> {
                 }
             }
             for corner in 0..roles.corners() {
-                corners[corner * modes + node] = product(&sums[corner], &lanes.weights[slot]);
+                corners[corner * modes + node] = product(&sums[corner], &lanes.weights[entity]);
             }
         }
         for (rows, moments) in corners.chunks_mut(modes).zip(moments.chunks_mut(LANES * modes)) {
@@ -230,10 +230,10 @@ impl<T: Real> MomentProjection<T> {
             self.reverse(lanes, rows);
             T::interpolate(self.simd, &self.transforms[roles.weak().len() - 1][1], rows, scratch);
         }
-        for (node, [first, slot]) in self.weak_nodes(roles).enumerate() {
+        for (node, [first, entity]) in self.weak_nodes(roles).enumerate() {
             let mut values = [Row::default(); 4];
             for corner in 0..roles.corners() {
-                values[corner] = product(&corners[corner * modes + node], &lanes.weights[slot]);
+                values[corner] = product(&corners[corner * modes + node], &lanes.weights[entity]);
             }
             for (offset, shares, across) in self.lines(lanes) {
                 let (line, mut inner) = (&mut rows[first + offset..], [Row::default(); 2]);

@@ -22,9 +22,9 @@ impl CoarseKind {
 
 /// One complete method.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Recipe {
+pub(super) enum Strategy {
     /// A Schwarz operator, with the levels below it smoothed by ILU.
-    Schwarz(Box<SchwarzRecipe>),
+    Schwarz(Box<SchwarzStrategy>),
     /// Multigrid with Gauss-Seidel on every level.
     Sweeps(CoarseKind),
     /// By the blocks of a saddle point.
@@ -32,7 +32,7 @@ pub(super) enum Recipe {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct SchwarzRecipe {
+pub(super) struct SchwarzStrategy {
     pub schwarz: MatrixSchwarz,
     pub variant: Variant,
     pub local_solver: LocalSolver,
@@ -50,18 +50,18 @@ pub(super) enum Complement {
     Whole,
 }
 
-impl Recipe {
+impl Strategy {
     pub fn coarse(&self) -> CoarseKind {
         match self {
-            Self::Schwarz(recipe) => recipe.coarse,
+            Self::Schwarz(strategy) => strategy.coarse,
             Self::Sweeps(coarse) => *coarse,
             Self::Fields(_) => CoarseKind::None,
         }
     }
 }
 
-impl From<SchwarzRecipe> for Recipe {
-    fn from(recipe: SchwarzRecipe) -> Self {
-        Self::Schwarz(Box::new(recipe))
+impl From<SchwarzStrategy> for Strategy {
+    fn from(strategy: SchwarzStrategy) -> Self {
+        Self::Schwarz(Box::new(strategy))
     }
 }

@@ -53,7 +53,7 @@ pub(super) struct StepResult<O> {
     pub pinned_flux: f64,
 }
 
-pub(super) struct Rung<O> {
+pub(super) struct AdaptiveStep<O> {
     pub solved: StepResult<O>,
     pub forecast: Forecast,
     /// What the quadrature makes of the data, if there is an estimate.
@@ -63,7 +63,7 @@ pub(super) struct Rung<O> {
     pub adaptation: Adaptation,
 }
 
-impl<O> Rung<O> {
+impl<O> AdaptiveStep<O> {
     pub fn unknowns(&self) -> usize {
         self.adaptation.levels[0].unknowns
     }

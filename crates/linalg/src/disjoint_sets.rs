@@ -79,10 +79,12 @@ mod tests {
 
     #[test]
     fn each_set_is_named_by_its_least_index() {
-        let (count, forest) = (50_000, DisjointSets::new(50_000, |index| index));
-        forest.join_each(|index| forest.join(index, (index * 7 + 15) % count / 5 * 5 + index % 5));
-        forest.join_each(|index| forest.join(index, (index + 5) % count));
-        let names = forest.names();
+        let (count, disjoint_sets) = (50_000, DisjointSets::new(50_000, |index| index));
+        disjoint_sets.join_each(|index| {
+            disjoint_sets.join(index, (index * 7 + 15) % count / 5 * 5 + index % 5)
+        });
+        disjoint_sets.join_each(|index| disjoint_sets.join(index, (index + 5) % count));
+        let names = disjoint_sets.names();
         assert!((0..count).all(|index| names[index] as usize == index % 5));
         assert!(
             in_marked_sets(&names, |index| index == 40_003)

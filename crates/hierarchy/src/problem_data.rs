@@ -6,7 +6,7 @@ use schwarz_mg_linalg::vector;
 
 use crate::assignment::{AssignedCells, Assignment, Pin};
 use crate::datum::{Datum, Term};
-use crate::mesh::Slot;
+use crate::mesh::Entity;
 use crate::point::Vector;
 use crate::{
     Boundary, Condition, Diffusion, EquationTerms, Error, Face, GroupId, GroupKind, Mesh,
@@ -40,7 +40,7 @@ pub(crate) struct Tables {
 
 /// An equation on the cells of a mesh, and so on all its refinements.
 #[derive(Clone)]
-pub struct Medium {
+pub struct ProblemData {
     equation: EquationTerms,
     cells: AssignedCells,
     diffusion: Assignment,
@@ -50,7 +50,7 @@ pub struct Medium {
     pub(crate) tables: Tables,
 }
 
-impl Medium {
+impl ProblemData {
     /// Looks up the groups, for spectral elements.
     pub fn new(mesh: &Mesh, equation: EquationTerms) -> Result<Self, Error> {
         mesh.split_simplices()?;
@@ -81,7 +81,7 @@ impl Medium {
         if let Some(natural) = pinned.find(|it| !it.is_dirichlet()) {
             return Err(Error::NoArea(natural.group.clone()));
         }
-        let medium = Self {
+        let problem_data = Self {
             equation,
             cells,
             diffusion,
@@ -90,13 +90,13 @@ impl Medium {
             boundaries,
             tables: Tables::default(),
         };
-        let joined = medium
+        let joined = problem_data
             .faces()
             .find(|&face| mesh.is_seam(face))
-            .and_then(|face| medium.boundary_index(face));
+            .and_then(|face| problem_data.boundary_index(face));
         match joined {
-            Some(index) => Err(Error::JoinedGroup(medium.boundaries()[index].group.clone())),
-            None => Ok(medium),
+            Some(index) => Err(Error::JoinedGroup(problem_data.boundaries()[index].group.clone())),
+            None => Ok(problem_data),
         }
     }
 
@@ -107,17 +107,17 @@ impl Medium {
         reaction: Option<Table>,
         conditions: Vec<Boundary>,
     ) -> Self {
-        let mut medium = self.clone();
-        medium.equation.boundaries = conditions;
+        let mut problem_data = self.clone();
+        problem_data.equation.boundaries = conditions;
         if let Some(table) = diffusion {
-            (medium.equation.diffusion, medium.diffusion) = Default::default();
-            medium.tables.diffusion = Some(Arc::new(table));
+            (problem_data.equation.diffusion, problem_data.diffusion) = Default::default();
+            problem_data.tables.diffusion = Some(Arc::new(table));
         }
         if let Some(table) = reaction {
-            (medium.equation.reaction, medium.reaction) = Default::default();
-            medium.tables.reaction = Some(Arc::new(table));
+            (problem_data.equation.reaction, problem_data.reaction) = Default::default();
+            problem_data.tables.reaction = Some(Arc::new(table));
         }
-        medium
+        problem_data
     }
 
     pub(crate) fn has_tables(&self) -> bool {
@@ -226,19 +226,19 @@ impl Medium {
         &self.boundaries.pins
     }
 
-    /// The slots of quadrilaterals or hexahedra whose condition is `chosen` by its index.
-    pub(crate) fn slots(
+    /// The entities of quadrilaterals or hexahedra whose condition is `chosen` by its index.
+    pub(crate) fn entities(
         &self,
         mesh: &Mesh,
         chosen: impl Fn(usize) -> bool + Copy,
-    ) -> impl Iterator<Item = (usize, Slot)> {
+    ) -> impl Iterator<Item = (usize, Entity)> {
         let faces = self.faces().filter(move |&face| self.boundary_index(face).is_some_and(chosen));
         let pins = self.pins().iter().filter(move |pin| chosen(pin.condition));
         let (faces, pins) = (
             faces.map(|it| (GroupKind::Boundary, it)),
             pins.map(|it| (GroupKind::Point, it.member)),
         );
-        faces.chain(pins).map(|(kind, member)| kind.slot_of(mesh.axes(), member))
+        faces.chain(pins).map(|(kind, member)| kind.entity_of(mesh.axes(), member))
     }
 
     /// The members of a group, rising. Inside the mesh, each must have a condition to have a flux.

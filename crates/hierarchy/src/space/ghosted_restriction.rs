@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use schwarz_mg_linalg::{Error, Exchange};
-use schwarz_mg_tensor::{Footprint, KernelResult, Output, Row, Simd, Workspace};
+use schwarz_mg_tensor::{ElementRestriction, KernelResult, Output, Row, Simd, Workspace};
 
 use super::ghosts::Ghosts;
 use super::numbering::DofNumbering;
@@ -12,8 +12,8 @@ use crate::Real;
 
 /// The nodes that the batches of one kind of loop touch, on this rank and on others.
 #[derive(Debug)]
-pub struct Reach {
-    footprint: Footprint,
+pub struct GhostedRestriction {
+    restriction: ElementRestriction,
     exchange: Exchange,
     pub(super) ghosts: Ghosts,
     /// The position of each ghost, by its place.
@@ -22,17 +22,17 @@ pub struct Reach {
     pub ghost_indices: Vec<usize>,
 }
 
-impl Reach {
+impl GhostedRestriction {
     pub(super) fn new(
         numbering: &DofNumbering,
-        plan: impl FnOnce(&Ghosts) -> Footprint,
+        plan: impl FnOnce(&Ghosts) -> ElementRestriction,
     ) -> Result<Arc<Self>, Error> {
         let ghosts = Ghosts::default();
-        let mut footprint = plan(&ghosts);
+        let mut restriction = plan(&ghosts);
         let answers = ghosts.ask(numbering)?;
-        footprint.move_ghosts(&answers.positions);
+        restriction.move_ghosts(&answers.positions);
         Ok(Arc::new(Self {
-            footprint,
+            restriction,
             exchange: answers.exchange,
             ghosts,
             ghost_positions: answers.positions,
@@ -63,7 +63,7 @@ impl Reach {
         ghosts: &[T],
         rows: &mut [Row<T>],
     ) {
-        self.footprint.gather(simd, batch, values, ghosts, rows);
+        self.restriction.gather(simd, batch, values, ghosts, rows);
     }
 }
 
@@ -74,8 +74,8 @@ pub type BatchKernel<'a, T, R = ()> = dyn Fn(usize, &mut [Row<T>], &mut [Row<T>]
 #[derive(Debug)]
 pub struct BatchLoop<T> {
     simd: Simd,
-    source: Arc<Reach>,
-    target: Arc<Reach>,
+    source: Arc<GhostedRestriction>,
+    target: Arc<GhostedRestriction>,
     workspace: Workspace<T>,
     incoming: Vec<T>,
     outgoing: Vec<T>,
@@ -85,17 +85,17 @@ impl<T: Real> BatchLoop<T> {
     /// For a kernel that uses this many rows of values and of scratch space.
     pub fn new(
         simd: Simd,
-        source: &Arc<Reach>,
-        target: &Arc<Reach>,
+        source: &Arc<GhostedRestriction>,
+        target: &Arc<GhostedRestriction>,
         [rows, scratch]: [usize; 2],
     ) -> Self {
         let [incoming, outgoing] =
-            [source, target].map(|reach| vec![T::zero(); reach.exchange.ghost_count()]);
+            [source, target].map(|restriction| vec![T::zero(); restriction.exchange.ghost_count()]);
         Self {
             simd,
             source: source.clone(),
             target: target.clone(),
-            workspace: target.footprint.workspace(simd, rows, scratch),
+            workspace: target.restriction.workspace(simd, rows, scratch),
             incoming,
             outgoing,
         }
@@ -115,7 +115,7 @@ impl<T: Real> BatchLoop<T> {
         })
     }
 
-    /// Brings the ghosts of `input` up to date, for [gathers](Reach::gather) outside a loop.
+    /// Brings the ghosts of `input` up to date, for [gathers](GhostedRestriction::gather) outside a loop.
     pub fn fetch(&mut self, input: &[T]) -> Result<&[T], Error> {
         self.source.exchange.fetch(input, &mut self.incoming, || ())?;
         Ok(&self.incoming)
@@ -132,16 +132,16 @@ impl<T: Real> BatchLoop<T> {
             Self { simd, source, target, workspace, incoming, outgoing },
             Output { start, scale, values },
         ) = (self, output);
-        let mut outboxes = target.footprint.outboxes();
+        let mut export_buffers = target.restriction.export_buffers();
         let mut sweep = |ghosts: &[T], is_due: &(dyn Fn(&Range<usize>) -> bool + Sync)| {
-            target.footprint.sweep(
+            target.restriction.sweep(
                 workspace,
-                &mut outboxes,
+                &mut export_buffers,
                 is_due,
                 Output { start, scale, values },
                 &|batch, rows, scratch| {
                     input.into_iter().for_each(|input| {
-                        source.footprint.gather(*simd, batch, input, ghosts, rows)
+                        source.restriction.gather(*simd, batch, input, ghosts, rows)
                     });
                     kernel(batch, rows, scratch)
                 },
@@ -150,18 +150,18 @@ impl<T: Real> BatchLoop<T> {
         match input.filter(|_| !source.exchange.communicator().is_single()) {
             Some(input) => {
                 source.exchange.fetch(input, incoming, || {
-                    sweep(&[], &|run| !source.footprint.has_ghosts(run))
+                    sweep(&[], &|run| !source.restriction.has_ghosts(run))
                 })?;
-                sweep(incoming, &|run| source.footprint.has_ghosts(run));
+                sweep(incoming, &|run| source.restriction.has_ghosts(run));
             }
             None => sweep(&[], &|_| true),
         }
-        target.footprint.deliver_to_ghosts(*simd, &outboxes, outgoing);
+        target.restriction.deliver_to_ghosts(*simd, &export_buffers, outgoing);
         target.exchange.give_back(
             outgoing,
             values,
             |a, b| a + b,
-            |values| target.footprint.deliver(*simd, &outboxes, values),
+            |values| target.restriction.deliver(*simd, &export_buffers, values),
         )
     }
 }

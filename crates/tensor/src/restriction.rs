@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use crate::brick::{Brick, Placement, Run};
 use crate::copies::Copies;
-use crate::outbox::{Consignment, Outbox};
+use crate::export_buffer::{ExportBuffer, ExportList};
 use crate::planner::Planner;
 use crate::segment::{BrickRows, RunPlan};
 
@@ -12,22 +12,22 @@ use crate::segment::{BrickRows, RunPlan};
 ///
 /// Lanes whose nodes lie side by side in the vector move as whole rows. An edge or a face whose
 /// nodes are consecutive moves by transposes of four lanes and four nodes, and is then turned by
-/// blends. What a batch adds to the unknowns of another run waits in an outbox until every run is
+/// blends. What a batch adds to the unknowns of another run waits in an export buffer until every run is
 /// done. So threads share no memory that they write, and each sum has an order that the thread count
 /// cannot change.
 #[derive(Debug)]
-pub struct Footprint {
+pub struct ElementRestriction {
     bricks: Vec<BrickRows>,
     side: usize,
     run_of_batch: Vec<u32>,
     pub(crate) runs: Vec<Run>,
     pub(crate) plans: Vec<RunPlan>,
-    pub(crate) inboxes: Vec<Vec<Consignment>>,
-    pub(crate) for_ghosts: Vec<Consignment>,
-    pub(crate) outboxes: Mutex<Vec<Vec<Outbox>>>,
+    pub(crate) incoming_lists: Vec<Vec<ExportList>>,
+    pub(crate) for_ghosts: Vec<ExportList>,
+    pub(crate) export_buffers: Mutex<Vec<Vec<ExportBuffer>>>,
 }
 
-impl Footprint {
+impl ElementRestriction {
     /// Plans the copies. The `runs` cover the batches and the unknowns in order, and no brick of
     /// an element straddles two of them. `locate(batch)(brick)` places a brick. Indices
     /// beyond the runs are ghosts.
@@ -45,10 +45,10 @@ impl Footprint {
                 planner.plan_batch(locate(batch));
             }
             planner.plan.shrink();
-            planner.exports.values_mut().for_each(Consignment::shrink);
+            planner.exports.values_mut().for_each(ExportList::shrink);
             planner
         });
-        let mut footprint = Self {
+        let mut restriction = Self {
             bricks: ordered.clone(),
             side,
             run_of_batch: (runs.iter().zip(0..))
@@ -56,25 +56,25 @@ impl Footprint {
                 .collect(),
             runs: runs.to_vec(),
             plans: Vec::new(),
-            inboxes: vec![Vec::new(); runs.len()],
+            incoming_lists: vec![Vec::new(); runs.len()],
             for_ghosts: Vec::new(),
-            outboxes: Mutex::default(),
+            export_buffers: Mutex::default(),
         };
         for (sender, Planner { plan, exports, .. }) in planners.into_iter().enumerate() {
-            footprint.plans.push(plan);
-            for (receiver, mut consignment) in exports {
-                consignment.sender = sender;
-                let inbox = footprint.inboxes.get_mut(receiver);
-                inbox.unwrap_or(&mut footprint.for_ghosts).push(consignment);
+            restriction.plans.push(plan);
+            for (receiver, mut export_list) in exports {
+                export_list.sender = sender;
+                let incoming_list = restriction.incoming_lists.get_mut(receiver);
+                incoming_list.unwrap_or(&mut restriction.for_ghosts).push(export_list);
             }
         }
-        footprint
+        restriction
     }
 
     /// Gives each ghost, counted from the end of the runs, its position in the buffer of ghosts.
     pub fn move_ghosts(&mut self, positions: &[u32]) {
         let imports = self.plans.iter_mut().flat_map(|plan| &mut plan.imports.items);
-        let exports = self.for_ghosts.iter_mut().flat_map(Consignment::targets);
+        let exports = self.for_ghosts.iter_mut().flat_map(ExportList::targets);
         let ghosts = imports.map(|it| &mut it.ghost).chain(exports);
         ghosts.for_each(|ghost| *ghost = positions[*ghost as usize]);
     }

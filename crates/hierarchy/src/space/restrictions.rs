@@ -2,12 +2,12 @@
 
 use std::cell::OnceCell;
 
-use schwarz_mg_tensor::{Brick, Footprint, LANES, Placement, Run, StridedIndex};
+use schwarz_mg_tensor::{Brick, ElementRestriction, LANES, Placement, Run, StridedIndex};
 
 use super::ghosts::Ghosts;
 use super::lookup::Sought;
 use super::numbering::DofNumbering;
-use crate::mesh::{Element, Neighbour, Slot};
+use crate::mesh::{Element, Entity, Neighbour};
 use crate::{Face, cube, flat, grid};
 
 /// How far a patch reaches beyond its element.
@@ -29,9 +29,9 @@ impl Halo {
 /// What a brick of a patch is.
 #[derive(Clone, Copy)]
 enum BrickRole {
-    /// A slot of the element, by its first node.
+    /// An entity of the element, by its first node.
     Own(Sought),
-    /// The layer beyond a slot on a face, by its first node in a neighbour that is not turned.
+    /// The layer beyond an entity on a face, by its first node in a neighbour that is not turned.
     Across(Face, Sought),
     /// Beyond an edge or a corner: always zero.
     Absent,
@@ -58,7 +58,7 @@ impl DofNumbering {
     }
 
     /// Every node of each element, and its halo.
-    pub fn patch_footprint(&self, ghosts: &Ghosts, halo: Halo) -> Footprint {
+    pub fn patch_restriction(&self, ghosts: &Ghosts, halo: Halo) -> ElementRestriction {
         let (dimension, order, layers) = (self.mesh.axes(), self.order, halo.layers());
         let side = order + 1 + 2 * layers;
         let starts: &[isize] = match halo {
@@ -95,7 +95,7 @@ impl DofNumbering {
             };
             pieces.push((node, piece));
         }
-        Footprint::new(&bricks, &self.runs_over(self), |batch| {
+        ElementRestriction::new(&bricks, &self.runs_over(self), |batch| {
             let (indices, inside, pieces) =
                 (self.batches.elements(batch), self.inside_family(batch), &pieces);
             let elements = indices.map(|index| Some(self.mesh.element(index?)));
@@ -176,34 +176,35 @@ impl DofNumbering {
 
     /// This numbering's nodes on each element of `coarse`, whose mesh is the same or one
     /// refinement coarser. A node that several elements have appears in one of them only.
-    pub fn footprint_on(&self, coarse: &Self) -> Footprint {
+    pub fn restriction_on(&self, coarse: &Self) -> ElementRestriction {
         let dimension = self.mesh.axes();
         let splits = 1 << (self.mesh.refinements() - coarse.mesh.refinements());
         let (side, children) = (splits * self.order + 1, dimension.power(splits));
         let (mut bricks, mut pieces) = (Vec::new(), Vec::new());
         for digits in grid(cube(dimension, 2 * splits + 1)) {
             let child = digits.map(|digit| digit.saturating_sub(1) / 2);
-            let slot = Slot(std::array::from_fn(|axis| digits[axis] - 2 * child[axis]));
-            let node = self.first_node(slot);
+            let entity = Entity(std::array::from_fn(|axis| digits[axis] - 2 * child[axis]));
+            let node = self.first_node(entity);
             let first_row =
                 flat(std::array::from_fn(|axis| child[axis] * self.order + node[axis]), side);
             bricks.push(Brick {
                 first_row,
-                extents: self.extents(slot),
+                extents: self.extents(entity),
                 strides: [1, side, side * side],
             });
-            pieces.push((flat(child, 2), self.sought(node, None), slot));
+            pieces.push((flat(child, 2), self.sought(node, None), entity));
         }
         if self.batches == coarse.batches {
             let pieces = &pieces;
-            return Footprint::new(&bricks, &self.runs_over(coarse), |batch| {
+            return ElementRestriction::new(&bricks, &self.runs_over(coarse), |batch| {
                 move |brick: usize| self.owned(batch, &pieces[brick].1)
             });
         }
-        Footprint::new(&bricks, &self.runs_over(coarse), |batch| {
+        ElementRestriction::new(&bricks, &self.runs_over(coarse), |batch| {
             let (elements, pieces) = (coarse.batches.elements(batch), &pieces);
-            let batch_of =
-                |child: usize| self.batches.seat(elements[0].unwrap_or(0) * children + child).batch;
+            let batch_of = |child: usize| {
+                self.batches.batch_lane(elements[0].unwrap_or(0) * children + child).batch
+            };
             let has_same_families = self.batches.depth_of(batch_of(0))
                 == coarse.batches.depth_of(batch) + splits.ilog2();
             let insides: Vec<_> = (0..children)
@@ -216,10 +217,10 @@ impl DofNumbering {
                 })
                 .collect();
             move |brick: usize| {
-                let &(child, ref sought, slot) = &pieces[brick];
+                let &(child, ref sought, entity) = &pieces[brick];
                 let at = sought.node.map(|i| i as isize);
                 for_all_lanes(insides.get(child).is_some_and(|inside| inside.holds(at)), |lane| {
-                    let element = fine[child][lane].filter(|&it| self.mesh.owns(it, slot))?;
+                    let element = fine[child][lane].filter(|&it| self.mesh.owns(it, entity))?;
                     self.locate(None, element, sought)
                 })
             }

@@ -6,12 +6,12 @@ use schwarz_mg_smoother::{Decomposition, MatrixSchwarz};
 
 /// The structure of one level, and of those below it.
 #[derive(Debug, Default)]
-pub struct Kept {
+pub struct LevelStructure {
     pub(crate) choice: Option<Choice>,
     pub(crate) schwarz: Option<(MatrixSchwarz, Decomposition)>,
     pub(crate) blocks: Option<usize>,
     pub(crate) analysis: Analysis,
-    below: Option<Box<Kept>>,
+    below: Option<Box<LevelStructure>>,
 }
 
 /// How a level's coarse unknowns were chosen.
@@ -22,7 +22,7 @@ pub(crate) enum Choice {
     Elimination(Elimination),
 }
 
-impl Kept {
+impl LevelStructure {
     /// That of the next level.
     pub fn below(&mut self) -> &mut Self {
         self.below.get_or_insert_default()

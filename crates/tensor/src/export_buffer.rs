@@ -8,36 +8,36 @@ use crate::segment::RunPlan;
 /// Fewer consecutive values are added faster one by one.
 const SHORTEST_STRETCH: usize = 8;
 
-/// The values that a run's batches have posted: whole rows, and then the others. It serves any precision.
+/// The values that a run's batches have exported: whole rows, and then the others. It serves any precision.
 #[derive(Debug, Default)]
-pub(crate) struct Outbox(Vec<f64>);
+pub(crate) struct ExportBuffer(Vec<f64>);
 
-/// An outbox in one precision.
-pub(crate) struct Posted<'a, T> {
+/// An export buffer in one precision.
+pub(crate) struct Exported<'a, T> {
     pub rows: &'a mut [[T; LANES]],
     pub values: &'a mut [T],
 }
 
-impl Outbox {
+impl ExportBuffer {
     pub fn make_room<T: Lane>(&mut self, plan: &RunPlan) {
-        let count = plan.posted_rows.items.len() * LANES + plan.posted.items.len();
+        let count = plan.exported_rows.items.len() * LANES + plan.exported.items.len();
         let words = (count * size_of::<T>()).div_ceil(size_of::<f64>());
         if words > self.0.len() {
             self.0 = vec![0.0; words];
         }
     }
 
-    pub fn of_batch<T: Lane>(&mut self, plan: &RunPlan, batch: usize) -> Posted<'_, T> {
+    pub fn of_batch<T: Lane>(&mut self, plan: &RunPlan, batch: usize) -> Exported<'_, T> {
         let (rows, values) = bytemuck::cast_slice_mut(&mut self.0)
-            .split_at_mut(plan.posted_rows.items.len() * LANES);
-        Posted {
-            rows: &mut rows.as_chunks_mut().0[plan.posted_rows.range(batch)],
-            values: &mut values[plan.posted.range(batch)],
+            .split_at_mut(plan.exported_rows.items.len() * LANES);
+        Exported {
+            rows: &mut rows.as_chunks_mut().0[plan.exported_rows.range(batch)],
+            values: &mut values[plan.exported.range(batch)],
         }
     }
 }
 
-/// A place in an outbox, and the unknown or the ghost that it is for.
+/// A place in an export buffer, and the unknown or the ghost that it is for.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Export {
     pub offset: u32,
@@ -53,14 +53,14 @@ struct ExportRange {
 
 /// The values that one run has for another.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Consignment {
+pub(crate) struct ExportList {
     pub sender: usize,
     singles: Vec<Export>,
     stretches: Vec<ExportRange>,
     pub rows: Vec<Export>,
 }
 
-impl Consignment {
+impl ExportList {
     /// Adds this many values that are consecutive on both sides.
     pub fn push(&mut self, first @ Export { offset, target }: Export, length: usize) {
         if length >= SHORTEST_STRETCH {
@@ -84,11 +84,11 @@ impl Consignment {
     }
 
     #[inline(always)]
-    pub fn add<T: Lane>(&self, plan: &RunPlan, outbox: &Outbox, sums: &mut [T]) {
+    pub fn add<T: Lane>(&self, plan: &RunPlan, export_buffer: &ExportBuffer, sums: &mut [T]) {
         /// The sums have left the cache since their run wrote them, and lie too far apart to be foreseen.
         const AHEAD: usize = 8;
-        let (rows, posted) = bytemuck::cast_slice::<f64, T>(&outbox.0)
-            .split_at(plan.posted_rows.items.len() * LANES);
+        let (rows, exported) = bytemuck::cast_slice::<f64, T>(&export_buffer.0)
+            .split_at(plan.exported_rows.items.len() * LANES);
         let rows = rows.as_chunks::<LANES>().0;
         for (at, &Export { offset, target }) in self.rows.iter().enumerate() {
             if let Some(later) = self.rows.get(at + AHEAD) {
@@ -103,7 +103,7 @@ impl Consignment {
             if let Some(later) = self.stretches.get(at + AHEAD) {
                 prefetch_all(&sums[later.first.target as usize..][..later.length as usize]);
             }
-            let values = &posted[offset as usize..][..length as usize];
+            let values = &exported[offset as usize..][..length as usize];
             let sums = &mut sums[target as usize..][..values.len()];
             let ((eights, rest), (more, last)) =
                 (sums.as_chunks_mut::<8>(), values.as_chunks::<8>());
@@ -116,6 +116,6 @@ impl Consignment {
             }
             rest.iter_mut().zip(last).for_each(|(sum, &value)| *sum += value);
         }
-        self.singles.iter().for_each(|it| sums[it.target as usize] += posted[it.offset as usize]);
+        self.singles.iter().for_each(|it| sums[it.target as usize] += exported[it.offset as usize]);
     }
 }

@@ -1,9 +1,9 @@
 //! Raises the order, the layers and the refinement until the estimate is below the tolerance.
 
-use super::rung::{AdaptiveProblem, LEAST_ERROR, Rung};
+use super::step::{AdaptiveProblem, AdaptiveStep, LEAST_ERROR};
 use super::{Accuracy, Obstacle, Shortfall};
 use crate::hierarchy::{
-    DataIntegrals, ErrorEstimate, Forecast, MAX_ORDER, Medium, Resolution, Singularities,
+    DataIntegrals, ErrorEstimate, Forecast, MAX_ORDER, ProblemData, Resolution, Singularities,
     SolutionChange, Strength,
 };
 use crate::linalg::{self, MAX_UNKNOWNS, memory, parallel};
@@ -24,16 +24,16 @@ const LEAST_GAIN: f64 = 30.0;
 const LOOSEST_ITERATION: f64 = 1e-4;
 
 /// The last solve, and why it is not good enough, if it is not.
-pub(super) struct Climbed<O> {
-    pub rung: Rung<O>,
+pub(super) struct Adapted<O> {
+    pub step: AdaptiveStep<O>,
     obstacle: Option<Obstacle>,
 }
 
-impl<O> Climbed<O> {
+impl<O> Adapted<O> {
     /// The failure, if there is one, with the `solution` to show for it.
     pub fn check(&self, accuracy: &Accuracy, solution: Option<&Solution>) -> Result<(), Error> {
         let Some(obstacle) = self.obstacle else { return Ok(()) };
-        let (tolerance, error_estimate) = (accuracy.tolerance, self.rung.adaptation.error_estimate);
+        let (tolerance, error_estimate) = (accuracy.tolerance, self.step.adaptation.error_estimate);
         let solution = solution.cloned();
         Err(Error::Inaccurate(Box::new(Shortfall {
             obstacle,
@@ -44,7 +44,7 @@ impl<O> Climbed<O> {
     }
 }
 
-pub(super) struct Ladder<'a, P> {
+pub(super) struct AdaptiveLoop<'a, P> {
     pub settings: &'a Poisson,
     problem: &'a P,
     /// By a fine quadrature, if the solves' own could be coarse.
@@ -57,21 +57,21 @@ pub(super) struct Ladder<'a, P> {
 }
 
 /// Solves `problem` to the `accuracy`, or as near to it as can be.
-pub(super) fn climb<P: AdaptiveProblem>(
+pub(super) fn adapt<P: AdaptiveProblem>(
     settings: &Poisson,
     accuracy: &Accuracy,
     problem: &P,
-) -> Result<Climbed<P::Outcome>, Error> {
+) -> Result<Adapted<P::Outcome>, Error> {
     parallel::in_pool(|| {
-        settings.communicator.together(|| climb_in_pool(settings, accuracy, problem))
+        settings.communicator.together(|| adapt_in_pool(settings, accuracy, problem))
     })
 }
 
-fn climb_in_pool<P: AdaptiveProblem>(
+fn adapt_in_pool<P: AdaptiveProblem>(
     settings: &Poisson,
     accuracy: &Accuracy,
     problem: &P,
-) -> Result<Climbed<P::Outcome>, Error> {
+) -> Result<Adapted<P::Outcome>, Error> {
     let &Accuracy { tolerance, may_refine, .. } = accuracy;
     if !(tolerance > 0.0 && tolerance < 1.0) {
         return Err(Error::Inapplicable {
@@ -82,7 +82,7 @@ fn climb_in_pool<P: AdaptiveProblem>(
     limits::check(settings)?;
     let (mesh, grading) = (&settings.mesh, settings.grading.clone().unwrap_or_default());
     let singularities =
-        &Singularities::find(mesh, &Medium::new(mesh, settings.equation.clone())?, &grading)?;
+        &Singularities::find(mesh, &ProblemData::new(mesh, settings.equation.clone())?, &grading)?;
     let (given_order, given_layers) = (settings.order, grading.given_layers());
     given_layers.map_or(Ok(()), |count| singularities.check_layers(count))?;
     let data = DataIntegrals::of_a_coarse_mesh(
@@ -91,7 +91,7 @@ fn climb_in_pool<P: AdaptiveProblem>(
         problem.source(),
         &settings.communicator,
     )?;
-    let ladder = Ladder {
+    let adaptive_loop = AdaptiveLoop {
         data: data.as_ref(),
         settings,
         problem,
@@ -102,37 +102,37 @@ fn climb_in_pool<P: AdaptiveProblem>(
         may_refine,
     };
     match given_order.filter(|_| !may_refine) {
-        Some(order) => ladder.against_a_reference(order),
-        None => ladder.ascend(),
+        Some(order) => adaptive_loop.against_a_reference(order),
+        None => adaptive_loop.refine_until_met(),
     }
 }
 
-impl<P: AdaptiveProblem> Ladder<'_, P> {
+impl<P: AdaptiveProblem> AdaptiveLoop<'_, P> {
     /// It ends, since the orders do, and each refinement multiplies the unknowns.
-    fn ascend(&self) -> Result<Climbed<P::Outcome>, Error> {
-        let mut rung = self.solve(self.first(), None)?;
+    fn refine_until_met(&self) -> Result<Adapted<P::Outcome>, Error> {
+        let mut step = self.solve(self.first(), None)?;
         let obstacle = loop {
-            let Some(resolution) = self.after(&rung.forecast) else {
+            let Some(resolution) = self.after(&step.forecast) else {
                 break Some(Obstacle::Settings);
             };
             let earlier =
-                match self.settings.communicator.attempt(|| self.solve(resolution, Some(&rung))) {
+                match self.settings.communicator.attempt(|| self.solve(resolution, Some(&step))) {
                     Err(error) if self.is_too_large(&error)? => {
                         break Some(
-                            rung.estimate
-                                .map_or(Obstacle::Memory, |it| self.cause_of_slowness(&rung, it)),
+                            step.estimate
+                                .map_or(Obstacle::Memory, |it| self.cause_of_slowness(&step, it)),
                         );
                     }
-                    next => std::mem::replace(&mut rung, next?),
+                    next => std::mem::replace(&mut step, next?),
                 };
-            if rung.adaptation.error_estimate <= self.tolerance {
+            if step.adaptation.error_estimate <= self.tolerance {
                 break None;
             }
-            if let obstacle @ Some(_) = self.obstacle(&earlier, &rung)? {
+            if let obstacle @ Some(_) = self.obstacle(&earlier, &step)? {
                 break obstacle;
             }
         };
-        Ok(Climbed { rung, obstacle })
+        Ok(Adapted { step, obstacle })
     }
 
     /// Other ranks than the one that ran short only know that one has failed.
@@ -143,21 +143,26 @@ impl<P: AdaptiveProblem> Ladder<'_, P> {
     }
 
     /// With the order and the refinement given, only a better solution can tell the error.
-    fn against_a_reference(&self, order: usize) -> Result<Climbed<P::Outcome>, Error> {
+    fn against_a_reference(&self, order: usize) -> Result<Adapted<P::Outcome>, Error> {
         let tolerance = self.tolerance / 4.0;
-        let free =
-            Ladder { tolerance, given_order: None, given_layers: None, may_refine: true, ..*self };
-        let Climbed { rung: reference, obstacle } = free.ascend()?;
+        let free = AdaptiveLoop {
+            tolerance,
+            given_order: None,
+            given_layers: None,
+            may_refine: true,
+            ..*self
+        };
+        let Adapted { step: reference, obstacle } = free.refine_until_met()?;
         let layers = match self.given_layers {
             Some(count) => self.singularities.in_proportion(count),
             None => reference.forecast.resolution.layers.clone(),
         };
-        let mut rung =
+        let mut step =
             self.solve(Resolution { order, layers, refinements: 0 }, Some(&reference))?;
-        let distance = rung.solved.change.map_or(f64::INFINITY, SolutionChange::largest);
-        rung.adaptation.error_estimate = distance + reference.adaptation.error_estimate;
-        let is_short = rung.adaptation.error_estimate > self.tolerance;
-        Ok(Climbed { rung, obstacle: is_short.then_some(obstacle.unwrap_or(Obstacle::Settings)) })
+        let distance = step.solved.change.map_or(f64::INFINITY, SolutionChange::largest);
+        step.adaptation.error_estimate = distance + reference.adaptation.error_estimate;
+        let is_short = step.adaptation.error_estimate > self.tolerance;
+        Ok(Adapted { step, obstacle: is_short.then_some(obstacle.unwrap_or(Obstacle::Settings)) })
     }
 
     fn first(&self) -> Resolution {
@@ -213,8 +218,8 @@ impl<P: AdaptiveProblem> Ladder<'_, P> {
     fn solve(
         &self,
         resolution: Resolution,
-        earlier: Option<&Rung<P::Outcome>>,
-    ) -> Result<Rung<P::Outcome>, Error> {
+        earlier: Option<&AdaptiveStep<P::Outcome>>,
+    ) -> Result<AdaptiveStep<P::Outcome>, Error> {
         let Resolution { order, refinements, .. } = resolution;
         let graded = self.singularities.graded(&resolution.layers)?;
         let (mesh, layers) =
@@ -256,6 +261,6 @@ impl<P: AdaptiveProblem> Ladder<'_, P> {
             refinements,
             mesh,
         };
-        Ok(Rung { solved, forecast, quadrature_error, estimate, adaptation })
+        Ok(AdaptiveStep { solved, forecast, quadrature_error, estimate, adaptation })
     }
 }
