@@ -48,12 +48,20 @@ impl Solution {
 
     /// The value at each [node of each element](crate::PoissonSolver::element_nodes) of this rank, with a row
     /// for each element. A coefficient that depends on the solution is made from these.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Inapplicable`] on linear elements.
     pub fn element_values(&self) -> Result<Array2<f64>, Error> {
         let field = self.spectral()?;
         Ok(by_element(field.space(), field.element_values()))
     }
 
     /// The gradients there.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Inapplicable`] on linear elements.
     pub fn element_gradients(&self) -> Result<Array2<[f64; 3]>, Error> {
         let field = self.spectral()?;
         Ok(by_element(field.space(), field.element_gradients()))
@@ -87,11 +95,19 @@ impl Solution {
     }
 
     /// The value at any point of the mesh.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Outside`] names the first point that is not in the mesh.
     pub fn value_at(&self, point: impl Into<Point>) -> Result<f64, Error> {
         Ok(self.values_at([point])?[0])
     }
 
     /// The values at many points, on all threads. On several ranks, it is fastest if all give the same points.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Outside`] names the first point that is not in the mesh.
     pub fn values_at(
         &self,
         points: impl IntoIterator<Item = impl Into<Point>>,
@@ -100,11 +116,19 @@ impl Solution {
     }
 
     /// The gradient at any point of the mesh. Where elements meet, it is that of one of them.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Outside`] names the first point that is not in the mesh.
     pub fn gradient_at(&self, point: impl Into<Point>) -> Result<[f64; 3], Error> {
         Ok(readings(&*self.field, [point])?[0].gradient)
     }
 
     /// The gradients at many points, with a row of three for each.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Outside`] names the first point that is not in the mesh.
     pub fn gradients_at(
         &self,
         points: impl IntoIterator<Item = impl Into<Point>>,
@@ -113,6 +137,10 @@ impl Solution {
     }
 
     /// The integral of `k grad u · grad u + c u²`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Hierarchy`] if a coefficient, read again, is out of range.
     pub fn energy(&self) -> Result<f64, Error> {
         self.field.communicator().together(|| Ok(self.field.energy()?))
     }
@@ -131,16 +159,29 @@ impl Solution {
     /// assert!((solution.flux("left")? + 0.25).abs() < 1e-8);
     /// # Ok::<(), schwarz_mg::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Hierarchy`] for an unknown group, one inside the mesh without a condition, or a source that
+    /// is unknown on the boundary.
     pub fn flux(&self, group: impl Into<GroupId>) -> Result<f64, Error> {
         self.field.communicator().together(|| Ok(self.field.flux(&group.into())?))
     }
 
     /// The distance from the function `exact`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Hierarchy`] names a point where `exact` is not finite.
     pub fn error(&self, exact: impl Fn(Point) -> f64 + Sync) -> Result<ErrorNorms, Error> {
         self.field.communicator().together(|| Ok(self.field.error(&exact)?))
     }
 
     /// Every node with its value, on rank 0. Other ranks get none.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Linalg`] if one process cannot hold them.
     pub fn nodes(&self) -> Result<Nodes, Error> {
         let Samples { points, values, .. } =
             self.field.communicator().together(|| self.field.samples(Sampling::Nodes))?;
@@ -152,6 +193,11 @@ impl Solution {
     ///
     /// If the name ends in `.pvtu`, each rank writes its own piece beside it, as `NAME_RANK.vtu`, and nothing
     /// is gathered.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if a file cannot be written, which then stays as it was. [`Error::Linalg`] if the
+    /// memory would not hold the output.
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let (ranks, sampling) = (self.field.communicator(), io::sampling_for(path.as_ref()));
         let samples = ranks.together(|| self.field.samples(sampling))?;

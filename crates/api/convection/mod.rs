@@ -138,6 +138,12 @@ impl Convection {
     }
 
     /// Checks the settings, refines, assembles, and sets up the preconditioner.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Hierarchy`] for a mesh that is not of simplices, an unknown group, or a coefficient out of
+    /// range. [`Error::Inapplicable`], [`Error::Smoother`] or [`Error::Cycle`] names a setting that does
+    /// not fit. [`Error::Linalg`] if the problem is too large.
     pub fn build(&self) -> Result<ConvectionSolver, Error> {
         parallel::in_pool(|| self.communicator.together(|| ConvectionSolver::new(self)))
     }

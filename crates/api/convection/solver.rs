@@ -94,12 +94,22 @@ impl ConvectionSolver {
     }
 
     /// Solves for the source `f`, from a zero guess.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotConverged`] holds the report, and the solver keeps the
+    /// [last iterate](Self::last_iterate). [`Error::Incompatible`] if a singular problem has no solution.
+    /// [`Error::Hierarchy`] if the source is not finite.
     pub fn solve(&mut self, source: impl Fn(Point) -> f64 + Sync) -> Result<Solution, Error> {
         self.solve_from(&vec![0.0; self.unknown_count()], source)
     }
 
     /// Solves for the source `f`, from a guess at the [unknowns](Self::points), such as an earlier
     /// [solution's values](Solution::values).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`solve`](Self::solve), and a vector of another length or with an entry that is not finite.
     pub fn solve_from<'a>(
         &mut self,
         guess: impl AsArray<'a, f64>,
@@ -112,6 +122,10 @@ impl ConvectionSolver {
     }
 
     /// Replaces the data `g` of the condition on a group, for the solves that follow.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Inapplicable`] if no condition was set under this name or number.
     pub fn set_boundary_data(
         &mut self,
         group: impl Into<GroupId>,

@@ -67,6 +67,11 @@ impl FivePoint {
     }
 
     /// The matrix, with a right-hand side of ones.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Inapplicable`] for a grid without nodes, and [`Error::Linalg`] for one that is too large,
+    /// or entries that are not finite.
     pub fn problem(self) -> Result<Problem<f64>, Error> {
         let [a, b] = self.wind;
         assemble(self.side, 2, |_, h| Stencil {
@@ -78,12 +83,22 @@ impl FivePoint {
 }
 
 /// `-Δu` by the seven-point stencil on `side`³ inner nodes.
+///
+/// # Errors
+///
+/// [`Error::Inapplicable`] for a grid without nodes, and [`Error::Linalg`] for one that is too large, or
+/// entries that are not finite.
 pub fn seven_point(side: usize) -> Result<Problem<f64>, Error> {
     assemble(side, 3, |_, _| Stencil { neighbours: [[-1.0; 2]; 3], centre: 6.0 })
 }
 
 /// Cai and Saad's problem 1: `-Δu + 10 (∂ₓ(eˣʸ u) + ∂ᵧ(e⁻ˣʸ u)) - 10 u` by centred differences on
 /// `side`³ inner nodes. The paper has 15.
+///
+/// # Errors
+///
+/// [`Error::Inapplicable`] for a grid without nodes, and [`Error::Linalg`] for one that is too large, or
+/// entries that are not finite.
 pub fn cai_saad(side: usize) -> Result<Problem<f64>, Error> {
     assemble(side, 3, |Point { x, y, .. }, h| {
         let pair = |flux: &dyn Fn(f64) -> f64| {

@@ -5,6 +5,11 @@ use crate::{Error, Operator, Point, SparseMatrix};
 /// `-Δu - k² u` on the unit square with Sommerfeld's condition `∂u/∂n = i k u`, by linear triangles
 /// on `cells` × `cells` squares that are cut along their rising diagonals. Every node is an
 /// unknown, and the solution is `exp(i k (x + y))`.
+///
+/// # Errors
+///
+/// [`Error::Inapplicable`] for a grid without nodes, and [`Error::Linalg`] for one that is too large, or
+/// entries that are not finite.
 pub fn helmholtz(cells: usize, wave_number: f64) -> Result<Problem<Complex64>, Error> {
     // The right angle is at the middle corner.
     const STIFFNESS: [[f64; 3]; 3] = [[0.5, -0.5, 0.0], [-0.5, 1.0, -0.5], [0.0, -0.5, 0.5]];

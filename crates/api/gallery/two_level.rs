@@ -32,6 +32,10 @@ fn partition(points: &[Point], cells: usize, boxes: usize) -> Result<Option<Subd
 
 /// Cai and Sarkis's test: a partition into `boxes` × `boxes` squares, and linear hats on those. The
 /// paper has 127 inner nodes along a side.
+///
+/// # Errors
+///
+/// The grid must have nodes, fit the memory, and be fine enough for its boxes.
 pub fn cai_sarkis(stencil: FivePoint, boxes: usize) -> Result<Problem<f64>, Error> {
     let problem = stencil.problem()?;
     let subdomains = partition(&problem.points, stencil.side + 1, boxes)?;
@@ -41,6 +45,10 @@ pub fn cai_sarkis(stencil: FivePoint, boxes: usize) -> Result<Problem<f64>, Erro
 
 /// Cai and Sarkis's [Helmholtz problem](helmholtz) for `k = 10`, with a coarse grid of 20 × 20
 /// squares that is not nested. The paper has 128 `cells`.
+///
+/// # Errors
+///
+/// The grid must have nodes, fit the memory, and be fine enough for its boxes.
 pub fn cai_sarkis_helmholtz(cells: usize, boxes: usize) -> Result<Problem<Complex64>, Error> {
     let problem = helmholtz(cells, 10.0)?;
     let grid = CoarseGrid::rectangle([0.0; 2], [1.0; 2], cells.min(20))?;
@@ -53,6 +61,10 @@ pub fn cai_sarkis_helmholtz(cells: usize, boxes: usize) -> Result<Problem<Comple
 
 /// Sarkis and Szyld's test: `boxes` × `boxes` closed squares grown by `overlap` nodes, a partition
 /// of unity that vanishes on the boundary as the coarse space, and the Laplacian as the energy.
+///
+/// # Errors
+///
+/// The grid must have nodes, fit the memory, and be fine enough for its boxes.
 pub fn sarkis_szyld(
     stencil: FivePoint,
     boxes: usize,

@@ -27,6 +27,10 @@ pub enum WeightedExample {
 }
 
 /// The matrix and the subdomains of an example. Those of five unknowns have equal weights.
+///
+/// # Errors
+///
+/// [`Error::Linalg`] if the memory is short.
 pub fn weighted_example(example: WeightedExample) -> Result<Problem<f64>, Error> {
     let chain =
         std::array::from_fn(|i| std::array::from_fn(|j| [2.0, -1.0, 0.0][i.abs_diff(j).min(2)]));

@@ -282,6 +282,12 @@ impl Poisson {
     }
 
     /// Checks the settings, builds the levels and allocates all that solving needs.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Hierarchy`] for an order out of range, an unknown group, or a coefficient out of range.
+    /// [`Error::Inapplicable`], [`Error::CoarseOrders`], [`Error::Smoother`] or [`Error::Cycle`] names a
+    /// setting that does not fit. [`Error::Linalg`] if the problem is too large.
     pub fn build(&self) -> Result<PoissonSolver, Error> {
         parallel::in_pool(|| {
             self.communicator.together(|| PoissonSolver::new(&self.on_graded_mesh()?))

@@ -33,6 +33,10 @@ impl Mode {
     }
 
     /// The function at any points of the mesh. On several ranks, all must ask.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Outside`] names the first point that is not in the mesh.
     pub fn values_at(
         &self,
         points: impl IntoIterator<Item = impl Into<Point>>,
@@ -99,6 +103,11 @@ impl Modes {
 
     /// Writes the functions for ParaView, as the point fields `mode_1`, `mode_2` and so on. On several
     /// ranks, all must call it. A name in `.pvtu` gives [a piece for each](crate::Solution::write_vtu).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if a file cannot be written, which then stays as it was. [`Error::Linalg`] if the
+    /// memory would not hold the output.
     pub fn write_vtu(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let (ranks, sampling) =
             (self[0].field.communicator(), crate::io::sampling_for(path.as_ref()));

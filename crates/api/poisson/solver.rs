@@ -54,11 +54,21 @@ impl PoissonSolver {
 
     /// Solves for the source `f`, from a zero guess. It may jump along the faces of elements: each
     /// reads it from its own side.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotConverged`] holds the report, and the solver keeps the
+    /// [last iterate](Self::last_iterate). [`Error::Incompatible`] if a singular problem has no solution.
+    /// [`Error::Hierarchy`] if the source is not finite.
     pub fn solve(&mut self, source: impl Fn(Point) -> f64 + Sync) -> Result<Solution, Error> {
         self.solve_for(source, Buffer::reserved(self.mass.len()))
     }
 
     /// The same for a source that is one number, which takes less time to read.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`solve`](Self::solve).
     pub fn solve_constant(&mut self, source: f64) -> Result<Solution, Error> {
         let load = self.load_buffer(|_| source, Continuity::Continuous)?;
         self.solve_load(
@@ -70,6 +80,10 @@ impl PoissonSolver {
 
     /// Solves for the source `f`, from a guess at the [unknowns](Self::points), such as an earlier
     /// [solution's values](Solution::values).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`solve`](Self::solve), and a vector of another length or with an entry that is not finite.
     pub fn solve_from<'a>(
         &mut self,
         guess: impl AsArray<'a, f64>,
@@ -90,6 +104,10 @@ impl PoissonSolver {
 
     /// As [`solve_from`](Self::solve_from), with the source given by its values at the unknowns, as
     /// in a time step. With a Dirichlet condition, the solution then has no [fluxes](Solution::flux).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`solve`](Self::solve), and a vector of another length or with an entry that is not finite.
     pub fn solve_nodal<'a, 'b>(
         &mut self,
         guess: impl AsArray<'a, f64>,
@@ -106,6 +124,10 @@ impl PoissonSolver {
     }
 
     /// The right-hand side of the linear system for the source `f` and the boundary data.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Hierarchy`] names a point where the source is not finite.
     pub fn load(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
         Ok(self.load_buffer(source, Continuity::Unknown)?.to_vec())
     }
@@ -113,6 +135,11 @@ impl PoissonSolver {
     /// Solves the linear system for a [`load`](Self::load), starting from the given `values` of
     /// the unknowns. If it does not converge, they keep the last iterate. A load that had to be
     /// shifted to make a singular problem solvable leaves a [warning](Self::warnings).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotConverged`] holds the report. [`Error::Incompatible`] if a singular problem has no
+    /// solution. Both vectors must be finite, with an entry for each unknown.
     pub fn solve_system(&mut self, load: &[f64], values: &mut [f64]) -> Result<Report, Error> {
         let report = self.iterate(load, values)?;
         if report.converged { Ok(report) } else { Err(Error::NotConverged(Box::new(report))) }

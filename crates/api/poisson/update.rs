@@ -45,6 +45,11 @@ impl PoissonSolver {
     /// assert!(solver.solve_from(first.values(), |_| 10.0)?.integral() < first.integral());
     /// # Ok::<(), schwarz_mg::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Hierarchy`] for a value out of range or a group without such a condition, [`Error::Linalg`]
+    /// for an array of another length, and those of [`Poisson::build`](crate::Poisson::build).
     pub fn update(&mut self, update: Update) -> Result<(), Error> {
         let (settings, old, common) = (&self.settings, &self.operator, &self.common);
         let prepare = || {
@@ -70,6 +75,11 @@ impl PoissonSolver {
     }
 
     /// Replaces the data `g` of the condition on a group, for the solves that follow.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Inapplicable`] if no condition was set under this name or number, and [`Error::Hierarchy`]
+    /// if the data are not finite.
     pub fn set_boundary_data(
         &mut self,
         group: impl Into<GroupId>,

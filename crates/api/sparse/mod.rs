@@ -227,6 +227,12 @@ impl<T: Double> SparseSolverBuilder<T> {
 
     /// Sets up for a square matrix. On several ranks, each gives the whole matrix and whole
     /// vectors, and the library divides the work.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Linalg`] if the matrix is not square or not finite, is singular to every method, or is too
+    /// large. [`Error::Inapplicable`], [`Error::Smoother`] or [`Error::Cycle`] names a setting that does
+    /// not fit.
     pub fn build(&self, matrix: impl IntoSparse<T>) -> Result<SparseSolver<T>, Error> {
         let matrix = matrix.into_sparse();
         parallel::in_pool(|| self.communicator.together(|| SparseSolver::for_whole(self, matrix?)))
@@ -248,6 +254,10 @@ impl<T: Double> SparseSolverBuilder<T> {
     /// assert!(solver.solve(&own.rhs, &mut vec![0.0; own.rhs.len()])?.converged);
     /// # Ok::<(), schwarz_mg::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`build`](Self::build), on all ranks if on one.
     pub fn build_from_own_rows(&self, rows: impl IntoSparse<T>) -> Result<SparseSolver<T>, Error> {
         let rows = rows.into_wide_rows();
         parallel::in_pool(|| self.communicator.together(|| SparseSolver::for_own_rows(self, rows?)))

@@ -112,6 +112,10 @@ impl<T: Double> SparseSolver<T> {
     /// Replaces the matrix by one with the same pattern. The subdomains, the coarse unknowns and the
     /// symbolic factors are kept, unless other rows now only fix a value or the method is by fields. After
     /// an error the solver still has the old matrix.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::PatternChanged`], and those of [`SparseSolverBuilder::build`].
     pub fn update_values(&mut self, matrix: impl IntoSparse<T>) -> Result<(), Error> {
         let (rows, ranks) = (matrix.into_wide_rows(), self.system.matrix.communicator());
         ranks.together(|| {

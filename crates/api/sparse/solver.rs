@@ -50,6 +50,10 @@ impl<T: Double> SparseSolver<T> {
     }
 
     /// Sets up for `matrix` with the default settings.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`SparseSolverBuilder::build`].
     pub fn new(matrix: impl IntoSparse<T>) -> Result<Self, Error> {
         Self::builder().build(matrix)
     }
@@ -73,11 +77,19 @@ impl<T: Double> SparseSolver<T> {
     }
 
     /// The ends of the spectrum of the preconditioned matrix. It needs [double](Precision::Double) precision.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cycle`] if the preconditioner is no fixed linear map, or the spectrum is out of reach.
     pub fn spectrum(&mut self) -> Result<Spectrum, Error> {
         Ok(Spectrum::extremes(&self.system.matrix, self.numeric.krylov.preconditioner())?)
     }
 
     /// As [`spectrum`](Self::spectrum) with every eigenvalue, for at most 5000 unknowns.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cycle`] if the preconditioner is no fixed linear map, or the spectrum is out of reach.
     pub fn complete_spectrum(&mut self) -> Result<Spectrum, Error> {
         Ok(Spectrum::complete(&self.system.matrix, self.numeric.krylov.preconditioner())?)
     }

@@ -11,8 +11,10 @@ use crate::{Error, Krylov, Operator, Reason, Report, cycle};
 impl<T: Double> SparseSolver<T> {
     /// Solves `A x = b`, starting from the given `x`.
     ///
-    /// Not converging is [`Error::NotConverged`], which holds the report; `x` then keeps the last
-    /// iterate.
+    /// # Errors
+    ///
+    /// [`Error::NotConverged`] holds the report; `x` then keeps the last iterate. [`Error::Incompatible`]
+    /// if a singular system has no solution. Both vectors must be finite, with an entry for each row.
     pub fn solve(&mut self, b: &[T], x: &mut [T]) -> Result<Report, Error> {
         let ranks = self.system.matrix.communicator();
         let report = ranks.together(|| {
@@ -30,6 +32,10 @@ impl<T: Double> SparseSolver<T> {
 
     /// Solves for each column of `b` in turn, starting from that column of `x`. It stops at the
     /// first that does not converge.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`solve`](Self::solve). Both arrays must have equally many columns.
     pub fn solve_columns(
         &mut self,
         b: ArrayView2<'_, T>,

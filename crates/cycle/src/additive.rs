@@ -37,6 +37,10 @@ pub struct Additive<'a, T: Scalar> {
 
 impl<'a, T: Scalar> Additive<'a, T> {
     /// Checks that the sizes chain, and allocates.
+    ///
+    /// # Errors
+    ///
+    /// The sizes of the parts do not chain.
     pub fn new(
         fine: impl Preconditioner<T> + 'a,
         transfer: impl Transfer<T> + 'a,

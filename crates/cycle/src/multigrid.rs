@@ -141,6 +141,10 @@ impl<'a, T: Scalar> MultigridBuilder<'a, T> {
     }
 
     /// Ends the list with the solver of the coarsest level, and checks that the sizes chain.
+    ///
+    /// # Errors
+    ///
+    /// The sizes of the parts do not chain.
     pub fn build(self, coarsest: impl Preconditioner<T> + 'a) -> Result<Multigrid<'a, T>, Error> {
         let mut below = coarsest.size();
         for level in self.levels.iter().rev() {

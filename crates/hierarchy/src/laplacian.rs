@@ -37,12 +37,20 @@ pub struct Laplacian<T: Real> {
 
 impl<T: Real> Laplacian<T> {
     /// The operator on `space`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Value`] or [`Error::NotPositiveDefinite`] for a coefficient out of range.
     pub fn new(space: &Space) -> Result<Self, Error> {
         Self::scaled(space, 1.0)
     }
 
     /// `scale` times the operator. In `f32`, choose a scale that brings the entries near 1: in
     /// three dimensions they are as large as the elements are long.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Value`] or [`Error::NotPositiveDefinite`] for a coefficient out of range.
     pub fn scaled(space: &Space, scale: f64) -> Result<Self, Error> {
         Self::of_materials(space, Arc::new(Materials::new(space)?), scale)
     }
@@ -92,12 +100,20 @@ impl<T: Real> Laplacian<T> {
 
     /// The same operator as a sparse matrix, for export and for exact solves. A row has up to
     /// `3 order²` entries on deformed hexahedra. On several ranks, each gets its own rows.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Linalg`] if the memory or the 32-bit indices would not hold it.
     pub fn assemble(&self) -> Result<SparseMatrix<f64>, Error> {
         Ok(assembly::matrix(self)?.into_own_rows()?)
     }
 
     /// The diagonal of the matrix. It costs one product for each node of an element, so it is
     /// meant for low orders.
+    ///
+    /// # Errors
+    ///
+    /// Another rank has failed.
     pub fn diagonal(&self) -> Result<Vec<T>, Error> {
         let (nodes, mut diagonal) =
             (self.space.nodes_in_an_element(), vec![T::zero(); self.size()]);

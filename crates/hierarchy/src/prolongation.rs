@@ -40,6 +40,10 @@ struct TransferEnd<T> {
 impl<T: Real> Prolongation<T> {
     /// The transfer between two spaces. It is fastest when `coarse` was made from `fine` by
     /// [`Space::with_order`] or [`Space::on_coarser_mesh`].
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotNested`] unless the fine space contains the coarse one.
     pub fn new(fine: &Space, coarse: &Space) -> Result<Self, Error> {
         let refinements = fine.mesh().refinements_since(coarse.mesh());
         let splits = match refinements {

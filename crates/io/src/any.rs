@@ -15,6 +15,11 @@ pub enum Contents {
 }
 
 /// Reads a Gmsh file if the text begins with a section or the name says so, and otherwise a matrix.
+///
+/// # Errors
+///
+/// The file cannot be read, or breaks its format. The [`Error`] has its name, the line and the
+/// [`Fault`](crate::Fault).
 pub fn read_any(path: impl AsRef<Path>) -> Result<Contents, Error> {
     let path = path.as_ref();
     let bytes = source::load(path)?;

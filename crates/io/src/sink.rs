@@ -63,12 +63,20 @@ impl Drop for Draft {
 }
 
 /// Fails if a file could not be written at `path`, and changes nothing. Call it before long work.
+///
+/// # Errors
+///
+/// The folder is missing, the path is a folder, or writing is not permitted.
 pub fn check_writable(path: impl AsRef<Path>) -> Result<(), Error> {
     Draft::new(path.as_ref()).map(drop).map_err(|cause| Error::new(path.as_ref(), None, cause))
 }
 
 /// Writes what `contents` puts out, gzipped if the name ends in `.gz`. If anything fails, an
 /// existing file stays as it was.
+///
+/// # Errors
+///
+/// The file cannot be written. One that was there stays as it was.
 pub fn write_whole(
     path: impl AsRef<Path>,
     contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,

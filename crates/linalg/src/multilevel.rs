@@ -15,6 +15,11 @@ pub enum Stage {
 /// level's size, as it likes.
 pub trait Smoother<T: Scalar>: Send {
     /// Improves `x`, before the coarse correction.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::SizeMismatch`] for a vector of another length. An implementation may fail in its own way,
+    /// with [`Error::Custom`].
     fn smooth(
         &mut self,
         a: &dyn Operator<T>,
@@ -25,6 +30,10 @@ pub trait Smoother<T: Scalar>: Send {
 
     /// As [`smooth`](Self::smooth) from `x = 0`, whatever `x` holds. Override it to save a product
     /// with `A`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`smooth`](Self::smooth).
     fn smooth_from_zero(
         &mut self,
         a: &dyn Operator<T>,
@@ -54,6 +63,10 @@ pub trait Smoother<T: Scalar>: Send {
     }
 
     /// Improves `x` after the coarse correction. The default is [`smooth`](Self::smooth) again.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`smooth`](Self::smooth).
     fn post_smooth(
         &mut self,
         a: &dyn Operator<T>,
@@ -66,6 +79,10 @@ pub trait Smoother<T: Scalar>: Send {
 
     /// Improves `x` in `Aᴴ x = b` by the adjoint of one `stage`, given `Aᴴ`. Only the adjoint of
     /// an unsymmetric cycle needs it, as for singular values. The default fails.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoAdjoint`] by default, and those of [`smooth`](Self::smooth).
     fn smooth_adjoint(
         &mut self,
         stage: Stage,
@@ -155,9 +172,19 @@ pub trait Transfer<T: Scalar>: Send {
     fn coarse_size(&self) -> usize;
 
     /// Sets `coarse = Pᴴ fine`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::SizeMismatch`] for a vector of another length. An implementation may fail in its own way,
+    /// with [`Error::Custom`].
     fn restrict(&mut self, fine: &[T], coarse: &mut [T]) -> Result<(), Error>;
 
     /// Adds `P coarse` to `fine`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::SizeMismatch`] for a vector of another length. An implementation may fail in its own way,
+    /// with [`Error::Custom`].
     fn prolong_and_add(&mut self, coarse: &[T], fine: &mut [T]) -> Result<(), Error>;
 }
 

@@ -31,9 +31,18 @@ pub trait Operator<T: Scalar>: Send + Sync {
     fn size(&self) -> usize;
 
     /// Sets `y = A x`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::SizeMismatch`] for a vector of another length. An implementation may fail in its own way,
+    /// with [`Error::Custom`].
     fn apply(&self, x: &[T], y: &mut [T]) -> Result<(), Error>;
 
     /// Sets `r = b - A x`. Override it where one pass over the memory can do both.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`apply`](Self::apply).
     fn residual(&self, b: &[T], x: &[T], r: &mut [T]) -> Result<(), Error> {
         check_sizes("a vector", self.size(), &[b.len(), x.len(), r.len()])?;
         self.apply(x, r)?;
@@ -42,6 +51,10 @@ pub trait Operator<T: Scalar>: Send + Sync {
     }
 
     /// Sets `y = Aᴴ x`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoAdjoint`] if there is none, and those of [`apply`](Self::apply).
     fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
         if self.is_symmetric() { self.apply(x, y) } else { Err(Error::NoAdjoint) }
     }

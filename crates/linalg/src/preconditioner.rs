@@ -9,15 +9,28 @@ pub trait Preconditioner<T: Scalar>: Send {
     fn size(&self) -> usize;
 
     /// Sets `z = M⁻¹ r`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::SizeMismatch`] for a vector of another length. An implementation may fail in its own way,
+    /// with [`Error::Custom`].
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error>;
 
     /// Sets `z = M⁻ᴴ r`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoAdjoint`] if there is none, and those of [`apply`](Self::apply).
     fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
         if self.is_symmetric() { self.apply(r, z) } else { Err(Error::NoAdjoint) }
     }
 
     /// Adds a multiple of `M⁻¹ r` to `x`, as `correction` describes. Smoothers call this;
     /// override it where the sum needs no `scratch` vector.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`apply`](Self::apply).
     fn correct(
         &mut self,
         correction: Correction,

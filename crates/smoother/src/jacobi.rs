@@ -13,6 +13,10 @@ pub struct Jacobi<T> {
 
 impl<T: Scalar> Jacobi<T> {
     /// Inverts `diagonal`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ZeroDiagonal`] names an entry that has no inverse.
     pub fn new(mut diagonal: Vec<T>) -> Result<Self, Error> {
         vector::update(&mut diagonal, |_, entries| {
             entries.iter_mut().for_each(|entry| *entry = T::one() / *entry)

@@ -106,6 +106,11 @@ impl<T: Scalar> RelaxationBuilder<T> {
 
     /// Builds the smoother for `operator`. Estimating the eigenvalue applies it and the
     /// preconditioner ten times.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::OutOfRange`] for the steps, the damping or an estimate that is not positive, and
+    /// [`Error::Linalg`] if the sizes differ.
     pub fn build(
         &self,
         operator: &dyn Operator<T>,

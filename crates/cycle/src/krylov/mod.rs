@@ -88,6 +88,13 @@ impl Krylov {
 
     /// Checks the settings against `operator` and `preconditioner`, and allocates. Pass references
     /// to keep using them afterwards.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Tolerance`], [`Error::ZeroRestart`] or [`Error::OnlyForGmres`] for the settings.
+    /// [`Error::UnsymmetricOperator`], [`Error::UnsymmetricPreconditioner`] or
+    /// [`Error::VaryingPreconditioner`] if the method does not suit its parts. [`Error::Linalg`] if their
+    /// sizes differ, or the memory is short.
     pub fn build<'a, T: Scalar>(
         &self,
         operator: impl Operator<T> + 'a,
@@ -98,6 +105,10 @@ impl Krylov {
 
     /// As [`build`](Self::build), for GMRES in another inner product. An iteration then applies
     /// the product's weight once.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`build`](Self::build).
     pub fn build_with_inner_product<'a, T: Scalar>(
         &self,
         operator: impl Operator<T> + 'a,

@@ -144,8 +144,10 @@ impl<'a, T: Scalar> KrylovSolver<'a, T> {
 
     /// Solves `A x = b`, starting from the given `x`.
     ///
-    /// Not converging is [`Error::NotConverged`], which holds the report; `x` then keeps the last
-    /// iterate.
+    /// # Errors
+    ///
+    /// [`Error::NotConverged`] holds the report; `x` then keeps the last iterate. [`Error::NotFinite`] or
+    /// [`Error::Linalg`] for a bad vector, or if the operator or the preconditioner fails.
     pub fn solve(&mut self, b: &[T], x: &mut [T]) -> Result<Report, Error> {
         let (ranks, started) = (self.system.ranks.clone(), Instant::now());
         let sent_before = ranks.traffic();

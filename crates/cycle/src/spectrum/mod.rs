@@ -84,6 +84,11 @@ impl Spectrum {
     /// The ends of the spectrum, for a problem of any size. A large one is never formed: Lanczos's
     /// or Arnoldi's method gives the eigenvalues, and Golub and Kahan's the singular values, for
     /// which `a` and `m` must offer their adjoints.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSpectrum`] if `m` is no fixed linear map, [`Error::UnsettledSpectrum`] if the iteration
+    /// falls short, and [`Error::Linalg`] if `a` or `m` fails.
     pub fn extremes<T: Scalar>(
         a: &dyn Operator<T>,
         m: &mut dyn Preconditioner<T>,
@@ -113,6 +118,11 @@ impl Spectrum {
     }
 
     /// Every eigenvalue, from the dense matrix, for at most 5000 unknowns.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSpectrum`] if `m` is no fixed linear map or there are too many unknowns, and
+    /// [`Error::Linalg`] if `a` or `m` fails.
     pub fn complete<T: Scalar>(
         a: &dyn Operator<T>,
         m: &mut dyn Preconditioner<T>,

@@ -35,6 +35,10 @@ struct GridCell {
 
 impl CoarseGrid {
     /// A grid of triangles in the plane of `x` and `y`.
+    ///
+    /// # Errors
+    ///
+    /// There must be cells, each on known, finite points and with a volume.
     pub fn triangles(vertices: &[Point], triangles: &[[usize; 3]]) -> Result<Self, Error> {
         Self::new(
             2,
@@ -44,6 +48,10 @@ impl CoarseGrid {
     }
 
     /// A grid of tetrahedra.
+    ///
+    /// # Errors
+    ///
+    /// There must be cells, each on known, finite points and with a volume.
     pub fn tetrahedra(vertices: &[Point], tetrahedra: &[[usize; 4]]) -> Result<Self, Error> {
         Self::new(
             3,
@@ -53,11 +61,19 @@ impl CoarseGrid {
     }
 
     /// A rectangle in `cells` × `cells` smaller ones, each cut along its rising diagonal.
+    ///
+    /// # Errors
+    ///
+    /// There must be cells, each finite and with a volume, and no more than the memory holds.
     pub fn rectangle(low: [f64; 2], high: [f64; 2], cells: usize) -> Result<Self, Error> {
         Self::regular([low[0], low[1], 0.0], [high[0], high[1], 0.0], cells, &[&[0, 1], &[1, 0]])
     }
 
     /// A box in `cells`³ smaller ones, each cut into six tetrahedra around its rising diagonal.
+    ///
+    /// # Errors
+    ///
+    /// There must be cells, each finite and with a volume, and no more than the memory holds.
     pub fn cuboid(low: [f64; 3], high: [f64; 3], cells: usize) -> Result<Self, Error> {
         Self::regular(
             low,
@@ -145,6 +161,10 @@ impl CoarseGrid {
 
     /// The value of each hat function at each of the fine `points`, with a column for each function
     /// that reaches a point. A point outside the grid takes the values at the nearest simplex.
+    ///
+    /// # Errors
+    ///
+    /// The points must be finite.
     pub fn prolongation<T: Scalar>(&self, points: &[Point]) -> Result<SparseMatrix<T>, Error> {
         const NEGLIGIBLE: f64 = 1e-12;
         if !points.iter().all(|point| (point.x + point.y + point.z).is_finite()) {

@@ -20,6 +20,10 @@ impl<T: Scalar> SparseTransfer<T> {
     }
 
     /// The Galerkin product `Pᴴ A P`, which is the matrix of the coarse level.
+    ///
+    /// # Errors
+    ///
+    /// The matrix must be square, with as many rows as the prolongation.
     pub fn coarse_matrix(
         prolongation: &SparseMatrix<T>,
         matrix: &SparseMatrix<T>,

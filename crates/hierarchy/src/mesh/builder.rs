@@ -53,11 +53,19 @@ impl MeshBuilder {
 
     /// Adds a cell on points that were added before, in the order that [`CellKind`] describes.
     /// Errors name it by its position among the cells, from 0.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cell`] for an unknown point, or a number of nodes that this kind does not have.
     pub fn cell(&mut self, kind: CellKind, nodes: &[usize]) -> Result<(), Error> {
         self.labelled_cell(self.listing.cells.len() as u64, kind, nodes)
     }
 
     /// As [`cell`](Self::cell), with the number by which errors name it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Cell`] for an unknown point, or a number of nodes that this kind does not have.
     pub fn labelled_cell(
         &mut self,
         label: u64,
@@ -107,6 +115,11 @@ impl MeshBuilder {
 
     /// Checks every cell and connects them. A cell that is listed twice counts once, whichever way
     /// it is turned. Two-dimensional cells may lie in any one plane.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoCells`], or [`Error::Cell`] with the [fault](CellFault) of a cell, such as being tangled
+    /// or having a hanging node.
     pub fn build(&self) -> Result<Mesh, Error> {
         let dimension = self.listing.dimension().ok_or(Error::NoCells)?;
         let listing = self.listing.distinct(dimension);

@@ -25,6 +25,10 @@ enum Domain {
 impl Mesh {
     /// The box `(0, 2) × (0, 1) × (0, 1)` in 8 × 4 × 4 cubes, each cut into six tetrahedra around its
     /// rising diagonal.
+    ///
+    /// # Errors
+    ///
+    /// None: it returns a `Result` as the other domains do.
     pub fn channel() -> Result<Self, Error> {
         const EXTENTS: [usize; 3] = [8, 4, 4];
         let mut builder = MeshBuilder::new();
@@ -55,28 +59,53 @@ impl Mesh {
     }
 
     /// The unit square in `elements` × `elements` squares.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ElementCount`] for a count that does not fit the domain, and [`Error::Linalg`] for 2³¹
+    /// elements or more.
     pub fn square(elements: usize) -> Result<Self, Error> {
         Domain::Square.mesh(elements)
     }
 
     /// The unit cube in `elements`³ cubes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ElementCount`] for a count that does not fit the domain, and [`Error::Linalg`] for 2³¹
+    /// elements or more.
     pub fn cube(elements: usize) -> Result<Self, Error> {
         Domain::Cube.mesh(elements)
     }
 
     /// The unit square less `(1/2, 1]²`, in squares of side `1 / elements`. The count must be even.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ElementCount`] for a count that does not fit the domain, and [`Error::Linalg`] for 2³¹
+    /// elements or more.
     pub fn l_shape(elements: usize) -> Result<Self, Error> {
         Domain::LShape.mesh(elements)
     }
 
     /// [The L](Self::l_shape) times `[0, 1/2]`, in cubes of side `1 / elements`. The count must be
     /// even.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ElementCount`] for a count that does not fit the domain, and [`Error::Linalg`] for 2³¹
+    /// elements or more.
     pub fn l_shape_3d(elements: usize) -> Result<Self, Error> {
         Domain::LShape3d.mesh(elements)
     }
 
     /// The unit cube in `elements`³ sheared and stretched hexahedra: Kershaw's mesh with ε = 0.3.
     /// The count must be a multiple of 6.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ElementCount`] for a count that does not fit the domain, and [`Error::Linalg`] for 2³¹
+    /// elements or more.
     pub fn kershaw(elements: usize) -> Result<Self, Error> {
         Domain::Kershaw.mesh(elements)
     }

@@ -114,6 +114,10 @@ pub enum Omission {
 
 impl Mesh {
     /// Halves every element along each axis, `times` times. Curved geometry is kept exactly.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Linalg`] for 2³¹ elements or more.
     pub fn refined(&self, times: usize) -> Result<Self, Error> {
         let bits = times.saturating_mul(self.dimension()).min(96);
         let on_a_rank = self.share().map_or(self.cells.count, |share| share.most_cells);

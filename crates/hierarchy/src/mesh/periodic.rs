@@ -87,6 +87,11 @@ impl Mesh {
     /// assert_eq!(Space::new(&torus, 3)?.unknowns(), 12 * 12);
     /// # Ok::<(), schwarz_mg_hierarchy::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::UnknownGroup`], [`Error::NotASide`], [`Error::NoPartner`] or [`Error::TwistedSides`] if the
+    /// sides do not match, and [`Error::NeedsWholeMesh`] on a divided mesh.
     pub fn periodic(
         &self,
         from: impl Into<GroupId>,
@@ -103,6 +108,10 @@ impl Mesh {
 
     /// As [`periodic`](Self::periodic), with the `motion` that takes the first side to the second, such as a
     /// rotation.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`periodic`](Self::periodic).
     pub fn periodic_by(
         &self,
         from: impl Into<GroupId>,

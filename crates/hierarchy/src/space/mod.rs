@@ -110,6 +110,11 @@ impl NumberingKey {
 impl Space {
     /// The space of an `order` from 1 to [`MAX_ORDER`](crate::MAX_ORDER) on `mesh`, with a Dirichlet
     /// condition on the whole boundary.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Order`] for an order out of range, and [`Error::Linalg`] if the memory or the 32-bit
+    /// indices would not hold it.
     pub fn new(mesh: &Mesh, order: usize) -> Result<Self, Error> {
         let ranks = mesh.communicator();
         ranks.together(|| {
@@ -123,6 +128,11 @@ impl Space {
     }
 
     /// The space of another order on the same mesh, laid out for fast transfers from this one.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Order`] for an order out of range, and [`Error::Linalg`] if the memory or the 32-bit
+    /// indices would not hold it.
     pub fn with_order(&self, order: usize) -> Result<Self, Error> {
         Self::check_size(self.mesh(), order, self.communicator())?;
         self.relative(Relative::OfOrder(order), |own| NumberingKey { order, ..own })
@@ -130,6 +140,10 @@ impl Space {
 
     /// The space of the same order on the [coarser mesh](Mesh::coarser), if there is one and each
     /// of its elements lies on one rank.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Linalg`] if the memory or the 32-bit indices would not hold it.
     pub fn on_coarser_mesh(&self) -> Result<Option<Self>, Error> {
         let coarser = self.mesh().coarser().zip(self.numbering().batches.coarser());
         coarser

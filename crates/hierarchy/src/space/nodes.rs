@@ -31,6 +31,10 @@ impl Space {
 
     /// The quadrature weight of each unknown, which is the diagonal mass matrix. Its product with
     /// the values of a source is the load vector.
+    ///
+    /// # Errors
+    ///
+    /// Another rank has failed.
     pub fn mass(&self) -> Result<Vec<f64>, Error> {
         Ok(self.mass_buffer()?.to_vec())
     }

@@ -26,12 +26,20 @@ use physical::GeometryModel;
 /// become [groups](Mesh::groups). Elements are neighbours when they share node
 /// tags; `$Periodic`, data sections and a partition's ghost cells are passed over. A flat mesh may lie
 /// in any plane.
+///
+/// # Errors
+///
+/// The file cannot be read, or breaks its format. The [`Error`] has its name, the line and the [`Fault`].
 pub fn read_gmsh(path: impl AsRef<Path>) -> Result<Mesh, Error> {
     parse_gmsh(path.as_ref(), &source::load(path.as_ref())?)
 }
 
 /// As [`read_gmsh`], and joins the sides that the file's `$Periodic` section pairs, by translations or
 /// rotations. The mesh is then as [`Mesh::periodic`] makes it. A file that pairs no sides is an error.
+///
+/// # Errors
+///
+/// Those of [`read_gmsh`], and a file whose sides are not paired or do not match.
 pub fn read_periodic_gmsh(path: impl AsRef<Path>) -> Result<Mesh, Error> {
     parse(path.as_ref(), &source::load(path.as_ref())?, Periodicity::Joined, &MeshBuilder::build)
 }
@@ -61,6 +69,10 @@ pub fn read_divided_gmsh(path: impl AsRef<Path>, ranks: &Communicator) -> Result
 }
 
 /// As [`read_periodic_gmsh`], from the contents of a file. Errors carry `name`.
+///
+/// # Errors
+///
+/// Those of [`read_gmsh`], and a file whose sides are not paired or do not match.
 pub fn parse_periodic_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error> {
     parse(name.as_ref(), contents, Periodicity::Joined, &MeshBuilder::build)
 }
@@ -74,6 +86,10 @@ pub fn parse_periodic_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Me
 /// assert_eq!((triangle.cell_count(), triangle.element_count()), (1, 3));
 /// # Ok::<(), schwarz_mg_io::Error>(())
 /// ```
+///
+/// # Errors
+///
+/// The file cannot be read, or breaks its format. The [`Error`] has its name, the line and the [`Fault`].
 pub fn parse_gmsh(name: impl AsRef<Path>, contents: &[u8]) -> Result<Mesh, Error> {
     parse(name.as_ref(), contents, Periodicity::PassedOver, &MeshBuilder::build)
 }

@@ -46,11 +46,21 @@ pub struct MatrixMarket {
 
 impl MatrixMarket {
     /// Reads a file.
+    ///
+    /// # Errors
+    ///
+    /// The file cannot be read, or breaks its format. The [`Error`] has its name, the line and the
+    /// [`Fault`].
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
         Self::parse(path.as_ref(), &source::load(path.as_ref())?)
     }
 
     /// As [`read`](Self::read), from the contents of a file. Errors carry `name`.
+    ///
+    /// # Errors
+    ///
+    /// The file cannot be read, or breaks its format. The [`Error`] has its name, the line and the
+    /// [`Fault`].
     pub fn parse(name: impl AsRef<Path>, contents: &[u8]) -> Result<Self, Error> {
         reader::read(Scanner::new(name.as_ref(), &source::decode(name.as_ref(), contents)?))
     }
@@ -70,7 +80,11 @@ impl MatrixMarket {
         self.header.field == NumberField::Complex
     }
 
-    /// Fails, naming the size line, unless there are this many rows.
+    /// Itself, if it has this many rows.
+    ///
+    /// # Errors
+    ///
+    /// It has another shape. The error names the size line.
     pub fn expect_rows(self, count: usize) -> Result<Self, Error> {
         if self.row_count() == count {
             Ok(self)
@@ -79,7 +93,11 @@ impl MatrixMarket {
         }
     }
 
-    /// Fails, naming the size line, unless there are as many columns as rows.
+    /// Itself, if it has as many columns as rows.
+    ///
+    /// # Errors
+    ///
+    /// It has another shape. The error names the size line.
     pub fn expect_square(self) -> Result<Self, Error> {
         let [rows, columns] = self.shape;
         if rows == columns {
@@ -102,6 +120,11 @@ impl MatrixMarket {
     }
 
     /// The sparse matrix. Stored zeros stay in its pattern.
+    ///
+    /// # Errors
+    ///
+    /// [`Fault::Complex`] for imaginary parts in a real type. Also a sum that is not finite, and a size
+    /// that the entries do not vouch for or the memory cannot hold.
     pub fn to_sparse<T: Scalar>(&self) -> Result<SparseMatrix<T>, Error> {
         let [rows, columns] = self.shape;
         self.check::<T>(
@@ -116,6 +139,11 @@ impl MatrixMarket {
     }
 
     /// The dense matrix, whose columns are contiguous.
+    ///
+    /// # Errors
+    ///
+    /// [`Fault::Complex`] for imaginary parts in a real type. Also a sum that is not finite, and a size
+    /// that the entries do not vouch for or the memory cannot hold.
     pub fn to_array<T: Scalar>(&self) -> Result<Array2<T>, Error> {
         let [rows, columns] = self.shape;
         let length = rows.saturating_mul(columns);

@@ -71,6 +71,10 @@ impl<T: Scalar> IntoSparse<T> for OwnRows<T> {
 impl MatrixShare {
     /// `None` on all ranks unless it is a plain file of coordinates that shows no fault. A reader of the
     /// whole copes with the others, or names the line.
+    ///
+    /// # Errors
+    ///
+    /// Another rank has failed.
     pub fn read(path: impl AsRef<Path>, ranks: &Communicator) -> Result<Option<Self>, Error> {
         let found = Self::own_lines(path.as_ref(), ranks);
         let (true, Some((preamble, file))) = (ranks.all(found.is_some())?, found) else {
@@ -120,6 +124,10 @@ impl MatrixShare {
     }
 
     /// This rank's rows. All ranks get about equally many entries. A real type keeps the real parts.
+    ///
+    /// # Errors
+    ///
+    /// A rank would get 2³¹ rows or more, or another has failed.
     pub fn into_own_rows<T: Scalar>(mut self, ranks: &Communicator) -> Result<OwnRows<T>, Error> {
         let size = self.row_count();
         let width =

@@ -18,6 +18,10 @@ use crate::{Error, Fault, write_whole};
 /// # std::fs::remove_file(path)?;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
+///
+/// # Errors
+///
+/// The file cannot be written. One that was there stays as it was.
 pub fn write_matrix<T: Scalar>(
     path: impl AsRef<Path>,
     matrix: &SparseMatrix<T>,
@@ -39,6 +43,10 @@ pub fn write_matrix<T: Scalar>(
 }
 
 /// Writes a vector, or the columns of a two-dimensional array.
+///
+/// # Errors
+///
+/// The file cannot be written. One that was there stays as it was.
 pub fn write_array<'a, T: Scalar, D: Dimension>(
     path: impl AsRef<Path>,
     values: impl Into<ArrayView<'a, T, D>>,

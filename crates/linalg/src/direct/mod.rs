@@ -94,7 +94,12 @@ fn too_large(size: usize) -> Error {
 }
 
 impl<T: Scalar> Direct<T> {
-    /// Factorises `matrix`. One that is singular to working precision is an error.
+    /// Factorises `matrix`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NotSquare`], [`Error::Singular`] if it is singular to working precision, and
+    /// [`Error::OutOfMemory`] or [`Error::FactorsTooLarge`].
     pub fn new(matrix: &SparseMatrix<T::Double>) -> Result<Self, Error> {
         Self::with_analysis(matrix, &mut Analysis::default())
     }

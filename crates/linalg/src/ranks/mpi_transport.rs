@@ -72,6 +72,10 @@ impl Communicator {
     /// let ranks = schwarz_mg_linalg::Communicator::from_mpi(&universe.world())?;
     /// # Ok::<(), schwarz_mg_linalg::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ThreadLevel`] if MPI was started with less.
     pub fn from_mpi(ranks: &impl mpi::traits::Communicator) -> Result<Self, Error> {
         let turn = CallPermit::take(Threading::Serialized);
         let level = mpi::environment::threading_support();

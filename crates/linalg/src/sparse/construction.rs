@@ -13,6 +13,10 @@ type ListRow<'a, T> = dyn Fn(usize, &mut Vec<(u32, T)>) + Sync + 'a;
 /// columns and with any index type. All may be borrowed, and are then copied.
 pub trait IntoSparse<T> {
     /// Converts, and checks that the entries are finite.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::EntryNotFinite`], or [`Error::TooManyUnknowns`] for 2³¹ rows or columns or more.
     fn into_sparse(self) -> Result<SparseMatrix<T>, Error>;
 
     /// The same for one rank's rows, which may have any number of columns.
@@ -88,6 +92,11 @@ where
 impl<T: Scalar> SparseMatrix<T> {
     /// Copies compressed rows: row `i` has the entries from `row_starts[i]` up to `row_starts[i + 1]`.
     /// Within a row they may come in any order, and those of one column are summed.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::RowStarts`], [`Error::SizeMismatch`] or [`Error::IndexOutOfRange`] if the lists describe no
+    /// matrix, and those of [`IntoSparse::into_sparse`].
     pub fn from_csr(
         column_count: usize,
         row_starts: &[usize],

@@ -84,12 +84,21 @@ impl MatrixSchwarz {
     }
 
     /// Builds the approximate inverse of `matrix`.
+    ///
+    /// # Errors
+    ///
+    /// The [`Error`] names a setting or a subdomain that does not fit the matrix, or a factorisation that
+    /// failed.
     pub fn build<T: Scalar>(&self, matrix: &SparseMatrix<T>) -> Result<Schwarz<T>, Error> {
         let matrix = DistributedMatrix::whole(matrix.rounded(1.0));
         self.factorise(&mut self.decompose(&matrix)?, &Matrices::of(&matrix, 1.0))
     }
 
     /// As [`build`](Self::build), with the local solvers that `make` builds from the local matrices.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`build`](Self::build), and those of `make`.
     pub fn build_with<T: Scalar, M: Preconditioner<T> + 'static>(
         &self,
         matrix: &SparseMatrix<T>,

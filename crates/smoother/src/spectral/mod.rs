@@ -108,6 +108,10 @@ impl ElementSchwarz {
     }
 
     /// Builds the approximate inverse of `operator`.
+    ///
+    /// # Errors
+    ///
+    /// The [`Error`] names a setting that does not fit the patches, or a factorisation that failed.
     pub fn build<T: Real>(&self, operator: &Laplacian<T>) -> Result<Schwarz<T>, Error> {
         self.check()?;
         let normalisation = self.variant.normalisation();
