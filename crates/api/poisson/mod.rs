@@ -113,6 +113,7 @@ impl Poisson {
     }
 
     /// Sets the polynomial order, from 1 to 16. The default is 4.
+    #[doc(alias = "degree")]
     pub fn order(self, order: usize) -> Self {
         Self { order: Some(order), ..self }
     }

@@ -166,6 +166,7 @@ impl PoissonSolver {
     ///
     /// The boundary data must be zero, there must be no source in a region, and the count must be from 1 to
     /// the number of unknowns. [`Error::ModesNotConverged`] if the iteration falls short.
+    #[doc(alias("eigenvalues", "eigs"))]
     pub fn modes(&mut self, count: usize) -> Result<Modes, Error> {
         let (ranks, tolerance) =
             (self.space().communicator().clone(), self.stopping().tolerance_in_use());

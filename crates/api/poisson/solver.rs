@@ -128,6 +128,7 @@ impl PoissonSolver {
     /// # Errors
     ///
     /// [`Error::Hierarchy`] names a point where the source is not finite.
+    #[doc(alias = "rhs")]
     pub fn load(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
         Ok(self.load_buffer(source, Continuity::Unknown)?.to_vec())
     }

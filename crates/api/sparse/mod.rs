@@ -35,8 +35,12 @@ pub enum CoarseSpace<T: Double> {
     /// None: a one-level method.
     None,
     /// Each subdomain's weights times each [near-null vector](SparseSolverBuilder::near_null_space).
+    /// See Nicolaides (1987), and Sarkis (2002).
+    #[doc(alias("Nicolaides"))]
     Unity,
     /// Smoothed aggregation, repeated until a level is small.
+    /// See Vaněk, Mandel and Brezina (1996).
+    #[doc(alias("GAMG", "smoothed_aggregation"))]
     Aggregation,
     /// The columns of this prolongation, such as one from a [`CoarseGrid`](crate::hierarchy::CoarseGrid).
     /// The coarse matrix is the Galerkin product.
@@ -44,6 +48,8 @@ pub enum CoarseSpace<T: Double> {
     /// Classical coarsening, repeated until a level is small: some unknowns go on, and the others are
     /// interpolated from them. With a [block size](SparseSolverBuilder::block_size), each component is
     /// coarsened alone.
+    /// See Ruge and Stüben (1987), and De Sterck, Yang and Heys (2006).
+    #[doc(alias("BoomerAMG", "Ruge-Stuben", "HMIS"))]
     Classical,
 }
 
@@ -154,12 +160,16 @@ impl<T: Double> SparseSolverBuilder<T> {
 
     /// Makes the [near-null space](Self::near_null_space) the rigid motions of a solid with these nodes.
     /// Each has 2 or 3 consecutive unknowns: its displacements along the first axes.
+    #[doc(alias = "rigid_body_modes")]
     pub fn rigid_motions(self, points: impl IntoIterator<Item = impl Into<Point>>) -> Self {
         Self { points: Some(points.into_iter().map(Into::into).collect()), ..self }
     }
 
     /// Marks each unknown that is in the second field of a saddle point, such as a pressure. The solver
     /// then preconditions by blocks. By default, those with a zero on the diagonal are.
+    ///
+    /// The method is that of Murphy, Golub and Wathen (2000).
+    #[doc(alias("fieldsplit", "Schur"))]
     pub fn second_field(self, marks: impl IntoIterator<Item = bool>) -> Self {
         Self { second_field: Some(marks.into_iter().collect()), ..self }
     }
@@ -177,6 +187,7 @@ impl<T: Double> SparseSolverBuilder<T> {
     /// Gives the vectors that the matrix nearly annihilates, such as the rigid motions of a solid,
     /// for the coarse space to hold. The default is a constant for each unknown of a node. They are a
     /// hint: if aggregation does not converge, a factorisation still takes over.
+    #[doc(alias = "MatSetNearNullSpace")]
     pub fn near_null_space(self, vectors: impl IntoIterator<Item = Vec<T>>) -> Self {
         Self { near_null: vectors.into_iter().collect(), ..self }
     }
@@ -216,6 +227,8 @@ impl<T: Double> SparseSolverBuilder<T> {
     /// Makes GMRES minimise and test the preconditioned residual in the norm of this symmetric
     /// positive definite matrix `E`. On the right, the norm of `M⁻ᴴ E M⁻¹` gives the same iterates
     /// as that of `E` on the left, so both run in the second form: one product with `E` an iteration.
+    ///
+    /// See Sarkis and Szyld (2007).
     pub fn energy(self, matrix: SparseMatrix<T>) -> Self {
         Self { energy: Some(matrix), ..self }
     }

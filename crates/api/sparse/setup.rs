@@ -116,6 +116,7 @@ impl<T: Double> SparseSolver<T> {
     /// # Errors
     ///
     /// [`Error::PatternChanged`], and those of [`SparseSolverBuilder::build`].
+    #[doc(alias = "KSPSetOperators")]
     pub fn update_values(&mut self, matrix: impl IntoSparse<T>) -> Result<(), Error> {
         let (rows, ranks) = (matrix.into_wide_rows(), self.system.matrix.communicator());
         ranks.together(|| {

@@ -28,6 +28,7 @@ use crate::{Error, IntoSparse, Level, Precision, Preconditioner, Spectrum, Warni
 /// smoothers, and a saddle point gets that by fields. Any other gets RAS with exact local solves under
 /// GMRES(300), after a row matching if its diagonal has zeros. If such a choice cannot be set up or does
 /// not converge, a stronger one takes over, with a [warning](Self::warnings).
+#[doc(alias = "AMG")]
 pub struct SparseSolver<T: Double> {
     pub(super) system: SparseSystem<T>,
     pub(super) reordering: Option<Reordering>,

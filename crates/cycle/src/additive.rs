@@ -5,6 +5,8 @@ use schwarz_mg_linalg::{Buffer, Error, Preconditioner, Scalar, Transfer, check_s
 /// It needs no product with the operator. A [`Multigrid`](crate::Multigrid) cycle of two levels
 /// multiplies the same two steps, and takes fewer iterations.
 ///
+/// This is Dryja and Widlund's two-level method (1987).
+///
 /// ```
 /// use schwarz_mg_cycle::Additive;
 /// use schwarz_mg_linalg::{Error, Identity, Preconditioner, Transfer};
@@ -27,6 +29,7 @@ use schwarz_mg_linalg::{Buffer, Error, Preconditioner, Scalar, Transfer, check_s
 /// assert_eq!(z, [4.0, 5.0]);
 /// # Ok::<(), Error>(())
 /// ```
+#[doc(alias = "two-level")]
 pub struct Additive<'a, T: Scalar> {
     fine: Box<dyn Preconditioner<T> + 'a>,
     transfer: Box<dyn Transfer<T> + 'a>,

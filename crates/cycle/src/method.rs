@@ -8,14 +8,21 @@ use std::fmt;
 pub enum Method {
     /// Conjugate gradients, for a symmetric positive definite operator and preconditioner. It
     /// keeps four vectors, and is flexible when the preconditioner varies.
+    /// See Hestenes and Stiefel (1952), and Notay (2000) for the flexible form.
+    #[doc(alias("pcg", "fcg"))]
     Cg,
     /// Restarted GMRES, for anything. It keeps a vector for each iteration up to the restart, and
     /// is flexible, with twice as many, when the preconditioner varies.
+    /// See Saad and Schultz (1986), and Saad (1993) for the flexible form.
+    #[doc(alias("fgmres"))]
     Gmres,
     /// BiCGSTAB, for unsymmetric systems in fixed memory. An iteration applies the operator and
     /// the preconditioner twice.
+    /// See van der Vorst (1992).
+    #[doc(alias("bcgs"))]
     Bicgstab,
     /// `x ← x + M⁻¹ (b - A x)`: the preconditioner as a solver alone.
+    #[doc(alias("stationary"))]
     Richardson,
 }
 

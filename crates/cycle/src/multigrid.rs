@@ -40,6 +40,8 @@ impl fmt::Display for Cycle {
 /// Each level but the last has an operator, a smoother and a transfer to the next. The last has a
 /// solver. A two-level method is a list of two.
 ///
+/// The cycles are those of Brandt (1977).
+///
 /// ```
 /// use schwarz_mg_cycle::Multigrid;
 /// use schwarz_mg_linalg::{Direct, Error, Operator, Preconditioner, Smoother, SparseMatrix, Transfer};
@@ -75,6 +77,7 @@ impl fmt::Display for Cycle {
 /// assert!((x[0] - 1.0).abs() < 1e-12 && (x[1] - 2.0).abs() < 1e-12);
 /// # Ok::<(), Error>(())
 /// ```
+#[doc(alias("PCMG", "V-cycle"))]
 pub struct Multigrid<'a, T: Scalar> {
     levels: Vec<CycleLevel<'a, T>>,
     coarsest: Box<dyn Preconditioner<T> + 'a>,

@@ -1,4 +1,4 @@
-//! The matrix-free spectral-element operator.
+//! The operator of spectral elements (Patera, 1984), matrix-free in batches (Kronbichler and Kormann, 2012).
 
 use std::sync::Arc;
 
@@ -20,6 +20,7 @@ type Outcome = Result<(), schwarz_mg_linalg::Error>;
 ///
 /// Integrals use the quadrature on the space's own nodes. A product costs `O(order)` operations
 /// for each unknown, runs on all threads, and has the same bits on any number of them.
+#[doc(alias("MatrixFree", "stiffness"))]
 pub struct Laplacian<T: Real> {
     space: Space,
     scale: f64,

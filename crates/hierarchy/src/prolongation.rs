@@ -21,6 +21,7 @@ use crate::{BatchLoop, Error, Output, Real, Space};
 /// assert!(values.iter().zip(fine.points()).all(|(value, p)| (value - bubble(p)).abs() < 1e-14));
 /// # Ok::<(), schwarz_mg_hierarchy::Error>(())
 /// ```
+#[doc(alias = "interpolation")]
 #[derive(Debug)]
 pub struct Prolongation<T: Real> {
     simd: Simd,

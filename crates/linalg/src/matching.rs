@@ -1,4 +1,4 @@
-//! A permutation of the rows that brings large entries to the diagonal.
+//! A permutation of the rows that brings large entries to the diagonal (Duff and Koster, 2001).
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

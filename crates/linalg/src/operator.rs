@@ -26,6 +26,7 @@ use crate::{Communicator, Error, RowSizes, Scalar, check_sizes, vector};
 /// assert_eq!(r, [1.0]);
 /// # Ok::<(), Error>(())
 /// ```
+#[doc(alias("MATSHELL", "LinearOperator"))]
 pub trait Operator<T: Scalar>: Send + Sync {
     /// The number of unknowns.
     fn size(&self) -> usize;

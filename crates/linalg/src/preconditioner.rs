@@ -4,6 +4,7 @@ use crate::{Double, Error, Scalar, check_sizes, vector};
 ///
 /// Only [`size`](Self::size) and [`apply`](Self::apply) are required. The defaults claim nothing
 /// about the map, which leaves flexible GMRES and Richardson as the methods that accept it.
+#[doc(alias = "PCSHELL")]
 pub trait Preconditioner<T: Scalar>: Send {
     /// The number of unknowns.
     fn size(&self) -> usize;

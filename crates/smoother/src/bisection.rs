@@ -1,4 +1,4 @@
-//! Recursive coordinate bisection.
+//! Recursive coordinate bisection (Berger and Bokhari, 1987).
 
 /// Divides `points` into `count` parts of nearly equal size, each cut across its longest extent.
 /// Of equal extents the last is cut, since flows mostly follow the first axis and a cut along a flow

@@ -1,4 +1,5 @@
-//! Additive Schwarz on ranges of rows without overlap, whose local solver is a Gauss-Seidel sweep.
+//! Additive Schwarz on ranges of rows without overlap, whose local solver is a Gauss-Seidel sweep: the
+//! hybrid smoother of Baker, Falgout, Kolev and Yang (2011).
 
 use std::sync::Arc;
 

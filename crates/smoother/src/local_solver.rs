@@ -18,13 +18,18 @@ pub enum LocalSolver {
     /// For spectral elements only: by fast diagonalisation on a box with the element's mean
     /// lengths, at the cost of about two products with the operator. Halo nodes across edges and
     /// corners are left out.
+    /// See Lynch, Rice and Thomas (1964), and Lottes and Fischer (2005).
+    #[doc(alias("FDM", "fast_diagonalization"))]
     Diagonalised,
     /// By sparse Cholesky where the local matrix is symmetric positive definite, and otherwise by
     /// sparse LU with pivoting. It fits anything, but takes the most time and memory.
+    #[doc(alias("LU", "Cholesky"))]
     Exact,
     /// By ILU with this level of fill, in blocks if a node has several unknowns.
+    /// See Meijerink and van der Vorst (1977).
     Ilu(usize),
     /// By ILU with a threshold. It is not symmetric.
+    /// See Saad (1994).
     Ilut {
         /// Entries below this fraction of their row's largest are dropped.
         tolerance: f64,

@@ -49,12 +49,14 @@ pub enum Polynomial {
     /// Every step by this positive factor. Nothing is estimated.
     Fixed(f64),
     /// Chebyshev's polynomial of the first kind, the smallest on `[λ / range, λ]`.
+    /// See Adams, Brezina, Hu and Tuminaro (2003).
     Chebyshev {
         /// The ratio of the interval's ends, above 1.
         range: f64,
     },
     /// Chebyshev's polynomial of the fourth kind. It needs no lower end, and suits spectra that
     /// reach far down, as on deformed meshes.
+    /// See Lottes (2023).
     FourthKind,
 }
 

@@ -50,6 +50,7 @@ pub enum PostSmoothing {
 }
 
 /// The smoother `x ← x + ω M⁻¹ (b - A x)`, repeated, for any preconditioner `M⁻¹`.
+#[doc(alias = "PreconditionChebyshev")]
 pub struct Relaxation<T: Scalar> {
     preconditioner: Box<dyn Preconditioner<T>>,
     before: Vec<f64>,

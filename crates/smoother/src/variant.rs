@@ -10,8 +10,12 @@ use schwarz_mg_linalg::Direction;
 #[non_exhaustive]
 pub enum Variant {
     /// Additive Schwarz: no weights. Symmetric, so it suits CG, but as a smoother it needs damping.
+    /// See Dryja and Widlund (1987).
+    #[doc(alias("ASM", "additive"))]
     As,
     /// Restricted: each unknown takes the result of the one patch that owns it.
+    /// See Cai and Sarkis (1999), also for ASH and RASH.
+    #[doc(alias("restricted"))]
     Ras,
     /// With harmonic extension: each residual entry goes to the one patch that owns it.
     Ash,
@@ -19,18 +23,26 @@ pub enum Variant {
     Rash,
     /// Results are averaged with weights that sum to one. With count weights this is the weighted
     /// additive Schwarz `W Σ Rᵢᵀ Aᵢ⁻¹ Rᵢ`. Usually the best smoother.
+    /// See Lottes and Fischer (2005).
+    #[doc(alias("weighted"))]
     Wras,
     /// The adjoint of WRAS: the residual is shared out by the weights.
+    /// See Cai and Sarkis (1999).
     Wash,
     /// Weights on both sides, whose squares sum to one: `√W (Σ Rᵢᵀ Aᵢ⁻¹ Rᵢ) √W` with count
     /// weights. Symmetric, so it suits CG, but as a smoother it may need damping.
+    /// See Loisel, Nabben and Szyld (2008).
     Wrash,
     /// Multiplicative Schwarz: each patch sees the corrections before it. Patches are coloured, and
     /// those of one colour run in parallel. It takes about half the iterations of AS.
+    /// See Cai and Saad (1996).
+    #[doc(alias("MSM"))]
     Multiplicative,
     /// A multiplicative sweep forward and one back. Symmetric, so it suits CG.
     SymmetricMultiplicative,
     /// A multiplicative sweep in which each patch corrects only the unknowns that it owns.
+    /// See Nabben and Szyld (2003).
+    #[doc(alias("RMS"))]
     RestrictedMultiplicative,
 }
 
@@ -39,8 +51,11 @@ pub enum Variant {
 #[non_exhaustive]
 pub enum Weights {
     /// Equally.
+    /// These are the weights of Lottes and Fischer (2005).
+    #[doc(alias("multiplicity"))]
     Count,
     /// By a share that fades smoothly across the overlap.
+    /// See Stiller (2017).
     Smooth,
     /// By the values of [`Subdomains::WeightedSets`](crate::Subdomains::WeightedSets).
     Given,

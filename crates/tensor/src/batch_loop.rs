@@ -49,7 +49,7 @@ pub enum KernelResult {
     Unused,
 }
 
-/// The memory that one loop over a [`ElementRestriction`] needs.
+/// The memory that one loop over an [`ElementRestriction`] needs.
 #[derive(Debug)]
 pub struct Workspace<T> {
     simd: Simd,

@@ -1,4 +1,4 @@
-//! The inverse of a separable operator on a box, by fast diagonalisation.
+//! The inverse of a separable operator on a box, by fast diagonalisation (Lynch, Rice and Thomas, 1964).
 
 use fearless_simd::{Simd as Token, SimdFloat};
 

@@ -1,4 +1,4 @@
-//! The stiffness matrix of a batch, applied by sum factorisation.
+//! The stiffness matrix of a batch, applied by sum factorisation (Orszag, 1980).
 
 use fearless_simd::{Simd as Token, SimdFloat};
 

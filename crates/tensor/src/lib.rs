@@ -3,10 +3,10 @@
 //!
 //! A *batch* is [`LANES`] elements that are processed together, one in each SIMD lane. A [`Row`]
 //! holds one node's value for each element of a batch, and a batch's nodes are stored with the
-//! first axis fastest. A [`ElementRestriction`] moves values between a vector of unknowns and the rows of
+//! first axis fastest. An [`ElementRestriction`] moves values between a vector of unknowns and the rows of
 //! a batch, and runs the threaded loop over all batches.
 //!
-//! Each kernel is compiled for every size and instruction set, and is reached through [`Float`].
+//! Kernels are compiled for each instruction set and most sizes, and are reached through [`Float`].
 //! Whatever a kernel calls must be `#[inline(always)]`: a helper that is not inlined is compiled
 //! without the instruction set, and is silently many times slower.
 //!

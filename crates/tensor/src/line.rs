@@ -1,4 +1,5 @@
-//! Products of small matrices with one line of an element's nodes.
+//! Products of small matrices with one line of an element's nodes, by the even-odd decomposition
+//! (Solomonoff, 1992).
 
 use fearless_simd::{Simd as Token, SimdFloat};
 

@@ -30,6 +30,7 @@ impl Poisson {
     /// # Errors
     ///
     /// [`Error::Inaccurate`] says what keeps the accuracy out of reach, and holds the last solution.
+    #[doc(alias = "adaptive")]
     pub fn solve_to(
         &self,
         accuracy: impl Into<Accuracy>,

@@ -3,7 +3,8 @@ use schwarz_mg_linalg::{Buffer, Scalar, vector};
 use super::{KrylovMethod, KrylovSystem, Monitor, Outcome, Residual, bring_into_range};
 use crate::Reason;
 
-/// BiCGSTAB, preconditioned on the right. A breakdown ends the pass, and the next one starts with
+/// BiCGSTAB (van der Vorst, 1992), preconditioned on the right.
+/// A breakdown ends the pass, and the next one starts with
 /// a new shadow residual.
 pub(super) struct Bicgstab<T> {
     shadow: Buffer<T>,

@@ -3,7 +3,7 @@ use schwarz_mg_linalg::{Buffer, Communicator, InSingle, Scalar, vector};
 use super::{KrylovMethod, KrylovSystem, Monitor, Outcome, Residual, bring_into_range};
 use crate::Reason;
 
-/// Preconditioned conjugate gradients.
+/// Preconditioned conjugate gradients (Hestenes and Stiefel, 1952), or their flexible form (Notay, 2000).
 pub(super) struct Cg<T> {
     /// Takes no memory under a preconditioner in single precision.
     preconditioned: Buffer<T>,

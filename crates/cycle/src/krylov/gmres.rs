@@ -35,7 +35,7 @@ enum Form {
     Flexible,
 }
 
-/// Restarted GMRES with classical Gram-Schmidt, whose products all come from one pass.
+/// Restarted GMRES (Saad and Schultz, 1986), with classical Gram-Schmidt.
 ///
 /// Vectors take memory only once an iteration reaches them.
 pub(super) struct Gmres<T: Scalar> {

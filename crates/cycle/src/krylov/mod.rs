@@ -40,6 +40,7 @@ use system::{KrylovSystem, Residual};
 /// assert_eq!((report.method, report.iterations), (Method::Cg, 2));
 /// # Ok::<(), schwarz_mg_cycle::Error>(())
 /// ```
+#[doc(alias("KSP", "SolverControl"))]
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct Krylov {
@@ -66,11 +67,13 @@ impl Krylov {
 
     /// Sets the tolerance, relative to the right-hand side. Unlike the default, a tolerance that is
     /// set must be met even where [rounding](Reason::RoundingLevel) forbids it.
+    #[doc(alias = "rtol")]
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
     }
 
     /// Limits the iterations. The default is 1000.
+    #[doc(alias = "maxiter")]
     pub fn max_iterations(self, count: usize) -> Self {
         Self { max_iterations: Some(count), ..self }
     }

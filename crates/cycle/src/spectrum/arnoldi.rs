@@ -1,4 +1,4 @@
-//! The outer eigenvalues of any operator.
+//! The outer eigenvalues of any operator (Arnoldi, 1951).
 
 use schwarz_mg_linalg::{Complex64, Scalar, eigenvalues::Arnoldi, memory};
 

@@ -1,4 +1,5 @@
-//! Three-term recurrences. They keep no basis: lost orthogonality only repeats the extreme values.
+//! Three-term recurrences (Lanczos, 1950; Golub and Kahan, 1965). They keep no basis: lost
+//! orthogonality only repeats the extreme values.
 
 use schwarz_mg_linalg::{Complex64, Scalar, random, vector};
 

@@ -1,4 +1,5 @@
-//! Coarse functions that are the low-energy modes, cut into pieces by a partition of unity.
+//! Coarse functions that are the low-energy modes, cut into pieces by a partition of unity (Nicolaides,
+//! 1987).
 
 use schwarz_mg_linalg::gram_schmidt::orthonormalise;
 use schwarz_mg_linalg::{

@@ -12,6 +12,9 @@ use crate::{Error, Mesh, Point, ProblemData, SymmetricTensor};
 pub type Velocity = Arc<dyn Fn(Point) -> [f64; 3] + Send + Sync>;
 
 /// The parameter `τ` of streamline diffusion, which tests with `v + τ b·grad v` in place of `v`.
+///
+/// See Brooks and Hughes (1982).
+#[doc(alias = "SUPG")]
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Streamline {

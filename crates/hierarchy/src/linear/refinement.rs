@@ -1,4 +1,4 @@
-//! One triangle into four, and one tetrahedron into eight.
+//! One triangle into four, and one tetrahedron into eight: red refinement (Bey, 1995).
 
 use std::ops::Range;
 

@@ -7,6 +7,7 @@ use schwarz_mg_tensor::Dimension;
 use super::entity::{Entity, Face};
 
 /// A way to name a [`Group`](crate::Group). Strings and integers convert to it.
+#[doc(alias("boundary_id", "physical_tag"))]
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum GroupId {

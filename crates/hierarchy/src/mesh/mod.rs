@@ -77,6 +77,7 @@ use topology::Topology;
 /// assert_eq!(mesh.element_count(), 192);
 /// # Ok::<(), schwarz_mg_hierarchy::Error>(())
 /// ```
+#[doc(alias = "Triangulation")]
 #[derive(Clone)]
 pub struct Mesh {
     cells: Arc<CoarseMesh>,

@@ -41,6 +41,7 @@ use numbering::DofNumbering;
 /// *unknowns*. Their order suits the kernels and may change between releases; use
 /// [`points`](Self::points) and [`interpolate`](Self::interpolate) to relate it to positions. On
 /// several ranks, each has the unknowns of its own elements. Cloning is cheap.
+#[doc(alias("DoFHandler", "FunctionSpace"))]
 #[derive(Clone)]
 pub struct Space {
     shared: Arc<SpaceData>,
@@ -182,7 +183,7 @@ impl Space {
         &self.shared.numbering
     }
 
-    /// The space whose strategy is this one's after a `change`.
+    /// The space whose numbering key is this one's after a `change`.
     fn relative(
         &self,
         relative: Relative,

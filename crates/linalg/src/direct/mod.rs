@@ -42,6 +42,7 @@ const SINGULAR_ERROR: f64 = 1e-2;
 /// assert_eq!(x, [2.0, 1.0]);
 /// # Ok::<(), schwarz_mg_linalg::Error>(())
 /// ```
+#[doc(alias("LU", "Cholesky"))]
 pub struct Direct<T: Scalar> {
     factors: ExactFactors<T>,
     is_symmetric: bool,

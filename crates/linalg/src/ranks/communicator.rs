@@ -8,6 +8,7 @@ use crate::{Error, Scalar, vector};
 ///
 /// With the feature `mpi`, `Communicator::from_mpi` makes one from MPI's. Every rank must then make
 /// the same calls in the same order. Cloning is cheap.
+#[doc(alias = "MPI_Comm")]
 #[derive(Clone, Default)]
 pub struct Communicator(Option<Arc<Connection>>);
 

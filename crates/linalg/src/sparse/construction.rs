@@ -120,6 +120,7 @@ impl<T: Scalar> SparseMatrix<T> {
     /// # Errors
     ///
     /// The lists must be equally long, the indices in range, the sums finite, and both counts below 2³¹.
+    #[doc(alias = "COO")]
     pub fn from_triplets(
         row_count: usize,
         column_count: usize,

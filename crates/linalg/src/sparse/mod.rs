@@ -37,6 +37,7 @@ use crate::{Error, Operator, RowSizes, Scalar, check_sizes, random, vector};
 /// assert_eq!(product, [12.0, 30.0]);
 /// # Ok::<(), schwarz_mg_linalg::Error>(())
 /// ```
+#[doc(alias = "CSR")]
 #[derive(Clone, Debug)]
 pub struct SparseMatrix<T> {
     column_count: usize,

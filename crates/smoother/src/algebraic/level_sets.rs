@@ -1,4 +1,4 @@
-//! Cai and Saad's partitioner: centres from an independent set, grown by level sets, and balanced.
+//! Cai and Saad's partitioner (1996): centres from an independent set, grown by level sets, and balanced.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};

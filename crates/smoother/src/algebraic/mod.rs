@@ -33,6 +33,7 @@ use crate::{Decomposition, Error, LocalSolver, Matrices, Schwarz, Variant, Weigh
 /// assert!((z[1] - 1.0).abs() < 1e-15);
 /// # Ok::<(), schwarz_mg_smoother::Error>(())
 /// ```
+#[doc(alias = "PCASM")]
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct MatrixSchwarz {

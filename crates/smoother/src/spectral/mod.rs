@@ -52,6 +52,8 @@ pub enum Patches {
 /// solved by fast diagonalisation. Wider patches, and those of multiplicative variants, are solved
 /// exactly on the assembled matrix.
 ///
+/// As the smoother of a cycle, this is the hybrid method of Lottes and Fischer (2005).
+///
 /// ```
 /// use schwarz_mg_hierarchy::{Laplacian, Mesh, Space};
 /// use schwarz_mg_linalg::Preconditioner;

@@ -1,4 +1,5 @@
-//! Jimack and Nadeem's weakly overlapping Schwarz method on nested linear elements.
+//! Weakly overlapping Schwarz on nested linear elements (Bank, Jimack, Nadeem and Nepomnyaschikh, 2002),
+//! in Jimack and Nadeem's form for convection.
 //!
 //! Each subdomain solves on the whole domain: with the finest hats on its own cells, one more layer
 //! of hats on every level, and the coarsest hats elsewhere. Written as index sets in the *stack* of

@@ -23,6 +23,7 @@ pub const LAYER_RATIO: f64 = 0.25;
 /// changes of the boundary condition, and corners of materials. Each layer cuts every element there into
 /// a copy a quarter as large, and the rest. The mesh stays conforming, and keeps its groups and its
 /// geometry.
+#[doc(alias("hp", "geometric_refinement"))]
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct Grading {
