@@ -17,7 +17,7 @@ mod structure;
 pub use {
     census::Census,
     coarsening::Coarsening,
-    fields::{BlockTriangular, FieldSplit, zero_block},
+    fields::{FieldSplit, zero_block},
     levels::{Hierarchy, SMALL_ENOUGH_TO_GATHER},
     nodes::{block_size_of, rigid_motions},
     repeated::Repeated,

@@ -140,7 +140,7 @@ impl Forecast {
     }
 
     /// The error of all singular places at another resolution.
-    pub fn singular_error(&self, singularities: &Singularities, other: &Resolution) -> f64 {
+    pub(crate) fn singular_error(&self, singularities: &Singularities, other: &Resolution) -> f64 {
         singularities
             .places()
             .iter()

@@ -232,8 +232,7 @@ impl<T: Real> Laplacian<T> {
 
 impl Laplacian<f64> {
     /// Subtracts from `load` the product with the Dirichlet data.
-    #[doc(hidden)]
-    pub fn subtract_lifting(&self, lifting: &Lifting, load: &mut [f64]) -> Outcome {
+    pub(crate) fn subtract_lifting(&self, lifting: &Lifting, load: &mut [f64]) -> Outcome {
         let output = Output { start: Start::Unchanged, scale: -1.0, values: load };
         self.space.loop_over_elements(self.scratch_rows).run_on_some(
             None,

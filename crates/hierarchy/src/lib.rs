@@ -54,14 +54,22 @@ mod update;
 mod vertex_matrix;
 
 pub use algebraic::{CoarseGrid, SparseTransfer};
+pub(crate) use equation::TensorFunction;
 pub use error::{CellFault, Error, Requirement};
 pub use field::ErrorNorms;
+pub(crate) use floating::LoosePieces;
 pub use laplacian::Laplacian;
 pub use linear::Streamline;
+pub(crate) use material::Material;
+pub(crate) use mesh::ElementMap;
+pub(crate) use mesh::GradedMesh;
+pub(crate) use mesh::Jacobian;
+pub(crate) use mesh::LAYER_RATIO;
 pub use mesh::{CellKind, Grading, Group, GroupId, GroupKind, Mesh, MeshBuilder, Slit};
 pub use point::Point;
 pub use prolongation::Prolongation;
 pub use schwarz_mg_tensor::Simd;
+pub(crate) use space::Lifting;
 pub use space::Space;
 pub use symmetric_tensor::SymmetricTensor;
 pub use table::Values;
@@ -77,20 +85,15 @@ pub use {
     common_load::CommonLoad,
     compatibility::{Balanced, Floating},
     datum::Function,
-    equation::{Boundary, Condition, Diffusion, EquationTerms, TensorFunction},
+    equation::{Boundary, Condition, Diffusion, EquationTerms},
     estimate::{ErrorEstimate, SolutionChange},
     field::{Field, FixedSource, Forcing, Reading, Samples, Sampling, SpectralField, Tail},
-    floating::LoosePieces,
     forecast::{Forecast, Resolution},
-    linear::{
-        CoarseLevels, Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces, SimplexSpace,
-        Velocity,
-    },
-    material::Material,
+    linear::{CoarseLevels, Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces},
     materials::Materials,
     mesh::{
-        ElementMap, Face, GradedMesh, Jacobian, LAYER_RATIO, Neighbour, Omission, PairedNodes,
-        Place, Plane, Shape, Singularities, Strength, connected_pieces,
+        Face, Neighbour, Omission, PairedNodes, Place, Plane, Shape, Singularities, Strength,
+        connected_pieces,
     },
     problem_data::ProblemData,
     quantities::Quantities,
@@ -98,10 +101,7 @@ pub use {
     ramps::Ramps,
     roughness::DataIntegrals,
     shapes::Shapes,
-    space::{
-        BatchLoop, Beyond, Continuity, ElementNodes, FIXED, GhostedRestriction, Halo, Lifting,
-        Output,
-    },
+    space::{BatchLoop, Beyond, Continuity, ElementNodes, FIXED, GhostedRestriction, Halo, Output},
     stretch::IsotropicMap,
     table::Table,
     update::Updated,

@@ -61,6 +61,7 @@ pub use ranks::{Communicator, Traffic};
 pub use scalar::{Double, Scalar};
 pub use sparse::{IntoSparse, SparseMatrix, SparseRow};
 
+pub(crate) use sparse::Equilibration;
 #[doc(hidden)]
 pub use {
     buffer::Buffer,
@@ -73,17 +74,17 @@ pub use {
     graph::Graph,
     in_double::InDouble,
     incomplete::BlockIlu,
-    null_space::{NullPart, NullSpace},
+    null_space::NullSpace,
     operator::Adjoint,
     preconditioner::{Diagonal, InSingle, Scaled},
     ranks::Reordering,
     ranks::{
         DistributedMatrix, Exchange, Extension, GlobalEntry, Guard, Layout, LocalToGlobal,
-        Migrated, Migration, PackedMatrix, ReachedRows, WideRows,
+        Migrated, Migration, PackedMatrix, WideRows,
     },
     renumbered::{Holder, Renumbered},
     row_sizes::{RowSizes, is_dominant_row},
-    sparse::{Bands, ColumnNodes, Equilibration, RowSum, Rows, Triplet},
+    sparse::{Bands, ColumnNodes, RowSum, Rows, Triplet},
     split::{Colouring, Half, SplitMatrix},
     weak_anchor::WeakAnchor,
 };

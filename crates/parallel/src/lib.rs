@@ -19,8 +19,7 @@ pub use {
     collection::{concat, from_fn, from_fn_in_pieces, from_ranges},
     fork::{Event, in_pool, join, observed},
     loops::{
-        TASKS, THREADS, for_each, for_each_pair_of_pieces, for_each_piece, map, piece_length,
-        ranges,
+        THREADS, for_each, for_each_pair_of_pieces, for_each_piece, map, piece_length, ranges,
     },
     per_thread::PerThread,
 };

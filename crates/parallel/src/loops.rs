@@ -7,9 +7,9 @@ use crate::fork::join_tasks;
 /// The threads that a large problem has work for.
 pub const THREADS: usize = 64;
 /// A loop whose tasks cost nothing to set apart has this many, so that uneven ones balance.
-pub const TASKS: usize = 4 * THREADS;
+pub(crate) const TASKS: usize = 4 * THREADS;
 
-/// The power of two that cuts `count` items into [`TASKS`] pieces or up to twice as many, if that
+/// The power of two that cuts `count` items into `TASKS` pieces or up to twice as many, if that
 /// leaves a piece at `least` so many items, which pay for a task.
 pub fn piece_length(count: usize, least: usize) -> usize {
     1 << (count / TASKS).max(least).max(1).ilog2()

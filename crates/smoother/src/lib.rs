@@ -52,5 +52,5 @@ pub use {
     local_solver::Factorised,
     relaxation::{is_bad_estimate, largest_eigenvalue, rough_largest_eigenvalue},
     spectral::{JoinedPatches, is_skewed, may_need_exact_patches, on_ramps},
-    weak::{FlowParts, Subspace, WeakOverlap},
+    weak::{FlowParts, WeakOverlap},
 };

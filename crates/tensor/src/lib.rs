@@ -37,7 +37,7 @@ mod transposes;
 pub use simd::Simd;
 #[doc(hidden)]
 pub use {
-    batch_loop::{ExportBuffers, KernelResult, Output, Start, Workspace},
+    batch_loop::{KernelResult, Output, Start, Workspace},
     brick::{Brick, Placement, Run, StridedIndex},
     diagonalised::{AxisModes, BoxInverse},
     float::Float,

@@ -47,7 +47,7 @@ impl SpectralField {
     }
 
     /// The largest modulus at the node that is nearest to a point, and at that node's neighbours.
-    pub fn largest_around(&self, point: Point) -> Result<f64, Error> {
+    pub(crate) fn largest_around(&self, point: Point) -> Result<f64, Error> {
         let (space, nodes) = (&self.space, self.space.basis().points());
         let own = space.mesh().locate(point).filter(|it| space.own_elements().contains(&it.0));
         let largest = own.map_or(0.0, |(element, reference)| {

@@ -69,7 +69,7 @@ impl SpectralField {
     }
 
     /// The integral of `k grad u · grad u`.
-    pub fn stiffness_energy(&self) -> Result<f64, Error> {
+    pub(crate) fn stiffness_energy(&self) -> Result<f64, Error> {
         self.total(&|batch| {
             let mut values = self.on_batch(batch, None);
             let product = self.stiffness_times(batch, &mut values);
@@ -148,8 +148,7 @@ impl Space {
     }
 
     /// The integral of the Dirichlet data's part of a function.
-    #[doc(hidden)]
-    pub fn integral_of(&self, lifting: &Lifting) -> Result<f64, Error> {
+    pub(crate) fn integral_of(&self, lifting: &Lifting) -> Result<f64, Error> {
         let of_batch = |batch: usize| {
             let (rows, mut sum) = (lifting.of_batch(batch), 0.0);
             for (lane, element) in

@@ -58,7 +58,7 @@ impl SpectralField {
 
     /// How much flux is divided between a group and the rest by area alone. That is about the error of
     /// dividing it.
-    pub fn divided_flux(&self, group: &GroupId) -> Result<f64, Error> {
+    pub(crate) fn divided_flux(&self, group: &GroupId) -> Result<f64, Error> {
         let carriers = self.space.problem_data().carriers(self.space.mesh(), group)?;
         let is_in = |carrier: Carrier| carriers.binary_search(&carrier).is_ok();
         let Densities { all, values, tier, .. } = self.densities(Tier::Faces, &[])?;

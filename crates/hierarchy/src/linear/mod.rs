@@ -11,7 +11,7 @@ mod numbering;
 mod refinement;
 
 pub use assembly::LinearOperator;
-pub use cell::{Flow, Streamline, Velocity};
+pub use cell::{Flow, Streamline};
 pub use coarse::CoarseLevels;
 pub use field::LinearField;
 pub use field::LinearForcing;

@@ -5,12 +5,12 @@ use rayon::prelude::*;
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity::{self, BoundaryFace};
+use super::corner_set::CornerSet;
 use super::divided::MeshShare;
 use super::grouping::{GroupListings, ListedCorners, Tag};
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
 use super::simplices::Simplices;
-use super::splitting::CornerSet;
 use super::tensor_cells::Connected;
 use super::{CoarseMesh, Group, GroupKind, Mesh, Omission, PairedNodes};
 

@@ -9,11 +9,11 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::Communicator;
 use schwarz_mg_tensor::Dimension;
 
+use super::corner_set::CornerSet;
 use super::divided::{MeshShare, at_keepers};
 use super::entity::Face;
 use super::geometry::CellMap;
 use super::incidence::CellOutline;
-use super::splitting::CornerSet;
 use super::tensor_cells::{Connected, TensorCells};
 use crate::box_tree::{Bounds, BoxTree};
 use crate::point::{Vector, cross, dot, length, plus};

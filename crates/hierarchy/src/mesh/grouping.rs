@@ -6,11 +6,11 @@ use rayon::prelude::*;
 use schwarz_mg_linalg::{Communicator, Error};
 use schwarz_mg_tensor::Dimension;
 
+use super::corner_set::CornerSet;
 use super::entity::{Entity, Face};
 use super::group_id::GroupKind;
 use super::groups::Group;
 use super::simplices::Simplices;
-use super::splitting::CornerSet;
 use super::tensor_cells::Connected;
 
 /// A group as a file knows it, before the mesh's dimension is known.

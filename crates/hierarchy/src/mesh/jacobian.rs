@@ -16,7 +16,7 @@ impl Jacobian {
 
     /// The rows of `det J · J⁻¹`: normal to the faces, and as long as their area is large.
     #[inline(always)]
-    pub fn cofactors(&self) -> [Vector; 3] {
+    pub(crate) fn cofactors(&self) -> [Vector; 3] {
         let [a, b, c] = self.0;
         [cross(b, c), cross(c, a), cross(a, b)]
     }

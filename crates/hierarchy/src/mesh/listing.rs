@@ -7,10 +7,10 @@ use schwarz_mg_linalg::{DisjointSets, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::NodeLayout;
+use super::corner_set::CornerSet;
 use super::geometry::{CellMap, noise};
-use super::ordering;
 use super::plane::Plane;
-use super::splitting::{self, CornerSet};
+use super::{ordering, splitting};
 use crate::point::{Vector, cross, dot, length, plus};
 use crate::{CellFault, CellKind, Error};
 

@@ -7,6 +7,7 @@
 mod builder;
 mod cell_kind;
 mod conformity;
+mod corner_set;
 mod divided;
 mod domains;
 mod entity;
@@ -43,7 +44,8 @@ pub use conformity::Slit;
 pub(crate) use entity::Entity;
 pub use entity::Face;
 pub use geometry::{ElementMap, Shape};
-pub use grading::{GradedMesh, Grading, LAYER_RATIO, Place, Singularities, Strength};
+pub(crate) use grading::LAYER_RATIO;
+pub use grading::{GradedMesh, Grading, Place, Singularities, Strength};
 pub use group_id::{GroupId, GroupKind};
 pub use groups::Group;
 pub use jacobian::Jacobian;
@@ -264,7 +266,7 @@ impl Mesh {
 
     /// The cell that an element comes from.
     #[inline]
-    pub fn cell_of(&self, element: usize) -> usize {
+    pub(crate) fn cell_of(&self, element: usize) -> usize {
         element >> self.child_bits()
     }
 
@@ -275,7 +277,7 @@ impl Mesh {
     }
 
     #[inline]
-    pub fn element_shape(&self, element: usize) -> crate::Shape {
+    pub(crate) fn element_shape(&self, element: usize) -> crate::Shape {
         self.tensor().maps[self.cell_of(element)].shape()
     }
 

@@ -50,7 +50,7 @@ impl Plane {
 
     /// The unit normal.
     #[inline]
-    pub fn normal(&self) -> Vector {
+    pub(crate) fn normal(&self) -> Vector {
         self.frame[2]
     }
 
@@ -59,7 +59,7 @@ impl Plane {
     }
 
     /// Whether `z` is constant.
-    pub fn is_horizontal(&self) -> bool {
+    pub(crate) fn is_horizontal(&self) -> bool {
         self.frame == UNIT
     }
 

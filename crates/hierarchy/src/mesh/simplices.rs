@@ -8,11 +8,11 @@ use schwarz_mg_linalg::{Graph, parallel};
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity::{BoundaryFace, Surface};
+use super::corner_set::CornerSet;
 use super::divided::MeshShare;
 use super::entity::{Entity, Face};
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
-use super::splitting::CornerSet;
 use super::validity::{FLAT, SignTest};
 use crate::box_tree::{Bounds, BoxTree};
 use crate::point::Vector;

@@ -8,33 +8,13 @@ use std::collections::HashMap;
 use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::{CellKind, NodeLayout};
+use super::corner_set::CornerSet;
 use super::geometry::CellMap;
 use super::interpolant::Interpolant;
 use super::listing::CellPart;
 use super::plane::Plane;
 use crate::point::{Vector, plus};
 use crate::{cube, grid};
-
-/// A set of points, sorted, and filled up with `u32::MAX`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct CornerSet([u32; 8]);
-
-impl CornerSet {
-    pub fn new(points: impl IntoIterator<Item = u32>) -> Self {
-        let (mut set, mut count) = ([u32::MAX; 8], 0);
-        for point in points {
-            if count < set.len() && !set.contains(&point) {
-                (set[count], count) = (point, count + 1);
-            }
-        }
-        set[..count].sort_unstable();
-        Self(set)
-    }
-
-    pub fn points(self) -> impl Iterator<Item = u32> {
-        self.0.into_iter().filter(|&point| point != u32::MAX)
-    }
-}
 
 /// The listed points, and after them the centres that splitting adds.
 pub(super) struct Vertices {

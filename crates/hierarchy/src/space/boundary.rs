@@ -23,7 +23,7 @@ pub enum Beyond {
 
 #[doc(hidden)]
 impl Space {
-    pub fn has_fixed_nodes(&self, cell: usize) -> bool {
+    pub(crate) fn has_fixed_nodes(&self, cell: usize) -> bool {
         self.numbering().dirichlet[cell] != 0
     }
 
@@ -69,7 +69,10 @@ impl Space {
     }
 
     /// The integrals of the Neumann and Robin data against the basis, if there are any data.
-    pub fn boundary_load(&self, boundaries: &[Boundary]) -> Result<Option<Buffer<f64>>, Error> {
+    pub(crate) fn boundary_load(
+        &self,
+        boundaries: &[Boundary],
+    ) -> Result<Option<Buffer<f64>>, Error> {
         let has_data = boundaries.iter().any(|boundary| boundary.nodal_flux().is_some());
         has_data
             .then(|| {

@@ -60,7 +60,7 @@ impl Space {
     }
 
     /// The own unknowns and the ghosts.
-    pub fn unknowns_and_ghosts(&self) -> usize {
+    pub(crate) fn unknowns_and_ghosts(&self) -> usize {
         self.unknowns() + self.elements().ghost_indices.len()
     }
 

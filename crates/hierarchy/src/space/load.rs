@@ -85,7 +85,7 @@ impl Space {
     }
 
     /// The load of the sources that the equation has in its regions, if it has any.
-    pub fn load_of_regions(&self) -> Result<Option<Buffer<f64>>, Error> {
+    pub(crate) fn load_of_regions(&self) -> Result<Option<Buffer<f64>>, Error> {
         let problem_data = self.problem_data();
         problem_data
             .has_sources()
@@ -94,7 +94,7 @@ impl Space {
     }
 
     /// The load of a source that is given as an array.
-    pub fn load_of_table(&self, source: &Table) -> Result<Buffer<f64>, Error> {
+    pub(crate) fn load_of_table(&self, source: &Table) -> Result<Buffer<f64>, Error> {
         let volumes = Volumes::new(self)?;
         self.sum_batches(&|batch, rows| {
             volumes.fill(batch, rows);

@@ -301,7 +301,7 @@ impl Space {
     }
 
     /// The quadrature weight of each node of the reference element.
-    pub fn node_weights(&self) -> &[f64] {
+    pub(crate) fn node_weights(&self) -> &[f64] {
         &self.shared.node_weights
     }
 
@@ -359,7 +359,7 @@ impl Space {
     }
 
     /// The cell of each lane, if it alone decides the metric and the material of the lane's element.
-    pub fn uniform_cells(&self, batch: usize) -> Option<[usize; LANES]> {
+    pub(crate) fn uniform_cells(&self, batch: usize) -> Option<[usize; LANES]> {
         let (mesh, elements) = (self.mesh(), self.batch(batch));
         let is_affine = |&element: &usize| mesh.element_shape(element) <= Shape::Affine;
         (!self.problem_data().has_coefficients() && elements.iter().all(is_affine))

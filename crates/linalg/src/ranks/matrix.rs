@@ -139,7 +139,7 @@ impl<T: Scalar> DistributedMatrix<T> {
     }
 
     /// The matrix with another own block, which is as symmetric as this one.
-    pub fn with_like_block(&self, own: SparseMatrix<T>) -> Self {
+    pub(crate) fn with_like_block(&self, own: SparseMatrix<T>) -> Self {
         let changed = self.with_block(own, |_, value| value);
         if self.is_symmetric() { changed.declared_symmetric() } else { changed }
     }

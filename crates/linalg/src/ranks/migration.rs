@@ -39,7 +39,7 @@ impl Migration {
     }
 
     /// The same, with the arrivals in this `order`.
-    pub fn in_order(self, order: Vec<u32>) -> Self {
+    pub(crate) fn in_order(self, order: Vec<u32>) -> Self {
         Self { places: vector::inverse(&order), order, ..self }
     }
 

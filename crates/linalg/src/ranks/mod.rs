@@ -23,7 +23,7 @@ pub(crate) use border::Border;
 pub use communicator::{Communicator, Guard, Traffic};
 pub use distribution::GlobalEntry;
 pub use exchange::Exchange;
-pub use extension::{Extension, ReachedRows};
+pub use extension::Extension;
 pub use layout::Layout;
 pub use local_to_global::LocalToGlobal;
 pub use matrix::DistributedMatrix;

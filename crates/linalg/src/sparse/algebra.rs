@@ -113,7 +113,7 @@ impl<T: Scalar> SparseMatrix<T> {
         Self { is_symmetric: self.is_symmetric.clone(), ..shifted }
     }
 
-    pub fn equilibration(&self) -> Equilibration {
+    pub(crate) fn equilibration(&self) -> Equilibration {
         let rows: Vec<f64> =
             (0..self.row_count()).map(|row| vector::unit_scale(self.row(row).largest())).collect();
         let mut columns = vec![0.0f64; self.column_count];

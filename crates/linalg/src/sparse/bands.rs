@@ -73,7 +73,7 @@ fn band_length(count: usize) -> usize {
 #[doc(hidden)]
 impl<T: Copy + Send + Sync> Bands<T> {
     /// Builds the bands in parallel.
-    pub fn by_band(count: usize, band: impl Fn(Range<usize>) -> Rows<T> + Sync) -> Self {
+    pub(crate) fn by_band(count: usize, band: impl Fn(Range<usize>) -> Rows<T> + Sync) -> Self {
         let length = band_length(count);
         Self::new(parallel::map(parallel::ranges(count, length), band), length)
     }

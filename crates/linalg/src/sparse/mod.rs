@@ -193,7 +193,7 @@ impl<T: Scalar> SparseMatrix<T> {
     }
 
     /// A hash of the positions of the entries.
-    pub fn pattern_fingerprint(&self) -> u64 {
+    pub(crate) fn pattern_fingerprint(&self) -> u64 {
         let rows = self.rows.within(0..self.row_count());
         let indices = rows.flat_map(|row| row.columns.iter().copied().chain([u32::MAX]));
         indices.fold(0, |state, index| random::bits(0, index as usize ^ state as usize >> 1))

@@ -108,7 +108,7 @@ impl<T> Rows<T> {
 
     /// Appends a row whose entries are in any order, for a list that never becomes a matrix.
     #[inline]
-    pub fn push_unsorted(&mut self, entries: impl Iterator<Item = (u32, T)> + Clone) {
+    pub(crate) fn push_unsorted(&mut self, entries: impl Iterator<Item = (u32, T)> + Clone) {
         self.columns.extend(entries.clone().map(|entry| entry.0));
         self.values.extend(entries.map(|entry| entry.1));
         self.end_row();
@@ -125,7 +125,7 @@ impl<T> Rows<T> {
 impl<T: Scalar> Rows<T> {
     /// Appends a row from entries in any order, summing those of one column. Empties `entries`.
     #[inline]
-    pub fn push_row(&mut self, entries: &mut Vec<(u32, T)>) {
+    pub(crate) fn push_row(&mut self, entries: &mut Vec<(u32, T)>) {
         const SHORT: usize = 8;
         if entries.len() <= SHORT {
             for at in 1..entries.len() {

@@ -98,7 +98,7 @@ impl Colouring {
     }
 
     /// The rows of a block. The last may have fewer.
-    pub fn block_length(&self) -> usize {
+    pub(crate) fn block_length(&self) -> usize {
         self.block_length
     }
 

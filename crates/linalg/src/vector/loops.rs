@@ -30,7 +30,7 @@ pub fn position(count: usize, is_sought: impl Fn(usize) -> bool + Sync) -> Optio
 }
 
 /// Lets `leaf` rewrite each piece of `y`, and merges the results.
-pub fn update_and_reduce<T: Send, R: Send>(
+pub(crate) fn update_and_reduce<T: Send, R: Send>(
     y: &mut [T],
     leaf: &(dyn Fn(Range<usize>, &mut [T]) -> R + Sync),
     merge: &(dyn Fn(R, R) -> R + Sync),

@@ -8,9 +8,10 @@ mod tree;
 
 use std::ops::Range;
 
+pub(crate) use loops::update_and_reduce;
 pub use loops::{
     from_fn, indices, inverse, pick, picked, places, position, reduce, reduce_rows, tasks, update,
-    update_and_reduce, update_rows,
+    update_rows,
 };
 use tree::Tree;
 
@@ -35,7 +36,7 @@ pub fn copy<T: Scalar>(x: &[T], y: &mut [T]) {
 }
 
 /// Sets `y = a x`.
-pub fn copy_scaled<T: Scalar>(a: T, x: &[T], y: &mut [T]) {
+pub(crate) fn copy_scaled<T: Scalar>(a: T, x: &[T], y: &mut [T]) {
     map(x, y, |x, _| a * x);
 }
 

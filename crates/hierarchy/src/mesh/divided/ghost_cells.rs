@@ -6,9 +6,9 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use schwarz_mg_linalg::{Communicator, Graph};
 
 use super::directory::Directory;
+use crate::mesh::corner_set::CornerSet;
 use crate::mesh::grouping::{GroupListings, Tag};
 use crate::mesh::listing::{Listing, Parts};
-use crate::mesh::splitting::CornerSet;
 use crate::point::Vector;
 use crate::{CellKind, Error};
 

@@ -5,9 +5,9 @@ use schwarz_mg_tensor::Dimension;
 
 use super::ghost_cells::{Holdings, Own};
 use super::{MeshShare, pieces};
+use crate::mesh::corner_set::CornerSet;
 use crate::mesh::grouping::{GroupListings, Tag};
 use crate::mesh::listing::{Listing, Parts};
-use crate::mesh::splitting::CornerSet;
 use crate::mesh::{MeshBuilder, Plane};
 use crate::point::Vector;
 use crate::{Error, Mesh};

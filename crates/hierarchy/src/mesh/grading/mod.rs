@@ -15,7 +15,7 @@ use crate::{Error, Mesh, Point, ProblemData};
 
 /// The size of a layer over that of the one before it. The theory's best is 0.17; this one is nearly as
 /// good, skews the cells less, and is exact in binary.
-pub const LAYER_RATIO: f64 = 0.25;
+pub(crate) const LAYER_RATIO: f64 = 0.25;
 
 /// How a mesh is graded toward the corners and edges where a solution is singular.
 ///
