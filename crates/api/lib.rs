@@ -21,6 +21,8 @@ pub use level::Level;
 pub use poisson::{Accuracy, Mode, Modes, Obstacle, Poisson, PoissonSolver, Shortfall};
 pub use precision::Precision;
 pub use solution::{Nodes, Solution};
+#[doc(hidden)]
+pub use sparse::compile_real_solver;
 pub use sparse::{CoarseMode, CoarseSpace, SparseSolver, SparseSolverBuilder, Survey};
 pub use warning::Warning;
 

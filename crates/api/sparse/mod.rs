@@ -276,3 +276,18 @@ impl<T: Double> SparseSolverBuilder<T> {
         parallel::in_pool(|| self.communicator.together(|| SparseSolver::for_own_rows(self, rows?)))
     }
 }
+
+/// Compiles the real solver in this crate, which has most of its parts anyway. Other crates link to a generic
+/// function that is never inlined and was compiled upstream, so their own builds take seconds in place of a minute.
+#[doc(hidden)]
+#[inline(never)]
+pub fn compile_real_solver() {
+    type Solver = SparseSolver<f64>;
+    std::hint::black_box([
+        Solver::for_whole as *const (),
+        Solver::for_own_rows as _,
+        Solver::update_rows as _,
+        Solver::solve as _,
+        Solver::preconditioner as _,
+    ]);
+}

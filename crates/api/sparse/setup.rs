@@ -7,9 +7,10 @@ use super::numeric::Numeric;
 use super::system::SparseSystem;
 use super::{SparseSolver, SparseSolverBuilder};
 use crate::linalg::{DistributedMatrix, Double, Renumbered, Reordering, WideRows, parallel};
-use crate::{Error, IntoSparse, Operator, Report, SparseMatrix, Subdomains, Warning};
+use crate::{Error, IntoSparse, Operator, Report, SparseMatrix, Subdomains, Warning, linalg};
 
 impl<T: Double> SparseSolver<T> {
+    #[inline(never)]
     pub(super) fn for_whole(
         settings: &SparseSolverBuilder<T>,
         matrix: SparseMatrix<T>,
@@ -55,6 +56,7 @@ impl<T: Double> SparseSolver<T> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn for_own_rows(
         settings: &SparseSolverBuilder<T>,
         rows: WideRows<T>,
@@ -118,7 +120,15 @@ impl<T: Double> SparseSolver<T> {
     /// [`Error::PatternChanged`], and those of [`SparseSolverBuilder::build`].
     #[doc(alias = "KSPSetOperators")]
     pub fn update_values(&mut self, matrix: impl IntoSparse<T>) -> Result<(), Error> {
-        let (rows, ranks) = (matrix.into_wide_rows(), self.system.matrix.communicator());
+        self.update_rows(matrix.into_wide_rows())
+    }
+
+    #[inline(never)]
+    pub(super) fn update_rows(
+        &mut self,
+        rows: Result<WideRows<T>, linalg::Error>,
+    ) -> Result<(), Error> {
+        let ranks = self.system.matrix.communicator();
         ranks.together(|| {
             let rows = match &self.reordering {
                 Some(reordering) => reordering.own_rows(&rows?.narrowed()?)?.into(),

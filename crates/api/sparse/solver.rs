@@ -66,6 +66,7 @@ impl<T: Double> SparseSolver<T> {
 
     /// The preconditioner, for use in another iteration. There is none if set-up has matched the rows
     /// to a diagonal with zeros, or has divided a whole matrix among ranks.
+    #[inline(never)]
     pub fn preconditioner(&mut self) -> Option<&mut dyn Preconditioner<T>> {
         match &self.reordering {
             None if let Some(migration) = &self.migration => {

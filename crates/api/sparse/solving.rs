@@ -15,6 +15,7 @@ impl<T: Double> SparseSolver<T> {
     ///
     /// [`Error::NotConverged`] holds the report; `x` then keeps the last iterate. [`Error::Incompatible`]
     /// if a singular system has no solution. Both vectors must be finite, with an entry for each row.
+    #[inline(never)]
     pub fn solve(&mut self, b: &[T], x: &mut [T]) -> Result<Report, Error> {
         let ranks = self.system.matrix.communicator();
         let report = ranks.together(|| {
