@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::check_sizes;
+use schwarz_mg_linalg::{check_sizes, parallel, vector};
 
 use crate::point::Vector;
 
@@ -69,14 +68,13 @@ impl<V: Copy + Send + Sync> Table<V> {
             Given::ByElement(values) => ("the values by element", 1, values),
             Given::ByNode(values) => ("the values by node", nodes, values),
             Given::Function(function) => {
-                let rows: Vec<_> =
-                    own.clone().into_par_iter().map(|it| read(&function, it)).collect();
+                let rows = parallel::from_fn(own.len(), |at| read(&function, own.start + at));
                 let values = rows.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
                 return Ok(Self { first: own.start, columns: nodes, values });
             }
         };
         check_sizes(what, own.len() * columns, &[values.len()])?;
-        if let Some(at) = values.par_iter().position_first(|&value| check(value, [0.0; 3]).is_err())
+        if let Some(at) = vector::position(values.len(), |at| check(values[at], [0.0; 3]).is_err())
         {
             let reference = if columns == 1 { [0.0; 3] } else { space.reference_of(at % columns) };
             check(

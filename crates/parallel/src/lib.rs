@@ -19,7 +19,8 @@ pub use {
     collection::{concat, from_fn, from_fn_in_pieces, from_ranges},
     fork::{Event, in_pool, join, observed},
     loops::{
-        THREADS, for_each, for_each_pair_of_pieces, for_each_piece, map, piece_length, ranges,
+        THREADS, find_first, for_each, for_each_pair_of_pieces, for_each_piece, map, piece_length,
+        ranges,
     },
     per_thread::PerThread,
 };

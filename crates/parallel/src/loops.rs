@@ -80,3 +80,9 @@ pub fn map<V: Send, R: Send>(
     for_each(&mut slots, |_, (item, result)| *result = item.take().map(&work));
     slots.into_iter().filter_map(|(_, result)| result).collect()
 }
+
+/// What `find` gives for the first index that it gives anything for.
+pub fn find_first<R: Send>(count: usize, find: &(dyn Fn(usize) -> Option<R> + Sync)) -> Option<R> {
+    let pieces = ranges(count, piece_length(count, 1 << 6));
+    map(pieces, |mut piece| piece.find_map(find)).into_iter().flatten().next()
+}

@@ -1,5 +1,7 @@
 //! Recursive coordinate bisection (Berger and Bokhari, 1987).
 
+use schwarz_mg_linalg::parallel;
+
 /// Divides `points` into `count` parts of nearly equal size, each cut across its longest extent.
 /// Of equal extents the last is cut, since flows mostly follow the first axis and a cut along a flow
 /// costs fewer iterations. Returns the indices in each part, rising.
@@ -32,5 +34,5 @@ fn split(points: &[[f64; 3]], members: &mut [u32], parts: &mut [Vec<u32>]) {
     });
     let ((low, high), (low_parts, high_parts)) =
         (members.split_at_mut(cut), parts.split_at_mut(parts.len() / 2));
-    rayon::join(|| split(points, low, low_parts), || split(points, high, high_parts));
+    parallel::join(|| split(points, low, low_parts), || split(points, high, high_parts));
 }

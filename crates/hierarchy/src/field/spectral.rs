@@ -2,7 +2,6 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
 use schwarz_mg_linalg::{Buffer, Communicator, parallel};
 use schwarz_mg_tensor::{Float, Interpolation, Row};
 
@@ -163,14 +162,7 @@ impl Space {
             }
             sum
         };
-        Ok(self.communicator().sum(
-            (0..self.batch_count())
-                .into_par_iter()
-                .map(of_batch)
-                .collect::<Vec<f64>>()
-                .iter()
-                .sum(),
-        )?)
+        Ok(self.communicator().sum(parallel::map(0..self.batch_count(), of_batch).iter().sum())?)
     }
 }
 
@@ -242,8 +234,7 @@ impl Field for SpectralField {
             }
             Ok(norms)
         };
-        let parts: Vec<Result<ErrorNorms, Error>> =
-            (0..space.batch_count()).into_par_iter().map(of_batch).collect();
+        let parts: Vec<Result<ErrorNorms, Error>> = parallel::map(0..space.batch_count(), of_batch);
         parts
             .into_iter()
             .try_fold(ErrorNorms::default(), |all, part| part.map(|part| all.merge(part)))?

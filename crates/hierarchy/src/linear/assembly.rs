@@ -1,7 +1,6 @@
 //! The matrix and the load of `-div(ε grad u) + b·grad u + c u = f`.
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::{DistributedMatrix, Operator, SparseMatrix};
+use schwarz_mg_linalg::{DistributedMatrix, Operator, SparseMatrix, parallel};
 
 use super::cell::Cell;
 use super::element::Hats;
@@ -271,16 +270,12 @@ pub(super) fn in_pieces<V: Send>(
 ) -> Result<(), Error> {
     let count = space.grid.cells.len();
     let piece = |first: usize| -> Vec<Result<V, Error>> {
-        (first.min(count)..count.min(first + PIECE))
-            .into_par_iter()
-            .with_max_len(1 << 10)
-            .map(&compute)
-            .collect()
+        parallel::from_fn(count.saturating_sub(first).min(PIECE), |at| compute(first + at))
     };
     let mut ready = piece(0);
     for first in (0..count).step_by(PIECE) {
         let added;
-        (added, ready) = rayon::join(
+        (added, ready) = parallel::join(
             || {
                 (first..)
                     .zip(ready)

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use rayon::prelude::*;
-use schwarz_mg_linalg::{Graph, vector};
+use schwarz_mg_linalg::{Graph, parallel, vector};
 
 use super::element::Simplex;
 use crate::assignment::Pin;
@@ -285,14 +285,16 @@ impl Triangulation {
                 .map(move |child| child.map(|[i, j]| between[i][j].max(between[j][i])))
         };
         let mut cells = vec![[0; 4]; self.cells.len() << self.axes];
-        cells.par_chunks_mut(1 << self.axes).zip(&self.cells).with_min_len(1 << 10).for_each(
-            |(entities, &corners)| {
-                entities
+        parallel::for_each_piece(&mut cells, 1 << 10 << self.axes, &|first, cells| {
+            for (family, &corners) in
+                cells.chunks_mut(1 << self.axes).zip(&self.cells[first >> self.axes..])
+            {
+                family
                     .iter_mut()
                     .zip(children(self.axes, corners))
-                    .for_each(|(entity, child)| *entity = child);
-            },
-        );
+                    .for_each(|(cell, child)| *cell = child);
+            }
+        });
         let facets = self.marked.facets.iter().flat_map(|&facet| {
             children(self.axes - 1, facet.corners)
                 .map(move |corners| ConditionFacet { corners, ..facet })

@@ -1,7 +1,7 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::{CellFault, CellKind, Error, Point, Shape};
-use rayon::prelude::*;
+use schwarz_mg_linalg::parallel;
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity::{self, BoundaryFace};
@@ -142,9 +142,10 @@ impl MeshBuilder {
         }
         let is_simplex = |cell: &ListedCell| listing.layout(cell).kind.is_simplex();
         let are_all_simplices = ranks.all(listing.cells.iter().all(is_simplex))?;
-        let simplices = listing.cells.par_iter().filter(|cell| is_simplex(cell));
-        let aspects: Vec<f64> =
-            simplices.map(|cell| listing.extents(cell, &plane).aspect_ratio()).collect();
+        let aspects = parallel::from_ranges(listing.cells.len(), 1 << 8, |range| {
+            let simplices = listing.cells[range].iter().filter(|cell| is_simplex(cell));
+            simplices.map(|cell| listing.extents(cell, &plane).aspect_ratio()).collect()
+        });
         let mut cells = CoarseMesh {
             dimension,
             plane,

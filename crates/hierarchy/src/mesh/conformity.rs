@@ -5,8 +5,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use crate::{CellFault, Error, Point, Shape, cube, grid};
-use rayon::prelude::*;
-use schwarz_mg_linalg::Communicator;
+use schwarz_mg_linalg::{Communicator, parallel};
 use schwarz_mg_tensor::Dimension;
 
 use super::corner_set::CornerSet;
@@ -61,10 +60,9 @@ pub(super) fn check_curved_faces(
                 .then_some(Error::Cell { label: outlines[cell].label, fault })
         })
     };
-    let curved = (0..cells.maps.len())
-        .into_par_iter()
-        .filter(|&cell| cells.maps[cell].shape() == Shape::Pointwise);
-    curved.find_map_first(mismatch).map_or(Ok(()), Err)
+    let is_curved = |cell: usize| cells.maps[cell].shape() == Shape::Pointwise;
+    parallel::find_first(cells.maps.len(), &|cell| is_curved(cell).then(|| mismatch(cell))?)
+        .map_or(Ok(()), Err)
 }
 
 /// Two triangles that cover a quadrilateral have all its corners, and still do not join it.
@@ -247,7 +245,8 @@ pub(super) fn check_boundary(
         }
         Ok(twins)
     };
-    let found: Vec<Result<Vec<usize>, Error>> = faces.par_iter().map(twins_on).collect();
+    let found: Vec<Result<Vec<usize>, Error>> =
+        parallel::from_fn(faces.len(), |at| twins_on(&faces[at]));
     let twins = found.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
     let twins = distinct(twins.iter().map(|&at| candidates[at]).collect());
     let kept = at_keepers(&ranks, twins.iter().map(|twin| twin.number))?;

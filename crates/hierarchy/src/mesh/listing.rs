@@ -3,7 +3,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use rayon::prelude::*;
-use schwarz_mg_linalg::{DisjointSets, vector};
+use schwarz_mg_linalg::{DisjointSets, parallel, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::NodeLayout;
@@ -183,10 +183,10 @@ impl Listing {
             let size = offsets.fold(0.0, |most, offset| offset.abs().max(most));
             (!CELL_SIZES.contains(&size)).then_some(CellFault::Size(size))
         };
-        self.cells
-            .par_iter()
-            .find_map_first(|cell| Some(cell.fault(fault(cell)?)))
-            .map_or(Ok(()), Err)
+        parallel::find_first(self.cells.len(), &|at| {
+            Some(self.cells[at].fault(fault(&self.cells[at])?))
+        })
+        .map_or(Ok(()), Err)
     }
 
     /// The plane that two-dimensional cells span.

@@ -3,10 +3,8 @@
 //! The pairs alone do not say which faces meet: a node has one master, however many sides it is on. They give
 //! the faces that may be joined, and the motions then decide.
 
-use rayon::prelude::*;
-
 use super::Mesh;
-use super::periodic::{Motion, PeriodicSide, Seam};
+use super::periodic::{Motion, PeriodicSide};
 use crate::Error;
 use crate::box_tree::{Bounds, BoxTree};
 use crate::point::{Vector, cross, dot, length, plus, times};
@@ -101,10 +99,8 @@ impl Mesh {
         let (side, mut seams) = (PeriodicSide::new(self, faces), Vec::new());
         let mut is_joined = vec![false; 6 * self.tensor().maps.len()];
         for motion in &motions {
-            let (open, motion) =
-                (faces.par_iter().filter(|&&face| !is_joined[face]), |it| motion.apply(it));
-            for seam in open.filter_map(|&face| side.partner(face, &motion)).collect::<Vec<Seam>>()
-            {
+            let open = Vec::from_iter(faces.iter().copied().filter(|&face| !is_joined[face]));
+            for seam in side.partners(&open, &|it| motion.apply(it)) {
                 if !(is_joined[seam.face] || is_joined[self.beyond(seam)]) {
                     (is_joined[seam.face], is_joined[self.beyond(seam)]) = (true, true);
                     seams.push(seam);

@@ -3,7 +3,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
+use schwarz_mg_linalg::parallel;
 
 use super::link::CellLink;
 use super::topology::Topology;
@@ -47,8 +47,19 @@ impl<'a> PeriodicSide<'a> {
         Self { mesh, faces, centres }
     }
 
+    /// Those of the `faces` that have one.
+    pub fn partners(
+        &self,
+        faces: &[usize],
+        motion: &(dyn Fn(Vector) -> Vector + Sync),
+    ) -> Vec<Seam> {
+        parallel::from_ranges(faces.len(), 1 << 4, |range| {
+            faces[range].iter().filter_map(|&face| self.partner(face, motion)).collect()
+        })
+    }
+
     /// Joins a `face` to the one that the `motion` lays it onto, if there is one.
-    pub fn partner(&self, face: usize, motion: &Motion<'_>) -> Option<Seam> {
+    fn partner(&self, face: usize, motion: &Motion<'_>) -> Option<Seam> {
         // As many points as fix a cubic face.
         const STEPS: usize = 3;
         let (mesh, gap, own) = (self.mesh, self.mesh.gap(face, motion), Face::numbered(face % 6));
@@ -151,8 +162,7 @@ impl Mesh {
         motion: &Motion<'_>,
     ) -> Result<Self, Error> {
         let side = PeriodicSide::new(self, to);
-        let seams: Vec<Seam> =
-            from.par_iter().filter_map(|&face| side.partner(face, motion)).collect();
+        let seams = side.partners(from, motion);
         let mut met = Vec::from_iter(seams.iter().flat_map(|seam| [seam.face, self.beyond(*seam)]));
         met.sort_unstable();
         let left = from.iter().chain(to).find(|&&face| {

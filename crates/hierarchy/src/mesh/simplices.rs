@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
-use rayon::prelude::*;
 use schwarz_mg_linalg::{Graph, parallel};
 use schwarz_mg_tensor::Dimension;
 
@@ -57,8 +56,9 @@ impl Simplices {
         dimension: Dimension,
         plane: &Plane,
     ) -> Result<Self, Error> {
-        let is_curved: Vec<bool> =
-            listing.cells.par_iter().map(|cell| listing.is_curved_simplex(cell, plane)).collect();
+        let is_curved: Vec<bool> = parallel::from_fn(listing.cells.len(), |at| {
+            listing.is_curved_simplex(&listing.cells[at], plane)
+        });
         let test = SignTest::new(dimension);
         let is_tangled = |&at: &usize| {
             let is_folded = |part: &super::listing::CellPart| test.handedness(&part.map).is_none();
@@ -66,7 +66,9 @@ impl Simplices {
                 || aspects[at] * FLAT > 1.0
                 || is_curved[at] && listing.split(&listing.cells[at], plane).iter().any(is_folded)
         };
-        if let Some(at) = (0..listing.cells.len()).into_par_iter().find_first(is_tangled) {
+        if let Some(at) =
+            parallel::find_first(listing.cells.len(), &|at| Some(at).filter(is_tangled))
+        {
             return Err(listing.cells[at].fault(CellFault::Tangled));
         }
         let mut simplices = Self {
@@ -103,8 +105,9 @@ impl Simplices {
         const POINTS_IN_A_PIECE: usize = 1 << 10;
         let is_right_handed =
             |cell: &ListedCell| Jacobian(self.listing.edges(cell, plane)).determinant() > 0.0;
-        let is_right_handed: Vec<bool> =
-            self.listing.cells.par_iter().map(is_right_handed).collect();
+        let is_right_handed: Vec<bool> = parallel::from_fn(self.listing.cells.len(), |at| {
+            is_right_handed(&self.listing.cells[at])
+        });
         let two_least = |cell: usize| {
             let keep = |[a, b]: [u32; 2], &corner: &u32| [a.min(corner), a.max(corner).min(b)];
             self.corners(cell).iter().fold([u32::MAX; 2], keep).map(|corner| [corner, cell as u32])
@@ -240,7 +243,7 @@ impl Simplices {
                 surface,
             }
         };
-        self.boundary.par_iter().map(face).collect()
+        parallel::from_fn(self.boundary.len(), |at| face(&self.boundary[at]))
     }
 
     /// The cells that may hold a point, were they straight.

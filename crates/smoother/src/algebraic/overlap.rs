@@ -1,7 +1,7 @@
 //! Overlap by layers of a graph, with shares that fade across it.
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::{Error, Graph, memory};
+use schwarz_mg_linalg::pool::Pool;
+use schwarz_mg_linalg::{Error, Graph, memory, parallel};
 
 use crate::region::Region;
 use crate::variant::fade;
@@ -87,16 +87,20 @@ pub(super) fn grow(graph: &Graph, parts: &[Vec<u32>], layers: usize) -> Result<V
     memory::require(BYTES_FOR_A_NODE * sample as f64 * parts.len() as f64, || {
         format!("an overlap of {layers} layers")
     })?;
-    Ok(parts.par_iter().map_init(|| Depths::new(graph), region).collect())
+    let spare = Pool::default();
+    Ok(parallel::map(parts, |part| {
+        spare.with(|| Depths::new(graph), |depths| region(depths, part))
+    }))
 }
 
 /// Makes each share the distance from outside its region.
 pub(super) fn share_by_depth(graph: &Graph, regions: &mut [Region]) {
-    regions.par_iter_mut().for_each_init(
-        || Depths::new(graph),
-        |depths, region| {
+    let spare = Pool::default();
+    parallel::for_each(regions, |_, region| {
+        let measure = |depths: &mut Depths<'_>| {
             depths.measure(&region.unknowns, usize::MAX, 0);
-            region.shares = depths.take(&region.unknowns, |depth| depth);
-        },
-    );
+            depths.take(&region.unknowns, |depth| depth)
+        };
+        region.shares = spare.with(|| Depths::new(graph), measure);
+    });
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 use schwarz_mg_hierarchy::{ElementNodes, Error, Space, cube, flat, grid};
-use schwarz_mg_linalg::{DistributedMatrix, Extension, memory};
+use schwarz_mg_linalg::{DistributedMatrix, Extension, memory, parallel};
 
 use super::line_problem::node_depth;
 use crate::bisection::bisect;
@@ -30,11 +30,8 @@ pub(super) fn grow(
         side.saturating_mul(space.order()).saturating_add(1 + 2 * overlap),
     )?;
     let lattice = Lattice::new(space, overlap / space.order() + 1)?;
-    let mut regions: Vec<Region> = cores
-        .par_iter()
-        .map(|core| lattice.region(core, overlap, weights))
-        .filter(|region| !region.unknowns.is_empty())
-        .collect();
+    let mut regions = parallel::map(cores, |core| lattice.region(&core, overlap, weights));
+    regions.retain(|region| !region.unknowns.is_empty());
     let global = |node: u32| lattice.unknowns[node as usize].unwrap_or(usize::MAX);
     let extension = if space.communicator().is_single() {
         Extension::none(matrix.rows())?
@@ -44,7 +41,7 @@ pub(super) fn grow(
         );
         Extension::grow(&matrix.symmetric_pattern()?, &members, 1, 1)?
     };
-    regions.par_iter_mut().for_each(|region| region.localise(&extension, global));
+    parallel::for_each(&mut regions, |_, region| region.localise(&extension, global));
     Ok((extension, regions))
 }
 
