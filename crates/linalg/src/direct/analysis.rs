@@ -1,18 +1,24 @@
 use std::sync::Arc;
 
-use faer::sparse::linalg::cholesky::SymbolicCholesky;
-use faer::sparse::linalg::lu::SymbolicLu;
+use faer::sparse::SymbolicSparseColMatRef;
+use faer::sparse::linalg::cholesky::{SymbolicCholesky, factorize_symbolic_cholesky};
+use faer::sparse::linalg::lu::{SymbolicLu, factorize_symbolic_lu};
+use faer::sparse::linalg::qr::factorize_symbolic_qr;
 
 use super::dominant::PivotOrder;
+use super::too_large;
 use crate::incomplete::FillPattern;
 use crate::{Double, Error, Scalar, SparseMatrix};
+
+/// What takes one is not generic, so faer's orderings are compiled once.
+type Pattern<'a> = SymbolicSparseColMatRef<'a, usize>;
 
 /// The orderings and symbolic factors of one pattern, for matrices with other values to reuse.
 #[derive(Clone, Debug, Default)]
 pub struct Analysis {
     pattern: Option<u64>,
-    pub(super) cholesky: Option<Arc<SymbolicCholesky<usize>>>,
-    pub(super) lu: Option<Arc<SymbolicLu<usize>>>,
+    cholesky: Option<Arc<SymbolicCholesky<usize>>>,
+    lu: Option<Arc<SymbolicLu<usize>>>,
     /// That of a dominant matrix, if LU without pivoting pays.
     elimination: Option<Option<Arc<PivotOrder>>>,
     fill: Option<Arc<FillPattern>>,
@@ -27,6 +33,32 @@ impl Analysis {
         if self.pattern != pattern {
             *self = Self { pattern, count: self.count, ..Self::default() };
         }
+    }
+
+    pub(super) fn cholesky(
+        &mut self,
+        upper: Pattern<'_>,
+    ) -> Result<Arc<SymbolicCholesky<usize>>, Error> {
+        if let Some(known) = &self.cholesky {
+            return Ok(known.clone());
+        }
+        self.count += 1;
+        let found = factorize_symbolic_cholesky(
+            upper,
+            faer::Side::Upper,
+            Default::default(),
+            Default::default(),
+        );
+        Ok(self.cholesky.insert(Arc::new(found.map_err(|_| too_large(upper.nrows()))?)).clone())
+    }
+
+    pub(super) fn lu(&mut self, pattern: Pattern<'_>) -> Result<Arc<SymbolicLu<usize>>, Error> {
+        if let Some(known) = &self.lu {
+            return Ok(known.clone());
+        }
+        self.count += 1;
+        let found = factorize_symbolic_lu(pattern, Default::default());
+        Ok(self.lu.insert(Arc::new(found.map_err(|_| too_large(pattern.nrows()))?)).clone())
     }
 
     pub(super) fn elimination<D: Double>(
@@ -55,4 +87,9 @@ impl Analysis {
         self.count += 1;
         Ok(self.fill.insert(Arc::new(FillPattern::new(matrix, block_size, level)?)).clone())
     }
+}
+
+pub(super) fn entries_of_qr(pattern: Pattern<'_>) -> Result<usize, Error> {
+    let found = factorize_symbolic_qr(pattern, Default::default());
+    Ok(found.map_err(|_| too_large(pattern.nrows()))?.len_val())
 }

@@ -8,11 +8,10 @@ mod triangles;
 
 use std::sync::Arc;
 
+use analysis::entries_of_qr;
 use faer::dyn_stack::MemBuffer;
 use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::cholesky::factorize_symbolic_cholesky;
-use faer::sparse::linalg::lu::{NumericLu, SymbolicLu, factorize_symbolic_lu};
-use faer::sparse::linalg::qr::factorize_symbolic_qr;
+use faer::sparse::linalg::lu::{NumericLu, SymbolicLu};
 use triangles::{TriangleWorkspace, Triangles};
 
 pub use analysis::Analysis;
@@ -175,20 +174,7 @@ fn cholesky<D: Double>(
     let size = matrix.row_count();
     // The conjugate of a row of the lower triangle is a column of the upper one.
     let upper = Lines::new(matrix, |row, column, entry| (column <= row).then(|| entry.conjugate()));
-    let symbolic = match analysis.cholesky.take() {
-        Some(known) => known,
-        None => {
-            analysis.count += 1;
-            let found = factorize_symbolic_cholesky(
-                upper.pattern(),
-                faer::Side::Upper,
-                Default::default(),
-                Default::default(),
-            );
-            Arc::new(found.map_err(|_| too_large(size))?)
-        }
-    };
-    analysis.cholesky = Some(symbolic.clone());
+    let symbolic = analysis.cholesky(upper.pattern())?;
     let bytes = 2.0 * symbolic.len_val() as f64 * size_of::<D>() as f64;
     memory::require(bytes, || format!("the Cholesky factor of {size} unknowns"))?;
     let mut values = vec![D::zero(); symbolic.len_val()];
@@ -226,11 +212,7 @@ fn require_memory_for_lu<D>(pattern: SymbolicSparseColMatRef<'_, usize>) -> Resu
         })
     };
     // The analysis is spared where even dense factors would fit.
-    require((size as f64).powi(2)).or_else(|_| {
-        let bound =
-            factorize_symbolic_qr(pattern, Default::default()).map_err(|_| too_large(size))?;
-        require(bound.len_val() as f64)
-    })
+    require((size as f64).powi(2)).or_else(|_| require(entries_of_qr(pattern)? as f64))
 }
 
 impl<D: Double> GeneralLu<D> {
@@ -240,17 +222,7 @@ impl<D: Double> GeneralLu<D> {
             Some(entry.times(scaling.rows[row]).times(scaling.columns[column]))
         });
         require_memory_for_lu::<D>(scaled.pattern())?;
-        let symbolic = match analysis.lu.take() {
-            Some(known) => known,
-            None => {
-                analysis.count += 1;
-                Arc::new(
-                    factorize_symbolic_lu(scaled.pattern(), Default::default())
-                        .map_err(|_| too_large(size))?,
-                )
-            }
-        };
-        analysis.lu = Some(symbolic.clone());
+        let symbolic = analysis.lu(scaled.pattern())?;
         let mut numeric = NumericLu::new();
         let scratch = D::lu(&symbolic, scaled.pattern(), &scaled.values, &mut numeric)?;
         Ok(scratch.map(|scratch| Self {
