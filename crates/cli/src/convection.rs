@@ -5,10 +5,11 @@ use std::time::Instant;
 
 use clap::{ArgGroup, Args, ValueEnum};
 use schwarz_mg::{Convection, Cycle, LocalSolver, Mesh, Precision, Streamline, Variant};
+use schwarz_mg_options::{Configure, local_solver, streamline};
 
 use crate::equation::{EquationOptions, blame};
 use crate::expression::{Expression, ParseError};
-use crate::options::{Configure, IterationOptions, Named, local_solver};
+use crate::options::{IterationOptions, choice};
 use crate::summary::reached;
 use crate::{Failure, Job, Summary, mesh_input, progress};
 
@@ -51,22 +52,14 @@ struct ConvectionMethod {
     #[arg(long, value_name = "K")]
     subdomains: Option<usize>,
     /// Its form: `as` sums, and `ras` or `wras` restrict and average [default: wras]
-    #[arg(long, value_name = "VARIANT", value_parser = Variant::parser(), hide_possible_values = true)]
+    #[arg(long, value_name = "VARIANT", value_parser = choice::<Variant>(), hide_possible_values = true)]
     schwarz: Option<Variant>,
     /// Its local solver: lu, or the ilu0, ilu1, ... or ilut of inner iterations
     #[arg(long, value_name = "SOLVER", value_parser = local_solver)]
     local: Option<LocalSolver>,
     /// Run this multigrid cycle in its place
-    #[arg(long, value_parser = Cycle::parser())]
+    #[arg(long, value_parser = choice::<Cycle>())]
     cycle: Option<Cycle>,
-}
-
-fn streamline(word: &str) -> Result<Streamline, &'static str> {
-    if word == "auto" {
-        Ok(Streamline::Auto)
-    } else {
-        word.parse().map(Streamline::Fixed).or(Err("expected a number or `auto`"))
-    }
 }
 
 impl Arguments {

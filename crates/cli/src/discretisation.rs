@@ -8,9 +8,9 @@ use schwarz_mg::{
     Accuracy, Adaptation, Communicator, Cycle, Grading, Level, Mesh, Poisson, PoissonSolver,
     Precision,
 };
+use schwarz_mg_options::{Configure, Named, positive};
 
 use crate::equation::points;
-use crate::options::{Configure, Named, positive};
 use crate::{Failure, Summary, mesh_input};
 
 #[derive(Clone, Copy, ValueEnum)]

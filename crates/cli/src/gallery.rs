@@ -8,8 +8,8 @@ use schwarz_mg::gallery::{self, FivePoint, Problem, WeightedExample};
 use schwarz_mg::io::{write_array, write_matrix};
 use schwarz_mg::linalg::Double;
 use schwarz_mg::ndarray::Array2;
+use schwarz_mg_options::Configure;
 
-use crate::options::Configure;
 use crate::{Failure, Job, Summary};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

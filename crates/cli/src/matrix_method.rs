@@ -11,8 +11,9 @@ use schwarz_mg::{
     CoarseMode, CoarseSpace, Cycle, LocalSolver, Point, SparseSolver, SparseSolverBuilder,
     Subdomains, Variant, Weights,
 };
+use schwarz_mg_options::{Configure, local_solver};
 
-use crate::options::{Configure, Named, local_solver};
+use crate::options::choice;
 use crate::{Failure, Summary};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -58,10 +59,10 @@ pub struct MatrixMethod {
     #[arg(long, value_name = "D")]
     overlap: Option<usize>,
     /// The Schwarz variant
-    #[arg(long, value_name = "VARIANT", value_parser = Variant::parser())]
+    #[arg(long, value_name = "VARIANT", value_parser = choice::<Variant>())]
     schwarz: Option<Variant>,
     /// The weights of wras, wash and wrash
-    #[arg(long, value_parser = Weights::parser())]
+    #[arg(long, value_parser = choice::<Weights>())]
     weights: Option<Weights>,
     /// The local solver: lu, ilu0, ilu1, ... or ilut
     #[arg(long, value_name = "SOLVER", value_parser = local_solver)]
@@ -82,7 +83,7 @@ pub struct MatrixMethod {
     #[arg(long, value_name = "FILE", conflicts_with = "coarse")]
     coarse_file: Option<PathBuf>,
     /// How the coarse space acts [default: multiplicative]
-    #[arg(long, value_name = "MODE", value_parser = CoarseMode::parser())]
+    #[arg(long, value_name = "MODE", value_parser = choice::<CoarseMode>())]
     coarse_mode: Option<CoarseMode>,
     /// Near-null vectors for the coarse space, as columns
     #[arg(long, value_name = "FILE")]
@@ -94,7 +95,7 @@ pub struct MatrixMethod {
     #[arg(long, value_name = "K")]
     smoothing_steps: Option<usize>,
     /// The cycle [default: w for aggregation, v for classical]
-    #[arg(long, value_parser = Cycle::parser())]
+    #[arg(long, value_parser = choice::<Cycle>())]
     cycle: Option<Cycle>,
 }
 

@@ -4,10 +4,10 @@ use std::time::Instant;
 
 use clap::Args;
 use schwarz_mg::{Krylov, Mode, Modes};
+use schwarz_mg_options::Configure;
 
 use crate::discretisation::Discretisation;
 use crate::equation::{TermOptions, points};
-use crate::options::Configure;
 use crate::outputs::Outputs;
 
 use crate::spectral_method::SpectralMethod;

@@ -8,10 +8,11 @@ use schwarz_mg::io::{MatrixMarket, write_array};
 use schwarz_mg::linalg::Double;
 use schwarz_mg::ndarray::{Array2, ShapeBuilder, s};
 use schwarz_mg::{Complex64, Precision, Report, SparseSolverBuilder};
+use schwarz_mg_options::Configure;
 
 use crate::matrix_input::MatrixFile;
 use crate::matrix_method::{MatrixMethod, companion, describe};
-use crate::options::{Configure, IterationOptions, Named};
+use crate::options::{IterationOptions, choice};
 use crate::summary::finished;
 use crate::{Failure, Job, Summary, progress};
 
@@ -34,7 +35,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FACTOR", allow_negative_numbers = true)]
     damping: Option<f64>,
     /// The precision of the preconditioner
-    #[arg(long, value_parser = Precision::parser())]
+    #[arg(long, value_parser = choice::<Precision>())]
     precision: Option<Precision>,
     #[command(flatten)]
     iteration: IterationOptions,

@@ -2,19 +2,20 @@
 
 use clap::Args;
 use schwarz_mg::hierarchy::Simd;
-use schwarz_mg::smoother::{LocalSolver, Patches, Polynomial, PostSmoothing};
+use schwarz_mg::smoother::{LocalSolver, Polynomial, PostSmoothing};
 use schwarz_mg::{Cycle, Poisson, Precision, Variant, Weights};
+use schwarz_mg_options::{Configure, chebyshev, damping, local_solver, patches, simd};
 
-use crate::options::{Configure, Named};
+use crate::options::choice;
 
 #[derive(Args)]
 #[command(next_help_heading = "Method (chosen from the mesh unless given)")]
 pub struct SpectralMethod {
     /// The Schwarz variant
-    #[arg(long, value_name = "VARIANT", value_parser = Variant::parser())]
+    #[arg(long, value_name = "VARIANT", value_parser = choice::<Variant>())]
     schwarz: Option<Variant>,
     /// The weights of wras, wash and wrash
-    #[arg(long, value_parser = Weights::parser())]
+    #[arg(long, value_parser = choice::<Weights>())]
     weights: Option<Weights>,
     /// Layers of nodes around each element or, with --block, layers of elements around each block
     #[arg(long, value_name = "D")]
@@ -23,7 +24,7 @@ pub struct SpectralMethod {
     #[arg(long, value_name = "B")]
     block: Option<usize>,
     /// How patches are solved
-    #[arg(long, value_name = "SOLVER", value_parser = crate::options::local_solver)]
+    #[arg(long, value_name = "SOLVER", value_parser = local_solver)]
     local: Option<LocalSolver>,
     /// Sweeps before and after each coarse correction. Coarse levels of order 1 keep their own
     #[arg(long, value_name = "K")]
@@ -35,10 +36,10 @@ pub struct SpectralMethod {
     #[arg(long, value_name = "RANGE", value_parser = chebyshev, conflicts_with = "damping")]
     chebyshev: Option<Polynomial>,
     /// What follows the coarse correction; the adjoint makes any variant fit for CG
-    #[arg(long, value_name = "WHICH", value_parser = PostSmoothing::parser())]
+    #[arg(long, value_name = "WHICH", value_parser = choice::<PostSmoothing>())]
     post_smoothing: Option<PostSmoothing>,
     /// The multigrid cycle
-    #[arg(long, value_parser = Cycle::parser())]
+    #[arg(long, value_parser = choice::<Cycle>())]
     cycle: Option<Cycle>,
     /// Use at most this many levels; the last is solved directly
     #[arg(long, value_name = "L")]
@@ -47,50 +48,20 @@ pub struct SpectralMethod {
     #[arg(long, value_name = "ORDERS", value_delimiter = ',')]
     coarse_orders: Option<Vec<usize>>,
     /// The precision of the cycle
-    #[arg(long, value_parser = Precision::parser())]
+    #[arg(long, value_parser = choice::<Precision>())]
     precision: Option<Precision>,
     /// The instruction set, such as avx2
     #[arg(long, value_name = "SET", value_parser = simd)]
     pub simd: Option<Simd>,
 }
 
-fn damping(word: &str) -> Result<Polynomial, &'static str> {
-    if word == "auto" {
-        Ok(Polynomial::Damped)
-    } else {
-        word.parse().map(Polynomial::Fixed).or(Err("expected a number or `auto`"))
-    }
-}
-
-fn chebyshev(word: &str) -> Result<Polynomial, &'static str> {
-    let first_kind = || {
-        word.parse()
-            .map(|range| Polynomial::Chebyshev { range })
-            .or(Err("expected a number or `fourth`"))
-    };
-    if word == "fourth" { Ok(Polynomial::FourthKind) } else { first_kind() }
-}
-
-fn simd(word: &str) -> Result<Simd, String> {
-    let names: Vec<String> = Simd::available().iter().map(Simd::to_string).collect();
-    let position = names
-        .iter()
-        .position(|name| name == word)
-        .ok_or(format!("this CPU has {}", names.join(", ")))?;
-    Ok(Simd::available()[position])
-}
-
 impl SpectralMethod {
     pub fn configure(&self, poisson: Poisson) -> Poisson {
-        let patches = match self.block {
-            Some(side) => Some(Patches::Blocks { side, overlap: self.overlap.unwrap_or(1) }),
-            None => self.overlap.map(|overlap| Patches::Elements { overlap }),
-        };
         poisson
             .given(self.cycle, Poisson::cycle)
             .given(self.schwarz, Poisson::schwarz)
             .given(self.weights, Poisson::weights)
-            .given(patches, Poisson::patches)
+            .given(patches(self.block, self.overlap), Poisson::patches)
             .given(self.local, Poisson::local_solver)
             .given(self.smoothing_steps, Poisson::smoothing_steps)
             .given(self.damping.or(self.chebyshev), Poisson::polynomial)

@@ -15,7 +15,7 @@ pub struct Arguments {
     /// A square matrix in Matrix Market format
     matrix: PathBuf,
     /// The θ of the spectral radius of I - θ M⁻¹A
-    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, value_parser = crate::options::positive, allow_negative_numbers = true)]
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, value_parser = schwarz_mg_options::positive, allow_negative_numbers = true)]
     damping: f64,
     /// Report every eigenvalue, for at most 5000 unknowns
     #[arg(long)]

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use schwarz_mg::hierarchy::Simd;
 use schwarz_mg::{Error, Level, Precision, Reason, Report, Solution, Warning};
+use schwarz_mg_options::{MethodChoice, Named};
 use serde_json::{Map, Value, json};
 
-use crate::options::{MethodChoice, Named};
 use crate::{Failure, Job, tell};
 
 #[derive(Default)]
