@@ -1,14 +1,14 @@
 //! The solver for any sparse matrix, and its settings.
 //!
 //! `setup` completes the settings by `hints` and orders the unknowns in `division`. From the `survey` of the
-//! `system`, `defaults` lists a `chain` of methods within the `constraints`. `composition` and `saddle` build the
+//! `system`, `defaults` lists a method and its `fallbacks` within the `constraints`. `composition` and `saddle` build the
 //! preconditioner of one, `numeric` its iteration, and `solving` runs it.
 
-mod chain;
 mod composition;
 mod constraints;
 mod defaults;
 mod division;
+mod fallbacks;
 mod hints;
 mod numeric;
 mod saddle;
@@ -277,7 +277,7 @@ impl<T: Double> SparseSolverBuilder<T> {
     }
 }
 
-/// Compiles the real solver in this crate, which has most of its parts anyway. Other crates link to a generic
+/// Compiles the real solver in this crate, which has most of its parts anyway. Other crates method to a generic
 /// function that is never inlined and was compiled upstream, so their own builds take seconds in place of a minute.
 #[doc(hidden)]
 #[inline(never)]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::chain::{BuiltMethod, Chain, Extent, is_breakdown};
+use super::fallbacks::{BuiltMethod, Extent, Fallbacks, is_breakdown};
 use super::numeric::Numeric;
 use super::system::SparseSystem;
 use super::{SparseSolver, SparseSolverBuilder};
@@ -37,7 +37,7 @@ impl<T: Double> SparseSolver<T> {
             .as_ref()
             .map(|_| SparseSolverBuilder { second_field: None, ..settings.clone() });
         let extent = if without_fields.is_some() { Extent::Fields } else { Extent::All };
-        match (Chain::begin(&system, extent), without_fields) {
+        match (Fallbacks::begin(&system, extent), without_fields) {
             (Ok(first), without_fields) => {
                 let asked_subdomains = settings.subdomains.as_ref().and_then(Subdomains::count);
                 Ok(Self {
@@ -49,7 +49,10 @@ impl<T: Double> SparseSolver<T> {
             }
             (Err(error), Some(settings)) if settings.communicator.all(is_breakdown(&error))? => {
                 let mut solver = Self::reordered(&settings, whole_matrix(&system, &reordering)?)?;
-                solver.chain.warnings.insert(0, Warning::SetUpFailed { cause: error.to_string() });
+                solver
+                    .fallbacks
+                    .warnings
+                    .insert(0, Warning::SetUpFailed { cause: error.to_string() });
                 Ok(solver)
             }
             (Err(error), _) => Err(error),
@@ -65,13 +68,13 @@ impl<T: Double> SparseSolver<T> {
         let mut settings = settings.completed(&matrix)?;
         let migration = settings.compacted(&mut matrix)?.map(Arc::new);
         let system = SparseSystem::new(settings, matrix)?;
-        let first = Chain::begin(&system, Extent::All)?;
+        let first = Fallbacks::begin(&system, Extent::All)?;
         Ok(Self { migration, ..Self::with(system, first) })
     }
 
     fn with(
         system: SparseSystem<T>,
-        (chain, BuiltMethod { symbolic, numeric }): (Chain, BuiltMethod<T>),
+        (fallbacks, BuiltMethod { symbolic, numeric }): (Fallbacks, BuiltMethod<T>),
     ) -> Self {
         Self {
             asked_subdomains: system.settings.subdomains.as_ref().and_then(Subdomains::count),
@@ -80,7 +83,7 @@ impl<T: Double> SparseSolver<T> {
             migration: None,
             symbolic,
             numeric: Renumbered::new(numeric),
-            chain,
+            fallbacks,
             without_fields: None,
             dead_end: None,
         }
@@ -94,13 +97,13 @@ impl<T: Double> SparseSolver<T> {
         let mut solver = match parallel::in_pool(attempt) {
             Ok(solver) => solver,
             Err(error) => {
-                self.chain.warnings.push(Warning::SetUpFailed { cause: error.to_string() });
+                self.fallbacks.warnings.push(Warning::SetUpFailed { cause: error.to_string() });
                 return Ok(false);
             }
         };
         let earlier =
-            self.chain.warnings.drain(..).chain([Warning::Escalated(Box::new(report.clone()))]);
-        solver.chain.warnings.splice(0..0, earlier);
+            self.fallbacks.warnings.drain(..).chain([Warning::Escalated(Box::new(report.clone()))]);
+        solver.fallbacks.warnings.splice(0..0, earlier);
         solver.numeric.krylov.succeed(&mut self.numeric.krylov);
         *self = solver;
         Ok(true)

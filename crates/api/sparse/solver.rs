@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::chain::Chain;
 use super::composition::Symbolic;
+use super::fallbacks::Fallbacks;
 use super::numeric::Numeric;
 use super::system::SparseSystem;
 use super::{SparseSolverBuilder, Survey};
@@ -37,7 +37,7 @@ pub struct SparseSolver<T: Double> {
     pub(super) asked_subdomains: Option<usize>,
     pub(super) symbolic: Symbolic,
     pub(super) numeric: Renumbered<T, Numeric<T>>,
-    pub(super) chain: Chain,
+    pub(super) fallbacks: Fallbacks,
     /// The settings to start again with, should a whole matrix fail by fields.
     pub(super) without_fields: Option<SparseSolverBuilder<T>>,
     /// Why the latest solve had to give up.
@@ -129,8 +129,8 @@ impl<T: Double> SparseSolver<T> {
             .filter(|&asked| asked != used)
             .map(|asked| Warning::SubdomainCount { asked, used });
         let mended = (!mended.is_empty()).then(|| Warning::Mended(mended.clone()));
-        let of_chain = self.chain.warnings.iter().chain(&self.dead_end).cloned();
-        count.into_iter().chain(of_chain).chain(mended).collect()
+        let of_fallbacks = self.fallbacks.warnings.iter().chain(&self.dead_end).cloned();
+        count.into_iter().chain(of_fallbacks).chain(mended).collect()
     }
 
     #[doc(hidden)]

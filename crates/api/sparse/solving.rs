@@ -3,7 +3,7 @@
 use ndarray::{ArrayView2, ArrayViewMut2};
 
 use super::SparseSolver;
-use super::chain::BuiltMethod;
+use super::fallbacks::BuiltMethod;
 use crate::error::finished;
 use crate::linalg::{Double, check_sizes, vector};
 use crate::{Error, Krylov, Operator, Reason, Report, cycle};
@@ -117,7 +117,7 @@ impl<T: Double> SparseSolver<T> {
                 .filter(|_| settings.chosen_limit().is_some())
                 .map_or(0, |report| report.iterations);
             let patience = self
-                .chain
+                .fallbacks
                 .patience(&self.symbolic.strategy)
                 .filter(|_| settings.chosen_limit().is_none());
             self.numeric.krylov.limit_iterations(settings.iteration_limit() - spent, patience);
@@ -165,9 +165,9 @@ impl<T: Double> SparseSolver<T> {
 
     /// Moves to the next method, and says whether there was one.
     fn escalate(&mut self, report: &Report) -> bool {
-        let Some(BuiltMethod { symbolic, numeric }) = self.chain.advance(&self.system, report)
+        let Some(BuiltMethod { symbolic, numeric }) = self.fallbacks.advance(&self.system, report)
         else {
-            self.dead_end = Some(self.chain.dead_end(&self.system));
+            self.dead_end = Some(self.fallbacks.dead_end(&self.system));
             return false;
         };
         self.symbolic = symbolic;

@@ -25,7 +25,7 @@ pub(super) enum Extent {
     Fields,
 }
 
-pub(super) struct Chain {
+pub(super) struct Fallbacks {
     extent: Extent,
     stronger: VecDeque<Strategy>,
     /// What has become of the methods before.
@@ -68,27 +68,27 @@ pub(super) fn is_breakdown(error: &Error) -> bool {
     }
 }
 
-impl Chain {
-    /// The chain, and its first method that can be set up.
+impl Fallbacks {
+    /// The first method that can be set up, and those that are left.
     pub fn begin<T: Double>(
         system: &SparseSystem<T>,
         extent: Extent,
     ) -> Result<(Self, BuiltMethod<T>), Error> {
         let is_tried =
             |strategy: &Strategy| extent == Extent::All || matches!(strategy, Strategy::Fields(_));
-        let mut chain = Self {
+        let mut fallbacks = Self {
             extent,
             stronger: system.strategies()?.into_iter().filter(is_tried).collect(),
             warnings: Vec::new(),
             has_last_failed: false,
         };
         let mut first_error = None;
-        while let Some(strategy) = chain.stronger.pop_front() {
+        while let Some(strategy) = fallbacks.stronger.pop_front() {
             let error = match BuiltMethod::new(system, strategy) {
-                Ok(link) => return Ok((chain, link)),
+                Ok(method) => return Ok((fallbacks, method)),
                 Err(error) => error,
             };
-            chain.warnings.push(Warning::SetUpFailed { cause: error.to_string() });
+            fallbacks.warnings.push(Warning::SetUpFailed { cause: error.to_string() });
             let may_go_on = system.matrix.communicator().all(is_breakdown(&error))?;
             first_error.get_or_insert(error);
             if !may_go_on {
@@ -123,9 +123,9 @@ impl Chain {
             let built = BuiltMethod::new(system, strategy);
             self.has_last_failed = built.is_err();
             match built {
-                Ok(link) => {
+                Ok(method) => {
                     self.warnings.insert(earlier, Warning::Escalated(Box::new(report.clone())));
-                    return Some(link);
+                    return Some(method);
                 }
                 Err(error) => self.warnings.push(Warning::SetUpFailed { cause: error.to_string() }),
             }
