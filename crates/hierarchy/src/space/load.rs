@@ -1,5 +1,6 @@
 //! The integrals of a source against the basis.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use schwarz_mg_linalg::{Buffer, vector};
@@ -156,8 +157,11 @@ impl Space {
             }
             steepest > STEEPEST * (most - least).max(0.0)
         };
+        // All are read even after a jump, so which points a source gets here does not depend on its values.
         let elements = self.own_elements();
-        let own = vector::position(elements.len(), |at| jumps(elements.start + at)).is_some();
+        let any =
+            |some: Range<usize>| some.fold(false, |found, at| found | jumps(elements.start + at));
+        let own = vector::reduce_rows(elements.len(), &any, &|a, b| a | b);
         Ok(!self.communicator().all(!own)?)
     }
 }
