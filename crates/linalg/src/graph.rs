@@ -64,7 +64,10 @@ impl Graph {
                     list.sort_unstable();
                     list.dedup();
                 }
-                targets.extend(list.drain(..).filter(|&other| other as usize != vertex));
+                if list.contains(&(vertex as u32)) {
+                    list.retain(|&other| other as usize != vertex);
+                }
+                targets.append(&mut list);
                 ends.push(targets.len());
             }
             (ends, targets)
