@@ -55,8 +55,8 @@ pub(super) fn take_neighbours(strong: &Graph) -> Vec<u32> {
 
 /// The roots that some `open` nodes would give, were they all there is. Drops those that can never be one.
 fn propose(strong: &Graph, is_taken: &[bool], open: &mut Vec<u32>) -> Vec<u32> {
-    let around = |root: u32| strong.neighbours(root as usize).chain([root as usize]);
-    open.retain(|&root| !is_taken[root as usize] && !around(root).any(|node| is_taken[node]));
+    let neighbours = |root: u32| strong.neighbours(root as usize);
+    open.retain(|&root| !is_taken[root as usize] && !neighbours(root).any(|node| is_taken[node]));
     let span = |&root: &u32| {
         let list = strong.list(root as usize);
         [list[0].min(root), list[list.len() - 1].max(root)]
@@ -65,9 +65,10 @@ fn propose(strong: &Graph, is_taken: &[bool], open: &mut Vec<u32>) -> Vec<u32> {
         open.iter().map(span).fold([u32::MAX, 0], |a, b| [a[0].min(b[0]), a[1].max(b[1])]);
     let mut is_wanted = vec![false; last.saturating_sub(first) as usize + 1];
     let is_root = |&root: &u32| {
-        let places = || around(root).map(|node| node - first as usize);
+        let places = || neighbours(root).map(|node| node - first as usize);
         let is_free = !is_wanted[(root - first) as usize] && !places().any(|at| is_wanted[at]);
         if is_free {
+            is_wanted[(root - first) as usize] = true;
             places().for_each(|at| is_wanted[at] = true);
         }
         is_free
