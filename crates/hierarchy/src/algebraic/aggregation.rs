@@ -1,14 +1,17 @@
 //! Smoothed aggregation (Vaněk, Mandel and Brezina, 1996). Aggregates stay within a rank, and their smoothed functions cross it.
 
 use schwarz_mg_linalg::{
-    ColumnNodes, Diagonal, DistributedMatrix, Error, Graph, Operator, Scalar, SparseMatrix,
-    eigenvalues, vector,
+    Bands, ColumnNodes, Diagonal, DistributedMatrix, Error, Graph, Operator, RowSum, Scalar,
+    SparseMatrix, eigenvalues, vector,
 };
 
 use super::roots::{FREE, take_neighbours};
 use super::strength::{NEARLY_ISOLATED, foreign_couplings, strong_couplings};
+use super::tentative::Tentative;
 use super::{NearNullSpace, partition_of_unity, unity::Support};
 
+/// That of the Jacobi step, times the spectral radius.
+const DAMPING: f64 = 4.0 / 3.0;
 const ARNOLDI_STEPS: usize = 6;
 const LANCZOS_STEPS: usize = 4;
 /// A row with this many times the mean number of entries is not smoothed: it would join all aggregates
@@ -73,18 +76,9 @@ impl Aggregates {
             numbers.get(owners[node] as usize).copied().unwrap_or(FREE)
         });
         // Every other coupled node has a neighbour in one of those, or it would have been a root.
-        let joined = |node: usize| {
-            let around = strong
-                .neighbours(node)
-                .map(|other| of_nodes[other])
-                .filter(|&aggregate| aggregate != FREE);
-            let contacts =
-                |&aggregate: &u32| around.clone().filter(|&other| other == aggregate).count();
-            if of_nodes[node] == FREE {
-                around.clone().take(64).max_by_key(contacts).unwrap_or(FREE)
-            } else {
-                of_nodes[node]
-            }
+        let joined = |node: usize| match of_nodes[node] {
+            FREE => most_touched(strong.list(node), &of_nodes),
+            aggregate => aggregate,
         };
         Self { of_nodes: vector::from_fn(of_nodes.len(), joined), count, strong }
     }
@@ -97,58 +91,75 @@ impl Aggregates {
         basis: CoarseBasis,
     ) -> Result<(DistributedMatrix<T>, NearNullSpace<T>), Error> {
         let ranks = matrix.communicator();
-        let (plain, coarse_modes) = self.plain_functions(modes)?;
+        let aggregates =
+            || vector::from_fn(modes.nodes.len(), |at| self.of_nodes[modes.nodes[at] as usize]);
+        let tentative = match &modes.vectors[..] {
+            [mode] => Tentative::new(aggregates(), self.count, mode),
+            _ => None,
+        };
+        let (plain, coarse_modes) = match tentative {
+            Some(tentative) if ranks.is_single() && basis == CoarseBasis::Smoothed => {
+                let smoothed = DistributedMatrix::whole(self.smoothed(matrix, modes, &tentative)?);
+                return Ok((smoothed, NearNullSpace::new(self.count, 1, vec![tentative.lengths])));
+            }
+            Some(tentative) => {
+                (tentative.matrix(), NearNullSpace::new(self.count, 1, vec![tentative.lengths]))
+            }
+            None => self.orthonormal_functions(&aggregates(), modes)?,
+        };
         let plain = DistributedMatrix::block_diagonal(&ranks, plain)?;
         if basis == CoarseBasis::Plain {
             return Ok((plain, coarse_modes));
         }
         let inverses = self.inverse_diagonal(matrix, modes);
-        let step = 4.0 / 3.0 / spectral_radius(matrix, &inverses)?;
+        let step = DAMPING / spectral_radius(matrix, &inverses)?;
         if let Some(nodes) = ColumnNodes::new(&coarse_modes.nodes).filter(|_| ranks.is_single()) {
             let factors = vector::from_fn(inverses.len(), |row| inverses[row].times(-step));
             let smoothed = nodes.smoothed(&factors, matrix.own_block(), plain.own_block());
             return Ok((DistributedMatrix::whole(smoothed), coarse_modes));
         }
-        if !ranks.is_single() || modes.vectors.len() > 1 {
-            return Ok((self.jacobi(matrix, modes, &inverses, -step).times(&plain)?, coarse_modes));
-        }
-        // With one entry in each row of the plain functions, the product needs no matrix between.
-        let (own, plain) = (matrix.own_block(), plain.own_block());
-        let smoothed =
-            SparseMatrix::from_sums(own.size(), plain.column_count(), &|row, sum, entries| {
-                let add = |middle: usize, factor: T| sum.add_row(factor, plain.row(middle));
-                self.visit_filtered(own, modes, row, inverses[row].times(-step), add);
-                sum.move_to(entries);
-            });
-        Ok((DistributedMatrix::whole(smoothed), coarse_modes))
+        Ok((self.jacobi(matrix, modes, &inverses, -step).times(&plain)?, coarse_modes))
     }
 
-    fn plain_functions<T: Scalar>(
+    /// The same in one process and for one mode, where the product needs no matrix between.
+    fn smoothed<T: Scalar>(
         &self,
+        matrix: &DistributedMatrix<T>,
+        modes: &NearNullSpace<T>,
+        Tentative { columns, values, .. }: &Tentative<T>,
+    ) -> Result<SparseMatrix<T>, Error> {
+        let (own, inverses) = (matrix.own_block(), self.inverse_diagonal(matrix, modes));
+        let step = DAMPING / spectral_radius(matrix, &inverses)?;
+        let rows = Bands::by_row(
+            own.size(),
+            || RowSum::new(self.count),
+            |sum, row, rows| {
+                self.visit_filtered(
+                    own,
+                    modes,
+                    row,
+                    inverses[row].times(-step),
+                    #[inline(always)]
+                    |middle, factor| {
+                        if columns[middle] != FREE {
+                            sum.add(columns[middle] as usize, factor * values[middle]);
+                        }
+                    },
+                );
+                sum.append_to(rows);
+            },
+        );
+        Ok(rows.into_matrix(self.count))
+    }
+
+    fn orthonormal_functions<T: Scalar>(
+        &self,
+        aggregates: &[u32],
         modes: &NearNullSpace<T>,
     ) -> Result<(SparseMatrix<T>, NearNullSpace<T>), Error> {
-        let size = modes.nodes.len();
-        let aggregate = |unknown: usize| {
-            Some(self.of_nodes[modes.nodes[unknown] as usize]).filter(|&found| found != FREE)
-        };
-        if let [mode] = &modes.vectors[..] {
-            let functions = SparseMatrix::from_rows(size, self.count, |row, entries| {
-                entries.extend(aggregate(row).map(|at| (at, mode[row])))
-            });
-            let members = functions.transpose();
-            let squares = vector::from_fn(self.count, |at| {
-                members.row(at).values.iter().map(|it| it.modulus_squared()).sum::<f64>()
-            });
-            if squares.iter().all(|square| square.is_normal()) {
-                let lengths = vector::from_fn(self.count, |at| T::from_real(squares[at].sqrt()));
-                let functions = SparseMatrix::from_rows(size, self.count, |row, entries| {
-                    entries.extend(aggregate(row).map(|at| (at, mode[row] / lengths[at as usize])));
-                });
-                return Ok((functions, NearNullSpace::new(self.count, 1, vec![lengths])));
-            }
-        }
+        let pairs = aggregates.iter().zip(0..aggregates.len() as u32).filter(|it| *it.0 != FREE);
         let members =
-            Graph::grouping(self.count, (0..size).filter_map(|i| Some([aggregate(i)?, i as u32])));
+            Graph::grouping(self.count, pairs.map(|(&aggregate, unknown)| [aggregate, unknown]));
         let (functions, coarse) = partition_of_unity(
             self.count,
             |at| Support { unknowns: members.list(at), weights: None },
@@ -195,7 +206,7 @@ impl Aggregates {
 
     /// Visits a row of `I + b A` without the weak couplings, which would only widen the coarse
     /// matrix. With one mode they move to the diagonal, so that the product with it stays the same.
-    #[inline]
+    #[inline(always)]
     fn visit_filtered<T: Scalar>(
         &self,
         matrix: &SparseMatrix<T>,
@@ -209,6 +220,7 @@ impl Aggregates {
         }
         let (mut strong, mut on_diagonal) =
             (self.strong.list(modes.nodes[row] as usize), T::zero());
+        let are_all_strong = strong.len() + 1 == matrix.row(row).columns.len();
         let mut is_strong = |node: u32| {
             strong = &strong[strong.iter().take_while(|&&other| other < node).count()..];
             strong.first() == Some(&node)
@@ -216,7 +228,7 @@ impl Aggregates {
         for (column, value) in matrix.row(row).entries() {
             match &modes.vectors[..] {
                 _ if column == row => on_diagonal += value,
-                [mode] if !is_strong(modes.nodes[column]) => {
+                [mode] if !(are_all_strong || is_strong(modes.nodes[column])) => {
                     if mode[column].modulus() < 1e3 * mode[row].modulus() {
                         on_diagonal += value * (mode[column] / mode[row]);
                     }
@@ -227,6 +239,22 @@ impl Aggregates {
         }
         visit(row, T::one() + b * on_diagonal);
     }
+}
+
+/// The aggregate that most of the `neighbours` are in, and of several such the last.
+fn most_touched(neighbours: &[u32], of_nodes: &[u32]) -> u32 {
+    /// A hub would cost the square of its neighbours.
+    const MOST_CANDIDATES: usize = 64;
+    let (mut around, mut count) = ([FREE; MOST_CANDIDATES], 0);
+    for &other in neighbours {
+        around[count] = of_nodes[other as usize];
+        count += usize::from(around[count] != FREE);
+        if count == MOST_CANDIDATES {
+            break;
+        }
+    }
+    let contacts = |aggregate: u32| around[..count].iter().filter(|&&it| it == aggregate).count();
+    around[..count].iter().copied().max_by_key(|&it| contacts(it)).unwrap_or(FREE)
 }
 
 fn spectral_radius<T: Scalar>(matrix: &DistributedMatrix<T>, inverses: &[T]) -> Result<f64, Error> {

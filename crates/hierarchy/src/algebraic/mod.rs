@@ -6,6 +6,7 @@ mod coarse_grid;
 mod elimination;
 mod roots;
 mod strength;
+mod tentative;
 mod transfer;
 mod unity;
 
