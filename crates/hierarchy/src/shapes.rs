@@ -18,7 +18,7 @@ pub struct Shapes {
     pub longest: f64,
     /// The greatest ratio of an element's lengths.
     pub aspect: f64,
-    /// The greatest [skew](crate::Jacobian::skew) at a centre.
+    /// The greatest skew at a centre.
     pub greatest_skew: f64,
     /// The typical skew of an element's worst corner. It is the eighth-power mean, so that a thousandth
     /// of the cells counts at two fifths of its value, and one cell hardly at all.
