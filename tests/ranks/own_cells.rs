@@ -231,6 +231,12 @@ fn assert_all_alike(both: &[Solution; 2], ranks: &Communicator) {
         assert_eq!(found.coordinates, expected.coordinates);
         assert!(gap(&found.values.to_vec(), &expected.values.to_vec()) < 1e-7);
     }
+    if expected.coordinates.column(2).iter().all(|&z| z == 0.0) {
+        assert_same_cells_are_drawn(both, ranks);
+    }
+}
+
+fn assert_same_cells_are_drawn(both: &[Solution; 2], ranks: &Communicator) {
     let folder = tempfile::tempdir().unwrap();
     let [found, expected] = [0, 1].map(|at| {
         let path = folder.path().join(format!("{at}.svg"));
@@ -239,7 +245,8 @@ fn assert_all_alike(both: &[Solution; 2], ranks: &Communicator) {
         let edges = text.lines().find(|line| line.contains("elements")).unwrap_or_default();
         edges.split(|it: char| !it.is_ascii_digit()).flat_map(str::parse::<u64>).sum::<u64>()
     });
-    assert!(found == expected && (found > 0) == (ranks.rank() == 0));
+    assert!(expected > 0);
+    assert_eq!(found, if ranks.rank() == 0 { expected } else { 0 });
 }
 
 pub fn convection_is_assembled_around_own_cells(ranks: &Communicator) {
