@@ -29,6 +29,18 @@ fn no_hint_or_coarse_space_keeps_the_factorisation_from_taking_over() {
 }
 
 #[test]
+fn a_method_that_would_miss_a_given_limit_gives_way_unless_that_is_short() {
+    let (matrix, exact) = (waves(), random::vector::<f64>(4900, 1));
+    for (limit, is_solved) in [(1000, true), (400, true), (50, false)] {
+        let settings = SparseSolver::builder().krylov(Krylov::new().max_iterations(limit));
+        let (mut solver, mut x) = (settings.build(&matrix).unwrap(), vec![0.0; 4900]);
+        let outcome = solver.solve(&times(&matrix, &exact), &mut x);
+        assert_eq!([outcome.is_ok(), gap(&x, &exact) < 1e-5], [is_solved; 2], "{limit}");
+        assert_eq!(solver.warnings().is_empty(), !is_solved);
+    }
+}
+
+#[test]
 fn a_dead_end_names_what_stands_in_the_way() {
     let settings =
         SparseSolver::builder().subdomains(200).overlap(0).local_solver(LocalSolver::Ilu(0));

@@ -101,8 +101,23 @@ impl Fallbacks {
         }))
     }
 
-    /// How long the `current` method is waited for, if not to the limit.
-    pub fn patience(&self, current: &Strategy) -> Option<Patience> {
+    /// How long the `current` method is waited for, if not to the limit. Under a `limit` of the user's, of which some is
+    /// `spent`, it gives way only if it would miss that. One shorter than any wait asks for little work, not for set-ups.
+    pub fn patience(
+        &self,
+        current: &Strategy,
+        limit: Option<usize>,
+        spent: usize,
+    ) -> Option<Patience> {
+        let usual = self.usual_patience(current)?;
+        match limit {
+            None => Some(usual),
+            Some(limit) if limit < BEFORE_OTHER_COARSENING.budget => None,
+            Some(limit) => Some(Patience { budget: limit - spent, ..usual }),
+        }
+    }
+
+    fn usual_patience(&self, current: &Strategy) -> Option<Patience> {
         match (current, self.stronger.front()) {
             (_, Some(Strategy::Sweeps(_))) => Some(BEFORE_OTHER_COARSENING),
             (Strategy::Sweeps(_), Some(_)) => Some(BEFORE_OTHER_SMOOTHER),

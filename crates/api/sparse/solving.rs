@@ -116,10 +116,8 @@ impl<T: Double> SparseSolver<T> {
                 .as_ref()
                 .filter(|_| settings.chosen_limit().is_some())
                 .map_or(0, |report| report.iterations);
-            let patience = self
-                .fallbacks
-                .patience(&self.symbolic.strategy)
-                .filter(|_| settings.chosen_limit().is_none());
+            let patience =
+                self.fallbacks.patience(&self.symbolic.strategy, settings.chosen_limit(), spent);
             self.numeric.krylov.limit_iterations(settings.iteration_limit() - spent, patience);
             self.numeric.krylov.set_tolerance(settings.chosen_tolerance());
             self.system.fixed.impose(b, x);
