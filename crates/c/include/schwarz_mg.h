@@ -78,7 +78,7 @@ extern "C" {
  * Creates a solver for a square matrix in compressed rows, whose indices count from `base`: 0 or 1.
  *
  * There are `rows + 1` row starts, and `row_starts[rows] - base` columns and values. Within a row they may come in
- * any order, and those of one column are summed. After a failure, `*solver` is null.
+ * any order, and those of one column are summed. The set-up checks the values. After a failure, `*solver` is null.
  */
 enum SmgStatus smg_create_i32(int32_t rows,
                               const int32_t *row_starts,
@@ -139,6 +139,7 @@ enum SmgStatus smg_solve(struct SmgSolver *solver, const double *b, double *x);
  * Sets `z` to the preconditioner times `r`, for use in another iteration.
  *
  * With the option "precision" at "f64" it is a fixed linear map. Otherwise that iteration should be a flexible one.
+ * It changes when `smg_solve` goes on to a stronger method, which it warns of.
  */
 enum SmgStatus smg_apply(struct SmgSolver *solver,
                          const double *r,
@@ -147,7 +148,7 @@ enum SmgStatus smg_apply(struct SmgSolver *solver,
 /**
  * Replaces the matrix's values by as many others, in the same order, and keeps what set-up found of its structure.
  *
- * After a failure the solver still has the old ones.
+ * After a failure the solver still has the old ones. If other couplings are strong now, a new solver iterates less.
  */
 enum SmgStatus smg_update_values(struct SmgSolver *solver,
                                  const double *values);

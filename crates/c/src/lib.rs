@@ -14,6 +14,7 @@ mod pointers;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod rows;
+mod setting;
 mod solver;
 mod status;
 
@@ -27,6 +28,8 @@ pub use status::{Status, smg_message};
 
 use pointers::{Vectors, array, checked, object, text};
 use rows::RawRows;
+use setting::Setting;
+use solver::Hints;
 use status::{Failure, guarded};
 
 /// Leaves a new solver at `place`, or null after a failure. `make` is told if there is no place, and must then fail.
@@ -60,7 +63,7 @@ unsafe fn whole<I: Copy + Into<i64>>(
 /// Creates a solver for a square matrix in compressed rows, whose indices count from `base`: 0 or 1.
 ///
 /// There are `rows + 1` row starts, and `row_starts[rows] - base` columns and values. Within a row they may come in
-/// any order, and those of one column are summed. After a failure, `*solver` is null.
+/// any order, and those of one column are summed. The set-up checks the values. After a failure, `*solver` is null.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn smg_create_i32(
     rows: i32,
@@ -105,9 +108,11 @@ pub unsafe extern "C" fn smg_set_option(
     name: *const c_char,
     value: *const c_char,
 ) -> Status {
-    // SAFETY: the contract covers the solver and both strings.
-    guarded(|| unsafe {
-        object("solver", solver)?.set_option(&text("name", name)?, &text("value", value)?)
+    guarded(|| {
+        // SAFETY: the contract covers the solver and both strings.
+        let (solver, name, value) =
+            unsafe { (object("solver", solver)?, text("name", name), text("value", value)) };
+        solver.ranks.together(|| Setting::new(&name?, &value?)).map(|it| solver.set_option(it))
     })
 }
 
@@ -122,21 +127,23 @@ pub unsafe extern "C" fn smg_set_points(
     coordinates: *const f64,
 ) -> Status {
     guarded(|| {
-        let (Ok(count), Ok(axes @ 2..=3)) = (usize::try_from(count), usize::try_from(dimension))
-        else {
-            return Err(Failure::Argument(
-                "the count must be at least 0, and the dimension 2 or 3",
-            ));
-        };
-        // SAFETY: the contract covers the solver and that many coordinates.
-        let (solver, given) = unsafe {
-            (
-                object("solver", solver)?,
-                array("coordinates", coordinates, count.saturating_mul(axes))?,
-            )
-        };
-        let point = |at: &[f64]| Point { x: at[0], y: at[1], z: at.get(2).copied().unwrap_or(0.0) };
-        solver.hints_mut().points = Some(given.chunks(axes).map(point).collect());
+        // SAFETY: the contract covers the solver.
+        let solver = unsafe { object("solver", solver)? };
+        let points = solver.ranks.together(|| {
+            let (Ok(count), Ok(axes @ 2..=3)) =
+                (usize::try_from(count), usize::try_from(dimension))
+            else {
+                return Err(Failure::Argument(
+                    "the count must be at least 0, and the dimension 2 or 3",
+                ));
+            };
+            // SAFETY: it also covers that many coordinates.
+            let given = unsafe { array("coordinates", coordinates, count.saturating_mul(axes))? };
+            let point =
+                |at: &[f64]| Point { x: at[0], y: at[1], z: at.get(2).copied().unwrap_or(0.0) };
+            Ok(given.chunks(axes).map(point).collect())
+        })?;
+        solver.hints_mut().points = Some(points);
         Ok(())
     })
 }
@@ -152,18 +159,22 @@ pub unsafe extern "C" fn smg_set_vectors(
 ) -> Status {
     guarded(|| {
         // SAFETY: the contract covers the solver and the string.
-        let (solver, name) = unsafe { (object("solver", solver)?, text("name", name)?) };
-        let count =
-            usize::try_from(count).or(Err(Failure::Argument("the count must be at least 0")))?;
+        let (solver, name) = unsafe { (object("solver", solver)?, text("name", name)) };
         let rows = solver.rows.count();
-        // SAFETY: it also covers that many vectors, each with an entry for each row.
-        let given = unsafe { array("vectors", vectors, count.saturating_mul(rows))? };
-        let copies = (0..count).map(|at| given[at * rows..][..rows].to_vec());
-        match name.replace('_', "-").as_str() {
-            "near-null" => solver.hints_mut().near_null = copies.collect(),
-            "null-space" => solver.hints_mut().null_space = copies.collect(),
-            _ => return Err(Failure::Argument("the name must be near-null or null-space")),
-        }
+        let (space, copies) = solver.ranks.together(|| {
+            let space: fn(&mut Hints) -> &mut Vec<Vec<f64>> = match name?.replace('_', "-").as_str()
+            {
+                "near-null" => |hints| &mut hints.near_null,
+                "null-space" => |hints| &mut hints.null_space,
+                _ => return Err(Failure::Argument("the name must be near-null or null-space")),
+            };
+            let count = usize::try_from(count)
+                .or(Err(Failure::Argument("the count must be at least 0")))?;
+            // SAFETY: it also covers that many vectors, each with an entry for each row.
+            let given = unsafe { array("vectors", vectors, count.saturating_mul(rows))? };
+            Ok((space, (0..count).map(|at| given[at * rows..][..rows].to_vec()).collect()))
+        })?;
+        *space(solver.hints_mut()) = copies;
         Ok(())
     })
 }
@@ -183,6 +194,7 @@ pub unsafe extern "C" fn smg_solve(solver: *mut Solver, b: *const f64, x: *mut f
         let solver = unsafe { object("solver", solver)? };
         // SAFETY: it also covers an entry of both vectors for each row.
         let vectors = unsafe { Vectors::new(["b", "x"], b, x, solver.rows.count()) };
+        solver.report = None;
         solver.collectively(|solver| vectors.and_then(|it| solver.solve(&it.input, it.output)))?
     })
 }
@@ -190,6 +202,7 @@ pub unsafe extern "C" fn smg_solve(solver: *mut Solver, b: *const f64, x: *mut f
 /// Sets `z` to the preconditioner times `r`, for use in another iteration.
 ///
 /// With the option "precision" at "f64" it is a fixed linear map. Otherwise that iteration should be a flexible one.
+/// It changes when `smg_solve` goes on to a stronger method, which it warns of.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn smg_apply(solver: *mut Solver, r: *const f64, z: *mut f64) -> Status {
     guarded(|| {
@@ -203,7 +216,7 @@ pub unsafe extern "C" fn smg_apply(solver: *mut Solver, r: *const f64, z: *mut f
 
 /// Replaces the matrix's values by as many others, in the same order, and keeps what set-up found of its structure.
 ///
-/// After a failure the solver still has the old ones.
+/// After a failure the solver still has the old ones. If other couplings are strong now, a new solver iterates less.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn smg_update_values(solver: *mut Solver, values: *const f64) -> Status {
     guarded(|| {

@@ -3,15 +3,13 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
-use schwarz_mg::{Communicator, Error, Point, Reason, SparseSolver, SparseSolverBuilder};
-use schwarz_mg_options::{OptionError, Options, Stopping};
+use rayon::ThreadPool;
+use schwarz_mg::{Communicator, Error, Point, Reason, SparseSolver, SparseSolverBuilder, Warning};
+use schwarz_mg_options::{Options, Stopping};
 
 use crate::rows::{CompressedRows, Converted};
+use crate::setting::{Setting, pool, shared_pool};
 use crate::status::{Failure, Warnings};
-
-/// More threads than any machine has cores for.
-const MOST_THREADS: usize = 1024;
 
 /// How the latest solve went.
 #[repr(C)]
@@ -49,12 +47,10 @@ pub struct Solver {
     /// Without one, the threads are those that all solvers share.
     pool: Option<Arc<ThreadPool>>,
     built: Option<SparseSolver<f64>>,
+    /// Warnings of methods that gave way on earlier values.
+    outdated: Vec<String>,
     setup_time: Duration,
     pub(crate) report: Option<Report>,
-}
-
-fn pool(threads: usize) -> Result<Arc<ThreadPool>, Failure> {
-    Ok(Arc::new(ThreadPoolBuilder::new().num_threads(threads).build()?))
 }
 
 impl Solver {
@@ -68,40 +64,24 @@ impl Solver {
             stopping: Stopping::default(),
             hints: Hints::default(),
             built: None,
+            outdated: Vec::new(),
             setup_time: Duration::ZERO,
             report: None,
         })
     }
 
-    pub(crate) fn set_option(&mut self, name: &str, value: &str) -> Result<(), Failure> {
-        let mut alone = Options::default();
-        alone.set(name, value);
-        let threads = |word: &str| {
-            word.parse()
-                .ok()
-                .filter(|count| (1..=MOST_THREADS).contains(count))
-                .ok_or("expected a number from 1 to 1024")
-        };
-        if let Some(count) = alone.take("threads", threads)? {
-            self.pool = Some(pool(count)?);
-            return Ok(());
-        }
-        match alone.stopping()? {
-            Stopping { tolerance: tolerance @ Some(_), .. } => self.stopping.tolerance = tolerance,
-            Stopping { max_iterations: limit @ Some(_), .. } => {
-                self.stopping.max_iterations = limit
+    pub(crate) fn set_option(&mut self, setting: Setting) {
+        match setting {
+            Setting::Threads(pool) => self.pool = Some(pool),
+            Setting::Stopping(Stopping { tolerance, max_iterations }) => {
+                self.stopping.tolerance = tolerance.or(self.stopping.tolerance);
+                self.stopping.max_iterations = max_iterations.or(self.stopping.max_iterations);
             }
-            _ => {
-                match alone.sparse::<f64>(None) {
-                    // What it lacks may be set next.
-                    Ok(_) | Err(OptionError::Conflict(_)) => alone.finish()?,
-                    Err(error) => return Err(error.into()),
-                }
-                self.options.set(name, value);
+            Setting::Method { name, value } => {
+                self.options.set(&name, &value);
                 self.built = None;
             }
         }
-        Ok(())
     }
 
     /// The next solve sets up anew.
@@ -115,12 +95,8 @@ impl Solver {
         &mut self,
         work: impl FnOnce(&mut Self) -> Result<R, Failure> + Send,
     ) -> Result<R, Failure> {
-        let (ranks, pool) = (self.ranks.clone(), self.pool.clone());
-        let together = || ranks.together(|| work(self));
-        match pool {
-            Some(pool) => pool.install(together),
-            None => together(),
-        }
+        let (ranks, pool) = (self.ranks.clone(), self.pool.clone().map_or_else(shared_pool, Ok)?);
+        pool.install(|| ranks.together(|| work(self)))
     }
 
     fn settings(&self) -> Result<SparseSolverBuilder<f64>, Failure> {
@@ -140,12 +116,13 @@ impl Solver {
             Converted::Narrow(own) => settings.build_from_own_rows(own)?,
             Converted::Wide(own) => settings.build_from_own_rows(own)?,
         };
-        self.setup_time = started.elapsed();
+        (self.setup_time, self.outdated) = (started.elapsed(), Vec::new());
         Ok(self.built.insert(solver))
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.built.iter().flat_map(SparseSolver::warnings).map(|it| it.to_string()).collect()
+        let all = self.built.iter().flat_map(SparseSolver::warnings).map(|it| it.to_string());
+        all.filter(|warning| !self.outdated.contains(warning)).collect()
     }
 
     pub(crate) fn set_up(&mut self) -> Result<Warnings, Failure> {
@@ -159,7 +136,6 @@ impl Solver {
         b: &[f64],
         x: &mut [f64],
     ) -> Result<Result<Warnings, Failure>, Failure> {
-        self.report = None;
         let Stopping { tolerance, max_iterations } = self.stopping;
         let solver = self.built()?;
         solver.set_stopping(tolerance, max_iterations)?;
@@ -204,6 +180,11 @@ impl Solver {
             (Some(solver), Converted::Wide(matrix)) => solver.update_values(matrix)?,
             (None, _) => {}
         }
+        let warnings = self.built.iter().flat_map(SparseSolver::warnings);
+        self.outdated = warnings
+            .filter(|it| matches!(it, Warning::Escalated(_)))
+            .map(|it| it.to_string())
+            .collect();
         self.rows.values.copy_from_slice(values);
         self.setup_time = started.elapsed();
         Ok(())

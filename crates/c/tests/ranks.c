@@ -42,6 +42,9 @@ int main(int argc, char **argv) {
     ACCEPTS(smg_set_option(solver, "max-iterations", "0"));
     EXPECT(smg_solve(solver, b, x) == SMG_NOT_CONVERGED);
     REFUSES(smg_apply(solver, b, rank == 1 ? NULL : x), "`z`");
+    REFUSES(smg_set_vectors(solver, "near-null", 1, rank == 1 ? NULL : b), "`vectors`");
+    REFUSES(smg_set_points(solver, 1, rank == 1 ? 4 : 2, b), "dimension");
+    REFUSES(smg_set_option(solver, "cycle", rank == 1 ? "x" : "w"), "cycle");
     REFUSES(smg_update_values(solver, rank == 1 ? NULL : values), "`values`");
 
     ACCEPTS(smg_set_option(solver, "max-iterations", "100"));
