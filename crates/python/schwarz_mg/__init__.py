@@ -13,12 +13,13 @@ from ._arguments import count as _count
 from ._convection import Convection
 from ._mesh import Group, Mesh
 from ._poisson import Poisson
-from ._reports import Inaccurate, Level, NotConverged, Report, SolverWarning
+from ._reports import Adaptation, Inaccurate, Level, NotConverged, Report, SolverWarning
 from ._solution import ErrorNorms, Modes, Nodes, Solution
 from ._sparse import SparseSolver, solve
 
 __version__ = _native.VERSION
 __all__ = [
+    "Adaptation",
     "Convection",
     "ErrorNorms",
     "Group",

@@ -17,6 +17,15 @@ Array: TypeAlias = NDArray[Any]
 Reals: TypeAlias = NDArray[np.float64]
 
 _LARGEST_COUNT = 2**63 - 1
+_OUR_NAMES = {
+    "B": "near_null",
+    "accel": "krylov",
+    "coefficient": "diffusion",
+    "maxiter": "max_iterations",
+    "tol": "rtol",
+    "x0": "guess",
+}
+"""For keywords of SciPy, PyAMG and the command."""
 
 
 def count(name: str, value: int) -> int:
@@ -56,14 +65,14 @@ def indices(name: str, value: ArrayLike) -> NDArray[np.uintp]:
     return contiguous(name, array, np.uintp)
 
 
-def points(name: str, value: ArrayLike, fewest: int = 2) -> Reals:
-    """Rows of three coordinates, from an array whose last axis has the `fewest` or three."""
+def points(name: str, value: ArrayLike, *axes: int) -> Reals:
+    """Rows of three coordinates, from an array whose last axis has one of these lengths."""
     array = contiguous(name, value)
     if array.shape == (0,):
         return np.zeros((0, 3))
-    if array.ndim == 0 or not fewest <= array.shape[-1] <= 3:
-        allowed = "3" if fewest == 3 else f"{fewest} to 3"
-        raise ValueError(f"{name} needs {allowed} coordinates along its last axis: {array.shape}")
+    if array.ndim == 0 or array.shape[-1] not in axes:
+        allowed = " or ".join(map(str, axes))
+        raise ValueError(f"{name} must have {allowed} coordinates on the last axis: {array.shape}")
     if not np.isfinite(array).all():
         raise ValueError(f"a coordinate of {name} is not finite")
     rows = array.reshape(-1, array.shape[-1])
@@ -73,11 +82,16 @@ def points(name: str, value: ArrayLike, fewest: int = 2) -> Reals:
 def words(options: Mapping[str, object]) -> dict[str, str]:
     """The values as the command would get them. `None` is no value."""
 
-    def word(value: object) -> str:
-        is_list = isinstance(value, list | tuple) or np.ndim(value) == 1  # type: ignore[arg-type]
-        return ",".join(map(str, value)) if is_list else str(value)  # type: ignore[call-overload]
+    def word(name: str, value: Any) -> str:
+        if name in _OUR_NAMES:
+            raise TypeError(f"there is no option {name}; use {_OUR_NAMES[name]}")
+        if np.ndim(value) == 0:
+            return str(value).lower()
+        if name != "coarse_orders":
+            raise TypeError(f"{name} cannot be an array of the shape {np.shape(value)}")
+        return ",".join(map(str, value))
 
-    return {name: word(value) for name, value in options.items() if value is not None}
+    return {name: word(name, value) for name, value in options.items() if value is not None}
 
 
 class CompressedRows(NamedTuple):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -14,7 +13,7 @@ from ._options import ByGroup, Components, ConvectionOptions
 from ._poisson import guess_vector
 from ._reports import Level, described
 from ._solution import Solution, accepted
-from ._terms import by_group, scalar, take_terms, vector
+from ._terms import take_terms, vector, with_source
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -47,12 +46,12 @@ class Convection:
         A dictionary of sources by region takes a set-up of its own. Falling short raises
         `NotConverged`.
         """
+        terms, given = with_source(self._terms, source, self._axes)
         native = self._native
-        if isinstance(source, Mapping):
-            terms = self._terms._replace(source=by_group("the source", source, self._axes))
-            native, source = _native.Convection(self._mesh, terms, self._velocity, self._words), 0
-        given = scalar("the source", source, self._axes)
-        return accepted(native.solve(given, guess_vector(guess)), self._mesh)
+        if terms.source:
+            native = _native.Convection(self._mesh, terms, self._velocity, self._words)
+        solution = native.solve(given, guess_vector(guess))
+        return accepted(solution, self._mesh, (terms, self._velocity))
 
     @property
     def points(self) -> Reals:

@@ -66,10 +66,18 @@ def _rows(name: str, value: ArrayLike, point_count: int) -> NDArray[np.uintp]:
     return rows
 
 
+def _is_flat(points: _arguments.Reals) -> bool:
+    """Whether they lie in a plane, but for the rounding of their coordinates."""
+    if len(points) < 4:
+        return True
+    thickness = np.linalg.svd(points - points[0], compute_uv=False)[-1]
+    return bool(thickness <= 8 * np.finfo(float).eps * np.linalg.norm(points))
+
+
 def _cell_block(kind: CellKind | None, cells: ArrayLike, points: _arguments.Reals) -> CellBlock:
     nodes = _rows("the cells", cells, len(points))
     if kind is None:
-        is_flat = nodes.shape[1] == 3 or (points == points[:1]).all(axis=0).any()
+        is_flat = nodes.shape[1] == 3 or _is_flat(points)
         for kind, shape in _SHAPES.items():
             if shape.dimension == (2 if is_flat else 3) and nodes.shape[1] in shape.node_counts:
                 return CellBlock(kind, nodes)
@@ -90,10 +98,11 @@ def _group_blocks(
             return GroupBlock(dimension, unused + keys.index(key), key, corners)
         return GroupBlock(dimension, count("the number of a group", key), None, corners)
 
+    most = 4 if any(_SHAPES[kind].dimension == 3 for kind, _ in cells) else 2
     for key, members in boundaries.items():
         corners = _rows(f"the members of {key!r}", members, point_count)
-        if not 1 <= corners.shape[1] <= 4:
-            raise ValueError(f"a member of {key!r} must have 1 to 4 corners")
+        if not 1 <= corners.shape[1] <= most:
+            raise ValueError(f"a member of {key!r} must have 1 to {most} corners")
         yield block(min(corners.shape[1] - 1, 2), key, corners)
     total = sum(len(nodes) for _, nodes in cells)
     for key, members in regions.items():
@@ -139,7 +148,7 @@ class Mesh:
     ) -> None:
         if np.ndim(points) != 2:
             raise ValueError(f"the points must be rows, not of the shape {np.shape(points)}")
-        at = _arguments.points("the points", points)
+        at = _arguments.points("the points", points, 2, 3)
         if isinstance(cells, Mapping):
             blocks = [_cell_block(kind, nodes, at) for kind, nodes in cells.items()]
         else:

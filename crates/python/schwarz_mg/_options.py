@@ -65,7 +65,6 @@ class SparseOptions(MethodOptions, total=False):
 
 
 class EquationOptions(MethodOptions, total=False):
-    coefficient: ByGroup
     diffusion: ByGroup
     tensor: Components | Mapping[GroupKey, Components] | Mapping[str, Components]
     reaction: ByGroup

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from ._mesh import Mesh, group_key, native_mesh
 from ._options import ByGroup, GroupKey, PoissonOptions
 from ._reports import Level, described
 from ._solution import Modes, Solution, accepted
-from ._terms import Given, by_group, scalar, take_terms
+from ._terms import Terms, take_terms, with_source
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -50,14 +50,15 @@ class Poisson:
     accuracy
         Makes each solve choose those, where they are not given, until its estimated relative error
         is below this. Otherwise the solver is set up at once, for any number of solves.
-    coefficient or diffusion, tensor, reaction
+    diffusion, tensor, reaction
         `k`, as a scalar or as (xx, xy, yy) or (xx, xy, xz, yy, yz, zz), and `c`.
     dirichlet, neumann, robin
         `u = g`, `k du/dn = g`, and `k du/dn + alpha u = g` from a pair `(alpha, g)`. Without any,
         `u = 0` on the boundary. With one, the rest has no flux.
 
     Each term is a number, a function, or a dictionary of those by group. A function gets one array
-    for each coordinate, and its value at a point must depend on that point alone.
+    for each coordinate, and its value at a point must depend on that point alone. The solver
+    keeps its values, so it must not change later: for another time or coefficient, build another.
 
     The other options are the flags of `schwarz-mg poisson`: `schwarz`, `weights`, `overlap`,
     `block`, `local`, `smoothing_steps`, `damping`, `chebyshev`, `post_smoothing`, `cycle`,
@@ -97,11 +98,11 @@ class Poisson:
         self._words = words(given)
         self._native = _native.Poisson(self._mesh, self._terms, self._discretisation, self._words)
 
-    def _with_source(self, source: ByGroup) -> tuple[_native.Poisson, Given]:
-        if not isinstance(source, Mapping):
-            return self._native, scalar("the source", source, self._axes)
-        terms = self._terms._replace(source=by_group("the source", source, self._axes))
-        return _native.Poisson(self._mesh, terms, self._discretisation, self._words), Given([0])
+    def _solver_for(self, terms: Terms) -> _native.Poisson:
+        # An accuracy reads other points in each solve, which must not mix with those of the last.
+        if terms.source or self._discretisation.accuracy:
+            return _native.Poisson(self._mesh, terms, self._discretisation, self._words)
+        return self._native
 
     def solve(
         self,
@@ -118,22 +119,25 @@ class Poisson:
         Falling short raises `NotConverged` or `Inaccurate`.
         """
         probes = _arguments.points("probe", probe, self._axes)
-        groups = [group_key(key) for key in ([flux] if isinstance(flux, str | int) else flux)]
-        native, given = self._with_source(source)
+        keys = flux if isinstance(flux, Iterable) and not isinstance(flux, str) else [flux]
+        groups = [group_key(key) for key in keys]
+        terms, given = with_source(self._terms, source, self._axes)
+        native = self._solver_for(terms)
         if guess is not None or not (self._discretisation.accuracy or probes.size or groups):
             if probes.size or groups:
                 raise ValueError("probe and flux go with an accuracy, and a guess does not")
-            return accepted(native.solve(given, guess_vector(guess)), self._mesh)
-        return accepted(native.solve_to(given, probes, groups), self._mesh)
+            return accepted(native.solve(given, guess_vector(guess)), self._mesh, terms)
+        return accepted(native.solve_to(given, probes, groups), self._mesh, terms)
 
     def modes(self, count: int = 1) -> Modes:
         """The least eigenvalues of the operator, with their functions. Boundary data must be 0."""
-        return Modes(self._native.modes(_arguments.count("count", count)), self._axes)
+        native = self._solver_for(self._terms)
+        return Modes(native.modes(_arguments.count("count", count)), self._axes)
 
     def load(self, source: ByGroup = 1.0) -> Reals:
         """The right-hand side of the linear system, for a source and the boundary data."""
-        native, given = self._with_source(source)
-        return native.load(given)
+        terms, given = with_source(self._terms, source, self._axes)
+        return self._solver_for(terms).load(given)
 
     def aslinearoperator(self) -> LinearOperator:
         """The symmetric matrix of that system, applied without being stored."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Report:
-    """How a solve went. Its fields are those of the command's JSON."""
+    """How a solve went. Its fields are named as in the command's JSON."""
 
     converged: bool
     reason: str
@@ -27,8 +27,10 @@ class Report:
     """`|b - A x| / |b|`, recomputed from the final `x`."""
     scaled_residual: float | None
     """The same with the rows scaled to like size, if they differ much."""
+    tested_norm: str
+    """What was compared with `rtol`: the residual, unless `side` or `energy` asks for another."""
     history: list[float] = field(repr=False)
-    """The relative residual at the start and after each iteration."""
+    """That norm, relative to that of `b`, at the start and after each iteration."""
     solve_seconds: float
     message: str = field(repr=False)
     """All that in words, which may change."""
@@ -46,6 +48,17 @@ class Level:
     elements: int | None
     method: str
     """What is done here, in words that may change."""
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    """What an accuracy has chosen, which `order`, `grade` and `refine` would otherwise give."""
+
+    order: int
+    layers: int
+    refinements: int
+    solves: int
+    """The number that it took."""
 
 
 def described(heading: str, levels: Iterable[Level]) -> str:

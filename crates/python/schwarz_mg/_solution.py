@@ -12,7 +12,7 @@ from . import _arguments, _native
 from ._arguments import Reals
 from ._mesh import group_key
 from ._options import GroupKey, Scalar
-from ._reports import Inaccurate, NotConverged, Report, warn
+from ._reports import Adaptation, Inaccurate, NotConverged, Report, warn
 from ._terms import scalar
 
 
@@ -30,35 +30,53 @@ class ErrorNorms(NamedTuple):
     l2: float
 
 
-class Solution:
+class _Result:
+    error_estimate: float | None = None
+    """With an accuracy, the estimate of the largest relative error among what it holds for."""
+    adaptation: Adaptation | None = None
+    """With an accuracy, what it has chosen."""
+
+    def __init__(self, native: _native.Solution | _native.Modes, axes: int) -> None:
+        self._axes = axes
+        if fields := native.adaptation():
+            self.error_estimate = fields.pop("error_estimate")
+            self.adaptation = Adaptation(**fields)
+
+    def _rows(self, points: ArrayLike) -> Reals:
+        return _arguments.points("the points", points, self._axes)
+
+
+def _shape_of_values(points: ArrayLike) -> tuple[int, ...]:
+    return np.shape(points)[:-1] if np.shape(points) != (0,) else (0,)
+
+
+class Solution(_Result):
     """The solution of a differential equation. Call it to get its values at any points."""
 
     report: Report
     """How the iteration went."""
     integral: float
     """That over the mesh."""
-    error_estimate: float | None
-    """With an accuracy, the estimate of the largest relative error among what it holds for."""
 
-    def __init__(self, native: _native.Solution, axes: int) -> None:
+    def __init__(self, native: _native.Solution, axes: int, terms: object) -> None:
         """Only solvers make one."""
-        self._native, self._axes = native, axes
-        self.report = Report(**native.report())
-        self.integral, self.error_estimate = native.integral(), native.error_estimate()
+        super().__init__(native, axes)
+        # Fluxes call the functions of the terms, which the compiled part does not keep alive.
+        self._native, self._terms = native, terms
+        self.report, self.integral = Report(**native.report()), native.integral()
 
     def __call__(self, points: ArrayLike) -> Reals:
         """The values at points, whose coordinates lie along the last axis."""
-        values = self._native.values_at(_arguments.points("the points", points, self._axes))
-        return values.reshape(np.shape(points)[:-1] if np.shape(points) != (0,) else 0)[()]
+        return self._native.values_at(self._rows(points)).reshape(_shape_of_values(points))[()]
 
     def gradient(self, points: ArrayLike) -> Reals:
         """The gradients there. Where elements meet, it is that of one of them."""
-        rows = self._native.gradients_at(_arguments.points("the points", points, self._axes))
-        return rows[:, : np.shape(points)[-1]].reshape(np.shape(points))
+        rows = self._native.gradients_at(self._rows(points))
+        return rows[:, : self._axes].reshape(np.shape(points))
 
     @property
     def values(self) -> Reals:
-        """Those at the solver's unknowns, which serve as the guess for another solve."""
+        """Those at the solver's `points`, as a guess has them. `nodes` has all, with positions."""
         return self._native.values()
 
     @property
@@ -91,9 +109,9 @@ class Solution:
         return f"Solution with the integral {self.integral!r}; {self.report}"
 
 
-def accepted(native: _native.Solution, mesh: _native.Mesh) -> Solution:
+def accepted(native: _native.Solution, mesh: _native.Mesh, terms: object) -> Solution:
     """The solution, unless it has fallen short."""
-    solution = Solution(native, mesh.coordinate_count())
+    solution = Solution(native, mesh.coordinate_count(), terms)
     warn(native.warnings(), set(mesh.warnings()))
     if native.shortfall is not None:
         raise Inaccurate(native.shortfall, solution.error_estimate or np.inf, solution)
@@ -102,23 +120,25 @@ def accepted(native: _native.Solution, mesh: _native.Mesh) -> Solution:
     return solution
 
 
-class Modes:
+class Modes(_Result):
     """The least eigenvalues, and their functions, whose squares have the integral 1."""
 
     eigenvalues: Reals
     """Rising. A repeated one is listed once for each of its functions."""
-    error_estimate: float | None
-    """With an accuracy, the estimate of the largest relative error of an eigenvalue."""
+    iterations: int
+    residual: float
+    """The largest relative one. The eigenvalues are about its square from the discrete ones."""
 
     def __init__(self, native: _native.Modes, axes: int) -> None:
         """Only `Poisson.modes` makes them."""
-        self._native, self._axes = native, axes
-        self.eigenvalues, self.error_estimate = native.eigenvalues(), native.error_estimate()
+        super().__init__(native, axes)
+        self._native, self.eigenvalues = native, native.eigenvalues()
+        self.iterations, self.residual = native.iterations(), native.residual()
 
     def __call__(self, points: ArrayLike) -> Reals:
         """The functions at points, with one entry for each mode along the last axis."""
-        values = self._native.values_at(_arguments.points("the points", points, self._axes))
-        return np.stack(values, axis=-1).reshape(*np.shape(points)[:-1], len(values))
+        values = self._native.values_at(self._rows(points))
+        return np.stack(values, axis=-1).reshape(*_shape_of_values(points), len(values))
 
     def write_vtu(self, path: str | os.PathLike[str]) -> None:
         """Writes them for ParaView, as the point fields `mode_1`, `mode_2` and so on."""

@@ -52,7 +52,7 @@ def _take_arrays(options: dict[str, Any], rows: int, dtype: DTypeLike) -> dict[s
     if fields and max(fields) > 1:
         raise ValueError(f"the fields are 0 and 1, and there is no field {max(fields)}")
     return {
-        "points": _arguments.points("points", options.pop("points"), 1)
+        "points": _arguments.points("points", options.pop("points"), 1, 2, 3)
         if "points" in options
         else None,
         "partition": marks("partition"),
@@ -135,29 +135,26 @@ class SparseSolver:
         if is_split:
             rhs, start = np.hstack([rhs.real, rhs.imag]), np.hstack([start.real, start.imag])
         x = start.T.astype(self.dtype, order="C", copy=guess is not None)
+        reports = []
         for column, solution in zip(contiguous("b", rhs.T, self.dtype), x, strict=True):
-            report = Report(**self._native.solve(column, solution, stopping))
-            if not (
-                report.converged and self.report and self.report.iterations > report.iterations
-            ):
-                self.report = report
+            reports.append(Report(**self._native.solve(column, solution, stopping)))
             warn(self._native.warnings(), self._told)
-            if not report.converged:
-                break
+        self.report = max(reports, key=lambda it: (not it.converged, it.iterations), default=None)
         if is_split:
             x = x[: len(x) // 2] + 1j * x[len(x) // 2 :]
+        failed = sorted({at % len(x) for at, report in enumerate(reports) if not report.converged})
         x = x.T.reshape(b.shape)
-        if self.report and not self.report.converged:
-            raise NotConverged(self.report.message, self.report, x)
+        if self.report and failed:
+            where = f"in the columns {failed}: " if b.ndim == 2 else ""
+            raise NotConverged(where + self.report.message, self.report, x)
         return x
 
     def update_values(self, A: Matrix) -> None:
         """Replaces the matrix by one with the same pattern, and keeps the structure of the levels.
 
-        After an error, the solver still has the old matrix.
+        If it is refused, the solver still has the old one. Ctrl-C waits for the update to end.
         """
         self._native.update_values(compressed_rows("the matrix", A, self.dtype))
-        self._told.clear()
         warn(self._native.warnings(), self._told)
 
     def aspreconditioner(self) -> LinearOperator:

@@ -20,7 +20,7 @@ class Given(NamedTuple):
 
 
 class Terms(NamedTuple):
-    coefficient: list[tuple[GroupKey, Given]]
+    diffusion: list[tuple[GroupKey, Given]]
     tensor: list[tuple[GroupKey, Given]]
     reaction: list[tuple[GroupKey, Given]]
     source: list[tuple[GroupKey, Given]]
@@ -102,12 +102,15 @@ def take_terms(options: dict[str, Any], axes: int) -> Terms:
         return by_group(name, options.pop(name, None), axes)
 
     def robin(key: GroupKey, pair: Any) -> tuple[GroupKey, Given, Given]:
-        if not isinstance(pair, Sequence) or len(pair) != 2:
+        if not isinstance(pair, Sequence | np.ndarray) or len(pair) != 2:
             raise TypeError(f"robin must have a pair (alpha, g) for {key!r}")
         return key, scalar("alpha", pair[0], axes), scalar("robin", pair[1], axes)
 
+    scalars, tensors = (dict(_items(options.get(name))) for name in ("diffusion", "tensor"))
+    if both := scalars.keys() & tensors.keys():
+        raise ValueError(f"{both.pop()!r} has a diffusion and a tensor, and can have only one")
     return Terms(
-        coefficient=take("coefficient") + take("diffusion"),
+        diffusion=take("diffusion"),
         tensor=by_group("tensor", options.pop("tensor", None), axes, tensor),
         reaction=take("reaction"),
         source=[],
@@ -115,3 +118,10 @@ def take_terms(options: dict[str, Any], axes: int) -> Terms:
         neumann=take("neumann"),
         robin=[robin(key, pair) for key, pair in _items(options.pop("robin", None))],
     )
+
+
+def with_source(terms: Terms, source: Any, axes: int) -> tuple[Terms, Given]:
+    """Sources by region join the terms. Any other is left for the solve."""
+    if isinstance(source, Mapping):
+        return terms._replace(source=by_group("the source", source, axes)), Given([0])
+    return terms, scalar("the source", source, axes)

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use pyo3::prelude::*;
+use pyo3::types::PyWeakrefProxy;
 use schwarz_mg::{Equation, GroupId, Point, SymmetricTensor};
 
 use crate::function::{Function, Value, padded};
@@ -44,6 +45,8 @@ impl Given {
         let Some(callable) = self.function else {
             return Ok(Datum::Constant(padded(&self.components)));
         };
+        // The garbage collector cannot see a reference from here, so the classes in Python hold the strong ones.
+        let callable = PyWeakrefProxy::new(callable.bind(py))?.into_any().unbind();
         let threads = pool(py)?.current_num_threads();
         let function =
             Arc::new(Function::new(callable, &self.components, threads, rounds.state.clone()));
@@ -69,7 +72,7 @@ impl Datum {
 /// The terms by group, in the order in which they were given.
 #[derive(FromPyObject)]
 pub struct Terms {
-    coefficient: Vec<(GroupKey, Given)>,
+    diffusion: Vec<(GroupKey, Given)>,
     tensor: Vec<(GroupKey, Given)>,
     reaction: Vec<(GroupKey, Given)>,
     source: Vec<(GroupKey, Given)>,
@@ -81,7 +84,7 @@ pub struct Terms {
 impl Terms {
     pub fn equation(self, py: Python<'_>, rounds: &mut Rounds) -> PyResult<Equation> {
         let (mut equation, mut read) = (Equation::new(), |given: Given| given.datum(py, rounds));
-        for (region, k) in self.coefficient {
+        for (region, k) in self.diffusion {
             equation = equation.diffusion_in(region, read(k)?.scalar());
         }
         for (region, k) in self.tensor {

@@ -1,7 +1,7 @@
 //! What a solver tells, as the dictionaries that Python's records are made from.
 
 use pyo3::prelude::*;
-use schwarz_mg::{Level, Reason, Report, Warning};
+use schwarz_mg::{Adaptation, Level, Reason, Report, Warning};
 use schwarz_mg_options::{MethodChoice, Named};
 
 #[derive(IntoPyObject)]
@@ -12,6 +12,7 @@ pub struct ReportFields {
     iterations: usize,
     relative_residual: f64,
     scaled_residual: Option<f64>,
+    tested_norm: &'static str,
     history: Vec<f64>,
     solve_seconds: f64,
     message: String,
@@ -26,6 +27,7 @@ impl From<&Report> for ReportFields {
             iterations: report.iterations,
             relative_residual: report.relative_residual,
             scaled_residual: report.scaled_residual,
+            tested_norm: report.norm.name(),
             history: report.history.clone(),
             solve_seconds: report.time.as_secs_f64(),
             message: report.to_string(),
@@ -49,6 +51,23 @@ pub fn levels(levels: &[Level]) -> Vec<LevelFields> {
         method: level.method.clone(),
     };
     levels.iter().map(fields).collect()
+}
+
+#[derive(IntoPyObject)]
+pub struct AdaptationFields {
+    error_estimate: f64,
+    order: usize,
+    layers: usize,
+    refinements: usize,
+    solves: usize,
+}
+
+impl From<&Adaptation> for AdaptationFields {
+    fn from(
+        &Adaptation { error_estimate, order, layers, refinements, solves, .. }: &Adaptation,
+    ) -> Self {
+        Self { error_estimate, order, layers, refinements, solves }
+    }
 }
 
 /// With the `report`, if its residual stalled and was accepted.

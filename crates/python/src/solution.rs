@@ -11,7 +11,7 @@ use schwarz_mg::{ElementEdges, Error, Mode, Nodes};
 use crate::arrays::Points;
 use crate::equation::{Given, GroupKey};
 use crate::failure::Raised;
-use crate::reports::{self, ReportFields};
+use crate::reports::{self, AdaptationFields, ReportFields};
 use crate::rounds::Rounds;
 use crate::threads::run;
 
@@ -107,8 +107,8 @@ impl Solution {
         Ok(ErrorFields { max: norms.max, l2: norms.l2 })
     }
 
-    fn error_estimate(&self) -> Option<f64> {
-        self.solution.adaptation().map(|it| it.error_estimate)
+    fn adaptation(&self) -> Option<AdaptationFields> {
+        self.solution.adaptation().map(Into::into)
     }
 
     fn report(&self) -> ReportFields {
@@ -135,6 +135,14 @@ pub struct Modes(pub schwarz_mg::Modes);
 
 #[pymethods]
 impl Modes {
+    fn iterations(&self) -> usize {
+        self.0.iterations()
+    }
+
+    fn residual(&self) -> f64 {
+        self.0.residual()
+    }
+
     fn eigenvalues<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
         PyArray1::from_owned_array(py, self.0.eigenvalues())
     }
@@ -150,8 +158,8 @@ impl Modes {
         Ok(values.into_iter().map(|it| PyArray1::from_owned_array(py, it)).collect())
     }
 
-    fn error_estimate(&self) -> Option<f64> {
-        self.0.adaptation().map(|it| it.error_estimate)
+    fn adaptation(&self) -> Option<AdaptationFields> {
+        self.0.adaptation().map(Into::into)
     }
 
     fn write_vtu(&self, py: Python<'_>, path: PathBuf) -> Raised<()> {

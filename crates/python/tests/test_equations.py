@@ -1,5 +1,7 @@
 import doctest
+import gc
 import pickle
+import weakref
 
 import numpy as np
 import pytest
@@ -24,7 +26,7 @@ def test_every_kind_of_term_as_a_function_gives_the_exact_solution():
     solver = smg.Poisson(
         SQUARE,
         order=8,
-        coefficient=lambda x, y: 1 + x,
+        diffusion=lambda x, y: 1 + x,
         reaction=lambda x, y: y,
         dirichlet={"left": u, "top": u},
         neumann={"right": lambda x, y: 2 * u(x, y)},
@@ -59,7 +61,7 @@ def test_a_function_gets_whole_arrays_a_few_times_and_may_overwrite_them():
         return np.where(x < 0, 1.0, 3.0)
 
     solution = smg.Poisson(
-        smg.Mesh.cube(6), coefficient=jump, dirichlet={"left": 0, "right": 2}
+        smg.Mesh.cube(6), diffusion=jump, dirichlet={"left": 0, "right": 2}
     ).solve(0)
     assert solution.flux("right") == pytest.approx(3) and solution.energy == pytest.approx(6)
     assert len(sizes) <= 2 and sizes[0] > 10_000
@@ -78,8 +80,9 @@ def test_a_solution_serves_as_a_function_and_as_a_guess():
 
 
 def test_an_accuracy_is_met_or_raises_with_its_estimate():
-    solver = smg.Poisson(smg.Mesh.l_shape(4), coefficient=lambda x, y: 2 + 0 * x, accuracy=1e-8)
+    solver = smg.Poisson(smg.Mesh.l_shape(4), diffusion=lambda x, y: 2 + 0 * x, accuracy=1e-8)
     solution = solver.solve(lambda x, y: 2 + 0 * x, probe=[0.25, 0.25], flux="notch")
+    assert solution.adaptation.layers > 0 and solution.adaptation.order > 4
     assert abs(solution.integral / INTEGRAL_ON_THE_L - 1) < solution.error_estimate < 1e-8
     with pytest.raises(smg.Inaccurate, match="given") as raised:
         smg.Poisson(smg.Mesh.l_shape(4), order=2, refine=0, accuracy=1e-7).solve()
@@ -95,10 +98,35 @@ def test_an_accuracy_calls_a_source_a_few_times_for_each_solve():
     assert len(calls) <= 12
 
 
+def test_an_accuracy_reads_its_terms_anew_in_each_solve():
+    k = [1]
+    solver = smg.Poisson(SQUARE, diffusion=lambda x, y: k[0], accuracy=1e-5)
+    first, k[0] = solver.solve(flux=np.int64(1)).integral, 2
+    assert solver.solve().integral == pytest.approx(first / 2, rel=1e-5)
+
+
+def test_a_solution_keeps_its_functions_and_a_cycle_through_them_is_freed():
+    class Model:
+        def __init__(self):
+            self.solver = smg.Poisson(SQUARE, diffusion=self.k)
+
+        def k(self, x, y):
+            return 1 + x
+
+    model = Model()
+    solution, model = model.solver.solve({"all": model.k}), weakref.ref(model)
+    gc.collect()
+    assert solution.flux("all") == pytest.approx(-1.5)
+    del solution
+    gc.collect()
+    assert model() is None
+
+
 def test_modes_of_the_square_and_of_a_ring():
     modes = smg.Poisson(SQUARE, accuracy=1e-8).modes(3)
     assert modes.eigenvalues / pi**2 == pytest.approx([2, 5, 5], rel=1e-8)
     assert modes([[0.5, 0.5]])[0] == pytest.approx([2, 0, 0], abs=1e-3)
+    assert modes([]).shape == (0, 3) and modes.residual < 1e-3
     ring = smg.Poisson(SQUARE.periodic("left", "right"), order=7).modes(2)
     assert ring.eigenvalues / pi**2 == pytest.approx([1, 4])
 
@@ -168,11 +196,14 @@ def test_falling_short_raises_with_the_last_iterate():
     [
         (ValueError, "order", lambda: smg.Poisson(SQUARE, order=17)),
         (ValueError, "left", lambda: smg.Poisson(SQUARE, dirichlet={"lft": 0})),
-        (ValueError, "diffusion", lambda: smg.Poisson(SQUARE, coefficient=lambda x, y: x - 0.5)),
+        (ValueError, "diffusion", lambda: smg.Poisson(SQUARE, diffusion=lambda x, y: x - 0.5)),
         (ValueError, "3 components", lambda: smg.Poisson(SQUARE, tensor=(1, 2))),
         (ValueError, "source", lambda: smg.Poisson(SQUARE).solve(lambda x, y: x * np.nan)),
         (ValueError, "each of", lambda: smg.Poisson(SQUARE).solve(lambda x, y: x[1:])),
         (ValueError, "outside", lambda: smg.Poisson(SQUARE).solve()([2, 0])),
+        (ValueError, "2 coordinates", lambda: smg.Poisson(SQUARE).solve()([0.5, 0.5, 7])),
+        (ValueError, "only one", lambda: smg.Poisson(SQUARE, diffusion=2, tensor=(1, 0, 1))),
+        (TypeError, "use max_iterations", lambda: smg.Poisson(SQUARE, maxiter=3)),
         (ValueError, "accuracy", lambda: smg.Poisson(SQUARE).solve(flux="left")),
         (ValueError, "accuracy", lambda: smg.Poisson(SQUARE, accuracy=0.1).load()),
         (ValueError, "three-dim", lambda: smg.Poisson(smg.Mesh.cube(2)).solve().write_svg("u.svg")),

@@ -21,6 +21,7 @@ def volume(mesh):
         (SQUARE, [[0, 1, 2]], 1 / 2),
         (CUBE, [[0, 1, 6]], 2**0.5 / 2),
         (CUBE[:4], [[0, 1, 2, 3]], 1),
+        ([[x, y, 0.1 * x + 0.7 * y] for x, y in SQUARE], [[0, 1, 2, 3]], 1.5**0.5),
         (CUBE, [[0, 1, 3, 4]], 1 / 6),
         (CUBE, [[0, 1, 3, 4, 5, 7]], 1 / 2),
         (CUBE, [range(8)], 1),
@@ -38,7 +39,7 @@ def test_groups_from_arrays_take_conditions_coefficients_and_sources():
         boundaries={"inlet": [[0, 3]], 1: [[4, 5]]},
         regions={"hard": [1, 2], "soft": np.array([True, False, False])},
     )
-    solver = smg.Poisson(mesh, coefficient={"hard": 3}, dirichlet={"inlet": 0, 1: 4}, rtol=1e-12)
+    solver = smg.Poisson(mesh, diffusion={"hard": 3}, dirichlet={"inlet": 0, 1: 4}, rtol=1e-12)
     assert solver.solve(0).flux(1) == pytest.approx(3)
     heated = solver.solve({"soft": lambda x, y: 2 * x})
     assert heated.flux(1) + heated.flux("inlet") == pytest.approx(-1)
@@ -74,6 +75,7 @@ def test_a_slit_is_warned_of_once():
         (ValueError, "pyramid", lambda: smg.Mesh(CUBE, {"pyramid": [range(5)]})),
         (ValueError, "finite", lambda: smg.Mesh(np.full((3, 2), np.nan), [[0, 1, 2]])),
         (ValueError, "region", lambda: smg.Mesh(SQUARE, [[0, 1, 2]], regions={"r": [1]})),
+        (ValueError, "1 to 2", lambda: smg.Mesh(SQUARE, [range(4)], boundaries={1: [[0, 1, 2]]})),
         (ValueError, "even", lambda: smg.Mesh.l_shape(3)),
         (ValueError, "elements", lambda: smg.Mesh.square(-1)),
         (ValueError, "limit", lambda: smg.Mesh.square(2).refined(40)),

@@ -185,6 +185,9 @@ def test_falling_short_raises_with_the_report_and_the_last_iterate():
     residual = np.linalg.norm(B - A @ failure.last_iterate) / np.linalg.norm(B)
     assert residual == pytest.approx(failure.report.relative_residual)
     assert error(solver.solve(B, max_iterations=50)) < 1e-5
+    with pytest.raises(smg.NotConverged, match=r"columns \[0, 2\]") as raised:
+        solver.solve(np.c_[B, 0 * B, 2 * B])
+    assert raised.value.last_iterate[:, 2] == pytest.approx(2 * failure.last_iterate)
 
 
 def test_a_warning_comes_once_and_points_at_the_caller():
