@@ -32,7 +32,8 @@ fn no_hint_or_coarse_space_keeps_the_factorisation_from_taking_over() {
 fn a_method_that_would_miss_a_given_limit_gives_way_unless_that_is_short() {
     let (matrix, exact) = (waves(), random::vector::<f64>(4900, 1));
     for (limit, is_solved) in [(1000, true), (400, true), (50, false)] {
-        let settings = SparseSolver::builder().krylov(Krylov::new().max_iterations(limit));
+        let settings =
+            SparseSolver::builder().cycle(Cycle::V).krylov(Krylov::new().max_iterations(limit));
         let (mut solver, mut x) = (settings.build(&matrix).unwrap(), vec![0.0; 4900]);
         let outcome = solver.solve(&times(&matrix, &exact), &mut x);
         assert_eq!([outcome.is_ok(), gap(&x, &exact) < 1e-5], [is_solved; 2], "{limit}");
