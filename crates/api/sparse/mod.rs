@@ -277,7 +277,7 @@ impl<T: Double> SparseSolverBuilder<T> {
     }
 }
 
-/// Compiles the real solver in this crate, which has most of its parts anyway. Other crates method to a generic
+/// Compiles the real solver in this crate, which has most of its parts anyway. Other crates link to a generic
 /// function that is never inlined and was compiled upstream, so their own builds take seconds in place of a minute.
 #[doc(hidden)]
 #[inline(never)]
