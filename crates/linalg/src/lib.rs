@@ -25,6 +25,7 @@ mod renumbered;
 mod row_sizes;
 mod scalar;
 mod schedule;
+mod simd;
 mod sparse;
 mod split;
 mod weak_anchor;

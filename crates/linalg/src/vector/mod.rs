@@ -16,6 +16,7 @@ pub use loops::{
 use tree::Tree;
 
 use crate::Scalar;
+use crate::simd::vectorise;
 
 /// Independent partial sums, which let the compiler vectorise without reordering.
 const PARTIALS: usize = 8;
@@ -69,10 +70,14 @@ pub(crate) fn sum_of<U: Copy, T: Copy, S: Scalar>(x: &[U], y: &[T], term: impl F
 }
 
 fn leaf_dot<U: Scalar, V: Scalar, T: Scalar>(x: &[U], y: &[V]) -> T {
-    sum_of(x, y, |x, y| x.convert::<T>().conjugate() * y.convert())
+    vectorise::<T, _>(
+        #[inline(always)]
+        || sum_of(x, y, |x, y| x.convert::<T>().conjugate() * y.convert()),
+    )
 }
 
 /// Four streams at once keep more of the memory's bandwidth in use than one.
+#[inline(always)]
 fn four_dots<U: Scalar, V: Scalar, T: Scalar>(xs: [&[U]; 4], y: &[V]) -> [T; 4] {
     let term = |x: U, y: V| x.convert::<T>().conjugate() * y.convert();
     let (chunks, rest) = y.as_chunks::<4>();
@@ -120,8 +125,12 @@ pub fn dots<U: Scalar, V: Scalar, T: Scalar>(
             let mut sums = [T::zero(); GROUP];
             let (fours, rest) = xs.as_chunks::<4>();
             for (sums, xs) in sums.as_chunks_mut().0.iter_mut().zip(fours) {
-                *sums =
-                    four_dots(xs.each_ref().map(|x| &x.as_ref()[range.clone()]), &y[range.clone()]);
+                let (xs, y) =
+                    (xs.each_ref().map(|x| &x.as_ref()[range.clone()]), &y[range.clone()]);
+                *sums = vectorise::<T, _>(
+                    #[inline(always)]
+                    || four_dots(xs, y),
+                );
             }
             for (sum, x) in sums[4 * fours.len()..].iter_mut().zip(rest) {
                 *sum = leaf_dot(&x.as_ref()[range.clone()], &y[range.clone()]);
@@ -134,6 +143,18 @@ pub fn dots<U: Scalar, V: Scalar, T: Scalar>(
     }
 }
 
+#[inline(always)]
+fn add_four<U: Scalar, T: Scalar>(weights: [T; 4], [a, b, c, d]: [&[U]; 4], y: &mut [T]) {
+    let (a, b, c, d) = (&a[..y.len()], &b[..y.len()], &c[..y.len()], &d[..y.len()]);
+    for i in 0..y.len() {
+        y[i] = y[i]
+            + weights[0] * a[i].convert()
+            + weights[1] * b[i].convert()
+            + weights[2] * c[i].convert()
+            + weights[3] * d[i].convert();
+    }
+}
+
 /// Adds `Σ weights[i] xs[i]` to `y`, and returns the Euclidean norm of the result.
 pub fn add_combination<U: Scalar, T: Scalar>(
     weights: &[T],
@@ -143,14 +164,11 @@ pub fn add_combination<U: Scalar, T: Scalar>(
     let leaf = |range: Range<usize>, y: &mut [T]| {
         let (fours, rest) = weights.as_chunks::<4>();
         for (weights, xs) in fours.iter().zip(xs.as_chunks::<4>().0) {
-            let [a, b, c, d] = xs.each_ref().map(|x| &x.as_ref()[range.start..][..y.len()]);
-            for i in 0..y.len() {
-                y[i] = y[i]
-                    + weights[0] * a[i].convert()
-                    + weights[1] * b[i].convert()
-                    + weights[2] * c[i].convert()
-                    + weights[3] * d[i].convert();
-            }
+            let xs = xs.each_ref().map(|x| &x.as_ref()[range.clone()]);
+            vectorise::<T, _>(
+                #[inline(always)]
+                || add_four(*weights, xs, y),
+            );
         }
         for (&weight, x) in rest.iter().zip(&xs[4 * fours.len()..]) {
             y.iter_mut()
