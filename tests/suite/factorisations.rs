@@ -123,9 +123,18 @@ fn packed_products_match_those_by_rows() {
             ((random::bits(k as u64, row) % 4101) as u32, random::uniform::<f64>(k as u64, row))
         }));
     });
-    for matrix in
-        [ragged, m_matrix(3, 1), FivePoint::new(70).wind([5.0, 1.0]).problem().unwrap().matrix]
-    {
+    // Symmetric on five diagonals, but for a stray entry, a missing one and one that is off by a little.
+    let nearly_symmetric = SparseMatrix::from_rows(9000, 9000, |row, entries| {
+        let columns = [-1500, -7, 0, 7, 1500].map(|offset| row.wrapping_add_signed(offset));
+        for column in columns.into_iter().filter(|&it| it < 9000 && (row, it) != (3100, 3093)) {
+            let value = random::uniform::<f64>(row.abs_diff(column) as u64, row.min(column));
+            entries.push((column as u32, value + if row == 4200 { 1e-9 } else { 0.0 }));
+        }
+        entries.extend((row == 5300).then_some((5302, 1.0)));
+    });
+    let [still, windy] =
+        [[0.0; 2], [5.0, 1.0]].map(|wind| FivePoint::new(70).wind(wind).problem().unwrap().matrix);
+    for matrix in [ragged, m_matrix(3, 1), nearly_symmetric, still, windy] {
         let packed = PackedMatrix::<f64>::new(&DistributedMatrix::whole(matrix.clone()), 1.0);
         let [x, mut found] = [1, 2].map(|seed| random::vector(matrix.row_count(), seed));
         assert!(gap(&times(&packed, &x), &times(&matrix, &x)) < 1e-14);

@@ -5,6 +5,7 @@ mod algebra;
 mod bands;
 mod by_nodes;
 mod construction;
+mod mirrored;
 mod product;
 mod renumbering;
 mod rows;

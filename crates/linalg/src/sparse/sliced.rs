@@ -3,10 +3,12 @@
 use std::ops::Range;
 
 use super::SparseRow;
+use super::mirrored::MirroredRows;
 use crate::schedule::{sorted_by, unrolled};
+use crate::simd::vectorise;
 use crate::{Scalar, SparseMatrix, parallel};
 
-const HEIGHT: usize = 8;
+pub(super) const HEIGHT: usize = 8;
 /// The entries that pay for a task.
 const FEWEST_ENTRIES: usize = 1 << 12;
 /// The part of a result that a task adds to should stay in the nearest cache.
@@ -27,18 +29,47 @@ struct RowGroup {
     rows: u32,
 }
 
+/// Columns, counted from the least of them. Products are bound by memory, so they have 16 bits where that is enough.
+#[derive(Debug)]
+enum Offsets {
+    Short(Vec<u16>),
+    Long(Vec<u32>),
+}
+
+impl Offsets {
+    /// The least range that holds the `columns`, and their places in it.
+    fn of(mut columns: Vec<u32>) -> (Range<usize>, Self) {
+        let [least, last] = (columns.iter())
+            .fold([u32::MAX, 0], |[least, last], &it| [least.min(it), last.max(it)]);
+        let reach = if columns.is_empty() { 0..0 } else { least as usize..last as usize + 1 };
+        if reach.len() <= 1 << u16::BITS {
+            return (reach, Self::Short(columns.iter().map(|it| (it - least) as u16).collect()));
+        }
+        columns.iter_mut().for_each(|it| *it -= least);
+        (reach, Self::Long(columns))
+    }
+
+    #[inline]
+    fn get(&self, at: usize) -> usize {
+        match self {
+            Self::Short(offsets) => offsets[at].into(),
+            Self::Long(offsets) => offsets[at] as usize,
+        }
+    }
+}
+
 /// Up to 2¹⁶ consecutive rows. Empty ones cost nothing.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct PackedRows<T> {
     slices: Vec<Slice>,
     slice_columns: Vec<u32>,
     slice_values: Vec<[T; HEIGHT]>,
     runs: Vec<RowGroup>,
     rows: Vec<u16>,
-    columns: Vec<u32>,
+    /// The columns that the `offsets` point into.
+    reach: Range<usize>,
+    offsets: Offsets,
     values: Vec<T>,
-    /// All `columns` are below this.
-    width: usize,
 }
 
 /// A row and its place among those that are packed together.
@@ -100,8 +131,8 @@ impl<T: Scalar> PackedRows<T> {
             });
         }
         let rows = order.iter().map(|&row| rows[row as usize].place).collect();
-        let width = columns.iter().max().map_or(0, |&last| last as usize + 1);
-        Self { width, slices, slice_columns, slice_values, runs, rows, columns, values }
+        let (reach, offsets) = Offsets::of(columns);
+        Self { slices, slice_columns, slice_values, runs, rows, reach, offsets, values }
     }
 
     /// Adds `factor` times the product with `x` to `y`.
@@ -119,12 +150,20 @@ impl<T: Scalar> PackedRows<T> {
             let y = &mut y[top as usize..][..HEIGHT];
             (0..HEIGHT).for_each(|lane| y[lane] += factor * sums[lane]);
         }
-        let x = &x[..self.width];
+        match &self.offsets {
+            Offsets::Short(offsets) => self.add_runs(offsets, factor, x, y),
+            Offsets::Long(offsets) => self.add_runs(offsets, factor, x, y),
+        }
+    }
+
+    /// The same for the rows in no slice, given the list in `self.offsets`.
+    fn add_runs<I: Copy + Into<u32>>(&self, offsets: &[I], factor: T, x: &[T], y: &mut [T]) {
+        let x = &x[self.reach.clone()];
         #[expect(unsafe_code, reason = "a check for each entry slows the product")]
-        // SAFETY: it is called only with items of `columns`, which `new` found to be below `width`, the length of `x`.
-        let at = |column: u32| unsafe { *x.get_unchecked(column as usize) };
+        // SAFETY: it is called only with the own offsets, which `Offsets::of` puts within `reach`, the extent of `x`.
+        let at = |offset: I| unsafe { *x.get_unchecked(offset.into() as usize) };
         let (mut all_rows, mut all_columns, mut all_values) =
-            (&self.rows[..], &self.columns[..], &self.values[..]);
+            (&self.rows[..], offsets, &self.values[..]);
         for run in &self.runs {
             let (length, rows, columns, values);
             length = run.length as usize;
@@ -150,11 +189,11 @@ impl<T: Scalar> PackedRows<T> {
                 });
             }
         }
-        let (mut rows, mut entries) = (self.rows.iter(), self.columns.iter().zip(&self.values));
+        let (mut rows, mut entries) = (self.rows.iter(), self.values.iter().enumerate());
         for run in &self.runs {
             for &row in rows.by_ref().take(run.rows as usize) {
-                for (&column, &value) in entries.by_ref().take(run.length as usize) {
-                    visit(row.into(), column as usize, value);
+                for (at, &value) in entries.by_ref().take(run.length as usize) {
+                    visit(row.into(), self.reach.start + self.offsets.get(at), value);
                 }
             }
         }
@@ -168,7 +207,7 @@ impl<T: Scalar> PackedRows<T> {
 
 /// Four sums, so that no addition waits for the one before.
 #[inline(always)]
-fn dot<T: Scalar>(columns: &[u32], values: &[T], x: impl Fn(u32) -> T) -> T {
+fn dot<I: Copy, T: Scalar>(columns: &[I], values: &[T], x: impl Fn(I) -> T) -> T {
     let ((columns, last_columns), (values, last_values)) =
         (columns.as_chunks::<4>(), values.as_chunks::<4>());
     let rest = last_columns.iter().zip(last_values).map(|(&column, &value)| value * x(column));
@@ -183,10 +222,26 @@ fn dot<T: Scalar>(columns: &[u32], values: &[T], x: impl Fn(u32) -> T) -> T {
     (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
 }
 
+#[derive(Debug)]
+enum PackedBand<T> {
+    Any(PackedRows<T>),
+    Mirrored(MirroredRows<T>),
+}
+
+impl<T: Scalar> PackedBand<T> {
+    #[inline]
+    fn visit(&self, visit: impl FnMut(usize, usize, T)) {
+        match self {
+            Self::Any(rows) => rows.visit(visit),
+            Self::Mirrored(rows) => rows.visit(visit),
+        }
+    }
+}
+
 /// A copy of a sparse matrix that can only multiply, and does so faster.
 #[derive(Debug)]
 pub(crate) struct Sliced<T> {
-    bands: Vec<PackedRows<T>>,
+    bands: Vec<PackedBand<T>>,
     band_length: usize,
 }
 
@@ -198,12 +253,15 @@ impl<T: Scalar> Sliced<T> {
         let band_length =
             parallel::piece_length(count, fewest_rows.next_power_of_two()).min(MOST_ROWS);
         let band = |range: Range<usize>| {
-            let mut rows = Vec::with_capacity(range.len());
+            let (first, mut rows) = (range.start, Vec::with_capacity(range.len()));
             matrix
                 .rows
                 .within(range)
                 .for_each(|entries| rows.push(PlacedRow { place: rows.len() as u16, entries }));
-            PackedRows::new(&rows, scale)
+            match MirroredRows::new(&rows, first, matrix.column_count, scale) {
+                Some(mirrored) => PackedBand::Mirrored(mirrored),
+                None => PackedBand::Any(PackedRows::new(&rows, scale)),
+            }
         };
         Self { bands: parallel::map(parallel::ranges(count, band_length), band), band_length }
     }
@@ -218,7 +276,13 @@ impl<T: Scalar> Sliced<T> {
     ) {
         parallel::for_each_piece(y, self.band_length, &|first, y| {
             start(first, y);
-            self.bands[first / self.band_length].add_product(factor, x, y);
+            match &self.bands[first / self.band_length] {
+                PackedBand::Any(rows) => rows.add_product(factor, x, y),
+                PackedBand::Mirrored(rows) => vectorise::<T, _>(
+                    #[inline(always)]
+                    || rows.add_product(factor, x, y),
+                ),
+            }
         });
     }
 
@@ -238,7 +302,23 @@ impl<T: Scalar> Sliced<T> {
     pub fn multiply_adjoint(&self, x: &[T], y: &mut [T]) {
         y.fill(T::zero());
         for (band, x) in self.bands.iter().zip(x.chunks(self.band_length)) {
-            band.add_adjoint_product(T::one(), x, y);
+            band.visit(|row, column, value| y[column] += value.conjugate() * x[row]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn offsets_give_back_their_columns_on_both_sides_of_16_bits() {
+        for span in [0, 65_535, 65_536, u32::MAX - 7] {
+            let columns = [7 + span, 7, 7 + span / 2];
+            let (reach, offsets) = Offsets::of(columns.to_vec());
+            assert_eq!(matches!(offsets, Offsets::Short(_)), span <= 65_535);
+            assert_eq!(reach.len(), span as usize + 1);
+            assert_eq!([0, 1, 2].map(|at| (reach.start + offsets.get(at)) as u32), columns);
         }
     }
 }
