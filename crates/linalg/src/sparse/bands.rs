@@ -138,6 +138,22 @@ impl<T: Copy + Default + Send + Sync> Bands<T> {
 
     /// The transpose, with `change` applied to each value. The columns of each row must rise.
     pub fn transposed(&self, width: usize, change: impl Fn(T) -> T + Sync) -> Self {
+        /// Up to this mean length, the entries of a row that go to one band are too few to travel together.
+        const SHORT: usize = 4;
+        if self.entries > SHORT * self.count {
+            return self.transposed_by_stretches(width, change);
+        }
+        let length = band_length(self.count).min(1 << self.shift);
+        let list = |source: usize| {
+            let first = source * length;
+            let (band, within) =
+                (&self.bands[first >> self.shift], first & ((1 << self.shift) - 1));
+            band.mirrored(within..band.count().min(within + length), first - within, &change)
+        };
+        Self::scattered(width, self.count.div_ceil(length), &list, |rows| rows)
+    }
+
+    fn transposed_by_stretches(&self, width: usize, change: impl Fn(T) -> T + Sync) -> Self {
         /// The entries of one row that go to one band.
         #[derive(Clone, Copy)]
         struct Stretch {
