@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use schwarz_mg_linalg::{
-    DistributedMatrix, Error, FixedRow, Operator, Scalar, is_dominant_row, vector,
+    DistributedMatrix, Error, FixedRow, Operator, Scalar, SparseRow, is_dominant_row, vector,
 };
 
 /// How many rows, on all ranks, are of each kind.
@@ -44,9 +44,9 @@ impl Census {
             inverse_least: a.inverse_least.max(b.inverse_least),
             greatest: a.greatest.max(b.greatest),
         };
-        let of_row = |row: usize| {
+        let of_row = |row: usize, own: SparseRow<'_, T>| {
             let (mut diagonal, mut sum, mut total) = (T::zero(), T::zero(), 0.0);
-            for (column, value) in matrix.own_block().row(row).entries() {
+            for (column, value) in own.entries() {
                 (sum, total) = (sum + value, total + value.modulus());
                 diagonal = if column == row { value } else { diagonal };
             }
@@ -68,11 +68,11 @@ impl Census {
             ];
             Tally { counts: facts.map(f64::from), inverse_least: size.recip(), greatest: size }
         };
-        let mut tally = vector::reduce_rows(
-            matrix.size(),
-            &|rows: Range<usize>| rows.map(of_row).fold(Tally::default(), merge),
-            &merge,
-        );
+        let of_rows = |rows: Range<usize>| {
+            let all = matrix.own_block().within(rows.clone()).enumerate();
+            all.map(|(at, own)| of_row(rows.start + at, own)).fold(Tally::default(), merge)
+        };
+        let mut tally = vector::reduce_rows(matrix.size(), &of_rows, &merge);
         let ranks = matrix.communicator();
         ranks.sum_each(&mut tally.counts)?;
         let [zero, positive, negative, dominant, balanced, elliptic, fixed] =

@@ -9,6 +9,9 @@ use schwarz_mg_linalg::{
 /// saddle point: no more than half of all, none empty, and not coupled to each other on any one rank.
 pub fn zero_block<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Option<Vec<bool>>, Error> {
     let (layout, ranks, own) = (matrix.rows(), matrix.communicator(), matrix.own_block());
+    if ranks.all(own.has_full_diagonal())? {
+        return Ok(None);
+    }
     let is_zero = vector::from_fn(own.size(), |row| own.entry(row, row).is_zero());
     let constraints = || (0..is_zero.len()).filter(|&row| is_zero[row]);
     let is_constraint = |row: usize| {

@@ -81,14 +81,7 @@ pub(crate) fn is_dominant<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bo
 /// Whether some rows are far longer than any mesh would make them, as in a network.
 pub(crate) fn has_hubs<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bool, Error> {
     const TIMES_THE_MEAN: f64 = 20.0;
-    let length =
-        |row: usize| matrix.own_block().row(row).columns.len() + matrix.in_ghosts(row).count();
-    let longest = vector::reduce_rows(
-        matrix.size(),
-        &|rows| rows.map(length).max().unwrap_or(0),
-        &usize::max,
-    );
-    let longest = matrix.communicator().largest(longest as f64)?;
+    let longest = matrix.longest_row()? as f64;
     Ok(longest * matrix.rows().total() as f64 > TIMES_THE_MEAN * matrix.entry_count()? as f64)
 }
 

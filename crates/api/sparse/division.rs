@@ -18,7 +18,8 @@ impl<T: Double> SparseSolverBuilder<T> {
         // An empty row has no match, and may stand in a Laplacian.
         let lacks_diagonal =
             |row: usize| matrix.entry(row, row).is_zero() && matrix.row(row).largest() > 0.0;
-        let has_zeros = vector::position(size, lacks_diagonal).is_some();
+        let has_zeros =
+            !matrix.has_full_diagonal() && vector::position(size, lacks_diagonal).is_some();
         let needs_matching = has_zeros && self.allows_matching();
         let matched = needs_matching.then(|| matching::largest_diagonal(matrix)).flatten();
         let may_renumber = !has_zeros && self.allows_renumbering(size);

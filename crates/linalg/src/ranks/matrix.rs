@@ -155,6 +155,14 @@ impl<T: Scalar> DistributedMatrix<T> {
         self.rows.communicator().count(self.own.entry_count() + foreign)
     }
 
+    /// The most entries in a row, on all ranks.
+    pub fn longest_row(&self) -> Result<usize, Error> {
+        let length = |&row: &u32| self.entries(row as usize).count();
+        let bordering = self.border.iter().flat_map(|border| border.rows.iter().map(length));
+        let longest = bordering.fold(self.own.longest_row(), usize::max);
+        Ok(self.rows.communicator().largest(longest as f64)? as usize)
+    }
+
     /// Whether this rank's entries stand where `other` has them.
     pub fn has_pattern_of(&self, other: &Self) -> bool {
         let is_alike = |(own, others): (&Border<T>, &Border<T>)| {

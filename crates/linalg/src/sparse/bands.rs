@@ -62,7 +62,8 @@ impl<T> Bands<T> {
 
     /// The columns of each row must rise.
     pub fn into_matrix(self, column_count: usize) -> SparseMatrix<T> {
-        SparseMatrix { column_count, rows: self, is_symmetric: Default::default() }
+        let (is_symmetric, has_full_diagonal) = Default::default();
+        SparseMatrix { column_count, rows: self, is_symmetric, has_full_diagonal }
     }
 }
 
@@ -96,6 +97,12 @@ impl<T: Copy + Send + Sync> Bands<T> {
                 },
             )
         })
+    }
+
+    /// The most entries in a row.
+    pub(super) fn longest(&self) -> usize {
+        let of_band = |band: &Rows<T>| band.starts.windows(2).map(|it| it[1] - it[0]).max();
+        parallel::map(&self.bands, of_band).into_iter().flatten().max().unwrap_or(0)
     }
 
     /// Whether something `holds` for every value.

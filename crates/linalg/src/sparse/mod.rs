@@ -12,6 +12,7 @@ mod rows;
 mod sliced;
 mod symmetry;
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 pub use algebra::Equilibration;
@@ -44,6 +45,15 @@ pub struct SparseMatrix<T> {
     column_count: usize,
     rows: Bands<T>,
     is_symmetric: OnceLock<bool>,
+    has_full_diagonal: OnceLock<bool>,
+}
+
+/// Not `get_or_init`: a rayon thread that waits inside it could be handed a task that asks too.
+fn remembered(fact: &OnceLock<bool>, find: impl FnOnce() -> bool) -> bool {
+    fact.get().copied().unwrap_or_else(|| {
+        let found = find();
+        *fact.get_or_init(|| found)
+    })
 }
 
 /// The entries of one row, by rising column.
@@ -148,9 +158,31 @@ impl<T: Scalar> SparseMatrix<T> {
         self.rows.get(row)
     }
 
+    /// Consecutive rows. Folding over them is faster than getting each.
+    #[inline]
+    pub fn within(&self, rows: Range<usize>) -> impl Iterator<Item = SparseRow<'_, T>> {
+        self.rows.within(rows)
+    }
+
     #[inline]
     pub fn entry(&self, row: usize, column: usize) -> T {
         self.row(row).at(column)
+    }
+
+    /// The most entries in a row.
+    pub(crate) fn longest_row(&self) -> usize {
+        self.rows.longest()
+    }
+
+    /// Whether a square matrix has no zero on its diagonal.
+    pub fn has_full_diagonal(&self) -> bool {
+        let of_rows = |rows: Range<usize>| {
+            let all = self.within(rows.clone()).enumerate();
+            all.fold(true, |is_full, (at, row)| is_full & !row.at(rows.start + at).is_zero())
+        };
+        remembered(&self.has_full_diagonal, || {
+            vector::reduce_rows(self.row_count(), &of_rows, &|a, b| a && b)
+        })
     }
 
     pub fn check_square(&self) -> Result<(), Error> {
@@ -251,11 +283,7 @@ impl<T: Scalar> Operator<T> for SparseMatrix<T> {
     }
 
     fn is_symmetric(&self) -> bool {
-        // Not `get_or_init`: a rayon thread that waits inside it could be handed a task that asks too.
-        self.is_symmetric.get().copied().unwrap_or_else(|| {
-            let found = self.equals_its_adjoint();
-            *self.is_symmetric.get_or_init(|| found)
-        })
+        remembered(&self.is_symmetric, || self.equals_its_adjoint())
     }
 
     fn row_sizes(&self) -> Result<RowSizes, Error> {
