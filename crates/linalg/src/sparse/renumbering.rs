@@ -20,7 +20,8 @@ impl<T: Scalar> SparseMatrix<T> {
     pub fn local_order(&self, block_size: usize) -> Option<Vec<u32>> {
         let size = self.row_count();
         let before = (size >= FEWEST_ROWS).then(|| self.mean_span(|row| row))?;
-        let nodes = (before > SCATTERED * size as f64).then(|| self.level_sets(block_size))?;
+        let nodes = (before > SCATTERED * size as f64)
+            .then(|| self.level_sets(block_size, before as usize / block_size))??;
         let row = |at: usize| nodes[at / block_size] * block_size as u32 + (at % block_size) as u32;
         let order = if block_size == 1 { nodes } else { vector::from_fn(size, row) };
         let places = vector::inverse(&order);
@@ -38,7 +39,8 @@ impl<T: Scalar> SparseMatrix<T> {
 
     /// The first row of a node stands for all of them. Each node follows the first of its neighbours in
     /// the level before, so the order is that of a serial search.
-    fn level_sets(&self, block_size: usize) -> Vec<u32> {
+    /// `None` once a level has more nodes than the `widest`, as in a network: couplings span about a level.
+    fn level_sets(&self, block_size: usize, widest: usize) -> Option<Vec<u32>> {
         /// The rows of a task. Copying them first lets their cache misses overlap.
         const AHEAD: usize = 32;
         /// A narrower level is searched faster than threads can share it.
@@ -75,6 +77,9 @@ impl<T: Scalar> SparseMatrix<T> {
             order.push(start);
             while done < order.len() {
                 let (first, width) = (done, order.len() - done);
+                if width > widest {
+                    return None;
+                }
                 let length =
                     if width < WIDE { width } else { parallel::piece_length(width, AHEAD) };
                 let pieces =
@@ -89,7 +94,7 @@ impl<T: Scalar> SparseMatrix<T> {
                 break;
             }
         }
-        order
+        Some(order)
     }
 
     /// Row `i` of the result is row `rows[i]`, with each column `j` moved to `places[j]`.
