@@ -19,6 +19,17 @@ fn the_fields_of_stokes_and_darcy_are_found_wherever_their_rows_stand() {
 }
 
 #[test]
+fn rows_at_walls_do_not_make_a_laplacian_a_mass_matrix() {
+    for (every, is_mass) in [(2, false), (1, true)] {
+        // A chain that is held at three of five nodes, or at all.
+        let held = Vec::from_iter((0..5000).filter(|node| node % 5 % every == 0));
+        let edges = Vec::from_iter((1..5000).map(|node| (node - 1, node, 1.0)));
+        let matrix = linalg::DistributedMatrix::whole(laplacian(5000, &edges, &held));
+        assert_eq!(schwarz_mg_amg::has_great_row_sums(&matrix, &[false; 5000]).unwrap(), is_mass);
+    }
+}
+
+#[test]
 fn given_fields_serve_where_the_diagonal_has_no_zeros() {
     let (matrix, marks) = (flow(50, 1.0, 0.01), (0..7500).map(|row| row % 3 == 2));
     let settings = SparseSolver::builder().second_field(marks);

@@ -85,8 +85,9 @@ pub(crate) fn has_hubs<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bool,
     Ok(longest * matrix.rows().total() as f64 > TIMES_THE_MEAN * matrix.entry_count()? as f64)
 }
 
-/// Whether most rows of the first field's block sum to a good part of their diagonal, as those of a mass
-/// matrix do.
+/// Whether two thirds of the rows of the first field's block sum to a good part of their diagonal, as those of a
+/// mass matrix do. Of quadratic triangles, only three quarters do. Of a Laplacian, those next to walls do, and
+/// on a coarse mesh in 3D they are more than half.
 pub fn has_great_row_sums<T: Scalar>(
     matrix: &DistributedMatrix<T>,
     is_second: &[bool],
@@ -99,7 +100,7 @@ pub fn has_great_row_sums<T: Scalar>(
         if sum.modulus() > GOOD_PART * matrix.own_block().entry(row, row).modulus() {
             1.0
         } else {
-            -1.0
+            -2.0
         }
     };
     Ok(matrix.communicator().sum(samples(matrix.size()).filter(is_whole).map(vote).sum::<f64>())?
