@@ -98,6 +98,7 @@ fn the_defaults_take_few_iterations_on_hard_scalar_problems_of_any_size() {
         for (name, matrix, most) in [
             ("rough", rough(side, 1), 25),
             ("slanted", slanted(side), 30),
+            ("slanted, with small positive couplings", slanted_by(0.6, side), 22),
             ("vortex", vortex(side), 25),
         ] {
             let mut solver = SparseSolver::new(&matrix).unwrap();

@@ -68,7 +68,12 @@ fn stencil(side: usize, weights: impl Fn([f64; 2]) -> [[f64; 3]; 3] + Sync) -> M
 
 /// Bilinear elements, with conduction a thousand times as strong along a slanted direction.
 pub fn slanted(side: usize) -> Matrix {
-    let (sin, cos) = 0.5f64.sin_cos();
+    slanted_by(0.5, side)
+}
+
+/// The same at any `angle` to the grid.
+pub fn slanted_by(angle: f64, side: usize) -> Matrix {
+    let (sin, cos) = angle.sin_cos();
     let [xx, xy, yy] = [cos * cos + 1e-3, 3.0 * sin * cos, sin * sin + 1e-3];
     let [along, across, corner] = [2.0 * yy - 4.0 * xx, 2.0 * xx - 4.0 * yy, -xx - yy];
     stencil(side, |_| {

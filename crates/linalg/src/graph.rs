@@ -11,15 +11,22 @@ pub struct Graph {
 
 impl Default for Graph {
     fn default() -> Self {
-        Self { starts: vec![0], targets: Vec::new() }
+        Self::with_capacity(0, 0)
     }
 }
 
 impl Graph {
+    /// No vertices, but room for these and their entries.
+    pub fn with_capacity(vertices: usize, entries: usize) -> Self {
+        let mut starts = Vec::with_capacity(vertices + 1);
+        starts.push(0);
+        Self { starts, targets: Vec::with_capacity(entries) }
+    }
+
     /// Adds a vertex with this list.
     #[inline]
     pub fn push_list(&mut self, list: impl Iterator<Item = u32>) {
-        list.for_each(|target| self.targets.push(target));
+        self.targets.extend(list);
         self.starts.push(self.targets.len());
     }
 

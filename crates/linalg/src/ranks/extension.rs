@@ -223,6 +223,11 @@ impl<T: Scalar> ReachedRows<T> {
         self.rows.column_count()
     }
 
+    /// The unknowns that the local columns stand for.
+    pub fn into_columns(self) -> Result<Extension, Error> {
+        Extension::reaching(&self.columns.layout, self.columns.ghosts.into_iter())
+    }
+
     /// The matrix with these own rows, which have the same local columns.
     pub fn distribute<U: Scalar>(
         &self,

@@ -68,7 +68,9 @@ pub struct SparseRow<'a, T> {
 #[doc(hidden)]
 impl<'a, T: Scalar> SparseRow<'a, T> {
     #[inline]
-    pub fn entries(self) -> impl DoubleEndedIterator<Item = (usize, T)> + Clone + 'a {
+    pub fn entries(
+        self,
+    ) -> impl DoubleEndedIterator<Item = (usize, T)> + ExactSizeIterator + Clone + 'a {
         self.columns.iter().zip(self.values).map(|(&column, &value)| (column as usize, value))
     }
 

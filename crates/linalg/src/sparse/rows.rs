@@ -91,19 +91,32 @@ impl<T> Rows<T> {
 
     /// Pushes the entries that are marked, without a branch, which could not be predicted.
     #[inline(always)]
-    pub fn push_chosen(&mut self, entries: impl Iterator<Item = (u32, T, bool)>)
+    #[expect(unsafe_code, reason = "a push for each entry takes twice as long")]
+    pub fn push_chosen(&mut self, entries: impl ExactSizeIterator<Item = (u32, T, bool)>)
     where
         T: Copy,
     {
+        let (most, mut count) = (entries.len(), 0);
+        self.columns.reserve(most);
+        self.values.reserve(most);
+        let columns = &mut self.columns.spare_capacity_mut()[..most];
+        let values = &mut self.values.spare_capacity_mut()[..most];
         for (column, value, is_chosen) in entries {
-            self.push_first([(column, value)], is_chosen.into());
+            columns[count].write(column);
+            values[count].write(value);
+            count += usize::from(is_chosen);
+        }
+        // SAFETY: `count` has passed only slots that were written, in both lists.
+        unsafe {
+            self.columns.set_len(self.columns.len() + count);
+            self.values.set_len(self.values.len() + count);
         }
     }
 
     /// The values of the row that has not been ended.
     #[inline]
-    pub fn open_values(&mut self) -> &mut [T] {
-        &mut self.values[self.starts[self.starts.len() - 1]..]
+    pub(crate) fn open_values(&self) -> &[T] {
+        &self.values[self.starts[self.starts.len() - 1]..]
     }
 
     /// Appends a row whose entries are in any order, for a list that never becomes a matrix.

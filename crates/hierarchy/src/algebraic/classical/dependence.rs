@@ -1,13 +1,19 @@
 //! The unknowns that each one depends on strongly (Ruge and Stüben, 1987).
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::ops::Range;
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use schwarz_mg_linalg::{
     Bands, DistributedMatrix, Error, Extension, Operator, RowSum, Rows, Scalar, SparseRow, parallel,
 };
 
+use super::Pace;
+
 /// A coupling against the diagonal's sign is strong from this fraction of the row's strongest.
 const STRONG: f64 = 0.25;
+/// The same for both steps of an aggressive level. From 0.35 to 0.45, slanted anisotropy in 2D and 3D took
+/// between a third of the iterations at 0.25 and as many, and discontinuous elements a tenth fewer.
+const STRONG_IF_AGGRESSIVE: f64 = 0.35;
 /// A row whose couplings make up less of its diagonal than this is left to the smoother.
 const NEARLY_ISOLATED: f64 = 0.1;
 
@@ -18,21 +24,29 @@ pub(super) struct Dependence {
     weights: Bands<f32>,
     /// For a symmetric matrix, what each row was divided by.
     divisors: Option<Vec<f64>>,
+    /// How far back the nearest earlier neighbour of each own unknown lies, strong or weak. Zero without one.
+    pub gaps: Vec<u32>,
 }
 
 impl Dependence {
     /// Unknowns of different `components` do not depend on each other. An empty list has one.
-    pub fn of<T: Scalar>(matrix: &DistributedMatrix<T>, components: &[f32]) -> Result<Self, Error> {
+    pub fn of<T: Scalar>(
+        matrix: &DistributedMatrix<T>,
+        components: &[f32],
+        pace: Pace,
+    ) -> Result<Self, Error> {
+        let strong = if pace == Pace::Aggressive { STRONG_IF_AGGRESSIVE } else { STRONG };
         let unknowns = matrix.ghosted_columns()?;
         let is_scalar = matrix.communicator().all(components.is_empty())?;
         let components = if is_scalar { Vec::new() } else { unknowns.extended(components)? };
         let divisors = parallel::from_fn(matrix.size(), |_| AtomicU64::new(0));
+        let gaps = parallel::from_fn(matrix.size(), |_| AtomicU32::new(0));
         let is_plain = is_scalar && matrix.ghosts().is_empty();
         let append = |(columns, values): &mut (Vec<u32>, Vec<T>),
                       row: usize,
                       weights: &mut Rows<f32>| {
             let mut entries = matrix.own_block().row(row);
-            let diagonal = entries.at(row);
+            let diagonal = diagonal_noting_gap(entries, row, &gaps[row]);
             if !is_plain {
                 let is_alike = |it: &(usize, T)| is_scalar || components[it.0] == components[row];
                 columns.clear();
@@ -45,14 +59,15 @@ impl Dependence {
                 }
                 entries = SparseRow { columns, values };
             }
-            let divisor = append_strong(diagonal, entries, weights);
+            let divisor = append_strong(diagonal, entries, strong, weights);
             divisors[row].store(divisor.to_bits(), Ordering::Relaxed);
         };
         let weights = Bands::by_row(matrix.size(), Default::default, append);
         let mut divisors =
             Vec::from_iter(divisors.into_iter().map(|it| f64::from_bits(it.into_inner())));
         divisors.extend(unknowns.ghost_values(|own| divisors[own])?);
-        Ok(Self { unknowns, weights, divisors: matrix.is_symmetric().then_some(divisors) })
+        let gaps = Vec::from_iter(gaps.into_iter().map(AtomicU32::into_inner));
+        Ok(Self { unknowns, weights, divisors: matrix.is_symmetric().then_some(divisors), gaps })
     }
 
     /// Whether the matrix is.
@@ -71,6 +86,12 @@ impl Dependence {
         self.weights.get(row)
     }
 
+    /// Consecutive rows.
+    #[inline]
+    pub fn within(&self, rows: Range<usize>) -> impl Iterator<Item = SparseRow<'_, f32>> {
+        self.weights.within(rows)
+    }
+
     /// The weight of `row` for a neighbour that has this `weight` for it.
     #[inline]
     pub fn weight_back(&self, row: usize, neighbour: usize, weight: f32) -> f32 {
@@ -81,26 +102,42 @@ impl Dependence {
         }
     }
 
-    /// The equations of the `coarse` own unknowns, with every other replaced by its interpolant. They
+    /// That in the equations of the `coarse` own unknowns, with every other replaced by its interpolant. They
     /// stand in for the Galerkin product on a level that is skipped.
     pub fn among(
         &self,
         coarse: &[u32],
         interpolation: &DistributedMatrix<f64>,
-    ) -> Result<DistributedMatrix<f64>, Error> {
+    ) -> Result<Self, Error> {
         let reached = self.unknowns.rows_of(interpolation)?;
-        let rows = Bands::by_row(
-            coarse.len(),
-            || RowSum::new(reached.width()),
-            |sum, row, rows| {
-                sum.add(row, 1.0);
-                for (neighbour, weight) in self.row(coarse[row] as usize).entries() {
-                    sum.add_row(-f64::from(weight), reached.row(neighbour));
-                }
-                sum.append_to(rows);
-            },
-        );
-        reached.distribute(rows.into_matrix(reached.width()))
+        let gaps = parallel::from_fn(coarse.len(), |_| AtomicU32::new(0));
+        let state = || (RowSum::new(reached.width()), Rows::default());
+        let weights = Bands::by_row(coarse.len(), state, |(sum, equation), row, weights| {
+            sum.add(row, 1.0);
+            for (neighbour, weight) in self.row(coarse[row] as usize).entries() {
+                sum.add_row(-f64::from(weight), reached.row(neighbour));
+            }
+            equation.clear();
+            sum.append_to(equation);
+            let entries = equation.get(0);
+            let diagonal = diagonal_noting_gap(entries, row, &gaps[row]);
+            append_strong(diagonal, entries, STRONG_IF_AGGRESSIVE, weights);
+        });
+        let gaps = Vec::from_iter(gaps.into_iter().map(AtomicU32::into_inner));
+        Ok(Self { unknowns: reached.into_columns()?, weights, divisors: None, gaps })
+    }
+}
+
+/// One search finds a row's diagonal entry and the `gap` before it.
+#[inline(always)]
+fn diagonal_noting_gap<T: Scalar>(entries: SparseRow<'_, T>, row: usize, gap: &AtomicU32) -> T {
+    let place = entries.place_of(row);
+    let nearest = entries.columns[..place].last();
+    gap.store(nearest.map_or(0, |nearest| row as u32 - nearest), Ordering::Relaxed);
+    if entries.columns.get(place) == Some(&(row as u32)) {
+        entries.values[place]
+    } else {
+        T::zero()
     }
 }
 
@@ -110,13 +147,19 @@ impl Dependence {
 fn append_strong<T: Scalar>(
     diagonal: T,
     entries: SparseRow<'_, T>,
+    fraction: f64,
     weights: &mut Rows<f32>,
 ) -> f64 {
-    let against = -diagonal.conjugate().times(diagonal.modulus().recip());
+    // All that follows would wait for a division.
+    let against = if T::IS_COMPLEX || diagonal.is_zero() {
+        -diagonal.conjugate().times(diagonal.modulus().recip())
+    } else {
+        T::from_real(1f64.copysign(-diagonal.real_part()))
+    };
     // The row's own entry counts as minus its modulus.
     let couplings =
         entries.entries().map(|(column, value)| (column as u32, (value * against).real_part()));
-    let (mut most, mut total, mut strong) = (0.0, 0.0, 0.0);
+    let (mut most, mut total) = (0.0, 0.0);
     for (_, size) in couplings.clone() {
         most = if size > most { size } else { most };
         total += size;
@@ -125,13 +168,13 @@ fn append_strong<T: Scalar>(
         weights.end_row();
         return f64::INFINITY;
     }
-    let unit = most.recip();
+    let is_strong = |size: f64| size >= fraction * most;
+    let strong: f64 = couplings.clone().map(|it| f64::from(is_strong(it.1)) * it.1).sum();
+    let divisor = strong + (-total).max(0.0);
+    let unit = divisor.recip();
     weights.push_chosen(
-        couplings.map(|(column, size)| (column, (size * unit) as f32, size >= STRONG * most)),
+        couplings.map(|(column, size)| (column, (size * unit) as f32, is_strong(size))),
     );
-    weights.open_values().iter().for_each(|&it| strong += f64::from(it));
-    let divisor = strong + (-total * unit).max(0.0);
-    weights.open_values().iter_mut().for_each(|it| *it *= divisor.recip() as f32);
     weights.end_row();
-    divisor * most
+    divisor
 }

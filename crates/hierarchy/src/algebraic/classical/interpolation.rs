@@ -93,9 +93,12 @@ pub(super) fn composed(
             reached.row(middle as usize).entries().for_each(|it| rows.push(it.0 as u32, it.1));
             return rows.end_row();
         }
-        let mut add = |(middle, weight): (usize, f64)| sum.add_row(weight, reached.row(middle));
-        own.entries().for_each(&mut add);
-        fine.in_ghosts(row).for_each(add);
+        for (middle, weight) in own.entries() {
+            sum.add_row(weight, reached.row(middle));
+        }
+        for (middle, weight) in fine.in_ghosts(row) {
+            sum.add_row(weight, reached.row(middle));
+        }
         let largest = LargestWeights::of(sum.drain().map(|(column, weight)| {
             total += weight;
             (column, weight as f32)

@@ -56,22 +56,20 @@ impl Splitting {
         components: &[f32],
         Classical { pace, width }: Classical,
     ) -> Result<(DistributedMatrix<f64>, Vec<f32>), Error> {
-        let dependence = Dependence::of(matrix, components)?;
+        let mut dependence = Dependence::of(matrix, components, pace)?;
         let count =
             if pace == Pace::Standard && dependence.is_symmetric() { THREADS } else { FEW_BLOCKS };
         if self.0.is_empty() {
-            self.0.push(splitting::split(&dependence, blocks(matrix.own_block(), count))?);
+            self.0.push(splitting::split(&dependence, blocks(&dependence.gaps, count))?);
         }
         let first = interpolation::extended(&dependence, &self.0[0], width)?;
         let components = of_coarse(&self.0[0], components);
         if pace == Pace::Standard {
             return Ok((first, components));
         }
-        let between = dependence.among(&coarse_rows(&self.0[0]), &first)?;
-        drop(dependence);
-        let dependence = Dependence::of(&between, &components)?;
+        dependence = dependence.among(&coarse_rows(&self.0[0]), &first)?;
         if self.0.len() == 1 {
-            let mut roles = splitting::split(&dependence, blocks(between.own_block(), count / 2))?;
+            let mut roles = splitting::split(&dependence, blocks(&dependence.gaps, count / 2))?;
             // No smoother sees this level, so what depends on nothing must stay.
             let is_alone = |row: usize| dependence.row(row).columns.is_empty();
             vector::indices(roles.len(), is_alone)

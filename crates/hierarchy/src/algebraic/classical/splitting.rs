@@ -64,73 +64,106 @@ impl Queue {
     }
 }
 
-/// Splits a block as if it were all there is, and reopens what that leaves in doubt. Adds its rows to
-/// the `dependants` of each unknown.
-fn first_pass(
-    dependence: &Dependence,
-    block: Range<usize>,
-    roles: &mut [Role],
-    dependants: &[AtomicU32],
-) {
-    let (first, size) = (block.start as u32, block.len());
-    let (mut inner, mut counts) = (Graph::default(), Vec::with_capacity(size));
-    for row in block.clone() {
-        let columns = dependence.row(row).columns;
-        inner.push_list(columns.iter().filter_map(|&column| {
-            let local = Some(column.wrapping_sub(first)).filter(|&it| (it as usize) < size);
-            if local.is_none() {
-                dependants[column as usize].fetch_add(1, Ordering::Relaxed);
+/// The dependence within a block, in its own numbering.
+struct BlockGraph {
+    inner: Graph,
+    /// The dependencies of each row, in any block.
+    counts: Vec<u32>,
+}
+
+impl BlockGraph {
+    /// Adds the block's rows to the `dependants` of unknowns outside it.
+    fn new(dependence: &Dependence, block: Range<usize>, dependants: &[AtomicU32]) -> Self {
+        let mut counts = Vec::with_capacity(block.len());
+        dependence.within(block.clone()).for_each(|row| counts.push(row.columns.len() as u32));
+        let mut inner =
+            Graph::with_capacity(block.len(), counts.iter().map(|&it| it as usize).sum());
+        let (first, end) = (block.start as u32, block.end as u32);
+        dependence.within(block).for_each(|row| {
+            let mut columns = row.columns;
+            let leave = |column: &u32| dependants[*column as usize].fetch_add(1, Ordering::Relaxed);
+            while let Some((column, rest)) = columns.split_first().filter(|it| *it.0 < first) {
+                leave(column);
+                columns = rest;
             }
-            local
-        }));
-        counts.push(columns.len() as u32);
+            while let Some((column, rest)) = columns.split_last().filter(|it| *it.0 >= end) {
+                leave(column);
+                columns = rest;
+            }
+            inner.push_list(columns.iter().map(|column| column - first));
+        });
+        Self { inner, counts }
     }
-    let (inside, influenced) = (|row: usize| inner.neighbours(row), inner.reversed());
-    let is_inside = |row: usize| inner.list(row).len() == counts[row] as usize;
-    let (lists, served) = (vec![Vec::new(); HIGHEST_MEASURE + 1], vec![0; HIGHEST_MEASURE + 1]);
-    let mut queue = Queue { measures: vec![0; size], lists, served, highest: 0 };
-    let is_hub = |row: usize| counts[row] as usize > MOST_DEPENDENCIES;
-    let make_fine = |row: usize, roles: &mut [Role], queue: &mut Queue| {
+
+    #[inline]
+    fn is_inside(&self, row: usize) -> bool {
+        self.inner.list(row).len() == self.counts[row] as usize
+    }
+
+    #[inline]
+    fn is_hub(&self, row: usize) -> bool {
+        self.counts[row] as usize > MOST_DEPENDENCIES
+    }
+
+    #[inline(always)]
+    fn make_fine(&self, row: usize, roles: &mut [Role], queue: &mut Queue) {
         roles[row] = Role::Fine;
-        inside(row).filter(|&it| roles[it] == Role::Open).for_each(|it| queue.change(it, 1));
-    };
-    for row in 0..size {
-        let count = influenced.list(row).len();
-        dependants[block.start + row].fetch_add(count as u32, Ordering::Relaxed);
-        queue.change(row, (count + usize::from(is_hub(row)) * HIGHEST_MEASURE) as i32);
-    }
-    for row in 0..size {
-        if counts[row] == 0 || queue.measures[row] == 0 {
-            make_fine(row, roles, &mut queue);
-        }
-    }
-    while let Some(chosen) = queue.pop(roles) {
-        roles[chosen] = Role::Coarse;
-        for dependant in influenced.neighbours(chosen) {
-            if roles[dependant] == Role::Open && !is_hub(dependant) {
-                make_fine(dependant, roles, &mut queue);
+        for other in self.inner.neighbours(row) {
+            if roles[other] == Role::Open {
+                queue.change(other, 1);
             }
         }
-        for other in inside(chosen) {
-            if roles[other] == Role::Open {
-                queue.change(other, -1);
-                if queue.measures[other] == 0 {
-                    make_fine(other, roles, &mut queue);
+    }
+
+    /// Splits the block as if it were all there is, and reopens what that leaves in doubt. Adds its rows to
+    /// its own unknowns' `dependants`.
+    fn first_pass(&self, roles: &mut [Role], dependants: &[AtomicU32]) {
+        let (size, influenced) = (roles.len(), self.inner.reversed());
+        let (lists, served) = (vec![Vec::new(); HIGHEST_MEASURE + 1], vec![0; HIGHEST_MEASURE + 1]);
+        let mut queue = Queue { measures: vec![0; size], lists, served, highest: 0 };
+        for row in 0..size {
+            let count = influenced.list(row).len();
+            dependants[row].fetch_add(count as u32, Ordering::Relaxed);
+            queue.change(row, (count + usize::from(self.is_hub(row)) * HIGHEST_MEASURE) as i32);
+        }
+        // The fine ones that may end without a coarse neighbour, and the coarse ones that see another block.
+        let (mut doubtful, mut bordering) = (Vec::new(), Vec::new());
+        for row in 0..size {
+            if self.counts[row] == 0 || queue.measures[row] == 0 {
+                self.make_fine(row, roles, &mut queue);
+                doubtful.push(row);
+            }
+        }
+        while let Some(chosen) = queue.pop(roles) {
+            roles[chosen] = Role::Coarse;
+            let is_final = self.is_inside(chosen) || self.is_hub(chosen);
+            bordering.extend((!is_final).then_some(chosen));
+            for dependant in influenced.neighbours(chosen) {
+                if roles[dependant] == Role::Open && !self.is_hub(dependant) {
+                    self.make_fine(dependant, roles, &mut queue);
+                    doubtful.extend((!is_final).then_some(dependant));
+                }
+            }
+            for other in self.inner.neighbours(chosen) {
+                if roles[other] == Role::Open {
+                    queue.change(other, -1);
+                    if queue.measures[other] == 0 {
+                        self.make_fine(other, roles, &mut queue);
+                        doubtful.push(other);
+                    }
                 }
             }
         }
-    }
-    for row in 0..size {
-        if roles[row] == Role::Coarse && !is_inside(row) && !is_hub(row) {
-            roles[row] = Role::Open;
-        }
-    }
-    for row in 0..size {
-        let has_coarse = |row: usize| inside(row).any(|other| roles[other] == Role::Coarse);
-        // At a border, the neighbours that would pass their coarse unknowns on may not be seen.
-        let is_served = || has_coarse(row) || is_inside(row) && inside(row).any(has_coarse);
-        if roles[row] == Role::Fine && counts[row] > 0 && !is_served() {
-            roles[row] = Role::Open;
+        bordering.into_iter().for_each(|row| roles[row] = Role::Open);
+        for row in doubtful {
+            let has_coarse =
+                |row: usize| self.inner.neighbours(row).any(|other| roles[other] == Role::Coarse);
+            // At a border, the neighbours that would pass their coarse unknowns on may not be seen.
+            let is_served = has_coarse(row)
+                || self.is_inside(row) && self.inner.neighbours(row).any(has_coarse);
+            if self.counts[row] > 0 && !is_served {
+                roles[row] = Role::Open;
+            }
         }
     }
 }
@@ -148,7 +181,10 @@ pub(super) fn split(
     let mut rest = &mut roles[..];
     let pieces =
         blocks.into_iter().filter_map(|block| Some((rest.split_off_mut(..block.len())?, block)));
-    parallel::map(pieces, |(roles, block)| first_pass(dependence, block, roles, &dependants));
+    parallel::map(pieces, |(roles, block)| {
+        BlockGraph::new(dependence, block.clone(), &dependants)
+            .first_pass(roles, &dependants[block])
+    });
     let mut dependants = Vec::from_iter(dependants.into_iter().map(AtomicU32::into_inner));
     unknowns.exchange().reconcile(&mut dependants, |a, b| a + b)?;
     let rank = |unknown: usize| {

@@ -30,6 +30,7 @@ impl LargestWeights {
     }
 
     /// Appends a row with the `most` largest, and gives them the `total`.
+    #[inline(always)]
     pub fn append_to(self, rows: &mut Rows<f64>, most: usize, total: f64) {
         let (least, mut count, mut sum) = (NEGLIGIBLE * weight_of(self.0[0]), 0, 0.0);
         let mut by_column: [u64; MOST_WEIGHTS] = std::array::from_fn(|at| {
