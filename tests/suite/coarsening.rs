@@ -30,12 +30,20 @@ fn naive_sweep(matrix: &Matrix, rows: impl Iterator<Item = usize>, b: &[f64], x:
     rows.for_each(|row| x[row] += (b[row] - matrix.row(row).dot(x)) / matrix.entry(row, row));
 }
 
+/// Five points with random weights, on lines of 17 unknowns.
+fn on_grid(size: usize, seed: u64) -> Matrix {
+    let edges =
+        grid_edges(17).into_iter().filter(|it| it.1 < size).flat_map(|(i, j, _)| [(i, j), (j, i)]);
+    let couplings = edges.map(|(i, j)| (i, j, -random::uniform::<f64>(seed, i * size + j).abs()));
+    summed(size, couplings.chain((0..size).map(|row| (row, row, 4.0))))
+}
+
 proptest! {
-    #![proptest_config(cases(24))]
+    #![proptest_config(cases(48))]
 
     #[test]
-    fn sweeps_match_their_naive_twins_and_yield_the_residual(size in 1..300usize, seed: u64, blocks in 1..6usize, colours in 1..6usize, is_symmetric: bool) {
-        let given = m_matrix(size, seed);
+    fn sweeps_match_their_naive_twins_and_yield_the_residual(size in 1..300usize, seed: u64, blocks in 1..6usize, colours in 1..6usize, is_symmetric: bool, is_on_grid: bool) {
+        let given = if is_on_grid { on_grid(size, seed) } else { m_matrix(size, seed) };
         let mirrored = given.triplets().filter(|_| is_symmetric).map(|it| (it.column as usize, it.row as usize, it.value));
         let matrix = summed(size, given.triplets().map(|it| (it.row as usize, it.column as usize, it.value)).chain(mirrored));
         let colouring = Colouring::new(&matrix, blocks, colours);

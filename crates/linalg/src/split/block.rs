@@ -1,10 +1,10 @@
 //! A range of rows that one task sweeps.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::Half;
 use super::colouring::Colouring;
-use super::triangle::SweepTriangle;
+use super::interior::{Interior, Triangles};
 use crate::sparse::{PackedRows, PlacedRow};
 use crate::{Direction, DistributedMatrix, Rows, Scalar, SparseRow};
 
@@ -13,12 +13,13 @@ use crate::{Direction, DistributedMatrix, Rows, Scalar, SparseRow};
 /// share that it gets.
 const SAFE_SHARE: f64 = 0.6;
 
+/// How the colours of the earlier blocks, of those beside and of the later ones compare with a block's.
+const SIDES: [Ordering; 3] = [Ordering::Less, Ordering::Equal, Ordering::Greater];
+
 #[derive(Debug)]
 pub(super) struct SweepBlock<T> {
     pub colour: usize,
-    lower: SweepTriangle<T>,
-    /// `None` if it is the adjoint of `lower`.
-    upper: Option<SweepTriangle<T>>,
+    pub interior: Interior<T>,
     pivots: Vec<T>,
     /// The couplings to the blocks of earlier colours.
     pub earlier: PackedRows<T>,
@@ -34,22 +35,16 @@ struct OffBlock<U> {
 }
 
 impl<U: Scalar> OffBlock<U> {
-    fn push(&mut self, place: usize, column: u32, value: U) {
-        if self.places.last() != Some(&(place as u16)) {
-            self.end_row();
+    /// Ends the row at this `place`, unless it is empty.
+    #[inline(always)]
+    fn end_row(&mut self, place: usize) {
+        if !self.rows.open_values().is_empty() {
+            self.rows.end_row();
             self.places.push(place as u16);
         }
-        self.rows.push(column, value);
     }
 
-    fn end_row(&mut self) {
-        if !self.places.is_empty() {
-            self.rows.end_row();
-        }
-    }
-
-    fn packed<T: Scalar>(mut self, scale: f64) -> PackedRows<T> {
-        self.end_row();
+    fn packed<T: Scalar>(self, scale: f64) -> PackedRows<T> {
         let rows = self.rows.within(0..self.places.len()).zip(self.places);
         PackedRows::new(
             &Vec::from_iter(rows.map(|(entries, place)| PlacedRow { place, entries })),
@@ -72,84 +67,46 @@ impl<T: Scalar> SweepBlock<T> {
         let (mut pivots, mut lower, mut upper) =
             (Vec::with_capacity(size), Vec::with_capacity(size), Vec::new());
         let mut outside = [(); 3].map(|()| OffBlock { places: Vec::new(), rows: Rows::default() });
-        for (place, row) in rows.clone().enumerate() {
-            let entries @ SparseRow { columns, values } = own.row(row);
+        let mut sides = Vec::new();
+        own.within(rows.clone()).enumerate().for_each(|(place, entries)| {
+            let (row, SparseRow { columns, values }) = (rows.start + place, entries);
             let (start, middle) = (entries.place_of(rows.start), entries.place_of(row));
             let stop = columns.len() - columns.iter().rev().take_while(|&&it| it >= end).count();
             let has_diagonal = columns.get(middle) == Some(&(row as u32));
             let mut pivot = if has_diagonal { values[middle] } else { U::zero() };
             let mut lagging: f64 = matrix.in_ghosts(row).map(|entry| entry.1.modulus()).sum();
-            for at in (0..start).chain(stop..columns.len()) {
-                let side = (colouring.of_row(columns[at]).cmp(&colour) as isize + 1) as usize;
-                outside[side].push(place, columns[at], values[at]);
-                lagging += if side == 1 { values[at].modulus() } else { 0.0 };
-            }
-            if lagging > 0.0
-                && let growth = SAFE_SHARE * (1.0 + lagging / pivot.modulus())
-                && growth > 1.0
-                && growth.is_finite()
-            {
-                outside[1].push(place, row as u32, pivot - pivot.times(growth));
-                pivot = pivot.times(growth);
+            if start > 0 || stop < columns.len() || lagging > 0.0 {
+                for part in [0..start, stop..columns.len()].into_iter().filter(|it| !it.is_empty())
+                {
+                    let (columns, values) = (&columns[part.clone()], &values[part]);
+                    sides.clear();
+                    sides.extend(columns.iter().map(|&it| colouring.of_row(it).cmp(&colour)));
+                    for (couplings, side) in outside.iter_mut().zip(SIDES) {
+                        let marked = columns.iter().zip(values).zip(&sides);
+                        couplings.rows.push_chosen(
+                            marked.map(|((&column, &value), &own)| (column, value, own == side)),
+                        );
+                    }
+                }
+                let beside = &mut outside[1].rows;
+                lagging += beside.open_values().iter().map(|it| it.modulus()).sum::<f64>();
+                let growth = SAFE_SHARE * (1.0 + lagging / pivot.modulus());
+                if growth > 1.0 && growth.is_finite() {
+                    beside.push(row as u32, pivot - pivot.times(growth));
+                    pivot = pivot.times(growth);
+                }
+                outside.iter_mut().for_each(|couplings| couplings.end_row(place));
             }
             pivots.push(pivot.times(scale).convert::<T>());
             lower.push(start as u32..middle as u32);
-            upper.extend(
-                (!is_symmetric).then(|| middle as u32 + u32::from(has_diagonal)..stop as u32),
-            );
-        }
-        let triangle = |half: Half, parts: &[Range<u32>]| {
-            SweepTriangle::new(own, rows.start, half, parts, &pivots, scale)
-        };
-        let (lower, upper) =
-            (triangle(Half::Lower, &lower), (!is_symmetric).then(|| triangle(Half::Upper, &upper)));
-        let [earlier, beside, later] = outside.map(|it| it.packed(scale));
-        Self { colour, lower, upper, pivots, earlier, beside, later }
-    }
-
-    /// Solves with the adjoint of one `half`, in place.
-    pub fn solve_adjoint(&self, half: Half, r: &mut [T]) {
-        match (half, &self.upper) {
-            (Half::Upper, None) => self.lower.forward(|step| {
-                r[step.row] = step.rest(r[step.row], r) * step.inverse_pivot;
-            }),
-            (_, upper) => {
-                let triangle =
-                    upper.as_ref().filter(|_| half == Half::Upper).unwrap_or(&self.lower);
-                triangle.backward(|step| {
-                    r[step.row] *= step.inverse_pivot.conjugate();
-                    step.subtract_adjoint(r[step.row], r);
-                })
+            if !is_symmetric {
+                upper.push(middle as u32 + u32::from(has_diagonal)..stop as u32);
             }
-        }
-    }
-
-    /// Sets `x = (D + L)⁻¹ r` and `r = -U x`.
-    pub fn forward(&self, x: &mut [T], r: &mut [T]) {
-        let r = &mut r[..x.len()];
-        let Some(upper) = &self.upper else {
-            return self.lower.forward(|step| {
-                let value = step.rest(std::mem::take(&mut r[step.row]), x) * step.inverse_pivot;
-                x[step.row] = value;
-                step.subtract_adjoint(value, r);
-            });
-        };
-        self.lower.forward(|step| x[step.row] = step.rest(r[step.row], x) * step.inverse_pivot);
-        upper.forward(|step| r[step.row] = step.rest(T::zero(), x));
-    }
-
-    /// Sets `x = (D + U)⁻¹ (r - L x)`, and spoils `r`.
-    pub fn backward(&self, x: &mut [T], r: &mut [T]) {
-        let r = &mut r[..x.len()];
-        let Some(upper) = &self.upper else {
-            return self.lower.backward(|step| {
-                let value = step.rest(r[step.row], x) * step.inverse_pivot;
-                x[step.row] = value;
-                step.subtract_adjoint(value, r);
-            });
-        };
-        self.lower.forward(|step| r[step.row] = step.rest(r[step.row], x));
-        upper.forward(|step| x[step.row] = step.rest(r[step.row], x) * step.inverse_pivot);
+        });
+        let parts = Triangles { lower, upper: (!is_symmetric).then_some(upper) };
+        let interior = Interior::new(own, rows.start, &parts, &pivots, scale);
+        let [earlier, beside, later] = outside.map(|it| it.packed(scale));
+        Self { colour, interior, pivots, earlier, beside, later }
     }
 
     /// Subtracts the block's product with `x`, or its adjoint's, from `r`.
@@ -158,17 +115,6 @@ impl<T: Scalar> SweepBlock<T> {
         for ((r, &x), &pivot) in r.iter_mut().zip(x).zip(&self.pivots) {
             *r -= x * if is_forward { pivot } else { pivot.conjugate() };
         }
-        let Some(upper) = &self.upper else {
-            return self.lower.forward(|step| {
-                r[step.row] = step.rest(r[step.row], x);
-                step.subtract_adjoint(x[step.row], r);
-            });
-        };
-        for triangle in [&self.lower, upper] {
-            match direction {
-                Direction::Forward => triangle.forward(|it| r[it.row] = it.rest(r[it.row], x)),
-                Direction::Adjoint => triangle.forward(|it| it.subtract_adjoint(x[it.row], r)),
-            }
-        }
+        self.interior.subtract_product(direction, x, r);
     }
 }

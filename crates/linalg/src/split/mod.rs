@@ -2,6 +2,8 @@
 
 mod block;
 mod colouring;
+mod diagonals;
+mod interior;
 mod triangle;
 
 use block::SweepBlock;
@@ -40,6 +42,12 @@ pub enum Half {
     Lower,
     /// `D + U`.
     Upper,
+}
+
+impl Half {
+    fn other(self) -> Self {
+        if self == Self::Lower { Self::Upper } else { Self::Lower }
+    }
 }
 
 impl<T: Scalar> SplitMatrix<T> {
@@ -118,14 +126,14 @@ impl<T: Scalar> SplitMatrix<T> {
         };
         self.on_colour(0, [x, r], &|block, first, [x, r]| {
             begin(first, r);
-            block.forward(x, r);
+            block.interior.forward(x, r);
         });
         for colour in 1..self.colours {
             self.on_colour(colour, [&mut [], r], &|block, first, [_, r]| {
                 begin(first, r);
                 block.earlier.add_product(-T::one(), x, r);
             });
-            self.on_colour(colour, [x, r], &|block, _, [x, r]| block.forward(x, r));
+            self.on_colour(colour, [x, r], &|block, _, [x, r]| block.interior.forward(x, r));
         }
         self.on_all(x, r, &|block, _, r| {
             block.beside.add_product(-T::one(), x, r);
@@ -147,7 +155,7 @@ impl<T: Scalar> SplitMatrix<T> {
                     block.later.add_product(-T::one(), x, r)
                 });
             }
-            self.on_colour(colour, [x, scratch], &|block, _, [x, r]| block.backward(x, r));
+            self.on_colour(colour, [x, scratch], &|block, _, [x, r]| block.interior.backward(x, r));
         }
         Ok(())
     }
@@ -158,7 +166,7 @@ impl<T: Scalar> SplitMatrix<T> {
         for step in 0..self.colours {
             let colour = if half == Half::Upper { step } else { self.colours - 1 - step };
             self.on_colour(colour, [x, r], &|block, _, [x, r]| {
-                block.solve_adjoint(half, r);
+                block.interior.solve_adjoint(half, r);
                 x.iter_mut().zip(r).for_each(|(x, change)| *x += *change);
             });
             for (block, first) in self

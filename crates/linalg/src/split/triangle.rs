@@ -67,6 +67,11 @@ impl<'a, T: Scalar> SweepRow<'a, T> {
     }
 }
 
+/// A row without a pivot is left to the coarse levels.
+pub(super) fn inverse_or_zero<T: Scalar>(pivot: T) -> T {
+    Some(T::one() / pivot).filter(|it| it.to_complex().is_finite()).unwrap_or_default()
+}
+
 impl<T: Scalar> SweepTriangle<T> {
     /// One `half` of the block that begins at row `first`. Each row has a range of its entries there.
     pub fn new<U: Scalar>(
@@ -104,8 +109,7 @@ impl<T: Scalar> SweepTriangle<T> {
                 unrolled!(length => for &step in alike {
                     let (row, (columns, given)) = (row_at(window.start + step as usize), entries[step as usize]);
                     let (indices, values) = (&mut indices[next..][..=length], &mut values[next..][..=length]);
-                    let inverse = Some(T::one() / pivots[row]).filter(|it| it.to_complex().is_finite());
-                    (indices[0], values[0]) = (row as u16, inverse.unwrap_or_default());
+                    (indices[0], values[0]) = (row as u16, inverse_or_zero(pivots[row]));
                     let (given, places) = (columns[..length].iter().zip(&given[..length]), indices[1..].iter_mut().zip(&mut values[1..]));
                     for ((index, value), (column, given)) in places.zip(given) {
                         (*index, *value) = ((column - first as u32) as u16, given.times(scale).convert());
