@@ -4,10 +4,8 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 use schwarz_mg::gallery::FivePoint;
-use schwarz_mg::hierarchy::{Classical, Pace, Splitting};
-use schwarz_mg::linalg::{
-    Colouring, ColumnNodes, DistributedMatrix, Half, SplitMatrix, random, vector,
-};
+use schwarz_mg::hierarchy::{Classical, Splitting};
+use schwarz_mg::linalg::{Colouring, DistributedMatrix, Half, SplitMatrix, random, vector};
 use schwarz_mg::*;
 
 use crate::matrices::*;
@@ -73,25 +71,10 @@ proptest! {
     }
 
     #[test]
-    fn products_by_nodes_match_those_by_entries(size in 1..200usize, seed: u64, widest in 2..7usize) {
-        let nodes = Vec::from_iter((0..20).flat_map(|node| vec![node; widest - node as usize % 2]));
-        let functions = Matrix::from_rows(size, nodes.len(), |row, entries| {
-            entries.extend((0..5).map(|at| ((random::bits(at, row) % nodes.len() as u64) as u32, random::uniform::<f64>(at, row))));
-        });
-        let (matrix, by_nodes, x) = (m_matrix(size, seed), ColumnNodes::new(&nodes).unwrap(), random::vector(nodes.len(), 2));
-        let [found, expected] = [by_nodes.galerkin(&matrix, &functions), matrix.galerkin(&functions)];
-        prop_assert!(found[0] == expected[0] && gap(&times(&found[1], &x), &times(&expected[1], &x)) < 1e-13);
-        let (factors, values) = (random::vector::<f64>(size, 3), times(&functions, &x));
-        let image = times(&matrix, &values);
-        let expected = Vec::from_iter((0..size).map(|row| values[row] + factors[row] * image[row]));
-        prop_assert!(gap(&times(&by_nodes.smoothed(&factors, &matrix, &functions), &x), &expected) < 1e-13);
-    }
-
-    #[test]
     fn interpolation_is_a_short_mean_that_keeps_constants(side in 4..40usize, seed: u64, is_aggressive: bool) {
         let edges = grid_edges(side).into_iter().map(|(i, j, _)| (i, j, 30f64.powf(random::uniform::<f64>(seed, i + j))));
         let matrix = DistributedMatrix::whole(laplacian(side * side, &Vec::from_iter(edges), &[]));
-        let settings = Classical { pace: if is_aggressive { Pace::Aggressive } else { Pace::Standard }, width: 4 };
+        let settings = if is_aggressive { Classical::AGGRESSIVE } else { Classical::WIDE };
         let weights: Arc<Matrix> = Splitting::default().interpolation(&matrix, &[], settings).unwrap().0.own_block().clone();
         prop_assert!(10 * weights.column_count() <= 7 * side * side);
         for row in (0..side * side).map(|row| weights.row(row)) {

@@ -27,6 +27,7 @@ mod periodic;
 mod planes;
 mod poisson;
 mod prisms;
+mod products;
 mod ramps;
 mod readings;
 #[expect(unused_imports, reason = "it only has to compile")]

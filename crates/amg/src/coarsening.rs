@@ -1,9 +1,10 @@
 //! One step from a matrix to its coarse functions.
 
 use schwarz_mg_hierarchy::{
-    Aggregates, Classical, CoarseBasis, Elimination, NearNullSpace, Pace, Splitting,
+    Aggregates, Classical, CoarseBasis, CoarseFunctions, Elimination, NearNullSpace, Pace,
+    Splitting,
 };
-use schwarz_mg_linalg::{DistributedMatrix, Double, Error, Migration, Operator};
+use schwarz_mg_linalg::{DistributedMatrix, Double, Error, Fill, Migration, Operator};
 
 use crate::statistics::{has_hubs, is_convective};
 use crate::structure::{Choice, LevelStructure};
@@ -29,7 +30,8 @@ pub enum Coarsening<D> {
 }
 
 pub(crate) struct CoarseningStep<D> {
-    pub prolongation: DistributedMatrix<D>,
+    pub functions: CoarseFunctions<D>,
+    pub coarse: DistributedMatrix<D>,
     /// If the step is exact, those of the unknowns that it eliminates.
     pub inverse_pivots: Option<Vec<D>>,
     pub next: Coarsening<D>,
@@ -66,11 +68,6 @@ impl<D: Double> Coarsening<D> {
         })
     }
 
-    /// The node of each unknown, if that is known.
-    pub(crate) fn nodes(&self) -> &[u32] {
-        if let Self::Aggregation(modes) = self { &modes.nodes } else { &[] }
-    }
-
     fn choose(
         &self,
         matrix: &DistributedMatrix<D>,
@@ -102,16 +99,22 @@ impl<D: Double> Coarsening<D> {
         if structure.choice.is_none() {
             structure.choice = Some(self.choose(matrix, eliminating)?);
         }
-        let step = match (self, &mut structure.choice) {
+        let most = (STALLED * matrix.rows().total() as f64) as usize;
+        let by_product = |prolongation: DistributedMatrix<D>, fill: Fill, next: Self| {
+            if !(1..=most).contains(&prolongation.columns().total()) {
+                return Ok(None);
+            }
+            let nodes = if let Self::Aggregation(modes) = &next { &modes.nodes[..] } else { &[] };
+            let (functions, coarse) =
+                CoarseFunctions::with_product(prolongation, matrix, nodes, fill)?;
+            Ok(Some(CoarseningStep { functions, coarse, inverse_pivots: None, next }))
+        };
+        match (self, &mut structure.choice) {
             (Self::Aggregation(modes), Some(Choice::Aggregates(aggregates))) => {
                 let basis =
                     if is_convective(matrix)? { CoarseBasis::Plain } else { CoarseBasis::Smoothed };
                 let (prolongation, modes) = aggregates.prolongation(matrix, modes, basis)?;
-                CoarseningStep {
-                    prolongation,
-                    inverse_pivots: None,
-                    next: Self::Aggregation(modes),
-                }
+                by_product(prolongation, Fill::Exact, Self::Aggregation(modes))
             }
             (
                 Self::Classical { components, settings: asked },
@@ -123,21 +126,18 @@ impl<D: Double> Coarsening<D> {
                     components,
                     settings: Classical { pace: Pace::Standard, ..*asked },
                 };
-                CoarseningStep { prolongation: weights.converted(), inverse_pivots: None, next }
+                by_product(weights.converted(), settings.fill, next)
             }
             (Self::Classical { components, settings }, Some(Choice::Elimination(elimination))) => {
-                CoarseningStep {
-                    prolongation: elimination.prolongation(matrix)?,
-                    inverse_pivots: Some(elimination.inverse_pivots(matrix.own_block())),
-                    next: Self::Classical {
-                        components: elimination.remaining(components),
-                        settings: *settings,
-                    },
-                }
+                let next = Self::Classical {
+                    components: elimination.remaining(components),
+                    settings: *settings,
+                };
+                let (functions, coarse) = CoarseFunctions::with_complement(elimination, matrix)?;
+                let inverse_pivots = Some(elimination.inverse_pivots(matrix.own_block()));
+                Ok(Some(CoarseningStep { functions, coarse, inverse_pivots, next }))
             }
-            _ => return Ok(None),
-        };
-        let most = (STALLED * matrix.rows().total() as f64) as usize;
-        Ok((1..=most).contains(&step.prolongation.columns().total()).then_some(step))
+            _ => Ok(None),
+        }
     }
 }

@@ -96,7 +96,7 @@ impl<D: Double> Hierarchy<D> {
         prolongation: DistributedMatrix<D>,
         structure: &mut LevelStructure,
     ) -> Result<Self, Error> {
-        let (functions, coarse) = CoarseFunctions::with_galerkin(prolongation, &matrix, &[])?;
+        let (functions, coarse) = CoarseFunctions::with_galerkin(prolongation, &matrix)?;
         Ok(Self::new(Arc::new(coarse), None, structure.below())?.under(matrix, functions))
     }
 
@@ -105,9 +105,7 @@ impl<D: Double> Hierarchy<D> {
         step: CoarseningStep<D>,
         structure: &mut LevelStructure,
     ) -> Result<Self, Error> {
-        let CoarseningStep { prolongation, inverse_pivots, next } = step;
-        let (functions, coarse) =
-            CoarseFunctions::with_galerkin(prolongation, &matrix, next.nodes())?;
+        let CoarseningStep { functions, coarse, inverse_pivots, next } = step;
         let support = match next {
             Coarsening::Aggregation(_) => 1.0,
             Coarsening::Classical { .. } => {

@@ -85,7 +85,7 @@ pub use {
     },
     renumbered::{Holder, Renumbered},
     row_sizes::{RowSizes, is_dominant_row},
-    sparse::{Bands, ColumnNodes, RowSum, Rows, Triplet},
+    sparse::{Bands, ColumnNodes, Fill, RowSum, Rows, Triplet},
     split::{Colouring, Half, SplitMatrix},
     weak_anchor::WeakAnchor,
 };

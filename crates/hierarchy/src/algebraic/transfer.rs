@@ -1,7 +1,9 @@
 use schwarz_mg_linalg::{
-    ColumnNodes, DistributedMatrix, Error, Operator, PackedMatrix, Scalar, SparseMatrix, Transfer,
-    check_sizes,
+    ColumnNodes, DistributedMatrix, Error, Fill, Operator, PackedMatrix, Scalar, SparseMatrix,
+    Transfer, check_sizes,
 };
+
+use super::Elimination;
 
 /// The transfer by a sparse prolongation matrix `P`, with a column for each coarse unknown.
 #[derive(Debug)]
@@ -31,7 +33,7 @@ impl<T: Scalar> SparseTransfer<T> {
         matrix.check_square()?;
         let [prolongation, matrix] =
             [prolongation.clone(), matrix.clone()].map(DistributedMatrix::whole);
-        CoarseFunctions::with_galerkin(prolongation, &matrix, &[])?.1.into_own_rows()
+        CoarseFunctions::with_galerkin(prolongation, &matrix)?.1.into_own_rows()
     }
 }
 
@@ -48,25 +50,40 @@ impl<T: Scalar> CoarseFunctions<T> {
         Ok(Self { restriction: prolongation.adjoint()?, prolongation })
     }
 
-    /// The functions, and `Pᴴ A P`. That is faster with the `nodes` of the functions, if they have any.
+    /// The functions, and `Pᴴ A P`.
     pub fn with_galerkin(
         prolongation: DistributedMatrix<T>,
         matrix: &DistributedMatrix<T>,
+    ) -> Result<(Self, DistributedMatrix<T>), Error> {
+        Self::with_product(prolongation, matrix, &[], Fill::Exact)
+    }
+
+    /// The same with a `fill`. It is faster with the `nodes` of the functions, if they have any.
+    pub fn with_product(
+        prolongation: DistributedMatrix<T>,
+        matrix: &DistributedMatrix<T>,
         nodes: &[u32],
+        fill: Fill,
     ) -> Result<(Self, DistributedMatrix<T>), Error> {
         check_sizes("a column of the prolongation", matrix.size(), &[prolongation.size()])?;
+        let fill = if matrix.is_symmetric() { Fill::Exact } else { fill };
         let [restriction, coarse] =
             match ColumnNodes::new(nodes).filter(|_| matrix.communicator().is_single()) {
                 Some(nodes) => nodes
                     .galerkin(matrix.own_block(), prolongation.own_block())
                     .map(DistributedMatrix::whole),
-                None => matrix.galerkin(&prolongation)?,
+                None => matrix.galerkin(&prolongation, fill)?,
             };
-        coarse.own_block().check_finite().map_err(|_| Error::NotFinite("the coarse matrix"))?;
-        Ok((
-            Self { prolongation, restriction },
-            if matrix.is_symmetric() { coarse.declared_symmetric() } else { coarse },
-        ))
+        Ok((Self { prolongation, restriction }, checked(coarse, matrix)?))
+    }
+
+    /// The functions of an `elimination`, and the Schur complement.
+    pub fn with_complement(
+        elimination: &Elimination,
+        matrix: &DistributedMatrix<T>,
+    ) -> Result<(Self, DistributedMatrix<T>), Error> {
+        let [prolongation, restriction, coarse] = elimination.products(matrix)?;
+        Ok((Self { prolongation, restriction }, checked(coarse, matrix)?))
     }
 
     /// The transfer, in any precision.
@@ -75,6 +92,15 @@ impl<T: Scalar> CoarseFunctions<T> {
             [self.prolongation, self.restriction].map(|matrix| PackedMatrix::new(&matrix, 1.0));
         SparseTransfer { prolongation, restriction }
     }
+}
+
+/// A `coarse` matrix, if it is finite, and as symmetric as the `fine` one.
+fn checked<T: Scalar>(
+    coarse: DistributedMatrix<T>,
+    fine: &DistributedMatrix<T>,
+) -> Result<DistributedMatrix<T>, Error> {
+    coarse.own_block().check_finite().map_err(|_| Error::NotFinite("the coarse matrix"))?;
+    Ok(if fine.is_symmetric() { coarse.declared_symmetric() } else { coarse })
 }
 
 impl<T: Scalar> Transfer<T> for SparseTransfer<T> {

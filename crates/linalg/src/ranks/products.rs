@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::border::FarEntry;
-use crate::{DistributedMatrix, Error, Exchange, Operator, Scalar, SparseMatrix, WideRows};
+use crate::{DistributedMatrix, Error, Exchange, Fill, Operator, Scalar, SparseMatrix, WideRows};
 
 impl<T: Scalar> DistributedMatrix<T> {
     /// The rows that are the ghosts of an `exchange`, with the `global` index of each local column.
@@ -83,6 +83,10 @@ impl<T: Scalar> DistributedMatrix<T> {
         if self.border.is_none() {
             return Ok(Self::whole(self.own.times(&other.own)));
         }
+        self.times_across_ranks(other, Fill::Exact)
+    }
+
+    fn times_across_ranks(&self, other: &Self, fill: Fill) -> Result<Self, Error> {
         let reached = self.ghosted_columns()?.rows_of(other)?;
         let rows = SparseMatrix::from_sums(self.size(), reached.width(), &|row, sum, entries| {
             self.own
@@ -91,18 +95,19 @@ impl<T: Scalar> DistributedMatrix<T> {
                 .for_each(|(middle, factor)| sum.add_row(factor, reached.row(middle)));
             self.in_ghosts(row)
                 .for_each(|(middle, factor)| sum.add_row(factor, reached.row(middle)));
+            sum.thin(fill, row);
             sum.move_sorted_to(entries);
         });
         reached.distribute(rows)
     }
 
     /// `Pᴴ` and `Pᴴ A P`.
-    pub fn galerkin(&self, prolongation: &Self) -> Result<[Self; 2], Error> {
+    pub fn galerkin(&self, prolongation: &Self, fill: Fill) -> Result<[Self; 2], Error> {
         if self.border.is_none() {
-            return Ok(self.own.galerkin(&prolongation.own).map(Self::whole));
+            return Ok(self.own.galerkin(&prolongation.own, fill).map(Self::whole));
         }
         let restriction = prolongation.adjoint()?;
-        let coarse = restriction.times(&self.times(prolongation)?)?;
+        let coarse = restriction.times_across_ranks(&self.times(prolongation)?, fill)?;
         Ok([restriction, coarse])
     }
 

@@ -54,7 +54,7 @@ impl<'a> WeakOverlap<'a> {
         for pair in levels.windows(2) {
             let (functions, finer) =
                 (pair[0].distributed_prolongation(&pair[1])?, coarser.as_ref().unwrap_or(matrix));
-            let product = CoarseFunctions::with_galerkin(functions, finer, &[])?.1;
+            let product = CoarseFunctions::with_galerkin(functions, finer)?.1;
             matrices.push(pair[1].numbers().submatrix(&product)?);
             coarser = Some(product);
         }

@@ -7,7 +7,7 @@ mod splitting;
 mod truncation;
 
 use schwarz_mg_linalg::parallel::THREADS;
-use schwarz_mg_linalg::{DistributedMatrix, Error, Scalar, vector};
+use schwarz_mg_linalg::{DistributedMatrix, Error, Fill, Scalar, vector};
 
 use blocks::blocks;
 use dependence::Dependence;
@@ -37,15 +37,19 @@ pub struct Classical {
     pub pace: Pace,
     /// The most weights in a row of the interpolation, up to 4.
     pub width: usize,
+    /// That of the coarse matrix, unless it is symmetric.
+    pub fill: Fill,
 }
 
 impl Classical {
     /// The strongest cycle.
-    pub const WIDE: Self = Self { pace: Pace::Standard, width: 4 };
+    pub const WIDE: Self = Self { pace: Pace::Standard, width: 4, fill: Fill::Exact };
     /// Where the strong couplings are few, it is as strong, and its coarse matrices are sparser.
-    pub const NARROW: Self = Self { pace: Pace::Standard, width: 3 };
+    pub const NARROW: Self = Self { width: 3, ..Self::WIDE };
+    /// Along a flow, half of all entries would be weak ones of coarse levels.
+    pub const SAMPLED: Self = Self { fill: Fill::Sampled, ..Self::NARROW };
     /// The cheapest levels. With three weights they would take twice the iterations.
-    pub const AGGRESSIVE: Self = Self { pace: Pace::Aggressive, width: 4 };
+    pub const AGGRESSIVE: Self = Self { pace: Pace::Aggressive, ..Self::WIDE };
 }
 
 impl Splitting {
@@ -54,7 +58,7 @@ impl Splitting {
         &mut self,
         matrix: &DistributedMatrix<T>,
         components: &[f32],
-        Classical { pace, width }: Classical,
+        Classical { pace, width, .. }: Classical,
     ) -> Result<(DistributedMatrix<f64>, Vec<f32>), Error> {
         let mut dependence = Dependence::of(matrix, components, pace)?;
         let count =
