@@ -114,8 +114,10 @@ pub enum Couplings {
     Even,
     /// Many have the diagonal's sign, as under slanted anisotropy. Aggregation would take them for strong.
     Signed,
-    /// They vary wildly, point one way, or form a network. Coarsening has to follow them step by step.
+    /// They vary wildly, or form a network. Coarsening has to follow them step by step.
     Uneven,
+    /// They point along a flow, and vary smoothly.
+    Convective,
 }
 
 impl Couplings {
@@ -124,6 +126,11 @@ impl Couplings {
         /// The share is 0.1 for linear elements on Gmsh's tetrahedra, and from 0.17 on for quadratic or
         /// discontinuous elements and for slanted anisotropy.
         const WITH_THE_DIAGONAL: f64 = 0.13;
+        /// In the plane it is below 0.06 on distorted meshes and for differences of fourth order, and from 0.08 on
+        /// for strong anisotropy near the mesh's diagonals.
+        const WITH_THE_DIAGONAL_IN_THE_PLANE: f64 = 0.07;
+        /// The mean row of bilinear elements has 9 entries, and that of tetrahedra has about 14.
+        const PLANAR_ROW: usize = 10;
         /// A row is odd if a neighbour's diagonal is this many times its own, or it has few couplings.
         const JUMP: f64 = 10.0;
         const FEW: usize = 3;
@@ -143,9 +150,13 @@ impl Couplings {
             .count(on_samples(own.size(), is_odd).into_iter().filter(|&is| is).count())?
             as f64;
         let has_odd_rows = odd > ODD_ROWS * ranks.count(samples(own.size()).count())? as f64;
-        Ok(if has_odd_rows || is_convective(matrix)? || has_hubs(matrix)? {
+        let is_planar = matrix.entry_count()? <= PLANAR_ROW * matrix.rows().total();
+        let signed = if is_planar { WITH_THE_DIAGONAL_IN_THE_PLANE } else { WITH_THE_DIAGONAL };
+        Ok(if has_odd_rows || has_hubs(matrix)? {
             Self::Uneven
-        } else if sampled_ratio(matrix, signs)? > WITH_THE_DIAGONAL {
+        } else if is_convective(matrix)? {
+            Self::Convective
+        } else if sampled_ratio(matrix, signs)? > signed {
             Self::Signed
         } else {
             Self::Even

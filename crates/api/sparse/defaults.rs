@@ -48,6 +48,7 @@ impl<T: Double> SparseSolverBuilder<T> {
             Couplings::Even if !is_asked_for => vec![CoarseKind::Aggregation, wide],
             Couplings::Even | Couplings::Signed => vec![aggressive, wide],
             Couplings::Uneven => vec![narrow],
+            Couplings::Convective => vec![CoarseKind::Classical(Classical::SAMPLED)],
         })
     }
 
