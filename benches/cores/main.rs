@@ -96,13 +96,18 @@ fn list_loops(stretches: &[Stretch], callers: Vec<String>) {
     let cores = CORES[CORES.len() - 1];
     let (ends, mut callers) = (schedule::ends(stretches, cores), callers.into_iter());
     let (mut costs, mut depth, mut forked) = (BTreeMap::<String, Cost>::new(), 0, 0);
+    let mut serial = 0;
     for (index, stretch) in stretches.iter().enumerate() {
+        serial += if depth == 0 && stretch.end != Some(Event::Resume) { stretch.nanoseconds } else { 0 };
+        if matches!(stretch.end, Some(Event::Detach | Event::Resume)) {
+            continue;
+        }
         forked = if depth == 0 { index } else { forked };
         depth = depth + i32::from(stretch.end == Some(Event::Fork))
             - i32::from(stretch.end == Some(Event::Join));
         if depth == 0 {
             let cost = costs.entry(callers.next().unwrap_or("the end".into())).or_default();
-            cost.serial_before += stretches[forked].nanoseconds;
+            cost.serial_before += std::mem::take(&mut serial);
             cost.elapsed += ends[forked..=index].iter().max().map_or(0, |end| end - ends[forked]);
             cost.work += stretches[forked + 1..=index].iter().map(|it| it.nanoseconds).sum::<u64>();
         }

@@ -28,8 +28,8 @@ fn lap(end: Option<Event>) {
     });
 }
 
-const EVENTS: [Option<Event>; 4] =
-    [None, Some(Event::Fork), Some(Event::Switch), Some(Event::Join)];
+const EVENTS: [Option<Event>; 6] =
+    [None, Some(Event::Fork), Some(Event::Switch), Some(Event::Join), Some(Event::Detach), Some(Event::Resume)];
 
 /// Prints the stretches of `work`, for [`medians`] to read. Its result is dropped outside them.
 pub fn print_stretches<R: Send>(work: impl FnOnce() -> R + Send) -> io::Result<()> {
@@ -79,7 +79,7 @@ pub fn medians(command: &mut Command) -> Outcome<Vec<Stretch>> {
 pub fn callers(work: impl FnOnce() + Send) -> Vec<String> {
     let note = |event: Event| {
         PLACES.with_borrow_mut(|(depth, places)| {
-            places.extend((*depth == 0).then(Backtrace::force_capture));
+            places.extend((*depth == 0 && event == Event::Fork).then(Backtrace::force_capture));
             *depth = *depth + usize::from(event == Event::Fork) - usize::from(event == Event::Join);
         })
     };

@@ -16,22 +16,22 @@ pub struct Stretch {
 }
 
 /// For a stretch that ends in a fork, the first of the second task. For one that ends a task, the first
-/// after the join.
+/// after the join. For one that detaches a task, the first after that.
 fn links(stretches: &[Stretch]) -> Vec<usize> {
     let (mut links, mut open) = (vec![0; stretches.len()], Vec::new());
     for (index, stretch) in stretches.iter().enumerate() {
-        if let Some(Event::Switch | Event::Join) = stretch.end {
+        if let Some(Event::Switch | Event::Join | Event::Resume) = stretch.end {
             links[open.pop().expect("events are nested")] = index + 1;
         }
         match stretch.end {
-            Some(Event::Fork | Event::Switch) => open.push(index),
+            Some(Event::Fork | Event::Switch | Event::Detach) => open.push(index),
             _ => links[index] = index + 1,
         }
     }
     links
 }
 
-/// The nanosecond at which each stretch ends.
+/// The nanosecond at which each stretch ends. That of a detached task is 0 if it outlasts the last.
 pub fn ends(stretches: &[Stretch], cores: usize) -> Vec<u64> {
     let (links, mut ends) = (links(stretches), vec![0; stretches.len()]);
     let mut has_one_arrived = vec![false; stretches.len()];
@@ -49,6 +49,11 @@ pub fn ends(stretches: &[Stretch], cores: usize) -> Vec<u64> {
                 waiting[core].push_back(links[index]);
                 Some(index + 1)
             }
+            Some(Event::Detach) => {
+                waiting[core].push_back(index + 1);
+                Some(links[index])
+            }
+            Some(Event::Resume) => waiting[core].pop_back(),
             Some(_) if std::mem::replace(&mut has_one_arrived[links[index]], true) => {
                 Some(links[index])
             }

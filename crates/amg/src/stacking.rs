@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use schwarz_mg_cycle::{Additive, Cycle, Multigrid, MultigridBuilder};
-use schwarz_mg_linalg::parallel::THREADS;
+use schwarz_mg_linalg::parallel::{self, THREADS};
 use schwarz_mg_linalg::{
     Colouring, Diagonal, DistributedMatrix, Guard, Identity, Migrated, Operator, PackedMatrix,
     Preconditioner, Scalar, SplitMatrix, vector,
@@ -192,7 +192,7 @@ impl Stacking {
         let builder = match finest {
             Finest::Beside(schwarz, method) => {
                 describe(method.and("the coarse correction is added"));
-                drop(matrix);
+                parallel::discard(matrix);
                 let rest = self.descend(
                     self.builder(),
                     coarser,
@@ -241,7 +241,7 @@ impl Stacking {
                 builder.level(split.clone(), GaussSeidel::new(split, sweeps), transfer)
             }
         };
-        drop(matrix);
+        parallel::discard(matrix);
         self.descend(builder, coarser, Finest::AsBelow, structure.below(), record)
     }
 

@@ -26,7 +26,9 @@ impl<T: Double> SparseSolver<T> {
     ) -> Result<Self, Error> {
         let (reordering, own) = settings.reordering(&matrix)?;
         let rows = if let Some(reordering) = &reordering {
-            reordering.own_rows(&{ matrix })?
+            let rows = reordering.own_rows(&matrix)?;
+parallel::discard(matrix);
+rows
         } else {
             matrix
         };

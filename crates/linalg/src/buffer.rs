@@ -27,7 +27,17 @@ pub struct Buffer<T>(BufferMemory<T>);
 #[derive(Debug)]
 enum BufferMemory<T> {
     Allocated { values: Vec<T>, range: Range<usize> },
-    Mapped { pages: MmapMut, bytes: Range<usize> },
+    Mapped { pages: Pages, bytes: Range<usize> },
+}
+
+/// A mapping that is discarded when it is dropped. Only then is it `None`.
+#[derive(Debug)]
+struct Pages(Option<MmapMut>);
+
+impl Drop for Pages {
+    fn drop(&mut self) {
+        parallel::discard(self.0.take());
+    }
 }
 
 impl<T: Scalar> Buffer<T> {
@@ -57,7 +67,7 @@ impl<T: Scalar> Buffer<T> {
     /// Asks for all pages at once, which is cheaper than a fault on each. Older kernels refuse.
     fn populate(&self) -> bool {
         #[cfg(target_os = "linux")]
-        if let BufferMemory::Mapped { pages, bytes } = &self.0 {
+        if let BufferMemory::Mapped { pages: Pages(Some(pages)), bytes } = &self.0 {
             // A smaller call would cost more than its pages.
             let length = if bytes.len() >= HUGE_BYTES {
                 HUGE_PAGE
@@ -92,7 +102,8 @@ fn map<T>(length: usize) -> Option<BufferMemory<T>> {
     // Vectors that are read side by side would otherwise compete for the same cache sets.
     let stagger =
         random::bits(0, pages.as_ptr().addr()) as usize % (CACHE_PERIOD / CACHE_LINE) * CACHE_LINE;
-    Some(BufferMemory::Mapped { pages, bytes: aligned + stagger..aligned + stagger + length })
+    let bytes = aligned + stagger..aligned + stagger + length;
+    Some(BufferMemory::Mapped { pages: Pages(Some(pages)), bytes })
 }
 
 impl<T: Scalar> Deref for Buffer<T> {
@@ -102,7 +113,7 @@ impl<T: Scalar> Deref for Buffer<T> {
     fn deref(&self) -> &[T] {
         match &self.0 {
             BufferMemory::Allocated { values, range } => &values[range.clone()],
-            BufferMemory::Mapped { pages, bytes } => bytemuck::cast_slice(&pages[bytes.clone()]),
+            BufferMemory::Mapped { pages, bytes } => bytemuck::cast_slice(&pages.0.as_deref().unwrap_or_default()[bytes.clone()]),
         }
     }
 }
@@ -113,7 +124,7 @@ impl<T: Scalar> DerefMut for Buffer<T> {
         match &mut self.0 {
             BufferMemory::Allocated { values, range } => &mut values[range.clone()],
             BufferMemory::Mapped { pages, bytes } => {
-                bytemuck::cast_slice_mut(&mut pages[bytes.clone()])
+                bytemuck::cast_slice_mut(&mut pages.0.as_deref_mut().unwrap_or_default()[bytes.clone()])
             }
         }
     }

@@ -13,6 +13,10 @@ pub enum Event {
     Switch,
     /// Both have ended.
     Join,
+    /// A task begins that nothing waits for.
+    Detach,
+    /// It has ended, and the work that began it goes on.
+    Resume,
 }
 
 thread_local! {
@@ -44,6 +48,19 @@ pub(crate) fn join_tasks(left: Task<'_>, right: Task<'_>) {
     observer(Event::Switch);
     right();
     observer(Event::Join);
+}
+
+/// Leaves `task` to another thread of the caller's pool, or runs it now if there is none.
+pub(crate) fn detach(task: Box<dyn FnOnce() + Send>) {
+    if let Some(observer) = OBSERVER.get() {
+        observer(Event::Detach);
+        task();
+        observer(Event::Resume);
+    } else if rayon::current_thread_index().is_some() && rayon::current_num_threads() > 1 {
+        rayon::spawn(task);
+    } else {
+        task();
+    }
 }
 
 #[inline(never)]

@@ -9,6 +9,7 @@
 
 mod buckets;
 mod collection;
+mod discard;
 mod fork;
 mod loops;
 mod per_thread;
@@ -17,6 +18,7 @@ mod per_thread;
 pub use {
     buckets::Buckets,
     collection::{concat, from_fn, from_fn_in_pieces, from_ranges},
+    discard::discard,
     fork::{Event, in_pool, join, observed},
     loops::{
         THREADS, find_first, for_each, for_each_pair_of_pieces, for_each_piece, map, piece_length,
