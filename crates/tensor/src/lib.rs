@@ -30,6 +30,7 @@ mod ramp;
 mod reference_element;
 mod restriction;
 mod row;
+mod row_store;
 mod segment;
 mod simd;
 mod transposes;
@@ -47,7 +48,8 @@ pub use {
     ramp::{BasisChange, Ramping},
     reference_element::ReferenceElement,
     restriction::ElementRestriction,
-    row::{LANES, Row, RowStore},
+    row::{LANES, Row},
+    row_store::{RowRecords, RowStore},
 };
 
 /// The number of space dimensions.

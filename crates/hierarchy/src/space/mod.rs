@@ -19,7 +19,7 @@ use std::sync::Arc;
 
 use crate::{Basis, EquationTerms, Error, Mesh, ProblemData, Ramps, Real, Shape, cube, grid};
 use schwarz_mg_linalg::{Communicator, Layout, MAX_UNKNOWNS, memory, parallel};
-use schwarz_mg_tensor::{Float, LANES, Row, RowStore, Simd};
+use schwarz_mg_tensor::{Float, LANES, Row, RowRecords, RowStore, Simd};
 
 pub use boundary::Beyond;
 pub use connectivity::{ElementNodes, FIXED};
@@ -388,7 +388,7 @@ impl Space {
     ) -> Result<RowStore<T>, Error> {
         let runs = self.numbering().batches.runs(self.order());
         let store_run = |batches: Range<usize>| {
-            let (mut store, mut rows, mut latest) = (RowStore::default(), Vec::new(), None);
+            let (mut store, mut rows, mut latest) = (RowRecords::default(), Vec::new(), None);
             for batch in batches {
                 let previous = std::mem::replace(&mut latest, key(batch));
                 if latest.is_some() && latest == previous {
@@ -401,8 +401,7 @@ impl Space {
             }
             Ok(store)
         };
-        let stores: Vec<Result<RowStore<T>, Error>> = parallel::map(runs, store_run);
-        stores.into_iter().try_fold(RowStore::default(), |all, store| Ok(all.append(store?)))
+        parallel::map(runs, store_run).into_iter().collect::<Result<_, _>>().map(RowStore::joined)
     }
 
     /// The nodes of each element.
