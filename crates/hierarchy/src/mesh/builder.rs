@@ -208,7 +208,7 @@ impl MeshBuilder {
         conformity::check_kinds_of_faces(dimension, &connected)?;
         cells.slit = conformity::check_boundary(&BoundaryFace::all(dimension, &connected), share)?;
         cells.count = tensor.maps.len();
-        cells.is_curved = tensor.maps.iter().any(|map| map.shape() == Shape::Pointwise);
+        cells.is_curved = tensor.shape == Shape::Pointwise;
         cells.aspect_ratio = cells.aspect_ratio.max(tensor.aspect_ratio(dimension));
         let paired = self.paired_faces(&connected);
         cells.tensor = connected.cells.into();

@@ -58,7 +58,6 @@ pub use topology::connected_pieces;
 
 use crate::Error;
 use divided::MeshShare;
-use geometry::CellMap;
 use listing::Parts;
 use periodic::Seams;
 use tensor_cells::{Connected, TensorCells};
@@ -261,7 +260,7 @@ impl Mesh {
 
     /// The most general shape that an element has.
     pub fn shape(&self) -> crate::Shape {
-        self.tensor().maps.iter().map(CellMap::shape).max().unwrap_or(crate::Shape::Box)
+        self.tensor().shape
     }
 
     /// The cell that an element comes from.

@@ -1,8 +1,9 @@
 //! The quadrilaterals or hexahedra of a mesh before refinement, in the order of a space-filling curve.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
-use schwarz_mg_linalg::{memory, parallel};
+use schwarz_mg_linalg::{memory, parallel, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity;
@@ -16,13 +17,15 @@ use super::splitting::Vertices;
 use super::topology::Topology;
 use super::validity::SignTest;
 use crate::box_tree::BoxTree;
-use crate::{CellFault, Error};
+use crate::{CellFault, Error, Shape};
 
 /// The cells that are split at a time. The allocator would keep the memory of all their parts.
 const PIECE: usize = 1 << 11;
 
 pub(super) struct TensorCells {
     pub maps: Vec<CellMap>,
+    /// The most general of any cell.
+    pub shape: Shape,
     pub topology: Topology,
     /// The cell of each part of each listed cell, in the order of the listing.
     pub places: Vec<u32>,
@@ -56,7 +59,9 @@ impl TensorCells {
             }
         }
         let topology = Topology::new(dimension, outlines)?;
+        let most_general = |cells: Range<usize>| maps[cells].iter().map(CellMap::shape).max();
         Ok(Self {
+            shape: vector::reduce_rows(maps.len(), &most_general, &Ord::max).unwrap_or(Shape::Box),
             maps,
             topology,
             places,
@@ -70,7 +75,8 @@ impl TensorCells {
     /// The greatest ratio of a cell's lengths.
     pub fn aspect_ratio(&self, dimension: Dimension) -> f64 {
         let aspect = |map: &CellMap| map.whole().jacobian([0.0; 3]).aspect(dimension.axes());
-        self.maps.iter().map(aspect).fold(1.0, f64::max)
+        let greatest = |cells: Range<usize>| self.maps[cells].iter().map(aspect).fold(1.0, f64::max);
+ vector::reduce_rows(self.maps.len(), &greatest, &f64::max)
     }
 }
 
