@@ -1,7 +1,7 @@
 //! Systems with several unknowns at each node: how many, and their rigid motions.
 
 use schwarz_mg_hierarchy::Point;
-use schwarz_mg_linalg::{Communicator, DistributedMatrix, Error, Scalar};
+use schwarz_mg_linalg::{Communicator, DistributedMatrix, Error, Scalar, parallel};
 
 use crate::statistics::samples;
 
@@ -28,8 +28,10 @@ pub fn block_size_of<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<usize, 
         let rest: f64 = sums.iter().map(|sum| sum.modulus()).sum();
         if rest < CANCELLED * total { 1.0 } else { -1.0 }
     };
-    for size in BLOCK_SIZES {
-        let votes: f64 = samples(own.len()).step_by(8).map(|row| vote(size, row)).sum();
+    let rows = Vec::from_iter(samples(own.len()).step_by(8));
+    let ballots = parallel::from_fn(rows.len(), |at| BLOCK_SIZES.map(|size| vote(size, rows[at])));
+    for (at, size) in BLOCK_SIZES.into_iter().enumerate() {
+        let votes: f64 = ballots.iter().map(|ballot| ballot[at]).sum();
         if ranks.all(own.len().is_multiple_of(size))? && ranks.sum(votes)? > 0.0 {
             return Ok(size);
         }

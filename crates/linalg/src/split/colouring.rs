@@ -13,6 +13,8 @@ const TOLERABLE_LAG: f64 = 0.1;
 const MOST_COLOURS: usize = 4;
 /// The rows of a block that stand for all.
 const SAMPLES: usize = 16;
+/// A block is coupled to no more than about this many, except in a network.
+const NEAR_BLOCKS: usize = 16;
 
 /// Ranges of equally many rows, each with a colour.
 #[derive(Clone, Debug)]
@@ -59,8 +61,8 @@ impl Colouring {
                         block_of(column as u32, reciprocal),
                         value.modulus() / total.max(f64::MIN_POSITIVE),
                     );
-                    match sums.last_mut().filter(|last| last.0 == other) {
-                        Some(last) => last.1 += share,
+                    match sums.iter_mut().rev().take(NEAR_BLOCKS).find(|it| it.0 == other) {
+                        Some(known) => known.1 += share,
                         None => sums.push((other, share)),
                     }
                 }
