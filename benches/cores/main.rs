@@ -1,8 +1,8 @@
 //! A model of set-up and the solve on many cores. It leaves out the bandwidth of the memory.
 //!
 //! All tasks are timed on one thread, and then scheduled. Real runs on one and two threads check that.
-//! The arguments are problems: `lshape3d`, `stencil`, `MESH.msh:ORDER` or `MATRIX.mtx[:RHS.mtx]`. With
-//! `--loops`, it lists where the time on the most cores goes.
+//! The arguments are problems: `lshape3d`, `stencil`, `convection`, `MESH.msh:ORDER` or `MATRIX.mtx[:RHS.mtx]`.
+//! With `read:` before a file, it is only read. With `--loops`, it lists where the time on the most cores goes.
 
 mod recording;
 mod schedule;
@@ -12,9 +12,10 @@ use std::process::Command;
 use std::time::Instant;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
+use schwarz_mg::gallery::BoundaryLayer;
 use schwarz_mg::io::{MatrixMarket, read_gmsh};
 use schwarz_mg::linalg::parallel::Event;
-use schwarz_mg::{Mesh, Poisson, PoissonSolver, Solution, SparseMatrix, SparseSolver, gallery};
+use schwarz_mg::{ConvectionSolver, Mesh, Poisson, PoissonSolver, Solution, SparseMatrix, SparseSolver, gallery};
 
 use schedule::Stretch;
 
@@ -28,6 +29,8 @@ const CORES: [usize; 3] = [2, 16, 64];
 enum Problem {
     Spectral(Box<Poisson>),
     Sparse { matrix: SparseMatrix<f64>, rhs: Vec<f64> },
+    Convection(BoundaryLayer, Mesh),
+    Reading(String),
 }
 
 /// What a program would go on to use.
@@ -35,6 +38,8 @@ enum Problem {
 enum Solved {
     Spectral(Box<PoissonSolver>, Box<Solution>),
     Sparse(Box<SparseSolver<f64>>),
+    Convection(Box<ConvectionSolver>, Box<Solution>),
+    Read(Box<Problem>),
 }
 
 impl Problem {
@@ -46,6 +51,10 @@ impl Problem {
         };
         match name.split_once(':').unwrap_or((name, "")) {
             ("lshape3d", _) => spectral(Mesh::l_shape_3d(24)?, 7),
+            ("read", file) => Ok(Self::Reading(file.into())),
+            ("convection", _) => {
+                Ok(Self::Convection(BoundaryLayer::new(0.01), Mesh::channel()?.refined(4)?))
+            }
             ("stencil", _) => {
                 let problem = gallery::seven_point(100)?;
                 Ok(Self::Sparse { matrix: problem.matrix, rhs: problem.rhs })
@@ -73,6 +82,14 @@ impl Problem {
                 let mut solver = SparseSolver::new(matrix).expect("the matrix is sound");
                 solver.solve(&rhs, &mut vec![0.0; rhs.len()]).expect("it converges");
                 Solved::Sparse(Box::new(solver))
+            }
+            Self::Convection(problem, mesh) => {
+                let mut solver = Box::new(problem.on(&mesh).build().expect("the problem is sound"));
+                let solution = solver.solve(|point| problem.source(point)).expect("it converges");
+                Solved::Convection(solver, Box::new(solution))
+            }
+            Self::Reading(file) => {
+                Solved::Read(Box::new(Self::named(&file).expect("the file is sound")))
             }
         }
     }
