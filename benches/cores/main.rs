@@ -15,7 +15,9 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use schwarz_mg::gallery::BoundaryLayer;
 use schwarz_mg::io::{MatrixMarket, read_gmsh};
 use schwarz_mg::linalg::parallel::Event;
-use schwarz_mg::{ConvectionSolver, Mesh, Poisson, PoissonSolver, Solution, SparseMatrix, SparseSolver, gallery};
+use schwarz_mg::{
+    ConvectionSolver, Mesh, Poisson, PoissonSolver, Solution, SparseMatrix, SparseSolver, gallery,
+};
 
 use schedule::Stretch;
 
@@ -115,7 +117,8 @@ fn list_loops(stretches: &[Stretch], callers: Vec<String>) {
     let (mut costs, mut depth, mut forked) = (BTreeMap::<String, Cost>::new(), 0, 0);
     let mut serial = 0;
     for (index, stretch) in stretches.iter().enumerate() {
-        serial += if depth == 0 && stretch.end != Some(Event::Resume) { stretch.nanoseconds } else { 0 };
+        serial +=
+            if depth == 0 && stretch.end != Some(Event::Resume) { stretch.nanoseconds } else { 0 };
         if matches!(stretch.end, Some(Event::Detach | Event::Resume)) {
             continue;
         }

@@ -28,8 +28,14 @@ fn lap(end: Option<Event>) {
     });
 }
 
-const EVENTS: [Option<Event>; 6] =
-    [None, Some(Event::Fork), Some(Event::Switch), Some(Event::Join), Some(Event::Detach), Some(Event::Resume)];
+const EVENTS: [Option<Event>; 6] = [
+    None,
+    Some(Event::Fork),
+    Some(Event::Switch),
+    Some(Event::Join),
+    Some(Event::Detach),
+    Some(Event::Resume),
+];
 
 /// Prints the stretches of `work`, for [`medians`] to read. Its result is dropped outside them.
 pub fn print_stretches<R: Send>(work: impl FnOnce() -> R + Send) -> io::Result<()> {

@@ -113,7 +113,9 @@ impl<T: Scalar> Deref for Buffer<T> {
     fn deref(&self) -> &[T] {
         match &self.0 {
             BufferMemory::Allocated { values, range } => &values[range.clone()],
-            BufferMemory::Mapped { pages, bytes } => bytemuck::cast_slice(&pages.0.as_deref().unwrap_or_default()[bytes.clone()]),
+            BufferMemory::Mapped { pages, bytes } => {
+                bytemuck::cast_slice(&pages.0.as_deref().unwrap_or_default()[bytes.clone()])
+            }
         }
     }
 }
@@ -123,9 +125,9 @@ impl<T: Scalar> DerefMut for Buffer<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         match &mut self.0 {
             BufferMemory::Allocated { values, range } => &mut values[range.clone()],
-            BufferMemory::Mapped { pages, bytes } => {
-                bytemuck::cast_slice_mut(&mut pages.0.as_deref_mut().unwrap_or_default()[bytes.clone()])
-            }
+            BufferMemory::Mapped { pages, bytes } => bytemuck::cast_slice_mut(
+                &mut pages.0.as_deref_mut().unwrap_or_default()[bytes.clone()],
+            ),
         }
     }
 }

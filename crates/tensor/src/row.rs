@@ -24,4 +24,3 @@ impl<T> DerefMut for Row<T> {
         &mut self.0
     }
 }
-

@@ -87,7 +87,9 @@ impl<T: Lane + Sync> RowStore<T> {
         });
         records.iter_mut().for_each(|position| *position = firsts[*position as usize]);
         let repeats = distinct.iter_mut().zip(firsts).enumerate();
-        repeats.filter(|(own, it)| it.1 as usize != *own).for_each(|(_, it)| *it.0 = Box::default());
+        repeats
+            .filter(|(own, it)| it.1 as usize != *own)
+            .for_each(|(_, it)| *it.0 = Box::default());
         Self { distinct, records }
     }
 
@@ -100,9 +102,8 @@ impl<T: Lane + Sync> RowStore<T> {
 
 fn are_equal<T: Lane>(a: &[Row<T>], b: &[Row<T>]) -> bool {
     // Without a branch for each lane, the comparison is vectorised.
-    let is_same = |(a, b): (&Row<T>, &Row<T>)| {
-        (0..LANES).fold(true, |all, lane| all & (a[lane] == b[lane]))
-    };
+    let is_same =
+        |(a, b): (&Row<T>, &Row<T>)| (0..LANES).fold(true, |all, lane| all & (a[lane] == b[lane]));
     a.len() == b.len() && a.iter().zip(b).all(is_same)
 }
 
@@ -131,7 +132,8 @@ mod tests {
             values.iter().for_each(|&value| part.push(&record(value)));
             part
         };
-        let (store, values) = (RowStore::joined(values.iter().map(part).collect()), values.concat());
+        let (store, values) =
+            (RowStore::joined(values.iter().map(part).collect()), values.concat());
         for (at, &value) in values.iter().enumerate() {
             let first = values.iter().take_while(|&&it| it != value).count();
             assert_eq!(store.get(at), record(value));
