@@ -13,6 +13,7 @@ mod discard;
 mod fork;
 mod loops;
 mod per_thread;
+mod sort;
 
 #[doc(hidden)]
 pub use {
@@ -25,4 +26,5 @@ pub use {
         ranges,
     },
     per_thread::PerThread,
+    sort::sorted,
 };
