@@ -1,7 +1,7 @@
 //! Parallel loops over the entries of a vector, or the rows of a matrix.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 
 use super::tree::{LEAF, Tree};
 use crate::parallel;
@@ -70,6 +70,21 @@ pub fn indices(count: usize, chosen: impl Fn(usize) -> bool + Sync) -> Vec<u32> 
         found.truncate(count);
         found
     })
+}
+
+/// The distinct items, rising, in the `list` of any of some `sources`. All are below `count`.
+pub fn union<'a>(
+    count: usize,
+    sources: usize,
+    list: &(dyn Fn(usize) -> &'a [u32] + Sync),
+) -> Vec<u32> {
+    let is_listed = from_fn(count, |_| AtomicBool::new(false));
+    parallel::for_each(&mut vec![(); sources], |source, ()| {
+        list(source)
+            .iter()
+            .for_each(|&item| is_listed[item as usize].store(true, Ordering::Relaxed))
+    });
+    indices(count, |item| is_listed[item].load(Ordering::Relaxed))
 }
 
 /// For each index below `count`, its place among the `distinct` ones, or `u32::MAX`.
