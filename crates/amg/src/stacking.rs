@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::sync::Arc;
 
 use schwarz_mg_cycle::{Additive, Cycle, Multigrid, MultigridBuilder};
+use schwarz_mg_hierarchy::SparseTransfer;
 use schwarz_mg_linalg::parallel::{self, THREADS};
 use schwarz_mg_linalg::{
     Colouring, Diagonal, DistributedMatrix, Guard, Identity, Migrated, Operator, PackedMatrix,
@@ -97,13 +98,30 @@ pub struct Stacked<S: Scalar> {
     pub finest: Option<Arc<SplitMatrix<S>>>,
 }
 
-/// What is known of the levels so far.
-struct StackedSoFar<S> {
-    levels: Vec<LevelSummary>,
-    finest: Option<Arc<SplitMatrix<S>>>,
+/// What the finer levels decide for one.
+#[derive(Clone, Copy)]
+struct FromAbove {
+    is_first: bool,
     is_convective: bool,
     /// The unknowns of the first level, or of the latest that is visited twice.
     revisited: usize,
+}
+
+/// A level and those below it.
+struct Tail<S: Scalar> {
+    smoothed: MultigridBuilder<'static, S>,
+    coarsest: Box<dyn Preconditioner<S>>,
+    levels: Vec<LevelSummary>,
+    /// The first matrix, if Gauss-Seidel smooths it.
+    finest: Option<Arc<SplitMatrix<S>>>,
+    is_visited_twice: bool,
+}
+
+/// A level that has a smoother.
+struct Head<S: Scalar> {
+    builder: MultigridBuilder<'static, S>,
+    description: Description,
+    split: Option<Arc<SplitMatrix<S>>>,
 }
 
 impl Stacking {
@@ -114,12 +132,14 @@ impl Stacking {
         finest: Finest<S>,
         structure: &mut LevelStructure,
     ) -> Result<Stacked<S>, Error> {
-        let (is_convective, revisited) =
-            (statistics::is_convective(&hierarchy.matrix)?, hierarchy.matrix.rows().total());
-        let mut record =
-            StackedSoFar { levels: Vec::new(), finest: None, is_convective, revisited };
-        let cycle = self.descend(self.builder(), hierarchy, finest, structure, &mut record)?;
-        Ok(Stacked { cycle, levels: record.levels, finest: record.finest })
+        let above = FromAbove {
+            is_first: true,
+            is_convective: statistics::is_convective(&hierarchy.matrix)?,
+            revisited: hierarchy.matrix.rows().total(),
+        };
+        let Tail { smoothed, coarsest, levels, finest, .. } =
+            self.descend(hierarchy, finest, structure, above)?;
+        Ok(Stacked { cycle: smoothed.build(coarsest)?, levels, finest })
     }
 
     /// The library's own parts need no polls for failures.
@@ -127,56 +147,71 @@ impl Stacking {
         Multigrid::builder().cycle(self.cycle.unwrap_or_default()).guard(Guard::Postpones)
     }
 
+    fn solved_by<S: Scalar>(
+        self,
+        coarsest: Box<dyn Preconditioner<S>>,
+        levels: Vec<LevelSummary>,
+    ) -> Tail<S> {
+        Tail { smoothed: self.builder(), coarsest, levels, finest: None, is_visited_twice: false }
+    }
+
     fn descend<S: Scalar>(
         self,
-        builder: MultigridBuilder<'static, S>,
         Hierarchy { matrix, below, .. }: Hierarchy<S::Double>,
         finest: Finest<S>,
         structure: &mut LevelStructure,
-        record: &mut StackedSoFar<S>,
-    ) -> Result<Multigrid<'static, S>, Error> {
-        let (unknowns, is_first) = (matrix.rows().total(), record.levels.is_empty());
-        let mut describe =
-            |description: Description| record.levels.push(LevelSummary { unknowns, description });
-        let Coarser { functions, inverse_pivots, levels: coarser } = match below {
-            Below::Coarser(coarser) => *coarser,
-            Below::Factorised => {
-                describe(Description::factorised());
-                if matrix.size() == 0 {
-                    return Ok(builder.build(Identity::new(0))?);
-                }
-                let whole = matrix.own_block().rounded(self.scale);
-                return Ok(builder.build(
-                    LocalSolver::Exact.factorise::<S>(&whole, 1, &mut structure.analysis)?.solver,
-                )?);
+        above: FromAbove,
+    ) -> Result<Tail<S>, Error> {
+        let unknowns = matrix.rows().total();
+        let (solver, description) = match (below, finest) {
+            (Below::Coarser(coarser), finest) => {
+                return self.above_coarser(matrix, *coarser, finest, structure, above);
             }
-            Below::Smoothed => {
-                let (schwarz, method) = match finest {
-                    Finest::Around(schwarz, method, _) | Finest::Beside(schwarz, method) => {
-                        (schwarz, method)
-                    }
-                    Finest::AsBelow | Finest::Sweeps(_) => self.incomplete(&matrix, structure)?,
+            (Below::Moved(migration, levels), finest) => {
+                let rest = self.descend(*levels, finest, structure.below(), above)?;
+                let whole = || {
+                    SplitMatrix::new(&matrix, &Colouring::new(matrix.own_block(), 1, 1), self.scale)
                 };
-                describe(method);
-                return Ok(builder.build(schwarz)?);
+                let finest = (above.is_first && rest.finest.is_some()).then(whole).map(Arc::new);
+                let solver = Migrated::new(*migration, rest.smoothed.build(rest.coarsest)?)?;
+                return Ok(Tail { finest, ..self.solved_by(Box::new(solver), rest.levels) });
             }
-            Below::Moved(migration, levels) => {
-                let rest =
-                    self.descend(self.builder(), *levels, finest, structure.below(), record)?;
-                if is_first && record.finest.is_some() {
-                    let colouring = Colouring::new(matrix.own_block(), 1, 1);
-                    record.finest =
-                        Some(Arc::new(SplitMatrix::new(&matrix, &colouring, self.scale)));
-                }
-                return Ok(builder.build(Migrated::new(*migration, rest)?)?);
+            (Below::Factorised, _) if matrix.size() == 0 => (
+                Box::new(Identity::new(0)) as Box<dyn Preconditioner<S>>,
+                Description::factorised(),
+            ),
+            (Below::Factorised, _) => {
+                let whole = matrix.own_block().rounded(self.scale);
+                let factorised =
+                    LocalSolver::Exact.factorise::<S>(&whole, 1, &mut structure.analysis)?;
+                (factorised.solver, Description::factorised())
+            }
+            (
+                Below::Smoothed,
+                Finest::Around(schwarz, method, _) | Finest::Beside(schwarz, method),
+            ) => (schwarz, method),
+            (Below::Smoothed, Finest::AsBelow | Finest::Sweeps(_)) => {
+                self.incomplete(&matrix, structure)?
             }
         };
+        Ok(self.solved_by(solver, vec![LevelSummary { unknowns, description }]))
+    }
+
+    fn above_coarser<S: Scalar>(
+        self,
+        matrix: Arc<DistributedMatrix<S::Double>>,
+        Coarser { functions, inverse_pivots, levels: coarser }: Coarser<S::Double>,
+        finest: Finest<S>,
+        structure: &mut LevelStructure,
+        above: FromAbove,
+    ) -> Result<Tail<S>, Error> {
+        let (ranks, unknowns) = (matrix.communicator(), matrix.rows().total());
         let finest = match (finest, inverse_pivots, self.smoothing) {
             (_, Some(inverses), _) => {
                 let scaled = vector::from_fn(inverses.len(), |it| {
                     inverses[it].times(self.scale.recip()).convert()
                 });
-                let tasks = matrix.communicator().count(vector::tasks(scaled.len()))?;
+                let tasks = ranks.count(vector::tasks(scaled.len()))?;
                 Finest::Beside(
                     Box::new(Diagonal::<S>(scaled)),
                     Description { method: "elimination of short rows".into(), tasks },
@@ -188,61 +223,87 @@ impl Stacking {
             }
             (finest, ..) => finest,
         };
-        let transfer = functions.transfer::<S>();
-        let builder = match finest {
-            Finest::Beside(schwarz, method) => {
-                describe(method.and("the coarse correction is added"));
-                parallel::discard(matrix);
-                let rest = self.descend(
-                    self.builder(),
-                    coarser,
-                    Finest::AsBelow,
-                    structure.below(),
-                    record,
-                )?;
-                return Ok(builder.build(Additive::new(schwarz, transfer, rest)?)?);
-            }
-            Finest::Around(schwarz, method, sweeps) => {
-                let operator = PackedMatrix::<S>::new(&matrix, self.scale);
-                let relaxation = sweeps.build(&operator, schwarz)?;
-                describe(method.and(&relaxation));
-                builder.level(operator, relaxation, transfer)
-            }
-            Finest::AsBelow | Finest::Sweeps(_) => {
-                let sweeps = if let Finest::Sweeps(count) = finest { count } else { 1 };
-                let ranks = matrix.communicator();
-                let on_all = if record.is_convective { TASKS_ALONG_A_FLOW } else { THREADS };
-                let colouring = Colouring::of(
-                    matrix.own_block(),
-                    on_all.div_ceil(ranks.size()).next_power_of_two(),
-                );
-                let split = Arc::new(SplitMatrix::<S>::new(&matrix, &colouring, self.scale));
-                let blocks = *structure.blocks.insert(ranks.count(colouring.block_count())?);
-                let variant = match ranks.largest(colouring.colour_count() as f64)? as usize {
-                    1 => "AS".into(),
-                    colours => format!("multiplicative in {colours} colours"),
-                };
-                let plural = if sweeps == 1 { "" } else { "s" };
-                let method = format!(
-                    "{variant} on ranges of rows, overlap 0, Gauss-Seidel ({blocks}); {sweeps} sweep{plural}"
-                );
-                let mut description =
-                    Description { method, tasks: ranks.count(colouring.tasks())? };
-                let mut builder = builder;
-                if self.cycle.is_none()
-                    && record.is_convective
-                    && FALL_BETWEEN_REVISITS * unknowns <= record.revisited
-                {
-                    (builder, record.revisited) = (builder.revisiting(), unknowns);
-                    description = description.and("visited twice");
-                }
-                describe(description);
-                record.finest = record.finest.take().or(is_first.then(|| split.clone()));
-                builder.level(split.clone(), GaussSeidel::new(split, sweeps), transfer)
-            }
+        let is_visited_twice = matches!(finest, Finest::AsBelow | Finest::Sweeps(_))
+            && self.cycle.is_none()
+            && above.is_convective
+            && FALL_BETWEEN_REVISITS * unknowns <= above.revisited;
+        let revisited = if is_visited_twice { unknowns } else { above.revisited };
+        let LevelStructure { blocks, below, .. } = structure;
+        let descend = || {
+            let above = FromAbove { is_first: false, revisited, ..above };
+            self.descend(coarser, Finest::AsBelow, below.get_or_insert_default(), above)
         };
-        parallel::discard(matrix);
-        self.descend(builder, coarser, Finest::AsBelow, structure.below(), record)
+        let summaries = |description: Description, rest: Vec<LevelSummary>| {
+            Vec::from_iter([LevelSummary { unknowns, description }].into_iter().chain(rest))
+        };
+        let smoothing = match finest {
+            Finest::Beside(schwarz, method) => {
+                parallel::discard(matrix);
+                let (transfer, rest) = ranks.both(|| Ok(functions.transfer::<S>()), descend)?;
+                let solver = Additive::new(schwarz, transfer, rest.smoothed.build(rest.coarsest)?)?;
+                let levels = summaries(method.and("the coarse correction is added"), rest.levels);
+                return Ok(self.solved_by(Box::new(solver), levels));
+            }
+            smoothing => smoothing,
+        };
+        let smooth = || {
+            let head = self.head(&matrix, functions.transfer(), smoothing, above, blocks);
+            parallel::discard(matrix);
+            head
+        };
+        let (Head { builder, description, split }, rest) = ranks.both(smooth, descend)?;
+        let builder = if rest.is_visited_twice { builder.revisiting() } else { builder };
+        let description =
+            if is_visited_twice { description.and("visited twice") } else { description };
+        Ok(Tail {
+            smoothed: builder.above(rest.smoothed),
+            coarsest: rest.coarsest,
+            levels: summaries(description, rest.levels),
+            finest: split,
+            is_visited_twice,
+        })
+    }
+
+    /// Notes the `blocks` of Gauss-Seidel.
+    fn head<S: Scalar>(
+        self,
+        matrix: &DistributedMatrix<S::Double>,
+        transfer: SparseTransfer<S>,
+        smoothing: Finest<S>,
+        above: FromAbove,
+        blocks: &mut Option<usize>,
+    ) -> Result<Head<S>, Error> {
+        let sweeps = match smoothing {
+            Finest::Around(schwarz, method, sweeps) => {
+                let operator = PackedMatrix::<S>::new(matrix, self.scale);
+                let relaxation = sweeps.build(&operator, schwarz)?;
+                let description = method.and(&relaxation);
+                let builder = self.builder().level(operator, relaxation, transfer);
+                return Ok(Head { builder, description, split: None });
+            }
+            Finest::Sweeps(count) => count,
+            Finest::AsBelow | Finest::Beside(..) => 1,
+        };
+        let ranks = matrix.communicator();
+        let on_all = if above.is_convective { TASKS_ALONG_A_FLOW } else { THREADS };
+        let colouring =
+            Colouring::of(matrix.own_block(), on_all.div_ceil(ranks.size()).next_power_of_two());
+        let split = Arc::new(SplitMatrix::<S>::new(matrix, &colouring, self.scale));
+        let blocks = *blocks.insert(ranks.count(colouring.block_count())?);
+        let variant = match ranks.largest(colouring.colour_count() as f64)? as usize {
+            1 => "AS".into(),
+            colours => format!("multiplicative in {colours} colours"),
+        };
+        let plural = if sweeps == 1 { "" } else { "s" };
+        let method = format!(
+            "{variant} on ranges of rows, overlap 0, Gauss-Seidel ({blocks}); {sweeps} sweep{plural}"
+        );
+        let smoother = GaussSeidel::new(split.clone(), sweeps);
+        Ok(Head {
+            builder: self.builder().level(split.clone(), smoother, transfer),
+            description: Description { method, tasks: ranks.count(colouring.tasks())? },
+            split: Some(split),
+        })
     }
 
     fn incomplete<S: Scalar>(

@@ -11,7 +11,7 @@ pub struct LevelStructure {
     pub(crate) schwarz: Option<(MatrixSchwarz, Decomposition)>,
     pub(crate) blocks: Option<usize>,
     pub(crate) analysis: Analysis,
-    below: Option<Box<LevelStructure>>,
+    pub(crate) below: Option<Box<LevelStructure>>,
 }
 
 /// How a level's coarse unknowns were chosen.

@@ -9,7 +9,7 @@ use super::{MakeFromOperator, MakeTransfer, SmootherSettings};
 use crate::amg::{
     self, Coarsening, Finest, Hierarchy, LevelStructure, Repeated, Stacked, Stacking,
 };
-use crate::cycle::Multigrid;
+use crate::cycle::{Multigrid, MultigridBuilder};
 use crate::hierarchy::{Classical, InRampedBasis, Laplacian, Prolongation, Real, Space};
 use crate::linalg::{DistributedMatrix, FloatingPieces, InDouble, MixedPrecision};
 use crate::{Cycle, Error, Level, Operator, Precision, Preconditioner, Smoother, Transfer};
@@ -20,30 +20,27 @@ const COARSE_CYCLES: usize = 2;
 /// The condition number that one of them typically leaves, in two and three dimensions.
 const COARSE_CONDITION: [f64; 2] = [1.4, 1.9];
 
-/// A cycle in double precision, or wrapped to look so.
-pub(super) struct Levels {
-    pub cycle: Box<dyn Preconditioner<f64>>,
+/// A cycle with its levels.
+pub(super) struct Levels<T> {
+    pub cycle: Box<dyn Preconditioner<T>>,
     pub descriptions: Vec<Level>,
     pub spaces: Vec<Space>,
 }
 
-/// The user's own parts, and the levels so far.
+/// A plan, and the user's own parts.
 struct LevelBuilder<'a, T: Real> {
     plan: &'a CyclePlan<'a>,
     smoother: Option<&'a MakeFromOperator<T, dyn Smoother<T>>>,
     transfer: Option<&'a MakeTransfer<T>>,
     coarse_solver: Option<&'a MakeFromOperator<T, dyn Preconditioner<T>>>,
-    descriptions: &'a mut Vec<Level>,
-    spaces: &'a mut Vec<Space>,
 }
 
-impl Levels {
+impl Levels<f64> {
+    /// A cycle in single precision is wrapped.
     pub fn new(plan: &CyclePlan<'_>, operator: &Arc<Laplacian<f64>>) -> Result<Self, Error> {
-        let (settings, mut levels) = (plan.settings, Vec::new());
-        let mut numbered = Vec::new();
-        let (descriptions, spaces, nodal) = (&mut levels, &mut numbered, operator.space());
+        let (settings, nodal) = (plan.settings, operator.space());
         let ramped = plan.has_ramps.then(|| nodal.with_ramps(plan.shapes.skew));
-        let cycle: Box<dyn Preconditioner<f64>> = match plan.precision {
+        match plan.precision {
             Precision::Double => {
                 let (smoother, transfer, coarse_solver) = (
                     settings.smoother.as_deref(),
@@ -54,87 +51,106 @@ impl Levels {
                     Some(space) => Arc::new(operator.rounded(space, 1.0)?),
                     None => operator.clone(),
                 };
-                LevelBuilder { plan, smoother, transfer, coarse_solver, descriptions, spaces }
-                    .cycle(nodal, finest)?
+                LevelBuilder { plan, smoother, transfer, coarse_solver }.cycle(nodal, finest)
             }
             Precision::Single => {
-                let mut descent = LevelBuilder {
-                    plan,
-                    smoother: None,
-                    transfer: None,
-                    coarse_solver: None,
-                    descriptions,
-                    spaces,
-                };
+                let builder =
+                    LevelBuilder { plan, smoother: None, transfer: None, coarse_solver: None };
                 let finest =
                     operator.rounded::<f32>(ramped.as_ref().unwrap_or(nodal), plan.scale)?;
-                Box::new(
-                    MixedPrecision::new(descent.cycle(nodal, Arc::new(finest))?, plan.scale)
-                        .communicator(operator.communicator()),
-                )
+                let Levels { cycle, descriptions, spaces } =
+                    builder.cycle(nodal, Arc::new(finest))?;
+                let wrapped =
+                    MixedPrecision::new(cycle, plan.scale).communicator(operator.communicator());
+                Ok(Self { cycle: Box::new(wrapped), descriptions, spaces })
             }
-        };
-        Ok(Self { cycle, descriptions: levels, spaces: numbered })
+        }
     }
 }
 
 impl<T: Real> LevelBuilder<'_, T> {
     /// The cycle from `operator` down, for vectors of the `nodal` space.
-    fn cycle(
-        &mut self,
-        nodal: &Space,
-        operator: Arc<Laplacian<T>>,
-    ) -> Result<Box<dyn Preconditioner<T>>, Error> {
+    fn cycle(&self, nodal: &Space, operator: Arc<Laplacian<T>>) -> Result<Levels<T>, Error> {
         let space = operator.space().clone();
-        let cycle = self.stack(operator)?;
-        Ok(match space.ramps() {
-            Some(_) => Box::new(InRampedBasis::new(nodal, &space, cycle)?),
-            None => Box::new(cycle),
-        })
+        let mut levels = self.stack(operator)?;
+        if space.ramps().is_some() {
+            levels.cycle = Box::new(InRampedBasis::new(nodal, &space, levels.cycle)?);
+        }
+        Ok(levels)
     }
 
-    /// The last level is set up first. The smoothers then reuse the memory that its matrices took.
-    fn stack(&mut self, mut operator: Arc<Laplacian<T>>) -> Result<Multigrid<'static, T>, Error> {
-        let (first, mut operators) = (self.descriptions.len(), Vec::new());
-        let last = loop {
-            self.spaces.push(operator.space().clone());
-            match self.plan.next(&operator, self.descriptions.len())? {
+    /// On one thread the last level is set up first. The smoothers then reuse the memory that its matrices took.
+    fn stack(&self, mut operator: Arc<Laplacian<T>>) -> Result<Levels<T>, Error> {
+        let (mut spaces, mut smoothed) = (Vec::new(), Vec::new());
+        let next = loop {
+            spaces.push(operator.space().clone());
+            match self.plan.next(&operator, smoothed.len())? {
                 Next::Space(coarse) => {
-                    self.descriptions.push(described(operator.space(), OWN.into())?);
                     let coarser = Arc::new(operator.on(&coarse)?);
-                    operators.push((std::mem::replace(&mut operator, coarser), coarse));
+                    smoothed.push((std::mem::replace(&mut operator, coarser), coarse));
                 }
-                next => break self.last_level(operator, next)?,
+                next => break next,
             }
         };
-        let mut builder =
-            Multigrid::builder().cycle(self.plan.cycle).guard(self.plan.settings.guard());
-        for ((operator, coarse), level) in
-            operators.into_iter().zip(&mut self.descriptions[first..])
-        {
-            let smoother: Box<dyn Smoother<T>> = match self.smoother {
-                Some(make) => make(&operator)?,
+        let (last, (builder, mut descriptions)) = self.both(
+            || self.last_level(operator, next, smoothed.len()),
+            || self.smoothed(&smoothed),
+        )?;
+        descriptions.extend(last.descriptions);
+        Ok(Levels { cycle: Box::new(builder.build(last.cycle)?), descriptions, spaces })
+    }
+
+    /// The user's own parts are made one after another, from the finest level.
+    fn both<A: Send, B: Send>(
+        &self,
+        first: impl FnOnce() -> Result<A, Error> + Send,
+        second: impl FnOnce() -> Result<B, Error> + Send,
+    ) -> Result<(A, B), Error> {
+        let settings = self.plan.settings;
+        if settings.has_own_parts() {
+            Ok((first()?, second()?))
+        } else {
+            settings.communicator.both(first, second)
+        }
+    }
+
+    /// The `levels` above the last, each given by its operator and the next space.
+    fn smoothed(
+        &self,
+        levels: &[(Arc<Laplacian<T>>, Space)],
+    ) -> Result<(MultigridBuilder<'static, T>, Vec<Level>), Error> {
+        let builder = Multigrid::builder().cycle(self.plan.cycle).guard(self.plan.settings.guard());
+        let Some(((operator, coarse), rest)) = levels.split_first() else {
+            return Ok((builder, Vec::new()));
+        };
+        let first = || {
+            let (smoother, method): (Box<dyn Smoother<T>>, _) = match self.smoother {
+                Some(make) => (make(operator)?, OWN.into()),
                 None => {
-                    let Chosen { relaxation, method } = self.plan.smoother(&operator)?;
-                    level.method = method;
-                    Box::new(relaxation)
+                    let Chosen { relaxation, method } = self.plan.smoother(operator)?;
+                    (Box::new(relaxation), method)
                 }
             };
             let transfer: Box<dyn Transfer<T>> = match self.transfer {
-                Some(make) => make(operator.space(), &coarse)?,
-                None => Box::new(Prolongation::new(operator.space(), &coarse)?),
+                Some(make) => make(operator.space(), coarse)?,
+                None => Box::new(Prolongation::new(operator.space(), coarse)?),
             };
-            builder = builder.level(operator, smoother, transfer);
-        }
-        Ok(builder.build(last)?)
+            let description = described(operator.space(), method)?;
+            Ok((builder.level(operator.clone(), smoother, transfer), description))
+        };
+        let ((builder, description), (coarser, mut descriptions)) =
+            self.both(first, || self.smoothed(rest))?;
+        descriptions.insert(0, description);
+        Ok((builder.above(coarser), descriptions))
     }
 
     fn last_level(
-        &mut self,
+        &self,
         operator: Arc<Laplacian<T>>,
         next: Next,
-    ) -> Result<Box<dyn Preconditioner<T>>, Error> {
-        let (space, depth) = (operator.space().clone(), self.descriptions.len());
+        depth: usize,
+    ) -> Result<Levels<T>, Error> {
+        let space = operator.space().clone();
         let coarsening = match (next, self.coarse_solver) {
             _ if depth == 0 && self.plan.settings.smoothing != SmootherSettings::default() => {
                 return Err(Error::Inapplicable {
@@ -143,31 +159,34 @@ impl<T: Real> LevelBuilder<'_, T> {
                 });
             }
             (_, Some(make)) => {
-                self.descriptions.push(described(&space, OWN.into())?);
-                return make(&operator);
+                let descriptions = vec![described(&space, OWN.into())?];
+                return Ok(Levels { cycle: make(&operator)?, descriptions, spaces: Vec::new() });
             }
             (Next::Algebraic, None) => {
                 Some(Coarsening::classical(space.unknowns(), 1, Classical::WIDE))
             }
             (_, None) => None,
         };
-        let solver = if self.plan.is_too_flat_to_round() {
-            Box::new(InDouble::new(self.algebraic({ operator }.distributed_matrix()?, coarsening)?))
+        let mut levels = if self.plan.is_too_flat_to_round() {
+            let Levels { cycle, descriptions, spaces } =
+                self.algebraic({ operator }.distributed_matrix()?, coarsening, depth)?;
+            Levels { cycle: Box::new(InDouble::new(cycle)), descriptions, spaces }
         } else {
             let matrix = { operator }.coarse_matrix()?;
-            self.algebraic(matrix, coarsening)?
+            self.algebraic(matrix, coarsening, depth)?
         };
-        let top = &mut self.descriptions[depth];
+        let top = &mut levels.descriptions[0];
         *top = Level { tasks: top.tasks, ..described(&space, top.method.clone())? };
-        Ok(solver)
+        Ok(levels)
     }
 
     /// The solver of the last level that has a mesh.
     fn algebraic<S: Real>(
-        &mut self,
+        &self,
         matrix: DistributedMatrix<f64>,
         coarsening: Option<Coarsening<f64>>,
-    ) -> Result<Box<dyn Preconditioner<S>>, Error> {
+        depth: usize,
+    ) -> Result<Levels<S>, Error> {
         let stacking = Stacking {
             scale: 1.0,
             cycle: Some(Cycle::V),
@@ -182,8 +201,8 @@ impl<T: Real> LevelBuilder<'_, T> {
         let Stacked { cycle, mut levels, finest } =
             stacking.stack::<S>(hierarchy, Finest::AsBelow, structure)?;
         // Other cycles than V come here several times anyway.
-        let is_repeated = !self.descriptions.is_empty() && self.plan.cycle == Cycle::V;
-        let solver: Box<dyn Preconditioner<S>> = match finest.filter(|_| is_repeated) {
+        let is_repeated = depth > 0 && self.plan.cycle == Cycle::V;
+        let cycle: Box<dyn Preconditioner<S>> = match finest.filter(|_| is_repeated) {
             Some(operator) => {
                 levels[0].description.method += &format!("; {COARSE_CYCLES} cycles from here down");
                 let range = COARSE_CONDITION[self.plan.settings.mesh.dimension() - 2];
@@ -191,8 +210,11 @@ impl<T: Real> LevelBuilder<'_, T> {
             }
             None => Box::new(cycle),
         };
-        self.descriptions.extend(levels.into_iter().map(Level::of));
-        Ok(solver)
+        Ok(Levels {
+            cycle,
+            descriptions: levels.into_iter().map(Level::of).collect(),
+            spaces: Vec::new(),
+        })
     }
 }
 

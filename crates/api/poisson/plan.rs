@@ -50,7 +50,7 @@ pub(super) struct CyclePlan<'a> {
 }
 
 impl Poisson {
-    fn has_own_parts(&self) -> bool {
+    pub(super) fn has_own_parts(&self) -> bool {
         self.smoother.is_some() || self.transfer.is_some() || self.coarse_solver.is_some()
     }
 

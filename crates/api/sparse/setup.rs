@@ -27,8 +27,8 @@ impl<T: Double> SparseSolver<T> {
         let (reordering, own) = settings.reordering(&matrix)?;
         let rows = if let Some(reordering) = &reordering {
             let rows = reordering.own_rows(&matrix)?;
-parallel::discard(matrix);
-rows
+            parallel::discard(matrix);
+            rows
         } else {
             matrix
         };

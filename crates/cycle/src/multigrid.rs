@@ -138,6 +138,13 @@ impl<'a, T: Scalar> MultigridBuilder<'a, T> {
         self
     }
 
+    /// Adds the levels of another list below those so far.
+    #[doc(hidden)]
+    pub fn above(mut self, coarser: Self) -> Self {
+        self.levels.extend(coarser.levels);
+        self
+    }
+
     #[doc(hidden)]
     pub fn guard(self, guard: Guard) -> Self {
         Self { guard, ..self }

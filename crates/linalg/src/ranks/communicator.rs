@@ -189,6 +189,21 @@ impl Communicator {
         self.0.is_none()
     }
 
+    /// Does both. One process does them at the same time, so that one has tasks where the other has few. Ranks
+    /// keep their messages in order.
+    pub fn both<A: Send, B: Send, E: Send>(
+        &self,
+        first: impl FnOnce() -> Result<A, E> + Send,
+        second: impl FnOnce() -> Result<B, E> + Send,
+    ) -> Result<(A, B), E> {
+        let (first, second) = if self.is_single() {
+            crate::parallel::join(first, second)
+        } else {
+            (Ok(first()?), second())
+        };
+        Ok((first?, second?))
+    }
+
     /// Numbers the unknowns of later problems from `first` on. It lets a small test meet the indices of a
     /// huge problem.
     pub fn number_from(&self, first: usize) {
