@@ -33,6 +33,13 @@ impl Loose {
         names.into_iter().map(|name| Self { name, ..Self::default() }).collect()
     }
 
+    /// Adds the integrals over another `part` of the piece.
+    pub fn add(&mut self, part: Self) {
+        self.volume += part.volume;
+        self.diffusion += part.diffusion;
+        self.absorption += part.absorption;
+    }
+
     /// Makes the integrals those over all ranks.
     pub fn add_up(all: &mut [Self], ranks: &Communicator) -> Result<(), Error> {
         let mut sums =

@@ -1,6 +1,15 @@
 use std::ops::Range;
 
-use crate::{Scalar, SparseMatrix, parallel, vector};
+use crate::parallel::{self, Buckets};
+use crate::{Scalar, SparseMatrix, vector};
+
+/// The lists that pay for a task.
+const FEWEST_VERTICES: usize = 1 << 8;
+
+/// Gives the lists of some vertices: where each ends, and all their entries.
+type ListPiece<'a> = dyn Fn(Range<usize>) -> (Vec<usize>, Vec<u32>) + Sync + 'a;
+/// Gives each key of some items, with its item.
+type ListPairs<'a> = dyn Fn(Range<usize>) -> Vec<[u32; 2]> + Sync + 'a;
 
 /// A list of indices for each vertex, such as its neighbours.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -79,7 +88,11 @@ impl Graph {
             }
             (ends, targets)
         };
-        let length = parallel::piece_length(count, 1 << 8);
+        Self::in_pieces(count, &piece)
+    }
+
+    fn in_pieces(count: usize, piece: &ListPiece<'_>) -> Self {
+        let length = parallel::piece_length(count, FEWEST_VERTICES);
         let (ends, targets): (Vec<_>, Vec<_>) =
             parallel::map(parallel::ranges(count, length), piece).into_iter().unzip();
         let firsts = Vec::from_iter(
@@ -94,17 +107,39 @@ impl Graph {
         }
     }
 
-    /// For each of `count` keys, the values that are paired with it, in the order given.
-    pub fn grouping(count: usize, pairs: impl Iterator<Item = [u32; 2]> + Clone) -> Self {
-        let mut starts = vec![0; count + 1];
-        pairs.clone().for_each(|[key, _]| starts[key as usize + 1] += 1);
-        (0..count).for_each(|key| starts[key + 1] += starts[key]);
-        let (mut next, mut targets) = (starts.clone(), vec![0; starts[count]]);
-        pairs.for_each(|[key, value]| {
-            targets[next[key as usize]] = value;
-            next[key as usize] += 1;
+    /// For each of `count` keys, the items below `items` that have it among their `keys`, rising.
+    pub fn grouping<K: IntoIterator<Item = u32>>(
+        count: usize,
+        items: usize,
+        keys: impl Fn(usize) -> K + Sync,
+    ) -> Self {
+        let pairs = |range: Range<usize>| {
+            let mut pairs = Vec::new();
+            range.for_each(|item| {
+                pairs.extend(keys(item).into_iter().map(|key| [key, item as u32]))
+            });
+            pairs
+        };
+        Self::of_pairs(count, items, &pairs)
+    }
+
+    fn of_pairs(count: usize, items: usize, pairs: &ListPairs<'_>) -> Self {
+        let length = parallel::piece_length(count, FEWEST_VERTICES);
+        let sources = parallel::ranges(items, parallel::piece_length(items, FEWEST_VERTICES));
+        let buckets = Buckets::new(sources, pairs, |&[key, _]| key as usize >> length.ilog2());
+        let graph = Self::in_pieces(count, &|keys| {
+            let (pairs, mut ends) = (buckets.get(keys.start / length), vec![0; keys.len() + 1]);
+            pairs.clone().for_each(|&[key, _]| ends[key as usize - keys.start + 1] += 1);
+            (0..keys.len()).for_each(|at| ends[at + 1] += ends[at]);
+            let mut targets = vec![0; ends.pop().unwrap_or(0)];
+            pairs.for_each(|&[key, item]| {
+                let end = &mut ends[key as usize - keys.start];
+                (targets[*end], *end) = (item, *end + 1);
+            });
+            (ends, targets)
         });
-        Self { starts, targets }
+        parallel::discard(buckets);
+        graph
     }
 
     /// Adds the reverse of every edge.

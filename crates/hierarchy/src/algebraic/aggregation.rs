@@ -157,9 +157,8 @@ impl Aggregates {
         aggregates: &[u32],
         modes: &NearNullSpace<T>,
     ) -> Result<(SparseMatrix<T>, NearNullSpace<T>), Error> {
-        let pairs = aggregates.iter().zip(0..aggregates.len() as u32).filter(|it| *it.0 != FREE);
-        let members =
-            Graph::grouping(self.count, pairs.map(|(&aggregate, unknown)| [aggregate, unknown]));
+        let aggregate = |unknown: usize| Some(aggregates[unknown]).filter(|&it| it != FREE);
+        let members = Graph::grouping(self.count, aggregates.len(), aggregate);
         let (functions, coarse) = partition_of_unity(
             self.count,
             |at| Support { unknowns: members.list(at), weights: None },

@@ -44,13 +44,7 @@ impl<T: Scalar> NearNullSpace<T> {
 
     pub(super) fn unknowns_of_nodes(&self) -> Graph {
         let count = self.nodes.last().map_or(0, |&last| last as usize + 1);
-        Graph::grouping(
-            count,
-            self.nodes
-                .iter()
-                .zip(0..self.nodes.len() as u32)
-                .map(|(&node, unknown)| [node, unknown]),
-        )
+        Graph::grouping(count, self.nodes.len(), |unknown| [self.nodes[unknown]])
     }
 }
 

@@ -1,18 +1,24 @@
 //! The matrix and the load of `-div(ε grad u) + b·grad u + c u = f`.
 
-use schwarz_mg_linalg::{DistributedMatrix, Operator, SparseMatrix, parallel};
+use std::ops::Range;
+
+use schwarz_mg_linalg::{DistributedMatrix, Operator, SparseMatrix, vector};
 
 use super::cell::Cell;
 use super::element::Hats;
 use super::refinement::ConditionFacet;
+use super::vertex_sums::{PartialSums, VertexSums};
 use super::{Flow, NestedSpaces, SimplexSpace};
 use crate::datum::{Datum, Term};
 use crate::floating::{Loose, LoosePieces};
 use crate::point::{dot, plus};
 use crate::{Boundary, Error, FIXED, Point};
 
-/// The cells whose terms are computed together, in parallel, before they are added up in order.
-const PIECE: usize = 1 << 15;
+/// The places in the record of a vertex. Its couplings follow, in the order of its edges.
+const DIAGONAL: usize = 0;
+const VOLUME: usize = 1;
+const ABSORBED: usize = 2;
+const COUPLINGS: usize = 3;
 
 /// An assembled level.
 #[derive(Debug)]
@@ -80,13 +86,7 @@ impl NestedSpaces {
     pub fn operator(&self, level: usize, flow: &Flow) -> Result<LinearOperator, Error> {
         let space = &self.levels()[level];
         let (grid, pieces) = (&space.grid, &self.pieces);
-        let (mut diagonal, mut couplings, mut volumes) = (
-            vec![0.0; grid.points.len()],
-            vec![0.0; grid.edges.entry_count()],
-            vec![0.0; grid.points.len()],
-        );
-        let (mut is_fixed, mut absorbed) =
-            (vec![false; pieces.len()], vec![0.0; grid.points.len()]);
+        let mut is_fixed = vec![false; pieces.len()];
         let faces =
             self.problem_data.faces().filter(|&face| self.problem_data.is_dirichlet_on(face));
         faces.for_each(|face| is_fixed[face / 6] = true);
@@ -95,73 +95,79 @@ impl NestedSpaces {
             Loose::named(
                 self.mesh.loose_among(pieces, self.communicator(), |cell| is_fixed[cell])?,
             );
-        let mut add = |corners: &[u32], matrix: &[[f64; 4]; 4]| {
-            for (i, &row) in corners.iter().enumerate() {
-                let (list, first) = (grid.edges.list(row as usize), grid.edges.start(row as usize));
-                for (j, &column) in corners.iter().enumerate() {
-                    *if i == j {
-                        &mut diagonal[row as usize]
-                    } else {
-                        &mut couplings[first + list.partition_point(|&other| other < column)]
-                    } += matrix[i][j];
-                }
+        let start = |vertex: usize| grid.edges.start(vertex) + COUPLINGS * vertex;
+        let add_row = |record: &mut [f64], corners: &[u32], own: usize, row: [f64; 4]| {
+            let list = grid.edges.list(corners[own] as usize);
+            for (at, &column) in corners.iter().enumerate() {
+                let coupling = || COUPLINGS + list.partition_point(|&other| other < column);
+                record[if at == own { DIAGONAL } else { coupling() }] += row[at];
             }
         };
-        in_pieces(
-            space,
-            |cell| self.cell_terms(space, flow, cell),
-            |cell, CellTerms { matrix, absorption, diffusion }| {
-                let corners = &grid.cells[cell][..=grid.axes];
-                let share = grid.cell(cell).measure() / corners.len() as f64;
-                corners.iter().for_each(|&corner| volumes[corner as usize] += share);
-                if let Some(piece) = Loose::find(&mut loose, pieces[space.ancestor(cell)]) {
-                    corners
-                        .iter()
-                        .zip(absorption)
-                        .for_each(|(&at, term)| absorbed[at as usize] += term);
-                    if space.is_own(cell) {
-                        piece.volume += share * corners.len() as f64;
-                        piece.diffusion += diffusion;
-                        piece.absorption += absorption.iter().sum::<f64>();
-                    }
+        let add_cells = |cells: Range<usize>, sums: &mut PartialSums<'_>| {
+            let mut loose = loose.clone();
+            for cell in cells {
+                let CellTerms { matrix, absorption, diffusion } =
+                    self.cell_terms(space, flow, cell)?;
+                let (corners, volume) =
+                    (&grid.cells[cell][..=grid.axes], grid.cell(cell).measure());
+                let piece = Loose::find(&mut loose, pieces[space.ancestor(cell)]);
+                for (at, &corner) in corners.iter().enumerate() {
+                    let record = sums.at(corner);
+                    record[VOLUME] += volume / corners.len() as f64;
+                    record[ABSORBED] += if piece.is_some() { absorption[at] } else { 0.0 };
+                    add_row(record, corners, at, matrix[at]);
                 }
-                add(corners, &matrix);
-            },
-        )?;
+                if let Some(piece) = piece.filter(|_| space.is_own(cell)) {
+                    piece.add(Loose {
+                        volume,
+                        diffusion,
+                        absorption: absorption.iter().sum(),
+                        ..*piece
+                    });
+                }
+            }
+            Ok(loose)
+        };
+        let VertexSums { values: mut records, of_tasks } = grid.sum_cells(&start, &add_cells)?;
+        for of_task in of_tasks {
+            loose.iter_mut().zip(of_task).for_each(|(piece, part)| piece.add(part));
+        }
         for facet in &grid.marked.facets {
-            let Some(boundary) = self
-                .problem_data
-                .boundary_index(facet.face)
-                .map(|index| &self.problem_data.boundaries()[index])
-            else {
+            let index = self.problem_data.boundary_index(facet.face);
+            let transfer = index.and_then(|index| self.problem_data.boundaries()[index].transfer());
+            if transfer.is_none() {
                 continue;
-            };
+            }
             let mut matrix = [[0.0; 4]; 4];
-            on_facet(space, facet, boundary.transfer(), |hats, value| {
+            on_facet(space, facet, transfer, |hats, value| {
                 (0..4).for_each(|i| (0..4).for_each(|j| matrix[i][j] += value * hats[i] * hats[j]))
             })?;
             if let Some(piece) = Loose::find(&mut loose, pieces[facet.face / 6]) {
                 for (&corner, row) in facet.corners[..grid.axes].iter().zip(matrix) {
-                    absorbed[corner as usize] += row.iter().sum::<f64>();
+                    records[start(corner as usize) + ABSORBED] += row.iter().sum::<f64>();
                     piece.absorption +=
                         f64::from(space.owns_vertex(corner)) * row.iter().sum::<f64>();
                 }
             }
-            add(&facet.corners[..grid.axes], &matrix);
+            let corners = &facet.corners[..grid.axes];
+            for (at, &corner) in corners.iter().enumerate() {
+                add_row(&mut records[start(corner as usize)..], corners, at, matrix[at]);
+            }
         }
 
         let row = |unknown: usize| {
             let vertex = space.vertices[unknown];
+            let record = &records[start(vertex as usize)..];
             let others = grid
                 .edges
                 .list(vertex as usize)
                 .iter()
                 .copied()
-                .zip(couplings[grid.edges.start(vertex as usize)..].iter().copied());
+                .zip(record[COUPLINGS..].iter().copied());
             others
                 .clone()
                 .filter(move |&(other, _)| other < vertex)
-                .chain([(vertex, diagonal[vertex as usize])])
+                .chain([(vertex, record[DIAGONAL])])
                 .chain(others.filter(move |&(other, _)| other > vertex))
         };
         let indicator = |piece: usize| {
@@ -189,7 +195,9 @@ impl NestedSpaces {
                 );
             });
         let matrix = own.distribute(matrix.checked()?, own)?.with_symmetry_found()?;
-        let absorption = matrix.is_symmetric().then(|| space.at_unknowns(&absorbed));
+        let of_vertices =
+            |place: usize| vector::from_fn(grid.points.len(), |it| records[start(it) + place]);
+        let absorption = matrix.is_symmetric().then(|| space.at_unknowns(&of_vertices(ABSORBED)));
         Loose::add_up(&mut loose, self.communicator())?;
         let loose = LoosePieces::new(
             &loose,
@@ -198,7 +206,7 @@ impl NestedSpaces {
             absorption.as_deref(),
             indicator,
         )?;
-        Ok(LinearOperator { matrix, to_fixed, volumes, loose })
+        Ok(LinearOperator { matrix, to_fixed, volumes: of_vertices(VOLUME), loose })
     }
 
     /// The Dirichlet data at each vertex of the finest level, and zero at the unknowns.
@@ -227,7 +235,6 @@ impl NestedSpaces {
         source: &(dyn Fn(Point) -> f64 + Sync),
     ) -> Result<Vec<f64>, Error> {
         let (space, source) = (&self.levels()[0], Datum::borrowed(Term::Source, source));
-        let mut load = vec![0.0; space.grid.points.len()];
         let of_cell = |index: usize| {
             let (cell, mut sums) =
                 (Cell::new(&self.mesh, &self.problem_data, flow, &space.grid, index)?, [0.0; 4]);
@@ -242,13 +249,13 @@ impl NestedSpaces {
             }
             Ok(sums)
         };
+        let mut load = space.grid.sum_at_corners(&of_cell)?;
         let mut add = |corners: [u32; 4], values: [f64; 4]| {
             corners
                 .into_iter()
                 .zip(values)
                 .for_each(|(corner, value)| load[corner as usize] += value)
         };
-        in_pieces(space, of_cell, |cell, sums| add(space.grid.cells[cell], sums))?;
         for facet in &space.grid.marked.facets {
             let flux = self
                 .problem_data
@@ -260,32 +267,6 @@ impl NestedSpaces {
         }
         Ok(load)
     }
-}
-
-/// Adds the terms of one piece while those of the next are computed.
-pub(super) fn in_pieces<V: Send>(
-    space: &SimplexSpace,
-    compute: impl Fn(usize) -> Result<V, Error> + Sync,
-    mut add: impl FnMut(usize, V) + Send,
-) -> Result<(), Error> {
-    let count = space.grid.cells.len();
-    let piece = |first: usize| -> Vec<Result<V, Error>> {
-        parallel::from_fn(count.saturating_sub(first).min(PIECE), |at| compute(first + at))
-    };
-    let mut ready = piece(0);
-    for first in (0..count).step_by(PIECE) {
-        let added;
-        (added, ready) = parallel::join(
-            || {
-                (first..)
-                    .zip(ready)
-                    .try_for_each(|(cell, terms)| terms.map(|terms| add(cell, terms)))
-            },
-            || piece(first + PIECE),
-        );
-        added?;
-    }
-    Ok(())
 }
 
 /// Visits the quadrature points of a facet with the datum, if there is one, times their weight.

@@ -3,8 +3,10 @@
 
 use std::collections::HashMap;
 
+use schwarz_mg_linalg::vector;
+
 use super::LinearField;
-use super::assembly::{in_pieces, on_facet};
+use super::assembly::on_facet;
 use super::element::Hats;
 use super::field::between;
 use super::refinement::{ConditionFacet, Segment, SimplexCorners};
@@ -83,15 +85,12 @@ impl LinearField {
     /// At each vertex, the cells' matrices times the function, less the load.
     fn residuals_of_cells(&self) -> Result<Vec<f64>, Error> {
         let space = &self.spaces.levels()[0];
-        let mut residuals = Vec::from_iter(self.forcing.load.iter().map(|load| -load));
         let of_cell = |cell: usize| {
             let matrix = self.spaces.cell_terms(space, &self.forcing.flow, cell)?.matrix;
             Ok(matrix.map(|row| between(self.at_corners(cell), row)))
         };
-        in_pieces(space, of_cell, |cell, terms| {
-            let corners = &space.grid.cells[cell][..=space.grid.axes];
-            corners.iter().zip(terms).for_each(|(&at, term)| residuals[at as usize] += term)
-        })?;
+        let mut residuals = space.grid.sum_at_corners(&of_cell)?;
+        vector::add_scaled(-1.0, &self.forcing.load, &mut residuals);
         Ok(residuals)
     }
 

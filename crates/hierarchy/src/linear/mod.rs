@@ -9,6 +9,7 @@ mod fluxes;
 mod nested;
 mod numbering;
 mod refinement;
+mod vertex_sums;
 
 pub use assembly::LinearOperator;
 pub use cell::{Flow, Streamline};

@@ -1,8 +1,8 @@
 //! One triangle into four, and one tetrahedron into eight: red refinement (Bey, 1995).
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
-use rayon::prelude::*;
 use schwarz_mg_linalg::{Graph, parallel, vector};
 
 use super::element::Simplex;
@@ -230,11 +230,8 @@ impl Triangulation {
         marked: Marked,
         parents: Vec<[u32; 2]>,
     ) -> Self {
-        let incidences = cells
-            .iter()
-            .zip(0..cells.len() as u32)
-            .flat_map(|(corners, cell)| corners[..=axes].iter().map(move |&corner| [corner, cell]));
-        let around = Graph::grouping(points.len(), incidences);
+        let corners = |cell: usize| cells[cell].into_iter().take(axes + 1);
+        let around = Graph::grouping(points.len(), cells.len(), corners);
         let edges = Graph::from_fn(points.len(), |vertex, list| {
             for corner in around.neighbours(vertex).flat_map(|cell| cells[cell]) {
                 if !list.iter().rev().take(32).any(|&known| known == corner) {
@@ -260,13 +257,14 @@ impl Triangulation {
             &self.edges.list(vertex)
                 [self.edges.list(vertex).partition_point(|&other| (other as usize) < vertex)..]
         };
-        let (mut pairs, mut starts) = (Vec::new(), Vec::with_capacity(self.points.len()));
-        for vertex in 0..self.points.len() as u32 {
-            starts.push(pairs.len());
-            pairs.extend(
-                [vertex].iter().chain(higher(vertex as usize)).map(|&other| [vertex, other]),
-            );
-        }
+        let pairs = parallel::from_ranges(self.points.len(), 1 << 8, |vertices| {
+            let from = |vertex: usize| {
+                let others = std::iter::once(vertex as u32).chain(higher(vertex).iter().copied());
+                others.map(move |other| [vertex as u32, other])
+            };
+            vertices.flat_map(from).collect()
+        });
+        let starts = vector::indices(pairs.len(), |at| pairs[at][0] == pairs[at][1]);
         let centre = |at: usize| {
             std::array::from_fn(|axis| {
                 self.points[pairs[at][0] as usize][axis]
@@ -275,7 +273,7 @@ impl Triangulation {
         };
         let (points, places) = sorted(vector::from_fn(pairs.len(), centre), flow);
         let midpoint = |a: u32, b: u32| {
-            places[starts[a.min(b) as usize]
+            places[starts[a.min(b) as usize] as usize
                 + higher(a.min(b) as usize).partition_point(|&other| other <= a.max(b))]
         };
         let children = |axes: usize, corners: SimplexCorners| {
@@ -304,8 +302,7 @@ impl Triangulation {
             halves.map(move |[a, b, ..]| Segment { ends: [a, b], pin })
         });
         let marked = Marked { facets: facets.collect(), segments: segments.collect() };
-        let mut parents = vec![[0; 2]; pairs.len()];
-        places.iter().zip(&pairs).for_each(|(&place, &pair)| parents[place as usize] = pair);
+        let parents = vector::picked(&pairs, &vector::inverse(&places));
         let families = vector::from_fn(self.cells.len(), |parent| self.family(parent));
         Self { families, ..Self::connected(self.axes, self.plane, points, cells, marked, parents) }
     }
@@ -315,15 +312,15 @@ impl Triangulation {
 pub(super) fn sorted(points: Vec<Vector>, flow: Vector) -> (Vec<Vector>, Vec<u32>) {
     let mut axes = [0, 1, 2];
     axes.sort_by(|&a, &b| flow[b].abs().total_cmp(&flow[a].abs()));
-    let mut keyed: Vec<(Vector, u32)> = points
-        .iter()
-        .map(|point| axes.map(|axis| if flow[axis] < 0.0 { -point[axis] } else { point[axis] }))
-        .zip(0..)
-        .collect();
-    keyed.par_sort_unstable_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
-    let mut places = vec![0; points.len()];
-    keyed.iter().zip(0..).for_each(|(&(_, old), place)| places[old as usize] = place);
-    (keyed.iter().map(|&(_, old)| points[old as usize]).collect(), places)
+    let keyed = vector::from_fn(points.len(), |at| {
+        (
+            axes.map(|axis| if flow[axis] < 0.0 { -points[at][axis] } else { points[at][axis] }),
+            at as u32,
+        )
+    });
+    let keyed = parallel::sorted(&keyed, |a, b| a.0.partial_cmp(&b.0).unwrap_or(Ordering::Equal));
+    let order = vector::from_fn(keyed.len(), |at| keyed[at].1);
+    (vector::picked(&points, &order), vector::inverse(&order))
 }
 
 /// Refinement cuts between the midpoints of edges 02 and 13, and the shortest cut gives the best shapes.

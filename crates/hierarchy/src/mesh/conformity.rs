@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 
 use crate::{CellFault, Error, Point, Shape, cube, grid};
-use schwarz_mg_linalg::{Communicator, parallel};
+use schwarz_mg_linalg::{Communicator, parallel, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::corner_set::CornerSet;
@@ -13,6 +13,7 @@ use super::divided::{MeshShare, at_keepers};
 use super::entity::Face;
 use super::geometry::CellMap;
 use super::incidence::CellOutline;
+use super::listing::Parts;
 use super::tensor_cells::{Connected, TensorCells};
 use crate::box_tree::{Bounds, BoxTree};
 use crate::point::{Vector, cross, dot, length, plus};
@@ -74,15 +75,18 @@ pub(super) fn check_kinds_of_faces(
     let listed = |(cell, face): (usize, Face)| {
         (cell, vertices.spanned(outlines[cell].on_face(dimension, face)))
     };
-    let faces = || cells.topology.boundary().map(listed);
+    let open =
+        Vec::from_iter(cells.topology.boundary().filter(|_| cells.parts == Parts::AtCorners));
+    let faces = vector::from_fn(open.len(), |at| listed(open[at]));
     let triangles: HashSet<CornerSet> =
-        faces().map(|it| it.1).filter(|it| it.points().count() == 3).collect();
-    let is_covered = |(_, corners): &(usize, CornerSet)| {
+        faces.iter().map(|it| it.1).filter(|it| it.points().count() == 3).collect();
+    let is_covered = |at: usize| {
+        let corners = faces[at].1;
         let without = |left_out: u32| CornerSet::new(corners.points().filter(|&it| it != left_out));
         corners.points().filter(|&it| triangles.contains(&without(it))).count() > 1
     };
-    faces().find(is_covered).map_or(Ok(()), |(cell, _)| {
-        Err(Error::Cell { label: outlines[cell].label, fault: CellFault::AmongTetrahedra })
+    vector::position(faces.len(), is_covered).map_or(Ok(()), |at| {
+        Err(Error::Cell { label: outlines[faces[at].0].label, fault: CellFault::AmongTetrahedra })
     })
 }
 
@@ -123,7 +127,8 @@ impl<'a> BoundaryFace<'a> {
                 surface: Surface::Mapped(vec![(Cow::Borrowed(&cells.maps[cell]), face)]),
             }
         };
-        cells.topology.boundary().map(of).collect()
+        let open = Vec::from_iter(cells.topology.boundary());
+        parallel::from_fn(open.len(), |at| of(open[at]))
     }
 
     fn bounds(&self) -> Bounds {
@@ -207,20 +212,22 @@ pub(super) fn check_boundary(
     let ranks = share.map(|it| it.ranks.clone()).unwrap_or_default();
     let number = |index: u32| share.map_or(index.into(), |it| it.numbers[index as usize]);
     let surroundings = |face: &BoundaryFace<'_>| face.bounds().widened(TOUCHING * face.thickness);
-    let distinct = |mut vertices: Vec<BoundaryVertex>| {
-        vertices.sort_by_key(|vertex| vertex.number);
+    let distinct = |vertices: Vec<BoundaryVertex>| {
+        let mut vertices = parallel::sorted(&vertices, |a, b| a.number.cmp(&b.number));
         vertices.dedup_by_key(|vertex| vertex.number);
         vertices
     };
-    let mut candidates = Vec::new();
-    for &BoundaryFace { label, ref vertices, .. } in faces {
-        candidates.extend(vertices.iter().map(|&(index, position)| BoundaryVertex {
-            number: number(index),
-            position,
-            label,
-        }));
-    }
-    candidates = distinct(candidates);
+    let mut candidates = distinct(parallel::from_ranges(faces.len(), 1 << 8, |some| {
+        let of_faces =
+            faces[some].iter().flat_map(|&BoundaryFace { label, ref vertices, .. }| {
+                vertices.iter().map(move |&(index, position)| BoundaryVertex {
+                    number: number(index),
+                    position,
+                    label,
+                })
+            });
+        of_faces.collect()
+    }));
     if !ranks.is_single() {
         let bounds =
             Bounds::around(faces.iter().map(surroundings).flat_map(|it| [it.low, it.high]));

@@ -1,9 +1,9 @@
 //! Finds the cells, faces, edges and vertices that were listed for each group by their corners.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::{Communicator, Error};
+use schwarz_mg_linalg::{Communicator, Error, parallel};
 use schwarz_mg_tensor::Dimension;
 
 use super::corner_set::CornerSet;
@@ -32,9 +32,12 @@ pub(super) struct GroupListings {
 type GroupCandidate = (CornerSet, usize);
 
 /// Cells whose listed corners are known.
-pub(super) trait ListedCorners {
-    /// Those of a `kind` in the cells that have a marked corner.
-    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<GroupCandidate>;
+pub(super) trait ListedCorners: Sync {
+    fn cell_count(&self) -> usize;
+
+    /// Those of a `kind` in those of some `cells` that have a marked corner.
+    fn near(&self, cells: Range<usize>, kind: GroupKind, is_marked: &[bool])
+    -> Vec<GroupCandidate>;
 
     fn is_on_boundary(&self, face: usize) -> bool;
 
@@ -49,20 +52,31 @@ pub(super) trait ListedCorners {
         points
             .filter(|&point| (point as usize) < count)
             .for_each(|point| is_marked[point as usize] = true);
-        let mut entries = self.near(kind, &is_marked);
-        entries.retain(|(corners, _)| corners.points().all(|point| is_marked[point as usize]));
-        entries.par_sort_unstable();
-        entries
+        let entries = parallel::from_ranges(self.cell_count(), 1 << 6, |cells| {
+            let mut entries = self.near(cells, kind, &is_marked);
+            entries.retain(|(corners, _)| corners.points().all(|point| is_marked[point as usize]));
+            entries
+        });
+        parallel::sorted(&entries, Ord::cmp)
     }
 }
 
 impl ListedCorners for Connected {
-    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<GroupCandidate> {
+    fn cell_count(&self) -> usize {
+        self.outlines.len()
+    }
+
+    fn near(
+        &self,
+        cells: Range<usize>,
+        kind: GroupKind,
+        is_marked: &[bool],
+    ) -> Vec<GroupCandidate> {
         let (dimension, mut entries) = (self.cells.topology.dimension(), Vec::new());
         let entities = Vec::from_iter(
             Entity::all(dimension).filter(|it| it.dimension() == kind.dimension(dimension)),
         );
-        for (cell, outline) in self.outlines.iter().enumerate() {
+        for (cell, outline) in cells.map(|cell| (cell, &self.outlines[cell])) {
             if outline.vertices(dimension).any(|it| is_marked.get(it as usize) == Some(&true)) {
                 let corners = |entity: Entity| {
                     self.vertices.spanned(entity.corners().map(|it| outline.corners[it]))
@@ -81,11 +95,18 @@ impl ListedCorners for Connected {
 }
 
 impl ListedCorners for Simplices {
-    fn near(&self, kind: GroupKind, is_marked: &[bool]) -> Vec<GroupCandidate> {
+    fn cell_count(&self) -> usize {
+        self.count()
+    }
+
+    fn near(
+        &self,
+        cells: Range<usize>,
+        kind: GroupKind,
+        is_marked: &[bool],
+    ) -> Vec<GroupCandidate> {
         let mut entries = Vec::new();
-        for cell in (0..self.count())
-            .filter(|&it| self.corners(it).iter().any(|&at| is_marked[at as usize]))
-        {
+        for cell in cells.filter(|&it| self.corners(it).iter().any(|&at| is_marked[at as usize])) {
             let count = self.corners(cell).len();
             let facet = |facet: usize| (CornerSet::new(self.corners_of_facet(facet)), facet);
             let edge = |ends: [usize; 2]| {
@@ -136,7 +157,7 @@ impl GroupListings {
             let index = cells.among(kind, points, corners);
             for (tag, listed) in listings {
                 let elsewhere = self.counted_elsewhere.get(tag).map_or(&[][..], Vec::as_slice);
-                let mut group = Group::found_in(&index, kind, *tag, listed.clone(), elsewhere);
+                let mut group = Group::found_in(&index, kind, *tag, listed, elsewhere);
                 let is_inner = |&face: &usize| !cells.is_on_boundary(face);
                 if kind == GroupKind::Boundary
                     && (group.detached > 0 || group.members.iter().any(is_inner))
@@ -170,10 +191,10 @@ impl Group {
         index: &[GroupCandidate],
         kind: GroupKind,
         tag: Tag,
-        mut listed: Vec<CornerSet>,
+        listed: &[CornerSet],
         elsewhere: &[CornerSet],
     ) -> Self {
-        listed.par_sort_unstable();
+        let mut listed = parallel::sorted(listed, Ord::cmp);
         listed.dedup();
         let (mut members, mut detached, mut rest) = (Vec::new(), 0, index);
         for corners in &listed {
@@ -189,7 +210,7 @@ impl Group {
             detached +=
                 usize::from(members.len() == known && elsewhere.binary_search(corners).is_err());
         }
-        members.sort_unstable();
+        let members = parallel::sorted(&members, Ord::cmp);
         Self {
             kind,
             number: tag.number,

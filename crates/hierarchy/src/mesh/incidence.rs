@@ -1,6 +1,8 @@
 //! Finds the cells that share a vertex, an edge or a face, through the cells at each vertex.
 
-use schwarz_mg_linalg::Graph;
+use std::ops::Range;
+
+use schwarz_mg_linalg::{Graph, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::entity::{Entity, Face};
@@ -10,6 +12,7 @@ use super::validity::Handedness;
 use crate::{CellFault, Error};
 
 /// What the topology needs to know of a cell.
+#[derive(Clone, Copy)]
 pub(super) struct CellOutline {
     pub label: u64,
     /// The vertices, first axis fastest.
@@ -53,10 +56,10 @@ struct Sharer {
 
 impl<'a> Incidence<'a> {
     pub fn new(dimension: Dimension, cells: &'a [CellOutline]) -> Self {
-        let pairs = cells.iter().zip(0..cells.len() as u32).flat_map(|(outline, cell)| {
-            outline.corners[..dimension.power(2)].iter().map(move |&vertex| [vertex, cell])
-        });
-        let vertices = pairs.clone().map(|[vertex, _]| vertex as usize + 1).max().unwrap_or(0);
+        let corners = |cell: usize| cells[cell].vertices(dimension);
+        let last = |some: Range<usize>| some.flat_map(corners).max();
+        let vertices =
+            vector::reduce_rows(cells.len(), &last, &Ord::max).map_or(0, |it| it as usize + 1);
         let outline = |entity: Entity| EntityCorners {
             entity,
             corners: entity.corners().collect(),
@@ -67,7 +70,7 @@ impl<'a> Incidence<'a> {
         Self {
             dimension,
             cells,
-            cells_at: Graph::grouping(vertices, pairs),
+            cells_at: Graph::grouping(vertices, cells.len(), corners),
             entities: entities.map(outline).collect(),
         }
     }

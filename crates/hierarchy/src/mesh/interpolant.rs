@@ -103,7 +103,10 @@ fn on_simplex(layout: &NodeLayout, positions: &[Vector], at: Vector) -> Vector {
             plus(sum, if steps.contains(&degree) { -1.0 / 6.0 } else { 0.25 }, offset(node))
         })
     };
-    let terms = layout.kind.lattice(degree).into_iter().map(barycentric).enumerate();
+    // Only a cubic cell can lack nodes.
+    let lattice = (degree == 3).then(|| layout.kind.lattice(degree));
+    let terms =
+        lattice.as_ref().unwrap_or(&layout.places).iter().copied().map(barycentric).enumerate();
     let sum = terms.fold([0.0; 3], |sum, (node, steps)| {
         let weight = (0..4).map(|i| factor(degree, steps[i], shares[i])).product();
         plus(sum, weight, if node < positions.len() { offset(node) } else { unlisted(steps) })

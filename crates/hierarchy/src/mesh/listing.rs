@@ -2,13 +2,12 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use rayon::prelude::*;
-use schwarz_mg_linalg::{DisjointSets, parallel, vector};
+use schwarz_mg_linalg::{DisjointSets, Graph, parallel, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::NodeLayout;
-use super::corner_set::CornerSet;
 use super::geometry::{CellMap, noise};
+use super::interpolant::Interpolant;
 use super::plane::Plane;
 use super::{ordering, splitting};
 use crate::point::{Vector, cross, dot, length, plus};
@@ -36,13 +35,6 @@ impl ListedCell {
     pub fn fault(&self, fault: CellFault) -> Error {
         Error::Cell { label: self.label, fault }
     }
-}
-
-/// A quadrilateral or hexahedron: a listed cell, or a part of one.
-pub(super) struct CellPart {
-    /// For each vertex, first axis fastest, the listed corners whose centre it is.
-    pub vertices: Vec<CornerSet>,
-    pub map: CellMap,
 }
 
 /// How listed cells become quadrilaterals or hexahedra.
@@ -89,8 +81,15 @@ impl Listing {
         if parts == Parts::Whole { 1 } else { self.corners(cell).len() }
     }
 
-    pub fn in_parts(&self, cell: &ListedCell, parts: Parts, plane: &Plane) -> Vec<CellPart> {
-        if parts == Parts::Whole { vec![self.whole(cell, plane)] } else { self.split(cell, plane) }
+    /// The map onto one of the `parts` of a cell.
+    pub fn part(&self, cell: &ListedCell, parts: Parts, index: usize, plane: &Plane) -> CellMap {
+        let layout = self.layout(cell);
+        if parts == Parts::Whole {
+            let nodes = layout.grid(self.positions(cell));
+            return CellMap::through(layout.kind.dimension(), layout.degree, nodes, plane);
+        }
+        let positions = Vec::from_iter(self.positions(cell));
+        splitting::part(layout, &Interpolant::new(layout, &positions, plane), index, plane)
     }
 
     /// The cells along a space-filling curve.
@@ -103,7 +102,7 @@ impl Listing {
             };
             plane.components(corners.iter().fold([0.0; 3], add))
         });
-        let spacing = ordering::spacing(&self.in_parts(first, parts, plane)[0].map);
+        let spacing = ordering::spacing(&self.part(first, parts, 0, plane));
         ordering::along_the_curve(self.layout(first).kind.dimension(), &centres, spacing)
     }
 
@@ -151,20 +150,32 @@ impl Listing {
     /// The cells of this dimension, each once. Gmsh's format 2 lists a cell for each physical group
     /// that it is in, and turns it round for a negative one.
     pub fn distinct(&self, dimension: Dimension) -> Self {
-        let mut sorted = self.nodes.clone();
-        self.cells.iter().for_each(|cell| sorted[cell.nodes.clone()].sort_unstable());
-        let nodes = |at: usize| &sorted[self.cells[at].nodes.clone()];
-        let mut kept: Vec<usize> = (0..self.cells.len())
-            .filter(|&at| self.layout(&self.cells[at]).kind.dimension() == dimension)
-            .collect();
-        kept.par_sort_by(|&a, &b| nodes(a).cmp(nodes(b)));
-        kept.dedup_by(|a, b| nodes(*a) == nodes(*b));
-        kept.sort_unstable();
+        let is_wanted = |at: usize| self.layout(&self.cells[at]).kind.dimension() == dimension;
+        // Equal cells meet at their least node.
+        let least =
+            |at: usize| self.nodes(&self.cells[at]).iter().copied().min().filter(|_| is_wanted(at));
+        let cells_at = Graph::grouping(self.points.len(), self.cells.len(), least);
+        let repeats = parallel::from_ranges(self.points.len(), 1 << 6, |points| {
+            let (mut repeats, mut named) = (Vec::new(), Vec::new());
+            for point in points.filter(|&point| cells_at.list(point).len() > 1) {
+                named.clear();
+                named.extend(cells_at.neighbours(point).map(|at| {
+                    let mut nodes = self.nodes(&self.cells[at]).to_vec();
+                    nodes.sort_unstable();
+                    (nodes, at as u32)
+                }));
+                named.sort_unstable();
+                repeats.extend(named.windows(2).filter(|it| it[0].0 == it[1].0).map(|it| it[1].1));
+            }
+            repeats
+        });
+        let repeats = vector::places(self.cells.len(), &repeats);
+        let kept = vector::indices(self.cells.len(), |at| is_wanted(at) && repeats[at] == u32::MAX);
         Self {
-            points: self.points.clone(),
-            nodes: self.nodes.clone(),
+            points: parallel::concat(&[&self.points]),
+            nodes: parallel::concat(&[&self.nodes]),
             layouts: self.layouts.clone(),
-            cells: kept.into_iter().map(|at| self.cells[at].clone()).collect(),
+            cells: vector::from_fn(kept.len(), |at| self.cells[kept[at] as usize].clone()),
         }
     }
 
@@ -193,7 +204,10 @@ impl Listing {
     pub fn plane(&self, dimension: Dimension) -> Plane {
         match dimension {
             Dimension::Two => {
-                Plane::through(self.cells.iter().flat_map(|cell| self.positions(cell)))
+                let nodes = |cells: Range<usize>| {
+                    self.cells[cells].iter().flat_map(|cell| self.positions(cell)).collect()
+                };
+                Plane::through(&parallel::from_ranges(self.cells.len(), 1 << 8, nodes))
             }
             Dimension::Three => Plane::SPACE,
         }
@@ -202,37 +216,26 @@ impl Listing {
     /// Moves the nodes of two-dimensional cells exactly into their plane.
     pub fn flatten(&mut self, plane: &Plane) -> Result<(), Error> {
         let is_outside =
-            |cell: &&ListedCell| self.positions(cell).any(|at| plane.holding(at).is_none());
-        if let Some(cell) = self.cells.iter().find(is_outside) {
+            |cell: usize| self.positions(&self.cells[cell]).any(|at| plane.holding(at).is_none());
+        if let Some(cell) = vector::position(self.cells.len(), is_outside).map(|at| &self.cells[at])
+        {
             // Blame a cell that leaves the plane of the first.
-            let first = Plane::through(self.positions(&self.cells[0]));
+            let first = Plane::through(&Vec::from_iter(self.positions(&self.cells[0])));
             let leaves =
                 |cell: &&ListedCell| self.positions(cell).any(|at| first.holding(at).is_none());
             return Err(self.cells.iter().find(leaves).unwrap_or(cell).fault(CellFault::NotPlanar));
         }
-        self.points.iter_mut().for_each(|point| *point = plane.holding(*point).unwrap_or(*point));
+        vector::update_rows(&mut self.points, |_, points| {
+            points.iter_mut().for_each(|point| *point = plane.holding(*point).unwrap_or(*point))
+        });
         Ok(())
     }
 
-    /// A quadrilateral or hexahedron as it is.
-    fn whole(&self, cell: &ListedCell, plane: &Plane) -> CellPart {
-        let (layout, dimension) = (self.layout(cell), self.layout(cell).kind.dimension());
-        let corners = &layout.corners(self.nodes(cell))[..dimension.power(2)];
-        CellPart {
-            vertices: corners.iter().map(|&corner| CornerSet::new([corner])).collect(),
-            map: CellMap::through(
-                dimension,
-                layout.degree,
-                layout.grid(self.positions(cell)),
-                plane,
-            ),
-        }
-    }
-
-    /// One part at each corner.
-    pub fn split(&self, cell: &ListedCell, plane: &Plane) -> Vec<CellPart> {
-        let positions: Vec<Vector> = self.positions(cell).collect();
-        splitting::split(self.layout(cell), self.nodes(cell), &positions, plane)
+    /// The maps onto one part at each corner.
+    pub fn split(&self, cell: &ListedCell, plane: &Plane) -> Vec<CellMap> {
+        (0..self.corners(cell).len())
+            .map(|at| self.part(cell, Parts::AtCorners, at, plane))
+            .collect()
     }
 
     /// The edges of a simplex from its first corner. A triangle's third is the unit normal.

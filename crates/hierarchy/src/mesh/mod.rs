@@ -32,6 +32,7 @@ mod splitting;
 mod tensor_cells;
 mod topology;
 mod validity;
+mod vertices;
 
 use std::sync::{Arc, OnceLock};
 

@@ -1,5 +1,9 @@
 //! The plane that a two-dimensional mesh lies in.
 
+use std::ops::Range;
+
+use schwarz_mg_linalg::vector;
+
 use crate::point::{Vector, cross, dot, length, plus, times};
 
 /// A point this far from the plane, relative to the mesh's size, lies in it. Files may have few digits.
@@ -20,12 +24,18 @@ impl Plane {
     pub(super) const SPACE: Self = Self { origin: [0.0; 3], frame: UNIT, tolerance: f64::INFINITY };
 
     /// The plane that these points span, if they lie in one. A plane of the coordinates is preferred.
-    pub(super) fn through(points: impl Iterator<Item = Vector> + Clone) -> Self {
-        let origin = points.clone().next().unwrap_or_default();
-        let offsets = points.map(move |point| plus(point, -1.0, origin));
-        let farthest = |distance: &dyn Fn(Vector) -> f64| {
-            let keyed = offsets.clone().map(|offset| (distance(offset), offset));
-            keyed.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default()
+    pub(super) fn through(points: &[Vector]) -> Self {
+        let origin = points.first().copied().unwrap_or_default();
+        let farthest = |distance: &(dyn Fn(Vector) -> f64 + Sync)| {
+            let by_distance = |a: &(f64, Vector), b: &(f64, Vector)| a.0.total_cmp(&b.0);
+            let among = |some: Range<usize>| {
+                let offsets = points[some].iter().map(|&point| plus(point, -1.0, origin));
+                offsets
+                    .map(|offset| (distance(offset), offset))
+                    .max_by(by_distance)
+                    .unwrap_or_default()
+            };
+            vector::reduce(0..points.len(), &among, &|a, b| std::cmp::max_by(a, b, by_distance))
         };
         let (size, longest) = farthest(&length);
         let rounding = 16.0 * f64::EPSILON;

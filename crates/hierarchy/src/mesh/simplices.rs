@@ -1,6 +1,7 @@
 //! A mesh of triangles or tetrahedra, checked and connected without being split.
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use schwarz_mg_linalg::{Graph, parallel};
@@ -10,6 +11,7 @@ use super::conformity::{BoundaryFace, Surface};
 use super::corner_set::CornerSet;
 use super::divided::MeshShare;
 use super::entity::{Entity, Face};
+use super::geometry::CellMap;
 use super::listing::{ListedCell, Listing};
 use super::plane::Plane;
 use super::validity::{FLAT, SignTest};
@@ -61,7 +63,7 @@ impl Simplices {
         });
         let test = SignTest::new(dimension);
         let is_tangled = |&at: &usize| {
-            let is_folded = |part: &super::listing::CellPart| test.handedness(&part.map).is_none();
+            let is_folded = |part: &CellMap| test.handedness(part).is_none();
             aspects[at].is_nan()
                 || aspects[at] * FLAT > 1.0
                 || is_curved[at] && listing.split(&listing.cells[at], plane).iter().any(is_folded)
@@ -102,7 +104,6 @@ impl Simplices {
     /// Pairs the facets, and keeps those that have no partner. They meet at their least corner, which
     /// is one of the two least of their cell.
     fn connect(&mut self, plane: &Plane) -> Result<(), Error> {
-        const POINTS_IN_A_PIECE: usize = 1 << 10;
         let is_right_handed =
             |cell: &ListedCell| Jacobian(self.listing.edges(cell, plane)).determinant() > 0.0;
         let is_right_handed: Vec<bool> = parallel::from_fn(self.listing.cells.len(), |at| {
@@ -110,13 +111,13 @@ impl Simplices {
         });
         let two_least = |cell: usize| {
             let keep = |[a, b]: [u32; 2], &corner: &u32| [a.min(corner), a.max(corner).min(b)];
-            self.corners(cell).iter().fold([u32::MAX; 2], keep).map(|corner| [corner, cell as u32])
+            self.corners(cell).iter().fold([u32::MAX; 2], keep)
         };
         let count = self.points().len();
-        let cells_at = Graph::grouping(count, (0..self.count()).flat_map(two_least));
-        let pair_from = |first: usize| {
+        let cells_at = Graph::grouping(count, self.count(), two_least);
+        let pair_at = |points: Range<usize>| {
             let (mut unpaired, mut facets) = (Unpaired::default(), Vec::new());
-            for point in first..count.min(first + POINTS_IN_A_PIECE) {
+            for point in points {
                 facets.clear();
                 for cell in cells_at.neighbours(point) {
                     let all = (0..self.corners(cell).len())
@@ -128,7 +129,9 @@ impl Simplices {
             }
             Ok::<_, Error>(unpaired)
         };
-        for piece in parallel::map((0..count).step_by(POINTS_IN_A_PIECE), pair_from) {
+        for piece in
+            parallel::map(parallel::ranges(count, parallel::piece_length(count, 1 << 5)), pair_at)
+        {
             let Unpaired { boundary, has_unshared_nodes } = piece?;
             self.boundary.extend(boundary);
             self.has_unshared_nodes |= has_unshared_nodes;
@@ -230,7 +233,7 @@ impl Simplices {
             let surface = if self.is_curved[facet / 6] {
                 let parts = self.listing.split(cell, plane);
                 let of_part =
-                    |(corner, face): (usize, Face)| (Cow::Owned(parts[corner].map.clone()), face);
+                    |(corner, face): (usize, Face)| (Cow::Owned(parts[corner].clone()), face);
                 Surface::Mapped(self.parts_of_facet(facet).map(of_part).collect())
             } else {
                 Surface::Flat

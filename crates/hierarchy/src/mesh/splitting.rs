@@ -3,93 +3,83 @@
 //! Each vertex of a part is the centre of some corners of the cell. A polynomial of total degree `p`
 //! on a simplex or a prism's triangle has degree `p` along each axis of a part, so curved geometry is kept exactly.
 
-use std::collections::HashMap;
+use std::sync::LazyLock;
 
 use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::{CellKind, NodeLayout};
-use super::corner_set::CornerSet;
 use super::geometry::CellMap;
 use super::interpolant::Interpolant;
-use super::listing::CellPart;
 use super::plane::Plane;
 use crate::point::{Vector, plus};
 use crate::{cube, grid};
 
-/// The listed points, and after them the centres that splitting adds.
-pub(super) struct Vertices {
-    listed: u32,
-    centres: Vec<CornerSet>,
-    known: HashMap<CornerSet, u32>,
+/// How one kind of cell is split.
+pub(super) struct Split {
+    /// The corners that each vertex is the centre of.
+    pub sets: Vec<Vec<usize>>,
+    /// The vertices of each part, first axis fastest.
+    parts: Vec<Vec<usize>>,
 }
 
-impl Vertices {
-    pub fn new(listed: usize) -> Self {
-        Self { listed: listed as u32, centres: Vec::new(), known: HashMap::new() }
-    }
-
-    pub fn is_listed(&self, vertex: u32) -> bool {
-        vertex < self.listed
-    }
-
-    pub fn centre_of(&mut self, corners: CornerSet) -> u32 {
-        if let [point, u32::MAX, ..] = corners.0 {
-            return point;
+impl Split {
+    pub fn of(kind: CellKind) -> &'static Self {
+        use CellKind::*;
+        static SPLITS: LazyLock<[Split; 5]> = LazyLock::new(|| {
+            [Quadrilateral, Hexahedron, Triangle, Tetrahedron, Prism].map(Split::new)
+        });
+        let [quadrilateral, hexahedron, triangle, tetrahedron, prism] = &*SPLITS;
+        match kind {
+            Quadrilateral => quadrilateral,
+            Hexahedron => hexahedron,
+            Triangle => triangle,
+            Tetrahedron => tetrahedron,
+            Prism => prism,
         }
-        *self.known.entry(corners).or_insert_with(|| {
-            self.centres.push(corners);
-            self.listed + self.centres.len() as u32 - 1
-        })
     }
 
-    /// The corners of the listed cell or facet that holds these vertices.
-    pub fn spanned(&self, vertices: impl Iterator<Item = u32>) -> CornerSet {
-        let corners = |vertex: u32| {
-            vertex
-                .checked_sub(self.listed)
-                .map_or(CornerSet::new([vertex]), |centre| self.centres[centre as usize])
-                .points()
-        };
-        CornerSet::new(vertices.flat_map(corners))
-    }
-}
-
-/// The parts of a cell with the listed `nodes` at these `positions`.
-pub(super) fn split(
-    layout: &NodeLayout,
-    nodes: &[u32],
-    positions: &[Vector],
-    plane: &Plane,
-) -> Vec<CellPart> {
-    let (dimension, degree, count) =
-        (layout.kind.dimension(), layout.degree, layout.kind.corner_count());
-    let interpolant = Interpolant::new(layout, positions, plane);
-    let part = |corner: usize| {
-        let members = |bits: [usize; 3]| spanning(layout.kind, corner, bits);
-        let sets: Vec<Vec<usize>> = grid(cube(dimension, 2)).map(members).collect();
-        let centre = |set: &Vec<usize>| {
-            set.iter().fold([0.0; 3], |sum, &at| {
-                plus(sum, 1.0 / (set.len() * degree) as f64, layout.places[at].map(|i| i as f64))
+    fn new(kind: CellKind) -> Self {
+        let mut sets: Vec<Vec<usize>> = Vec::new();
+        let mut vertex = |mut set: Vec<usize>| {
+            set.sort_unstable();
+            sets.iter().position(|known| *known == set).unwrap_or_else(|| {
+                sets.push(set);
+                sets.len() - 1
             })
         };
-        let centres: Vec<Vector> = sets.iter().map(centre).collect();
-        let node = |place: [usize; 3]| {
-            interpolant.at(blend(dimension, &centres, place.map(|i| i as f64 / degree as f64)))
+        let part = |corner: usize| {
+            grid(cube(kind.dimension(), 2))
+                .map(|bits| vertex(spanning(kind, corner, bits)))
+                .collect()
         };
-        CellPart {
-            vertices: sets
-                .iter()
-                .map(|set| CornerSet::new(set.iter().map(|&at| nodes[at])))
-                .collect(),
-            map: CellMap::through(
-                dimension,
-                degree,
-                grid(cube(dimension, degree + 1)).map(node).collect(),
-                plane,
-            ),
-        }
+        Self { parts: (0..kind.corner_count()).map(part).collect(), sets }
+    }
+
+    /// Those of the vertices of the part at a `corner`.
+    pub fn sets_of_part(&self, corner: usize) -> impl Iterator<Item = &[usize]> {
+        self.parts[corner].iter().map(|&vertex| &self.sets[vertex][..])
+    }
+}
+
+/// The map onto the part at a `corner` of the cell that has this `interpolant`.
+pub(super) fn part(
+    layout: &NodeLayout,
+    interpolant: &Interpolant<'_>,
+    corner: usize,
+    plane: &Plane,
+) -> CellMap {
+    let (dimension, degree, mut centres) = (layout.kind.dimension(), layout.degree, [[0.0; 3]; 8]);
+    for (centre, set) in centres.iter_mut().zip(Split::of(layout.kind).sets_of_part(corner)) {
+        *centre = set.iter().fold([0.0; 3], |sum, &at| {
+            plus(sum, 1.0 / (set.len() * degree) as f64, layout.places[at].map(|i| i as f64))
+        });
+    }
+    let node = |(at, place): (usize, [usize; 3])| {
+        let blended = || blend(dimension, &centres, place.map(|i| i as f64 / degree as f64));
+        interpolant.at(if degree == 1 { centres[at] } else { blended() })
     };
-    (0..count).map(part).collect()
+    let nodes = grid(cube(dimension, degree + 1)).enumerate().map(node);
+    CellMap::through(dimension, degree, nodes.collect(), plane)
 }
 
 /// The corners of a cell whose centre is the vertex with these `bits` of the part at a `corner`.

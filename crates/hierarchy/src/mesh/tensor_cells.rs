@@ -11,16 +11,13 @@ use super::divided::MeshShare;
 use super::entity::Face;
 use super::geometry::CellMap;
 use super::incidence::CellOutline;
-use super::listing::{CellPart, ListedCell, Listing, Parts};
+use super::listing::{ListedCell, Listing, Parts};
 use super::plane::Plane;
-use super::splitting::Vertices;
 use super::topology::Topology;
-use super::validity::SignTest;
+use super::validity::{Handedness, SignTest};
+use super::vertices::Vertices;
 use crate::box_tree::BoxTree;
 use crate::{CellFault, Error, Shape};
-
-/// The cells that are split at a time. The allocator would keep the memory of all their parts.
-const PIECE: usize = 1 << 11;
 
 pub(super) struct TensorCells {
     pub maps: Vec<CellMap>,
@@ -39,25 +36,15 @@ pub(super) struct TensorCells {
 }
 
 impl TensorCells {
-    /// Moves the cells to their `places`, and connects them.
+    /// Connects cells that are in their `places`.
     pub fn new(
         dimension: Dimension,
-        outlines: &mut [CellOutline],
-        mut maps: Vec<CellMap>,
-        mut origins: Vec<u32>,
+        outlines: &[CellOutline],
+        maps: Vec<CellMap>,
+        origins: Vec<u32>,
         places: Vec<u32>,
         parts: Parts,
     ) -> Result<Self, Error> {
-        let mut targets = places.clone();
-        for at in 0..maps.len() {
-            while targets[at] as usize != at {
-                let target = targets[at] as usize;
-                outlines.swap(at, target);
-                maps.swap(at, target);
-                origins.swap(at, target);
-                targets.swap(at, target);
-            }
-        }
         let topology = Topology::new(dimension, outlines)?;
         let most_general = |cells: Range<usize>| maps[cells].iter().map(CellMap::shape).max();
         Ok(Self {
@@ -75,8 +62,9 @@ impl TensorCells {
     /// The greatest ratio of a cell's lengths.
     pub fn aspect_ratio(&self, dimension: Dimension) -> f64 {
         let aspect = |map: &CellMap| map.whole().jacobian([0.0; 3]).aspect(dimension.axes());
-        let greatest = |cells: Range<usize>| self.maps[cells].iter().map(aspect).fold(1.0, f64::max);
- vector::reduce_rows(self.maps.len(), &greatest, &f64::max)
+        let greatest =
+            |cells: Range<usize>| self.maps[cells].iter().map(aspect).fold(1.0, f64::max);
+        vector::reduce_rows(self.maps.len(), &greatest, &f64::max)
     }
 }
 
@@ -96,38 +84,41 @@ impl Connected {
     ) -> Result<Self, Error> {
         let parts = share.map_or_else(|| listing.parts(), |it| it.parts);
         let parts_of = |cell: &ListedCell| listing.part_count(cell, parts);
-        let count = listing.cells.iter().map(parts_of).sum();
+        let mut count = 0;
+        let ends = Vec::from_iter(listing.cells.iter().map(|cell| {
+            count += parts_of(cell);
+            count
+        }));
         require_memory(dimension, count)?;
-        let test = SignTest::new(dimension);
-        let check = |cell: &ListedCell| {
-            let signed = listing
-                .in_parts(cell, parts, plane)
-                .into_iter()
-                .map(|part| Some((test.handedness(&part.map)?, part)));
-            signed.collect::<Option<Vec<_>>>().ok_or_else(|| cell.fault(CellFault::Tangled))
-        };
-        let (mut outlines, mut maps) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        let mut vertices = Vertices::new(listing.points.len());
-        for piece in listing.cells.chunks(PIECE) {
-            let checked = parallel::from_fn(piece.len(), |at| check(&piece[at]));
-            for (&ListedCell { label, .. }, parts) in piece.iter().zip(checked) {
-                for (handedness, CellPart { vertices: sets, map }) in parts? {
-                    let corners = std::array::from_fn(|at| {
-                        sets.get(at).map_or(0, |&set| vertices.centre_of(set))
-                    });
-                    outlines.push(CellOutline { label, corners, handedness });
-                    maps.push(map);
-                }
-            }
-        }
         let places = share.map_or_else(|| listing.places(parts, plane), |it| it.places.clone());
-        let origins = listing
-            .cells
-            .iter()
-            .zip(0..)
-            .flat_map(|(cell, at)| std::iter::repeat_n(at, parts_of(cell)));
-        let mut cells =
-            TensorCells::new(dimension, &mut outlines, maps, origins.collect(), places, parts)?;
+        let listed = vector::inverse(&places);
+        let origins = vector::from_fn(count, |at| {
+            ends.partition_point(|&end| end <= listed[at] as usize) as u32
+        });
+        // The listed cell of each, and which of its parts it is.
+        let source = |at: usize| {
+            let (cell, end) = (&listing.cells[origins[at] as usize], ends[origins[at] as usize]);
+            (cell, listed[at] as usize + parts_of(cell) - end)
+        };
+        let maps = parallel::from_fn(count, |at| {
+            let (cell, part) = source(at);
+            listing.part(cell, parts, part, plane)
+        });
+        let (test, vertices) = (SignTest::new(dimension), Vertices::new(listing, parts));
+        let signs = parallel::from_fn(count, |at| test.handedness(&maps[at]));
+        if let Some(first) = vector::position(count, |it| signs[places[it] as usize].is_none()) {
+            return Err(source(places[first] as usize).0.fault(CellFault::Tangled));
+        }
+        let outlines = parallel::from_fn(count, |at| {
+            let (cell, part) = source(at);
+            let corners = vertices.of_part(listing, cell, parts, part);
+            CellOutline {
+                label: cell.label,
+                corners,
+                handedness: signs[at].unwrap_or(Handedness::Right),
+            }
+        });
+        let mut cells = TensorCells::new(dimension, &outlines, maps, origins, places, parts)?;
         if let Some(share) = share {
             // The parts of a listed face are all known or none, as a group has all of them.
             let listed =

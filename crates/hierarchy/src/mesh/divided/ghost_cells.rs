@@ -62,16 +62,11 @@ impl Holdings {
         holdings.add_own(own, ranks.rank())?;
         let (cells, members) =
             (holdings.homes.len(), Vec::from_iter(holdings.members.keys().copied()));
-        let of_members = members.iter().map(|it| Vec::from_iter(it.1.points()));
-        let corners =
-            holdings.listing.cells.iter().map(|cell| holdings.listing.corners(cell).to_vec());
-        let pairs = Vec::from_iter(
-            corners
-                .chain(of_members)
-                .zip(0..)
-                .flat_map(|(points, item)| points.into_iter().map(move |point| [point, item])),
-        );
-        let items_at = Graph::grouping(holdings.numbers.len(), pairs.into_iter());
+        let points = |item: usize| match item.checked_sub(cells) {
+            Some(member) => Vec::from_iter(members[member].1.points()),
+            None => holdings.listing.corners(&holdings.listing.cells[item]).to_vec(),
+        };
+        let items_at = Graph::grouping(holdings.numbers.len(), cells + members.len(), points);
         let mut wanted = Vec::from_iter(
             (0..items_at.vertex_count()).filter(|&it| !items_at.list(it).is_empty()),
         );

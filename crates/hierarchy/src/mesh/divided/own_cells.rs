@@ -105,7 +105,7 @@ impl MeshBuilder {
             return Err(Error::NeedsWholeMesh("joining periodic sides"));
         }
         let plane = match dimension {
-            Dimension::Two => Plane::through(ranks.gather(&spanning_points(own))?.into_iter()),
+            Dimension::Two => Plane::through(&ranks.gather(&spanning_points(own))?),
             Dimension::Three => Plane::SPACE,
         };
         let parts =

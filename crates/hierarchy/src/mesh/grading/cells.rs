@@ -216,18 +216,22 @@ impl Singularities {
             let handedness = if is_right { Handedness::Right } else { Handedness::Left };
             CellOutline { label: part.element as u64, corners: part.vertices, handedness }
         };
-        let mut outlines = Vec::from_iter(parts.iter().zip(&maps).map(outline));
-        let origins = parts.iter().map(|it| mesh.listed_cell_of(it.element) as u32).collect();
+        let outlines = Vec::from_iter(parts.iter().zip(&maps).map(outline));
         let centres = parallel::from_fn(maps.len(), |at| {
             mesh.plane().components(maps[at].whole().position([0.0; 3]))
         });
-        let places = vector::inverse(&ordering::along_the_curve(
+        let order = ordering::along_the_curve(dimension, &centres, ordering::spacing(&maps[0]));
+        let tensor = TensorCells::new(
             dimension,
-            &centres,
-            ordering::spacing(&maps[0]),
-        ));
-        let tensor =
-            TensorCells::new(dimension, &mut outlines, maps, origins, places, Parts::Whole)?;
+            &vector::picked(&outlines, &order),
+            vector::from_fn(order.len(), |at| maps[order[at] as usize].clone()),
+            order
+                .iter()
+                .map(|&at| mesh.listed_cell_of(parts[at as usize].element) as u32)
+                .collect(),
+            vector::inverse(&order),
+            Parts::Whole,
+        )?;
         let mut touches = vec![None; parts.len()];
         parts
             .iter()
