@@ -1,10 +1,12 @@
 //! Applies the weakly overlapping method: one restriction for each level, one exchange, the local
 //! solves, and the way back.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use schwarz_mg_hierarchy::SparseTransfer;
 use schwarz_mg_linalg::{
-    Correction, Direction, DistributedMatrix, Error, Graph, Guess, Layout, Operator, SparseMatrix,
-    Transfer, vector,
+    Correction, Direction, DistributedMatrix, Error, Guess, Layout, Operator, SparseMatrix,
+    Transfer, parallel, vector,
 };
 
 use super::WeakOverlap;
@@ -35,38 +37,34 @@ impl StackedPatches {
         variant: Variant,
         mut parts: Vec<FactorisedPatch<f64>>,
     ) -> Result<Self, Error> {
-        let position = |list: &[u32], item: u32| list.partition_point(|&other| other < item) as u32;
         let (ranks, finest) = (method.spaces.communicator(), method.spaces.levels()[0].numbers());
         let mut nodes = finest.own_values(|node| node as u32);
         let (size, mut reached, mut transfers) = (nodes.len(), nodes.clone(), Vec::new());
         for (prolongation, &start) in method.prolongations.iter().zip(&method.starts[1..]) {
             let rows = prolongation.with_rows(&nodes);
-            nodes = Graph::list_of(rows.triplets().map(|entry| entry.column));
+            nodes =
+                vector::union(rows.column_count(), rows.row_count(), &|row| rows.row(row).columns);
+            let places = vector::places(rows.column_count(), &nodes);
             transfers.push(SparseTransfer::new(&SparseMatrix::from_rows(
                 rows.row_count(),
                 nodes.len(),
                 |row, entries| {
-                    entries.extend(
-                        rows.row(row)
-                            .entries()
-                            .map(|(column, value)| (position(&nodes, column as u32), value)),
-                    );
+                    entries.extend(rows.row(row).entries().map(|it| (places[it.0], it.1)))
                 },
             )));
             reached.extend(nodes.iter().map(|node| start as u32 + node));
         }
 
-        let hats =
-            Graph::list_of(parts.iter().flat_map(|part| part.region.unknowns.iter().copied()));
-        let mut is_returned = vec![variant == Variant::As; hats.len()];
-        for FactorisedPatch { region, .. } in &mut parts {
-            region.unknowns.iter_mut().for_each(|hat| *hat = position(&hats, *hat));
-            region
-                .unknowns
-                .iter()
-                .zip(&region.shares)
-                .for_each(|(&hat, &share)| is_returned[hat as usize] |= share > 0.0);
-        }
+        let count = method.starts[method.starts.len() - 1];
+        let lists = Vec::from_iter(parts.iter().map(|part| &part.region.unknowns));
+        let hats = vector::union(count, lists.len(), &|part| lists[part]);
+        let places = vector::places(count, &hats);
+        let is_returned = vector::from_fn(hats.len(), |_| AtomicBool::new(variant == Variant::As));
+        parallel::for_each(&mut parts, |_, FactorisedPatch { region, .. }| {
+            region.unknowns.iter_mut().for_each(|hat| *hat = places[*hat as usize]);
+            let shared = region.unknowns.iter().zip(&region.shares).filter(|it| *it.1 > 0.0);
+            shared.for_each(|it| is_returned[*it.0 as usize].store(true, Ordering::Relaxed));
+        });
         let layouts = || method.spaces.levels().iter().map(|space| space.numbers().layout());
         let stacks = Layout::of_unknowns(ranks, layouts().map(|it| it.own().len()).sum())?;
         // Each rank's own hats follow one another, level after level.
@@ -89,7 +87,7 @@ impl StackedPatches {
         let patches = SolvedPatches::new(hats.len(), parts);
         Ok(Self {
             collect: sum_of(&|_| true)?,
-            share: sum_of(&|row| is_returned[row])?.adjoint()?,
+            share: sum_of(&|row| is_returned[row].load(Ordering::Relaxed))?.adjoint()?,
             is_symmetric: ranks.all(variant == Variant::As && patches.is_symmetric(variant))?,
             is_linear: ranks.all(patches.is_linear())?,
             stack: vec![0.0; reached.len()],
