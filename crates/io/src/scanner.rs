@@ -39,7 +39,7 @@ impl<'a> Scanner<'a> {
 
     /// The rest in pieces of whole lines, one for each task. Their errors name the lines of the whole.
     pub fn pieces(&self) -> Vec<Self> {
-        const FEWEST_BYTES: usize = 1 << 16;
+        const FEWEST_BYTES: usize = 1 << 13;
         let (length, mut position) =
             (parallel::piece_length(self.rest().len(), FEWEST_BYTES), self.position);
         let next = || {
@@ -57,6 +57,23 @@ impl<'a> Scanner<'a> {
             })
         };
         std::iter::from_fn(next).collect()
+    }
+
+    /// All bytes, from the beginning of the file.
+    pub fn contents(&self) -> &'a [u8] {
+        self.bytes
+    }
+
+    /// The offset of the rest.
+    pub fn position(&self) -> usize {
+        self.position
+    }
+
+    /// Goes on from an offset.
+    pub fn move_to(&mut self, position: usize) {
+        if position != self.position {
+            (self.item, self.position) = (position, position);
+        }
     }
 
     /// The offset of the item that was read last.

@@ -1,10 +1,13 @@
 //! Gmsh's mesh formats 2.x and 4.1.
 
 mod element_type;
+mod elements;
 mod fields;
 mod node_tags;
+mod nodes;
 mod periodic;
 mod physical;
+mod records;
 
 use std::path::Path;
 
@@ -14,10 +17,13 @@ use schwarz_mg_linalg::Communicator;
 use crate::scanner::Scanner;
 use crate::{Error, Fault, source};
 use element_type::ElementType;
+use elements::ElementPosition;
 use fields::{FormatScanner, Version};
 use node_tags::NodeTags;
+use nodes::Parameters;
 use periodic::Periodicity;
 use physical::GeometryModel;
+use records::LineIndex;
 
 /// Reads a mesh in Gmsh's format 2.x or 4.1, ASCII or binary.
 ///
@@ -113,13 +119,13 @@ fn parse(
         }
     }
     let mut reader = Reader {
+        lines: LineIndex::new(&text),
         fields: FormatScanner::after_format(text)?,
         builder: MeshBuilder::new(),
         points: NodeTags::for_file_of(contents.len()),
         earlier_points: 0,
         model: GeometryModel::default(),
         cells: Vec::new(),
-        nodes: Vec::new(),
         dimension: 0,
         refused: None,
         periodicity,
@@ -154,22 +160,15 @@ fn skip_section(text: &mut Scanner<'_>, name: &str) -> Result<(), Error> {
     Ok(())
 }
 
-/// Where an element stands in the file.
-#[derive(Clone, Copy)]
-struct ElementPosition {
-    tag: u64,
-    offset: usize,
-}
-
 struct Reader<'a> {
     fields: FormatScanner<'a>,
+    lines: LineIndex,
     builder: MeshBuilder,
     points: NodeTags,
     /// The points of the sections before this one. An appended view lists them again.
     earlier_points: usize,
     model: GeometryModel,
     cells: Vec<ElementPosition>,
-    nodes: Vec<usize>,
     /// The highest dimension of an element so far.
     dimension: usize,
     /// The first element of that dimension that a mesh cannot hold.
@@ -186,9 +185,9 @@ impl Reader<'_> {
         {
             self.earlier_points = self.points.count();
             match (&name[..], self.fields.version) {
-                ("nodes", Version::Two) => self.node_list(|_| Ok(0), "Nodes")?,
+                ("nodes", Version::Two) => self.node_list(Parameters::Fixed(0), "Nodes")?,
                 ("parametricnodes", Version::Two) => {
-                    self.node_list(Self::parameter_count, "ParametricNodes")?
+                    self.node_list(Parameters::OfEntity, "ParametricNodes")?
                 }
                 ("nodes", Version::Four) => self.blocks("nodes", Self::node_block, "Nodes")?,
                 ("elements", Version::Two) => self.element_list()?,
@@ -227,48 +226,6 @@ impl Reader<'_> {
         }
     }
 
-    fn node_list(
-        &mut self,
-        parameters: fn(&mut Self) -> Result<i64, Error>,
-        section: &str,
-    ) -> Result<(), Error> {
-        for _ in 0..self.fields.count_line("the number of nodes")? {
-            self.fields.begin_record();
-            let tag = self.fields.size("a node's tag")?;
-            self.node(tag, parameters)?;
-        }
-        self.end_section(section)
-    }
-
-    fn parameter_count(&mut self) -> Result<i64, Error> {
-        let dimension = self.fields.int("the dimension of a node's entity")?;
-        self.fields.int("the tag of a node's entity")?;
-        Ok(dimension % 3)
-    }
-
-    fn node(
-        &mut self,
-        tag: u64,
-        parameters: impl FnOnce(&mut Self) -> Result<i64, Error>,
-    ) -> Result<(), Error> {
-        let (mut position, known) = ([0.0; 3], self.points.count());
-        for coordinate in &mut position {
-            *coordinate = self.fields.real("a coordinate")?;
-        }
-        for _ in 0..parameters(self)? {
-            self.fields.real("a parametric coordinate")?;
-        }
-        let point = self.points.point_or_add(tag, || self.builder.point(position));
-        // A file in text keeps sixteen digits of one in binary.
-        let is_same = |(a, b): (f64, f64)| (a - b).abs() <= 8.0 * f64::EPSILON * a.abs();
-        let is_new = point >= known;
-        let is_repeated = || self.builder.position(point).into_iter().zip(position).all(is_same);
-        if !(is_new || point < self.earlier_points && is_repeated()) {
-            return Err(self.fields.text.fail(Fault::RepeatedNode(tag)));
-        }
-        self.fields.end_record()
-    }
-
     /// A section of format 4: a header, and blocks that each return their number of items.
     fn blocks(
         &mut self,
@@ -288,142 +245,6 @@ impl Reader<'_> {
             return Err(self.fields.text.fail_at(header, Fault::Count { what, announced, found }));
         }
         self.end_section(section)
-    }
-
-    fn node_block(&mut self) -> Result<u64, Error> {
-        self.fields.begin_record();
-        let dimension = self.fields.int("the dimension of a block")?;
-        self.fields.int("the tag of an entity")?;
-        let parameters =
-            if self.fields.int("whether a block is parametric")? == 0 { 0 } else { dimension };
-        let count = self.fields.size("the number of nodes in a block")?;
-        self.fields.end_record()?;
-        let mut tags = Vec::new();
-        for _ in 0..count {
-            self.fields.begin_record();
-            tags.push(self.fields.size("a node's tag")?);
-        }
-        for tag in tags {
-            self.fields.begin_record();
-            self.node(tag, |_| Ok(parameters))?;
-        }
-        Ok(count)
-    }
-
-    fn element_list(&mut self) -> Result<(), Error> {
-        let announced = self.fields.count_line("the number of elements")?;
-        let mut found = 0;
-        while found < announced {
-            if self.fields.is_binary() {
-                let element_type = self.element_type()?;
-                let count = self.fields.size("the number of elements in a block")?;
-                let tags = self.fields.size("the number of tags")?;
-                for _ in 0..count {
-                    let entry = self.entry()?;
-                    self.element(entry, element_type, tags, &[])?;
-                }
-                found += count;
-            } else {
-                let (entry, element_type) = (self.entry()?, self.element_type()?);
-                let tags = self.fields.size("the number of tags")?;
-                self.element(entry, element_type, tags, &[])?;
-                found += 1;
-            }
-        }
-        if found != announced {
-            return Err(self.fields.text.fail(Fault::Count { what: "elements", announced, found }));
-        }
-        self.end_section("Elements")
-    }
-
-    fn element_block(&mut self) -> Result<u64, Error> {
-        self.fields.begin_record();
-        let entity = [
-            self.fields.int("the dimension of a block")?,
-            self.fields.int("the tag of an entity")?,
-        ];
-        let (groups, is_ghost) = (self.model.meet(entity), self.model.is_ghost(entity));
-        let element_type = self.element_type()?;
-        let count = self.fields.size("the number of elements in a block")?;
-        self.fields.end_record()?;
-        for _ in 0..count {
-            let entry = self.entry()?;
-            if is_ghost {
-                self.read_nodes(entry, element_type)?;
-            } else {
-                self.element(entry, element_type, 0, &groups)?;
-            }
-        }
-        Ok(count)
-    }
-
-    fn entry(&mut self) -> Result<ElementPosition, Error> {
-        self.fields.begin_record();
-        Ok(ElementPosition {
-            tag: self.fields.size("an element's tag")?,
-            offset: self.fields.text.item_offset(),
-        })
-    }
-
-    fn element_type(&mut self) -> Result<ElementType, Error> {
-        let number = self.fields.int("an element type")?;
-        let unknown = || Fault::Unexpected {
-            expected: "a supported element type".into(),
-            found: format!("type {number}"),
-        };
-        ElementType::numbered(number).ok_or_else(|| self.fields.text.fail(unknown()))
-    }
-
-    fn read_nodes(
-        &mut self,
-        entry: ElementPosition,
-        element_type: ElementType,
-    ) -> Result<(), Error> {
-        self.nodes.clear();
-        for _ in 0..element_type.nodes {
-            let node = self.fields.size("a node of an element")?;
-            let unknown = || self.fields.text.fail(Fault::UnknownNode { element: entry.tag, node });
-            self.nodes.push(self.points.point(node).ok_or_else(unknown)?);
-        }
-        self.fields.end_record()
-    }
-
-    fn element(
-        &mut self,
-        entry: ElementPosition,
-        element_type: ElementType,
-        tags: u64,
-        groups: &[i64],
-    ) -> Result<(), Error> {
-        // In format 2 the first tag is the physical group, and 0 stands for none.
-        let mut physical = None;
-        for _ in 0..tags {
-            physical = physical.or(Some(self.fields.int("a tag of an element")?));
-        }
-        self.read_nodes(entry, element_type)?;
-        for &number in groups.iter().chain(&physical.filter(|&number| number != 0)) {
-            self.builder.add_to_group(
-                element_type.dimension(),
-                number,
-                &self.nodes[..element_type.corners],
-            );
-        }
-        if element_type.dimension() > self.dimension {
-            (self.dimension, self.refused) = (element_type.dimension(), None);
-        }
-        match element_type.kind() {
-            Some(kind) => {
-                self.cells.push(entry);
-                self.builder
-                    .labelled_cell(entry.tag, kind, &self.nodes)
-                    .map_err(|error| self.fields.text.fail(error))?;
-            }
-            None if element_type.dimension() == self.dimension.max(2) => {
-                _ = self.refused.get_or_insert((entry, element_type))
-            }
-            None => {}
-        }
-        Ok(())
     }
 
     fn finish(mut self, build: &Build<'_>) -> Result<Mesh, Error> {
