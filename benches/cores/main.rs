@@ -126,7 +126,11 @@ fn list_loops(stretches: &[Stretch], callers: Vec<String>) {
         depth = depth + i32::from(stretch.end == Some(Event::Fork))
             - i32::from(stretch.end == Some(Event::Join));
         if depth == 0 {
-            let cost = costs.entry(callers.next().unwrap_or("the end".into())).or_default();
+            let tasks =
+                stretches[forked..=index].iter().filter(|it| it.end == Some(Event::Fork)).count()
+                    + 1;
+            let caller = callers.next().unwrap_or("the end".into());
+            let cost = costs.entry(format!("{tasks:5}  {caller}")).or_default();
             cost.serial_before += std::mem::take(&mut serial);
             cost.elapsed += ends[forked..=index].iter().max().map_or(0, |end| end - ends[forked]);
             cost.work += stretches[forked + 1..=index].iter().map(|it| it.nanoseconds).sum::<u64>();
@@ -134,10 +138,10 @@ fn list_loops(stretches: &[Stretch], callers: Vec<String>) {
     }
     let mut costs = Vec::from_iter(costs);
     costs.sort_by_key(|(_, it)| std::cmp::Reverse(it.serial_before + it.elapsed));
-    println!("    ms: serial before a loop, the loop on {cores} cores, and on one");
+    println!("    ms: serial before a loop, the loop on {cores} cores and on one; its tasks");
     for (caller, Cost { serial_before, elapsed, work }) in costs.into_iter().take(32) {
         let [serial, elapsed, work] = [serial_before, elapsed, work].map(|it| it as f64 / 1e6);
-        println!("    {serial:6.2} {elapsed:6.2} {work:7.1}  {caller}");
+        println!("    {serial:6.2} {elapsed:6.2} {work:7.1} {caller}");
     }
 }
 
