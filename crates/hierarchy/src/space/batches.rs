@@ -9,7 +9,7 @@ use schwarz_mg_tensor::{Dimension, LANES};
 use crate::Mesh;
 
 /// Smaller runs spend too much on their surfaces, and on being handed to a thread.
-const FEWEST_NODES_IN_A_RUN: usize = 1 << 12;
+const FEWEST_NODES_IN_A_RUN: usize = 1 << 11;
 /// Ranks divide the threads of a large machine among them, but each keeps work for this many.
 const FEWEST_THREADS: usize = 16;
 /// The unknowns of a run, and those of a group, should stay in the second-level cache.
@@ -149,14 +149,7 @@ impl Batches {
         let count = (rounds * self.threads)
             .min(1 << (nodes / FEWEST_NODES_IN_A_RUN).max(1).ilog2())
             .min(batches);
-        // A cut through a group crosses all its families. So where there are any, runs are blocks of the
-        // Morton curve, of which the last are halved to make up the number.
-        let half = (batches.div_ceil(count.max(1)).next_power_of_two() / 2).max(1);
-        let whole = batches.div_ceil(half).saturating_sub(count);
-        let first = move |run: usize| match self.depth {
-            0 => batches * run / count,
-            _ => batches.min((run + run.min(whole)) * half),
-        };
+        let first = move |run: usize| batches * run / count;
         (0..count).map(move |run| first(run)..first(run + 1))
     }
 
