@@ -50,7 +50,8 @@ struct Budget {
 
 /// What one of several `ranks` may still take, by the files below `root`.
 fn available(root: &Path, ranks: u64) -> Option<u64> {
-    let (machine, status) = (root.join("proc/meminfo"), root.join("proc/self/status"));
+    let [machine, status, limits] = ["meminfo", "self/status", "self/limits"]
+        .map(|name| text_of(&root.join("proc").join(name)));
     let resident = kibibytes(&status, "VmRSS:").unwrap_or(0);
     let of_machine = kibibytes(&machine, "MemTotal:").zip(kibibytes(&machine, "MemAvailable:"));
     let of_machine = of_machine.map(|(total, free)| Budget { total, free, is_shared: true });
@@ -59,7 +60,7 @@ fn available(root: &Path, ranks: u64) -> Option<u64> {
     let left = |Budget { total, free, is_shared }: Budget| {
         free.min((total / if is_shared { ranks } else { 1 }).saturating_sub(resident))
     };
-    let address_space = number_after(&root.join("proc/self/limits"), "Max address space");
+    let address_space = number_after(&limits, "Max address space");
     let unmapped = address_space.zip(kibibytes(&status, "VmSize:"));
     let unmapped = unmapped.map(|(limit, used)| limit.saturating_sub(used));
     of_machine.into_iter().chain(of_groups).map(left).chain(unmapped).min()
@@ -84,9 +85,12 @@ struct ControlGroup {
 
 impl ControlGroup {
     fn budget(&self, resident: u64) -> Option<Budget> {
-        let total = number_after(&self.folder.join(self.dialect.limit), "")?;
-        let used = number_after(&self.folder.join("memory.stat"), self.dialect.used);
-        let members = read_to_string(self.folder.join("cgroup.procs")).unwrap_or_default();
+        /// The first version writes a number above this for no limit.
+        const UNLIMITED: u64 = 1 << 62;
+        let text = |name: &str| text_of(&self.folder.join(name));
+        let total = number_after(&text(self.dialect.limit), "").filter(|&it| it < UNLIMITED)?;
+        let (used, members) =
+            (number_after(&text("memory.stat"), self.dialect.used), text("cgroup.procs"));
         let free = total.saturating_sub(used.unwrap_or(resident));
         Some(Budget { total, free, is_shared: members.lines().count() != 1 })
     }
@@ -94,7 +98,7 @@ impl ControlGroup {
 
 /// The process's own groups and all above them. Slurm and systemd limit a nested one.
 fn control_groups(root: &Path) -> Vec<ControlGroup> {
-    let text = read_to_string(root.join("proc/self/cgroup")).unwrap_or_default();
+    let text = text_of(&root.join("proc/self/cgroup"));
     let mut groups = Vec::new();
     for (controllers, path) in text.lines().filter_map(|it| it.split_once(':')?.1.split_once(':')) {
         let dialect = match controllers {
@@ -109,12 +113,16 @@ fn control_groups(root: &Path) -> Vec<ControlGroup> {
     groups
 }
 
-fn kibibytes(path: &Path, label: &str) -> Option<u64> {
-    Some(number_after(path, label)? * 1024)
+/// Empty if it cannot be read.
+fn text_of(path: &Path) -> String {
+    read_to_string(path).unwrap_or_default()
 }
 
-fn number_after(path: &Path, label: &str) -> Option<u64> {
-    let text = read_to_string(path).ok()?;
+fn kibibytes(text: &str, label: &str) -> Option<u64> {
+    Some(number_after(text, label)? * 1024)
+}
+
+fn number_after(text: &str, label: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
 }
 
