@@ -27,6 +27,12 @@ pub(super) struct Levels<T> {
     pub spaces: Vec<Space>,
 }
 
+/// A level and those below it. The cycle of the `levels` is so far the solver of the last one.
+struct Tail<T: Real> {
+    smoothed: MultigridBuilder<'static, T>,
+    levels: Levels<T>,
+}
+
 /// A plan, and the user's own parts.
 struct LevelBuilder<'a, T: Real> {
     plan: &'a CyclePlan<'a>,
@@ -72,76 +78,59 @@ impl<T: Real> LevelBuilder<'_, T> {
     /// The cycle from `operator` down, for vectors of the `nodal` space.
     fn cycle(&self, nodal: &Space, operator: Arc<Laplacian<T>>) -> Result<Levels<T>, Error> {
         let space = operator.space().clone();
-        let mut levels = self.stack(operator)?;
+        let Tail { smoothed, mut levels } = self.descend(operator, 0)?;
+        levels.cycle = Box::new(smoothed.build(levels.cycle)?);
         if space.ramps().is_some() {
             levels.cycle = Box::new(InRampedBasis::new(nodal, &space, levels.cycle)?);
         }
         Ok(levels)
     }
 
-    /// On one thread the last level is set up first. The smoothers then reuse the memory that its matrices took.
-    fn stack(&self, mut operator: Arc<Laplacian<T>>) -> Result<Levels<T>, Error> {
-        let (mut spaces, mut smoothed) = (Vec::new(), Vec::new());
-        let next = loop {
-            spaces.push(operator.space().clone());
-            match self.plan.next(&operator, smoothed.len())? {
-                Next::Space(coarse) => {
-                    let coarser = Arc::new(operator.on(&coarse)?);
-                    smoothed.push((std::mem::replace(&mut operator, coarser), coarse));
-                }
-                next => break next,
+    fn descend(&self, operator: Arc<Laplacian<T>>, depth: usize) -> Result<Tail<T>, Error> {
+        let (settings, space) = (self.plan.settings, operator.space().clone());
+        let builder = Multigrid::builder().cycle(self.plan.cycle).guard(settings.guard());
+        let mut tail = match self.plan.next(&operator, depth)? {
+            Next::Space(coarse) => {
+                let below = || self.descend(Arc::new(operator.on(&coarse)?), depth + 1);
+                let here = || self.smoothed(builder, &operator, &coarse);
+                // The user's own parts are made one after another, from the finest level. Otherwise one thread
+                // begins with the last, and the smoothers reuse the memory that its matrices took.
+                let (Tail { smoothed, mut levels }, (builder, description)) =
+                    if settings.has_own_parts() {
+                        let here = here()?;
+                        (below()?, here)
+                    } else {
+                        settings.communicator.both(below, here)?
+                    };
+                levels.descriptions.insert(0, description);
+                Tail { smoothed: builder.above(smoothed), levels }
             }
+            next => Tail { smoothed: builder, levels: self.last_level(operator, next, depth)? },
         };
-        let (last, (builder, mut descriptions)) = self.both(
-            || self.last_level(operator, next, smoothed.len()),
-            || self.smoothed(&smoothed),
-        )?;
-        descriptions.extend(last.descriptions);
-        Ok(Levels { cycle: Box::new(builder.build(last.cycle)?), descriptions, spaces })
+        tail.levels.spaces.insert(0, space);
+        Ok(tail)
     }
 
-    /// The user's own parts are made one after another, from the finest level.
-    fn both<A: Send, B: Send>(
-        &self,
-        first: impl FnOnce() -> Result<A, Error> + Send,
-        second: impl FnOnce() -> Result<B, Error> + Send,
-    ) -> Result<(A, B), Error> {
-        let settings = self.plan.settings;
-        if settings.has_own_parts() {
-            Ok((first()?, second()?))
-        } else {
-            settings.communicator.both(first, second)
-        }
-    }
-
-    /// The `levels` above the last, each given by its operator and the next space.
+    /// Adds the level of an `operator`, which lies above a `coarse` space.
     fn smoothed(
         &self,
-        levels: &[(Arc<Laplacian<T>>, Space)],
-    ) -> Result<(MultigridBuilder<'static, T>, Vec<Level>), Error> {
-        let builder = Multigrid::builder().cycle(self.plan.cycle).guard(self.plan.settings.guard());
-        let Some(((operator, coarse), rest)) = levels.split_first() else {
-            return Ok((builder, Vec::new()));
+        builder: MultigridBuilder<'static, T>,
+        operator: &Arc<Laplacian<T>>,
+        coarse: &Space,
+    ) -> Result<(MultigridBuilder<'static, T>, Level), Error> {
+        let (smoother, method): (Box<dyn Smoother<T>>, _) = match self.smoother {
+            Some(make) => (make(operator)?, OWN.into()),
+            None => {
+                let Chosen { relaxation, method } = self.plan.smoother(operator)?;
+                (Box::new(relaxation), method)
+            }
         };
-        let first = || {
-            let (smoother, method): (Box<dyn Smoother<T>>, _) = match self.smoother {
-                Some(make) => (make(operator)?, OWN.into()),
-                None => {
-                    let Chosen { relaxation, method } = self.plan.smoother(operator)?;
-                    (Box::new(relaxation), method)
-                }
-            };
-            let transfer: Box<dyn Transfer<T>> = match self.transfer {
-                Some(make) => make(operator.space(), coarse)?,
-                None => Box::new(Prolongation::new(operator.space(), coarse)?),
-            };
-            let description = described(operator.space(), method)?;
-            Ok((builder.level(operator.clone(), smoother, transfer), description))
+        let transfer: Box<dyn Transfer<T>> = match self.transfer {
+            Some(make) => make(operator.space(), coarse)?,
+            None => Box::new(Prolongation::new(operator.space(), coarse)?),
         };
-        let ((builder, description), (coarser, mut descriptions)) =
-            self.both(first, || self.smoothed(rest))?;
-        descriptions.insert(0, description);
-        Ok((builder.above(coarser), descriptions))
+        let description = described(operator.space(), method)?;
+        Ok((builder.level(operator.clone(), smoother, transfer), description))
     }
 
     fn last_level(

@@ -65,10 +65,12 @@ impl<T: Lane> ReferenceElement<T> {
 fn to_first_corner(point: [f64; 3], weights: [f64; 3]) -> [[f64; 3]; 3] {
     // Along edge `i`, the map is `2 s (1 - (t + u) / 3 + t u / 6)`, with `s`, `t`, `u` from 0 to 1.
     let unit = point.map(|x| (x + 1.0) / 2.0);
-    let entry = |i: usize, j: usize| match [1, 2].map(|step| unit[(i + step) % 3]) {
-        [t, u] if i % 3 == j % 3 => 1.0 - (t + u) / 3.0 + t * u / 6.0,
-        _ => unit[i % 3] * (unit[3 - i % 3 - j % 3] / 6.0 - 1.0 / 3.0),
+    let formula = |i: usize, j: usize| match [1, 2].map(|step| unit[(i + step) % 3]) {
+        [t, u] if i == j => 1.0 - (t + u) / 3.0 + t * u / 6.0,
+        _ => unit[i] * (unit[3 - i - j] / 6.0 - 1.0 / 3.0),
     };
+    let entries = [0, 1, 2].map(|i| [0, 1, 2].map(|j| formula(i, j)));
+    let entry = |i: usize, j: usize| entries[i % 3][j % 3];
     let cofactor = |i: usize, j: usize| {
         entry(i + 1, j + 1) * entry(i + 2, j + 2) - entry(i + 1, j + 2) * entry(i + 2, j + 1)
     };

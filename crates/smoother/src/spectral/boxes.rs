@@ -2,7 +2,7 @@
 
 use schwarz_mg_hierarchy::{BatchLoop, Halo, Laplacian, Output, Real, Space};
 use schwarz_mg_linalg::{Correction, Guess, parallel};
-use schwarz_mg_tensor::{AxisModes, BoxInverse, Row, RowStore, Start};
+use schwarz_mg_tensor::{AxisModes, BoxInverse, LANES, Row, RowStore, Start};
 
 use super::box_fits::Boxes;
 use super::box_weights::Weighing;
@@ -33,11 +33,14 @@ impl<T: Real> BoxPatches<T> {
         weights: Weights,
         normalisation: Option<Normalisation>,
     ) -> Result<Self, Error> {
-        let (space, boxes) = (operator.space(), Boxes::new(operator.space(), operator.materials()));
-        let modes: Vec<Vec<f64>> =
-            parallel::map(&boxes.lines, |line| line.modes(space.basis(), halo))
-                .into_iter()
-                .collect::<Result<_, _>>()?;
+        let space = operator.space();
+        let fit = || {
+            let boxes = Boxes::new(space, operator.materials());
+            let modes = parallel::map(&boxes.lines, |line| line.modes(space.basis(), halo));
+            Ok((boxes, modes.into_iter().collect::<Result<Vec<Vec<f64>>, _>>()?))
+        };
+        let ((boxes, modes), restriction) =
+            space.communicator().both(fit, || space.restriction(halo))?;
         let axis = |axis: usize| {
             let is_mirrored = |batch: usize| {
                 boxes.of_batch(batch, axis).iter().all(|&line| boxes.lines[line].is_mirrored())
@@ -47,7 +50,10 @@ impl<T: Real> BoxPatches<T> {
                 *rows = boxes.rows(&modes, batch, axis);
                 Ok(())
             })?;
-            Ok(Axis { modes, is_mirrored: (0..space.batch_count()).map(is_mirrored).collect() })
+            Ok(Axis {
+                modes,
+                is_mirrored: parallel::from_fn_in_pieces(space.batch_count(), LANES, is_mirrored),
+            })
         };
         let factors = space.store(|batch, rows| {
             rows.extend(
@@ -57,7 +63,7 @@ impl<T: Real> BoxPatches<T> {
             );
             Ok(())
         })?;
-        let (side, restriction) = (space.order() + 1 + 2 * halo.layers(), space.restriction(halo)?);
+        let side = space.order() + 1 + 2 * halo.layers();
         let weighing = Weighing::new(operator, &boxes, &restriction, halo)?;
         Ok(Self {
             space: space.clone(),
