@@ -64,9 +64,10 @@ impl<T: Double> SparseSystem<T> {
 
     pub fn numeric(&self, symbolic: &mut Symbolic) -> Result<Numeric<T>, Error> {
         let Self { settings, matrix, .. } = self;
-        let Composition { preconditioner, levels, mended, precision } =
-            self.preconditioner(symbolic)?;
-        let (null_space, mut operator) = (self.null_space()?, PackedMatrix::new(matrix, 1.0));
+        let (Composition { preconditioner, levels, mended, precision }, mut operator) = settings
+            .communicator
+            .both(|| self.preconditioner(symbolic), || Ok(PackedMatrix::new(matrix, 1.0)))?;
+        let null_space = self.null_space()?;
         // Once identity rows are met, the iteration no longer sees them or their columns.
         if self.rest_for(&symbolic.strategy).is_some_and(|rest| rest.survey.is_symmetric)
             && matrix.communicator().all(self.fixed.are_exact())?

@@ -85,10 +85,9 @@ impl<T: Scalar> SparseMatrix<T> {
                 let pieces =
                     parallel::ranges(width, length).map(|it| first + it.start..first + it.end);
                 done = order.len();
-                for claimed in parallel::map(pieces, |places| claim(&order, places)) {
-                    order
-                        .extend(claimed.iter().filter(|it| holder(it[0]) == it[1]).map(|it| it[0]));
-                }
+                let mut claimed = parallel::map(pieces, |places| claim(&order, places));
+                parallel::for_each(&mut claimed, |_, own| own.retain(|it| holder(it[0]) == it[1]));
+                claimed.iter().for_each(|own| order.extend(own.iter().map(|it| it[0])));
             }
             if done == count {
                 break;

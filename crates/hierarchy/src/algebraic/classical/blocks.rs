@@ -27,7 +27,8 @@ pub(super) fn blocks(gaps: &[u32], most: usize) -> Vec<Range<usize>> {
 
 /// The rows after the first whose nearest earlier neighbour is about as far as any row's.
 fn first_rows_of_lines(gaps: &[u32]) -> Vec<u32> {
-    let widest = gaps.iter().fold(0, |widest, &gap| gap.max(widest));
+    let of_some = |rows: Range<usize>| gaps[rows].iter().fold(0, |widest, &gap| gap.max(widest));
+    let widest = vector::reduce(0..gaps.len(), &of_some, &u32::max);
     vector::indices(gaps.len(), |row| gaps[row] > widest / 2)
 }
 

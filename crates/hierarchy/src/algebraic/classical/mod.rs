@@ -6,7 +6,7 @@ mod interpolation;
 mod splitting;
 mod truncation;
 
-use schwarz_mg_linalg::parallel::THREADS;
+use schwarz_mg_linalg::parallel::{self, THREADS};
 use schwarz_mg_linalg::{DistributedMatrix, Error, Fill, Scalar, vector};
 
 use blocks::blocks;
@@ -69,9 +69,11 @@ impl Splitting {
         let first = interpolation::extended(&dependence, &self.0[0], width)?;
         let components = of_coarse(&self.0[0], components);
         if pace == Pace::Standard {
+            parallel::discard(dependence);
             return Ok((first, components));
         }
-        dependence = dependence.among(&coarse_rows(&self.0[0]), &first)?;
+        let among_coarse = dependence.among(&coarse_rows(&self.0[0]), &first)?;
+        parallel::discard(std::mem::replace(&mut dependence, among_coarse));
         if self.0.len() == 1 {
             let mut roles = splitting::split(&dependence, blocks(&dependence.gaps, count / 2))?;
             // No smoother sees this level, so what depends on nothing must stay.
@@ -83,7 +85,9 @@ impl Splitting {
         }
         let second = interpolation::extended(&dependence, &self.0[1], width)?;
         let components = of_coarse(&self.0[1], &components);
-        Ok((interpolation::composed(&first, &second, width)?, components))
+        let composed = interpolation::composed(&first, &second, width)?;
+        parallel::discard((dependence, first, second));
+        Ok((composed, components))
     }
 }
 
