@@ -5,7 +5,7 @@ use super::triangle::MOST_ROWS;
 use crate::{Scalar, SparseMatrix, parallel, random};
 
 /// The entries that pay for a task.
-const FEWEST_ENTRIES: usize = 1 << 13;
+const FEWEST_ENTRIES: usize = 1 << 12;
 /// The share of the couplings that may lag behind a sweep. Up to this, it cost no iteration on the matrices
 /// that were tried, and each further colour costs a twentieth of the time.
 const TOLERABLE_LAG: f64 = 0.1;
