@@ -20,36 +20,24 @@ pub struct Graph {
 
 impl Default for Graph {
     fn default() -> Self {
-        Self::with_capacity(0, 0)
+        Self { starts: vec![0], targets: Vec::new() }
     }
 }
 
 impl Graph {
-    /// No vertices, but room for these and their entries.
-    pub fn with_capacity(vertices: usize, entries: usize) -> Self {
-        let mut starts = Vec::with_capacity(vertices + 1);
-        starts.push(0);
-        Self { starts, targets: Vec::with_capacity(entries) }
-    }
-
-    /// Adds a vertex with this list.
-    #[inline]
-    pub fn push_list(&mut self, list: impl Iterator<Item = u32>) {
-        self.targets.extend(list);
-        self.starts.push(self.targets.len());
-    }
-
-    /// Every edge turned round.
-    pub fn reversed(&self) -> Self {
+    /// For each of `count` vertices, those that have it in their `list`. The lists number them from `first`.
+    pub fn reversing<'a>(count: usize, first: u32, list: impl Fn(usize) -> &'a [u32]) -> Self {
         // Counted one place late, so that filling moves each start to where it belongs.
-        let (count, mut targets) = (self.vertex_count(), vec![0; self.targets.len()]);
         let mut starts = vec![0; count + 2];
-        self.targets.iter().for_each(|&target| starts[target as usize + 2] += 1);
+        for vertex in 0..count {
+            list(vertex).iter().for_each(|&target| starts[(target - first) as usize + 2] += 1);
+        }
         (1..=count).for_each(|vertex| starts[vertex + 1] += starts[vertex]);
-        for (ends, vertex) in self.starts.windows(2).zip(0..) {
-            for &target in &self.targets[ends[0]..ends[1]] {
-                targets[starts[target as usize + 1]] = vertex;
-                starts[target as usize + 1] += 1;
+        let mut targets = vec![0; starts[count + 1]];
+        for vertex in 0..count {
+            for &target in list(vertex) {
+                let next = &mut starts[(target - first) as usize + 1];
+                (targets[*next], *next) = (vertex as u32, *next + 1);
             }
         }
         starts.pop();
@@ -152,7 +140,7 @@ impl Graph {
         if vector::reduce(0..count, &|mut vertices| vertices.all(is_mirrored), &|a, b| a && b) {
             return self;
         }
-        let reversed = self.reversed();
+        let reversed = Self::reversing(self.vertex_count(), 0, |vertex| self.list(vertex));
         Self::from_fn(count, |vertex, list| {
             list.extend(self.list(vertex).iter().chain(reversed.list(vertex)))
         })

@@ -64,20 +64,20 @@ impl Queue {
     }
 }
 
-/// The dependence within a block, in its own numbering.
-struct BlockGraph {
-    inner: Graph,
-    /// The dependencies of each row, in any block.
+/// The dependence within a block.
+struct BlockGraph<'a> {
+    first: u32,
+    /// The dependencies of each row in this block.
+    inner: Vec<&'a [u32]>,
+    /// Their number in any block.
     counts: Vec<u32>,
 }
 
-impl BlockGraph {
+impl<'a> BlockGraph<'a> {
     /// Adds the block's rows to the `dependants` of unknowns outside it.
-    fn new(dependence: &Dependence, block: Range<usize>, dependants: &[AtomicU32]) -> Self {
-        let mut counts = Vec::with_capacity(block.len());
-        dependence.within(block.clone()).for_each(|row| counts.push(row.columns.len() as u32));
-        let mut inner =
-            Graph::with_capacity(block.len(), counts.iter().map(|&it| it as usize).sum());
+    fn new(dependence: &'a Dependence, block: Range<usize>, dependants: &[AtomicU32]) -> Self {
+        let (mut inner, mut counts) =
+            (Vec::with_capacity(block.len()), Vec::with_capacity(block.len()));
         let (first, end) = (block.start as u32, block.end as u32);
         dependence.within(block).for_each(|row| {
             let mut columns = row.columns;
@@ -90,14 +90,21 @@ impl BlockGraph {
                 leave(column);
                 columns = rest;
             }
-            inner.push_list(columns.iter().map(|column| column - first));
+            inner.push(columns);
+            counts.push(row.columns.len() as u32);
         });
-        Self { inner, counts }
+        Self { first, inner, counts }
+    }
+
+    /// In the block's own numbering.
+    #[inline]
+    fn neighbours(&self, row: usize) -> impl Iterator<Item = usize> {
+        self.inner[row].iter().map(|column| (column - self.first) as usize)
     }
 
     #[inline]
     fn is_inside(&self, row: usize) -> bool {
-        self.inner.list(row).len() == self.counts[row] as usize
+        self.inner[row].len() == self.counts[row] as usize
     }
 
     #[inline]
@@ -108,7 +115,7 @@ impl BlockGraph {
     #[inline(always)]
     fn make_fine(&self, row: usize, roles: &mut [Role], queue: &mut Queue) {
         roles[row] = Role::Fine;
-        for other in self.inner.neighbours(row) {
+        for other in self.neighbours(row) {
             if roles[other] == Role::Open {
                 queue.change(other, 1);
             }
@@ -118,7 +125,8 @@ impl BlockGraph {
     /// Splits the block as if it were all there is, and reopens what that leaves in doubt. Adds its rows to
     /// its own unknowns' `dependants`.
     fn first_pass(&self, roles: &mut [Role], dependants: &[AtomicU32]) {
-        let (size, influenced) = (roles.len(), self.inner.reversed());
+        let size = roles.len();
+        let influenced = Graph::reversing(size, self.first, |row| self.inner[row]);
         let (lists, served) = (vec![Vec::new(); HIGHEST_MEASURE + 1], vec![0; HIGHEST_MEASURE + 1]);
         let mut queue = Queue { measures: vec![0; size], lists, served, highest: 0 };
         for row in 0..size {
@@ -144,7 +152,7 @@ impl BlockGraph {
                     doubtful.extend((!is_final).then_some(dependant));
                 }
             }
-            for other in self.inner.neighbours(chosen) {
+            for other in self.neighbours(chosen) {
                 if roles[other] == Role::Open {
                     queue.change(other, -1);
                     if queue.measures[other] == 0 {
@@ -157,10 +165,10 @@ impl BlockGraph {
         bordering.into_iter().for_each(|row| roles[row] = Role::Open);
         for row in doubtful {
             let has_coarse =
-                |row: usize| self.inner.neighbours(row).any(|other| roles[other] == Role::Coarse);
+                |row: usize| self.neighbours(row).any(|other| roles[other] == Role::Coarse);
             // At a border, the neighbours that would pass their coarse unknowns on may not be seen.
-            let is_served = has_coarse(row)
-                || self.is_inside(row) && self.inner.neighbours(row).any(has_coarse);
+            let is_served =
+                has_coarse(row) || self.is_inside(row) && self.neighbours(row).any(has_coarse);
             if self.counts[row] > 0 && !is_served {
                 roles[row] = Role::Open;
             }
