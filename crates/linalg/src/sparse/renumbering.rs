@@ -28,13 +28,13 @@ impl<T: Scalar> SparseMatrix<T> {
         (2.0 * self.mean_span(|row| places[row] as usize) < before).then_some(order)
     }
 
-    fn mean_span(&self, place: impl Fn(usize) -> usize) -> f64 {
+    fn mean_span(&self, place: impl Fn(usize) -> usize + Sync) -> f64 {
         let of_sample = |sample: usize| {
             let row = random::bits(5, sample) as usize % self.row_count();
             let spans = self.row(row).entries().map(|it| place(it.0).abs_diff(place(row)));
             spans.sum::<usize>() as f64 / self.row(row).columns.len().max(1) as f64
         };
-        (0..SAMPLES).map(of_sample).sum::<f64>() / SAMPLES as f64
+        parallel::from_fn_in_pieces(SAMPLES, 16, of_sample).iter().sum::<f64>() / SAMPLES as f64
     }
 
     /// The first row of a node stands for all of them. Each node follows the first of its neighbours in
