@@ -18,7 +18,6 @@ const SIDES: [Ordering; 3] = [Ordering::Less, Ordering::Equal, Ordering::Greater
 
 #[derive(Debug)]
 pub(super) struct SweepBlock<T> {
-    pub colour: usize,
     pub interior: Interior<T>,
     pivots: Vec<T>,
     /// The couplings to the blocks of earlier colours.
@@ -106,7 +105,7 @@ impl<T: Scalar> SweepBlock<T> {
         let parts = Triangles { lower, upper: (!is_symmetric).then_some(upper) };
         let interior = Interior::new(own, rows.start, &parts, &pivots, scale);
         let [earlier, beside, later] = outside.map(|it| it.packed(scale));
-        Self { colour, interior, pivots, earlier, beside, later }
+        Self { interior, pivots, earlier, beside, later }
     }
 
     /// Subtracts the block's product with `x`, or its adjoint's, from `r`.

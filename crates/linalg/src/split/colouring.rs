@@ -100,6 +100,7 @@ impl Colouring {
     }
 
     /// The rows of a block. The last may have fewer.
+    #[inline]
     pub(crate) fn block_length(&self) -> usize {
         self.block_length
     }
@@ -122,7 +123,12 @@ impl Colouring {
     /// The colour of a row's block.
     #[inline]
     pub fn of_row(&self, row: u32) -> usize {
-        self.colours[block_of(row, self.reciprocal)].into()
+        self.of_block(block_of(row, self.reciprocal))
+    }
+
+    #[inline]
+    pub(super) fn of_block(&self, block: usize) -> usize {
+        self.colours[block].into()
     }
 }
 

@@ -27,8 +27,7 @@ type OnBlock<'a, T> = dyn Fn(&SweepBlock<T>, usize, [&mut [T]; 2]) + Sync + 'a;
 #[derive(Debug)]
 pub struct SplitMatrix<T> {
     blocks: Vec<SweepBlock<T>>,
-    block_length: usize,
-    colours: usize,
+    colouring: Colouring,
     size: usize,
     ranks: Communicator,
     border: Option<Border<T>>,
@@ -57,27 +56,18 @@ impl<T: Scalar> SplitMatrix<T> {
         colouring: &Colouring,
         scale: f64,
     ) -> Self {
-        let (size, is_symmetric, block_length) =
-            (matrix.size(), matrix.is_symmetric(), colouring.block_length());
-        let blocks = parallel::map(parallel::ranges(size, block_length), |rows| {
+        let (size, is_symmetric) = (matrix.size(), matrix.is_symmetric());
+        let blocks = parallel::map(parallel::ranges(size, colouring.block_length()), |rows| {
             SweepBlock::new(matrix, rows, colouring, is_symmetric, scale)
         });
-        let (colours, border) = (colouring.colour_count(), matrix.rounded_border(scale));
-        Self {
-            blocks,
-            block_length,
-            colours,
-            size,
-            ranks: matrix.communicator(),
-            border,
-            is_symmetric,
-        }
+        let (colouring, border) = (colouring.clone(), matrix.rounded_border(scale));
+        Self { blocks, colouring, size, ranks: matrix.communicator(), border, is_symmetric }
     }
 
     /// Calls `work` on each block of a colour, with its first row and its part of both vectors.
     fn on_colour(&self, colour: usize, vectors: [&mut [T]; 2], work: &OnBlock<'_, T>) {
         let run = |index: usize, parts: [&mut [T]; 2]| {
-            work(&self.blocks[index], index * self.block_length, parts)
+            work(&self.blocks[index], index * self.colouring.block_length(), parts)
         };
         self.halve(colour, 0..self.blocks.len(), vectors, &run);
     }
@@ -90,10 +80,11 @@ impl<T: Scalar> SplitMatrix<T> {
         [x, r]: [&mut [T]; 2],
         work: &(dyn Fn(usize, [&mut [T]; 2]) + Sync),
     ) {
-        let mut due = blocks.clone().filter(|&index| self.blocks[index].colour == colour);
+        let mut due = blocks.clone().filter(|&index| self.colouring.of_block(index) == colour);
         let (Some(first), last) = (due.next(), due.next_back()) else { return };
-        let part =
-            |length: usize, index: usize| length.min((index - blocks.start) * self.block_length);
+        let part = |length: usize, index: usize| {
+            length.min((index - blocks.start) * self.colouring.block_length())
+        };
         let Some(last) = last else {
             let rows = |length: usize| part(length, first)..part(length, first + 1);
             let (in_x, in_r) = (rows(x.len()), rows(r.len()));
@@ -111,8 +102,8 @@ impl<T: Scalar> SplitMatrix<T> {
     fn on_all(&self, x: &[T], r: &mut [T], work: &BlockWork<'_, T>) -> Result<(), Error> {
         check_sizes("a vector", self.size, &[x.len(), r.len()])?;
         Border::around(self.border.as_ref(), -T::one(), x, r, &mut |r| {
-            parallel::for_each_piece(r, self.block_length, &|first, r| {
-                work(&self.blocks[first / self.block_length], first, r)
+            parallel::for_each_piece(r, self.colouring.block_length(), &|first, r| {
+                work(&self.blocks[first / self.colouring.block_length()], first, r)
             });
             Ok(())
         })
@@ -128,7 +119,7 @@ impl<T: Scalar> SplitMatrix<T> {
             begin(first, r);
             block.interior.forward(x, r);
         });
-        for colour in 1..self.colours {
+        for colour in 1..self.colouring.colour_count() {
             self.on_colour(colour, [&mut [], r], &|block, first, [_, r]| {
                 begin(first, r);
                 block.earlier.add_product(-T::one(), x, r);
@@ -149,8 +140,8 @@ impl<T: Scalar> SplitMatrix<T> {
             block.earlier.add_product(-T::one(), x, r);
             block.beside.add_product(-T::one(), x, r);
         })?;
-        for colour in (0..self.colours).rev() {
-            if colour + 1 < self.colours {
+        for colour in (0..self.colouring.colour_count()).rev() {
+            if colour + 1 < self.colouring.colour_count() {
                 self.on_colour(colour, [&mut [], scratch], &|block, _, [_, r]| {
                     block.later.add_product(-T::one(), x, r)
                 });
@@ -163,8 +154,9 @@ impl<T: Scalar> SplitMatrix<T> {
     /// Adds the solution with the adjoint of one `half` to `x`, and spoils `r`.
     pub fn add_adjoint_solution(&self, half: Half, r: &mut [T], x: &mut [T]) -> Result<(), Error> {
         check_sizes("a vector", self.size, &[x.len(), r.len()])?;
-        for step in 0..self.colours {
-            let colour = if half == Half::Upper { step } else { self.colours - 1 - step };
+        for step in 0..self.colouring.colour_count() {
+            let colour =
+                if half == Half::Upper { step } else { self.colouring.colour_count() - 1 - step };
             self.on_colour(colour, [x, r], &|block, _, [x, r]| {
                 block.interior.solve_adjoint(half, r);
                 x.iter_mut().zip(r).for_each(|(x, change)| *x += *change);
@@ -172,8 +164,8 @@ impl<T: Scalar> SplitMatrix<T> {
             for (block, first) in self
                 .blocks
                 .iter()
-                .zip((0..).step_by(self.block_length))
-                .filter(|it| it.0.colour == colour)
+                .zip((0..).step_by(self.colouring.block_length()))
+                .filter(|it| self.colouring.of_row(it.1 as u32) == colour)
             {
                 let couplings = if half == Half::Upper { &block.later } else { &block.earlier };
                 couplings
@@ -214,16 +206,16 @@ impl<T: Scalar> Operator<T> for SplitMatrix<T> {
 
     fn apply_adjoint(&self, x: &[T], y: &mut [T]) -> Result<(), Error> {
         check_sizes("a vector", self.size, &[x.len(), y.len()])?;
-        parallel::for_each_piece(y, self.block_length, &|first, y| {
+        parallel::for_each_piece(y, self.colouring.block_length(), &|first, y| {
             y.fill(T::zero());
-            self.blocks[first / self.block_length].subtract_product(
+            self.blocks[first / self.colouring.block_length()].subtract_product(
                 Direction::Adjoint,
                 &x[first..][..y.len()],
                 y,
             );
             y.iter_mut().for_each(|y| *y = -*y);
         });
-        for (block, x) in self.blocks.iter().zip(x.chunks(self.block_length)) {
+        for (block, x) in self.blocks.iter().zip(x.chunks(self.colouring.block_length())) {
             for couplings in [&block.earlier, &block.beside, &block.later] {
                 couplings.add_adjoint_product(T::one(), x, y);
             }
