@@ -13,9 +13,13 @@ use blocks::blocks;
 use dependence::Dependence;
 use splitting::Role;
 
-/// The blocks of a splitting that is aggressive or follows a flow. Their borders are coarsened less
-/// regularly: with 64, discontinuous elements took a seventh more iterations, and slanted anisotropy one more.
-const FEW_BLOCKS: usize = 16;
+/// The borders of a splitting's blocks are coarsened less regularly, which three kinds of splitting feel.
+/// With 64 blocks in an aggressive level's first step, discontinuous elements took a seventh more iterations.
+const BLOCKS_IF_AGGRESSIVE: usize = 32;
+/// With twice as many, they and slanted anisotropy took about 2% more.
+const BLOCKS_IN_SECOND_STEP: usize = 8;
+/// With twice as many, a vortex took up to a tenth more.
+const BLOCKS_ALONG_A_FLOW: usize = 16;
 
 /// How far one level coarsens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,8 +65,11 @@ impl Splitting {
         Classical { pace, width, .. }: Classical,
     ) -> Result<(DistributedMatrix<f64>, Vec<f32>), Error> {
         let mut dependence = Dependence::of(matrix, components, pace)?;
-        let count =
-            if pace == Pace::Standard && dependence.is_symmetric() { THREADS } else { FEW_BLOCKS };
+        let count = match pace {
+            _ if !dependence.is_symmetric() => BLOCKS_ALONG_A_FLOW,
+            Pace::Standard => THREADS,
+            _ => BLOCKS_IF_AGGRESSIVE,
+        };
         if self.0.is_empty() {
             self.0.push(splitting::split(&dependence, blocks(&dependence.gaps, count))?);
         }
@@ -75,7 +82,8 @@ impl Splitting {
         let among_coarse = dependence.among(&coarse_rows(&self.0[0]), &first)?;
         parallel::discard(std::mem::replace(&mut dependence, among_coarse));
         if self.0.len() == 1 {
-            let mut roles = splitting::split(&dependence, blocks(&dependence.gaps, count / 2))?;
+            let mut roles =
+                splitting::split(&dependence, blocks(&dependence.gaps, BLOCKS_IN_SECOND_STEP))?;
             // No smoother sees this level, so what depends on nothing must stay.
             let is_alone = |row: usize| dependence.row(row).columns.is_empty();
             vector::indices(roles.len(), is_alone)
