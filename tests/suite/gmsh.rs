@@ -68,6 +68,41 @@ fn files_are_read_however_they_were_saved() {
         .for_each(|bytes| assert_eq!(nodes(&parse_gmsh("a.msh", bytes).unwrap()), expected));
 }
 
+/// Lists of thousands of records are parsed in pieces, and binary ones never are.
+#[test]
+fn a_long_file_reads_as_its_binary_twin_and_names_its_first_fault() {
+    let listing = Listing::turned(2, 48, 4, BENT, 1, |_| true);
+    let vertices =
+        |bytes: &[u8]| Space::new(&parse_gmsh("a.msh", bytes).unwrap(), 1).unwrap().points();
+    let expected = Space::new(&listing.mesh(), 1).unwrap().points();
+    for (version, encoding) in FORMATS {
+        let bytes = gmsh_file(&listing, version, encoding);
+        assert_eq!(vertices(&bytes), expected);
+        let Some(text) = str::from_utf8(&bytes).ok().filter(|it| !it.contains('\0')) else {
+            continue;
+        };
+        for ending in ["\r\n", "\r", "\n\n", " \n \t\n"] {
+            assert_eq!(vertices(text.replace('\n', ending).as_bytes()), expected, "{ending:?}");
+        }
+        let lines = Vec::from_iter(text.lines());
+        for section in ["$EndNodes", "$EndElements"] {
+            let end = lines.iter().position(|&line| line == section).unwrap();
+            for first in [end - 2000, end - 700, end - 1] {
+                let mut damaged = lines.clone();
+                (damaged[first], damaged[end - 1]) = ("x", "x");
+                let error = parse_gmsh("a.msh", damaged.join("\n").as_bytes()).unwrap_err();
+                assert_eq!(error.line(), Some(first + 1), "{error}");
+            }
+            let [mut short, mut long] = [lines.clone(), lines.clone()];
+            short.remove(end - 1000);
+            long.insert(end, lines[end - 1]);
+            for damaged in [short, long] {
+                assert!(parse_gmsh("a.msh", damaged.join("\n").as_bytes()).is_err());
+            }
+        }
+    }
+}
+
 #[test]
 fn a_broken_file_gets_its_name_line_and_cause() {
     for (old, new, line, cause) in [

@@ -182,3 +182,29 @@ impl Graph {
         self.list(vertex).iter().map(|&other| other as usize)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random;
+
+    #[test]
+    fn grouping_and_reversing_equal_a_plain_transposition() {
+        for count in [0, 1, 300, 5000] {
+            let keys = |item: usize| {
+                (0..item % 4).map(move |at| (random::bits(at as u64, item) % count as u64) as u32)
+            };
+            let mut plain = vec![Vec::new(); count];
+            (0..count).for_each(|it| keys(it).for_each(|key| plain[key as usize].push(it as u32)));
+            let shifted =
+                Vec::from_iter((0..count).map(|it| Vec::from_iter(keys(it).map(|key| key + 7))));
+            let reversed = Graph::reversing(count, 7, |item| &shifted[item]);
+            for graph in [Graph::grouping(count, count, keys), reversed] {
+                assert_eq!(
+                    Vec::from_iter((0..graph.vertex_count()).map(|it| graph.list(it))),
+                    plain
+                );
+            }
+        }
+    }
+}

@@ -241,6 +241,13 @@ mod tests {
     use crate::{Complex64, random};
 
     #[test]
+    fn a_union_has_each_item_once() {
+        let lists = Vec::from_iter((0..900u32).map(|at| [at * at % 5003, 7 * at % 5003]));
+        let plain = std::collections::BTreeSet::from_iter(lists.concat());
+        assert_eq!(union(5003, lists.len(), &|at| &lists[at]), Vec::from_iter(plain));
+    }
+
+    #[test]
     fn parallel_sums_match_plain_ones() {
         for length in [0, 1, 7, LEAF + 1, 3 * PARALLEL + 5] {
             let xs: Vec<Vec<Complex64>> =
