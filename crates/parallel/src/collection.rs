@@ -1,9 +1,12 @@
 //! Vectors whose memory is first touched by the tasks that compute them.
+//!
+//! The generic parts use plain loops: each chain of adaptors would be dozens of functions for each caller.
 
 use std::mem::MaybeUninit;
 use std::ops::Range;
+use std::sync::Mutex;
 
-use crate::{for_each_piece, map, piece_length, ranges};
+use crate::{for_each_piece, piece_length, ranges};
 
 /// Fewer bytes are copied faster than another thread takes them over.
 const LEAST_COPIED: usize = 1 << 15;
@@ -15,14 +18,24 @@ struct Room<'a, V> {
 }
 
 impl<V> Room<'_, V> {
-    /// Takes as many items as fit.
+    /// Fills the rest with `item(first)` and those that follow.
     #[inline]
-    fn extend(&mut self, items: impl Iterator<Item = V>) {
-        let written = self.slots[self.filled..].iter_mut().zip(items);
-        self.filled += written.fold(0, |count, (slot, item)| {
-            slot.write(item);
-            count + 1
-        });
+    fn fill(&mut self, first: usize, item: &(impl Fn(usize) -> V + ?Sized)) {
+        let rest = &mut self.slots[self.filled..];
+        for at in 0..rest.len() {
+            rest[at].write(item(first + at));
+        }
+        self.filled = self.slots.len();
+    }
+
+    /// Takes as many items as fit.
+    fn copy(&mut self, items: &[V])
+    where
+        V: Copy,
+    {
+        let count = items.len().min(self.slots.len() - self.filled);
+        self.slots[self.filled..][..count].write_copy_of_slice(&items[..count]);
+        self.filled += count;
     }
 }
 
@@ -54,24 +67,70 @@ pub fn from_fn_in_pieces<V: Send>(
     length: usize,
     item: impl Fn(usize) -> V + Sync,
 ) -> Vec<V> {
-    filled(count, length, &|first, room| room.extend((first..first + room.slots.len()).map(&item)))
+    filled(count, length, &|first, room| room.fill(first, &item))
+}
+
+/// What `work` gives for each of a few large items.
+pub fn map<V: Send, R: Send>(
+    items: impl IntoIterator<Item = V>,
+    work: impl Fn(V) -> R + Sync,
+) -> Vec<R> {
+    // Hundreds of loops come here. With these two steps apart, each is compiled once for a type.
+    fn results<R: Send>(count: usize, result: &(dyn Fn(usize) -> R + Sync)) -> Vec<R> {
+        filled(count, piece_length(count, 1), &|first, room| room.fill(first, result))
+    }
+    let mut items = items.into_iter();
+    let waiting = Waiting::new(&mut || items.next());
+    results(waiting.0.len(), &|index| work(waiting.take(index)))
+}
+
+/// Items that any thread may take.
+struct Waiting<V>(Vec<Mutex<Option<V>>>);
+
+impl<V> Waiting<V> {
+    #[inline(never)]
+    fn new(next: &mut dyn FnMut() -> Option<V>) -> Self {
+        let mut slots = Vec::new();
+        while let Some(item) = next() {
+            slots.push(Mutex::new(Some(item)));
+        }
+        Self(slots)
+    }
+
+    #[inline(never)]
+    fn take(&self, index: usize) -> V {
+        match self.0[index].lock().as_deref_mut().map(Option::take) {
+            Ok(Some(item)) => item,
+            _ => unreachable!("each item has one task"),
+        }
+    }
 }
 
 /// The lists, one after another.
 pub fn concat<V: Copy + Send + Sync>(lists: &[impl AsRef<[V]> + Sync]) -> Vec<V> {
-    let mut total = 0;
-    let ends = Vec::from_iter(lists.iter().map(|list| {
-        total += list.as_ref().len();
-        total
-    }));
-    filled(total, piece_length(total, LEAST_COPIED / size_of::<V>().max(1)), &|first, room| {
-        let mut next = ends.partition_point(|&end| end <= first);
-        while room.filled < room.slots.len() {
-            let list = lists[next].as_ref();
-            room.extend(list[first + room.filled + list.len() - ends[next]..].iter().copied());
-            next += 1;
+    fn joined<V: Copy + Send + Sync>(lists: &[&[V]]) -> Vec<V> {
+        let (mut ends, mut total) = (Vec::with_capacity(lists.len()), 0);
+        for list in lists {
+            total += list.len();
+            ends.push(total);
         }
-    })
+        filled(total, piece_length(total, LEAST_COPIED / size_of::<V>().max(1)), &|first, room| {
+            let mut next = list_with(&ends, first);
+            while room.filled < room.slots.len() {
+                room.copy(&lists[next][first + room.filled + lists[next].len() - ends[next]..]);
+                next += 1;
+            }
+        })
+    }
+    let mut slices = Vec::with_capacity(lists.len());
+    for list in lists {
+        slices.push(list.as_ref());
+    }
+    joined(&slices)
+}
+
+fn list_with(ends: &[usize], item: usize) -> usize {
+    ends.partition_point(|&end| end <= item)
 }
 
 /// What `list` gives for the pieces of `0..count`, one after another. A piece has at `least` so many.
@@ -80,6 +139,7 @@ pub fn from_ranges<V: Copy + Send + Sync>(
     least: usize,
     list: impl Fn(Range<usize>) -> Vec<V> + Sync,
 ) -> Vec<V> {
+    let list: &(dyn Fn(Range<usize>) -> Vec<V> + Sync) = &list;
     concat(&map(ranges(count, piece_length(count, least)), list))
 }
 

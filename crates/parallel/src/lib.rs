@@ -18,11 +18,11 @@ mod sort;
 #[doc(hidden)]
 pub use {
     buckets::Buckets,
-    collection::{concat, from_fn, from_fn_in_pieces, from_ranges},
+    collection::{concat, from_fn, from_fn_in_pieces, from_ranges, map},
     discard::discard,
     fork::{Event, in_pool, join, observed},
     loops::{
-        THREADS, find_first, for_each, for_each_pair_of_pieces, for_each_piece, map, piece_length,
+        THREADS, find_first, for_each, for_each_pair_of_pieces, for_each_piece, piece_length,
         ranges,
     },
     per_thread::PerThread,

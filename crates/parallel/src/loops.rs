@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::fork::join_tasks;
+use crate::map;
 
 /// The threads that a large problem has work for.
 pub const THREADS: usize = 64;
@@ -66,19 +67,10 @@ pub fn for_each_pair_of_pieces<U: Send, V: Send>(
 /// Calls `work` on each item, with its index.
 pub fn for_each<V: Send>(items: &mut [V], work: impl Fn(usize, &mut V) + Sync) {
     for_each_piece(items, piece_length(items.len(), 1), &|first, piece| {
-        piece.iter_mut().zip(first..).for_each(|(item, index)| work(index, item));
+        for at in 0..piece.len() {
+            work(first + at, &mut piece[at]);
+        }
     });
-}
-
-/// What `work` gives for each of a few large items.
-pub fn map<V: Send, R: Send>(
-    items: impl IntoIterator<Item = V>,
-    work: impl Fn(V) -> R + Sync,
-) -> Vec<R> {
-    let mut slots: Vec<(Option<V>, Option<R>)> =
-        items.into_iter().map(|item| (Some(item), None)).collect();
-    for_each(&mut slots, |_, (item, result)| *result = item.take().map(&work));
-    slots.into_iter().filter_map(|(_, result)| result).collect()
 }
 
 /// What `find` gives for the first index that it gives anything for.
