@@ -29,11 +29,23 @@ impl<W> Pool<W> {
 
     /// Runs `work` on an idle workspace, or on a new one from `make`.
     pub fn with<R>(&self, make: impl FnOnce() -> W, work: impl FnOnce(&mut W) -> R) -> R {
-        let idle = self.idle().pop();
-        let mut workspace = idle.unwrap_or_else(make);
+        let mut workspace = match self.take() {
+            Some(idle) => idle,
+            None => make(),
+        };
         let result = work(&mut workspace);
-        self.idle().push(workspace);
+        self.give_back(workspace);
         result
+    }
+
+    #[inline(never)]
+    fn take(&self) -> Option<W> {
+        self.idle().pop()
+    }
+
+    #[inline(never)]
+    fn give_back(&self, workspace: W) {
+        self.idle().push(workspace);
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<W>> {

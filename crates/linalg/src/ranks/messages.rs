@@ -44,26 +44,38 @@ impl Communicator {
 
     /// Sends each rank its list, and returns the list from each. Empty lists cost no message.
     pub fn deliver<V: Pod>(&self, mut lists: Vec<Vec<V>>) -> Result<Vec<Vec<V>>, Error> {
-        let mut received = vec![Vec::new(); self.size()];
         let own = std::mem::take(&mut lists[self.rank()]);
-        for Message { rank, items } in self.expected(&messages(lists.iter().map(Vec::len)))? {
-            received[rank] = vec![V::zeroed(); items.len()];
+        // Plain loops, since this is compiled for many types.
+        let (mut received, mut sends) = (Vec::new(), Vec::new());
+        for list in &lists {
+            received.push(Vec::new());
+            sends.push(cast_slice(list));
         }
-        let sends = lists.iter().enumerate().filter(|it| !it.1.is_empty());
-        let receives = received.iter_mut().enumerate().filter(|it| !it.1.is_empty());
-        self.post(
-            Post {
-                sends: sends
-                    .map(|(rank, list)| Addressed { rank, bytes: cast_slice(list) })
-                    .collect(),
-                receives: receives
-                    .map(|(rank, list)| Addressed { rank, bytes: cast_slice_mut(list) })
-                    .collect(),
-            },
-            &mut || (),
-        )?;
+        for Message { rank, items } in self.announce(size_of::<V>(), &sends)? {
+            received[rank].resize(items.len(), V::zeroed());
+        }
+        let mut rooms = Vec::new();
+        for list in &mut received {
+            rooms.push(cast_slice_mut(list));
+        }
+        self.post_to_each(&sends, rooms)?;
         received[self.rank()] = own;
         Ok(received)
+    }
+
+    /// The messages that this rank gets when each has these bytes for the ranks, in items of a `width`.
+    fn announce(&self, width: usize, sends: &[&[u8]]) -> Result<Vec<Message>, Error> {
+        self.expected(&messages(sends.iter().map(|bytes| bytes.len() / width)))
+    }
+
+    fn post_to_each(&self, sends: &[&[u8]], rooms: Vec<&mut [u8]>) -> Result<(), Error> {
+        let sends = sends.iter().enumerate().filter(|it| !it.1.is_empty());
+        let rooms = rooms.into_iter().enumerate().filter(|it| !it.1.is_empty());
+        let post = Post {
+            sends: sends.map(|(rank, &bytes)| Addressed { rank, bytes }).collect(),
+            receives: rooms.map(|(rank, bytes)| Addressed { rank, bytes }).collect(),
+        };
+        self.post(post, &mut || ())
     }
 
     /// The messages that this rank gets when each `sends` these.
@@ -91,23 +103,22 @@ impl Communicator {
         sends: &[Message],
         outgoing: &[V],
         receives: &[Message],
-        mut incoming: &mut [V],
+        incoming: &mut [V],
         meanwhile: impl FnOnce(),
     ) -> Result<(), Error> {
         let mut meanwhile = Some(meanwhile);
-        let send = |Message { rank, items }: &Message| Addressed {
-            rank: *rank,
-            bytes: cast_slice(&outgoing[items.clone()]),
-        };
-        let receive = |Message { rank, items }: &Message| {
-            let room = incoming.split_off_mut(..items.len()).unwrap_or_default();
-            Addressed { rank: *rank, bytes: cast_slice_mut(room) }
-        };
-        let post = Post {
-            sends: sends.iter().map(send).collect(),
-            receives: receives.iter().map(receive).collect(),
-        };
-        self.post(post, &mut || meanwhile.take().map_or((), |work| work()))
+        let post = Post::of_buffers(
+            size_of::<V>(),
+            sends,
+            cast_slice(outgoing),
+            receives,
+            cast_slice_mut(incoming),
+        );
+        self.post(post, &mut || {
+            if let Some(work) = meanwhile.take() {
+                work();
+            }
+        })
     }
 
     fn post(&self, post: Post<'_>, meanwhile: &mut dyn FnMut()) -> Result<(), Error> {
@@ -120,6 +131,30 @@ impl Communicator {
             None => meanwhile(),
         }
         Ok(())
+    }
+}
+
+impl<'a> Post<'a> {
+    /// The messages count items of this `width`.
+    fn of_buffers(
+        width: usize,
+        sends: &[Message],
+        outgoing: &'a [u8],
+        receives: &[Message],
+        mut incoming: &'a mut [u8],
+    ) -> Self {
+        let send = |Message { rank, items }: &Message| Addressed {
+            rank: *rank,
+            bytes: &outgoing[width * items.start..width * items.end],
+        };
+        let receive = |Message { rank, items }: &Message| Addressed {
+            rank: *rank,
+            bytes: incoming.split_off_mut(..width * items.len()).unwrap_or_default(),
+        };
+        Self {
+            sends: sends.iter().map(send).collect(),
+            receives: receives.iter().map(receive).collect(),
+        }
     }
 }
 
