@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use rayon::prelude::*;
 use schwarz_mg_hierarchy::{ElementNodes, Error, Space, cube, flat, grid};
 use schwarz_mg_linalg::{DistributedMatrix, Extension, memory, parallel};
 
@@ -102,12 +101,12 @@ struct Lattice<'a> {
 impl<'a> Lattice<'a> {
     fn new(space: &'a Space, rings: usize) -> Result<Self, Error> {
         let mut elements = space.neighbourhood(rings)?;
-        let mut occurrences: Vec<Occurrence> = (elements.iter().zip(0..))
+        let occurrences: Vec<Occurrence> = (elements.iter().zip(0..))
             .flat_map(|(ElementNodes { nodes, .. }, element)| {
                 nodes.iter().zip(0..).map(move |(&node, local)| Occurrence { node, element, local })
             })
             .collect();
-        occurrences.par_sort_by_key(|occurrence| occurrence.node);
+        let occurrences = parallel::sorted(&occurrences, |a, b| a.node.cmp(&b.node));
         let (mut starts, mut unknowns) = (vec![0], Vec::new());
         for same in occurrences.chunk_by(|a, b| a.node == b.node) {
             same.iter().for_each(|at| {
