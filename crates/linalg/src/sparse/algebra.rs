@@ -25,15 +25,15 @@ impl<T: Scalar> SparseMatrix<T> {
     }
 
     pub fn transpose(&self) -> Self {
-        self.mirrored(|value| value)
+        self.rows.transposed(self.column_count).into_matrix(self.row_count())
     }
 
     pub fn adjoint(&self) -> Self {
-        self.mirrored(T::conjugate)
-    }
-
-    fn mirrored(&self, change: impl Fn(T) -> T + Sync) -> Self {
-        self.rows.transposed(self.column_count, change).into_matrix(self.row_count())
+        let mut adjoint = self.transpose();
+        if T::IS_COMPLEX {
+            adjoint.rows.update(|value| *value = value.conjugate());
+        }
+        adjoint
     }
 
     /// The same pattern with `change` applied to each value.

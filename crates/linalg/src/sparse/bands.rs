@@ -113,6 +113,11 @@ impl<T: Copy + Send + Sync> Bands<T> {
         !parallel::map(&self.bands, of_band).contains(&false)
     }
 
+    /// Applies `change` to each value.
+    pub(super) fn update(&mut self, change: impl Fn(&mut T) + Sync) {
+        parallel::for_each(&mut self.bands, |_, band| band.values.iter_mut().for_each(&change));
+    }
+
     /// The same pattern with `change` applied to each value.
     pub(super) fn map<U: Copy + Send + Sync>(&self, change: impl Fn(T) -> U + Sync) -> Bands<U> {
         let band = |Rows { starts, columns, values }: &Rows<T>| Rows {
@@ -143,24 +148,24 @@ impl<T: Copy + Default + Send + Sync> Bands<T> {
         })
     }
 
-    /// The transpose, with `change` applied to each value. The columns of each row must rise.
-    pub fn transposed(&self, width: usize, change: impl Fn(T) -> T + Sync) -> Self {
+    /// The transpose. The columns of each row must rise.
+    pub fn transposed(&self, width: usize) -> Self {
         /// Up to this mean length, the entries of a row that go to one band are too few to travel together.
         const SHORT: usize = 4;
         if self.entries > SHORT * self.count {
-            return self.transposed_by_stretches(width, change);
+            return self.transposed_by_stretches(width);
         }
         let length = band_length(self.count).min(1 << self.shift);
         let list = |source: usize| {
             let first = source * length;
             let (band, within) =
                 (&self.bands[first >> self.shift], first & ((1 << self.shift) - 1));
-            band.mirrored(within..band.count().min(within + length), first - within, &change)
+            band.mirrored(within..band.count().min(within + length), first - within)
         };
         Self::scattered(width, self.count.div_ceil(length), &list, |rows| rows)
     }
 
-    fn transposed_by_stretches(&self, width: usize, change: impl Fn(T) -> T + Sync) -> Self {
+    fn transposed_by_stretches(&self, width: usize) -> Self {
         /// The entries of one row that go to one band.
         #[derive(Clone, Copy)]
         struct Stretch {
@@ -193,7 +198,7 @@ impl<T: Copy + Default + Send + Sync> Bands<T> {
                 entries.extend(pairs.map(|(&column, &value)| Triplet {
                     row: column - columns.start as u32,
                     column: row,
-                    value: change(value),
+                    value,
                 }));
             });
             Rows::bucketed(columns.len(), entries.iter().copied())

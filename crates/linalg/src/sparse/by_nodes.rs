@@ -169,7 +169,7 @@ impl<'a> ColumnNodes<'a> {
             sums.clear();
         };
         let images = Bands::by_row(size, || NodeSums::new(count), append);
-        let supports = functions.0.map(|_| ()).transposed(count, |()| ());
+        let supports = functions.0.map(|_| ()).transposed(count);
         let weights = |node: usize, row: usize| {
             let own = functions.row(row);
             own.values[own.columns.partition_point(|&other| (other as usize) < node)]

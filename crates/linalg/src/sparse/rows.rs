@@ -178,12 +178,7 @@ impl<T: Scalar> Rows<T> {
 
 impl<T: Copy + Default> Rows<T> {
     /// The entries of some `rows` in the transpose, in which row 0 becomes the column `origin`.
-    pub(super) fn mirrored(
-        &self,
-        rows: Range<usize>,
-        origin: usize,
-        change: impl Fn(T) -> T,
-    ) -> Vec<Triplet<T>> {
+    pub(super) fn mirrored(&self, rows: Range<usize>, origin: usize) -> Vec<Triplet<T>> {
         let entries = self.starts[rows.start]..self.starts[rows.end];
         // The rows that end before each entry. A loop over each row would defeat the branch predictor.
         let mut ended = vec![0; entries.len() + 1];
@@ -194,7 +189,7 @@ impl<T: Copy + Default> Rows<T> {
         let given = self.columns[entries.clone()].iter().zip(&self.values[entries]);
         Vec::from_iter(given.zip(ended).map(|((&row, &value), ended)| {
             column += ended;
-            Triplet { row, column, value: change(value) }
+            Triplet { row, column, value }
         }))
     }
 
