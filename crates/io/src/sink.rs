@@ -89,6 +89,12 @@ pub(crate) fn draft(
     path: &Path,
     contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
 ) -> Result<Option<Draft>, Error> {
+    draft_boxed(path, Box::new(contents))
+}
+
+type Contents<'a> = dyn FnOnce(&mut dyn Write) -> io::Result<()> + 'a;
+
+fn draft_boxed(path: &Path, contents: Box<Contents<'_>>) -> Result<Option<Draft>, Error> {
     let fill = |file: &File| {
         let write = |sink: &mut dyn Write| {
             let mut buffered = BufWriter::with_capacity(1 << 16, sink);

@@ -36,13 +36,21 @@ impl ElementRestriction {
         runs: &[Run],
         locate: impl Fn(usize) -> L + Sync,
     ) -> Self {
+        Self::planned(bricks, runs, &|planner, batch| planner.plan_batch(locate(batch)))
+    }
+
+    fn planned(
+        bricks: &[Brick],
+        runs: &[Run],
+        plan_batch: &(dyn Fn(&mut Planner<'_>, usize) + Sync),
+    ) -> Self {
         let ordered: Vec<BrickRows> = bricks.iter().map(BrickRows::new).collect();
         let side = bricks.iter().flat_map(|brick| brick.extents).max().unwrap_or(1);
         assert!(bricks.iter().flat_map(|brick| brick.extents).all(|it| it <= 1 || it == side));
         let planners: Vec<Planner<'_>> = schwarz_mg_parallel::map(0..runs.len(), |run| {
             let mut planner = Planner::new(bricks, &ordered, runs, run);
             for batch in runs[run].batches.clone() {
-                planner.plan_batch(locate(batch));
+                plan_batch(&mut planner, batch);
             }
             planner.plan.shrink();
             planner.exports.values_mut().for_each(ExportList::shrink);

@@ -34,6 +34,8 @@ use batches::Batches;
 use derived::Derived;
 use numbering::DofNumbering;
 
+type FillBatch<'a, T> = dyn Fn(usize, &mut Vec<Row<T>>) -> Result<(), Error> + Sync + 'a;
+
 /// The continuous functions that are polynomials of one order on each element of a mesh, and zero
 /// on its Dirichlet boundary.
 ///
@@ -385,6 +387,14 @@ impl Space {
         &self,
         key: impl Fn(usize) -> Option<K> + Sync,
         fill: impl Fn(usize, &mut Vec<Row<T>>) -> Result<(), Error> + Sync,
+    ) -> Result<RowStore<T>, Error> {
+        self.store_runs(&key, &fill)
+    }
+
+    fn store_runs<T: Float, K: PartialEq>(
+        &self,
+        key: &(dyn Fn(usize) -> Option<K> + Sync),
+        fill: &FillBatch<'_, T>,
     ) -> Result<RowStore<T>, Error> {
         let runs = self.numbering().batches.runs(self.order());
         let store_run = |batches: Range<usize>| {

@@ -102,10 +102,11 @@ impl Communicator {
     ) -> Result<R, E> {
         // Each operation inside begins with a poll. A rank that has failed skips to the poll at the end, which
         // meets the others' next one.
-        if self.0.as_ref().is_none_or(|shared| shared.state().guard.is_some()) {
-            return work();
-        }
-        self.attempt(work)
+        if self.needs_no_poll() { work() } else { self.attempt(work) }
+    }
+
+    fn needs_no_poll(&self) -> bool {
+        self.0.as_ref().is_none_or(|shared| shared.state().guard.is_some())
     }
 
     /// The largest `value` on any rank.
@@ -227,16 +228,37 @@ impl Communicator {
         &self,
         work: impl FnOnce() -> Result<R, E>,
     ) -> Result<R, E> {
-        let Some(shared) = &self.0 else { return work() };
+        let outer = self.begin_attempt()?;
+        match work() {
+            Ok(value) => match self.end_attempt(outer, None) {
+                Ok(()) => Ok(value),
+                Err(elsewhere) => Err(elsewhere.into()),
+            },
+            Err(error) => {
+                // This rank's own error says more than any other's.
+                _ = self.end_attempt(outer, Some(&error));
+                Err(error)
+            }
+        }
+    }
+
+    /// Returns the guard that held before.
+    fn begin_attempt(&self) -> Result<Option<Guard>, Error> {
         self.checkpoint()?;
-        let outer = shared.state().guard.replace(Guard::Polls);
-        let outcome = work();
+        Ok(self.0.as_ref().and_then(|shared| shared.state().guard.replace(Guard::Polls)))
+    }
+
+    fn end_attempt(
+        &self,
+        outer: Option<Guard>,
+        failure: Option<&dyn Display>,
+    ) -> Result<(), Error> {
+        let Some(shared) = &self.0 else { return Ok(()) };
         let is_known = shared.state().is_failure_known;
-        let polled =
-            if is_known { Ok(()) } else { shared.poll(outcome.as_ref().err().map(E::to_string)) };
+        let polled = if is_known { Ok(()) } else { shared.poll(failure.map(ToString::to_string)) };
         let mut state = shared.state();
         (state.guard, state.is_failure_known) = (outer, false);
-        outcome.and_then(|value| Ok(polled.map(|()| value)?))
+        polled
     }
 
     /// Under polls, fails if another rank has. It goes between two calls of a user's code, of which

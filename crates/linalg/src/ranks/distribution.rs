@@ -26,12 +26,20 @@ impl Layout {
     /// The entries of all ranks that lie in this one's rows, in the order of the ranks and as they were given.
     pub fn collect<T: Scalar>(
         &self,
-        entries: impl Iterator<Item = GlobalEntry<T>>,
+        mut entries: impl Iterator<Item = GlobalEntry<T>>,
+    ) -> Result<WideRows<T>, Error> {
+        self.collect_from(&mut || entries.next())
+    }
+
+    #[inline(never)]
+    fn collect_from<T: Scalar>(
+        &self,
+        next: &mut dyn FnMut() -> Option<GlobalEntry<T>>,
     ) -> Result<WideRows<T>, Error> {
         let ranks = self.communicator();
         let (mut positions, mut values) =
             (vec![Vec::new(); ranks.size()], vec![Vec::new(); ranks.size()]);
-        for GlobalEntry { row, column, value } in entries {
+        while let Some(GlobalEntry { row, column, value }) = next() {
             let owner = self.owner(row);
             positions[owner].push([row - self.of_rank(owner).start, column]);
             values[owner].push(value);
