@@ -9,9 +9,11 @@ mod fields;
 mod levels;
 mod nodes;
 mod repeated;
+mod smoothing;
 mod stacking;
 mod statistics;
 mod structure;
+mod summary;
 
 #[doc(hidden)]
 pub use {
@@ -21,7 +23,9 @@ pub use {
     levels::{Hierarchy, SMALL_ENOUGH_TO_GATHER},
     nodes::{block_size_of, rigid_motions},
     repeated::Repeated,
-    stacking::{BlockSmoother, Description, Finest, LevelSummary, Stacked, Stacking},
+    smoothing::{BlockSmoother, Finest},
+    stacking::{Stacked, Stacking},
     statistics::{Couplings, blocks, has_great_row_sums},
     structure::LevelStructure,
+    summary::{Description, LevelSummary},
 };

@@ -1,51 +1,23 @@
-//! Gives each level its smoother, and stacks them into a cycle.
+//! Stacks the levels into a cycle.
 
-use std::fmt::Display;
 use std::sync::Arc;
 
 use schwarz_mg_cycle::{Additive, Cycle, Multigrid, MultigridBuilder};
-use schwarz_mg_hierarchy::SparseTransfer;
-use schwarz_mg_linalg::parallel::{self, THREADS};
 use schwarz_mg_linalg::{
-    Colouring, Diagonal, DistributedMatrix, Guard, Identity, Migrated, Operator, PackedMatrix,
-    Preconditioner, Scalar, SplitMatrix, vector,
+    Colouring, Diagonal, DistributedMatrix, Guard, Identity, Migrated, Operator, Preconditioner,
+    Scalar, SplitMatrix, parallel, vector,
 };
-use schwarz_mg_smoother::{
-    Error, GaussSeidel, LocalSolver, Matrices, MatrixSchwarz, Polynomial, PostSmoothing,
-    Relaxation, RelaxationBuilder, Variant,
-};
+use schwarz_mg_smoother::{Error, LocalSolver};
 
 use crate::levels::{Below, Coarser, Hierarchy};
+use crate::smoothing::{BlockSmoother, Finest, Head, LevelSmoothing, sweep_for};
 use crate::statistics;
 use crate::structure::LevelStructure;
+use crate::summary::{Description, LevelSummary};
 
-/// A sweep carries a flow only as far as its block reaches: on a vortex, a block for each of 64 threads
-/// took a seventh more iterations, and a quarter more time.
-const TASKS_ALONG_A_FLOW: usize = 8;
 /// Under convection, a V cycle loses strength with each level. Wherever the unknowns have fallen by this
 /// factor, a second visit wins it back at little cost.
 const FALL_BETWEEN_REVISITS: usize = 12;
-
-/// The local solver on the blocks of a level, which do not overlap.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum BlockSmoother {
-    /// The cheapest to set up and to apply.
-    GaussSeidel,
-    /// ILU(0), which copes with more.
-    Incomplete,
-}
-
-/// What smooths the first level.
-pub enum Finest<S> {
-    /// The same as below it.
-    AsBelow,
-    /// This many sweeps of Gauss-Seidel.
-    Sweeps(usize),
-    /// A Schwarz operator around the coarse correction.
-    Around(Box<dyn Preconditioner<S>>, Description, RelaxationBuilder<S>),
-    /// One whose result is added to the coarse correction.
-    Beside(Box<dyn Preconditioner<S>>, Description),
-}
 
 /// How the levels become a cycle.
 #[derive(Clone, Copy, Debug)]
@@ -56,36 +28,6 @@ pub struct Stacking {
     pub cycle: Option<Cycle>,
     /// The smoother.
     pub smoothing: BlockSmoother,
-}
-
-/// The smoother or the solver of a level.
-#[derive(Clone, Debug)]
-pub struct Description {
-    /// In words for people.
-    pub method: String,
-    /// The pieces that it gives to threads at a time, on all ranks.
-    pub tasks: usize,
-}
-
-impl Description {
-    /// That of an exact solve.
-    pub fn factorised() -> Self {
-        Self { method: "factorised".into(), tasks: 1 }
-    }
-
-    /// With some more words.
-    pub fn and(self, more: impl Display) -> Self {
-        Self { method: format!("{}; {more}", self.method), ..self }
-    }
-}
-
-/// What a level does.
-#[derive(Clone, Debug)]
-pub struct LevelSummary {
-    /// On all ranks.
-    pub unknowns: usize,
-    /// The smoother or the solver.
-    pub description: Description,
 }
 
 /// A cycle, and its levels from the finest.
@@ -115,13 +57,6 @@ struct Tail<S: Scalar> {
     /// The first matrix, if Gauss-Seidel smooths it.
     finest: Option<Arc<SplitMatrix<S>>>,
     is_visited_twice: bool,
-}
-
-/// A level that has a smoother.
-struct Head<S: Scalar> {
-    builder: MultigridBuilder<'static, S>,
-    description: Description,
-    split: Option<Arc<SplitMatrix<S>>>,
 }
 
 impl Stacking {
@@ -191,7 +126,7 @@ impl Stacking {
                 Finest::Around(schwarz, method, _) | Finest::Beside(schwarz, method),
             ) => (schwarz, method),
             (Below::Smoothed, Finest::AsBelow | Finest::Sweeps(_)) => {
-                self.incomplete(&matrix, structure)?
+                LevelSmoothing { matrix: &matrix, scale: self.scale }.incomplete(structure)?
             }
         };
         Ok(self.solved_by(solver, vec![LevelSummary { unknowns, description }]))
@@ -218,7 +153,8 @@ impl Stacking {
                 )
             }
             (Finest::AsBelow, _, BlockSmoother::Incomplete) => {
-                let (schwarz, method) = self.incomplete(&matrix, structure)?;
+                let (schwarz, method) =
+                    LevelSmoothing { matrix: &matrix, scale: self.scale }.incomplete(structure)?;
                 Finest::Around(schwarz, method, sweep_for(&matrix)?)
             }
             (finest, ..) => finest,
@@ -247,7 +183,13 @@ impl Stacking {
             smoothing => smoothing,
         };
         let smooth = || {
-            let head = self.head(&matrix, functions.transfer(), smoothing, above, blocks);
+            let head = LevelSmoothing { matrix: &matrix, scale: self.scale }.head(
+                self.builder(),
+                functions,
+                smoothing,
+                above.is_convective,
+                blocks,
+            );
             parallel::discard(matrix);
             head
         };
@@ -263,76 +205,4 @@ impl Stacking {
             is_visited_twice,
         })
     }
-
-    /// Notes the `blocks` of Gauss-Seidel.
-    fn head<S: Scalar>(
-        self,
-        matrix: &DistributedMatrix<S::Double>,
-        transfer: SparseTransfer<S>,
-        smoothing: Finest<S>,
-        above: FromAbove,
-        blocks: &mut Option<usize>,
-    ) -> Result<Head<S>, Error> {
-        let sweeps = match smoothing {
-            Finest::Around(schwarz, method, sweeps) => {
-                let operator = PackedMatrix::<S>::new(matrix, self.scale);
-                let relaxation = sweeps.build(&operator, schwarz)?;
-                let description = method.and(&relaxation);
-                let builder = self.builder().level(operator, relaxation, transfer);
-                return Ok(Head { builder, description, split: None });
-            }
-            Finest::Sweeps(count) => count,
-            Finest::AsBelow | Finest::Beside(..) => 1,
-        };
-        let ranks = matrix.communicator();
-        let on_all = if above.is_convective { TASKS_ALONG_A_FLOW } else { THREADS };
-        let colouring =
-            Colouring::of(matrix.own_block(), on_all.div_ceil(ranks.size()).next_power_of_two());
-        let split = Arc::new(SplitMatrix::<S>::new(matrix, &colouring, self.scale));
-        let blocks = *blocks.insert(ranks.count(colouring.block_count())?);
-        let variant = match ranks.largest(colouring.colour_count() as f64)? as usize {
-            1 => "AS".into(),
-            colours => format!("multiplicative in {colours} colours"),
-        };
-        let plural = if sweeps == 1 { "" } else { "s" };
-        let method = format!(
-            "{variant} on ranges of rows, overlap 0, Gauss-Seidel ({blocks}); {sweeps} sweep{plural}"
-        );
-        let smoother = GaussSeidel::new(split.clone(), sweeps);
-        Ok(Head {
-            builder: self.builder().level(split.clone(), smoother, transfer),
-            description: Description { method, tasks: ranks.count(colouring.tasks())? },
-            split: Some(split),
-        })
-    }
-
-    fn incomplete<S: Scalar>(
-        self,
-        matrix: &DistributedMatrix<S::Double>,
-        structure: &mut LevelStructure,
-    ) -> Result<(Box<dyn Preconditioner<S>>, Description), Error> {
-        let (settings, decomposition) = match &mut structure.schwarz {
-            Some(known) => known,
-            slot => {
-                let settings = MatrixSchwarz::new(statistics::blocks(matrix)?).variant(Variant::As);
-                let settings = settings.overlap(0).local_solver(LocalSolver::Ilu(0));
-                let decomposition = settings.decompose(matrix)?;
-                slot.insert((settings, decomposition))
-            }
-        };
-        structure.blocks = Some(decomposition.count());
-        let schwarz = settings.factorise::<S>(decomposition, &Matrices::of(matrix, self.scale))?;
-        let tasks = decomposition.count();
-        Ok((Box::new(schwarz), Description { method: format!("{settings} ({tasks})"), tasks }))
-    }
-}
-
-/// ILU of a matrix with a dominant diagonal needs no damping.
-fn sweep_for<S: Scalar>(
-    matrix: &DistributedMatrix<S::Double>,
-) -> Result<RelaxationBuilder<S>, Error> {
-    let polynomial =
-        if statistics::is_dominant(matrix)? { Polynomial::Fixed(1.0) } else { Polynomial::Damped };
-    let after = if matrix.is_symmetric() { PostSmoothing::Adjoint } else { PostSmoothing::Same };
-    Ok(Relaxation::builder().polynomial(polynomial).post_smoothing(after))
 }
