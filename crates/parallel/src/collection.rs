@@ -80,7 +80,7 @@ pub fn map<V: Send, R: Send>(
         filled(count, piece_length(count, 1), &|first, room| room.fill(first, result))
     }
     let mut items = items.into_iter();
-    let waiting = Waiting::new(&mut || items.next());
+    let waiting = Waiting::new(items.size_hint().0, &mut || items.next());
     results(waiting.0.len(), &|index| work(waiting.take(index)))
 }
 
@@ -89,8 +89,8 @@ struct Waiting<V>(Vec<Mutex<Option<V>>>);
 
 impl<V> Waiting<V> {
     #[inline(never)]
-    fn new(next: &mut dyn FnMut() -> Option<V>) -> Self {
-        let mut slots = Vec::new();
+    fn new(expected: usize, next: &mut dyn FnMut() -> Option<V>) -> Self {
+        let mut slots = Vec::with_capacity(expected);
         while let Some(item) = next() {
             slots.push(Mutex::new(Some(item)));
         }

@@ -130,7 +130,7 @@ impl<T: Copy + Send + Sync> Bands<T> {
 }
 
 #[doc(hidden)]
-impl<T: Copy + Default + Send + Sync> Bands<T> {
+impl<T: Copy + Default + Send + Sync + 'static> Bands<T> {
     /// Sorts the entries of some `sources` into their rows, in the order given, and lets `finish` rework
     /// each band.
     pub fn scattered(
@@ -141,11 +141,13 @@ impl<T: Copy + Default + Send + Sync> Bands<T> {
     ) -> Self {
         let shift = band_length(count).ilog2();
         let buckets = Buckets::new(0..sources, list, |entry| entry.row as usize >> shift);
-        Self::by_band(count, |rows| {
+        let bands = Self::by_band(count, |rows| {
             let local =
                 |entry: &Triplet<T>| Triplet { row: entry.row - rows.start as u32, ..*entry };
             finish(Rows::bucketed(rows.len(), buckets.get(rows.start >> shift).map(local)))
-        })
+        });
+        parallel::discard(buckets);
+        bands
     }
 
     /// The transpose. The columns of each row must rise.
