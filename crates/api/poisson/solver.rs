@@ -61,7 +61,7 @@ impl PoissonSolver {
     /// [last iterate](Self::last_iterate). [`Error::Incompatible`] if a singular problem has no solution.
     /// [`Error::Hierarchy`] if the source is not finite.
     pub fn solve(&mut self, source: impl Fn(Point) -> f64 + Sync) -> Result<Solution, Error> {
-        self.solve_for(source, Buffer::reserved(self.mass.len()))
+        self.solve_for(source, Buffer::zeros(self.mass.len()))
     }
 
     /// The same for a source that is one number, which takes less time to read.
@@ -74,7 +74,7 @@ impl PoissonSolver {
         self.solve_load(
             load,
             Some(FixedSource::Constant(source)),
-            Buffer::reserved(self.mass.len()),
+            Buffer::zeros(self.mass.len()),
         )
     }
 
