@@ -71,11 +71,7 @@ impl PoissonSolver {
     /// Those of [`solve`](Self::solve).
     pub fn solve_constant(&mut self, source: f64) -> Result<Solution, Error> {
         let load = self.load_buffer(|_| source, Continuity::Continuous)?;
-        self.solve_load(
-            load,
-            Some(FixedSource::Constant(source)),
-            Buffer::zeros(self.mass.len()),
-        )
+        self.solve_load(load, Some(FixedSource::Constant(source)), Buffer::zeros(self.mass.len()))
     }
 
     /// Solves for the source `f`, from a guess at the [unknowns](Self::points), such as an earlier

@@ -234,6 +234,7 @@ impl<T: Float> ExportBuffers<'_, T> {
         simd.vectorise(
             #[inline(always)]
             || {
+                incoming_list.iter().for_each(ExportList::prefetch);
                 for export_list in incoming_list {
                     export_list.add(
                         &self.restriction.plans[export_list.sender],

@@ -2,7 +2,7 @@
 
 use crate::LANES;
 use crate::lane::Lane;
-use crate::prefetch::prefetch_all;
+use crate::prefetch::{prefetch, prefetch_all};
 use crate::segment::RunPlan;
 
 /// Fewer consecutive values are added faster one by one.
@@ -83,9 +83,17 @@ impl ExportList {
         self.singles.iter_mut().chain(firsts).map(|export| &mut export.target)
     }
 
+    /// Asks for the lists, which are too short for the processor to foresee.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        prefetch_all(&self.rows);
+        prefetch_all(&self.stretches);
+        prefetch_all(&self.singles);
+    }
+
     #[inline(always)]
     pub fn add<T: Lane>(&self, plan: &RunPlan, export_buffer: &ExportBuffer, sums: &mut [T]) {
-        /// The sums have left the cache since their run wrote them, and lie too far apart to be foreseen.
+        /// Both sides have left the cache since their runs wrote them, and lie too far apart to be foreseen.
         const AHEAD: usize = 8;
         let (rows, exported) = bytemuck::cast_slice::<f64, T>(&export_buffer.0)
             .split_at(plan.exported_rows.items.len() * LANES);
@@ -93,29 +101,40 @@ impl ExportList {
         for (at, &Export { offset, target }) in self.rows.iter().enumerate() {
             if let Some(later) = self.rows.get(at + AHEAD) {
                 prefetch_all(&sums[later.target as usize..][..LANES]);
+                prefetch_all(&rows[later.offset as usize]);
             }
-            let (sums, row) = (&mut sums[target as usize..][..LANES], &rows[offset as usize]);
-            (0..LANES).for_each(|lane| sums[lane] += row[lane]);
+            let sums = &mut sums[target as usize..][..LANES].as_chunks_mut().0[0];
+            add_whole(sums, &rows[offset as usize]);
         }
         for (at, &ExportRange { first: Export { offset, target }, length }) in
             self.stretches.iter().enumerate()
         {
             if let Some(later) = self.stretches.get(at + AHEAD) {
                 prefetch_all(&sums[later.first.target as usize..][..later.length as usize]);
+                prefetch_all(&exported[later.first.offset as usize..][..later.length as usize]);
             }
             let values = &exported[offset as usize..][..length as usize];
             let sums = &mut sums[target as usize..][..values.len()];
             let ((eights, rest), (more, last)) =
                 (sums.as_chunks_mut::<8>(), values.as_chunks::<8>());
-            for (sums, values) in eights.iter_mut().zip(more) {
-                *sums = std::array::from_fn(|at| {
-                    let mut sum = sums[at];
-                    sum += values[at];
-                    sum
-                });
-            }
+            eights.iter_mut().zip(more).for_each(|(sums, values)| add_whole(sums, values));
             rest.iter_mut().zip(last).for_each(|(sum, &value)| *sum += value);
         }
-        self.singles.iter().for_each(|it| sums[it.target as usize] += exported[it.offset as usize]);
+        for (at, &Export { offset, target }) in self.singles.iter().enumerate() {
+            if let Some(later) = self.singles.get(at + AHEAD * AHEAD) {
+                prefetch(&exported[later.offset as usize]);
+            }
+            sums[target as usize] += exported[offset as usize];
+        }
     }
+}
+
+/// All loads come before the stores, so that it is vectorised.
+#[inline(always)]
+fn add_whole<T: Lane, const N: usize>(sums: &mut [T; N], values: &[T; N]) {
+    let (mut new, values) = (*sums, *values);
+    for at in 0..N {
+        new[at] += values[at];
+    }
+    *sums = new;
 }
