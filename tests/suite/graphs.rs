@@ -30,6 +30,34 @@ fn trees_and_chains_are_eliminated_exactly() {
 }
 
 #[test]
+fn cg_on_the_schur_complement_follows_the_true_residual() {
+    let matrix = laplacian(20_000, &network(20_000, 2, 4), &Vec::from_iter(0..2000));
+    let (b, guess) = (random::vector::<f64>(20_000, 1), random::vector::<f64>(20_000, 2));
+    let mut solver = SparseSolver::builder().precision(Precision::Double).build(&matrix).unwrap();
+    assert!(solver.levels()[..2].iter().all(|level| level.method.contains("elimination")));
+    let report = solver.solve(&b, &mut guess.clone()).unwrap();
+    for limit in [1, 4] {
+        solver.set_stopping(None, Some(limit)).unwrap();
+        let mut x = guess.clone();
+        assert!(matches!(solver.solve(&b, &mut x), Err(Error::NotConverged(_))));
+        let residual = Vec::from_iter(times(&matrix, &x).iter().zip(&b).map(|(ax, b)| b - ax));
+        let relative = linalg::vector::norm(&residual) / linalg::vector::norm(&b);
+        assert!((relative / report.history[limit] - 1.0).abs() < 1e-6, "{limit}");
+    }
+}
+
+#[test]
+fn an_elimination_of_another_matrix_is_only_a_preconditioner() {
+    let edges = network(20_000, 2, 4);
+    let [old, new] = [2000, 2100].map(|it| laplacian(20_000, &edges, &Vec::from_iter(0..it)));
+    let mut solver = SparseSolver::builder().precision(Precision::Double).build(&old).unwrap();
+    let (exact, mut x) = (random::vector::<f64>(20_000, 1), vec![0.0; 20_000]);
+    let mut krylov = Krylov::new().build(&new, solver.preconditioner()).unwrap();
+    krylov.solve(&times(&new, &exact), &mut x).unwrap();
+    assert!(gap(&x, &exact) < 1e-4);
+}
+
+#[test]
 fn each_floating_piece_gets_the_solution_with_zero_mean() {
     let (side, piece) = (150, 30);
     // Strips of a grid. The first is grounded, and the last row is empty.

@@ -33,14 +33,14 @@ pub(crate) enum Below<D> {
     /// Its unknowns are too weakly coupled to coarsen, so smoothing solves it.
     Smoothed,
     Coarser(Box<Coarser<D>>),
+    /// The Schur complement, and the inverse pivots of the unknowns that it lacks.
+    Condensed(Box<Coarser<D>>, Vec<D>),
     /// The same matrix on fewer ranks.
     Moved(Box<Migration>, Box<Hierarchy<D>>),
 }
 
 pub(crate) struct Coarser<D> {
     pub functions: CoarseFunctions<D>,
-    /// If the step is exact, those of the unknowns that it eliminates.
-    pub inverse_pivots: Option<Vec<D>>,
     pub levels: Hierarchy<D>,
 }
 
@@ -113,26 +113,32 @@ impl<D: Double> Hierarchy<D> {
             }
         };
         let levels = Self::new(Arc::new(coarse), Some(next), structure.below())?;
-        let below = Below::Coarser(Box::new(Coarser { functions, inverse_pivots, levels }));
+        let coarser = Box::new(Coarser { functions, levels });
+        let below = match inverse_pivots {
+            Some(inverses) => Below::Condensed(coarser, inverses),
+            None => Below::Coarser(coarser),
+        };
         Ok(Self { matrix, below, support })
     }
 
     /// Puts a finer matrix on top.
     pub fn under(self, matrix: LevelMatrix<D>, functions: CoarseFunctions<D>) -> Self {
-        let coarser = Coarser { functions, inverse_pivots: None, levels: self };
+        let coarser = Coarser { functions, levels: self };
         Self { matrix, below: Below::Coarser(Box::new(coarser)), support: 1.0 }
     }
 
     /// Whether a coarser level follows this one.
     pub fn has_coarser_levels(&self) -> bool {
-        matches!(self.below, Below::Coarser(_))
+        matches!(self.below, Below::Coarser(_) | Below::Condensed(..))
     }
 
     /// The least Rayleigh quotient of a function of the last level: about the least eigenvalue that the
     /// smoothers have to resolve.
     pub fn least_quotient(&self) -> Result<f64, Error> {
         match &self.below {
-            Below::Coarser(coarser) => Ok(coarser.levels.least_quotient()? / self.support),
+            Below::Coarser(coarser) | Below::Condensed(coarser, _) => {
+                Ok(coarser.levels.least_quotient()? / self.support)
+            }
             Below::Moved(_, levels) => levels.least_quotient(),
             Below::Factorised | Below::Smoothed => {
                 let diagonal = self.matrix.own_block().diagonal();

@@ -5,6 +5,7 @@
 
 mod census;
 mod coarsening;
+mod elimination;
 mod fields;
 mod levels;
 mod nodes;

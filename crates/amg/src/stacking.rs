@@ -9,6 +9,7 @@ use schwarz_mg_linalg::{
 };
 use schwarz_mg_smoother::{Error, LocalSolver};
 
+use crate::elimination::EliminationLevel;
 use crate::levels::{Below, Coarser, Hierarchy};
 use crate::smoothing::{BlockSmoother, Finest, Head, LevelSmoothing, sweep_for};
 use crate::statistics;
@@ -102,6 +103,9 @@ impl Stacking {
             (Below::Coarser(coarser), finest) => {
                 return self.above_coarser(matrix, *coarser, finest, structure, above);
             }
+            (Below::Condensed(coarser, inverses), _) => {
+                return self.above_complement(matrix, &inverses, *coarser, structure, above);
+            }
             (Below::Moved(migration, levels), finest) => {
                 let rest = self.descend(*levels, finest, structure.below(), above)?;
                 let whole = || {
@@ -132,32 +136,47 @@ impl Stacking {
         Ok(self.solved_by(solver, vec![LevelSummary { unknowns, description }]))
     }
 
+    fn above_complement<S: Scalar>(
+        self,
+        matrix: Arc<DistributedMatrix<S::Double>>,
+        inverses: &[S::Double],
+        Coarser { functions, levels: coarser }: Coarser<S::Double>,
+        structure: &mut LevelStructure,
+        above: FromAbove,
+    ) -> Result<Tail<S>, Error> {
+        let (ranks, unknowns) = (matrix.communicator(), matrix.rows().total());
+        parallel::discard(matrix);
+        let above = FromAbove { is_first: false, ..above };
+        let (transfer, rest) = ranks.both(
+            || Ok(functions.transfer::<S>()),
+            || self.descend(coarser, Finest::AsBelow, structure.below(), above),
+        )?;
+        let scaled =
+            vector::from_fn(inverses.len(), |it| inverses[it].times(self.scale.recip()).convert());
+        let tasks = ranks.count(vector::tasks(scaled.len()))?;
+        let description = Description { method: "elimination of short rows".into(), tasks };
+        let coarse = rest.smoothed.build(rest.coarsest)?;
+        let level = EliminationLevel::new(Diagonal(scaled), transfer, coarse, rest.finest);
+        let summary = LevelSummary { unknowns, description };
+        Ok(self.solved_by(Box::new(level), summary.above(rest.levels)))
+    }
+
     fn above_coarser<S: Scalar>(
         self,
         matrix: Arc<DistributedMatrix<S::Double>>,
-        Coarser { functions, inverse_pivots, levels: coarser }: Coarser<S::Double>,
+        Coarser { functions, levels: coarser }: Coarser<S::Double>,
         finest: Finest<S>,
         structure: &mut LevelStructure,
         above: FromAbove,
     ) -> Result<Tail<S>, Error> {
         let (ranks, unknowns) = (matrix.communicator(), matrix.rows().total());
-        let finest = match (finest, inverse_pivots, self.smoothing) {
-            (_, Some(inverses), _) => {
-                let scaled = vector::from_fn(inverses.len(), |it| {
-                    inverses[it].times(self.scale.recip()).convert()
-                });
-                let tasks = ranks.count(vector::tasks(scaled.len()))?;
-                Finest::Beside(
-                    Box::new(Diagonal::<S>(scaled)),
-                    Description { method: "elimination of short rows".into(), tasks },
-                )
-            }
-            (Finest::AsBelow, _, BlockSmoother::Incomplete) => {
+        let finest = match (finest, self.smoothing) {
+            (Finest::AsBelow, BlockSmoother::Incomplete) => {
                 let (schwarz, method) =
                     LevelSmoothing { matrix: &matrix, scale: self.scale }.incomplete(structure)?;
                 Finest::Around(schwarz, method, sweep_for(&matrix)?)
             }
-            (finest, ..) => finest,
+            (finest, _) => finest,
         };
         let is_visited_twice = matches!(finest, Finest::AsBelow | Finest::Sweeps(_))
             && self.cycle.is_none()
@@ -169,15 +188,13 @@ impl Stacking {
             let above = FromAbove { is_first: false, revisited, ..above };
             self.descend(coarser, Finest::AsBelow, below.get_or_insert_default(), above)
         };
-        let summaries = |description: Description, rest: Vec<LevelSummary>| {
-            Vec::from_iter([LevelSummary { unknowns, description }].into_iter().chain(rest))
-        };
         let smoothing = match finest {
             Finest::Beside(schwarz, method) => {
                 parallel::discard(matrix);
                 let (transfer, rest) = ranks.both(|| Ok(functions.transfer::<S>()), descend)?;
                 let solver = Additive::new(schwarz, transfer, rest.smoothed.build(rest.coarsest)?)?;
-                let levels = summaries(method.and("the coarse correction is added"), rest.levels);
+                let description = method.and("the coarse correction is added");
+                let levels = LevelSummary { unknowns, description }.above(rest.levels);
                 return Ok(self.solved_by(Box::new(solver), levels));
             }
             smoothing => smoothing,
@@ -200,7 +217,7 @@ impl Stacking {
         Ok(Tail {
             smoothed: builder.above(rest.smoothed),
             coarsest: rest.coarsest,
-            levels: summaries(description, rest.levels),
+            levels: LevelSummary { unknowns, description }.above(rest.levels),
             finest: split,
             is_visited_twice,
         })

@@ -31,3 +31,11 @@ pub struct LevelSummary {
     /// The smoother or the solver.
     pub description: Description,
 }
+
+impl LevelSummary {
+    /// This one, and then the `coarser` ones.
+    pub(crate) fn above(self, mut coarser: Vec<Self>) -> Vec<Self> {
+        coarser.insert(0, self);
+        coarser
+    }
+}

@@ -81,14 +81,14 @@ impl<T: Double> SparseSystem<T> {
             strategy if strategy.coarse().is_multilevel() => 30,
             _ => 300,
         };
-        let krylov =
-            settings.krylov.clone().guard(Guard::Postpones).default_restart(restart).basis(
-                if is_long && precision == Precision::Single {
-                    cycle::BasisPrecision::Rounded
-                } else {
-                    cycle::BasisPrecision::Full
-                },
-            );
+        let krylov = settings.krylov.clone().unknowns(cycle::Unknowns::Condensed);
+        let krylov = krylov.guard(Guard::Postpones).default_restart(restart).basis(
+            if is_long && precision == Precision::Single {
+                cycle::BasisPrecision::Rounded
+            } else {
+                cycle::BasisPrecision::Full
+            },
+        );
         let krylov = match settings.energy.clone() {
             Some(energy) => {
                 let energy = Energy(DistributedMatrix::square(&settings.communicator, energy)?);

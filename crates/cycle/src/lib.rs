@@ -39,7 +39,7 @@ mod spectrum;
 pub use additive::Additive;
 pub use error::Error;
 #[doc(hidden)]
-pub use krylov::{BasisPrecision, Patience, check_finite};
+pub use krylov::{BasisPrecision, Patience, Unknowns, check_finite};
 pub use krylov::{Krylov, KrylovSolver};
 #[doc(hidden)]
 pub use lobpcg::{Eigenpairs, Goal, Lobpcg, guard_vectors};

@@ -1,8 +1,8 @@
 use std::fmt;
 
 use schwarz_mg_linalg::{
-    Adjoint, Buffer, Communicator, Error, Guard, Guess, Operator, Preconditioner, Scalar, Smoother,
-    Stage, Transfer, check_sizes, vector,
+    Adjoint, Buffer, Communicator, Condensation, Error, Guard, Guess, Operator, Preconditioner,
+    Scalar, Smoother, Stage, Transfer, check_sizes, vector,
 };
 
 /// How often a cycle visits the coarser levels.
@@ -254,6 +254,10 @@ impl<T: Scalar> Preconditioner<T> for Multigrid<'_, T> {
             let mut all = Subcycle { levels: &mut self.levels, coarsest: &mut *self.coarsest };
             all.improve_adjoint(self.cycle, r, z)
         })
+    }
+
+    fn condensation(&mut self) -> Option<&mut dyn Condensation<T>> {
+        self.coarsest.condensation().filter(|_| self.levels.is_empty())
     }
 
     fn is_symmetric(&self) -> bool {

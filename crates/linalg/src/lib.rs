@@ -6,6 +6,7 @@
 //! sibling crates and may change in any release.
 
 mod buffer;
+mod condensation;
 mod direct;
 mod disjoint_sets;
 mod error;
@@ -67,6 +68,7 @@ pub(crate) use sparse::Equilibration;
 pub use {
     buffer::Buffer,
     bytemuck::Pod,
+    condensation::{Condensation, Condensed},
     direct::Analysis,
     disjoint_sets::{DisjointSets, in_marked_sets},
     error::check_sizes,

@@ -1,4 +1,4 @@
-use crate::{Double, Error, Scalar, check_sizes, vector};
+use crate::{Condensation, Double, Error, Scalar, check_sizes, vector};
 
 /// An approximate inverse `M⁻¹` of an operator.
 ///
@@ -58,6 +58,12 @@ pub trait Preconditioner<T: Scalar>: Send {
     #[doc(hidden)]
     fn apply_in_single(&mut self, _r: &[T]) -> Result<Option<InSingle<'_, T>>, Error> {
         Ok(None)
+    }
+
+    /// Its halves, if it begins with an exact elimination. They hold only for the matrix that it was made of.
+    #[doc(hidden)]
+    fn condensation(&mut self) -> Option<&mut dyn Condensation<T>> {
+        None
     }
 
     /// Whether `M⁻¹ = M⁻ᴴ`, which CG needs. The default is `false`.
@@ -233,6 +239,10 @@ impl<T: Scalar, M: Preconditioner<T>> Preconditioner<T> for Scaled<M> {
         self.inner.apply_adjoint(r, z).map(|()| self.scale(z))
     }
 
+    fn condensation(&mut self) -> Option<&mut dyn Condensation<T>> {
+        self.inner.condensation()
+    }
+
     fn is_symmetric(&self) -> bool {
         self.inner.is_symmetric()
     }
@@ -268,6 +278,9 @@ macro_rules! forward_preconditioner {
             }
             fn apply_in_single(&mut self, r: &[T]) -> Result<Option<InSingle<'_, T>>, Error> {
                 (**self).apply_in_single(r)
+            }
+            fn condensation(&mut self) -> Option<&mut dyn Condensation<T>> {
+                (**self).condensation()
             }
             fn is_symmetric(&self) -> bool {
                 (**self).is_symmetric()

@@ -1,24 +1,37 @@
-use schwarz_mg_linalg::{Buffer, Communicator, InSingle, Scalar, vector};
+use schwarz_mg_linalg::{
+    Buffer, Communicator, Condensed, InSingle, Operator, Preconditioner, Scalar, vector,
+};
 
+use super::row_scales::{Blend, RowScales};
 use super::{KrylovMethod, KrylovSystem, Monitor, Outcome, Residual, bring_into_range};
 use crate::Reason;
 
+/// Which unknowns CG iterates on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Unknowns {
+    /// Those of the operator.
+    #[default]
+    All,
+    /// Those that the preconditioner does not eliminate. It must have been made of the operator itself.
+    Condensed,
+}
+
 /// Preconditioned conjugate gradients (Hestenes and Stiefel, 1952), or their flexible form (Notay, 2000).
 pub(super) struct Cg<T> {
+    unknowns: Unknowns,
     /// Takes no memory under a preconditioner in single precision.
     preconditioned: Buffer<T>,
     direction: Buffer<T>,
     product: Buffer<T>,
 }
 
-impl<T: Scalar> Cg<T> {
-    pub fn new(size: usize) -> Self {
-        Self {
-            preconditioned: Buffer::reserved(size),
-            direction: Buffer::zeros(size),
-            product: Buffer::zeros(size),
-        }
-    }
+/// The system of one pass.
+struct Iterated<'a, T: Scalar> {
+    ranks: &'a Communicator,
+    a: &'a dyn Operator<T>,
+    m: &'a mut dyn Preconditioner<T>,
+    /// Scaling the rows would not change the iterates, so weights enter only the test.
+    weights: Option<(&'a RowScales, Blend)>,
 }
 
 impl<T: Scalar> KrylovMethod<T> for Cg<T> {
@@ -30,16 +43,56 @@ impl<T: Scalar> KrylovMethod<T> for Cg<T> {
         _b: &[T],
         x: &mut [T],
     ) -> Outcome<Option<Reason>> {
-        let Self { preconditioned: z, direction: p, product: q } = self;
-        let r = &mut residual.values[..];
-        // Scaling the rows would not change the iterates, so weights enter only the test.
-        let length = if system.blend.is_some() { system.ranks.norm(r)? } else { residual.norm };
+        let (ranks, r) = (&system.ranks, &mut residual.values[..]);
+        let weights = system.scales.as_ref().zip(system.blend);
+        if self.unknowns == Unknowns::Condensed
+            && weights.is_none()
+            && let Some(halves) = system.m.condensation()
+            && let Some(Condensed { operator, preconditioner, rhs, solution }) =
+                halves.condense(r)?
+        {
+            let (length, mut verdict) = (ranks.norm(rhs)?, None);
+            if length == 0.0 {
+                let _ = monitor.record(0.0);
+            } else {
+                let condensed = Iterated { ranks, a: operator, m: preconditioner, weights };
+                verdict = self.iterate(condensed, monitor, length, rhs, solution)?;
+            }
+            return halves.expand(r, x).map(|()| verdict);
+        }
+        let length = if weights.is_some() { ranks.norm(r)? } else { residual.norm };
+        let whole = Iterated { ranks, a: &*system.a, m: &mut *system.m, weights };
+        self.iterate(whole, monitor, length, r, x)
+    }
+}
+
+impl<T: Scalar> Cg<T> {
+    pub fn new(size: usize, unknowns: Unknowns) -> Self {
+        Self {
+            unknowns,
+            preconditioned: Buffer::reserved(size),
+            direction: Buffer::zeros(size),
+            product: Buffer::zeros(size),
+        }
+    }
+
+    /// Improves `x`, whose residual `r` has this `length`.
+    fn iterate(
+        &mut self,
+        Iterated { ranks, a, m, weights }: Iterated<'_, T>,
+        monitor: &mut Monitor<'_>,
+        length: f64,
+        r: &mut [T],
+        x: &mut [T],
+    ) -> Outcome<Option<Reason>> {
+        let [z, p, q] = [&mut self.preconditioned, &mut self.direction, &mut self.product]
+            .map(|buffer| &mut buffer[..r.len()]);
         let scale = bring_into_range(r, length);
-        system.m.apply(r, p)?;
-        let mut rho = system.ranks.dot(r, p)?.real_part();
+        m.apply(r, p)?;
+        let mut rho = ranks.dot(r, p)?.real_part();
         loop {
-            system.a.apply(p, q)?;
-            let curvature = system.ranks.dot(p, q)?.real_part();
+            a.apply(p, q)?;
+            let curvature = ranks.dot(p, q)?.real_part();
             // Both negative is a negative definite system, which CG solves as well.
             let step = rho / curvature;
             if !(step > 0.0 && step.is_finite()) {
@@ -50,24 +103,18 @@ impl<T: Scalar> KrylovMethod<T> for Cg<T> {
                 }));
             }
             let norm = vector::add_combination(&[T::from_real(-step)], &[&*q], r);
-            let plain = system.ranks.join_norms(norm)?;
-            let tested = system.weighted_norm(r)?.unwrap_or(plain);
+            let plain = ranks.join_norms(norm)?;
+            let tested =
+                weights.map_or(Ok(plain), |(scales, blend)| scales.norm(ranks, blend, r))?;
             if monitor.record_both(tested / scale, plain / scale).is_break() {
                 vector::add_scaled(T::from_real(step / scale), p, x);
                 return Ok(None);
             }
-            let last = PendingStep {
-                ranks: &system.ranks,
-                r,
-                q,
-                length: step / scale,
-                rho,
-                curvature,
-                is_linear: system.m.is_linear(),
-            };
-            rho = match system.m.apply_in_single(r)? {
+            let is_linear = m.is_linear();
+            let last = PendingStep { ranks, r, q, length: step / scale, rho, curvature, is_linear };
+            rho = match m.apply_in_single(r)? {
                 Some(InSingle { factor, values }) => last.finish(factor, values, [x, p])?,
-                None => system.m.apply(r, z).and_then(|()| last.finish(1.0, z, [x, p]))?,
+                None => m.apply(r, z).and_then(|()| last.finish(1.0, z, [x, p]))?,
             };
         }
     }

@@ -14,6 +14,7 @@ use schwarz_mg_linalg::{
     Euclidean, Guard, InnerProduct, Operator, Preconditioner, Scalar, check_sizes, memory,
 };
 
+pub use cg::Unknowns;
 pub use gmres::BasisPrecision;
 pub use solver::{KrylovSolver, check_finite};
 
@@ -52,6 +53,7 @@ pub struct Krylov {
     default_restart: Option<usize>,
     basis: BasisPrecision,
     guard: Guard,
+    unknowns: Unknowns,
 }
 
 impl Krylov {
@@ -139,7 +141,7 @@ impl Krylov {
         )?;
         let method = self.method_for(&system)?;
         let iteration: Box<dyn KrylovMethod<T>> = match method {
-            Method::Cg => Box::new(cg::Cg::new(size)),
+            Method::Cg => Box::new(cg::Cg::new(size, self.unknowns)),
             Method::Gmres => self.gmres(&system)?,
             Method::Bicgstab => Box::new(bicgstab::Bicgstab::new(size)),
             Method::Richardson => Box::new(richardson::Richardson::new(size)),
@@ -265,6 +267,10 @@ impl Krylov {
     /// Changes the restart length that applies when none is set.
     pub fn default_restart(self, length: usize) -> Self {
         Self { default_restart: Some(length), ..self }
+    }
+
+    pub fn unknowns(self, unknowns: Unknowns) -> Self {
+        Self { unknowns, ..self }
     }
 
     pub fn guard(self, guard: Guard) -> Self {
