@@ -18,6 +18,18 @@ fn hubs_cost_few_iterations_and_small_levels() {
 }
 
 #[test]
+fn a_random_graph_without_hubs_is_a_network_too() {
+    let edge = |at: usize| (at / 4, random::bits(3, at) as usize % 8000, 1.0);
+    let edges = Vec::from_iter((0..4 * 8000).map(edge).filter(|it| it.0 != it.1));
+    let matrix = laplacian(8000, &edges, &Vec::from_iter(0..100));
+    let mut solver = SparseSolver::new(&matrix).unwrap();
+    assert!(solver.levels()[0].method.contains("Gauss-Seidel"));
+    // Aggregates would keep a twelfth of the rows, and couple each to all.
+    assert!(solver.levels()[1].unknowns > 8000 / 8, "{:?}", solver.levels());
+    assert!(count(&mut solver, &matrix) <= 20 && solver.warnings().is_empty());
+}
+
+#[test]
 fn trees_and_chains_are_eliminated_exactly() {
     let chain = Vec::from_iter((1..9000).map(|node| (node - 1, node, 1.0)));
     for edges in [chain, network(9000, 1, 3)] {

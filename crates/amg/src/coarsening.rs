@@ -6,14 +6,14 @@ use schwarz_mg_hierarchy::{
 };
 use schwarz_mg_linalg::{DistributedMatrix, Double, Error, Fill, Migration, Operator};
 
-use crate::statistics::{has_hubs, is_convective};
+use crate::statistics::{is_convective, is_network};
 use crate::structure::{Choice, LevelStructure};
 
 /// Coarsening that keeps more of the unknowns than this has stalled.
 const STALLED: f64 = 0.85;
 
 /// In a network everything is near everything, and wider rows would fill the coarse matrices.
-const WIDTH_WITH_HUBS: usize = 1;
+const WIDTH_IN_A_NETWORK: usize = 1;
 
 /// How the levels below a matrix are found.
 #[derive(Clone, Debug)]
@@ -85,7 +85,7 @@ impl<D: Double> Coarsening<D> {
         {
             return Ok(Choice::Elimination(elimination));
         }
-        let width = if has_hubs(matrix)? { WIDTH_WITH_HUBS } else { settings.width };
+        let width = if is_network(matrix)? { WIDTH_IN_A_NETWORK } else { settings.width };
         Ok(Choice::Splitting(Splitting::default(), Classical { width, ..settings }))
     }
 

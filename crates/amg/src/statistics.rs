@@ -1,7 +1,8 @@
 //! What a matrix is like, as far as that decides how its levels are made.
 
 use schwarz_mg_linalg::{
-    DistributedMatrix, Error, Operator, Scalar, is_dominant_row, parallel, random, vector,
+    DistributedMatrix, Error, Operator, Scalar, SparseMatrix, is_dominant_row, parallel, random,
+    vector,
 };
 use schwarz_mg_smoother::Subdomains;
 
@@ -78,11 +79,39 @@ pub(crate) fn is_dominant<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bo
     matrix.communicator().all(vector::position(matrix.size(), |row| !holds(row)).is_none())
 }
 
-/// Whether some rows are far longer than any mesh would make them, as in a network.
-pub(crate) fn has_hubs<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bool, Error> {
+/// Whether the matrix's graph is like no mesh: some rows are far longer, or all rows are near each other.
+pub(crate) fn is_network<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<bool, Error> {
     const TIMES_THE_MEAN: f64 = 20.0;
-    let longest = matrix.longest_row()? as f64;
-    Ok(longest * matrix.rows().total() as f64 > TIMES_THE_MEAN * matrix.entry_count()? as f64)
+    const VOTERS: usize = 9;
+    let (own, longest) = (matrix.own_block(), matrix.longest_row()? as f64);
+    if longest * matrix.rows().total() as f64 > TIMES_THE_MEAN * matrix.entry_count()? as f64 {
+        return Ok(true);
+    }
+    let vote = |row: usize| if outgrows_space(own, row) { 1.0 } else { -1.0 };
+    let votes = parallel::map(samples(own.size()).take(VOTERS), vote);
+    Ok(matrix.communicator().sum(vector::sum(&votes))? > 0.0)
+}
+
+/// Whether the balls around a row grow faster than the fourth power of their radius. On a mesh the power is at most 3.
+fn outgrows_space<T: Scalar>(matrix: &SparseMatrix<T>, row: usize) -> bool {
+    /// A random graph with four couplings in a row, or more, shows its growth by this size.
+    const ROWS: usize = 256;
+    /// A ball that is still small at this radius does not grow exponentially.
+    const WIDEST_RADIUS: u32 = 8;
+    let (mut ball, mut shell) = (vec![row as u32], vec![row as u32]);
+    for radius in 1..=WIDEST_RADIUS {
+        let reached = shell.iter().flat_map(|&row| matrix.row(row as usize).columns);
+        shell = Vec::from_iter(reached.copied().filter(|row| ball.binary_search(row).is_err()));
+        shell.sort_unstable();
+        shell.dedup();
+        let growth = 1.0 + shell.len() as f64 / ball.len() as f64;
+        if ball.len() + shell.len() > ROWS {
+            return growth > (f64::from(radius) / f64::from(radius - 1)).powi(4);
+        }
+        ball.extend(&shell);
+        ball.sort();
+    }
+    false
 }
 
 /// Whether two thirds of the rows of the first field's block sum to a good part of their diagonal, as those of a
@@ -152,7 +181,7 @@ impl Couplings {
         let has_odd_rows = odd > ODD_ROWS * ranks.count(samples(own.size()).count())? as f64;
         let is_planar = matrix.entry_count()? <= PLANAR_ROW * matrix.rows().total();
         let signed = if is_planar { WITH_THE_DIAGONAL_IN_THE_PLANE } else { WITH_THE_DIAGONAL };
-        Ok(if has_odd_rows || has_hubs(matrix)? {
+        Ok(if has_odd_rows || is_network(matrix)? {
             Self::Uneven
         } else if is_convective(matrix)? {
             Self::Convective
