@@ -7,7 +7,7 @@ use std::sync::{MutexGuard, PoisonError};
 use schwarz_mg_parallel::{self as parallel, PerThread};
 
 use crate::copies::{Gather, Scatter};
-use crate::export_buffer::{ExportBuffer, ExportList};
+use crate::export_buffer::{Delivery, ExportBuffer, ExportList};
 use crate::prefetch::prefetch_all;
 
 use crate::{ElementRestriction, Float, Row, Simd};
@@ -83,7 +83,7 @@ impl ElementRestriction {
         let mut export_buffers = self.idle_export_buffers().pop().unwrap_or_default();
         export_buffers.resize_with(self.runs.len(), ExportBuffer::default);
         parallel::for_each(&mut export_buffers, |run, export_buffer| {
-            export_buffer.make_room::<T>(&self.plans[run])
+            export_buffer.make_room::<T>(self.plans[run].exported())
         });
         self.idle_export_buffers().push(export_buffers);
         Workspace {
@@ -105,7 +105,7 @@ impl ElementRestriction {
         of_runs
             .iter_mut()
             .zip(&self.plans)
-            .for_each(|(export_buffer, plan)| export_buffer.make_room::<T>(plan));
+            .for_each(|(export_buffer, plan)| export_buffer.make_room::<T>(plan.exported()));
         ExportBuffers { restriction: self, of_runs, number: PhantomData }
     }
 
@@ -120,6 +120,7 @@ impl ElementRestriction {
         rows: &mut [Row<T>],
     ) {
         T::gather(simd, Gather { copies: self.copies(batch), vector, ghosts, rows });
+        self.prefetch_reads(batch + 1, vector);
     }
 
     /// Whether any of these batches may touch another rank's unknowns.
@@ -148,23 +149,22 @@ impl ElementRestriction {
             all.resize(*count + *scratch_count, Row::default());
             let (rows, scratch) = all.split_at_mut(*count);
             let (origin, mut started) = (self.runs[run].unknowns.start, 0);
+            let export_buffer = export_buffer.values_mut::<T>();
             for batch in self.runs[run].batches.clone() {
                 let copies = self.copies(batch);
-                let export_buffer = export_buffer.of_batch::<T>(copies.run, copies.batch);
+                self.prefetch_writes(copies, share);
                 if kernel(batch, rows, scratch) == KernelResult::Unused {
-                    export_buffer.rows.as_flattened_mut().fill(T::default());
-                    export_buffer.values.fill(T::default());
+                    export_buffer[copies.plan.exported()].fill(T::default());
                     continue;
                 }
-                let reach = copies.run.reaches[copies.batch] as usize - origin;
-                if reach > started {
-                    let end = reach.max(started + LEAST_STARTED).min(share.len());
+                let fresh = copies.plan.fresh();
+                if fresh.end - origin > started {
+                    let end = (fresh.end - origin).max(started + LEAST_STARTED).min(share.len());
                     start.write(origin, std::mem::replace(&mut started, end)..end, share);
                 }
                 if let Start::From(vector) = start {
-                    let ahead = |reach: u32| (reach as usize + LEAST_STARTED).min(vector.len());
-                    let before = copies.run.reaches[copies.batch.saturating_sub(1)];
-                    prefetch_all(&vector[ahead(before)..ahead((origin + reach) as u32)]);
+                    let ahead = |reach: usize| (reach + LEAST_STARTED).min(vector.len());
+                    prefetch_all(&vector[ahead(fresh.start)..ahead(fresh.end)]);
                 }
                 T::scatter(*simd, Scatter { copies, share, export_buffer, scale, rows });
             }
@@ -187,7 +187,8 @@ impl ElementRestriction {
         if self.incoming_lists.iter().any(|incoming_list| !incoming_list.is_empty()) {
             // A vector of units takes no memory.
             self.for_each_run(0, &mut vec![(); self.runs.len()], output, &|run, (), share| {
-                export_buffers.empty(simd, &self.incoming_lists[run], share);
+                let (lists, buffers) = (&self.incoming_lists[run], &export_buffers.of_runs);
+                T::deliver(simd, Delivery { lists, buffers, sums: share });
             });
         }
     }
@@ -200,7 +201,8 @@ impl ElementRestriction {
         ghosts: &mut [T],
     ) {
         ghosts.fill(T::default());
-        export_buffers.empty(simd, &self.for_ghosts, ghosts);
+        let (lists, buffers) = (&self.for_ghosts, &export_buffers.of_runs);
+        T::deliver(simd, Delivery { lists, buffers, sums: ghosts });
     }
 
     /// Calls `work` in parallel with each run from `first` on, its state and its share of `output`.
@@ -226,24 +228,6 @@ impl ElementRestriction {
                 );
             }
         }
-    }
-}
-
-impl<T: Float> ExportBuffers<'_, T> {
-    fn empty(&self, simd: Simd, incoming_list: &[ExportList], sums: &mut [T]) {
-        simd.vectorise(
-            #[inline(always)]
-            || {
-                incoming_list.iter().for_each(ExportList::prefetch);
-                for export_list in incoming_list {
-                    export_list.add(
-                        &self.restriction.plans[export_list.sender],
-                        &self.of_runs[export_list.sender],
-                        sums,
-                    );
-                }
-            },
-        );
     }
 }
 

@@ -35,7 +35,7 @@ impl Brick {
 }
 
 /// Where a brick of one element lies in the vector.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct StridedIndex {
     /// The index of the first node.
     pub first: u32,

@@ -2,12 +2,15 @@
 
 use fearless_simd::{Select, Simd as Token, SimdFloat};
 
-use crate::export_buffer::Exported;
 use crate::lane::Lane;
 use crate::orientation::{Toward, orient};
-use crate::prefetch::{prefetch, prefetch_all};
+use crate::plan::{
+    BORROWED, BatchPlan, CLEARED, EXPORTED_BRICKS, EXPORTED_LANES, EXPORTED_VALUES, FIRSTS,
+    IMPORTS, ORIENTATIONS, OWN, READS, WALKS, WRITES,
+};
 use crate::segment::{
-    BrickRows, Interleaved, LONGEST_SMALL_EDGE, LaneIndices, Masked, RunPlan, Walk,
+    BrickRows, ExportedBrick, ExportedLane, ExportedValue, LONGEST_SMALL_EDGE, LaneIndices, Masked,
+    Walk, for_each_row,
 };
 use crate::simd::{Kernel, RowPart, run_with};
 use crate::transposes::{InRegisters, Sums, add_rows, fill_rows};
@@ -17,9 +20,7 @@ use crate::{LANES, Row};
 #[derive(Clone, Copy)]
 pub(crate) struct Copies<'a> {
     pub bricks: &'a [BrickRows],
-    pub run: &'a RunPlan,
-    /// Counted within the run.
-    pub batch: usize,
+    pub plan: BatchPlan<'a>,
     /// The run's first unknown.
     pub origin: usize,
     /// The nodes along an edge.
@@ -27,19 +28,6 @@ pub(crate) struct Copies<'a> {
 }
 
 impl Copies<'_> {
-    /// Asks for what the next batch touches of a vector that begins at `origin`. It jumps about
-    /// too much for the processor to foresee.
-    #[inline(always)]
-    fn prefetch<T>(self, origin: usize, values: &[T]) {
-        let Some(&[start, end]) = self.run.reaches[self.batch..].first_chunk() else { return };
-        prefetch_all(&values[start as usize - origin..end as usize - origin]);
-
-        prefetch_all(self.run.firsts.of(self.batch + 1));
-        for &index in self.run.distant.of(self.batch + 1) {
-            values.get((index as usize).wrapping_sub(origin)).into_iter().for_each(prefetch);
-        }
-    }
-
     #[inline(always)]
     fn mask<S: Token, T: Lane>(self, token: S, masked: &[Masked], rows: &mut [Row<T>]) {
         for &Masked { brick, lanes } in masked {
@@ -69,43 +57,12 @@ pub struct Gather<'a, T> {
 pub struct Scatter<'a, T> {
     pub(crate) copies: Copies<'a>,
     pub(crate) share: &'a mut [T],
-    pub(crate) export_buffer: Exported<'a, T>,
+    pub(crate) export_buffer: &'a mut [T],
     pub(crate) scale: T,
     pub(crate) rows: &'a mut [Row<T>],
 }
 
-/// Evaluates `$body` for each node of a brick, with its row and its index. These are macros because
-/// a closure might not be inlined.
-macro_rules! for_each_row {
-    ($segment:expr, $origin:expr, |$row:ident, $index:ident| $body:expr) => {{
-        let Interleaved { first, steps: [s0, s1, s2], first_row, extents, strides } = *$segment;
-        let (first, first_row) = (first as usize - $origin, usize::from(first_row));
-        if extents[1] == 1 {
-            let (mut $row, mut $index) = (first_row, first);
-            for _ in 0..extents[0] {
-                $body;
-                $row += usize::from(strides[0]);
-                $index = $index.wrapping_add_signed(s0.into());
-            }
-        } else {
-            for k in 0..usize::from(extents[2]) {
-                for j in 0..usize::from(extents[1]) {
-                    let mut $row =
-                        first_row + j * usize::from(strides[1]) + k * usize::from(strides[2]);
-                    let mut $index = first
-                        .wrapping_add_signed(j as isize * s1 as isize + k as isize * s2 as isize);
-                    for _ in 0..extents[0] {
-                        $body;
-                        $row += usize::from(strides[0]);
-                        $index = $index.wrapping_add_signed(s0.into());
-                    }
-                }
-            }
-        }
-    }};
-}
-
-/// The same with the index of each lane.
+/// As [`for_each_row`], with the index of each lane.
 macro_rules! for_each_step {
     ($walk:expr, $brick:expr, |$row:ident, $indices:ident| $body:expr) => {{
         let (Walk { firsts, steps }, BrickRows { brick, rows }) = ($walk, $brick);
@@ -159,13 +116,13 @@ fn advance(indices: &mut LaneIndices, steps: &[i16; LANES]) {
 /// Calls a method of [`InRegisters`] on each list of small bricks.
 macro_rules! on_small_bricks {
     ($copies:expr, $lists:expr, $method:ident($token:expr, $($argument:expr),*)) => {{
-        let (Copies { run, batch, side, .. }, lists) = ($copies, $lists);
-        let (edges, table) = (lists.edges.of(batch), &run.firsts.items[..]);
-        InRegisters::<1, false>::$method($token, lists.vertices.of(batch), table, $($argument),*);
+        let (Copies { plan, side, .. }, [vertices, edges, faces]) = ($copies, $lists.small);
+        let (edges, table) = (plan.get(edges), plan.get(FIRSTS));
+        InRegisters::<1, false>::$method($token, plan.get(vertices), table, $($argument),*);
         match side {
             2 => {
                 InRegisters::<2, false>::$method($token, edges, table, $($argument),*);
-                InRegisters::<4, true>::$method($token, lists.faces.of(batch), table, $($argument),*);
+                InRegisters::<4, true>::$method($token, plan.get(faces), table, $($argument),*);
             }
             3 => InRegisters::<3, false>::$method($token, edges, table, $($argument),*),
             4 => InRegisters::<4, false>::$method($token, edges, table, $($argument),*),
@@ -180,9 +137,12 @@ macro_rules! on_small_bricks {
 impl<T: Lane> Kernel for Gather<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
-        let Self { copies: copies @ Copies { run, batch, .. }, vector, ghosts, rows } = self;
-        for list in [&run.interleaved, &run.borrowed] {
-            for segment in list.of(batch) {
+        let Self { copies: copies @ Copies { plan, .. }, vector, ghosts, rows } = self;
+        for &row in plan.get(CLEARED) {
+            rows[row as usize] = Row::default();
+        }
+        for lists in [OWN, BORROWED] {
+            for segment in plan.get(lists.whole) {
                 for_each_row!(segment, 0, |row, at| {
                     let (values, row) = (&vector[at..at + LANES].as_chunks().0[0], &mut rows[row]);
                     for index in 0..RowPart::<S, T>::COUNT {
@@ -192,13 +152,23 @@ impl<T: Lane> Kernel for Gather<'_, T> {
                 });
             }
         }
-        for &row in run.cleared.of(batch) {
-            rows[usize::from(row)] = Row::default();
+        for lists in [OWN, BORROWED] {
+            for segment in plan.get(lists.shifted) {
+                for_each_row!(segment, 0, |row, at| {
+                    let (values, row) = (&vector[at..at + LANES].as_chunks().0[0], &mut rows[row]);
+                    for index in 0..RowPart::<S, T>::COUNT {
+                        let part = RowPart::<S, T>::new(token, index);
+                        let blend =
+                            part.mask(segment.lanes).select(part.load(values), part.load(row));
+                        // As in `orient`, this keeps it from becoming a masked store.
+                        part.store(std::hint::black_box(&mut *row), blend);
+                    }
+                });
+            }
         }
-        if run.is_indexed[batch] {
+        if plan.is_indexed() {
             run_with(token, GatherIndexed(Self { copies, vector, ghosts, rows }));
         }
-        copies.prefetch(0, vector);
     }
 }
 
@@ -208,25 +178,24 @@ struct GatherIndexed<'a, T>(Gather<'a, T>);
 impl<T: Lane> Kernel for GatherIndexed<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
-        let Gather { copies: copies @ Copies { bricks, run, batch, .. }, vector, ghosts, rows } =
-            self.0;
-        on_small_bricks!(copies, &run.reads, gather(token, vector, rows));
-        for segment in run.reads.packed.of(batch) {
-            let firsts = &run.firsts.items[segment.entry as usize];
+        let Gather { copies: copies @ Copies { bricks, plan, .. }, vector, ghosts, rows } = self.0;
+        on_small_bricks!(copies, READS, gather(token, vector, rows));
+        for segment in plan.get(READS.packed) {
+            let firsts = &plan.get(FIRSTS)[segment.entry as usize];
             for_each_quad!(bricks[segment.brick as usize], |targets, offset| {
                 fill_rows(token, &vector[offset..], firsts, targets, rows)
             });
         }
-        for segment in run.reads.strided.of(batch) {
+        for segment in plan.get(READS.strided) {
             let (walk, brick) =
-                (&run.walks.items[segment.entry as usize], &bricks[segment.brick as usize]);
+                (&plan.get(WALKS)[segment.entry as usize], &bricks[segment.brick as usize]);
             for_each_step!(walk, brick, |row, at| fill_rows(token, vector, &at, row, rows));
         }
-        copies.mask(token, run.reads.masked.of(batch), rows);
-        for &orientation in run.orientations.of(batch) {
+        copies.mask(token, plan.get(READS.masked), rows);
+        for &orientation in plan.get(ORIENTATIONS) {
             orient(token, Toward::Element, orientation, bricks, rows);
         }
-        for import in run.imports.of(batch) {
+        for import in plan.get(IMPORTS) {
             let value = import.value as usize;
             rows[value / LANES][value % LANES] = ghosts[import.ghost as usize];
         }
@@ -237,13 +206,13 @@ impl<T: Lane> Kernel for Scatter<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
         let Self {
-            copies: copies @ Copies { run, batch, origin, .. },
+            copies: copies @ Copies { bricks, plan, origin, .. },
             share,
             export_buffer,
             scale,
             rows,
         } = self;
-        for segment in run.interleaved.of(batch) {
+        for segment in plan.get(OWN.whole) {
             for_each_row!(segment, origin, |row, at| {
                 let sums = &mut share[at..at + LANES].as_chunks_mut().0[0];
                 for index in 0..RowPart::<S, T>::COUNT {
@@ -252,16 +221,28 @@ impl<T: Lane> Kernel for Scatter<'_, T> {
                 }
             });
         }
-        for (entry, &row) in export_buffer.rows.iter_mut().zip(run.exported_rows.of(batch)) {
-            for index in 0..RowPart::<S, T>::COUNT {
-                let part = RowPart::<S, T>::new(token, index);
-                part.store(entry, part.load(&rows[usize::from(row)]) * scale);
+        for segment in plan.get(OWN.shifted) {
+            for_each_row!(segment, origin, |row, at| {
+                let sums = &mut share[at..at + LANES].as_chunks_mut().0[0];
+                for index in 0..RowPart::<S, T>::COUNT {
+                    let part = RowPart::<S, T>::new(token, index);
+                    let terms = part.mask(segment.lanes).select(part.load(&rows[row]), part.zero());
+                    part.store(sums, terms.mul_add(scale, part.load(sums)));
+                }
+            });
+        }
+        for &ExportedBrick { brick, offset } in plan.get(EXPORTED_BRICKS) {
+            let entries = export_buffer[offset as usize..].as_chunks_mut().0;
+            for (entry, &row) in entries.iter_mut().zip(&bricks[brick as usize].rows) {
+                for index in 0..RowPart::<S, T>::COUNT {
+                    let part = RowPart::<S, T>::new(token, index);
+                    part.store(entry, part.load(&rows[row as usize]) * scale);
+                }
             }
         }
-        if run.is_indexed[batch] {
+        if plan.is_indexed() {
             run_with(token, ScatterIndexed(Scatter { copies, share, export_buffer, scale, rows }));
         }
-        copies.prefetch(origin, share);
     }
 }
 
@@ -271,35 +252,39 @@ impl<T: Lane> Kernel for ScatterIndexed<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
         let Scatter {
-            copies: copies @ Copies { bricks, run, batch, .. },
+            copies: copies @ Copies { bricks, plan, .. },
             share,
             export_buffer,
             scale,
             rows,
         } = self.0;
         let origin = copies.origin as u32;
-        for (entry, &value) in export_buffer.values.iter_mut().zip(run.exported.of(batch)) {
-            *entry = scale * rows[value as usize / LANES][value as usize % LANES];
-        }
-        for &orientation in run.orientations.of(batch) {
+        for &orientation in plan.get(ORIENTATIONS) {
             orient(token, Toward::Storage, orientation, bricks, rows);
         }
-        copies.mask(token, run.writes.masked.of(batch), rows);
-        on_small_bricks!(
-            copies,
-            &run.writes,
-            scatter(token, &mut Sums { share, origin, scale }, rows)
-        );
-        for segment in run.writes.packed.of(batch) {
-            let firsts = &run.firsts.items[segment.entry as usize];
+        for &ExportedValue { value, offset } in plan.get(EXPORTED_VALUES) {
+            let value = value as usize;
+            export_buffer[offset as usize] = scale * rows[value / LANES][value % LANES];
+        }
+        for &ExportedLane { brick, lane, offset } in plan.get(EXPORTED_LANES) {
+            let (entries, lane) =
+                (&mut export_buffer[offset as usize..], usize::from(lane) % LANES);
+            for (entry, &row) in entries.iter_mut().zip(&bricks[usize::from(brick)].rows) {
+                *entry = scale * rows[row as usize][lane];
+            }
+        }
+        copies.mask(token, plan.get(WRITES.masked), rows);
+        on_small_bricks!(copies, WRITES, scatter(token, &mut Sums { share, origin, scale }, rows));
+        for segment in plan.get(WRITES.packed) {
+            let firsts = &plan.get(FIRSTS)[segment.entry as usize];
             for_each_quad!(bricks[segment.brick as usize], |sources, offset| {
                 let sums = &mut Sums { share: &mut share[offset..], origin, scale };
                 add_rows(token, sums, firsts, sources, rows)
             });
         }
-        for segment in run.writes.strided.of(batch) {
+        for segment in plan.get(WRITES.strided) {
             let (walk, brick) =
-                (&run.walks.items[segment.entry as usize], &bricks[segment.brick as usize]);
+                (&plan.get(WALKS)[segment.entry as usize], &bricks[segment.brick as usize]);
             for_each_step!(walk, brick, |row, at| {
                 add_rows(token, &mut Sums { share, origin, scale }, &at, row, rows)
             });

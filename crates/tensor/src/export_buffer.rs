@@ -1,40 +1,50 @@
 //! What a run adds to the unknowns of other runs and ranks.
 
+use fearless_simd::{Select, Simd as Token};
+
 use crate::LANES;
 use crate::lane::Lane;
-use crate::prefetch::{prefetch, prefetch_all};
-use crate::segment::RunPlan;
+use crate::prefetch::{CACHE_LINE, prefetch_all};
+use crate::segment::{Interleaved, for_each_row};
+use crate::simd::{Kernel, RowPart};
 
 /// Fewer consecutive values are added faster one by one.
-const SHORTEST_STRETCH: usize = 8;
+const SHORTEST_STRETCH: usize = 4;
 
-/// The values that a run's batches have exported: whole rows, and then the others. It serves any precision.
+/// The values that a run's batches have exported. It serves any precision.
 #[derive(Debug, Default)]
 pub(crate) struct ExportBuffer(Vec<f64>);
 
-/// An export buffer in one precision.
-pub(crate) struct Exported<'a, T> {
-    pub rows: &'a mut [[T; LANES]],
-    pub values: &'a mut [T],
-}
-
 impl ExportBuffer {
-    pub fn make_room<T: Lane>(&mut self, plan: &RunPlan) {
-        let count = plan.exported_rows.items.len() * LANES + plan.exported.items.len();
-        let words = (count * size_of::<T>()).div_ceil(size_of::<f64>());
+    pub fn make_room<T: Lane>(&mut self, count: usize) {
+        let words = (count * size_of::<T>() + CACHE_LINE).div_ceil(size_of::<f64>());
         if words > self.0.len() {
             self.0 = vec![0.0; words];
         }
     }
 
-    pub fn of_batch<T: Lane>(&mut self, plan: &RunPlan, batch: usize) -> Exported<'_, T> {
-        let (rows, values) = bytemuck::cast_slice_mut(&mut self.0)
-            .split_at_mut(plan.exported_rows.items.len() * LANES);
-        Exported {
-            rows: &mut rows.as_chunks_mut().0[plan.exported_rows.range(batch)],
-            values: &mut values[plan.exported.range(batch)],
-        }
+    /// The values begin on a cache line, as rows should.
+    #[inline(always)]
+    fn start(&self) -> usize {
+        self.0.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<f64>()
     }
+
+    #[inline(always)]
+    fn values<T: Lane>(&self) -> &[T] {
+        bytemuck::cast_slice(&self.0[self.start()..])
+    }
+
+    pub fn values_mut<T: Lane>(&mut self) -> &mut [T] {
+        let start = self.start();
+        bytemuck::cast_slice_mut(&mut self.0[start..])
+    }
+}
+
+/// The place of a brick's rows in an export buffer, and the unknowns that some of their lanes are for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ExportRows {
+    pub offset: u32,
+    pub targets: Interleaved,
 }
 
 /// A place in an export buffer, and the unknown or the ghost that it is for.
@@ -57,7 +67,7 @@ pub(crate) struct ExportList {
     pub sender: usize,
     singles: Vec<Export>,
     stretches: Vec<ExportRange>,
-    pub rows: Vec<Export>,
+    pub rows: Vec<ExportRows>,
 }
 
 impl ExportList {
@@ -77,7 +87,7 @@ impl ExportList {
         self.rows.shrink_to_fit();
     }
 
-    /// The targets of all but whole rows.
+    /// The targets of all but rows.
     pub fn targets(&mut self) -> impl Iterator<Item = &mut u32> {
         let firsts = self.stretches.iter_mut().map(|stretch| &mut stretch.first);
         self.singles.iter_mut().chain(firsts).map(|export| &mut export.target)
@@ -85,26 +95,28 @@ impl ExportList {
 
     /// Asks for the lists, which are too short for the processor to foresee.
     #[inline(always)]
-    pub fn prefetch(&self) {
+    fn prefetch(&self) {
         prefetch_all(&self.rows);
         prefetch_all(&self.stretches);
         prefetch_all(&self.singles);
     }
 
     #[inline(always)]
-    pub fn add<T: Lane>(&self, plan: &RunPlan, export_buffer: &ExportBuffer, sums: &mut [T]) {
+    fn add<S: Token, T: Lane>(&self, token: S, exported: &[T], sums: &mut [T]) {
         /// Both sides have left the cache since their runs wrote them, and lie too far apart to be foreseen.
         const AHEAD: usize = 8;
-        let (rows, exported) = bytemuck::cast_slice::<f64, T>(&export_buffer.0)
-            .split_at(plan.exported_rows.items.len() * LANES);
-        let rows = rows.as_chunks::<LANES>().0;
-        for (at, &Export { offset, target }) in self.rows.iter().enumerate() {
-            if let Some(later) = self.rows.get(at + AHEAD) {
-                prefetch_all(&sums[later.target as usize..][..LANES]);
-                prefetch_all(&rows[later.offset as usize]);
-            }
-            let sums = &mut sums[target as usize..][..LANES].as_chunks_mut().0[0];
-            add_whole(sums, &rows[offset as usize]);
+        for ExportRows { offset, targets } in &self.rows {
+            let (rows, mut node) = (exported[*offset as usize..].as_chunks().0, 0);
+            for_each_row!(targets, 0, |_row, at| {
+                let sums = &mut sums[at..at + LANES].as_chunks_mut().0[0];
+                for index in 0..RowPart::<S, T>::COUNT {
+                    let part = RowPart::<S, T>::new(token, index);
+                    let terms =
+                        part.mask(targets.lanes).select(part.load(&rows[node]), part.zero());
+                    part.store(sums, part.load(sums) + terms);
+                }
+                node += 1;
+            });
         }
         for (at, &ExportRange { first: Export { offset, target }, length }) in
             self.stretches.iter().enumerate()
@@ -115,16 +127,31 @@ impl ExportList {
             }
             let values = &exported[offset as usize..][..length as usize];
             let sums = &mut sums[target as usize..][..values.len()];
-            let ((eights, rest), (more, last)) =
-                (sums.as_chunks_mut::<8>(), values.as_chunks::<8>());
-            eights.iter_mut().zip(more).for_each(|(sums, values)| add_whole(sums, values));
+            let ((fours, rest), (more, last)) =
+                (sums.as_chunks_mut::<4>(), values.as_chunks::<4>());
+            fours.iter_mut().zip(more).for_each(|(sums, values)| add_whole(sums, values));
             rest.iter_mut().zip(last).for_each(|(sum, &value)| *sum += value);
         }
-        for (at, &Export { offset, target }) in self.singles.iter().enumerate() {
-            if let Some(later) = self.singles.get(at + AHEAD * AHEAD) {
-                prefetch(&exported[later.offset as usize]);
-            }
+        for &Export { offset, target } in &self.singles {
             sums[target as usize] += exported[offset as usize];
+        }
+    }
+}
+
+/// Adds what some runs have for one.
+pub struct Delivery<'a, T> {
+    pub(crate) lists: &'a [ExportList],
+    /// Those of all runs.
+    pub(crate) buffers: &'a [ExportBuffer],
+    pub(crate) sums: &'a mut [T],
+}
+
+impl<T: Lane> Kernel for Delivery<'_, T> {
+    #[inline(always)]
+    fn run<S: Token>(self, token: S) {
+        self.lists.iter().for_each(ExportList::prefetch);
+        for list in self.lists {
+            list.add(token, self.buffers[list.sender].values(), self.sums);
         }
     }
 }

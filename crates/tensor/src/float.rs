@@ -1,6 +1,7 @@
 use std::fmt::Debug;
 
 use crate::copies::{Gather, Scatter};
+use crate::export_buffer::Delivery;
 use crate::lane::Lane;
 use crate::transposes::{FromLanes, ToLanes};
 use crate::{
@@ -45,6 +46,8 @@ pub trait Float: Lane + Debug + Send + Sync + 'static {
     fn gather(simd: Simd, kernel: Gather<'_, Self>);
     #[doc(hidden)]
     fn scatter(simd: Simd, kernel: Scatter<'_, Self>);
+    #[doc(hidden)]
+    fn deliver(simd: Simd, kernel: Delivery<'_, Self>);
 }
 
 macro_rules! instantiate_kernels {
@@ -92,6 +95,10 @@ macro_rules! instantiate_kernels {
             }
             #[inline(never)]
             fn scatter(simd: Simd, kernel: Scatter<'_, Self>) {
+                simd.run(kernel);
+            }
+            #[inline(never)]
+            fn deliver(simd: Simd, kernel: Delivery<'_, Self>) {
                 simd.run(kernel);
             }
         }

@@ -24,6 +24,7 @@ mod laplacian;
 mod line;
 mod metric;
 mod orientation;
+mod plan;
 mod planner;
 mod prefetch;
 mod ramp;

@@ -5,29 +5,58 @@ use std::ops::Range;
 
 use crate::LANES;
 use crate::brick::{Brick, Placement, Run, StridedIndex};
-use crate::export_buffer::{Export, ExportList};
+use crate::export_buffer::{Export, ExportList, ExportRows};
+use crate::plan::{
+    BORROWED, CLEARED, DISTANT, Draft, EXPORTED_BRICKS, EXPORTED_LANES, EXPORTED_VALUES, FIRSTS,
+    IMPORTS, List, ORIENTATIONS, OWN, READS, RunPlan, WALKS, WRITES,
+};
 use crate::segment::{
-    BrickRows, ByBatch, Import, Indexed, Interleaved, LONGEST_SMALL_EDGE, Masked, Orientation,
-    RunPlan, Small, Walk,
+    BrickRows, ExportedBrick, ExportedLane, ExportedValue, Import, Indexed, Interleaved,
+    LONGEST_SMALL_EDGE, Masked, Orientation, Small, Walk,
 };
 
 /// Unknowns this far before the latest have mostly left a second-level cache of 512 KiB, through
 /// which a loop passes up to four vectors and its weights.
-const DISTANT: usize = 1 << 13;
+const FAR_BACK: usize = 1 << 13;
+/// Up to this many shifted rows cost less than an index for each lane. A regular mesh needs three.
+const MOST_SHIFTS: usize = 4;
+
+/// The memory that a thread plans in.
+#[derive(Debug, Default)]
+pub(crate) struct Drafts {
+    batch: Draft,
+    run: RunPlan,
+}
+
+pub(crate) struct PlannedRun {
+    pub plan: RunPlan,
+    /// By the run that they are for. Those for ghosts come last.
+    pub exports: BTreeMap<usize, ExportList>,
+}
 
 /// Plans the batches of one run.
 pub(crate) struct Planner<'a> {
     given: &'a [Brick],
     bricks: &'a [BrickRows],
     runs: &'a [Run],
+    run: usize,
     own: Range<usize>,
     first_ghost: usize,
     reach: usize,
-    /// The distant cache lines of the current batch.
-    lines: Vec<u32>,
-    pub plan: RunPlan,
-    /// By the run that they are for. Those for ghosts come last.
-    pub exports: BTreeMap<usize, ExportList>,
+    /// The length of the export buffer so far.
+    exported: u32,
+    draft: &'a mut Draft,
+    plan: &'a mut RunPlan,
+    exports: BTreeMap<usize, ExportList>,
+}
+
+/// Lanes of a brick that lie side by side in one run.
+#[derive(Clone, Copy, Default)]
+struct Shift {
+    /// That of lane 0, whether or not it is among them.
+    source: StridedIndex,
+    lanes: u16,
+    run: usize,
 }
 
 /// The lanes of one brick.
@@ -83,95 +112,129 @@ impl BrickLanes {
             reversed: [0, 1].map(|axis| lanes_where(|lane| steps[axis][lane] < 0)),
         }
     }
-
-    /// The value of the rows and the index for each node of a lane.
-    fn nodes(&self, brick: &BrickRows, lane: usize, mut visit: impl FnMut(u32, u32)) {
-        let source = StridedIndex {
-            first: self.walk.firsts[lane],
-            steps: self.walk.steps.map(|it| it[lane]),
-        };
-        brick.nodes(source, |row, index| visit(row * LANES as u32 + lane as u32, index));
-    }
 }
 
 impl<'a> Planner<'a> {
-    pub fn new(given: &'a [Brick], bricks: &'a [BrickRows], runs: &'a [Run], run: usize) -> Self {
+    pub fn new(
+        given: &'a [Brick],
+        bricks: &'a [BrickRows],
+        runs: &'a [Run],
+        run: usize,
+        Drafts { batch: draft, run: plan }: &'a mut Drafts,
+    ) -> Self {
         let (own, first_ghost) = (runs[run].unknowns.clone(), runs[runs.len() - 1].unknowns.end);
-        let (lines, plan, exports) = Default::default();
-        Self { given, bricks, runs, reach: own.start, own, first_ghost, lines, plan, exports }
+        let (reach, exports) = (own.start, BTreeMap::new());
+        plan.clear();
+        Self {
+            given,
+            bricks,
+            runs,
+            run,
+            own,
+            first_ghost,
+            reach,
+            exported: 0,
+            draft,
+            plan,
+            exports,
+        }
     }
 
     pub fn plan_batch(&mut self, locate: impl Fn(usize) -> Placement) {
-        let mut is_indexed = false;
-        let bricks = self.bricks;
+        let (bricks, reach, exported) = (self.bricks, self.reach as u32, self.exported);
         for brick in (0..bricks.len()).filter(|&brick| !bricks[brick].rows.is_empty()) {
-            match locate(brick) {
+            match &locate(brick) {
                 Placement::Absent => self.clear(brick),
-                Placement::Adjacent(source) => self.interleave(brick, source),
-                Placement::Scattered(sources) if sources.iter().all(Option::is_none) => {
-                    self.clear(brick)
+                &Placement::Adjacent(source) => {
+                    let run = self.run_of(source.first as usize);
+                    self.interleave(brick, &[Shift { source, lanes: u16::MAX, run }]);
                 }
-                Placement::Scattered(sources) if let Some(first) = self.adjacent(&sources) => {
-                    self.interleave(brick, first)
-                }
-                Placement::Scattered(sources) => {
-                    self.index(brick, BrickLanes::new(&self.given[brick], &sources));
-                    is_indexed = true;
-                }
+                Placement::Scattered(sources) => self.scatter(brick, sources),
             }
         }
-        self.lines.sort_unstable();
-        self.lines.dedup();
-        self.plan.distant.items.append(&mut self.lines);
-        self.plan.end_batch(self.reach, is_indexed);
+        self.plan.push(self.draft, reach..self.reach as u32, exported..self.exported);
     }
 
-    /// The source of the first lane, if the others follow it within one run.
-    fn adjacent(&self, sources: &[Option<StridedIndex>; LANES]) -> Option<StridedIndex> {
-        let StridedIndex { first, steps } = sources[0]?;
-        let follows =
-            |lane: usize| sources[lane] == Some(StridedIndex { first: first + lane as u32, steps });
-        let fits = || {
-            self.runs
-                .get(self.run_of(first as usize))
-                .is_some_and(|run| first as usize + LANES <= run.unknowns.end)
+    pub fn finish(mut self) -> PlannedRun {
+        self.exports.values_mut().for_each(ExportList::shrink);
+        PlannedRun { plan: self.plan.clone(), exports: self.exports }
+    }
+
+    fn scatter(&mut self, brick: usize, sources: &[Option<StridedIndex>; LANES]) {
+        let lanes = BrickLanes::new(&self.given[brick], sources);
+        let (mut shifts, mut count, mut rest) = ([Shift::default(); MOST_SHIFTS], 0, lanes.present);
+        while let Some(lane) = each_of(rest).next() {
+            let shift = sources[lane].filter(|_| count < MOST_SHIFTS);
+            let Some(shift) = shift.and_then(|source| self.shift(&lanes, lane, source)) else {
+                return self.index(brick, lanes);
+            };
+            (shifts[count], rest) = (shift, rest & !shift.lanes);
+            count += 1;
+        }
+        if lanes.present != u16::MAX {
+            self.clear(brick);
+        }
+        self.interleave(brick, &shifts[..count]);
+    }
+
+    /// The lanes that lie side by side with one that has this `source`, if their whole rows are within one run.
+    fn shift(&self, lanes: &BrickLanes, lane: usize, source: StridedIndex) -> Option<Shift> {
+        let BrickLanes { walk: Walk { firsts, steps }, present, spans } = lanes;
+        // Rows that overlap would wait for each other's stores.
+        if steps.iter().any(|steps| steps[lane] % LANES as i16 != 0) {
+            return None;
+        }
+        let lowest = (spans[0][lane] as usize).checked_sub(lane)?;
+        let (run, first) = (self.run_of(lowest), source.first - lane as u32);
+        let fits = spans[1][lane] as usize - lane + LANES <= self.runs.get(run)?.unknowns.end;
+        let follows = |other: usize| {
+            (firsts[other] == first + other as u32)
+                & steps.iter().fold(true, |all, steps| all & (steps[other] == steps[lane]))
         };
-        sources[0].filter(|_| (1..LANES).all(follows) && fits())
+        let source = StridedIndex { first, ..source };
+        fits.then(|| Shift { source, lanes: present & lanes_where(follows), run })
     }
 
     /// The number of runs, for a ghost.
+    #[inline]
     fn run_of(&self, index: usize) -> usize {
+        if self.own.contains(&index) {
+            return self.run;
+        }
         self.runs.partition_point(|run| run.unknowns.end <= index)
     }
 
-    fn interleave(&mut self, brick: usize, source: StridedIndex) {
-        let shape = self.given[brick];
-        let last =
-            [0, 1, 2].map(|axis| (shape.extents[axis] - 1) * usize::from(source.steps[axis] > 0));
-
-        let steps = shape.loop_order().map(|axis| source.steps[axis]);
-        let Brick { first_row, extents, strides } = self.bricks[brick].brick;
-        let segment = Interleaved {
-            first: source.first,
-            steps,
-            first_row: first_row as u16,
-            strides: strides.map(|stride| stride as u16),
-            extents: extents.map(|extent| extent as u8),
-        };
-        if self.own.contains(&(source.first as usize)) {
-            self.reach = self.reach.max(source.at(last) as usize + LANES);
-            return self.plan.interleaved.items.push(segment);
+    fn interleave(&mut self, brick: usize, shifts: &[Shift]) {
+        let (shape, BrickRows { brick: ordered, rows }) = (self.given[brick], &self.bricks[brick]);
+        let [along, across, up] = ordered.extents.map(|extent| extent as u8);
+        let mut exported = None;
+        for &Shift { source, lanes, run } in shifts {
+            let segment = Interleaved {
+                first: source.first,
+                steps: shape.loop_order().map(|axis| source.steps[axis]),
+                first_row: ordered.first_row as u16,
+                strides: ordered.strides.map(|stride| stride as u16),
+                lanes,
+                extents: [along, across, up, 0],
+            };
+            let lists = if run == self.run { OWN } else { BORROWED };
+            self.draft.push(if lanes == u16::MAX { lists.whole } else { lists.shifted }, segment);
+            if run == self.run {
+                let last = [0, 1, 2]
+                    .map(|axis| (shape.extents[axis] - 1) * usize::from(source.steps[axis] > 0));
+                self.reach = self.reach.max(source.at(last) as usize + LANES);
+                continue;
+            }
+            let offset = *exported.get_or_insert_with(|| {
+                let offset = self.exported.next_multiple_of(LANES as u32);
+                self.exported = offset + (rows.len() * LANES) as u32;
+                self.draft.push(EXPORTED_BRICKS, ExportedBrick { brick: brick as u32, offset });
+                offset
+            });
+            let first = source.first - self.runs[run].unknowns.start as u32;
+            let rows = ExportRows { offset, targets: Interleaved { first, ..segment } };
+            self.exports.entry(run).or_default().rows.push(rows);
         }
-        self.plan.borrowed.items.push(segment);
-        let receiver = self.run_of(source.first as usize);
-        let (origin, export_list) =
-            (self.runs[receiver].unknowns.start as u32, self.exports.entry(receiver).or_default());
-        let exported = &mut self.plan.exported_rows.items;
-        self.bricks[brick].nodes(StridedIndex { first: source.first, steps }, |row, index| {
-            export_list.rows.push(Export { offset: exported.len() as u32, target: index - origin });
-            exported.push(row as u16);
-            self.lines.push(index & !15);
-        });
     }
 
     fn index(&mut self, brick: usize, mut lanes: BrickLanes) {
@@ -183,46 +246,54 @@ impl<'a> Planner<'a> {
             && present & !lanes_where(|lane| lasts[lane] - firsts[lane] + 1 == count) == 0;
         let local = present & lanes_where(|lane| firsts[lane] < self.first_ghost as u32);
         let own = present & lanes_where(|lane| self.own.contains(&(firsts[lane] as usize)));
-        let recent = self.reach.saturating_sub(DISTANT) as u32;
+        let recent = self.reach.saturating_sub(FAR_BACK) as u32;
         let distant = local & (!own | lanes_where(|lane| lasts[lane] < recent));
         for lane in each_of(distant).filter(|_| is_packed) {
-            self.lines.extend((firsts[lane] & !15..=lasts[lane]).step_by(16));
+            for line in (firsts[lane] & !15..=lasts[lane]).step_by(16) {
+                if self.draft.get(DISTANT).last() != Some(&line) {
+                    self.draft.push(DISTANT, line);
+                }
+            }
         }
         self.reach =
             each_of(own).fold(self.reach, |reach, lane| reach.max(lasts[lane] as usize + 1));
-        each_of(present & !own).for_each(|lane| self.export(brick, &lanes, lane));
+        each_of(present & !local).for_each(|lane| self.import(brick, &lanes, lane));
 
-        let orientation = if is_packed { lanes.pack(extents[0]) } else { Orientation::default() };
-        let room = if is_packed { rows.len() } else { 1 };
-        let [read, write] = [local, own].map(|chosen| self.filled_up(lanes.walk, chosen, room));
         let is_small =
             is_packed && rows.len() <= if extents[1] == 1 { LONGEST_SMALL_EDGE } else { 4 };
-        let RunPlan { reads, writes, firsts, walks, orientations, .. } = &mut self.plan;
+        let as_in_element = lanes.walk;
+        let orientation = if is_packed { lanes.pack(extents[0]) } else { Orientation::default() };
+        // A small brick is turned in registers only, so its rows stay as they are.
+        let as_in_rows = if is_small { &as_in_element } else { &lanes.walk };
+        each_of(present & !own).for_each(|lane| self.export(brick, as_in_rows, lane));
+        let room = if is_packed { rows.len() } else { 1 };
+        let [read, write] = [local, own].map(|chosen| self.filled_up(lanes.walk, chosen, room));
+        let draft = &mut *self.draft;
         if !is_small && orientation != Orientation::default() {
-            orientations.items.push(Orientation { brick: brick as u16, ..orientation });
+            draft.push(ORIENTATIONS, Orientation { brick: brick as u16, ..orientation });
         }
-        for (copies, walk, lanes) in [(reads, read, local), (writes, write, own)] {
+        for (lists, walk, lanes) in [(READS, &read, local), (WRITES, &write, own)] {
             let Some(walk) = walk else { continue };
             if is_small {
-                let list = [&mut copies.vertices, &mut copies.edges, &mut copies.faces];
-                list[extents.iter().filter(|&&extent| extent > 1).count()].items.push(Small {
-                    entry: tabled(brick, firsts, walk.firsts).entry,
+                let small = Small {
+                    entry: tabled(draft, FIRSTS, &walk.firsts) as u16,
                     first_row: *first_row as u16,
                     strides: [strides[0] as u16, strides[1] as u16],
                     lanes,
                     swapped: orientation.swapped,
                     reversed: orientation.reversed,
-                });
+                };
+                draft.push(lists.small[extents.iter().filter(|&&it| it > 1).count()], small);
                 continue;
             }
-            copies
-                .masked
-                .items
-                .extend((lanes != u16::MAX).then_some(Masked { brick: brick as u16, lanes }));
-            match is_packed {
-                true => copies.packed.items.push(tabled(brick, firsts, walk.firsts)),
-                false => copies.strided.items.push(tabled(brick, walks, walk)),
+            if lanes != u16::MAX {
+                draft.push(lists.masked, Masked { brick: brick as u16, lanes });
             }
+            let (list, entry) = match is_packed {
+                true => (lists.packed, tabled(draft, FIRSTS, &walk.firsts)),
+                false => (lists.strided, tabled(draft, WALKS, walk)),
+            };
+            draft.push(list, Indexed { brick: brick as u32, entry });
         }
         if read.is_none() {
             self.clear(brick);
@@ -230,7 +301,7 @@ impl<'a> Planner<'a> {
     }
 
     fn clear(&mut self, brick: usize) {
-        self.plan.cleared.items.extend(self.bricks[brick].rows.iter().map(|&row| row as u16));
+        self.draft.extend(CLEARED, &self.bricks[brick].rows);
     }
 
     /// Sends the lanes that are not `chosen` to places with this much `room`, if any lane is.
@@ -247,39 +318,43 @@ impl<'a> Planner<'a> {
         Some(walk)
     }
 
-    /// Plans a lane whose brick lies in another run, or among the ghosts.
-    fn export(&mut self, brick: usize, lanes: &BrickLanes, lane: usize) {
-        let first = lanes.spans[0][lane] as usize;
-        let receiver = self.run_of(first);
+    /// Plans the reading of a lane whose brick lies among the ghosts.
+    fn import(&mut self, brick: usize, lanes: &BrickLanes, lane: usize) {
+        self.bricks[brick].nodes(lanes.walk.of_lane(lane), |row, index| {
+            let value = row * LANES as u32 + lane as u32;
+            self.draft.push(IMPORTS, Import { value, ghost: index - self.first_ghost as u32 });
+        });
+    }
+
+    /// Plans the writing of a lane whose brick lies in another run, or among the ghosts.
+    fn export(&mut self, brick: usize, walk: &Walk, lane: usize) {
+        let (source, nodes) = (walk.of_lane(lane), &self.bricks[brick]);
+        let receiver = self.run_of(source.first as usize);
         let origin = self.runs.get(receiver).map_or(self.first_ghost, |run| run.unknowns.start);
-        let (RunPlan { imports, exported, .. }, exports) =
-            (&mut self.plan, self.exports.entry(receiver).or_default());
-        let (known, count) = (exported.items.len(), self.bricks[brick].rows.len());
-        // Consecutive nodes wait in the order of their storage.
-        let is_packed = lanes.spans[1][lane] as usize + 1 - first == count;
-        if is_packed {
-            exported.items.resize(known + count, 0);
-            exports.push(Export { offset: known as u32, target: (first - origin) as u32 }, count);
+        let (count, mut offset) = (nodes.rows.len(), self.exported);
+        self.exported += count as u32;
+        if let [row] = nodes.rows[..] {
+            let value = row * LANES as u32 + lane as u32;
+            self.draft.push(EXPORTED_VALUES, ExportedValue { value, offset });
+        } else {
+            let lane = ExportedLane { brick: brick as u16, lane: lane as u16, offset };
+            self.draft.push(EXPORTED_LANES, lane);
         }
-        lanes.nodes(&self.bricks[brick], lane, |value, index| {
-            let target = index - origin as u32;
-            if is_packed {
-                exported.items[known + index as usize - first] = value;
-            } else {
-                exports.push(Export { offset: exported.items.len() as u32, target }, 1);
-                exported.items.push(value);
-            }
-            imports
-                .items
-                .extend((first >= self.first_ghost).then_some(Import { value, ghost: target }));
+        let exports = self.exports.entry(receiver).or_default();
+        if nodes.are_consecutive(source) {
+            return exports.push(Export { offset, target: source.first - origin as u32 }, count);
+        }
+        nodes.nodes(source, |_, index| {
+            exports.push(Export { offset, target: index - origin as u32 }, 1);
+            offset += 1;
         });
     }
 }
 
-/// Appends an entry to its table, unless the latest is the same.
-fn tabled<V: PartialEq>(brick: usize, table: &mut ByBatch<V>, entry: V) -> Indexed {
-    if table.items.last() != Some(&entry) {
-        table.items.push(entry);
+/// The place of an entry in its table. It is appended unless the latest is the same.
+fn tabled<V: bytemuck::Pod + PartialEq>(draft: &mut Draft, table: List<V>, entry: &V) -> u32 {
+    if draft.get(table).last() != Some(entry) {
+        draft.push(table, *entry);
     }
-    Indexed { brick: brick as u32, entry: table.items.len() as u32 - 1 }
+    draft.get(table).len() as u32 - 1
 }

@@ -1,6 +1,6 @@
 //! Hints to the cache.
 
-const CACHE_LINE: usize = 64;
+pub(crate) const CACHE_LINE: usize = 64;
 
 /// Asks for the cache line of `value`, which is needed soon.
 #[inline(always)]

@@ -2,15 +2,23 @@
 
 use std::sync::Mutex;
 
+use schwarz_mg_parallel::{self as parallel, PerThread};
+
 use crate::brick::{Brick, Placement, Run};
 use crate::copies::Copies;
 use crate::export_buffer::{ExportBuffer, ExportList};
-use crate::planner::Planner;
-use crate::segment::{BrickRows, RunPlan};
+use crate::plan::{BORROWED, DISTANT, RunPlan};
+use crate::planner::{Drafts, PlannedRun, Planner};
+use crate::prefetch::{prefetch, prefetch_all};
+use crate::segment::{BrickRows, for_each_row};
+
+/// With fewer unknowns, the vectors and the plans stay in a second-level cache.
+const FEWEST_PREFETCHED: usize = 1 << 15;
 
 /// For each batch, the copies that move its rows from and to a vector.
 ///
-/// Lanes whose nodes lie side by side in the vector move as whole rows. An edge or a face whose
+/// Lanes whose nodes lie side by side in the vector move as rows: whole ones or, where the
+/// neighbours are in other lanes, a few shifted and masked ones. An edge or a face whose
 /// nodes are consecutive moves by transposes of four lanes and four nodes, and is then turned by
 /// blends. What a batch adds to the unknowns of another run waits in an export buffer until every run is
 /// done. So threads share no memory that they write, and each sum has an order that the thread count
@@ -47,17 +55,18 @@ impl ElementRestriction {
         let ordered: Vec<BrickRows> = bricks.iter().map(BrickRows::new).collect();
         let side = bricks.iter().flat_map(|brick| brick.extents).max().unwrap_or(1);
         assert!(bricks.iter().flat_map(|brick| brick.extents).all(|it| it <= 1 || it == side));
-        let planners: Vec<Planner<'_>> = schwarz_mg_parallel::map(0..runs.len(), |run| {
-            let mut planner = Planner::new(bricks, &ordered, runs, run);
-            for batch in runs[run].batches.clone() {
-                plan_batch(&mut planner, batch);
-            }
-            planner.plan.shrink();
-            planner.exports.values_mut().for_each(ExportList::shrink);
-            planner
+        let drafts = PerThread::new(runs.len(), Drafts::default);
+        let planned = parallel::map(0..runs.len(), |run| {
+            drafts.with(Drafts::default, |drafts| {
+                let mut planner = Planner::new(bricks, &ordered, runs, run, drafts);
+                for batch in runs[run].batches.clone() {
+                    plan_batch(&mut planner, batch);
+                }
+                planner.finish()
+            })
         });
         let mut restriction = Self {
-            bricks: ordered.clone(),
+            bricks: ordered,
             side,
             run_of_batch: (runs.iter().zip(0..))
                 .flat_map(|(run, index)| run.batches.clone().map(move |_| index))
@@ -68,7 +77,7 @@ impl ElementRestriction {
             for_ghosts: Vec::new(),
             export_buffers: Mutex::default(),
         };
-        for (sender, Planner { plan, exports, .. }) in planners.into_iter().enumerate() {
+        for (sender, PlannedRun { plan, exports }) in planned.into_iter().enumerate() {
             restriction.plans.push(plan);
             for (receiver, mut export_list) in exports {
                 export_list.sender = sender;
@@ -81,17 +90,45 @@ impl ElementRestriction {
 
     /// Gives each ghost, counted from the end of the runs, its position in the buffer of ghosts.
     pub fn move_ghosts(&mut self, positions: &[u32]) {
-        let imports = self.plans.iter_mut().flat_map(|plan| &mut plan.imports.items);
-        let exports = self.for_ghosts.iter_mut().flat_map(ExportList::targets);
-        let ghosts = imports.map(|it| &mut it.ghost).chain(exports);
-        ghosts.for_each(|ghost| *ghost = positions[*ghost as usize]);
+        let moved = |ghost: &mut u32| *ghost = positions[*ghost as usize];
+        if !positions.is_empty() {
+            self.plans.iter_mut().for_each(|plan| plan.for_each_import(|it| moved(&mut it.ghost)));
+            self.for_ghosts.iter_mut().flat_map(ExportList::targets).for_each(moved);
+        }
     }
 
     #[inline]
     pub(crate) fn copies(&self, batch: usize) -> Copies<'_> {
         let index = self.run_of_batch[batch] as usize;
         let Run { batches, unknowns } = &self.runs[index];
-        let (run, batch) = (&self.plans[index], batch - batches.start);
-        Copies { bricks: &self.bricks, run, batch, origin: unknowns.start, side: self.side }
+        let plan = self.plans[index].of_batch(batch - batches.start);
+        Copies { bricks: &self.bricks, plan, origin: unknowns.start, side: self.side }
+    }
+
+    /// Asks for what a batch reads, if there is such a batch. It jumps about too much for the processor to foresee.
+    #[inline]
+    pub(crate) fn prefetch_reads<T>(&self, batch: usize, vector: &[T]) {
+        if vector.len() < FEWEST_PREFETCHED || batch >= self.run_of_batch.len() {
+            return;
+        }
+        let plan = self.copies(batch).plan;
+        prefetch_all(plan.words());
+        prefetch_all(&vector[plan.fresh()]);
+        plan.get(DISTANT).iter().for_each(|&index| prefetch(&vector[index as usize]));
+        for segment in [BORROWED.whole, BORROWED.shifted].into_iter().flat_map(|it| plan.get(it)) {
+            for_each_row!(segment, 0, |_row, at| prefetch(&vector[at + crate::LANES / 2]));
+        }
+    }
+
+    /// The same for what it writes in its run's `share`.
+    #[inline]
+    pub(crate) fn prefetch_writes<T>(&self, Copies { plan, origin, .. }: Copies<'_>, share: &[T]) {
+        if self.runs[self.runs.len() - 1].unknowns.end < FEWEST_PREFETCHED {
+            return;
+        }
+        prefetch_all(&share[plan.fresh().start - origin..plan.fresh().end - origin]);
+        for &index in plan.get(DISTANT) {
+            share.get((index as usize).wrapping_sub(origin)).into_iter().for_each(prefetch);
+        }
     }
 }

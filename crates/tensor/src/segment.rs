@@ -1,24 +1,29 @@
 //! The copies between a vector of unknowns and the rows of a batch, as data.
 
-use std::ops::Range;
+use bytemuck_derive::{Pod, Zeroable};
 
 use crate::{Brick, LANES, StridedIndex};
 
 /// An index for each lane.
 pub(crate) type LaneIndices = [u32; LANES];
 
-/// A brick whose lanes lie side by side in the vector, and move as whole rows.
-#[derive(Clone, Copy, Debug)]
+/// A brick whose lanes lie side by side in the vector, and move as rows.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Interleaved {
+    /// Where lane 0 of the first node lies, or would lie.
     pub first: u32,
     pub steps: [i16; 3],
     pub first_row: u16,
     pub strides: [u16; 3],
-    pub extents: [u8; 3],
+    pub lanes: u16,
+    /// The fourth is padding.
+    pub extents: [u8; 4],
 }
 
 /// A brick that has an index for each lane, and the place of those in their table.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Indexed {
     pub brick: u32,
     pub entry: u32,
@@ -28,10 +33,11 @@ pub(crate) struct Indexed {
 pub(crate) const LONGEST_SMALL_EDGE: usize = 7;
 
 /// Such a brick, with all that its copy needs: it is over in a few dozen cycles.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Small {
-    /// In the table `firsts`.
-    pub entry: u32,
+    /// In the table of first indices.
+    pub entry: u16,
     pub first_row: u16,
     pub strides: [u16; 2],
     /// As in [`Masked`] and [`Orientation`].
@@ -41,21 +47,49 @@ pub(crate) struct Small {
 }
 
 /// The lanes of a brick that a copy is for. It gives the others any valid place, and zeros.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Masked {
     pub brick: u16,
     pub lanes: u16,
 }
 
 /// A value of the rows, counted lane by lane, and the ghost that it is.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Import {
     pub value: u32,
     pub ghost: u32,
 }
 
+/// A brick whose rows go to the export buffer, and their place there.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct ExportedBrick {
+    pub brick: u32,
+    pub offset: u32,
+}
+
+/// The same for one lane of it.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct ExportedLane {
+    pub brick: u16,
+    pub lane: u16,
+    pub offset: u32,
+}
+
+/// The same for one value, counted lane by lane.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct ExportedValue {
+    pub value: u32,
+    pub offset: u32,
+}
+
 /// The lanes in which a packed edge or face is stored in another orientation than the element's.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Orientation {
     pub brick: u16,
     pub swapped: u16,
@@ -63,10 +97,18 @@ pub(crate) struct Orientation {
 }
 
 /// The index of each lane's first node, and how it changes along each axis of a brick.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Walk {
     pub firsts: LaneIndices,
     pub steps: [[i16; LANES]; 3],
+}
+
+impl Walk {
+    #[inline]
+    pub fn of_lane(&self, lane: usize) -> StridedIndex {
+        StridedIndex { first: self.firsts[lane], steps: self.steps.each_ref().map(|it| it[lane]) }
+    }
 }
 
 /// A brick with its long axes first, and the row of each of its nodes.
@@ -91,6 +133,14 @@ impl BrickRows {
         }
     }
 
+    /// Whether the indices of a `source`, whose steps are along these axes, rise by one from node to node.
+    #[inline]
+    pub fn are_consecutive(&self, source: StridedIndex) -> bool {
+        let extents @ [along, across, _] = self.brick.extents;
+        let steps = [1, along, along * across];
+        (0..3).all(|axis| extents[axis] == 1 || source.steps[axis] as usize == steps[axis])
+    }
+
     /// Visits the row and the index of each node, for a `source` whose steps are along these axes.
     #[inline]
     pub fn nodes(&self, source: StridedIndex, mut visit: impl FnMut(u32, u32)) {
@@ -103,113 +153,42 @@ impl BrickRows {
     }
 }
 
-/// A list that is divided among the batches of a run.
-#[derive(Debug)]
-pub(crate) struct ByBatch<V> {
-    pub items: Vec<V>,
-    starts: Vec<u32>,
-}
-
-impl<V> Default for ByBatch<V> {
-    fn default() -> Self {
-        Self { items: Vec::new(), starts: vec![0] }
-    }
-}
-
-impl<V> ByBatch<V> {
-    pub fn end_batch(&mut self) {
-        self.starts.push(self.items.len() as u32);
-    }
-
-    pub fn shrink(&mut self) {
-        self.items.shrink_to_fit();
-        self.starts.shrink_to_fit();
-    }
-
-    #[inline(always)]
-    pub fn range(&self, batch: usize) -> Range<usize> {
-        self.starts[batch] as usize..self.starts[batch + 1] as usize
-    }
-
-    #[inline(always)]
-    pub fn of(&self, batch: usize) -> &[V] {
-        &self.items[self.range(batch)]
-    }
-}
-
-/// The copies of one direction that have an index for each lane.
-#[derive(Debug, Default)]
-pub(crate) struct IndexedCopies {
-    pub vertices: ByBatch<Small>,
-    pub edges: ByBatch<Small>,
-    pub faces: ByBatch<Small>,
-    /// Larger bricks whose nodes are consecutive in each lane. Their table is `firsts`.
-    pub packed: ByBatch<Indexed>,
-    /// All other bricks. Their table is `walks`.
-    pub strided: ByBatch<Indexed>,
-    pub masked: ByBatch<Masked>,
-}
-
-/// The copies of the batches of one run. They are listed by kind, so that no loop branches on that.
-#[derive(Debug, Default)]
-pub(crate) struct RunPlan {
-    pub interleaved: ByBatch<Interleaved>,
-    /// The same in other runs, which are only read.
-    pub borrowed: ByBatch<Interleaved>,
-    /// The rows that go back to those through the export buffer.
-    pub exported_rows: ByBatch<u16>,
-    /// The rows that no lane reads from the vector.
-    pub cleared: ByBatch<u16>,
-    /// For each batch, whether it has any of the copies below.
-    pub is_indexed: Vec<bool>,
-    pub reads: IndexedCopies,
-    pub writes: IndexedCopies,
-    pub firsts: ByBatch<LaneIndices>,
-    pub walks: ByBatch<Walk>,
-    pub orientations: ByBatch<Orientation>,
-    pub imports: ByBatch<Import>,
-    /// The value of the rows that each entry of the export buffer takes.
-    pub exported: ByBatch<u32>,
-    /// Unknowns that a batch shares with one so long before it that they have left the cache.
-    pub distant: ByBatch<u32>,
-    /// For each batch, the run's unknowns below this index have been touched once it is done.
-    pub reaches: Vec<u32>,
-}
-
-impl RunPlan {
-    /// Gives back the spare room of the long lists.
-    pub fn shrink(&mut self) {
-        for IndexedCopies { vertices, edges, faces, .. } in [&mut self.reads, &mut self.writes] {
-            [vertices, edges, faces].into_iter().for_each(ByBatch::shrink);
+/// Evaluates `$body` for each node of an [`Interleaved`] brick, with its row and its index. This is a macro because
+/// a closure might not be inlined.
+macro_rules! for_each_row {
+    ($segment:expr, $origin:expr, |$row:ident, $index:ident| $body:expr) => {{
+        let $crate::segment::Interleaved {
+            first,
+            steps: [s0, s1, s2],
+            first_row,
+            extents,
+            strides,
+            ..
+        } = *$segment;
+        let (first, first_row) = (first as usize - $origin, usize::from(first_row));
+        if extents[1] == 1 {
+            let (mut $row, mut $index) = (first_row, first);
+            for _ in 0..extents[0] {
+                $body;
+                $row += usize::from(strides[0]);
+                $index = $index.wrapping_add_signed(s0.into());
+            }
+        } else {
+            for k in 0..usize::from(extents[2]) {
+                for j in 0..usize::from(extents[1]) {
+                    let mut $row =
+                        first_row + j * usize::from(strides[1]) + k * usize::from(strides[2]);
+                    let mut $index = first
+                        .wrapping_add_signed(j as isize * s1 as isize + k as isize * s2 as isize);
+                    for _ in 0..extents[0] {
+                        $body;
+                        $row += usize::from(strides[0]);
+                        $index = $index.wrapping_add_signed(s0.into());
+                    }
+                }
+            }
         }
-        self.interleaved.shrink();
-        self.firsts.shrink();
-        self.exported.shrink();
-        self.exported_rows.shrink();
-        self.walks.shrink();
-        self.distant.shrink();
-    }
-
-    pub fn end_batch(&mut self, reach: usize, is_indexed: bool) {
-        self.is_indexed.push(is_indexed);
-        for IndexedCopies { vertices, edges, faces, packed, strided, masked } in
-            [&mut self.reads, &mut self.writes]
-        {
-            [vertices, edges, faces].into_iter().for_each(ByBatch::end_batch);
-            packed.end_batch();
-            strided.end_batch();
-            masked.end_batch();
-        }
-        self.interleaved.end_batch();
-        self.borrowed.end_batch();
-        self.exported_rows.end_batch();
-        self.cleared.end_batch();
-        self.firsts.end_batch();
-        self.walks.end_batch();
-        self.orientations.end_batch();
-        self.imports.end_batch();
-        self.exported.end_batch();
-        self.distant.end_batch();
-        self.reaches.push(reach as u32);
-    }
+    }};
 }
+
+pub(crate) use for_each_row;
