@@ -2,28 +2,25 @@
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use schwarz_mg_parallel as parallel;
+use schwarz_mg_parallel::THREADS;
 
 use crate::lane::Lane;
 use crate::{LANES, Row};
+
+/// Some rows, shared with all equal records.
+pub type RowRecord<T> = Arc<[Row<T>]>;
 
 /// A list of records of rows that stores equal records once.
 ///
 /// On a regular mesh most batches have the same geometry and weights, which then stay in cache.
 #[derive(Clone, Debug, Default)]
-pub struct RowStore<T> {
-    distinct: Vec<Box<[Row<T>]>>,
-    records: Vec<u32>,
-}
+pub struct RowStore<T>(Vec<RowRecord<T>>);
 
-/// The part of a [`RowStore`] that one task makes.
-#[derive(Debug, Default)]
-pub struct RowRecords<T> {
-    store: RowStore<T>,
-    hashes: Vec<u64>,
-    by_hash: ByHash<u32>,
-}
+/// The distinct records that the tasks of a loop have met. They are in several maps, so that threads seldom wait.
+#[derive(Debug)]
+pub struct RowRecords<T>([Mutex<ByHash<RowRecord<T>>>; THREADS]);
 
 type ByHash<V> = HashMap<u64, V, BuildHasherDefault<Unchanged>>;
 
@@ -41,62 +38,40 @@ impl Hasher for Unchanged {
     }
 }
 
-impl<T: Lane> RowRecords<T> {
-    /// Appends a record.
-    pub fn push(&mut self, rows: &[Row<T>]) {
-        let RowStore { distinct, records } = &mut self.store;
-        let holds = |&position: &u32| are_equal(&distinct[position as usize], rows);
-        if let Some(latest) = records.last().copied().filter(holds) {
-            return records.push(latest);
-        }
-        let hash = hash(rows);
-        if let Some(known) = self.by_hash.get(&hash).copied().filter(holds) {
-            return records.push(known);
-        }
-        self.by_hash.insert(hash, distinct.len() as u32);
-        self.hashes.push(hash);
-        records.push(distinct.len() as u32);
-        distinct.push(rows.into());
-    }
-
-    /// Appends the last record again.
-    pub fn repeat(&mut self) {
-        self.store.records.extend(self.store.records.last().copied());
+impl<T> Default for RowRecords<T> {
+    fn default() -> Self {
+        Self(std::array::from_fn(|_| Mutex::default()))
     }
 }
 
-impl<T: Lane + Sync> RowStore<T> {
-    /// The records of all `parts`, in turn.
-    pub fn joined(parts: Vec<RowRecords<T>>) -> Self {
-        let count = parts.iter().map(|part| part.hashes.len()).sum();
-        let mut by_hash = ByHash::with_capacity_and_hasher(count, Default::default());
-        let (mut distinct, mut firsts) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        let mut records = Vec::new();
-        for RowRecords { store, hashes, .. } in parts {
-            let origin = distinct.len() as u32;
-            records.extend(store.records.iter().map(|position| origin + position));
-            firsts.extend(
-                hashes.iter().zip(origin..).map(|(&hash, own)| *by_hash.entry(hash).or_insert(own)),
-            );
-            distinct.extend(store.distinct);
+impl<T: Lane> RowRecords<T> {
+    /// The record that holds these `rows`. It is most `likely` a given one.
+    pub fn share(&self, rows: &[Row<T>], likely: Option<&RowRecord<T>>) -> RowRecord<T> {
+        if let Some(record) = likely.filter(|record| are_equal(record, rows)) {
+            return record.clone();
         }
-        parallel::for_each(&mut firsts, |own, first| {
-            if *first as usize != own && !are_equal(&distinct[*first as usize], &distinct[own]) {
-                *first = own as u32;
-            }
-        });
-        records.iter_mut().for_each(|position| *position = firsts[*position as usize]);
-        let repeats = distinct.iter_mut().zip(firsts).enumerate();
-        repeats
-            .filter(|(own, it)| it.1 as usize != *own)
-            .for_each(|(_, it)| *it.0 = Box::default());
-        Self { distinct, records }
+        let hash = hash(rows);
+        let map = &self.0[(hash >> u32::BITS) as usize % THREADS];
+        let lock = || map.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = lock().get(&hash).cloned();
+        known.filter(|record| are_equal(record, rows)).unwrap_or_else(|| {
+            let record = RowRecord::from(rows);
+            lock().insert(hash, record.clone());
+            record
+        })
+    }
+}
+
+impl<T> RowStore<T> {
+    /// The records of all `parts`, in turn.
+    pub fn joined(parts: Vec<Vec<RowRecord<T>>>) -> Self {
+        Self(parts.into_iter().flatten().collect())
     }
 
     /// The record with the given index.
     #[inline]
     pub fn get(&self, record: usize) -> &[Row<T>] {
-        &self.distinct[self.records[record] as usize]
+        &self.0[record]
     }
 }
 
@@ -127,9 +102,10 @@ mod tests {
     fn parts_keep_their_records_and_share_equal_ones() {
         let record = |value: f64| vec![Row([value; LANES]); 1 + value as usize];
         let values = [vec![1.0, 1.0, 2.0], vec![], vec![3.0, 2.0, 3.0, 1.0]];
+        let records = RowRecords::default();
         let part = |values: &Vec<f64>| {
-            let mut part = RowRecords::default();
-            values.iter().for_each(|&value| part.push(&record(value)));
+            let mut part = Vec::new();
+            values.iter().for_each(|&value| part.push(records.share(&record(value), part.last())));
             part
         };
         let (store, values) =

@@ -397,17 +397,18 @@ impl Space {
         fill: &FillBatch<'_, T>,
     ) -> Result<RowStore<T>, Error> {
         let runs = self.numbering().batches.runs(self.order());
+        let records = RowRecords::default();
         let store_run = |batches: Range<usize>| {
-            let (mut store, mut rows, mut latest) = (RowRecords::default(), Vec::new(), None);
+            let (mut store, mut rows, mut latest) = (Vec::new(), Vec::new(), None);
             for batch in batches {
                 let previous = std::mem::replace(&mut latest, key(batch));
                 if latest.is_some() && latest == previous {
-                    store.repeat();
+                    store.extend(store.last().cloned());
                     continue;
                 }
                 rows.clear();
                 fill(batch, &mut rows)?;
-                store.push(&rows);
+                store.push(records.share(&rows, store.last()));
             }
             Ok(store)
         };
