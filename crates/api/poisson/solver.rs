@@ -8,8 +8,7 @@ use super::{Poisson, limits};
 use crate::cycle::{self, Progress};
 use crate::error::finished;
 use crate::hierarchy::{
-    Balanced, CommonLoad, Continuity, Field, FixedSource, Forcing, Laplacian, ProblemData, Space,
-    SpectralField,
+    Balanced, CommonLoad, Field, FixedSource, Forcing, Laplacian, ProblemData, Space, SpectralField,
 };
 use crate::linalg::{Buffer, check_sizes, vector};
 use crate::{
@@ -70,7 +69,9 @@ impl PoissonSolver {
     ///
     /// Those of [`solve`](Self::solve).
     pub fn solve_constant(&mut self, source: f64) -> Result<Solution, Error> {
-        let load = self.load_buffer(|_| source, Continuity::Continuous)?;
+        let load = self.space().communicator().together(|| {
+            self.space().load_of_constant(source, &self.mass, self.common.load.as_deref())
+        })?;
         self.solve_load(load, Some(FixedSource::Constant(source)), Buffer::zeros(self.mass.len()))
     }
 
@@ -93,7 +94,7 @@ impl PoissonSolver {
         source: impl Fn(Point) -> f64 + Sync,
         guess: Buffer<f64>,
     ) -> Result<Solution, Error> {
-        let load = self.load_buffer(&source, Continuity::Unknown)?;
+        let load = self.load_buffer(&source)?;
         let at_fixed = self.space().source_at_fixed_nodes(&source);
         self.solve_load(load, Some(at_fixed), guess)
     }
@@ -126,7 +127,7 @@ impl PoissonSolver {
     /// [`Error::Hierarchy`] names a point where the source is not finite.
     #[doc(alias = "rhs")]
     pub fn load(&self, source: impl Fn(Point) -> f64 + Sync) -> Result<Vec<f64>, Error> {
-        Ok(self.load_buffer(source, Continuity::Unknown)?.to_vec())
+        Ok(self.load_buffer(source)?.to_vec())
     }
 
     /// Solves the linear system for a [`load`](Self::load), starting from the given `values` of
@@ -220,11 +221,11 @@ impl PoissonSolver {
     pub(super) fn load_buffer(
         &self,
         source: impl Fn(Point) -> f64 + Sync,
-        continuity: Continuity,
     ) -> Result<Buffer<f64>, Error> {
-        Ok(self.space().communicator().together(|| {
-            self.space().load(source, continuity, &self.mass, self.common.load.as_deref())
-        })?)
+        Ok(self
+            .space()
+            .communicator()
+            .together(|| self.space().load(source, &self.mass, self.common.load.as_deref()))?)
     }
 
     fn solve_load(

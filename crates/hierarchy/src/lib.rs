@@ -101,7 +101,7 @@ pub use {
     ramps::Ramps,
     roughness::DataIntegrals,
     shapes::Shapes,
-    space::{BatchLoop, Beyond, Continuity, ElementNodes, FIXED, GhostedRestriction, Halo, Output},
+    space::{BatchLoop, Beyond, ElementNodes, FIXED, GhostedRestriction, Halo, Output},
     stretch::IsotropicMap,
     table::Table,
     update::Updated,

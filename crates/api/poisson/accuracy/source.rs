@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Accuracy;
 use super::adaptive_loop::adapt;
 use super::step::{ALGEBRAIC_SHARE, AdaptiveProblem, LOUDEST_NOISE, StepResult};
-use crate::hierarchy::{Continuity, Field, Quantities, SpectralField, Tail};
+use crate::hierarchy::{Field, Quantities, SpectralField, Tail};
 use crate::linalg::{Buffer, vector};
 use crate::{Error, GroupId, Operator, Point, Poisson, PoissonSolver, Reason, Report, Solution};
 
@@ -135,7 +135,7 @@ impl AdaptiveProblem for WithSource<'_> {
         tolerance: f64,
         earlier: Option<&MeasuredSolution>,
     ) -> Result<StepResult<MeasuredSolution>, Error> {
-        let load = solver.load_buffer(self.source, Continuity::Unknown)?;
+        let load = solver.load_buffer(self.source)?;
         let at_fixed = Arc::new(solver.space().source_at_fixed_nodes(self.source));
         let carried =
             earlier.map(|it| it.quantities.field.carried_to(solver.space())).transpose()?;

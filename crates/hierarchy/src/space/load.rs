@@ -16,27 +16,17 @@ const OFF_CENTRE: [f64; 3] = [0.331_662_479, -0.414_213_562, 0.236_067_977];
 /// Over a short step, a continuous source changes by less than this multiple of its mean slope.
 const STEEPEST: f64 = 100.0;
 
-/// What is known of a source.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Continuity {
-    /// It does not jump.
-    Continuous,
-    /// It may jump along the faces of elements.
-    Unknown,
-}
-
 #[doc(hidden)]
 impl Space {
     /// The load vector of `source`, plus `rest`.
     pub fn load(
         &self,
         source: impl Fn(Point) -> f64 + Sync,
-        continuity: Continuity,
         mass: &[f64],
         rest: Option<&[f64]>,
     ) -> Result<Buffer<f64>, Error> {
         let datum = Datum::borrowed(Term::Source, &source);
-        if continuity == Continuity::Unknown && self.jumps_along_a_face(datum)? {
+        if self.jumps_along_a_face(datum)? {
             let mut load = self.load_by_elements(&|_| Some(datum))?;
             rest.iter().for_each(|rest| vector::add_scaled(1.0, rest, &mut load));
             return Ok(load);
@@ -54,6 +44,22 @@ impl Space {
         if self.mesh().is_periodic() {
             self.add_jumps_across_seams(datum, &mut load)?;
         }
+        Ok(load)
+    }
+
+    /// The same for a source that is one number, which needs no positions.
+    pub fn load_of_constant(
+        &self,
+        source: f64,
+        mass: &[f64],
+        rest: Option<&[f64]>,
+    ) -> Result<Buffer<f64>, Error> {
+        if !source.is_finite() {
+            return self.load(|_| source, mass, rest);
+        }
+        let mut load = Buffer::zeros(self.unknowns());
+        vector::map(mass, &mut load, |mass, _| mass * source);
+        rest.iter().for_each(|rest| vector::add_scaled(1.0, rest, &mut load));
         Ok(load)
     }
 

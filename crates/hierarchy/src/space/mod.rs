@@ -25,7 +25,6 @@ pub use boundary::Beyond;
 pub use connectivity::{ElementNodes, FIXED};
 pub use ghosted_restriction::{BatchLoop, GhostedRestriction};
 pub use lifting::Lifting;
-pub use load::Continuity;
 pub use restrictions::Halo;
 pub use schwarz_mg_tensor::Output;
 
