@@ -55,14 +55,36 @@ impl StridedIndex {
 
 /// Where a brick lies for each lane of a batch. A lane without a source reads zeros, and is never written.
 #[derive(Clone, Copy, Debug)]
-#[expect(clippy::large_enum_variant, reason = "it is returned and never stored")]
 pub enum Placement {
     /// No lane has a source.
     Absent,
     /// This is the source of lane 0, and each later lane's is one further on. All lie in one run.
     Adjacent(StridedIndex),
     /// Each lane has its own.
-    Scattered([Option<StridedIndex>; LANES]),
+    Scattered(LaneSources),
+}
+
+/// A [`StridedIndex`] for some lanes, field by field so that they are compared as vectors.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct LaneSources {
+    pub(crate) firsts: [u32; LANES],
+    pub(crate) steps: [[i16; LANES]; 3],
+    pub(crate) present: u16,
+}
+
+impl LaneSources {
+    /// Gives a lane its source.
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, StridedIndex { first, steps }: StridedIndex) {
+        self.firsts[lane] = first;
+        (0..3).for_each(|axis| self.steps[axis][lane] = steps[axis]);
+        self.present |= 1 << lane;
+    }
+
+    #[inline]
+    pub(crate) fn of_lane(&self, lane: usize) -> StridedIndex {
+        StridedIndex { first: self.firsts[lane], steps: self.steps.each_ref().map(|it| it[lane]) }
+    }
 }
 
 /// Consecutive batches that one thread works through, and the unknowns that only it writes.

@@ -40,7 +40,7 @@ pub use simd::Simd;
 #[doc(hidden)]
 pub use {
     batch_loop::{KernelResult, Output, Start, Workspace},
-    brick::{Brick, Placement, Run, StridedIndex},
+    brick::{Brick, LaneSources, Placement, Run, StridedIndex},
     diagonalised::{AxisModes, BoxInverse},
     float::Float,
     interpolation::Interpolation,

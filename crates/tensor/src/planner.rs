@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::LANES;
-use crate::brick::{Brick, Placement, Run, StridedIndex};
+use crate::brick::{Brick, LaneSources, Placement, Run, StridedIndex};
 use crate::export_buffer::{Export, ExportList, ExportRows};
 use crate::plan::{
     BORROWED, CLEARED, DISTANT, Draft, EXPORTED_BRICKS, EXPORTED_LANES, EXPORTED_VALUES, FIRSTS,
@@ -78,14 +78,9 @@ fn each_of(lanes: u16) -> impl Iterator<Item = usize> {
 }
 
 impl BrickLanes {
-    fn new(brick: &Brick, sources: &[Option<StridedIndex>; LANES]) -> Self {
-        let (axes, mut walk) = (brick.loop_order(), Walk::default());
-        for (lane, source) in sources.iter().enumerate() {
-            let StridedIndex { first, steps } =
-                source.unwrap_or(StridedIndex { first: 0, steps: [0; 3] });
-            walk.firsts[lane] = first;
-            (0..3).for_each(|at| walk.steps[at][lane] = steps[axes[at]]);
-        }
+    fn new(brick: &Brick, sources: &LaneSources) -> Self {
+        let axes = brick.loop_order();
+        let mut walk = Walk { firsts: sources.firsts, steps: axes.map(|axis| sources.steps[axis]) };
         let mut spans = [walk.firsts; 2];
         for (steps, extent) in walk.steps.iter_mut().zip(axes.map(|axis| brick.extents[axis])) {
             if extent == 1 {
@@ -98,7 +93,7 @@ impl BrickLanes {
                 spans[1][lane] = spans[1][lane].wrapping_add_signed(length.max(0));
             }
         }
-        Self { walk, present: lanes_where(|lane| sources[lane].is_some()), spans }
+        Self { walk, present: sources.present, spans }
     }
 
     /// Walks each lane in the order of its storage, and returns what that does to the nodes.
@@ -160,12 +155,12 @@ impl<'a> Planner<'a> {
         PlannedRun { plan: self.plan.clone(), exports: self.exports }
     }
 
-    fn scatter(&mut self, brick: usize, sources: &[Option<StridedIndex>; LANES]) {
+    fn scatter(&mut self, brick: usize, sources: &LaneSources) {
         let lanes = BrickLanes::new(&self.given[brick], sources);
         let (mut shifts, mut count, mut rest) = ([Shift::default(); MOST_SHIFTS], 0, lanes.present);
         while let Some(lane) = each_of(rest).next() {
-            let shift = sources[lane].filter(|_| count < MOST_SHIFTS);
-            let Some(shift) = shift.and_then(|source| self.shift(&lanes, lane, source)) else {
+            let source = (count < MOST_SHIFTS).then(|| sources.of_lane(lane));
+            let Some(shift) = source.and_then(|source| self.shift(&lanes, lane, source)) else {
                 return self.index(brick, lanes);
             };
             (shifts[count], rest) = (shift, rest & !shift.lanes);

@@ -1,6 +1,6 @@
 //! Finds an element's nodes in the numbering. Set-up does that for every entity of every element.
 
-use schwarz_mg_tensor::{LANES, Placement, StridedIndex};
+use schwarz_mg_tensor::{LANES, LaneSources, Placement, StridedIndex};
 
 use super::batches::BatchLane;
 use super::ghosts::Ghosts;
@@ -104,11 +104,12 @@ impl DofNumbering {
             let steps = sought.steps.map(|step| step * LANES as i16);
             return Placement::Adjacent(StridedIndex { first, steps });
         }
-        Placement::Scattered(std::array::from_fn(|lane| {
-            let (source, owns) = (StridedIndex { first, steps: sought.steps }, lanes >> lane & 1);
-            first += u32::from(owns) * sought.size as u32;
-            (owns == 1).then_some(source)
-        }))
+        let mut sources = LaneSources::default();
+        for lane in (0..LANES).filter(|lane| lanes >> lane & 1 == 1) {
+            sources.set(lane, StridedIndex { first, steps: sought.steps });
+            first += sought.size as u32;
+        }
+        Placement::Scattered(sources)
     }
 
     /// The owner may be turned, or on another rank.

@@ -2,7 +2,9 @@
 
 use std::cell::OnceCell;
 
-use schwarz_mg_tensor::{Brick, ElementRestriction, LANES, Placement, Run, StridedIndex};
+use schwarz_mg_tensor::{
+    Brick, ElementRestriction, LANES, LaneSources, Placement, Run, StridedIndex,
+};
 
 use super::ghosts::Ghosts;
 use super::lookup::Sought;
@@ -235,13 +237,13 @@ fn for_all_lanes(
     locate: impl Fn(usize) -> Option<StridedIndex>,
 ) -> Placement {
     // One call for both cases, so that it is inlined.
-    let mut sources = [None; LANES];
-    for lane in 0..if is_inside_family { 1 } else { LANES } {
-        sources[lane] = locate(lane);
+    let mut sources = LaneSources::default();
+    for lane in 0..LANES {
+        match (locate(lane), is_inside_family) {
+            (source, true) => return source.map_or(Placement::Absent, Placement::Adjacent),
+            (Some(source), false) => sources.set(lane, source),
+            (None, false) => {}
+        }
     }
-    if is_inside_family {
-        sources[0].map_or(Placement::Absent, Placement::Adjacent)
-    } else {
-        Placement::Scattered(sources)
-    }
+    Placement::Scattered(sources)
 }
