@@ -15,6 +15,8 @@ use crate::{ElementRestriction, Float, Row, Simd};
 /// The values that are started at a time: enough to stream, and few enough for the nearest cache.
 const LEAST_STARTED: usize = 1 << 10;
 
+type ShareWork<'a, W, T> = dyn Fn(usize, &mut [W], &mut [T]) + Sync + 'a;
+
 /// What the sum over the batches is added to.
 ///
 /// The loop writes it just ahead of the batches, so that it costs no pass of its own.
@@ -102,10 +104,10 @@ impl ElementRestriction {
     pub fn export_buffers<T: Float>(&self) -> ExportBuffers<'_, T> {
         let mut of_runs = self.idle_export_buffers().pop().unwrap_or_default();
         of_runs.resize_with(self.runs.len(), ExportBuffer::default);
-        of_runs
-            .iter_mut()
-            .zip(&self.plans)
-            .for_each(|(export_buffer, plan)| export_buffer.make_room::<T>(plan.exported()));
+        for (export_buffer, plan) in of_runs.iter_mut().zip(&self.plans) {
+            export_buffer.make_room::<T>(plan.exported());
+            export_buffer.is_filled = false;
+        }
         ExportBuffers { restriction: self, of_runs, number: PhantomData }
     }
 
@@ -131,7 +133,7 @@ impl ElementRestriction {
     }
 
     /// Sets `output = start + scale Σ Rᵀ rows` on the runs that are due, where
-    /// `kernel(batch, rows, scratch)` fills the rows. What is for other runs waits to be
+    /// `kernel(batch, rows, scratch)` fills the rows. What is for other teams waits to be
     /// [delivered](Self::deliver).
     pub fn sweep<T: Float>(
         &self,
@@ -170,25 +172,47 @@ impl ElementRestriction {
             }
             start.write(origin, started..share.len(), share);
         };
-        self.for_each_run(0, &mut export_buffers.of_runs, output, &|run, export_buffer, share| {
+        let sweep_run = |run: usize, buffers: &mut [ExportBuffer], share: &mut [T]| {
             if is_due(&self.runs[run].batches) {
-                rows.with(Vec::new, |all| work(run, export_buffer, share, all));
+                rows.with(Vec::new, |all| work(run, &mut buffers[0], share, all));
+                buffers[0].is_filled = true;
             }
-        });
+        };
+        let sweep_team = |first: usize, buffers: &mut [ExportBuffer], share: &mut [T]| {
+            let is_swept = |buffers: &[ExportBuffer]| buffers.iter().all(|it| it.is_filled);
+            if !is_swept(buffers) {
+                self.for_each_share(1, first, buffers, share, &sweep_run);
+                if is_swept(buffers) {
+                    self.deliver_among(*simd, &self.from_team, first, buffers, share);
+                }
+            }
+        };
+        self.for_each_share(self.team, 0, &mut export_buffers.of_runs, output, &sweep_team);
     }
 
-    /// Adds what the runs have for each other.
+    /// Adds what the teams have for each other.
     pub fn deliver<T: Float>(
         &self,
         simd: Simd,
         export_buffers: &ExportBuffers<'_, T>,
         output: &mut [T],
     ) {
-        if self.incoming_lists.iter().any(|incoming_list| !incoming_list.is_empty()) {
+        self.deliver_among(simd, &self.from_others, 0, &export_buffers.of_runs, output);
+    }
+
+    /// Adds the `incoming` lists of the runs from `first` on, which have these `buffers`.
+    fn deliver_among<T: Float>(
+        &self,
+        simd: Simd,
+        incoming: &[Vec<ExportList>],
+        first: usize,
+        buffers: &[ExportBuffer],
+        output: &mut [T],
+    ) {
+        if incoming[first..][..buffers.len()].iter().any(|lists| !lists.is_empty()) {
             // A vector of units takes no memory.
-            self.for_each_run(0, &mut vec![(); self.runs.len()], output, &|run, (), share| {
-                let (lists, buffers) = (&self.incoming_lists[run], &export_buffers.of_runs);
-                T::deliver(simd, Delivery { lists, buffers, sums: share });
+            self.for_each_share(1, first, &mut vec![(); buffers.len()], output, &|run, _, sums| {
+                T::deliver(simd, Delivery { lists: &incoming[run], first, buffers, sums });
             });
         }
     }
@@ -202,31 +226,30 @@ impl ElementRestriction {
     ) {
         ghosts.fill(T::default());
         let (lists, buffers) = (&self.for_ghosts, &export_buffers.of_runs);
-        T::deliver(simd, Delivery { lists, buffers, sums: ghosts });
+        T::deliver(simd, Delivery { lists, first: 0, buffers, sums: ghosts });
     }
 
-    /// Calls `work` in parallel with each run from `first` on, its state and its share of `output`.
-    fn for_each_run<T: Send, W: Send>(
+    /// Calls `work` in parallel with every `length` runs from `first` on: with the first of them, their
+    /// states and their share of `output`.
+    fn for_each_share<T: Send, W: Send>(
         &self,
+        length: usize,
         first: usize,
         states: &mut [W],
         output: &mut [T],
-        work: &(dyn Fn(usize, &mut W, &mut [T]) + Sync),
+        work: &ShareWork<'_, W, T>,
     ) {
-        match states {
-            [] => {}
-            [state] => work(first, state, output),
-            _ => {
-                let middle = first + states.len() / 2;
-                let (low_states, high_states) = states.split_at_mut(middle - first);
-                let (low, high) = output.split_at_mut(
-                    self.runs[middle].unknowns.start - self.runs[first].unknowns.start,
-                );
-                parallel::join(
-                    || self.for_each_run(first, low_states, low, work),
-                    || self.for_each_run(middle, high_states, high, work),
-                );
-            }
+        if states.len() > length {
+            let middle = first + (states.len() / 2).next_multiple_of(length);
+            let (low_states, high_states) = states.split_at_mut(middle - first);
+            let (low, high) = output
+                .split_at_mut(self.runs[middle].unknowns.start - self.runs[first].unknowns.start);
+            parallel::join(
+                || self.for_each_share(length, first, low_states, low, work),
+                || self.for_each_share(length, middle, high_states, high, work),
+            );
+        } else if !states.is_empty() {
+            work(first, states, output);
         }
     }
 }

@@ -13,30 +13,34 @@ const SHORTEST_STRETCH: usize = 4;
 
 /// The values that a run's batches have exported. It serves any precision.
 #[derive(Debug, Default)]
-pub(crate) struct ExportBuffer(Vec<f64>);
+pub(crate) struct ExportBuffer {
+    words: Vec<f64>,
+    /// Whether the present loop has swept the run.
+    pub is_filled: bool,
+}
 
 impl ExportBuffer {
     pub fn make_room<T: Lane>(&mut self, count: usize) {
         let words = (count * size_of::<T>() + CACHE_LINE).div_ceil(size_of::<f64>());
-        if words > self.0.len() {
-            self.0 = vec![0.0; words];
+        if words > self.words.len() {
+            self.words = vec![0.0; words];
         }
     }
 
     /// The values begin on a cache line, as rows should.
     #[inline(always)]
     fn start(&self) -> usize {
-        self.0.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<f64>()
+        self.words.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<f64>()
     }
 
     #[inline(always)]
     fn values<T: Lane>(&self) -> &[T] {
-        bytemuck::cast_slice(&self.0[self.start()..])
+        bytemuck::cast_slice(&self.words[self.start()..])
     }
 
     pub fn values_mut<T: Lane>(&mut self) -> &mut [T] {
         let start = self.start();
-        bytemuck::cast_slice_mut(&mut self.0[start..])
+        bytemuck::cast_slice_mut(&mut self.words[start..])
     }
 }
 
@@ -141,7 +145,8 @@ impl ExportList {
 /// Adds what some runs have for one.
 pub struct Delivery<'a, T> {
     pub(crate) lists: &'a [ExportList],
-    /// Those of all runs.
+    /// The run that has the first of the buffers.
+    pub(crate) first: usize,
     pub(crate) buffers: &'a [ExportBuffer],
     pub(crate) sums: &'a mut [T],
 }
@@ -151,7 +156,7 @@ impl<T: Lane> Kernel for Delivery<'_, T> {
     fn run<S: Token>(self, token: S) {
         self.lists.iter().for_each(ExportList::prefetch);
         for list in self.lists {
-            list.add(token, self.buffers[list.sender].values(), self.sums);
+            list.add(token, self.buffers[list.sender - self.first].values(), self.sums);
         }
     }
 }

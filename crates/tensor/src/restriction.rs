@@ -14,6 +14,11 @@ use crate::segment::{BrickRows, for_each_row};
 
 /// With fewer unknowns, the vectors and the plans stay in a second-level cache.
 const FEWEST_PREFETCHED: usize = 1 << 15;
+/// Most exports are for the next few runs. So many consecutive ones, a *team*, add theirs for each other as
+/// soon as they are done, while those are in the cache.
+const TEAM: usize = 8;
+/// With fewer unknowns, all exports stay in the last cache, and all runs are one team.
+const FEWEST_IN_TEAMS: usize = 1 << 17;
 
 /// For each batch, the copies that move its rows from and to a vector.
 ///
@@ -30,7 +35,11 @@ pub struct ElementRestriction {
     run_of_batch: Vec<u32>,
     pub(crate) runs: Vec<Run>,
     pub(crate) plans: Vec<RunPlan>,
-    pub(crate) incoming_lists: Vec<Vec<ExportList>>,
+    /// The runs in a team.
+    pub(crate) team: usize,
+    /// For each run, what the others of its team have for it.
+    pub(crate) from_team: Vec<Vec<ExportList>>,
+    pub(crate) from_others: Vec<Vec<ExportList>>,
     pub(crate) for_ghosts: Vec<ExportList>,
     pub(crate) export_buffers: Mutex<Vec<Vec<ExportBuffer>>>,
 }
@@ -65,6 +74,8 @@ impl ElementRestriction {
                 planner.finish()
             })
         });
+        let is_large = runs.last().is_some_and(|run| run.unknowns.end >= FEWEST_IN_TEAMS);
+        let team = if is_large { TEAM } else { runs.len().max(1) };
         let mut restriction = Self {
             bricks: ordered,
             side,
@@ -73,7 +84,9 @@ impl ElementRestriction {
                 .collect(),
             runs: runs.to_vec(),
             plans: Vec::new(),
-            incoming_lists: vec![Vec::new(); runs.len()],
+            team,
+            from_team: vec![Vec::new(); runs.len()],
+            from_others: vec![Vec::new(); runs.len()],
             for_ghosts: Vec::new(),
             export_buffers: Mutex::default(),
         };
@@ -81,8 +94,11 @@ impl ElementRestriction {
             restriction.plans.push(plan);
             for (receiver, mut export_list) in exports {
                 export_list.sender = sender;
-                let incoming_list = restriction.incoming_lists.get_mut(receiver);
-                incoming_list.unwrap_or(&mut restriction.for_ghosts).push(export_list);
+                let incoming = match sender / team == receiver / team {
+                    true => &mut restriction.from_team,
+                    false => &mut restriction.from_others,
+                };
+                incoming.get_mut(receiver).unwrap_or(&mut restriction.for_ghosts).push(export_list);
             }
         }
         restriction
