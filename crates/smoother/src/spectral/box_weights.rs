@@ -16,11 +16,17 @@ use crate::variant::Normalisation;
 
 /// A box may be this much softer than the operator at a node before it is scaled.
 const TOLERABLE_SOFTNESS: f64 = 2.0;
+/// Adding this in `f32`, and taking it away, rounds a share to a multiple of 2⁻²². Sums of those are exact, so
+/// their order cannot make the weights of like batches differ, and those are stored once.
+const ROUNDING_SHIFT: f32 = 2.0;
+
+type FillShares<'a> = dyn Fn(usize, &mut [Row<f64>]) + Sync + 'a;
 
 /// A vector and its ghosts.
-struct Totals {
-    values: Buffer<f64>,
-    ghosts: Vec<f64>,
+struct Totals<S> {
+    values: Buffer<S>,
+    ghosts: Vec<S>,
+    spare_rows: Pool<Vec<Row<S>>>,
 }
 
 pub(super) struct Weighing<'a> {
@@ -29,7 +35,7 @@ pub(super) struct Weighing<'a> {
     halo: Halo,
     nodes: usize,
     /// The diagonal of the boxes' own problems, and of the sum of their elements.
-    softness: Option<(Diagonals, Totals)>,
+    softness: Option<(Diagonals, Totals<f64>)>,
     spare_rows: Pool<Vec<Row<f64>>>,
 }
 
@@ -66,7 +72,10 @@ impl<'a> Weighing<'a> {
         })
     }
 
-    fn totals(&self, fill: &(dyn Fn(usize, &mut [Row<f64>]) + Sync)) -> Result<Totals, Error> {
+    fn totals<S: Real>(
+        &self,
+        fill: &(dyn Fn(usize, &mut [Row<S>]) + Sync),
+    ) -> Result<Totals<S>, Error> {
         let mut values = Buffer::zeros(self.boxes.space.unknowns());
         let mut batches = BatchLoop::new(
             self.boxes.space.simd(),
@@ -76,25 +85,28 @@ impl<'a> Weighing<'a> {
         );
         batches.run(
             None,
-            Output { start: Start::Zero, scale: 1.0, values: &mut values },
+            Output { start: Start::Zero, scale: S::one(), values: &mut values },
             &|batch, rows, _| fill(batch, rows),
         )?;
-        Ok(Totals { ghosts: self.restriction.fetch(&values)?, values })
+        Ok(Totals { ghosts: self.restriction.fetch(&values)?, values, spare_rows: Pool::default() })
     }
 
     /// Replaces each entry of `rows` by what `merge` makes of it and its unknown's total.
-    fn combine_with(
+    fn combine_with<S: Real>(
         &self,
-        totals: &Totals,
+        totals: &Totals<S>,
         batch: usize,
         rows: &mut [Row<f64>],
         merge: impl Fn(f64, f64) -> f64,
     ) {
-        self.with_rows(|gathered| {
-            let simd = self.boxes.space.simd();
-            self.restriction.gather(simd, batch, &totals.values, &totals.ghosts, gathered);
-            combine(rows, gathered, |_, entry, total| merge(entry, total));
-        });
+        totals.spare_rows.with(
+            || vec![Row::default(); self.nodes],
+            |gathered| {
+                let simd = self.boxes.space.simd();
+                self.restriction.gather(simd, batch, &totals.values, &totals.ghosts, gathered);
+                combine(rows, gathered, |_, entry, total| merge(entry, total));
+            },
+        );
     }
 
     /// Lends a row for each node. Fresh ones would cost page faults in every batch.
@@ -174,9 +186,29 @@ impl<'a> Weighing<'a> {
                 combine(rows, &scaling, |_, share, scale| share * scale * scale)
             });
         };
-        let totals = self.totals(&|batch, rows| {
-            shares(batch, rows);
-            rows.iter_mut().for_each(|row| row.0 = row.map(|share| normalisation.term(share)));
+        // Single precision halves the memory of the sums, but a scaled share may be too small for it.
+        if T::EPSILON > f64::EPSILON && self.softness.is_none() {
+            let rounded = |term: f64| term as f32 + ROUNDING_SHIFT - ROUNDING_SHIFT;
+            self.normalised(&shares, normalisation, rounded)
+        } else {
+            self.normalised(&shares, normalisation, |term| term)
+        }
+    }
+
+    /// The `shares` over their totals, whose terms are `rounded`.
+    fn normalised<T: Real, S: Real>(
+        &self,
+        shares: &FillShares<'_>,
+        normalisation: Normalisation,
+        rounded: impl Fn(f64) -> S + Sync,
+    ) -> Result<RowStore<T>, Error> {
+        let totals = self.totals(&|batch, terms| {
+            self.with_rows(|rows| {
+                shares(batch, rows);
+                for (terms, row) in terms.iter_mut().zip(rows) {
+                    terms.0 = row.map(|share| rounded(normalisation.term(share)));
+                }
+            })
         })?;
         self.store(|batch, rows| {
             shares(batch, rows);
@@ -206,8 +238,12 @@ impl<'a> Weighing<'a> {
 }
 
 #[inline]
-fn combine(rows: &mut [Row<f64>], others: &[Row<f64>], merge: impl Fn(usize, f64, f64) -> f64) {
+fn combine<S: Real>(
+    rows: &mut [Row<f64>],
+    others: &[Row<S>],
+    merge: impl Fn(usize, f64, f64) -> f64,
+) {
     rows.iter_mut().zip(others).for_each(|(row, other)| {
-        *row = Row(std::array::from_fn(|lane| merge(lane, row[lane], other[lane])))
+        *row = Row(std::array::from_fn(|lane| merge(lane, row[lane], other[lane].into())))
     });
 }
