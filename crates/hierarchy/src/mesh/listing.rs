@@ -233,9 +233,9 @@ impl Listing {
 
     /// The maps onto one part at each corner.
     pub fn split(&self, cell: &ListedCell, plane: &Plane) -> Vec<CellMap> {
-        (0..self.corners(cell).len())
-            .map(|at| self.part(cell, Parts::AtCorners, at, plane))
-            .collect()
+        let (layout, positions) = (self.layout(cell), Vec::from_iter(self.positions(cell)));
+        let whole = Interpolant::new(layout, &positions, plane);
+        (0..self.corners(cell).len()).map(|at| splitting::part(layout, &whole, at, plane)).collect()
     }
 
     /// The edges of a simplex from its first corner. A triangle's third is the unit normal.
