@@ -1,6 +1,5 @@
 //! One triangle into four, and one tetrahedron into eight: red refinement (Bey, 1995).
 
-use std::cmp::Ordering;
 use std::ops::Range;
 
 use schwarz_mg_linalg::{Graph, parallel, vector};
@@ -312,14 +311,9 @@ impl Triangulation {
 pub(super) fn sorted(points: Vec<Vector>, flow: Vector) -> (Vec<Vector>, Vec<u32>) {
     let mut axes = [0, 1, 2];
     axes.sort_by(|&a, &b| flow[b].abs().total_cmp(&flow[a].abs()));
-    let keyed = vector::from_fn(points.len(), |at| {
-        (
-            axes.map(|axis| if flow[axis] < 0.0 { -points[at][axis] } else { points[at][axis] }),
-            at as u32,
-        )
+    let order = vector::order_by(points.len(), |at| {
+        axes.map(|axis| if flow[axis] < 0.0 { -points[at][axis] } else { points[at][axis] })
     });
-    let keyed = parallel::sorted(&keyed, |a, b| a.0.partial_cmp(&b.0).unwrap_or(Ordering::Equal));
-    let order = vector::from_fn(keyed.len(), |at| keyed[at].1);
     (vector::picked(&points, &order), vector::inverse(&order))
 }
 

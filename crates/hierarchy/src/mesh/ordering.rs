@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use schwarz_mg_linalg::{parallel, vector};
+use schwarz_mg_linalg::vector;
 use schwarz_mg_tensor::{Dimension, LANES};
 
 use super::geometry::CellMap;
@@ -82,11 +82,7 @@ pub(super) fn along_the_curve(dimension: Dimension, centres: &[Vector], spacing:
                 .min((1 << BITS) - 1)
         })
     };
-    let keyed = vector::from_fn(centres.len(), |at| {
-        (encode(dimension, quantised(&centres[at])), at as u32)
-    });
-    let keyed = parallel::sorted(&keyed, Ord::cmp);
-    vector::from_fn(keyed.len(), |at| keyed[at].1)
+    vector::order_by(centres.len(), |at| encode(dimension, quantised(&centres[at])))
 }
 
 /// The spacing of a regular grid that has this cell.

@@ -103,6 +103,17 @@ pub fn inverse(permutation: &[u32]) -> Vec<u32> {
     places(permutation.len(), permutation)
 }
 
+/// The indices below `count` by rising `key`. Equal ones keep their order.
+pub fn order_by<K: Copy + PartialOrd + Send + Sync>(
+    count: usize,
+    key: impl Fn(usize) -> K + Sync,
+) -> Vec<u32> {
+    let keyed = from_fn(count, |at| (key(at), at as u32));
+    let keyed =
+        parallel::sorted(&keyed, |a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
+    from_fn(count, |at| keyed[at].1)
+}
+
 /// Sets `y` to the entries of `x` at some `indices`.
 pub fn pick<T: Copy + Send + Sync>(x: &[T], indices: &[u32], y: &mut [T]) {
     update(y, |range, y| {

@@ -10,8 +10,8 @@ use std::ops::Range;
 
 pub(crate) use loops::update_and_reduce;
 pub use loops::{
-    from_fn, indices, inverse, pick, picked, places, position, reduce, reduce_rows, tasks, union,
-    update, update_rows,
+    from_fn, indices, inverse, order_by, pick, picked, places, position, reduce, reduce_rows,
+    tasks, union, update, update_rows,
 };
 use tree::Tree;
 
