@@ -3,18 +3,35 @@
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
-use schwarz_mg_linalg::memory;
+use schwarz_mg_linalg::{memory, parallel};
 
 use crate::{Error, Fault};
 
 /// Memory is asked for in steps of this size, since a stream does not tell its length.
 const STEP: u64 = 1 << 26;
 
-pub(crate) fn load(path: &Path) -> Result<Vec<u8>, Error> {
+/// The bytes of a file, which an idle thread frees.
+pub(crate) struct Loaded(Vec<u8>);
+
+impl Deref for Loaded {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl Drop for Loaded {
+    fn drop(&mut self) {
+        parallel::discard(std::mem::take(&mut self.0));
+    }
+}
+
+pub(crate) fn load(path: &Path) -> Result<Loaded, Error> {
     let read = || {
         let mut file = File::open(path)?;
         let length = file.metadata()?.len();
@@ -26,7 +43,7 @@ pub(crate) fn load(path: &Path) -> Result<Vec<u8>, Error> {
         }
         read_to_end(file, known, Fault::Io)
     };
-    read().map_err(|fault: Fault| Error::new(path, None, fault))
+    read().map(Loaded).map_err(|fault: Fault| Error::new(path, None, fault))
 }
 
 /// Room for the text, for its growth, and for what is made of it.
@@ -37,7 +54,6 @@ fn require(length: u64) -> Result<(), Fault> {
 /// Some bytes of a regular file, on all threads.
 #[cfg(unix)]
 pub(crate) fn read_range(file: &File, range: Range<u64>) -> std::io::Result<Vec<u8>> {
-    use schwarz_mg_linalg::parallel;
     use std::os::unix::fs::FileExt;
     const FEWEST_BYTES: usize = 1 << 18;
     let mut bytes = vec![0; (range.end - range.start) as usize];

@@ -8,7 +8,7 @@ mod writer;
 use std::path::{Path, PathBuf};
 
 use ndarray::{Array2, ShapeBuilder};
-use schwarz_mg_linalg::{Complex64, Scalar, SparseMatrix, Triplet, memory, parallel, vector};
+use schwarz_mg_linalg::{Complex64, Scalar, SparseMatrix, Triplet, memory, vector};
 
 pub use share::{MatrixShare, OwnRows};
 pub use writer::{write_array, write_matrix};
@@ -52,10 +52,7 @@ impl MatrixMarket {
     /// The file cannot be read, or breaks its format. The [`Error`] has its name, the line and the
     /// [`Fault`].
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let contents = source::load(path.as_ref())?;
-        let file = Self::parse(path.as_ref(), &contents);
-        parallel::discard(contents);
-        file
+        Self::parse(path.as_ref(), &source::load(path.as_ref())?)
     }
 
     /// As [`read`](Self::read), from the contents of a file. Errors carry `name`.
