@@ -27,10 +27,19 @@ pub(super) struct Levels<T> {
     pub spaces: Vec<Space>,
 }
 
-/// A level and those below it. The cycle of the `levels` is so far the solver of the last one.
+/// A level and those below it.
 struct Tail<T: Real> {
     smoothed: MultigridBuilder<'static, T>,
-    levels: Levels<T>,
+    last: LastLevel<T>,
+    /// Of the smoothed levels.
+    descriptions: Vec<Level>,
+    spaces: Vec<Space>,
+}
+
+/// The solver of the last level that has a mesh, with the levels that it takes.
+struct LastLevel<T> {
+    solver: Box<dyn Preconditioner<T>>,
+    descriptions: Vec<Level>,
 }
 
 /// A plan, and the user's own parts.
@@ -78,12 +87,13 @@ impl<T: Real> LevelBuilder<'_, T> {
     /// The cycle from `operator` down, for vectors of the `nodal` space.
     fn cycle(&self, nodal: &Space, operator: Arc<Laplacian<T>>) -> Result<Levels<T>, Error> {
         let space = operator.space().clone();
-        let Tail { smoothed, mut levels } = self.descend(operator, 0)?;
-        levels.cycle = Box::new(smoothed.build(levels.cycle)?);
+        let Tail { smoothed, last, mut descriptions, spaces } = self.descend(operator, 0)?;
+        let mut cycle: Box<dyn Preconditioner<T>> = Box::new(smoothed.build(last.solver)?);
         if space.ramps().is_some() {
-            levels.cycle = Box::new(InRampedBasis::new(nodal, &space, levels.cycle)?);
+            cycle = Box::new(InRampedBasis::new(nodal, &space, cycle)?);
         }
-        Ok(levels)
+        descriptions.extend(last.descriptions);
+        Ok(Levels { cycle, descriptions, spaces })
     }
 
     fn descend(&self, operator: Arc<Laplacian<T>>, depth: usize) -> Result<Tail<T>, Error> {
@@ -95,19 +105,23 @@ impl<T: Real> LevelBuilder<'_, T> {
                 let here = || self.smoothed(builder, &operator, &coarse);
                 // The user's own parts are made one after another, from the finest level. Otherwise one thread
                 // begins with the last, and the smoothers reuse the memory that its matrices took.
-                let (Tail { smoothed, mut levels }, (builder, description)) =
-                    if settings.has_own_parts() {
-                        let here = here()?;
-                        (below()?, here)
-                    } else {
-                        settings.communicator.both(below, here)?
-                    };
-                levels.descriptions.insert(0, description);
-                Tail { smoothed: builder.above(smoothed), levels }
+                let (mut rest, (builder, description)) = if settings.has_own_parts() {
+                    let here = here()?;
+                    (below()?, here)
+                } else {
+                    settings.communicator.both(below, here)?
+                };
+                rest.descriptions.insert(0, description);
+                Tail { smoothed: builder.above(rest.smoothed), ..rest }
             }
-            next => Tail { smoothed: builder, levels: self.last_level(operator, next, depth)? },
+            next => Tail {
+                smoothed: builder,
+                last: self.last_level(operator, next, depth)?,
+                descriptions: Vec::new(),
+                spaces: Vec::new(),
+            },
         };
-        tail.levels.spaces.insert(0, space);
+        tail.spaces.insert(0, space);
         Ok(tail)
     }
 
@@ -138,7 +152,7 @@ impl<T: Real> LevelBuilder<'_, T> {
         operator: Arc<Laplacian<T>>,
         next: Next,
         depth: usize,
-    ) -> Result<Levels<T>, Error> {
+    ) -> Result<LastLevel<T>, Error> {
         let space = operator.space().clone();
         let coarsening = match (next, self.coarse_solver) {
             _ if depth == 0 && self.plan.settings.smoothing != SmootherSettings::default() => {
@@ -149,7 +163,7 @@ impl<T: Real> LevelBuilder<'_, T> {
             }
             (_, Some(make)) => {
                 let descriptions = vec![described(&space, OWN.into())?];
-                return Ok(Levels { cycle: make(&operator)?, descriptions, spaces: Vec::new() });
+                return Ok(LastLevel { solver: make(&operator)?, descriptions });
             }
             (Next::Algebraic, None) => {
                 Some(Coarsening::classical(space.unknowns(), 1, Classical::WIDE))
@@ -157,9 +171,9 @@ impl<T: Real> LevelBuilder<'_, T> {
             (_, None) => None,
         };
         let mut levels = if self.plan.is_too_flat_to_round() {
-            let Levels { cycle, descriptions, spaces } =
+            let LastLevel { solver, descriptions } =
                 self.algebraic({ operator }.distributed_matrix()?, coarsening, depth)?;
-            Levels { cycle: Box::new(InDouble::new(cycle)), descriptions, spaces }
+            LastLevel { solver: Box::new(InDouble::new(solver)), descriptions }
         } else {
             let matrix = { operator }.coarse_matrix()?;
             self.algebraic(matrix, coarsening, depth)?
@@ -169,13 +183,12 @@ impl<T: Real> LevelBuilder<'_, T> {
         Ok(levels)
     }
 
-    /// The solver of the last level that has a mesh.
     fn algebraic<S: Real>(
         &self,
         matrix: DistributedMatrix<f64>,
         coarsening: Option<Coarsening<f64>>,
         depth: usize,
-    ) -> Result<Levels<S>, Error> {
+    ) -> Result<LastLevel<S>, Error> {
         let stacking = Stacking {
             scale: 1.0,
             cycle: Some(Cycle::V),
@@ -191,7 +204,7 @@ impl<T: Real> LevelBuilder<'_, T> {
             stacking.stack::<S>(hierarchy, Finest::AsBelow, structure)?;
         // Other cycles than V come here several times anyway.
         let is_repeated = depth > 0 && self.plan.cycle == Cycle::V;
-        let cycle: Box<dyn Preconditioner<S>> = match finest.filter(|_| is_repeated) {
+        let solver: Box<dyn Preconditioner<S>> = match finest.filter(|_| is_repeated) {
             Some(operator) => {
                 levels[0].description.method += &format!("; {COARSE_CYCLES} cycles from here down");
                 let range = COARSE_CONDITION[self.plan.settings.mesh.dimension() - 2];
@@ -199,11 +212,7 @@ impl<T: Real> LevelBuilder<'_, T> {
             }
             None => Box::new(cycle),
         };
-        Ok(Levels {
-            cycle,
-            descriptions: levels.into_iter().map(Level::of).collect(),
-            spaces: Vec::new(),
-        })
+        Ok(LastLevel { solver, descriptions: levels.into_iter().map(Level::of).collect() })
     }
 }
 
