@@ -25,6 +25,6 @@ pub use {
         THREADS, find_first, for_each, for_each_pair_of_pieces, for_each_piece, piece_length,
         ranges,
     },
-    per_thread::PerThread,
+    per_thread::{PerThread, thread_count},
     sort::sorted,
 };

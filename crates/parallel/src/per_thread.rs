@@ -2,6 +2,11 @@
 
 use std::sync::Mutex;
 
+/// The threads of the caller's pool. No result may depend on it.
+pub fn thread_count() -> usize {
+    rayon::current_num_threads()
+}
+
 /// One workspace for each thread of the pool that it was made in.
 #[derive(Debug)]
 pub struct PerThread<W>(Vec<CachePadded<W>>);
@@ -14,7 +19,7 @@ struct CachePadded<W>(Mutex<W>);
 impl<W> PerThread<W> {
     /// For loops with at most this many `tasks`.
     pub fn new(tasks: usize, make: impl Fn() -> W) -> Self {
-        let count = rayon::current_num_threads().min(tasks).max(1);
+        let count = thread_count().min(tasks).max(1);
         Self((0..count).map(|_| CachePadded(Mutex::new(make()))).collect())
     }
 

@@ -139,7 +139,7 @@ impl ElementRestriction {
         &self,
         workspace: &Workspace<T>,
         export_buffers: &mut ExportBuffers<'_, T>,
-        is_due: &(dyn Fn(&Range<usize>) -> bool + Sync),
+        is_due: &(dyn Fn(usize) -> bool + Sync),
         Output { start, scale, values: output }: Output<'_, T>,
         kernel: &(impl Fn(usize, &mut [Row<T>], &mut [Row<T>]) -> KernelResult + Sync),
     ) {
@@ -173,16 +173,15 @@ impl ElementRestriction {
             start.write(origin, started..share.len(), share);
         };
         let sweep_run = |run: usize, buffers: &mut [ExportBuffer], share: &mut [T]| {
-            if is_due(&self.runs[run].batches) {
+            if is_due(run) {
                 rows.with(Vec::new, |all| work(run, &mut buffers[0], share, all));
                 buffers[0].is_filled = true;
             }
         };
         let sweep_team = |first: usize, buffers: &mut [ExportBuffer], share: &mut [T]| {
-            let is_swept = |buffers: &[ExportBuffer]| buffers.iter().all(|it| it.is_filled);
-            if !is_swept(buffers) {
+            if (first..first + buffers.len()).any(is_due) {
                 self.for_each_share(1, first, buffers, share, &sweep_run);
-                if is_swept(buffers) {
+                if buffers.iter().all(|it| it.is_filled) {
                     self.deliver_among(*simd, &self.from_team, first, buffers, share);
                 }
             }

@@ -104,6 +104,11 @@ impl ElementRestriction {
         restriction
     }
 
+    /// The runs that it was made for.
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
     /// Gives each ghost, counted from the end of the runs, its position in the buffer of ghosts.
     pub fn move_ghosts(&mut self, positions: &[u32]) {
         let moved = |ghost: &mut u32| *ghost = positions[*ghost as usize];

@@ -1,9 +1,8 @@
 //! The loop over all batches, with its messages to other ranks.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use schwarz_mg_linalg::{Error, Exchange};
+use schwarz_mg_linalg::{Error, Exchange, parallel};
 use schwarz_mg_tensor::{ElementRestriction, KernelResult, Output, Row, Simd, Workspace};
 
 use super::ghosts::Ghosts;
@@ -70,6 +69,35 @@ impl GhostedRestriction {
 /// Works on the rows of a batch, with some scratch rows.
 pub type BatchKernel<'a, T, R = ()> = dyn Fn(usize, &mut [Row<T>], &mut [Row<T>]) -> R + Sync + 'a;
 
+/// When a run is swept. Work during both exchanges lets ranks fall out of step without waiting for each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    Fetching,
+    WithGhosts,
+    GivingBack,
+}
+
+impl Phase {
+    /// The first and the last runs that touch no ghosts go with the exchanges. They take as long on every rank that
+    /// has enough of them, since a message waits for both of its ends.
+    fn of_runs(source: &GhostedRestriction, target: &GhostedRestriction) -> Vec<Self> {
+        /// Each exchange takes up to one in so many runs, in whole rounds of the threads.
+        const SHARE: usize = 4;
+        let runs = target.restriction.runs();
+        let mut phases = vec![Self::WithGhosts; runs.len()];
+        if !target.exchange.communicator().is_single() {
+            let mut inner = (0..runs.len()).filter(|&run| {
+                [source, target].iter().all(|it| !it.restriction.has_ghosts(&runs[run].batches))
+            });
+            let count = runs.len() / SHARE / parallel::thread_count() * parallel::thread_count();
+            let count = count.min(inner.clone().count().div_ceil(2));
+            inner.by_ref().take(count).for_each(|run| phases[run] = Self::Fetching);
+            inner.rev().take(count).for_each(|run| phases[run] = Self::GivingBack);
+        }
+        phases
+    }
+}
+
 /// A loop from one vector to another, with its memory.
 #[derive(Debug)]
 pub struct BatchLoop<T> {
@@ -77,6 +105,7 @@ pub struct BatchLoop<T> {
     source: Arc<GhostedRestriction>,
     target: Arc<GhostedRestriction>,
     workspace: Workspace<T>,
+    phases: Vec<Phase>,
     incoming: Vec<T>,
     outgoing: Vec<T>,
 }
@@ -96,13 +125,13 @@ impl<T: Real> BatchLoop<T> {
             source: source.clone(),
             target: target.clone(),
             workspace: target.restriction.workspace(simd, rows, scratch),
+            phases: Phase::of_runs(source, target),
             incoming,
             outgoing,
         }
     }
 
     /// Gathers each batch from `input`, if there is one, applies `kernel`, and adds up the results.
-    /// The runs that read no ghosts go first, while those travel.
     pub fn run(
         &mut self,
         input: Option<&[T]>,
@@ -129,15 +158,18 @@ impl<T: Real> BatchLoop<T> {
         kernel: &BatchKernel<'_, T, KernelResult>,
     ) -> Result<(), Error> {
         let (
-            Self { simd, source, target, workspace, incoming, outgoing },
+            Self { simd, source, target, workspace, phases, incoming, outgoing },
             Output { start, scale, values },
         ) = (self, output);
         let mut export_buffers = target.restriction.export_buffers();
-        let mut sweep = |ghosts: &[T], is_due: &(dyn Fn(&Range<usize>) -> bool + Sync)| {
+        let sweep = |export_buffers: &mut _, ghosts: &[T], phase: Phase, values: &mut [T]| {
+            if !phases.contains(&phase) {
+                return;
+            }
             target.restriction.sweep(
                 workspace,
-                &mut export_buffers,
-                is_due,
+                export_buffers,
+                &|run| phases[run] == phase,
                 Output { start, scale, values },
                 &|batch, rows, scratch| {
                     input.into_iter().for_each(|input| {
@@ -147,21 +179,17 @@ impl<T: Real> BatchLoop<T> {
                 },
             );
         };
+        let mut begin = || sweep(&mut export_buffers, &[], Phase::Fetching, values);
         match input.filter(|_| !source.exchange.communicator().is_single()) {
-            Some(input) => {
-                source.exchange.fetch(input, incoming, || {
-                    sweep(&[], &|run| !source.restriction.has_ghosts(run))
-                })?;
-                sweep(incoming, &|run| source.restriction.has_ghosts(run));
-            }
-            None => sweep(&[], &|_| true),
+            Some(input) => source.exchange.fetch(input, incoming, begin)?,
+            None => begin(),
         }
+        sweep(&mut export_buffers, incoming, Phase::WithGhosts, values);
         target.restriction.deliver_to_ghosts(*simd, &export_buffers, outgoing);
-        target.exchange.give_back(
-            outgoing,
-            values,
-            |a, b| a + b,
-            |values| target.restriction.deliver(*simd, &export_buffers, values),
-        )
+        let finish = |values: &mut [T]| {
+            sweep(&mut export_buffers, &[], Phase::GivingBack, values);
+            target.restriction.deliver(*simd, &export_buffers, values);
+        };
+        target.exchange.give_back(outgoing, values, |a, b| a + b, finish)
     }
 }

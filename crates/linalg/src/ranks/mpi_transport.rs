@@ -194,6 +194,8 @@ impl Transport for Mpi {
                         .map(|piece| target.immediate_send_with_tag(scope, piece, 0)),
                 );
             }
+            // MPI moves long messages only during calls. This one frees a rank that has sent already.
+            handle.0.any_process().immediate_probe_with_tag(0);
             drop((handle, turn));
             meanwhile();
             let _turn = self.turn();
