@@ -85,7 +85,7 @@ impl ElementRestriction {
         let mut export_buffers = self.idle_export_buffers().pop().unwrap_or_default();
         export_buffers.resize_with(self.runs.len(), ExportBuffer::default);
         parallel::for_each(&mut export_buffers, |run, export_buffer| {
-            export_buffer.make_room::<T>(self.plans[run].exported())
+            export_buffer.make_room::<T>(self.plans[run].exported)
         });
         self.idle_export_buffers().push(export_buffers);
         Workspace {
@@ -105,7 +105,7 @@ impl ElementRestriction {
         let mut of_runs = self.idle_export_buffers().pop().unwrap_or_default();
         of_runs.resize_with(self.runs.len(), ExportBuffer::default);
         for (export_buffer, plan) in of_runs.iter_mut().zip(&self.plans) {
-            export_buffer.make_room::<T>(plan.exported());
+            export_buffer.make_room::<T>(plan.exported);
             export_buffer.is_filled = false;
         }
         ExportBuffers { restriction: self, of_runs, number: PhantomData }

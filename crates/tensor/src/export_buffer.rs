@@ -69,6 +69,8 @@ struct ExportRange {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ExportList {
     pub sender: usize,
+    /// The number of runs, for the ghosts.
+    pub receiver: usize,
     singles: Vec<Export>,
     stretches: Vec<ExportRange>,
     pub rows: Vec<ExportRows>,
@@ -85,10 +87,12 @@ impl ExportList {
         );
     }
 
-    pub fn shrink(&mut self) {
+    /// The finished list.
+    pub fn addressed(mut self, sender: usize, receiver: usize) -> Self {
         self.singles.shrink_to_fit();
         self.stretches.shrink_to_fit();
         self.rows.shrink_to_fit();
+        Self { sender, receiver, ..self }
     }
 
     /// The targets of all but rows.

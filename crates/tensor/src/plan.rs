@@ -102,12 +102,15 @@ struct Head {
 pub(crate) struct RunPlan {
     words: Vec<u32>,
     heads: Vec<Head>,
+    /// The length of the export buffer. Every loop asks for it, on one thread.
+    pub exported: usize,
 }
 
 impl RunPlan {
     pub fn clear(&mut self) {
         self.words.clear();
         self.heads.clear();
+        self.exported = 0;
     }
 
     /// Takes the lists of a batch. See [`BatchPlan`] for the two ranges.
@@ -119,17 +122,13 @@ impl RunPlan {
             }
             *end = self.words.len() as u32;
         }
+        self.exported = exported.end as usize;
         self.heads.push(Head { bounds, fresh, exported });
     }
 
     #[inline(always)]
     pub fn of_batch(&self, batch: usize) -> BatchPlan<'_> {
         BatchPlan { words: &self.words, head: &self.heads[batch] }
-    }
-
-    /// The length of the export buffer.
-    pub fn exported(&self) -> usize {
-        self.heads.last().map_or(0, |head| head.exported.end as usize)
     }
 
     pub fn for_each_import(&mut self, mut change: impl FnMut(&mut Import)) {

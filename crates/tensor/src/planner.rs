@@ -30,8 +30,7 @@ pub(crate) struct Drafts {
 
 pub(crate) struct PlannedRun {
     pub plan: RunPlan,
-    /// By the run that they are for. Those for ghosts come last.
-    pub exports: BTreeMap<usize, ExportList>,
+    pub exports: Vec<ExportList>,
 }
 
 /// Plans the batches of one run.
@@ -47,6 +46,7 @@ pub(crate) struct Planner<'a> {
     exported: u32,
     draft: &'a mut Draft,
     plan: &'a mut RunPlan,
+    /// By the run that they are for.
     exports: BTreeMap<usize, ExportList>,
 }
 
@@ -150,9 +150,9 @@ impl<'a> Planner<'a> {
         self.plan.push(self.draft, reach..self.reach as u32, exported..self.exported);
     }
 
-    pub fn finish(mut self) -> PlannedRun {
-        self.exports.values_mut().for_each(ExportList::shrink);
-        PlannedRun { plan: self.plan.clone(), exports: self.exports }
+    pub fn finish(self) -> PlannedRun {
+        let exports = self.exports.into_iter().map(|(to, list)| list.addressed(self.run, to));
+        PlannedRun { plan: self.plan.clone(), exports: exports.collect() }
     }
 
     fn scatter(&mut self, brick: usize, sources: &LaneSources) {

@@ -76,32 +76,36 @@ impl ElementRestriction {
         });
         let is_large = runs.last().is_some_and(|run| run.unknowns.end >= FEWEST_IN_TEAMS);
         let team = if is_large { TEAM } else { runs.len().max(1) };
-        let mut restriction = Self {
+        let is_in_team = |&ExportList { sender, receiver, .. }: &ExportList| {
+            receiver < runs.len() && sender / team == receiver / team
+        };
+        let mut counts = [(); 2].map(|()| vec![0; runs.len() + 1]);
+        for list in planned.iter().flat_map(|run| &run.exports) {
+            counts[usize::from(is_in_team(list))][list.receiver] += 1;
+        }
+        let mut incoming = counts.map(|it| Vec::from_iter(it.into_iter().map(Vec::with_capacity)));
+        let mut plans = Vec::with_capacity(runs.len());
+        for PlannedRun { plan, exports } in planned {
+            plans.push(plan);
+            for list in exports {
+                incoming[usize::from(is_in_team(&list))][list.receiver].push(list);
+            }
+        }
+        let [mut from_others, from_team] = incoming;
+        Self {
             bricks: ordered,
             side,
             run_of_batch: (runs.iter().zip(0..))
                 .flat_map(|(run, index)| run.batches.clone().map(move |_| index))
                 .collect(),
             runs: runs.to_vec(),
-            plans: Vec::new(),
+            plans,
             team,
-            from_team: vec![Vec::new(); runs.len()],
-            from_others: vec![Vec::new(); runs.len()],
-            for_ghosts: Vec::new(),
+            for_ghosts: from_others.pop().unwrap_or_default(),
+            from_team,
+            from_others,
             export_buffers: Mutex::default(),
-        };
-        for (sender, PlannedRun { plan, exports }) in planned.into_iter().enumerate() {
-            restriction.plans.push(plan);
-            for (receiver, mut export_list) in exports {
-                export_list.sender = sender;
-                let incoming = match sender / team == receiver / team {
-                    true => &mut restriction.from_team,
-                    false => &mut restriction.from_others,
-                };
-                incoming.get_mut(receiver).unwrap_or(&mut restriction.for_ghosts).push(export_list);
-            }
         }
-        restriction
     }
 
     /// The runs that it was made for.

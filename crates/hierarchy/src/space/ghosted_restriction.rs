@@ -179,8 +179,13 @@ impl<T: Real> BatchLoop<T> {
                 },
             );
         };
+        if target.exchange.communicator().is_single() {
+            sweep(&mut export_buffers, &[], Phase::WithGhosts, values);
+            target.restriction.deliver(*simd, &export_buffers, values);
+            return Ok(());
+        }
         let mut begin = || sweep(&mut export_buffers, &[], Phase::Fetching, values);
-        match input.filter(|_| !source.exchange.communicator().is_single()) {
+        match input {
             Some(input) => source.exchange.fetch(input, incoming, begin)?,
             None => begin(),
         }
