@@ -9,7 +9,7 @@ use schwarz_mg_tensor::{Dimension, LANES};
 use crate::Mesh;
 
 /// Smaller runs spend too much on their surfaces, and on being handed to a thread.
-const FEWEST_NODES_IN_A_RUN: usize = 1 << 11;
+const FEWEST_NODES_IN_A_RUN: usize = 1 << 10;
 /// Ranks divide the threads of a large machine among them, but each keeps work for this many.
 const FEWEST_THREADS: usize = 16;
 /// The unknowns of a run, and those of a group, should stay in the second-level cache.
