@@ -8,7 +8,7 @@ mod writer;
 use std::path::{Path, PathBuf};
 
 use ndarray::{Array2, ShapeBuilder};
-use schwarz_mg_linalg::{Complex64, Scalar, SparseMatrix, Triplet, memory, vector};
+use schwarz_mg_linalg::{Complex64, Scalar, SparseMatrix, Triplet, memory, parallel, vector};
 
 pub use share::{MatrixShare, OwnRows};
 pub use writer::{write_array, write_matrix};
@@ -42,6 +42,12 @@ pub struct MatrixMarket {
     shape: [usize; 2],
     header: Header,
     pieces: Vec<EntryChunk>,
+}
+
+impl Drop for MatrixMarket {
+    fn drop(&mut self) {
+        parallel::discard(std::mem::take(&mut self.pieces));
+    }
 }
 
 impl MatrixMarket {
