@@ -64,10 +64,11 @@ pub fn medians(command: &mut Command) -> Outcome<Vec<Stretch>> {
     };
     let mut runs: [Vec<Stretch>; RUNS] = Default::default();
     for run in &mut runs {
-        *run = String::from_utf8(command.output()?.stdout)?
-            .lines()
-            .map(stretch)
-            .collect::<Outcome<_>>()?;
+        let output = command.output()?;
+        if !output.status.success() {
+            return Err(String::from_utf8(output.stderr)?.into());
+        }
+        *run = String::from_utf8(output.stdout)?.lines().map(stretch).collect::<Outcome<_>>()?;
     }
     assert!(
         runs.iter().all(|run| run.len() == runs[0].len()),
