@@ -62,7 +62,8 @@ pub fn blocks<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Subdomains, Er
     let most = (rows / FEWEST_ROWS).max(1);
     let count =
         1 << ((TOLERABLE_CUT * rows as f64 / reach) as usize).clamp(4, 256).min(most).ilog2();
-    Ok(if reach * (count - 1) as f64 > SCATTERED_CUT * rows as f64 {
+    // No cut of a network is small.
+    Ok(if reach * (count - 1) as f64 > SCATTERED_CUT * rows as f64 && !is_network(matrix)? {
         Subdomains::LevelSets(count.max(ranks))
     } else {
         Subdomains::Consecutive(count.max(ranks))
