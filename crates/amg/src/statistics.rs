@@ -99,18 +99,19 @@ fn outgrows_space<T: Scalar>(matrix: &SparseMatrix<T>, row: usize) -> bool {
     const ROWS: usize = 256;
     /// A ball that is still small at this radius does not grow exponentially.
     const WIDEST_RADIUS: u32 = 8;
-    let (mut ball, mut shell) = (vec![row as u32], vec![row as u32]);
-    for radius in 1..=WIDEST_RADIUS {
+    /// So many entries can show the greatest growth that is asked for, 16-fold.
+    const MOST_ENTRIES: usize = 16 * ROWS;
+    let [mut ball, mut shell] = [(); 2].map(|()| matrix.row(row).columns.to_vec());
+    for radius in (2..=WIDEST_RADIUS).map(f64::from) {
         let reached = shell.iter().flat_map(|&row| matrix.row(row as usize).columns);
-        shell = Vec::from_iter(reached.copied().filter(|row| ball.binary_search(row).is_err()));
-        shell.sort_unstable();
-        shell.dedup();
-        let growth = 1.0 + shell.len() as f64 / ball.len() as f64;
-        if ball.len() + shell.len() > ROWS {
-            return growth > (f64::from(radius) / f64::from(radius - 1)).powi(4);
+        let mut wider = Vec::from_iter(ball.iter().chain(reached.take(MOST_ENTRIES)).copied());
+        wider.sort_unstable();
+        wider.dedup();
+        if wider.len() > ROWS {
+            return wider.len() as f64 > (radius / (radius - 1.0)).powi(4) * ball.len() as f64;
         }
-        ball.extend(&shell);
-        ball.sort();
+        shell = Vec::from_iter(wider.iter().copied().filter(|it| ball.binary_search(it).is_err()));
+        ball = wider;
     }
     false
 }
