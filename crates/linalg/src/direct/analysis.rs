@@ -1,7 +1,9 @@
 use std::sync::Arc;
 
 use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::cholesky::{SymbolicCholesky, factorize_symbolic_cholesky};
+use faer::sparse::linalg::cholesky::{
+    SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
+};
 use faer::sparse::linalg::lu::{SymbolicLu, factorize_symbolic_lu};
 use faer::sparse::linalg::qr::factorize_symbolic_qr;
 
@@ -9,6 +11,10 @@ use super::dominant::PivotOrder;
 use super::too_large;
 use crate::incomplete::FillPattern;
 use crate::{Double, Error, Scalar, SparseMatrix};
+
+/// With a third of its entries present, as on a coarsest level, a matrix has nearly full factors in any order.
+/// Up to this size, finding an order then takes longer than factorising.
+const LARGEST_UNORDERED: usize = 512;
 
 /// What takes one is not generic, so faer's orderings are compiled once.
 type Pattern<'a> = SymbolicSparseColMatRef<'a, usize>;
@@ -43,10 +49,12 @@ impl Analysis {
             return Ok(known.clone());
         }
         self.count += 1;
+        let size = upper.nrows();
+        let is_dense = size <= LARGEST_UNORDERED && size * size <= 6 * upper.compute_nnz();
         let found = factorize_symbolic_cholesky(
             upper,
             faer::Side::Upper,
-            Default::default(),
+            if is_dense { SymmetricOrdering::Identity } else { SymmetricOrdering::Amd },
             Default::default(),
         );
         Ok(self.cholesky.insert(Arc::new(found.map_err(|_| too_large(upper.nrows()))?)).clone())
