@@ -58,11 +58,11 @@ impl<T: Real> Laplacian<T> {
 
     fn of_materials(space: &Space, materials: Arc<Materials>, scale: f64) -> Result<Self, Error> {
         let (mesh, basis) = (space.mesh(), space.basis());
-        let element =
-            ReferenceElement::new(mesh.axes(), basis.points(), basis.weights(), |i, j| {
-                basis.derivative(i, j)
-            });
-        let metrics = Metrics::new(space, &materials, scale)?;
+        let (axes, derivative) = (mesh.axes(), |i: usize, j: usize| basis.derivative(i, j));
+        let (element, metrics) = space.communicator().both(
+            || Ok(ReferenceElement::new(axes, basis.points(), basis.weights(), derivative)),
+            || Metrics::new(space, &materials, scale),
+        )?;
         let has_absorption = space.problem_data().has_terms_of_order_zero();
         let (mut absorption, mut absorption_by_batch) = (None, None);
         if has_absorption && space.ramps().is_some() {
