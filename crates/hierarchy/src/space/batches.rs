@@ -149,7 +149,7 @@ impl Batches {
         let count = (rounds * self.threads)
             .min(1 << (nodes / FEWEST_NODES_IN_A_RUN).max(1).ilog2())
             .min(batches);
-        let first = move |run: usize| batches * run / count;
+        let first = move |run: usize| (batches * run + count / 2) / count;
         (0..count).map(move |run| first(run)..first(run + 1))
     }
 
