@@ -64,7 +64,7 @@ fn an_elimination_of_another_matrix_is_only_a_preconditioner() {
     let [old, new] = [2000, 2100].map(|it| laplacian(20_000, &edges, &Vec::from_iter(0..it)));
     let mut solver = SparseSolver::builder().precision(Precision::Double).build(&old).unwrap();
     let (exact, mut x) = (random::vector::<f64>(20_000, 1), vec![0.0; 20_000]);
-    let mut krylov = Krylov::new().build(&new, solver.preconditioner()).unwrap();
+    let mut krylov = Krylov::new().build(&new, solver.preconditioner().unwrap()).unwrap();
     krylov.solve(&times(&new, &exact), &mut x).unwrap();
     assert!(gap(&x, &exact) < 1e-4);
 }
