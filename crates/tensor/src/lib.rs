@@ -35,6 +35,8 @@ mod row_store;
 mod segment;
 mod simd;
 mod transposes;
+#[cfg(test)]
+mod twin;
 
 pub use simd::Simd;
 #[doc(hidden)]
