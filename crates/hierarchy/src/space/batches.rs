@@ -81,7 +81,9 @@ impl Batches {
         let is_large = total >= FAMILIES_FOR_A_RANK * LANES * ranks.size();
         let unit =
             if mesh.refinements() == 0 && is_large { LANES } else { 1 << (axes * coarsenings) };
-        let first = |rank: usize| (total.div_ceil(unit) * rank / ranks.size() * unit).min(total);
+        // Earlier ranks own the shared nodes and have fewer ghosts, so they take what is left over.
+        let first =
+            |rank: usize| ((total.div_ceil(unit) * rank).div_ceil(ranks.size()) * unit).min(total);
         (first(ranks.rank())..first(ranks.rank() + 1), coarsenings)
     }
 
