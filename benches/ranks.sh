@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Two ranks of one thread against one process with two threads: the best of five, in turn.
+# Two ranks of one thread against one process with two threads: the best of nine, in turn.
 # Usage: benches/ranks.sh [BINARY], where the binary has the feature mpi.
 set -euo pipefail
 binary=${1:-target/release/schwarz-mg}
@@ -12,7 +12,7 @@ seconds() {
 for problem in "lshape --order 8 --elements 192" "lshape3d --order 7 --elements 24" \
   "lshape3d --order 7 --elements 48" "kershaw --order 7 --elements 12"; do
   read -ra flags <<<"poisson --domain $problem"
-  for _ in 1 2 3 4 5; do
+  for _ in {1..9}; do
     echo "$(seconds "$binary" "${flags[@]}" --threads 2)" \
       "$(seconds mpirun --mca btl self,vader -n 2 "$binary" "${flags[@]}" --threads 1)"
   done | awk -v name="$problem" '
