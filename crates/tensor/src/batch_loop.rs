@@ -2,6 +2,7 @@
 
 use std::marker::PhantomData;
 use std::ops::Range;
+use std::sync::atomic::Ordering;
 use std::sync::{MutexGuard, PoisonError};
 
 use schwarz_mg_parallel::{self as parallel, PerThread};
@@ -82,12 +83,15 @@ impl ElementRestriction {
         rows: usize,
         scratch_rows: usize,
     ) -> Workspace<T> {
-        let mut export_buffers = self.idle_export_buffers().pop().unwrap_or_default();
-        export_buffers.resize_with(self.runs.len(), ExportBuffer::default);
-        parallel::for_each(&mut export_buffers, |run, export_buffer| {
-            export_buffer.make_room::<T>(self.plans[run].exported)
-        });
-        self.idle_export_buffers().push(export_buffers);
+        // Buffers that a loop has just now will come back, and need no twins.
+        if self.widest_export.fetch_max(size_of::<T>(), Ordering::Relaxed) < size_of::<T>() {
+            let mut export_buffers = self.idle_export_buffers().pop().unwrap_or_default();
+            export_buffers.resize_with(self.runs.len(), ExportBuffer::default);
+            parallel::for_each(&mut export_buffers, |run, export_buffer| {
+                export_buffer.make_room::<T>(self.plans[run].exported)
+            });
+            self.idle_export_buffers().push(export_buffers);
+        }
         Workspace {
             simd,
             row_counts: [rows, scratch_rows],

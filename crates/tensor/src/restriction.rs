@@ -1,6 +1,7 @@
 //! Where the nodes of each batch lie in a vector of unknowns.
 
 use std::sync::Mutex;
+use std::sync::atomic::AtomicUsize;
 
 use schwarz_mg_parallel::{self as parallel, PerThread};
 
@@ -42,6 +43,8 @@ pub struct ElementRestriction {
     pub(crate) from_others: Vec<Vec<ExportList>>,
     pub(crate) for_ghosts: Vec<ExportList>,
     pub(crate) export_buffers: Mutex<Vec<Vec<ExportBuffer>>>,
+    /// The bytes of a value that those have room for.
+    pub(crate) widest_export: AtomicUsize,
 }
 
 impl ElementRestriction {
@@ -105,6 +108,7 @@ impl ElementRestriction {
             from_team,
             from_others,
             export_buffers: Mutex::default(),
+            widest_export: AtomicUsize::new(0),
         }
     }
 
