@@ -40,11 +40,15 @@ impl PoissonSolver {
         )?
         .with_simd(settings.simd);
         let operator = Arc::new(Laplacian::new(&space)?);
+        let common = CommonLoad::new(&operator, space.problem_data().boundaries().to_vec(), None)?;
+        // The levels leave threads idle.
+        let (iteration, mass) = communicator
+            .both(|| PreparedIteration::new(settings, &operator), || Ok(space.mass_buffer()?))?;
         Ok(Self {
             settings: settings.clone(),
-            common: CommonLoad::new(&operator, space.problem_data().boundaries().to_vec(), None)?,
-            mass: space.mass_buffer()?,
-            iteration: PreparedIteration::new(settings, &operator)?,
+            common,
+            mass,
+            iteration,
             operator,
             warnings: Warning::of_mesh(mesh),
             last_iterate: None,
