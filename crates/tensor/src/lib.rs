@@ -14,6 +14,7 @@
 
 mod batch_loop;
 mod brick;
+mod brick_lanes;
 mod copies;
 mod diagonalised;
 mod export_buffer;

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use crate::LANES;
 use crate::brick::{Brick, LaneSources, Placement, Run, StridedIndex};
+use crate::brick_lanes::{BrickLanes, each_of, lanes_where};
 use crate::export_buffer::{Export, ExportList, ExportRows};
 use crate::plan::{
     BORROWED, CLEARED, DISTANT, Draft, EXPORTED_BRICKS, EXPORTED_LANES, EXPORTED_VALUES, FIRSTS,
@@ -57,56 +58,6 @@ struct Shift {
     source: StridedIndex,
     lanes: u16,
     run: usize,
-}
-
-/// The lanes of one brick.
-struct BrickLanes {
-    walk: Walk,
-    present: u16,
-    /// The first and the last index of each.
-    spans: [[u32; LANES]; 2],
-}
-
-fn lanes_where(holds: impl Fn(usize) -> bool) -> u16 {
-    (0..LANES).fold(0, |lanes, lane| lanes | u16::from(holds(lane)) << lane)
-}
-
-fn each_of(lanes: u16) -> impl Iterator<Item = usize> {
-    let rest = |&lanes: &u16| Some(lanes & lanes.wrapping_sub(1));
-    let masks = std::iter::successors(Some(lanes), rest).take_while(|&lanes| lanes != 0);
-    masks.map(|lanes| lanes.trailing_zeros() as usize)
-}
-
-impl BrickLanes {
-    fn new(brick: &Brick, sources: &LaneSources) -> Self {
-        let axes = brick.loop_order();
-        let mut walk = Walk { firsts: sources.firsts, steps: axes.map(|axis| sources.steps[axis]) };
-        let mut spans = [walk.firsts; 2];
-        for (steps, extent) in walk.steps.iter_mut().zip(axes.map(|axis| brick.extents[axis])) {
-            if extent == 1 {
-                *steps = [0; LANES];
-                continue;
-            }
-            for lane in 0..LANES {
-                let length = i32::from(steps[lane]) * (extent as i32 - 1);
-                spans[0][lane] = spans[0][lane].wrapping_add_signed(length.min(0));
-                spans[1][lane] = spans[1][lane].wrapping_add_signed(length.max(0));
-            }
-        }
-        Self { walk, present: sources.present, spans }
-    }
-
-    /// Walks each lane in the order of its storage, and returns what that does to the nodes.
-    fn pack(&mut self, side: usize) -> Orientation {
-        let steps = self.walk.steps;
-        let consecutive = [[1; LANES], [side as i16; LANES], [0; LANES]];
-        self.walk = Walk { firsts: self.spans[0], steps: consecutive };
-        Orientation {
-            brick: 0,
-            swapped: lanes_where(|lane| steps[0][lane].abs() > 1),
-            reversed: [0, 1].map(|axis| lanes_where(|lane| steps[axis][lane] < 0)),
-        }
-    }
 }
 
 impl<'a> Planner<'a> {

@@ -26,7 +26,7 @@ const FEWEST_IN_TEAMS: usize = 1 << 17;
 /// Lanes whose nodes lie side by side in the vector move as rows: whole ones or, where the
 /// neighbours are in other lanes, a few shifted and masked ones. An edge or a face whose
 /// nodes are consecutive moves by transposes of four lanes and four nodes, and is then turned by
-/// blends. What a batch adds to the unknowns of another run waits in an export buffer until every run is
+/// blends. What a batch adds to the unknowns of another run waits in an export buffer until both runs are
 /// done. So threads share no memory that they write, and each sum has an order that the thread count
 /// cannot change.
 #[derive(Debug)]
