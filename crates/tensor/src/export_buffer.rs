@@ -4,7 +4,7 @@ use fearless_simd::{Select, Simd as Token};
 
 use crate::LANES;
 use crate::lane::Lane;
-use crate::prefetch::{CACHE_LINE, prefetch_all};
+use crate::prefetch::{CACHE_LINE, prefetch, prefetch_all};
 use crate::segment::{Interleaved, for_each_row};
 use crate::simd::{Kernel, RowPart};
 
@@ -109,6 +109,16 @@ impl ExportList {
         prefetch_all(&self.singles);
     }
 
+    /// Asks for the values of its rows and singles.
+    #[inline(always)]
+    fn prefetch_values<T: Lane>(&self, exported: &[T]) {
+        for ExportRows { offset, targets: Interleaved { extents, .. } } in &self.rows {
+            let count = extents[..3].iter().map(|&it| usize::from(it)).product::<usize>();
+            prefetch_all(&exported[*offset as usize..][..count * LANES]);
+        }
+        self.singles.iter().step_by(8).for_each(|it| prefetch(&exported[it.offset as usize]));
+    }
+
     #[inline(always)]
     fn add<S: Token, T: Lane>(&self, token: S, exported: &[T], sums: &mut [T]) {
         /// Both sides have left the cache since their runs wrote them, and lie too far apart to be foreseen.
@@ -159,6 +169,9 @@ impl<T: Lane> Kernel for Delivery<'_, T> {
     #[inline(always)]
     fn run<S: Token>(self, token: S) {
         self.lists.iter().for_each(ExportList::prefetch);
+        for list in self.lists {
+            list.prefetch_values::<T>(self.buffers[list.sender - self.first].values());
+        }
         for list in self.lists {
             list.add(token, self.buffers[list.sender - self.first].values(), self.sums);
         }
