@@ -1,7 +1,7 @@
 //! The geometry and the diffusion of every batch, as the operator's kernels read them.
 
-use schwarz_mg_linalg::parallel;
-use schwarz_mg_tensor::{LANES, Metric, MetricStorage, Row, RowStore, prefetch_all};
+use schwarz_mg_linalg::parallel::{self, prefetch_all};
+use schwarz_mg_tensor::{LANES, Metric, MetricStorage, Row, RowStore};
 
 use crate::material::NodalDiffusion;
 use crate::point::{Vector, cross, dot, length, times};

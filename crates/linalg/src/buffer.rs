@@ -2,7 +2,8 @@ use std::ops::{Deref, DerefMut, Range};
 
 use memmap2::MmapMut;
 
-use crate::{Scalar, parallel, random, vector};
+use crate::parallel::{self, CACHE_LINE};
+use crate::{Scalar, random, vector};
 
 /// From this many bytes on, a vector gets pages of its own.
 const MAPPED_BYTES: usize = 1 << 20;
@@ -13,7 +14,6 @@ const REUSED_BYTES: usize = 4 << 20;
 /// ago, and in a virtual machine those are several times cheaper than fresh huge ones.
 const HUGE_BYTES: usize = 32 << 20;
 const HUGE_PAGE: usize = 2 << 20;
-const CACHE_LINE: usize = 64;
 /// The span of addresses over which the caches' sets repeat.
 const CACHE_PERIOD: usize = 64 << 10;
 

@@ -13,6 +13,7 @@ mod discard;
 mod fork;
 mod loops;
 mod per_thread;
+mod prefetch;
 mod sort;
 
 #[doc(hidden)]
@@ -26,5 +27,6 @@ pub use {
         ranges,
     },
     per_thread::{PerThread, thread_count},
+    prefetch::{CACHE_LINE, prefetch, prefetch_ahead, prefetch_all},
     sort::sorted,
 };

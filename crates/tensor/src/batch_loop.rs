@@ -5,12 +5,10 @@ use std::ops::Range;
 use std::sync::atomic::Ordering;
 use std::sync::{MutexGuard, PoisonError};
 
-use schwarz_mg_parallel::{self as parallel, PerThread};
+use schwarz_mg_parallel::{self as parallel, PerThread, prefetch_all};
 
 use crate::copies::{Gather, Scatter};
 use crate::export_buffer::{Delivery, ExportBuffer, ExportList};
-use crate::prefetch::prefetch_all;
-
 use crate::{ElementRestriction, Float, Row, Simd};
 
 /// The values that are started at a time: enough to stream, and few enough for the nearest cache.

@@ -1,10 +1,10 @@
 //! What a run adds to the unknowns of other runs and ranks.
 
 use fearless_simd::{Select, Simd as Token};
+use schwarz_mg_parallel::{CACHE_LINE, prefetch, prefetch_all};
 
 use crate::LANES;
 use crate::lane::Lane;
-use crate::prefetch::{CACHE_LINE, prefetch, prefetch_all};
 use crate::segment::{Interleaved, for_each_row};
 use crate::simd::{Kernel, RowPart};
 

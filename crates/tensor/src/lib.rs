@@ -27,7 +27,6 @@ mod metric;
 mod orientation;
 mod plan;
 mod planner;
-mod prefetch;
 mod ramp;
 mod reference_element;
 mod restriction;
@@ -48,7 +47,6 @@ pub use {
     float::Float,
     interpolation::Interpolation,
     metric::{Metric, MetricStorage},
-    prefetch::prefetch_all,
     ramp::{BasisChange, Ramping},
     reference_element::ReferenceElement,
     restriction::ElementRestriction,

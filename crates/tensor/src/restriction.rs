@@ -3,14 +3,13 @@
 use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 
-use schwarz_mg_parallel::{self as parallel, PerThread};
+use schwarz_mg_parallel::{self as parallel, PerThread, prefetch, prefetch_all};
 
 use crate::brick::{Brick, Placement, Run};
 use crate::copies::Copies;
 use crate::export_buffer::{ExportBuffer, ExportList};
 use crate::plan::{BORROWED, DISTANT, RunPlan};
 use crate::planner::{Drafts, PlannedRun, Planner};
-use crate::prefetch::{prefetch, prefetch_all};
 use crate::segment::{BrickRows, for_each_row};
 
 /// With fewer unknowns, the vectors and the plans stay in a second-level cache.

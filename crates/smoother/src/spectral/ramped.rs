@@ -6,8 +6,9 @@
 use std::f64::consts::SQRT_2;
 
 use schwarz_mg_hierarchy::{BatchLoop, Laplacian, Output, Ramps, Real, Space};
-use schwarz_mg_linalg::{Correction, Guess, parallel};
-use schwarz_mg_tensor::{AxisModes, BoxInverse, LANES, Row, RowStore, Start, prefetch_all};
+use schwarz_mg_linalg::parallel::{self, prefetch_all};
+use schwarz_mg_linalg::{Correction, Guess};
+use schwarz_mg_tensor::{AxisModes, BoxInverse, LANES, Row, RowStore, Start};
 
 use super::box_fits::BoxFit;
 use super::flat::FlatPatches;
