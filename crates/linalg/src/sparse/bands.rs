@@ -5,13 +5,16 @@
 use std::ops::Range;
 
 use super::{Rows, SparseMatrix, SparseRow, Triplet};
-use crate::parallel::{self, Buckets};
+use crate::parallel::{self, Buckets, prefetch_ahead};
 use crate::pool::Pool;
 
 /// Fewer rows would not pay for their allocations.
 const FEWEST_ROWS: usize = 1 << 5;
 /// More would leave the cache before they are copied to their place.
 const MOST_ROWS: usize = 1 << 11;
+/// A cache line of starts, and a few of entries.
+const ROWS_AHEAD: isize = 8;
+const ENTRIES_AHEAD: isize = 32;
 
 /// Consecutive bands of equally many rows, a power of two. The last may have fewer.
 #[derive(Clone, Debug)]
@@ -46,9 +49,16 @@ impl<T> Bands<T> {
         self.entries
     }
 
+    /// It fetches the rows that follow: a product walks along each line of a grid that it reaches, which makes
+    /// far more streams than the processor follows.
     #[inline(always)]
     pub fn get(&self, row: usize) -> SparseRow<'_, T> {
-        self.bands[row >> self.shift].get(row & ((1 << self.shift) - 1))
+        let (band, row) = (&self.bands[row >> self.shift], row & ((1 << self.shift) - 1));
+        let entries = band.get(row);
+        prefetch_ahead(&band.starts[row..], ROWS_AHEAD);
+        prefetch_ahead(entries.columns, ENTRIES_AHEAD);
+        prefetch_ahead(entries.values, ENTRIES_AHEAD);
+        entries
     }
 
     /// Consecutive rows. Folding over them is faster than getting each.
