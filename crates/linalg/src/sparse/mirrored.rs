@@ -1,8 +1,12 @@
 //! Rows of a symmetric matrix on a structured grid. A product with them is bound by memory, so each
 //! diagonal serves as its mirror image too, and is then read from the cache.
 
-use super::sliced::{HEIGHT, PlacedRow};
+use super::packed_rows::{HEIGHT, PlacedRow};
 use crate::Scalar;
+use crate::parallel::prefetch_ahead;
+
+/// The rows by which fetching runs ahead on each diagonal. Half as many do as well.
+const ROWS_AHEAD: isize = 128;
 
 /// Where a diagonal begins for the first row.
 #[derive(Clone, Copy, Debug)]
@@ -67,6 +71,7 @@ impl<T: Scalar> MirroredRows<T> {
             let mut sums = [T::zero(); HEIGHT];
             for diagonal in &self.diagonals {
                 let values = &self.values[diagonal.value + top..][..HEIGHT];
+                prefetch_ahead(values, ROWS_AHEAD);
                 let x = &x[diagonal.column + top..][..HEIGHT];
                 (0..HEIGHT).for_each(|lane| sums[lane] += values[lane] * x[lane]);
             }
