@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 use std::ops::Range;
 use std::sync::Mutex;
 
-use crate::{for_each_piece, piece_length, ranges};
+use crate::{for_each_piece, heap, piece_length, ranges};
 
 /// Fewer bytes are copied faster than another thread takes them over.
 const LEAST_COPIED: usize = 1 << 15;
@@ -77,7 +77,11 @@ pub fn map<V: Send, R: Send>(
 ) -> Vec<R> {
     // Hundreds of loops come here. With these two steps apart, each is compiled once for a type.
     fn results<R: Send>(count: usize, result: &(dyn Fn(usize) -> R + Sync)) -> Vec<R> {
-        filled(count, piece_length(count, 1), &|first, room| room.fill(first, result))
+        let length = piece_length(count, 1);
+        filled(count, length, &|first, room| {
+            heap::make_room_for(first / length);
+            room.fill(first, result)
+        })
     }
     let mut items = items.into_iter();
     let waiting = Waiting::new(items.size_hint().0, &mut || items.next());

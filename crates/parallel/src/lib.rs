@@ -11,6 +11,7 @@ mod buckets;
 mod collection;
 mod discard;
 mod fork;
+mod heap;
 mod loops;
 mod per_thread;
 mod prefetch;
