@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
-use std::ops::{Deref, Range};
+use std::ops::Range;
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
-use schwarz_mg_linalg::{memory, parallel};
+use schwarz_mg_linalg::memory;
+use schwarz_mg_linalg::parallel::{self, Discarded};
 
 use crate::{Error, Fault};
 
@@ -15,21 +16,7 @@ use crate::{Error, Fault};
 const STEP: u64 = 1 << 26;
 
 /// The bytes of a file, which an idle thread frees.
-pub(crate) struct Loaded(Vec<u8>);
-
-impl Deref for Loaded {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        &self.0
-    }
-}
-
-impl Drop for Loaded {
-    fn drop(&mut self) {
-        parallel::discard(std::mem::take(&mut self.0));
-    }
-}
+pub(crate) type Loaded = Discarded<Vec<u8>>;
 
 pub(crate) fn load(path: &Path) -> Result<Loaded, Error> {
     let read = || {
@@ -43,7 +30,7 @@ pub(crate) fn load(path: &Path) -> Result<Loaded, Error> {
         }
         read_to_end(file, known, Fault::Io)
     };
-    read().map(Loaded).map_err(|fault: Fault| Error::new(path, None, fault))
+    read().map(Discarded).map_err(|fault: Fault| Error::new(path, None, fault))
 }
 
 /// Room for the text, for its growth, and for what is made of it.

@@ -2,7 +2,7 @@ use std::ops::{Deref, DerefMut, Range};
 
 use memmap2::MmapMut;
 
-use crate::parallel::{self, CACHE_LINE};
+use crate::parallel::{self, CACHE_LINE, Discarded};
 use crate::{Scalar, random, vector};
 
 /// From this many bytes on, a vector gets pages of its own.
@@ -30,15 +30,8 @@ enum BufferMemory<T> {
     Mapped { pages: Pages, bytes: Range<usize> },
 }
 
-/// A mapping that is discarded when it is dropped. Only then is it `None`.
-#[derive(Debug)]
-struct Pages(Option<MmapMut>);
-
-impl Drop for Pages {
-    fn drop(&mut self) {
-        parallel::discard(self.0.take());
-    }
-}
+/// `None` only while it is dropped.
+type Pages = Discarded<Option<MmapMut>>;
 
 impl<T: Scalar> Buffer<T> {
     /// Zeros that take memory only once they are written.
@@ -67,7 +60,7 @@ impl<T: Scalar> Buffer<T> {
     /// Asks for all pages at once, which is cheaper than a fault on each. Older kernels refuse.
     fn populate(&self) -> bool {
         #[cfg(target_os = "linux")]
-        if let BufferMemory::Mapped { pages: Pages(Some(pages)), bytes } = &self.0 {
+        if let BufferMemory::Mapped { pages: Discarded(Some(pages)), bytes } = &self.0 {
             // A smaller call would cost more than its pages.
             let length = if bytes.len() >= HUGE_BYTES {
                 HUGE_PAGE
@@ -103,7 +96,7 @@ fn map<T>(length: usize) -> Option<BufferMemory<T>> {
     let stagger =
         random::bits(0, pages.as_ptr().addr()) as usize % (CACHE_PERIOD / CACHE_LINE) * CACHE_LINE;
     let bytes = aligned + stagger..aligned + stagger + length;
-    Some(BufferMemory::Mapped { pages: Pages(Some(pages)), bytes })
+    Some(BufferMemory::Mapped { pages: Discarded(Some(pages)), bytes })
 }
 
 impl<T: Scalar> Deref for Buffer<T> {

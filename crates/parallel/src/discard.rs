@@ -1,5 +1,6 @@
 //! Frees large things beside the work that follows.
 
+use std::ops::Deref;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::fork::detach;
@@ -19,6 +20,24 @@ pub fn discard(value: impl Send + 'static) {
             drop(value);
             WAITING.fetch_sub(1, Ordering::Relaxed);
         }));
+    }
+}
+
+/// A value that is [discarded](discard) when it is dropped.
+#[derive(Clone, Debug, Default)]
+pub struct Discarded<V: Default + Send + 'static>(pub V);
+
+impl<V: Default + Send + 'static> Drop for Discarded<V> {
+    fn drop(&mut self) {
+        discard(std::mem::take(&mut self.0));
+    }
+}
+
+impl<V: Default + Send + 'static> Deref for Discarded<V> {
+    type Target = V;
+
+    fn deref(&self) -> &V {
+        &self.0
     }
 }
 

@@ -21,7 +21,7 @@ mod sort;
 pub use {
     buckets::Buckets,
     collection::{concat, from_fn, from_fn_in_pieces, from_ranges, map},
-    discard::discard,
+    discard::{Discarded, discard},
     fork::{Event, in_pool, join, observed},
     loops::{
         THREADS, find_first, for_each, for_each_pair_of_pieces, for_each_piece, piece_length,

@@ -41,13 +41,7 @@ pub struct MatrixMarket {
     size_line: usize,
     shape: [usize; 2],
     header: Header,
-    pieces: Vec<EntryChunk>,
-}
-
-impl Drop for MatrixMarket {
-    fn drop(&mut self) {
-        parallel::discard(std::mem::take(&mut self.pieces));
-    }
+    pieces: parallel::Discarded<Vec<EntryChunk>>,
 }
 
 impl MatrixMarket {

@@ -105,7 +105,7 @@ impl Preamble {
             size_line,
             shape: self.shape.map(|size| size as usize),
             header: self.header,
-            pieces,
+            pieces: parallel::Discarded(pieces),
         }
     }
 
@@ -237,7 +237,8 @@ impl MatrixMarket {
     pub(super) fn triangles(&self) -> [bool; 2] {
         let has = |side: fn(&Triplet<f64>) -> bool| {
             self.header.symmetry != Symmetry::General
-                && parallel::map(&self.pieces, |it| it.entries.iter().any(side)).contains(&true)
+                && parallel::map(self.pieces.iter(), |it| it.entries.iter().any(side))
+                    .contains(&true)
         };
         [has(|entry| entry.row < entry.column), has(|entry| entry.row > entry.column)]
     }

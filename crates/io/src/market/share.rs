@@ -143,8 +143,8 @@ impl MatrixShare {
         };
         let range = first(ranks.rank())..first(ranks.rank() + 1);
         // Each piece is freed once it has been passed on.
-        let entries = std::mem::take(&mut self.0.pieces).into_iter().flat_map(|piece| {
-            self.0.pieces = vec![piece];
+        let entries = std::mem::take(&mut self.0.pieces.0).into_iter().flat_map(|piece| {
+            self.0.pieces.0 = vec![piece];
             Vec::from_iter(self.0.triplets::<T>())
         });
         let global = |Triplet { row, column, value }: Triplet<T>| GlobalEntry {
