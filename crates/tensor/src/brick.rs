@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::LANES;
+use crate::segment::Walk;
 
 /// A box of local nodes that lies on one vertex, edge, face or interior of an element.
 ///
@@ -67,8 +67,7 @@ pub enum Placement {
 /// A [`StridedIndex`] for some lanes, field by field so that they are compared as vectors.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct LaneSources {
-    pub(crate) firsts: [u32; LANES],
-    pub(crate) steps: [[i16; LANES]; 3],
+    pub(crate) walk: Walk,
     pub(crate) present: u16,
 }
 
@@ -76,14 +75,9 @@ impl LaneSources {
     /// Gives a lane its source.
     #[inline(always)]
     pub fn set(&mut self, lane: usize, StridedIndex { first, steps }: StridedIndex) {
-        self.firsts[lane] = first;
-        (0..3).for_each(|axis| self.steps[axis][lane] = steps[axis]);
+        self.walk.firsts[lane] = first;
+        (0..3).for_each(|axis| self.walk.steps[axis][lane] = steps[axis]);
         self.present |= 1 << lane;
-    }
-
-    #[inline]
-    pub(crate) fn of_lane(&self, lane: usize) -> StridedIndex {
-        StridedIndex { first: self.firsts[lane], steps: self.steps.each_ref().map(|it| it[lane]) }
     }
 }
 

@@ -28,7 +28,7 @@ impl BrickLanes {
     #[inline]
     pub fn new(brick: &Brick, sources: &LaneSources) -> Self {
         let axes = brick.loop_order();
-        let mut walk = Walk { firsts: sources.firsts, steps: axes.map(|axis| sources.steps[axis]) };
+        let mut walk = Walk { steps: axes.map(|axis| sources.walk.steps[axis]), ..sources.walk };
         let mut spans = [walk.firsts; 2];
         for (steps, extent) in walk.steps.iter_mut().zip(axes.map(|axis| brick.extents[axis])) {
             if extent == 1 {

@@ -90,12 +90,14 @@ impl<'a> Planner<'a> {
         let (bricks, reach, exported) = (self.bricks, self.reach as u32, self.exported);
         for brick in (0..bricks.len()).filter(|&brick| !bricks[brick].rows.is_empty()) {
             match &locate(brick) {
-                Placement::Absent => self.clear(brick),
+                Placement::Absent | Placement::Scattered(LaneSources { present: 0, .. }) => {
+                    self.clear(brick)
+                }
                 &Placement::Adjacent(source) => {
                     let run = self.run_of(source.first as usize);
                     self.interleave(brick, &[Shift { source, lanes: u16::MAX, run }]);
                 }
-                Placement::Scattered(sources) => self.scatter(brick, sources),
+                Placement::Scattered(sources) => self.shift_or_index(brick, sources),
             }
         }
         self.plan.push(self.draft, reach..self.reach as u32, exported..self.exported);
@@ -106,11 +108,11 @@ impl<'a> Planner<'a> {
         PlannedRun { plan: self.plan.clone(), exports: exports.collect() }
     }
 
-    fn scatter(&mut self, brick: usize, sources: &LaneSources) {
+    fn shift_or_index(&mut self, brick: usize, sources: &LaneSources) {
         let lanes = BrickLanes::new(&self.given[brick], sources);
         let (mut shifts, mut count, mut rest) = ([Shift::default(); MOST_SHIFTS], 0, lanes.present);
         while let Some(lane) = each_of(rest).next() {
-            let source = (count < MOST_SHIFTS).then(|| sources.of_lane(lane));
+            let source = (count < MOST_SHIFTS).then(|| sources.walk.of_lane(lane));
             let Some(shift) = source.and_then(|source| self.shift(&lanes, lane, source)) else {
                 return self.index(brick, lanes);
             };
