@@ -2,34 +2,19 @@
 
 use std::sync::Arc;
 
-use schwarz_mg_cycle::Multigrid;
+use schwarz_mg_cycle::{CoarseCorrection, Multigrid};
 use schwarz_mg_hierarchy::SparseTransfer;
 use schwarz_mg_linalg::{
-    Buffer, Condensation, Condensed, Diagonal, Error, Preconditioner, Scalar, SplitMatrix,
+    Condensation, Condensed, Diagonal, Direction, Error, Preconditioner, Scalar, SplitMatrix,
     Transfer, vector,
 };
 
 /// `D⁻¹ + P M⁻¹ Pᴴ`, where `D` holds the pivots and `M` stands for the Schur complement.
 pub(crate) struct EliminationLevel<S: Scalar> {
-    inverse_pivots: Diagonal<S>,
-    transfer: SparseTransfer<S>,
-    coarse: Multigrid<'static, S>,
+    pub inverse_pivots: Diagonal<S>,
+    pub below: CoarseCorrection<S, SparseTransfer<S>, Multigrid<'static, S>>,
     /// The matrix of the next level, if Gauss-Seidel smooths it.
-    complement: Option<Arc<SplitMatrix<S>>>,
-    coarse_rhs: Buffer<S>,
-    correction: Buffer<S>,
-}
-
-impl<S: Scalar> EliminationLevel<S> {
-    pub fn new(
-        inverse_pivots: Diagonal<S>,
-        transfer: SparseTransfer<S>,
-        coarse: Multigrid<'static, S>,
-        complement: Option<Arc<SplitMatrix<S>>>,
-    ) -> Self {
-        let [coarse_rhs, correction] = [coarse.size(); 2].map(Buffer::zeros);
-        Self { inverse_pivots, transfer, coarse, complement, coarse_rhs, correction }
-    }
+    pub complement: Option<Arc<SplitMatrix<S>>>,
 }
 
 impl<S: Scalar> Preconditioner<S> for EliminationLevel<S> {
@@ -39,52 +24,47 @@ impl<S: Scalar> Preconditioner<S> for EliminationLevel<S> {
 
     fn apply(&mut self, r: &[S], z: &mut [S]) -> Result<(), Error> {
         self.inverse_pivots.apply(r, z)?;
-        self.transfer.restrict(r, &mut self.coarse_rhs)?;
-        self.coarse.apply(&self.coarse_rhs, &mut self.correction)?;
-        self.transfer.prolong_and_add(&self.correction, z)
+        self.below.add(Direction::Forward, r, z)
     }
 
     fn apply_adjoint(&mut self, r: &[S], z: &mut [S]) -> Result<(), Error> {
         self.inverse_pivots.apply_adjoint(r, z)?;
-        self.transfer.restrict(r, &mut self.coarse_rhs)?;
-        self.coarse.apply_adjoint(&self.coarse_rhs, &mut self.correction)?;
-        self.transfer.prolong_and_add(&self.correction, z)
+        self.below.add(Direction::Adjoint, r, z)
     }
 
     fn condensation(&mut self) -> Option<&mut dyn Condensation<S>> {
-        Some(self)
+        (self.complement.is_some() || self.below.solver.condensation().is_some()).then_some(self)
     }
 
     fn is_symmetric(&self) -> bool {
-        self.inverse_pivots.is_symmetric() && self.coarse.is_symmetric()
+        self.inverse_pivots.is_symmetric() && self.below.solver.is_symmetric()
     }
 
     fn is_linear(&self) -> bool {
-        self.coarse.is_linear()
+        self.below.solver.is_linear()
     }
 }
 
 impl<S: Scalar> Condensation<S> for EliminationLevel<S> {
-    fn condense(&mut self, r: &[S]) -> Result<Option<Condensed<'_, S>>, Error> {
-        self.transfer.restrict(r, &mut self.coarse_rhs)?;
-        vector::clear(&mut self.correction);
-        let (rhs, solution) = (&mut *self.coarse_rhs, &mut *self.correction);
+    fn condense(&mut self, r: &[S]) -> Result<Condensed<'_, S>, Error> {
+        let CoarseCorrection { transfer, solver, rhs, solution } = &mut self.below;
+        transfer.restrict(r, rhs)?;
+        vector::clear(solution);
         match self.complement.as_deref() {
-            Some(operator) => {
-                Ok(Some(Condensed { operator, preconditioner: &mut self.coarse, rhs, solution }))
-            }
-            None => self.coarse.condensation().map_or(Ok(None), |below| below.condense(rhs)),
+            Some(operator) => Ok(Condensed { operator, preconditioner: solver, rhs, solution }),
+            None => solver.condensation().expect("a level below keeps its matrix").condense(rhs),
         }
     }
 
     fn expand(&mut self, r: &[S], x: &mut [S]) -> Result<(), Error> {
-        if let Some(below) = self.coarse.condensation() {
-            below.expand(&self.coarse_rhs, &mut self.correction)?;
+        let CoarseCorrection { transfer, solver, rhs, solution } = &mut self.below;
+        if let Some(further) = solver.condensation() {
+            further.expand(rhs, solution)?;
         }
         vector::update(x, |rows, x| {
             let terms = self.inverse_pivots.0[rows.clone()].iter().zip(&r[rows]);
             x.iter_mut().zip(terms).for_each(|(x, (&inverse, &r))| *x += inverse * r);
         });
-        self.transfer.prolong_and_add(&self.correction, x)
+        transfer.prolong_and_add(solution, x)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use schwarz_mg_cycle::{Additive, Cycle, Multigrid, MultigridBuilder};
+use schwarz_mg_cycle::{Additive, CoarseCorrection, Cycle, Multigrid, MultigridBuilder};
 use schwarz_mg_linalg::{
     Colouring, Diagonal, DistributedMatrix, Guard, Identity, Migrated, Operator, Preconditioner,
     Scalar, SplitMatrix, parallel, vector,
@@ -155,8 +155,9 @@ impl Stacking {
             vector::from_fn(inverses.len(), |it| inverses[it].times(self.scale.recip()).convert());
         let tasks = ranks.count(vector::tasks(scaled.len()))?;
         let description = Description { method: "elimination of short rows".into(), tasks };
-        let coarse = rest.smoothed.build(rest.coarsest)?;
-        let level = EliminationLevel::new(Diagonal(scaled), transfer, coarse, rest.finest);
+        let below = CoarseCorrection::new(transfer, rest.smoothed.build(rest.coarsest)?)?;
+        let level =
+            EliminationLevel { inverse_pivots: Diagonal(scaled), below, complement: rest.finest };
         let summary = LevelSummary { unknowns, description };
         Ok(self.solved_by(Box::new(level), summary.above(rest.levels)))
     }

@@ -1,4 +1,6 @@
-use schwarz_mg_linalg::{Buffer, Error, Preconditioner, Scalar, Transfer, check_sizes};
+use schwarz_mg_linalg::{Direction, Error, Preconditioner, Scalar, Transfer, check_sizes};
+
+use crate::CoarseCorrection;
 
 /// A preconditioner with an added coarse correction: `M⁻¹ + P M₀⁻¹ Pᴴ`.
 ///
@@ -32,10 +34,7 @@ use schwarz_mg_linalg::{Buffer, Error, Preconditioner, Scalar, Transfer, check_s
 #[doc(alias = "two-level")]
 pub struct Additive<'a, T: Scalar> {
     fine: Box<dyn Preconditioner<T> + 'a>,
-    transfer: Box<dyn Transfer<T> + 'a>,
-    coarse: Box<dyn Preconditioner<T> + 'a>,
-    coarse_rhs: Buffer<T>,
-    correction: Buffer<T>,
+    below: CoarseCorrection<T, Box<dyn Transfer<T> + 'a>, Box<dyn Preconditioner<T> + 'a>>,
 }
 
 impl<'a, T: Scalar> Additive<'a, T> {
@@ -50,15 +49,8 @@ impl<'a, T: Scalar> Additive<'a, T> {
         coarse: impl Preconditioner<T> + 'a,
     ) -> Result<Self, Error> {
         check_sizes("the fine side of a transfer", fine.size(), &[transfer.fine_size()])?;
-        check_sizes("the coarse side of a transfer", coarse.size(), &[transfer.coarse_size()])?;
-        let [coarse_rhs, correction] = [coarse.size(); 2].map(Buffer::zeros);
-        Ok(Self {
-            fine: Box::new(fine),
-            transfer: Box::new(transfer),
-            coarse: Box::new(coarse),
-            coarse_rhs,
-            correction,
-        })
+        let below = CoarseCorrection::new(Box::new(transfer) as _, Box::new(coarse) as _)?;
+        Ok(Self { fine: Box::new(fine), below })
     }
 }
 
@@ -69,29 +61,25 @@ impl<T: Scalar> Preconditioner<T> for Additive<'_, T> {
 
     fn apply(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
         self.fine.apply(r, z)?;
-        self.transfer.restrict(r, &mut self.coarse_rhs)?;
-        self.coarse.apply(&self.coarse_rhs, &mut self.correction)?;
-        self.transfer.prolong_and_add(&self.correction, z)
+        self.below.add(Direction::Forward, r, z)
     }
 
     fn apply_adjoint(&mut self, r: &[T], z: &mut [T]) -> Result<(), Error> {
         self.fine.apply_adjoint(r, z)?;
-        self.transfer.restrict(r, &mut self.coarse_rhs)?;
-        self.coarse.apply_adjoint(&self.coarse_rhs, &mut self.correction)?;
-        self.transfer.prolong_and_add(&self.correction, z)
+        self.below.add(Direction::Adjoint, r, z)
     }
 
     fn is_symmetric(&self) -> bool {
-        self.fine.is_symmetric() && self.coarse.is_symmetric()
+        self.fine.is_symmetric() && self.below.solver.is_symmetric()
     }
 
     fn is_linear(&self) -> bool {
-        self.fine.is_linear() && self.coarse.is_linear()
+        self.fine.is_linear() && self.below.solver.is_linear()
     }
 }
 
 impl<T: Scalar> std::fmt::Debug for Additive<'_, T> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Additive").field("sizes", &[self.size(), self.coarse.size()]).finish()
+        f.debug_struct("Additive").field("sizes", &[self.size(), self.below.solver.size()]).finish()
     }
 }

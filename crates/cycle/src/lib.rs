@@ -28,6 +28,7 @@
 //! This crate imports only `linalg`.
 
 mod additive;
+mod coarse_correction;
 mod error;
 mod krylov;
 mod lobpcg;
@@ -37,6 +38,8 @@ mod report;
 mod spectrum;
 
 pub use additive::Additive;
+#[doc(hidden)]
+pub use coarse_correction::CoarseCorrection;
 pub use error::Error;
 #[doc(hidden)]
 pub use krylov::{BasisPrecision, Patience, Unknowns, check_finite};

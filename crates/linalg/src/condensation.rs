@@ -2,11 +2,10 @@
 
 use crate::{Error, Operator, Preconditioner, Scalar};
 
-/// The two halves of a preconditioner that begins with an exact elimination.
+/// The two halves of a preconditioner that begins with an exact elimination, and keeps the matrix that remains.
 pub trait Condensation<T: Scalar> {
     /// The system that remains of `A e = r`. Its residual is that of the whole.
-    /// `None` if its matrix is not kept, as when it is factorised.
-    fn condense(&mut self, r: &[T]) -> Result<Option<Condensed<'_, T>>, Error>;
+    fn condense(&mut self, r: &[T]) -> Result<Condensed<'_, T>, Error>;
 
     /// Adds `e` to `x`, once the system that remained of the same `r` holds its solution.
     fn expand(&mut self, r: &[T], x: &mut [T]) -> Result<(), Error>;

@@ -2,7 +2,7 @@ use schwarz_mg_linalg::{
     Buffer, Communicator, Condensed, InSingle, Operator, Preconditioner, Scalar, vector,
 };
 
-use super::row_scales::{Blend, RowScales};
+use super::row_scales::Weights;
 use super::{KrylovMethod, KrylovSystem, Monitor, Outcome, Residual, bring_into_range};
 use crate::Reason;
 
@@ -31,7 +31,7 @@ struct Iterated<'a, T: Scalar> {
     a: &'a dyn Operator<T>,
     m: &'a mut dyn Preconditioner<T>,
     /// Scaling the rows would not change the iterates, so weights enter only the test.
-    weights: Option<(&'a RowScales, Blend)>,
+    weights: Option<Weights<'a>>,
 }
 
 impl<T: Scalar> KrylovMethod<T> for Cg<T> {
@@ -44,13 +44,12 @@ impl<T: Scalar> KrylovMethod<T> for Cg<T> {
         x: &mut [T],
     ) -> Outcome<Option<Reason>> {
         let (ranks, r) = (&system.ranks, &mut residual.values[..]);
-        let weights = system.scales.as_ref().zip(system.blend);
+        let weights = Weights::of(&system.scales, system.blend);
         if self.unknowns == Unknowns::Condensed
             && weights.is_none()
             && let Some(halves) = system.m.condensation()
-            && let Some(Condensed { operator, preconditioner, rhs, solution }) =
-                halves.condense(r)?
         {
+            let Condensed { operator, preconditioner, rhs, solution } = halves.condense(r)?;
             let (length, mut verdict) = (ranks.norm(rhs)?, None);
             if length == 0.0 {
                 let _ = monitor.record(0.0);
@@ -104,8 +103,7 @@ impl<T: Scalar> Cg<T> {
             }
             let norm = vector::add_combination(&[T::from_real(-step)], &[&*q], r);
             let plain = ranks.join_norms(norm)?;
-            let tested =
-                weights.map_or(Ok(plain), |(scales, blend)| scales.norm(ranks, blend, r))?;
+            let tested = weights.map_or(Ok(plain), |weights| weights.norm(ranks, r))?;
             if monitor.record_both(tested / scale, plain / scale).is_break() {
                 vector::add_scaled(T::from_real(step / scale), p, x);
                 return Ok(None);

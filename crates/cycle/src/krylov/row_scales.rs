@@ -55,40 +55,6 @@ impl RowScales {
     pub fn largest(&self) -> f64 {
         self.largest
     }
-
-    /// The norm of `x` with each entry times its weight.
-    pub fn norm<T: Scalar>(&self, ranks: &Communicator, blend: Blend, x: &[T]) -> Outcome<f64> {
-        const PIECE: usize = 1024;
-        let of_piece = |(x, exponents): (&[T], &[u16])| {
-            let mut weighted = [0.0; PIECE];
-            for ((entry, x), &exponent) in weighted.iter_mut().zip(x).zip(exponents) {
-                *entry = x.modulus() * blend.weight(exponent);
-            }
-            vector::norm(&weighted)
-        };
-        let leaf = |rows: Range<usize>| {
-            let pieces = x[rows.clone()].chunks(PIECE).zip(self.exponents[rows].chunks(PIECE));
-            pieces.map(of_piece).fold(0.0, f64::hypot)
-        };
-        ranks.join_norms(vector::reduce(0..x.len(), &leaf, &f64::hypot))
-    }
-
-    /// Multiplies each entry by its weight.
-    pub fn weigh<T: Scalar>(&self, blend: Blend, x: &mut [T]) {
-        vector::update(x, |rows, x| {
-            let entries = x.iter_mut().zip(&self.exponents[rows]);
-            entries.for_each(|(x, &exponent)| *x = x.times(blend.weight(exponent)));
-        });
-    }
-
-    /// Sets `y` to `x` without the weights.
-    pub fn unweigh<T: Scalar>(&self, blend: Blend, x: &[T], y: &mut [T]) {
-        vector::update(y, |rows, y| {
-            for (y, row) in y.iter_mut().zip(rows) {
-                *y = x[row].times(blend.weight(self.exponents[row]).recip());
-            }
-        });
-    }
 }
 
 #[inline]
@@ -110,6 +76,55 @@ impl Blend {
     #[inline]
     fn weight(self, exponent: u16) -> f64 {
         self.plain.max(self.scaled * power(exponent))
+    }
+}
+
+/// The diagonal matrix `W` that a blend makes of the rows' factors.
+#[derive(Clone, Copy)]
+pub(super) struct Weights<'a> {
+    pub scales: &'a RowScales,
+    pub blend: Blend,
+}
+
+impl<'a> Weights<'a> {
+    /// If there are both.
+    pub fn of(scales: &'a Option<RowScales>, blend: Option<Blend>) -> Option<Self> {
+        Some(Self { scales: scales.as_ref()?, blend: blend? })
+    }
+
+    /// The norm of `x` with each entry times its weight.
+    pub fn norm<T: Scalar>(self, ranks: &Communicator, x: &[T]) -> Outcome<f64> {
+        const PIECE: usize = 1024;
+        let of_piece = |(x, exponents): (&[T], &[u16])| {
+            let mut weighted = [0.0; PIECE];
+            for ((entry, x), &exponent) in weighted.iter_mut().zip(x).zip(exponents) {
+                *entry = x.modulus() * self.blend.weight(exponent);
+            }
+            vector::norm(&weighted)
+        };
+        let leaf = |rows: Range<usize>| {
+            let pieces =
+                x[rows.clone()].chunks(PIECE).zip(self.scales.exponents[rows].chunks(PIECE));
+            pieces.map(of_piece).fold(0.0, f64::hypot)
+        };
+        ranks.join_norms(vector::reduce(0..x.len(), &leaf, &f64::hypot))
+    }
+
+    /// Multiplies each entry by its weight.
+    pub fn weigh<T: Scalar>(self, x: &mut [T]) {
+        vector::update(x, |rows, x| {
+            let entries = x.iter_mut().zip(&self.scales.exponents[rows]);
+            entries.for_each(|(x, &exponent)| *x = x.times(self.blend.weight(exponent)));
+        });
+    }
+
+    /// Sets `y` to `x` without the weights.
+    pub fn unweigh<T: Scalar>(self, x: &[T], y: &mut [T]) {
+        vector::update(y, |rows, y| {
+            for (y, row) in y.iter_mut().zip(rows) {
+                *y = x[row].times(self.blend.weight(self.scales.exponents[row]).recip());
+            }
+        });
     }
 }
 

@@ -5,7 +5,7 @@ use schwarz_mg_linalg::{
 };
 
 use super::Outcome;
-use super::row_scales::{Blend, RowScales, drop_noise};
+use super::row_scales::{Blend, RowScales, Weights, drop_noise};
 
 /// The system `A x = b` or, while there is a `blend` of weights, `W A x = W b`.
 pub(super) struct KrylovSystem<'a, T: Scalar> {
@@ -32,20 +32,19 @@ impl<'a, T: Scalar> KrylovSystem<'a, T> {
 
     /// Sets `x = W x`.
     pub fn weigh(&self, x: &mut [T]) {
-        if let Some((scales, blend)) = self.scales.as_ref().zip(self.blend) {
-            scales.weigh(blend, x);
+        if let Some(weights) = Weights::of(&self.scales, self.blend) {
+            weights.weigh(x);
         }
     }
 
-    /// `|W x|`, if there are weights.
-    pub fn weighted_norm(&self, x: &[T]) -> Outcome<Option<f64>> {
-        let weights = self.scales.as_ref().zip(self.blend);
-        weights.map(|(scales, blend)| scales.norm(&self.ranks, blend, x)).transpose()
+    /// `|W x|`, if there are such weights.
+    fn norm_under(&self, blend: Option<Blend>, x: &[T]) -> Outcome<Option<f64>> {
+        Weights::of(&self.scales, blend).map(|weights| weights.norm(&self.ranks, x)).transpose()
     }
 
     /// The norm with all rows scaled to like size, if they differ.
     pub fn scaled_norm(&self, x: &[T]) -> Outcome<Option<f64>> {
-        self.scales.as_ref().map(|scales| scales.norm(&self.ranks, Blend::SCALED, x)).transpose()
+        self.norm_under(Some(Blend::SCALED), x)
     }
 
     /// Sets `y = W A x`.
@@ -57,8 +56,8 @@ impl<'a, T: Scalar> KrylovSystem<'a, T> {
 
     /// Sets `z = M⁻¹ W⁻¹ r`.
     pub fn precondition(&mut self, r: &[T], z: &mut [T]) -> Outcome<()> {
-        if let Some((scales, blend)) = self.scales.as_ref().zip(self.blend) {
-            scales.unweigh(blend, r, &mut self.unweighted);
+        if let Some(weights) = Weights::of(&self.scales, self.blend) {
+            weights.unweigh(r, &mut self.unweighted);
             self.m.apply(&self.unweighted, z)?;
         } else {
             self.m.apply(r, z)?;
@@ -102,7 +101,7 @@ impl<T: Scalar> Residual<T> {
         system.a.residual(b, x, &mut self.values)?;
         self.plain = system.ranks.norm(&self.values)?;
         self.scaled = system.scaled_norm(&self.values)?;
-        self.norm = system.weighted_norm(&self.values)?.unwrap_or(self.plain);
+        self.norm = system.norm_under(system.blend, &self.values)?.unwrap_or(self.plain);
         if system.blend.is_some() {
             drop_noise(b, &mut self.values);
             self.is_noise = system.ranks.all(vector::is_zero(&self.values))?;
