@@ -54,30 +54,27 @@ impl StridedIndex {
 }
 
 /// Where a brick lies for each lane of a batch. A lane without a source reads zeros, and is never written.
-#[derive(Clone, Copy, Debug)]
-pub enum Placement {
-    /// No lane has a source.
-    Absent,
-    /// This is the source of lane 0, and each later lane's is one further on. All lie in one run.
-    Adjacent(StridedIndex),
-    /// Each lane has its own.
-    Scattered(LaneSources),
-}
-
-/// A [`StridedIndex`] for some lanes, field by field so that they are compared as vectors.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct LaneSources {
+pub struct Placement {
+    pub(crate) adjacent: Option<StridedIndex>,
+    /// Field by field, so that the lanes are compared as vectors.
     pub(crate) walk: Walk,
     pub(crate) present: u16,
 }
 
-impl LaneSources {
+impl Placement {
     /// Gives a lane its source.
     #[inline(always)]
     pub fn set(&mut self, lane: usize, StridedIndex { first, steps }: StridedIndex) {
         self.walk.firsts[lane] = first;
         (0..3).for_each(|axis| self.walk.steps[axis][lane] = steps[axis]);
         self.present |= 1 << lane;
+    }
+
+    /// Gives lane 0 this source, and each later lane the one further on. All lie in one run.
+    #[inline(always)]
+    pub fn set_adjacent(&mut self, source: StridedIndex) {
+        self.adjacent = Some(source);
     }
 }
 

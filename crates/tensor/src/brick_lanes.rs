@@ -1,7 +1,7 @@
 //! The places of one brick in all lanes of a batch.
 
 use crate::LANES;
-use crate::brick::{Brick, LaneSources};
+use crate::brick::{Brick, Placement};
 use crate::segment::{Orientation, Walk};
 
 /// The lanes of one brick.
@@ -26,7 +26,7 @@ pub(crate) fn each_of(lanes: u16) -> impl Iterator<Item = usize> {
 
 impl BrickLanes {
     #[inline]
-    pub fn new(brick: &Brick, sources: &LaneSources) -> Self {
+    pub fn new(brick: &Brick, sources: &Placement) -> Self {
         let axes = brick.loop_order();
         let mut walk = Walk { steps: axes.map(|axis| sources.walk.steps[axis]), ..sources.walk };
         let mut spans = [walk.firsts; 2];

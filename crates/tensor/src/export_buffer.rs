@@ -77,6 +77,11 @@ pub(crate) struct ExportList {
 }
 
 impl ExportList {
+    /// An empty list.
+    pub fn to(receiver: usize) -> Self {
+        Self { receiver, ..Self::default() }
+    }
+
     /// Adds this many values that are consecutive on both sides.
     pub fn push(&mut self, first @ Export { offset, target }: Export, length: usize) {
         if length >= SHORTEST_STRETCH {
@@ -88,11 +93,11 @@ impl ExportList {
     }
 
     /// The finished list.
-    pub fn addressed(mut self, sender: usize, receiver: usize) -> Self {
+    pub fn finished(mut self, sender: usize) -> Self {
         self.singles.shrink_to_fit();
         self.stretches.shrink_to_fit();
         self.rows.shrink_to_fit();
-        Self { sender, receiver, ..self }
+        Self { sender, ..self }
     }
 
     /// The targets of all but rows.

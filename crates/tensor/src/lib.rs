@@ -32,6 +32,7 @@ mod reference_element;
 mod restriction;
 mod row;
 mod row_store;
+mod run_table;
 mod segment;
 mod simd;
 mod transposes;
@@ -42,7 +43,7 @@ pub use simd::Simd;
 #[doc(hidden)]
 pub use {
     batch_loop::{KernelResult, Output, Start, Workspace},
-    brick::{Brick, LaneSources, Placement, Run, StridedIndex},
+    brick::{Brick, Placement, Run, StridedIndex},
     diagonalised::{AxisModes, BoxInverse},
     float::Float,
     interpolation::Interpolation,

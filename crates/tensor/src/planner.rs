@@ -1,16 +1,16 @@
 //! Turns the places of each lane's nodes into copies.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::LANES;
-use crate::brick::{Brick, LaneSources, Placement, Run, StridedIndex};
+use crate::brick::{Brick, Placement, Run, StridedIndex};
 use crate::brick_lanes::{BrickLanes, each_of, lanes_where};
 use crate::export_buffer::{Export, ExportList, ExportRows};
 use crate::plan::{
     BORROWED, CLEARED, DISTANT, Draft, EXPORTED_BRICKS, EXPORTED_LANES, EXPORTED_VALUES, FIRSTS,
     IMPORTS, List, ORIENTATIONS, OWN, READS, RunPlan, WALKS, WRITES,
 };
+use crate::run_table::RunTable;
 use crate::segment::{
     BrickRows, ExportedBrick, ExportedLane, ExportedValue, Import, Indexed, Interleaved,
     LONGEST_SMALL_EDGE, Masked, Orientation, Small, Walk,
@@ -27,6 +27,26 @@ const MOST_SHIFTS: usize = 4;
 pub(crate) struct Drafts {
     batch: Draft,
     run: RunPlan,
+    exports: Exports,
+}
+
+/// What the present run has for the others, and for the ghosts.
+#[derive(Debug, Default)]
+struct Exports {
+    /// The place of each receiver's list, if it has one.
+    places: Vec<Option<u32>>,
+    lists: Vec<ExportList>,
+}
+
+impl Exports {
+    #[inline]
+    fn to(&mut self, receiver: usize) -> &mut ExportList {
+        let place = self.places[receiver].get_or_insert_with(|| {
+            self.lists.push(ExportList::to(receiver));
+            self.lists.len() as u32 - 1
+        });
+        &mut self.lists[*place as usize]
+    }
 }
 
 pub(crate) struct PlannedRun {
@@ -39,6 +59,7 @@ pub(crate) struct Planner<'a> {
     given: &'a [Brick],
     bricks: &'a [BrickRows],
     runs: &'a [Run],
+    table: &'a RunTable<'a>,
     run: usize,
     own: Range<usize>,
     first_ghost: usize,
@@ -47,8 +68,7 @@ pub(crate) struct Planner<'a> {
     exported: u32,
     draft: &'a mut Draft,
     plan: &'a mut RunPlan,
-    /// By the run that they are for.
-    exports: BTreeMap<usize, ExportList>,
+    exports: &'a mut Exports,
 }
 
 /// Lanes of a brick that lie side by side in one run.
@@ -64,17 +84,20 @@ impl<'a> Planner<'a> {
     pub fn new(
         given: &'a [Brick],
         bricks: &'a [BrickRows],
-        runs: &'a [Run],
+        table: &'a RunTable<'a>,
         run: usize,
-        Drafts { batch: draft, run: plan }: &'a mut Drafts,
+        Drafts { batch: draft, run: plan, exports }: &'a mut Drafts,
     ) -> Self {
+        let runs = table.runs;
         let (own, first_ghost) = (runs[run].unknowns.clone(), runs[runs.len() - 1].unknowns.end);
-        let (reach, exports) = (own.start, BTreeMap::new());
+        let reach = own.start;
+        exports.places.resize(runs.len() + 1, None);
         plan.clear();
         Self {
             given,
             bricks,
             runs,
+            table,
             run,
             own,
             first_ghost,
@@ -86,29 +109,31 @@ impl<'a> Planner<'a> {
         }
     }
 
-    pub fn plan_batch(&mut self, locate: impl Fn(usize) -> Placement) {
+    pub fn plan_batch(&mut self, locate: impl Fn(usize, &mut Placement)) {
         let (bricks, reach, exported) = (self.bricks, self.reach as u32, self.exported);
         for brick in (0..bricks.len()).filter(|&brick| !bricks[brick].rows.is_empty()) {
-            match &locate(brick) {
-                Placement::Absent | Placement::Scattered(LaneSources { present: 0, .. }) => {
-                    self.clear(brick)
-                }
-                &Placement::Adjacent(source) => {
-                    let run = self.run_of(source.first as usize);
+            let mut placement = Placement::default();
+            locate(brick, &mut placement);
+            match placement.adjacent {
+                Some(source) => {
+                    let run = self.table.run_of(source.first as usize);
                     self.interleave(brick, &[Shift { source, lanes: u16::MAX, run }]);
                 }
-                Placement::Scattered(sources) => self.shift_or_index(brick, sources),
+                None if placement.present == 0 => self.clear(brick),
+                None => self.shift_or_index(brick, &placement),
             }
         }
         self.plan.push(self.draft, reach..self.reach as u32, exported..self.exported);
     }
 
     pub fn finish(self) -> PlannedRun {
-        let exports = self.exports.into_iter().map(|(to, list)| list.addressed(self.run, to));
+        let Exports { places, lists } = self.exports;
+        lists.iter().for_each(|list| places[list.receiver] = None);
+        let exports = lists.drain(..).map(|list| list.finished(self.run));
         PlannedRun { plan: self.plan.clone(), exports: exports.collect() }
     }
 
-    fn shift_or_index(&mut self, brick: usize, sources: &LaneSources) {
+    fn shift_or_index(&mut self, brick: usize, sources: &Placement) {
         let lanes = BrickLanes::new(&self.given[brick], sources);
         let (mut shifts, mut count, mut rest) = ([Shift::default(); MOST_SHIFTS], 0, lanes.present);
         while let Some(lane) = each_of(rest).next() {
@@ -133,7 +158,7 @@ impl<'a> Planner<'a> {
             return None;
         }
         let lowest = (spans[0][lane] as usize).checked_sub(lane)?;
-        let (run, first) = (self.run_of(lowest), source.first - lane as u32);
+        let (run, first) = (self.table.run_of(lowest), source.first - lane as u32);
         let fits = spans[1][lane] as usize - lane + LANES <= self.runs.get(run)?.unknowns.end;
         let follows = |other: usize| {
             (firsts[other] == first + other as u32)
@@ -141,15 +166,6 @@ impl<'a> Planner<'a> {
         };
         let source = StridedIndex { first, ..source };
         fits.then(|| Shift { source, lanes: present & lanes_where(follows), run })
-    }
-
-    /// The number of runs, for a ghost.
-    #[inline]
-    fn run_of(&self, index: usize) -> usize {
-        if self.own.contains(&index) {
-            return self.run;
-        }
-        self.runs.partition_point(|run| run.unknowns.end <= index)
     }
 
     fn interleave(&mut self, brick: usize, shifts: &[Shift]) {
@@ -181,7 +197,7 @@ impl<'a> Planner<'a> {
             });
             let first = source.first - self.runs[run].unknowns.start as u32;
             let rows = ExportRows { offset, targets: Interleaved { first, ..segment } };
-            self.exports.entry(run).or_default().rows.push(rows);
+            self.exports.to(run).rows.push(rows);
         }
     }
 
@@ -277,7 +293,7 @@ impl<'a> Planner<'a> {
     /// Plans the writing of a lane whose brick lies in another run, or among the ghosts.
     fn export(&mut self, brick: usize, walk: &Walk, lane: usize) {
         let (source, nodes) = (walk.of_lane(lane), &self.bricks[brick]);
-        let receiver = self.run_of(source.first as usize);
+        let receiver = self.table.run_of(source.first as usize);
         let origin = self.runs.get(receiver).map_or(self.first_ghost, |run| run.unknowns.start);
         let (count, mut offset) = (nodes.rows.len(), self.exported);
         self.exported += count as u32;
@@ -288,7 +304,7 @@ impl<'a> Planner<'a> {
             let lane = ExportedLane { brick: brick as u16, lane: lane as u16, offset };
             self.draft.push(EXPORTED_LANES, lane);
         }
-        let exports = self.exports.entry(receiver).or_default();
+        let exports = self.exports.to(receiver);
         if nodes.are_consecutive(source) {
             return exports.push(Export { offset, target: source.first - origin as u32 }, count);
         }

@@ -10,6 +10,7 @@ use crate::copies::Copies;
 use crate::export_buffer::{ExportBuffer, ExportList};
 use crate::plan::{BORROWED, DISTANT, RunPlan};
 use crate::planner::{Drafts, PlannedRun, Planner};
+use crate::run_table::RunTable;
 use crate::segment::{BrickRows, for_each_row};
 
 /// With fewer unknowns, the vectors and the plans stay in a second-level cache.
@@ -48,9 +49,9 @@ pub struct ElementRestriction {
 
 impl ElementRestriction {
     /// Plans the copies. The `runs` cover the batches and the unknowns in order, and no brick of
-    /// an element straddles two of them. `locate(batch)(brick)` places a brick. Indices
+    /// an element straddles two of them. `locate(batch)(brick, placement)` places a brick. Indices
     /// beyond the runs are ghosts.
-    pub fn new<L: Fn(usize) -> Placement>(
+    pub fn new<L: Fn(usize, &mut Placement)>(
         bricks: &[Brick],
         runs: &[Run],
         locate: impl Fn(usize) -> L + Sync,
@@ -66,10 +67,10 @@ impl ElementRestriction {
         let ordered: Vec<BrickRows> = bricks.iter().map(BrickRows::new).collect();
         let side = bricks.iter().flat_map(|brick| brick.extents).max().unwrap_or(1);
         assert!(bricks.iter().flat_map(|brick| brick.extents).all(|it| it <= 1 || it == side));
-        let drafts = PerThread::new(runs.len(), Drafts::default);
+        let (drafts, owners) = (PerThread::new(runs.len(), Drafts::default), RunTable::new(runs));
         let planned = parallel::map(0..runs.len(), |run| {
             drafts.with(Drafts::default, |drafts| {
-                let mut planner = Planner::new(bricks, &ordered, runs, run, drafts);
+                let mut planner = Planner::new(bricks, &ordered, &owners, run, drafts);
                 for batch in runs[run].batches.clone() {
                     plan_batch(&mut planner, batch);
                 }

@@ -1,8 +1,8 @@
 //! The planned copies against one index for each value, on random placements of every kind.
 
 use crate::{
-    Brick, ElementRestriction, Float, KernelResult, LANES, LaneSources, Output, Placement, Run,
-    Simd, Start, StridedIndex,
+    Brick, ElementRestriction, Float, KernelResult, LANES, Output, Placement, Run, Simd, Start,
+    StridedIndex,
 };
 
 const RUNS: usize = 20;
@@ -61,13 +61,11 @@ fn assert_loop_matches_its_twin<T: Float>(simd: Simd, side: usize, length: usize
     let restriction =
         ElementRestriction::new(&bricks, &Vec::from_iter((0..RUNS).map(run)), |batch| {
             let bricks = &bricks;
-            move |brick: usize| {
-                let mut sources = LaneSources::default();
+            move |brick: usize, placement: &mut Placement| {
                 for lane in 0..LANES {
                     let found = source(length, &bricks[brick], batch, lane);
-                    found.into_iter().for_each(|source| sources.set(lane, source));
+                    found.into_iter().for_each(|source| placement.set(lane, source));
                 }
-                Placement::Scattered(sources)
             }
         });
     // Small integers, whose sums are exact.

@@ -1,6 +1,6 @@
 //! Finds an element's nodes in the numbering. Set-up does that for every entity of every element.
 
-use schwarz_mg_tensor::{LANES, LaneSources, Placement, StridedIndex};
+use schwarz_mg_tensor::{LANES, Placement, StridedIndex};
 
 use super::batches::BatchLane;
 use super::ghosts::Ghosts;
@@ -98,18 +98,16 @@ impl DofNumbering {
     }
 
     /// An entity of a batch, in the lanes that number it.
-    pub fn owned(&self, batch: usize, sought: &Sought) -> Placement {
+    pub fn owned(&self, batch: usize, sought: &Sought, placement: &mut Placement) {
         let UnknownBlock { mut first, lanes, is_interleaved } = self.block(batch, sought.entity);
         if is_interleaved && lanes != 0 {
             let steps = sought.steps.map(|step| step * LANES as i16);
-            return Placement::Adjacent(StridedIndex { first, steps });
+            return placement.set_adjacent(StridedIndex { first, steps });
         }
-        let mut sources = LaneSources::default();
         for lane in (0..LANES).filter(|lane| lanes >> lane & 1 == 1) {
-            sources.set(lane, StridedIndex { first, steps: sought.steps });
+            placement.set(lane, StridedIndex { first, steps: sought.steps });
             first += sought.size as u32;
         }
-        Placement::Scattered(sources)
     }
 
     /// The owner may be turned, or on another rank.

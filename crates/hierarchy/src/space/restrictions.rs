@@ -2,9 +2,7 @@
 
 use std::cell::OnceCell;
 
-use schwarz_mg_tensor::{
-    Brick, ElementRestriction, LANES, LaneSources, Placement, Run, StridedIndex,
-};
+use schwarz_mg_tensor::{Brick, ElementRestriction, LANES, Placement, Run, StridedIndex};
 
 use super::ghosts::Ghosts;
 use super::lookup::Sought;
@@ -103,24 +101,28 @@ impl DofNumbering {
             let elements = indices.map(|index| Some(self.mesh.element(index?)));
             // Each serves all nine bricks of its face.
             let neighbours: [OnceCell<[Option<Adjoining>; LANES]>; 6] = Default::default();
-            move |brick: usize| match &pieces[brick] {
-                (at, BrickRole::Own(sought)) => for_all_lanes(inside.holds(*at), |lane| {
-                    self.locate(Some(ghosts), elements[lane]?, sought)
-                }),
+            move |brick: usize, placement: &mut Placement| match &pieces[brick] {
+                (at, BrickRole::Own(sought)) => {
+                    for_all_lanes(placement, inside.holds(*at), |lane| {
+                        self.locate(Some(ghosts), elements[lane]?, sought)
+                    })
+                }
                 &(at, BrickRole::Across(face, ref sought)) if inside.holds(at) => {
                     let adjoining = indices[0].and_then(|index| self.adjoining(index, face));
-                    adjoining
-                        .and_then(|adjoining| self.across(ghosts, &adjoining, face, sought))
-                        .map_or(Placement::Absent, Placement::Adjacent)
+                    if let Some(source) =
+                        adjoining.and_then(|it| self.across(ghosts, &it, face, sought))
+                    {
+                        placement.set_adjacent(source);
+                    }
                 }
                 &(_, BrickRole::Across(face, ref sought)) => {
                     let neighbours = neighbours[face.index()]
                         .get_or_init(|| indices.map(|index| self.adjoining(index?, face)));
-                    for_all_lanes(false, |lane| {
+                    for_all_lanes(placement, false, |lane| {
                         self.across(ghosts, neighbours[lane].as_ref()?, face, sought)
                     })
                 }
-                (_, BrickRole::Absent) => Placement::Absent,
+                (_, BrickRole::Absent) => {}
             }
         })
     }
@@ -199,7 +201,9 @@ impl DofNumbering {
         if self.batches == coarse.batches {
             let pieces = &pieces;
             return ElementRestriction::new(&bricks, &self.runs_over(coarse), |batch| {
-                move |brick: usize| self.owned(batch, &pieces[brick].1)
+                move |brick: usize, placement: &mut Placement| {
+                    self.owned(batch, &pieces[brick].1, placement)
+                }
             });
         }
         ElementRestriction::new(&bricks, &self.runs_over(coarse), |batch| {
@@ -218,10 +222,11 @@ impl DofNumbering {
                     elements.map(|index| Some(self.mesh.element(index? * children + child)))
                 })
                 .collect();
-            move |brick: usize| {
+            move |brick: usize, placement: &mut Placement| {
                 let &(child, ref sought, entity) = &pieces[brick];
                 let at = sought.node.map(|i| i as isize);
-                for_all_lanes(insides.get(child).is_some_and(|inside| inside.holds(at)), |lane| {
+                let is_inside = insides.get(child).is_some_and(|inside| inside.holds(at));
+                for_all_lanes(placement, is_inside, |lane| {
                     let element = fine[child][lane].filter(|&it| self.mesh.owns(it, entity))?;
                     self.locate(None, element, sought)
                 })
@@ -233,17 +238,16 @@ impl DofNumbering {
 /// Locates a brick in each lane; inside the families, in the first lane for all.
 #[inline(always)]
 fn for_all_lanes(
+    placement: &mut Placement,
     is_inside_family: bool,
     locate: impl Fn(usize) -> Option<StridedIndex>,
-) -> Placement {
+) {
     // One call for both cases, so that it is inlined.
-    let mut sources = LaneSources::default();
-    for lane in 0..LANES {
-        match (locate(lane), is_inside_family) {
-            (source, true) => return source.map_or(Placement::Absent, Placement::Adjacent),
-            (Some(source), false) => sources.set(lane, source),
-            (None, false) => {}
+    for lane in 0..if is_inside_family { 1 } else { LANES } {
+        match locate(lane) {
+            Some(source) if is_inside_family => placement.set_adjacent(source),
+            Some(source) => placement.set(lane, source),
+            None => {}
         }
     }
-    Placement::Scattered(sources)
 }
