@@ -140,8 +140,11 @@ impl ElementRestriction {
         if vector.len() < FEWEST_PREFETCHED || batch >= self.run_of_batch.len() {
             return;
         }
+        // A batch earlier, since the hints below wait for it.
+        if batch + 1 < self.run_of_batch.len() {
+            prefetch_all(self.copies(batch + 1).plan.words());
+        }
         let plan = self.copies(batch).plan;
-        prefetch_all(plan.words());
         prefetch_all(&vector[plan.fresh()]);
         plan.get(DISTANT).iter().for_each(|&index| prefetch(&vector[index as usize]));
         for segment in [BORROWED.whole, BORROWED.shifted].into_iter().flat_map(|it| plan.get(it)) {
@@ -156,8 +159,10 @@ impl ElementRestriction {
             return;
         }
         prefetch_all(&share[plan.fresh().start - origin..plan.fresh().end - origin]);
+        let Some(last) = share.len().checked_sub(1) else { return };
         for &index in plan.get(DISTANT) {
-            share.get((index as usize).wrapping_sub(origin)).into_iter().for_each(prefetch);
+            // Those of other runs become the last, without a branch.
+            prefetch(&share[(index as usize).wrapping_sub(origin).min(last)]);
         }
     }
 }
