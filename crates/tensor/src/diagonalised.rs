@@ -1,6 +1,7 @@
 //! The inverse of a separable operator on a box, by fast diagonalisation (Lynch, Rice and Thomas, 1964).
 
 use fearless_simd::{Simd as Token, SimdFloat};
+use schwarz_mg_parallel::prefetch_all;
 
 use crate::lane::{Lane, Register};
 use crate::line::fold;
@@ -32,6 +33,8 @@ pub struct BoxInverse<'a, T> {
     pub before: Option<&'a [Row<T>]>,
     /// The weights `L`, node by node.
     pub after: Option<&'a [Row<T>]>,
+    /// The weights that are needed next, or none. They are fetched line by line, behind the arithmetic.
+    pub upcoming: &'a [Row<T>],
 }
 
 pub(crate) fn apply<T: Lane>(simd: Simd, inverse: &BoxInverse<'_, T>, values: &mut [Row<T>]) {
@@ -56,6 +59,7 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
         let is_solid = inverse.dimension == Dimension::Three;
         let planes = if is_solid { n } else { 1 };
         let factors = &inverse.factors[..4];
+        let mut upcoming = inverse.upcoming.chunks_exact(n);
         for plane in 0..planes {
             for part in RowPart::all(token, n) {
                 for first in (0..n).map(|j| (plane * n + j) * n) {
@@ -64,6 +68,9 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
                     part.store_line(&mut values[first..], 1, x.analyse::<S, N>(part, line));
                 }
                 for i in 0..n {
+                    if !is_solid {
+                        prefetch_all(upcoming.next().unwrap_or_default());
+                    }
                     let rows = &mut values[plane * n * n + i..];
                     let mut line = y.analyse::<S, N>(part, part.load_line(rows, n));
                     if !is_solid {
@@ -76,6 +83,7 @@ impl<T: Lane, const N: usize> Kernel for Solve<'_, T, N> {
             }
         }
         for first in 0..if is_solid { n * n } else { 0 } {
+            prefetch_all(upcoming.next().unwrap_or_default());
             for part in RowPart::all(token, n) {
                 let shift =
                     x.add_eigenvalue::<S, N>(part, first % n, &factors[0], part.load(&factors[3]));

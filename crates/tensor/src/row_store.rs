@@ -73,6 +73,13 @@ impl<T> RowStore<T> {
     pub fn get(&self, record: usize) -> &[Row<T>] {
         &self.0[record]
     }
+
+    /// The record that follows, unless it is the same or there is none.
+    #[inline]
+    pub fn after(&self, record: usize) -> &[Row<T>] {
+        let next = self.0.get(record + 1).filter(|next| !Arc::ptr_eq(next, &self.0[record]));
+        next.map_or(&[], |next| next)
+    }
 }
 
 fn are_equal<T: Lane>(a: &[Row<T>], b: &[Row<T>]) -> bool {

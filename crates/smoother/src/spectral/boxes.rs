@@ -115,6 +115,10 @@ impl<T: Real> PatchSet<T> for BoxPatches<T> {
                     factors: factors.get(batch),
                     before: before.map(|weights| weights.get(batch)),
                     after: after.map(|weights| weights.get(batch)),
+                    upcoming: match [before, after] {
+                        [Some(weights), _] => weights.after(batch),
+                        [None, weights] => weights.map_or(&[], |weights| weights.get(batch)),
+                    },
                 };
                 T::solve_on_boxes(space.simd(), &inverse, rows);
             },

@@ -29,9 +29,6 @@ struct RampedPatches<T: Real> {
     batches: BatchLoop<T>,
 }
 
-/// Weights of up to this many rows are fetched a batch ahead. More would crowd the nearest cache.
-const MOST_PREFETCHED: usize = 128;
-
 /// The symmetric Schwarz operator on a space with these `ramps`, with the joined patches that a mesh
 /// of this typical `skew` needs.
 pub fn on_ramps<T: Real>(
@@ -87,9 +84,8 @@ impl<T: Real> PatchSet<T> for RampedPatches<T> {
         let start = if correction.guess == Guess::Zero { Start::Zero } else { Start::Unchanged };
         let output = Output { start, scale: T::narrow(correction.weight), values: x };
         batches.run(Some(r), output, &|batch, rows, scratch| {
-            if batch + 1 < space.batch_count() && rows.len() <= MOST_PREFETCHED {
+            if batch + 1 < space.batch_count() {
                 prefetch_all(factors.get(batch + 1));
-                prefetch_all(weights.get(batch + 1));
             }
             let inverse = BoxInverse {
                 dimension: space.mesh().axes(),
@@ -98,6 +94,7 @@ impl<T: Real> PatchSet<T> for RampedPatches<T> {
                 factors: factors.get(batch),
                 before: Some(weights.get(batch)),
                 after: Some(weights.get(batch)),
+                upcoming: weights.after(batch),
             };
             T::solve_on_boxes(space.simd(), &inverse, rows);
             flat.iter().for_each(|flat| flat.add_to(batch, rows, scratch));
