@@ -7,6 +7,8 @@ use crate::parallel::prefetch_ahead;
 
 /// The rows by which fetching runs ahead on each diagonal. Half as many do as well.
 const ROWS_AHEAD: isize = 128;
+/// The rows whose sums fill half of the registers. With fewer, finding each diagonal is most of the work.
+const TALL: usize = 4 * HEIGHT;
 
 /// Where a diagonal begins for the first row.
 #[derive(Clone, Copy, Debug)]
@@ -67,15 +69,32 @@ impl<T: Scalar> MirroredRows<T> {
     /// Adds `factor` times the product with `x` to `y`.
     #[inline(always)]
     pub fn add_product(&self, factor: T, x: &[T], y: &mut [T]) {
-        for (y, top) in y.as_chunks_mut::<HEIGHT>().0.iter_mut().zip((0..).step_by(HEIGHT)) {
-            let mut sums = [T::zero(); HEIGHT];
-            for diagonal in &self.diagonals {
-                let values = &self.values[diagonal.value + top..][..HEIGHT];
-                prefetch_ahead(values, ROWS_AHEAD);
-                let x = &x[diagonal.column + top..][..HEIGHT];
-                (0..HEIGHT).for_each(|lane| sums[lane] += values[lane] * x[lane]);
+        let (tall, rest) = y.as_chunks_mut::<TALL>();
+        for (y, top) in tall.iter_mut().zip((0..).step_by(TALL)) {
+            self.add_rows(top, factor, x, y);
+        }
+        for (y, top) in
+            rest.as_chunks_mut::<HEIGHT>().0.iter_mut().zip((TALL * tall.len()..).step_by(HEIGHT))
+        {
+            self.add_rows(top, factor, x, y);
+        }
+    }
+
+    #[inline(always)]
+    fn add_rows<const N: usize>(&self, top: usize, factor: T, x: &[T], y: &mut [T; N]) {
+        let mut sums = [T::zero(); N];
+        for diagonal in &self.diagonals {
+            let values = &self.values[diagonal.value + top..][..N];
+            let x = &x[diagonal.column + top..][..N];
+            for line in 0..N / HEIGHT {
+                prefetch_ahead(&values[line * HEIGHT..], ROWS_AHEAD);
             }
-            (0..HEIGHT).for_each(|lane| y[lane] += factor * sums[lane]);
+            for lane in 0..N {
+                sums[lane] += values[lane] * x[lane];
+            }
+        }
+        for lane in 0..N {
+            y[lane] += factor * sums[lane];
         }
     }
 
@@ -118,7 +137,7 @@ mod tests {
 
     #[test]
     fn only_symmetric_rows_share_their_diagonals() {
-        let (size, first, count) = (300, 100, 64);
+        let (size, first, count) = (300, 100, 80);
         for skew in [0.0, 1e-15] {
             let matrix = SparseMatrix::from_rows(size, size, |row, entries| {
                 let columns = [-90, -5, 0, 5, 90].map(|offset| row.wrapping_add_signed(offset));
