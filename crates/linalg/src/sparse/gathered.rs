@@ -7,6 +7,7 @@ use super::packed_rows::{HEIGHT, PlacedRow};
 use crate::Scalar;
 use crate::parallel::{prefetch_ahead, prefetch_all};
 use crate::schedule::sorted_by;
+use crate::simd::vectorise;
 
 /// A longer row fills all lanes by itself, so that no short one is padded to its length.
 const LONGEST_IN_A_LANE: usize = 64;
@@ -29,9 +30,12 @@ enum Offsets {
 
 impl Offsets {
     /// The least range that holds the `columns`, and their places in it.
+    #[inline(always)]
     fn of(mut columns: Vec<[u32; HEIGHT]>) -> (Range<usize>, Self) {
-        let [least, last] = (columns.as_flattened().iter())
-            .fold([u32::MAX, 0], |[least, last], &it| [least.min(it), last.max(it)]);
+        let (mut least, mut last) = (u32::MAX, 0);
+        for &column in columns.as_flattened() {
+            (least, last) = (least.min(column), last.max(column));
+        }
         let reach = if columns.is_empty() { 0..0 } else { least as usize..last as usize + 1 };
         if reach.len() <= 1 << u16::BITS {
             let short = columns.iter().map(|lanes| lanes.map(|it| (it - least) as u16));
@@ -100,7 +104,10 @@ impl<T: Scalar> GatheredRows<T> {
             chunks.push(Chunk { places: [place; HEIGHT], length: length as u32 });
             next += length;
         }
-        let (reach, offsets) = Offsets::of(columns);
+        let (reach, offsets) = vectorise::<T, _>(
+            #[inline(always)]
+            || Offsets::of(columns),
+        );
         Self { chunks, reach, offsets, values }
     }
 

@@ -42,8 +42,8 @@ impl<T: Scalar> SparseMatrix<T> {
             self.row(row).entries().all(|(column, value)| self.entry(column, row) == value)
         };
         let difference = |rows: Range<usize>| {
-            let all = self.rows.within(rows.clone()).zip(rows);
-            all.fold(0u64, |sum, (entries, row)| {
+            self.rows.within(rows.clone()).enumerate().fold(0u64, |sum, (place, entries)| {
+                let row = rows.start + place;
                 entries.entries().fold(sum, |sum, (column, value)| {
                     let place = (row.min(column) as u64) << 32 | row.max(column) as u64;
                     let side = (row.cmp(&column) as i64).cast_unsigned();

@@ -1,6 +1,5 @@
 //! A range of rows that one task sweeps.
 
-use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::colouring::Colouring;
@@ -12,9 +11,6 @@ use crate::{Direction, DistributedMatrix, Rows, Scalar, SparseRow};
 /// couplings to blocks that are swept at the same time (Baker, Falgout, Kolev and Yang, 2011). This is the
 /// share that it gets.
 const SAFE_SHARE: f64 = 0.6;
-
-/// How the colours of the earlier blocks, of those beside and of the later ones compare with a block's.
-const SIDES: [Ordering; 3] = [Ordering::Less, Ordering::Equal, Ordering::Greater];
 
 #[derive(Debug)]
 pub(super) struct SweepBlock<T> {
@@ -65,8 +61,8 @@ impl<T: Scalar> SweepBlock<T> {
         let (own, colour) = (matrix.own_block(), colouring.of_row(first));
         let (mut pivots, mut lower, mut upper) =
             (Vec::with_capacity(size), Vec::with_capacity(size), Vec::new());
+        // To the earlier colours, to this one, and to the later ones.
         let mut outside = [(); 3].map(|()| OffBlock { places: Vec::new(), rows: Rows::default() });
-        let mut sides = Vec::new();
         own.within(rows.clone()).enumerate().for_each(|(place, entries)| {
             let (row, SparseRow { columns, values }) = (rows.start + place, entries);
             let (start, middle) = (entries.place_of(rows.start), entries.place_of(row));
@@ -78,13 +74,10 @@ impl<T: Scalar> SweepBlock<T> {
                 for part in [0..start, stop..columns.len()].into_iter().filter(|it| !it.is_empty())
                 {
                     let (columns, values) = (&columns[part.clone()], &values[part]);
-                    sides.clear();
-                    sides.extend(columns.iter().map(|&it| colouring.of_row(it).cmp(&colour)));
-                    for (couplings, side) in outside.iter_mut().zip(SIDES) {
-                        let marked = columns.iter().zip(values).zip(&sides);
-                        couplings.rows.push_chosen(
-                            marked.map(|((&column, &value), &own)| (column, value, own == side)),
-                        );
+                    for (&column, &value) in columns.iter().zip(values) {
+                        let other = colouring.of_row(column);
+                        let side = usize::from(other >= colour) + usize::from(other > colour);
+                        outside[side].rows.push(column, value);
                     }
                 }
                 let beside = &mut outside[1].rows;

@@ -39,17 +39,16 @@ impl<T: Scalar> Diagonals<T> {
     ) -> Option<Self> {
         let size = parts.len();
         let rows = || {
-            let wholes = matrix.within(first..first + size).zip(parts).zip(first..);
-            wholes.map(|((whole, part), row)| {
-                let part = part.start as usize..part.end as usize;
-                (row, &whole.columns[part.clone()], &whole.values[part])
+            matrix.within(first..first + size).enumerate().map(|(place, whole)| {
+                let part = parts[place].start as usize..parts[place].end as usize;
+                (first + place, &whole.columns[part.clone()], &whole.values[part])
             })
         };
         let entries: usize = parts.iter().map(Range::len).sum();
         let mut room = ((MOST_PADDING * entries as f64) as usize).checked_sub(size)?;
         let mut distances = vec![1];
         let mut is_known = Vec::from_iter((0..size).map(|distance| distance == 1));
-        for (row, columns, _) in rows() {
+        rows().try_for_each(|(row, columns, _)| {
             for distance in columns.iter().map(|&column| row.abs_diff(column as usize)) {
                 if !is_known[distance] {
                     room =
@@ -58,7 +57,8 @@ impl<T: Scalar> Diagonals<T> {
                     distances.push(distance);
                 }
             }
-        }
+            Some(())
+        })?;
         distances.sort_unstable();
         let mut places = vec![0u16; size + 1];
         distances.iter().zip(0..).for_each(|(&distance, place)| places[distance] = place);
