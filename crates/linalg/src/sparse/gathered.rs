@@ -13,6 +13,12 @@ use crate::simd::vectorise;
 const LONGEST_IN_A_LANE: usize = 64;
 /// The steps by which fetching runs ahead. From 32 to 96, it saved a tenth to a third of a product from memory.
 pub(super) const STEPS_AHEAD: usize = 64;
+pub(super) const CHUNKS_AHEAD: usize = STEPS_AHEAD / 2;
+
+#[inline(always)]
+pub(super) fn prefetch_first<V>(items: &[V], count: usize) {
+    prefetch_all(&items[..count.min(items.len())]);
+}
 
 /// The rows that the lanes add to, and their common length. Shorter ones end in zeros.
 #[derive(Clone, Copy, Debug)]
@@ -111,6 +117,17 @@ impl<T: Scalar> GatheredRows<T> {
         Self { chunks, reach, offsets, values }
     }
 
+    /// Asks for what a product begins with.
+    #[inline(always)]
+    pub fn prefetch(&self) {
+        prefetch_first(&self.chunks, CHUNKS_AHEAD);
+        prefetch_first(&self.values, STEPS_AHEAD);
+        match &self.offsets {
+            Offsets::Short(offsets) => prefetch_first(offsets, STEPS_AHEAD),
+            Offsets::Long(offsets) => prefetch_first(offsets, STEPS_AHEAD),
+        }
+    }
+
     /// Adds `factor` times the product with `x` to `y`.
     #[inline(always)]
     pub fn add_product(&self, factor: T, x: &[T], y: &mut [T]) {
@@ -134,9 +151,8 @@ impl<T: Scalar> GatheredRows<T> {
         // SAFETY: it is called only with the own offsets, which `Offsets::of` puts within `reach`, the extent of `x`.
         let at = |offset: I| unsafe { *x.get_unchecked(offset.into() as usize) };
         let (mut all_offsets, mut all_values) = (offsets, &self.values[..]);
-        prefetch_all(&offsets[..STEPS_AHEAD.min(offsets.len())]);
-        prefetch_all(&all_values[..STEPS_AHEAD.min(offsets.len())]);
         for chunk in &self.chunks {
+            prefetch_ahead(std::slice::from_ref(chunk), CHUNKS_AHEAD as isize);
             let (offsets, values);
             (offsets, all_offsets) = all_offsets.split_at(chunk.length as usize);
             (values, all_values) = all_values.split_at(offsets.len());

@@ -1,7 +1,7 @@
 //! A layout for fast products, in which rows go eight at a time.
 
 use super::SparseRow;
-use super::gathered::{GatheredRows, STEPS_AHEAD};
+use super::gathered::{CHUNKS_AHEAD, GatheredRows, STEPS_AHEAD, prefetch_first};
 use crate::Scalar;
 use crate::parallel::prefetch_ahead;
 use crate::simd::vectorise;
@@ -76,6 +76,10 @@ impl<T: Scalar> PackedRows<T> {
         vectorise::<T, _>(
             #[inline(always)]
             || {
+                prefetch_first(&self.slices, CHUNKS_AHEAD);
+                prefetch_first(&self.columns, STEPS_AHEAD);
+                prefetch_first(&self.values, STEPS_AHEAD);
+                self.others.prefetch();
                 self.add_slices(factor, x, y);
                 self.others.add_product(factor, x, y);
             },
@@ -85,7 +89,9 @@ impl<T: Scalar> PackedRows<T> {
     #[inline(always)]
     fn add_slices(&self, factor: T, x: &[T], y: &mut [T]) {
         let (mut all_columns, mut all_values) = (&self.columns[..], &self.values[..]);
-        for &Slice { top, length } in &self.slices {
+        for slice @ &Slice { top, length } in &self.slices {
+            prefetch_ahead(std::slice::from_ref(slice), CHUNKS_AHEAD as isize);
+            prefetch_ahead(all_columns, STEPS_AHEAD as isize);
             let (columns, values);
             (columns, all_columns) = all_columns.split_at(length as usize);
             (values, all_values) = all_values.split_at(length as usize);
