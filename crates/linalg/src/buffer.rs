@@ -5,8 +5,8 @@ use memmap2::MmapMut;
 use crate::parallel::{self, CACHE_LINE, Discarded};
 use crate::{Scalar, random, vector};
 
-/// From this many bytes on, a vector gets pages of its own.
-const MAPPED_BYTES: usize = 1 << 20;
+/// From this many bytes on, a vector gets pages of its own, which costs less than clearing it.
+const MAPPED_BYTES: usize = 1 << 18;
 /// Up to this many, one that is written at once comes from the allocator, which has the pages that set-up
 /// freed at hand. A larger one would seldom fit between those that it kept.
 const REUSED_BYTES: usize = 4 << 20;
@@ -84,8 +84,9 @@ fn map<T>(length: usize) -> Option<BufferMemory<T>> {
     if length < MAPPED_BYTES {
         return None;
     }
-    let pages = MmapMut::map_anon(length + HUGE_PAGE + CACHE_PERIOD).ok()?;
-    let aligned = pages.as_ptr().align_offset(HUGE_PAGE);
+    let alignment = if length >= HUGE_BYTES { HUGE_PAGE } else { CACHE_PERIOD };
+    let pages = MmapMut::map_anon(length + alignment + CACHE_PERIOD).ok()?;
+    let aligned = pages.as_ptr().align_offset(alignment);
     // Only whole huge pages are advised, so that none takes memory beyond the vector's end.
     #[cfg(target_os = "linux")]
     if length >= HUGE_BYTES {
