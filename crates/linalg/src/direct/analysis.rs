@@ -12,7 +12,7 @@ use super::too_large;
 use crate::incomplete::FillPattern;
 use crate::{Double, Error, Scalar, SparseMatrix};
 
-/// With a third of its entries present, as on a coarsest level, a matrix has nearly full factors in any order.
+/// With a sixth of its entries present, as on a coarsest level, a matrix has nearly full factors in any order.
 /// Up to this size, finding an order then takes longer than factorising.
 const LARGEST_UNORDERED: usize = 512;
 
@@ -50,7 +50,7 @@ impl Analysis {
         }
         self.count += 1;
         let size = upper.nrows();
-        let is_dense = size <= LARGEST_UNORDERED && size * size <= 6 * upper.compute_nnz();
+        let is_dense = size <= LARGEST_UNORDERED && size * size <= 12 * upper.compute_nnz();
         let found = factorize_symbolic_cholesky(
             upper,
             faer::Side::Upper,
