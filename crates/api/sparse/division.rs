@@ -27,11 +27,12 @@ impl<T: Double> SparseSolverBuilder<T> {
         if matched.is_none() && order.is_none() && ranks.is_single() {
             return Ok((None, self.clone()));
         }
-        let (mut own, mut owners) = (self.clone(), vec![0; size]);
+        let (mut own, mut owners) = (self.clone(), Vec::new());
         if !ranks.is_single() {
             let permuted = matched.as_ref().map(|rows| matrix.with_rows(rows));
             (owners, own.subdomains) = self.divide(permuted.as_ref().unwrap_or(matrix))?;
         }
+        let order = order.unwrap_or_else(|| vector::from_fn(size, |it| it as u32));
         let reordering = Reordering::new(ranks, &owners, order, matched.as_deref())?;
         let own = own.translated(&reordering)?;
         Ok((Some(reordering), own))

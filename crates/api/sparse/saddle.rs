@@ -61,9 +61,7 @@ impl<T: Double> SparseSystem<T> {
             .is_single()
             .then(|| matrix.own_block().local_order(settings.node_size()))
             .flatten();
-        let reordering = order
-            .map(|it| Reordering::new(ranks, &vec![0; it.len()], Some(it), None))
-            .transpose()?;
+        let reordering = order.map(|it| Reordering::new(ranks, &[], it, None)).transpose()?;
         let matrix = match &reordering {
             Some(reordering) => {
                 DistributedMatrix::whole(reordering.own_rows({ matrix }.own_block())?)

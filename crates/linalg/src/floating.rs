@@ -31,12 +31,14 @@ impl<T: Scalar> FloatingPieces<T> {
             let rounding = 64.0 * T::EPSILON * total;
             sum.modulus() > rounding || rounding.is_infinite()
         };
+        let all_hold =
+            |facts: &[bool]| ranks.all(vector::position(size, |row| !facts[row]).is_none());
         // Mostly the first coupling of each row leads to an anchor, and the others need not be read.
         let couplings =
             |row: usize| own.row(row).entries().filter(|it| !it.1.is_zero()).map(|it| it.0);
         let disjoint_sets = DisjointSets::new(size, |row| couplings(row).next().unwrap_or(row));
         let is_anchored = in_marked_sets(&disjoint_sets.names(), is_anchor);
-        if ranks.all(!is_anchored.contains(&false))? {
+        if all_hold(&is_anchored)? {
             return Ok(None);
         }
         let is_symmetric = matrix.is_symmetric();
@@ -47,7 +49,7 @@ impl<T: Scalar> FloatingPieces<T> {
         });
         let roots = disjoint_sets.names();
         let is_anchored = in_marked_sets(&roots, |row| is_anchored[row]);
-        if ranks.all(!is_anchored.contains(&false))? {
+        if all_hold(&is_anchored)? {
             return Ok(None);
         }
         let first = matrix.rows().own_from_zero().start;

@@ -18,15 +18,15 @@ pub struct Reordering {
 }
 
 impl Reordering {
-    /// From the rank of each unknown, their `order` within a rank unless it stays and, if they are matched,
-    /// the row that goes with each.
+    /// From the rank of each unknown if there are several, their `order` within a rank and, if they are
+    /// matched, the row that goes with each.
     pub fn new(
         ranks: &Communicator,
         owners: &[usize],
-        order: Option<Vec<u32>>,
+        order: Vec<u32>,
         matched: Option<&[u32]>,
     ) -> Result<Self, Error> {
-        let mut unknowns = order.unwrap_or_else(|| vector::from_fn(owners.len(), |it| it as u32));
+        let mut unknowns = order;
         let mut own_count = unknowns.len();
         if !ranks.is_single() {
             unknowns.sort_by_key(|&unknown| owners[unknown as usize]);

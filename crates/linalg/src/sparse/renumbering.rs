@@ -71,7 +71,9 @@ impl<T: Scalar> SparseMatrix<T> {
             claimed
         };
         let holder = |node: u32| claims[node as usize].load(Ordering::Relaxed);
-        let (mut order, mut done, mut starts) = (Vec::with_capacity(count), 0, 0..count as u32);
+        // All threads share the page faults.
+        let (mut order, mut done, mut starts) = (vector::from_fn(count, |_| 0), 0, 0..count as u32);
+        order.clear();
         while let Some(start) = starts.find(|&node| holder(node) == u32::MAX) {
             claims[start as usize].store(done as u32, Ordering::Relaxed);
             order.push(start);
@@ -82,12 +84,14 @@ impl<T: Scalar> SparseMatrix<T> {
                 }
                 let length =
                     if width < WIDE { width } else { parallel::piece_length(width, AHEAD) };
-                let pieces =
-                    parallel::ranges(width, length).map(|it| first + it.start..first + it.end);
                 done = order.len();
-                let mut claimed = parallel::map(pieces, |places| claim(&order, places));
-                parallel::for_each(&mut claimed, |_, own| own.retain(|it| holder(it[0]) == it[1]));
-                claimed.iter().for_each(|own| order.extend(own.iter().map(|it| it[0])));
+                let piece = |at: usize| first + at * length..done.min(first + (at + 1) * length);
+                let count = width.div_ceil(length);
+                let claimed = parallel::from_fn_in_pieces(count, 1, |at| claim(&order, piece(at)));
+                let won = parallel::map(claimed, |own| {
+                    Vec::from_iter(own.iter().filter(|it| holder(it[0]) == it[1]).map(|it| it[0]))
+                });
+                won.iter().for_each(|nodes| order.extend_from_slice(nodes));
             }
             if done == count {
                 break;

@@ -217,7 +217,12 @@ pub(super) fn split(
         settle(&mut roles, Role::Fine, &|row| {
             dependence.row(row).entries().any(|it| known[it.0] == Role::Coarse)
         });
-        if unknowns.exchange().communicator().all(!roles.contains(&Role::Open))? {
+        let has_open = |rows: Range<usize>| roles[rows].contains(&Role::Open);
+        if unknowns.exchange().communicator().all(!vector::reduce(
+            0..size,
+            &has_open,
+            &|a, b| a | b,
+        ))? {
             return Ok(roles);
         }
         let known = with_ghosts(dependence, &roles)?;
