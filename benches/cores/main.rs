@@ -30,7 +30,7 @@ const CORES: [usize; 3] = [2, 16, 64];
 #[derive(Clone)]
 enum Problem {
     Spectral(Box<Poisson>),
-    Sparse { matrix: SparseMatrix<f64>, rhs: Vec<f64> },
+    Sparse { matrix: SparseMatrix<f64>, rhs: Vec<f64>, guess: Vec<f64> },
     Convection(BoundaryLayer, Mesh),
     Reading(String),
 }
@@ -59,7 +59,7 @@ impl Problem {
             }
             ("stencil", _) => {
                 let problem = gallery::seven_point(100)?;
-                Ok(Self::Sparse { matrix: problem.matrix, rhs: problem.rhs })
+                Ok(Self::sparse(problem.matrix, problem.rhs))
             }
             (path, order) if path.ends_with(".msh") => spectral(read_gmsh(path)?, order.parse()?),
             (path, rhs) => {
@@ -68,9 +68,14 @@ impl Problem {
                     "" => vec![1.0; matrix.row_count()],
                     rhs => MatrixMarket::read(rhs)?.to_array()?.column(0).to_vec(),
                 };
-                Ok(Self::Sparse { matrix, rhs })
+                Ok(Self::sparse(matrix, rhs))
             }
         }
+    }
+
+    /// Both vectors are the caller's, and exist before set-up.
+    fn sparse(matrix: SparseMatrix<f64>, rhs: Vec<f64>) -> Self {
+        Self::Sparse { guess: vec![0.0; rhs.len()], matrix, rhs }
     }
 
     fn solved(self) -> Solved {
@@ -80,9 +85,9 @@ impl Problem {
                 let solution = solver.solve(|_| 1.0).expect("it converges");
                 Solved::Spectral(solver, Box::new(solution))
             }
-            Self::Sparse { matrix, rhs } => {
+            Self::Sparse { matrix, rhs, mut guess } => {
                 let mut solver = SparseSolver::new(matrix).expect("the matrix is sound");
-                solver.solve(&rhs, &mut vec![0.0; rhs.len()]).expect("it converges");
+                solver.solve(&rhs, &mut guess).expect("it converges");
                 Solved::Sparse(Box::new(solver))
             }
             Self::Convection(problem, mesh) => {
