@@ -1,6 +1,5 @@
 //! The unknowns that each one depends on strongly (Ruge and Stüben, 1987).
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use schwarz_mg_linalg::{
@@ -84,12 +83,6 @@ impl Dependence {
     #[inline(always)]
     pub fn row(&self, row: usize) -> SparseRow<'_, f32> {
         self.weights.get(row)
-    }
-
-    /// Consecutive rows.
-    #[inline]
-    pub fn within(&self, rows: Range<usize>) -> impl Iterator<Item = SparseRow<'_, f32>> {
-        self.weights.within(rows)
     }
 
     /// The weight of `row` for a neighbour that has this `weight` for it.

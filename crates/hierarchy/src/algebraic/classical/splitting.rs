@@ -67,20 +67,25 @@ impl Queue {
 /// The dependence within a block.
 struct BlockGraph<'a> {
     first: u32,
-    /// The dependencies of each row in this block.
-    inner: Vec<&'a [u32]>,
+    rows: Vec<BlockRow<'a>>,
+}
+
+#[derive(Clone, Copy)]
+struct BlockRow<'a> {
+    /// The dependencies in this block.
+    inner: &'a [u32],
     /// Their number in any block.
-    counts: Vec<u32>,
+    count: usize,
 }
 
 impl<'a> BlockGraph<'a> {
     /// Adds the block's rows to the `dependants` of unknowns outside it.
     fn new(dependence: &'a Dependence, block: Range<usize>, dependants: &[AtomicU32]) -> Self {
-        let (mut inner, mut counts) =
-            (Vec::with_capacity(block.len()), Vec::with_capacity(block.len()));
         let (first, end) = (block.start as u32, block.end as u32);
-        dependence.within(block).for_each(|row| {
-            let mut columns = row.columns;
+        // Shared, since the blocks are fewer than the threads of a large machine.
+        let rows = vector::from_fn(block.len(), |place| {
+            let mut columns = dependence.row(block.start + place).columns;
+            let count = columns.len();
             let leave = |column: &u32| dependants[*column as usize].fetch_add(1, Ordering::Relaxed);
             while let Some((column, rest)) = columns.split_first().filter(|it| *it.0 < first) {
                 leave(column);
@@ -90,26 +95,25 @@ impl<'a> BlockGraph<'a> {
                 leave(column);
                 columns = rest;
             }
-            inner.push(columns);
-            counts.push(row.columns.len() as u32);
+            BlockRow { inner: columns, count }
         });
-        Self { first, inner, counts }
+        Self { first, rows }
     }
 
     /// In the block's own numbering.
     #[inline]
     fn neighbours(&self, row: usize) -> impl Iterator<Item = usize> {
-        self.inner[row].iter().map(|column| (column - self.first) as usize)
+        self.rows[row].inner.iter().map(|column| (column - self.first) as usize)
     }
 
     #[inline]
     fn is_inside(&self, row: usize) -> bool {
-        self.inner[row].len() == self.counts[row] as usize
+        self.rows[row].inner.len() == self.rows[row].count
     }
 
     #[inline]
     fn is_hub(&self, row: usize) -> bool {
-        self.counts[row] as usize > MOST_DEPENDENCIES
+        self.rows[row].count > MOST_DEPENDENCIES
     }
 
     #[inline(always)]
@@ -126,7 +130,7 @@ impl<'a> BlockGraph<'a> {
     /// its own unknowns' `dependants`.
     fn first_pass(&self, roles: &mut [Role], dependants: &[AtomicU32]) {
         let size = roles.len();
-        let influenced = Graph::reversing(size, self.first, |row| self.inner[row]);
+        let influenced = Graph::reversing(size, self.first, |row| self.rows[row].inner);
         let (lists, served) = (vec![Vec::new(); HIGHEST_MEASURE + 1], vec![0; HIGHEST_MEASURE + 1]);
         let mut queue = Queue { measures: vec![0; size], lists, served, highest: 0 };
         for row in 0..size {
@@ -137,7 +141,7 @@ impl<'a> BlockGraph<'a> {
         // The fine ones that may end without a coarse neighbour, and the coarse ones that see another block.
         let (mut doubtful, mut bordering) = (Vec::new(), Vec::new());
         for row in 0..size {
-            if self.counts[row] == 0 || queue.measures[row] == 0 {
+            if self.rows[row].count == 0 || queue.measures[row] == 0 {
                 self.make_fine(row, roles, &mut queue);
                 doubtful.push(row);
             }
@@ -169,7 +173,7 @@ impl<'a> BlockGraph<'a> {
             // At a border, the neighbours that would pass their coarse unknowns on may not be seen.
             let is_served =
                 has_coarse(row) || self.is_inside(row) && self.neighbours(row).any(has_coarse);
-            if self.counts[row] > 0 && !is_served {
+            if self.rows[row].count > 0 && !is_served {
                 roles[row] = Role::Open;
             }
         }
