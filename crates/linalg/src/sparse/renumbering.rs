@@ -4,7 +4,8 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::{Bands, Rows, SparseMatrix};
-use crate::{Scalar, parallel, random, vector};
+use crate::parallel::{self, THREADS};
+use crate::{Scalar, random, vector};
 
 /// The vectors of a smaller matrix stay in cache in any order.
 const FEWEST_ROWS: usize = 1 << 14;
@@ -82,8 +83,7 @@ impl<T: Scalar> SparseMatrix<T> {
                 if width > widest {
                     return None;
                 }
-                let length =
-                    if width < WIDE { width } else { parallel::piece_length(width, AHEAD) };
+                let length = if width < WIDE { width } else { width.div_ceil(THREADS).max(AHEAD) };
                 done = order.len();
                 let piece = |at: usize| first + at * length..done.min(first + (at + 1) * length);
                 let count = width.div_ceil(length);
