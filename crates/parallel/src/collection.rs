@@ -77,9 +77,8 @@ pub fn map<V: Send, R: Send>(
 ) -> Vec<R> {
     // Hundreds of loops come here. With these two steps apart, each is compiled once for a type.
     fn results<R: Send>(count: usize, result: &(dyn Fn(usize) -> R + Sync)) -> Vec<R> {
-        let length = piece_length(count, 1);
-        filled(count, length, &|first, room| {
-            heap::make_room_for(first / length);
+        filled(count, piece_length(count, 1), &|first, room| {
+            heap::make_room_for_a_task();
             room.fill(first, result)
         })
     }
