@@ -28,6 +28,6 @@ pub use {
         ranges,
     },
     per_thread::{PerThread, thread_count},
-    prefetch::{CACHE_LINE, prefetch, prefetch_ahead, prefetch_all},
+    prefetch::{CACHE_LINE, prefetch, prefetch_ahead, prefetch_all, prefetch_first},
     sort::sorted,
 };

@@ -42,6 +42,12 @@ pub fn prefetch_all<V>(values: &[V]) {
     }
 }
 
+/// The same for up to `count` of its first items.
+#[inline(always)]
+pub fn prefetch_first<V>(values: &[V], count: usize) {
+    prefetch_all(&values[..count.min(values.len())]);
+}
+
 /// Asks for the line that a stream reaches so many items after the first of `values`, be it beyond their end.
 /// The processor finds only a few long streams by itself.
 #[inline(always)]

@@ -3,22 +3,14 @@
 
 use std::ops::Range;
 
-use super::packed_rows::{HEIGHT, PlacedRow};
+use super::lanes::{CHUNKS_AHEAD, HEIGHT, PlacedRow, STEPS_AHEAD, rounded};
 use crate::Scalar;
-use crate::parallel::{prefetch_ahead, prefetch_all};
+use crate::parallel::{prefetch_ahead, prefetch_first};
 use crate::schedule::sorted_by;
 use crate::simd::vectorise;
 
 /// A longer row fills all lanes by itself, so that no short one is padded to its length.
 const LONGEST_IN_A_LANE: usize = 64;
-/// The steps by which fetching runs ahead. From 32 to 96, it saved a tenth to a third of a product from memory.
-pub(super) const STEPS_AHEAD: usize = 64;
-pub(super) const CHUNKS_AHEAD: usize = STEPS_AHEAD / 2;
-
-#[inline(always)]
-pub(super) fn prefetch_first<V>(items: &[V], count: usize) {
-    prefetch_all(&items[..count.min(items.len())]);
-}
 
 /// The rows that the lanes add to, and their common length. Shorter ones end in zeros.
 #[derive(Clone, Copy, Debug)]
@@ -84,7 +76,7 @@ impl<T: Scalar> GatheredRows<T> {
         let steps = steps.chain(long.iter().map(|row| length_of(row).div_ceil(HEIGHT))).sum();
         let (mut columns, mut values) =
             (vec![[0; HEIGHT]; steps], vec![[T::zero(); HEIGHT]; steps]);
-        let (mut next, round) = (0, |value: &U| value.times(scale).convert::<T>());
+        let mut next = 0;
         for lanes in side_by_side {
             let last = rows[lanes[lanes.len() - 1] as usize];
             let (mut places, length) = ([last.place; HEIGHT], last.entries.columns.len());
@@ -94,7 +86,7 @@ impl<T: Scalar> GatheredRows<T> {
                 let PlacedRow { place, entries } = rows[row as usize];
                 let given = entries.columns.iter().zip(entries.values);
                 for ((column, value), given) in columns.iter_mut().zip(&mut *values).zip(given) {
-                    (column[lane], value[lane]) = (*given.0, round(given.1));
+                    (column[lane], value[lane]) = (*given.0, rounded(*given.1, scale));
                 }
                 places[lane] = place;
             }
@@ -106,7 +98,7 @@ impl<T: Scalar> GatheredRows<T> {
             columns[next + length - 1] = [entries.columns[count - 1]; HEIGHT];
             columns[next..].as_flattened_mut()[..count].copy_from_slice(entries.columns);
             let room = values[next..].as_flattened_mut().iter_mut();
-            room.zip(entries.values).for_each(|(to, from)| *to = round(from));
+            room.zip(entries.values).for_each(|(to, from)| *to = rounded(*from, scale));
             chunks.push(Chunk { places: [place; HEIGHT], length: length as u32 });
             next += length;
         }

@@ -1,7 +1,7 @@
 //! Rows of a symmetric matrix on a structured grid. A product with them is bound by memory, so each
 //! diagonal serves as its mirror image too, and is then read from the cache.
 
-use super::packed_rows::{HEIGHT, PlacedRow};
+use super::lanes::{HEIGHT, PlacedRow};
 use crate::Scalar;
 use crate::parallel::prefetch_ahead;
 

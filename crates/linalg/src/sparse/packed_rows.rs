@@ -1,12 +1,10 @@
 //! A layout for fast products, in which rows go eight at a time.
 
-use super::SparseRow;
-use super::gathered::{CHUNKS_AHEAD, GatheredRows, STEPS_AHEAD, prefetch_first};
+use super::gathered::GatheredRows;
+use super::lanes::{CHUNKS_AHEAD, HEIGHT, PlacedRow, STEPS_AHEAD, rounded};
 use crate::Scalar;
-use crate::parallel::prefetch_ahead;
+use crate::parallel::{prefetch_ahead, prefetch_first};
 use crate::simd::vectorise;
-
-pub(super) const HEIGHT: usize = 8;
 
 /// Eight rows, each the one before moved right by a column. Only the first one's columns are stored,
 /// and the product needs no gathers.
@@ -26,13 +24,6 @@ pub(crate) struct PackedRows<T> {
     others: GatheredRows<T>,
 }
 
-/// A row and its place among those that are packed together.
-#[derive(Clone, Copy)]
-pub(crate) struct PlacedRow<'a, U> {
-    pub place: u16,
-    pub entries: SparseRow<'a, U>,
-}
-
 fn is_shifted<U>(row: &PlacedRow<'_, U>, next: &PlacedRow<'_, U>) -> bool {
     let [own, others] = [row, next].map(|it| it.entries.columns);
     row.place + 1 == next.place
@@ -43,7 +34,6 @@ fn is_shifted<U>(row: &PlacedRow<'_, U>, next: &PlacedRow<'_, U>) -> bool {
 impl<T: Scalar> PackedRows<T> {
     /// `scale` times the rows, in another type. Their places rise, and may have gaps.
     pub fn new<U: Scalar>(rows: &[PlacedRow<'_, U>], scale: f64) -> Self {
-        let round = |value: &U| value.times(scale).convert::<T>();
         let (mut tops, mut loose, mut top) = (Vec::new(), Vec::with_capacity(rows.len()), 0);
         for alike in rows.chunk_by(is_shifted) {
             let end = top + alike.len() as u32;
@@ -63,10 +53,9 @@ impl<T: Scalar> PackedRows<T> {
         let (mut columns, mut values) = (Vec::with_capacity(steps), Vec::with_capacity(steps));
         for lanes in tops.into_iter().map(|top| &rows[top as usize..][..HEIGHT]) {
             columns.extend_from_slice(lanes[0].entries.columns);
-            values.extend(
-                (0..lanes[0].entries.columns.len())
-                    .map(|at| std::array::from_fn(|lane| round(&lanes[lane].entries.values[at]))),
-            );
+            values.extend((0..lanes[0].entries.columns.len()).map(|at| {
+                std::array::from_fn(|lane| rounded(lanes[lane].entries.values[at], scale))
+            }));
         }
         Self { slices, columns, values, others: GatheredRows::new(rows, &loose, scale) }
     }

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::lanes::PlacedRow;
 use super::mirrored::MirroredRows;
-use super::packed_rows::{PackedRows, PlacedRow};
+use super::packed_rows::PackedRows;
 use crate::simd::vectorise;
 use crate::{Scalar, SparseMatrix, parallel};
 
