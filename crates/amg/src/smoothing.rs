@@ -43,6 +43,13 @@ pub enum Finest<S> {
     Beside(Box<dyn Preconditioner<S>>, Description),
 }
 
+/// What runs before and after a level's coarse correction.
+pub(crate) enum LevelSmoother<S> {
+    /// This many sweeps.
+    GaussSeidel(usize),
+    Schwarz(Box<dyn Preconditioner<S>>, Description, RelaxationBuilder<S>),
+}
+
 /// A level that has a smoother.
 pub(crate) struct Head<S: Scalar> {
     pub builder: MultigridBuilder<'static, S>,
@@ -63,14 +70,14 @@ impl<D: Double> LevelSmoothing<'_, D> {
         self,
         builder: MultigridBuilder<'static, S>,
         functions: CoarseFunctions<D>,
-        smoothing: Finest<S>,
+        smoother: LevelSmoother<S>,
         is_convective: bool,
         blocks: &mut Option<usize>,
     ) -> Result<Head<S>, Error> {
         let (matrix, ranks) = (self.matrix, self.matrix.communicator());
         let transfer = || Ok::<_, Error>(functions.transfer::<S>());
-        let sweeps = match smoothing {
-            Finest::Around(schwarz, method, sweeps) => {
+        let sweeps = match smoother {
+            LevelSmoother::Schwarz(schwarz, method, sweeps) => {
                 let (transfer, operator) =
                     (transfer()?, PackedMatrix::<S>::new(matrix, self.scale));
                 let relaxation = sweeps.build(&operator, schwarz)?;
@@ -78,8 +85,7 @@ impl<D: Double> LevelSmoothing<'_, D> {
                 let builder = builder.level(operator, relaxation, transfer);
                 return Ok(Head { builder, description, split: None });
             }
-            Finest::Sweeps(count) => count,
-            Finest::AsBelow | Finest::Beside(..) => 1,
+            LevelSmoother::GaussSeidel(sweeps) => sweeps,
         };
         let on_all = if is_convective { TASKS_ALONG_A_FLOW } else { THREADS };
         let split = || {

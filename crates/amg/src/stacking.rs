@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use schwarz_mg_cycle::{Additive, CoarseCorrection, Cycle, Multigrid, MultigridBuilder};
+use schwarz_mg_hierarchy::SparseTransfer;
 use schwarz_mg_linalg::{
     Colouring, Diagonal, DistributedMatrix, Guard, Identity, Migrated, Operator, Preconditioner,
     Scalar, SplitMatrix, parallel, vector,
@@ -11,7 +12,7 @@ use schwarz_mg_smoother::{Error, LocalSolver};
 
 use crate::elimination::EliminationLevel;
 use crate::levels::{Below, Coarser, Hierarchy};
-use crate::smoothing::{BlockSmoother, Finest, Head, LevelSmoothing, sweep_for};
+use crate::smoothing::{BlockSmoother, Finest, Head, LevelSmoother, LevelSmoothing, sweep_for};
 use crate::statistics;
 use crate::structure::LevelStructure;
 use crate::summary::{Description, LevelSummary};
@@ -136,21 +137,32 @@ impl Stacking {
         Ok(self.solved_by(solver, vec![LevelSummary { unknowns, description }]))
     }
 
+    /// The transfer and the levels below a `matrix` that iterating does not need.
+    fn below_unsmoothed<S: Scalar>(
+        self,
+        matrix: Arc<DistributedMatrix<S::Double>>,
+        Coarser { functions, levels }: Coarser<S::Double>,
+        structure: &mut LevelStructure,
+        above: FromAbove,
+    ) -> Result<(SparseTransfer<S>, Tail<S>), Error> {
+        let (ranks, above) = (matrix.communicator(), FromAbove { is_first: false, ..above });
+        parallel::discard(matrix);
+        ranks.both(
+            || Ok(functions.transfer::<S>()),
+            || self.descend(levels, Finest::AsBelow, structure.below(), above),
+        )
+    }
+
     fn above_complement<S: Scalar>(
         self,
         matrix: Arc<DistributedMatrix<S::Double>>,
         inverses: &[S::Double],
-        Coarser { functions, levels: coarser }: Coarser<S::Double>,
+        coarser: Coarser<S::Double>,
         structure: &mut LevelStructure,
         above: FromAbove,
     ) -> Result<Tail<S>, Error> {
         let (ranks, unknowns) = (matrix.communicator(), matrix.rows().total());
-        parallel::discard(matrix);
-        let above = FromAbove { is_first: false, ..above };
-        let (transfer, rest) = ranks.both(
-            || Ok(functions.transfer::<S>()),
-            || self.descend(coarser, Finest::AsBelow, structure.below(), above),
-        )?;
+        let (transfer, rest) = self.below_unsmoothed(matrix, coarser, structure, above)?;
         let scaled =
             vector::from_fn(inverses.len(), |it| inverses[it].times(self.scale.recip()).convert());
         let tasks = ranks.count(vector::tasks(scaled.len()))?;
@@ -165,46 +177,47 @@ impl Stacking {
     fn above_coarser<S: Scalar>(
         self,
         matrix: Arc<DistributedMatrix<S::Double>>,
-        Coarser { functions, levels: coarser }: Coarser<S::Double>,
+        coarser: Coarser<S::Double>,
         finest: Finest<S>,
         structure: &mut LevelStructure,
         above: FromAbove,
     ) -> Result<Tail<S>, Error> {
         let (ranks, unknowns) = (matrix.communicator(), matrix.rows().total());
-        let finest = match (finest, self.smoothing) {
-            (Finest::AsBelow, BlockSmoother::Incomplete) => {
-                let (schwarz, method) =
-                    LevelSmoothing { matrix: &matrix, scale: self.scale }.incomplete(structure)?;
-                Finest::Around(schwarz, method, sweep_for(&matrix)?)
-            }
-            (finest, _) => finest,
-        };
-        let is_visited_twice = matches!(finest, Finest::AsBelow | Finest::Sweeps(_))
-            && self.cycle.is_none()
-            && above.is_convective
-            && FALL_BETWEEN_REVISITS * unknowns <= above.revisited;
-        let revisited = if is_visited_twice { unknowns } else { above.revisited };
-        let LevelStructure { blocks, below, .. } = structure;
-        let descend = || {
-            let above = FromAbove { is_first: false, revisited, ..above };
-            self.descend(coarser, Finest::AsBelow, below.get_or_insert_default(), above)
-        };
-        let smoothing = match finest {
-            Finest::Beside(schwarz, method) => {
-                parallel::discard(matrix);
-                let (transfer, rest) = ranks.both(|| Ok(functions.transfer::<S>()), descend)?;
+        let smoother = match (finest, self.smoothing) {
+            (Finest::Beside(schwarz, method), _) => {
+                let (transfer, rest) = self.below_unsmoothed(matrix, coarser, structure, above)?;
                 let solver = Additive::new(schwarz, transfer, rest.smoothed.build(rest.coarsest)?)?;
                 let description = method.and("the coarse correction is added");
                 let levels = LevelSummary { unknowns, description }.above(rest.levels);
                 return Ok(self.solved_by(Box::new(solver), levels));
             }
-            smoothing => smoothing,
+            (Finest::Around(schwarz, method, sweeps), _) => {
+                LevelSmoother::Schwarz(schwarz, method, sweeps)
+            }
+            (Finest::Sweeps(count), _) => LevelSmoother::GaussSeidel(count),
+            (Finest::AsBelow, BlockSmoother::GaussSeidel) => LevelSmoother::GaussSeidel(1),
+            (Finest::AsBelow, BlockSmoother::Incomplete) => {
+                let (schwarz, method) =
+                    LevelSmoothing { matrix: &matrix, scale: self.scale }.incomplete(structure)?;
+                LevelSmoother::Schwarz(schwarz, method, sweep_for(&matrix)?)
+            }
+        };
+        let is_visited_twice = matches!(smoother, LevelSmoother::GaussSeidel(_))
+            && self.cycle.is_none()
+            && above.is_convective
+            && FALL_BETWEEN_REVISITS * unknowns <= above.revisited;
+        let revisited = if is_visited_twice { unknowns } else { above.revisited };
+        let (LevelStructure { blocks, below, .. }, Coarser { functions, levels }) =
+            (structure, coarser);
+        let descend = || {
+            let above = FromAbove { is_first: false, revisited, ..above };
+            self.descend(levels, Finest::AsBelow, below.get_or_insert_default(), above)
         };
         let smooth = || {
             let head = LevelSmoothing { matrix: &matrix, scale: self.scale }.head(
                 self.builder(),
                 functions,
-                smoothing,
+                smoother,
                 above.is_convective,
                 blocks,
             );
