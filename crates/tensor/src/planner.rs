@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::LANES;
-use crate::brick::{Brick, Placement, Run, StridedIndex};
+use crate::brick::{Brick, Placement, StridedIndex};
 use crate::brick_lanes::{BrickLanes, each_of, lanes_where};
 use crate::export_buffer::{Export, ExportList, ExportRows};
 use crate::plan::{
@@ -58,7 +58,6 @@ pub(crate) struct PlannedRun {
 pub(crate) struct Planner<'a> {
     given: &'a [Brick],
     bricks: &'a [BrickRows],
-    runs: &'a [Run],
     table: &'a RunTable<'a>,
     run: usize,
     own: Range<usize>,
@@ -96,7 +95,6 @@ impl<'a> Planner<'a> {
         Self {
             given,
             bricks,
-            runs,
             table,
             run,
             own,
@@ -159,7 +157,7 @@ impl<'a> Planner<'a> {
         }
         let lowest = (spans[0][lane] as usize).checked_sub(lane)?;
         let (run, first) = (self.table.run_of(lowest), source.first - lane as u32);
-        let fits = spans[1][lane] as usize - lane + LANES <= self.runs.get(run)?.unknowns.end;
+        let fits = spans[1][lane] as usize - lane + LANES <= self.table.runs.get(run)?.unknowns.end;
         let follows = |other: usize| {
             (firsts[other] == first + other as u32)
                 & steps.iter().fold(true, |all, steps| all & (steps[other] == steps[lane]))
@@ -195,7 +193,7 @@ impl<'a> Planner<'a> {
                 self.draft.push(EXPORTED_BRICKS, ExportedBrick { brick: brick as u32, offset });
                 offset
             });
-            let first = source.first - self.runs[run].unknowns.start as u32;
+            let first = source.first - self.table.runs[run].unknowns.start as u32;
             let rows = ExportRows { offset, targets: Interleaved { first, ..segment } };
             self.exports.to(run).rows.push(rows);
         }
@@ -294,7 +292,8 @@ impl<'a> Planner<'a> {
     fn export(&mut self, brick: usize, walk: &Walk, lane: usize) {
         let (source, nodes) = (walk.of_lane(lane), &self.bricks[brick]);
         let receiver = self.table.run_of(source.first as usize);
-        let origin = self.runs.get(receiver).map_or(self.first_ghost, |run| run.unknowns.start);
+        let origin =
+            self.table.runs.get(receiver).map_or(self.first_ghost, |run| run.unknowns.start);
         let (count, mut offset) = (nodes.rows.len(), self.exported);
         self.exported += count as u32;
         if let [row] = nodes.rows[..] {

@@ -67,10 +67,10 @@ impl ElementRestriction {
         let ordered: Vec<BrickRows> = bricks.iter().map(BrickRows::new).collect();
         let side = bricks.iter().flat_map(|brick| brick.extents).max().unwrap_or(1);
         assert!(bricks.iter().flat_map(|brick| brick.extents).all(|it| it <= 1 || it == side));
-        let (drafts, owners) = (PerThread::new(runs.len(), Drafts::default), RunTable::new(runs));
+        let (drafts, table) = (PerThread::new(runs.len(), Drafts::default), RunTable::new(runs));
         let planned = parallel::map(0..runs.len(), |run| {
             drafts.with(Drafts::default, |drafts| {
-                let mut planner = Planner::new(bricks, &ordered, &owners, run, drafts);
+                let mut planner = Planner::new(bricks, &ordered, &table, run, drafts);
                 for batch in runs[run].batches.clone() {
                     plan_batch(&mut planner, batch);
                 }

@@ -18,15 +18,14 @@ pub struct Reordering {
 }
 
 impl Reordering {
-    /// From the rank of each unknown if there are several, their `order` within a rank and, if they are
+    /// From the rank of each unknown if there are several, the `unknowns` in their order within a rank and, if they are
     /// matched, the row that goes with each.
     pub fn new(
         ranks: &Communicator,
         owners: &[usize],
-        order: Vec<u32>,
+        mut unknowns: Vec<u32>,
         matched: Option<&[u32]>,
     ) -> Result<Self, Error> {
-        let mut unknowns = order;
         let mut own_count = unknowns.len();
         if !ranks.is_single() {
             unknowns.sort_by_key(|&unknown| owners[unknown as usize]);

@@ -86,8 +86,8 @@ impl<T: Scalar> SparseMatrix<T> {
                 let length = if width < WIDE { width } else { width.div_ceil(THREADS).max(AHEAD) };
                 done = order.len();
                 let piece = |at: usize| first + at * length..done.min(first + (at + 1) * length);
-                let count = width.div_ceil(length);
-                let claimed = parallel::from_fn_in_pieces(count, 1, |at| claim(&order, piece(at)));
+                let tasks = width.div_ceil(length);
+                let claimed = parallel::from_fn_in_pieces(tasks, 1, |at| claim(&order, piece(at)));
                 let won = parallel::map(claimed, |own| {
                     Vec::from_iter(own.iter().filter(|it| holder(it[0]) == it[1]).map(|it| it[0]))
                 });

@@ -221,12 +221,8 @@ pub(super) fn split(
         settle(&mut roles, Role::Fine, &|row| {
             dependence.row(row).entries().any(|it| known[it.0] == Role::Coarse)
         });
-        let has_open = |rows: Range<usize>| roles[rows].contains(&Role::Open);
-        if unknowns.exchange().communicator().all(!vector::reduce(
-            0..size,
-            &has_open,
-            &|a, b| a | b,
-        ))? {
+        let open = vector::position(size, |row| roles[row] == Role::Open);
+        if unknowns.exchange().communicator().all(open.is_none())? {
             return Ok(roles);
         }
         let known = with_ghosts(dependence, &roles)?;
