@@ -68,7 +68,7 @@ fn files_are_read_however_they_were_saved() {
         .for_each(|bytes| assert_eq!(nodes(&parse_gmsh("a.msh", bytes).unwrap()), expected));
 }
 
-/// Lists of thousands of records are parsed in pieces, and binary ones never are.
+/// Lists of thousands of records are parsed in pieces.
 #[test]
 fn a_long_file_reads_as_its_binary_twin_and_names_its_first_fault() {
     let listing = Listing::turned(2, 48, 4, BENT, 1, |_| true);
@@ -101,6 +101,32 @@ fn a_long_file_reads_as_its_binary_twin_and_names_its_first_fault() {
             }
         }
     }
+}
+
+#[test]
+fn tags_may_share_lines_but_one_too_many_is_refused() {
+    const COUNT: usize = 900;
+    let file = |tag: &dyn Fn(usize) -> String| {
+        let tags: String = (1..=COUNT).map(tag).collect();
+        let positions: String = (0..COUNT).map(|at| format!("{} {} 0\n", at / 2, at % 2)).collect();
+        let cells = COUNT / 2 - 1;
+        let cell = |it: usize| format!("{it} {it} {} {} {}\n", it + 2, it + 3, it + 1);
+        let elements: String = (1..2 * cells).step_by(2).map(cell).collect();
+        let text = format!(
+            "$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 {COUNT} 1 {COUNT}\n2 1 0 {COUNT}\n{tags}{positions}\
+             $EndNodes\n$Elements\n1 {cells} 1 {COUNT}\n2 1 3 {cells}\n{elements}$EndElements\n"
+        );
+        parse_gmsh("a.msh", text.as_bytes())
+    };
+    let expected = nodes(&file(&|tag| format!("{tag}\n")).unwrap());
+    for shares in [|tag| tag == 300, |tag| tag % 7 != 0, |tag| tag == COUNT] {
+        let mesh = file(&|tag| format!("{tag}{}", if shares(tag) { ' ' } else { '\n' }));
+        assert_eq!(nodes(&mesh.unwrap()), expected);
+    }
+    let extra = file(&|tag| format!("{tag}{}\n", if tag == 300 { " 901" } else { "" }));
+    assert_eq!(extra.unwrap_err().line(), Some(306));
+    let repeated = file(&|tag| format!("{}\n", tag.min(700))).unwrap_err();
+    assert!(repeated.to_string().contains("node 700 is defined twice"), "{repeated}");
 }
 
 #[test]

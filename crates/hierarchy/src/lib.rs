@@ -92,8 +92,8 @@ pub use {
     linear::{CoarseLevels, Flow, LinearField, LinearForcing, LinearOperator, NestedSpaces},
     materials::Materials,
     mesh::{
-        Face, Neighbour, Omission, PairedNodes, Place, Plane, Shape, Singularities, Strength,
-        connected_pieces,
+        CellList, Face, Neighbour, Omission, PairedNodes, Place, Plane, Shape, Singularities,
+        Strength, connected_pieces,
     },
     problem_data::ProblemData,
     quantities::Quantities,

@@ -23,7 +23,7 @@ pub(crate) fn ends_line(byte: u8) -> bool {
 
 /// Spaces, tabs, line ends, and the control characters that old editors leave.
 #[inline]
-fn separates(byte: u8) -> bool {
+pub(crate) fn separates(byte: u8) -> bool {
     byte <= b' ' && byte != 0
 }
 

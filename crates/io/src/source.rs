@@ -42,7 +42,7 @@ fn require(length: u64) -> Result<(), Fault> {
 #[cfg(unix)]
 pub(crate) fn read_range(file: &File, range: Range<u64>) -> std::io::Result<Vec<u8>> {
     use std::os::unix::fs::FileExt;
-    const FEWEST_BYTES: usize = 1 << 18;
+    const FEWEST_BYTES: usize = 1 << 16;
     let mut bytes = vec![0; (range.end - range.start) as usize];
     let length = parallel::piece_length(bytes.len(), FEWEST_BYTES);
     let pieces = bytes.chunks_mut(length).zip((range.start..).step_by(length));

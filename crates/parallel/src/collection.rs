@@ -41,19 +41,33 @@ impl<V> Room<'_, V> {
 
 type FillRoom<'a, V> = dyn Fn(usize, &mut Room<'_, V>) + Sync + 'a;
 
-/// `fill` gets the index of each piece's first item, and its room.
+/// Adds `count` items. `fill` gets the index among them of each piece's first, and its room.
 #[expect(unsafe_code, reason = "a vector of defaults would be written by one thread first")]
-fn filled<V: Send>(count: usize, length: usize, fill: &FillRoom<'_, V>) -> Vec<V> {
-    let mut items = Vec::with_capacity(count);
+fn append<V: Send>(items: &mut Vec<V>, count: usize, length: usize, fill: &FillRoom<'_, V>) {
+    items.reserve(count);
     for_each_piece(&mut items.spare_capacity_mut()[..count], length, &|first, slots| {
         let mut room = Room { slots, filled: 0 };
         fill(first, &mut room);
         assert_eq!(room.filled, room.slots.len());
     });
-    // SAFETY: the pieces cover the first `count` slots, and each task has checked that all of its own
+    // SAFETY: the pieces cover the first `count` spare slots, and each task has checked that all of its own
     // were written. A panic in any of them would have unwound past this line.
-    unsafe { items.set_len(count) };
+    unsafe { items.set_len(items.len() + count) };
+}
+
+fn filled<V: Send>(count: usize, length: usize, fill: &FillRoom<'_, V>) -> Vec<V> {
+    let mut items = Vec::with_capacity(count);
+    append(&mut items, count, length, fill);
     items
+}
+
+/// Adds `item(0)` and those that follow, which cost little more than a copy.
+pub fn extend<V: Send>(items: &mut Vec<V>, count: usize, item: &(dyn Fn(usize) -> V + Sync)) {
+    append(items, count, length_of_copies::<V>(count), &|first, room| room.fill(first, item));
+}
+
+fn length_of_copies<V>(count: usize) -> usize {
+    piece_length(count, LEAST_COPIED / size_of::<V>().max(1))
 }
 
 /// The vector of `item(i)`, for items of which a few pay for a task.
@@ -117,7 +131,7 @@ pub fn concat<V: Copy + Send + Sync>(lists: &[impl AsRef<[V]> + Sync]) -> Vec<V>
             total += list.len();
             ends.push(total);
         }
-        filled(total, piece_length(total, LEAST_COPIED / size_of::<V>().max(1)), &|first, room| {
+        filled(total, length_of_copies::<V>(total), &|first, room| {
             let mut next = list_with(&ends, first);
             while room.filled < room.slots.len() {
                 room.copy(&lists[next][first + room.filled + lists[next].len() - ends[next]..]);
@@ -157,6 +171,9 @@ mod tests {
                 from_fn(count, |i| i.to_string()),
                 Vec::from_iter((0..count).map(|i| i.to_string()))
             );
+            let mut extended = vec![0, 1];
+            extend(&mut extended, count, &|i| i + 2);
+            assert_eq!(extended, Vec::from_iter(0..count + 2));
             let is_kept = |i: &usize| i % 7 < 3 && i / 20_000 != 1;
             let kept = from_ranges(count, 5, |range| range.filter(is_kept).collect());
             assert_eq!(kept, Vec::from_iter((0..count).filter(is_kept)));

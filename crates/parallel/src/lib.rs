@@ -20,7 +20,7 @@ mod sort;
 #[doc(hidden)]
 pub use {
     buckets::Buckets,
-    collection::{concat, from_fn, from_fn_in_pieces, from_ranges, map},
+    collection::{concat, extend, from_fn, from_fn_in_pieces, from_ranges, map},
     discard::{Discarded, discard},
     fork::{Event, in_pool, join, observed},
     loops::{

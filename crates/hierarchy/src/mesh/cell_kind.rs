@@ -211,6 +211,11 @@ impl NodeLayout {
         Some(Self { kind, degree, places: kind.lattice(degree)[..count].to_vec() })
     }
 
+    /// Whether it is that of a `kind` with `count` nodes.
+    pub fn is(&self, kind: CellKind, count: usize) -> bool {
+        self.kind == kind && self.places.len() == count
+    }
+
     /// The corners among the listed `nodes`, with the first axis fastest.
     pub fn corners(&self, nodes: &[u32]) -> [u32; 8] {
         let mut corners = [0; 8];

@@ -6,6 +6,7 @@
 
 mod builder;
 mod cell_kind;
+mod cell_list;
 mod conformity;
 mod corner_set;
 mod divided;
@@ -41,6 +42,7 @@ use schwarz_mg_tensor::Dimension;
 
 pub use builder::MeshBuilder;
 pub use cell_kind::CellKind;
+pub use cell_list::CellList;
 pub use conformity::Slit;
 pub(crate) use entity::Entity;
 pub use entity::Face;

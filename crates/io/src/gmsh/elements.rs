@@ -1,10 +1,12 @@
 //! The sections that list elements.
 
+use schwarz_mg_hierarchy::CellList;
+
 use super::Reader;
 use super::element_type::ElementType;
-use super::fields::FormatScanner;
-use super::node_tags::NodeTags;
-use super::records::Parsed;
+use super::fields::{FormatScanner, INT_BYTES};
+use super::physical::EntityName;
+use super::records::{Extent, Parsed, Stretch};
 use crate::{Error, Fault};
 
 /// Where an element stands in the file.
@@ -21,28 +23,153 @@ struct Heading {
     tags: u64,
 }
 
+impl Heading {
+    fn extent(self, fields: &FormatScanner<'_>) -> Extent<'static> {
+        let sizes = (1 + self.element_type.nodes) * fields.size_bytes();
+        Extent::Regular((self.tags as usize).saturating_mul(INT_BYTES).saturating_add(sizes))
+    }
+}
+
+/// Elements of one block.
+pub(super) struct ElementStretch {
+    records: Stretch,
+    /// `None` if each has its own.
+    heading: Option<Heading>,
+    /// `None` in format 2.
+    entity: Option<EntityName>,
+}
+
+/// The highest dimension of some elements, and the first of those that a mesh cannot hold.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Highest {
+    pub dimension: usize,
+    pub refused: Option<(ElementPosition, ElementType)>,
+}
+
+impl Highest {
+    fn then(self, later: Self) -> Self {
+        let is_open = later.dimension == self.dimension && self.refused.is_none();
+        if later.dimension > self.dimension || is_open { later } else { self }
+    }
+}
+
+/// What one task has read.
+#[derive(Default)]
+struct Elements {
+    cells: CellList,
+    /// Those of the `cells`.
+    positions: Vec<ElementPosition>,
+    highest: Highest,
+}
+
 struct Element {
-    entry: ElementPosition,
+    position: ElementPosition,
     element_type: ElementType,
     physical: Option<i64>,
 }
 
-/// Consecutive elements, and the points of each in turn.
-#[derive(Default)]
-struct Elements {
-    elements: Vec<Element>,
-    points: Vec<usize>,
+fn element_type(fields: &mut FormatScanner<'_>) -> Result<ElementType, Error> {
+    let number = fields.int("an element type")?;
+    let unknown = || Fault::Unexpected {
+        expected: "a supported element type".into(),
+        found: format!("type {number}"),
+    };
+    ElementType::numbered(number).ok_or_else(|| fields.text.fail(unknown()))
 }
 
-impl Elements {
-    /// Adds one, which has its own heading unless its block gives it.
-    fn read(
-        &mut self,
+impl Reader<'_> {
+    /// Walks through a section of format 2.
+    pub(super) fn element_list(&mut self, found: &mut Vec<ElementStretch>) -> Result<(), Error> {
+        let announced = self.fields.count_line("the number of elements")?;
+        let mut passed = 0;
+        while passed < announced {
+            let (mut count, mut heading) = (announced, None);
+            if self.fields.is_binary() {
+                let element_type = element_type(&mut self.fields)?;
+                count = self.fields.size("the number of elements in a block")?;
+                heading =
+                    Some(Heading { element_type, tags: self.fields.size("the number of tags")? });
+            }
+            let extent = heading.map_or(Extent::Regular(0), |it| it.extent(&self.fields));
+            let stretches = self.fields.stretches(&self.lines, count, extent);
+            found.extend(stretches.map(|records| ElementStretch {
+                records,
+                heading,
+                entity: None,
+            }));
+            passed += count;
+        }
+        if passed != announced {
+            let fault = Fault::Count { what: "elements", announced, found: passed };
+            return Err(self.fields.text.fail(fault));
+        }
+        self.end_section("Elements")
+    }
+
+    /// Walks through a block of format 4. Returns the number of its elements.
+    pub(super) fn element_block(&mut self, found: &mut Vec<ElementStretch>) -> Result<u64, Error> {
+        self.fields.begin_record();
+        let entity = [
+            self.fields.int("the dimension of a block")?,
+            self.fields.int("the tag of an entity")?,
+        ];
+        self.model.meet(entity);
+        let heading = Heading { element_type: element_type(&mut self.fields)?, tags: 0 };
+        let count = self.fields.size("the number of elements in a block")?;
+        self.fields.end_record()?;
+        let extent = heading.extent(&self.fields);
+        found.extend(self.fields.stretches(&self.lines, count, extent).map(|records| {
+            ElementStretch { records, heading: Some(heading), entity: Some(entity) }
+        }));
+        Ok(count)
+    }
+
+    pub(super) fn add_elements(&mut self, walk: Parsed<Vec<ElementStretch>>) -> Result<(), Error> {
+        let Parsed { records, outcome } =
+            walk.read(|it| it.records.start, |stretch, read| self.read_elements(stretch, read));
+        for Elements { cells, positions, highest } in records {
+            self.cells.push(cells);
+            self.positions.push(positions);
+            self.highest = self.highest.then(highest);
+        }
+        outcome
+    }
+
+    fn read_elements(&self, stretch: &ElementStretch, read: &mut Elements) -> Result<(), Error> {
+        let &ElementStretch { records, heading, entity } = stretch;
+        let (mut fields, mut points) = (self.fields.of(records), Vec::new());
+        let groups = entity.map_or(&[][..], |it| self.model.groups(it));
+        let is_ghost = entity.is_some_and(|it| self.model.is_ghost(it));
+        for _ in 0..records.count {
+            let Element { position, element_type, physical } =
+                self.read_element(&mut fields, heading, &mut points)?;
+            if is_ghost {
+                continue;
+            }
+            let (dimension, kind) = (element_type.dimension(), element_type.kind());
+            for &number in groups.iter().chain(&physical) {
+                read.cells.add_to_group(dimension, number, &points[..element_type.corners]);
+            }
+            let refused = (kind.is_none() && dimension >= 2).then_some((position, element_type));
+            read.highest = read.highest.then(Highest { dimension, refused });
+            if let Some(kind) = kind {
+                read.positions.push(position);
+                let added = read.cells.push(position.tag, kind, &points);
+                added.map_err(|error| fields.text.fail_at(position.offset, error))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// It has its own heading unless its block gives it.
+    fn read_element(
+        &self,
         fields: &mut FormatScanner<'_>,
-        points: &NodeTags,
         heading: Option<Heading>,
-    ) -> Result<(), Error> {
-        let entry = ElementPosition {
+        points: &mut Vec<u32>,
+    ) -> Result<Element, Error> {
+        fields.begin_record();
+        let position = ElementPosition {
             tag: fields.size("an element's tag")?,
             offset: fields.text.item_offset(),
         };
@@ -58,120 +185,13 @@ impl Elements {
         for _ in 0..tags {
             physical = physical.or(Some(fields.int("a tag of an element")?));
         }
+        points.clear();
         for _ in 0..element_type.nodes {
             let node = fields.size("a node of an element")?;
-            let unknown = || fields.text.fail(Fault::UnknownNode { element: entry.tag, node });
-            self.points.push(points.point(node).ok_or_else(unknown)?);
+            let unknown = || fields.text.fail(Fault::UnknownNode { element: position.tag, node });
+            points.push(self.points.point(node).ok_or_else(unknown)?);
         }
         fields.end_record()?;
-        self.elements.push(Element {
-            entry,
-            element_type,
-            physical: physical.filter(|&it| it != 0),
-        });
-        Ok(())
-    }
-}
-
-fn element_type(fields: &mut FormatScanner<'_>) -> Result<ElementType, Error> {
-    let number = fields.int("an element type")?;
-    let unknown = || Fault::Unexpected {
-        expected: "a supported element type".into(),
-        found: format!("type {number}"),
-    };
-    ElementType::numbered(number).ok_or_else(|| fields.text.fail(unknown()))
-}
-
-impl Reader<'_> {
-    /// A section of format 2.
-    pub(super) fn element_list(&mut self) -> Result<(), Error> {
-        let announced = self.fields.count_line("the number of elements")?;
-        let mut found = 0;
-        while found < announced {
-            let (mut count, mut heading) = (announced, None);
-            if self.fields.is_binary() {
-                let element_type = element_type(&mut self.fields)?;
-                count = self.fields.size("the number of elements in a block")?;
-                heading =
-                    Some(Heading { element_type, tags: self.fields.size("the number of tags")? });
-            }
-            let parsed = self.read_elements(count, heading);
-            self.add_elements(parsed, &[])?;
-            found += count;
-        }
-        if found != announced {
-            return Err(self.fields.text.fail(Fault::Count { what: "elements", announced, found }));
-        }
-        self.end_section("Elements")
-    }
-
-    /// A block of format 4. Returns the number of its elements.
-    pub(super) fn element_block(&mut self) -> Result<u64, Error> {
-        self.fields.begin_record();
-        let entity = [
-            self.fields.int("the dimension of a block")?,
-            self.fields.int("the tag of an entity")?,
-        ];
-        let (groups, is_ghost) = (self.model.meet(entity), self.model.is_ghost(entity));
-        let element_type = element_type(&mut self.fields)?;
-        let count = self.fields.size("the number of elements in a block")?;
-        self.fields.end_record()?;
-        let parsed = self.read_elements(count, Some(Heading { element_type, tags: 0 }));
-        if is_ghost {
-            parsed.into_iter().try_for_each(|it| it.outcome)?;
-        } else {
-            self.add_elements(parsed, &groups)?;
-        }
-        Ok(count)
-    }
-
-    fn read_elements(&mut self, count: u64, heading: Option<Heading>) -> Vec<Parsed<Elements>> {
-        self.lines.read(&mut self.fields, count, &|fields, elements: &mut Elements| {
-            elements.read(fields, &self.points, heading)
-        })
-    }
-
-    fn add_elements(&mut self, parsed: Vec<Parsed<Elements>>, groups: &[i64]) -> Result<(), Error> {
-        for Parsed { records: Elements { elements, points }, outcome } in parsed {
-            let mut rest = &points[..];
-            for element in elements {
-                let own;
-                (own, rest) = rest.split_at(element.element_type.nodes);
-                self.add_element(element, own, groups)?;
-            }
-            outcome?;
-        }
-        Ok(())
-    }
-
-    fn add_element(
-        &mut self,
-        element: Element,
-        points: &[usize],
-        groups: &[i64],
-    ) -> Result<(), Error> {
-        let Element { entry, element_type, physical } = element;
-        for &number in groups.iter().chain(&physical) {
-            self.builder.add_to_group(
-                element_type.dimension(),
-                number,
-                &points[..element_type.corners],
-            );
-        }
-        if element_type.dimension() > self.dimension {
-            (self.dimension, self.refused) = (element_type.dimension(), None);
-        }
-        match element_type.kind() {
-            Some(kind) => {
-                self.cells.push(entry);
-                let added = self.builder.labelled_cell(entry.tag, kind, points);
-                added.map_err(|error| self.fields.text.fail_at(entry.offset, error))?;
-            }
-            None if element_type.dimension() == self.dimension.max(2) => {
-                _ = self.refused.get_or_insert((entry, element_type))
-            }
-            None => {}
-        }
-        Ok(())
+        Ok(Element { position, element_type, physical: physical.filter(|&it| it != 0) })
     }
 }

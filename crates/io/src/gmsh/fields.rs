@@ -3,6 +3,10 @@
 use crate::scanner::{Scanner, quoted};
 use crate::{Error, Fault};
 
+/// The lengths of numbers in a binary file.
+pub(super) const INT_BYTES: usize = size_of::<i32>();
+pub(super) const REAL_BYTES: usize = size_of::<f64>();
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Version {
     Two,
@@ -114,6 +118,11 @@ impl<'a> FormatScanner<'a> {
             Some(_) if self.has_wide_sizes => Ok(u64::from_le_bytes(self.little_endian(what)?)),
             Some(_) => Ok(u32::from_le_bytes(self.little_endian(what)?).into()),
         }
+    }
+
+    /// The length of a [`size`](Self::size) in a binary file.
+    pub fn size_bytes(&self) -> usize {
+        if self.has_wide_sizes { size_of::<u64>() } else { INT_BYTES }
     }
 
     /// A number that is not needed, and so may be infinite.

@@ -3,6 +3,7 @@
 mod element_type;
 mod elements;
 mod fields;
+mod line_index;
 mod node_tags;
 mod nodes;
 mod periodic;
@@ -11,19 +12,19 @@ mod records;
 
 use std::path::Path;
 
-use schwarz_mg_hierarchy::{Mesh, MeshBuilder};
-use schwarz_mg_linalg::Communicator;
+use schwarz_mg_hierarchy::{CellList, Mesh, MeshBuilder};
+use schwarz_mg_linalg::{Communicator, parallel};
 
 use crate::scanner::Scanner;
 use crate::{Error, Fault, source};
-use element_type::ElementType;
-use elements::ElementPosition;
+use elements::{ElementPosition, Highest};
 use fields::{FormatScanner, Version};
+use line_index::LineIndex;
 use node_tags::NodeTags;
 use nodes::Parameters;
 use periodic::Periodicity;
 use physical::GeometryModel;
-use records::LineIndex;
+use records::Parsed;
 
 /// Reads a mesh in Gmsh's format 2.x or 4.1, ASCII or binary.
 ///
@@ -123,11 +124,10 @@ fn parse(
         fields: FormatScanner::after_format(text)?,
         builder: MeshBuilder::new(),
         points: NodeTags::for_file_of(contents.len()),
-        earlier_points: 0,
         model: GeometryModel::default(),
         cells: Vec::new(),
-        dimension: 0,
-        refused: None,
+        positions: Vec::new(),
+        highest: Highest::default(),
         periodicity,
         has_pairs: false,
     };
@@ -165,14 +165,11 @@ struct Reader<'a> {
     lines: LineIndex,
     builder: MeshBuilder,
     points: NodeTags,
-    /// The points of the sections before this one. An appended view lists them again.
-    earlier_points: usize,
     model: GeometryModel,
-    cells: Vec<ElementPosition>,
-    /// The highest dimension of an element so far.
-    dimension: usize,
-    /// The first element of that dimension that a mesh cannot hold.
-    refused: Option<(ElementPosition, ElementType)>,
+    cells: Vec<CellList>,
+    /// Those of the `cells`.
+    positions: Vec<Vec<ElementPosition>>,
+    highest: Highest,
     periodicity: Periodicity,
     has_pairs: bool,
 }
@@ -183,16 +180,26 @@ impl Reader<'_> {
         while let Some(name) =
             next_section(&mut self.fields.text, "the beginning of a section, such as $Nodes")?
         {
-            self.earlier_points = self.points.count();
             match (&name[..], self.fields.version) {
-                ("nodes", Version::Two) => self.node_list(Parameters::Fixed(0), "Nodes")?,
-                ("parametricnodes", Version::Two) => {
-                    self.node_list(Parameters::OfEntity, "ParametricNodes")?
+                ("nodes", Version::Two) => {
+                    let walk = self.node_list(Parameters::Fixed(0), "Nodes");
+                    self.add_nodes(walk)?
                 }
-                ("nodes", Version::Four) => self.blocks("nodes", Self::node_block, "Nodes")?,
-                ("elements", Version::Two) => self.element_list()?,
+                ("parametricnodes", Version::Two) => {
+                    let walk = self.node_list(Parameters::OfEntity, "ParametricNodes");
+                    self.add_nodes(walk)?
+                }
+                ("nodes", Version::Four) => {
+                    let walk = self.blocks("nodes", Self::node_block, "Nodes");
+                    self.add_nodes(walk)?
+                }
+                ("elements", Version::Two) => {
+                    let walk = Parsed::by(|found| self.element_list(found));
+                    self.add_elements(walk)?
+                }
                 ("elements", Version::Four) => {
-                    self.blocks("elements", Self::element_block, "Elements")?
+                    let walk = self.blocks("elements", Self::element_block, "Elements");
+                    self.add_elements(walk)?
                 }
                 (other, version) => {
                     match (other, version) {
@@ -226,31 +233,35 @@ impl Reader<'_> {
         }
     }
 
-    /// A section of format 4: a header, and blocks that each return their number of items.
-    fn blocks(
+    /// Walks through a section of format 4: a header, and blocks that each return their number of items.
+    fn blocks<S>(
         &mut self,
         what: &'static str,
-        block: fn(&mut Self) -> Result<u64, Error>,
+        block: fn(&mut Self, &mut Vec<S>) -> Result<u64, Error>,
         section: &str,
-    ) -> Result<(), Error> {
-        self.fields.begin_record();
-        let blocks = self.fields.size("the number of blocks")?;
-        let header = self.fields.text.item_offset();
-        let announced = self.fields.size(&format!("the number of {what}"))?;
-        self.fields.size("the smallest tag")?;
-        self.fields.size("the largest tag")?;
-        self.fields.end_record()?;
-        let found = (0..blocks).map(|_| block(self)).sum::<Result<u64, Error>>()?;
-        if found != announced {
-            return Err(self.fields.text.fail_at(header, Fault::Count { what, announced, found }));
-        }
-        self.end_section(section)
+    ) -> Parsed<Vec<S>> {
+        Parsed::by(|stretches| {
+            self.fields.begin_record();
+            let blocks = self.fields.size("the number of blocks")?;
+            let header = self.fields.text.item_offset();
+            let announced = self.fields.size(&format!("the number of {what}"))?;
+            self.fields.size("the smallest tag")?;
+            self.fields.size("the largest tag")?;
+            self.fields.end_record()?;
+            let found = (0..blocks)
+                .try_fold(0, |sum, _| block(self, stretches).map(|it| it.saturating_add(sum)))?;
+            if found != announced {
+                let fault = Fault::Count { what, announced, found };
+                return Err(self.fields.text.fail_at(header, fault));
+            }
+            self.end_section(section)
+        })
     }
 
     fn finish(mut self, build: &Build<'_>) -> Result<Mesh, Error> {
-        self.model.omissions(self.dimension).for_each(|omission| self.builder.note(omission));
-        let text = &self.fields.text;
-        if let Some((ElementPosition { tag, offset }, element_type)) = self.refused {
+        let (Highest { dimension, refused }, text) = (self.highest, &self.fields.text);
+        self.model.omissions(dimension).for_each(|omission| self.builder.note(omission));
+        if let Some((ElementPosition { tag, offset }, element_type)) = refused {
             return Err(text.fail_at(
                 offset,
                 Fault::UnsupportedElement { element: tag, kind: element_type.in_words() },
@@ -259,10 +270,14 @@ impl Reader<'_> {
         if self.periodicity == Periodicity::Joined && !self.has_pairs {
             return Err(text.fail(schwarz_mg_hierarchy::Error::NoPeriodicSides));
         }
-        build(&self.builder).map_err(|error| {
+        self.builder.set_cells(&self.cells);
+        parallel::discard((self.cells, self.lines, self.points));
+        let mesh = build(&self.builder).map_err(|error| {
             let culprit = |entry: &&ElementPosition| matches!(error, schwarz_mg_hierarchy::Error::Cell { label, .. } if label == entry.tag);
-            let offset = self.cells.iter().rfind(culprit).map_or(text.item_offset(), |entry| entry.offset);
-            text.fail_at(offset, error)
-        })
+            let found = self.positions.iter().flatten().rfind(culprit);
+            text.fail_at(found.map_or(text.item_offset(), |entry| entry.offset), error)
+        });
+        parallel::discard((self.builder, self.positions));
+        mesh
     }
 }

@@ -42,7 +42,7 @@ impl Reader<'_> {
             self.fields.begin_record();
             let copy = self.points.point(self.fields.size("the tag of a periodic node")?);
             match (self.points.point(self.fields.size("the tag of its master")?), copy) {
-                (Some(original), Some(copy)) => pairs.push([original, copy]),
+                (Some(original), Some(copy)) => pairs.push([original as usize, copy as usize]),
                 // Gmsh lists the pairs of entities that it does not save, too.
                 (None, None) => {}
                 _ => {

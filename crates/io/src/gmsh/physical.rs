@@ -8,7 +8,7 @@ use super::Reader;
 use crate::Error;
 
 /// The dimension and the tag of an entity.
-type EntityName = [i64; 2];
+pub(super) type EntityName = [i64; 2];
 
 /// What format 4 says of the geometry.
 #[derive(Default)]
@@ -33,11 +33,16 @@ struct Parent {
 }
 
 impl GeometryModel {
-    /// Notes that an entity has elements, and returns its physical tags.
-    pub fn meet(&mut self, name: EntityName) -> Vec<i64> {
-        let Some(entity) = self.entities.get(&name) else { return Vec::new() };
-        self.present.entry(name[0]).or_default().extend(&entity.partitions);
-        entity.groups.clone()
+    /// Notes that an entity has elements.
+    pub fn meet(&mut self, name: EntityName) {
+        if let Some(entity) = self.entities.get(&name) {
+            self.present.entry(name[0]).or_default().extend(&entity.partitions);
+        }
+    }
+
+    /// The physical tags of an entity.
+    pub fn groups(&self, name: EntityName) -> &[i64] {
+        self.entities.get(&name).map_or(&[], |entity| &entity.groups)
     }
 
     /// Ghost entities come without a dimension, and entities of lower ones may have the same tags.

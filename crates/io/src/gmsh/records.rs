@@ -1,100 +1,109 @@
-//! Reads a long list of records in parallel. In text, each has a line of its own.
-
-use std::ops::Range;
+//! Reads a section's records in parallel. A walk through its headers first finds where they lie.
 
 use schwarz_mg_linalg::parallel;
 
 use super::fields::FormatScanner;
+use super::line_index::LineIndex;
 use crate::Error;
-use crate::scanner::{Scanner, ends_line};
 
-/// A shorter list is read faster than its lines are counted.
-const FEWEST_RECORDS: u64 = 1 << 10;
+/// The records that pay for finding their place.
+const FEWEST_RECORDS: usize = 1 << 6;
+/// The bytes that pay for a task.
+const FEWEST_BYTES: usize = 1 << 12;
 
-/// A file in pieces of whole lines.
-pub(super) struct LineIndex(Vec<Lines>);
-
-struct Lines {
-    bytes: Range<usize>,
-    /// Those that hold only blanks count too.
-    count: u64,
+/// How the end of a record is found.
+#[derive(Clone, Copy)]
+pub(super) enum Extent<'a> {
+    /// It is a line in text, and has so many bytes in binary.
+    Regular(usize),
+    /// By reading it.
+    Irregular(&'a dyn Fn(&mut FormatScanner<'_>) -> Result<(), Error>),
 }
 
-impl Lines {
-    fn of(contents: &[u8], bytes: Range<usize>) -> Self {
-        let text = &contents[bytes.clone()];
-        let beginnings = text.windows(2).filter(|pair| ends_line(pair[0]) & !ends_line(pair[1]));
-        Self {
-            bytes,
-            count: beginnings.count() as u64
-                + u64::from(text.first().is_some_and(|&it| !ends_line(it))),
-        }
-    }
+/// Consecutive records.
+#[derive(Clone, Copy)]
+pub(super) struct Stretch {
+    pub start: usize,
+    pub count: usize,
 }
 
-/// What was made of some consecutive records, and the error that ended them.
+/// What was made of some records, and the error that ended them.
 pub(super) struct Parsed<P> {
     pub records: P,
     pub outcome: Result<(), Error>,
 }
 
-/// Adds one record to the others.
-pub(super) type ReadRecord<'a, P> =
-    dyn Fn(&mut FormatScanner<'_>, &mut P) -> Result<(), Error> + Sync + 'a;
-
-impl LineIndex {
-    pub fn new(text: &Scanner<'_>) -> Self {
-        Self(parallel::map(text.pieces(), |piece| {
-            Lines::of(text.contents(), piece.position()..piece.contents().len())
-        }))
-    }
-
-    /// The bytes of each task from here on. Together they hold no more than `count` records.
-    fn tasks(&self, text: &Scanner<'_>, mut count: u64) -> Vec<Range<usize>> {
-        let later = &self.0[self.0.partition_point(|it| it.bytes.end <= text.position())..];
-        let Some((first, later)) = later.split_first() else { return Vec::new() };
-        let first = Lines::of(text.contents(), text.position()..first.bytes.end);
-        let fitting = [&first].into_iter().chain(later).map_while(|lines| {
-            count = count.checked_sub(lines.count)?;
-            Some(lines.bytes.clone())
-        });
-        fitting.collect()
-    }
-
-    /// Reads `count` records. Nothing that follows a failure counts.
-    pub fn read<P: Default + Send>(
-        &self,
-        fields: &mut FormatScanner<'_>,
-        count: u64,
-        read: &ReadRecord<'_, P>,
-    ) -> Vec<Parsed<P>> {
-        let is_shared = count >= FEWEST_RECORDS && !fields.is_binary();
-        let tasks = if is_shared { self.tasks(&fields.text, count) } else { Vec::new() };
-        let end = tasks.last().map_or(fields.text.position(), |it| it.end);
-        let (counts, mut parsed): (Vec<u64>, Vec<_>) = parallel::map(tasks, |bytes| {
-            let (mut fields, mut records, mut found) = (fields.clone(), P::default(), 0);
-            fields.text.move_to(bytes.start);
-            let outcome = loop {
-                fields.begin_record();
-                if fields.text.position() >= bytes.end {
-                    break Ok(());
-                }
-                if let Err(error) = read(&mut fields, &mut records) {
-                    break Err(error);
-                }
-                found += 1;
-            };
-            (found, Parsed { records, outcome })
-        })
-        .into_iter()
-        .unzip();
-        fields.text.move_to(end);
+impl<P: Default> Parsed<P> {
+    pub fn by(parse: impl FnOnce(&mut P) -> Result<(), Error>) -> Self {
         let mut records = P::default();
-        let outcome = (counts.iter().sum()..count).try_for_each(|_| {
-            fields.begin_record();
-            read(fields, &mut records)
+        Self { outcome: parse(&mut records), records }
+    }
+}
+
+impl FormatScanner<'_> {
+    /// Moves past `count` records, or to the end of the file. Their faults are left to those who read them.
+    fn pass(&mut self, lines: &LineIndex, count: usize, extent: Extent<'_>) {
+        let end = self.text.contents().len();
+        let after = match extent {
+            Extent::Regular(bytes) if self.is_binary() => {
+                self.text.position().saturating_add(count.saturating_mul(bytes))
+            }
+            Extent::Regular(_) => {
+                self.begin_record();
+                lines.after(self.text.position(), count).unwrap_or(end)
+            }
+            Extent::Irregular(read) => {
+                (0..count).try_for_each(|_| read(self)).map_or(end, |()| self.text.position())
+            }
+        };
+        self.text.move_to(after.min(end));
+    }
+
+    /// The same, stretch by stretch. Equal counts are cut alike.
+    pub fn stretches(
+        &mut self,
+        lines: &LineIndex,
+        count: u64,
+        extent: Extent<'_>,
+    ) -> impl Iterator<Item = Stretch> {
+        // Each record has a byte, so reading fails by then.
+        let count = count.min(self.text.contents().len() as u64) as usize;
+        parallel::ranges(count, parallel::piece_length(count, FEWEST_RECORDS)).map(move |records| {
+            let stretch = Stretch { start: self.text.position(), count: records.len() };
+            self.pass(lines, stretch.count, extent);
+            stretch
+        })
+    }
+
+    /// A copy at the beginning of some records.
+    pub fn of(&self, stretch: Stretch) -> Self {
+        let mut copy = self.clone();
+        copy.text.move_to(stretch.start);
+        copy
+    }
+}
+
+impl<S: Sync> Parsed<Vec<S>> {
+    /// What each task makes of the stretches that a walk has found, up to the first fault in the file.
+    pub fn read<P: Default + Send>(
+        self,
+        start: fn(&S) -> usize,
+        read: impl Fn(&S, &mut P) -> Result<(), Error> + Sync,
+    ) -> Parsed<Vec<P>> {
+        let Self { records: stretches, outcome } = self;
+        let bytes = stretches.last().map_or(0, |last| start(last) - start(&stretches[0]));
+        let shift = parallel::piece_length(bytes, FEWEST_BYTES).ilog2();
+        let tasks = stretches.chunk_by(|a, b| start(a) >> shift == start(b) >> shift);
+        let parsed = parallel::map(tasks, |own| {
+            Parsed::by(|records| own.iter().try_for_each(|stretch| read(stretch, records)))
         });
-        parsed.push(Parsed { records, outcome });
-        parsed
+        Parsed::by(|all: &mut Vec<P>| {
+            all.reserve(parsed.len());
+            for Parsed { records, outcome } in parsed {
+                all.push(records);
+                outcome?;
+            }
+            outcome
+        })
     }
 }
