@@ -5,7 +5,8 @@ use schwarz_mg_tensor::Dimension;
 
 use super::cell_kind::MAX_DEGREE;
 use super::geometry::{CellMap, transform};
-use crate::{cube, grid};
+use crate::point::{Vector, cross, dot};
+use crate::{CORNERS, cube, grid};
 
 /// A determinant below this fraction of the product of the edge lengths counts as zero.
 pub(super) const FLAT: f64 = 1e-11;
@@ -39,7 +40,9 @@ impl SignTest {
         let floor = FLAT * (0..3).map(|axis| centre.half_length(axis)).product::<f64>();
         let sign = centre.determinant().signum();
         let is_valid = centre.determinant().abs() > floor
-            && (map.shape() <= Shape::Affine || self.stays_above(map, sign / floor, 0, [0; 3]));
+            && (map.shape() <= Shape::Affine
+                || map.shape() == Shape::Multilinear && edges_stay_above(map, sign / floor)
+                || self.stays_above(map, sign / floor, 0, [0; 3]));
         is_valid.then_some(if sign > 0.0 { Handedness::Right } else { Handedness::Left })
     }
 
@@ -72,6 +75,18 @@ impl SignTest {
     }
 }
 
+/// Whether `factor` times the determinant of any three edges, one along each axis, exceeds 1. That of a
+/// straight cell is a mean of those, and few cells are so twisted that they need the closer bound.
+fn edges_stay_above(map: &CellMap, factor: f64) -> bool {
+    // Each edge ends at one of these corners.
+    let columns = [0, 3, 5, 6].map(|corner| map.whole().jacobian(CORNERS[corner]).0);
+    let normals = columns.map(|first| columns.map(|second| cross(first[0], second[1])));
+    let is_above = |normal: &Vector| {
+        columns.iter().fold(true, |all, third| all & (factor * dot(*normal, third[2]) > 1.0))
+    };
+    normals.as_flattened().iter().all(is_above)
+}
+
 /// Entry `[i][j]` is Bernstein coefficient `i` of the Lagrange polynomial of sample `j`.
 fn samples_to_bernstein(degree: usize) -> Vec<Vec<f64>> {
     let lagrange = |j: usize| {
@@ -94,7 +109,26 @@ fn samples_to_bernstein(degree: usize) -> Vec<Vec<f64>> {
 
 #[cfg(test)]
 mod tests {
+    use schwarz_mg_linalg::random;
+
     use super::*;
+    use crate::mesh::Plane;
+
+    #[test]
+    fn edges_prove_only_cells_that_the_coefficients_prove() {
+        let (test, mut counts) = (SignTest::new(Dimension::Three), [0; 3]);
+        for seed in 0..600 {
+            let shift = |at: usize| seed as f64 / 400.0 * random::uniform::<f64>(seed, at);
+            let corner = |at: usize| [0, 1, 2].map(|axis| CORNERS[at][axis] + shift(3 * at + axis));
+            let nodes = (0..8).map(corner).collect();
+            let map = CellMap::through(Dimension::Three, 1, nodes, &Plane::SPACE);
+            let (quick, close) =
+                (edges_stay_above(&map, 1e9), test.stays_above(&map, 1e9, 0, [0; 3]));
+            assert!(close || !quick);
+            counts[usize::from(quick) + usize::from(close)] += 1;
+        }
+        assert!(counts.iter().all(|&count| count > 10), "{counts:?}");
+    }
 
     #[test]
     fn a_line_has_equally_spaced_bernstein_coefficients() {
