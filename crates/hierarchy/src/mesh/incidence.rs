@@ -25,6 +25,13 @@ impl CellOutline {
         self.corners[..dimension.power(2)].iter().copied()
     }
 
+    /// The first corner with this vertex, or 8. One comparison of all is faster than a search, whose end is unpredictable.
+    #[inline(always)]
+    fn corner_at(&self, vertex: u32) -> u8 {
+        let equal = (0..8).fold(0, |bits, at| bits | u32::from(self.corners[at] == vertex) << at);
+        (equal | 1 << 8).trailing_zeros() as u8
+    }
+
     /// The vertices of a face, first axis fastest.
     pub fn on_face(&self, dimension: Dimension, face: Face) -> impl Iterator<Item = u32> {
         face.entity(dimension).corners().map(|corner| self.corners[corner])
@@ -51,7 +58,7 @@ struct EntityCorners {
 #[derive(Clone, Copy)]
 struct Sharer {
     cell: usize,
-    images: [usize; 8],
+    images: [u8; 8],
 }
 
 impl<'a> Incidence<'a> {
@@ -75,22 +82,29 @@ impl<'a> Incidence<'a> {
         }
     }
 
-    /// The cells that have an entity on the same vertices as this one of `cell`, rising.
-    #[inline]
-    fn sharers(&self, cell: usize, outline: &EntityCorners) -> impl Iterator<Item = Sharer> {
-        let (vertices, count) = (&self.cells[cell].corners, self.dimension.power(2));
-        let lists =
-            outline.corners.iter().map(|&corner| self.cells_at.list(vertices[corner] as usize));
-        lists.min_by_key(|list| list.len()).unwrap_or_default().iter().filter_map(move |&other| {
-            let (others, mut images) = (&self.cells[other as usize].corners[..count], [0; 8]);
-            let (mut in_all, mut in_any) = (usize::MAX, 0);
+    /// The first of the `candidates` that has an entity on the same vertices as this one of `cell`. They go on after it.
+    #[inline(always)]
+    fn next_sharer(
+        &self,
+        cell: usize,
+        outline: &EntityCorners,
+        candidates: &mut &[u32],
+    ) -> Option<Sharer> {
+        let vertices = &self.cells[cell].corners;
+        while let Some(&other) = candidates.split_off_first() {
+            let (others, mut images) = (&self.cells[other as usize], [0; 8]);
+            let (mut in_all, mut in_any) = (u8::MAX, 0);
             for &corner in &outline.corners {
-                images[corner] = others.iter().position(|&it| it == vertices[corner])?;
+                images[corner] = others.corner_at(vertices[corner]);
                 (in_all, in_any) = (in_all & images[corner], in_any | images[corner]);
             }
-            let is_entity = 1 << (in_all ^ in_any).count_ones() == outline.corners.len();
-            is_entity.then_some(Sharer { cell: other as usize, images })
-        })
+            if in_any >> self.dimension.axes() == 0
+                && 1 << (in_all ^ in_any).count_ones() == outline.corners.len()
+            {
+                return Some(Sharer { cell: other as usize, images });
+            }
+        }
+        None
     }
 
     /// Sets the owner of each entity of a cell, and its neighbour across each face. A fault is that of the later cell.
@@ -102,18 +116,21 @@ impl<'a> Incidence<'a> {
     ) -> Result<(), Error> {
         let label = |other: Sharer| self.cells[other.cell].label;
         let fail = |fault: CellFault| Error::Cell { label: self.cells[cell].label, fault };
+        let cells_at =
+            |corner: usize| self.cells_at.list(self.cells[cell].corners[corner] as usize);
         for outline @ &EntityCorners { entity, face, .. } in &self.entities {
             let link_to = |other: Sharer| {
-                CellLink::new(entity, other.cell, |corner| Some(other.images[corner]))
+                CellLink::new(entity, other.cell, |corner| Some(other.images[corner].into()))
             };
-            let mut sharers = self.sharers(cell, outline);
-            let Some(first) = sharers.next() else { continue };
+            // The shorter list, since one vertex may have very many cells.
+            let ends = [0, outline.corners.len() - 1].map(|at| cells_at(outline.corners[at]));
+            let mut candidates = ends[usize::from(ends[1].len() < ends[0].len())];
+            let Some(first) = self.next_sharer(cell, outline, &mut candidates) else { continue };
             let owner =
                 link_to(first).ok_or_else(|| fail(CellFault::MismatchedFace(label(first))))?;
             owners[entity.index()] = owner;
-            let Some((face, second)) = face.and_then(|face| Some((face, sharers.next()?))) else {
-                continue;
-            };
+            let Some(face) = face else { continue };
+            let Some(second) = self.next_sharer(cell, outline, &mut candidates) else { continue };
             if first.cell == cell {
                 neighbours[face.index()] = link_to(second);
                 continue;
@@ -123,7 +140,9 @@ impl<'a> Incidence<'a> {
             }
             let is_alike = self.cells[first.cell].handedness == self.cells[cell].handedness;
             // With a third cell on this face, that is at fault.
-            if owner.mirrors(self.dimension, face) == is_alike && sharers.next().is_none() {
+            if owner.mirrors(self.dimension, face) == is_alike
+                && self.next_sharer(cell, outline, &mut candidates).is_none()
+            {
                 return Err(fail(CellFault::Folded(label(first))));
             }
             neighbours[face.index()] = Some(owner);

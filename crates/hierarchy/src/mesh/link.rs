@@ -26,6 +26,7 @@ const UNTURNED: NonZeroU8 = packed([0, 1, 2]);
 
 impl CellLink {
     /// The link that takes each corner of `entity` to its `image` in `cell`, if edges go to edges.
+    #[inline]
     pub fn new(
         entity: Entity,
         cell: usize,
