@@ -1,8 +1,12 @@
 //! A tree of bounding boxes, for finding what lies near a point.
 
+use schwarz_mg_linalg::{parallel, vector};
+
 use crate::point::Vector;
 
 const LEAF: usize = 8;
+/// The boxes that pay for a task.
+const FEWEST_BOXES: usize = 1 << 7;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Bounds {
@@ -12,13 +16,19 @@ pub(crate) struct Bounds {
 
 impl Bounds {
     pub fn around(points: impl IntoIterator<Item = Vector>) -> Self {
-        let grow = |Self { low, high }: Self, point: Vector| Self {
-            low: std::array::from_fn(|axis| low[axis].min(point[axis])),
-            high: std::array::from_fn(|axis| high[axis].max(point[axis])),
-        };
+        let empty = Self { low: [f64::INFINITY; 3], high: [f64::NEG_INFINITY; 3] };
         points
             .into_iter()
-            .fold(Self { low: [f64::INFINITY; 3], high: [f64::NEG_INFINITY; 3] }, grow)
+            .fold(empty, |bounds, point| bounds.with(Self { low: point, high: point }))
+    }
+
+    /// The least box around both.
+    #[inline]
+    pub fn with(self, other: Self) -> Self {
+        Self {
+            low: std::array::from_fn(|axis| self.low[axis].min(other.low[axis])),
+            high: std::array::from_fn(|axis| self.high[axis].max(other.high[axis])),
+        }
     }
 
     pub fn widened(self, margin: f64) -> Self {
@@ -45,52 +55,98 @@ impl Bounds {
     }
 }
 
-/// Halves its items again and again. The halves of node `i` are the nodes `2i + 1` and `2i + 2`.
+#[derive(Clone, Copy, Debug)]
+struct Item {
+    bounds: Bounds,
+    index: usize,
+}
+
+/// Halves its items again and again. Each node is followed by the nodes of its lower half, and then by as many
+/// for the higher.
 #[derive(Debug)]
 pub(crate) struct BoxTree {
-    items: Vec<(Bounds, usize)>,
+    items: Vec<Item>,
     nodes: Vec<Bounds>,
 }
 
+/// Sorts the `items` into `nodes`. Up to `longest_task` of them stay on one thread.
+fn split(items: &mut [Item], nodes: &mut [Bounds], longest_task: usize) {
+    let Some((node, below)) = nodes.split_first_mut() else { return };
+    *node = items.iter().fold(Bounds::around([]), |all, item| all.with(item.bounds));
+    if items.len() <= LEAF {
+        return;
+    }
+    let (axis, count) = (node.longest_axis(), items.len());
+    let middle = |item: &Item| item.bounds.low[axis] + item.bounds.high[axis];
+    items.select_nth_unstable_by(count / 2, |a, b| middle(a).total_cmp(&middle(b)));
+    let (items, nodes) = (items.split_at_mut(count / 2), below.split_at_mut(below.len() / 2));
+    let mut low = || split(items.0, nodes.0, longest_task);
+    let mut high = || split(items.1, nodes.1, longest_task);
+    if count > longest_task {
+        parallel::join(low, high)
+    } else {
+        (low(), high())
+    };
+}
+
 impl BoxTree {
+    /// On this thread, so it may hold a lock that tasks wait for.
     pub fn new(boxes: impl Iterator<Item = Bounds>) -> Self {
-        fn split(items: &mut [(Bounds, usize)], node: usize, nodes: &mut [Bounds]) {
-            nodes[node] =
-                Bounds::around(items.iter().flat_map(|(bounds, _)| [bounds.low, bounds.high]));
-            if items.len() > LEAF {
-                let (axis, half) = (nodes[node].longest_axis(), items.len() / 2);
-                items.select_nth_unstable_by(half, |(a, _), (b, _)| {
-                    (a.low[axis] + a.high[axis]).total_cmp(&(b.low[axis] + b.high[axis]))
-                });
-                split(&mut items[..half], 2 * node + 1, nodes);
-                split(&mut items[half..], 2 * node + 2, nodes);
-            }
-        }
-        let mut items: Vec<(Bounds, usize)> = boxes.zip(0..).collect();
-        let mut nodes =
-            vec![Bounds::around([]); 2 * items.len().div_ceil(LEAF).next_power_of_two()];
-        split(&mut items, 0, &mut nodes);
+        Self::of(boxes.zip(0..).map(|(bounds, index)| Item { bounds, index }).collect(), usize::MAX)
+    }
+
+    /// On all threads.
+    pub fn from_fn(count: usize, bounds: impl Fn(usize) -> Bounds + Sync) -> Self {
+        let items = vector::from_fn(count, |index| Item { bounds: bounds(index), index });
+        Self::of(items, parallel::piece_length(count, FEWEST_BOXES))
+    }
+
+    fn of(mut items: Vec<Item>, longest_task: usize) -> Self {
+        let leaves = items.len().div_ceil(LEAF).next_power_of_two();
+        let mut nodes = vec![Bounds::around([]); 2 * leaves - 1];
+        split(&mut items, &mut nodes, longest_task);
         Self { items, nodes }
     }
 
     /// The indices, rising, of the boxes that meet `region`.
     pub fn meeting(&self, region: Bounds) -> Vec<usize> {
-        let (mut found, mut pending) = (Vec::new(), vec![(0, &self.items[..])]);
-        while let Some((node, items)) = pending.pop() {
-            match items.split_at(items.len() / 2) {
-                _ if !self.nodes[node].meets(region) => {}
-                (low, high) if items.len() > LEAF => {
-                    pending.extend([(2 * node + 1, low), (2 * node + 2, high)])
-                }
-                _ => found.extend(
-                    items
-                        .iter()
-                        .filter(|(bounds, _)| bounds.meets(region))
-                        .map(|&(_, index)| index),
-                ),
+        fn search(items: &[Item], nodes: &[Bounds], region: Bounds, found: &mut Vec<usize>) {
+            let Some((_, below)) = nodes.split_first().filter(|it| it.0.meets(region)) else {
+                return;
+            };
+            if items.len() <= LEAF {
+                let near = items.iter().filter(|item| item.bounds.meets(region));
+                return found.extend(near.map(|item| item.index));
             }
+            let (items, nodes) = (items.split_at(items.len() / 2), below.split_at(below.len() / 2));
+            search(items.0, nodes.0, region, found);
+            search(items.1, nodes.1, region, found);
         }
+        let mut found = Vec::new();
+        search(&self.items, &self.nodes, region, &mut found);
         found.sort_unstable();
         found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use schwarz_mg_linalg::random;
+
+    use super::*;
+
+    #[test]
+    fn it_finds_the_boxes_that_a_plain_search_does() {
+        let bounds = |at: usize| {
+            Bounds::around([[0, 1, 2].map(|axis| random::uniform(axis, at))]).widened(0.05)
+        };
+        for count in [0, 1, 8, 9, 17, 1025] {
+            for tree in [BoxTree::new((0..count).map(bounds)), BoxTree::from_fn(count, bounds)] {
+                for region in (0..20).map(|at| bounds(at).widened(0.2)) {
+                    let plain = (0..count).filter(|&at| bounds(at).meets(region));
+                    assert_eq!(tree.meeting(region), Vec::from_iter(plain));
+                }
+            }
+        }
     }
 }

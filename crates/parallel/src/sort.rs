@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use crate::{Buckets, concat, map, piece_length, ranges};
 
 /// The items that pay for a task.
-const FEWEST_ITEMS: usize = 1 << 10;
+const FEWEST_ITEMS: usize = 1 << 8;
 /// With this many samples for each bucket, the largest has about twice the mean.
 const OVERSAMPLING: usize = 8;
 

@@ -1,7 +1,7 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::{CellFault, CellKind, Error, Point, Shape};
-use schwarz_mg_linalg::parallel;
+use schwarz_mg_linalg::{parallel, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::conformity::{self, BoundaryFace};
@@ -141,7 +141,7 @@ impl MeshBuilder {
             listing.flatten(&plane)?;
         }
         let is_simplex = |cell: &ListedCell| listing.layout(cell).kind.is_simplex();
-        let are_all_simplices = ranks.all(listing.cells.iter().all(is_simplex))?;
+        let are_all_simplices = ranks.all(listing.has_only(CellKind::is_simplex))?;
         let aspects = parallel::from_ranges(listing.cells.len(), 1 << 8, |range| {
             let simplices = listing.cells[range].iter().filter(|cell| is_simplex(cell));
             simplices.map(|cell| listing.extents(cell, &plane).aspect_ratio()).collect()
@@ -152,7 +152,7 @@ impl MeshBuilder {
             listed: ranks
                 .count(share.as_ref().map_or(listing.cells.len(), |it| it.own_listed().len()))?,
             count: 0,
-            aspect_ratio: aspects.iter().copied().fold(1.0, f64::max),
+            aspect_ratio: vector::largest_modulus(&aspects).max(1.0),
             is_curved: false,
             groups: Vec::new(),
             slit: None,
@@ -163,7 +163,7 @@ impl MeshBuilder {
         };
         let paired = match are_all_simplices {
             true => self.add_simplices(&mut cells, listing, groups, &aspects)?,
-            false => self.add_tensor_cells(&mut cells, &listing, groups)?,
+            false => self.add_tensor_cells(&mut cells, listing, groups)?,
         };
         cells.count = ranks.count(cells.share.as_ref().map_or(cells.count, |it| it.own_count()))?;
         cells.aspect_ratio = ranks.largest(cells.aspect_ratio)?;
@@ -188,9 +188,9 @@ impl MeshBuilder {
         if self.paired.is_empty() {
             return Vec::new();
         }
-        let points =
-            self.paired.iter().flat_map(|it| it.pairs.as_flattened()).map(|&point| point as u32);
-        let faces = cells.among(GroupKind::Boundary, self.listing.points.len(), points);
+        let pairs = self.paired.iter().flat_map(|it| &it.pairs);
+        let pairs = Vec::from_iter(pairs.map(|pair| CornerSet::new(pair.map(|it| it as u32))));
+        let faces = cells.among(GroupKind::Boundary, self.listing.points.len(), &[&pairs]);
         faces.into_iter().map(|entry| entry.1).filter(|&face| cells.is_on_boundary(face)).collect()
     }
 
@@ -198,20 +198,21 @@ impl MeshBuilder {
     fn add_tensor_cells(
         &self,
         cells: &mut CoarseMesh,
-        listing: &Listing,
+        listing: Listing,
         groups: &GroupListings,
     ) -> Result<Vec<usize>, Error> {
         let (dimension, share) = (cells.dimension, cells.share.as_deref());
-        let connected = Connected::new(listing, dimension, &cells.plane, share)?;
+        let connected = Connected::new(&listing, dimension, &cells.plane, share)?;
         let tensor = &connected.cells;
         cells.groups = groups.resolve(dimension, listing.points.len(), &connected);
         conformity::check_kinds_of_faces(dimension, &connected)?;
-        cells.slit = conformity::check_boundary(&BoundaryFace::all(dimension, &connected), share)?;
+        cells.slit = conformity::check_boundary(BoundaryFace::all(dimension, &connected), share)?;
         cells.count = tensor.maps.len();
         cells.is_curved = tensor.shape == Shape::Pointwise;
         cells.aspect_ratio = cells.aspect_ratio.max(tensor.aspect_ratio(dimension));
         let paired = self.paired_faces(&connected);
-        cells.tensor = connected.cells.into();
+        cells.tensor = connected.into_cells().into();
+        parallel::discard(listing);
         Ok(paired)
     }
 
@@ -226,7 +227,7 @@ impl MeshBuilder {
         let share = cells.share.as_deref();
         share.into_iter().for_each(|share| simplices.cut(share));
         cells.groups = groups.resolve(cells.dimension, simplices.points().len(), &simplices);
-        cells.slit = conformity::check_boundary(&simplices.boundary_faces(&cells.plane), share)?;
+        cells.slit = conformity::check_boundary(simplices.boundary_faces(&cells.plane), share)?;
         cells.count = simplices.count() * (cells.dimension.axes() + 1);
         cells.is_curved = simplices.is_curved.contains(&true);
         Ok(self.paired_faces(cells.simplices.insert(simplices)))

@@ -102,8 +102,10 @@ pub(super) struct BoundaryFace<'a> {
     pub surface: Surface<'a>,
 }
 
+#[derive(Default)]
 pub(super) enum Surface<'a> {
     /// The segment or the triangle that the vertices span.
+    #[default]
     Flat,
     /// These faces of quadrilaterals or hexahedra.
     Mapped(Vec<(Cow<'a, CellMap>, Face)>),
@@ -178,7 +180,7 @@ struct BoundaryVertex {
 }
 
 fn tree_of(vertices: &[BoundaryVertex]) -> BoxTree {
-    BoxTree::new(vertices.iter().map(|vertex| Bounds::around([vertex.position])))
+    BoxTree::from_fn(vertices.len(), |at| Bounds::around([vertices[at].position]))
 }
 
 /// The vertices of other ranks within these `bounds`.
@@ -206,16 +208,16 @@ fn of_other_ranks(
 
 /// Refuses a vertex inside a boundary face or edge of another cell, and finds those on its corners.
 pub(super) fn check_boundary(
-    faces: &[BoundaryFace<'_>],
+    mut faces: Vec<BoundaryFace<'_>>,
     share: Option<&MeshShare>,
 ) -> Result<Option<Slit>, Error> {
     let ranks = share.map(|it| it.ranks.clone()).unwrap_or_default();
     let number = |index: u32| share.map_or(index.into(), |it| it.numbers[index as usize]);
     let surroundings = |face: &BoundaryFace<'_>| face.bounds().widened(TOUCHING * face.thickness);
     let distinct = |vertices: Vec<BoundaryVertex>| {
-        let mut vertices = parallel::sorted(&vertices, |a, b| a.number.cmp(&b.number));
-        vertices.dedup_by_key(|vertex| vertex.number);
-        vertices
+        let sorted = parallel::sorted(&vertices, |a, b| a.number.cmp(&b.number));
+        let is_first = |at: usize| at == 0 || sorted[at - 1].number != sorted[at].number;
+        vector::picked(&sorted, &vector::indices(sorted.len(), is_first))
     };
     let mut candidates = distinct(parallel::from_ranges(faces.len(), 1 << 8, |some| {
         let of_faces =
@@ -236,8 +238,8 @@ pub(super) fn check_boundary(
     }
     let tree = tree_of(&candidates);
 
-    let twins_on = |face: &BoundaryFace<'_>| {
-        let (gap, mut twins) = (TOUCHING * face.thickness, Vec::new());
+    let add_twins_on = |face: &BoundaryFace<'_>, twins: &mut Vec<usize>| {
+        let gap = TOUCHING * face.thickness;
         for at in tree.meeting(surroundings(face)) {
             let BoundaryVertex { position, label, .. } = candidates[at];
             if face.cell_corners.points().any(|corner| number(corner) == candidates[at].number) {
@@ -250,10 +252,14 @@ pub(super) fn check_boundary(
                 return Err(Error::Cell { label: face.label, fault });
             }
         }
-        Ok(twins)
+        Ok(())
     };
-    let found: Vec<Result<Vec<usize>, Error>> =
-        parallel::from_fn(faces.len(), |at| twins_on(&faces[at]));
+    let found = parallel::map(faces.chunks(parallel::piece_length(faces.len(), 16)), |some| {
+        let mut twins = Vec::new();
+        some.iter().try_for_each(|face| add_twins_on(face, &mut twins)).map(|()| twins)
+    });
+    // Each has lists of its own.
+    parallel::for_each(&mut faces, |_, face| (face.vertices, face.surface) = Default::default());
     let twins = found.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
     let twins = distinct(twins.iter().map(|&at| candidates[at]).collect());
     let kept = at_keepers(&ranks, twins.iter().map(|twin| twin.number))?;

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use schwarz_mg_linalg::{Communicator, Error, parallel};
+use schwarz_mg_linalg::{Communicator, Error, parallel, vector};
 use schwarz_mg_tensor::Dimension;
 
 use super::corner_set::CornerSet;
@@ -41,17 +42,16 @@ pub(super) trait ListedCorners: Sync {
 
     fn is_on_boundary(&self, face: usize) -> bool;
 
-    /// Those of a `kind` whose corners are all among some of the `count` points, rising.
-    fn among(
-        &self,
-        kind: GroupKind,
-        count: usize,
-        points: impl Iterator<Item = u32>,
-    ) -> Vec<GroupCandidate> {
-        let mut is_marked = vec![false; count];
-        points
-            .filter(|&point| (point as usize) < count)
-            .for_each(|point| is_marked[point as usize] = true);
+    /// Those of a `kind` whose corners are all among those of some `sets` of the `count` points, rising.
+    fn among(&self, kind: GroupKind, count: usize, sets: &[&[CornerSet]]) -> Vec<GroupCandidate> {
+        let marks = vector::from_fn(count, |_| AtomicBool::new(false));
+        let pieces = sets.iter().flat_map(|it| it.chunks(parallel::piece_length(it.len(), 1 << 9)));
+        parallel::map(pieces, |sets| {
+            let own =
+                sets.iter().flat_map(|it| it.points()).filter_map(|it| marks.get(it as usize));
+            own.for_each(|mark| mark.store(true, Ordering::Relaxed));
+        });
+        let is_marked = Vec::from_iter(marks.into_iter().map(AtomicBool::into_inner));
         let entries = parallel::from_ranges(self.cell_count(), 1 << 6, |cells| {
             let mut entries = self.near(cells, kind, &is_marked);
             entries.retain(|(corners, _)| corners.points().all(|point| is_marked[point as usize]));
@@ -153,19 +153,21 @@ impl GroupListings {
             if listings.is_empty() {
                 continue;
             }
-            let corners = listings.iter().flat_map(|it| it.1).flat_map(|corners| corners.points());
-            let index = cells.among(kind, points, corners);
-            for (tag, listed) in listings {
+            let index =
+                cells.among(kind, points, &Vec::from_iter(listings.iter().map(|it| &it.1[..])));
+            groups.extend(parallel::map(listings, |(tag, listed)| {
                 let elsewhere = self.counted_elsewhere.get(tag).map_or(&[][..], Vec::as_slice);
                 let mut group = Group::found_in(&index, kind, *tag, listed, elsewhere);
-                let is_inner = |&face: &usize| !cells.is_on_boundary(face);
+                let is_inner = |at: usize| !cells.is_on_boundary(group.members[at]);
                 if kind == GroupKind::Boundary
-                    && (group.detached > 0 || group.members.iter().any(is_inner))
+                    && (group.detached > 0
+                        || vector::position(group.members.len(), is_inner).is_some())
                 {
                     group.kind = GroupKind::Interface;
                 }
-                groups.push(Group { name: self.names.get(tag).cloned(), ..group });
-            }
+                Group { name: self.names.get(tag).cloned(), ..group }
+            }));
+            parallel::discard(index);
         }
         groups
     }
@@ -194,30 +196,54 @@ impl Group {
         listed: &[CornerSet],
         elsewhere: &[CornerSet],
     ) -> Self {
-        let mut listed = parallel::sorted(listed, Ord::cmp);
-        listed.dedup();
-        let (mut members, mut detached, mut rest) = (Vec::new(), 0, index);
-        for corners in &listed {
-            // Both lists rise, so the next one is seldom far.
-            let is_before = |entry: &GroupCandidate| entry.0 < *corners;
-            let mut reach = 1;
-            while rest.get(reach).is_some_and(is_before) {
-                reach *= 2;
-            }
-            rest = &rest[rest[..reach.min(rest.len())].partition_point(is_before)..];
-            let (found, known) = (rest.iter().take_while(|it| it.0 == *corners), members.len());
-            members.extend(found.map(|entry| entry.1));
-            detached +=
-                usize::from(members.len() == known && elsewhere.binary_search(corners).is_err());
-        }
-        let members = parallel::sorted(&members, Ord::cmp);
+        let listed = parallel::sorted(listed, Ord::cmp);
+        let length = parallel::piece_length(listed.len(), 1 << 8);
+        let found = parallel::map(parallel::ranges(listed.len(), length), |some| {
+            let distinct = some.filter(|&at| at == 0 || listed[at - 1] != listed[at]);
+            Matches::of(distinct.map(|at| &listed[at]), index, elsewhere)
+        });
+        let members = parallel::concat(&Vec::from_iter(found.iter().map(|it| &it.members)));
         Self {
             kind,
             number: tag.number,
             name: None,
-            members,
-            listed: listed.len() - elsewhere.len(),
-            detached,
+            members: parallel::sorted(&members, Ord::cmp),
+            listed: found.iter().map(|it| it.listed).sum::<usize>() - elsewhere.len(),
+            detached: found.iter().map(|it| it.detached).sum(),
         }
+    }
+}
+
+/// What some listed members add to the fields of a [`Group`] with these names.
+#[derive(Default)]
+struct Matches {
+    members: Vec<usize>,
+    listed: usize,
+    detached: usize,
+}
+
+impl Matches {
+    fn of<'a>(
+        listed: impl Iterator<Item = &'a CornerSet>,
+        mut index: &[GroupCandidate],
+        elsewhere: &[CornerSet],
+    ) -> Self {
+        let mut matches = Self::default();
+        for corners in listed {
+            // Both lists rise, so the next one is seldom far.
+            let is_before = |entry: &GroupCandidate| entry.0 < *corners;
+            let mut reach = 1;
+            while index.get(reach).is_some_and(is_before) {
+                reach *= 2;
+            }
+            index = &index[index[..reach.min(index.len())].partition_point(is_before)..];
+            let found = index.iter().take_while(|it| it.0 == *corners).map(|entry| entry.1);
+            let is_missing = found.clone().next().is_none();
+            matches.members.extend(found);
+            matches.listed += 1;
+            matches.detached +=
+                usize::from(is_missing && elsewhere.binary_search(corners).is_err());
+        }
+        matches
     }
 }

@@ -55,7 +55,7 @@ impl Listing {
         nodes: impl ExactSizeIterator<Item = u32>,
     ) -> Result<(), Error> {
         let (count, first) = (nodes.len(), self.nodes.len());
-        let known = self.layouts.iter().position(|it| it.kind == kind && it.places.len() == count);
+        let known = self.layouts.iter().position(|it| it.is(kind, count));
         if known.is_none() {
             let fault = CellFault::NodeCount { kind, count };
             self.layouts.push(NodeLayout::new(kind, count).ok_or(Error::Cell { label, fault })?);
@@ -73,12 +73,22 @@ impl Listing {
 
     /// If any cell is a simplex or a prism, all are split.
     pub fn parts(&self) -> Parts {
-        let is_whole = |cell: &ListedCell| self.layout(cell).kind.is_tensor_product();
-        if self.cells.iter().all(is_whole) { Parts::Whole } else { Parts::AtCorners }
+        if self.has_only(CellKind::is_tensor_product) { Parts::Whole } else { Parts::AtCorners }
+    }
+
+    /// Whether the kind of every cell `is_chosen`.
+    pub fn has_only(&self, is_chosen: fn(CellKind) -> bool) -> bool {
+        vector::position(self.cells.len(), |at| !is_chosen(self.layout(&self.cells[at]).kind))
+            .is_none()
     }
 
     pub fn part_count(&self, cell: &ListedCell, parts: Parts) -> usize {
         if parts == Parts::Whole { 1 } else { self.corners(cell).len() }
+    }
+
+    /// The number of each cell's first part among all, and then the number of parts.
+    pub fn first_parts(&self, parts: Parts) -> Vec<usize> {
+        vector::running_sums(self.cells.len(), |at| self.part_count(&self.cells[at], parts))
     }
 
     /// The map onto one of the `parts` of a cell.
@@ -109,11 +119,10 @@ impl Listing {
     /// The place along that curve of each part of each cell.
     pub fn places(&self, parts: Parts, plane: &Plane) -> Vec<u32> {
         let cells = self.along_the_curve(parts, plane);
-        let counts = self.cells.iter().map(|cell| self.part_count(cell, parts) as u32);
         vector::inverse(&if parts == Parts::Whole {
             cells
         } else {
-            ordering::by_siblings(&cells, counts)
+            ordering::by_siblings(&cells, &self.first_parts(parts))
         })
     }
 

@@ -170,11 +170,9 @@ impl Mesh {
         let CoarseMesh { dimension, plane, simplices, tensor, .. } = &*self.cells;
         // Not `get_or_init`: a rayon thread that waits inside it could be handed a task that asks too.
         if let (None, Some(simplices)) = (tensor.get(), simplices) {
-            drop(
-                tensor.set(
-                    Connected::new(&simplices.listing, *dimension, plane, self.share())?.cells,
-                ),
-            );
+            drop(tensor.set(
+                Connected::new(&simplices.listing, *dimension, plane, self.share())?.into_cells(),
+            ));
         }
         Ok(())
     }

@@ -1,8 +1,6 @@
 //! The Morton curve, which keeps neighbours in space close together in memory.
 
-use std::ops::Range;
-
-use schwarz_mg_linalg::vector;
+use schwarz_mg_linalg::{parallel, vector};
 use schwarz_mg_tensor::{Dimension, LANES};
 
 use super::geometry::CellMap;
@@ -71,7 +69,11 @@ pub(super) fn decode(dimension: Dimension, code: u64) -> [usize; 3] {
 /// Cells of the curve are `spacing` times a power of two wide, so that on a regular grid they hold
 /// whole blocks of cells, whose unknowns then move as whole SIMD rows.
 pub(super) fn along_the_curve(dimension: Dimension, centres: &[Vector], spacing: f64) -> Vec<u32> {
-    let Bounds { low, high } = Bounds::around(centres.iter().copied());
+    let Bounds { low, high } = vector::reduce_rows(
+        centres.len(),
+        &|some| Bounds::around(centres[some].iter().copied()),
+        &Bounds::with,
+    );
     let lowest = low.map(|it| it - spacing / 2.0);
     let extent = (0..3).map(|axis| high[axis] - lowest[axis]).fold(spacing, f64::max);
     let width = spacing * 2f64.powf((extent / spacing).log2().floor() + 1.0);
@@ -90,29 +92,53 @@ pub(super) fn spacing(map: &CellMap) -> f64 {
     2.0 * map.whole().jacobian([0.0; 3]).half_length(0)
 }
 
-/// The order of the parts of cells that have these `counts` of them, from the order of the `cells`. Each batch
-/// takes the same part of its cells, so that what the parts of a cell share moves as whole rows.
-pub(super) fn by_siblings(cells: &[u32], counts: impl Iterator<Item = u32>) -> Vec<u32> {
-    let parts: Vec<Range<u32>> =
-        counts.scan(0, |next, count| Some(std::mem::replace(next, *next + count)..*next)).collect();
-    let (mut order, mut waiting) = (Vec::new(), [const { Vec::new() }; 9]);
-    for own in cells.iter().map(|&cell| &parts[cell as usize]) {
-        let alike: &mut Vec<Range<u32>> = &mut waiting[own.len()];
-        alike.push(own.clone());
-        if alike.len() == LANES {
-            for part in 0..own.len() as u32 {
-                order.extend(alike.iter().map(|parts| parts.start + part));
-            }
-            alike.clear();
-        }
-    }
-    order.extend(waiting.into_iter().flatten().flatten());
-    order
+/// The order of the parts of cells, which are numbered from their `firsts` on, from the order of the `cells`. Each
+/// batch takes the same part of its cells, so that what the parts of a cell share moves as whole rows. It comes
+/// where its last cell does, and the cells that fill no batch come at the end.
+pub(super) fn by_siblings(cells: &[u32], firsts: &[usize]) -> Vec<u32> {
+    const MOST_PARTS: usize = 8;
+    let parts = |at: u32| {
+        let cell = cells[at as usize] as usize;
+        firsts[cell] as u32..firsts[cell + 1] as u32
+    };
+    let alike = parallel::map(1..=MOST_PARTS, |count| {
+        vector::indices(cells.len(), |at| parts(at as u32).len() == count)
+    });
+    let mut batches = Vec::from_iter(alike.iter().flat_map(|it| it.as_chunks::<LANES>().0));
+    batches.sort_by_key(|batch| batch[LANES - 1]);
+    let mut order =
+        parallel::map(batches.chunks(parallel::piece_length(batches.len(), 16)), |some| {
+            let of_batch = |batch: &&[u32; LANES]| {
+                let own = batch.map(parts);
+                (0..own[0].len() as u32).map(move |part| own.clone().map(|it| it.start + part))
+            };
+            Vec::from_iter(some.iter().flat_map(of_batch)).into_flattened()
+        });
+    let rest = alike.iter().flat_map(|it| it.as_chunks::<LANES>().1);
+    order.push(rest.flat_map(|&at| parts(at)).collect());
+    parallel::concat(&order)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_batch_of_siblings_comes_once_its_last_cell_has() {
+        let count = |cell: usize| [3, 4, 3, 8, 3][cell * cell % 5];
+        let (firsts, cells) = (vector::running_sums(3000, count), Vec::from_iter((0..3000).rev()));
+        let (mut expected, mut waiting) = (Vec::new(), [const { Vec::new() }; 9]);
+        for cell in cells.iter().map(|&cell| cell as usize) {
+            waiting[count(cell)].push(cell);
+            if waiting[count(cell)].len() == LANES {
+                let batch = std::mem::take(&mut waiting[count(cell)]);
+                (0..count(cell))
+                    .for_each(|part| expected.extend(batch.iter().map(|&it| firsts[it] + part)));
+            }
+        }
+        expected.extend(waiting.into_iter().flatten().flat_map(|it| firsts[it]..firsts[it + 1]));
+        assert!(by_siblings(&cells, &firsts).into_iter().map(|it| it as usize).eq(expected));
+    }
 
     #[test]
     fn decoding_inverts_encoding() {

@@ -136,7 +136,7 @@ impl Simplices {
             self.boundary.extend(boundary);
             self.has_unshared_nodes |= has_unshared_nodes;
         }
-        self.boundary.sort_unstable();
+        self.boundary = parallel::sorted(&self.boundary, Ord::cmp);
         Ok(())
     }
 

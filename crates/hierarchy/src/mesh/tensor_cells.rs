@@ -11,7 +11,7 @@ use super::divided::MeshShare;
 use super::entity::Face;
 use super::geometry::CellMap;
 use super::incidence::CellOutline;
-use super::listing::{ListedCell, Listing, Parts};
+use super::listing::{Listing, Parts};
 use super::plane::Plane;
 use super::topology::Topology;
 use super::validity::{Handedness, SignTest};
@@ -83,22 +83,18 @@ impl Connected {
         share: Option<&MeshShare>,
     ) -> Result<Self, Error> {
         let parts = share.map_or_else(|| listing.parts(), |it| it.parts);
-        let parts_of = |cell: &ListedCell| listing.part_count(cell, parts);
-        let mut count = 0;
-        let ends = Vec::from_iter(listing.cells.iter().map(|cell| {
-            count += parts_of(cell);
-            count
-        }));
+        let firsts = listing.first_parts(parts);
+        let count = firsts[listing.cells.len()];
         require_memory(dimension, count)?;
         let places = share.map_or_else(|| listing.places(parts, plane), |it| it.places.clone());
         let listed = vector::inverse(&places);
         let origins = vector::from_fn(count, |at| {
-            ends.partition_point(|&end| end <= listed[at] as usize) as u32
+            firsts.partition_point(|&first| first <= listed[at] as usize) as u32 - 1
         });
         // The listed cell of each, and which of its parts it is.
         let source = |at: usize| {
-            let (cell, end) = (&listing.cells[origins[at] as usize], ends[origins[at] as usize]);
-            (cell, listed[at] as usize + parts_of(cell) - end)
+            let origin = origins[at] as usize;
+            (&listing.cells[origin], listed[at] as usize - firsts[origin])
         };
         let maps = parallel::from_fn(count, |at| {
             let (cell, part) = source(at);
@@ -127,6 +123,11 @@ impl Connected {
         }
         conformity::check_curved_faces(dimension, &cells, &outlines)?;
         Ok(Self { cells, outlines, vertices })
+    }
+
+    pub fn into_cells(self) -> TensorCells {
+        parallel::discard((self.outlines, self.vertices));
+        self.cells
     }
 }
 

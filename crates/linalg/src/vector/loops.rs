@@ -72,6 +72,22 @@ pub fn indices(count: usize, chosen: impl Fn(usize) -> bool + Sync) -> Vec<u32> 
     })
 }
 
+/// The sums of the first 0, 1, and so on up to all `count` terms.
+pub fn running_sums(count: usize, term: impl Fn(usize) -> usize + Sync) -> Vec<usize> {
+    let length = parallel::piece_length(count, LEAF);
+    let within = parallel::map(parallel::ranges(count, length), |some| {
+        Vec::from_iter(some.scan(0, |sum, at| {
+            *sum += term(at);
+            Some(*sum)
+        }))
+    });
+    let totals = within.iter().map(|sums| sums[sums.len() - 1]);
+    let before = Vec::from_iter(totals.scan(0, |sum, it| Some(std::mem::replace(sum, *sum + it))));
+    let through =
+        |at: usize| before[at >> length.ilog2()] + within[at >> length.ilog2()][at & (length - 1)];
+    from_fn(count + 1, |count| count.checked_sub(1).map_or(0, through))
+}
+
 /// The distinct items, rising, in the `list` of any of some `sources`. All are below `count`.
 pub fn union<'a>(
     count: usize,

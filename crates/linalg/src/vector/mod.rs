@@ -11,7 +11,7 @@ use std::ops::Range;
 pub(crate) use loops::update_and_reduce;
 pub use loops::{
     from_fn, indices, inverse, order_by, pick, picked, places, position, reduce, reduce_rows,
-    tasks, union, update, update_rows,
+    running_sums, tasks, union, update, update_rows,
 };
 use tree::Tree;
 
