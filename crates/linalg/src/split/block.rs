@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::Triangles;
 use super::colouring::Colouring;
-use super::interior::{Interior, Triangles};
+use super::interior::Interior;
 use crate::sparse::{PackedRows, PlacedRow};
 use crate::{Direction, DistributedMatrix, Rows, Scalar, SparseRow};
 

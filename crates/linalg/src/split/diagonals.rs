@@ -4,6 +4,7 @@
 use std::ops::Range;
 
 use super::Half;
+use crate::parallel::prefetch_ahead;
 use crate::simd::vectorise;
 use crate::{Scalar, SparseMatrix};
 
@@ -38,39 +39,28 @@ impl<T: Scalar> Diagonals<T> {
         scale: f64,
     ) -> Option<Self> {
         let size = parts.len();
-        let rows = || {
-            matrix.within(first..first + size).enumerate().map(|(place, whole)| {
-                let part = parts[place].start as usize..parts[place].end as usize;
-                (first + place, &whole.columns[part.clone()], &whole.values[part])
-            })
-        };
         let entries: usize = parts.iter().map(Range::len).sum();
         let mut room = ((MOST_PADDING * entries as f64) as usize).checked_sub(size)?;
-        let mut distances = vec![1];
-        let mut is_known = Vec::from_iter((0..size).map(|distance| distance == 1));
-        rows().try_for_each(|(row, columns, _)| {
-            for distance in columns.iter().map(|&column| row.abs_diff(column as usize)) {
-                if !is_known[distance] {
-                    room =
-                        room.checked_sub(size - distance).filter(|_| distance >= LEAST_DISTANCE)?;
-                    is_known[distance] = true;
-                    distances.push(distance);
-                }
-            }
-            Some(())
-        })?;
-        distances.sort_unstable();
-        let mut places = vec![0u16; size + 1];
-        distances.iter().zip(0..).for_each(|(&distance, place)| places[distance] = place);
         let zeros =
             |distance: usize| Diagonal { distance, values: vec![T::zero(); size - distance] };
-        let mut diagonals = Vec::from_iter(distances.into_iter().map(zeros));
-        rows().for_each(|(row, columns, values)| {
-            for (column, value) in columns.iter().map(|&it| it as usize).zip(values) {
-                diagonals[usize::from(places[row.abs_diff(column)])].values
-                    [row.min(column) - first] = value.times(scale).convert();
+        let (mut diagonals, mut places) = (vec![zeros(1)], vec![u16::MAX; size + 1]);
+        places[1] = 0;
+        for (place, part) in parts.iter().enumerate() {
+            let (whole, part) = (matrix.row(first + place), part.start as usize..part.end as usize);
+            for (&column, value) in whole.columns[part.clone()].iter().zip(&whole.values[part]) {
+                let column = column as usize - first;
+                let distance = place.abs_diff(column);
+                if places[distance] == u16::MAX {
+                    room =
+                        room.checked_sub(size - distance).filter(|_| distance >= LEAST_DISTANCE)?;
+                    places[distance] = diagonals.len() as u16;
+                    diagonals.push(zeros(distance));
+                }
+                diagonals[usize::from(places[distance])].values[place.min(column)] =
+                    value.times(scale).convert();
             }
-        });
+        }
+        diagonals.sort_unstable_by_key(|it| it.distance);
         Some(Self { diagonals })
     }
 
@@ -78,64 +68,55 @@ impl<T: Scalar> Diagonals<T> {
     pub fn subtract_product(&self, half: Half, x: &[T], r: &mut [T]) {
         vectorise::<T, _>(
             #[inline(always)]
-            || self.subtract_by_strips(half, x, r),
+            || {
+                for (strip, first) in r.chunks_mut(STRIP).zip((0..).step_by(STRIP)) {
+                    self.subtract_from_strip(half, x, first, strip);
+                }
+            },
         );
     }
 
+    /// The same for the `strip` that begins at row `first`.
     #[inline(always)]
-    fn subtract_by_strips(&self, half: Half, x: &[T], r: &mut [T]) {
-        for (strip, first) in r.chunks_mut(STRIP).zip((0..).step_by(STRIP)) {
-            for Diagonal { distance, values } in &self.diagonals {
-                match half {
-                    Half::Lower => subtract_earlier(*distance, values, x, first, strip),
-                    Half::Upper => subtract(from(values, first), from(x, first + distance), strip),
+    pub fn subtract_from_strip(&self, half: Half, x: &[T], first: usize, strip: &mut [T]) {
+        for Diagonal { distance, values } in &self.diagonals {
+            match half {
+                Half::Lower => subtract_earlier(*distance, values, x, first, strip),
+                Half::Upper => subtract(from(values, first), from(x, first + distance), strip),
+            }
+        }
+    }
+
+    /// The couplings of each unknown with the next.
+    pub fn nearest(&self) -> &[T] {
+        &self.diagonals[0].values
+    }
+
+    /// The most consecutive rows among which there are no others.
+    pub fn longest_strip(&self) -> usize {
+        self.diagonals.get(1).map_or(STRIP, |it| it.distance.min(STRIP))
+    }
+
+    /// Subtracts the product of those others with `x` from a strip of its own `rows`.
+    #[inline(always)]
+    pub fn subtract_far(&self, half: Half, rows: Range<usize>, x: &mut [T]) {
+        let (earlier, rest) = x.split_at_mut(rows.start);
+        let (strip, later) = rest.split_at_mut(rows.len());
+        for Diagonal { distance, values } in &self.diagonals[1..] {
+            match half {
+                Half::Lower => subtract_earlier(*distance, values, earlier, rows.start, strip),
+                Half::Upper => {
+                    subtract(from(values, rows.start), from(later, distance - rows.len()), strip)
                 }
             }
         }
     }
 
-    /// Solves with the triangle and the main diagonal, in place.
-    pub fn solve(&self, half: Half, inverse_pivots: &[T], x: &mut [T]) {
-        vectorise::<T, _>(
-            #[inline(always)]
-            || self.solve_by_strips(half, inverse_pivots, x),
-        );
-    }
-
+    /// Asks for the entries of a row, be it outside the block.
     #[inline(always)]
-    fn solve_by_strips(&self, half: Half, inverse_pivots: &[T], x: &mut [T]) {
-        let (nearest, far) = (&self.diagonals[0].values, &self.diagonals[1..]);
-        let (size, length) = (x.len(), far.first().map_or(STRIP, |it| it.distance.min(STRIP)));
-        // The row that a solve begins with has no neighbour, and each other has one.
-        let start = if half == Half::Lower { 0 } else { size - 1 };
-        x[start] *= inverse_pivots[start];
-        for done in (1..size).step_by(length) {
-            let length = length.min(size - done);
-            match half {
-                Half::Lower => {
-                    let (known, rest) = x.split_at_mut(done);
-                    let strip = &mut rest[..length];
-                    for Diagonal { distance, values } in far {
-                        subtract_earlier(*distance, values, known, done, strip);
-                    }
-                    let (couplings, inverses) = (&nearest[done - 1..], &inverse_pivots[done..]);
-                    substitute::<T, false>(known[done - 1], couplings, inverses, strip);
-                }
-                Half::Upper => {
-                    let (rest, known) = x.split_at_mut(size - done);
-                    let first = rest.len() - length;
-                    let strip = &mut rest[first..];
-                    for Diagonal { distance, values } in far {
-                        subtract(from(values, first), from(known, distance - length), strip);
-                    }
-                    substitute::<T, true>(
-                        known[0],
-                        &nearest[first..],
-                        &inverse_pivots[first..],
-                        strip,
-                    );
-                }
-            }
+    pub fn prefetch(&self, half: Half, row: isize) {
+        for Diagonal { distance, values } in &self.diagonals {
+            prefetch_ahead(values, row - if half == Half::Lower { *distance as isize } else { 0 });
         }
     }
 }
@@ -163,37 +144,11 @@ fn subtract_earlier<T: Scalar>(
     subtract(&values[column..], &x[column..], strip.get_mut(unreached..).unwrap_or_default());
 }
 
-/// Solves a bidiagonal system that goes on from the value `last`. It takes two rows in a step, since
-/// it is bound by the wait for the step before.
-#[inline(always)]
-fn substitute<T: Scalar, const IS_BACKWARD: bool>(
-    mut last: T,
-    couplings: &[T],
-    inverse_pivots: &[T],
-    x: &mut [T],
-) {
-    let size = x.len();
-    let (couplings, inverse_pivots) = (&couplings[..size], &inverse_pivots[..size]);
-    let row = |step: usize| if IS_BACKWARD { size - 1 - step } else { step };
-    let scaled =
-        |row: usize, x: &[T]| (x[row] * inverse_pivots[row], couplings[row] * inverse_pivots[row]);
-    for pair in 0..size / 2 {
-        let (one, two) = (row(2 * pair), row(2 * pair + 1));
-        let ((rest, weight), (next_rest, next_weight)) = (scaled(one, x), scaled(two, x));
-        x[one] = rest - weight * last;
-        last = (next_rest - next_weight * rest) + (next_weight * weight) * last;
-        x[two] = last;
-    }
-    if size % 2 == 1 {
-        let (rest, weight) = scaled(row(size - 1), x);
-        x[row(size - 1)] = rest - weight * last;
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::random;
+    use crate::split::{Triangles, grid::GridBlock};
 
     /// A strictly lower triangle, with a hole in every tenth place.
     fn on_diagonals(size: usize, distances: &[usize]) -> SparseMatrix<f64> {
@@ -221,13 +176,14 @@ mod tests {
         ];
         for (size, distances) in cases {
             let lower = on_diagonals(size, distances);
-            let diagonals = stored(&lower).unwrap();
             let b = random::vector::<f64>(size, 1);
             let inverses = Vec::from_iter((0..size).map(|row| 1.0 / (1.0 + (row % 3) as f64)));
+            let triangles = Triangles { lower: stored(&lower).unwrap(), upper: None };
+            let block = GridBlock { triangles, inverse_pivots: inverses.clone() };
             for (half, triangle) in [(Half::Upper, lower.transpose()), (Half::Lower, lower)] {
                 let (mut x, mut r) = (b.clone(), b.clone());
-                diagonals.solve(half, &inverses, &mut x);
-                diagonals.subtract_product(half, &x, &mut r);
+                block.solve_adjoint(half.other(), &mut x);
+                block.triangles.lower.subtract_product(half, &x, &mut r);
                 for row in 0..size {
                     let rest = b[row] - triangle.row(row).dot(&x);
                     assert!((r[row] - rest).abs() < 1e-14, "{distances:?}");

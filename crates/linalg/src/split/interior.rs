@@ -2,34 +2,16 @@
 
 use std::ops::Range;
 
-use super::Half;
 use super::diagonals::Diagonals;
+use super::grid::GridBlock;
 use super::triangle::{SweepTriangle, inverse_or_zero};
+use super::{Half, Triangles};
 use crate::{Direction, Scalar, SparseMatrix};
-
-/// Something for each triangle.
-#[derive(Debug)]
-pub(super) struct Triangles<S> {
-    pub lower: S,
-    /// `None` if the block is symmetric.
-    pub upper: Option<S>,
-}
 
 #[derive(Debug)]
 pub(super) enum Interior<T> {
     ByRows(Triangles<SweepTriangle<T>>),
-    /// Only for real entries.
-    ByDiagonals {
-        triangles: Triangles<Diagonals<T>>,
-        inverse_pivots: Vec<T>,
-    },
-}
-
-impl<S> Triangles<S> {
-    /// What holds the entries of a `half`.
-    fn of(&self, half: Half) -> &S {
-        self.upper.as_ref().filter(|_| half == Half::Upper).unwrap_or(&self.lower)
-    }
+    ByDiagonals(GridBlock<T>),
 }
 
 impl<T: Scalar> Interior<T> {
@@ -49,7 +31,10 @@ impl<T: Scalar> Interior<T> {
                 None => None,
             };
             let inverse_pivots = pivots.iter().copied().map(inverse_or_zero).collect();
-            Some(Self::ByDiagonals { triangles: Triangles { lower, upper }, inverse_pivots })
+            Some(Self::ByDiagonals(GridBlock {
+                triangles: Triangles { lower, upper },
+                inverse_pivots,
+            }))
         };
         let rows = |half: Half, parts: &[Range<u32>]| {
             SweepTriangle::new(matrix, first, half, parts, pivots, scale)
@@ -68,9 +53,7 @@ impl<T: Scalar> Interior<T> {
     /// Solves with the adjoint of one `half`, in place.
     pub fn solve_adjoint(&self, half: Half, r: &mut [T]) {
         match self {
-            Self::ByDiagonals { triangles, inverse_pivots } => {
-                triangles.of(half).solve(half.other(), inverse_pivots, r)
-            }
+            Self::ByDiagonals(block) => block.solve_adjoint(half, r),
             Self::ByRows(Triangles { lower, upper: None }) if half == Half::Upper => {
                 lower.forward(|step| r[step.row] = step.rest(r[step.row], r) * step.inverse_pivot)
             }
@@ -85,11 +68,7 @@ impl<T: Scalar> Interior<T> {
     pub fn forward(&self, x: &mut [T], r: &mut [T]) {
         let r = &mut r[..x.len()];
         match self {
-            Self::ByDiagonals { triangles, inverse_pivots } => {
-                x.iter_mut().zip(r.iter_mut()).for_each(|(x, r)| *x = std::mem::take(r));
-                triangles.lower.solve(Half::Lower, inverse_pivots, x);
-                triangles.of(Half::Upper).subtract_product(Half::Upper, x, r);
-            }
+            Self::ByDiagonals(block) => block.forward(x, r),
             Self::ByRows(Triangles { lower, upper: None }) => lower.forward(|step| {
                 let value = step.rest(std::mem::take(&mut r[step.row]), x) * step.inverse_pivot;
                 x[step.row] = value;
@@ -106,11 +85,7 @@ impl<T: Scalar> Interior<T> {
     pub fn backward(&self, x: &mut [T], r: &mut [T]) {
         let r = &mut r[..x.len()];
         match self {
-            Self::ByDiagonals { triangles, inverse_pivots } => {
-                triangles.lower.subtract_product(Half::Lower, x, r);
-                x.copy_from_slice(r);
-                triangles.of(Half::Upper).solve(Half::Upper, inverse_pivots, x);
-            }
+            Self::ByDiagonals(block) => block.backward(x, r),
             Self::ByRows(Triangles { lower, upper: None }) => lower.backward(|step| {
                 let value = step.rest(r[step.row], x) * step.inverse_pivot;
                 x[step.row] = value;
@@ -126,12 +101,7 @@ impl<T: Scalar> Interior<T> {
     /// Subtracts the product of `L + U` with `x`, or its adjoint's, from `r`.
     pub fn subtract_product(&self, direction: Direction, x: &[T], r: &mut [T]) {
         match self {
-            Self::ByDiagonals { triangles, .. } => {
-                for half in [Half::Lower, Half::Upper] {
-                    let side = if direction == Direction::Forward { half } else { half.other() };
-                    triangles.of(half).subtract_product(side, x, r);
-                }
-            }
+            Self::ByDiagonals(block) => block.subtract_product(direction, x, r),
             Self::ByRows(Triangles { lower, upper: None }) => lower.forward(|step| {
                 r[step.row] = step.rest(r[step.row], x);
                 step.subtract_adjoint(x[step.row], r);

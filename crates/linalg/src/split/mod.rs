@@ -3,6 +3,7 @@
 mod block;
 mod colouring;
 mod diagonals;
+mod grid;
 mod interior;
 mod triangle;
 
@@ -46,6 +47,21 @@ pub enum Half {
 impl Half {
     fn other(self) -> Self {
         if self == Self::Lower { Self::Upper } else { Self::Lower }
+    }
+}
+
+/// Something for each triangle.
+#[derive(Debug)]
+struct Triangles<S> {
+    lower: S,
+    /// `None` if the block is symmetric.
+    upper: Option<S>,
+}
+
+impl<S> Triangles<S> {
+    /// What holds the entries of a `half`.
+    fn of(&self, half: Half) -> &S {
+        self.upper.as_ref().filter(|_| half == Half::Upper).unwrap_or(&self.lower)
     }
 }
 
