@@ -2,7 +2,7 @@
 
 use super::triangle::MOST_ROWS;
 
-use crate::{Scalar, SparseMatrix, parallel, random};
+use crate::{Scalar, SparseMatrix, SparseRow, parallel, random};
 
 /// The entries that pay for a task.
 const FEWEST_ENTRIES: usize = 1 << 12;
@@ -13,15 +13,83 @@ const TOLERABLE_LAG: f64 = 0.1;
 const MOST_COLOURS: usize = 4;
 /// The rows of a block that stand for all.
 const SAMPLES: usize = 16;
+/// The entries of a usual row.
+const PREFETCHED: usize = 32;
 /// A block is coupled to no more than about this many, except in a network.
 const NEAR_BLOCKS: usize = 16;
+
+/// Ranges of equally many rows. The last may have fewer.
+#[derive(Clone, Copy, Debug)]
+struct Blocks {
+    length: usize,
+    /// `2⁶⁴ / length`, rounded up: its product with a row has the block in its upper half.
+    reciprocal: u128,
+}
+
+impl Blocks {
+    #[inline]
+    fn of(self, row: u32) -> usize {
+        ((u128::from(row) * self.reciprocal) >> 64) as usize
+    }
+
+    /// Cuts some entries where the block of their columns changes.
+    #[inline(always)]
+    fn cut<T>(self, mut rest: SparseRow<'_, T>) -> impl Iterator<Item = (usize, SparseRow<'_, T>)> {
+        std::iter::from_fn(move || {
+            let block = self.of(*rest.columns.first()?);
+            let end = (block + 1) * self.length;
+            let count = rest.columns.iter().take_while(|&&it| (it as usize) < end).count();
+            let (columns, values) =
+                (rest.columns.split_off(..count)?, rest.values.split_off(..count)?);
+            Some((block, SparseRow { columns, values }))
+        })
+    }
+}
+
+/// Each block's couplings to all, by some of its rows. Those of a row sum to 1.
+struct BlockCouplings {
+    blocks: Blocks,
+    couplings: Vec<Vec<(usize, f64)>>,
+}
+
+impl BlockCouplings {
+    fn new<T: Scalar>(matrix: &SparseMatrix<T>, least: usize) -> Self {
+        let size = matrix.row_count();
+        let least = least.max(size.div_ceil(MOST_ROWS).next_power_of_two());
+        let length = size.div_ceil(least).max(1);
+        let blocks = Blocks { length, reciprocal: (1u128 << 64).div_ceil(length as u128) };
+        let couplings = parallel::from_fn_in_pieces(size.div_ceil(length), 2, |block| {
+            let (first, length) = (block * length, length.min(size - block * length));
+            // All are asked for first, so that their cache misses overlap.
+            let samples: [_; SAMPLES] = std::array::from_fn(|sample| {
+                let row = first + random::bits(block as u64, sample) as usize % length;
+                let entries = matrix.row(row);
+                parallel::prefetch_first(entries.columns, 1);
+                parallel::prefetch_first(entries.values, PREFETCHED);
+                (row, entries)
+            });
+            let mut sums: Vec<(usize, f64)> = Vec::new();
+            for (row, entries) in samples {
+                let total: f64 =
+                    entries.entries().filter(|it| it.0 != row).map(|it| it.1.modulus()).sum();
+                for (other, part) in blocks.cut(entries).filter(|it| it.0 != block) {
+                    let share = part.total() / total.max(f64::MIN_POSITIVE);
+                    match sums.iter_mut().rev().take(NEAR_BLOCKS).find(|it| it.0 == other) {
+                        Some(known) => known.1 += share,
+                        None => sums.push((other, share)),
+                    }
+                }
+            }
+            sums
+        });
+        Self { blocks, couplings }
+    }
+}
 
 /// Ranges of equally many rows, each with a colour.
 #[derive(Clone, Debug)]
 pub struct Colouring {
-    block_length: usize,
-    /// `2⁶⁴ / block_length`, rounded up: its product with a row has the block in its upper half.
-    reciprocal: u128,
+    blocks: Blocks,
     colours: Vec<u8>,
     colour_count: usize,
     /// The share of the couplings that lie between blocks of one colour.
@@ -32,43 +100,29 @@ impl Colouring {
     /// The fewest colours that leave little lag, each with this many `tasks` if the matrix is large.
     pub fn of<T: Scalar>(matrix: &SparseMatrix<T>, tasks: usize) -> Self {
         let affordable = 1 << (matrix.entry_count() / FEWEST_ENTRIES).max(1).ilog2();
-        let with = |colours: usize| Self::new(matrix, affordable.min(colours * tasks), colours);
         let most = (affordable / 2).clamp(1, MOST_COLOURS);
-        let mut fewer = [1, 2].into_iter().filter(|&colours| colours < most).map(with);
-        fewer.find(|it| it.lag <= TOLERABLE_LAG).unwrap_or_else(|| with(most))
+        let mut blocks = BlockCouplings::new(matrix, affordable.min(tasks));
+        let mut colours = 1;
+        loop {
+            let colouring = Self::on(&blocks, colours);
+            if colouring.lag <= TOLERABLE_LAG || colours == most {
+                return colouring;
+            }
+            if colours * tasks < affordable {
+                blocks = BlockCouplings::new(matrix, affordable.min(2 * colours * tasks));
+            }
+            colours *= 2;
+        }
     }
 
-    /// At least this many `blocks`, unless the rows are fewer. Each in turn takes the colour that it is
-    /// least coupled to, among those that are not full.
+    /// At least this many `blocks`, unless the rows are fewer.
     pub fn new<T: Scalar>(matrix: &SparseMatrix<T>, blocks: usize, colour_count: usize) -> Self {
-        let size = matrix.row_count();
-        let blocks = blocks.max(size.div_ceil(MOST_ROWS).next_power_of_two());
-        let block_length = size.div_ceil(blocks).max(1);
-        let count = size.div_ceil(block_length);
-        let reciprocal = (1u128 << 64).div_ceil(block_length as u128);
-        // Each block's couplings to all, with those of a row summing to 1.
-        let couplings = parallel::from_fn_in_pieces(count, 2, |block| {
-            let mut sums: Vec<(usize, f64)> = Vec::new();
-            let (first, length) =
-                (block * block_length, block_length.min(size - block * block_length));
-            for row in (0..SAMPLES)
-                .map(|sample| first + random::bits(block as u64, sample) as usize % length)
-            {
-                let others = matrix.row(row).entries().filter(|it| it.0 != row);
-                let total: f64 = others.clone().map(|it| it.1.modulus()).sum();
-                for (column, value) in others {
-                    let (other, share) = (
-                        block_of(column as u32, reciprocal),
-                        value.modulus() / total.max(f64::MIN_POSITIVE),
-                    );
-                    match sums.iter_mut().rev().take(NEAR_BLOCKS).find(|it| it.0 == other) {
-                        Some(known) => known.1 += share,
-                        None => sums.push((other, share)),
-                    }
-                }
-            }
-            sums
-        });
+        Self::on(&BlockCouplings::new(matrix, blocks), colour_count)
+    }
+
+    /// Each block in turn takes the colour that it is least coupled to, among those that are not full.
+    fn on(&BlockCouplings { blocks, ref couplings }: &BlockCouplings, colour_count: usize) -> Self {
+        let count = couplings.len();
         let (mut colours, mut room) =
             (Vec::with_capacity(count), vec![count.div_ceil(colour_count); colour_count]);
         // For each block and colour, the couplings of the blocks so far to it.
@@ -96,13 +150,13 @@ impl Colouring {
         }
         let lag = lag / (SAMPLES * count.max(1)) as f64;
 
-        Self { block_length, reciprocal, colours, colour_count, lag }
+        Self { blocks, colours, colour_count, lag }
     }
 
     /// The rows of a block. The last may have fewer.
     #[inline]
     pub(crate) fn block_length(&self) -> usize {
-        self.block_length
+        self.blocks.length
     }
 
     /// The number of blocks.
@@ -123,16 +177,11 @@ impl Colouring {
     /// The colour of a row's block.
     #[inline]
     pub fn of_row(&self, row: u32) -> usize {
-        self.of_block(block_of(row, self.reciprocal))
+        self.of_block(self.blocks.of(row))
     }
 
     #[inline]
     pub(super) fn of_block(&self, block: usize) -> usize {
         self.colours[block].into()
     }
-}
-
-#[inline]
-fn block_of(row: u32, reciprocal: u128) -> usize {
-    ((u128::from(row) * reciprocal) >> 64) as usize
 }
