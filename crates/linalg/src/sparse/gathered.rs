@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::lanes::{CHUNKS_AHEAD, HEIGHT, PlacedRow, STEPS_AHEAD, rounded};
 use crate::Scalar;
-use crate::parallel::{prefetch_ahead, prefetch_first};
+use crate::parallel::{prefetch_ahead, prefetch_all, prefetch_first};
 use crate::schedule::sorted_by;
 use crate::simd::vectorise;
 
@@ -66,6 +66,8 @@ impl<T: Scalar> GatheredRows<T> {
     pub fn new<U: Scalar>(rows: &[PlacedRow<'_, U>], chosen: &[u32], scale: f64) -> Self {
         let length_of = |row: &u32| rows[*row as usize].entries.columns.len();
         let key = |row: &PlacedRow<'_, U>| row.entries.columns.len().min(LONGEST_IN_A_LANE + 1);
+        // The order below would take them from memory at random.
+        chosen.iter().for_each(|&row| prefetch_all(rows[row as usize].entries.values));
         let order = sorted_by(&Vec::from_iter(rows.iter().map(|row| key(row) as u32)), chosen);
         let (short, long) =
             order.split_at(order.partition_point(|row| length_of(row) <= LONGEST_IN_A_LANE));
