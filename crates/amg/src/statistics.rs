@@ -101,16 +101,20 @@ fn outgrows_space<T: Scalar>(matrix: &SparseMatrix<T>, row: usize) -> bool {
     const WIDEST_RADIUS: u32 = 8;
     /// So many entries can show the greatest growth that is asked for, 16-fold.
     const MOST_ENTRIES: usize = 16 * ROWS;
-    let [mut ball, mut shell] = [(); 2].map(|()| matrix.row(row).columns.to_vec());
+    let mut is_inside = vec![0u64; matrix.column_count().div_ceil(64)];
+    let mut enters = |row: &u32| {
+        let (word, bit) = (&mut is_inside[*row as usize / 64], 1 << (row % 64));
+        std::mem::replace(word, *word | bit) & bit == 0
+    };
+    let mut shell = Vec::from_iter(matrix.row(row).columns.iter().copied().filter(&mut enters));
+    let mut ball = shell.len();
     for radius in (2..=WIDEST_RADIUS).map(f64::from) {
         let reached = shell.iter().flat_map(|&row| matrix.row(row as usize).columns);
-        let mut wider = Vec::from_iter(ball.iter().chain(reached.take(MOST_ENTRIES)).copied());
-        wider.sort_unstable();
-        wider.dedup();
-        if wider.len() > ROWS {
-            return wider.len() as f64 > (radius / (radius - 1.0)).powi(4) * ball.len() as f64;
+        shell = reached.take(MOST_ENTRIES).copied().filter(&mut enters).collect();
+        let wider = ball + shell.len();
+        if wider > ROWS {
+            return wider as f64 > (radius / (radius - 1.0)).powi(4) * ball as f64;
         }
-        shell = Vec::from_iter(wider.iter().copied().filter(|it| ball.binary_search(it).is_err()));
         ball = wider;
     }
     false
