@@ -73,7 +73,7 @@ impl<D: Double> Coarsening<D> {
         matrix: &DistributedMatrix<D>,
         eliminating: Eliminating,
     ) -> Result<Choice, Error> {
-        let settings = match self {
+        let mut settings = match self {
             Self::Aggregation(modes) => {
                 return Ok(Choice::Aggregates(Aggregates::new(matrix, modes)));
             }
@@ -85,8 +85,10 @@ impl<D: Double> Coarsening<D> {
         {
             return Ok(Choice::Elimination(elimination));
         }
-        let width = if is_network(matrix)? { WIDTH_IN_A_NETWORK } else { settings.width };
-        Ok(Choice::Splitting(Splitting::default(), Classical { width, ..settings }))
+        if is_network(matrix)? {
+            settings.truncation.width = WIDTH_IN_A_NETWORK;
+        }
+        Ok(Choice::Splitting(Splitting::default(), settings))
     }
 
     /// `None` if it makes no headway.

@@ -10,9 +10,11 @@ use super::Pace;
 
 /// A coupling against the diagonal's sign is strong from this fraction of the row's strongest.
 const STRONG: f64 = 0.25;
-/// The same for both steps of an aggressive level. From 0.35 to 0.45, slanted anisotropy in 2D and 3D took
+/// The same for an aggressive level's first step. From 0.35 to 0.45, slanted anisotropy in 2D and 3D took
 /// between a third of the iterations at 0.25 and as many, and discontinuous elements a tenth fewer.
-const STRONG_IF_AGGRESSIVE: f64 = 0.35;
+const STRONG_IF_AGGRESSIVE: f64 = 0.4;
+/// And for its second, which coarsens less from 0.4 on, and takes more iterations below 0.3.
+const STRONG_IN_SECOND_STEP: f64 = 0.35;
 /// A row whose couplings make up less of its diagonal than this is left to the smoother.
 const NEARLY_ISOLATED: f64 = 0.1;
 
@@ -114,7 +116,7 @@ impl Dependence {
             sum.append_to(equation);
             let entries = equation.get(0);
             let diagonal = diagonal_noting_gap(entries, row, &gaps[row]);
-            append_strong(diagonal, entries, STRONG_IF_AGGRESSIVE, weights);
+            append_strong(diagonal, entries, STRONG_IN_SECOND_STEP, weights);
         });
         let gaps = Vec::from_iter(gaps.into_iter().map(AtomicU32::into_inner));
         Ok(Self { unknowns: reached.into_columns()?, weights, divisors: None, gaps })

@@ -4,7 +4,7 @@ use schwarz_mg_linalg::{Bands, DistributedMatrix, Error, Layout, RowSum, Rows, v
 
 use super::dependence::Dependence;
 use super::splitting::{Role, with_ghosts};
-use super::truncation::{LargestWeights, ROUNDING};
+use super::truncation::{LargestWeights, ROUNDING, Truncation};
 
 /// The weights on the coarse neighbours alone. A coarse unknown has 1 on itself.
 fn on_neighbours(dependence: &Dependence, roles: &[Role]) -> Result<DistributedMatrix<f32>, Error> {
@@ -35,12 +35,11 @@ fn on_neighbours(dependence: &Dependence, roles: &[Role]) -> Result<DistributedM
     DistributedMatrix::from_local(rows.into_matrix(coarse.len() + ghosts.len()), &layout, &ghosts)
 }
 
-/// A fine neighbour shares its weight between its coarse neighbours and the unknown itself. Each row
-/// keeps its `most` largest weights.
+/// A fine neighbour shares its weight between its coarse neighbours and the unknown itself.
 pub(super) fn extended(
     dependence: &Dependence,
     roles: &[Role],
-    most: usize,
+    truncation: Truncation,
 ) -> Result<DistributedMatrix<f64>, Error> {
     let roles = with_ghosts(dependence, roles)?;
     let direct = on_neighbours(dependence, &roles)?;
@@ -54,7 +53,7 @@ pub(super) fn extended(
         if own.columns.len() == strong.columns.len() {
             let total = own.values.iter().copied().map(f64::from).sum();
             let weights = own.columns.iter().copied().zip(own.values.iter().copied());
-            return LargestWeights::of(weights).append_to(rows, most, total);
+            return LargestWeights::of(weights).append_to(rows, truncation, total);
         }
         let (mut passed_on, mut leak) = (0.0, 1.0);
         for (other, weight) in strong.entries() {
@@ -72,7 +71,7 @@ pub(super) fn extended(
             leak -= f64::from(weight) * f64::from(!is_held);
         }
         let total = if leak < ROUNDING { 1.0 } else { passed_on / (passed_on + leak) };
-        LargestWeights::of(sum.drain()).append_to(rows, most, total);
+        LargestWeights::of(sum.drain()).append_to(rows, truncation, total);
     };
     reached.distribute(
         Bands::by_row(size, || RowSum::new(reached.width()), append).into_matrix(reached.width()),
@@ -83,7 +82,7 @@ pub(super) fn extended(
 pub(super) fn composed(
     fine: &DistributedMatrix<f64>,
     coarse: &DistributedMatrix<f64>,
-    most: usize,
+    truncation: Truncation,
 ) -> Result<DistributedMatrix<f64>, Error> {
     let reached = fine.ghosted_columns()?.rows_of(coarse)?;
     let size = fine.own_block().row_count();
@@ -103,7 +102,7 @@ pub(super) fn composed(
             total += weight;
             (column, weight as f32)
         }));
-        largest.append_to(rows, most, total);
+        largest.append_to(rows, truncation, total);
     };
     reached.distribute(
         Bands::by_row(size, || RowSum::new(reached.width()), append).into_matrix(reached.width()),

@@ -12,6 +12,7 @@ use schwarz_mg_linalg::{DistributedMatrix, Error, Fill, Scalar, vector};
 use blocks::blocks;
 use dependence::Dependence;
 use splitting::Role;
+use truncation::Truncation;
 
 /// The borders of a splitting's blocks are coarsened less regularly, which three kinds of splitting feel.
 /// With 64 blocks in an aggressive level's first step, discontinuous elements took a seventh more iterations.
@@ -20,6 +21,10 @@ const BLOCKS_IF_AGGRESSIVE: usize = 32;
 const BLOCKS_IN_SECOND_STEP: usize = 8;
 /// With twice as many, a vortex took up to a tenth more.
 const BLOCKS_ALONG_A_FLOW: usize = 16;
+
+/// Products of two steps' weights differ more than those do. Cut at 12 to 20%, they cost the same, and at 30% they can
+/// double the iterations.
+const LEAST_PERCENT_OF_PRODUCTS: u8 = 15;
 
 /// How far one level coarsens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,21 +44,31 @@ pub struct Splitting(Vec<Vec<Role>>);
 pub struct Classical {
     /// How far it coarsens.
     pub pace: Pace,
-    /// The most weights in a row of the interpolation, up to 4.
-    pub width: usize,
+    /// That of each step's interpolation.
+    pub truncation: Truncation,
     /// That of the coarse matrix, unless it is symmetric.
     pub fill: Fill,
 }
 
 impl Classical {
     /// The strongest cycle.
-    pub const WIDE: Self = Self { pace: Pace::Standard, width: 4, fill: Fill::Exact };
+    pub const WIDE: Self = Self {
+        pace: Pace::Standard,
+        truncation: Truncation { width: 4, least_percent: 10 },
+        fill: Fill::Exact,
+    };
     /// Where the strong couplings are few, it is as strong, and its coarse matrices are sparser.
-    pub const NARROW: Self = Self { width: 3, ..Self::WIDE };
+    pub const NARROW: Self =
+        Self { truncation: Truncation { width: 3, ..Self::WIDE.truncation }, ..Self::WIDE };
     /// Along a flow, half of all entries would be weak ones of coarse levels.
     pub const SAMPLED: Self = Self { fill: Fill::Sampled, ..Self::NARROW };
-    /// The cheapest levels. With three weights they would take twice the iterations.
-    pub const AGGRESSIVE: Self = Self { pace: Pace::Aggressive, ..Self::WIDE };
+    /// The cheapest levels. With three weights they would take twice the iterations. Cutting them at 25 to 40% leaves
+    /// a quarter fewer coarse entries than at 10%, for a twentieth more iterations, under anisotropy at any angle.
+    pub const AGGRESSIVE: Self = Self {
+        pace: Pace::Aggressive,
+        truncation: Truncation { width: 4, least_percent: 30 },
+        ..Self::WIDE
+    };
 }
 
 impl Splitting {
@@ -62,7 +77,7 @@ impl Splitting {
         &mut self,
         matrix: &DistributedMatrix<T>,
         components: &[f32],
-        Classical { pace, width, .. }: Classical,
+        Classical { pace, truncation, .. }: Classical,
     ) -> Result<(DistributedMatrix<f64>, Vec<f32>), Error> {
         let mut dependence = Dependence::of(matrix, components, pace)?;
         let count = match pace {
@@ -73,7 +88,7 @@ impl Splitting {
         if self.0.is_empty() {
             self.0.push(splitting::split(&dependence, blocks(&dependence.gaps, count))?);
         }
-        let first = interpolation::extended(&dependence, &self.0[0], width)?;
+        let first = interpolation::extended(&dependence, &self.0[0], truncation)?;
         let components = of_coarse(&self.0[0], components);
         if pace == Pace::Standard {
             parallel::discard(dependence);
@@ -91,9 +106,10 @@ impl Splitting {
                 .for_each(|row| roles[row as usize] = Role::Coarse);
             self.0.push(roles);
         }
-        let second = interpolation::extended(&dependence, &self.0[1], width)?;
+        let second = interpolation::extended(&dependence, &self.0[1], truncation)?;
         let components = of_coarse(&self.0[1], &components);
-        let composed = interpolation::composed(&first, &second, width)?;
+        let of_products = Truncation { least_percent: LEAST_PERCENT_OF_PRODUCTS, ..truncation };
+        let composed = interpolation::composed(&first, &second, of_products)?;
         parallel::discard((dependence, first, second));
         Ok((composed, components))
     }
