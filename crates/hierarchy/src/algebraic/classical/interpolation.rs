@@ -3,7 +3,7 @@
 use schwarz_mg_linalg::{Bands, DistributedMatrix, Error, Layout, RowSum, Rows, vector};
 
 use super::dependence::Dependence;
-use super::splitting::{Role, with_ghosts};
+use super::role::{Role, with_ghosts};
 use super::truncation::{LargestWeights, ROUNDING, Truncation};
 
 /// The weights on the coarse neighbours alone. A coarse unknown has 1 on itself.
@@ -41,7 +41,7 @@ pub(super) fn extended(
     roles: &[Role],
     truncation: Truncation,
 ) -> Result<DistributedMatrix<f64>, Error> {
-    let roles = with_ghosts(dependence, roles)?;
+    let roles = with_ghosts(&dependence.unknowns, roles)?;
     let direct = on_neighbours(dependence, &roles)?;
     let (reached, size) = (dependence.unknowns.rows_of(&direct)?, dependence.size());
     let append = |sum: &mut RowSum<f32>, row: usize, rows: &mut Rows<f64>| {

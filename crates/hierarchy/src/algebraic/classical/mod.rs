@@ -1,8 +1,10 @@
 //! Classical coarsening: some unknowns go on to the next level, and the others are interpolated.
 
 mod blocks;
+mod borders;
 mod dependence;
 mod interpolation;
+mod role;
 mod splitting;
 mod truncation;
 
@@ -11,14 +13,12 @@ use schwarz_mg_linalg::{DistributedMatrix, Error, Fill, Scalar, vector};
 
 use blocks::blocks;
 use dependence::Dependence;
-use splitting::Role;
+use role::Role;
 use truncation::Truncation;
 
-/// The borders of a splitting's blocks are coarsened less regularly, which three kinds of splitting feel.
-/// With 64 blocks in an aggressive level's first step, discontinuous elements took a seventh more iterations.
-const BLOCKS_IF_AGGRESSIVE: usize = 32;
-/// With twice as many, they and slanted anisotropy took about 2% more.
-const BLOCKS_IN_SECOND_STEP: usize = 8;
+/// The borders of a splitting's blocks are coarsened less regularly. In an aggressive level's second step, twice as
+/// many blocks cost slanted anisotropy up to half as many iterations again.
+const BLOCKS_IN_SECOND_STEP: usize = 16;
 /// With twice as many, a vortex took up to a tenth more.
 const BLOCKS_ALONG_A_FLOW: usize = 16;
 
@@ -80,11 +80,7 @@ impl Splitting {
         Classical { pace, truncation, .. }: Classical,
     ) -> Result<(DistributedMatrix<f64>, Vec<f32>), Error> {
         let mut dependence = Dependence::of(matrix, components, pace)?;
-        let count = match pace {
-            _ if !dependence.is_symmetric() => BLOCKS_ALONG_A_FLOW,
-            Pace::Standard => THREADS,
-            _ => BLOCKS_IF_AGGRESSIVE,
-        };
+        let count = if dependence.is_symmetric() { THREADS } else { BLOCKS_ALONG_A_FLOW };
         if self.0.is_empty() {
             self.0.push(splitting::split(&dependence, blocks(&dependence.gaps, count))?);
         }

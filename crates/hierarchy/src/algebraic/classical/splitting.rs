@@ -2,26 +2,19 @@
 //! within blocks of rows, and then independent sets along their borders.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, Ordering};
 
-use schwarz_mg_linalg::{Error, Graph, parallel, random, vector};
+use schwarz_mg_linalg::{Error, Graph, parallel, vector};
 
+use super::borders;
 use super::dependence::Dependence;
+use super::role::Role;
 
 /// Higher measures count as this one.
 const HIGHEST_MEASURE: usize = 255;
 /// A fine unknown passes its interpolation on to all that depend on it. With more strong couplings than
 /// this that could cost their square, so it is coarse.
 const MOST_DEPENDENCIES: usize = 64;
-
-/// What an unknown is to the next level.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) enum Role {
-    #[default]
-    Open,
-    Coarse,
-    Fine,
-}
 
 /// The open unknowns of a block by their measure: how many open ones depend on them, and twice how many
 /// fine ones. Equal ones come in the order of their arrival, which makes regular patterns on grids.
@@ -187,7 +180,6 @@ pub(super) fn split(
     blocks: Vec<Range<usize>>,
 ) -> Result<Vec<Role>, Error> {
     let (size, unknowns) = (dependence.size(), &dependence.unknowns);
-
     let mut roles = vec![Role::Open; size];
     let dependants = vector::from_fn(unknowns.size(), |_| AtomicU32::new(0));
     let mut rest = &mut roles[..];
@@ -199,53 +191,5 @@ pub(super) fn split(
     });
     let mut dependants = Vec::from_iter(dependants.into_iter().map(AtomicU32::into_inner));
     unknowns.exchange().reconcile(&mut dependants, |a, b| a + b)?;
-    let rank = |unknown: usize| {
-        let global = unknowns.global(unknown);
-        (dependants[unknown], random::bits(0, global), global)
-    };
-    let settle = |roles: &mut [Role], role: Role, is_due: &(dyn Fn(usize) -> bool + Sync)| {
-        vector::update_rows(roles, |rows, roles| {
-            // Few are open, and this search for them is vectorised.
-            for (roles, first) in
-                roles.chunks_mut(32).zip(rows.step_by(32)).filter(|it| it.0.contains(&Role::Open))
-            {
-                let open =
-                    roles.iter_mut().zip(first..).filter(|it| *it.0 == Role::Open && is_due(it.1));
-                open.for_each(|it| *it.0 = role);
-            }
-        });
-    };
-    settle(&mut roles, Role::Fine, &|row| dependants[row] == 0);
-    loop {
-        let known = with_ghosts(dependence, &roles)?;
-        settle(&mut roles, Role::Fine, &|row| {
-            dependence.row(row).entries().any(|it| known[it.0] == Role::Coarse)
-        });
-        let open = vector::position(size, |row| roles[row] == Role::Open);
-        if unknowns.exchange().communicator().all(open.is_none())? {
-            return Ok(roles);
-        }
-        let known = with_ghosts(dependence, &roles)?;
-        let has_lost = vector::from_fn(known.len(), |_| AtomicBool::new(false));
-        settle(&mut roles, Role::Open, &|row| {
-            for (other, _) in dependence.row(row).entries().filter(|it| known[it.0] == Role::Open) {
-                has_lost[if rank(other) < rank(row) { other } else { row }]
-                    .store(true, Ordering::Relaxed);
-            }
-            false
-        });
-        let mut losses = Vec::from_iter(has_lost.into_iter().map(|it| u8::from(it.into_inner())));
-        unknowns.exchange().reconcile(&mut losses, u8::max)?;
-        settle(&mut roles, Role::Coarse, &|row| losses[row] == 0);
-    }
-}
-
-/// The roles of the own unknowns and of the ghosts.
-pub(super) fn with_ghosts(dependence: &Dependence, roles: &[Role]) -> Result<Vec<Role>, Error> {
-    const ROLES: [Role; 3] = [Role::Open, Role::Coarse, Role::Fine];
-    let ghosts = dependence.unknowns.ghost_values(|own| roles[own] as u8)?;
-    Ok(parallel::concat(&[
-        roles,
-        &Vec::from_iter(ghosts.into_iter().map(|code| ROLES[code as usize])),
-    ]))
+    borders::settle(dependence, &roles, &dependants)
 }
