@@ -2,7 +2,7 @@
 
 use schwarz_mg_linalg::{
     Buffer, DistributedMatrix, Error, Layout, Operator, PackedMatrix, Preconditioner, Scalar,
-    check_sizes, vector,
+    check_sizes, parallel, vector,
 };
 
 /// For each own row, whether it has a zero on the diagonal. `None` unless those are the constraints of a
@@ -13,7 +13,7 @@ pub fn zero_block<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Option<Vec
         return Ok(None);
     }
     let is_zero = vector::from_fn(own.size(), |row| own.entry(row, row).is_zero());
-    let constraints = || (0..is_zero.len()).filter(|&row| is_zero[row]);
+    let constraints = vector::indices(is_zero.len(), |row| is_zero[row]);
     let is_constraint = |row: usize| {
         let mut couplings = own
             .row(row)
@@ -23,14 +23,18 @@ pub fn zero_block<T: Scalar>(matrix: &DistributedMatrix<T>) -> Result<Option<Vec
             .peekable();
         couplings.peek().is_some() && couplings.all(|it| is_zero.get(it.0) != Some(&true))
     };
-    let has_enough = (1..=layout.total() / 2).contains(&ranks.count(constraints().count())?);
-    Ok((has_enough && ranks.all(constraints().all(is_constraint))?).then_some(is_zero))
+    let has_enough = (1..=layout.total() / 2).contains(&ranks.count(constraints.len())?);
+    let other =
+        || vector::position(constraints.len(), |at| !is_constraint(constraints[at] as usize));
+    Ok((has_enough && ranks.all(other().is_none())?).then_some(is_zero))
 }
 
 /// A matrix, cut into the blocks of two fields.
 pub struct FieldSplit<T> {
     /// The own rows of each field.
     rows: [Vec<u32>; 2],
+    /// For each own row, twice its place in its field, plus the field.
+    places: Vec<u32>,
     coupling: DistributedMatrix<T>,
     /// `A`.
     pub first: DistributedMatrix<T>,
@@ -42,19 +46,20 @@ impl<T: Scalar> FieldSplit<T> {
     /// `is_second` tells the field of each own row.
     pub fn new(matrix: &DistributedMatrix<T>, is_second: &[bool]) -> Result<Self, Error> {
         let (ranks, columns) = (matrix.communicator(), matrix.ghosted_columns()?);
-        let rows = [false, true].map(|field| {
-            Vec::from_iter((0..).zip(is_second).filter(|it| *it.1 == field).map(|it| it.0))
+        let rows = [false, true]
+            .map(|field| vector::indices(is_second.len(), |row| is_second[row] == field));
+        let in_fields = rows.each_ref().map(|rows| vector::places(is_second.len(), rows));
+        let places = vector::from_fn(is_second.len(), |row| {
+            2 * in_fields[usize::from(is_second[row])][row] + u32::from(is_second[row])
         });
         let layouts = [
             Layout::of_unknowns(&ranks, rows[0].len())?,
             Layout::of_unknowns(&ranks, rows[1].len())?,
         ];
-        // Twice the global index in its field, plus the field.
-        let mut codes = vec![0; matrix.size()];
-        for field in 0..2 {
-            let indices = rows[field].iter().zip(layouts[field].own());
-            indices.for_each(|(&row, index): (&u32, _)| codes[row as usize] = 2 * index + field);
-        }
+        // The same with global places.
+        let mut codes = vector::from_fn(places.len(), |row| {
+            places[row] as usize + 2 * layouts[usize::from(is_second[row])].own().start
+        });
         codes.extend(columns.ghost_values(|own| codes[own])?);
         let block = |of_rows: usize, of_columns: usize, factor: &(dyn Fn(usize) -> T + Sync)| {
             DistributedMatrix::from_fn(rows[of_rows].len(), &layouts[of_columns], &|at, entries| {
@@ -84,6 +89,7 @@ impl<T: Scalar> FieldSplit<T> {
             coupling: block(0, 1, &one)?,
             complement: complement.with_symmetry_found()?,
             rows,
+            places,
         })
     }
 
@@ -96,13 +102,23 @@ impl<T: Scalar> FieldSplit<T> {
         let (residuals, corrections) = (vectors(), vectors());
         let (solvers, coupling) =
             (make([self.first, self.complement])?, PackedMatrix::new(&self.coupling, 1.0));
-        Ok(BlockTriangular { rows: self.rows, coupling, solvers, residuals, corrections })
+        parallel::discard(self.coupling);
+        Ok(BlockTriangular {
+            rows: self.rows,
+            places: self.places,
+            coupling,
+            solvers,
+            residuals,
+            corrections,
+        })
     }
 }
 
 /// Solves for the second field, and then for the first.
 pub struct BlockTriangular<T> {
+    /// These two are those of the [`FieldSplit`].
     rows: [Vec<u32>; 2],
+    places: Vec<u32>,
     coupling: PackedMatrix<T>,
     solvers: [Box<dyn Preconditioner<T>>; 2],
     residuals: [Buffer<T>; 2],
@@ -118,12 +134,15 @@ impl<T: Scalar> BlockTriangular<T> {
     ) -> Result<(), Error> {
         check_sizes("a vector", self.size(), &[r.len(), z.len()])?;
         for (rows, residual) in self.rows.iter().zip(&mut self.residuals) {
-            residual.iter_mut().zip(rows).for_each(|(entry, &row)| *entry = r[row as usize]);
+            vector::pick(r, rows, residual);
         }
         solve(self)?;
-        for (rows, correction) in self.rows.iter().zip(&self.corrections) {
-            rows.iter().zip(correction.iter()).for_each(|(&row, &entry)| z[row as usize] = entry);
-        }
+        let (places, fields) = (&self.places, self.corrections.each_ref().map(|it| &it[..]));
+        vector::update(z, |rows, z| {
+            for (z, &place) in z.iter_mut().zip(&places[rows]) {
+                *z = fields[place as usize % 2][place as usize / 2];
+            }
+        });
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use super::composition::Composition;
 use super::strategy::Complement;
 use super::system::SparseSystem;
 use crate::amg::FieldSplit;
-use crate::linalg::{Diagonal, DistributedMatrix, Double, Renumbered, Reordering};
+use crate::linalg::{Diagonal, DistributedMatrix, Double, Renumbered, Reordering, parallel};
 use crate::{Error, Level, Precision};
 
 impl<T: Double> SparseSystem<T> {
@@ -64,13 +64,16 @@ impl<T: Double> SparseSystem<T> {
         let reordering = order.map(|it| Reordering::new(ranks, &[], it, None)).transpose()?;
         let matrix = match &reordering {
             Some(reordering) => {
-                DistributedMatrix::whole(reordering.own_rows({ matrix }.own_block())?)
+                let renumbered = reordering.own_rows(matrix.own_block())?;
+                parallel::discard(matrix);
+                DistributedMatrix::whole(renumbered)
             }
             None => matrix,
         };
         let system = SparseSystem::new(settings, matrix)?;
         let mut composition =
             system.preconditioner(&mut system.symbolic(system.strategies()?.remove(0))?)?;
+        parallel::discard(system);
         if let Some(reordering) = reordering {
             let mut renumbered = Renumbered::new(composition.preconditioner);
             renumbered.set_order(&reordering);
