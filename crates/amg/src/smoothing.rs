@@ -18,9 +18,10 @@ use crate::statistics;
 use crate::structure::LevelStructure;
 use crate::summary::Description;
 
-/// A sweep carries a flow only as far as its block reaches: on a vortex, a block for each of 64 threads
-/// took a seventh more iterations, and a quarter more time.
-const TASKS_ALONG_A_FLOW: usize = 8;
+/// A sweep carries a flow only as far as its block reaches. On a vortex, blocks of up to this many rows cost at most
+/// one iteration in 16 more than eight blocks do, and a block for each of 64 threads on all levels cost two.
+const ROWS_ALONG_A_FLOW: usize = 1 << 13;
+const FEWEST_TASKS_ALONG_A_FLOW: usize = 8;
 
 /// The local solver on the blocks of a level, which do not overlap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,7 +88,11 @@ impl<D: Double> LevelSmoothing<'_, D> {
             }
             LevelSmoother::GaussSeidel(sweeps) => sweeps,
         };
-        let on_all = if is_convective { TASKS_ALONG_A_FLOW } else { THREADS };
+        let along_a_flow = matrix.rows().total() / ROWS_ALONG_A_FLOW;
+        let on_all = match is_convective {
+            true => along_a_flow.clamp(FEWEST_TASKS_ALONG_A_FLOW, THREADS),
+            false => THREADS,
+        };
         let split = || {
             let colouring = Colouring::of(
                 matrix.own_block(),
