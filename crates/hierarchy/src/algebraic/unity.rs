@@ -3,7 +3,7 @@
 
 use schwarz_mg_linalg::gram_schmidt::orthonormalise;
 use schwarz_mg_linalg::{
-    Communicator, Error, Graph, Migration, Rows, Scalar, SparseMatrix, parallel, vector,
+    Bands, Communicator, Error, Graph, Migration, Rows, Scalar, SparseMatrix, parallel, vector,
 };
 
 /// The vectors that a matrix nearly annihilates, and the unknowns of each node.
@@ -75,32 +75,39 @@ pub fn partition_of_unity<'a, T: Scalar>(
         };
         let mut basis: Vec<Vec<T>> = modes.vectors.iter().map(weighted).collect();
         let coordinates = orthonormalise(&Communicator::single(), &mut basis)?;
-        Ok([basis, coordinates])
+        Ok(LocalBasis { basis, coordinates })
     };
-    let mut columns = Rows::default();
-    let mut coarse =
-        NearNullSpace { vectors: vec![Vec::new(); modes.vectors.len()], nodes: Vec::new() };
-    // In pieces, so that the small bases are used while they are in cache.
-    const PIECE: usize = 1 << 12;
-    for first in (0..count).step_by(PIECE) {
-        let locals: Vec<_> = parallel::map(first..count.min(first + PIECE), local)
-            .into_iter()
-            .collect::<Result<_, Error>>()?;
-        for (function, [basis, coordinates]) in (first..).zip(locals) {
-            let node = coarse.nodes.last().map_or(0, |last| last + 1);
-            for (index, column) in basis.iter().enumerate() {
-                support(function)
-                    .unknowns
-                    .iter()
-                    .zip(column)
-                    .for_each(|(&row, &value)| columns.push(row, value));
-                columns.end_row();
-                coarse.nodes.push(node);
-                for (mode, coordinates) in coarse.vectors.iter_mut().zip(&coordinates) {
-                    mode.push(coordinates.get(index).copied().unwrap_or_default());
-                }
-            }
-        }
-    }
-    Ok((columns.into_matrix(modes.nodes.len()), coarse))
+    let locals = parallel::from_fn(count, local).into_iter().collect::<Result<Vec<_>, Error>>()?;
+    // A function on which all modes vanish makes no node.
+    let used = vector::indices(count, |function| !locals[function].basis.is_empty());
+    let firsts = vector::running_sums(used.len(), |node| locals[used[node] as usize].basis.len());
+    let node_of = |column: usize| firsts.partition_point(|&first| first <= column) as u32 - 1;
+    let nodes = vector::from_fn(firsts[used.len()], node_of);
+    // The function that a column belongs to, and its place there.
+    let origin = |column: usize| {
+        let node = nodes[column] as usize;
+        (used[node] as usize, column - firsts[node])
+    };
+    let append = |(): &mut (), column: usize, rows: &mut Rows<T>| {
+        let (function, index) = origin(column);
+        let entries = support(function).unknowns.iter().zip(&locals[function].basis[index]);
+        entries.for_each(|(&row, &value)| rows.push(row, value));
+        rows.end_row();
+    };
+    let columns = Bands::by_row(nodes.len(), || (), append).into_matrix(modes.nodes.len());
+    let coarse_mode = |mode: usize| {
+        vector::from_fn(nodes.len(), |column| {
+            let (function, index) = origin(column);
+            locals[function].coordinates[mode].get(index).copied().unwrap_or_default()
+        })
+    };
+    let vectors = (0..modes.vectors.len()).map(coarse_mode).collect();
+    parallel::discard(locals);
+    Ok((columns, NearNullSpace { vectors, nodes }))
+}
+
+/// Orthonormal vectors on one support, and each mode in terms of them.
+struct LocalBasis<T> {
+    basis: Vec<Vec<T>>,
+    coordinates: Vec<Vec<T>>,
 }
