@@ -58,7 +58,7 @@ impl DisjointSets {
 
 /// For each index, whether any in the set of its name `is_marked`.
 pub fn in_marked_sets(names: &[u32], is_marked: impl Fn(usize) -> bool + Sync) -> Vec<bool> {
-    let mut marks = vec![false; names.len()];
+    let mut marks = vector::from_fn(names.len(), |_| false);
     // Of a stretch in one set, the first mark will do.
     let marked = crate::parallel::from_ranges(names.len(), 1 << 8, |indices| {
         let mut found = Vec::new();

@@ -2,7 +2,7 @@
 
 use schwarz_mg_linalg::{
     Bands, ColumnNodes, Diagonal, DistributedMatrix, Error, Graph, Operator, RowSum, Scalar,
-    SparseMatrix, eigenvalues, vector,
+    SparseMatrix, eigenvalues, parallel, vector,
 };
 
 use super::roots::{FREE, take_neighbours};
@@ -271,13 +271,10 @@ fn spectral_radius<T: Scalar>(matrix: &DistributedMatrix<T>, inverses: &[T]) -> 
     if (bound - 2.0).abs() < 1e-9 && matrix.entry_count()? <= 7 * matrix.rows().total() {
         return Ok(bound);
     }
+    let jacobi = &mut Diagonal(parallel::concat(&[inverses]));
     let estimate = match matrix.is_symmetric() {
-        true => eigenvalues::largest_of_symmetric(
-            matrix,
-            &mut Diagonal(inverses.to_vec()),
-            LANCZOS_STEPS,
-        )?,
-        false => eigenvalues::largest(matrix, &mut Diagonal(inverses.to_vec()), ARNOLDI_STEPS)?,
+        true => eigenvalues::largest_of_symmetric(matrix, jacobi, LANCZOS_STEPS)?,
+        false => eigenvalues::largest(matrix, jacobi, ARNOLDI_STEPS)?,
     };
     Ok((1.05 * estimate).min(bound).max(1.0))
 }

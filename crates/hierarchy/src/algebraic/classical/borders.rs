@@ -8,7 +8,7 @@ use super::dependence::Dependence;
 use super::role::Role;
 
 /// The open unknowns that pay for a task.
-const FEWEST_ROWS: usize = 1 << 7;
+const FEWEST_ROWS: usize = 1 << 5;
 
 /// Each pass looks only for roles that it does not give, so its result does not depend on the order of its tasks.
 struct Borders<'a> {

@@ -1,6 +1,6 @@
 //! Extended+i interpolation, in the form of matrix products (Li, Sjögreen and Yang, 2021), truncated.
 
-use schwarz_mg_linalg::{Bands, DistributedMatrix, Error, Layout, RowSum, Rows, vector};
+use schwarz_mg_linalg::{Bands, DistributedMatrix, Error, Layout, RowSum, Rows, parallel, vector};
 
 use super::dependence::Dependence;
 use super::role::{Role, with_ghosts};
@@ -73,9 +73,10 @@ pub(super) fn extended(
         let total = if leak < ROUNDING { 1.0 } else { passed_on / (passed_on + leak) };
         LargestWeights::of(sum.drain()).append_to(rows, truncation, total);
     };
-    reached.distribute(
-        Bands::by_row(size, || RowSum::new(reached.width()), append).into_matrix(reached.width()),
-    )
+    let rows = Bands::by_row(size, || RowSum::new(reached.width()), append);
+    let interpolation = reached.distribute(rows.into_matrix(reached.width()));
+    parallel::discard((direct, reached));
+    interpolation
 }
 
 /// One interpolation after the other, truncated again.
