@@ -39,7 +39,7 @@ enum Problem {
 #[expect(dead_code, reason = "freeing it is no part of a solve")]
 enum Solved {
     Spectral(Box<PoissonSolver>, Box<Solution>),
-    Sparse(Box<SparseSolver<f64>>),
+    Sparse { solver: Box<SparseSolver<f64>>, rhs: Vec<f64>, solution: Vec<f64> },
     Convection(Box<ConvectionSolver>, Box<Solution>),
     Read(Box<Problem>),
 }
@@ -88,7 +88,7 @@ impl Problem {
             Self::Sparse { matrix, rhs, mut guess } => {
                 let mut solver = SparseSolver::new(matrix).expect("the matrix is sound");
                 solver.solve(&rhs, &mut guess).expect("it converges");
-                Solved::Sparse(Box::new(solver))
+                Solved::Sparse { solver: Box::new(solver), rhs, solution: guess }
             }
             Self::Convection(problem, mesh) => {
                 let mut solver = Box::new(problem.on(&mesh).build().expect("the problem is sound"));
