@@ -38,23 +38,14 @@ impl Schedule {
 /// Evaluates `$body` with `$length` a constant where it is small, so that loops over it unroll.
 macro_rules! unrolled {
     ($length:ident => $body:expr) => {
+        unrolled!($length [1 2 3 4] $body)
+    };
+    ($length:ident [$($small:literal)*] $body:expr) => {
         match $length {
-            1 => {
-                let $length = 1;
+            $($small => {
+                let $length = $small;
                 $body
-            }
-            2 => {
-                let $length = 2;
-                $body
-            }
-            3 => {
-                let $length = 3;
-                $body
-            }
-            4 => {
-                let $length = 4;
-                $body
-            }
+            })*
             _ => $body,
         }
     };
