@@ -83,11 +83,7 @@ impl MeshBuilder {
     /// dimension and number. Groups of the mesh's dimension become regions, and conditions can be put on
     /// those of lower ones.
     pub fn add_to_group(&mut self, dimension: usize, number: i64, corners: &[usize]) {
-        self.groups
-            .members
-            .entry(Tag { dimension, number })
-            .or_default()
-            .push(CornerSet::new(corners.iter().map(|&corner| corner as u32)));
+        self.groups.add(Tag { dimension, number }, corners.iter().map(|&corner| corner as u32));
     }
 
     /// Names the group that has this dimension and number.

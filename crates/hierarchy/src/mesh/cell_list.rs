@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use schwarz_mg_linalg::{parallel, vector};
 
 use super::MeshBuilder;
-use super::corner_set::CornerSet;
-use super::grouping::Tag;
+use super::grouping::{GroupListings, Tag};
 use super::listing::{ListedCell, Listing};
 use crate::{CellKind, Error};
 
@@ -14,7 +13,7 @@ use crate::{CellKind, Error};
 #[derive(Debug, Default)]
 pub struct CellList {
     listing: Listing,
-    members: BTreeMap<Tag, Vec<CornerSet>>,
+    groups: GroupListings,
 }
 
 impl CellList {
@@ -25,8 +24,7 @@ impl CellList {
 
     /// As [`MeshBuilder::add_to_group`].
     pub fn add_to_group(&mut self, dimension: usize, number: i64, corners: &[u32]) {
-        let members = self.members.entry(Tag { dimension, number }).or_default();
-        members.push(CornerSet::new(corners.iter().copied()));
+        self.groups.add(Tag { dimension, number }, corners.iter().copied());
     }
 }
 
@@ -63,7 +61,10 @@ impl MeshBuilder {
             });
             cell_count += list.listing.cells.len();
             node_count += list.listing.nodes.len();
-            list.members.iter().for_each(|(&tag, own)| members.entry(tag).or_default().push(own));
+            list.groups
+                .members
+                .iter()
+                .for_each(|(&tag, own)| members.entry(tag).or_default().push(own));
         }
         *nodes = parallel::concat(&Vec::from_iter(lists.iter().map(|it| &it.listing.nodes)));
         *cells = vector::from_fn(cell_count, |at| {

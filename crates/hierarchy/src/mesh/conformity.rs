@@ -258,7 +258,7 @@ pub(super) fn check_boundary(
         let mut twins = Vec::new();
         some.iter().try_for_each(|face| add_twins_on(face, &mut twins)).map(|()| twins)
     });
-    // Each has lists of its own.
+    // Each has lists of its own, which one thread would be slow to free.
     parallel::for_each(&mut faces, |_, face| (face.vertices, face.surface) = Default::default());
     let twins = found.into_iter().collect::<Result<Vec<_>, _>>()?.concat();
     let twins = distinct(twins.iter().map(|&at| candidates[at]).collect());

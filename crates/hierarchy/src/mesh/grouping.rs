@@ -135,6 +135,11 @@ impl ListedCorners for Simplices {
 }
 
 impl GroupListings {
+    /// Puts what has these `corners` into a group.
+    pub fn add(&mut self, tag: Tag, corners: impl IntoIterator<Item = u32>) {
+        self.members.entry(tag).or_default().push(CornerSet::new(corners));
+    }
+
     /// The groups of a mesh that was built from this many `points`.
     pub fn resolve(
         &self,

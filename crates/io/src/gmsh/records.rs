@@ -59,7 +59,7 @@ impl FormatScanner<'_> {
         self.text.move_to(after.min(end));
     }
 
-    /// The same, stretch by stretch. Equal counts are cut alike.
+    /// The same, stretch by stretch.
     pub fn stretches(
         &mut self,
         lines: &LineIndex,
